@@ -1,4 +1,5 @@
-# A logger's export, in daily windows:  tsqr run --config config/file.yaml --input station.csv
+# A logger's export with the columns Date, Time and RECORD, in daily windows:
+#    tsqr run --config config/file.yaml --input station.csv
 # A key is a flag without its dashes. Flags override TSQR_* variables, which override this file.
 
 time: [Date, Time] # one column, or a date column and a time column

@@ -3,7 +3,7 @@ import { meanRemainder } from './factors'
 import type { Pca, Reduced } from './types'
 
 /** Each component's share of Σσ². Requires σ₁ > 0. */
-export function varianceShares(singularValues: readonly number[]): number[] {
+function varianceShares(singularValues: readonly number[]): number[] {
   const squares = singularValues.map((value) => (value / singularValues[0]) ** 2)
   const total = sum(squares)
   return squares.map((square) => square / total)

@@ -61,8 +61,13 @@ async function execute(command: Command, flags: Record<string, unknown>): Promis
   const terminal = new Terminal(options.verbose ?? false)
   const stop = new AbortController()
   if (command.stopsCleanly) stopOnSignals(stop, terminal)
-  // A reader such as `head` has seen enough.
-  process.stdout.on('error', () => (command.stopsCleanly ? stop.abort() : process.exit(EXIT.done)))
+  process.stdout.on('error', ({ code, message }: NodeJS.ErrnoException) => {
+    if (code !== 'EPIPE' && code !== 'ECONNRESET')
+      process.exit(report(new TsqrError(`Cannot write to stdout (${message}). Make room, or send it elsewhere.`)))
+    // A reader such as `head` has seen enough.
+    if (command.stopsCleanly) stop.abort()
+    else process.exit(EXIT.done)
+  })
   const program = process.env.npm_package_name === 'kafka-tsqr' ? 'npm run tsqr --' : 'tsqr'
   try {
     return (await command.run({ options, own: flags, terminal, signal: stop.signal, program })) ?? EXIT.done

@@ -91,7 +91,8 @@ export class RunView {
   }
 }
 
-function outlineOf({ manifest: { id, job, run, origin, input }, settings }: Run, driver: Services['driver']): Outline {
+function outlineOf({ manifest, settings }: Run, driver: Services['driver']): Outline {
+  const { id, job, run, origin, input, choices } = manifest
   const { layout, algo, refine, windowMs, baseline, center, standardize } = settings
   const centring = standardize ? 'standardized' : center ? 'centred' : 'none'
   const description = [
@@ -102,7 +103,7 @@ function outlineOf({ manifest: { id, job, run, origin, input }, settings }: Run,
     ...(centring === 'none' ? [] : [centring]),
     driver === 'kafka' ? 'on Kafka' : driver,
   ]
-  const by = origin === 'file' && layout.time === null ? 'row' : 'time'
+  const by = origin === 'file' && choices.time === undefined ? 'row' : 'time'
   return {
     id,
     job,

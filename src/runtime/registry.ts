@@ -191,7 +191,7 @@ class RegistryEndpoint {
     if (code === undefined || !UNTRUSTED_CERTIFICATE.test(code)) {
       return this.unavailable(`cannot be reached (${code ?? forTerminal(messageOf(error))})`)
     }
-    return new TsqrError(`${this.name} has a certificate that is not trusted (${code}). Give its CA for --registry.`)
+    return new TsqrError(`${this.name} has a certificate that is not trusted (${code}). Give its CA with --tls-ca.`)
   }
 
   private unavailable(problem: string): UnavailableError {

@@ -30,7 +30,10 @@ export async function listRuns(log: Log, job: string): Promise<Run[]> {
 
 /** The run with this number, or else the latest that is no replay. */
 export async function findRun(log: Log, job: string, number?: number): Promise<Run> {
-  const runs = await listRuns(log, job)
+  return pickRun(await listRuns(log, job), job, number)
+}
+
+export function pickRun(runs: readonly Run[], job: string, number?: number): Run {
   if (runs.length === 0) throw noSuchJob(job)
   const run = runs.findLast(({ manifest }) =>
     number === undefined ? manifest.replayOf === null : manifest.run === number,

@@ -1,5 +1,4 @@
 import { loadKernels } from '../../kernels'
-import { refuse } from '../../runtime/job/resolve'
 import { exportRun } from '../../runtime/operations/export'
 import { Q_MISSING } from '../../runtime/output/delivery'
 import { forTerminal } from '../../serde/text'
@@ -16,7 +15,6 @@ export const exportCommand: Command = {
   run(context) {
     const { options, terminal } = context
     const { out, format = 'csv', json, verify } = options
-    refuse(format === 'npy' && out === undefined, '--format needs --out DIR.')
     return withRun(context, async (run, services) => {
       const print = json || out === undefined ? windowPrinter(terminal, json) : null
       let windows = 0
@@ -33,7 +31,7 @@ export const exportCommand: Command = {
       if (out !== undefined)
         terminal.info(`Wrote ${count(windows, 'window')} of run ${run.manifest.run} to ${forTerminal(out)}.`)
       if (withoutQ > 0)
-        terminal.warn(`Q is missing for ${count(withoutQ, 'window')}: it is still to be assembled, or has expired.`)
+        terminal.warn(`Q is missing for ${count(withoutQ, 'window')}: it is still to be assembled, or has expired. Export again later, or make it anew with tsqr replay.`)
       return 0
     })
   },

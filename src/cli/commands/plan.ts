@@ -2,7 +2,7 @@ import { UsageError } from '../../errors'
 import { formatDuration } from '../../runtime/job/duration'
 import { type Options, flagOf } from '../../runtime/job/options'
 import { DEFAULT_RETENTION_MS } from '../../runtime/job/plan'
-import { DEFAULT_GRACE_MS, checkChoices, refuse } from '../../runtime/job/resolve'
+import { DEFAULT_GRACE_MS, checkChoices, onePassFlag, refuse } from '../../runtime/job/resolve'
 import { excerpt } from '../../serde/text'
 import { type Assumptions, type Capacity, type Stream, capacityFor } from '../../topology/capacity'
 import { MAX_COLUMNS, defaultBlockRows, defaultFanIn } from '../../topology/settings'
@@ -89,7 +89,7 @@ function streamOf(options: Options, own: Own): Stream {
     windowMs,
     algo,
     refine: options.refine ?? false,
-    rOnly: options.rOnly ?? false,
+    rOnly: onePassFlag(options) !== null,
     recordRows: numberOf(own, 'recordRows', 1, 1e6) ?? RECORD_ROWS,
     blockRows: options.blockRows ?? defaultBlockRows(columns),
     fanIn: options.fanIn ?? defaultFanIn(columns),

@@ -1,4 +1,5 @@
 import { UsageError } from '../../errors'
+import { unlessAborted } from '../../runtime/clock'
 import { tableOptionsOf } from '../../runtime/job/file-rows'
 import { chooseColumns, refuse } from '../../runtime/job/resolve'
 import { withServices } from '../../runtime/job/services'
@@ -39,13 +40,16 @@ async function produceFile(
   topic: string,
   { options, own, terminal, signal }: CommandContext,
 ): Promise<void> {
-  const table = await openTable(path, tableOptionsOf(options))
+  const table = await unlessAborted(openTable(path, tableOptionsOf(options)), signal)
+  if (table === null) return
   try {
     const columns = chooseColumns(options, table.sourceColumns, null)
     for (const note of [...table.notes, ...leftOutText(table.sourceColumns, columns)]) terminal.info(note)
     await withServices(options, terminal, async (services) => {
       const how = { columns, timed: options.time !== undefined, pace: Boolean(own.pace), signal }
-      const rows = await sendTable(table, how, await openDestination(services, topic, options))
+      const destination = await openDestination(services, topic, options)
+      const rows = await unlessAborted(sendTable(table, how, destination), signal)
+      if (rows === null) return destination.dealer.flush()
       terminal.info(
         `Sent ${count(rows, 'row')} of ${count(columns.length, 'column')} to ${topic} on ${services.description}.`,
       )

@@ -1,6 +1,8 @@
+import { join } from 'node:path'
 import { formatDuration } from '../../runtime/job/duration'
 import { type JobSummary, executeJob } from '../../runtime/job/run-job'
 import type { Session } from '../../runtime/job/session'
+import { forTerminal } from '../../serde/text'
 import type { Command, CommandContext } from '../command'
 import { ALL_FLAGS, type FlagName } from '../flags'
 import { count, leftOutText } from '../format'
@@ -94,7 +96,7 @@ async function withProgress<T>(
     terminal.showProgress([count(totals.rows, 'row'), `${count(rate)} rows/s`, ...extras.filter(Boolean)].join(' · '))
     if (warned || totals.rejected <= Math.max(totals.rows, 100)) return
     warned = true
-    terminal.warn('Most rows so far are being rejected. tsqr dead-letters and tsqr inspect show why.')
+    terminal.warn('Most rows so far are being rejected. tsqr inspect shows why.')
   }, PROGRESS_MS)
   try {
     return await work()
@@ -131,8 +133,11 @@ function conclude(
     )
   }
   if (rejected > 0) {
-    const how =
-      driver === 'kafka' ? `${program} dead-letters --job ${job} --run ${run}` : 'dead-letters.jsonl under --out DIR'
+    const file =
+      options.out === undefined
+        ? 'dead-letters.jsonl, which a run with --out DIR writes'
+        : forTerminal(join(options.out, 'dead-letters.jsonl'))
+    const how = driver === 'kafka' ? `${program} dead-letters --job ${job} --run ${run}` : file
     terminal.info(`For the rejected rows, see ${how}`)
   }
   if (origin === 'simulator' && replayOf === null && finished)

@@ -3,6 +3,7 @@ import { access, chmod, constants, mkdir, rename, rm, writeFile } from 'node:fs/
 import { join } from 'node:path'
 import { lock } from 'proper-lockfile'
 import { messageOf } from '../../errors'
+import { makeFolders } from '../folders'
 import type { Logger } from '../logger'
 import { cacheDirectory } from './directories'
 import { CannotStartServicesError } from './errors'
@@ -79,7 +80,7 @@ async function fetchOnce(download: Download, env: NodeJS.ProcessEnv, logger: Log
     )
   }
   logger.info(`Downloading ${download.title} into ${cache}. This happens once.`)
-  await mkdir(cache, { recursive: true })
+  await makeFolders(cache)
     .then(() => access(cache, constants.W_OK))
     .catch((error: unknown) => {
       throw new CannotStartServicesError(

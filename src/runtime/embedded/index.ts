@@ -1,8 +1,9 @@
 import { spawn } from 'node:child_process'
-import { mkdir, open, readFile } from 'node:fs/promises'
+import { open, readFile } from 'node:fs/promises'
 import type { Socket } from 'node:net'
 import { join, resolve } from 'node:path'
 import { messageOf, UnavailableError } from '../../errors'
+import { makeFolders } from '../folders'
 import type { Logger } from '../logger'
 import {
   dial,
@@ -88,11 +89,11 @@ async function attach(
     if (!reply) continue
     if (!('error' in reply)) return { socket, addresses: reply }
     socket.destroy()
-    throw new CannotStartServicesError(`${reply.error} Put that right, or set TSQR_HOME to an empty folder.`)
+    throw new CannotStartServicesError(`${reply.error} Put that right, or set TSQR_HOME or --home to an empty folder.`)
   }
   const reason = complaint(await readFile(supervisorLog(home), 'utf8').catch(messageOf))
   throw new CannotStartServicesError(
-    `The services did not start in ${home} (${reason}). Set TSQR_HOME to another folder.`,
+    `The services did not start in ${home} (${reason}). Set TSQR_HOME or --home to another folder.`,
   )
 }
 
@@ -116,11 +117,11 @@ async function launchSupervisor(home: string, logger: Logger): Promise<Socket | 
   await kafkaJava(logger)
   await redisProgram(process.env, logger)
 
-  const log = await mkdir(home, { recursive: true, mode: 0o700 })
+  const log = await makeFolders(home, 0o700)
     .then(() => open(supervisorLog(home), 'a'))
     .catch((error: unknown) => {
       throw new CannotStartServicesError(
-        `Cannot keep data in ${home} (${messageOf(error)}). Set TSQR_HOME to another folder.`,
+        `Cannot keep data in ${home} (${messageOf(error)}). Set TSQR_HOME or --home to another folder.`,
       )
     })
   logger.info(`Starting Kafka and Redis, with their data in ${home}.`)

@@ -14,7 +14,7 @@ import { type Plan, type PlanContext, baselineOf, choicesOf, startRun } from './
 import { shapeOf } from './plan-topic'
 import { type InputShape, refuse, resolveAgain } from './resolve'
 import type { Services } from './services'
-import { discoverTopic } from './topic-input'
+import { checkRegistry, discoverTopic } from './topic-input'
 
 const HOW_RECORDS_ARE_READ = ['time', 'where', 'timezone', 'schemaText'] as const
 
@@ -22,8 +22,9 @@ const HOW_RECORDS_ARE_READ = ['time', 'where', 'timezone', 'schemaText'] as cons
 export async function planReplay(context: PlanContext, services: Services): Promise<Plan> {
   const { options } = context
   const { log } = services
-  if (options.job === undefined) throw new UsageError('tsqr replay needs --job NAME.')
-  const source = await findRun(log, options.job, options.run)
+  const name = options.job ?? options.topic
+  if (name === undefined) throw new UsageError('tsqr replay needs --job NAME.')
+  const source = await findRun(log, name, options.run)
   const { manifest } = source
   const topic = source.topic('rows')
   refuse(
@@ -31,10 +32,7 @@ export async function planReplay(context: PlanContext, services: Services): Prom
     "A replay reads the job's own input. Leave --input and --topic out.",
   )
   refuse(options.from === 'latest', '--from latest is for a new job. A replay takes a time.')
-  refuse(
-    manifest.settings.layout.format === 'registry' && services.registry === null,
-    `The job ${manifest.job} needs --registry URL to read its topic.`,
-  )
+  checkRegistry(manifest, services)
 
   const choices = await choicesOf(options, manifest.choices)
   const shape = await inputShape(source, choices, context, services)

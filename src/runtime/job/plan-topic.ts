@@ -3,25 +3,22 @@ import type { Settings } from '../../topology/settings'
 import { sleep, systemClock } from '../clock'
 import type { Log } from '../log'
 import type { Manifest, Run } from '../run'
-import { findRun, listRuns } from '../runs'
+import { pickRun } from '../runs'
 import { differences } from './differences'
 import { formatDuration } from './duration'
 import { type Choices, type Options } from './options'
 import { NO_OVERLAP, type Plan, type PlanContext, baselineOf, choicesOf, startRun } from './plan'
-import { type InputShape, checkOutput, refuse, resolveAgain, resolveSettings } from './resolve'
+import { type InputShape, checkChoices, checkOutput, refuse, resolveAgain, resolveSettings } from './resolve'
 import type { Services } from './services'
-import { discoverTopic, extentsOf } from './topic-input'
+import { checkRegistry, discoverTopic, extentsOf } from './topic-input'
 
 /** Long enough for the members of a process that was killed to time out. */
 const DEPARTURE_WAIT_MS = 12_000
 
 /** The run that this command would go on with, if there is one. */
-export async function runToResume(options: Options, log: Log): Promise<Run | null> {
-  const job = options.job ?? options.topic
-  if (job === undefined) return null
-  if (options.run === undefined)
-    return (await listRuns(log, job)).findLast(({ manifest }) => manifest.resumable) ?? null
-  const run = await findRun(log, job, options.run)
+export function runToResume(runs: readonly Run[], job: string, options: Options): Run | null {
+  if (options.run === undefined) return runs.findLast(({ manifest }) => manifest.resumable) ?? null
+  const run = pickRun(runs, job, options.run)
   refuse(
     !run.manifest.resumable,
     `--run: run ${options.run} of ${job} had an end, so it cannot go on. Use tsqr replay or tsqr export.`,
@@ -42,13 +39,10 @@ export async function planTopic(
   const run = resumed ? earlier : await beginRun(topic, earlier?.manifest, context, services)
   // A run that another process began at the same moment is held to the same check.
   if (run.manifest.resumable) await refuseChanges(run.manifest, topic, context)
-  refuse(run.settings.algo === 'householder' && !options.once, HOUSEHOLDER_IS_BOUNDED)
-  refuse(
-    run.settings.layout.format === 'registry' && services.registry === null,
-    `The job ${run.manifest.job} needs --registry URL to read its topic.`,
-  )
+  if (!options.once) refuseHouseholder(run.settings.algo, 'Add --once, or begin another job with --job.')
+  checkRegistry(run.manifest, services)
 
-  checkOutput(options, run.settings)
+  checkOutput(options, run.manifest.choices)
   if (options.once && resumed) await refuseIfLive(run, log, 'Stop it before --once, or use tsqr replay.')
   const extents = await extentsOf(log, topic)
   await log.ensureTopics(run.topicSpecs(extents.length))
@@ -56,7 +50,9 @@ export async function planTopic(
   return { run, resumed, stops, publisher: null, repeat: null }
 }
 
-export const HOUSEHOLDER_IS_BOUNDED = '--algo householder is for bounded runs only. Add --once, or use --algo direct.'
+export function refuseHouseholder(algo: Options['algo'], remedy: string): void {
+  refuse(algo === 'householder', `--algo householder is for bounded runs only. ${remedy}`)
+}
 
 /** `earlier` is a run that could have been resumed. If only its job is named, the new run reads the topic as it does. */
 async function beginRun(
@@ -73,7 +69,7 @@ async function beginRun(
     live && options.window === undefined,
     '--topic needs --window LENGTH to run until stopped, or --once to factor what is there now.',
   )
-  refuse(live && options.algo === 'householder', HOUSEHOLDER_IS_BOUNDED)
+  if (live) refuseHouseholder(options.algo, 'Add --once, or use --algo direct.')
   refuse(job.length > 200, "The topic's name is too long for a job's. Give one with --job.")
   refuse(options.keepOpen && options.window === undefined, '--keep-open needs --window.')
   if (earlier) {
@@ -84,9 +80,14 @@ async function beginRun(
   }
   const model = options.topic === undefined ? earlier : undefined
   const choices = await choicesOf(options, { ...model?.choices, window: undefined, ...NO_OVERLAP })
+  // The wait for a first row may be long, so what needs no row is checked before it.
+  checkChoices(choices)
   const baseline = await baselineOf(context, choices, model)
   const extents = await extentsOf(log, topic)
-  let startOffsets = extents.map(({ start, stableEnd }) => (choices.from === 'latest' ? stableEnd : start))
+  let startOffsets = extents.map(({ start, stableEnd }, partition) => {
+    if (choices.from !== 'latest') return start
+    return model ? Math.max(start, model.startOffsets.at(partition) ?? 0) : stableEnd
+  })
   const discovery = await discoverTopic({ topic, offsets: startOffsets, wait: live }, choices, services, context)
   const settings = resolveSettings(choices, { ...discovery, origin: 'topic', partitions: extents.length }, baseline)
   if (settings.fromMs !== null && goesByTimestamp(settings)) {

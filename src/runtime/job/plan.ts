@@ -56,7 +56,13 @@ export async function choicesOf(options: Options, earlier: Choices = {}): Promis
   const columns = given.columns || given.exclude ? { columns: undefined, exclude: undefined } : {}
   // Refinement belongs to the algorithm that it was asked for with.
   const refine = given.algo !== undefined && given.algo !== earlier.algo ? { refine: undefined } : {}
-  return { ...earlier, ...columns, ...refine, ...(given.rOnly === false && NO_OVERLAP), ...given, ...schema }
+  // A switch that is turned off takes with it whatever implies it.
+  const implying = {
+    ...(given.rOnly === false && NO_OVERLAP),
+    ...(given.cumulative === false && { halfLife: undefined }),
+    ...(given.center === false && { standardize: undefined }),
+  }
+  return { ...earlier, ...columns, ...refine, ...implying, ...given, ...schema }
 }
 
 export async function baselineOf(
@@ -91,7 +97,7 @@ export async function startRun(
   options: Options,
   services: Services,
 ): Promise<Run> {
-  checkOutput(options, outline.settings)
+  checkOutput(options, outline.choices)
   return createRun(services.log, {
     ...outline,
     id: randomUUID(),

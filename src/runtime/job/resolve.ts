@@ -105,15 +105,17 @@ export function resolveAgain(
   return { ...settings, blockRows: choices.blockRows ?? earlier.blockRows, fanIn, rootBlocks }
 }
 
-/** Whether a run with these settings has what the output options ask for. */
-export function checkOutput(
-  { verify, format }: Pick<Options, 'verify' | 'format'>,
-  { rOnly, windowMs }: Settings,
-): void {
-  refuse(verify && rOnly, '--verify needs Q, and this run has none.')
-  refuse(format === 'npy' && rOnly, '--format npy is for Q, and this run has none.')
+/** Whether a run with these choices has what the output options ask for. */
+export function checkOutput({ verify, format, out }: Pick<Options, 'verify' | 'format' | 'out'>, choices: Choices): void {
+  const needsQ = verify ? '--verify' : format === 'npy' ? '--format npy' : null
+  const onePass = onePassFlag(choices)
+  refuse(format === 'npy' && out === undefined, '--format needs --out DIR.')
   refuse(
-    format === 'npy' && windowMs !== null,
+    needsQ && onePass,
+    `${needsQ} needs Q, which ${onePass} leaves out. Leave one of them out, or replay with --no-r-only.`,
+  )
+  refuse(
+    format === 'npy' && choices.window !== undefined,
     '--format npy holds a single window, and this run has windows. Use --format csv.',
   )
 }

@@ -9,8 +9,8 @@ import { type OptionName, type Options, flagOf } from './options'
 import type { Plan, PlanContext } from './plan'
 import { planFile } from './plan-file'
 import { planReplay } from './plan-replay'
-import { HOUSEHOLDER_IS_BOUNDED, planTopic, runToResume } from './plan-topic'
-import { checkChoices, onePassFlag, refuse } from './resolve'
+import { planTopic, refuseHouseholder, runToResume } from './plan-topic'
+import { checkChoices, checkOutput, refuse } from './resolve'
 import { type Services, openServices } from './services'
 import { Session, type SessionEnd } from './session'
 import type { WindowListener } from './session-output'
@@ -46,6 +46,8 @@ const SIMULATOR_ONLY: OptionName[] = ['follow', 'healthy']
 export async function executeJob(command: 'run' | 'replay', options: Options, hooks: JobHooks): Promise<JobSummary> {
   const { logger, signal } = hooks
   checkUsage(command, options)
+  const idle = command === 'replay' ? FILE_ONLY.find((name) => options[name] !== undefined) : undefined
+  if (idle) logger.warn(`${flagOf(idle)} applies as a file is read, so a replay ignores it. Run the file again.`)
   const { kernels, fallbackReason } = loadKernels(options.kernel)
   if (fallbackReason !== null) logger.warn(fallbackReason)
   if (options.out !== undefined) await checkFolder(options.out, [options.input, options.baseline])
@@ -77,22 +79,18 @@ async function openChecked(options: Options, logger: Logger, mayRunInProcess: bo
 async function planRun(context: PlanContext, connect: () => Promise<Services>): Promise<Plan> {
   const { options } = context
   if (options.input !== undefined) return planFile(options.input, context, connect)
-  const mayResume =
-    options.topic !== undefined || (options.job !== undefined && !SIMULATOR_ONLY.some((name) => options[name]))
-  const earlier = mayResume ? await runToResume(options, (await connect()).log) : null
+  const job = options.job ?? options.topic
+  const runs = job === undefined ? [] : await listRuns((await connect()).log, job)
+  const simulates = SIMULATOR_ONLY.some((name) => options[name])
+  const earlier = job === undefined || simulates ? null : runToResume(runs, job, options)
   const topic = options.topic ?? earlier?.manifest.input
   if (typeof topic === 'string') return planTopic(topic, earlier, context, await connect())
-  refuseAny(options, TOPIC_ONLY, 'needs --topic NAME, or the --job of one that has read a topic')
   refuse(
-    options.follow && options.algo === 'householder',
-    HOUSEHOLDER_IS_BOUNDED.replace('Add --once', 'Leave out --follow'),
+    runs.some(({ manifest }) => manifest.origin !== 'simulator'),
+    `The job ${job} has no run to resume. Give its --input or --topic again, or use tsqr replay.`,
   )
-  if (options.job !== undefined) {
-    const real = (await listRuns((await connect()).log, options.job)).some(
-      ({ manifest }) => manifest.origin !== 'simulator',
-    )
-    refuse(real, `The job ${options.job} has no run to resume. Give its --input or --topic again, or use tsqr replay.`)
-  }
+  refuseAny(options, TOPIC_ONLY, 'needs --topic NAME, or the --job of one that has read a topic')
+  if (options.follow) refuseHouseholder(options.algo, 'Leave out --follow, or use --algo direct.')
   return planSimulator(context, connect)
 }
 
@@ -145,7 +143,7 @@ async function accountForRejects(
       ? `all ${rejected} were rejected. ${cause}`
       : skipped > 0
         ? `all ${skipped} were left out. Check --where, --from and --to.`
-        : 'the input has none.'
+        : `the input has none${run.settings.fromMs === null ? '' : ' from the time of --from on. Give an earlier one'}.`
     throw new UsageError(`No row is left to factor: ${why}`)
   }
   if (cause) logger.warn(`Most rows were rejected: ${rejected} of ${rows + rejected}. ${cause}`)
@@ -155,8 +153,7 @@ function checkUsage(command: 'run' | 'replay', options: Options): void {
   const { input, topic } = options
   if (input !== undefined) checkChoices(options)
   refuse(options.inProcess && options.brokers, '--in-process does not go with --brokers. Choose one.')
-  refuse(options.format === 'npy' && options.out === undefined, '--format needs --out DIR.')
-  refuse(options.verify && onePassFlag(options), `--verify needs Q, which ${onePassFlag(options)} leaves out.`)
+  checkOutput(options, options)
   refuse(
     options.role && (options.once || command === 'replay'),
     '--role is for a job that runs until stopped. A bounded run does every stage in one process.',

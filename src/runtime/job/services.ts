@@ -47,7 +47,7 @@ export async function openServices(options: Options, logger: Logger, mayRunInPro
   const { CannotStartServicesError, acquireServices, defaultHome } = load.embedded()
   try {
     const embedded = await acquireServices({ home: options.home ?? defaultHome(process.env), logger })
-    const own = { ...options, tls: undefined, tlsCa: undefined, tlsCert: undefined, tlsKey: undefined, sasl: undefined }
+    const own = { ...options, tls: false, sasl: undefined }
     return await onKafka(own, embedded.brokers, options.redis ?? embedded.redis, logger, () => embedded.release())
   } catch (error) {
     if (!(error instanceof CannotStartServicesError) || !mayRunInProcess) throw error

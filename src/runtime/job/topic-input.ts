@@ -3,6 +3,7 @@ import { UnavailableError, UsageError } from '../../errors'
 import { type Discovery, type LogRecord, discoverColumns } from '../../serde/rows'
 import { sleep, systemClock } from '../clock'
 import type { Extent, Log } from '../log'
+import type { Manifest } from '../run'
 import type { Choices } from './options'
 import type { PlanContext } from './plan'
 import { timeFieldOf, whereOf } from './resolve'
@@ -17,6 +18,11 @@ const EMPTY_TOPIC_POLL_MS = 300
 export interface Sample {
   readonly partition: number
   readonly records: readonly LogRecord[]
+}
+
+export function checkRegistry({ job, settings }: Manifest, { registry }: Services): void {
+  if (settings.layout.format === 'registry' && registry === null)
+    throw new UsageError(`The job ${job} needs --registry URL to read its topic.`)
 }
 
 export async function extentsOf(log: Log, topic: string): Promise<Extent[]> {

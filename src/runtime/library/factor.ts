@@ -64,7 +64,7 @@ export async function factor(
 export function toMatrix(rows: readonly ArrayLike<number>[]): Matrix {
   const columns = rows.at(0)?.length ?? 0
   refuse(columns === 0, 'The matrix is empty. Give an array of rows, each an array of numbers.')
-  refuse(columns > MAX_COLUMNS, `The matrix has ${columns} columns, and the limit is ${MAX_COLUMNS}.`)
+  refuse(columns > MAX_COLUMNS, `The matrix has ${columns} columns, and the limit is ${MAX_COLUMNS}. Give fewer.`)
   const ragged = rows.findIndex((row) => row.length !== columns)
   refuse(
     ragged >= 0,

@@ -1,6 +1,7 @@
 import type { Kernels } from '../../kernels/kernels'
-import { checkOutput, refuse } from '../job/resolve'
+import { checkOutput } from '../job/resolve'
 import type { Services } from '../job/services'
+import { checkRegistry } from '../job/topic-input'
 import { Delivery } from '../output/delivery'
 import { OutFolder } from '../output/out-folder'
 import { resultsOf } from '../output/published'
@@ -22,11 +23,8 @@ export async function* exportRun(
 ): AsyncGenerator<WindowResult> {
   const { log } = services
   const { settings } = run
-  checkOutput({ verify: verifyWith !== null, format }, settings)
-  refuse(
-    verifyWith && settings.layout.format === 'registry' && !services.registry,
-    '--verify needs --registry URL to read the input of this run.',
-  )
+  checkOutput({ verify: verifyWith !== null, format, out }, run.manifest.choices)
+  if (verifyWith) checkRegistry(run.manifest, services)
   const folder = out === undefined ? null : await OutFolder.create(out, settings, format)
   try {
     const delivery = new Delivery(services, run, { folder, verifyWith })

@@ -1,4 +1,4 @@
-import { mkdir, realpath, rm } from 'node:fs/promises'
+import { realpath, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { UsageError, messageOf } from '../../errors'
 import { CsvWriter } from '../../serde/files/csv-writer'
@@ -6,6 +6,7 @@ import { NpyWriter } from '../../serde/files/npy-writer'
 import { OutputFile } from '../../serde/files/output-file'
 import { forTerminal } from '../../serde/text'
 import type { Settings } from '../../topology/settings'
+import { makeFolders } from '../folders'
 import type { LabelledRows } from './q-order'
 import type { WindowResult } from './window-result'
 
@@ -34,8 +35,8 @@ export async function checkFolder(path: string, read: readonly (string | undefin
 }
 
 async function makeFolder(path: string): Promise<void> {
-  await mkdir(path, { recursive: true }).catch((error: unknown) => {
-    throw new UsageError(`--out: cannot make the folder ${forTerminal(path)} (${forTerminal(messageOf(error))}).`)
+  await makeFolders(path).catch((error: unknown) => {
+    throw new UsageError(`--out: cannot make the folder ${forTerminal(path)} (${forTerminal(messageOf(error))}). Choose another.`)
   })
 }
 
