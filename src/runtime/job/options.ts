@@ -1,43 +1,69 @@
 // Every option, as flags, variables, the YAML file and the library all give it. Messages follow the option's name.
 import { closest, distance } from 'fastest-levenshtein'
-import { z } from 'zod'
+import * as v from 'valibot'
 import { UsageError } from '../../errors'
 import { excerpt } from '../../serde/text'
 import { ALGORITHMS } from '../../topology/settings'
 import { ROLES } from '../../topology/topology'
 import { parseDuration } from './duration'
 
-const text = z.union([z.string().min(1), z.number().transform(String)], 'must be some text')
-const flag = z.union([z.boolean(), z.stringbool()], 'must be true or false')
-const oneOf = <const T extends readonly string[]>(values: T): z.ZodEnum<{ [K in T[number]]: K }> =>
-  z.enum(values, `must be one of ${values.join(', ')}`)
+type Schema<Given, Parsed> = v.GenericSchema<Given, Parsed>
 
-function number(error: string, valid: (value: number) => boolean): z.ZodType<number, number | string> {
-  return z
-    .union([z.number(), z.string().regex(/\S/, error)], error)
-    .transform(Number)
-    .pipe(z.number(error).refine(valid, error))
+const SOME_TEXT = 'must be some text'
+const anyText = v.pipe(v.union([v.string(), v.pipe(v.number(), v.finite())]), v.transform(String), v.nonEmpty())
+const text = v.message(anyText, SOME_TEXT)
+const flag = v.message(v.pipe(v.union([v.boolean(), v.string()]), v.parseBoolean()), 'must be true or false')
+
+function oneOf<const T extends readonly string[]>(values: T): Schema<T[number], T[number]> {
+  return v.picklist(values, `must be one of ${values.join(', ')}`)
 }
 
-function whole(least: number, most: number): z.ZodType<number, number | string> {
+function number(error: string, valid: (value: number) => boolean): Schema<number | string, number> {
+  const given = v.union([v.number(), v.pipe(v.string(), v.regex(/\S/))])
+  return v.message(v.pipe(given, v.transform(Number), v.finite(), v.check(valid)), error)
+}
+
+function whole(least: number, most: number): Schema<number | string, number> {
   return number(
     `must be a whole number from ${least} to ${most}`,
     (n) => Number.isInteger(n) && n >= least && n <= most,
   )
 }
 
-function duration(leastMs: number): z.ZodType<number, string | 0> {
+function duration(leastMs: number): Schema<string | 0, number> {
   const error = `must be a length of time${leastMs > 0 ? ' above zero' : ''} with its unit, such as 500ms, 10s, 5m, 1h or 1d`
-  const given = z.union([z.string(), z.literal(0).transform(String)], error)
-  return given.transform(parseDuration).pipe(z.number(error).min(leastMs, error))
+  const given = v.pipe(v.union([v.string(), v.literal(0)]), v.transform(String))
+  return v.message(v.pipe(given, v.transform(parseDuration), v.minValue(leastMs)), error)
 }
 
-const names = z
-  .union(
-    [z.array(text), text.transform((list) => list.split(',').map((name) => name.trim()))],
-    'must be a list such as a,b',
-  )
-  .refine((list) => list.length > 0 && !list.includes(''), 'must be a list such as a,b')
+function kafkaName(longest: number): Schema<string | number, string> {
+  const error = `must be up to ${longest} letters, digits, dots, hyphens or underscores`
+  return v.pipe(text, v.regex(new RegExp(`^[\\w.-]{1,${longest}}$`), error))
+}
+
+const names = v.message(
+  v.pipe(
+    v.union([v.array(anyText), anyText]),
+    v.transform((list) => (typeof list === 'string' ? list.split(',').map((name) => name.trim()) : list)),
+    v.check((list) => list.length > 0 && !list.includes('')),
+  ),
+  'must be a list such as a,b',
+)
+
+const markers = v.pipe(
+  v.union([v.array(text), text], SOME_TEXT),
+  v.transform((given) => [given].flat()),
+)
+
+const roles = v.message(
+  v.pipe(
+    v.union([v.array(v.string()), v.string()]),
+    v.transform((list) => (typeof list === 'string' ? list.split(',') : list)),
+    v.array(oneOf(ROLES)),
+    v.nonEmpty(),
+  ),
+  `must be one of ${ROLES.join(', ')}`,
+)
 
 /** These decide what a run publishes. They are stored with it, and a resume may not change them. */
 const choices = {
@@ -59,8 +85,8 @@ const choices = {
   exclude: names,
   time: names,
   timezone: text,
-  missing: z.union([z.array(text), text.transform((marker) => [marker])], 'must be some text'),
-  where: z.string('must be FIELD=VALUE').regex(/^[^=]+=/, 'must be FIELD=VALUE'),
+  missing: markers,
+  where: v.message(v.pipe(v.string(), v.regex(/^[^=]+=/)), 'must be FIELD=VALUE'),
   window: duration(1),
   hop: duration(1),
   cumulative: flag,
@@ -99,16 +125,10 @@ const connection = {
 }
 
 const others = {
-  job: text.refine(
-    (name) => /^[\w.-]{1,200}$/.test(name),
-    'must be up to 200 letters, digits, dots, hyphens or underscores',
-  ),
+  job: kafkaName(200),
   run: whole(1, 1e9),
   input: text,
-  topic: text.refine(
-    (name) => /^[\w.-]{1,249}$/.test(name),
-    'must be up to 249 letters, digits, dots, hyphens or underscores',
-  ),
+  topic: kafkaName(249),
   schema: text,
   baseline: text,
   once: flag,
@@ -122,9 +142,7 @@ const others = {
   delimiter: text,
   encoding: text,
   header: flag,
-  role: z
-    .union([z.array(z.string()), z.string().transform((list) => list.split(','))])
-    .pipe(z.array(oneOf(ROLES)).min(1)),
+  role: roles,
   kernel: oneOf(['auto', 'avx512', 'avx2', 'portable', 'typescript']),
   partitions: whole(1, 1024),
   replication: whole(1, 32),
@@ -143,19 +161,19 @@ const display = {
   report: flag,
 }
 
-const jobSchema = z.strictObject({ ...choices, ...connection, ...others }).partial()
-const commandSchema = jobSchema.extend(display).partial()
+const jobEntries = { ...choices, ...connection, ...others }
+const commandSchema = v.partial(v.object({ ...jobEntries, ...display }))
 
 /** The options of `tsqr run`, in camel case. */
-export type JobOptions = z.input<typeof jobSchema>
+export type JobOptions = Pick<v.InferInput<typeof commandSchema>, keyof typeof jobEntries>
 export type ConnectionOptions = Pick<JobOptions, Exclude<keyof typeof connection, 'inProcess'>>
-export type Options = z.output<typeof commandSchema>
+export type Options = v.InferOutput<typeof commandSchema>
 export type OptionName = keyof Options
 
 /** The files that `schema` and `baseline` name are stored by their content, so that other machines need no copy. */
 export type Choices = Pick<Options, keyof typeof choices> & { schemaText?: string }
 
-export const OPTION_NAMES = Object.keys(commandSchema.shape) as OptionName[]
+export const OPTION_NAMES = Object.keys(commandSchema.entries) as OptionName[]
 
 /** These come from the environment or from the file that NAME-file names; never from a flag or the YAML file. */
 export const SECRETS = ['saslPassword', 'saslToken', 'tlsPassphrase', 'redisPassword', 'registryPassword'] as const
@@ -171,19 +189,23 @@ export function choicesIn(options: Options): Choices {
 /** `label` spells an option's name as the user wrote it. Options that are undefined count as not given. */
 export function parseOptions(given: object, label: (name: string) => string = (name) => name): Options {
   const entries = Object.entries(given).filter(([, value]) => value !== undefined)
-  const parsed = commandSchema.safeParse(Object.fromEntries(entries))
-  if (parsed.success) return parsed.data
-  const [issue] = parsed.error.issues
-  if (issue.code === 'unrecognized_keys') {
-    const [name] = issue.keys
-    const near = closest(name, OPTION_NAMES)
-    const hint = distance(name, near) <= 1 + name.length / 3 ? `Did you mean ${label(near)}?` : 'See tsqr run --help.'
-    throw new UsageError(`${excerpt(label(name))} is no option. ${hint}`)
+  const parsed = v.safeParse(commandSchema, Object.fromEntries(entries))
+  if (parsed.success) {
+    const stranger = entries.find(([name]) => !Object.hasOwn(commandSchema.entries, name))
+    if (stranger) throw noSuchOption(stranger[0], label)
+    return parsed.output
   }
-  const name = String(issue.path[0])
+  const [issue] = parsed.issues
+  const name = String(issue.path?.[0].key)
   const value: unknown = entries.find(([key]) => key === name)?.[1]
   const shown = SECRETS.some((secret) => secret === name)
     ? ''
     : `, not ${excerpt(typeof value === 'string' ? value : JSON.stringify(value))}`
   throw new UsageError(`${label(name)} ${issue.message}${shown}.`)
+}
+
+function noSuchOption(name: string, label: (name: string) => string): UsageError {
+  const near = closest(name, OPTION_NAMES)
+  const hint = distance(name, near) <= 1 + name.length / 3 ? `Did you mean ${label(near)}?` : 'See tsqr run --help.'
+  return new UsageError(`${excerpt(label(name))} is no option. ${hint}`)
 }
