@@ -1,4 +1,6 @@
 // The window rules by example, on the virtual clock. Windows are 1000 ms long.
+import { sealWhenIdle } from '../../src/topology/stages/sealing'
+import { Panes } from '../../src/topology/windows'
 import { Rig } from './rig'
 
 function started(options) {
@@ -106,4 +108,28 @@ test('a partition that is added joins the windows that are still open', async ()
   await rig.wait(2000)
   expect(rig.letters).toEqual(['1/0/0 late'])
   expect(rig.results.map(([, rows]) => rows)).toEqual([1, 2])
+})
+
+describe('after an outage longer than the idle timeout', () => {
+  function outage(answerMs) {
+    const own = { next: 1, eventTimeMs: 0, lastRowAtMs: 0 }
+    const clock = { nowMs: 0 }
+    const progress = async () => ((clock.nowMs += answerMs()), [own])
+    const job = { nowMs: () => clock.nowMs, progress, endOffset: async () => 1 }
+    const panes = new Panes({ windowMs: 1000, hopMs: null })
+    const policy = sealWhenIdle({ idleMs: 3000, graceMs: 0, partition: 0 }, panes, job)
+    return async function timeOfSeal() {
+      for (let verdict; (verdict = await policy(own, -Infinity)).through === null;) clock.nowMs += verdict.askAgainInMs
+      return clock.nowMs
+    }
+  }
+
+  test('producers get another idle timeout to send what they held back', async () => {
+    const delays = [20_000]
+    expect(await outage(() => delays.shift() ?? 0)()).toBe(3000 + 20_000 + 3000)
+  })
+
+  test('a broker that stays slow delays the seal only once', async () => {
+    expect(await outage(() => 2000)()).toBe(3000 + 2000 + 3000 + 2000)
+  })
 })

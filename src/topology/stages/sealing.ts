@@ -74,18 +74,22 @@ interface Proposal extends SealVerdict {
 }
 
 const IDLE_POLL_MS = 250
+/** A broker that takes this long to answer was out of reach, and may have been for producers too. */
+const OUTAGE_MS = 1000
 
 /**
  * A silent partition follows the job's highest event time, which runs on with the wall clock when all are silent.
  * A seal is first proposed, and made only when the reading has passed the offsets that were the end at that moment.
- * So a partition that lags is never idle, even after a freeze or an outage.
+ * So a partition that lags is never idle, even after a freeze or an outage. After an outage the silence is
+ * also timed afresh, so that producers have time to send what they held back.
  */
 export function sealWhenIdle(
   { idleMs, graceMs, partition }: IdleRule & { readonly partition: number },
   panes: Panes,
   job: JobView,
 ): SealPolicy {
-  const startedAtMs = job.nowMs()
+  let watchingSinceMs = job.nowMs()
+  let wasSlow = false
   let proposal: Proposal | null = null
 
   async function propose(progress: readonly PartitionProgress[], sealedThrough: number): Promise<Proposal | null> {
@@ -104,16 +108,24 @@ export function sealWhenIdle(
   }
 
   return async (own, sealedThrough) => {
-    const untilIdleMs = Math.max(own.lastRowAtMs, startedAtMs) + idleMs - job.nowMs()
+    const untilIdleMs = Math.max(own.lastRowAtMs, watchingSinceMs) + idleMs - job.nowMs()
     if (untilIdleMs > 0) {
       proposal = null
       return wait(untilIdleMs)
     }
+    const askedAtMs = job.nowMs()
     const progress = (await job.progress()).with(partition, own)
     // A witness that is down must not keep this partition from following the ones that are up.
     const overtaken =
       proposal !== null && proposal.ends.length > 1 && latest(progress, 'eventTimeMs') > proposal.highestMs
     if (proposal === null || overtaken) proposal = await propose(progress, sealedThrough)
+    const isSlow = job.nowMs() - askedAtMs > OUTAGE_MS
+    const endsOutage = isSlow && !wasSlow
+    wasSlow = isSlow
+    if (endsOutage) {
+      watchingSinceMs = job.nowMs()
+      return wait(0)
+    }
     const made = proposal
     if (made === null || made.ends.some(([index, end]) => progress[index].next < end)) return wait(IDLE_POLL_MS)
     proposal = null
