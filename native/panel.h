@@ -7,7 +7,6 @@
 
 #include <math.h>
 #include <stdbool.h>
-#include <stdint.h>
 
 #include "slab.h"
 
@@ -20,17 +19,6 @@ typedef struct {
   quad gram[4];  // gram[j][k] = u_j·u_k, for k < j.
   double gamma[4];
 } Panel;
-
-// Addresses that the next slab will read and write. Loops prefetch them at an even pace, `step` bytes a turn, so that
-// memory works while we compute.
-typedef struct {
-  uintptr_t read, write, step;
-} Ahead;
-
-INLINE void prefetch(Ahead *ahead) {
-  __builtin_prefetch((const void *)(ahead->read += ahead->step), 0, 2);
-  __builtin_prefetch((const void *)(ahead->write += ahead->step), 0, 2);
-}
 
 // One pass over a panel's columns. It finishes reflector j − 1, whose weights are given, and returns the dot products
 // of column j with every column.

@@ -35,10 +35,12 @@ static Strip *cut_strips(Arena *arena, Matrix b) {
   return strips;
 }
 
-INLINE void multiply_tile(const double *a, size_t k, size_t rows, Strip strip, size_t vecs, double *out, size_t n) {
+INLINE void multiply_tile(const double *a, size_t k, size_t rows, Strip strip, size_t vecs, double *out, size_t n,
+                          Ahead *ahead) {
   vec sums[TILE_ROWS][2];
   UNROLLED for (size_t i = 0; i < rows; i++) sums[i][0] = sums[i][1] = splat(0);
   for (size_t d = 0; d < strip.depth; d++) {
+    prefetch(ahead);
     UNROLLED for (size_t i = 0; i < rows; i++) {
       UNROLLED for (size_t v = 0; v < vecs; v++) {
         sums[i][v] = add_product(sums[i][v], splat(a[i * k + d]), load(strip.data + d * STRIP + v * LANES));
@@ -53,22 +55,26 @@ INLINE void multiply_tile(const double *a, size_t k, size_t rows, Strip strip, s
   }
 }
 
-INLINE void multiply_band(Matrix band, Strip strip, size_t vecs, double *out, size_t n) {
+INLINE void multiply_band(Matrix band, Strip strip, size_t vecs, double *out, size_t n, Ahead *ahead) {
   size_t k = band.columns, i = 0;
   for (; i + TILE_ROWS <= band.rows; i += TILE_ROWS) {
-    multiply_tile(band.data + i * k, k, TILE_ROWS, strip, vecs, out + i * n, n);
+    multiply_tile(band.data + i * k, k, TILE_ROWS, strip, vecs, out + i * n, n, ahead);
   }
-  for (; i < band.rows; i++) multiply_tile(band.data + i * k, k, 1, strip, vecs, out + i * n, n);
+  for (; i < band.rows; i++) multiply_tile(band.data + i * k, k, 1, strip, vecs, out + i * n, n, ahead);
 }
 
 static void multiply(Arena *arena, Matrix a, Matrix b, double *product) {
   const Strip *strips = cut_strips(arena, b);
-  size_t n = b.columns;
+  size_t n = b.columns, turns = 1;
+  for (size_t j = 0; j < n; j += STRIP) turns += strips[j / STRIP].depth * (BAND / TILE_ROWS);
+  // With one strip, memory is walked in order, and the hardware's own prefetching does better.
+  size_t step = n > STRIP ? divide_up(BAND * a.columns * sizeof(double), turns) : 0;
   for (size_t i = 0; i < a.rows; i += BAND) {
     Matrix band = {a.data + i * a.columns, smaller(BAND, a.rows - i), a.columns};
+    Ahead ahead = {(uintptr_t)(band.data + band.rows * a.columns), (uintptr_t)(product + (i + band.rows) * n), step};
     for (size_t j = 0; j < n; j += STRIP) {
-      if (n - j > LANES) multiply_band(band, strips[j / STRIP], 2, product + i * n + j, n);
-      else multiply_band(band, strips[j / STRIP], 1, product + i * n + j, n);
+      if (n - j > LANES) multiply_band(band, strips[j / STRIP], 2, product + i * n + j, n, &ahead);
+      else multiply_band(band, strips[j / STRIP], 1, product + i * n + j, n, &ahead);
     }
   }
 }

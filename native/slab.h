@@ -2,6 +2,8 @@
 // Its columns lie SLAB apart, and are padded with zeros to its `height`, a multiple of 8.
 #pragma once
 
+#include <stdint.h>
+
 #include "kernels.h"
 #include "simd.h"
 
@@ -16,6 +18,17 @@
 
 // How many columns a loop handles at once, against four others.
 #define TILE (REGISTERS / 8)
+
+// Addresses that the next slab or band will read and write. Loops prefetch them at an even pace, `step` bytes a turn, so that
+// memory works while we compute.
+typedef struct {
+  uintptr_t read, write, step;
+} Ahead;
+
+INLINE void prefetch(Ahead *ahead) {
+  __builtin_prefetch((const void *)(ahead->read += ahead->step), 0, 2);
+  __builtin_prefetch((const void *)(ahead->write += ahead->step), 0, 2);
+}
 
 INLINE size_t height_of(size_t rows) { return round_up(rows, 8); }
 
