@@ -2,6 +2,7 @@ const { availableParallelism } = require('node:os')
 
 const common = {
   roots: ['<rootDir>/test'],
+  setupFiles: ['<rootDir>/test/support/guard-memory.ts'],
   transform: { '\\.ts$': ['ts-jest', { diagnostics: false }] },
 }
 

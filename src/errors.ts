@@ -16,3 +16,7 @@ export class UnavailableError extends TsqrError {
 export function messageOf(error: unknown): string {
   return typeof error === 'object' && error !== null && 'message' in error ? String(error.message) : String(error)
 }
+
+export function refuse(condition: unknown, message: string): void {
+  if (condition) throw new UsageError(message)
+}

@@ -6,10 +6,11 @@ import { plan } from './cli/commands/plan'
 import { produce } from './cli/commands/produce'
 import { reset } from './cli/commands/reset'
 import { replayCommand, runCommand } from './cli/commands/run'
-import { down, up } from './cli/commands/services'
 import { status } from './cli/commands/status'
-import { runProgram } from './cli/program'
+import { down, up } from './cli/commands/up-down'
+import { runCli } from './cli/program'
 import { dashboard, monitored } from './dashboard/commands'
+import { tuneEngine } from './runtime/engine'
 
 const commands = [
   monitored(runCommand),
@@ -27,7 +28,8 @@ const commands = [
   down,
 ]
 
-void runProgram(commands, process.argv.slice(2)).then((exitCode) => {
+tuneEngine()
+void runCli(commands, process.argv.slice(2)).then((exitCode) => {
   // A pipe that we were reading may still be open, so the process is ended, once what it wrote has gone out.
   process.stdout.write('', () => process.stderr.write('', () => process.exit(exitCode)))
 })

@@ -156,19 +156,4 @@ async function benchKernels(python, { runs = 5, widths = WIDTHS } = {}) {
   return { blockQr: summary(measured.map((m) => m.blockQr)), rOnly: summary(measured.map((m) => m.rOnly)) }
 }
 
-function print(title, { widths, geometricMean }) {
-  const rounded = (row) => Object.fromEntries(Object.entries(row).map(([key, x]) => [key, Number(x.toPrecision(3))]))
-  const byWidth = (field) => Object.fromEntries(widths.map((row) => [`${row.columns} columns`, rounded(row[field])]))
-  console.log(`${title}: milliseconds, then speed-up over LAPACK`)
-  console.table(byWidth('ms'))
-  console.table({ ...byWidth('speedup'), 'geometric mean': rounded(geometricMean) })
-}
-
 module.exports = { benchKernels }
-
-if (require.main === module) {
-  benchKernels(process.argv[2] ?? 'python3').then(({ blockQr, rOnly }) => {
-    print('Q and R of a 1 MB block', blockQr)
-    print('R of 400 MB', rOnly)
-  })
-}

@@ -1,4 +1,5 @@
 // Runs bounded jobs on request, as `tsqr run` does, and watches them through the driver's interfaces.
+const { tuneEngine } = require('../../dist/runtime/engine')
 const { parseOptions } = require('../../dist/runtime/job/options')
 const { executeJob } = require('../../dist/runtime/job/run-job')
 const { FencedError } = require('../../dist/runtime/log')
@@ -73,4 +74,5 @@ async function runJob({ options, meter, crashes }) {
   return { result, figures: { seconds, step1: local, step2: reduce - local, step3: seconds - reduce, ...figures } }
 }
 
+tuneEngine()
 void serve(runJob)

@@ -6,9 +6,11 @@ const KEPT_ERROR_CHARACTERS = 4000
 const running = new Set()
 process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')))
 
-/** No variable may hold a peer's BLAS back, or change what a job does. */
+/** No variable may hold a peer's BLAS back, change what a job does, or have Node parse certificates as it starts. */
 function cleanEnvironment(extra) {
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(TSQR_|OPENBLAS_(CORETYPE|L2_SIZE)$)/.test(name))
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => !/^(TSQR_|NODE_EXTRA_CA_CERTS$|OPENBLAS_(CORETYPE|L2_SIZE)$)/.test(name),
+  )
   return { ...Object.fromEntries(inherited), ...extra }
 }
 

@@ -4,7 +4,7 @@ import type { WindowAnalysis } from '../serde/records/analysis'
 import { release } from '../kernels/memory'
 
 /** A running sum of matrices that keeps what each addition rounds off. */
-class CompensatedSum {
+class MatrixSum {
   private readonly high: Matrix
   private readonly low: Float64Array
 
@@ -30,8 +30,8 @@ class CompensatedSum {
 
 /** Measures both errors of one window as its rows of Q and A go by, in memory that does not grow with them. */
 export class Verifier {
-  private readonly gramLessIdentity: CompensatedSum
-  private readonly errorGram: CompensatedSum
+  private readonly gramLessIdentity: MatrixSum
+  private readonly errorGram: MatrixSum
   private sawAllOfA = true
 
   private constructor(
@@ -42,8 +42,8 @@ export class Verifier {
     private readonly kernels: Kernels,
   ) {
     const start = identity(right.rows)
-    this.gramLessIdentity = new CompensatedSum({ ...start, data: start.data.map((value) => -value) })
-    this.errorGram = new CompensatedSum(zeros(right.columns, right.columns))
+    this.gramLessIdentity = new MatrixSum({ ...start, data: start.data.map((value) => -value) })
+    this.errorGram = new MatrixSum(zeros(right.columns, right.columns))
   }
 
   static async create(analysis: WindowAnalysis, rows: number, svd: boolean, kernels: Kernels): Promise<Verifier> {

@@ -11,7 +11,7 @@ import { Terminal } from './terminal'
 const EXIT = { done: 0, failure: 1, usage: 2, interrupted: 130 } as const
 
 /** Runs the command that the arguments name, and resolves with the exit code. */
-export async function runProgram(commands: readonly Command[], args: readonly string[]): Promise<number> {
+export async function runCli(commands: readonly Command[], args: readonly string[]): Promise<number> {
   let exitCode: number = EXIT.done
   const parser = new Parser('tsqr')
     .description('Exact, stable QR and SVD of streaming telemetry, by Direct TSQR on Kafka.')
@@ -23,8 +23,10 @@ export async function runProgram(commands: readonly Command[], args: readonly st
     .configureHelp({ subcommandTerm: (command) => command.name() })
     .addHelpText('after', '\nStart with `tsqr run`, on simulated telemetry. Each command takes --help.')
   for (const command of commands) {
-    declare(parser, command).action(async (flags: Record<string, unknown>) => {
-      exitCode = await execute(command, flags)
+    // Declaring every command's flags would be a tenth of a short run.
+    const flags = args.includes(command.name) ? command.flags : []
+    declare(parser, { ...command, flags }).action(async (given: Record<string, unknown>) => {
+      exitCode = await execute(command, given)
     })
   }
   try {

@@ -1,3 +1,5 @@
+import { allocateDoubles, release } from './memory'
+
 /** A dense row-major matrix. `data` holds exactly rows × columns numbers, and may be a view of a larger buffer. */
 export interface Matrix {
   readonly rows: number
@@ -27,13 +29,19 @@ export function rowRange(a: Matrix, start: number, end: number): Matrix {
 /** One on top of the other. Requires at least one part, and the same width in all. */
 export function stack(parts: readonly Matrix[]): Matrix {
   const rows = parts.reduce((sum, part) => sum + part.rows, 0)
-  const result = zeros(rows, parts[0].columns)
+  const { columns } = parts[0]
+  const result = { rows, columns, data: allocateDoubles(rows * columns) }
   let at = 0
   for (const part of parts) {
     result.data.set(part.data, at)
     at += part.data.length
   }
   return result
+}
+
+/** Gives up the caller's hold on each. A matrix that is named twice counts once. */
+export function releaseAll(matrices: readonly Matrix[]): void {
+  for (const { data } of new Set(matrices)) release(data)
 }
 
 export function transpose(a: Matrix): Matrix {

@@ -58,3 +58,18 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise
     void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', giveUp))
   })
 }
+
+/** Ends when the signal aborts, even while the source is waiting for its next item. */
+export async function* untilAborted<T>(source: AsyncIterable<T>, signal: AbortSignal): AsyncGenerator<T> {
+  const items = source[Symbol.asyncIterator]()
+  try {
+    while (!signal.aborted) {
+      const next = await unlessAborted(items.next(), signal)
+      if (next === null || next.done) return
+      yield next.value
+    }
+  } finally {
+    // It queues behind a read that may never end.
+    items.return?.().catch(() => {})
+  }
+}

@@ -8,7 +8,7 @@ export interface TopicPartition {
 
 /**
  * A record to write. The log stamps it with the wall clock. On Kafka, its key and value stay under 1,000,000 bytes.
- * The caller may release the value once the write has succeeded, so a log that keeps the buffer must retain it.
+ * The caller may release the value once the write has settled, so a log that keeps the buffer must retain it.
  */
 export interface OutgoingRecord extends TopicPartition {
   readonly key: Buffer | null

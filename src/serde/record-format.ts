@@ -1,9 +1,8 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { Type, types } from 'avsc'
+import type { Type } from 'avsc'
 import { TsqrError } from '../errors'
-import { allocateBytes } from '../kernels/memory'
-import { bytesOf, copyDoubles } from './doubles'
+import { compileSchema, encodeAfter } from './block-codec'
 
 const SCHEMA_FOLDER = join(__dirname, '..', '..', 'schemas')
 const SINGLE_OBJECT_MAGIC = Buffer.from([0xc3, 0x01])
@@ -12,28 +11,19 @@ export const SINGLE_OBJECT_HEADER_BYTES = 10
 /** The first field of every record of ours. It is what lets an older release name a newer format. */
 export const FORMAT_VERSION = 1
 
-/** The logical type `doubles`: bytes on the wire, a Float64Array to us. */
-class DoublesType extends types.LogicalType {
-  protected override _toValue = bytesOf
-
-  /** avsc's own way to read bytes would zero a new buffer for each block, and leave it to the garbage collector. */
-  _read(tap: { buf: Buffer; pos: number; readLong(): number }): Float64Array {
-    const length = tap.readLong()
-    return copyDoubles(tap.buf.subarray(tap.pos, (tap.pos += length)))
-  }
-}
-
 /** One schema of `schemas/`, framed as an Avro single object: C3 01, the schema's fingerprint, the body. */
 export class RecordFormat<T extends object> {
-  readonly schemaText: string
-  readonly header: Buffer
-  private readonly type: Type
+  /** Made on first use, since a command needs few of the formats. */
+  private loaded?: { readonly text: string; readonly type: Type; readonly header: Buffer }
 
-  constructor(readonly name: string) {
-    this.schemaText = readFileSync(join(SCHEMA_FOLDER, `${name}.avsc`), 'utf8')
-    const schema = JSON.parse(this.schemaText) as Parameters<typeof Type.forSchema>[0]
-    this.type = Type.forSchema(schema, { logicalTypes: { doubles: DoublesType } })
-    this.header = Buffer.concat([SINGLE_OBJECT_MAGIC, fingerprint(JSON.stringify(this.type.schema()))])
+  constructor(readonly name: string) {}
+
+  get schemaText(): string {
+    return this.load().text
+  }
+
+  get header(): Buffer {
+    return this.load().header
   }
 
   matches(bytes: Buffer): boolean {
@@ -41,18 +31,9 @@ export class RecordFormat<T extends object> {
     return bytes.length > size && this.header.compare(bytes, 0, size) === 0
   }
 
-  /** `sizeHint`, if it is large enough, saves encoding twice. */
-  encode(value: T, sizeHint = 512, header: Buffer = this.header): Buffer {
-    const record = { version: FORMAT_VERSION, ...value }
-    let bytes = allocateBytes(header.length + sizeHint)
-    let end = this.type.encode(record, bytes, header.length)
-    if (end < 0) {
-      // avsc reports how many bytes were lacking.
-      bytes = allocateBytes(bytes.length - end)
-      end = this.type.encode(record, bytes, header.length)
-    }
-    header.copy(bytes)
-    return bytes.subarray(0, end)
+  /** The bytes may share a block's memory, so the value's numbers must not change afterward. */
+  encode(value: T, header: Buffer = this.header): Buffer {
+    return encodeAfter(header, this.load().type, { version: FORMAT_VERSION, ...value })
   }
 
   /** For records that we wrote. avsc trusts array counts, so bytes from users must not come this way. */
@@ -62,9 +43,17 @@ export class RecordFormat<T extends object> {
   }
 
   decodeBody(body: Buffer): T {
-    const { version, ...value } = this.type.fromBuffer(body) as T & { version: number }
+    const { version, ...value } = this.load().type.fromBuffer(body) as T & { version: number }
     if (version > FORMAT_VERSION) throw newerFormat(this.name, version)
     return value as T
+  }
+
+  private load(): NonNullable<RecordFormat<T>['loaded']> {
+    if (this.loaded) return this.loaded
+    const text = readFileSync(join(SCHEMA_FOLDER, `${this.name}.avsc`), 'utf8')
+    const type = compileSchema(text)
+    const header = Buffer.concat([SINGLE_OBJECT_MAGIC, fingerprint(JSON.stringify(type.schema()))])
+    return (this.loaded = { text, type, header })
   }
 }
 
@@ -89,14 +78,17 @@ function newerFormat(name: string, version: number): TsqrError {
   )
 }
 
+const POLYNOMIAL = 0xc15d213aa4d7a795n
+const REMAINDERS = BigUint64Array.from({ length: 256 }, (_, byte) => {
+  let crc = BigInt(byte)
+  for (let bit = 0; bit < 8; bit++) crc = (crc >> 1n) ^ (crc & 1n ? POLYNOMIAL : 0n)
+  return crc
+})
+
 /** CRC-64-AVRO of a schema's canonical form, little-endian. */
 export function fingerprint(canonicalSchema: string): Buffer {
-  const polynomial = 0xc15d213aa4d7a795n
-  let crc = polynomial
-  for (const byte of Buffer.from(canonicalSchema)) {
-    crc ^= BigInt(byte)
-    for (let bit = 0; bit < 8; bit++) crc = (crc >> 1n) ^ (crc & 1n ? polynomial : 0n)
-  }
+  let crc = POLYNOMIAL
+  for (const byte of Buffer.from(canonicalSchema)) crc = (crc >> 8n) ^ REMAINDERS[Number(crc & 255n) ^ byte]
   const bytes = Buffer.alloc(8)
   bytes.writeBigUInt64LE(crc)
   return bytes

@@ -6,7 +6,6 @@ import {
   factorFormat,
   qBlockFormat,
   rBlockFormat,
-  tallBytes,
 } from '../serde/records/pipeline'
 import type { Channel, OutputRecord } from './stage'
 
@@ -37,18 +36,16 @@ export function parseFactorKey(key: string): FactorAddress {
 }
 
 export function factorRecord(partition: number, address: FactorAddress, factor: Factor): OutputRecord {
-  const sizeHint = factor.matrices.reduce((sum, { data }) => sum + data.byteLength + 16, 64)
-  return { channel: 'factors', partition, key: factorKey(address), value: factorFormat.encode(factor, sizeHint) }
+  return { channel: 'factors', partition, key: factorKey(address), value: factorFormat.encode(factor) }
 }
 
 export function rBlockRecord(channel: Channel, block: RBlock): OutputRecord {
-  const { window, round, partition, summary } = block
-  const value = rBlockFormat.encode(block, 96 + summary.matrix.data.byteLength + 3 * summary.mean.byteLength)
-  return { channel, partition, key: `${window}/${round}/${nodeName(block)}`, value }
+  const { window, round, partition } = block
+  return { channel, partition, key: `${window}/${round}/${nodeName(block)}`, value: rBlockFormat.encode(block) }
 }
 
 export function qBlockRecord(partition: number, block: QBlock): OutputRecord {
   const channel = block.round === 0 ? 'q-blocks' : 'round-q-blocks'
   const key = `${block.window}/${block.round}/${block.index}`
-  return { channel, partition, key, value: qBlockFormat.encode(block, tallBytes(block)) }
+  return { channel, partition, key, value: qBlockFormat.encode(block) }
 }

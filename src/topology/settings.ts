@@ -39,7 +39,7 @@ export interface Settings {
 }
 
 /** A block of this size fits one message with its framing, and stays close to the L2 cache. */
-const BLOCK_BYTES = 960_000
+export const BLOCK_BYTES = 960_000
 const STACK_BYTES = 8 << 20
 
 /** Several times taller than wide, or the R blocks would be as large as the data. */

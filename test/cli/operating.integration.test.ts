@@ -1,4 +1,5 @@
 // A job's life through the commands: resume, replay, status, export, dead letters and reset.
+import { Redis } from 'ioredis'
 import { runJob } from '../../src'
 import { freePort } from '../../src/runtime/embedded/ports'
 import { encodeRow } from '../../src/serde/rows'
@@ -235,4 +236,68 @@ test('a topic, job or service that is not there is named', async () => {
     stderr: expect.stringMatching(new RegExp(`^tsqr: .*${closed}.*--redis.*\n$`)),
   })
   expect(await jobs.log.partitionCount(`tsqr.${job}.runs`)).toBeNull()
+})
+
+test('--once on a job that began with --from latest reads from where that began', async () => {
+  const { topic, send } = await topicOf('latest', 1)
+  await send(0, 1, 2)
+  const live = start(['run', '--topic', topic, '--window', '1s', '--from', 'latest'], jobs.env)
+  let sent = 0
+  try {
+    await until(async () => (await send(0, 10 + sent++), live.output.stderr.includes('Run 1')))
+  } finally {
+    live.child.kill('SIGINT')
+    await live.ended
+  }
+  const [{ rows, offsets }] = (await tsqr('run', '--job', topic, '--once', '--json')).lines()
+  expect(offsets[0].first).toBeGreaterThanOrEqual(2)
+  expect(rows).toBe(2 + sent - offsets[0].first)
+})
+
+test('a live job on an empty topic refuses bad flags without waiting for a row', async () => {
+  const { topic } = await topicOf('empty', 1)
+  expect(await tsqr('run', '--topic', topic, '--window', '10s', '--hop', '3s')).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/whole number of times --hop/),
+  })
+})
+
+test('a switch that a replay turns off takes with it the flags that imply it', async () => {
+  const { topic, send } = await topicOf('switch', 1)
+  await send(0, 100, 200, 1100, 1200)
+  await jobs.run({ topic, window: '1s', once: true, halfLife: '1m', standardize: true })
+  const windows = (await tsqr('replay', '--job', topic, '--no-cumulative', '--no-center', '--json')).lines()
+  expect(windows.map(({ rows, scale }) => [rows, scale])).toEqual(Array(2).fill([2, undefined]))
+})
+
+test('produce --pace holds a row back until its time, and stops when asked', async () => {
+  const { topic } = await topicOf('pace', 1)
+  const input = file('paced.csv', 'time,a\n2024-01-01T00:00:00Z,1\n2024-01-02T00:00:00Z,2\n')
+  const paced = start(['produce', '--input', input, '--topic', topic, '--time', 'time', '--pace'], jobs.env)
+  await until(async () => (await jobs.log.extent({ topic, partition: 0 })).end > 0)
+  paced.child.kill('SIGTERM')
+  expect(await paced.ended).toMatchObject({ code: 0, stderr: expect.stringMatching(/Sent 1 row /) })
+  expect((await jobs.log.extent({ topic, partition: 0 })).end).toBe(1)
+})
+
+test('produce stops when asked, though its pipe stays open and silent', async () => {
+  const { topic } = await topicOf('pipe', 1)
+  const piped = start(['produce', '--input', '-', '--topic', topic], jobs.env)
+  piped.child.stdin.on('error', () => {}).write(`a,b\n${'1.5,2.5\n'.repeat(500_000)}`)
+  await until(async () => (await jobs.log.extent({ topic, partition: 0 })).end > 0)
+  piped.child.kill('SIGTERM')
+  expect(await piped.ended).toMatchObject({ code: 0, stderr: expect.stringMatching(/Sent [\d,]+ rows/) })
+})
+
+test("Redis may be limited to the job's own keys and channel", async () => {
+  const [job, admin] = [jobs.name('acl'), new Redis(jobs.env.TSQR_REDIS)]
+  await admin.acl('SETUSER', job, 'on', '>word', '+@all', 'resetchannels', `~tsqr:${job}:*`, `&tsqr:${job}:*`)
+  try {
+    const redis = jobs.env.TSQR_REDIS.replace('://', `://${job}:word@`)
+    const ended = await tsqr('run', '--job', job, '--input', file('a.csv', 'a\n1\n'), '--redis', redis)
+    expect(ended).toMatchObject({ code: 0, stderr: expect.not.stringMatching(/ACL|failing/) })
+  } finally {
+    await admin.acl('DELUSER', job)
+    admin.disconnect()
+  }
 })

@@ -1,4 +1,5 @@
-import { mkdirSync, readFileSync, readdirSync } from 'node:fs'
+import { spawnSync } from 'node:child_process'
+import { closeSync, mkdirSync, openSync, readFileSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { runJob } from '../../src'
 import { configure } from '../../src/cli/configuration'
@@ -204,4 +205,18 @@ test("the simulator's fault raises alarms that name the sensor", async () => {
 test('a sparkline shows the spectrum on a log scale, and dots past the rank', () => {
   expect(sparkline([1e7, 1e4, 1, 1e-12], 3)).toBe('█▅▁·')
   expect(sparkline([0, 0], 0)).toBe('··')
+})
+
+const onLinux = process.platform === 'linux' ? describe : describe.skip
+onLinux('output that cannot be written', () => {
+  test('a full stdout is a failure', () => {
+    const full = openSync('/dev/full', 'w')
+    const args = [join(root, 'bin/tsqr.js'), 'run', '--in-process', '--input', input, '--json']
+    const { status, stderr } = spawnSync(process.execPath, args, { stdio: ['ignore', full, 'pipe'], encoding: 'utf8' })
+    closeSync(full)
+    expect([status, stderr]).toEqual([1, expect.stringMatching(/Cannot write to stdout.*ENOSPC/)])
+  })
+
+  test('a folder that cannot be made is refused', () =>
+    expect(runJob({ inProcess: true, input, out: '/proc/no/such' })).rejects.toThrow(/--out: cannot make the folder/))
 })

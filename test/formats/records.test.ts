@@ -17,7 +17,7 @@ describe.each(samples.map(([format, value]) => [format.name, format, value]))('%
   const bytes = Buffer.from(golden[name], 'hex')
 
   test('is written and read as version 1 was', () => {
-    expect(format.encode(value, 0).toString('hex')).toBe(golden[name])
+    expect(format.encode(value).toString('hex')).toBe(golden[name])
     expect(format.decode(bytes)).toEqual(value)
   })
 

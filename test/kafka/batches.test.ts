@@ -3,7 +3,7 @@ import { crc32c } from '@node-rs/crc32'
 import fc from 'fast-check'
 import { compressFrameSync } from 'lz4-napi'
 import snappy from 'snappyjs'
-import { decodeBatches, UnreadableBatchError } from '../../src/runtime/kafka/protocol/batch-decoder'
+import { decodeBatches, largestBatch, UnreadableBatchError } from '../../src/runtime/kafka/protocol/batch-decoder'
 import { encodeBatches } from '../../src/runtime/kafka/protocol/batch-encoder'
 import { Attribute, Field } from '../../src/runtime/kafka/protocol/batch-layout'
 import { MAX_DECOMPRESSED_BYTES } from '../../src/runtime/kafka/protocol/compression'
@@ -176,4 +176,10 @@ describe('more than the limit once decompressed is refused', () => {
   ])('%s', (_, attributes, body) => {
     expect(() => decode([batch(0, ['a'], { attributes, pack: () => body })])).toThrow(/limit of 64 MiB/)
   })
+})
+
+test("a response's largest batch is found, even if it was cut short", () => {
+  const [small, large] = [batch(0, ['a']), batch(1, ['b'.repeat(500)])]
+  const responses = [Buffer.alloc(0), Buffer.concat([large, small]), Buffer.concat([small, large.subarray(0, 40)])]
+  expect(responses.map(largestBatch)).toEqual([0, large.length, large.length])
 })

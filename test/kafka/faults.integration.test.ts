@@ -4,6 +4,7 @@ import { UnavailableError } from '../../src/errors'
 import { connectKafka } from '../../src/runtime/kafka'
 import { Appender } from '../../src/runtime/kafka/appender'
 import { reachCluster } from '../../src/runtime/kafka/bootstrap'
+import { Coordinator } from '../../src/runtime/kafka/cluster'
 import { ConnectionFault } from '../../src/runtime/kafka/protocol/connection'
 import { fence } from '../../src/runtime/kafka/writer'
 import { silentLogger } from '../../src/runtime/logger'
@@ -30,12 +31,13 @@ async function meddling(apiName, meddle) {
   return cluster
 }
 
+const newWriter = (cluster) => fence(cluster, 'test', new Coordinator(cluster, 'transactional id', unique('id')))
 const lose = () => Promise.reject(new ConnectionFault('Lost.'))
 const lossy = (count, deliver) => (count % 4 === 1 ? lose() : count % 7 === 3 ? deliver().then(lose) : deliver())
 
 test.each([
   ['append', async (cluster, records) => new Appender(cluster).append(records)],
-  ['commit', async (cluster, records) => (await fence(cluster, 'test', unique('id'))).commit(records)],
+  ['commit', async (cluster, records) => (await newWriter(cluster)).commit(records)],
 ])('%s neither loses, doubles nor reorders when requests and answers go missing', async (_, write) => {
   const at = await newTopic(log)
   const numbers = Array.from({ length: 10 }, (_, index) => index)
@@ -47,7 +49,7 @@ test.each([
 test('a commit whose answer is lost succeeds once, and its epoch is not used again', async () => {
   const at = await newTopic(log)
   const cluster = await meddling('EndTxn', (count, deliver) => (count === 1 ? deliver().then(lose) : deliver()))
-  const writer = await fence(cluster, 'test', unique('id'))
+  const writer = await newWriter(cluster)
   await writer.commit([record(at, 'once')])
   await expect(writer.commit([record(at, 'never')])).rejects.toThrow(UnavailableError)
   expect(texts(await readAll(log, at))).toEqual(['once'])
@@ -58,7 +60,7 @@ test.each([-1, 52])('a coordinator that answers with the error %i is asked again
   const cluster = await meddling('EndTxn', (count, deliver) =>
     count === 1 ? Promise.resolve({ errorCode }) : deliver(),
   )
-  await (await fence(cluster, 'test', unique('id'))).commit([record(at, 'once')])
+  await (await newWriter(cluster)).commit([record(at, 'once')])
   expect(texts(await readAll(log, at))).toEqual(['once'])
 })
 

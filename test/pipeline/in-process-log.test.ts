@@ -5,6 +5,7 @@ import { executeJob } from '../../src/runtime/job/run-job'
 import { silentLogger } from '../../src/runtime/logger'
 import { IncompleteQError, PartitionQ } from '../../src/runtime/output/q-reader'
 import { readAll } from '../../src/runtime/reading'
+import { until } from '../support/cli'
 import { matrixOf } from '../support/matrices'
 import { npyOf } from '../support/pipeline'
 import { scratch } from '../support/scratch'
@@ -20,7 +21,7 @@ beforeEach(async () => {
 afterEach(() => log.close())
 
 test('records beyond the memory allowance come back from disk as they were, large and small', async () => {
-  const sizes = [...new Array(50).fill(900_001), ...new Array(3000).fill(7)]
+  const sizes = [...new Array(90).fill(900_001), ...new Array(3000).fill(7)]
   const record = (size, i) => ({ ...at, key: i % 2 ? Buffer.from(`${i}`) : null, value: Buffer.alloc(size, i) })
   await log.append(sizes.map(record))
   await log.trim(at, 3)
@@ -44,6 +45,20 @@ test('however long the backlog, a transaction holds a few blocks', async () => {
   await executeJob('run', { input, inProcess: true, partitions: 1 }, hooks)
   expect(sizes.reduce((sum, size) => sum + size)).toBeGreaterThan(48e6)
   expect(Math.max(...sizes)).toBeLessThan(4e6)
+})
+
+test('a paced write waits until its reader has fetched the backlog', async () => {
+  const timers = []
+  log = new LocalLog({ nowMs: () => 0, after: (_, call) => (timers.push(call), () => {}) })
+  await log.ensureTopics([{ name: at.topic, partitions: 1, retentionMs: null }])
+  log.pace(at.topic)
+  await log.append([{ ...at, key: null, value: Buffer.alloc(20e6) }])
+  const second = log.append([{ ...at, key: null, value: Buffer.alloc(1) }])
+  await until(() => timers.length > 0)
+  expect((await log.extent(at)).end).toBe(1)
+  await log.fetch(at, 0, { maxBytes: 1, maxWaitMs: 0 })
+  await second
+  expect((await log.extent(at)).end).toBe(2)
 })
 
 describe('reading Q window by window', () => {

@@ -92,3 +92,23 @@ describe('a bounded run', () => {
     await expect(outage(130_000)).rejects.toThrow('The request was lost.')
   })
 })
+
+test('a task that keeps failing computes its blocks again, but does not fetch them again', async () => {
+  async function fetchedWith(failures) {
+    const rig = new Rig({ blockRows: 2, rOnly: true, tuning: { fetchBytes: 2000 } })
+    rig.write(0, ...Array(600).fill(1), 1000)
+    let requests = 0
+    const strike = (_machine, kind) =>
+      kind === 'commit' && ++requests % 5 === 0 && failures-- > 0 ? 'lost-request' : null
+    rig.world.faults = { strike }
+    rig.start({ roles: ['local'] })
+    await rig.wait(20_000)
+    rig.world.faults = null
+    rig.start({ roles: ['reduce'] })
+    await rig.wait(5000)
+    expect([rig.results, failures <= 0]).toEqual([[[0, 600]], true])
+    return rig.fetchedBytes('rows')
+  }
+  // Only the first failure finds nothing kept. It loses a transaction, the next one, and what was fetched ahead.
+  expect((await fetchedWith(20)) - (await fetchedWith(0))).toBeLessThan(2 * 4000 + 3 * 2000)
+})

@@ -31,7 +31,9 @@ export const exportCommand: Command = {
       if (out !== undefined)
         terminal.info(`Wrote ${count(windows, 'window')} of run ${run.manifest.run} to ${forTerminal(out)}.`)
       if (withoutQ > 0)
-        terminal.warn(`Q is missing for ${count(withoutQ, 'window')}: it is still to be assembled, or has expired. Export again later, or make it anew with tsqr replay.`)
+        terminal.warn(
+          `Q is missing for ${count(withoutQ, 'window')}: it is still to be assembled, or has expired. Export again later, or make it anew with tsqr replay.`,
+        )
       return 0
     })
   },

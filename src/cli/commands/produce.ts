@@ -1,7 +1,7 @@
-import { UsageError } from '../../errors'
+import { UsageError, refuse } from '../../errors'
 import { unlessAborted } from '../../runtime/clock'
 import { tableOptionsOf } from '../../runtime/job/file-rows'
-import { chooseColumns, refuse } from '../../runtime/job/resolve'
+import { chooseColumns } from '../../runtime/job/resolve'
 import { withServices } from '../../runtime/job/services'
 import { liveSimulation, simulate } from '../../runtime/job/simulator'
 import { openDestination, sendTable } from '../../runtime/operations/produce'
@@ -47,9 +47,7 @@ async function produceFile(
     for (const note of [...table.notes, ...leftOutText(table.sourceColumns, columns)]) terminal.info(note)
     await withServices(options, terminal, async (services) => {
       const how = { columns, timed: options.time !== undefined, pace: Boolean(own.pace), signal }
-      const destination = await openDestination(services, topic, options)
-      const rows = await unlessAborted(sendTable(table, how, destination), signal)
-      if (rows === null) return destination.dealer.flush()
+      const rows = await sendTable(table, how, await openDestination(services, topic, options))
       terminal.info(
         `Sent ${count(rows, 'row')} of ${count(columns.length, 'column')} to ${topic} on ${services.description}.`,
       )

@@ -5,7 +5,7 @@ import type { Extent, FetchOptions, Fetched, GroupOptions, Log, Membership } fro
 import { OffsetGoneError, type OutgoingRecord, type TopicPartition, type TopicSpec, type Writer } from '../log'
 import { type Allowance, type Entry, StoredPartition } from './stored-partition'
 
-const MEMORY_BYTES_PER_TOPIC = 32 << 20
+const MEMORY_BYTES_PER_TOPIC = 64 << 20
 /** How long a paced write waits for a reader that may be busy with another partition. */
 const PACE_WAIT_MS = 200
 
@@ -29,7 +29,7 @@ export class LocalLog implements Log {
     this.limits.set(topic, records)
   }
 
-  /** Has writes to a topic wait for its reader to trim it, which keeps them off the disk. */
+  /** Has writes to a topic wait for its reader to catch up, which keeps them off the disk. */
   pace(topic: string): void {
     this.paced.add(topic)
   }
@@ -71,12 +71,12 @@ export class LocalLog implements Log {
     await nextTurn()
     if (offset < partition.start || offset > partition.end) throw new OffsetGoneError(at, offset)
     const { records, release } = await partition.read(offset, maxBytes)
+    if (this.paced.has(at.topic)) this.wake(partition)
     return { records, nextOffset: offset + records.length, stableEnd: partition.end, release }
   }
 
   trim(at: TopicPartition, beforeOffset: number): Promise<void> {
     this.find(at).trim(beforeOffset)
-    if (this.paced.has(at.topic)) this.wake(this.find(at))
     return Promise.resolve()
   }
 
@@ -140,8 +140,8 @@ export class LocalLog implements Log {
   private async awaitReader(at: TopicPartition): Promise<void> {
     const partition = this.find(at)
     const share = MEMORY_BYTES_PER_TOPIC / 4 / (this.topics.get(at.topic)?.partitions.length ?? 1)
-    for (let before = Infinity; partition.bytes > share && partition.bytes < before;) {
-      before = partition.bytes
+    for (let before = Infinity; partition.unreadBytes > share && partition.unreadBytes < before;) {
+      before = partition.unreadBytes
       await this.waitFor(partition, PACE_WAIT_MS, undefined)
     }
   }

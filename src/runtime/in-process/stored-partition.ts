@@ -1,4 +1,4 @@
-import { allocateBytes, release, retain } from '../../kernels/memory'
+import { allocateSkewed, release, retain } from '../../kernels/memory'
 import { ScratchFile } from '../../serde/files/scratch-file'
 import type { LogRecord } from '../../serde/rows/decoder'
 
@@ -18,8 +18,17 @@ interface Chunk {
   readonly offset: number
   readonly count: number
   readonly bytes: number
+  /** In the partition, up to this chunk's end. */
+  readonly bytesSoFar: number
   readonly timeMs: number
-  readonly place: { readonly records: readonly Entry[] } | { readonly segment: Segment; readonly position: number }
+  readonly place: { readonly records: readonly Entry[] } | Spilled
+}
+
+interface Spilled {
+  readonly segment: Segment
+  readonly position: number
+  /** Read back at this alignment, the last value lies as it did, so that a block's numbers can be used in place. */
+  readonly skew: number
 }
 
 export type Entry = Pick<LogRecord, 'key'> & { readonly value: Buffer }
@@ -33,12 +42,17 @@ export interface Allowance {
 export class StoredPartition {
   start = 0
   end = 0
-  /** Of the records from `start` to `end`. */
-  bytes = 0
+  private writtenBytes = 0
+  private readBytes = 0
   private readonly chunks: Chunk[] = []
   private segment: Segment | null = null
 
   constructor(private readonly allowance: Allowance) {}
+
+  /** Beyond the furthest that any reader has got. */
+  get unreadBytes(): number {
+    return this.writtenBytes - this.readBytes
+  }
 
   /** Stores the records, and returns the step that makes them visible. */
   async stage(records: readonly Entry[], timeMs: number): Promise<() => void> {
@@ -51,9 +65,8 @@ export class StoredPartition {
     )
     return () => {
       for (const chunk of staged) {
-        this.chunks.push({ ...chunk, offset: this.end })
+        this.chunks.push({ ...chunk, offset: this.end, bytesSoFar: (this.writtenBytes += chunk.bytes) })
         this.end += chunk.count
-        this.bytes += chunk.bytes
       }
     }
   }
@@ -65,6 +78,7 @@ export class StoredPartition {
       wanted.push(this.chunks[i])
       bytes += this.chunks[i].bytes
     }
+    this.readBytes = Math.max(this.readBytes, wanted.at(-1)?.bytesSoFar ?? 0)
     const records = await Promise.all(wanted.map((chunk) => this.load(chunk, held)))
     return { records: records.flat().filter((record) => record.offset >= offset), release: () => held.forEach(release) }
   }
@@ -72,7 +86,6 @@ export class StoredPartition {
   trim(beforeOffset: number): void {
     this.start = Math.max(this.start, Math.min(beforeOffset, this.end))
     for (const { place, bytes } of this.chunks.splice(0, this.indexOf(this.start))) {
-      this.bytes -= bytes
       if ('segment' in place) {
         this.leave(place.segment)
         continue
@@ -108,12 +121,9 @@ export class StoredPartition {
     segment.users++
     const lengths = Int32Array.from(records.flatMap(({ key, value }) => [key?.length ?? -1, value.length]))
     const pieces = [Buffer.from(lengths.buffer), ...records.flatMap(({ key, value }) => (key ? [key, value] : [value]))]
-    const file = await segment.file
-    // Appends take their places in the order of the calls, so the pieces lie end to end.
-    const [position] = await Promise.all(
-      (records.length > 16 ? [Buffer.concat(pieces)] : pieces).map((piece) => file.append(piece)),
-    )
-    return { segment, position }
+    const last = records[records.length - 1].value
+    const position = await (await segment.file).append(...(records.length > 16 ? [Buffer.concat(pieces)] : pieces))
+    return { segment, position, skew: last.byteOffset + last.length - bytes }
   }
 
   /** Adds the buffers that the records lie in to `held`. */
@@ -125,18 +135,17 @@ export class StoredPartition {
       }
       return place.records.map(({ key, value }, i) => ({ offset: offset + i, timeMs, key, value }))
     }
-    const data = allocateBytes(bytes)
+    const data = allocateSkewed(bytes, place.skew)
     held.push(data)
     place.segment.users++
     await (await place.segment.file).read(data, place.position).finally(() => this.leave(place.segment))
-    const lengths = new Int32Array(data.buffer, data.byteOffset, 2 * count)
-    let at = lengths.byteLength
+    let at = 8 * count
     const next = (length: number): Buffer | null => (length < 0 ? null : data.subarray(at, (at += length)))
     return Array.from({ length: count }, (_, i) => ({
       offset: offset + i,
       timeMs,
-      key: next(lengths[2 * i]),
-      value: next(lengths[2 * i + 1]),
+      key: next(data.readInt32LE(8 * i)),
+      value: next(data.readInt32LE(8 * i + 4)),
     }))
   }
 

@@ -28,8 +28,8 @@ export function tableOptionsOf(options: Options): TableOptions {
 }
 
 /** Room is left for each row's time and number. */
-export function rowsPerRecord(width: number, timed: boolean): number {
-  return Math.max(1, Math.floor(RECORD_BYTES / (8 * (width + (timed ? 2 : 0)))))
+export function rowsPerRecord(width: number, timed: boolean, bytes = RECORD_BYTES): number {
+  return Math.max(1, Math.floor(bytes / (8 * (width + (timed ? 2 : 0)))))
 }
 
 /** One record, unless names or faults make it too large for a message. */

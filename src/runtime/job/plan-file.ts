@@ -4,7 +4,7 @@ import { release } from '../../kernels/memory'
 import { openTable } from '../../serde/files'
 import { sortByTime } from '../../serde/files/sort-by-time'
 import type { Table, TableBatch } from '../../serde/files/table'
-import type { Settings } from '../../topology/settings'
+import { BLOCK_BYTES, type Settings } from '../../topology/settings'
 import { isLeftOut } from '../../topology/windows'
 import { unlessAborted } from '../clock'
 import { describeBadRow } from '../output/dead-letters'
@@ -44,16 +44,16 @@ export async function planFile(path: string, context: PlanContext, connect: () =
     const run = await startRun({ ...outline, ...ownInput('file', partitions) }, options, services)
 
     // All the numeric columns are published, in order of time, so that a replay can choose other columns or windows.
-    const publisher: Publisher = async (room, signal) => {
+    const publisher: Publisher = async (signal) => {
       const timed = choices.time !== undefined
-      const size = Math.min(settings.blockRows, rowsPerRecord(table.columns.length, timed))
+      // A record that is exactly a block is factored where it lies.
+      const size = Math.min(settings.blockRows, rowsPerRecord(table.columns.length, timed, BLOCK_BYTES))
       const read = checked(table, size, options.onBadRow === 'fail' ? settings : null, signal)
       const dealer = new Dealer(services.log, run.topic('rows'), partitions)
       for await (const batch of timed ? sortByTime(read, table.columns.length, size) : read) {
         if (signal.aborted) break
         for (const value of encodeBatch(table.columns, batch)) await dealer.deal(value)
         release(batch.values)
-        await room()
       }
       await dealer.flush()
       return { skipped: table.skipped }

@@ -1,19 +1,15 @@
-import { UsageError } from '../../errors'
+import { UsageError, refuse } from '../../errors'
 import type { Settings } from '../../topology/settings'
-import { sleep, systemClock } from '../clock'
-import type { Log } from '../log'
+import { refuseIfLive } from '../live-run'
 import type { Manifest, Run } from '../run'
 import { pickRun } from '../runs'
 import { differences } from './differences'
 import { formatDuration } from './duration'
-import { type Choices, type Options } from './options'
+import type { Choices, Options } from './options'
 import { NO_OVERLAP, type Plan, type PlanContext, baselineOf, choicesOf, startRun } from './plan'
-import { type InputShape, checkChoices, checkOutput, refuse, resolveAgain, resolveSettings } from './resolve'
+import { checkChoices, checkOutput, resolveAgain, resolveSettings, shapeOf } from './resolve'
 import type { Services } from './services'
 import { checkRegistry, discoverTopic, extentsOf } from './topic-input'
-
-/** Long enough for the members of a process that was killed to time out. */
-const DEPARTURE_WAIT_MS = 12_000
 
 /** The run that this command would go on with, if there is one. */
 export function runToResume(runs: readonly Run[], job: string, options: Options): Run | null {
@@ -113,16 +109,6 @@ function goesByTimestamp({ layout }: Settings): boolean {
   return layout.time === null && layout.format !== 'own' && !layout.schema?.includes('"tsqr"')
 }
 
-export function shapeOf({ origin, settings, sourceColumns, startOffsets }: Manifest): InputShape {
-  return {
-    origin,
-    format: settings.layout.format,
-    width: settings.layout.width,
-    sourceColumns,
-    partitions: startOffsets.length,
-  }
-}
-
 /** What is not given is taken from the run. */
 async function refuseChanges(manifest: Manifest, topic: string, context: PlanContext): Promise<void> {
   const { job, input, settings } = manifest
@@ -141,21 +127,4 @@ async function refuseChanges(manifest: Manifest, topic: string, context: PlanCon
       `Leave them out to resume, try them with tsqr replay --job ${job}, or begin another job with --job.`,
     ].join('\n'),
   )
-}
-
-async function liveMembers(run: Run, log: Log): Promise<string[]> {
-  const members = await Promise.all(run.stages.map(({ name }) => log.groupMembers(run.group(name))))
-  return [...new Set(members.flat())]
-}
-
-export async function refuseIfLive(run: Run, log: Log, remedy: string): Promise<void> {
-  for (const deadline = Date.now() + DEPARTURE_WAIT_MS; ;) {
-    const members = await liveMembers(run, log)
-    if (members.length === 0) return
-    refuse(
-      Date.now() > deadline,
-      `Run ${run.manifest.run} of the job ${run.manifest.job} is live, in ${members.join(', ')}. ${remedy}`,
-    )
-    await sleep(systemClock, 250)
-  }
 }

@@ -1,3 +1,4 @@
+import { refuse } from '../../errors'
 import { randomUUID } from 'node:crypto'
 import { buildScoreModel } from '../../analysis'
 import type { ScoreModel } from '../../analysis/types'
@@ -17,7 +18,7 @@ import type { Manifest, Run } from '../run'
 import { type RunDraft, createRun } from '../runs'
 import type { Environment } from '../tasks/environment'
 import { type Choices, type Options, choicesIn } from './options'
-import { checkOutput, refuse } from './resolve'
+import { checkOutput } from './resolve'
 import type { Services } from './services'
 import { readLastJsonLine, readUserFile } from './user-files'
 
@@ -31,8 +32,8 @@ export interface PlanContext {
   readonly signal: AbortSignal
 }
 
-/** Writes a run's own input. `room` resolves when the stages can take more. Resolves with the rows that it left out. */
-export type Publisher = (room: () => Promise<void>, signal: AbortSignal) => Promise<{ skipped: number }>
+/** Writes a run's own input. Resolves with the rows that it left out. */
+export type Publisher = (signal: AbortSignal) => Promise<{ skipped: number }>
 
 /** What one command is to do with one run. */
 export interface Plan {

@@ -1,6 +1,6 @@
 // From what the user chose to the settings of a run. Every combination that cannot work is refused here, by name.
 import type { ScoreModel } from '../../analysis/types'
-import { UsageError } from '../../errors'
+import { refuse } from '../../errors'
 import { findColumn } from '../../serde/files/columns'
 import type { SourceColumn } from '../../serde/files/table'
 import type { RowLayout } from '../../serde/rows/decoder'
@@ -106,7 +106,10 @@ export function resolveAgain(
 }
 
 /** Whether a run with these choices has what the output options ask for. */
-export function checkOutput({ verify, format, out }: Pick<Options, 'verify' | 'format' | 'out'>, choices: Choices): void {
+export function checkOutput(
+  { verify, format, out }: Pick<Options, 'verify' | 'format' | 'out'>,
+  choices: Choices,
+): void {
   const needsQ = verify ? '--verify' : format === 'npy' ? '--format npy' : null
   const onePass = onePassFlag(choices)
   refuse(format === 'npy' && out === undefined, '--format needs --out DIR.')
@@ -202,6 +205,12 @@ function instant(flag: string, text: string | undefined, timezone: string | unde
   return timeMs
 }
 
-export function refuse(condition: unknown, message: string): void {
-  if (condition) throw new UsageError(message)
+export function shapeOf({ origin, settings, sourceColumns, startOffsets }: Manifest): InputShape {
+  return {
+    origin,
+    format: settings.layout.format,
+    width: settings.layout.width,
+    sourceColumns,
+    partitions: startOffsets.length,
+  }
 }

@@ -5,14 +5,10 @@ import type { TaskId, TaskObserver } from '../tasks/environment'
 export class RowCounts implements TaskObserver {
   readonly totals: Totals = { ...NO_TOTALS }
   private readonly last = new Map<number, Readonly<Totals>>()
-  private readonly positions = new Map<number, number>()
 
-  constructor(
-    private readonly alone: boolean,
-    private readonly onChange: () => void,
-  ) {}
+  constructor(private readonly alone: boolean) {}
 
-  onCheckpoint({ stage, partition }: TaskId, { local, positions }: Checkpoint, records: readonly unknown[]): void {
+  onCheckpoint({ stage, partition }: TaskId, { local }: Checkpoint, records: readonly unknown[]): void {
     if (stage !== 'local') return
     const now = local?.totals ?? NO_TOTALS
     // A task starts from a checkpoint with no records. What that adds is our own commit whose answer was lost, or in a
@@ -21,11 +17,5 @@ export class RowCounts implements TaskObserver {
     addTotals(this.totals, now)
     addTotals(this.totals, before, -1)
     this.last.set(partition, now)
-    this.positions.set(partition, positions.at(0)?.next ?? 0)
-    this.onChange()
-  }
-
-  next(partition: number): number {
-    return this.positions.get(partition) ?? 0
   }
 }

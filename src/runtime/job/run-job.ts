@@ -1,4 +1,4 @@
-import { UsageError } from '../../errors'
+import { UsageError, refuse } from '../../errors'
 import { loadKernels } from '../../kernels'
 import type { Logger } from '../logger'
 import { blame, groupDeadLetters, readDeadLetters } from '../output/dead-letters'
@@ -10,7 +10,7 @@ import type { Plan, PlanContext } from './plan'
 import { planFile } from './plan-file'
 import { planReplay } from './plan-replay'
 import { planTopic, refuseHouseholder, runToResume } from './plan-topic'
-import { checkChoices, checkOutput, refuse } from './resolve'
+import { checkChoices, checkOutput } from './resolve'
 import { type Services, openServices } from './services'
 import { Session, type SessionEnd } from './session'
 import type { WindowListener } from './session-output'
@@ -68,7 +68,7 @@ export async function executeJob(command: 'run' | 'replay', options: Options, ho
 async function openChecked(options: Options, logger: Logger, mayRunInProcess: boolean): Promise<Services> {
   const services = await openServices(options, logger, mayRunInProcess)
   try {
-    if (options.redis !== undefined) await (await services.openCache('tsqr'))?.close()
+    if (options.redis !== undefined) await services.checkCache()
     return services
   } catch (error) {
     await services.close()

@@ -6,15 +6,16 @@ import { LocalLog } from '../in-process/local-log'
 import type { KafkaOptions, SaslOptions, TlsOptions } from '../kafka/options'
 import type { Log } from '../log'
 import type { Logger } from '../logger'
-import { type Registry, connectRegistry } from '../registry'
+import type { Registry } from '../registry'
 import { type Options, type SECRETS, flagOf } from './options'
 import { readUserFile } from './user-files'
 
 /* eslint-disable @typescript-eslint/no-require-imports -- the in-process driver starts sooner without the clients */
-const load = {
-  embedded: () => require('../embedded') as typeof import('../embedded'),
-  kafka: () => require('../kafka') as typeof import('../kafka'),
-  redis: () => require('../redis') as typeof import('../redis'),
+export const load = {
+  embedded: (): typeof import('../embedded') => require('../embedded') as typeof import('../embedded'),
+  kafka: (): typeof import('../kafka') => require('../kafka') as typeof import('../kafka'),
+  registry: (): typeof import('../registry') => require('../registry') as typeof import('../registry'),
+  redis: (): typeof import('../redis') => require('../redis') as typeof import('../redis'),
 }
 /* eslint-enable @typescript-eslint/no-require-imports */
 
@@ -26,6 +27,8 @@ export interface Services {
   readonly description: string
   readonly log: Log
   readonly registry: Registry | null
+  /** Fails as `openCache` would for a wrong address or password. */
+  checkCache(): Promise<void>
   /** Null where there is no Redis. */
   openCache(keyPrefix: string): Promise<FactorCache | null>
   close(): Promise<void>
@@ -71,8 +74,15 @@ export async function withServices<T>(
 
 function inProcess(): Services {
   const log = new LocalLog(systemClock)
-  const openCache = (): Promise<FactorCache> => Promise.resolve(localCache())
-  return { driver: 'in-process', description: 'in-process', log, registry: null, openCache, close: () => log.close() }
+  return {
+    driver: 'in-process',
+    description: 'in-process',
+    log,
+    registry: null,
+    checkCache: () => Promise.resolve(),
+    openCache: () => Promise.resolve(localCache()),
+    close: () => log.close(),
+  }
 }
 
 async function onKafka(
@@ -84,7 +94,8 @@ async function onKafka(
 ): Promise<Services> {
   try {
     const ca = options.tlsCa === undefined ? undefined : await readUserFile('--tls-ca', options.tlsCa)
-    const redisPassword = await secret(options, 'redisPassword')
+    const password = await secret(options, 'redisPassword')
+    const cache = redis === undefined ? null : { url: redis, password, ca }
     const registry = await registryOf(options, ca)
     const kafka: KafkaOptions = {
       brokers,
@@ -98,10 +109,8 @@ async function onKafka(
       description: `Kafka at ${brokers.join(',')}`,
       log,
       registry,
-      openCache(keyPrefix) {
-        if (redis === undefined) return Promise.resolve(null)
-        return load.redis().connectRedis({ url: redis, password: redisPassword, ca }, keyPrefix, logger)
-      },
+      checkCache: () => (cache ? load.redis().checkRedis(cache) : Promise.resolve()),
+      openCache: (keyPrefix) => (cache ? load.redis().connectRedis(cache, keyPrefix, logger) : Promise.resolve(null)),
       close: () => log.close().finally(release),
     }
   } catch (error) {
@@ -118,7 +127,7 @@ async function secret(options: Options, name: (typeof SECRETS)[number]): Promise
 async function registryOf(options: Options, ca: string | undefined): Promise<Registry | null> {
   if (options.registry === undefined) return null
   const password = await secret(options, 'registryPassword')
-  return connectRegistry({ url: options.registry, username: options.registryUsername, password, ca })
+  return load.registry().connectRegistry({ url: options.registry, username: options.registryUsername, password, ca })
 }
 
 async function tlsOf(options: Options, ca: string | undefined): Promise<TlsOptions | undefined> {

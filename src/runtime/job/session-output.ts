@@ -44,7 +44,7 @@ export class SessionOutput {
     const results = await endsOf(log, run, 'results')
     const folder =
       options.out === undefined ? null : await OutFolder.create(options.out, run.settings, options.format ?? 'csv')
-    dropUnread(setup)
+    boundLocalLog(setup)
     return new SessionOutput(setup, { q, scores, deadLetters, results }, folder)
   }
 
@@ -79,9 +79,10 @@ export class SessionOutput {
   }
 }
 
-/** Nobody can come back for the in-process driver's output. */
-function dropUnread({ run, services: { log }, options, live, verifyWith }: OutputSetup): void {
+/** In-process, writers wait for their readers, which keeps input and Q off the disk. Nobody can come back for output. */
+function boundLocalLog({ run, services: { log }, options, live, verifyWith }: OutputSetup): void {
   if (!(log instanceof LocalLog)) return
+  log.pace(run.topic('rows'))
   if (options.out === undefined && verifyWith === null) log.keepLast(run.topic('q'), 0)
   else log.pace(run.topic('q'))
   if (live)

@@ -2,7 +2,7 @@ import type { Totals } from '../../serde/records/checkpoint'
 import { MAX_VALUE_BYTES } from '../../serde/records/parts'
 import { createRowDecoder } from '../../serde/rows'
 import { ROLES } from '../../topology/topology'
-import { Bell, systemClock, unlessAborted } from '../clock'
+import { systemClock, unlessAborted } from '../clock'
 import type { FactorCache } from '../factor-cache'
 import { patient } from '../patient-log'
 import { endsOf } from '../output/published'
@@ -17,8 +17,6 @@ import { SessionOutput, type WindowListener } from './session-output'
 const DEFAULT_IDLE_MS = 10_000
 /** Shared among the tasks that move whole blocks. Each holds a few times its share. */
 const FETCH_BUDGET_BYTES = 24 << 20
-/** How far the in-process publisher may be ahead of the stages. */
-const PUBLISH_AHEAD_BYTES = 16 << 20
 
 export interface SessionEnd {
   /** False if it was stopped. */
@@ -35,7 +33,6 @@ export class Session {
   /** Add to these before `execute`. */
   readonly observers: TaskObserver[]
   private readonly stop = new AbortController()
-  private readonly progress = new Bell(systemClock)
   private readonly timeInKernels: KernelTime = {}
   private stops: readonly number[] | null
 
@@ -46,7 +43,7 @@ export class Session {
     private readonly context: PlanContext,
   ) {
     this.stops = plan.stops === 'when-published' ? null : plan.stops
-    this.counts = new RowCounts(plan.stops !== null, this.progress.ring)
+    this.counts = new RowCounts(plan.stops !== null)
     this.observers = [this.counts]
     this.workers = new Workers(this.environment(), context.options.role ?? ROLES)
   }
@@ -108,25 +105,9 @@ export class Session {
     const { run, publisher } = this.plan
     const { signal } = this.stop
     if (publisher === null) return 0
-    const published = await unlessAborted(
-      publisher(() => this.room(), signal),
-      signal,
-    )
+    const published = await unlessAborted(publisher(signal), signal)
     if (!signal.aborted) this.stops = await endsOf(this.services.log, run, 'rows')
     return published?.skipped ?? 0
-  }
-
-  /** On Kafka the input waits in its topic. In-process, the publisher waits, which keeps the input off the disk. */
-  private async room(): Promise<void> {
-    if (this.services.driver !== 'in-process') return
-    const { run } = this.plan
-    const recordBytes = Math.min(1 << 20, 8 * run.settings.blockRows * run.manifest.sourceColumns.length)
-    while (!this.stop.signal.aborted) {
-      const ends = await endsOf(this.services.log, run, 'rows')
-      const unread = ends.reduce((sum, end, partition) => sum + end - this.counts.next(partition), 0)
-      if (unread * recordBytes <= PUBLISH_AHEAD_BYTES) return
-      await this.progress.wait(100)
-    }
   }
 
   private environment(): Environment {
@@ -142,7 +123,7 @@ export class Session {
         : Math.max(1 << 20, Math.min(4 << 20, Math.floor(FETCH_BUDGET_BYTES / (2 * partitions)))),
       messageBytes: inProcess ? Infinity : MAX_VALUE_BYTES,
       checkpointMs: stops === null ? 1000 : inProcess ? 5 : 20,
-      sweepMs: inProcess ? 5 : 2000,
+      sweepMs: inProcess ? 20 : 2000,
       cacheWaitMs: inProcess ? 0 : 450,
     }
     return {

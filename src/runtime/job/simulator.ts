@@ -87,7 +87,7 @@ export async function planSimulator(context: PlanContext, connect: () => Promise
   const outline = { job: options.job ?? 'demo', sourceColumns, choices, settings }
   const rowsRetentionMs = options.follow ? LIVE_RETENTION_MS : undefined
   const run = await startRun({ ...outline, ...ownInput('simulator', partitions), rowsRetentionMs }, options, services)
-  const publisher: Publisher = async (_room, signal) => {
+  const publisher: Publisher = async (signal) => {
     await simulate(create(), new Dealer(services.log, run.topic('rows'), partitions), signal)
     return { skipped: 0 }
   }

@@ -156,7 +156,7 @@ export class Coordinator {
   constructor(
     private readonly cluster: Cluster,
     private readonly kind: 'group' | 'transactional id',
-    private readonly id: string,
+    readonly id: string,
   ) {
     this.subject = `${kind} ${id}`
   }

@@ -3,21 +3,25 @@ import { type Fetched, type FetchOptions, OffsetGoneError, type TopicPartition }
 import { type Cluster, keyOf } from './cluster'
 import { FetchLanes, type Polled } from './fetch-lanes'
 import { LEADER_LAG_MS, startOffset } from './offsets'
-import { decodeBatches } from './protocol/batch-decoder'
+import { decodeBatches, largestBatch } from './protocol/batch-decoder'
 import { type Address, formatAddress } from './protocol/connection'
 import { check, Code } from './protocol/error-codes'
 import type { Wanted } from './protocol/fetch'
 import { PassingFault, retrying } from './retry'
 
+/** Room for a transaction's marker, and for batches that differ a little. */
+const BATCH_SLACK_BYTES = 256
+
 export class Fetcher {
   private readonly lanes = new Map<string, FetchLanes>()
   /** The latest seen of each partition, for the answer to an aborted fetch. */
   private readonly stableEnds = new Map<string, number>()
+  private readonly batchSizes = new Map<string, number>()
 
   constructor(private readonly cluster: Cluster) {}
 
   fetch(at: TopicPartition, offset: number, { maxBytes, maxWaitMs, signal }: FetchOptions): Promise<Fetched> {
-    const wanted = { topic: at.topic, partition: at.partition, offset, maxBytes }
+    const wanted = { topic: at.topic, partition: at.partition, offset, maxBytes: this.inWholeBatches(at, maxBytes) }
     if (signal?.aborted) return Promise.resolve(this.nothing(wanted))
     return new Promise((resolve, reject) => {
       const giveUp = (): void => resolve(this.nothing(wanted))
@@ -26,6 +30,12 @@ export class Fetcher {
         .finally(() => signal?.removeEventListener('abort', giveUp))
         .then(resolve, reject)
     })
+  }
+
+  /** A broker fills a response to the byte, and the batch that it cuts short has to be fetched again. */
+  private inWholeBatches(at: TopicPartition, maxBytes: number): number {
+    const size = (this.batchSizes.get(keyOf(at)) ?? 0) + BATCH_SLACK_BYTES
+    return size < POOLED_BYTES || size > maxBytes ? maxBytes : maxBytes - (maxBytes % size)
   }
 
   private nothing(wanted: Wanted): Fetched {
@@ -40,6 +50,7 @@ export class Fetcher {
       const { records, nextOffset } = decodeBatches(data, wanted.offset)
       const stableEnd = Math.max(data.stableEnd, nextOffset)
       this.stableEnds.set(keyOf(wanted), stableEnd)
+      if (records.length > 0) this.batchSizes.set(keyOf(wanted), largestBatch(data.batches))
       foundEmpty = !crowded || stableEnd === wanted.offset
       const waitedOut = foundEmpty && performance.now() >= deadline - 1
       if (nextOffset === wanted.offset && !waitedOut) continue

@@ -2,6 +2,7 @@ import type { Log, Membership } from '../log'
 import type { Logger } from '../logger'
 import { Appender } from './appender'
 import { reachCluster } from './bootstrap'
+import { Coordinator } from './cluster'
 import { Fetcher } from './fetcher'
 import { deleteGroup, groupMembers } from './groups'
 import { GroupMember } from './membership'
@@ -23,7 +24,8 @@ export async function connectKafka(options: KafkaOptions, logger: Logger): Promi
   const fetcher = new Fetcher(cluster)
   const appender = new Appender(cluster)
   const members = new Set<Membership>()
-  let writers = 0
+  /** A task that starts again finds its coordinator known and its connection open. */
+  const writers = new Map<string, { lane: string; coordinator: Coordinator }>()
   return {
     ensureTopics: (specs) => ensureTopics(cluster, specs, replication),
     deleteTopics: (names) => deleteTopics(cluster, names),
@@ -33,7 +35,14 @@ export async function connectKafka(options: KafkaOptions, logger: Logger): Promi
     fetch: (at, offset, limits) => fetcher.fetch(at, offset, limits),
     trim: (at, beforeOffset) => trim(cluster, at, beforeOffset),
     append: (records) => appender.append(records),
-    fence: (transactionalId) => fence(cluster, `write-${writers++ % WRITER_LANES}`, transactionalId),
+    fence(id) {
+      const { lane, coordinator } = writers.get(id) ?? {
+        lane: `write-${writers.size % WRITER_LANES}`,
+        coordinator: new Coordinator(cluster, 'transactional id', id),
+      }
+      writers.set(id, { lane, coordinator })
+      return fence(cluster, lane, coordinator)
+    },
     async join(group) {
       const member = new GroupMember(group, { cluster, logger, sessionTimeoutMs, onLeft: (m) => members.delete(m) })
       members.add(member)

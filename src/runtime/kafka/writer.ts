@@ -1,6 +1,6 @@
 import { TsqrError, UnavailableError } from '../../errors'
 import type { OutgoingRecord, TopicPartition, Writer } from '../log'
-import { type Cluster, Coordinator } from './cluster'
+import type { Cluster, Coordinator } from './cluster'
 import { checkSizes, Producer } from './producer'
 import { ConnectionFault } from './protocol/connection'
 import { Code } from './protocol/error-codes'
@@ -10,8 +10,8 @@ import { PassingFault, retrying } from './retry'
 const TRANSACTION_TIMEOUT_MS = 20_000
 
 /** The coordinator answers CONCURRENT_TRANSACTIONS until every marker of the last transaction is replicated. */
-export async function fence(cluster: Cluster, lane: string, transactionalId: string): Promise<Writer> {
-  const coordinator = new Coordinator(cluster, 'transactional id', transactionalId)
+export async function fence(cluster: Cluster, lane: string, coordinator: Coordinator): Promise<Writer> {
+  const transactionalId = coordinator.id
   const request = initProducerId({ transactionalId, transactionTimeout: TRANSACTION_TIMEOUT_MS })
   const { producerId, producerEpoch } = await retrying(async () => {
     const answer = await coordinator.send(lane, request)

@@ -1,10 +1,9 @@
 import { analyze } from '../../analysis'
-import { UsageError } from '../../errors'
+import { UsageError, refuse } from '../../errors'
 import { loadKernels } from '../../kernels'
 import { type Matrix, fromRows, toRows } from '../../kernels/matrix'
 import { direct } from '../../topology/methods/direct'
 import { MAX_COLUMNS } from '../../topology/settings'
-import { refuse } from '../job/resolve'
 
 export interface FactorOptions {
   /** Give U in place of Q, and V. */

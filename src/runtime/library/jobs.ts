@@ -1,8 +1,7 @@
-import { UsageError } from '../../errors'
+import { UsageError, refuse } from '../../errors'
 import { rowRange } from '../../kernels/matrix'
 import { type QRows, qRowsFormat } from '../../serde/records/published'
 import { type ConnectionOptions, type JobOptions, parseOptions } from '../job/options'
-import { refuse } from '../job/resolve'
 import { type JobSummary, executeJob } from '../job/run-job'
 import { type Services, openServices, withServices } from '../job/services'
 import { silentLogger } from '../logger'
@@ -90,7 +89,10 @@ export interface QRow {
 /** The committed rows that a run's Q topic holds now, one partition after another. */
 export function readQ(options: ReadOptions): AsyncGenerator<QRow, void> {
   return reading(options, async function* (run, { log }) {
-    refuse(run.settings.rOnly, `Run ${run.manifest.run} of ${options.job} has no Q: it is R only. Replay it with --no-r-only.`)
+    refuse(
+      run.settings.rOnly,
+      `Run ${run.manifest.run} of ${options.job} has no Q: it is R only. Replay it with --no-r-only.`,
+    )
     for await (const records of readChannel(log, run, { channel: 'q', format: qRowsFormat })) {
       for (const record of records)
         yield* rowsOf(record, run.settings.windowMs === null ? null : isoTime(record.window))

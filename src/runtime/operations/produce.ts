@@ -5,7 +5,7 @@ import { sortByTime } from '../../serde/files/sort-by-time'
 import type { Table, TableBatch } from '../../serde/files/table'
 import { MAX_VALUE_BYTES } from '../../serde/records/parts'
 import { PACKED_ROWS, confluentHeader, encodePackedRows } from '../../serde/rows'
-import { sleep, systemClock } from '../clock'
+import { sleep, systemClock, untilAborted } from '../clock'
 import { Dealer, rowsPerRecord } from '../job/file-rows'
 import type { Options } from '../job/options'
 import { DEFAULT_PARTITIONS, DEFAULT_RETENTION_MS } from '../job/plan'
@@ -65,10 +65,11 @@ export async function sendTable(
   const places = columns.map((name) => table.columns.indexOf(name))
   let rows = 0
   let lagMs: number | undefined
-  for await (const batch of timed ? sortByTime(table.batches(size), table.columns.length, size) : table.batches(size)) {
+  const batches = timed ? sortByTime(table.batches(size), table.columns.length, size) : table.batches(size)
+  for await (const batch of untilAborted(batches, signal)) {
     const matrix = chosenCells(batch, table.columns.length, places)
     const { times } = batch
-    for (let start = 0, end = batch.rows; start < batch.rows && !signal.aborted; start = end) {
+    for (let start = 0, end = batch.rows; start < batch.rows; start = end) {
       if (pace && times) {
         // Rows with no time sort first, and are due at once.
         const firstMs = times[start]
@@ -76,11 +77,11 @@ export async function sendTable(
         await to.dealer.flush()
         if (!Number.isNaN(firstMs))
           await sleep(systemClock, firstMs + (lagMs ??= Date.now() - firstMs) - Date.now(), signal)
+        if (signal.aborted) break
       }
       await sendRows(to, columns, rowRange(matrix, start, end), times && times.subarray(start, end))
       rows += end - start
     }
-    if (signal.aborted) break
   }
   await to.dealer.flush()
   return rows

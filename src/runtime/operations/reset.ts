@@ -1,4 +1,4 @@
-import { refuseIfLive } from '../job/plan-topic'
+import { refuseIfLive } from '../live-run'
 import type { Services } from '../job/services'
 import type { Run } from '../run'
 import { listRuns, noSuchJob, runsTopic } from '../runs'

@@ -19,7 +19,8 @@ export interface DeliveryOptions extends QReading {
 }
 
 export const Q_MISSING = 'Its Q is not all in the Q topic: it is still to be assembled, or has expired.'
-const INPUT_MISSING = 'The residual cannot be measured: the input topic no longer holds all its rows. Verify sooner, or keep it longer.'
+const INPUT_MISSING =
+  'The residual cannot be measured: the input topic no longer holds all its rows. Verify sooner, or keep it longer.'
 
 /** Takes published results, in order, to the user: it reads each window's Q once, to verify it and to write it. */
 export class Delivery {

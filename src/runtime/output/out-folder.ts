@@ -36,7 +36,9 @@ export async function checkFolder(path: string, read: readonly (string | undefin
 
 async function makeFolder(path: string): Promise<void> {
   await makeFolders(path).catch((error: unknown) => {
-    throw new UsageError(`--out: cannot make the folder ${forTerminal(path)} (${forTerminal(messageOf(error))}). Choose another.`)
+    throw new UsageError(
+      `--out: cannot make the folder ${forTerminal(path)} (${forTerminal(messageOf(error))}). Choose another.`,
+    )
   })
 }
 

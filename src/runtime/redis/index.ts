@@ -8,6 +8,12 @@ export type { RedisOptions } from './client'
 
 const TTL_SECONDS = 60 * 60
 
+/** Connects and no more, since an ACL may allow nothing but one job's keys and channel. */
+export async function checkRedis(options: RedisOptions): Promise<void> {
+  const client = await openClient(serverOf(options))
+  client.disconnect()
+}
+
 /** Every key, and the channel, begins with the prefix and a colon. */
 export async function connectRedis(options: RedisOptions, keyPrefix: string, logger: Logger): Promise<FactorCache> {
   const server = serverOf(options)

@@ -1,9 +1,10 @@
+import { release } from '../../kernels/memory'
 import type { Position } from '../../serde/records/checkpoint'
 import { type JoinedRecord, PartJoiner } from '../../serde/records/parts'
 import type { Source } from '../../topology/stage'
 import type { Fetched } from '../log'
 import type { Environment } from './environment'
-import type { Stride } from './stride'
+import type { Supply } from './supply'
 
 interface Batch {
   records: readonly JoinedRecord[]
@@ -13,7 +14,6 @@ interface Batch {
   readonly release?: () => void
 }
 
-const POLL_MS = 2000
 /** One to work on and one fetched ahead. */
 const MAX_BATCHES = 2
 
@@ -32,7 +32,7 @@ export class Feed {
     readonly source: Source,
     private readonly saved: Pick<Position, 'next' | 'resumeAt'>,
     private readonly environment: Environment,
-    private readonly stride: Stride,
+    private readonly supply: Supply,
     private readonly wake: () => void,
     private readonly signal: AbortSignal,
   ) {
@@ -64,6 +64,9 @@ export class Feed {
   take(count: number): void {
     const [batch] = this.batches
     this.blocked = count < batch.records.length
+    for (const { value, lastOffset } of this.joiner ? batch.records.slice(0, count) : []) {
+      if (value !== null && lastOffset !== undefined) release(value)
+    }
     if (!this.blocked) {
       this.cursor = batch.nextOffset
       this.batches.shift()
@@ -86,11 +89,9 @@ export class Feed {
   }
 
   private async fetch(): Promise<void> {
-    const { log, run } = this.environment
     this.fetching = true
     try {
-      const options = { maxBytes: this.stride.fetchBytes, maxWaitMs: POLL_MS, signal: this.signal }
-      this.enqueue(await log.fetch(run.at(this.source), this.fetchOffset, options))
+      this.enqueue(await this.supply.fetch(this.environment.run.at(this.source), this.fetchOffset, this.signal))
     } catch (error) {
       this.failure = { error }
     }

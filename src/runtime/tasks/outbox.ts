@@ -36,9 +36,16 @@ export class Outbox {
     }
   }
 
-  /** Commits everything collected so far together with the checkpoint. Redis hears of it only afterward. */
-  async commit(writer: Writer, checkpoint: Checkpoint): Promise<OutgoingRecord[]> {
-    const { run, cache } = this.environment
+  /**
+   * Commits everything collected so far together with the checkpoint. Redis hears of it only afterward, and then
+   * `onCommitted`, for whose duration the records hold.
+   */
+  async commit(
+    writer: Writer,
+    checkpoint: Checkpoint,
+    onCommitted: (records: OutgoingRecord[]) => void,
+  ): Promise<void> {
+    const { run } = this.environment
     const pending = this.pending
     this.pending = []
     this.bytes = 0
@@ -49,20 +56,23 @@ export class Outbox {
     const records = sent.flatMap((output) => this.toRecords(run.at(output), output, PUBLISHED.includes(output.channel)))
     const saved = { key: 'checkpoint', value: checkpointFormat.encode(checkpoint) }
     records.push(...this.toRecords(run.checkpoints(this.task.stage, this.task.partition), saved, false))
-    await writer.commit(records)
+    try {
+      await writer.commit(records)
+      await this.updateCache(outputs)
+      onCommitted(records)
+    } finally {
+      // A record that was not split has its output's own value.
+      for (const value of new Set([...sent, ...records].map(({ value }) => value))) release(value)
+    }
+  }
 
-    const factors = sent.filter(({ channel }) => channel === 'factors')
+  private async updateCache(outputs: readonly Output[]): Promise<void> {
+    const { cache } = this.environment
+    const factors = outputs.filter((output) => 'value' in output).filter(({ channel }) => channel === 'factors')
     const released = outputs.filter((output) => 'release' in output).map(({ release }) => release)
     if (factors.length > 0)
       await cache?.put(factors.map(({ key, value }) => ({ ...parseFactorKey(String(key)), value })))
     if (released.length > 0) await cache?.drop(released)
-    return records
-  }
-
-  /** Factors are left out, since the Redis client may still be holding them. */
-  release(committed: readonly OutgoingRecord[]): void {
-    const factors = this.environment.run.topic('factors')
-    for (const { topic, value } of committed) if (topic !== factors) release(value)
   }
 
   private toRecords(

@@ -6,9 +6,10 @@ import { type Board, readCheckpoint } from './board'
 import { createStage } from './create-stage'
 import type { Environment, TaskId } from './environment'
 import { Stride } from './stride'
+import { Supply } from './supply'
 import { Task } from './task'
 
-const FIRST_RETRY_MS = 10
+const FIRST_RETRY_MS = 1
 const LONGEST_RETRY_MS = 2000
 /** A live run outlasts any outage. A bounded one has somebody waiting for it. */
 const BOUNDED_PATIENCE_MS = 120_000
@@ -27,16 +28,17 @@ export class Slot {
     private readonly board: Board,
     private readonly membership: Membership,
   ) {
-    this.stride = new Stride(environment.tuning.fetchBytes)
+    this.stride = new Stride(2 * environment.tuning.fetchBytes)
   }
 
   /** Resolves once `stop` aborts, and rejects on a failure that starting again cannot mend. */
   async run(stop: AbortSignal): Promise<void> {
     const { clock } = this.environment
+    const supply = new Supply(this.environment, this.stride, stop)
     for (let retryMs = 0; !stop.aborted; retryMs = Math.min(LONGEST_RETRY_MS, 2 * retryMs || FIRST_RETRY_MS)) {
       try {
         // A member that was frozen and replaced must not fence the rightful owner.
-        if (await this.membership.stillOwns(this.id.partition)) await this.attempt(stop)
+        if (await this.membership.stillOwns(this.id.partition)) await this.attempt(supply, stop)
       } catch (error) {
         // A task with nothing to commit shows that it had recovered only by lasting.
         if (clock.nowMs() - this.lastFailureMs > BOUNDED_PATIENCE_MS) this.failingSinceMs = null
@@ -49,7 +51,7 @@ export class Slot {
     }
   }
 
-  private async attempt(stop: AbortSignal): Promise<void> {
+  private async attempt(supply: Supply, stop: AbortSignal): Promise<void> {
     const { id, environment, board } = this
     const { log, run } = environment
     if (run.manifest.input !== null) await board.growTo(id.partition + 1)
@@ -64,11 +66,13 @@ export class Slot {
         writer,
         checkpoint,
         stride: this.stride,
+        supply,
         createStage: (emit) => createStage(id, checkpoint, emit, environment, board),
         onCommit: (committed, records) => {
           this.failingSinceMs = null
           this.lastComplaint = ''
           this.stride.lengthen()
+          for (const position of committed.positions) supply.forget(run.at(position), position.resumeAt)
           this.announce(committed, records)
         },
       })

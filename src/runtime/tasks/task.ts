@@ -9,6 +9,7 @@ import type { Environment, TaskId } from './environment'
 import { Feed } from './feed'
 import { Outbox } from './outbox'
 import type { Stride } from './stride'
+import type { Supply } from './supply'
 import { Sweeper } from './sweeper'
 
 const LONGEST_SLEEP_MS = 10_000
@@ -21,6 +22,7 @@ export interface TaskSetup {
   readonly writer: Writer
   readonly checkpoint: Checkpoint
   readonly stride: Stride
+  readonly supply: Supply
   readonly createStage: (emit: Emit) => Stage
   readonly onCommit: (checkpoint: Checkpoint, records: readonly OutgoingRecord[]) => void
 }
@@ -114,7 +116,9 @@ export class Task {
 
     const nowMs = clock.nowMs()
     if (this.dirtySinceMs !== null && this.committing === null && this.failure === null) {
-      const dueInMs = this.outbox.size > 0 ? 0 : this.dirtySinceMs + tuning.checkpointMs - nowMs
+      // A transaction costs as much as a block, so it is filled while there is input at hand.
+      const isFilling = this.activity > activity && this.hasRoom()
+      const dueInMs = this.outbox.size > 0 && !isFilling ? 0 : this.dirtySinceMs + tuning.checkpointMs - nowMs
       if (dueInMs <= 0) this.committing = this.commit()
       else sleepMs = Math.min(sleepMs, dueInMs)
     }
@@ -147,7 +151,8 @@ export class Task {
   /** Input that has led to no output yet, such as the rows of an unfinished block, is the stage's to bound. */
   private hasRoom(): boolean {
     const { stride } = this.setup
-    if (this.committing !== null && !stride.runsAhead) return false
+    // Work that is done while a commit is under way is lost too if the commit fails.
+    if (this.committing !== null && stride.wary) return false
     return this.outbox.size === 0 || this.outbox.bytes < stride.transactionBytes
   }
 
@@ -157,7 +162,7 @@ export class Task {
   }
 
   private feedOf(source: Source): Feed {
-    const { checkpoint, environment, stride } = this.setup
+    const { checkpoint, environment, supply } = this.setup
     let feed = this.feeds.get(keyOf(source))
     if (feed === undefined) {
       const start = environment.run.startOffset(source)
@@ -166,7 +171,7 @@ export class Task {
         source,
         saved ?? { next: start, resumeAt: start },
         environment,
-        stride,
+        supply,
         this.bell.ring,
         this.fetches.signal,
       )
@@ -187,11 +192,11 @@ export class Task {
     const checkpoint = { positions: this.positions(), ...this.stage.state() }
     this.dirtySinceMs = null
     try {
-      const records = await this.outbox.commit(this.setup.writer, checkpoint)
-      this.committed = checkpoint
-      this.commits++
-      this.setup.onCommit(checkpoint, records)
-      this.outbox.release(records)
+      await this.outbox.commit(this.setup.writer, checkpoint, (records) => {
+        this.committed = checkpoint
+        this.commits++
+        this.setup.onCommit(checkpoint, records)
+      })
     } catch (error) {
       this.failure = { error }
     }

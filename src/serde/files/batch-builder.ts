@@ -1,4 +1,4 @@
-import { allocateDoubles } from '../../kernels/memory'
+import { allocateDoubles, release } from '../../kernels/memory'
 import type { CellFault, TableBatch } from './table'
 
 /** A batch being filled. A reader writes the next row's values from `offset` on, and then calls `add`. */
@@ -49,12 +49,14 @@ export class BatchBuilder {
 
   finish(): TableBatch {
     const { rows, rowNumbers, faults } = this
-    const consecutive = rowNumbers[rows - 1] - rowNumbers[0] === rows - 1
+    const [first] = rowNumbers
+    const consecutive = rowNumbers[rows - 1] - first === rows - 1
+    if (consecutive) release(rowNumbers)
     return {
       rows,
       values: this.values.subarray(0, this.offset),
       times: this.times?.subarray(0, rows) ?? null,
-      rowNumbers: consecutive ? rowNumbers[0] : rowNumbers.subarray(0, rows),
+      rowNumbers: consecutive ? first : rowNumbers.subarray(0, rows),
       faults,
     }
   }

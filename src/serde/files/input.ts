@@ -2,6 +2,7 @@ import { open, type FileHandle } from 'node:fs/promises'
 import { pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { messageOf, TsqrError, UsageError } from '../../errors'
+import { allocateBytes } from '../../kernels/memory'
 import { forTerminal } from '../text'
 import { LOOK_AHEAD_BYTES } from './limits'
 
@@ -11,7 +12,10 @@ const HEAD_BYTES = 4096
 /** Ends a look ahead in a pipe that has more to give than we will hold. */
 export class LookAheadSpent extends TsqrError {}
 
-/** A source that can be read from its start: any number of times to learn its layout, then once for good. */
+/**
+ * A source that can be read from its start: any number of times to learn its layout, then once for good.
+ * The reader is the holder of each chunk, and may release it.
+ */
 export interface Rereadable {
   /** @throws LookAheadSpent, in a long pipe. */
   lookAhead(): AsyncIterable<Buffer>
@@ -71,7 +75,7 @@ async function pathInput(path: string, name: string): Promise<RawInput> {
 
 async function* chunksOf(file: FileHandle): AsyncIterable<Buffer> {
   const readAt = (position: number): Promise<Buffer> => {
-    const chunk = Buffer.allocUnsafeSlow(CHUNK_BYTES)
+    const chunk = allocateBytes(CHUNK_BYTES)
     const reading = file.read(chunk, 0, CHUNK_BYTES, position).then(({ bytesRead }) => chunk.subarray(0, bytesRead))
     // The next chunk is read while this one is parsed, and may never be asked for.
     reading.catch(() => {})

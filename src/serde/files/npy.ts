@@ -153,7 +153,7 @@ function interleaved(byColumn: Float64Array, rows: number, columns: number): Flo
 
 function toDoubles(bytes: Buffer, { bigEndian, elementBytes, elements, typeName }: NpyHeader): Float64Array {
   if (bigEndian && elementBytes > 1) bytes[elementBytes === 8 ? 'swap64' : elementBytes === 4 ? 'swap32' : 'swap16']()
-  const stored = new elements(bytes.buffer, 0, bytes.length / elementBytes)
+  const stored = new elements(bytes.buffer, bytes.byteOffset, bytes.length / elementBytes)
   if (typeName === 'float64') return stored as Float64Array
   return elementBytes === 8 ? Float64Array.from(stored, Number) : new Float64Array(stored as ArrayLike<number>)
 }

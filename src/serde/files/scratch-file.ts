@@ -17,12 +17,14 @@ export class ScratchFile {
     return new ScratchFile(handle)
   }
 
-  /** @returns where the bytes start. */
-  async append(bytes: Uint8Array): Promise<number> {
+  /** Writes the pieces end to end. @returns where they start. */
+  async append(...pieces: Uint8Array[]): Promise<number> {
     const start = this.size
-    this.size += bytes.length
-    for (let at = 0; at < bytes.length;) {
-      at += (await this.handle.write(bytes, at, bytes.length - at, start + at).catch(explain)).bytesWritten
+    const length = pieces.reduce((sum, piece) => sum + piece.length, 0)
+    this.size += length
+    for (let at = 0; at < length;) {
+      const rest = at === 0 ? pieces : [Buffer.concat(pieces).subarray(at)]
+      at += (await this.handle.writev(rest, start + at).catch(explain)).bytesWritten
     }
     return start
   }

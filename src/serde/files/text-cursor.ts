@@ -1,4 +1,5 @@
 import { UsageError } from '../../errors'
+import { concatenate, release } from '../../kernels/memory'
 import { LookAheadSpent } from './input'
 import { MAX_LINE_BYTES, MAX_QUOTED_BYTES, mebibytes } from './limits'
 
@@ -9,6 +10,7 @@ const LEAST_REFILL_BYTES = 4 * MAX_QUOTED_BYTES
 /**
  * A place in streamed text. While `hasLine`, `bytes` holds the whole line at `at` with its line end, and enough lines
  * after it for any quoted cell. So scanners need no bounds checks, and never see how the bytes arrived.
+ * `bytes` holds until the next `fill`.
  */
 export class TextCursor {
   bytes: Buffer = Buffer.alloc(0)
@@ -81,7 +83,9 @@ export class TextCursor {
     for (let added = 0; added < LEAST_REFILL_BYTES && !this.ended; added += parts[parts.length - 1].length) {
       parts.push(await this.nextChunk())
     }
-    let all = Buffer.concat(parts)
+    let all = concatenate(parts)
+    // The partial line lies in the same buffer as the first part.
+    for (const part of parts.toSpliced(1, 1)) release(part)
     if (this.ended && !this.cutOff && all.length > 0 && all.at(-1) !== LF) all = Buffer.concat([all, Buffer.of(LF)])
     // A last CR waits, since its LF may be in the next chunk.
     const lastLf = all.lastIndexOf(LF)

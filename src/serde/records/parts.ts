@@ -1,3 +1,4 @@
+import { concatenate, release } from '../../kernels/memory'
 import type { LogRecord } from '../rows/decoder'
 import { PublishedFormat, type SchemaIds } from './published'
 
@@ -12,7 +13,7 @@ interface Part {
 
 export const partFormat = new PublishedFormat<Part>('Part')
 
-/** A record made whole again. `offset` is where its first part lies, and `lastOffset` its last. */
+/** A record made whole again, whose value the reader holds. Its parts lie from `offset` to `lastOffset`. */
 export interface JoinedRecord extends LogRecord {
   readonly lastOffset?: number
 }
@@ -23,7 +24,7 @@ export function splitValue(value: Buffer, ids: SchemaIds, maxBytes: number = MAX
   const count = Math.ceil(value.length / maxBytes)
   return Array.from({ length: count }, (_, index) => {
     const data = value.subarray(index * maxBytes, (index + 1) * maxBytes)
-    return partFormat.write({ index, count, data }, ids, data.length + 32)
+    return partFormat.write({ index, count, data }, ids)
   })
 }
 
@@ -54,6 +55,8 @@ export class PartJoiner {
     whole.pieces.push(data)
     if (whole.pieces.length < count) return null
     this.unfinished.delete(key)
-    return { ...record, offset: whole.offset, lastOffset: record.offset, value: Buffer.concat(whole.pieces) }
+    const value = concatenate(whole.pieces)
+    whole.pieces.forEach(release)
+    return { ...record, offset: whole.offset, lastOffset: record.offset, value }
   }
 }

@@ -93,8 +93,3 @@ export const decisionFormat = new RecordFormat<Decision>('Decision')
 export function sourceBytes(source: RowSource): number {
   return 48 + (source.key?.length ?? 0) + source.times.byteLength
 }
-
-/** A size hint for a record of tall rows. */
-export function tallBytes({ matrix, sources }: Pick<QBlock, 'matrix' | 'sources'>): number {
-  return sources.reduce((sum, source) => sum + sourceBytes(source), 64 + matrix.data.byteLength)
-}

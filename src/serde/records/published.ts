@@ -75,8 +75,8 @@ export type SchemaIds = Readonly<Record<string, number>>
 
 /** A format that a run with a registry frames the Confluent way. */
 export class PublishedFormat<T extends object> extends RecordFormat<T> {
-  write(value: T, ids: SchemaIds, sizeHint?: number): Buffer {
-    return this.encode(value, sizeHint, this.headerFor(ids))
+  write(value: T, ids: SchemaIds): Buffer {
+    return this.encode(value, this.headerFor(ids))
   }
 
   holds(bytes: Buffer, ids: SchemaIds): boolean {

@@ -24,8 +24,6 @@ export const OWN_FORMATS: readonly OwnFormat[] = [ROW, PACKED_ROWS, FILE_ROWS]
 
 export const MAX_DETAIL_LENGTH = 200
 const DETAIL_BYTES_PER_RECORD = 64 * 1024
-/** Room for a record's counts, lengths and union branches, or for those of one fault with its reason. */
-const OVERHEAD_BYTES = 40
 
 /** In all three encoders, `header` replaces the single-object framing: pass `confluentHeader(id)` with a registry. */
 export function encodeRow(
@@ -38,15 +36,14 @@ export function encodeRow(
     throw new UsageError(`A row's time is ${timeMs}. Give milliseconds since the epoch, or null.`)
   }
   const record = { columns, time: timeMs === null ? null : Math.floor(timeMs), values: Array.from(values) }
-  return ROW.encode(record, namesBytes(columns) + 8 * values.length + OVERHEAD_BYTES, header)
+  return ROW.encode(record, header)
 }
 
 export function encodePackedRows(
   rows: { readonly columns: Names; readonly matrix: Matrix; readonly times: Float64Array | null },
   header?: Buffer,
 ): Buffer {
-  const record = pack(rows.columns, rows.matrix, rows.times)
-  return PACKED_ROWS.encode(record, packedBytes(record), header)
+  return PACKED_ROWS.encode(pack(rows.columns, rows.matrix, rows.times), header)
 }
 
 /** Beyond its numbers and names, the record takes at most 64 KiB, and 26 bytes for each fault. */
@@ -54,10 +51,8 @@ export function encodeFileRows(columns: readonly string[], batch: TableBatch, he
   const { rows, values, times, rowNumbers } = batch
   const packed = pack(columns, { rows, columns: columns.length, data: values }, times)
   const faults = withBoundedDetail(batch.faults)
-  const faultBytes = faults.reduce((sum, { detail }) => sum + Buffer.byteLength(detail) + OVERHEAD_BYTES, 0)
   const numbers = typeof rowNumbers === 'number' ? rowNumbers : bytesOf(rowNumbers.subarray(0, rows))
-  const size = packedBytes(packed) + (typeof numbers === 'number' ? 0 : numbers.length) + faultBytes
-  return FILE_ROWS.encode({ ...packed, rowNumbers: numbers, faults }, size, header)
+  return FILE_ROWS.encode({ ...packed, rowNumbers: numbers, faults }, header)
 }
 
 function pack(columns: Names, { rows, columns: width, data }: Matrix, times: Float64Array | null): Packed {
@@ -89,12 +84,4 @@ function withBoundedDetail(faults: readonly CellFault[]): CellFault[] {
     spent.set(fault.column, total)
     return { ...fault, detail: total <= share ? detail : '' }
   })
-}
-
-function namesBytes(columns: Names): number {
-  return columns?.reduce((sum, name) => sum + Buffer.byteLength(name) + 3, 0) ?? 0
-}
-
-function packedBytes({ columns, values, times }: Packed): number {
-  return namesBytes(columns) + values.length + (times?.length ?? 0) + OVERHEAD_BYTES
 }

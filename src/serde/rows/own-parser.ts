@@ -1,4 +1,5 @@
-import { allocateDoubles } from '../../kernels/memory'
+import { POOLED_BYTES, allocateDoubles, isShared, release } from '../../kernels/memory'
+import { bytesOf } from '../doubles'
 import type { CellFault } from '../files/table'
 import { FORMAT_VERSION, isSingleObject, SINGLE_OBJECT_HEADER_BYTES, unknownFormat } from '../record-format'
 import { AvroCursor, CorruptData } from './avro-cursor'
@@ -10,14 +11,17 @@ const LAST_VERSION = 63
 const FAULT_REASONS = ['malformed', 'not-a-number', 'no-time'] as const
 const NO_FAULTS: readonly CellFault[] = []
 
-/** Memory for doubles, kept from one record to the next. */
+/** Memory for doubles, kept from one record to the next unless a block has taken a share in it. */
 export class ReusedDoubles {
   private memory = allocateDoubles(0)
   private view = this.memory
 
   /** Its contents are arbitrary. */
   ofLength(length: number): Float64Array {
-    if (length > this.memory.length) this.memory = allocateDoubles(length + (length >> 2))
+    if (length > this.memory.length || (this.memory.byteLength >= POOLED_BYTES && isShared(this.memory))) {
+      release(this.memory)
+      this.view = this.memory = allocateDoubles(length)
+    }
     if (length !== this.view.length) this.view = this.memory.subarray(0, length)
     return this.view
   }
@@ -27,7 +31,7 @@ export class ReusedDoubles {
     const offset = bytes.byteOffset + start
     if (offset % 8 === 0) return new Float64Array(bytes.buffer, offset, length)
     const doubles = this.ofLength(length)
-    bytes.copy(new Uint8Array(doubles.buffer), 0, start, start + 8 * length)
+    bytes.copy(bytesOf(doubles), 0, start, start + 8 * length)
     return doubles
   }
 }

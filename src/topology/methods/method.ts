@@ -3,7 +3,7 @@ import type { Summary } from '../../serde/records/pipeline'
 
 export interface Merged {
   readonly summary: Summary
-  /** For a method that keeps Q: each part's rows of the stack's Q. Otherwise empty. */
+  /** For a method that keeps Q: each part's rows of the stack's Q, in its memory. Otherwise empty. */
   readonly slices: readonly Matrix[]
 }
 

@@ -1,5 +1,6 @@
 import type { Kernels } from '../../kernels/kernels'
 import { type Matrix, allFinite, copyOf, identity, rowRange, stack, zeros } from '../../kernels/matrix'
+import { release } from '../../kernels/memory'
 import type { Summary } from '../../serde/records/pipeline'
 import type { Merged } from './method'
 import { pool, scaled, sum } from './summaries'
@@ -21,6 +22,7 @@ export function byQr(kernels: Kernels, keepQ: boolean): Reduction {
       const pooled = pool(parts)
       const stacked = stack(parts.map((part) => (shifted ? shiftColumns(part, pooled.mean) : part.matrix)))
       const { q, r } = await factorStack(stacked, keepQ, kernels)
+      release(stacked.data)
       let row = 0
       const slices = q === null ? [] : parts.map(({ matrix }) => rowRange(q, row, (row += matrix.rows)))
       return { summary: { ...pooled, matrix: r }, slices }

@@ -1,5 +1,4 @@
-import type { Matrix } from '../../kernels/matrix'
-import { release } from '../../kernels/memory'
+import { type Matrix, releaseAll } from '../../kernels/matrix'
 import { NO_STATE, type StageState } from '../../serde/records/checkpoint'
 import { type Factor, type QBlock, factorFormat, qBlockFormat } from '../../serde/records/pipeline'
 import type { LogRecord } from '../../serde/rows/decoder'
@@ -114,7 +113,12 @@ async function assemble(block: QBlock, chain: readonly Factor[], context: StageC
   if (root.matrices.length === 0) return done
 
   let factor: readonly Matrix[] = root.matrices
-  for (const { matrices } of below) factor = [await kernels.multiply(matrices[0], factor[0])]
+  // The block's own factor is the only one that no other block needs.
+  const spent = [block.matrix, ...(method.factorPerBlock ? chain[0].matrices : [])]
+  for (const { matrices } of below) {
+    factor = [await kernels.multiply(matrices[0], factor[0])]
+    spent.push(...factor)
+  }
   const { tall, summary } = await method.apply(block.matrix, factor, round, root.rowsBefore + block.firstRow)
   const outputs =
     summary === null
@@ -123,6 +127,6 @@ async function assemble(block: QBlock, chain: readonly Factor[], context: StageC
           qBlockRecord(partition, { ...block, round: round + 1, matrix: tall }),
           rBlockRecord('round-r-blocks', { window, round: round + 1, partition, level: 0, index, summary }),
         ]
-  for (const { data } of [block.matrix, tall]) release(data)
+  releaseAll([...spent, tall])
   return [...outputs, ...done]
 }

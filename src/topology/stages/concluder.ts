@@ -103,12 +103,11 @@ export class Concluder {
       partitions: sharesOf(carry.tallies),
       analysis,
     }
-    const sizeHint = 1024 + 20 * settings.layout.columns.length * (settings.layout.columns.length + 8)
     return {
       channel: 'results',
       partition: 0,
       key: `${carry.window}`,
-      value: resultFormat.write(result, schemaIds, sizeHint),
+      value: resultFormat.write(result, schemaIds),
     }
   }
 

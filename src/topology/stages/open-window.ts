@@ -1,5 +1,5 @@
 import type { Matrix } from '../../kernels/matrix'
-import { allocateDoubles, release } from '../../kernels/memory'
+import { allocateDoubles, release, share } from '../../kernels/memory'
 import type { OpenWindowState } from '../../serde/records/checkpoint'
 import { type RowSource, type Tally, sourceBytes } from '../../serde/records/pipeline'
 import type { DecodedRows, LogRecord } from '../../serde/rows/decoder'
@@ -57,7 +57,7 @@ export class OpenWindow {
       this.bufferedOffset = record.offset
       this.bufferedIndex = start
     }
-    this.copyValues(decoded.values, start * this.columns, stop * this.columns)
+    this.takeValues(decoded.values, start * this.columns, stop * this.columns)
     this.rows += stop - start
     this.lastOffset = record.offset
     if (!this.settings.rOnly) this.noteSources(record, decoded, start, stop)
@@ -85,8 +85,13 @@ export class OpenWindow {
     return { tally: { ...this.tally }, bufferedOffset: this.bufferedOffset, bufferedIndex: this.bufferedIndex }
   }
 
-  private copyValues(from: Float64Array, start: number, end: number): void {
+  private takeValues(from: Float64Array, start: number, end: number): void {
     const at = this.rows * this.columns
+    // A record that holds a whole block needs no copy.
+    if (end - start === this.settings.blockRows * this.columns && share(from.subarray(start, end))) {
+      this.values = from.subarray(start, end)
+      return
+    }
     if (at + end - start > this.values.length) this.grow(at, at + end - start)
     const { values } = this
     // A view for each single row would cost more than the copy.

@@ -1,4 +1,4 @@
-import { release } from '../../kernels/memory'
+import { releaseAll } from '../../kernels/matrix'
 import type { LocalState } from '../../serde/records/checkpoint'
 import { levelEndFormat, sealFormat } from '../../serde/records/pipeline'
 import { qBlockRecord, rBlockRecord } from '../messages'
@@ -115,6 +115,6 @@ async function factorBlock(block: Block, { method, settings, partition }: StageC
   const channel = index < settings.rootBlocks ? 'r-blocks' : 'tree'
   const small = rBlockRecord(channel, { window, round: 0, partition, level: 0, index, summary })
   const outputs = settings.rOnly ? [small] : [qBlockRecord(partition, { ...block, round: 0, matrix: tall }), small]
-  for (const { data } of [block.matrix, tall]) release(data)
+  releaseAll([block.matrix, tall, summary.matrix])
   return outputs
 }

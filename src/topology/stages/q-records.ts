@@ -1,6 +1,6 @@
 import { type Matrix, rowRange } from '../../kernels/matrix'
 import { MAX_VALUE_BYTES } from '../../serde/records/parts'
-import { type QBlock, type RowSource, sourceBytes, tallBytes } from '../../serde/records/pipeline'
+import { type QBlock, type RowSource, sourceBytes } from '../../serde/records/pipeline'
 import { qRowsFormat } from '../../serde/records/published'
 import type { OutputRecord, StageContext } from '../stage'
 
@@ -23,7 +23,7 @@ export function qRecords(block: QBlock, q: Matrix, { settings, partition, schema
     }
     const ownKey = settings.qPerRow && (sources[0].key?.length ?? 0) <= MAX_KEY_BYTES
     const key = ownKey ? sources[0].key : `${rows.window}/${partition}/${rows.firstRow}`
-    records.push({ channel: 'q', partition, key, value: qRowsFormat.write(rows, schemaIds, tallBytes(rows)) })
+    records.push({ channel: 'q', partition, key, value: qRowsFormat.write(rows, schemaIds) })
     start = end
   }
   return records

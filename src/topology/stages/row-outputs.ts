@@ -74,7 +74,7 @@ export function rowScorer({ settings, partition, schemaIds }: StageContext): Row
         channel,
         partition,
         key: `${offset}/${some[0].index}`,
-        value: scoresFormat.write({ partition, offset, key, scores: some }, schemaIds, 128 * some.length),
+        value: scoresFormat.write({ partition, offset, key, scores: some }, schemaIds),
       }))
     return { outputs: [...toRecords('scores', scores), ...toRecords('alarms', alarms)], alarms: alarms.length }
   }

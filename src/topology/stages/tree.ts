@@ -1,3 +1,4 @@
+import { releaseAll } from '../../kernels/matrix'
 import { NO_STATE, type StageState } from '../../serde/records/checkpoint'
 import { type RBlock, levelEndFormat, rBlockFormat } from '../../serde/records/pipeline'
 import type { LogRecord } from '../../serde/rows/decoder'
@@ -86,12 +87,11 @@ async function mergeStack(children: readonly RBlock[], last: boolean, context: S
     const factor = { matrices: [slice], parent: nodeName(node), blocks: 0, rowsBefore: 0 }
     return factorRecord(partition, { group, name: nodeName(children[i]) }, factor)
   })
-  if (last && index === 0) return [...factors, rBlockRecord('tree-tops', node)]
-  const end = {
-    channel: 'tree',
-    partition,
-    key: null,
-    value: levelEndFormat.encode({ window, level: node.level }),
-  } as const
-  return [...factors, rBlockRecord('tree', node), ...(last ? [end] : [])]
+  const isTop = last && index === 0
+  const outputs = [...factors, rBlockRecord(isTop ? 'tree-tops' : 'tree', node)]
+  if (last && !isTop)
+    outputs.push({ channel: 'tree', partition, key: null, value: levelEndFormat.encode({ window, level: node.level }) })
+  // The slices all lie in one buffer.
+  releaseAll([...[summary, ...summaries].map(({ matrix }) => matrix), ...slices.slice(0, 1)])
+  return outputs
 }

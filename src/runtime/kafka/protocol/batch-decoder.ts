@@ -20,6 +20,19 @@ export class UnreadableBatchError extends TsqrError {
   override readonly name = 'UnreadableBatchError'
 }
 
+/** The size of the largest batch that begins in these bytes. */
+export function largestBatch(batches: Buffer): number {
+  let largest = 0
+  for (let at = 0; at + Field.magic < batches.length; at = endOf(batches, at)) {
+    largest = Math.max(largest, endOf(batches, at) - at)
+  }
+  return largest
+}
+
+function endOf(batches: Buffer, start: number): number {
+  return start + Field.leaderEpoch + batches.readUInt32BE(start + Field.length)
+}
+
 /** The committed records at or after an offset, and where to fetch next. */
 export function decodeBatches(data: PartitionData, from: number): { records: LogRecord[]; nextOffset: number } {
   const { batches } = data
@@ -29,7 +42,7 @@ export function decodeBatches(data: PartitionData, from: number): { records: Log
   let decodedBytes = 0
   try {
     for (let at = 0; at + Field.magic < batches.length && decodedBytes < ENOUGH_BYTES;) {
-      const end = at + Field.leaderEpoch + batches.readUInt32BE(at + Field.length)
+      const end = endOf(batches, at)
       if (end > batches.length) break
       const batch = batches.subarray(at, end)
       verify(batch)

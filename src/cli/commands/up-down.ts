@@ -1,4 +1,4 @@
-import { defaultHome, keepServicesUp, stopServices } from '../../runtime/embedded'
+import { load } from '../../runtime/job/services'
 import type { Command } from '../command'
 import { count } from '../format'
 
@@ -8,6 +8,7 @@ export const up: Command = {
   flags: ['home', 'json', 'verbose'],
   examples: ['', '--json'],
   async run({ options, terminal }) {
+    const { defaultHome, keepServicesUp } = load.embedded()
     const { brokers, redis } = await keepServicesUp({
       home: options.home ?? defaultHome(process.env),
       logger: terminal,
@@ -24,6 +25,7 @@ export const down: Command = {
   flags: ['home', 'verbose'],
   examples: [''],
   async run({ options, terminal }) {
+    const { defaultHome, stopServices } = load.embedded()
     const outcome = await stopServices({ home: options.home ?? defaultHome(process.env), logger: terminal })
     if (outcome.status === 'in-use')
       terminal.info(`Kafka and Redis are in use by ${count(outcome.users, 'command')}, and will stop with the last.`)

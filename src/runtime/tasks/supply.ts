@@ -1,0 +1,80 @@
+import type { Fetched, TopicPartition } from '../log'
+import type { Environment } from './environment'
+import type { Stride } from './stride'
+
+const POLL_MS = 2000
+/** For each partition: enough for a transaction, the unfinished block before it, and what is fetched ahead. */
+const MOST_KEPT = 6
+
+interface Kept {
+  readonly from: number
+  readonly arrival: Promise<Fetched>
+  fetched?: Fetched
+}
+
+/**
+ * Fetches for one task, through all its restarts. After a failure it keeps what it fetches until a checkpoint is past
+ * that, so the next failure costs the computing again but not the reading. Committed records never change.
+ */
+export class Supply {
+  private readonly kept = new Map<string, Kept[]>()
+
+  constructor(
+    private readonly environment: Environment,
+    private readonly stride: Stride,
+    /** Ends the fetches that outlive an attempt. */
+    private readonly stop: AbortSignal,
+  ) {}
+
+  async fetch(at: TopicPartition, offset: number, attempt: AbortSignal): Promise<Fetched> {
+    const covers = ({ from, fetched }: Kept): boolean => from <= offset && offset < (fetched?.nextOffset ?? from + 1)
+    const kept = this.keptOf(at).find(covers) ?? (this.stride.wary ? this.keep(at, offset) : null)
+    if (kept === null) return this.read(at, offset, attempt)
+    return portion(await kept.arrival, offset, this.stride.transactionBytes / 4)
+  }
+
+  /** No restart will read before this offset, and the stage is done with the records there. */
+  forget(at: TopicPartition, beforeOffset: number): void {
+    const isPast = ({ fetched }: Kept): boolean => fetched !== undefined && fetched.nextOffset <= beforeOffset
+    for (const kept of this.keptOf(at).filter(isPast)) {
+      this.drop(at, kept)
+      kept.fetched?.release?.()
+    }
+  }
+
+  private read(at: TopicPartition, offset: number, signal: AbortSignal): Promise<Fetched> {
+    const { log, tuning } = this.environment
+    return log.fetch(at, offset, { maxBytes: tuning.fetchBytes, maxWaitMs: POLL_MS, signal })
+  }
+
+  private keep(at: TopicPartition, from: number): Kept {
+    const kept: Kept = { from, arrival: this.read(at, from, this.stop) }
+    this.kept.set(keyOf(at), [...this.keptOf(at), kept].slice(-MOST_KEPT))
+    kept.arrival.then(
+      (fetched) => (fetched.nextOffset > from ? (kept.fetched = fetched) : this.drop(at, kept)),
+      () => this.drop(at, kept),
+    )
+    return kept
+  }
+
+  private drop(at: TopicPartition, kept: Kept): void {
+    const others = this.keptOf(at).filter((other) => other !== kept)
+    this.kept.set(keyOf(at), others)
+  }
+
+  private keptOf(at: TopicPartition): readonly Kept[] {
+    return this.kept.get(keyOf(at)) ?? []
+  }
+}
+
+/** At least one record from `offset` on, if there is any, and about this many bytes of them. */
+function portion({ records, nextOffset, stableEnd }: Fetched, offset: number, bytes: number): Fetched {
+  const unread = records.filter((record) => record.offset >= offset)
+  let count = 0
+  for (let room = bytes; count < unread.length && room > 0; count++) room -= unread[count].value?.length ?? 1
+  return { records: unread.slice(0, count), nextOffset: unread.at(count)?.offset ?? nextOffset, stableEnd }
+}
+
+function keyOf({ topic, partition }: TopicPartition): string {
+  return `${topic}/${partition}`
+}
