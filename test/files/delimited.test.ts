@@ -229,3 +229,10 @@ describe('a refusal names the cause', () => {
 
   test('a file that is not there', () => expect(readPath(freshPath())).rejects.toMatchObject(refusal(/no such file/)))
 })
+
+test('lines so long that the first few span several reads are all seen whole', async () => {
+  const row = (i) => Array.from({ length: 5000 }, (_, j) => Math.sin(5000 * i + j + 1))
+  const names = row(0).map((_, j) => `s${j}`)
+  const table = await read(`${names.join(';')}\n${lines(30, (i) => row(i).join(';'))}`, {}, 10)
+  expect([table.columns, table.rows.length, table.rows[29]]).toEqual([names, 30, row(29)])
+})

@@ -47,14 +47,16 @@ test('however long the backlog, a transaction holds a few blocks', async () => {
   expect(Math.max(...sizes)).toBeLessThan(4e6)
 })
 
-test('a paced write waits until its reader has fetched the backlog', async () => {
+test('a paced write waits until its reader has fetched the backlog, however long that takes', async () => {
   const timers = []
   log = new LocalLog({ nowMs: () => 0, after: (_, call) => (timers.push(call), () => {}) })
   await log.ensureTopics([{ name: at.topic, partitions: 1, retentionMs: null }])
-  log.pace(at.topic)
+  log.pace(at.topic, 'steady')
   await log.append([{ ...at, key: null, value: Buffer.alloc(20e6) }])
   const second = log.append([{ ...at, key: null, value: Buffer.alloc(1) }])
-  await until(() => timers.length > 0)
+  await until(() => timers.length === 1)
+  timers[0]()
+  await until(() => timers.length === 2)
   expect((await log.extent(at)).end).toBe(1)
   await log.fetch(at, 0, { maxBytes: 1, maxWaitMs: 0 })
   await second

@@ -119,6 +119,7 @@ describe('after an outage longer than the idle timeout', () => {
     const panes = new Panes({ windowMs: 1000, hopMs: null })
     const policy = sealWhenIdle({ idleMs: 3000, graceMs: 0, partition: 0 }, panes, job)
     return async function timeOfSeal() {
+      own.lastRowAtMs = clock.nowMs
       for (let verdict; (verdict = await policy(own, -Infinity)).through === null;) clock.nowMs += verdict.askAgainInMs
       return clock.nowMs
     }
@@ -129,7 +130,9 @@ describe('after an outage longer than the idle timeout', () => {
     expect(await outage(() => delays.shift() ?? 0)()).toBe(3000 + 20_000 + 3000)
   })
 
-  test('a broker that stays slow delays the seal only once', async () => {
-    expect(await outage(() => 2000)()).toBe(3000 + 2000 + 3000 + 2000)
+  test('a broker that stays slow delays the seal once for each silence', async () => {
+    const timeOfSeal = outage(() => 2000)
+    const silenceMs = 3000 + 2000 + 3000 + 2000
+    expect([await timeOfSeal(), await timeOfSeal()]).toEqual([silenceMs, 2 * silenceMs])
   })
 })

@@ -9,6 +9,8 @@ const MEMORY_BYTES_PER_TOPIC = 64 << 20
 /** How long a paced write waits for a reader that may be busy with another partition. */
 const PACE_WAIT_MS = 200
 
+type Reader = 'steady' | 'in-turn'
+
 interface Topic {
   readonly allowance: Allowance
   readonly partitions: StoredPartition[]
@@ -18,7 +20,7 @@ interface Topic {
 export class LocalLog implements Log {
   private readonly topics = new Map<string, Topic>()
   private readonly limits = new Map<string, number>()
-  private readonly paced = new Set<string>()
+  private readonly paced = new Map<string, Reader>()
   private readonly waiting = new Map<StoredPartition, Set<() => void>>()
   private appended: Promise<void> = Promise.resolve()
 
@@ -29,9 +31,12 @@ export class LocalLog implements Log {
     this.limits.set(topic, records)
   }
 
-  /** Has writes to a topic wait for its reader to catch up, which keeps them off the disk. */
-  pace(topic: string): void {
-    this.paced.add(topic)
+  /**
+   * Has writes to a topic wait for its reader to catch up, which keeps them off the disk. A reader that takes the
+   * partitions in turn is waited for only while it gets on with this one.
+   */
+  pace(topic: string, reader: Reader): void {
+    this.paced.set(topic, reader)
   }
 
   ensureTopics(specs: readonly TopicSpec[]): Promise<void> {
@@ -47,6 +52,7 @@ export class LocalLog implements Log {
     for (const name of names) {
       for (const partition of this.topics.get(name)?.partitions ?? []) partition.trim(Infinity)
       this.topics.delete(name)
+      this.paced.delete(name)
     }
     return Promise.resolve()
   }
@@ -140,7 +146,8 @@ export class LocalLog implements Log {
   private async awaitReader(at: TopicPartition): Promise<void> {
     const partition = this.find(at)
     const share = MEMORY_BYTES_PER_TOPIC / 4 / (this.topics.get(at.topic)?.partitions.length ?? 1)
-    for (let before = Infinity; partition.unreadBytes > share && partition.unreadBytes < before;) {
+    for (let before = Infinity; partition.unreadBytes > share;) {
+      if (this.paced.get(at.topic) !== 'steady' && partition.unreadBytes >= before) return
       before = partition.unreadBytes
       await this.waitFor(partition, PACE_WAIT_MS, undefined)
     }

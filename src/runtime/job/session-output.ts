@@ -82,9 +82,9 @@ export class SessionOutput {
 /** In-process, writers wait for their readers, which keeps input and Q off the disk. Nobody can come back for output. */
 function boundLocalLog({ run, services: { log }, options, live, verifyWith }: OutputSetup): void {
   if (!(log instanceof LocalLog)) return
-  log.pace(run.topic('rows'))
+  log.pace(run.topic('rows'), 'steady')
   if (options.out === undefined && verifyWith === null) log.keepLast(run.topic('q'), 0)
-  else log.pace(run.topic('q'))
+  else log.pace(run.topic('q'), 'in-turn')
   if (live)
     for (const channel of ['results', 'scores', 'alarms'] as const) log.keepLast(run.topic(channel), KEPT_RECORDS)
 }

@@ -48,7 +48,7 @@ export async function firstLines(text: TextInput): Promise<Buffer> {
     while (lines.length < 2 * MOST_LINES && cursor.offset < MAX_LINE_BYTES && (await cursor.fill())) {
       const end = cursor.lineEnd(cursor.at)
       const line = cursor.bytes.subarray(cursor.at, end)
-      lines.push(line, Buffer.of(LF))
+      lines.push(Buffer.from(line), Buffer.of(LF))
       cursor.passLineEnd(end)
       // Prose and comments do not count, so that a long preamble cannot fill the sample.
       const start = line.toString('latin1', 0, 200)

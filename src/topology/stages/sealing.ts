@@ -111,6 +111,7 @@ export function sealWhenIdle(
     const untilIdleMs = Math.max(own.lastRowAtMs, watchingSinceMs) + idleMs - job.nowMs()
     if (untilIdleMs > 0) {
       proposal = null
+      if (own.lastRowAtMs > watchingSinceMs) wasSlow = false
       return wait(untilIdleMs)
     }
     const askedAtMs = job.nowMs()
