@@ -19,8 +19,8 @@
 // How many columns a loop handles at once, against four others.
 #define TILE (REGISTERS / 8)
 
-// Addresses that the next slab or band will read and write. Loops prefetch them at an even pace, `step` bytes a turn, so that
-// memory works while we compute.
+// Addresses that the next slab or band will read and write. Loops prefetch them at an even pace, `step` bytes a turn,
+// so that memory works while we compute.
 typedef struct {
   uintptr_t read, write, step;
 } Ahead;

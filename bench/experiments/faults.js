@@ -5,14 +5,14 @@ const { CRASH_PENALTY } = require('./paper')
 
 const COLUMNS = 10
 const BYTES = 768e6
-const WARM_UP_BYTES = 100e6
 const PROBABILITIES = { 0: 0, '1/32': 1 / 32, '1/16': 1 / 16, '1/8': 1 / 8 }
 /** In default blocks. A task of the paper has 79 MB. */
 const BLOCK_SIZES = [1, 8]
 
 async function measure({ runs, scale, cluster }) {
-  await cluster.warmUp(new TestMatrix(COLUMNS, Math.min(WARM_UP_BYTES, BYTES * scale)))
   return cluster.withPacked(new TestMatrix(COLUMNS, BYTES * scale), async (input) => {
+    // The broker's JVM needs this long to compile its way through transactions and fencing.
+    for (const probability of [1 / 8, 0, 1 / 8]) await cluster.factor(input, {}, { crashes: { probability, seed: 0 } })
     const series = []
     for (const blockRows of BLOCK_SIZES.map((times) => times * input.matrix.blockRows)) {
       const contenders = Object.entries(PROBABILITIES).map(([name, probability]) => [
@@ -77,4 +77,4 @@ function chart(data) {
   return { title: 'Extra run time against the probability of a crash', panels: [panel] }
 }
 
-module.exports = { needsKafka: true, runs: 3, measure, describe, chart }
+module.exports = { needsKafka: true, measure, describe, chart }
