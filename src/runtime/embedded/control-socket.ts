@@ -52,6 +52,8 @@ export function send(socket: Socket, message: Request | StartReply | StopOutcome
 
 /** The peer's one message, or undefined if it hangs up first or sends something else. */
 export function receive(socket: Socket): Promise<unknown> {
+  // A supervisor that was dying as we dialled may have hung up already.
+  if (socket.destroyed) return Promise.resolve(undefined)
   return new Promise((done) => {
     let text = ''
     socket.once('close', () => done(undefined))
