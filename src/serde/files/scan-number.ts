@@ -23,7 +23,34 @@ export function scanNumber(bytes: Uint8Array, at: number, mark: number, out: Flo
   // Signs come at random, so a branch on them would be mispredicted half the time.
   const minus = Number(bytes[at] === MINUS)
   const sign = 1 - 2 * minus
-  at += minus | Number(bytes[at] === PLUS)
+  const start = at + (minus | Number(bytes[at] === PLUS))
+  // Most numbers are short enough for integer arithmetic, in a function small enough to be inlined.
+  let whole = 0
+  let fraction = 0
+  let places = 0
+  let digit = bytes[(at = start)] - ZERO
+  for (; digit >>> 0 < 10; digit = bytes[++at] - ZERO) whole = (Math.imul(whole, 10) + digit) | 0
+  const wholeDigits = at - start
+  if (digit === mark - ZERO) {
+    digit = bytes[++at] - ZERO
+    for (; digit >>> 0 < 10; digit = bytes[++at] - ZERO, places++) fraction = (Math.imul(fraction, 10) + digit) | 0
+  }
+  const digits = wholeDigits + places
+  if (wholeDigits > 9 || places > 9 || digits > 15 || digits === 0 || (bytes[at] | 32) === LOWER_E)
+    return scanAnyNumber(bytes, start, mark, sign, out, index)
+  out[index] = (sign * (whole * EXACT_POWERS[places] + fraction)) / EXACT_POWERS[places]
+  return at
+}
+
+/** The same, from after the sign. */
+function scanAnyNumber(
+  bytes: Uint8Array,
+  at: number,
+  mark: number,
+  sign: number,
+  out: Float64Array,
+  index: number,
+): number {
   const start = at
   // The digits are head × 10^tailDigits + tail, each part exact.
   let head = 0
