@@ -1,4 +1,4 @@
-// The kernels against LAPACK, one call at a time. Needs dist/.  Usage: node bench/kernels PYTHON
+// The kernels against LAPACK, one call at a time.
 // Our times are those of the public interface: row-major input, results from the pool, and the trip to a worker thread.
 const { spawn } = require('node:child_process')
 const { once } = require('node:events')

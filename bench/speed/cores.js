@@ -1,20 +1,11 @@
-const fs = require('node:fs')
 const { availableKernels } = require('../../dist/kernels')
 const { size, widthTable } = require('../support/format')
 const { TestMatrix } = require('../support/matrix')
+const { allowedCores } = require('../support/processes')
 const { byWidth, race } = require('../support/race')
 const { npyRunners } = require('./npy')
 
 const BYTES = 800e6
-
-/** In a container, these need not begin at 0. */
-function allowedCores() {
-  const [, list] = /^Cpus_allowed_list:\s*(\S+)/m.exec(fs.readFileSync('/proc/self/status', 'utf8'))
-  return list.split(',').flatMap((span) => {
-    const [first, last = first] = span.split('-').map(Number)
-    return Array.from({ length: last - first + 1 }, (_, i) => first + i)
-  })
-}
 
 function measure({ widths, runs, scale, folder }) {
   const cores = allowedCores()

@@ -1,6 +1,7 @@
 const { benchKernels } = require('../kernels')
 const { figure, widthTable } = require('../support/format')
 const { python } = require('../support/install')
+const { onOneCore } = require('../support/processes')
 
 const variantsOf = ({ geometricMean }) => Object.keys(geometricMean)
 
@@ -28,7 +29,10 @@ function target(work, size, part, mean, least) {
 }
 
 module.exports = {
-  measure: async ({ widths, runs }) => benchKernels(await python(), { widths, runs }),
+  measure: async ({ widths, runs }) => {
+    const interpreter = await python()
+    return onOneCore(() => benchKernels(interpreter, { widths, runs }))
+  },
   describe: ({ blockQr, rOnly }) =>
     `${describePart('Q and R of a 1 MB block', blockQr)}\n\n${describePart('R of 400 MB', rOnly)}`,
   targets: ({ blockQr, rOnly }) => [

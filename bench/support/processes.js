@@ -1,5 +1,6 @@
-const { spawn } = require('node:child_process')
+const { execFileSync, spawn } = require('node:child_process')
 const { once } = require('node:events')
+const fs = require('node:fs')
 const { createInterface } = require('node:readline')
 
 const KEPT_ERROR_CHARACTERS = 4000
@@ -72,4 +73,21 @@ async function serve(answer) {
   }
 }
 
-module.exports = { runProcess, serve, start, startServer }
+/** In a container, these need not begin at 0. */
+function allowedCores() {
+  const [, list] = /^Cpus_allowed_list:\s*(\S+)/m.exec(fs.readFileSync('/proc/self/status', 'utf8'))
+  return list.split(',').flatMap((span) => {
+    const [first, last = first] = span.split('-').map(Number)
+    return Array.from({ length: last - first + 1 }, (_, i) => first + i)
+  })
+}
+
+/** Holds this process, and those that it starts, to one core for the length of `work`. */
+async function onOneCore(work) {
+  const cores = allowedCores()
+  const holdTo = (list) => execFileSync('taskset', ['--all-tasks', '--cpu-list', '--pid', `${list}`, `${process.pid}`])
+  holdTo(cores.slice(0, 1))
+  return work().finally(() => holdTo(cores))
+}
+
+module.exports = { allowedCores, onOneCore, runProcess, serve, start, startServer }
