@@ -5,6 +5,8 @@ import type { Stride } from './stride'
 const POLL_MS = 2000
 /** For each partition: enough for a transaction, the unfinished block before it, and what is fetched ahead. */
 const MOST_KEPT = 6
+/** A task takes a portion whole, so portions must be small for a transaction to end near its size. */
+const PORTIONS_PER_TRANSACTION = 4
 
 interface Kept {
   readonly from: number
@@ -30,7 +32,7 @@ export class Supply {
     const covers = ({ from, fetched }: Kept): boolean => from <= offset && offset < (fetched?.nextOffset ?? from + 1)
     const kept = this.keptOf(at).find(covers) ?? (this.stride.wary ? this.keep(at, offset) : null)
     if (kept === null) return this.read(at, offset, attempt)
-    return portion(await kept.arrival, offset, this.stride.transactionBytes / 4)
+    return portion(await kept.arrival, offset, this.stride.transactionBytes / PORTIONS_PER_TRANSACTION)
   }
 
   /** No restart will read before this offset, and the stage is done with the records there. */
