@@ -97,8 +97,9 @@ function leaseOf({ buffer }: ArrayBufferView): Lease | undefined {
   return lease
 }
 
-function takeMargins({ buffer, byteOffset, byteLength }: Buffer, before: number, after: number): boolean {
-  const lease = leases.get(buffer)
+function takeMargins(body: Buffer, before: number, after: number): boolean {
+  const { buffer, byteOffset, byteLength } = body
+  const lease = leaseOf(body)
   if (lease?.framable !== byteLength || byteOffset !== MARGIN_BYTES) return false
   if (before > byteOffset || byteOffset + byteLength + after > buffer.byteLength) return false
   lease.framable = null
