@@ -6,6 +6,10 @@ export interface TopicPartition {
   readonly partition: number
 }
 
+export function keyOf({ topic, partition }: TopicPartition): string {
+  return `${topic}/${partition}`
+}
+
 /**
  * A record to write. The log stamps it with the wall clock. On Kafka, its key and value stay under 1,000,000 bytes.
  * The caller may release the value once the write has settled, so a log that keeps the buffer must retain it.

@@ -14,10 +14,6 @@ export const QUICK_LANE = 'quick'
 /** When leaders keep proving wrong for this long, another broker is asked. */
 const DOUBT_MS = 2000
 
-export function keyOf({ topic, partition }: TopicPartition): string {
-  return `${topic}/${partition}`
-}
-
 /** Knows the brokers and which of them leads what, and holds the connections. It retries nothing. */
 export class Cluster {
   private readonly connections = new Map<string, Connection>()

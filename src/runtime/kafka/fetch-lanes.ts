@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { type Cluster, keyOf } from './cluster'
+import { keyOf } from '../log'
+import type { Cluster } from './cluster'
 import type { Address } from './protocol/connection'
 import { fetchRequest, type PartitionData, type Wanted } from './protocol/fetch'
 import { PassingFault } from './retry'

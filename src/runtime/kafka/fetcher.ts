@@ -1,6 +1,6 @@
 import { POOLED_BYTES, release } from '../../kernels/memory'
-import { type Fetched, type FetchOptions, OffsetGoneError, type TopicPartition } from '../log'
-import { type Cluster, keyOf } from './cluster'
+import { type Fetched, type FetchOptions, OffsetGoneError, type TopicPartition, keyOf } from '../log'
+import type { Cluster } from './cluster'
 import { FetchLanes, type Polled } from './fetch-lanes'
 import { LEADER_LAG_MS, startOffset } from './offsets'
 import { decodeBatches, largestBatch } from './protocol/batch-decoder'

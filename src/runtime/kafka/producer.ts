@@ -1,6 +1,6 @@
 import { TsqrError } from '../../errors'
-import { FencedError, type OutgoingRecord, type TopicPartition } from '../log'
-import { type Cluster, keyOf } from './cluster'
+import { FencedError, type OutgoingRecord, type TopicPartition, keyOf } from '../log'
+import type { Cluster } from './cluster'
 import { type EncodedBatch, encodeBatches } from './protocol/batch-encoder'
 import { type Address, formatAddress } from './protocol/connection'
 import { Code, faultOf } from './protocol/error-codes'

@@ -1,4 +1,4 @@
-import type { Fetched, TopicPartition } from '../log'
+import { type Fetched, type TopicPartition, keyOf } from '../log'
 import type { Environment } from './environment'
 import type { Stride } from './stride'
 
@@ -75,8 +75,4 @@ function portion({ records, nextOffset, stableEnd }: Fetched, offset: number, by
   let count = 0
   for (let room = bytes; count < unread.length && room > 0; count++) room -= unread[count].value?.length ?? 1
   return { records: unread.slice(0, count), nextOffset: unread.at(count)?.offset ?? nextOffset, stableEnd }
-}
-
-function keyOf({ topic, partition }: TopicPartition): string {
-  return `${topic}/${partition}`
 }

@@ -1,5 +1,5 @@
 import type { Position } from '../../serde/records/checkpoint'
-import type { TopicPartition } from '../log'
+import { type TopicPartition, keyOf } from '../log'
 import type { Environment, TaskId } from './environment'
 
 /** Reclaims what one task is done with. Nothing between stages expires, so this is the only way that it goes. */
@@ -52,7 +52,7 @@ export class Sweeper {
   }
 
   private async trim(at: TopicPartition, beforeOffset: number): Promise<void> {
-    const key = `${at.topic}/${at.partition}`
+    const key = keyOf(at)
     if (beforeOffset <= (this.trimmedTo.get(key) ?? 0)) return
     await this.environment.log.trim(at, beforeOffset)
     this.trimmedTo.set(key, beforeOffset)
