@@ -12,6 +12,8 @@ import { partitionCount } from './topics'
 const HEARTBEAT_MS = 1000
 const REPORT_EVERY_MS = 2000
 const LEAVE_TIMEOUT_MS = 2000
+/** A settled group gives a member's tasks to another only once it has joined again, or been silent for a whole session. */
+const OWNERSHIP_HOLDS_MS = 250
 
 interface Context {
   readonly cluster: Cluster
@@ -40,6 +42,8 @@ export class GroupMember implements Membership {
   private sharedOut: number | null = null
   private watchingTopic = false
   private reportedAt = -Infinity
+  /** When the question was sent by which the coordinator last confirmed its share. */
+  private confirmedAt = -Infinity
   private leaving: Promise<void> | undefined
 
   constructor(
@@ -60,8 +64,12 @@ export class GroupMember implements Membership {
     return retrying(async () => {
       if (this.hasLeft() || !this.share?.includes(partition)) return false
       const { generation } = this
-      if (generation !== null) await this.heartbeat(generation)
-      if (generation === null || generation !== this.generation) throw this.rebalancing()
+      if (generation === null) throw this.rebalancing()
+      const askedAt = performance.now()
+      if (askedAt - this.confirmedAt < OWNERSHIP_HOLDS_MS) return true
+      await this.heartbeat(generation)
+      if (generation !== this.generation) throw this.rebalancing()
+      this.confirmedAt = askedAt
       return true
     })
   }
