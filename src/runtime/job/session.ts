@@ -122,7 +122,7 @@ export class Session {
         ? 512 << 10
         : Math.max(1 << 20, Math.min(4 << 20, Math.floor(FETCH_BUDGET_BYTES / (2 * partitions)))),
       messageBytes: inProcess ? Infinity : MAX_VALUE_BYTES,
-      checkpointMs: stops === null ? 1000 : inProcess ? 5 : 20,
+      checkpointMs: inProcess && stops !== null ? 5 : 1000,
       sweepMs: inProcess ? 20 : 2000,
       cacheWaitMs: inProcess ? 0 : 450,
     }

@@ -42,7 +42,8 @@ export class Task {
   private sweptCommits = -1
   private committing: Promise<void> | null = null
   private sweeping: Promise<void> | null = null
-  private dirtySinceMs: number | null = null
+  /** Null while all progress is committed, or being so. */
+  private commitByMs: number | null = null
   private nextSweepMs: number
   private nextOvertakenPollMs: number
   private asleep = false
@@ -68,7 +69,7 @@ export class Task {
     try {
       while (!stop.aborted && this.failure === null) await this.step()
       await this.committing
-      if (this.dirtySinceMs !== null && !this.failure) await this.commit()
+      if (this.commitByMs !== null && !this.failure) await this.commit()
       await this.sweeping
       if (!this.failure) await this.sweep()
       if (this.failure) throw this.failure.error
@@ -80,8 +81,20 @@ export class Task {
     }
   }
 
+  /** It waits, with no output in hand or on its way. */
+  get idle(): boolean {
+    return this.asleep && this.outbox.size === 0 && this.committing === null && this.failure === null
+  }
+
   get resting(): boolean {
-    return this.asleep && this.dirtySinceMs === null && this.committing === null && this.failure === null
+    return this.idle && this.commitByMs === null
+  }
+
+  /** Progress that has led to no output is committed now, and not when its time is up. */
+  hurry(): void {
+    if (this.commitByMs === null) return
+    this.commitByMs = -Infinity
+    this.bell.ring()
   }
 
   /** Whether anything that has been written so far still awaits this task. */
@@ -103,7 +116,7 @@ export class Task {
   }
 
   private async step(): Promise<void> {
-    const { clock, tuning } = this.setup.environment
+    const { clock } = this.setup.environment
     const [activity, outputs] = [this.activity, this.outbox.size]
     for (const source of this.stage.sources()) await this.offer(this.feedOf(source))
     let sleepMs = LONGEST_SLEEP_MS
@@ -115,10 +128,10 @@ export class Task {
     }
 
     const nowMs = clock.nowMs()
-    if (this.dirtySinceMs !== null && this.committing === null && this.failure === null) {
+    if (this.commitByMs !== null && this.committing === null && this.failure === null) {
       // A transaction costs as much as a block, so it is filled while there is input at hand.
       const isFilling = this.activity > activity && this.hasRoom()
-      const dueInMs = this.outbox.size > 0 && !isFilling ? 0 : this.dirtySinceMs + tuning.checkpointMs - nowMs
+      const dueInMs = this.outbox.size > 0 && !isFilling ? 0 : this.commitByMs - nowMs
       if (dueInMs <= 0) this.committing = this.commit()
       else sleepMs = Math.min(sleepMs, dueInMs)
     }
@@ -158,7 +171,8 @@ export class Task {
 
   private noteProgress(): void {
     this.activity++
-    this.dirtySinceMs ??= this.setup.environment.clock.nowMs()
+    const { clock, tuning } = this.setup.environment
+    this.commitByMs ??= clock.nowMs() + tuning.checkpointMs
   }
 
   private feedOf(source: Source): Feed {
@@ -190,7 +204,7 @@ export class Task {
 
   private async commit(): Promise<void> {
     const checkpoint = { positions: this.positions(), ...this.stage.state() }
-    this.dirtySinceMs = null
+    this.commitByMs = null
     try {
       await this.outbox.commit(this.setup.writer, checkpoint, (records) => {
         this.committed = checkpoint

@@ -5,6 +5,7 @@ import type { Membership } from '../log'
 import { Board } from './board'
 import type { Environment } from './environment'
 import { Slot } from './slot'
+import type { Task } from './task'
 
 const SETTLE_POLL_MS = 15
 const SHARING_PATIENCE_MS = 120_000
@@ -127,13 +128,15 @@ export class Workers {
     if (bounds === null || bounds.stops() === null) return false
     const expected = this.stages.reduce((sum, { tasks }) => sum + (tasks === 'single' ? 1 : bounds.partitions), 0)
     this.refuseToShare(expected)
-    const restingTasks = (): NonNullable<Slot['task']>[] =>
-      [...this.held.values()].flatMap(({ slot: { task } }) => (task?.resting ? [task] : []))
-    const tasks = restingTasks()
+    const idleTasks = (): Task[] => [...this.held.values()].flatMap(({ slot: { task } }) => (task?.idle ? [task] : []))
+    const tasks = idleTasks()
     if (tasks.length < expected) return false
+    // A checkpoint is all that is left to do, and other tasks may be waiting to see it.
+    for (const task of tasks) task.hurry()
+    if (!tasks.every((task) => task.resting)) return false
     const activity = tasks.map((task) => task.activity)
     const work = await Promise.all(tasks.map((task) => task.hasWork().catch(unlessUnavailable)))
-    const still = restingTasks()
+    const still = idleTasks()
     return !work.includes(true) && tasks.every((task, i) => task === still[i] && task.activity === activity[i])
   }
 }
