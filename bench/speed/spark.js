@@ -35,7 +35,7 @@ async function startSpark(folder) {
 async function checkQ({ log }, topic, matrix, r) {
   let records = 0
   for (let partition = 0; partition < PARTITIONS; partition++) {
-    records += (await log.extent({ topic, partition })).end
+    records += await log.offsetOf({ topic, partition }, 'end')
     const last = await readLast(log, { topic, partition })
     const q = last && new Float64Array(Uint8Array.from(last.value).buffer)
     check(q === null || matrix.blocks.some((_, b) => matrix.reproduces(b, q, r)), "Spark's QR is not A")

@@ -22,7 +22,10 @@ export class Site {
   show(run: Run, services: Pick<Services, 'log' | 'driver'>, ready: () => boolean, signal: AbortSignal): Registry {
     const status = new SharedRead(() => runStatus(services.log, run), systemClock)
     const metrics = runMetrics(run, async () => ((await status.refresh(SCRAPE_WAIT_MS)) ? status.value : null))
-    const ping = new SharedRead(() => services.log.extent(run.at({ channel: 'results', partition: 0 })), systemClock)
+    const ping = new SharedRead(
+      () => services.log.offsetOf(run.at({ channel: 'results', partition: 0 }), 'end'),
+      systemClock,
+    )
     const whyUnready = async (): Promise<string | null> => {
       await ping.refresh(QUICK_WAIT_MS)
       return ping.problem ?? (ready() ? null : 'Not all of its tasks are running.')

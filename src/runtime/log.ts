@@ -90,7 +90,8 @@ export interface Log {
   deleteTopics(names: readonly string[]): Promise<void>
   /** Never cached. Null if there is no such topic. */
   partitionCount(topic: string): Promise<number | null>
-  extent(at: TopicPartition): Promise<Extent>
+  /** Never behind an earlier answer, even from a new leader. A fetch's `stableEnd` can be. */
+  offsetOf(at: TopicPartition, edge: keyof Extent): Promise<number>
   /** The first offset whose timestamp is at least this, or the stable end. */
   offsetAtTime(at: TopicPartition, timeMs: number): Promise<number>
   /**
@@ -116,7 +117,15 @@ export interface Log {
 }
 
 /** What it takes to read a run's output, and to drop what has been read. */
-export type LogReader = Pick<Log, 'partitionCount' | 'extent' | 'fetch' | 'trim'>
+export type LogReader = Pick<Log, 'partitionCount' | 'offsetOf' | 'fetch' | 'trim'>
+
+export async function extentOf(log: LogReader, at: TopicPartition): Promise<Extent> {
+  // Offsets only rise, so asking in this order keeps them in it.
+  const start = await log.offsetOf(at, 'start')
+  const stableEnd = await log.offsetOf(at, 'stableEnd')
+  const end = await log.offsetOf(at, 'end')
+  return { start, stableEnd, end }
+}
 
 /** Another writer has taken this transactional id, or the transaction timed out. */
 export class FencedError extends TsqrError {

@@ -20,7 +20,7 @@ export function patient(log: LogReader, clock: Clock, logger: Logger, signal: Ab
   }
   return {
     fetch: (...args) => insist(() => log.fetch(...args)),
-    extent: (...args) => insist(() => log.extent(...args)),
+    offsetOf: (...args) => insist(() => log.offsetOf(...args)),
     trim: (...args) => log.trim(...args),
     partitionCount: (...args) => insist(() => log.partitionCount(...args)),
   }

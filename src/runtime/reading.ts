@@ -36,7 +36,7 @@ export class Cursor {
     const { follow } = this.options
     for (let emptyPolls = 0; emptyPolls < MAX_EMPTY_POLLS;) {
       const following = follow?.aborted === false
-      if (!following && this.position >= (this.end ??= (await this.log.extent(this.at)).end)) return null
+      if (!following && this.position >= (this.end ??= await this.log.offsetOf(this.at, 'end'))) return null
       const before = this.position
       const records = await this.fetch(POLL_MS, following ? follow : undefined)
       if (records.length > 0) return records
@@ -67,7 +67,7 @@ export async function* readAll(
   at: TopicPartition,
   options?: CursorOptions,
 ): AsyncGenerator<JoinedRecord[]> {
-  yield* new Cursor(log, at, (await log.extent(at)).start, options).batches()
+  yield* new Cursor(log, at, await log.offsetOf(at, 'start'), options).batches()
 }
 
 const LAST_RECORD_ATTEMPTS = 8
@@ -76,7 +76,9 @@ const LAST_RECORD_ATTEMPTS = 8
 export async function readLast(log: LogReader, at: TopicPartition): Promise<JoinedRecord | null> {
   for (let attempt = 1; ; attempt++) {
     try {
-      const { start, stableEnd } = await log.extent(at)
+      // The start is worth a request only once the search has run into it.
+      const start = attempt === 1 ? 0 : await log.offsetOf(at, 'start')
+      const stableEnd = await log.offsetOf(at, 'stableEnd')
       for (let reach = 4, from = stableEnd; from > start; reach *= 4) {
         from = Math.max(start, stableEnd - reach)
         const cursor = new Cursor(log, at, from)
@@ -86,7 +88,7 @@ export async function readLast(log: LogReader, at: TopicPartition): Promise<Join
       }
       return null
     } catch (error) {
-      // The partition's owner trims it while we read.
+      // The partition's owner trims it, even while we read.
       if (!(error instanceof OffsetGoneError) || attempt === LAST_RECORD_ATTEMPTS) throw error
     }
   }

@@ -1,6 +1,7 @@
 const { UnavailableError } = require('../../dist/errors')
 const { listRuns } = require('../../dist/runtime/runs')
 const { ROLES } = require('../../dist/topology/topology')
+const { extentOf } = require('../../dist/runtime/log')
 const { startScript } = require('./python')
 const { Worker } = require('./worker')
 
@@ -94,7 +95,7 @@ class Job {
     const { log } = this.servers
     const topic = `${this.run.prefix}.${name}`
     const length = await log.partitionCount(topic)
-    const extents = await Promise.all(Array.from({ length }, (_, partition) => log.extent({ topic, partition })))
+    const extents = await Promise.all(Array.from({ length }, (_, partition) => extentOf(log, { topic, partition })))
     return extents.reduce((sum, { start, end }) => sum + end - start, 0)
   }
 

@@ -1,5 +1,6 @@
 // A job's life through the commands: resume, replay, status, export, dead letters and reset.
 import { Redis } from 'ioredis'
+import { extentOf } from '../../src/runtime/log'
 import { runJob } from '../../src'
 import { freePort } from '../../src/runtime/embedded/ports'
 import { encodeRow } from '../../src/serde/rows'
@@ -133,7 +134,7 @@ test('reset shows first, refuses a live job, and leaves the input', async () => 
   expect((await tsqr('reset', '--job', topic, '--yes')).code).toBe(0)
   await until(async () => (await jobs.log.partitionCount(`tsqr.${topic}.runs`)) === null)
   expect(await jobs.log.partitionCount(`tsqr.${topic}.1.results`)).toBeNull()
-  expect(await jobs.log.extent({ topic, partition: 0 })).toMatchObject({ start: 0, end: 2 })
+  expect(await extentOf(jobs.log, { topic, partition: 0 })).toMatchObject({ start: 0, end: 2 })
 })
 
 test('input that retention removed before it was read is an error, for a resume and for a replay', async () => {
@@ -274,17 +275,17 @@ test('produce --pace holds a row back until its time, and stops when asked', asy
   const { topic } = await topicOf('pace', 1)
   const input = file('paced.csv', 'time,a\n2024-01-01T00:00:00Z,1\n2024-01-02T00:00:00Z,2\n')
   const paced = start(['produce', '--input', input, '--topic', topic, '--time', 'time', '--pace'], jobs.env)
-  await until(async () => (await jobs.log.extent({ topic, partition: 0 })).end > 0)
+  await until(async () => (await jobs.log.offsetOf({ topic, partition: 0 }, 'end')) > 0)
   paced.child.kill('SIGTERM')
   expect(await paced.ended).toMatchObject({ code: 0, stderr: expect.stringMatching(/Sent 1 row /) })
-  expect((await jobs.log.extent({ topic, partition: 0 })).end).toBe(1)
+  expect(await jobs.log.offsetOf({ topic, partition: 0 }, 'end')).toBe(1)
 })
 
 test('produce stops when asked, though its pipe stays open and silent', async () => {
   const { topic } = await topicOf('pipe', 1)
   const piped = start(['produce', '--input', '-', '--topic', topic], jobs.env)
   piped.child.stdin.on('error', () => {}).write(`a,b\n${'1.5,2.5\n'.repeat(500_000)}`)
-  await until(async () => (await jobs.log.extent({ topic, partition: 0 })).end > 0)
+  await until(async () => (await jobs.log.offsetOf({ topic, partition: 0 }, 'end')) > 0)
   piped.child.kill('SIGTERM')
   expect(await piped.ended).toMatchObject({ code: 0, stderr: expect.stringMatching(/Sent [\d,]+ rows/) })
 })

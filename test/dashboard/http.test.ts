@@ -116,7 +116,7 @@ describe('a run with no V', () => {
 
   test('is alive but not ready while its log cannot be read, says so, and recovers', () =>
     afterRun({ input }, async (url, { services }) => {
-      const outage = jest.spyOn(services.log, 'extent').mockRejectedValue(new UnavailableError('No answer.'))
+      const outage = jest.spyOn(services.log, 'offsetOf').mockRejectedValue(new UnavailableError('No answer.'))
       const metrics = await metricsAt(url)
       expect(metrics).toMatchObject({ tsqr_brokers_up: 0, tsqr_rows_total: 2 })
       expect(Object.keys(metrics).join()).not.toContain('tsqr_lag')

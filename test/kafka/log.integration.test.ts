@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto'
 import { CompressionTypes, ConfigResourceTypes } from 'kafkajs'
 import { connectKafka } from '../../src/runtime/kafka'
-import { FencedError, OffsetGoneError } from '../../src/runtime/log'
+import { FencedError, OffsetGoneError, extentOf } from '../../src/runtime/log'
 import { silentLogger } from '../../src/runtime/logger'
 import { testServices } from '../support/services'
 import { newTopic, NOW, readAll, record, stockKafka, texts, unique, until } from './support'
@@ -77,7 +77,7 @@ describe('topics', () => {
     const at = { topic: unique('absent'), partition: 0 }
     const uses = [
       log.fetch(at, 0, NOW),
-      log.extent(at),
+      extentOf(log, at),
       log.fence(unique('id')).then((w) => w.commit([record(at, '')])),
     ]
     for (const { reason } of await Promise.allSettled(uses)) {
@@ -90,7 +90,7 @@ describe('topics', () => {
     const at = await newTopic(log)
     await log.append(['a', 'b', 'c'].map((value) => record(at, value)))
     await log.trim(at, 2)
-    expect(await log.extent(at)).toEqual({ start: 2, stableEnd: 3, end: 3 })
+    expect(await extentOf(log, at)).toEqual({ start: 2, stableEnd: 3, end: 3 })
     expect(texts((await log.fetch(at, 2, NOW)).records)).toEqual(['c'])
     await expect(log.fetch(at, 1, NOW)).rejects.toThrow(OffsetGoneError)
     await expect(log.fetch(at, 9, NOW)).rejects.toThrow(OffsetGoneError)
@@ -99,7 +99,7 @@ describe('topics', () => {
   test('wait for a leader that is behind the offset', async () => {
     const at = await newTopic(log)
     const fetched = log.fetch(at, 1, { ...NOW, maxWaitMs: 60_000 })
-    await log.extent(at)
+    await extentOf(log, at)
     await log.append([record(at, 'a'), record(at, 'b')])
     expect(texts((await fetched).records)).toEqual(['b'])
   })
@@ -165,7 +165,7 @@ describe('writing', () => {
     const id = unique('id')
     await openTransaction(at, [{ value: 'open' }], id)
     await log.append([record(at, 'behind')])
-    expect(await log.extent(at)).toEqual({ start: 0, stableEnd: 0, end: 2 })
+    expect(await extentOf(log, at)).toEqual({ start: 0, stableEnd: 0, end: 2 })
     expect(await log.fetch(at, 0, NOW)).toEqual({ records: [], nextOffset: 0, stableEnd: 0 })
     await log.fence(id)
     const { records, ...position } = await log.fetch(at, 0, NOW)
@@ -192,7 +192,7 @@ describe('reading', () => {
     const kept = await openTransaction(at, [{ value: 'kept' }])
     const inner = await openTransaction(at, [{ value: 'inner' }])
     await inner.abort()
-    await until(async () => (await log.extent(at)).end === 4)
+    await until(async () => (await log.offsetOf(at, 'end')) === 4)
     await kept.commit()
     await outer.abort()
     await log.append([record(at, 'last')])

@@ -4,6 +4,7 @@ import { AclOperationTypes, AclPermissionTypes, AclResourceTypes, ResourcePatter
 import { connectKafka } from '../../src/runtime/kafka'
 import { KEY_PASSPHRASE } from '../support/secure-certificates'
 import { ADMIN, GUEST, startSecureKafka, unsecuredToken } from '../support/secure-kafka'
+import { extentOf } from '../../src/runtime/log'
 import { newTopic, NOW, readAll, record, stockKafka, texts, until } from './support'
 
 const SESSION_LIFETIME_MS = 1500
@@ -103,7 +104,7 @@ test('names the topic, group or transactional id that lacks an ACL', async () =>
     ],
   })
   await stock.disconnect()
-  await until(() => guest.extent(at).catch(() => null))
+  await until(() => extentOf(guest, at).catch(() => null))
   await expectRefusal(guest.fetch(at, 0, NOW), denied(`read topic ${at.topic}`))
   await expectRefusal(guest.trim(at, 0), denied(`delete records of topic ${at.topic}`))
   await expectRefusal(newTopic(guest), denied('create topic topic-\\w+'))

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Kafka, logLevel } from 'kafkajs'
-import type { Log, TopicPartition } from '../../src/runtime/log'
+import { type Log, type TopicPartition, extentOf } from '../../src/runtime/log'
 
 export const unique = (kind: string) => `${kind}-${randomUUID().slice(0, 8)}`
 
@@ -27,7 +27,7 @@ export async function until(condition: () => unknown): Promise<void> {
 
 /** Every committed record, once no transaction is open. */
 export async function readAll(log: Log, at: TopicPartition, maxBytes = 1 << 20) {
-  const { start, end } = await log.extent(at)
+  const { start, end } = await extentOf(log, at)
   const records = []
   for (let offset = start; offset < end;) {
     const fetched = await log.fetch(at, offset, { maxBytes, maxWaitMs: 1000 })

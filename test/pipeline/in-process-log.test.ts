@@ -57,10 +57,10 @@ test('a paced write waits until its reader has fetched the backlog, however long
   await until(() => timers.length === 1)
   timers[0]()
   await until(() => timers.length === 2)
-  expect((await log.extent(at)).end).toBe(1)
+  expect(await log.offsetOf(at, 'end')).toBe(1)
   await log.fetch(at, 0, { maxBytes: 1, maxWaitMs: 0 })
   await second
-  expect((await log.extent(at)).end).toBe(2)
+  expect(await log.offsetOf(at, 'end')).toBe(2)
 })
 
 describe('reading Q window by window', () => {

@@ -1,4 +1,5 @@
 // Whole jobs on real Kafka and Redis.
+import { extentOf } from '../../src/runtime/log'
 import { publishRows, readQ, readResults } from '../../src'
 import { fromRows, toRows } from '../../src/kernels/matrix'
 import { encodeRow } from '../../src/serde/rows'
@@ -92,8 +93,8 @@ test('rows of Q keep their keys, and a run leaves nothing between its stages', a
   })
   expect(records.map(({ key }) => `${key}`)).toEqual(Array.from({ length: 15 }, (_, i) => `pump-${2 * i + 1}`))
   for (const channel of ['q-blocks', 'factors']) {
-    const { start, end } = await jobs.log.extent({ topic: `tsqr.${topic}.1.${channel}`, partition: 0 })
+    const { start, end } = await extentOf(jobs.log, { topic: `tsqr.${topic}.1.${channel}`, partition: 0 })
     expect([channel, start > 0, end - start]).toEqual([channel, true, 0])
   }
-  expect(await jobs.log.extent({ topic, partition: 0 })).toMatchObject({ start: 0, end: 15 })
+  expect(await extentOf(jobs.log, { topic, partition: 0 })).toMatchObject({ start: 0, end: 15 })
 })

@@ -11,7 +11,7 @@ function logOf(machine) {
       }
     },
     partitionCount: (topic) => machine.request(() => broker.topics.get(topic)?.length ?? null),
-    extent: (at) => machine.request(() => broker.partition(at).extent()),
+    offsetOf: (at, edge) => machine.request(() => broker.partition(at).extent()[edge]),
     trim: (at, beforeOffset) => machine.request(() => machine.world.trim(at, beforeOffset)),
     async fetch(at, offset, { maxBytes, maxWaitMs, signal }) {
       await recordsOrTimeout(machine, broker.partition(at), offset, maxWaitMs)

@@ -44,7 +44,10 @@ test('a sweep leaves readers a checkpoint while the newest still lacks its marke
   const { broker } = world
   const at = run.checkpoints('local', 0)
   const partition = broker.partition(at)
-  const log = { extent: async () => partition.extent(), trim: async (_, offset) => broker.trim(at, offset) }
+  const log = {
+    offsetOf: async (_, edge) => partition.extent()[edge],
+    trim: async (_, offset) => broker.trim(at, offset),
+  }
   const sweeper = new Sweeper({ stage: 'local', partition: 0 }, { run, log })
   const write = () => {
     const transaction = { state: 'committed', partitions: new Set() }

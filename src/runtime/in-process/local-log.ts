@@ -61,9 +61,9 @@ export class LocalLog implements Log {
     return Promise.resolve(this.topics.get(topic)?.partitions.length ?? null)
   }
 
-  extent(at: TopicPartition): Promise<Extent> {
+  offsetOf(at: TopicPartition, edge: keyof Extent): Promise<number> {
     const { start, end } = this.find(at)
-    return Promise.resolve({ start, stableEnd: end, end })
+    return Promise.resolve(edge === 'start' ? start : end)
   }
 
   offsetAtTime(): Promise<number> {

@@ -99,7 +99,7 @@ async function spanRead(
   const checkpoint = await readCheckpoint(services.log, source, { stage: 'local', partition })
   const { next: stop, eventTimeMs } = progressOf(source, partition, checkpoint)
   const began = source.startOffset(rows)
-  const { start } = await services.log.extent(source.at(rows))
+  const start = await services.log.offsetOf(source.at(rows), 'start')
   if (start <= began || stop === began) return { start: began, stop }
 
   // What is gone is no later than the first row that is left, or than the last that the run saw.

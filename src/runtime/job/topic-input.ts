@@ -2,7 +2,7 @@
 import { UnavailableError, UsageError } from '../../errors'
 import { type Discovery, type LogRecord, discoverColumns } from '../../serde/rows'
 import { sleep, systemClock } from '../clock'
-import type { Extent, Log } from '../log'
+import { type Extent, type Log, extentOf } from '../log'
 import type { Manifest } from '../run'
 import type { Choices } from './options'
 import type { PlanContext } from './plan'
@@ -31,7 +31,7 @@ export async function extentsOf(log: Log, topic: string): Promise<Extent[]> {
     throw new UsageError(
       `--topic: there is no topic ${topic}. Check its name and --brokers, or make it with tsqr produce.`,
     )
-  return Promise.all(Array.from({ length: partitions }, (_, partition) => log.extent({ topic, partition })))
+  return Promise.all(Array.from({ length: partitions }, (_, partition) => extentOf(log, { topic, partition })))
 }
 
 /** Records from the given offsets on. Where a partition has none there, its last ones serve. */

@@ -6,7 +6,7 @@ import { Coordinator } from './cluster'
 import { Fetcher } from './fetcher'
 import { deleteGroup, groupMembers } from './groups'
 import { GroupMember } from './membership'
-import { extent, offsetAtTime, trim } from './offsets'
+import { offsetAtTime, offsetOf, trim } from './offsets'
 import type { KafkaOptions } from './options'
 import { deleteTopics, ensureTopics, partitionCount } from './topics'
 import { fence } from './writer'
@@ -30,7 +30,7 @@ export async function connectKafka(options: KafkaOptions, logger: Logger): Promi
     ensureTopics: (specs) => ensureTopics(cluster, specs, replication),
     deleteTopics: (names) => deleteTopics(cluster, names),
     partitionCount: (topic) => partitionCount(cluster, topic),
-    extent: (at) => extent(cluster, at),
+    offsetOf: (at, edge) => offsetOf(cluster, at, edge),
     offsetAtTime: (at, timeMs) => offsetAtTime(cluster, at, timeMs),
     fetch: (at, offset, limits) => fetcher.fetch(at, offset, limits),
     trim: (at, beforeOffset) => trim(cluster, at, beforeOffset),

@@ -12,15 +12,9 @@ const TRIM_TIMEOUT_MS = 10_000
 /** How long a new leader may take to reach an offset that the old one had already served. */
 export const LEADER_LAG_MS = 3000
 
-export function extent(cluster: Cluster, at: TopicPartition): Promise<Extent> {
-  return retrying(async () => {
-    const [start, stableEnd, end] = await Promise.all([
-      startOffset(cluster, at),
-      lookUp(cluster, at, LATEST, Isolation.committed),
-      lookUp(cluster, at, LATEST, Isolation.uncommitted),
-    ])
-    return { start, stableEnd, end }
-  })
+export function offsetOf(cluster: Cluster, at: TopicPartition, edge: keyof Extent): Promise<number> {
+  const isolation = edge === 'stableEnd' ? Isolation.committed : Isolation.uncommitted
+  return retrying(() => lookUp(cluster, at, edge === 'start' ? EARLIEST : LATEST, isolation))
 }
 
 /** One attempt. */

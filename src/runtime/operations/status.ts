@@ -64,7 +64,7 @@ async function readStage(
       const lagOf = async (partition: number): Promise<number> => {
         const positions = checkpoints.at(tasks === 'single' ? 0 : partition)?.positions
         const position = positions?.find((at) => at.channel === channel && at.partition === partition)
-        const { end } = await log.extent(run.at({ channel, partition }))
+        const end = await log.offsetOf(run.at({ channel, partition }), 'end')
         // The reducer reads a tree's top only when it needs one, so the marker after the last stays unread.
         const marker = channel === 'tree-tops' || channel === 'round-r-blocks' ? 1 : 0
         return Math.max(0, end - marker - (position?.next ?? run.startOffset({ channel, partition })))

@@ -13,7 +13,7 @@ export async function* resultsOf(
 ): AsyncGenerator<Result> {
   const { schemaIds } = run.manifest
   const at = run.at({ channel: 'results', partition: 0 })
-  const offset = from?.offset ?? (await log.extent(at)).start
+  const offset = from?.offset ?? (await log.offsetOf(at, 'start'))
   for await (const records of new Cursor(log, at, offset, { schemaIds, follow: from?.follow }).batches()) {
     for (const record of records) yield resultFormat.read(valueOf(record), schemaIds)
   }
@@ -23,7 +23,7 @@ export async function* resultsOf(
 export async function endsOf(log: LogReader, run: Run, channel: Channel): Promise<number[]> {
   const length = run.channels.includes(channel) ? ((await log.partitionCount(run.topic(channel))) ?? 0) : 0
   return Promise.all(
-    Array.from({ length }, async (_, partition) => (await log.extent(run.at({ channel, partition }))).stableEnd),
+    Array.from({ length }, (_, partition) => log.offsetOf(run.at({ channel, partition }), 'stableEnd')),
   )
 }
 

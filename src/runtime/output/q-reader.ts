@@ -69,7 +69,7 @@ export class PartitionQ {
   private async readMore(): Promise<void> {
     const { from } = this.reading
     if (this.cursor === null) {
-      const start = from ? (from.at(this.at.partition) ?? 0) : (await this.log.extent(this.at)).start
+      const start = from ? (from.at(this.at.partition) ?? 0) : await this.log.offsetOf(this.at, 'start')
       if (!from && start > 0) this.earliestWindow = null
       this.cursor = this.cursorAt(start)
     }

@@ -1,6 +1,7 @@
 import { UsageError } from '../../errors'
 import type { Checkpoint } from '../../serde/records/checkpoint'
 import { type Decision, decisionFormat } from '../../serde/records/pipeline'
+import type { RowDecoder } from '../../serde/rows/decoder'
 import { methodFor } from '../../topology/methods'
 import { type Emit, type Stage, type StageContext, valueOf } from '../../topology/stage'
 import { AssembleStage } from '../../topology/stages/assemble'
@@ -16,38 +17,49 @@ import type { Board } from './board'
 import type { Environment, TaskId } from './environment'
 import { FactorLookup } from './factor-lookup'
 
-/** Gives a stage the clock and the I/O that it needs. */
-export function createStage(
+/** Makes one task's stage anew for each start, and gives it the clock and the I/O that it needs. */
+export function stageMaker(
   task: TaskId,
-  checkpoint: Checkpoint,
-  emit: Emit,
   environment: Environment,
   board: Board,
-): Stage {
+): (checkpoint: Checkpoint, emit: Emit) => Stage {
   const { run, kernels } = environment
   const { settings, schemaIds } = run.manifest
   const { partition } = task
-  const context: StageContext = { settings, method: methodFor(settings, kernels), kernels, schemaIds, partition, emit }
-  switch (task.stage) {
-    case 'local':
-      return new LocalStage(context, checkpoint, localPorts(partition, checkpoint, environment, board))
-    case 'tree':
-      return new TreeStage(context, checkpoint)
-    case 'reduce':
-      return new ReduceStage(context, checkpoint, { partitions: (fresh) => board.partitions(fresh) })
-    case 'rounds':
-      return new RoundsStage(context, checkpoint)
-    case 'assemble':
-      return new AssembleStage(context, new FactorLookup(partition, environment))
+  // It holds no progress, only compiled schemas and memory, so it outlasts a restart.
+  let decoder: RowDecoder | undefined
+  return (checkpoint, emit) => {
+    const method = methodFor(settings, kernels)
+    const context: StageContext = { settings, method, kernels, schemaIds, partition, emit }
+    switch (task.stage) {
+      case 'local':
+        decoder ??= environment.createDecoder()
+        return new LocalStage(context, checkpoint, {
+          decoder,
+          ...localPorts(partition, checkpoint, environment, board),
+        })
+      case 'tree':
+        return new TreeStage(context, checkpoint)
+      case 'reduce':
+        return new ReduceStage(context, checkpoint, { partitions: (fresh) => board.partitions(fresh) })
+      case 'rounds':
+        return new RoundsStage(context, checkpoint)
+      case 'assemble':
+        return new AssembleStage(context, new FactorLookup(partition, environment))
+    }
   }
 }
 
-function localPorts(partition: number, checkpoint: Checkpoint, environment: Environment, board: Board): LocalPorts {
+function localPorts(
+  partition: number,
+  checkpoint: Checkpoint,
+  environment: Environment,
+  board: Board,
+): Omit<LocalPorts, 'decoder'> {
   const { run, clock, failOnBadRow } = environment
   const admission = async (): Promise<number | null> =>
     (await board.latest({ stage: 'reduce', partition: 0 })).reduce?.admittedAt.at(partition) ?? null
   return {
-    decoder: environment.createDecoder(),
     nowMs: () => clock.nowMs(),
     sealPolicy: sealPolicy(partition, environment, board),
     recorded: recordedDecisions(partition, checkpoint.positions.at(0)?.next ?? 0, environment),
@@ -63,7 +75,7 @@ function sealPolicy(partition: number, { run, log, clock, bounds, idleMs }: Envi
   const job: JobView = {
     nowMs: () => clock.nowMs(),
     progress: () => board.progress(),
-    endOffset: async (index) => (await log.extent(run.at({ channel: 'rows', partition: index }))).end,
+    endOffset: (index) => log.offsetOf(run.at({ channel: 'rows', partition: index }), 'end'),
   }
   const idleRule = { idleMs, graceMs: run.settings.graceMs }
   if (bounds === null) return sealWhenIdle({ ...idleRule, partition }, panes, job)

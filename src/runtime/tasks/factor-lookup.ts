@@ -1,6 +1,6 @@
 import { type FactorAddress, factorKey } from '../../topology/messages'
 import { valueOf } from '../../topology/stage'
-import { OffsetGoneError, type TopicPartition } from '../log'
+import { OffsetGoneError, type TopicPartition, extentOf } from '../log'
 import { Cursor } from '../reading'
 import type { Environment } from './environment'
 
@@ -39,7 +39,7 @@ export class FactorLookup {
 
   readonly mayTurnUp = async (addresses: readonly FactorAddress[]): Promise<boolean> => {
     if (addresses.length === 0) return false
-    const { end } = await this.environment.log.extent(this.at)
+    const end = await this.environment.log.offsetOf(this.at, 'end')
     return addresses.some((address) => (this.misses.get(factorKey(address))?.scannedTo ?? -1) < end)
   }
 
@@ -54,7 +54,7 @@ export class FactorLookup {
     const indexed = await this.readIndexed(key)
     if (indexed !== null || clock.nowMs() < miss.nextScanMs) return indexed
 
-    const { start, stableEnd } = await this.environment.log.extent(this.at)
+    const { start, stableEnd } = await extentOf(this.environment.log, this.at)
     this.forgetTrimmed(start)
     const mayBeForgotten = miss.scannedTo === null && this.forgottenBefore > start
     const found =
@@ -85,7 +85,7 @@ export class FactorLookup {
     while (cursor.position < end) {
       const records = await cursor.fetch(FETCH_WAIT_MS).catch(unlessTrimmed)
       // The sweeper has moved the start past the cursor. What it removed was used, so the search goes on from there.
-      if (records === null) return this.scan(key, (await this.environment.log.extent(this.at)).start, end, true)
+      if (records === null) return this.scan(key, await this.environment.log.offsetOf(this.at, 'start'), end, true)
       this.lastBatch = new Map(records.map((record) => [String(record.key), valueOf(record)]))
       for (const record of index ? records : []) this.remember(String(record.key), record.offset)
       const value = this.lastBatch.get(key)

@@ -79,7 +79,7 @@ export class Feed {
 
   async hasUnread(): Promise<boolean> {
     const { log, run } = this.environment
-    const end = this.source.channel === 'rows' ? this.stop() : (await log.extent(run.at(this.source))).end
+    const end = this.source.channel === 'rows' ? this.stop() : await log.offsetOf(run.at(this.source), 'end')
     return this.cursor < end
   }
 

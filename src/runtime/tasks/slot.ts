@@ -3,7 +3,7 @@ import type { Checkpoint } from '../../serde/records/checkpoint'
 import { sleep } from '../clock'
 import { FencedError, type Membership, OffsetGoneError, type OutgoingRecord } from '../log'
 import { type Board, readCheckpoint } from './board'
-import { createStage } from './create-stage'
+import { stageMaker } from './create-stage'
 import type { Environment, TaskId } from './environment'
 import { Stride } from './stride'
 import { Supply } from './supply'
@@ -21,6 +21,7 @@ export class Slot {
   private lastFailureMs = -Infinity
   private lastComplaint = ''
   private readonly stride: Stride
+  private readonly makeStage: ReturnType<typeof stageMaker>
 
   constructor(
     readonly id: TaskId,
@@ -29,6 +30,7 @@ export class Slot {
     private readonly membership: Membership,
   ) {
     this.stride = new Stride(2 * environment.tuning.fetchBytes)
+    this.makeStage = stageMaker(id, environment, board)
   }
 
   /** Resolves once `stop` aborts, and rejects on a failure that starting again cannot mend. */
@@ -67,7 +69,7 @@ export class Slot {
         checkpoint,
         stride: this.stride,
         supply,
-        createStage: (emit) => createStage(id, checkpoint, emit, environment, board),
+        createStage: (emit) => this.makeStage(checkpoint, emit),
         onCommit: (committed, records) => {
           this.failingSinceMs = null
           this.lastComplaint = ''

@@ -32,7 +32,7 @@ export class Sweeper {
       if (commits() <= this.checkpointMark.commits) return
       await this.trim(at, this.checkpointMark.end)
     }
-    const { stableEnd } = await this.environment.log.extent(at)
+    const stableEnd = await this.environment.log.offsetOf(at, 'stableEnd')
     // One commit may be under way, and readers may not see the one after it until a third is through.
     this.checkpointMark = { end: stableEnd, commits: commits() + 2 }
   }
@@ -45,8 +45,8 @@ export class Sweeper {
       if (!reached(this.factorMark.blockEnds)) return
       await this.trim(at, this.factorMark.end)
     }
-    const end = (await log.extent(at)).stableEnd
-    const blockEnds = await Promise.all(positions.map(async (position) => (await log.extent(run.at(position))).end))
+    const end = await log.offsetOf(at, 'stableEnd')
+    const blockEnds = await Promise.all(positions.map((position) => log.offsetOf(run.at(position), 'end')))
     this.factorMark = { end, blockEnds }
     if (reached(blockEnds)) await this.trim(at, end)
   }
