@@ -72,7 +72,7 @@ export interface GroupOptions {
 }
 
 export interface Membership {
-  /** Asks the coordinator, so that a member which was frozen and replaced learns of it before it fences anyone. */
+  /** Goes by the coordinator's word, a moment old at most, so that a member which was replaced fences nobody. */
   stillOwns(partition: number): Promise<boolean>
   /** Commits a group offset for the sake of lag monitors. Best effort: nothing of ours reads it back. */
   reportPosition(at: TopicPartition, offset: number): void

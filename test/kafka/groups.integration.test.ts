@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { AssignerProtocol } from 'kafkajs'
 import { connectKafka } from '../../src/runtime/kafka'
 import { reachCluster } from '../../src/runtime/kafka/bootstrap'
@@ -57,9 +58,13 @@ test.concurrent('an extra member stands by, disturbs nobody, and takes over', as
   expect([active.shares, standby.shares]).toEqual([[[0]], [[], [0]]])
 })
 
-test.concurrent('a member that was thrown out learns it by asking, and joins again', async () => {
+test.concurrent.each([
+  ['by asking', false],
+  ['by asking again, once the last answer is stale', true],
+])('a member that was thrown out learns it %s, and joins again', async (_, askedBefore) => {
   const [group, { topic }] = [unique('group'), await newTopic(log)]
   const { member, shares } = await join(group, topic)
+  if (askedBefore) await member.stillOwns(0).then(() => sleep(300))
   const [{ memberId }] = (await describeGroup(group)).members
   const cluster = await reachCluster({ brokers }, silentLogger)
   await new Coordinator(cluster, 'group', group).send('test', leaveGroup({ groupId: group, members: [{ memberId }] }))

@@ -48,7 +48,7 @@ test('a sweep leaves readers a checkpoint while the newest still lacks its marke
     offsetOf: async (_, edge) => partition.extent()[edge],
     trim: async (_, offset) => broker.trim(at, offset),
   }
-  const sweeper = new Sweeper({ stage: 'local', partition: 0 }, { run, log })
+  const sweeper = new Sweeper({ stage: 'local', partition: 0 }, { run, log, clock: { nowMs: () => 0 }, tuning: {} })
   const write = () => {
     const transaction = { state: 'committed', partitions: new Set() }
     partition.append({ key: null, value: Buffer.alloc(1) }, transaction)
@@ -57,10 +57,12 @@ test('a sweep leaves readers a checkpoint while the newest still lacks its marke
 
   // The first commit is in the log, but its answer is still on the way.
   partition.mark(write())
-  await sweeper.sweep([], () => 0)
-  for (const commits of [2, 3]) {
+  await sweeper.sweep()
+  sweeper.committed([])
+  for (let more = 0; more < 2; more++) {
     const newest = write()
-    await sweeper.sweep([], () => commits)
+    sweeper.committed([])
+    await sweeper.sweep()
     expect(partition.read(partition.start, Infinity).records).not.toHaveLength(0)
     partition.mark(newest)
   }
@@ -114,4 +116,47 @@ test('a task that keeps failing computes its blocks again, but does not fetch th
   }
   // Only the first failure finds nothing kept. It loses a transaction, the next one, and what was fetched ahead.
   expect((await fetchedWith(20)) - (await fetchedWith(0))).toBeLessThan(2 * 4000 + 3 * 2000)
+})
+
+test('a task that fails more often than it sweeps still reclaims what it has used', async () => {
+  const rig = new Rig({ blockRows: 2, rOnly: true, windowMs: 10, tuning: { sweepMs: 1000 } })
+  const reducer = rig.start({ roles: ['reduce'] })
+  rig.start({ roles: ['local'] })
+  let requests = 0
+  const strike = (machine, kind) =>
+    machine === reducer && kind === 'commit' && ++requests % 12 === 0 ? 'lost-request' : null
+  rig.world.faults = { strike }
+  for (let timeMs = 0; timeMs < 10_000; timeMs += 50) {
+    rig.write(0, timeMs)
+    await rig.wait(50)
+  }
+  expect(rig.results.length).toBeGreaterThan(190)
+  expect(rig.world.kept(rig.run, 'r-blocks').length).toBeLessThan(rig.written('r-blocks') / 5)
+})
+
+test("the other tasks of a process do not read a task's checkpoint while it starts again", async () => {
+  const rig = new Rig({ rOnly: true })
+  const { board } = rig.start().workers
+  rig.write(0, 100)
+  await rig.wait()
+  const id = { stage: 'local', partition: 0 }
+  const stored = rig.world.broker.partition(rig.run.checkpoints('local', 0))
+  const look = () => rig.world.timeline.play(() => board.latest(id))
+  const [posted, fetched] = [await look(), stored.fetchedBytes]
+
+  board.withdraw(id)
+  expect([await look(), stored.fetchedBytes]).toEqual([posted, fetched])
+  // By now another process may have the task.
+  await rig.wait(600)
+  await look()
+  expect(stored.fetchedBytes).toBeGreaterThan(fetched)
+})
+
+test('a bounded run does not wait for a checkpoint to fall due', async () => {
+  const rig = new Rig({ rOnly: true, partitions: 2, tuning: { checkpointMs: 60_000 } })
+  rig.write(0, 100)
+  rig.write(1, 200)
+  const machine = rig.start({ bounds: { partitions: 2, stops: () => [1, 1], close: true } })
+  await rig.wait(2000)
+  expect([rig.results, machine.dead]).toEqual([[[0, 2]], true])
 })

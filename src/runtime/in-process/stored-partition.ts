@@ -1,6 +1,7 @@
 import { allocateSkewed, release, retain } from '../../kernels/memory'
 import { ScratchFile } from '../../serde/files/scratch-file'
 import type { LogRecord } from '../../serde/rows/decoder'
+import { bisect } from '../bisect'
 
 /** A segment's disk space comes back once all its records are trimmed. */
 const SEGMENT_BYTES = 128 << 20
@@ -97,13 +98,7 @@ export class StoredPartition {
 
   /** The first chunk that holds this offset or a later one. */
   private indexOf(offset: number): number {
-    let [low, high] = [0, this.chunks.length]
-    while (low < high) {
-      const middle = (low + high) >> 1
-      if (this.chunks[middle].offset + this.chunks[middle].count > offset) high = middle
-      else low = middle + 1
-    }
-    return low
+    return bisect(this.chunks, (chunk) => chunk.offset + chunk.count > offset)
   }
 
   private keep(records: readonly Entry[], bytes: number): Chunk['place'] {

@@ -36,8 +36,10 @@ export class Board {
     this.entries.set(keyOf(task), { checkpoint: Promise.resolve(checkpoint), staleAtMs: Infinity })
   }
 
+  /** The last post now ages as a reading does, so a task that is back at once costs the others no request. */
   withdraw(task: TaskId): void {
-    this.entries.delete(keyOf(task))
+    const entry = this.entries.get(keyOf(task))
+    if (entry?.staleAtMs === Infinity) entry.staleAtMs = this.environment.clock.nowMs() + FRESH_FOR_MS
   }
 
   latest(task: TaskId): Promise<Checkpoint> {

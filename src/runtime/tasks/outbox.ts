@@ -36,22 +36,27 @@ export class Outbox {
     }
   }
 
-  /**
-   * Commits everything collected so far together with the checkpoint. Redis hears of it only afterward, and then
-   * `onCommitted`, for whose duration the records hold.
-   */
-  async commit(
-    writer: Writer,
-    checkpoint: Checkpoint,
-    onCommitted: (records: OutgoingRecord[]) => void,
-  ): Promise<void> {
-    const { run } = this.environment
+  /** Empties the outbox at once, and resolves when all that was in it has been computed. */
+  async collect(): Promise<Output[]> {
     const pending = this.pending
     this.pending = []
     this.bytes = 0
     const outputs: Output[] = []
     for (const some of pending) for (const output of 'then' in some ? await some : some) outputs.push(output)
+    return outputs
+  }
 
+  /**
+   * Commits the outputs together with the checkpoint. Redis hears of it only afterward, and then
+   * `onCommitted`, for whose duration the records hold.
+   */
+  async commit(
+    writer: Writer,
+    outputs: readonly Output[],
+    checkpoint: Checkpoint,
+    onCommitted: (records: OutgoingRecord[]) => void,
+  ): Promise<void> {
+    const { run } = this.environment
     const sent = outputs.filter((output) => 'value' in output)
     const records = sent.flatMap((output) => this.toRecords(run.at(output), output, PUBLISHED.includes(output.channel)))
     const saved = { key: 'checkpoint', value: checkpointFormat.encode(checkpoint) }

@@ -7,6 +7,7 @@ import { stageMaker } from './create-stage'
 import type { Environment, TaskId } from './environment'
 import { Stride } from './stride'
 import { Supply } from './supply'
+import { Sweeper } from './sweeper'
 import { Task } from './task'
 
 const FIRST_RETRY_MS = 1
@@ -21,6 +22,7 @@ export class Slot {
   private lastFailureMs = -Infinity
   private lastComplaint = ''
   private readonly stride: Stride
+  private readonly sweeper: Sweeper
   private readonly makeStage: ReturnType<typeof stageMaker>
 
   constructor(
@@ -30,6 +32,7 @@ export class Slot {
     private readonly membership: Membership,
   ) {
     this.stride = new Stride(2 * environment.tuning.fetchBytes)
+    this.sweeper = new Sweeper(id, environment)
     this.makeStage = stageMaker(id, environment, board)
   }
 
@@ -47,7 +50,7 @@ export class Slot {
         this.lastFailureMs = clock.nowMs()
         if (this.failingSinceMs === null) retryMs = 0
         this.tolerate(error)
-        this.stride.shorten()
+        this.stride.failed()
       }
       if (retryMs > 0) await sleep(clock, retryMs, stop)
     }
@@ -61,6 +64,7 @@ export class Slot {
     const writer = await log.fence(run.transactionalId(id.stage, id.partition))
     try {
       const checkpoint = await readCheckpoint(log, run, id)
+      this.sweeper.resumed(checkpoint.positions)
       this.announce(checkpoint, [])
       this.task = new Task({
         id,
@@ -69,11 +73,12 @@ export class Slot {
         checkpoint,
         stride: this.stride,
         supply,
+        sweeper: this.sweeper,
         createStage: (emit) => this.makeStage(checkpoint, emit),
         onCommit: (committed, records) => {
           this.failingSinceMs = null
           this.lastComplaint = ''
-          this.stride.lengthen()
+          this.sweeper.committed(committed.positions)
           for (const position of committed.positions) supply.forget(run.at(position), position.resumeAt)
           this.announce(committed, records)
         },

@@ -1,3 +1,4 @@
+import { bisect } from '../bisect'
 import { type Fetched, type TopicPartition, keyOf } from '../log'
 import type { Environment } from './environment'
 import type { Stride } from './stride'
@@ -71,8 +72,8 @@ export class Supply {
 
 /** At least one record from `offset` on, if there is any, and about this many bytes of them. */
 function portion({ records, nextOffset, stableEnd }: Fetched, offset: number, bytes: number): Fetched {
-  const unread = records.filter((record) => record.offset >= offset)
-  let count = 0
-  for (let room = bytes; count < unread.length && room > 0; count++) room -= unread[count].value?.length ?? 1
-  return { records: unread.slice(0, count), nextOffset: unread.at(count)?.offset ?? nextOffset, stableEnd }
+  const start = bisect(records, (record) => record.offset >= offset)
+  let end = start
+  for (let room = bytes; end < records.length && room > 0; end++) room -= records[end].value?.length ?? 1
+  return { records: records.slice(start, end), nextOffset: records.at(end)?.offset ?? nextOffset, stableEnd }
 }

@@ -1,9 +1,18 @@
+import { UnavailableError } from '../../errors'
 import type { Position } from '../../serde/records/checkpoint'
 import { type TopicPartition, keyOf } from '../log'
 import type { Environment, TaskId } from './environment'
 
-/** Reclaims what one task is done with. Nothing between stages expires, so this is the only way that it goes. */
+/**
+ * Reclaims what one task is done with. Nothing between stages expires, so this is the only way that it goes.
+ * It outlasts the task's restarts, or a task that fails more often than it sweeps would reclaim nothing.
+ */
 export class Sweeper {
+  private positions: readonly Position[] = []
+  /** Those that are through. One more may be under way. */
+  private commits = 0
+  private upToDate = true
+  private restsUntilMs: number
   private readonly trimmedTo = new Map<string, number>()
   /** Once a later commit than `commits` is through, the checkpoints before `end` are stale. */
   private checkpointMark: { end: number; commits: number } | null = null
@@ -13,28 +22,51 @@ export class Sweeper {
   constructor(
     private readonly task: TaskId,
     private readonly environment: Environment,
-  ) {}
-
-  /** `positions` are committed ones. `commits` counts those that are through, and one more may be under way. */
-  async sweep(positions: readonly Position[], commits: () => number): Promise<void> {
-    const { run, trimInput } = this.environment
-    const used = positions.filter(({ channel }) => channel !== 'rows' || trimInput)
-    await Promise.all([
-      ...used.map((position) => this.trim(run.at(position), position.resumeAt)),
-      this.sweepCheckpoints(commits),
-      this.task.stage === 'assemble' && positions.length > 0 ? this.sweepFactors(positions) : null,
-    ])
+  ) {
+    this.restsUntilMs = environment.clock.nowMs() + environment.tuning.sweepMs
   }
 
-  private async sweepCheckpoints(commits: () => number): Promise<void> {
+  get dueAtMs(): number {
+    return this.upToDate ? Infinity : this.restsUntilMs
+  }
+
+  resumed(positions: readonly Position[]): void {
+    this.positions = positions
+    this.upToDate = false
+  }
+
+  committed(positions: readonly Position[]): void {
+    this.commits++
+    this.resumed(positions)
+  }
+
+  async sweep(): Promise<void> {
+    const { run, trimInput, clock, tuning } = this.environment
+    const { positions } = this
+    const used = positions.filter(({ channel }) => channel !== 'rows' || trimInput)
+    this.upToDate = true
+    try {
+      await Promise.all([
+        ...used.map((position) => this.trim(run.at(position), position.resumeAt)),
+        this.sweepCheckpoints(),
+        this.task.stage === 'assemble' && positions.length > 0 ? this.sweepFactors(positions) : null,
+      ])
+    } catch (error) {
+      // Whatever a passing fault leaves is swept the next time.
+      if (!(error instanceof UnavailableError)) throw error
+    }
+    this.restsUntilMs = clock.nowMs() + tuning.sweepMs
+  }
+
+  private async sweepCheckpoints(): Promise<void> {
     const at = this.environment.run.checkpoints(this.task.stage, this.task.partition)
     if (this.checkpointMark !== null) {
-      if (commits() <= this.checkpointMark.commits) return
+      if (this.commits <= this.checkpointMark.commits) return
       await this.trim(at, this.checkpointMark.end)
     }
     const stableEnd = await this.environment.log.offsetOf(at, 'stableEnd')
     // One commit may be under way, and readers may not see the one after it until a third is through.
-    this.checkpointMark = { end: stableEnd, commits: commits() + 2 }
+    this.checkpointMark = { end: stableEnd, commits: this.commits + 2 }
   }
 
   private async sweepFactors(positions: readonly Position[]): Promise<void> {

@@ -1,5 +1,4 @@
 import { setMaxListeners } from 'node:events'
-import { UnavailableError } from '../../errors'
 import type { Checkpoint, Position } from '../../serde/records/checkpoint'
 import type { Emit, Source, Stage } from '../../topology/stage'
 import { Bell } from '../clock'
@@ -10,7 +9,7 @@ import { Feed } from './feed'
 import { Outbox } from './outbox'
 import type { Stride } from './stride'
 import type { Supply } from './supply'
-import { Sweeper } from './sweeper'
+import type { Sweeper } from './sweeper'
 
 const LONGEST_SLEEP_MS = 10_000
 const OVERTAKEN_POLL_MS = 2000
@@ -23,6 +22,7 @@ export interface TaskSetup {
   readonly checkpoint: Checkpoint
   readonly stride: Stride
   readonly supply: Supply
+  readonly sweeper: Sweeper
   readonly createStage: (emit: Emit) => Stage
   readonly onCommit: (checkpoint: Checkpoint, records: readonly OutgoingRecord[]) => void
 }
@@ -33,18 +33,15 @@ export class Task {
   activity = 0
   private readonly stage: Stage
   private readonly outbox: Outbox
-  private readonly sweeper: Sweeper
   private readonly bell: Bell
   private readonly feeds = new Map<string, Feed>()
   private readonly fetches = new AbortController()
-  private committed: Checkpoint
-  private commits = 0
-  private sweptCommits = -1
   private committing: Promise<void> | null = null
+  /** The commit under way still waits for some of its outputs to be computed. */
+  private collecting = false
   private sweeping: Promise<void> | null = null
   /** Null while all progress is committed, or being so. */
   private commitByMs: number | null = null
-  private nextSweepMs: number
   private nextOvertakenPollMs: number
   private asleep = false
   private failure: { error: unknown } | null = null
@@ -52,11 +49,8 @@ export class Task {
   constructor(private readonly setup: TaskSetup) {
     const { id, environment } = setup
     this.outbox = new Outbox(id, environment)
-    this.sweeper = new Sweeper(id, environment)
     this.bell = new Bell(environment.clock)
     this.stage = setup.createStage(this.outbox.emit)
-    this.committed = setup.checkpoint
-    this.nextSweepMs = environment.clock.nowMs() + environment.tuning.sweepMs
     this.nextOvertakenPollMs = environment.clock.nowMs() + OVERTAKEN_POLL_MS
     setMaxListeners(0, this.fetches.signal)
   }
@@ -135,9 +129,10 @@ export class Task {
       if (dueInMs <= 0) this.committing = this.commit()
       else sleepMs = Math.min(sleepMs, dueInMs)
     }
-    if (this.sweptCommits < this.commits && this.sweeping === null) {
-      if (nowMs >= this.nextSweepMs) this.sweeping = this.sweep()
-      else sleepMs = Math.min(sleepMs, this.nextSweepMs - nowMs)
+    if (this.sweeping === null) {
+      const dueInMs = this.setup.sweeper.dueAtMs - nowMs
+      if (dueInMs <= 0) this.sweeping = this.sweep()
+      else sleepMs = Math.min(sleepMs, dueInMs)
     }
     if (this.activity > activity) return
     this.asleep = true
@@ -164,8 +159,8 @@ export class Task {
   /** Input that has led to no output yet, such as the rows of an unfinished block, is the stage's to bound. */
   private hasRoom(): boolean {
     const { stride } = this.setup
-    // Work that is done while a commit is under way is lost too if the commit fails.
-    if (this.committing !== null && stride.wary) return false
+    // A wary task computes one transaction at a time. It works ahead only while it would otherwise wait for Kafka.
+    if (this.collecting && stride.wary) return false
     return this.outbox.size === 0 || this.outbox.bytes < stride.transactionBytes
   }
 
@@ -204,11 +199,15 @@ export class Task {
 
   private async commit(): Promise<void> {
     const checkpoint = { positions: this.positions(), ...this.stage.state() }
+    const { bytes } = this.outbox
     this.commitByMs = null
+    this.collecting = true
     try {
-      await this.outbox.commit(this.setup.writer, checkpoint, (records) => {
-        this.committed = checkpoint
-        this.commits++
+      const outputs = await this.outbox.collect()
+      this.collecting = false
+      this.bell.ring()
+      await this.outbox.commit(this.setup.writer, outputs, checkpoint, (records) => {
+        this.setup.stride.committed(bytes)
         this.setup.onCommit(checkpoint, records)
       })
     } catch (error) {
@@ -220,15 +219,11 @@ export class Task {
   }
 
   private async sweep(): Promise<void> {
-    const { clock, tuning } = this.setup.environment
-    this.sweptCommits = this.commits
     try {
-      await this.sweeper.sweep(this.committed.positions, () => this.commits)
+      await this.setup.sweeper.sweep()
     } catch (error) {
-      // Whatever a passing fault leaves is swept the next time.
-      if (!(error instanceof UnavailableError)) this.failure ??= { error }
+      this.failure ??= { error }
     }
-    this.nextSweepMs = clock.nowMs() + tuning.sweepMs
     this.sweeping = null
     this.bell.ring()
   }

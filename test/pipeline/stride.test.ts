@@ -1,0 +1,53 @@
+import { Stride } from '../../src/runtime/tasks/stride'
+import { Random } from '../simulation/random'
+
+const LONGEST = 8 << 20
+
+/** The blocks in each committed transaction, when every attempt at a block fails with this probability. */
+function commitsOf(stride, { blockBytes, probability, attempts }) {
+  const random = new Random(1)
+  const commits = []
+  for (let attempt = 0; attempt < attempts; attempt++) {
+    const blocks = Math.ceil(stride.transactionBytes / blockBytes)
+    if (random.chance((1 - probability) ** blocks)) {
+      stride.committed(blocks * blockBytes)
+      commits.push(blocks)
+    } else stride.failed()
+  }
+  return commits
+}
+
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
+
+test('a task that has never failed takes the longest stride, however little it has committed', () => {
+  const stride = new Stride(LONGEST)
+  stride.committed(0)
+  expect([stride.transactionBytes, stride.wary]).toEqual([LONGEST, false])
+})
+
+test('one failure in a long run of commits does not shorten it', () => {
+  const stride = new Stride(LONGEST)
+  commitsOf(stride, { blockBytes: 1 << 20, probability: 0, attempts: 100 })
+  stride.failed()
+  expect([stride.transactionBytes, stride.wary]).toEqual([LONGEST, true])
+})
+
+test.each([
+  [1 / 8, 3],
+  [1 / 32, 6],
+])('when blocks of a megabyte fail with probability %d, it settles at %d', (probability, blocks) => {
+  expect(median(commitsOf(new Stride(LONGEST), { blockBytes: 1 << 20, probability, attempts: 2000 }))).toBe(blocks)
+})
+
+test.each([100, 10_000])('blocks of %d bytes get through too, at one failure in eight', (blockBytes) => {
+  const commits = commitsOf(new Stride(LONGEST), { blockBytes, probability: 1 / 8, attempts: 10_000 })
+  expect(commits.reduce((sum, blocks) => sum + blocks, 0)).toBeGreaterThan(5000)
+})
+
+test('after an outage it still takes something, and a backlog wins the whole stride back', () => {
+  const stride = new Stride(LONGEST)
+  commitsOf(stride, { blockBytes: 100, probability: 1, attempts: 1000 })
+  expect(stride.transactionBytes).toBe(1)
+  commitsOf(stride, { blockBytes: 100, probability: 0, attempts: 100 })
+  expect([stride.transactionBytes, stride.wary]).toEqual([LONGEST, false])
+})
