@@ -1,5 +1,5 @@
 import type { PublishedFormat } from '../serde/records/published'
-import { type LogReader, OffsetGoneError, extentOf } from '../runtime/log'
+import { type LogReader, OffsetGoneError, readableOf } from '../runtime/log'
 import { Cursor } from '../runtime/reading'
 import type { Run } from '../runtime/run'
 import { type Channel, valueOf } from '../topology/stage'
@@ -47,7 +47,7 @@ export class Tail<T extends object> {
       this.skipped ||= offset > 0
       return moved
     }
-    const { start, stableEnd } = await extentOf(this.log, at)
+    const { start, stableEnd } = await readableOf(this.log, at)
     let cursor = this.cursors.get(partition)
     if (cursor === undefined || cursor.position < start) cursor = seek(start)
     // A record that comes in parts yields its bytes only with the last of them.

@@ -119,12 +119,13 @@ export interface Log {
 /** What it takes to read a run's output, and to drop what has been read. */
 export type LogReader = Pick<Log, 'partitionCount' | 'offsetOf' | 'fetch' | 'trim'>
 
+/** Offsets only rise, so asking for them in order keeps them in it. */
+export async function readableOf(log: LogReader, at: TopicPartition): Promise<Omit<Extent, 'end'>> {
+  return { start: await log.offsetOf(at, 'start'), stableEnd: await log.offsetOf(at, 'stableEnd') }
+}
+
 export async function extentOf(log: LogReader, at: TopicPartition): Promise<Extent> {
-  // Offsets only rise, so asking in this order keeps them in it.
-  const start = await log.offsetOf(at, 'start')
-  const stableEnd = await log.offsetOf(at, 'stableEnd')
-  const end = await log.offsetOf(at, 'end')
-  return { start, stableEnd, end }
+  return { ...(await readableOf(log, at)), end: await log.offsetOf(at, 'end') }
 }
 
 /** Another writer has taken this transactional id, or the transaction timed out. */

@@ -1,4 +1,5 @@
 import { Stride } from '../../src/runtime/tasks/stride'
+import { Supply } from '../../src/runtime/tasks/supply'
 import { Random } from '../simulation/random'
 
 const LONGEST = 8 << 20
@@ -25,11 +26,35 @@ test('a task that has never failed takes the longest stride, however little it h
   expect([stride.transactionBytes, stride.wary]).toEqual([LONGEST, false])
 })
 
-test('one failure in a long run of commits does not shorten it', () => {
+test('one failure in a long run of commits shortens only the next transaction', () => {
   const stride = new Stride(LONGEST)
   commitsOf(stride, { blockBytes: 1 << 20, probability: 0, attempts: 100 })
   stride.failed()
+  expect(stride.transactionBytes).toBe(6 << 20)
+  stride.committed(6 << 20)
   expect([stride.transactionBytes, stride.wary]).toEqual([LONGEST, true])
+})
+
+test('a long run of commits does not hold it up once every transaction fails', () => {
+  const stride = new Stride(LONGEST)
+  commitsOf(stride, { blockBytes: 1 << 20, probability: 0, attempts: 100 })
+  commitsOf(stride, { blockBytes: 1 << 20, probability: 1, attempts: 8 })
+  expect(stride.transactionBytes).toBeLessThan(1 << 20)
+})
+
+test('at the shortest stride, a task is handed one new record at a time, but all that it only reads again', async () => {
+  const stride = new Stride(LONGEST)
+  stride.failed()
+  const records = [0, 1, 2, 4, 5, 7].map((offset) => ({ offset, value: Buffer.alloc(10) }))
+  const log = { fetch: async () => ({ records, nextOffset: 9, stableEnd: 9 }) }
+  const supply = new Supply({ log, tuning: {} }, stride, new AbortController().signal)
+  const portions = []
+  for (let offset = 0; offset < 9;) {
+    const portion = await supply.fetch({ topic: 'rows', partition: 0 }, offset, 3)
+    portions.push(portion.records.map((record) => record.offset))
+    offset = portion.nextOffset
+  }
+  expect(portions).toEqual([[0, 1, 2, 4], [5], [7]])
 })
 
 test.each([

@@ -1,6 +1,6 @@
 import { type FactorAddress, factorKey } from '../../topology/messages'
 import { valueOf } from '../../topology/stage'
-import { OffsetGoneError, type TopicPartition, extentOf } from '../log'
+import { OffsetGoneError, type TopicPartition, readableOf } from '../log'
 import { Cursor } from '../reading'
 import type { Environment } from './environment'
 
@@ -54,7 +54,7 @@ export class FactorLookup {
     const indexed = await this.readIndexed(key)
     if (indexed !== null || clock.nowMs() < miss.nextScanMs) return indexed
 
-    const { start, stableEnd } = await extentOf(this.environment.log, this.at)
+    const { start, stableEnd } = await readableOf(this.environment.log, this.at)
     this.forgetTrimmed(start)
     const mayBeForgotten = miss.scannedTo === null && this.forgottenBefore > start
     const found =

@@ -91,7 +91,8 @@ export class Feed {
   private async fetch(): Promise<void> {
     this.fetching = true
     try {
-      this.enqueue(await this.supply.fetch(this.environment.run.at(this.source), this.fetchOffset, this.signal))
+      const at = this.environment.run.at(this.source)
+      this.enqueue(await this.supply.fetch(at, this.fetchOffset, this.saved.next, this.signal))
     } catch (error) {
       this.failure = { error }
     }

@@ -2,24 +2,28 @@
 const COMMIT_COST = 1 / 8
 /** What a transaction's outcome still counts for after the next one. */
 const MEMORY = 0.95
+/** Failures with no commit between them may be the length's own fault, as on a slow link, so each lowers the ceiling. */
+const STEP_DOWN = 3 / 4
 const WARY_COMMITS = 24
 
 /**
- * How much a task takes on at a time. A failure loses all that is uncommitted, and a commit has its price, so the best
- * length is Young's interval between checkpoints: the geometric mean of that price and of the work between failures.
+ * How much a task takes on at a time. A failure loses all that is uncommitted, and a commit has its price. As in Young's
+ * rule for checkpoints, the best length is the geometric mean of that price and of the work between failures.
  */
 export class Stride {
   private committedBytes = 0
   private failures = 0
   private commitsInARow = Infinity
+  private failuresInARow = 0
 
   constructor(private readonly longestBytes: number) {}
 
   get transactionBytes(): number {
     const bytesPerFailure = this.failures === 0 ? Infinity : this.committedBytes / this.failures
     const interval = Math.sqrt(COMMIT_COST * this.longestBytes * bytesPerFailure)
-    // Where failures come faster still, the aim is only that every other transaction gets through.
-    return Math.max(1, Math.min(interval, bytesPerFailure, this.longestBytes))
+    const ceiling = this.longestBytes * STEP_DOWN ** this.failuresInARow
+    // Beyond `bytesPerFailure`, most transactions would fail.
+    return Math.max(1, Math.min(interval, bytesPerFailure, ceiling))
   }
 
   /** Whether a failure is recent enough to expect another. */
@@ -30,11 +34,13 @@ export class Stride {
   failed(): void {
     this.count(0, 1)
     this.commitsInARow = 0
+    this.failuresInARow++
   }
 
   committed(bytes: number): void {
     this.count(bytes, 0)
     this.commitsInARow++
+    this.failuresInARow = 0
   }
 
   private count(bytes: number, failures: number): void {

@@ -4,8 +4,8 @@ import type { Environment } from './environment'
 import type { Stride } from './stride'
 
 const POLL_MS = 2000
-/** For each partition: enough for a transaction, the unfinished block before it, and what is fetched ahead. */
-const MOST_KEPT = 6
+/** For each partition: enough for two transactions, the unfinished block before them, and what is fetched ahead. */
+const MOST_KEPT = 9
 /** A task takes a portion whole, so portions must be small for a transaction to end near its size. */
 const PORTIONS_PER_TRANSACTION = 4
 
@@ -29,11 +29,12 @@ export class Supply {
     private readonly stop: AbortSignal,
   ) {}
 
-  async fetch(at: TopicPartition, offset: number, attempt: AbortSignal): Promise<Fetched> {
+  /** Records before `newFrom` only rebuild state, so they do not count toward a portion. */
+  async fetch(at: TopicPartition, offset: number, newFrom: number, attempt: AbortSignal): Promise<Fetched> {
     const covers = ({ from, fetched }: Kept): boolean => from <= offset && offset < (fetched?.nextOffset ?? from + 1)
     const kept = this.keptOf(at).find(covers) ?? (this.stride.wary ? this.keep(at, offset) : null)
     if (kept === null) return this.read(at, offset, attempt)
-    return portion(await kept.arrival, offset, this.stride.transactionBytes / PORTIONS_PER_TRANSACTION)
+    return portion(await kept.arrival, offset, newFrom, this.stride.transactionBytes / PORTIONS_PER_TRANSACTION)
   }
 
   /** No restart will read before this offset, and the stage is done with the records there. */
@@ -70,10 +71,10 @@ export class Supply {
   }
 }
 
-/** At least one record from `offset` on, if there is any, and about this many bytes of them. */
-function portion({ records, nextOffset, stableEnd }: Fetched, offset: number, bytes: number): Fetched {
+/** The records from `offset` on, through at least one new one, if there is any, and about this many bytes of those. */
+function portion({ records, nextOffset, stableEnd }: Fetched, offset: number, newFrom: number, bytes: number): Fetched {
   const start = bisect(records, (record) => record.offset >= offset)
-  let end = start
+  let end = bisect(records, (record) => record.offset >= Math.max(offset, newFrom))
   for (let room = bytes; end < records.length && room > 0; end++) room -= records[end].value?.length ?? 1
   return { records: records.slice(start, end), nextOffset: records.at(end)?.offset ?? nextOffset, stableEnd }
 }
