@@ -1,39 +1,51 @@
+const { defaultBlockRows } = require('../../dist/topology/settings')
 const { count, figure, size, table } = require('../support/format')
 const { TestMatrix } = require('../support/matrix')
-const { race } = require('../support/race')
+const { mapValues, race } = require('../support/race')
 const { CRASH_PENALTY } = require('./paper')
 
 const COLUMNS = 10
-const BYTES = 768e6
 const PROBABILITIES = { 0: 0, '1/32': 1 / 32, '1/16': 1 / 16, '1/8': 1 / 8 }
-/** In default blocks. A task of the paper has 79 MB. */
-const BLOCK_SIZES = [1, 8]
+const DEFAULT_BLOCK_ROWS = defaultBlockRows(COLUMNS)
+/** The paper's blocks need a larger matrix, or too few of them would crash. */
+const SERIES = [
+  { blockRows: DEFAULT_BLOCK_ROWS, bytes: 768e6 },
+  { blockRows: 8 * DEFAULT_BLOCK_ROWS, bytes: 768e6 },
+  { blockRows: CRASH_PENALTY.taskRows, bytes: 2560e6 },
+]
 
 async function measure({ runs, scale, cluster }) {
-  return cluster.withPacked(new TestMatrix(COLUMNS, BYTES * scale), async (input) => {
-    // The broker's JVM needs this long to compile its way through transactions and fencing.
+  // The broker's JVM needs this long to compile its way through transactions and fencing.
+  await cluster.withPacked(new TestMatrix(COLUMNS, SERIES[0].bytes * scale), async (input) => {
     for (const probability of [1 / 8, 0, 1 / 8]) await cluster.factor(input, {}, { crashes: { probability, seed: 0 } })
-    const series = []
-    for (const blockRows of BLOCK_SIZES.map((times) => times * input.matrix.blockRows)) {
-      const contenders = Object.entries(PROBABILITIES).map(([name, probability]) => [
-        name,
-        (run) => cluster.factor(input, { blockRows }, { meter: true, crashes: { probability, seed: run + 1 } }),
-      ])
-      const times = await race(`blocks of ${blockRows} rows`, Object.fromEntries(contenders), runs)
-      const levels = Object.entries(PROBABILITIES).map(([name, probability]) => ({ name, probability, ...times[name] }))
-      series.push({ blockBytes: 8 * COLUMNS * blockRows, levels })
-    }
-    return { bytes: input.matrix.bytes, series }
   })
+  const series = []
+  for (const { blockRows, bytes } of SERIES) {
+    const matrix = new TestMatrix(COLUMNS, bytes * scale)
+    const levels = await cluster.withPacked(matrix, (input) => measureLevels(cluster, input, blockRows, runs))
+    series.push({ blockBytes: 8 * COLUMNS * blockRows, bytes: matrix.bytes, levels })
+  }
+  return { series }
+}
+
+async function measureLevels(cluster, input, blockRows, runs) {
+  const contenders = mapValues(
+    PROBABILITIES,
+    (probability) => (run) =>
+      cluster.factor(input, { blockRows }, { meter: true, crashes: { probability, seed: run + 1 } }),
+  )
+  const times = await race(`blocks of ${blockRows} rows`, contenders, runs)
+  return Object.entries(PROBABILITIES).map(([name, probability]) => ({ name, probability, ...times[name] }))
 }
 
 const penalty = ({ seconds }, [healthy]) => 100 * (seconds / healthy.seconds - 1)
 
-function describe({ bytes, series }) {
+function describe({ series }) {
   const papers = `${CRASH_PENALTY.percent.toFixed(1)}%`
-  const lines = series.flatMap(({ blockBytes, levels }) =>
+  const lines = series.flatMap(({ blockBytes, bytes, levels }) =>
     levels.map((level) => [
       size(blockBytes),
+      size(bytes),
       level.name,
       count(level.restarts),
       figure(level.readBytes / bytes),
@@ -46,11 +58,11 @@ function describe({ bytes, series }) {
     ({ blockBytes, levels }) =>
       `${penalty(levels.at(-1), levels) < CRASH_PENALTY.percent ? 'met' : '**not met**'} with blocks of ${size(blockBytes)}`,
   )
-  return `\`direct\` on ${size(bytes)} of ${COLUMNS} columns, with the default blocks and with larger ones:
+  return `\`direct\` on ${COLUMNS} columns, with the default blocks, with larger ones, and with blocks of the paper's size:
 
-${table(['Block', 'Probability', 'Restarts', 'Read, in matrices', 'Seconds', 'Penalty', 'In the paper'], lines)}
+${table(['Block', 'Matrix', 'Probability', 'Restarts', 'Read, in matrices', 'Seconds', 'Penalty', 'In the paper'], lines)}
 
-The target, to pay less than the paper's ${papers} at 1/8, is ${verdicts.join(', and ')}.`
+The target, to pay less than the paper's ${papers} at 1/8, is ${new Intl.ListFormat('en').format(verdicts)}.`
 }
 
 function chart(data) {

@@ -45,8 +45,8 @@ const STEP_SHARES = [
   [0.47, 0.15, 0.38],
 ]
 
-/** The only two points of its plot that the text gives: 1,220 s without faults, and 1,503 s. */
-const CRASH_PENALTY = { probability: 1 / 8, percent: 100 * (1503 / 1220 - 1) }
+/** The only two points of its plot that the text gives: 1,220 s without faults, and 1,503 s, in 800 tasks a stage. */
+const CRASH_PENALTY = { probability: 1 / 8, percent: 100 * (1503 / 1220 - 1), taskRows: 800e6 / 800 }
 
 const atWidth = (figures, columns) => figures[PAPER_WIDTHS.indexOf(columns)]
 
