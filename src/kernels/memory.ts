@@ -4,6 +4,8 @@
 /** Below this, the engine's own allocation is cheap enough. */
 export const POOLED_BYTES = 64 << 10
 const MAX_IDLE_BYTES = 96 << 20
+/** Very large blocks would never be reused within that, so there is always room for this many of the largest. */
+const IDLE_OF_LARGEST = 8
 /** Left free on both sides of a block's numbers, so that a record can be written around them where they lie. */
 const MARGIN_BYTES = 4096
 
@@ -56,7 +58,11 @@ export function release(view: ArrayBufferView): void {
   if (lease === undefined || --lease.holders > 0) return
   idleBytes += buffer.byteLength
   idle.push(guarded ? structuredClone(buffer, { transfer: [buffer] }) : buffer)
-  while (idleBytes > MAX_IDLE_BYTES) idleBytes -= idle.shift()?.byteLength ?? 0
+  while (isOverfull()) idleBytes -= idle.shift()?.byteLength ?? 0
+}
+
+function isOverfull(): boolean {
+  return idleBytes > MAX_IDLE_BYTES && idle.every(({ byteLength }) => idleBytes > IDLE_OF_LARGEST * byteLength)
 }
 
 /**

@@ -54,3 +54,13 @@ describe('a record around a block', () => {
     expect(views.map((bytes) => holdDoubles(bytes).buffer === record.buffer)).toEqual([true, false, false])
   })
 })
+
+test('very large buffers are reused too, up to eight of them', () => {
+  const allocate = () => Array.from({ length: 10 }, () => allocateBytes(40 << 20))
+  const mark = Buffer.from('held before')
+  for (const buffer of allocate()) {
+    mark.copy(buffer, 4096)
+    release(buffer)
+  }
+  expect(allocate().filter((buffer) => mark.equals(buffer.subarray(4096, 4096 + mark.length)))).toHaveLength(8)
+})

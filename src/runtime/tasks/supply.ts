@@ -4,8 +4,10 @@ import type { Environment } from './environment'
 import type { Stride } from './stride'
 
 const POLL_MS = 2000
-/** For each partition: enough for two transactions, the unfinished block before them, and what is fetched ahead. */
-const MOST_KEPT = 9
+/** For each partition: two transactions, and what is fetched ahead. */
+const KEPT_FETCHES = 6
+/** And besides: the block by which each of those transactions may run over, and the unfinished one before them. */
+const KEPT_BLOCKS = 3
 /** A task takes a portion whole, so portions must be small for a transaction to end near its size. */
 const PORTIONS_PER_TRANSACTION = 4
 
@@ -53,7 +55,10 @@ export class Supply {
 
   private keep(at: TopicPartition, from: number): Kept {
     const kept: Kept = { from, arrival: this.read(at, from, this.stop) }
-    this.kept.set(keyOf(at), [...this.keptOf(at), kept].slice(-MOST_KEPT))
+    const { run, tuning } = this.environment
+    const blockBytes = 8 * run.settings.blockRows * run.settings.layout.columns.length
+    const most = KEPT_FETCHES + Math.ceil((KEPT_BLOCKS * blockBytes) / tuning.fetchBytes)
+    this.kept.set(keyOf(at), [...this.keptOf(at), kept].slice(-most))
     kept.arrival.then(
       (fetched) => (fetched.nextOffset > from ? (kept.fetched = fetched) : this.drop(at, kept)),
       () => this.drop(at, kept),

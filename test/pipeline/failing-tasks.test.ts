@@ -1,6 +1,8 @@
+// How much a task takes on, and what is kept for it, when it fails.
 import { Stride } from '../../src/runtime/tasks/stride'
 import { Supply } from '../../src/runtime/tasks/supply'
 import { Random } from '../simulation/random'
+import { Rig } from '../simulation/rig'
 
 const LONGEST = 8 << 20
 
@@ -47,7 +49,11 @@ test('at the shortest stride, a task is handed one new record at a time, but all
   stride.failed()
   const records = [0, 1, 2, 4, 5, 7].map((offset) => ({ offset, value: Buffer.alloc(10) }))
   const log = { fetch: async () => ({ records, nextOffset: 9, stableEnd: 9 }) }
-  const supply = new Supply({ log, tuning: {} }, stride, new AbortController().signal)
+  const supply = new Supply(
+    { log, run: new Rig({}).run, tuning: { fetchBytes: 100 } },
+    stride,
+    new AbortController().signal,
+  )
   const portions = []
   for (let offset = 0; offset < 9;) {
     const portion = await supply.fetch({ topic: 'rows', partition: 0 }, offset, 3)
@@ -75,4 +81,27 @@ test('after an outage it still takes something, and a backlog wins the whole str
   expect(stride.transactionBytes).toBe(1)
   commitsOf(stride, { blockBytes: 100, probability: 0, attempts: 100 })
   expect([stride.transactionBytes, stride.wary]).toEqual([LONGEST, false])
+})
+
+test('a block that takes many fetches is kept whole for the next attempt', async () => {
+  const stride = new Stride(LONGEST)
+  stride.failed()
+  let fetches = 0
+  const fetch = async (_, offset) => {
+    fetches++
+    return { records: [{ offset, value: Buffer.alloc(160) }], nextOffset: offset + 1, stableEnd: 1000 }
+  }
+  const { run } = new Rig({ blockRows: 500 })
+  const supply = new Supply({ log: { fetch }, run, tuning: { fetchBytes: 160 } }, stride, new AbortController().signal)
+  const read = async (records) => {
+    for (let offset = 0; offset < records; offset++) await supply.fetch({ topic: 'rows', partition: 0 }, offset, 0)
+  }
+  await read(100)
+  await read(100)
+  expect(fetches).toBe(100)
+
+  // What is kept has a bound all the same.
+  await read(1000)
+  await read(1)
+  expect(fetches).toBe(1001)
 })
