@@ -1,4 +1,5 @@
 // How much a task takes on, and what is kept for it, when it fails.
+import { median } from '../../bench/support/race'
 import { Stride } from '../../src/runtime/tasks/stride'
 import { Supply } from '../../src/runtime/tasks/supply'
 import { Random } from '../simulation/random'
@@ -19,8 +20,6 @@ function commitsOf(stride, { blockBytes, probability, attempts }) {
   }
   return commits
 }
-
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
 
 test('a task that has never failed takes the longest stride, however little it has committed', () => {
   const stride = new Stride(LONGEST)

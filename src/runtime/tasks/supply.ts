@@ -23,13 +23,18 @@ interface Kept {
  */
 export class Supply {
   private readonly kept = new Map<string, Kept[]>()
+  private readonly mostKept: number
 
   constructor(
     private readonly environment: Environment,
     private readonly stride: Stride,
     /** Ends the fetches that outlive an attempt. */
     private readonly stop: AbortSignal,
-  ) {}
+  ) {
+    const { blockRows, layout } = environment.run.settings
+    const blockBytes = 8 * blockRows * layout.columns.length
+    this.mostKept = KEPT_FETCHES + Math.ceil((KEPT_BLOCKS * blockBytes) / environment.tuning.fetchBytes)
+  }
 
   /** Records before `newFrom` only rebuild state, so they do not count toward a portion. */
   async fetch(at: TopicPartition, offset: number, newFrom: number, attempt: AbortSignal): Promise<Fetched> {
@@ -55,10 +60,7 @@ export class Supply {
 
   private keep(at: TopicPartition, from: number): Kept {
     const kept: Kept = { from, arrival: this.read(at, from, this.stop) }
-    const { run, tuning } = this.environment
-    const blockBytes = 8 * run.settings.blockRows * run.settings.layout.columns.length
-    const most = KEPT_FETCHES + Math.ceil((KEPT_BLOCKS * blockBytes) / tuning.fetchBytes)
-    this.kept.set(keyOf(at), [...this.keptOf(at), kept].slice(-most))
+    this.kept.set(keyOf(at), [...this.keptOf(at), kept].slice(-this.mostKept))
     kept.arrival.then(
       (fetched) => (fetched.nextOffset > from ? (kept.fetched = fetched) : this.drop(at, kept)),
       () => this.drop(at, kept),
