@@ -56,11 +56,13 @@ describe('a record around a block', () => {
 })
 
 test('very large buffers are reused too, up to eight of them', () => {
-  const allocate = () => Array.from({ length: 10 }, () => allocateBytes(40 << 20))
-  const mark = Buffer.from('held before')
-  for (const buffer of allocate()) {
-    mark.copy(buffer, 4096)
-    release(buffer)
-  }
-  expect(allocate().filter((buffer) => mark.equals(buffer.subarray(4096, 4096 + mark.length)))).toHaveLength(8)
+  // A pool of its own, without the guard, which would give each buffer a new identity.
+  jest.isolateModules(() => {
+    const pool = jest.requireActual('../../src/kernels/memory')
+    const allocate = () => Array.from({ length: 10 }, () => pool.allocateBytes(40 << 20))
+    const first = allocate()
+    first.forEach(pool.release)
+    const reused = allocate().filter(({ buffer }) => first.some((earlier) => earlier.buffer === buffer))
+    expect(reused.length).toBe(8)
+  })
 })
