@@ -1,5 +1,4 @@
 // Runs bounded jobs on request, as `tsqr run` does, and watches them through the driver's interfaces.
-const { setV8Flags } = require('../../scripts/launcher/v8-flags')
 const { parseOptions } = require('../../dist/config/options')
 const { executeJob } = require('../../dist/jobs/run-job')
 const { FencedError } = require('../../dist/log/log')
@@ -75,5 +74,4 @@ async function runJob({ options, meter, crashes }) {
   return { result, figures: { seconds, ...steps, ...figures } }
 }
 
-setV8Flags()
 void serve(runJob)

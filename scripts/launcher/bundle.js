@@ -2,18 +2,23 @@
 // them one by one would be most of a short run.
 const { readFileSync } = require('node:fs')
 const { createRequire } = require('node:module')
-const { dirname, posix } = require('node:path')
+const { dirname, posix, sep } = require('node:path')
 const { Script } = require('node:vm')
 const { fingerprint, inRoot, replaceFile } = require('./files')
-const { setV8Flags } = require('./v8-flags')
 
 const BUNDLE = 'dist/bundle.js'
 
 /** `modules` are paths under dist. */
 function writeBundle(modules) {
+  const known = new Set(modules)
   const entries = modules.map((path) => {
-    const code = readFileSync(inRoot('dist', path), 'utf8')
-    return `${JSON.stringify(path)}: function (exports, require, __filename, __dirname) {\n${code}\n}`
+    const resolved = (call, name) => {
+      const stem = posix.join(posix.dirname(path), name)
+      const found = [`${stem}.js`, posix.join(stem, 'index.js')].find((each) => known.has(each))
+      return found ? `requireBundled(${JSON.stringify(found)})` : call
+    }
+    const code = readFileSync(inRoot('dist', path), 'utf8').replace(/\brequire\(["'](\.[^"']*)["']\)/g, resolved)
+    return `${JSON.stringify(path)}: function (exports, require, requireBundled, __filename, __dirname) {\n${code}\n}`
   })
   // V8 takes twice the memory and time for a script with any character beyond Latin-1.
   const escape = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
@@ -45,23 +50,17 @@ function compile(command) {
 }
 
 function runCommandLine() {
-  setV8Flags()
   const [, , first = ''] = process.argv
   const factories = compile(/^[a-z][a-z-]{1,20}$/.test(first) ? first : 'help').runInThisContext()
   const loaded = new Map()
   const external = createRequire(inRoot(BUNDLE))
+  const folder = inRoot('dist') + sep
   const load = (path) => {
-    if (loaded.has(path)) return loaded.get(path)
-    const [exports, file] = [{}, inRoot('dist', path)]
-    const requireFromHere = (name) => {
-      if (!name.startsWith('.')) return external(name)
-      const stem = posix.join(posix.dirname(path), name)
-      const found = [`${stem}.js`, posix.join(stem, 'index.js')].find((each) => each in factories)
-      return found ? load(found) : createRequire(file)(name)
+    if (!loaded.has(path)) {
+      loaded.set(path, {})
+      factories[path](loaded.get(path), external, load, folder + path, dirname(folder + path))
     }
-    loaded.set(path, exports)
-    factories[path](exports, Object.assign(requireFromHere, { resolve: external.resolve }), file, dirname(file))
-    return exports
+    return loaded.get(path)
   }
   load('main.js')
 }

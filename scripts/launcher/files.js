@@ -7,6 +7,9 @@ const inRoot = (...parts) => join(ROOT, ...parts)
 /** npm never packs a lockfile, so an installed copy has none. */
 const isCheckout = existsSync(inRoot('package-lock.json'))
 
+/** A change to any of these has every source compiled again. */
+const BUILD_SETTINGS = ['tsconfig.json', 'scripts/launcher/bundle.js', 'scripts/launcher/spreads.js']
+
 function readJson(path) {
   try {
     return JSON.parse(readFileSync(inRoot(path), 'utf8'))
@@ -17,11 +20,15 @@ function readJson(path) {
 
 /** Paths under `folder`, relative to it. Node's own recursive listing takes a stat of each. */
 function listFiles(folder) {
-  if (!existsSync(inRoot(folder))) return []
-  const entries = readdirSync(inRoot(folder), { withFileTypes: true })
-  const pathsOf = (entry) =>
-    entry.isDirectory() ? listFiles(folder + sep + entry.name).map((path) => entry.name + sep + path) : entry.name
-  return entries.flatMap(pathsOf).sort()
+  const paths = []
+  const visit = (prefix) => {
+    for (const entry of readdirSync(ROOT + sep + folder + sep + prefix, { withFileTypes: true })) {
+      if (entry.isDirectory()) visit(prefix + entry.name + sep)
+      else paths.push(prefix + entry.name)
+    }
+  }
+  if (existsSync(inRoot(folder))) visit('')
+  return paths.sort()
 }
 
 /** Changes when the file does. */
@@ -38,4 +45,4 @@ function replaceFile(path, text) {
   renameSync(`${target}.${process.pid}`, target)
 }
 
-module.exports = { ROOT, inRoot, isCheckout, readJson, listFiles, fingerprint, replaceFile }
+module.exports = { BUILD_SETTINGS, ROOT, inRoot, isCheckout, readJson, listFiles, fingerprint, replaceFile }

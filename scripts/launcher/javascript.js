@@ -2,7 +2,7 @@ const { existsSync, mkdtempSync, readFileSync, rmSync } = require('node:fs')
 const { tmpdir } = require('node:os')
 const { join, sep } = require('node:path')
 const { BUNDLE, writeBundle } = require('./bundle')
-const { fingerprint, inRoot, isCheckout, listFiles, readJson, replaceFile } = require('./files')
+const { BUILD_SETTINGS, fingerprint, inRoot, isCheckout, listFiles, readJson, replaceFile } = require('./files')
 const { npmInstall } = require('./packages')
 const { steadySpreads } = require('./spreads')
 
@@ -11,9 +11,7 @@ const RECORD = 'dist/sources.json'
 const outputOf = (source) => join('dist', source.replace(/\.ts$/, '.js'))
 
 function currentSources() {
-  const settings = ['tsconfig.json', 'node_modules/typescript/package.json', 'scripts/launcher/spreads.js']
-    .map(fingerprint)
-    .join()
+  const settings = [...BUILD_SETTINGS, 'node_modules/typescript/package.json'].map(fingerprint).join()
   const sources = listFiles('src').filter((path) => /(?<!\.d)\.ts$/.test(path))
   return Object.fromEntries(sources.map((path) => [path, `${fingerprint(`src/${path}`)},${settings}`]))
 }

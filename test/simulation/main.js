@@ -4,7 +4,7 @@
 const { readFileSync } = require('node:fs')
 const { parseArgs } = require('node:util')
 
-require('../../scripts/launcher/v8-flags').setV8Flags()
+require('../helpers/v8-flags')
 
 // The oracle is shared with the TypeScript tests.
 require.extensions['.ts'] = (module, path) => {
