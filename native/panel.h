@@ -20,6 +20,11 @@ typedef struct {
   double gamma[4];
 } Panel;
 
+// Columns that are zero need no reflection, and in a stack of wide triangles they are half the work.
+INLINE bool is_identity(const Panel *panel) {
+  return panel->gamma[0] == 0 && panel->gamma[1] == 0 && panel->gamma[2] == 0 && panel->gamma[3] == 0;
+}
+
 // One pass over a panel's columns. It finishes reflector j − 1, whose weights are given, and returns the dot products
 // of column j with every column.
 INLINE quad sweep(double *columns, size_t width, size_t height, size_t j, quad weights, Ahead *ahead) {
@@ -27,14 +32,16 @@ INLINE quad sweep(double *columns, size_t width, size_t height, size_t j, quad w
   UNROLLED for (size_t c = 0; c < 4; c++) totals[c] = splat(0), weight[c] = splat(weights[c]);
   for (size_t i = 0; i < height;) {
     vec sums[4] = {splat(0), splat(0), splat(0), splat(0)};
-    for (size_t end = smaller(height, i + RUN * LANES); i < end; i += LANES) {
+    for (size_t end = smaller(height, i + RUN); i < end;) {
       prefetch(ahead);
-      vec x[4];
-      UNROLLED for (size_t c = 0; c < width; c++) {
-        x[c] = load(columns + c * SLAB + i);
-        if (j > 0 && c >= j) store(columns + c * SLAB + i, x[c] = sub_product(x[c], x[j - 1], weight[c]));
+      UNROLLED for (size_t v = 0; v < LINE / LANES; v++, i += LANES) {
+        vec x[4];
+        UNROLLED for (size_t c = 0; c < width; c++) {
+          x[c] = load(columns + c * SLAB + i);
+          if (j > 0 && c >= j) store(columns + c * SLAB + i, x[c] = sub_product(x[c], x[j - 1], weight[c]));
+        }
+        UNROLLED for (size_t c = 0; c < width; c++) sums[c] = add_product(sums[c], x[j], x[c]);
       }
-      UNROLLED for (size_t c = 0; c < width; c++) sums[c] = add_product(sums[c], x[j], x[c]);
     }
     UNROLLED for (size_t c = 0; c < width; c++) totals[c] += sums[c];
   }
@@ -110,16 +117,18 @@ INLINE void apply_panel(const Panel *panel, const double *u, bool backward, doub
     UNROLLED for (size_t j = 0; j < 4; j++) {
       UNROLLED for (size_t c = 0; c < TILE; c++) weight[j][c] = splat(weights[j][first + c]);
     }
-    for (size_t i = 0; i < height; i += LANES) {
+    for (size_t i = 0; i < height;) {
       if (!backward && first == 0) prefetch(ahead);
-      vec left[4];
-      UNROLLED for (size_t j = 0; j < 4; j++) left[j] = load(u + j * SLAB + i);
-      UNROLLED for (size_t c = 0; c < TILE; c++) {
-        if (first + c >= width) continue;
-        double *at = columns + (first + c) * SLAB + i;
-        vec x = load(at);
-        UNROLLED for (size_t j = 0; j < 4; j++) x = sub_product(x, left[j], weight[j][c]);
-        store(at, x);
+      UNROLLED for (size_t v = 0; v < LINE / LANES; v++, i += LANES) {
+        vec left[4];
+        UNROLLED for (size_t j = 0; j < 4; j++) left[j] = load(u + j * SLAB + i);
+        UNROLLED for (size_t c = 0; c < TILE; c++) {
+          if (first + c >= width) continue;
+          double *at = columns + (first + c) * SLAB + i;
+          vec x = load(at);
+          UNROLLED for (size_t j = 0; j < 4; j++) x = sub_product(x, left[j], weight[j][c]);
+          store(at, x);
+        }
       }
     }
   }

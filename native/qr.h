@@ -52,13 +52,13 @@ static void fold(const Factoring *f, size_t start, size_t seen) {
   }
   size_t panels = divide_up(n, 4), loops = n + panels * (panels - 1) / 2;
   Ahead ahead = {(uintptr_t)(rows.data + rows.rows * n), (uintptr_t)(f->q ? slab + SLAB * n : slab),
-                 divide_up(n * sizeof(vec), loops)};
+                 divide_up(n * LINE * sizeof(double), loops)};
   Panel *panel = panels_at(f, start);
   for (size_t p = 0; p < smaller(n, seen + rows.rows); p += 4, panel++) {
     double *top = f->top + p * stride, *u = slab + p * SLAB;
     if (p >= seen) exchange_rows(top + p, stride, u + (p - seen), n - p);
     WITH_WIDTH(n - p, make_panel(panel, top + p, stride, u, width, height, &ahead))
-    for (size_t j = p + 4; j < n; j += 4) {
+    for (size_t j = p + 4; j < n && !is_identity(panel); j += 4) {
       WITH_WIDTH(n - j, apply_panel(panel, u, false, top + j, stride, slab + j * SLAB, width, height, &ahead))
     }
   }
@@ -76,7 +76,7 @@ static void unfold(const Factoring *f, size_t start, size_t seen) {
     const double *u = slab_at(f, start) + p * SLAB;
     double *top = f->top + p * stride;
     WITH_WIDTH(k - p, expand_panel(panel, u, top + p, stride, work + p * SLAB, width, height))
-    for (size_t j = p + 4; j < k; j += 4) {
+    for (size_t j = p + 4; j < k && !is_identity(panel); j += 4) {
       WITH_WIDTH(k - j, apply_panel(panel, u, true, top + j, stride, work + j * SLAB, width, height, NULL))
     }
     if (p >= seen) exchange_rows(top + p, stride, work + p * SLAB + (p - seen), k - p);

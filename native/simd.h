@@ -40,6 +40,15 @@ INLINE quad load_quad(const double *p) { return *(const quad *)p; }
 INLINE void store_quad(double *p, quad v) { *(quad *)p = v; }
 INLINE vec splat(double x) { return x - (vec){0}; }
 
+// For a vector that several products use. GCC would load it anew for each, and the loads would then set the pace.
+INLINE vec load_once(const double *p) {
+  vec v = load(p);
+#ifdef __AVX__
+  __asm__("" : "+v"(v));
+#endif
+  return v;
+}
+
 #if defined(VARIANT_avx512)
 #include <immintrin.h>
 

@@ -1,5 +1,5 @@
 // A slab is up to SLAB rows of a matrix, turned column-major so that vectors run down the columns, whatever the width.
-// Its columns lie SLAB apart, and are padded with zeros to its `height`, a multiple of 8.
+// Its columns lie SLAB apart, and are padded with zeros to its `height`, a multiple of LINE.
 #pragma once
 
 #include <stdint.h>
@@ -10,8 +10,11 @@
 // Eight columns fit a 32 KB L1 cache, and an odd number of cache lines spreads them over its sets.
 #define SLAB 440
 
-// On a constant column, rounding errors all lean one way. So a lane sums only this many terms before starting afresh.
-#define RUN 14
+// A turn of an inner loop takes a cache line of each column, however many vectors that is.
+#define LINE 8
+
+// On a constant column, rounding errors all lean one way. So sums start afresh after this many rows, 14 terms at most.
+#define RUN (14 * LANES / LINE * LINE)
 
 // Rows that are turned together, so that each column is written in whole cache lines.
 #define LOAD_BAND 64
@@ -30,7 +33,7 @@ INLINE void prefetch(Ahead *ahead) {
   __builtin_prefetch((const void *)(ahead->write += ahead->step), 0, 2);
 }
 
-INLINE size_t height_of(size_t rows) { return round_up(rows, 8); }
+INLINE size_t height_of(size_t rows) { return round_up(rows, LINE); }
 
 // The rows of the slab that begins at row `start`.
 INLINE Matrix slab_rows(Matrix a, size_t start) {
@@ -77,12 +80,12 @@ INLINE void dot_columns(const double *x, const double *y, size_t width, size_t h
     for (size_t i = 0; i < height;) {
       vec sums[4][TILE];
       UNROLLED for (size_t e = 0; e < 4 * TILE; e++) sums[e % 4][e / 4] = splat(0);
-      for (size_t end = smaller(height, i + RUN * LANES); i < end; i += LANES) {
+      for (size_t end = smaller(height, i + RUN); i < end; i += LANES) {
         vec left[4];
-        UNROLLED for (size_t j = 0; j < 4; j++) left[j] = load(x + j * SLAB + i);
+        UNROLLED for (size_t j = 0; j < 4; j++) left[j] = load_once(x + j * SLAB + i);
         UNROLLED for (size_t c = 0; c < TILE; c++) {
           if (first + c >= width) continue;
-          vec right = load(y + (first + c) * SLAB + i);
+          vec right = load_once(y + (first + c) * SLAB + i);
           UNROLLED for (size_t j = 0; j < 4; j++) sums[j][c] = add_product(sums[j][c], left[j], right);
         }
       }

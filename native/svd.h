@@ -45,9 +45,7 @@ static int largest_first(const void *left, const void *right) {
 static double *vector_of(const Jacobi *jacobi, Ranked row) { return jacobi->x.data + row.index * jacobi->x.stride; }
 
 // Written as small corrections, since a cosine that rounds to 1 would lengthen the vectors at every turn.
-static void rotate(double *x, double *y, size_t length, double tangent) {
-  double secant = sqrt(1 + tangent * tangent);
-  vec sine = splat(tangent / secant), half_tangent = splat(tangent / (1 + secant));
+static void rotate(double *x, double *y, size_t length, vec sine, vec half_tangent) {
   for (size_t i = 0; i < length; i += LANES) {
     vec a = load(x + i), b = load(y + i);
     store(x + i, sub_product(a, sine, add_product(b, half_tangent, a)));
@@ -55,21 +53,36 @@ static void rotate(double *x, double *y, size_t length, double tangent) {
   }
 }
 
-// Makes two rows orthogonal. Returns the cosine of the angle that they had.
-static double orthogonalize(const Jacobi *jacobi, Ranked *a, Ranked *b) {
-  if (a->size < NEGLIGIBLE_ROW || b->size < NEGLIGIBLE_ROW) return 0;
-  double *x = vector_of(jacobi, *a), *y = vector_of(jacobi, *b);
-  double product = dot(x, y, jacobi->x.length), cosine = fabs(product) / (sqrt(a->size) * sqrt(b->size));
-  if (cosine <= DBL_EPSILON) return cosine;
-  double cotangent2 = (b->size - a->size) / (2 * product);  // Of twice the angle to turn by.
-  double cosecant2 = fabs(cotangent2) > 0x1p30 ? cotangent2 : copysign(sqrt(1 + cotangent2 * cotangent2), cotangent2);
-  double tangent = 1 / (cotangent2 + cosecant2);
-  rotate(x, y, jacobi->x.full_length, tangent);
-  // A size that has lost digits to cancellation is measured again.
-  double shift = tangent * product;
-  a->size = shift > a->size / 2 ? dot(x, x, jacobi->x.length) : a->size - shift;
-  b->size = -shift > b->size / 2 ? dot(y, y, jacobi->x.length) : b->size + shift;
-  return cosine;
+// Makes rows a[k] and b[−k] orthogonal, for each k below `count`. Returns the largest cosine of the angles that they had.
+// An angle is a long chain of roots and quotients, so those of all the pairs are worked out side by side.
+static double orthogonalize(const Jacobi *jacobi, Ranked *a, Ranked *b, size_t count) {
+  double products[GROUP], tangents[GROUP], sines[GROUP], half_tangents[GROUP], worst = 0;
+  Ranked *pairs[GROUP][2];
+  size_t turning = 0;
+  for (size_t k = 0; k < count; k++, a++, b--) {
+    if (a->size < NEGLIGIBLE_ROW || b->size < NEGLIGIBLE_ROW) continue;
+    products[turning] = dot(vector_of(jacobi, *a), vector_of(jacobi, *b), jacobi->x.length);
+    double cosine = fabs(products[turning]) / (sqrt(a->size) * sqrt(b->size));
+    worst = cosine > worst ? cosine : worst;
+    pairs[turning][0] = a, pairs[turning][1] = b;
+    turning += cosine > DBL_EPSILON;
+  }
+  for (size_t k = 0; k < turning; k++) {
+    double cotangent2 = (pairs[k][1]->size - pairs[k][0]->size) / (2 * products[k]);  // Of twice the angle to turn by.
+    double cosecant2 = fabs(cotangent2) > 0x1p30 ? cotangent2 : copysign(sqrt(1 + cotangent2 * cotangent2), cotangent2);
+    tangents[k] = 1 / (cotangent2 + cosecant2);
+    double secant = sqrt(1 + tangents[k] * tangents[k]);
+    sines[k] = tangents[k] / secant, half_tangents[k] = tangents[k] / (1 + secant);
+  }
+  for (size_t k = 0; k < turning; k++) {
+    a = pairs[k][0], b = pairs[k][1];
+    double *x = vector_of(jacobi, *a), *y = vector_of(jacobi, *b), shift = tangents[k] * products[k];
+    rotate(x, y, jacobi->x.full_length, splat(sines[k]), splat(half_tangents[k]));
+    // A size that has lost digits to cancellation is measured again.
+    a->size = shift > a->size / 2 ? dot(x, x, jacobi->x.length) : a->size - shift;
+    b->size = -shift > b->size / 2 ? dot(y, y, jacobi->x.length) : b->size + shift;
+  }
+  return worst;
 }
 
 // A sweep is a pipeline: each group meets a vector once the group before has finished with it. So the turns that touch
@@ -92,14 +105,15 @@ static void *turn_groups(void *argument) {
   Sweep *pass = share->sweep;
   const Jacobi *jacobi = pass->jacobi;
   double worst = 0;
-  for (size_t group, first; (first = GROUP * (group = atomic_fetch_add(&pass->next_group, 1))) < jacobi->x.count;) {
-    for (size_t j = first + 1; j < jacobi->x.count; j++) {
+  size_t count = jacobi->x.count;
+  for (size_t group, first; (first = GROUP * (group = atomic_fetch_add(&pass->next_group, 1))) < count;) {
+    // The pairs (i, j) with one sum share no row, so they can turn at once.
+    size_t last = smaller(first + GROUP, count) - 1;
+    for (size_t sum = 2 * first + 1; sum < last + count; sum++) {
+      size_t j = smaller(sum - first, count - 1), i = sum - j, end = smaller(last + 1, (sum + 1) / 2);
       while (group > 0 && atomic_load_explicit(&pass->groups[group - 1].passed, memory_order_acquire) <= j) sched_yield();
-      for (size_t i = first; i < smaller(j, first + GROUP); i++) {
-        double cosine = orthogonalize(jacobi, &jacobi->order[i], &jacobi->order[j]);
-        if (cosine > worst) worst = cosine;
-      }
-      atomic_store_explicit(&pass->groups[group].passed, j + 1, memory_order_release);
+      if (i < end) worst = fmax(worst, orthogonalize(jacobi, &jacobi->order[i], &jacobi->order[j], end - i));
+      atomic_store_explicit(&pass->groups[group].passed, larger(sum + 1, last) - last, memory_order_release);
     }
   }
   share->worst = worst;
