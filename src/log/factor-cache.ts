@@ -10,7 +10,7 @@ export interface CachedFactor {
  * No call rejects or waits long: a cache that is down behaves as an empty one.
  */
 export interface FactorCache {
-  /** Stores copies of the factors for a limited time, then tells the listeners in every process. */
+  /** Stores copies of the factors for a limited time, then tells the listeners in every process, even of none. */
   put(factors: readonly CachedFactor[]): Promise<void>
   get(group: string, name: string): Promise<Buffer | null>
   drop(groups: readonly string[]): Promise<void>

@@ -1,41 +1,55 @@
-import type { FactorCache } from '../log/factor-cache'
+import type { CachedFactor, FactorCache } from '../log/factor-cache'
+import { windowOfGroup } from '../topology/messages'
 
 const MOST_BYTES = 16 << 20
 /** A larger one has a block that takes far longer than a round trip. */
 const LARGEST_FACTOR_BYTES = 8 << 10
 /** What a factor takes beyond its value. */
 const ENTRY_BYTES = 300
+/** Small factors of more windows than this at once are a backlog, which others read sooner from Kafka, in bulk. */
+const MOST_SHARED_WINDOWS = 64
+
+interface Group {
+  readonly factors: Map<string, Buffer>
+  isShared: boolean
+}
 
 /**
  * Keeps the factors that this process has just made, so that its own assemble tasks need no round trip for each block.
- * All are put in `shared` too, for other processes and for a restart.
+ * They are put in `shared` too, for other processes and for a restart.
  */
 export function withOwnFactors(shared: FactorCache): FactorCache {
-  const groups = new Map<string, Map<string, Buffer>>()
+  const groups = new Map<string, Group>()
   let bytes = 0
   const sizeOf = (value: Buffer): number => value.length + ENTRY_BYTES
-  const forget = (): void => {
-    groups.clear()
-    bytes = 0
+  const keep = ({ group, name, value }: CachedFactor, isShared: boolean): void => {
+    // Starting afresh also clears those that other processes have assembled.
+    if (bytes + sizeOf(value) > MOST_BYTES) {
+      groups.clear()
+      bytes = 0
+    }
+    const kept = groups.get(group) ?? { factors: new Map<string, Buffer>(), isShared }
+    kept.factors.set(name, Buffer.from(value))
+    kept.isShared ||= isShared
+    groups.set(group, kept)
+    bytes += sizeOf(value)
   }
   return {
     put(factors) {
-      for (const { group, name, value } of factors) {
-        if (value.length > LARGEST_FACTOR_BYTES) continue
-        // Starting afresh also clears those that other processes have assembled.
-        if (bytes + sizeOf(value) > MOST_BYTES) forget()
-        groups.set(group, (groups.get(group) ?? new Map<string, Buffer>()).set(name, Buffer.from(value)))
-        bytes += sizeOf(value)
-      }
-      return shared.put(factors)
+      const small = factors.filter(({ value }) => value.length <= LARGEST_FACTOR_BYTES)
+      const windows = new Set(factors.map(({ group }) => windowOfGroup(group)))
+      const isShared = small.length < factors.length || windows.size <= MOST_SHARED_WINDOWS
+      for (const factor of small) keep(factor, isShared)
+      return shared.put(isShared ? factors : [])
     },
-    get: async (group, name) => groups.get(group)?.get(name) ?? shared.get(group, name),
+    get: async (group, name) => groups.get(group)?.factors.get(name) ?? shared.get(group, name),
     drop(names) {
+      const inShared = names.filter((group) => groups.get(group)?.isShared ?? true)
       for (const group of names) {
-        for (const value of groups.get(group)?.values() ?? []) bytes -= sizeOf(value)
+        for (const value of groups.get(group)?.factors.values() ?? []) bytes -= sizeOf(value)
         groups.delete(group)
       }
-      return shared.drop(names)
+      return shared.drop(inShared)
     },
     clear: () => shared.clear(),
     onPut: (listener) => shared.onPut(listener),

@@ -25,6 +25,10 @@ export function factorGroup(window: number, round: number, partition: number): s
   return `${window}/${round}/${partition}`
 }
 
+export function windowOfGroup(group: string): number {
+  return parseFloat(group)
+}
+
 export function nodeName({ level, index }: Pick<RBlock, 'level' | 'index'>): string {
   return `${level}.${index}`
 }

@@ -63,7 +63,6 @@ class RedisCache implements FactorCache {
   }
 
   async put(factors: readonly CachedFactor[]): Promise<void> {
-    if (factors.length === 0) return
     await this.attempt('write', async () => {
       // One transaction, so that no hash is left without its time to live.
       const batch = this.commands.multi()

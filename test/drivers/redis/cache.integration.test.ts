@@ -6,6 +6,8 @@ import { Redis } from 'ioredis'
 import { freePort } from '../../../src/drivers/embedded/ports'
 import { startRedis } from '../../../src/drivers/embedded/redis'
 import { connectRedis } from '../../../src/drivers/redis'
+import { withOwnFactors } from '../../../src/runtime/own-factors'
+import { factorGroup } from '../../../src/topology/messages'
 import { silentLogger } from '../../../src/support/logger'
 import { makeCertificates } from '../../helpers/secure-certificates'
 import { testServices } from '../../helpers/services'
@@ -47,6 +49,23 @@ test('factors reach other clients byte for byte, with a notice and a time to liv
   const raw = new Redis(url)
   cleanUps.push(() => raw.disconnect())
   expect(await raw.ttl(`${prefix}:factors:g`)).toBeGreaterThan(3000)
+})
+
+test('a backlog of small factors stays in the process that made it, and the others are still woken', async () => {
+  const prefix = unique('run')
+  const [own, other] = [withOwnFactors(await connect({ url }, prefix)), await connect({ url }, prefix)]
+  const noticed = new Promise((resolve) => other.onPut(resolve))
+  await own.put(Array.from({ length: 100 }, (_, window) => factor(factorGroup(window, 0, 0))))
+  await noticed
+  await own.put(Array.from({ length: 100 }, (_, partition) => factor(factorGroup(100, 0, partition))))
+  const groups = [factorGroup(7, 0, 0), factorGroup(100, 0, 7)]
+  const seenBy = (cache) => Promise.all(groups.map((group) => cache.get(group, 'n')))
+  expect([await seenBy(own), await seenBy(other)]).toEqual([
+    [value, value],
+    [null, value],
+  ])
+  await own.drop(groups)
+  expect(await seenBy(own)).toEqual([null, null])
 })
 
 test('drop takes a group, and clear one run, even if its name looks like a pattern', async () => {
