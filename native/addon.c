@@ -6,6 +6,8 @@
 //                           output is a Float64Array that overlaps no input. Small work is done before it returns,
 //                           and for any other it returns a promise.
 //   crc32c(bytes, before)   continues a checksum; only where the CPU has the instruction
+//   fillTemplate(template, values, out)
+//                           prints values into a template (see decimal.h), and returns the length; only on 64 bits
 #define NAPI_VERSION 8
 #include <math.h>
 #include <node_api.h>
@@ -15,6 +17,9 @@
 #include "kernels.h"
 #ifdef __x86_64__
 #include "crc32c.h"
+#endif
+#ifdef __SIZEOF_INT128__
+#include "decimal.h"
 #endif
 
 // Up to about this many multiply-adds, handing a job to another thread takes longer than doing it.
@@ -87,8 +92,11 @@ static void compute(Job *job) {
 static void execute(napi_env env, void *data) {
   (void)env;
   Job *job = data;
+  _Alignas(CACHE_LINE) char scratch[SCRATCH_BYTES];
+  job->arena.scratch = scratch;
   if (setjmp(job->arena.escape) == 0) compute(job);
   arena_release(&job->arena);
+  job->arena.scratch = NULL;
 }
 
 static void discard(napi_env env, Job *job) {
@@ -133,15 +141,20 @@ static bool read_whole(napi_env env, napi_value value, double limit, size_t *who
   return true;
 }
 
-// NULL unless `value` is a Float64Array of exactly this many entries.
-static double *read_doubles(napi_env env, napi_value value, double entries) {
+// NULL unless `value` is a typed array of this type.
+static void *read_array(napi_env env, napi_value value, napi_typedarray_type wanted, size_t *length) {
   static double nothing;
   napi_typedarray_type type;
-  size_t length;
   void *start;
-  if (napi_get_typedarray_info(env, value, &type, &length, &start, NULL, NULL) != napi_ok) return NULL;
-  if (type != napi_float64_array || (double)length != entries || entries >= MAX_ENTRIES) return NULL;
-  return length > 0 ? start : &nothing;
+  if (napi_get_typedarray_info(env, value, &type, length, &start, NULL, NULL) != napi_ok || type != wanted) return NULL;
+  return *length > 0 ? start : &nothing;
+}
+
+// NULL unless `value` is a Float64Array of exactly this many entries.
+static double *read_doubles(napi_env env, napi_value value, double entries) {
+  size_t length;
+  double *start = read_array(env, value, napi_float64_array, &length);
+  return start && (double)length == entries && entries < MAX_ENTRIES ? start : NULL;
 }
 
 static bool read_matrix(napi_env env, const napi_value args[3], Matrix *a) {
@@ -210,18 +223,37 @@ static napi_value run(napi_env env, napi_callback_info info) {
 static napi_value checksum(napi_env env, napi_callback_info info) {
   size_t count = 2, length;
   napi_value args[2], result;
-  napi_typedarray_type type;
-  void *bytes;
   uint32_t before;
   if (napi_get_cb_info(env, info, &count, args, NULL, NULL) != napi_ok) return NULL;
-  if (napi_get_typedarray_info(env, args[0], &type, &length, &bytes, NULL, NULL) != napi_ok ||
-      type != napi_uint8_array || napi_get_value_uint32(env, args[1], &before) != napi_ok) {
+  const uint8_t *bytes = read_array(env, args[0], napi_uint8_array, &length);
+  if (!bytes || napi_get_value_uint32(env, args[1], &before) != napi_ok) {
     napi_throw_type_error(env, NULL, "A checksum needs a Uint8Array and a number");
     return NULL;
   }
   return napi_create_uint32(env, crc32c(bytes, length, before), &result) == napi_ok ? result : NULL;
 }
 #endif
+
+#ifdef __SIZEOF_INT128__
+static napi_value fill(napi_env env, napi_callback_info info) {
+  size_t count = 3, length, entries, room;
+  napi_value args[3], result;
+  if (napi_get_cb_info(env, info, &count, args, NULL, NULL) != napi_ok) return NULL;
+  const char *template = read_array(env, args[0], napi_uint8_array, &length);
+  const double *values = read_array(env, args[1], napi_float64_array, &entries);
+  char *out = read_array(env, args[2], napi_uint8_array, &room);
+  char *end = template && values && out ? fill_template(template, length, values, entries, out, room) : NULL;
+  if (end) return napi_create_int64(env, end - out, &result) == napi_ok ? result : NULL;
+  napi_throw_type_error(env, NULL, "A template needs a Uint8Array, a Float64Array that fills it, and room for the text");
+  return NULL;
+}
+#endif
+
+static bool export_function(napi_env env, napi_value exports, const char *name, napi_callback function) {
+  napi_value value;
+  return napi_create_function(env, name, NAPI_AUTO_LENGTH, function, NULL, &value) == napi_ok &&
+         napi_set_named_property(env, exports, name, value) == napi_ok;
+}
 
 static bool export_names(napi_env env, napi_value exports, const char *key, const char *const *names, uint32_t count) {
   napi_value list, name;
@@ -234,18 +266,16 @@ static bool export_names(napi_env env, napi_value exports, const char *key, cons
 }
 
 NAPI_MODULE_INIT() {
-  napi_value value;
   const char *variants[3];
   uint32_t count = 0;
   for (const Kernels *const *variant = usable_variants(); *variant; variant++) variants[count++] = (*variant)->name;
   if (!export_names(env, exports, "variants", variants, count)) return NULL;
   if (!export_names(env, exports, "operations", operation_names, OPERATIONS)) return NULL;
 #ifdef __x86_64__
-  if (__builtin_cpu_supports("sse4.2")) {
-    if (napi_create_function(env, "crc32c", NAPI_AUTO_LENGTH, checksum, NULL, &value) != napi_ok) return NULL;
-    if (napi_set_named_property(env, exports, "crc32c", value) != napi_ok) return NULL;
-  }
+  if (__builtin_cpu_supports("sse4.2") && !export_function(env, exports, "crc32c", checksum)) return NULL;
 #endif
-  if (napi_create_function(env, "run", NAPI_AUTO_LENGTH, run, NULL, &value) != napi_ok) return NULL;
-  return napi_set_named_property(env, exports, "run", value) == napi_ok ? exports : NULL;
+#ifdef __SIZEOF_INT128__
+  if (!export_function(env, exports, "fillTemplate", fill)) return NULL;
+#endif
+  return export_function(env, exports, "run", run) ? exports : NULL;
 }

@@ -8,12 +8,10 @@
 // Below this many bytes, malloc recycles well enough.
 #define POOLED_BYTES (64 * 1024)
 
-// The most idle memory kept. The sanitizer build sets it to 0.
+// The most idle memory kept. The sanitizer build sets it to 0, which also leaves the scratch unused.
 #ifndef POOL_LIMIT
 #define POOL_LIMIT (32 * 1024 * 1024)
 #endif
-
-#define CACHE_LINE 64
 
 // Precedes each allocation, and links it into the pool or into an arena.
 typedef struct Header {
@@ -72,7 +70,13 @@ static void pool_release(void *memory) {
 
 void *arena_take(Arena *arena, size_t count, size_t size) {
   size_t bytes;
-  void *memory = __builtin_mul_overflow(count, size, &bytes) ? NULL : pool_acquire(bytes);
+  if (__builtin_mul_overflow(count, size, &bytes)) bytes = SIZE_MAX;
+  if (POOL_LIMIT > 0 && bytes <= SCRATCH_BYTES - arena->scratch_used) {
+    char *start = arena->scratch + arena->scratch_used;
+    arena->scratch_used += (bytes + CACHE_LINE - 1) / CACHE_LINE * CACHE_LINE;
+    return start;
+  }
+  void *memory = pool_acquire(bytes);
   if (!memory) arena_abandon(arena, "Out of memory for a kernel's workspace");
   Header *header = (Header *)memory - 1;
   header->next = arena->newest;

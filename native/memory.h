@@ -5,8 +5,16 @@
 #include <setjmp.h>
 #include <stddef.h>
 
-// The workspace of one call, released all at once. Whoever makes an arena sets `escape` with setjmp.
+#define CACHE_LINE 64
+
+// All the workspace of a small matrix, for which calls to malloc would cost as much as the arithmetic.
+#define SCRATCH_BYTES (192 * 1024)
+
+// The workspace of one call, released all at once. Whoever makes an arena gives it SCRATCH_BYTES at `scratch`, aligned
+// to a cache line, and sets `escape` with setjmp.
 typedef struct {
+  char *scratch;
+  size_t scratch_used;
   struct Header *newest;
   const char *failure;
   jmp_buf escape;

@@ -1,6 +1,6 @@
 import type { Kernels, RightSvd } from '../kernels/kernels'
-import { type Matrix, toArray, transpose } from '../kernels/matrix'
-import { at, columnNorms, range, sumOver, tabulate } from './dense'
+import { type Matrix, copyOf, toArray, transpose, zeros } from '../kernels/matrix'
+import { at, columnNorms, divideColumns, range, sumOver, tabulate } from './dense'
 import { centredFactor, isStuck } from './factors'
 import { connectedGroups } from './groups'
 import { estimateLeastSingularValue } from './least-singular-value'
@@ -58,15 +58,17 @@ async function correlate(reduced: Reduced, kernels: Kernels): Promise<Correlatio
   const hasOnes = reduced.r.columns > n
   const r = hasOnes ? centredFactor(reduced) : reduced.r
   const norms = columnNorms(r).map((norm) => norm || 1)
-  const unit = tabulate(r.rows, n, (i, j) => at(r, i, j) / norms[j])
+  const unit = divideColumns(r, norms)
   const gram = await kernels.transposeMultiply(unit, unit)
   const offset = norms.map((norm, j) => (hasOnes ? 0 : (reduced.mean[j] / norm) * Math.sqrt(reduced.weight)))
   const covariance = (i: number, j: number): number => at(gram, i, j) - offset[i] * offset[j]
   const gain = range(n).map((j) =>
     isStuck(reduced, j) || covariance(j, j) < RESOLVABLE ? 0 : 1 / Math.sqrt(covariance(j, j)),
   )
+  const matrix = zeros(n, n)
+  for (let i = 0; i < n; i++) for (let j = 0; j < n; j++) matrix.data[i * n + j] = covariance(i, j) * gain[i] * gain[j]
   return {
-    matrix: tabulate(n, n, (i, j) => covariance(i, j) * gain[i] * gain[j]),
+    matrix,
     judged: gain.filter((value) => value > 0).length,
     error: 8 * Number.EPSILON * Math.max(...gain) ** 2,
   }
@@ -84,7 +86,8 @@ function varianceLimit(columns: number, freedom: number, chance: number): number
 
 /** Spares a window with no combinations its second SVD, which is half the work on a wide one. */
 async function mayFallBelow(limit: number, correlation: Matrix, kernels: Kernels): Promise<boolean> {
-  const unitDiagonal = tabulate(correlation.rows, correlation.rows, (i, j) => (i === j ? 1 : at(correlation, i, j)))
+  const unitDiagonal = copyOf(correlation)
+  for (let cell = 0; cell < unitDiagonal.data.length; cell += correlation.columns + 1) unitDiagonal.data[cell] = 1
   return (await estimateLeastSingularValue(unitDiagonal, kernels)) < 4 * limit
 }
 

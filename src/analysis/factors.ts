@@ -1,7 +1,7 @@
 import type { Kernels } from '../kernels/kernels'
 import type { Matrix } from '../kernels/matrix'
 import { copyOfDoubles } from '../kernels/small-arrays'
-import { at, columnNorms, tabulate } from './dense'
+import { at, columnNorms, divideColumns, submatrix, tabulate } from './dense'
 import type { AnalysisOptions, Reduced } from './types'
 
 const ROUNDING_NOISE = 4 * Number.EPSILON
@@ -37,7 +37,12 @@ export function meanRemainder(reduced: Reduced, column: number): number {
 /** The R of A minus its exact means: the first reflection has already removed all that lies along the ones. */
 export function centredFactor(reduced: Reduced): Matrix {
   const { r } = reduced
-  return tabulate(r.rows - 1, r.columns - 1, (i, j) => (isStuck(reduced, j) ? 0 : at(r, i + 1, j + 1)))
+  const centred = submatrix(r, 1, 1, r.columns - 1)
+  const { data, columns } = centred
+  for (let j = 0; j < columns; j++) {
+    if (isStuck(reduced, j)) for (let cell = j; cell < data.length; cell += columns) data[cell] = 0
+  }
+  return centred
 }
 
 /** The M of A = Q·M, with the means put back. It has one diagonal more than a triangle. */
@@ -66,12 +71,12 @@ export async function publishedFactor(
     return { r, scale: ones, toTall: (u) => (u ? kernels.multiply(q, u) : Promise.resolve(q)) }
   }
   const centred = centredFactor(reduced)
-  const { rows, columns } = centred
+  const { rows } = centred
   const scale = options.standardize && reduced.weight > 1 ? deviations(centred, reduced.weight) : ones
   const withoutOnes = (u: Matrix | null): Matrix =>
     tabulate(rows + 1, rows, (i, j) => (i === 0 ? 0 : u ? at(u, i - 1, j) : Number(i - 1 === j)))
   return {
-    r: tabulate(rows, columns, (i, j) => at(centred, i, j) / scale[j]),
+    r: divideColumns(centred, scale),
     scale,
     toTall: (u) => Promise.resolve(withoutOnes(u)),
   }

@@ -22,10 +22,16 @@ export class Terminal implements Logger {
     this.log('warn', message)
   }
 
-  /** Resolves when stdout can take more. */
+  /** Resolves when stdout can take more. The lines of one turn of the event loop share a write. */
   async print(text: string): Promise<void> {
-    const hasRoom = this.underProgress(() => process.stdout.write(`${text}\n`))
-    if (!hasRoom && !process.stdout.destroyed) await once(process.stdout, 'drain').catch(() => {})
+    const { stdout } = process
+    if (!stdout.isTTY && stdout.writableCorked === 0) {
+      stdout.cork()
+      setImmediate(() => stdout.uncork())
+    }
+    if (this.underProgress(() => stdout.write(`${text}\n`))) return
+    stdout.uncork()
+    if (stdout.writableNeedDrain && !stdout.destroyed) await once(stdout, 'drain').catch(() => {})
   }
 
   /** Replaces the line of progress. Empty text removes it. */
@@ -36,6 +42,8 @@ export class Terminal implements Logger {
   }
 
   private log(level: 'debug' | 'info' | 'warn', message: string): void {
+    // Both streams may go to one file.
+    process.stdout.uncork()
     if (this.interactive)
       this.underProgress(() => process.stderr.write(`${level === 'warn' ? 'Warning: ' : ''}${message}\n`))
     else process.stderr.write(`${JSON.stringify({ level, time: new Date().toISOString(), msg: message })}\n`)

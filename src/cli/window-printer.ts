@@ -1,3 +1,4 @@
+import { jsonText } from '../serde/numbers/json-text'
 import { type WindowResult, announcesSensor } from '../sinks/window-result'
 import { FleetLines, TICK_MS } from './fleet-lines'
 import { diagnosisText, windowText } from './format'
@@ -15,7 +16,7 @@ export class WindowPrinter {
   ) {}
 
   readonly print = (window: WindowResult): Promise<void> => {
-    if (this.json) return this.terminal.print(JSON.stringify(window))
+    if (this.json) return this.terminal.print(jsonText(window))
     if (window.key === undefined) return this.terminal.print(this.textOf(window))
     this.timer ??= setInterval(() => void this.printLines(this.fleet.tick()), TICK_MS).unref()
     return this.printLines(this.fleet.add(window))

@@ -94,6 +94,7 @@ export function runMetrics(run: Run, { status, openIncidents }: RunReaders): Reg
 
 /** Adds the counts of this process's own work. Call it before the session executes. */
 export function addSessionMetrics(registry: Registry, session: Session, clock: Clock, logger: Logger): void {
+  const kernelTime = session.timeKernels()
   const { totals } = session.counts
   const mirror = (name: string, help: string, read: () => [labels: { operation?: string }, value: number][]): void => {
     new Counter({
@@ -108,7 +109,7 @@ export function addSessionMetrics(registry: Registry, session: Session, clock: C
     })
   }
   const kernel = (field: 'calls' | 'seconds') => (): [{ operation: string }, number][] =>
-    Object.entries(session.kernelTime()).map(([operation, spent]) => [{ operation }, spent[field]])
+    Object.entries(kernelTime).map(([operation, spent]) => [{ operation }, spent[field]])
   mirror('tsqr_rows_total', 'Rows taken into windows.', () => [[{}, totals.rows]])
   mirror('tsqr_skipped_rows_total', 'Rows left out by --where, --from or --to.', () => [[{}, totals.skipped]])
   mirror('tsqr_alarms_total', 'Rows that scored beyond a limit of the model or the baseline.', () => [

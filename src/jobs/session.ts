@@ -43,7 +43,7 @@ export class Session {
   /** Add to these before `execute`. */
   readonly observers: TaskObserver[]
   private readonly stop = new AbortController()
-  private readonly timeInKernels: KernelTime = {}
+  private timeInKernels: KernelTime | null = null
   private stops: readonly number[] | null
 
   constructor(
@@ -68,8 +68,9 @@ export class Session {
     return this.context.options.verify ?? (origin === 'simulator' && replayOf === null && canVerify)
   }
 
-  kernelTime(): Readonly<KernelTime> {
-    return this.timeInKernels
+  /** Taking the times slows small windows, so it begins only with this call. The result stays up to date. */
+  timeKernels(): Readonly<KernelTime> {
+    return (this.timeInKernels ??= {})
   }
 
   async execute(listeners: Listeners): Promise<SessionEnd> {
@@ -154,7 +155,7 @@ export class Session {
       run,
       log,
       cache: this.cache && !inProcess && !options.role ? withOwnFactors(this.cache) : this.cache,
-      kernels: timedKernels(kernels, this.timeInKernels),
+      kernels: timedKernels(kernels, () => this.timeInKernels),
       clock: systemClock,
       logger,
       createDecoder: () => createRowDecoder(run.settings.layout, registry),

@@ -1,4 +1,4 @@
-import { allocateDoubles, release } from './buffer-pool'
+import { allocateDoubles, releaseEach } from './buffer-pool'
 import { copyOfDoubles, zeroedDoubles } from './small-arrays'
 
 /** A dense row-major matrix. `data` holds exactly rows × columns numbers, and may be a view of a larger buffer. */
@@ -47,7 +47,7 @@ export function stack(parts: readonly Matrix[]): Matrix {
 
 /** Gives back those that are pooled. A matrix that is named twice counts once. */
 export function releaseAll(matrices: readonly Matrix[]): void {
-  for (const data of new Set(matrices.map((matrix) => matrix.data))) release(data)
+  releaseEach(matrices.map(({ data }) => data))
 }
 
 export function transpose(a: Matrix): Matrix {

@@ -2,15 +2,18 @@ import type { Kernels } from './kernels'
 
 export type KernelTime = Record<string, { calls: number; seconds: number }>
 
-/** The same kernels, adding to `time` how long each call takes, its wait for a thread included. */
-export function timedKernels(kernels: Kernels, time: KernelTime): Kernels {
-  async function timed<T>(operation: keyof Kernels, call: () => Promise<T>): Promise<T> {
+/** The same kernels. While there are totals, each call adds how long it takes, its wait for a thread included. */
+export function timedKernels(kernels: Kernels, totals: () => KernelTime | null): Kernels {
+  function timed<T>(operation: keyof Kernels, call: () => Promise<T>): Promise<T> {
+    const time = totals()
+    if (time === null) return call()
     const startMs = performance.now()
-    const result = await call()
-    const total = (time[operation] ??= { calls: 0, seconds: 0 })
-    total.calls++
-    total.seconds += (performance.now() - startMs) / 1000
-    return result
+    return call().then((result) => {
+      const total = (time[operation] ??= { calls: 0, seconds: 0 })
+      total.calls++
+      total.seconds += (performance.now() - startMs) / 1000
+      return result
+    })
   }
   return {
     name: kernels.name,

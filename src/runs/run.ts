@@ -52,6 +52,8 @@ export class Run {
   readonly prefix: string
   readonly stages: readonly StageSpec[]
   readonly channels: readonly Channel[]
+  /** Every record is looked up by its topic, and a name that is made anew has to be hashed anew. */
+  private readonly topics: Partial<Record<Channel, string>> = {}
 
   constructor(readonly manifest: Manifest) {
     this.prefix = `tsqr.${manifest.job}.${manifest.run}`
@@ -73,7 +75,7 @@ export class Run {
     const { input, shards } = this.manifest
     if (channel === 'rows' && input !== null) return input
     // The reducer then reads each partition of that topic at two places.
-    return `${this.prefix}.${channel === 'tree-tops' && shards ? 'r-blocks' : channel}`
+    return (this.topics[channel] ??= `${this.prefix}.${channel === 'tree-tops' && shards ? 'r-blocks' : channel}`)
   }
 
   at({ channel, partition }: ChannelPartition): TopicPartition {

@@ -19,9 +19,10 @@ export class FactorsAhead {
 
   /** It looks no further ahead than the window has blocks so far, so small windows cost no extra requests. */
   askAfter({ group, name }: FactorAddress, factorBytes: number): void {
-    const [level, index] = name.split('.').map(Number)
     const { cache } = this
-    if (cache === null || level !== 0) return
+    if (cache === null || this.most === 0) return
+    const [level, index] = name.split('.').map(Number)
+    if (level !== 0) return
     const length = Math.min(this.most, index, Math.floor(MAX_BYTES_AHEAD / factorBytes))
     const next = Array.from({ length }, (_, step) => ({ group, name: nodeName({ level, index: index + 1 + step }) }))
     this.asked = new Map(next.map((one) => [factorKey(one), this.take(one) ?? cache.get(one.group, one.name)]))

@@ -1,4 +1,4 @@
-import { release } from '../kernels/buffer-pool'
+import { releaseEach } from '../kernels/buffer-pool'
 import type { OutgoingRecord, TopicPartition, Writer } from '../log/log'
 import { type Checkpoint, checkpointFormat } from '../serde/records/checkpoint'
 import { splitValue } from '../serde/records/parts'
@@ -49,9 +49,10 @@ export class Outbox {
     const { run } = this.context
     const outputs = await this.collect()
     const sent = outputs.filter((output) => 'value' in output)
-    const records = sent.flatMap((output) => this.toRecords(run.at(output), output, PUBLISHED.includes(output.channel)))
+    const records: OutgoingRecord[] = []
+    for (const output of sent) this.addRecords(records, run.at(output), output, PUBLISHED.includes(output.channel))
     const saved = { key: 'checkpoint', value: checkpointFormat.forRun(run.manifest.format).encode(checkpoint) }
-    records.push(...this.toRecords(run.checkpoints(this.task.stage, this.task.partition), saved, false))
+    this.addRecords(records, run.checkpoints(this.task.stage, this.task.partition), saved, false)
     try {
       await write(records)
       await this.updateCache(outputs)
@@ -85,19 +86,20 @@ export class Outbox {
     if (released.length > 0) await cache?.drop(released)
   }
 
-  private toRecords(
-    at: TopicPartition,
+  private addRecords(
+    records: OutgoingRecord[],
+    { topic, partition }: TopicPartition,
     output: Pick<OutputRecord, 'key' | 'value'>,
     published: boolean,
-  ): OutgoingRecord[] {
+  ): void {
     const { run, tuning } = this.context
     const key = typeof output.key === 'string' ? Buffer.from(output.key) : output.key
     const parts = splitValue(output.value, published ? run.manifest.schemaIds : {}, tuning.messageBytes)
-    return parts.map((value) => ({ ...at, key, value }))
+    for (const value of parts) records.push({ topic, partition, key, value })
   }
 }
 
 /** Records may share a value: one that was not split has its output's own. */
 function releaseValues(records: readonly { readonly value: Buffer }[]): void {
-  for (const value of new Set(records.map((record) => record.value))) release(value)
+  releaseEach(records.map(({ value }) => value))
 }

@@ -4,6 +4,7 @@ import { zeros } from '../kernels/matrix'
 import { CsvWriter } from '../serde/files/csv/writer'
 import { OutputFile } from '../serde/files/io/output-file'
 import { NpyWriter } from '../serde/files/npy/writer'
+import { jsonText } from '../serde/numbers/json-text'
 import { UsageError, messageOf } from '../support/errors'
 import { makeFolders } from '../support/folders'
 import { forTerminal } from '../support/text'
@@ -126,7 +127,7 @@ export class OutFolder implements WindowTarget {
   /** The line is written by the next `flush`. */
   writeWindow(window: WindowResult): void {
     this.windows++
-    this.unflushed += `${JSON.stringify(window)}\n`
+    this.unflushed += `${jsonText(window)}\n`
   }
 
   /** Whoever sees a window's line finds its rows complete. */

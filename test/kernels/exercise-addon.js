@@ -1,7 +1,7 @@
 // Drives every path of an addon, for scripts/check-native.js.  Usage: node --expose-gc exercise-addon.js ADDON
 const assert = require('node:assert/strict')
 
-const { variants, operations, run: runByNumber, crc32c } = require(process.argv[2])
+const { variants, operations, run: runByNumber, crc32c, fillTemplate } = require(process.argv[2])
 
 function fill(variant, operation, outputs, ...inputs) {
   const takesTwo = /multiply/i.test(operation)
@@ -101,7 +101,22 @@ function exerciseChecksum() {
     assert.throws(() => crc32c(...args), TypeError)
 }
 
+function exerciseTemplate() {
+  const slot = Uint8Array.of(1)
+  for (let power = -324; power <= 308; power++) {
+    for (const value of [1, -1.2345678901234567].map((digits) => Number(`${digits}e${power}`))) {
+      const out = new Uint8Array(64)
+      const length = fillTemplate(slot, Float64Array.of(value), out)
+      assert.equal(Number(Buffer.from(out.subarray(0, length))), value)
+    }
+  }
+  const [one, room] = [Float64Array.of(1), new Uint8Array(100)]
+  const misuses = [[], [slot, [1], room], ['\x01', one, room], [Uint8Array.of(1, 1), one, room], [slot, one, slot]]
+  for (const args of misuses) assert.throws(() => fillTemplate(...args), TypeError)
+}
+
 async function main() {
+  exerciseTemplate()
   if (crc32c) exerciseChecksum()
   for (const variant of variants) {
     exerciseRefusals(variant)

@@ -133,12 +133,9 @@ async function registerSchemas(settings: Settings, { registry }: Services): Prom
     incidents: incidentFormat,
     'dead-letters': deadLetterFormat,
   }
-  for (const { name, schemaText } of [
-    ...channelsOf(topologyOf(settings)).flatMap((channel) => formats[channel] ?? []),
-    partFormat,
-  ]) {
-    const id = (await registry?.register(`tsqr.${name}`, schemaText)) ?? null
-    if (id !== null) ids[name] = id
+  for (const format of [...channelsOf(topologyOf(settings)).flatMap((channel) => formats[channel] ?? []), partFormat]) {
+    const id = (await registry?.register(`tsqr.${format.name}`, format.schemaText)) ?? null
+    if (id !== null) ids[format.name] = id
   }
   return ids
 }

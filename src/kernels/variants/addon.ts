@@ -10,6 +10,8 @@ export interface Addon {
   readonly operations: readonly Operation[]
   /** Only where the CPU has the instruction. */
   readonly crc32c?: (bytes: Uint8Array, before: number) => number
+  /** Only on 64-bit machines. */
+  readonly fillTemplate?: (template: Uint8Array, values: Float64Array, out: Uint8Array) => number
   run(variant: number, operation: number, ...inputsAndOutputs: (number | Float64Array)[]): Promise<void> | undefined
 }
 

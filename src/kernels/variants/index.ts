@@ -10,7 +10,7 @@ interface Native {
   readonly variants: readonly Kernels[]
   /** Why there are no variants. */
   readonly obstacle: string | null
-  readonly crc32c?: Addon['crc32c']
+  readonly addon?: Addon
 }
 
 let native: Native | undefined
@@ -21,15 +21,16 @@ function loadNative(): Native {
     return {
       variants: Array.from(addon.variants, (name) => nativeKernels(addon, name)),
       obstacle: null,
-      crc32c: addon.crc32c,
+      addon,
     }
   } catch (error) {
     return { variants: [], obstacle: messageOf(error) }
   }
 }
 
-export function nativeCrc32c(): Addon['crc32c'] {
-  return (native ??= loadNative()).crc32c
+/** What the addon does besides arithmetic. Any of it may be absent, so each has a fallback. */
+export function nativeHelpers(): Pick<Addon, 'crc32c' | 'fillTemplate'> {
+  return (native ??= loadNative()).addon ?? {}
 }
 
 /** Every variant that runs here, fastest first. */

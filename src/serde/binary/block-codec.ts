@@ -1,7 +1,12 @@
 // avsc for records that hold blocks. Its own way with bytes would copy each block, into a buffer that is never reused.
-import { Type, types } from 'avsc'
+import type * as Avsc from 'avsc'
 import { POOLED_BYTES, concatenate, isPooledSize } from '../../kernels/buffer-pool'
+import { zeroedDoubles } from '../../kernels/small-arrays'
 import { bytesOf, copyDoubles, holdDoubles } from './doubles'
+
+// eslint-disable-next-line @typescript-eslint/no-require-imports -- its files and services would be a tenth of a short run
+const { Type, types } = require('avsc/etc/browser/avsc-types') as typeof Avsc
+type Type = Avsc.Type
 
 /** avsc's cursor. */
 interface Tap {
@@ -12,9 +17,20 @@ interface Tap {
   writeBytes(bytes: Buffer): void
 }
 
+/** Up to this many numbers are copied one by one, which is quicker than making views of both sides. */
+const FEW_DOUBLES = 256
+
 /** The small fields of the record that is being encoded, and where its large ones go between them. */
 let scratch = Buffer.allocUnsafeSlow(POOLED_BYTES)
+let scratchView = viewOf(scratch)
 const gaps: { readonly at: number; readonly bytes: Buffer }[] = []
+
+/** Of the record that is being decoded, once it is needed. */
+let decodedView: DataView | null = null
+
+function viewOf(bytes: Buffer): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+}
 
 function writeBytes(tap: Tap, bytes: Buffer): void {
   if (!isPooledSize(bytes.length)) {
@@ -51,40 +67,77 @@ class DoublesType extends types.LogicalType {
   protected override _toValue = bytesOf
 
   _write(tap: Tap, values: Float64Array): void {
-    writeBytes(tap, bytesOf(values))
+    if (!isFew(values.byteLength)) {
+      writeBytes(tap, bytesOf(values))
+      return
+    }
+    tap.writeLong(values.byteLength)
+    const start = tap.pos
+    // Past the end, avsc only counts the bytes that are lacking.
+    if ((tap.pos += values.byteLength) > tap.buf.length) return
+    for (let i = 0; i < values.length; i++) scratchView.setFloat64(start + 8 * i, values[i], true)
   }
 
   _read(tap: Tap): Float64Array {
-    return copyDoubles(readBytes(tap))
+    const length = tap.readLong()
+    const start = tap.pos
+    tap.pos += length
+    if (!isFew(length) || tap.pos > tap.buf.length) return this.fromBytes(tap.buf.subarray(start, tap.pos))
+    const [values, view] = [zeroedDoubles(length / 8), (decodedView ??= viewOf(tap.buf))]
+    for (let i = 0; i < values.length; i++) values[i] = view.getFloat64(start + 8 * i, true)
+    return values
+  }
+
+  protected fromBytes(bytes: Buffer): Float64Array {
+    return copyDoubles(bytes)
   }
 }
 
 class PooledDoublesType extends DoublesType {
-  override _read(tap: Tap): Float64Array {
-    return holdDoubles(readBytes(tap))
+  protected override fromBytes(bytes: Buffer): Float64Array {
+    return holdDoubles(bytes)
   }
 }
 
-/** With `pooled`, the large fields of a decoded record are handles to pooled memory. */
-export function compileSchema(text: string, pooled = false): Type {
-  return Type.forSchema(JSON.parse(text) as Parameters<typeof Type.forSchema>[0], {
+function isFew(bytes: number): boolean {
+  return bytes <= 8 * FEW_DOUBLES && !isPooledSize(bytes)
+}
+
+/** For `encodeAfter` and `decodeFrom` alone. With `pooled`, a decoded record's large fields are handles to pooled memory. */
+export function compileSchema(schema: object, pooled = false): Type {
+  return Type.forSchema(schema as Avsc.Schema, {
     logicalTypes: { doubles: pooled ? PooledDoublesType : DoublesType },
     registry: { bytes: pooled ? new PooledBytesType() : new BytesType() },
+    omitRecordMethods: true,
   })
 }
 
-/** The result may share a block's memory, so the record's numbers must not change afterward. */
-export function encodeAfter(header: Buffer, type: Type, record: object): Buffer {
+/**
+ * The header, a version below 64 as an Avro int, and the record. The result may share a block's memory, so the record's
+ * numbers must not change afterward.
+ */
+export function encodeAfter(header: Buffer, version: number, type: Type, record: object): Buffer {
   gaps.length = 0
-  const end = type.encode(record, scratch, header.copy(scratch))
+  scratch.set(header)
+  scratch[header.length] = 2 * version
+  const end = type.encode(record, scratch, header.length + 1)
   if (end < 0) {
     // avsc reports how many bytes were lacking.
     scratch = Buffer.allocUnsafeSlow(2 * (scratch.length - end))
-    return encodeAfter(header, type, record)
+    scratchView = viewOf(scratch)
+    return encodeAfter(header, version, type, record)
   }
   const pieces: Buffer[] = []
   let start = 0
   for (const { at, bytes } of gaps.splice(0)) pieces.push(scratch.subarray(start, (start = at)), bytes)
   pieces.push(scratch.subarray(start, end))
   return concatenate(pieces)
+}
+
+/** The record that fills the bytes from `start` on. */
+export function decodeFrom(bytes: Buffer, start: number, type: Type): unknown {
+  decodedView = null
+  const { value, offset }: { value: unknown; offset: number } = type.decode(bytes, start)
+  if (offset !== bytes.length) throw new Error(offset < 0 ? 'truncated buffer' : 'trailing data')
+  return value
 }

@@ -3,11 +3,13 @@ import { join } from 'node:path'
 import type { Type } from 'avsc'
 import { release } from '../../kernels/buffer-pool'
 import { TsqrError } from '../../support/errors'
-import { compileSchema, encodeAfter } from './block-codec'
+import { compileSchema, decodeFrom, encodeAfter } from './block-codec'
 
 const SCHEMA_FOLDER = join(__dirname, '../../../schemas')
 const SINGLE_OBJECT_MAGIC = Buffer.from([0xc3, 0x01])
 export const SINGLE_OBJECT_HEADER_BYTES = 10
+/** The first field of every record. A version below 64 is a single zigzag byte. */
+const VERSION_FIELD = { name: 'version', type: 'int' }
 
 interface FormatOptions<T> {
   /** The run format that last changed this record. It is every record's first field, so any release can name it. */
@@ -26,7 +28,7 @@ interface FormatOptions<T> {
 export class RecordFormat<T extends object> {
   readonly version: number
   /** Made on first use, since a command needs few of the formats. */
-  private loaded?: { readonly text: string; readonly type: Type; readonly header: Buffer }
+  private loaded?: { readonly afterVersion: Type; readonly header: Buffer }
 
   constructor(
     readonly name: string,
@@ -36,7 +38,7 @@ export class RecordFormat<T extends object> {
   }
 
   get schemaText(): string {
-    return this.load().text
+    return readFileSync(join(SCHEMA_FOLDER, `${this.options.file ?? this.name}.avsc`), 'utf8')
   }
 
   get header(): Buffer {
@@ -55,7 +57,7 @@ export class RecordFormat<T extends object> {
 
   /** The bytes may share a block's memory, so the value's numbers must not change afterward. */
   encode(value: T, header: Buffer = this.header): Buffer {
-    return encodeAfter(header, this.load().type, { version: this.version, ...value })
+    return encodeAfter(header, this.version, this.load().afterVersion, value)
   }
 
   /** The same in memory that is not pooled, for bytes that are kept or go inside another record. */
@@ -68,27 +70,33 @@ export class RecordFormat<T extends object> {
 
   /** Reads this version or any earlier one. avsc trusts array counts, so bytes from users must not come this way. */
   decode(bytes: Buffer): T {
-    if (this.matches(bytes)) return this.decodeBody(bytes.subarray(SINGLE_OBJECT_HEADER_BYTES))
+    if (this.matches(bytes)) return this.decodeBody(bytes, SINGLE_OBJECT_HEADER_BYTES)
     const { previous } = this.options
     if (previous && versionOf(bytes) < this.version) return previous.upgrade(previous.format.decode(bytes) as T)
     throw unknownFormat(bytes, this.name, this.version)
   }
 
-  decodeBody(body: Buffer): T {
-    const { version, ...value } = this.load().type.fromBuffer(body) as T & { version: number }
+  protected decodeBody(bytes: Buffer, start: number): T {
+    const version = bytes[start] / 2
     if (version > this.version) throw newerFormat(this.name, version, this.version)
-    return value as T
+    return decodeFrom(bytes, start + 1, this.load().afterVersion) as T
   }
 
+  /** The version is kept from avsc, since adding it to a value and taking it out again would copy the value. */
   private load(): NonNullable<RecordFormat<T>['loaded']> {
     if (this.loaded) return this.loaded
-    const { file = this.name, fieldNames = {}, pooled } = this.options
-    const text = readFileSync(join(SCHEMA_FOLDER, `${file}.avsc`), 'utf8')
-    const stored = compileSchema(text, pooled)
-    const header = Buffer.concat([SINGLE_OBJECT_MAGIC, fingerprint(JSON.stringify(stored.schema()))])
-    const renamed = text.replace(/(?<="name": ")\w+/g, (name) => fieldNames[name] ?? name)
-    const type = renamed === text ? stored : compileSchema(renamed, pooled)
-    return (this.loaded = { text, type, header })
+    const { fieldNames, pooled } = this.options
+    const compileAfterVersion = (text: string): Type => {
+      const schema = JSON.parse(text) as { fields: unknown[] }
+      return compileSchema({ ...schema, fields: schema.fields.slice(1) }, pooled)
+    }
+    const text = this.schemaText
+    const stored = compileAfterVersion(text)
+    const canonical = stored.schema() as { fields: unknown[] }
+    canonical.fields.unshift(VERSION_FIELD)
+    const header = Buffer.concat([SINGLE_OBJECT_MAGIC, fingerprint(JSON.stringify(canonical))])
+    const renamed = fieldNames && text.replace(/(?<="name": ")\w+/g, (name) => fieldNames[name] ?? name)
+    return (this.loaded = { afterVersion: renamed ? compileAfterVersion(renamed) : stored, header })
   }
 }
 
@@ -103,7 +111,7 @@ export function isSingleObject(bytes: Buffer): boolean {
   return bytes.length > SINGLE_OBJECT_HEADER_BYTES && bytes[0] === 0xc3 && bytes[1] === 0x01
 }
 
-/** 0 for a record that is none of ours. A version below 64 is a single zigzag byte. */
+/** 0 for a record that is none of ours. */
 function versionOf(bytes: Buffer): number {
   const version = isSingleObject(bytes) ? bytes[SINGLE_OBJECT_HEADER_BYTES] / 2 : 0
   return Number.isInteger(version) ? version : 0

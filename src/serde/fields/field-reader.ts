@@ -40,6 +40,10 @@ export class WantedField {
   /** The conditions on it. */
   readonly where: WhereTest[] = []
 
+  get isOnlyColumn(): boolean {
+    return this.column >= 0 && !this.isTime && this.where.length === 0
+  }
+
   /** A key may itself hold dots. */
   find(key: string): WantedField | undefined {
     const child = this.children.get(key)

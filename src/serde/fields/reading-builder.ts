@@ -78,6 +78,10 @@ export class ReadingBuilder {
     if (field.column !== null) this.addSample(field.column, value)
   }
 
+  setNumber(field: SampleField, values: Float64Array): void {
+    this.set(field, values[0])
+  }
+
   /** The first fault of a reading is its reason. */
   fail(fault: RowFault): void {
     this.fault ??= fault

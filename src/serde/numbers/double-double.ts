@@ -1,4 +1,4 @@
-// Products with a power of ten to about 104 bits, which is enough to convert nearly every double to or from decimal.
+// Products with a power of ten to about 104 bits, which is enough to convert nearly every double from decimal.
 
 /** Within these powers of ten, no part of such a product overflows or underflows. */
 export const WIDEST_POWER = 250

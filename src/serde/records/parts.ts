@@ -44,10 +44,11 @@ export class PartJoiner {
   }
 
   join(records: readonly LogRecord[]): JoinedRecord[] {
-    return records.flatMap((record) => {
+    const joined = records.map((record) => {
       if (record.value === null || !partFormat.holds(record.value, this.ids)) return record
-      return this.add(record, partFormat.read(record.value, this.ids)) ?? []
+      return this.add(record, partFormat.read(record.value, this.ids))
     })
+    return joined.filter((record) => record !== null)
   }
 
   close(): void {

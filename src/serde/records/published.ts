@@ -84,7 +84,7 @@ export class PublishedFormat<T extends object> extends RecordFormat<T> {
   }
 
   read(bytes: Buffer, ids: SchemaIds): T {
-    return this.holds(bytes, ids) ? this.decodeBody(bytes.subarray(this.headerFor(ids).length)) : this.decode(bytes)
+    return this.holds(bytes, ids) ? this.decodeBody(bytes, this.headerFor(ids).length) : this.decode(bytes)
   }
 
   private headerFor(ids: SchemaIds): Buffer {

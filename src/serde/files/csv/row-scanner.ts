@@ -35,6 +35,7 @@ export class RowScanner {
   skipped = 0
   private rowNumber = 0
   private readonly splitter: splitting.Splitter
+  private readonly scanned = new Float64Array(1)
   /** By column of the file: its place in a batch, or its role. */
   private readonly places: readonly number[]
 
@@ -280,12 +281,20 @@ export class RowScanner {
     return this.splitter.text(this.fields[column])
   }
 
+  /** Reads a cell that is a bare whole number into `scanned`, making no text. */
+  private scanWhole(field: number): boolean {
+    const { bytes, starts, ends, count } = this.splitter
+    return field >= 0 && field < count && scanNumber(bytes, starts[field], NO_MARK, this.scanned, 0) === ends[field]
+  }
+
   private timeOf(labels: readonly string[]): number {
     const { times, roles, missing } = this.survey
     if (!times) return NaN
     const [first] = roles.time
-    const cells = roles.time.map((column) => this.cellOf(column))
     const markers = missing[first].numbers
+    if (times.ofNumber && roles.time.length === 1 && markers.length === 0 && this.scanWhole(this.fields[first]))
+      return times.ofNumber(this.scanned[0])
+    const cells = roles.time.map((column) => this.cellOf(column))
     if (markers.length > 0 && markers.includes(readNumber(cells[0], this.markOf(this.fields[first])))) return NaN
     return times.read(cells, labels.length > 0 ? labels.join('\n') : '')
   }

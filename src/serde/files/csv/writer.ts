@@ -1,16 +1,17 @@
-import type { Matrix } from '../../../kernels/matrix'
+import { release } from '../../../kernels/buffer-pool'
+import { type Matrix, rowRange } from '../../../kernels/matrix'
 import { forTerminal } from '../../../support/text'
+import { SLOT, fillTemplate, numberText } from '../../numbers/template'
 import { OutputFile } from '../io/output-file'
-import { LF } from '../io/text-cursor'
-import { LONGEST_NUMBER, printNumbers } from '../../numbers/print-number'
-import { COMMA } from './splitter'
 
 const CHUNK_BYTES = 1 << 18
+/** Enough to fill a chunk. */
+const CELLS_AT_ONCE = 1 << 14
 
 /** Writes CSV whose numbers read back to the same doubles. Await each call: that is the backpressure. */
 export class CsvWriter {
-  private chunk = Buffer.alloc(0)
-  private used = 0
+  private readonly unsent: Buffer[] = []
+  private unsentBytes = 0
 
   private constructor(private readonly file: OutputFile) {}
 
@@ -21,9 +22,8 @@ export class CsvWriter {
     return writer
   }
 
-  async writeRow(cells: readonly (string | number | null)[]): Promise<void> {
-    this.write(cells.map(csvCell).join(',') + '\n', 0)
-    if (this.used >= CHUNK_BYTES) await this.send()
+  writeRow(cells: readonly (string | number | null)[]): Promise<void> {
+    return this.write(Buffer.from(cells.map(csvCell).join(',') + '\n'))
   }
 
   /**
@@ -31,22 +31,20 @@ export class CsvWriter {
    * The leading cells are written as they are, with no comma at their end, so they must hold no text of a user's.
    */
   async writeMatrix(matrix: Matrix, leadingCells: (row: number) => string, width: number): Promise<void> {
-    const { rows, columns, data } = matrix
-    const padding = Math.max(0, width - columns)
-    for (let row = 0; row < rows; row++) {
-      this.write(leadingCells(row), columns * (LONGEST_NUMBER + 1) + padding + 1)
-      const { chunk } = this
-      let at = printNumbers(data, row * columns, columns, chunk, this.used)
-      for (let j = 0; j < padding; j++) chunk[at++] = COMMA
-      chunk[at++] = LF
-      this.used = at
-      if (at >= CHUNK_BYTES) await this.send()
+    const { rows, columns } = matrix
+    const rest = `${`,${SLOT}`.repeat(columns)}${','.repeat(Math.max(0, width - columns))}\n`
+    const step = Math.ceil(CELLS_AT_ONCE / (1 + Math.max(width, columns)))
+    for (let first = 0; first < rows; first += step) {
+      const end = Math.min(rows, first + step)
+      let template = ''
+      for (let row = first; row < end; row++) template += leadingCells(row) + rest
+      await this.write(fillTemplate(template, rowRange(matrix, first, end).data))
     }
   }
 
   /** The size in bytes of all that has been written, for `truncate`. */
   position(): number {
-    return this.file.size + this.used
+    return this.file.size + this.unsentBytes
   }
 
   /** Takes back everything written since `position()` gave this value. */
@@ -68,33 +66,26 @@ export class CsvWriter {
     }
   }
 
-  /** Leaves room for `moreBytes` after the text. */
-  private write(text: string, moreBytes: number): void {
-    const needed = this.used + 3 * text.length + moreBytes
-    if (needed > this.chunk.length) {
-      const larger = Buffer.allocUnsafe(needed + Math.min(15 * needed, CHUNK_BYTES))
-      this.chunk.copy(larger, 0, 0, this.used)
-      this.chunk = larger
-    }
-    // A row's leading cells are a few ASCII characters, for which a call into Node costs more than a loop.
-    const { chunk, used } = this
-    let at = 0
-    for (; at < text.length && text.charCodeAt(at) < 0x80; at++) chunk[used + at] = text.charCodeAt(at)
-    this.used += at === text.length ? at : chunk.write(text, used)
+  /** It takes the lines over. */
+  private async write(lines: Buffer): Promise<void> {
+    this.unsent.push(lines)
+    this.unsentBytes += lines.length
+    if (this.unsentBytes >= CHUNK_BYTES) await this.send()
   }
 
   private send(): Promise<void> {
-    const bytes = this.chunk.subarray(0, this.used)
-    this.chunk = Buffer.alloc(0)
-    this.used = 0
-    return this.file.append(bytes)
+    const pieces = this.unsent.splice(0)
+    this.unsentBytes = 0
+    const sending = this.file.append(pieces.length === 1 ? pieces[0] : Buffer.concat(pieces))
+    pieces.forEach(release)
+    return sending
   }
 }
 
 /** One cell. Text that a spreadsheet would run as a formula gains a leading apostrophe. */
 function csvCell(cell: string | number | null): string {
   if (cell === null) return ''
-  if (typeof cell === 'number') return Object.is(cell, -0) ? '-0.0' : String(cell)
+  if (typeof cell === 'number') return numberText(cell)
   // Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
   const text = forTerminal(cell).replace(/(^|;)(?=[\s"]*[=+\-@＝＋－＠])/g, "$1'")
   return /[",;]|^\s|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text

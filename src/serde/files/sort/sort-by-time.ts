@@ -50,16 +50,17 @@ async function unpack({ rows, columns, data }: Matrix, width: number, store: Tex
   const [values, times, numbers] = [rows * width, rows, rows].map(allocateDoubles)
   const faults: CellFault[] = []
   const labels: string[] = []
+  let consecutive = true
   for (let index = 0, at = 0; index < rows; index++, at += columns) {
     times[index] = data[at + TIME]
     numbers[index] = data[at + ROW_NUMBER]
+    consecutive &&= numbers[index] === numbers[0] + index
     for (let j = 0; j < width; j++) values[index * width + j] = data[at + VALUES + j]
     for (let j = VALUES + width; j < columns; j++)
       labels.push(store.held(data[at + j]) ?? (await store.read(data[at + j])))
     if (Number.isNaN(data[at + FAULTS])) continue
     for (const fault of JSON.parse(await store.read(data[at + FAULTS])) as CellFault[]) faults.push({ ...fault, index })
   }
-  const consecutive = numbers.every((number, i) => number === numbers[0] + i)
   return {
     rows,
     values,

@@ -24,12 +24,15 @@ const ZONE_ABBREVIATION = /\b(?:[A-Z]{1,2}[SD]T|[CEW]ET|[CEW]EST|MES?Z)\b/
 export interface TimeReader {
   /** In milliseconds; NaN if it cannot. `series` is the row's device and sensor, where it has them. */
   read(cells: readonly string[], series: string): number
+  /** The same for a cell that is a whole number, where its text and its place in the file do not matter. */
+  readonly ofNumber?: (value: number) => number
   readonly note: string
 }
 
 /** One way in which times are written. */
 interface Spelling {
   readonly parse: (text: string, timezone: string | null) => number
+  readonly ofNumber?: (value: number, timezone: string | null) => number
   /** Completes "Times are …". */
   readonly manner: string
   /** Present if the times have no date or no year, and so start over after this long. */
@@ -72,7 +75,7 @@ export class TimeSurvey {
     const setting = preamble.map((line) => /time.?zone.{0,80}/is.exec(line)?.[0]).find(Boolean) ?? ''
     const timezone = this.options.timezone ?? zoneIn(this.name) ?? zoneIn(setting)
     const texts = this.examples.map((cells) => this.textOf(cells))
-    const { parse, manner, cycleMs = null } = this.spelling(file, texts, mark, hasDateColumn)
+    const { parse, ofNumber, manner, cycleMs = null } = this.spelling(file, texts, mark, hasDateColumn)
     const times = texts.map((text) => parse(text, timezone))
     const first = times.findIndex(Number.isFinite)
     if (first < 0) throw this.unreadable(file)
@@ -100,6 +103,7 @@ export class TimeSurvey {
         if (Number.isNaN(timeMs)) return NaN
         return cycles?.place(timeMs, series) ?? repeats?.place(timeMs, series, () => isZoned(text)) ?? timeMs
       },
+      ofNumber: ofNumber && timezone === null ? (value) => ofNumber(value, null) : undefined,
       note: `Times are ${manner}${zone}: ${example} is ${new Date(times[first]).toISOString()}.`,
     }
   }
@@ -119,7 +123,7 @@ export class TimeSurvey {
     if (numbers.length > 0 && (timeUnit || !mostly(isCompactDate)) && mostly((text) => markShownBy(text) !== null)) {
       const { toMs, manner, doubt } = timeUnit ? givenCounting(timeUnit) : guessCounting(this.name, numbers)
       if (doubt) this.options.warn?.(doubt)
-      return { parse: (text, timezone) => toMs(readNumber(text, mark), timezone), manner }
+      return { parse: (text, timezone) => toMs(readNumber(text, mark), timezone), ofNumber: toMs, manner }
     }
     if (mostly(isClock)) {
       if (!hasDateColumn) return { parse: parseTimeOfDay, manner: 'times of day with no date', cycleMs: DAY_MS }

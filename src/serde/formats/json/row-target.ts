@@ -23,15 +23,25 @@ export class RowTarget implements ScanTarget<WantedField> {
   }
 
   set(field: WantedField, value: unknown): void {
-    if (field === this.unwanted) return
-    this.hasRepeats ||= field.lastRecord === this.record
-    field.lastRecord = this.record
-    this.reader.readValue(value, field)
+    if (this.isWanted(field)) this.reader.readValue(value, field)
+  }
+
+  setNumber(field: WantedField, values: Float64Array): void {
+    if (!this.isWanted(field)) return
+    if (field.isOnlyColumn) this.values[field.column] = values[0]
+    else this.reader.row.number(field, values[0])
   }
 
   /** False if a field came twice. Which of them counts is for `JSON.parse` to say. */
   end(): boolean {
     this.reader.row.end()
     return !this.hasRepeats
+  }
+
+  private isWanted(field: WantedField): boolean {
+    if (field === this.unwanted) return false
+    if (field.lastRecord === this.record) this.hasRepeats = true
+    field.lastRecord = this.record
+    return true
   }
 }

@@ -21,14 +21,16 @@ export interface ScanTarget<Field> {
   readonly fields: { readonly root: Field; child(parent: Field, key: string): Field }
   begin(): void
   set(field: Field, value: unknown): void
+  /** As `set`, for the number at `values[0]`. Passing it as it is would make an object of it. */
+  setNumber(field: Field, values: Float64Array): void
 }
 
 export class JsonScanner<Field extends object> {
   private bytes: Buffer = Buffer.alloc(0)
   private at = 0
   private readonly texts = (keptTexts ??= new Array<string>(KEPT_TEXTS).fill(''))
-  /** The keys of the last record, in order. The next one nearly always has the same. */
-  private readonly keys: { parent: Field; text: string; field: Field }[] = []
+  /** The keys of the last record, in order, each with all that lay before its value. The next one nearly always has the same. */
+  private readonly keys: { parent: Field; spelling: Uint8Array; field: Field }[] = []
   private keysMet = 0
   private readonly scanned = new Float64Array(1)
 
@@ -61,29 +63,33 @@ export class JsonScanner<Field extends object> {
 
   private object(parent: Field, depth: number): boolean {
     for (;;) {
-      const field = this.next() === QUOTE ? this.key(parent) : null
-      if (field === null || this.next() !== COLON || !this.value(field, depth)) return false
+      const field = this.expectedKey(parent) ?? this.key(parent)
+      this.keysMet++
+      if (field === null || !this.value(field, depth)) return false
       const after = this.next()
       if (after !== COMMA) return after === CLOSE
     }
   }
 
+  private expectedKey(parent: Field): Field | null {
+    const { bytes, at, keys, keysMet } = this
+    if (keysMet >= keys.length || keys[keysMet].parent !== parent) return null
+    const { spelling, field } = keys[keysMet]
+    if (at + spelling.length > bytes.length) return null
+    for (let i = 0; i < spelling.length; i++) if (bytes[at + i] !== spelling[i]) return null
+    this.at = at + spelling.length
+    return field
+  }
+
   private key(parent: Field): Field | null {
-    const { bytes, at, keys } = this
-    const index = this.keysMet++
-    if (index < keys.length && keys[index].parent === parent) {
-      const { text, field } = keys[index]
-      const end = at + text.length
-      if (end < bytes.length && bytes[end] === QUOTE && spells(bytes, at, text)) {
-        this.at = end + 1
-        return field
-      }
-    }
-    const text = this.text()
-    if (text === null) return null
+    const { bytes, at: start, keys, keysMet } = this
+    const text = this.next() === QUOTE ? this.text() : null
+    if (text === null || this.next() !== COLON) return null
     const field = this.builder.fields.child(parent, text)
-    if (index <= keys.length && index < KEPT_KEYS && Buffer.byteLength(text) === text.length) {
-      keys[index] = { parent, text, field }
+    if (keysMet <= keys.length && keysMet < KEPT_KEYS && this.at - start <= MAX_KEPT_LENGTH) {
+      const spelling = new Uint8Array(this.at - start)
+      for (let i = 0; i < spelling.length; i++) spelling[i] = bytes[start + i]
+      keys[keysMet] = { parent, spelling, field }
     }
     return field
   }
@@ -91,6 +97,7 @@ export class JsonScanner<Field extends object> {
   private value(field: Field, depth: number): boolean {
     const { builder } = this
     const first = this.next()
+    if (isDigit(first) || first === MINUS) return this.number(field, this.at - 1)
     if (first === QUOTE) {
       const text = this.text()
       if (text !== null) builder.set(field, text)
@@ -102,7 +109,7 @@ export class JsonScanner<Field extends object> {
     }
     if (first < 0) return false
     this.at--
-    return first === MINUS || isDigit(first) ? this.number(field) : this.literal(field)
+    return this.literal(field)
   }
 
   /** From just past its opening quote. Short ASCII is looked up, so that a name is one string however often it comes. */
@@ -127,16 +134,13 @@ export class JsonScanner<Field extends object> {
     return (texts[place] = bytes.toString('latin1', start, end))
   }
 
-  private number(field: Field): boolean {
-    const { bytes, at: start, scanned } = this
-    const first = bytes[start] === MINUS ? start + 1 : start
-    let at = first
-    while (isDigit(bytes[at])) at++
-    if (at === first || (bytes[first] === ZERO && at > first + 1) || at - first > 15) return false
-    if (bytes[at] === POINT && !isDigit(bytes[at + 1])) return false
-    this.at = scanNumber(bytes, start, POINT, scanned, 0)
-    if (this.at >= 0) this.builder.set(field, scanned[0])
-    return this.at >= 0
+  private number(field: Field, start: number): boolean {
+    const { bytes, scanned } = this
+    const end = scanNumber(bytes, start, POINT, scanned, 0)
+    if (end < 0 || !isStrict(bytes, start + Number(bytes[start] === MINUS))) return false
+    this.at = end
+    this.builder.setNumber(field, scanned)
+    return true
   }
 
   private literal(field: Field): boolean {
@@ -149,6 +153,14 @@ export class JsonScanner<Field extends object> {
     }
     return false
   }
+}
+
+/** Whether the number whose digits begin here is one that JSON allows, and has no more whole digits than a double holds. */
+function isStrict(bytes: Buffer, first: number): boolean {
+  let at = first
+  while (isDigit(bytes[at])) at++
+  if (at === first || (bytes[first] === ZERO && at > first + 1) || at - first > 15) return false
+  return bytes[at] !== POINT || isDigit(bytes[at + 1])
 }
 
 function isDigit(byte: number): boolean {

@@ -123,7 +123,7 @@ export class OpenPanes {
       const end = this.panes.endOf(window.tally.window)
       if (end > afterMs && end <= throughMs) found.push(window)
     }
-    return found.sort((a, b) => a.tally.window - b.tally.window)
+    return found.length < 2 ? found : found.sort((a, b) => a.tally.window - b.tally.window)
   }
 
   private seal(through: number): void {
