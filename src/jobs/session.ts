@@ -25,8 +25,8 @@ const DEFAULT_IDLE_MS = 10_000
 const DEFAULT_BUSY_IDLE_MS = 70_000
 /** Shared among the tasks that move whole blocks. Each holds a few times its share. */
 const FETCH_BUDGET_BYTES = 24 << 20
-/** A transaction takes about four round trips whatever its size, so on a distant cluster each moves more. */
-const DISTANT_SCALE = 2
+/** A transaction takes three round trips whatever its size, so on a distant cluster each moves more. */
+const DISTANT_SCALE = 3
 
 export interface SessionEnd {
   /** False if it was stopped. */

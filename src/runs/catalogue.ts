@@ -30,7 +30,10 @@ export async function listJobs(log: Log): Promise<string[]> {
 /** In order. Empty if there is no such job. */
 export async function listRuns(log: Log, job: string): Promise<Run[]> {
   const topic = runsTopic(job)
-  if ((await log.partitionCount(topic)) === null) return []
+  return (await log.partitionCount(topic)) === null ? [] : readRuns(log, topic)
+}
+
+async function readRuns(log: Log, topic: string): Promise<Run[]> {
   const runs = new Map<number, Run>()
   for await (const records of readAll(log, { topic, partition: 0 })) {
     for (const { run, manifest } of records.map((record) => runFormat.decode(valueOf(record)))) {
@@ -82,10 +85,12 @@ export function manifestOf(draft: RunDraft, run: number, inputId: string | null)
 export async function createRun(log: Log, draft: RunDraft): Promise<Run> {
   const topic = runsTopic(draft.job)
   const catalogue = runsTopicSpec(draft.job)
-  await log.ensureTopics([catalogue])
-  const inputId = draft.input === null ? null : await log.topicId(draft.input)
+  const [inputId] = await Promise.all([
+    draft.input === null ? null : log.topicId(draft.input),
+    log.ensureTopics([catalogue]),
+  ])
   for (let attempt = 0; attempt < CLAIM_ATTEMPTS; attempt++) {
-    const runs = await listRuns(log, draft.job)
+    const runs = await readRuns(log, topic)
     const ours = runs.findLast(({ manifest }) => manifest.id === draft.id || (manifest.resumable && draft.resumable))
     if (ours) {
       await log.ensureTopics(ours.topicSpecs(ours.manifest.startOffsets.length))

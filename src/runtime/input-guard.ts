@@ -16,6 +16,7 @@ export async function refuseIfMadeAnew(log: Log, run: Run): Promise<void> {
  */
 export class InputGuard {
   private hasUncheckedReads = false
+  private checked = Promise.resolve()
 
   /** `leaderEpoch` is the latest that the task has seen in the partition's records. */
   constructor(
@@ -39,11 +40,11 @@ export class InputGuard {
     this.hasUncheckedReads = true
   }
 
-  /** If the topic is the same after the fetches, then they all read that topic. */
-  async checkBeforeCommit(): Promise<void> {
-    if (!this.hasUncheckedReads) return
+  /** If the topic is the same after the fetches, then they all read that topic. A failure is given again by later calls. */
+  checkReads(): Promise<void> {
+    if (this.hasUncheckedReads) this.checked = this.checked.then(() => refuseIfMadeAnew(this.log, this.run))
     this.hasUncheckedReads = false
-    await refuseIfMadeAnew(this.log, this.run)
+    return this.checked
   }
 
   private async refuseIfTruncated(readTo: number): Promise<void> {

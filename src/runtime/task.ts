@@ -146,6 +146,9 @@ export class Task {
       if (dueInMs <= 0) this.committing = this.commit(saveInMs <= 0)
       else sleepMs = Math.min(sleepMs, dueInMs)
     }
+    // A full transaction that waits its turn can have its round trip for the check now. Its commit reports a failure.
+    if (this.committing !== null && !this.hasRoom())
+      for (const { guard } of this.readers.values()) guard?.checkReads().catch(() => {})
     if (this.purging === null) {
       const dueInMs = this.setup.purger.dueAtMs - nowMs
       if (dueInMs <= 0) this.purging = this.purge()
@@ -252,7 +255,7 @@ export class Task {
     this.wakeup.signal()
     const { writer, onCommit, sizer, context } = this.setup
     const write = async (records: readonly OutgoingRecord[]): Promise<void> => {
-      for (const { guard } of this.readers.values()) if (guard) await guard.checkBeforeCommit()
+      for (const { guard } of this.readers.values()) if (guard) await guard.checkReads()
       const startMs = context.clock.nowMs()
       await writer.commit(records)
       sizer.committed(context.clock.nowMs() - startMs)

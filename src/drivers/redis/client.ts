@@ -119,8 +119,7 @@ async function connectOnce({ name, options }: Server): Promise<Redis> {
   try {
     // The first error event has the cause. `connect` only says that the connection closed.
     await new Promise((resolve, reject) => void client.on('error', reject).connect().then(resolve, reject))
-    await client.ping()
-    await checkRole(name, client)
+    await Promise.all([client.ping(), checkRole(name, client)])
     opened = true
     return client
   } catch (error) {

@@ -84,10 +84,12 @@ export async function discoverTopic(
   choices: ResultOptions,
   { log, registry }: Services,
   context: Pick<JobContext, 'logger' | 'signal'>,
+  atHand?: readonly Sample[],
 ): Promise<Discovery> {
   const options = discoveryOptionsOf(choices)
   return untilShown(start, context, async () => {
-    const samples = await sampleTopic(log, start.topic, start.offsets)
+    const samples = atHand ?? (await sampleTopic(log, start.topic, start.offsets))
+    atHand = undefined
     return discoverColumns(
       samples.flatMap(({ records }) => records),
       options,

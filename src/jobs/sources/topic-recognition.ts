@@ -5,7 +5,7 @@ import type { Services } from '../../drivers/services'
 import { sleep, systemClock } from '../../support/clock'
 import type { JobContext } from './job-spec'
 import { type Recognition, recogniseSource } from './recognition'
-import { type TopicStart, sampleTopic, untilShown } from './topic-input'
+import { type Sample, type TopicStart, sampleTopic, untilShown } from './topic-input'
 
 /** A thousand records may be less than one scrape of one host. */
 const SAMPLE_SIZES = [1000, 10_000, 100_000]
@@ -13,22 +13,24 @@ const INTERVAL_POLL_MS = 1000
 /** Long enough for a producer that reports once a minute to do so again. */
 const INTERVAL_POLLS = 70
 
-/** The user's choices with a known producer's defaults. The notes say what was chosen. */
+/** The user's choices with a known producer's defaults. The notes say what was chosen, and the sample can serve again. */
 export async function recogniseTopic(
   start: TopicStart,
   given: ResultOptions,
   baseline: ScoreModel | null,
   { log, registry }: Services,
   context: Pick<JobContext, 'options' | 'logger' | 'signal'>,
-): Promise<Pick<Recognition, 'choices' | 'notes'>> {
+): Promise<Pick<Recognition, 'choices' | 'notes'> & { sample?: readonly Sample[] }> {
   const { options, logger, signal } = context
   const hasSchema = given.schemaText !== undefined || given.protoText !== undefined
   if (given.source === 'plain' || (hasSchema && given.source === undefined)) return { choices: given, notes: [] }
   // A run that starts at the end learns from the records before it.
   const offsets = given.from === 'latest' ? start.offsets?.map(() => Infinity) : start.offsets
+  let sample: readonly Sample[] | undefined
   const recognise = async (): Promise<(Recognition & { hasAll: boolean }) | null> => {
     for (let seen = 0, step = 0; ; step++) {
       const samples = await sampleTopic(log, start.topic, offsets, SAMPLE_SIZES[step])
+      if (step === 0) sample = samples
       const partitions = samples.map(({ records }) => records)
       if (!partitions.some((records) => records.some(({ value }) => value !== null))) return null
       const found = await recogniseSource(partitions, given, {
@@ -54,5 +56,5 @@ export async function recogniseTopic(
     found = await untilShown(start, context, recognise)
   }
   for (const warning of found.warnings) logger.warn(warning)
-  return found
+  return { ...found, sample }
 }

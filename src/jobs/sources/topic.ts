@@ -53,7 +53,7 @@ export async function topicJob(
   if (options.once && resumed) await refuseIfLive(run, log, 'Stop it before --once, or use tsqr replay.')
   const extents = await extentsOf(log, topic)
   const topics = run.topicSpecs(extents.length)
-  await log.ensureTopics(topics)
+  if (resumed || extents.length > run.manifest.startOffsets.length) await log.ensureTopics(topics)
   if (resumed) await log.checkTopics([runsTopicSpec(run.manifest.job), ...topics], 'warn')
   const stops = options.once ? extents.map(({ stableEnd }) => stableEnd) : null
   return { run, resumed, stops, publisher: null, repeat: null }
@@ -103,11 +103,11 @@ export async function outlineRun(
     return model ? Math.max(start, model.startOffsets.at(partition) ?? 0) : stableEnd
   })
   const start = { topic, offsets: startOffsets, wait: live }
-  const { choices, notes } = model
-    ? { choices: stated, notes: [] }
+  const { choices, notes, sample } = model
+    ? { choices: stated, notes: [], sample: undefined }
     : await recogniseTopic(start, stated, baseline, services, context)
   for (const note of notes) context.logger.info(note)
-  const discovery = await discoverTopic(start, choices, services, context)
+  const discovery = await discoverTopic(start, choices, services, context, sample)
   const settings = resolveSettings(choices, { ...discovery, origin: 'topic', partitions: extents.length }, baseline)
   if (settings.fromMs !== null && goesByTimestamp(settings)) {
     const { fromMs } = settings
