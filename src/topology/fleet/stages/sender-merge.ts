@@ -41,8 +41,7 @@ export class Sender {
 
   get body(): Readings {
     const { body } = this.batches[0]
-    assert(body !== null)
-    return body
+    return body ?? assert.fail('The batch has yet to be read again')
   }
 }
 

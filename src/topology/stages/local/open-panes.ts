@@ -1,6 +1,7 @@
 import { releaseAll } from '../../../kernels/matrix'
 import type { LocalState } from '../../../serde/records/checkpoint'
 import { sealFormat } from '../../../serde/records/pipeline'
+import { bisect } from '../../../support/bisect'
 import { levelEndRecord, qBlockRecord, rBlockRecord } from '../../messages'
 import type { Output, StageContext } from '../../stage'
 import { Panes } from '../../time/panes'
@@ -14,6 +15,8 @@ export class OpenPanes {
   eventTimeMs: number
   watermark: number
   private readonly open: Map<number, BlockBuffer>
+  /** The same in order of time. Every new window searches them, and a long grace keeps thousands open. */
+  private readonly inOrder: BlockBuffer[]
   private readonly strays: { rejected: number; skipped: number }
 
   constructor(
@@ -25,6 +28,7 @@ export class OpenPanes {
     this.watermark = state?.watermark ?? -Infinity
     this.strays = { rejected: 0, skipped: 0, ...state?.strays }
     this.open = new Map(state?.windows.map((saved) => [saved.tally.window, new BlockBuffer(saved, context.settings)]))
+    this.inOrder = [...this.open.values()].sort((a, b) => a.tally.window - b.tally.window)
   }
 
   get neededFrom(): number {
@@ -55,6 +59,7 @@ export class OpenPanes {
     if (window === undefined) {
       window = BlockBuffer.empty(pane, this.context.partition, this.context.settings)
       this.open.set(pane, window)
+      this.inOrder.splice(this.countEndedBy(this.panes.endOf(pane)), 0, window)
       if (this.isWhollyLeftOut(pane)) return window
       Object.assign(window.tally, this.strays)
       this.strays.rejected = this.strays.skipped = 0
@@ -64,8 +69,7 @@ export class OpenPanes {
 
   /** Counts rows that have no window of their own in the earliest open one, or else in the next to open. */
   countStrays(kind: 'rejected' | 'skipped', rows: number): void {
-    const earliest = Math.min(...[...this.open.keys()].filter((pane) => !this.isWhollyLeftOut(pane)))
-    const counts = this.open.get(earliest)?.tally ?? this.strays
+    const counts = this.inOrder.find(({ tally }) => !this.isWhollyLeftOut(tally.window))?.tally ?? this.strays
     counts[kind] += rows
   }
 
@@ -87,7 +91,7 @@ export class OpenPanes {
 
   /** Cuts what is buffered of the panes that end in this span, in order. */
   cutTails(afterMs: number, throughMs: number): void {
-    for (const window of this.endingIn(afterMs, throughMs)) this.cut(window)
+    for (let i = this.countEndedBy(afterMs), end = this.countEndedBy(throughMs); i < end; i++) this.cut(this.inOrder[i])
   }
 
   /** A seal that no row set off. Strays that have found no window go to the one with the job's latest row. */
@@ -117,20 +121,15 @@ export class OpenPanes {
     return { eventTimeMs: this.eventTimeMs, watermark: this.watermark, windows, strays: { ...this.strays } }
   }
 
-  private endingIn(afterMs: number, throughMs: number): BlockBuffer[] {
-    const found: BlockBuffer[] = []
-    for (const window of this.open.values()) {
-      const end = this.panes.endOf(window.tally.window)
-      if (end > afterMs && end <= throughMs) found.push(window)
-    }
-    return found.length < 2 ? found : found.sort((a, b) => a.tally.window - b.tally.window)
+  private countEndedBy(timeMs: number): number {
+    return bisect(this.inOrder, ({ tally }) => this.panes.endOf(tally.window) > timeMs)
   }
 
   private seal(through: number): void {
     if (through <= this.watermark) return
     this.watermark = through
     const { emit, partition, settings } = this.context
-    const closing = this.endingIn(-Infinity, through)
+    const closing = this.inOrder.splice(0, this.countEndedBy(through))
     for (const window of closing) {
       const pane = window.tally.window
       this.cut(window)
