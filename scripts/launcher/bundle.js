@@ -7,6 +7,7 @@ const { Script } = require('node:vm')
 const { fingerprint, inRoot, replaceFile } = require('./files')
 
 const BUNDLE = 'dist/bundle.js'
+const SHORT_RUN_SECONDS = 1.5
 
 /** `modules` are paths under dist. */
 function writeBundle(modules) {
@@ -38,10 +39,11 @@ function compile(command) {
   }
   const script = new Script(readFileSync(inRoot(BUNDLE), 'latin1'), { filename: inRoot(BUNDLE), cachedData })
   if (cachedData && !script.cachedDataRejected) return script
-  // By the end, it also holds the functions that this command has called.
+  // By the end, it also holds the functions that this command has called, unless V8 has had time to drop them again.
   process.once('exit', (code) => {
     try {
-      if (code === 0) replaceFile(cacheFile, Buffer.concat([stamp, script.createCachedData()]))
+      if (code === 0 && process.uptime() < SHORT_RUN_SECONDS)
+        replaceFile(cacheFile, Buffer.concat([stamp, script.createCachedData()]))
     } catch {
       // A read-only install does without.
     }
