@@ -137,7 +137,7 @@ export function encodeAfter(header: Buffer, version: number, type: Type, record:
 /** The record that fills the bytes from `start` on. */
 export function decodeFrom(bytes: Buffer, start: number, type: Type): unknown {
   decodedView = null
-  const { value, offset }: { value: unknown; offset: number } = type.decode(bytes, start)
-  if (offset !== bytes.length) throw new Error(offset < 0 ? 'truncated buffer' : 'trailing data')
-  return value
+  const decoded = type.decode(bytes, start)
+  if (decoded.offset !== bytes.length) throw new Error(decoded.offset < 0 ? 'truncated buffer' : 'trailing data')
+  return decoded.value
 }
