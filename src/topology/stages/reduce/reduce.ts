@@ -1,6 +1,7 @@
 import type { LogRecord } from '../../../serde/fields/decoder'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import { type RBlock, type Tally, rBlockFormat, sealFormat } from '../../../serde/records/pipeline'
+import { bisect } from '../../../support/bisect'
 import type { Merged } from '../../methods/method'
 import { type ChannelPartition, type Stage, type StageContext, valueOf } from '../../stage'
 import { Panes } from '../../time/panes'
@@ -164,13 +165,7 @@ export class ReduceStage implements Stage {
 
   /** How many of the held panes start before this time. */
   private placeOf(start: number): number {
-    let [low, high] = [0, this.held.length]
-    while (low < high) {
-      const middle = (low + high) >> 1
-      if (this.held[middle].start < start) low = middle + 1
-      else high = middle
-    }
-    return low
+    return bisect(this.held, (pane) => pane.start >= start)
   }
 
   /** Empty windows are passed over. */
