@@ -8,7 +8,12 @@ const inRoot = (...parts) => join(ROOT, ...parts)
 const isCheckout = existsSync(inRoot('package-lock.json'))
 
 /** A change to any of these has every source compiled again. */
-const BUILD_SETTINGS = ['tsconfig.json', 'scripts/launcher/bundle.js', 'scripts/launcher/spreads.js']
+const BUILD_SETTINGS = [
+  'tsconfig.json',
+  'scripts/launcher/bundle.js',
+  'scripts/launcher/spreads.js',
+  'node_modules/typescript/package.json',
+]
 
 function readJson(path) {
   try {

@@ -11,7 +11,7 @@ const RECORD = 'dist/sources.json'
 const outputOf = (source) => join('dist', source.replace(/\.ts$/, '.js'))
 
 function currentSources() {
-  const settings = [...BUILD_SETTINGS, 'node_modules/typescript/package.json'].map(fingerprint).join()
+  const settings = BUILD_SETTINGS.map(fingerprint).join()
   const sources = listFiles('src').filter((path) => /(?<!\.d)\.ts$/.test(path))
   return Object.fromEntries(sources.map((path) => [path, `${fingerprint(`src/${path}`)},${settings}`]))
 }
