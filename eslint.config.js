@@ -7,7 +7,7 @@ const layers = require('./scripts/eslint-layers')
 
 /** The folders under src/. Each may import only those before it. */
 const LAYERS = [
-  ...['support', 'kernels', 'serde', 'analysis', 'topology', 'log', 'config', 'drivers'],
+  ...['support', 'kernels', 'serde', 'input', 'analysis', 'topology', 'log', 'config', 'drivers'],
   ...['runs', 'runtime', 'sinks', 'jobs', 'api', 'cli', 'dashboard'],
 ]
 

@@ -1,7 +1,7 @@
 const { loadKernels } = require('../../dist/kernels/variants')
 const { rowRange, transpose } = require('../../dist/kernels/matrix')
 const { findRun } = require('../../dist/runs/catalogue')
-const { encodePackedRows } = require('../../dist/serde/formats/own/encoders')
+const { encodePackedRows } = require('../../dist/input/formats/own/encoders')
 const { PARTITIONS } = require('../support/cluster')
 const { count, table } = require('../support/format')
 const { check, seededRandom } = require('../support/matrix')

@@ -1,5 +1,5 @@
 const path = require('node:path')
-const { encodeRow } = require('../../dist/serde/formats/own/encoders')
+const { encodeRow } = require('../../dist/input/formats/own/encoders')
 const { PARTITIONS } = require('../support/cluster')
 const { count, range, widthTable } = require('../support/format')
 const { PEERS } = require('../support/install')

@@ -9,7 +9,7 @@ const { silentLogger } = require('../../dist/support/logger')
 const { readAll, readLast } = require('../../dist/log/cursor')
 const { findRun } = require('../../dist/runs/catalogue')
 const { qRowsFormat } = require('../../dist/serde/records/published')
-const { encodePackedRows } = require('../../dist/serde/formats/own/encoders')
+const { encodePackedRows } = require('../../dist/input/formats/own/encoders')
 const { check } = require('./matrix')
 const { startServer } = require('./processes')
 

@@ -1,7 +1,7 @@
 // A test matrix as a file, and the command line that factors it.
 const fs = require('node:fs')
 const path = require('node:path')
-const { readNpyHeader } = require('../../dist/serde/files/npy/header')
+const { readNpyHeader } = require('../../dist/input/files/npy/header')
 const { TestMatrix, check } = require('./matrix')
 
 const TSQR = path.join(__dirname, '..', '..', 'bin', 'tsqr.js')

@@ -1,5 +1,5 @@
 import { type Matrix, fromRows } from '../kernels/matrix'
-import type { SourceColumn } from '../serde/fields/table'
+import type { SourceColumn } from '../input/fields/table'
 import { refuse } from '../support/errors'
 import { MAX_COLUMNS } from '../topology/settings'
 

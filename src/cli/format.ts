@@ -1,5 +1,5 @@
 // Text for people.
-import type { SourceColumn } from '../serde/fields/table'
+import type { SourceColumn } from '../input/fields/table'
 import type { DeadLetterGroup } from '../sinks/dead-letters'
 import type { WindowResult } from '../sinks/window-result'
 import { forTerminal } from '../support/text'

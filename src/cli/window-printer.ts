@@ -1,4 +1,4 @@
-import { jsonText } from '../serde/numbers/json-text'
+import { jsonText } from '../input/numbers/json-text'
 import { type WindowResult, announcesSensor } from '../sinks/window-result'
 import { FleetLines, TICK_MS } from './fleet-lines'
 import { diagnosisText, windowText } from './format'

@@ -1,8 +1,8 @@
 // Which of the input's columns make the matrix.
 import type { ScoreModel } from '../analysis/types'
-import { selectColumns } from '../serde/fields/column-lists'
-import { findColumn } from '../serde/fields/columns'
-import type { SourceColumn } from '../serde/fields/table'
+import { selectColumns } from '../input/fields/column-lists'
+import { findColumn } from '../input/fields/columns'
+import type { SourceColumn } from '../input/fields/table'
 import { refuse } from '../support/errors'
 import { excerpt } from '../support/text'
 import { MAX_COLUMNS } from '../topology/settings'

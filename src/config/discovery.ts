@@ -1,5 +1,5 @@
 // The flags that say how records are read, as discovery takes them.
-import type { DiscoveryOptions } from '../serde/rows'
+import type { DiscoveryOptions } from '../input/rows'
 import { conditionsIn } from './columns'
 import { samplingChoicesOf } from './fleet'
 import type { ResultOptions } from './options'

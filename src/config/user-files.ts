@@ -1,5 +1,5 @@
 import { open } from 'node:fs/promises'
-import { decodeDocument } from '../serde/files/io/encoding'
+import { decodeDocument } from '../input/files/io/encoding'
 import { UsageError, messageOf } from '../support/errors'
 import { forTerminal } from '../support/text'
 

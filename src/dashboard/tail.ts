@@ -1,7 +1,7 @@
 import { Cursor } from '../log/cursor'
 import { type LogReader, OffsetGoneError, readableOf } from '../log/log'
 import type { Run } from '../runs/run'
-import type { LogRecord } from '../serde/fields/decoder'
+import type { LogRecord } from '../serde/records/log-record'
 import type { FormatReader } from '../sinks/published'
 import { systemClock } from '../support/clock'
 import { type Channel, valueOf } from '../topology/stage'

@@ -1,4 +1,4 @@
-import type { LogRecord } from '../serde/fields/decoder'
+import type { LogRecord } from '../serde/records/log-record'
 import { TsqrError } from '../support/errors'
 
 /** Which implementation of `Log` a run is on. */

@@ -1,7 +1,7 @@
 import type { ResultOptions } from '../config/options'
 import type { InputShape } from '../config/resolve'
 import type { TopicPartition, TopicSpec } from '../log/log'
-import type { SourceColumn } from '../serde/fields/table'
+import type { SourceColumn } from '../input/fields/table'
 import type { SchemaIds } from '../serde/records/published'
 import type { Settings } from '../topology/settings'
 import type { Channel, ChannelPartition } from '../topology/stage'

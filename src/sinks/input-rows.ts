@@ -2,14 +2,8 @@ import { allocateDoubles } from '../kernels/buffer-pool'
 import type { Matrix } from '../kernels/matrix'
 import { type Fetched, type LogReader, OffsetGoneError, type TopicPartition } from '../log/log'
 import type { QRows } from '../serde/records/published'
-import {
-  type DecodedRows,
-  type LogRecord,
-  type RowDecoder,
-  type RowLayout,
-  type SchemaSource,
-  createRowDecoder,
-} from '../serde/rows'
+import { type DecodedRows, type RowDecoder, type RowLayout, type SchemaSource, createRowDecoder } from '../input/rows'
+import { type LogRecord } from '../serde/records/log-record'
 
 const FETCH = { maxBytes: 2 << 20, maxWaitMs: 1000 }
 

@@ -2,7 +2,7 @@
 import { allocateDoubles } from '../kernels/buffer-pool'
 import { type Matrix, rowRange } from '../kernels/matrix'
 import type { Manifest } from '../runs/run'
-import { sortRows } from '../serde/files/sort/external-sort'
+import { sortRows } from '../input/files/sort/external-sort'
 import { type DeviceQRows, ORIGIN_WIDTH } from '../serde/records/fleet'
 import type { QRows } from '../serde/records/published'
 import { isoTime } from '../support/iso-time'

@@ -1,8 +1,8 @@
 // Puts a fleet's windows in order of window, then of key. Its memory grows with the devices, and the rest goes to disk.
 import { deserialize, serialize } from 'node:v8'
 import { type Matrix, fromRows, toRows } from '../kernels/matrix'
-import { ScratchFile } from '../serde/files/io/scratch-file'
-import { sortRows } from '../serde/files/sort/external-sort'
+import { ScratchFile } from '../input/files/io/scratch-file'
+import { sortRows } from '../input/files/sort/external-sort'
 import type { OutFolder, WindowTarget } from './out-folder'
 import { compareKeys } from './published'
 import type { LabelledRows } from './q-order'

@@ -1,5 +1,5 @@
 // How stages address the records that they send each other.
-import type { LogRecord } from '../serde/fields/decoder'
+import type { LogRecord } from '../serde/records/log-record'
 import {
   type Factor,
   type LevelEnd,

@@ -1,6 +1,6 @@
 import type { LearnSettings } from '../analysis/detection/settings'
 import type { ScoreModel } from '../analysis/types'
-import type { RowLayout } from '../serde/fields/decoder'
+import type { RowLayout } from '../input/fields/decoder'
 import type { Algorithm } from './methods/algorithms'
 
 export { ALGORITHMS, type Algorithm } from './methods/algorithms'

@@ -1,5 +1,5 @@
 import type { Kernels } from '../kernels/kernels'
-import type { LogRecord } from '../serde/fields/decoder'
+import type { LogRecord } from '../serde/records/log-record'
 import type { Channel, ChannelPartition } from '../serde/records/channel'
 import type { StageState } from '../serde/records/checkpoint'
 import type { SchemaIds } from '../serde/records/published'

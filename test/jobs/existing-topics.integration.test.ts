@@ -1,7 +1,7 @@
 // Jobs whose output topics someone else has made or changed.
 import { ConfigResourceTypes } from 'kafkajs'
 import { qRowsFormat } from '../../src/serde/records/published'
-import { encodeRow } from '../../src/serde/rows'
+import { encodeRow } from '../../src/input/rows'
 import { readAll, stockKafka, until } from '../drivers/kafka/support'
 import { until } from '../helpers/cli'
 import { kafkaJobs } from '../helpers/jobs'

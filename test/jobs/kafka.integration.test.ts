@@ -2,7 +2,7 @@
 import { publishRows, readQ, readResults } from '../../src'
 import { fromRows, toRows } from '../../src/kernels/matrix'
 import { extentOf } from '../../src/log/log'
-import { encodeRow } from '../../src/serde/rows'
+import { encodeRow } from '../../src/input/rows'
 import { kafkaJobs } from '../helpers/jobs'
 import { matrixFamilies, randomMatrix, seededRandom } from '../helpers/matrices'
 import { TOLERANCE, csvOf, expectFactorization, runMatrix, runOn } from '../helpers/pipeline'

@@ -1,6 +1,6 @@
 import { tsqr } from '../helpers/cli'
 import { kafkaJobs } from '../helpers/jobs'
-import { lines, saved } from '../serde/files/support'
+import { lines, saved } from '../input/files/support'
 
 const jobs = kafkaJobs()
 

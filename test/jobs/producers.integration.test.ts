@@ -4,8 +4,8 @@ import { join } from 'node:path'
 import { Kafka, logLevel, Partitioners } from 'kafkajs'
 import { kafkaJobs } from '../helpers/jobs'
 import { scratch } from '../helpers/scratch'
-import { collectdList, otlpRequest, prometheusSample } from '../serde/formats/producer-records'
-import { double } from '../serde/rows/support'
+import { collectdList, otlpRequest, prometheusSample } from '../input/formats/producer-records'
+import { double } from '../input/rows/support'
 
 const jobs = kafkaJobs()
 const { file } = scratch()

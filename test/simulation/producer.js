@@ -1,5 +1,5 @@
 // Writes the input. Each record carries `rows`, the truth that the checker judges by: it never decodes the input.
-const { encodePackedRows, encodeRow } = require('../../dist/serde/formats/own/encoders')
+const { encodePackedRows, encodeRow } = require('../../dist/input/formats/own/encoders')
 
 const DAY_MS = 86_400_000
 

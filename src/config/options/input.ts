@@ -1,4 +1,4 @@
-import { PRODUCERS } from '../../serde/formats/producers'
+import { PRODUCERS } from '../../input/formats/producers'
 import * as v from 'valibot'
 import { kafkaName, onOff, oneOf, text, texts } from './checks'
 import { type OptionTable, READING, RUNNING } from './option'

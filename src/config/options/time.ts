@@ -1,4 +1,4 @@
-import { TIME_UNITS } from '../../serde/fields/time-parser'
+import { TIME_UNITS } from '../../input/fields/time-parser'
 import { commaList, duration, onOff, oneOf, text } from './checks'
 import { type OptionTable, READING, RUNNING } from './option'
 

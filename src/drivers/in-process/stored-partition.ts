@@ -1,6 +1,6 @@
 import { allocateBytes, release, retain } from '../../kernels/buffer-pool'
-import type { LogRecord } from '../../serde/fields/decoder'
-import { ScratchFile } from '../../serde/files/io/scratch-file'
+import type { LogRecord } from '../../serde/records/log-record'
+import { ScratchFile } from '../../input/files/io/scratch-file'
 import { bisect } from '../../support/bisect'
 
 /** A segment's disk space comes back once all its records are trimmed. */

@@ -2,7 +2,7 @@ import { type IncomingMessage, request as requestHttp } from 'node:http'
 import { request as requestHttps, type RequestOptions } from 'node:https'
 import { unescape } from 'node:querystring'
 import { createSecureContext, type SecureContext } from 'node:tls'
-import { MAX_SCHEMA_BYTES } from '../../serde/fields/limits'
+import { MAX_SCHEMA_BYTES } from '../../input/fields/limits'
 import { messageOf, TsqrError, UnavailableError, UsageError } from '../../support/errors'
 import { forTerminal } from '../../support/text'
 

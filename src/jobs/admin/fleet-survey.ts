@@ -1,7 +1,7 @@
 // What `inspect` shows of a fleet: its devices, each sensor's rate and gaps, and the first rows as they would be built.
-import type { RowFault } from '../../serde/fields/decoder'
-import { firstMatch } from '../../serde/fields/patterns'
-import type { SampleSink } from '../../serde/fields/samples'
+import type { RowFault } from '../../serde/records/faults'
+import { firstMatch } from '../../input/fields/patterns'
+import type { SampleSink } from '../../serde/records/readings'
 import type { DeadLetter } from '../../serde/records/published'
 import { isoTime } from '../../support/iso-time'
 import { RowBuilder } from '../../topology/fleet/rows/row-builder'

@@ -1,10 +1,10 @@
 // What a run would make of an input, without running it.
 import { resolveSettings } from '../../config/resolve'
 import type { Services } from '../../drivers/services'
-import type { SourceColumn } from '../../serde/fields/table'
-import { formatNamed } from '../../serde/formats'
+import type { SourceColumn } from '../../input/fields/table'
+import { formatNamed } from '../../input/formats'
 import type { DeadLetter } from '../../serde/records/published'
-import { type SchemaSource, createRowDecoder } from '../../serde/rows'
+import { type SchemaSource, createRowDecoder } from '../../input/rows'
 import { type DeadLetterGroup, groupDeadLetters } from '../../sinks/dead-letters'
 import { isoTime } from '../../support/iso-time'
 import type { FleetSettings, Settings } from '../../topology/settings'

@@ -1,9 +1,9 @@
 // A fleet's file as `Readings` records.
 import { release } from '../../kernels/buffer-pool'
-import type { RowFault } from '../../serde/fields/decoder'
-import type { SampleSink } from '../../serde/fields/samples'
-import type { SampleRows } from '../../serde/files/samples/sample-file'
-import { sortByTime } from '../../serde/files/sort/sort-by-time'
+import type { RowFault } from '../../serde/records/faults'
+import type { SampleSink } from '../../serde/records/readings'
+import type { SampleRows } from '../../input/files/samples/sample-file'
+import { sortByTime } from '../../input/files/sort/sort-by-time'
 import { ReadingsBuilder } from '../../serde/records/readings'
 import { refuse } from '../../support/errors'
 import { rowsPerRecord } from './file-rows'

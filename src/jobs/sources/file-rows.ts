@@ -4,9 +4,9 @@ import { fleetFlag } from '../../config/fleet'
 import type { Options } from '../../config/options'
 import { release } from '../../kernels/buffer-pool'
 import type { Log } from '../../log/log'
-import type { TableBatch, TableOptions } from '../../serde/fields/table'
+import type { TableBatch, TableOptions } from '../../input/fields/table'
 import { MAX_VALUE_BYTES } from '../../serde/records/parts'
-import { encodeFileRows } from '../../serde/rows'
+import { encodeFileRows } from '../../input/rows'
 import { UsageError } from '../../support/errors'
 
 const RECORD_BYTES = 900_000

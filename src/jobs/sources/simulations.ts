@@ -1,7 +1,7 @@
 // What the simulator sends, and when: one plant in packed rows, or a fleet with a JSON sample to a record.
 import type { Options, ResultOptions } from '../../config/options'
 import type { InputShape } from '../../config/resolve'
-import { encodePackedRows } from '../../serde/rows'
+import { encodePackedRows } from '../../input/rows'
 import { sleep, systemClock } from '../../support/clock'
 import { UnavailableError } from '../../support/errors'
 import type { RoundRobinWriter } from './file-rows'

@@ -2,7 +2,7 @@
 import type { ResultOptions } from '../../config/options'
 import { checkStreams, resolveSettings } from '../../config/resolve'
 import type { Services } from '../../drivers/services'
-import type { SourceColumn } from '../../serde/fields/table'
+import type { SourceColumn } from '../../input/fields/table'
 import type { Settings } from '../../topology/settings'
 import { RecordCutter } from './file-readings'
 import { RoundRobinWriter, encodeBatch } from './file-rows'

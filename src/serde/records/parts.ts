@@ -1,5 +1,5 @@
 import { concatenate, release, retain } from '../../kernels/buffer-pool'
-import type { LogRecord } from '../fields/decoder'
+import type { LogRecord } from './log-record'
 import { PublishedFormat, type SchemaIds } from './published'
 
 /** Leaves room under a broker's default limit of 1 MiB for the key and the batch around the value. */

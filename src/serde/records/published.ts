@@ -2,7 +2,7 @@
 import type { Matrix } from '../../kernels/matrix'
 import { confluentHeader } from '../binary/confluent'
 import { RecordFormat, hasHeader } from '../binary/record-format'
-import type { RejectReason } from '../fields/decoder'
+import type { RejectReason } from './faults'
 import type { WindowAnalysis } from './analysis'
 import type { RowSource } from './pipeline'
 

@@ -1,8 +1,22 @@
 // Readings in columns. A file's go to the run's input topic in this form, and `route` sends them on to `device` in it.
 import { zeroedDoubles } from '../../kernels/small-arrays'
 import { RecordFormat } from '../binary/record-format'
-import type { RowFault } from '../fields/decoder'
-import type { SampleSink } from '../fields/samples'
+import type { RowFault } from './faults'
+
+/** Takes what a decoder finds in a record, in the record's own order. */
+export interface SampleSink {
+  /**
+   * Begins a reading. `timeMs` is in whole milliseconds, and NaN only for a file that has no times.
+   * `row` is the row's number in its file, from 1, or 0 for any other input.
+   */
+  reading(device: string, timeMs: number, row: number): void
+  /** Adds a finite value to the present reading; a missing one is simply not added. `counter` is the producer's word. */
+  sample(column: string, value: number, counter: boolean): void
+  /** A reading that becomes a dead letter. `device` is null and `timeMs` NaN where they are unknown. */
+  reject(fault: RowFault, device: string | null, timeMs: number, row: number): void
+  /** Samples that the user's choices leave out. */
+  skip(samples: number): void
+}
 
 export interface Readings {
   readonly devices: readonly string[]

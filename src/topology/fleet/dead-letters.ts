@@ -1,4 +1,4 @@
-import type { RowFault } from '../../serde/fields/decoder'
+import type { RowFault } from '../../serde/records/faults'
 import type { Origin } from '../../serde/records/fleet-state'
 import { type DeadLetter, deadLetterFormat } from '../../serde/records/published'
 import type { OutputRecord, StageContext } from '../stage'

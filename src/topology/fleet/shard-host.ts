@@ -1,6 +1,6 @@
 import type { MonitorFactory } from '../../analysis/detection/monitor'
 import type { PlacedVerdict } from '../../analysis/detection/score-records'
-import type { RowFault } from '../../serde/fields/decoder'
+import type { RowFault } from '../../serde/records/faults'
 import type { Incident } from '../../serde/records/detection'
 import type { SampleCounts } from '../../serde/records/fleet'
 import type { Origin } from '../../serde/records/fleet-state'

@@ -1,5 +1,5 @@
 // What a late row's dead letter says, and the warning that such letters add up to.
-import type { RowFault } from '../../serde/fields/decoder'
+import type { RowFault } from '../../serde/records/faults'
 import type { DeadLetter } from '../../serde/records/published'
 import { formatDuration, parseDuration } from '../../support/duration'
 import type { Settings } from '../settings'

@@ -1,4 +1,4 @@
-import type { RowFault } from '../../serde/fields/decoder'
+import type { RowFault } from '../../serde/records/faults'
 import type { AgreementState, PartialRecord } from '../../serde/records/checkpoint'
 import type { Settings } from '../settings'
 import { AgreedTime, VOTES, VOTES_PER_RECORD } from './agreed-time'

@@ -3,11 +3,11 @@ import { writeFileSync } from 'node:fs'
 import { parseOptions } from '../../../src/config/options'
 import { kafkaSecurityOf, registryOptionsOf } from '../../../src/drivers/credentials'
 import { connectRegistry } from '../../../src/drivers/registry'
-import { createRowDecoder, discoverColumns } from '../../../src/serde/rows'
+import { createRowDecoder, discoverColumns } from '../../../src/input/rows'
 import { serve, withHeader } from '../../helpers/registry'
 import { scratch } from '../../helpers/scratch'
 import { KEY_PASSPHRASE, makeCertificates } from '../../helpers/secure-certificates'
-import { avro, layout, record, recordOf, rowsOf } from '../../serde/rows/support'
+import { avro, layout, record, recordOf, rowsOf } from '../../input/rows/support'
 import { recordingLogger } from '../kafka/support'
 
 const { path, file } = scratch()

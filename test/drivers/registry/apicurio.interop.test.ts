@@ -10,10 +10,10 @@ import {
   encodeRow,
   PACKED_ROWS,
   ROW,
-} from '../../../src/serde/rows'
+} from '../../../src/input/rows'
 import { startProxy, startRegistry, type TestRegistry, withHeader } from '../../helpers/registry'
 import { makeCertificates } from '../../helpers/secure-certificates'
-import { avro, kinds, layout, record, recordOf, rowsOf } from '../../serde/rows/support'
+import { avro, kinds, layout, record, recordOf, rowsOf } from '../../input/rows/support'
 
 let registry: TestRegistry
 beforeAll(async () => void (registry = await startRegistry()), 600_000)

@@ -2,11 +2,11 @@ import { gzipSync } from 'node:zlib'
 import { resolveSettings } from '../../../src/config/resolve'
 import { recordsOf } from '../../../src/jobs/sources/file'
 import { openFileInput } from '../../../src/jobs/sources/file-input'
-import { TextStore } from '../../../src/serde/files/sort/text-store'
+import { TextStore } from '../../../src/input/files/sort/text-store'
 import { readingsFormat, replayReadings } from '../../../src/serde/records/readings'
 import { silentLogger } from '../../../src/support/logger'
-import { avroFile } from '../../serde/files/avro-support'
-import { lines, npy, readPath, saved } from '../../serde/files/support'
+import { avroFile } from '../../input/files/avro-support'
+import { lines, npy, readPath, saved } from '../../input/files/support'
 
 /** What a fleet's file publishes: [row, device, time, samples or fault] for each reading. */
 async function published(content, options) {

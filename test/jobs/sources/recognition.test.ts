@@ -1,8 +1,8 @@
 import { gzipSync } from 'node:zlib'
 import { recogniseSource } from '../../../src/jobs/sources/recognition'
-import { discoverColumns } from '../../../src/serde/rows'
-import { collectdList, prometheusSample } from '../../serde/formats/producer-records'
-import { record } from '../../serde/rows/support'
+import { discoverColumns } from '../../../src/input/rows'
+import { collectdList, prometheusSample } from '../../input/formats/producer-records'
+import { record } from '../../input/rows/support'
 
 const T = 1_797_822_000_000
 const SERIES = { by: ['host'], pivot: ['series'], value: 'value', time: ['time'] }

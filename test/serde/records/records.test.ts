@@ -6,7 +6,7 @@ import { checkpointFormat } from '../../../src/serde/records/checkpoint'
 import { PartJoiner, splitValue } from '../../../src/serde/records/parts'
 import { resultFormat } from '../../../src/serde/records/published'
 import { runFormat } from '../../../src/serde/records/run'
-import { FILE_ROWS, PACKED_ROWS, ROW } from '../../../src/serde/rows'
+import { FILE_ROWS, PACKED_ROWS, ROW } from '../../../src/input/rows'
 import { format1Samples, format2Samples } from './samples'
 
 const goldenFile = (format) => join(__dirname, `records-v${format}.json`)

@@ -1,4 +1,4 @@
-import type { LogRecord } from '../../../serde/fields/decoder'
+import type { LogRecord } from '../../../serde/records/log-record'
 import { messageOf, TsqrError } from '../../../support/errors'
 import { Attribute, Field, MAGIC } from './batch-layout'
 import { crc32c } from './checksum'

@@ -1,4 +1,4 @@
-import type { RowFault } from '../../../serde/fields/decoder'
+import type { RowFault } from '../../../serde/records/faults'
 import type { DeviceState, Origin } from '../../../serde/records/fleet-state'
 import { SAMPLE_WIDTH } from '../../../serde/records/readings'
 import { MAX_COLUMNS } from '../../settings'

@@ -1,5 +1,5 @@
 import assert from 'node:assert'
-import type { LogRecord } from '../../../serde/fields/decoder'
+import type { LogRecord } from '../../../serde/records/log-record'
 import type { FleetDecision, MergeState, SenderState } from '../../../serde/records/fleet-state'
 import {
   READING_WIDTH,

@@ -1,4 +1,4 @@
-import type { RowFault } from '../../../serde/fields/decoder'
+import type { RowFault } from '../../../serde/records/faults'
 import type { FleetDecision } from '../../../serde/records/fleet-state'
 import { Reading } from '../../../serde/records/readings'
 import { Device, type ReadingView } from '../devices/device'

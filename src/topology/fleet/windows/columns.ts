@@ -1,8 +1,8 @@
 // Each of a fleet's windows has columns of its own. These give it the order, the block size and the method for them.
 import { needsOnesColumn } from '../../../analysis'
 import { type Matrix, allFinite, zeros } from '../../../kernels/matrix'
-import type { RowLayout } from '../../../serde/fields/decoder'
-import { firstMatch } from '../../../serde/fields/patterns'
+import type { RowLayout } from '../../../input/fields/decoder'
+import { firstMatch } from '../../../input/fields/patterns'
 import type { Summary } from '../../../serde/records/pipeline'
 import { analysisOptionsOf, methodFor } from '../../methods'
 import { type Settings, defaultFanIn } from '../../settings'

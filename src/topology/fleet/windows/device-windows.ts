@@ -1,4 +1,4 @@
-import type { RowFault } from '../../../serde/fields/decoder'
+import type { RowFault } from '../../../serde/records/faults'
 import type { BuiltRow, WindowTally, WindowsState } from '../../../serde/records/fleet-state'
 import { excerpt } from '../../../support/text'
 import { RowBuilder, type RowSink } from '../rows/row-builder'

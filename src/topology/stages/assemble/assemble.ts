@@ -1,6 +1,6 @@
 import { release } from '../../../kernels/buffer-pool'
 import { type Matrix, releaseAll } from '../../../kernels/matrix'
-import type { LogRecord } from '../../../serde/fields/decoder'
+import type { LogRecord } from '../../../serde/records/log-record'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import { type Factor, type QBlock, factorFormat, qBlockFormat } from '../../../serde/records/pipeline'
 import { type FactorAddress, SHARED_FACTOR, factorGroup, nodeName, qBlockRecord, rBlockRecord } from '../../messages'

@@ -1,6 +1,6 @@
 import { IncidentTracker } from '../../../analysis/detection/incident-tracker'
 import { ALARMS_TO_OPEN, emptyMonitorState } from '../../../analysis/detection/monitor'
-import type { LogRecord } from '../../../serde/fields/decoder'
+import type { LogRecord } from '../../../serde/records/log-record'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import { type Incident, incidentFormat } from '../../../serde/records/detection'
 import { type MonitorState, monitorStateFormat } from '../../../serde/records/monitor-state'

@@ -1,4 +1,6 @@
-import type { DecodedRows, LogRecord, RowDecoder, RowFault } from '../../../serde/fields/decoder'
+import type { DecodedRows, RowDecoder } from '../../../input/fields/decoder'
+import type { RowFault } from '../../../serde/records/faults'
+import type { LogRecord } from '../../../serde/records/log-record'
 import {
   NO_STATE,
   NO_TOTALS,

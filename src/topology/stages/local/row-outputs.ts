@@ -1,6 +1,8 @@
 // What the local stage publishes about single rows: dead letters and scores.
 import { createScorer } from '../../../analysis'
-import type { DecodedRows, LogRecord, RowFault } from '../../../serde/fields/decoder'
+import type { DecodedRows } from '../../../input/fields/decoder'
+import type { RowFault } from '../../../serde/records/faults'
+import type { LogRecord } from '../../../serde/records/log-record'
 import { type DeadLetter, type Score, deadLetterFormat, scoresFormat } from '../../../serde/records/published'
 import { chunks } from '../../../support/chunks'
 import type { OutputRecord, StageContext } from '../../stage'

@@ -1,5 +1,5 @@
 // A record's rows are handled in runs that all meet the same fate, so that a packed record costs one copy.
-import type { DecodedRows } from '../../../serde/fields/decoder'
+import type { DecodedRows } from '../../../input/fields/decoder'
 import type { Settings } from '../../settings'
 import type { Panes } from '../../time/panes'
 

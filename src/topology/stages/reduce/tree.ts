@@ -1,5 +1,5 @@
 import assert from 'node:assert'
-import type { LogRecord } from '../../../serde/fields/decoder'
+import type { LogRecord } from '../../../serde/records/log-record'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import { type RBlock, levelEndFormat, rBlockFormat } from '../../../serde/records/pipeline'
 import { factorGroup, factorRecord, levelEndRecord, nodeName, partitionNamedBy, rBlockRecord } from '../../messages'

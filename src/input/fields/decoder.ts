@@ -1,0 +1,76 @@
+import type { RowFault } from '../../serde/records/faults'
+import type { LogRecord } from '../../serde/records/log-record'
+import type { Sampling } from './samples'
+import type { TimeUnit } from './time-parser'
+
+/** The rows of one record. A decoder may reuse this object and its arrays, so it holds until the next `decode`. */
+export interface DecodedRows {
+  /** A record that cannot be read at all is one row with a fault. */
+  readonly rows: number
+  /** True if `--where` leaves this record out. Only `rows` is meaningful then. */
+  readonly skipped: boolean
+  /** Where `--where` leaves out only some rows of a packed record: 1 for each of those, which has no fault. */
+  readonly skippedRows?: Uint8Array | null
+  /**
+   * Row-major, the run's columns in the run's order. Every value of a row without a fault is finite.
+   * It may be empty if every row has a fault, and it may be the record's own memory: do not write to it.
+   */
+  readonly values: Float64Array
+  /** Each row's event time in whole milliseconds, or one time for all. NaN where unknown: that row has a `no-time` fault. */
+  readonly times: Float64Array | number
+  /** For a file's rows: each row's number, or the first of a consecutive run. 0 for any other record. */
+  readonly rowNumbers: Float64Array | number
+  /** By row index; null if there are none. */
+  readonly faults: ReadonlyMap<number, RowFault> | null
+}
+
+export interface RowDecoder {
+  /**
+   * Fetches the schemas that these records name. Call it before decoding them.
+   * @throws UnavailableError while the registry cannot answer, so that an outage never makes dead letters.
+   */
+  prepare(records: readonly LogRecord[]): Promise<void>
+  /**
+   * Never throws on bad data, and gives the same answer whenever it is asked.
+   * @throws TsqrError for a record of ours that a later release wrote.
+   */
+  decode(record: LogRecord): DecodedRows
+}
+
+/** One `--where FIELD=VALUE`. */
+export interface Condition {
+  readonly field: string
+  readonly value: string
+}
+
+/** The `.proto` text of `--proto`, the files that it imports, and the full name of the records' message. */
+export interface ProtoSchema {
+  readonly text: string
+  readonly imports: readonly string[]
+  readonly message: string | null
+}
+
+/** How a run reads its input records. Plain JSON with no secrets: it is stored with the run. */
+export interface RowLayout {
+  /** The name of an `InputFormat`. */
+  readonly format: string
+  /** The Avro schema's JSON text, for the format `avro`. */
+  readonly schema: string | null
+  /** The matrix's columns, by name or dotted path. */
+  readonly columns: readonly string[]
+  /** For records of ours that name no columns: the width that each must have. */
+  readonly width: number | null
+  /** The time field. Null means the time that a record of ours holds, or else the record's timestamp. */
+  readonly time: string | null
+  readonly timezone: string | null
+  readonly missing: readonly string[]
+  /** All must hold. Format 1 stored a single one. */
+  readonly where: Condition | readonly Condition[] | null
+  readonly timeUnit?: TimeUnit | null
+  readonly timeFormat?: string | null
+  readonly proto?: ProtoSchema | null
+  /** Absent in format 1, which knows fewer markers of a missing value, and no COLUMN=VALUE. */
+  readonly revision?: 2
+  /** Present for a fleet. `columns` then holds only those known at the start, which come first; it may be empty. */
+  readonly sampling?: Sampling
+}

@@ -1,0 +1,124 @@
+// A file of records, each of which is decoded as a topic's would be.
+import assert from 'node:assert'
+import type { RowLayout } from '../../fields/decoder'
+import type { RowFault } from '../../../serde/records/faults'
+import type { SampleSink } from '../../../serde/records/readings'
+import { rowNumberOf, type TableBatch } from '../../fields/table'
+import { createSampleDecoder } from '../../rows'
+import { BatchBuilder } from '../table/batch-builder'
+import type { FileRecord } from './records'
+import type { SampleRows } from './sample-file'
+
+// A row is the start of a reading, a sample, or both. Its labels are the device, and the column or the fault.
+const [VALUE, FLAGS, WIDTH] = [0, 1, 2]
+const [STARTS, HAS_SAMPLE, IS_COUNTER, IS_REJECTED, HAS_NO_DEVICE] = [1, 2, 4, 8, 16]
+
+/** Collects a row for each sample. The sort is stable, so the rows of one reading stay together. */
+class RowsSink implements SampleSink {
+  readonly full: TableBatch[] = []
+  skipped = 0
+  /** The present record: its number, and where it lies. */
+  row = 0
+  place = ''
+  private batch: BatchBuilder
+  private device = ''
+  private timeMs = NaN
+  private isPending = false
+
+  constructor(
+    private readonly rowsPerBatch: number,
+    private readonly timed: boolean,
+  ) {
+    this.batch = new BatchBuilder(rowsPerBatch, WIDTH, timed)
+  }
+
+  reading(device: string, timeMs: number): void {
+    if (this.isPending) this.add(STARTS, '', 0)
+    this.device = device
+    this.timeMs = timeMs
+    this.isPending = true
+  }
+
+  sample(column: string, value: number, counter: boolean): void {
+    this.add((this.isPending ? STARTS : 0) | HAS_SAMPLE | (counter ? IS_COUNTER : 0), column, value)
+  }
+
+  reject(fault: RowFault, device: string | null, timeMs: number): void {
+    this.reading(device ?? '', timeMs)
+    const placed = JSON.stringify({ ...fault, detail: `${this.place}: ${fault.detail}` })
+    this.add(IS_REJECTED | (device === null ? HAS_NO_DEVICE : 0), placed, 0)
+  }
+
+  skip(samples: number): void {
+    this.skipped += samples
+  }
+
+  endRecord(): void {
+    if (this.isPending) this.add(STARTS, '', 0)
+  }
+
+  flush(): void {
+    if (this.batch.isEmpty) return
+    this.full.push(this.batch.finish())
+    this.batch = new BatchBuilder(this.rowsPerBatch, WIDTH, this.timed)
+  }
+
+  private add(flags: number, label: string, value: number): void {
+    const { batch } = this
+    this.isPending = false
+    batch.values[batch.offset + VALUE] = value
+    batch.values[batch.offset + FLAGS] = flags
+    batch.label([this.device, label])
+    batch.add(this.row, this.timeMs)
+    if (batch.isFull) this.flush()
+  }
+}
+
+/** `layout` says how the records are read; without `timed`, their readings have no times. */
+export function recordRows(
+  records: AsyncIterable<readonly FileRecord[]>,
+  layout: RowLayout,
+  timed: boolean,
+  onSkipped: (samples: number) => void,
+): SampleRows {
+  assert(layout.sampling, "Only a fleet's layout has samples")
+  const decoder = createSampleDecoder(withAllColumns(layout), null)
+  return {
+    width: WIDTH,
+    async *batches(rowsPerBatch) {
+      const sink = new RowsSink(rowsPerBatch, timed)
+      for await (const some of records) {
+        for (const { value, place } of some) {
+          sink.row++
+          sink.place = place
+          // A file's record has no timestamp to fall back on; where times are not wanted, any will do.
+          decoder.decode({ offset: sink.row, timeMs: timed ? -1 : 0, key: null, value }, sink)
+          sink.endRecord()
+          if (sink.full.length > 0) yield* sink.full.splice(0)
+        }
+      }
+      sink.flush()
+      onSkipped(sink.skipped)
+      yield* sink.full
+    },
+    emit,
+  }
+}
+
+/** A replay may choose other columns. Those that this run leaves out must not reject a reading, so they are not named. */
+function withAllColumns(layout: RowLayout): RowLayout {
+  return { ...layout, sampling: layout.sampling && { ...layout.sampling, include: null, exclude: [] } }
+}
+
+function emit(batch: TableBatch, sink: SampleSink): void {
+  const { values, times, labels = [] } = batch
+  for (let index = 0; index < batch.rows; index++) {
+    const flags = values[index * WIDTH + FLAGS]
+    const [device, label] = [labels[2 * index], labels[2 * index + 1]]
+    const [timeMs, row] = [times?.[index] ?? NaN, rowNumberOf(batch, index)]
+    if (flags & IS_REJECTED)
+      sink.reject(JSON.parse(label) as RowFault, flags & HAS_NO_DEVICE ? null : device, timeMs, row)
+    if (flags & STARTS) sink.reading(device, timeMs, row)
+    if (flags & HAS_SAMPLE) sink.sample(label, values[index * WIDTH + VALUE], (flags & IS_COUNTER) !== 0)
+  }
+}

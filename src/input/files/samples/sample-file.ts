@@ -1,0 +1,20 @@
+import type { RowLayout } from '../../fields/decoder'
+import type { SampleSink } from '../../../serde/records/readings'
+import type { Table, TableBatch } from '../../fields/table'
+
+/** A fleet's file. Its samples are read as rows of numbers and labels, which can be sorted, and then become readings. */
+export interface SampleFile extends Pick<Table, 'sourceColumns' | 'notes' | 'skipped' | 'close'> {
+  /** The columns that its batches hold, if it is a table. */
+  readonly columns: readonly string[]
+  /** It is read once. */
+  read(layout: RowLayout): SampleRows
+}
+
+export interface SampleRows {
+  /** The numbers in a row. */
+  readonly width: number
+  /** In the file's order. */
+  batches(rowsPerBatch: number): AsyncIterable<TableBatch>
+  /** Hands a batch's readings to a sink. */
+  emit(batch: TableBatch, sink: SampleSink): void
+}

@@ -1,0 +1,90 @@
+// A table's rows as a fleet's readings.
+import assert from 'node:assert'
+import type { RowLayout } from '../../fields/decoder'
+import type { RowFault } from '../../../serde/records/faults'
+import { MAX_NAME_LENGTH } from '../../fields/limits'
+import { columnFilter } from '../../fields/sample-fields'
+import type { SampleSink } from '../../../serde/records/readings'
+import { rowNumberOf, type CellFault, type Table, type TableBatch } from '../../fields/table'
+import { MissingValues } from '../table/cells'
+import type { SampleFile, SampleRows } from './sample-file'
+
+const NO_FAULTS: readonly CellFault[] = []
+
+/** The table must have been opened with the fleet's `by`, `pivot` and `value`. */
+export function tableSamples(table: Table): SampleFile {
+  return {
+    sourceColumns: table.sourceColumns,
+    columns: table.columns,
+    notes: table.notes,
+    get skipped() {
+      return table.skipped
+    },
+    close: () => table.close(),
+    read: (layout) => ({
+      width: table.columns.length,
+      batches: (rowsPerBatch) => table.batches(rowsPerBatch),
+      emit: emitter(table.columns, layout),
+    }),
+  }
+}
+
+/** Every numeric column is handed on, so that a replay can choose others. Only a chosen one's fault rejects its row. */
+function emitter(columns: readonly string[], { sampling, missing }: RowLayout): SampleRows['emit'] {
+  assert(sampling, "Only a fleet's layout has samples")
+  const { by, pivot } = sampling
+  const labelNames = [...by, ...pivot]
+  const valuePlace = columns.indexOf(sampling.value ?? '')
+  const keeps = columnFilter(sampling)
+  const isChosen = columns.map((name, place) => (pivot.length > 0 ? place === valuePlace : keeps(name)))
+  const markers = new MissingValues(missing)
+
+  const emitRow = (batch: TableBatch, index: number, faults: readonly CellFault[], sink: SampleSink): void => {
+    const { values, times } = batch
+    const [timeMs, row, at] = [times?.[index] ?? NaN, rowNumberOf(batch, index), index * columns.length]
+    const labels = batch.labels?.slice(index * labelNames.length, (index + 1) * labelNames.length) ?? []
+    const unnamed = labels.findIndex((label) => label === '' || label.length > MAX_NAME_LENGTH)
+    const device = unnamed >= 0 && unnamed < by.length ? null : labels.slice(0, by.length).join('/')
+    const sensor = pivot.length > 0 && unnamed < 0 ? labels.slice(by.length).join('.') : null
+    const own = sensor === null ? null : markers.forColumn(sensor)
+
+    const faultOfRow = (): RowFault | undefined => {
+      const ofRow = faults.find(({ column }) => column === null)
+      if (ofRow) return { reason: ofRow.reason, column: null, detail: ofRow.detail }
+      if (unnamed >= 0) {
+        const detail = labels[unnamed] === '' ? 'the field is missing' : 'the field is too long to be a name'
+        return { reason: device === null ? 'no-key' : 'missing', column: labelNames[unnamed], detail }
+      }
+      for (const { column, reason, detail, text } of faults) {
+        if (column === null || !isChosen[column] || (text !== undefined && own?.has(text))) continue
+        return { reason, column: sensor ?? columns[column], detail }
+      }
+      const infinite = isChosen.findIndex((chosen, place) => chosen && Math.abs(values[at + place]) === Infinity)
+      if (infinite < 0) return undefined
+      const detail = `${values[at + infinite]} is not finite`
+      return { reason: 'not-a-number', column: sensor ?? columns[infinite], detail }
+    }
+    const fault = faultOfRow()
+    if (fault) {
+      sink.reject(fault, device, timeMs, row)
+      return
+    }
+    assert(device !== null)
+    sink.reading(device, timeMs, row)
+    for (let place = 0; place < columns.length; place++) {
+      const value = values[at + place]
+      if (!Number.isFinite(value)) continue
+      if (sensor === null) sink.sample(columns[place], value, false)
+      else if (place === valuePlace && !own?.numbers.includes(value)) sink.sample(sensor, value, false)
+    }
+  }
+
+  return (batch, sink) => {
+    const { faults } = batch
+    for (let index = 0, next = 0; index < batch.rows; index++) {
+      const first = next
+      while (faults.at(next)?.index === index) next++
+      emitRow(batch, index, next === first ? NO_FAULTS : faults.slice(first, next), sink)
+    }
+  }
+}

@@ -1,0 +1,93 @@
+// Names records that cannot be read for what they look like, with the way out.
+/* eslint-disable no-control-regex -- these patterns are of bytes */
+import { isUtf8 } from 'node:buffer'
+import { excerpt } from '../../support/text'
+import { groupsBySize } from '../../support/groups'
+import { CONFLUENT_HEADER_BYTES } from '../../serde/binary/confluent'
+import { PRODUCERS } from '../formats/producers'
+
+const LOOKED_AT = 100
+const AS_JSON = 'Have the producer write JSON'
+
+/** Tested in order, against a record's start as Latin-1. */
+const SIGNS: readonly (readonly [RegExp, string])[] = [
+  [
+    /^(\x1f\x8b\x08|\x28\xb5\x2f\xfd|\x04\x22\x4d\x18|\x82SNAPPY)/,
+    "compressed data. Have the producer send plain values, and use Kafka's own compression",
+  ],
+  [/^Obj\x01/, 'whole Avro container files. Publish one datum to a record'],
+  [/^(\xef\xbb\xbf)?\s*<[?a-z]/i, `XML. ${AS_JSON}`],
+  [/^[\x91-\x9f]?([\x81-\x8f]|\xde..)[\xa1-\xbf][a-z_@]/is, `MessagePack. ${AS_JSON}`],
+  [/^[\x81-\x9f]?[\xa1-\xb7\xbf][\x61-\x77][a-z_@]/i, `CBOR. ${AS_JSON}`],
+  [/^(\xff\xfe)?[[{]\0["\s{]\0/, 'JSON in UTF-16. Have the producer write UTF-8'],
+  [/^\s*\{\s*'/, "Python's text for a dict, which is not JSON. Have the producer use json.dumps"],
+  [/^Struct\{/, "the text of Kafka Connect's StringConverter. Use its JsonConverter"],
+  [/^PUTVAL /, "collectd's Command format. Set Format JSON in write_kafka"],
+  [
+    /^(# (HELP|TYPE) |[a-z_:][\w:]*\{\w+=".*\} \S)/i,
+    "Prometheus's text format. Publish it with prometheus-kafka-adapter, or Telegraf",
+  ],
+  [/^[^\s:]+:[-+\d.]+\|(c|g|ms|h|d|s)\b/, "StatsD's lines. Pass them through Telegraf"],
+  [/^[^\s,]+ [-+\d.e]+ \d{10}\s/i, `Graphite's lines. ${AS_JSON}, or line protocol`],
+]
+
+/** What most of the values look like, and a remedy. Null for bytes that show nothing, as unframed Avro's do. */
+export function appearanceOf(values: readonly Buffer[]): string | null {
+  const sample = values.filter((value) => value.length > 0).slice(0, LOOKED_AT)
+  const [commonest, alike] = groupsBySize(sample, lookOf).at(0) ?? [null, []]
+  if (commonest !== 'text') return commonest
+  const text = alike[0].toString('utf8', 0, 200)
+  if (/^\s*[[{]/.test(text))
+    return `JSON that is not sound, such as ${excerpt(text)}. Each must be one whole object or array`
+  if (/\d[,;\t]|[,;\t]-?\d/.test(text))
+    return `CSV, such as ${excerpt(text)}. ${AS_JSON}, or save the lines to a file for --input`
+  return `plain text, such as ${excerpt(text)}. ${AS_JSON}`
+}
+
+function lookOf(value: Buffer): string | null {
+  const producer = PRODUCERS.find(({ parse, recognises }) => {
+    const datum = parse?.(value)
+    return typeof datum === 'object' && recognises(datum)
+  })
+  if (producer) return `${producer.description}. Add --source ${producer.name}`
+  const start = `${value.toString('latin1', 0, 200)}\n`
+  const sign = SIGNS.find(([pattern]) => pattern.test(start))
+  if (sign) return sign[1]
+  if (isUtf8(value) && !/[\0-\x08\x0e-\x1f]/.test(start)) return 'text'
+  const tags = protobufTags(value)?.join()
+  if (tags === undefined) return null
+  // A time, then metrics, then a sequence number.
+  if (/^8(,18)+(,24)?$/.test(tags)) {
+    return 'Protobuf, perhaps Sparkplug B, whose aliases are not followed. Give their schema with --proto FILE'
+  }
+  return 'Protobuf. Give their schema with --proto FILE'
+}
+
+/** After Confluent's header come a doubled count of message indexes, the indexes, and a message. */
+export function isIndexedProtobuf(value: Buffer): boolean {
+  const indexes = value[CONFLUENT_HEADER_BYTES] / 2
+  return [0, 1, 2, 3].includes(indexes) && !!protobufTags(value.subarray(CONFLUENT_HEADER_BYTES + 1 + indexes))?.length
+}
+
+/** The tags of a message's fields, or null unless the bytes are just such fields, with small numbers in rising order. */
+function protobufTags(bytes: Buffer): number[] | null {
+  const tags: number[] = []
+  let at = 0
+  const varint = (): number => {
+    let value = 0
+    for (let weight = 1; at < bytes.length && weight < 2 ** 70; weight *= 128) {
+      value += (bytes[at] & 0x7f) * weight
+      if (bytes[at++] < 0x80) return value
+    }
+    return (at = Infinity)
+  }
+  while (at < bytes.length) {
+    const tag = varint()
+    if (tag < (tags.at(-1) ?? 8) || tag > 8000 || ![0, 1, 2, 5].includes(tag & 7)) return null
+    // The wire types are a varint, eight bytes, a length and as many bytes, and four bytes.
+    const size = tag & 1 ? (tag & 4 ? 4 : 8) : varint()
+    if (tag & 7) at += size
+    tags.push(tag)
+  }
+  return at === bytes.length ? tags : null
+}

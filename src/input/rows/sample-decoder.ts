@@ -1,0 +1,45 @@
+import assert from 'node:assert'
+import { isSingleObject } from '../../serde/binary/record-format'
+import { TOMBSTONE, undecodable } from '../fields/body-decoder'
+import type { RowLayout } from '../fields/decoder'
+import type { RowFault } from '../../serde/records/faults'
+import type { LogRecord } from '../../serde/records/log-record'
+import { ReadingBuilder } from '../fields/reading-builder'
+import type { SampleDecoder } from '../fields/samples'
+import type { SampleSink } from '../../serde/records/readings'
+import type { SchemaSource } from '../fields/schema-source'
+import { isRuledOut, whereTests } from '../fields/where'
+import { producerNamed } from '../formats/producers'
+import { readingsFormat, ReadingsBuilder } from '../../serde/records/readings'
+import { readingsReader } from './readings-input'
+import { RecordReader } from './record-reader'
+
+/** Reads a fleet's records. With a registry, it is sure to know only the schemas that it was last prepared for. */
+export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | null): SampleDecoder {
+  const { sampling } = layout
+  assert(sampling, "Only a fleet's layout has samples")
+  const producer = sampling.source === null ? null : producerNamed(sampling.source)
+  const builder = new ReadingBuilder(layout, sampling, producer?.unpacker(sampling.by) ?? null, new ReadingsBuilder())
+  const reader = new RecordReader<null>(layout, schemas, (encoding) => encoding.readingDecoder(layout, builder))
+  const readReadings = readingsReader(sampling)
+  const where = whereTests(layout.where)
+  const reject = (record: LogRecord, fault: RowFault, sink: SampleSink): void => {
+    if (isRuledOut(where, record)) sink.skip(1)
+    else sink.reject(fault, null, NaN, 0)
+  }
+  return {
+    prepare: (records) => reader.prepare(records),
+    decode(record, sink) {
+      const { value } = record
+      if (value === null) {
+        if (producer?.skipsTombstones) sink.skip(1)
+        else reject(record, TOMBSTONE, sink)
+        return
+      }
+      builder.sink = sink
+      const isReadings = isSingleObject(value) && readingsFormat.matches(value)
+      const problem = isReadings ? readReadings(value, sink) : reader.read(record, value)
+      if (problem !== null) reject(record, undecodable(problem), sink)
+    },
+  }
+}

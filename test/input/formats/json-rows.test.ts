@@ -1,0 +1,35 @@
+import fc from 'fast-check'
+import { datumEncoding } from '../../../src/input/formats/datum-encoding'
+import { JSON_ENCODING, jsonReader } from '../../../src/input/formats/json-format'
+
+const layout = { columns: ['a', 'b.c'], time: 't', timezone: null, missing: ['-999'], where: null, revision: 2 }
+const numbers = fc.oneof(fc.double({ noNaN: true, noDefaultInfinity: true }).map(String), fc.integer().map(String))
+const leaves = fc.oneof(
+  numbers,
+  fc.constantFrom('null', 'true', '"7.5"', '"x"', '"\\n"', '[1]', '{}', '-999', '01', '1e999', '1.'),
+  fc.constantFrom('-0', '-', '1e', '1.e2', '1E+2', '1e-400', '.5', '1.5.5'),
+)
+const objectOf = (values) =>
+  fc
+    .array(fc.tuple(fc.constantFrom('a', 'b', 'c', 'b.c', 't', 'other'), values), { maxLength: 6 })
+    .map((fields) => `{${fields.map(([key, value]) => `"${key}": ${value}`).join()}}`)
+
+test.each(['{"t":5,"a":1', '{"t":5,"a":1.', '{"t":5,"a":1e', '{"t":5,"a":-', ''])('%j is cut off', (text) => {
+  const record = { offset: 0, timeMs: 1, key: null, value: Buffer.from(text) }
+  expect(JSON_ENCODING.rowDecoder(layout)(record, record.value, 0)).toMatch('not a JSON object')
+})
+
+test('a record gives the row that JSON.parse gives, whichever way it is read', () => {
+  const decoders = [JSON_ENCODING, datumEncoding('json', () => jsonReader(false))].map((each) =>
+    each.rowDecoder(layout),
+  )
+  const sound = fc.tuple(numbers, numbers).map(([a, c]) => `{"t":5,"a":${a},"b":{"c":${c}}}`)
+  fc.assert(
+    fc.property(fc.oneof(sound, objectOf(fc.oneof(leaves, objectOf(leaves)))), (text) => {
+      const record = { offset: 0, timeMs: 1, key: null, value: Buffer.from(text) }
+      const [scanned, parsed] = decoders.map((decode) => decode(record, record.value, 0))
+      expect(scanned).toEqual(parsed)
+    }),
+    { numRuns: 3000 },
+  )
+})

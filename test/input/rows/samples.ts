@@ -1,0 +1,41 @@
+import { createSampleDecoder, type RowLayout, type Sampling } from '../../../src/input/rows'
+import { type LogRecord } from '../../../src/serde/records/log-record'
+import { layout, long, record } from './support'
+
+export type FleetChoices = Partial<RowLayout> & Partial<Sampling>
+
+export function fleetLayout(choices: FleetChoices): RowLayout {
+  const {
+    source = null,
+    by = [],
+    each = null,
+    pivot = [],
+    value = null,
+    include = null,
+    exclude = [],
+    ...rest
+  } = choices
+  return layout('json', [], { revision: 2, ...rest, sampling: { source, by, each, pivot, value, include, exclude } })
+}
+
+/** A line for each call of the sink: `device@time column=value counter+=value`, `reason column device`, or `skip n`. */
+export function linesOf(decoder, input: LogRecord): string[] {
+  const lines: string[] = []
+  decoder.decode(input, {
+    reading: (device, timeMs, row) => lines.push(`${device}@${timeMs}${row ? `#${row}` : ''}`),
+    sample: (column, value, counter) => (lines[lines.length - 1] += ` ${column}${counter ? '+=' : '='}${value}`),
+    reject: ({ reason, column }, device) => lines.push([reason, column, device].filter(Boolean).join(' ')),
+    skip: (samples) => lines.push(`skip ${samples}`),
+  })
+  return lines
+}
+
+export function samplesOf(choices: FleetChoices, value: unknown, rest: Partial<LogRecord> = {}): string[] {
+  const bytes = value === null || typeof value === 'string' || Buffer.isBuffer(value) ? value : JSON.stringify(value)
+  return linesOf(createSampleDecoder(fleetLayout(choices), null), record(bytes, rest))
+}
+
+export function headers(entries: Record<string, string>): Buffer {
+  const sized = (text: string) => [long(Buffer.byteLength(text)), Buffer.from(text)]
+  return Buffer.concat([long(Object.keys(entries).length), ...Object.entries(entries).flat().flatMap(sized)])
+}
