@@ -22,7 +22,7 @@ export async function analyze(
   kernels: Kernels,
 ): Promise<Analyzed> {
   try {
-    return await describe(options.exactStuck ? reduced : withoutRoundingNoise(reduced), options, previous, kernels)
+    return await describe(withoutRoundingNoise(reduced), options, previous, kernels)
   } catch (cause) {
     // This is how the kernels refuse a number that is not finite.
     if (!(cause instanceof RangeError)) throw cause

@@ -32,8 +32,6 @@ export interface AnalysisOptions {
   readonly intercept: boolean
   /** The leading subspace: a count, or below 1 a share of the variance. Null for the default. */
   readonly components: number | null
-  /** The rule of a run stored in format 1: a column is stuck only if its values are equal to the last bit. */
-  readonly exactStuck?: boolean
 }
 
 export interface Analyzed {

@@ -24,7 +24,6 @@ export interface InputShape extends Pick<RowLayout, 'format' | 'width'> {
   readonly origin: 'topic' | 'file' | 'simulator'
   readonly sourceColumns: readonly SourceColumn[]
   readonly partitions: number
-  readonly hasFormat1Rules?: boolean
 }
 
 /** The checks that need no input, so that a mistake is reported before anything is started. */
@@ -130,11 +129,7 @@ export function resolveAgain(
   input: InputShape,
   baseline: ScoreModel | null,
 ): Settings {
-  const { fleet, layout } = earlier
-  // A run of format 1 goes on reading its records by the old rules, unless --missing is changed.
-  if (layout.revision === undefined && isDeepStrictEqual(layout.missing, choices.missing ?? [])) {
-    input = { ...input, hasFormat1Rules: true }
-  }
+  const { fleet } = earlier
   if (fleet && fleetFlag(choices)) {
     const kept = { partitions: fleet.shards, idle: fleet.idleMs, maxDevices: fleet.maxDevices }
     return resolveSettings({ ...kept, ...choices }, input, baseline)
@@ -188,7 +183,6 @@ function layoutOf(choices: ResultOptions, input: InputShape, columns: string[], 
     columns,
     schema: choices.schemaText ?? null,
     missing: choices.missing ?? [],
-    ...(!input.hasFormat1Rules && { revision: 2 as const }),
     ...(sampling && { sampling }),
   }
   if (origin === 'file') {

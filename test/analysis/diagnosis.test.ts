@@ -80,9 +80,8 @@ describe('drift', () => {
   })
 })
 
-test('a column that differs only by rounding is stuck, except by the rule of a run stored in format 1', async () => {
+test('a column that differs only by rounding is stuck', async () => {
   const a = fromRows([0, 1, 2, 3].map((i) => [i * i, i % 2 ? 0.1 + 0.2 : 0.3, 1e15 + (i >> 1)]))
   const analysis = await analyzeMatrix(a, { standardize: true })
   expect([analysis.stuck, analysis.rank, analysis.pca.scale[1]]).toEqual([['c1'], 2, 1])
-  expect((await analyzeMatrix(a, { standardize: true, exactStuck: true })).stuck).toEqual([])
 })

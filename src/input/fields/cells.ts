@@ -7,8 +7,6 @@ const USUAL_MISSING_TEXT = new Set([
   ...['', 'nan', '-nan', '+nan', 'na', 'n/a', 'n.a.', '#n/a', '#na', '#nv', '<na>', '[n/a]', '[not supported]'],
   ...['null', '(null)', '\\n', 'none', 'nil', 'nat', 'undefined', '-', '--', '---', '–', '—', '?', '.'],
 ])
-/** A run that was stored in format 1 knows only these, so that its dead letters keep their reasons. */
-const FORMAT_1_MISSING_TEXT = /^(|nan|na|n\/a|#n\/a|null|none)$/i
 
 /** NaN unless the whole text is a decimal number. */
 export function numberInText(text: string): number {
@@ -39,11 +37,9 @@ export function markersFor(markers: readonly string[], column: string | null): s
 export class MissingMarkers {
   readonly numbers: readonly number[]
   private readonly texts: readonly string[]
-  private readonly isFormat1: boolean
 
-  constructor({ missing, revision }: { missing: readonly string[]; revision?: 2 }, column: string | null) {
-    this.isFormat1 = revision === undefined
-    this.texts = this.isFormat1 ? missing : markersFor(missing, column).map((marker) => marker.trim().toLowerCase())
+  constructor({ missing }: { missing: readonly string[] }, column: string | null) {
+    this.texts = markersFor(missing, column).map((marker) => marker.trim().toLowerCase())
     // -999.9 in a float field is not the double -999.9.
     const numbers = this.texts.map(numberInText).flatMap((number) => [number, Math.fround(number) || number])
     this.numbers = [...new Set(numbers.filter(Number.isFinite))]
@@ -57,7 +53,6 @@ export class MissingMarkers {
 
   hasText(text: string): boolean {
     const trimmed = text.trim()
-    if (this.isFormat1) return FORMAT_1_MISSING_TEXT.test(trimmed) || this.texts.includes(trimmed)
     return isUsualMissingText(trimmed) || this.texts.includes(trimmed.toLowerCase())
   }
 }

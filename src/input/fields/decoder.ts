@@ -69,8 +69,6 @@ export interface RowLayout {
   readonly timeUnit?: TimeUnit | null
   readonly timeFormat?: string | null
   readonly proto?: ProtoSchema | null
-  /** Absent in format 1, which knows fewer markers of a missing value, and no COLUMN=VALUE. */
-  readonly revision?: 2
   /** Present for a fleet. `columns` then holds only those known at the start, which come first; it may be empty. */
   readonly sampling?: Sampling
 }

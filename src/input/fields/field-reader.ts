@@ -7,7 +7,7 @@ import { type WhereTest, whereTests } from './where'
 
 export type FieldSelection = Pick<
   RowLayout,
-  'columns' | 'time' | 'timezone' | 'timeUnit' | 'timeFormat' | 'missing' | 'where' | 'revision'
+  'columns' | 'time' | 'timezone' | 'timeUnit' | 'timeFormat' | 'missing' | 'where'
 >
 
 export interface FieldFault {

@@ -41,13 +41,11 @@ export function withProtoFile<T>(use: () => T): T {
 
 /**
  * For a registry's schema: frames a value whose message indexes start at `position`.
- * A run that was stored in format 1 goes on rejecting these records, with `format1Problem`.
  * @throws UsageError with the reason alone.
  */
 export function indexedFraming(
   text: string,
   references: readonly string[],
-  format1Problem: string,
 ): (value: Buffer, position: number) => Frame {
   const messages = parseProtoSchema(text, references)
   const encodings = new Map<Type, Encoding>()
@@ -55,7 +53,7 @@ export function indexedFraming(
     const { indexes: [first, ...inner] = [], position = start } = readIndexes(value, start) ?? {}
     const type = inner.reduce<Type | undefined>((outer, index) => outer && messagesIn(outer)[index], messages[first])
     if (!type) return { encoding: BAD_INDEXES, position }
-    const encoding = encodings.get(type) ?? protobufEncoding(type, format1Problem)
+    const encoding = encodings.get(type) ?? protobufEncoding(type)
     encodings.set(type, encoding)
     return { encoding, position }
   }
@@ -76,9 +74,7 @@ function readIndexes(value: Buffer, position: number): { indexes: number[]; posi
   }
 }
 
-function protobufEncoding(type: Type, format1Problem?: string): Encoding {
-  const encoding = datumEncoding(`protobuf ${type.fullName}`, (layout) => {
-    return format1Problem && layout && !layout.revision ? () => format1Problem : protobufReader(type)
-  })
+function protobufEncoding(type: Type): Encoding {
+  const encoding = datumEncoding(`protobuf ${type.fullName}`, () => protobufReader(type))
   return { ...encoding, mayGainNumbers: type.fieldsArray.some(({ repeated, map }) => repeated || map) }
 }

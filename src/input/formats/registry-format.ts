@@ -66,10 +66,9 @@ function framingOf(id: SchemaId, schema: RegisteredSchema | null): SchemaFraming
   }
   if (schema === null) return always(unreadableEncoding(`the registry has no schema with id ${id}`))
   const { type, text, references } = schema
-  const unread = `schema ${id} is of type ${excerpt(type)}, and only Avro and JSON are read`
   try {
     if (type === 'JSON') return always(JSON_ENCODING)
-    if (type === 'PROTOBUF') return indexedFraming(text, references, unread)
+    if (type === 'PROTOBUF') return indexedFraming(text, references)
     if (type !== 'AVRO') return always(unreadableEncoding(`schema ${id} is of the unknown type ${excerpt(type)}`))
     const avro = parseAvroSchema(text, references)
     return always(references.length === 0 ? encodingOfSchema(avro) : avroEncoding(avro))

@@ -65,7 +65,6 @@ function recordsWhere(records: readonly FramedRecord[], where: readonly Conditio
     timezone: null,
     missing: [],
     where,
-    revision: 2 as const,
   }
   return groupsBySize(records, ({ encoding }) => encoding).flatMap(([encoding, group]) => {
     const decode = encoding.rowDecoder(layout)

@@ -6,7 +6,7 @@ import type { Method } from './method'
 
 /** The part of a run's settings that its arithmetic depends on. */
 interface MethodSettings extends Omit<AnalysisOptions, 'columns'> {
-  readonly layout: Pick<AnalysisOptions, 'columns'> & { readonly revision?: number }
+  readonly layout: Pick<AnalysisOptions, 'columns'>
   readonly algo: Algorithm
   readonly refine: boolean
   readonly rOnly: boolean
@@ -14,18 +14,7 @@ interface MethodSettings extends Omit<AnalysisOptions, 'columns'> {
 
 export function analysisOptionsOf(settings: MethodSettings): AnalysisOptions {
   const { svd, rOnly, center, standardize, regress, intercept, components } = settings
-  const { columns, revision } = settings.layout
-  return {
-    columns,
-    svd,
-    rOnly,
-    center,
-    standardize,
-    regress,
-    intercept,
-    components,
-    exactStuck: revision === undefined,
-  }
+  return { columns: settings.layout.columns, svd, rOnly, center, standardize, regress, intercept, components }
 }
 
 export function methodFor(settings: MethodSettings, kernels: Kernels): Method {

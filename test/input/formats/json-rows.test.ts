@@ -2,7 +2,7 @@ import fc from 'fast-check'
 import { datumEncoding } from '../../../src/input/formats/datum-encoding'
 import { JSON_ENCODING, jsonReader } from '../../../src/input/formats/json-format'
 
-const layout = { columns: ['a', 'b.c'], time: 't', timezone: null, missing: ['-999'], where: null, revision: 2 }
+const layout = { columns: ['a', 'b.c'], time: 't', timezone: null, missing: ['-999'], where: null }
 const numbers = fc.oneof(fc.double({ noNaN: true, noDefaultInfinity: true }).map(String), fc.integer().map(String))
 const leaves = fc.oneof(
   numbers,

@@ -50,10 +50,10 @@ test('an absent scalar is 0 unless it is optional, and a 64-bit id is exact', ()
   expect(read(Buffer.concat([confluentHeader(1), Buffer.of(0), FULL]))).toEqual(read(FULL))
 })
 
-test("follows a registry's references and message indexes, but not for a run of format 1", async () => {
+test("follows a registry's references and message indexes", async () => {
   const registry = { schemaById: async () => ({ type: 'PROTOBUF', text: PUMP, references: [MOTOR] }) }
-  const read = async (column, indexes, body, rest: object = { revision: 2 }) => {
-    const decoder = createRowDecoder(layout('registry', [column], rest), registry)
+  const read = async (column, indexes, body) => {
+    const decoder = createRowDecoder(layout('registry', [column]), registry)
     const input = record(Buffer.concat([confluentHeader(1), Buffer.from(indexes), body]))
     await decoder.prepare([input])
     return rowsOf(decoder.decode(input))[0]
@@ -61,7 +61,6 @@ test("follows a registry's references and message indexes, but not for a run of 
   expect(await read('motor.amps', [0], FULL)).toEqual([2])
   expect(await read('count', [4, 0, 0], encode('Spare', { count: 9 }))).toEqual([9])
   expect(await read('count', [2, 2], FULL)).toBe('undecodable')
-  expect(await read('motor.amps', [0], FULL, {})).toBe('undecodable')
 })
 
 test('asks for --message where several could be meant, and names a type that is not supplied', () => {

@@ -11,7 +11,7 @@ const ENCODERS = {
 
 describe.each(Object.entries(ENCODERS))('in %s', (format, encode) => {
   const read = (choices: Partial<RowLayout>, row, rest = {}) =>
-    decode(layout(format, ['a', 'b'], { schema: JSON.stringify(SCHEMA), revision: 2, ...choices }), encode(row), rest)
+    decode(layout(format, ['a', 'b'], { schema: JSON.stringify(SCHEMA), ...choices }), encode(row), rest)
 
   test('a marker may be for one column', () => {
     const rows = [
@@ -49,9 +49,8 @@ describe.each(Object.entries(ENCODERS))('in %s', (format, encode) => {
   })
 })
 
-test('a dash is missing, as in a file, but a run of format 1 keeps its reason', () => {
-  expect(rowsOf(decode(layout('json', ['a'], { revision: 2 }), '{"a":"-"}'))).toEqual(['missing a'])
-  expect(rowsOf(decode(layout('json', ['a']), '{"a":"-"}'))).toEqual(['not-a-number a'])
+test('a dash is missing, as in a file', () => {
+  expect(rowsOf(decode(layout('json', ['a']), '{"a":"-"}'))).toEqual(['missing a'])
 })
 
 test('a format that this release does not know is refused', () => {

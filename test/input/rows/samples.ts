@@ -15,7 +15,7 @@ export function fleetLayout(choices: FleetChoices): RowLayout {
     exclude = [],
     ...rest
   } = choices
-  return layout('json', [], { revision: 2, ...rest, sampling: { source, by, each, pivot, value, include, exclude } })
+  return layout('json', [], { ...rest, sampling: { source, by, each, pivot, value, include, exclude } })
 }
 
 /** A line for each call of the sink: `device@time column=value counter+=value`, `reason column device`, or `skip n`. */

@@ -19,7 +19,7 @@ export function selectionOf(columns: readonly SourceColumn[], roles: Roles, opti
   const { timezone = null, timeUnit, timeFormat } = options
   const where = roles.where.map(({ column, value }) => ({ field: columns[column].name, value }))
   const { missing } = roles
-  return { columns: numericNames(columns), time: null, timezone, timeUnit, timeFormat, missing, where, revision: 2 }
+  return { columns: numericNames(columns), time: null, timezone, timeUnit, timeFormat, missing, where }
 }
 
 export function addFaults(batch: BatchBuilder, { faults }: FieldOutcome, unit: 'line' | 'record', place: number): void {

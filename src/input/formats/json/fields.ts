@@ -84,7 +84,7 @@ export function listJsonFields(
   missing: readonly string[] = [],
   { isSparse = false } = {},
 ): SourceColumn[] {
-  const markers = new MissingMarkers({ missing, revision: 2 }, null)
+  const markers = new MissingMarkers({ missing }, null)
   const walk = (value: unknown, tree: FieldTree | null, depth: number): void => {
     if (tree === null || value === undefined || depth > MAX_NESTING) return
     if (value instanceof Date) {
