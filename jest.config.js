@@ -15,7 +15,7 @@ const common = {
     'Map',
     'Promise',
   ],
-  transform: { '\\.ts$': ['ts-jest', { diagnostics: false }] },
+  transform: { '\\.ts$': '<rootDir>/scripts/launcher/typescript.js' },
 }
 
 const withServices = (name) => ({

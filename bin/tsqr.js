@@ -1,3 +1,3 @@
 #!/usr/bin/env node
 require('../scripts/launcher').buildOrExit()
-require('../scripts/launcher/bundle').runCommandLine()
+require('../dist/bundle.js')

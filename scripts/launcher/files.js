@@ -7,14 +7,6 @@ const inRoot = (...parts) => join(ROOT, ...parts)
 /** npm never packs a lockfile, so an installed copy has none. */
 const isCheckout = existsSync(inRoot('package-lock.json'))
 
-/** A change to any of these has every source compiled again. */
-const BUILD_SETTINGS = [
-  'tsconfig.json',
-  'scripts/launcher/bundle.js',
-  'scripts/launcher/spreads.js',
-  'node_modules/typescript/package.json',
-]
-
 function readJson(path) {
   try {
     return JSON.parse(readFileSync(inRoot(path), 'utf8'))
@@ -36,6 +28,13 @@ function listFiles(folder) {
   return paths.sort()
 }
 
+/** What the build has written, as paths from the root. */
+function builtFiles() {
+  return listFiles('dist')
+    .filter((path) => /\.(js|css)$/.test(path))
+    .map((path) => `dist${sep}${path}`)
+}
+
 /** Changes when the file does. */
 function fingerprint(path) {
   const stat = statSync(ROOT + sep + path, { throwIfNoEntry: false })
@@ -50,4 +49,4 @@ function replaceFile(path, text) {
   renameSync(`${target}.${process.pid}`, target)
 }
 
-module.exports = { BUILD_SETTINGS, ROOT, inRoot, isCheckout, readJson, listFiles, fingerprint, replaceFile }
+module.exports = { ROOT, builtFiles, inRoot, isCheckout, readJson, listFiles, fingerprint, replaceFile }

@@ -1,34 +1,11 @@
-const { BUILD_SETTINGS, ROOT, fingerprint, inRoot, isCheckout, listFiles, readJson, replaceFile } = require('./files')
-
-/** The fingerprints of all that the build reads, as they were when it was last found to be up to date. */
-const STAMP = 'dist/stamp.json'
-const INPUTS = [
-  'package.json',
-  'package-lock.json',
-  'node_modules/.package-lock.json',
-  'dist/bundle.js',
-  ...BUILD_SETTINGS,
-]
-
-function currentStamp() {
-  const sources = listFiles('src').map((path) => `src/${path}`)
-  return [...INPUTS, ...sources].map((path) => `${path}:${fingerprint(path)}`).join()
-}
+const { ROOT, inRoot } = require('./files')
+const javascript = require('./javascript')
 
 /** Installs and compiles whatever is missing or stale. It writes nothing to stdout, which belongs to the command. */
 function build() {
-  const stamp = isCheckout ? currentStamp() : null
-  if (stamp === readJson(STAMP)) return
-  const steps = [require('./packages'), require('./javascript')]
-  if (steps.some((step) => step.isStale())) return update(steps)
-  try {
-    if (isCheckout) replaceFile(STAMP, JSON.stringify(stamp))
-  } catch {
-    // A read-only checkout is examined in full each time.
-  }
-}
-
-function update(steps) {
+  // The build's stamp covers the packages too.
+  if (!javascript.isStale()) return
+  const steps = [require('./packages'), javascript]
   try {
     require('./lock').withLock(inRoot('.build.lock'), () => {
       for (const step of steps) if (step.isStale()) step.update()

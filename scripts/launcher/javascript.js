@@ -1,65 +1,46 @@
-const { existsSync, mkdtempSync, readFileSync, rmSync } = require('node:fs')
+const { spawnSync } = require('node:child_process')
+const { existsSync, mkdtempSync, rmSync } = require('node:fs')
 const { tmpdir } = require('node:os')
-const { join, sep } = require('node:path')
-const { BUNDLE, writeBundle } = require('./bundle')
-const { BUILD_SETTINGS, fingerprint, inRoot, isCheckout, listFiles, readJson, replaceFile } = require('./files')
-const { npmInstall } = require('./packages')
-const { steadySpreads } = require('./spreads')
+const { join } = require('node:path')
+const { builtFiles, fingerprint, inRoot, isCheckout, listFiles, readJson, replaceFile } = require('./files')
 
-/** The fingerprint of each source as it was last compiled. */
-const RECORD = 'dist/sources.json'
-const outputOf = (source) => join('dist', source.replace(/\.ts$/, '.js'))
+/** What the last build read and wrote. */
+const STAMP = 'dist/stamp.json'
+const SETTINGS = ['package.json', 'package-lock.json', 'node_modules/.package-lock.json']
 
-function currentSources() {
-  const settings = BUILD_SETTINGS.map(fingerprint).join()
-  const sources = listFiles('src').filter((path) => /(?<!\.d)\.ts$/.test(path))
-  return Object.fromEntries(sources.map((path) => [path, `${fingerprint(`src/${path}`)},${settings}`]))
-}
-
-function changes() {
-  const sources = currentSources()
-  const built = readJson(RECORD) ?? {}
-  const outputs = new Set(listFiles('dist'))
-  const changed = Object.keys(sources).filter(
-    (path) => built[path] !== sources[path] || !outputs.has(path.replace(/\.ts$/, '.js')),
-  )
-  return { sources, changed, removed: Object.keys(built).filter((path) => !(path in sources)) }
+function inputs() {
+  const under = (folder) => listFiles(folder).map((path) => join(folder, path))
+  return [...SETTINGS, ...under('scripts/launcher'), ...under('src')].map((path) => path + fingerprint(path)).join()
 }
 
 function isStale() {
   // Installing changes every file's time. An installed copy lacks dist only if it came from git with scripts turned off.
-  if (!isCheckout) return !existsSync(inRoot(RECORD))
-  const { changed, removed } = changes()
-  return changed.length + removed.length > 0 || !existsSync(inRoot(BUNDLE))
+  if (!isCheckout) return !existsSync(inRoot(STAMP))
+  const stamp = readJson(STAMP)
+  return stamp?.inputs !== inputs() || stamp.outputs !== builtFiles().join()
 }
 
-/** Compiles file by file with no type check, which is quick. Types are checked in CI. */
 function update() {
-  const ts = loadTypeScript()
-  const { config } = ts.readConfigFile(inRoot('tsconfig.json'), ts.sys.readFile)
-  // One file on its own does not show that the package is CommonJS, so say so.
-  const compilerOptions = { ...config.compilerOptions, module: 'CommonJS', declaration: false }
-  const transformers = { before: [steadySpreads(ts)] }
-  const { sources, changed, removed } = changes()
-  for (const path of changed) {
-    const fileName = inRoot('src', path)
-    replaceFile(
-      outputOf(path),
-      ts.transpileModule(readFileSync(fileName, 'utf8'), { fileName, compilerOptions, transformers }).outputText,
-    )
-  }
-  for (const path of removed) rmSync(inRoot(outputOf(path)), { force: true })
-  writeBundle(Object.keys(sources).map((path) => path.replace(/\.ts$/, '.js').replaceAll(sep, '/')))
-  replaceFile(RECORD, JSON.stringify(sources))
+  const read = inputs()
+  if (isCheckout) compile({})
+  else compileWithBorrowedTools()
+  replaceFile(STAMP, JSON.stringify({ inputs: read, outputs: builtFiles().join() }))
 }
 
-function loadTypeScript() {
-  if (isCheckout) return require('typescript')
+/** In a child process, so that esbuild's own does not stay with the command. */
+function compile(env) {
+  const options = { env: { ...process.env, NODE_OPTIONS: '', ...env }, stdio: ['ignore', 2, 2] }
+  const { status } = spawnSync(process.execPath, [join(__dirname, 'compile.js')], options)
+  if (status !== 0) throw new Error('The build failed (see above).')
+}
+
+function compileWithBorrowedTools() {
   console.error('npm skipped the build of kafka-tsqr. Building it now, once.')
   const scratch = mkdtempSync(join(tmpdir(), 'tsqr-build-'))
   try {
-    npmInstall(scratch, `typescript@${readJson('package.json').devDependencies.typescript}`)
-    return require(join(scratch, 'node_modules', 'typescript'))
+    const { devDependencies } = readJson('package.json')
+    require('./packages').npmInstall(scratch, ...['esbuild'].map((name) => `${name}@${devDependencies[name]}`))
+    compile({ NODE_PATH: join(scratch, 'node_modules') })
   } finally {
     rmSync(scratch, { recursive: true, force: true })
   }

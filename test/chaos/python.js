@@ -2,9 +2,9 @@ const { spawn } = require('node:child_process')
 const { once } = require('node:events')
 const { join } = require('node:path')
 const { text } = require('node:stream/consumers')
-const { requireTypeScript } = require('./typescript')
+require('../../scripts/launcher/typescript').registerTypeScript()
 
-const python = requireTypeScript('../helpers/python.ts').pythonWith(['confluent-kafka', 'fastavro', 'numpy'])
+const python = require('../helpers/python.ts').pythonWith(['confluent-kafka', 'fastavro', 'numpy'])
 
 /** Starts a script of this folder. `answer` is the JSON that it prints; if it prints none, the experiment fails. */
 function startScript(harness, name, args) {

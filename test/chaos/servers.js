@@ -7,9 +7,9 @@ const { connectKafka } = require('../../dist/drivers/kafka')
 const { reachCluster } = require('../../dist/drivers/kafka/bootstrap')
 const { retrying } = require('../../dist/drivers/kafka/protocol/retry')
 const { silentLogger } = require('../../dist/support/logger')
-const { requireTypeScript } = require('./typescript')
+require('../../scripts/launcher/typescript').registerTypeScript()
 
-const { startProxy } = requireTypeScript('../helpers/proxy.ts')
+const { startProxy } = require('../helpers/proxy.ts')
 
 const REPLICATED = {
   'offsets.topic.replication.factor': 3,

@@ -66,12 +66,22 @@ test('a signal to npm reaches the command', async () => {
   expect(await once(npm, 'exit')).toEqual([7, null])
 })
 
-test('only what has changed is compiled again, and what is deleted goes', async () => {
+test('only what has changed is written again, a deleted output comes back, and that of a deleted source goes', async () => {
   const mainBuiltAt = statSync(inProject('dist/main.js')).mtimeMs
   writeFileSync(inProject('src/word.ts'), "export const word = 'new'")
   expect(JSON.parse((await tsqr()).stdout).word).toBe('new')
   expect(statSync(inProject('dist/main.js')).mtimeMs).toBe(mainBuiltAt)
 
+  writeFileSync(inProject('src/spare.ts'), 'export {}')
+  await tsqr()
+  rmSync(inProject('src/spare.ts'))
+  await tsqr()
+  expect(existsSync(inProject('dist/spare.js'))).toBe(false)
+
+  rmSync(inProject('dist/word.js'))
+  await tsqr()
+  expect(existsSync(inProject('dist/word.js'))).toBe(true)
+
   rmSync(inProject('src/word.ts'))
-  await expect(tsqr()).rejects.toThrow("Cannot find module './word'")
+  await expect(tsqr()).rejects.toThrow('Could not resolve "./word"')
 })

@@ -1,16 +1,12 @@
 // Usage: npm run simulate -- [--seeds COUNT] [--from SEED] [--seed SEED] [--kind matrix|senders|fleet]
 //   [--defect no-fencing|delivers-aborted|loses-a-record]
 // Runs the real workers on a simulated Kafka, Redis and clock, through faults that each seed determines.
-const { readFileSync } = require('node:fs')
 const { parseArgs } = require('node:util')
 
 require('../helpers/v8-flags')
 
 // The oracle is shared with the TypeScript tests.
-require.extensions['.ts'] = (module, path) => {
-  const options = { compilerOptions: { module: 'CommonJS', target: 'ES2023' } }
-  module._compile(require('typescript').transpileModule(readFileSync(path, 'utf8'), options).outputText, path)
-}
+require('../../scripts/launcher/typescript').registerTypeScript()
 const { guardReleasedMemory } = require('../../dist/kernels/buffer-pool')
 const { KINDS } = require('./kinds')
 const { Simulation } = require('./simulation')

@@ -6,7 +6,6 @@ import { forTerminal } from '../../support/text'
 import type { Command, CommandContext } from '../command'
 import { count, leftOutText } from '../format'
 import { IncidentPrinter } from '../incident-printer'
-import { withPatientCompiler } from '../patient-compiler'
 import type { Terminal } from '../terminal'
 import { WindowPrinter } from '../window-printer'
 
@@ -61,9 +60,7 @@ async function execute(command: 'run' | 'replay', context: CommandContext, monit
     async around(session, work) {
       introduce(session, context)
       const startedMs = Date.now()
-      const { windowMs, fleet } = session.spec.run.settings
-      const tuned = windowMs === null && !fleet ? () => withPatientCompiler(work) : work
-      const summary = await monitor(session, context, () => withProgress(session, terminal, tuned).finally(endPrinting))
+      const summary = await monitor(session, context, () => withProgress(session, terminal, work).finally(endPrinting))
       conclude(summary, Date.now() - startedMs, session, context)
       return summary
     },

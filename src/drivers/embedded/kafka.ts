@@ -5,7 +5,6 @@ import { join } from 'node:path'
 import { TsqrError } from '../../support/errors'
 import { type Logger, silentLogger } from '../../support/logger'
 import { formatProperties, LONE_BROKER, type Properties } from './broker-properties'
-import { classArchive } from './class-archive'
 import { kafkaClassPath } from './downloads'
 import { endLeftover } from './leftover'
 import { freePort, LOOPBACK } from './ports'
@@ -58,26 +57,22 @@ export async function startKafka(options: KafkaOptions): Promise<KafkaBroker> {
   const network = networkProperties(options, port, options.controllerPort ?? (await freePort()))
   await writeFile(settings, formatProperties({ ...LONE_BROKER, ...network, 'log.dirs': data, ...options.properties }))
 
-  const archive = classArchive(java, classPath, dir)
   const args = [...JVM_OPTIONS, '-cp', classPath]
   if (!existsSync(join(data, 'meta.properties'))) {
     const identity = [`--cluster-id=${options.clusterId ?? newClusterId()}`, ...(options.formatArgs ?? [])]
     const format = ['-XX:TieredStopAtLevel=1', 'kafka.tools.StorageTool', 'format', '--config', settings, ...identity]
-    const { ok, output } = await runProgram(java.path, [...args, ...archive.toolOptions, ...format], {
-      timeout: 120_000,
-    })
+    const { ok, output } = await runProgram(java.path, [...args, ...format], { timeout: 120_000 })
     if (!ok) throw new TsqrError(`Kafka could not prepare ${data}: ${complaint(output)}`)
   }
 
   const server = await startServer({
     name: 'Kafka',
     command: java.path,
-    args: [...args, ...archive.brokerOptions, ...BROKER_MEMORY, 'kafka.Kafka', settings],
+    args: [...args, ...BROKER_MEMORY, 'kafka.Kafka', settings],
     port,
     logFile: join(dir, 'kafka.log'),
     onSpawn: (pid) => writeFileSync(pidFile, String(pid)),
   })
-  await archive.learn()
   return { ...server, address: `${LOOPBACK}:${port}` }
 }
 
