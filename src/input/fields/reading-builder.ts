@@ -9,7 +9,7 @@ import type { LogRecord } from '../../serde/records/log-record'
 import { MAX_FIELDS, MAX_NAME_LENGTH, MAX_RECORD_SAMPLES, MAX_UNPACKED_SAMPLES } from './limits'
 import { type SampleColumn, SampleField, SampleFields } from './sample-fields'
 import type { PlainRecord, Sampling, Unpack } from './samples'
-import type { SampleSink } from '../../serde/records/readings'
+import { SampleKind, type SampleSink } from '../../serde/records/readings'
 import { type TimeParser, timeParser } from './time-parser'
 import { type WhereTest, whereTests } from './where'
 
@@ -91,7 +91,7 @@ export class ReadingBuilder {
   }
 
   /** `ownTimeMs` is the time that a row of ours holds. */
-  end(record: LogRecord, counter = false, row = 0, ownTimeMs: number | null = null): void {
+  end(record: LogRecord, kind: SampleKind = SampleKind.gauge, row = 0, ownTimeMs: number | null = null): void {
     const { sink, fields } = this
     if ((this.where.length > 0 && !this.isWanted(record)) || (fields.pivot.length > 0 && !this.addPivoted(record))) {
       sink.skip(Math.max(1, this.count))
@@ -104,17 +104,17 @@ export class ReadingBuilder {
     else if (this.fault !== null) sink.reject(this.fault, device, timeMs, row)
     else {
       sink.reading(device, timeMs, row)
-      for (let at = 0; at < this.count; at++) sink.sample(this.columns[at], this.values[at], counter)
+      for (let at = 0; at < this.count; at++) sink.sample(this.columns[at], this.values[at], kind)
     }
   }
 
-  private addItems(record: LogRecord, datum: Datum, { labels = [], counter }: Partial<PlainRecord> = {}): void {
+  private addItems(record: LogRecord, datum: Datum, { labels = [], kind }: Partial<PlainRecord> = {}): void {
     const { each, fields, sink } = this
     this.begin()
     for (const some of labels) fields.names.forEach((name, slot) => (this.named[slot] ??= some.get(name)))
     const parts = each === null ? null : splitEach(datum, each)
     this.walkFields(fields.root, parts?.outer ?? asFields(datum))
-    if (each === null) this.end(record, counter)
+    if (each === null) this.end(record, kind)
     else if (parts !== null) this.addEach(record, each, parts.items)
     else if (!this.isWanted(record)) sink.skip(1)
     else {

@@ -1,5 +1,5 @@
 // How a fleet's records are read: as readings, each of which is one device's samples at one time.
-import type { SampleSink } from '../../serde/records/readings'
+import type { SampleKind, SampleSink } from '../../serde/records/readings'
 import type { Datum, Fields } from './datum'
 import type { RowFault } from '../../serde/records/faults'
 import type { LogRecord } from '../../serde/records/log-record'
@@ -34,7 +34,7 @@ export interface PlainRecord {
   readonly fields: Fields
   /** Further fields that flags may name, by their paths. Many records share them, so they are not copied into each. */
   readonly labels?: readonly ReadonlyMap<string, unknown>[]
-  readonly counter?: boolean
+  readonly kind?: SampleKind
 }
 
 /** A part of a known producer's record, or why it cannot be read, or null if it is skipped. */

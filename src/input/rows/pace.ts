@@ -91,10 +91,10 @@ async function collectTimes(
         disorderMs = Math.max(disorderMs, (latest.get(device) ?? timeMs) - timeMs)
         latest.set(device, Math.max(latest.get(device) ?? timeMs, timeMs))
       },
-      sample(column, value, counter) {
+      sample(column, value, kind) {
         if (columns && !columns.has(column) && series++ < MAX_SERIES) columns.set(column, new Map())
         const seen = columns?.get(column)
-        if (seen && seen.size < MAX_TIMES) seen.set(now, counter ? NaN : value)
+        if (seen && seen.size < MAX_TIMES) seen.set(now, kind ? NaN : value)
       },
       reject: () => undefined,
       skip: () => undefined,

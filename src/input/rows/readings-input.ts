@@ -13,6 +13,7 @@ import {
   readingsFormat,
   replayReadings,
   SAMPLE_WIDTH,
+  SampleKind,
 } from '../../serde/records/readings'
 
 /** Hands a record's readings to a sink, less the columns that are left out. A string says why it cannot be read. */
@@ -53,7 +54,12 @@ function isSound({ devices, columns, readings, samples, faults }: Readings): boo
     total += Math.max(0, count)
   }
   for (let at = 0; at < samples.length; at += SAMPLE_WIDTH) {
-    if (!isPlace(samples[at], 2 * columns.length) || !Number.isFinite(samples[at + 1])) return false
+    if (
+      !isPlace(2 * samples[at], 4 * columns.length) ||
+      samples[at] % 2 > SampleKind.counter ||
+      !Number.isFinite(samples[at + 1])
+    )
+      return false
   }
   return readings.length % READING_WIDTH === 0 && total * SAMPLE_WIDTH === samples.length
 }
@@ -66,14 +72,14 @@ function replayWithout(dropped: ReadonlySet<string>, readings: Readings, sink: S
       if (isPivoted) pending = reading
       else sink.reading(...reading)
     },
-    sample(column, value, counter) {
+    sample(column, value, kind) {
       if (dropped.has(column)) {
         if (isPivoted) sink.skip(1)
         return
       }
       if (pending) sink.reading(...pending)
       pending = null
-      sink.sample(column, value, counter)
+      sink.sample(column, value, kind)
     },
     reject: (...rejection) => sink.reject(...rejection),
     skip: (samples) => sink.skip(samples),

@@ -1,7 +1,7 @@
 // What `inspect` shows of a fleet: its devices, each sensor's rate and gaps, and the first rows as they would be built.
 import type { RowFault } from '../../serde/records/faults'
 import { firstMatch } from '../../input/fields/patterns'
-import type { SampleSink } from '../../serde/records/readings'
+import { SampleKind, type SampleSink } from '../../serde/records/readings'
 import type { DeadLetter } from '../../serde/records/published'
 import { isoTime } from '../../support/iso-time'
 import { RowBuilder } from '../../topology/fleet/rows/row-builder'
@@ -136,7 +136,7 @@ export class FleetSurvey implements SampleSink {
     if (timeMs > this.lastMs) this.lastMs = timeMs
   }
 
-  sample(column: string, value: number, marked: boolean): void {
+  sample(column: string, value: number, kind: SampleKind): void {
     const { device, timeMs, sensors } = this
     this.samples++
     if (!sensors.has(column) && sensors.size < MOST_SENSORS)
@@ -145,7 +145,7 @@ export class FleetSurvey implements SampleSink {
     if (device === undefined || sensor === undefined) return
     device.samples++
     sensor.samples++
-    sensor.counter ||= marked
+    sensor.counter ||= kind === SampleKind.counter
     const beforeMs = device.latestMs.get(column)
     if (beforeMs !== undefined || this.series++ < MOST_SERIES) device.latestMs.set(column, timeMs)
     if (beforeMs === undefined) sensor.devices += Number(this.series <= MOST_SERIES)

@@ -17,7 +17,7 @@ export async function* surveyRecords(
   survey: FleetSurvey,
 ): AsyncGenerator<DeadLetter[]> {
   const decoder = createSampleDecoder(layout, schemas)
-  const held: { device: string; timeMs: number; samples: [string, number, boolean][] }[] = []
+  const held: { device: string; timeMs: number; samples: Parameters<SampleSink['sample']>[] }[] = []
   const holder: SampleSink = {
     reading: (device, timeMs) => held.push({ device, timeMs, samples: [] }),
     sample: (...sample) => held.at(-1)?.samples.push(sample),

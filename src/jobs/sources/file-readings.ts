@@ -1,7 +1,7 @@
 // A fleet's file as `Readings` records.
 import { release } from '../../kernels/buffer-pool'
 import type { RowFault } from '../../serde/records/faults'
-import type { SampleSink } from '../../serde/records/readings'
+import type { SampleKind, SampleSink } from '../../serde/records/readings'
 import type { SampleRows } from '../../input/files/samples/sample-file'
 import { sortByTime } from '../../input/files/sort/sort-by-time'
 import { ReadingsBuilder } from '../../serde/records/readings'
@@ -26,8 +26,8 @@ export class RecordCutter implements SampleSink {
     this.builder.reading(device, timeMs, row)
   }
 
-  sample(column: string, value: number, counter: boolean): void {
-    this.builder.sample(column, value, counter)
+  sample(column: string, value: number, kind: SampleKind): void {
+    this.builder.sample(column, value, kind)
   }
 
   reject(fault: RowFault, device: string | null, timeMs: number, row: number): void {

@@ -4,6 +4,7 @@ import { checkStreams, resolveSettings } from '../../config/resolve'
 import type { Services } from '../../drivers/services'
 import type { SourceColumn } from '../../input/fields/table'
 import type { Settings } from '../../topology/settings'
+import { SampleKind } from '../../serde/records/readings'
 import { RecordCutter } from './file-readings'
 import { RoundRobinWriter, encodeBatch } from './file-rows'
 import {
@@ -80,7 +81,7 @@ function asReadings(
   rows.forEach(({ key, timeMs, values }, i) => {
     cutter.reading(key, timeMs, firstRow + i)
     values.forEach((value, j) => {
-      if (!Number.isNaN(value)) cutter.sample(columns[j], value, false)
+      if (!Number.isNaN(value)) cutter.sample(columns[j], value, SampleKind.gauge)
     })
   })
   cutter.cut()

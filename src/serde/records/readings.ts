@@ -3,6 +3,13 @@ import { zeroedDoubles } from '../../kernels/small-arrays'
 import { RecordFormat } from '../binary/record-format'
 import type { RowFault } from './faults'
 
+/**
+ * What a producer says of a sample. A counter's value is a running total. A delta's is already a rate a second, and a
+ * delta that sends nothing has had nothing to count. Each is what a stored sample adds to twice its column's place.
+ */
+export const SampleKind = { gauge: 0, delta: 0.5, counter: 1 } as const
+export type SampleKind = (typeof SampleKind)[keyof typeof SampleKind]
+
 /** Takes what a decoder finds in a record, in the record's own order. */
 export interface SampleSink {
   /**
@@ -10,8 +17,8 @@ export interface SampleSink {
    * `row` is the row's number in its file, from 1, or 0 for any other input.
    */
   reading(device: string, timeMs: number, row: number): void
-  /** Adds a finite value to the present reading; a missing one is simply not added. `counter` is the producer's word. */
-  sample(column: string, value: number, counter: boolean): void
+  /** Adds a finite value to the present reading; a missing one is simply not added. */
+  sample(column: string, value: number, kind: SampleKind): void
   /** A reading that becomes a dead letter. `device` is null and `timeMs` NaN where they are unknown. */
   reject(fault: RowFault, device: string | null, timeMs: number, row: number): void
   /** Samples that the user's choices leave out. */
@@ -37,7 +44,7 @@ export interface SenderProgress {
 /** Where each of a reading's numbers lies among its `READING_WIDTH`. */
 export const Reading = { device: 0, timeMs: 1, row: 2, samples: 3, offset: 4, index: 5, watermark: 6 } as const
 export const READING_WIDTH = 7
-/** A sample is its column's place, doubled and plus one for a counter, and then its value. */
+/** A sample is its column's place, doubled and plus its `SampleKind`, and then its value. */
 export const SAMPLE_WIDTH = 2
 
 export const readingsFormat = new RecordFormat<Readings>('Readings')
@@ -68,9 +75,9 @@ export class ReadingsBuilder implements SampleSink {
     data[at + Reading.watermark] = watermark
   }
 
-  sample(column: string, value: number, counter: boolean): void {
+  sample(column: string, value: number, kind: SampleKind): void {
     const at = this.samples.extend(SAMPLE_WIDTH)
-    this.samples.data[at] = 2 * this.columns.placeOf(column) + Number(counter)
+    this.samples.data[at] = 2 * this.columns.placeOf(column) + kind
     this.samples.data[at + 1] = value
     this.readings.data[this.readings.length - READING_WIDTH + Reading.samples]++
   }
@@ -110,7 +117,7 @@ export function replayReadings({ devices, columns, readings, samples, faults }: 
     if (count < 0) sink.reject(faults[-count - 1], place < 0 ? null : devices[place], timeMs, row)
     else sink.reading(devices[place], timeMs, row)
     for (let left = count; left > 0; left--, next += SAMPLE_WIDTH) {
-      sink.sample(columns[samples[next] >> 1], samples[next + 1], (samples[next] & 1) === 1)
+      sink.sample(columns[samples[next] >> 1], samples[next + 1], (samples[next] % 2) as SampleKind)
     }
   }
 }

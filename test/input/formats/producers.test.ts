@@ -76,8 +76,8 @@ describe('otlp', () => {
     [{ gauge: { dataPoints: [point({ asDouble: 0, flags: 1 })] } }, ['skip 1']],
     [sum(2, true), [`a@${T} m+=10`]],
     [sum(2, false), [`a@${T} m=10`]],
-    [sum(1, true), [`a@${T} m=2.5`]],
-    [sum('AGGREGATION_TEMPORALITY_DELTA', true), [`a@${T} m=2.5`]],
+    [sum(1, true), [`a@${T} m~=2.5`]],
+    [sum('AGGREGATION_TEMPORALITY_DELTA', true), [`a@${T} m~=2.5`]],
     [
       { histogram: { aggregationTemporality: 2, dataPoints: [point({ count: '3', sum: 6 })] } },
       [`a@${T} m.count+=3`, `a@${T} m.sum+=6`],

@@ -131,9 +131,9 @@ describe('--each', () => {
 describe('Readings as input', () => {
   const builder = new ReadingsBuilder()
   builder.reading('p', 1, 1)
-  builder.sample('flow', 1, true)
+  builder.sample('flow', 1, 1)
   builder.reading('q', 2, 2)
-  builder.sample('temp', 2, false)
+  builder.sample('temp', 2, 0)
   builder.reject({ reason: 'no-key', column: 'id', detail: '' }, null, NaN, 3)
   const value = builder.encode()
 

@@ -1,6 +1,9 @@
 import { createSampleDecoder, type RowLayout, type Sampling } from '../../../src/input/rows'
 import { type LogRecord } from '../../../src/serde/records/log-record'
+import { SampleKind } from '../../../src/serde/records/readings'
 import { layout, long, record } from './support'
+
+const SIGNS = { [SampleKind.gauge]: '=', [SampleKind.counter]: '+=', [SampleKind.delta]: '~=' }
 
 export type FleetChoices = Partial<RowLayout> & Partial<Sampling>
 
@@ -18,12 +21,12 @@ export function fleetLayout(choices: FleetChoices): RowLayout {
   return layout('json', [], { ...rest, sampling: { source, by, each, pivot, value, include, exclude } })
 }
 
-/** A line for each call of the sink: `device@time column=value counter+=value`, `reason column device`, or `skip n`. */
+/** A line for each call of the sink: `device@time column=value counter+=value delta~=value`, `reason column device`, or `skip n`. */
 export function linesOf(decoder, input: LogRecord): string[] {
   const lines: string[] = []
   decoder.decode(input, {
     reading: (device, timeMs, row) => lines.push(`${device}@${timeMs}${row ? `#${row}` : ''}`),
-    sample: (column, value, counter) => (lines[lines.length - 1] += ` ${column}${counter ? '+=' : '='}${value}`),
+    sample: (column, value, kind) => (lines[lines.length - 1] += ` ${column}${SIGNS[kind]}${value}`),
     reject: ({ reason, column }, device) => lines.push([reason, column, device].filter(Boolean).join(' ')),
     skip: (samples) => lines.push(`skip ${samples}`),
   })

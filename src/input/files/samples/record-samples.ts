@@ -2,7 +2,7 @@
 import assert from 'node:assert'
 import type { RowLayout } from '../../fields/decoder'
 import type { RowFault } from '../../../serde/records/faults'
-import type { SampleSink } from '../../../serde/records/readings'
+import type { SampleKind, SampleSink } from '../../../serde/records/readings'
 import { rowNumberOf, type TableBatch } from '../../fields/table'
 import { createSampleDecoder } from '../../rows'
 import { BatchBuilder } from '../table/batch-builder'
@@ -10,8 +10,8 @@ import type { FileRecord } from './records'
 import type { SampleRows } from './sample-file'
 
 // A row is the start of a reading, a sample, or both. Its labels are the device, and the column or the fault.
-const [VALUE, FLAGS, WIDTH] = [0, 1, 2]
-const [STARTS, HAS_SAMPLE, IS_COUNTER, IS_REJECTED, HAS_NO_DEVICE] = [1, 2, 4, 8, 16]
+const [VALUE, FLAGS, KIND, WIDTH] = [0, 1, 2, 3]
+const [STARTS, HAS_SAMPLE, IS_REJECTED, HAS_NO_DEVICE] = [1, 2, 4, 8]
 
 /** Collects a row for each sample. The sort is stable, so the rows of one reading stay together. */
 class RowsSink implements SampleSink {
@@ -39,8 +39,9 @@ class RowsSink implements SampleSink {
     this.isPending = true
   }
 
-  sample(column: string, value: number, counter: boolean): void {
-    this.add((this.isPending ? STARTS : 0) | HAS_SAMPLE | (counter ? IS_COUNTER : 0), column, value)
+  sample(column: string, value: number, kind: SampleKind): void {
+    this.batch.values[this.batch.offset + KIND] = kind
+    this.add((this.isPending ? STARTS : 0) | HAS_SAMPLE, column, value)
   }
 
   reject(fault: RowFault, device: string | null, timeMs: number): void {
@@ -119,6 +120,7 @@ function emit(batch: TableBatch, sink: SampleSink): void {
     if (flags & IS_REJECTED)
       sink.reject(JSON.parse(label) as RowFault, flags & HAS_NO_DEVICE ? null : device, timeMs, row)
     if (flags & STARTS) sink.reading(device, timeMs, row)
-    if (flags & HAS_SAMPLE) sink.sample(label, values[index * WIDTH + VALUE], (flags & IS_COUNTER) !== 0)
+    if (flags & HAS_SAMPLE)
+      sink.sample(label, values[index * WIDTH + VALUE], values[index * WIDTH + KIND] as SampleKind)
   }
 }

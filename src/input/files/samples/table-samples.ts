@@ -4,7 +4,7 @@ import type { RowLayout } from '../../fields/decoder'
 import type { RowFault } from '../../../serde/records/faults'
 import { MAX_NAME_LENGTH } from '../../fields/limits'
 import { columnFilter } from '../../fields/sample-fields'
-import type { SampleSink } from '../../../serde/records/readings'
+import { SampleKind, type SampleSink } from '../../../serde/records/readings'
 import { rowNumberOf, type CellFault, type Table, type TableBatch } from '../../fields/table'
 import { MissingValues } from '../table/cells'
 import type { SampleFile, SampleRows } from './sample-file'
@@ -74,8 +74,8 @@ function emitter(columns: readonly string[], { sampling, missing }: RowLayout): 
     for (let place = 0; place < columns.length; place++) {
       const value = values[at + place]
       if (!Number.isFinite(value)) continue
-      if (sensor === null) sink.sample(columns[place], value, false)
-      else if (place === valuePlace && !own?.numbers.includes(value)) sink.sample(sensor, value, false)
+      if (sensor === null) sink.sample(columns[place], value, SampleKind.gauge)
+      else if (place === valuePlace && !own?.numbers.includes(value)) sink.sample(sensor, value, SampleKind.gauge)
     }
   }
 

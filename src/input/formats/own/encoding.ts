@@ -95,6 +95,6 @@ function addRows(builder: ReadingBuilder, record: LogRecord, parser: OwnParser, 
     }
     for (let column = 0; column < width; column++) builder.set(fields[column], values[row * width + column])
     const number = typeof rowNumbers === 'number' ? rowNumbers && rowNumbers + row : rowNumbers[row]
-    builder.end(record, false, number, times instanceof Float64Array ? times[row] : times)
+    builder.end(record, undefined, number, times instanceof Float64Array ? times[row] : times)
   }
 }

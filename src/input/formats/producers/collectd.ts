@@ -26,7 +26,7 @@ export const collectd: Producer = {
       const kind = withInstance(type, by.includes('type_instance') ? '' : type_instance)
       return values.map((value, index) => {
         const field = values.length === 1 ? kind : `${kind}.${textOf(dsnames[index])}`
-        return sample({ name, field, value, time, counter: false })
+        return sample({ name, field, value, time })
       })
     }),
 }

@@ -34,7 +34,7 @@ export const connect: Producer = {
   recognises: isWrapped,
   unpacker: () => (datum) => {
     const payload = payloadOf(datum)
-    return [payload === null ? null : { fields: asFields(payload), counter: false }]
+    return [payload === null ? null : { fields: asFields(payload) }]
   },
 }
 

@@ -13,7 +13,7 @@ export const debezium: Producer = {
     if (change === null) return [null]
     if (!isChange(change)) return 'it is not a change event of Debezium'
     // A delete or a truncation leaves no row.
-    return [isFields(change.after) ? { fields: change.after, counter: false } : null]
+    return [isFields(change.after) ? { fields: change.after } : null]
   },
 }
 

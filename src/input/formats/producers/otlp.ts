@@ -5,6 +5,7 @@ import type { DatumReader } from '../../fields/input-format'
 import type { Unpacked } from '../../fields/samples'
 import { protobufReader } from '../protobuf/datum'
 import { parseProtoSchema } from '../protobuf/schema'
+import { SampleKind } from '../../../serde/records/readings'
 import type { Producer } from './producer'
 import { type Labels, malformed, MAX_LABELS, numberOf, objectsIn, seriesNamer, textOf } from './series'
 
@@ -94,15 +95,16 @@ function samplesOf(metric: Fields, point: Fields, sample: ReturnType<typeof seri
     numberOf(point.timeUnixNano ?? 0),
   ]
   const isDelta = DELTA.includes(data.aggregationTemporality)
-  const counter = !isDelta && data !== metric.gauge && (data !== metric.sum || data.isMonotonic === true)
+  const isTotal = data !== metric.gauge && (data !== metric.sum || data.isMonotonic === true)
+  const kind = isDelta ? SampleKind.delta : isTotal ? SampleKind.counter : SampleKind.gauge
   const time = end > 0 ? new Date(Math.floor(Math.round(end / 1e3) / 1e3)) : undefined
   const sampleOf = (value: unknown, field?: string): Unpacked => {
     if (value == null || numberOf(point.flags) & NO_RECORDED_VALUE) return null
-    if (!isDelta) return sample({ name, field, value, time, counter })
+    if (!isDelta) return sample({ name, field, value, time, kind })
     // A delta is the change over its own span, and gives no rate without one.
     if (!(start > 0)) return malformed(`the delta ${excerpt(name)} has no start time, so it gives no rate`)
     const seconds = nanosBetween(point.startTimeUnixNano, point.timeUnixNano) / 1e9
-    return seconds > 0 ? sample({ name, field, value: numberOf(value) / seconds, time, counter }) : null
+    return seconds > 0 ? sample({ name, field, value: numberOf(value) / seconds, time, kind }) : null
   }
   if (data === metric.gauge || data === metric.sum) return [sampleOf(point.asDouble ?? point.asInt)]
   // JSON leaves out a count that is zero.

@@ -1,5 +1,6 @@
 // The JSON of prometheus-kafka-adapter: one sample to a record.
 import { type Fields, isFields } from '../../fields/datum'
+import { SampleKind } from '../../../serde/records/readings'
 import type { Producer } from './producer'
 import { labelsIn, seriesNamer } from './series'
 
@@ -15,7 +16,13 @@ export const prometheus: Producer = {
     if (!isSample(datum)) return 'it is not a sample of prometheus-kafka-adapter'
     const { name, value, timestamp: time } = datum
     const labels = labelsIn(datum.labels).filter(([label]) => label !== '__name__')
-    return [seriesNamer(labels, 'labels', by)({ name, value, time, counter: COUNTER.test(name) })]
+    return [
+      seriesNamer(
+        labels,
+        'labels',
+        by,
+      )({ name, value, time, kind: COUNTER.test(name) ? SampleKind.counter : SampleKind.gauge }),
+    ]
   },
 }
 

@@ -3,6 +3,7 @@ import { excerpt } from '../../../support/text'
 import { numberInText } from '../../fields/cells'
 import { type Fields, isFields, isList } from '../../fields/datum'
 import type { RowFault } from '../../../serde/records/faults'
+import type { SampleKind } from '../../../serde/records/readings'
 import { MAX_NAME_LENGTH } from '../../fields/limits'
 import type { Unpacked } from '../../fields/samples'
 
@@ -18,7 +19,7 @@ export interface SeriesSample {
   readonly field?: string
   readonly value: unknown
   readonly time: unknown
-  readonly counter: boolean
+  readonly kind?: SampleKind
 }
 
 /**
@@ -39,10 +40,10 @@ export function seriesNamer(
   const suffix = own.length === 0 ? '' : `{${own.sort().join(',')}}`
   const byPath = new Map([...labels, ...labels.map(([name, value]) => [`${group}.${name}`, value] as const)])
   const shared = [more, byPath]
-  return ({ name, field, value, time, counter }) => {
+  return ({ name, field, value, time, kind }) => {
     const series = (field === undefined ? name : `${name}.${field}`) + suffix
     if (series.length > MAX_NAME_LENGTH) return malformed(`the name of the series ${excerpt(series)} is too long`)
-    return { fields: { name, field, series, value, time }, labels: shared, counter }
+    return { fields: { name, field, series, value, time }, labels: shared, kind }
   }
 }
 

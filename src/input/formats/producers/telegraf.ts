@@ -3,6 +3,7 @@ import { MAX_JSON_BYTES } from '../../fields/limits'
 import { firstMatch } from '../../fields/patterns'
 import type { Unpacked } from '../../fields/samples'
 import { parseLines } from './line-protocol'
+import { SampleKind } from '../../../serde/records/readings'
 import type { Producer } from './producer'
 import { labelsIn, malformed, seriesNamer } from './series'
 
@@ -43,7 +44,9 @@ export const telegraf: Producer = {
       return Object.entries(fields).map(([field, value]) => {
         // Its Prometheus input names a counter's one field `counter`.
         const counter = field === 'counter' || (COUNTER_TESTS.get(name)?.(field) ?? -1) >= 0
-        return typeof value === 'string' ? null : sample({ name, field, value, time, counter })
+        return typeof value === 'string'
+          ? null
+          : sample({ name, field, value, time, kind: counter ? SampleKind.counter : SampleKind.gauge })
       })
     }),
 }

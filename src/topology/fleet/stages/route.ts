@@ -1,7 +1,7 @@
 import type { RowFault } from '../../../serde/records/faults'
 import type { LogRecord } from '../../../serde/records/log-record'
 import type { SampleDecoder } from '../../../input/fields/samples'
-import type { SampleSink } from '../../../serde/records/readings'
+import type { SampleKind, SampleSink } from '../../../serde/records/readings'
 import { NO_STATE, NO_TOTALS, type StageState } from '../../../serde/records/checkpoint'
 import { type RouteCheckpoint, routeCheckpointFormat } from '../../../serde/records/fleet-state'
 import type { DeadLetter } from '../../../serde/records/published'
@@ -110,8 +110,8 @@ export class RouteStage implements Stage, SampleSink {
     else this.batch = this.forward(device, timeMs, row)
   }
 
-  sample(column: string, value: number, counter: boolean): void {
-    if (this.batch) this.batch.sample(column, value, counter)
+  sample(column: string, value: number, kind: SampleKind): void {
+    if (this.batch) this.batch.sample(column, value, kind)
     else if (this.leftOut) this.skip(1)
   }
 
