@@ -124,7 +124,11 @@ export class Run {
   /** The topics that are this run's own, and so never a user's input. Only output expires; the rest is trimmed once used. */
   topicSpecs(partitions: number): TopicSpec[] {
     const { retentionMs } = this.manifest
-    const expiring: Partial<Record<Channel, number | null>> = { ...retentionMs, scores: retentionMs.q }
+    const expiring: Partial<Record<Channel, number | null>> = {
+      ...retentionMs,
+      scores: retentionMs.q,
+      'late-q': retentionMs.q,
+    }
     const channels = this.channels
       .filter((channel) => this.topic(channel) === `${this.prefix}.${channel}`)
       .map((channel) => ({

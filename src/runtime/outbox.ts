@@ -9,7 +9,16 @@ import type { TaskContext, TaskId } from './task-context'
 /** Roughly the memory that a computation under way takes, and a record beyond its value. They bound the number of both. */
 const PROMISE_BYTES = 32 << 10
 const RECORD_BYTES = 1024
-const PUBLISHED: readonly Channel[] = ['results', 'q', 'dead-letters', 'scores', 'alarms', 'incidents']
+const PUBLISHED: readonly Channel[] = [
+  'results',
+  'q',
+  'late',
+  'late-q',
+  'dead-letters',
+  'scores',
+  'alarms',
+  'incidents',
+]
 
 /** Collects a task's outputs while its last transaction is still under way, so that a backlog makes large ones. */
 export class Outbox {

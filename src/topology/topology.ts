@@ -22,16 +22,25 @@ function when<T>(condition: boolean, ...items: T[]): T[] {
   return condition ? items : []
 }
 
+type Wiring = Pick<Settings, 'algo' | 'refine' | 'rOnly' | 'baseline' | 'fleet' | 'windowMs' | 'hopMs' | 'cumulative'>
+
+/** Whether late rows become parts of their windows. Where windows overlap they are dead letters. */
+export function keepsLateRows({ windowMs, hopMs, cumulative, fleet }: Wiring): boolean {
+  return (windowMs !== null || fleet !== undefined) && hopMs === null && !cumulative
+}
+
+function lateChannels(settings: Wiring): Channel[] {
+  return when<Channel>(keepsLateRows(settings), 'late', ...when<Channel>(!settings.rOnly, 'late-q'))
+}
+
 /** The first stage is the one that reads the input. */
-export function topologyOf(
-  settings: Pick<Settings, 'algo' | 'refine' | 'rOnly' | 'baseline' | 'fleet'>,
-  format = CURRENT_FORMAT,
-): StageSpec[] {
+export function topologyOf(settings: Wiring, format = CURRENT_FORMAT): StageSpec[] {
   return settings.fleet ? fleetTopology(settings) : matrixTopology(settings, format)
 }
 
 /** Many small matrices, each built and factored in one place. */
-function fleetTopology({ rOnly, baseline, fleet }: Pick<Settings, 'rOnly' | 'baseline' | 'fleet'>): StageSpec[] {
+function fleetTopology(settings: Wiring): StageSpec[] {
+  const { rOnly, baseline, fleet } = settings
   return [
     {
       name: 'route',
@@ -50,6 +59,7 @@ function fleetTopology({ rOnly, baseline, fleet }: Pick<Settings, 'rOnly' | 'bas
       writes: [
         'results',
         ...when<Channel>(!rOnly, 'q', 'q-blocks', 'factors'),
+        ...lateChannels(settings),
         ...when<Channel>(baseline !== null || fleet?.learn !== undefined, 'scores', 'incidents'),
         'dead-letters',
         'changelog',
@@ -68,10 +78,8 @@ function fleetTopology({ rOnly, baseline, fleet }: Pick<Settings, 'rOnly' | 'bas
 }
 
 /** One large matrix, spread over the partitions. Each algorithm wires the shared stages together in its own way. */
-function matrixTopology(
-  { algo, refine, rOnly, baseline }: Pick<Settings, 'algo' | 'refine' | 'rOnly' | 'baseline'>,
-  format: number,
-): StageSpec[] {
+function matrixTopology(settings: Wiring, format: number): StageSpec[] {
+  const { algo, refine, rOnly, baseline } = settings
   const { localWork, roundPerColumn, factorPerBlock } = descriptorOf(algo)
   const iterates = refine || roundPerColumn
   const findsIncidents = baseline !== null && format > 1
@@ -87,6 +95,7 @@ function matrixTopology(
         'r-blocks',
         ...tall('q-blocks'),
         'tree',
+        ...lateChannels(settings),
         'dead-letters',
         'decisions',
         ...when<Channel>(baseline !== null, 'scores', 'alarms'),
@@ -141,5 +150,5 @@ export function channelsOf(stages: readonly StageSpec[]): Channel[] {
 }
 
 export function hasOnePartition(channel: Channel): boolean {
-  return channel === 'results' || channel === 'carries' || channel === 'incidents'
+  return ['results', 'late', 'late-q', 'carries', 'incidents'].includes(channel)
 }

@@ -56,6 +56,9 @@ export const describe: Command = {
       refine: options.refine ?? false,
       rOnly,
       baseline: null,
+      windowMs: options.window ?? null,
+      hopMs: options.hop ?? null,
+      cumulative: options.cumulative ?? false,
       fleet: fleetFlag(options) === null ? undefined : fleetSettings(options, ANY_COLUMNS, rOnly),
     })
     await terminal.print(render(stages, (channel) => channel))

@@ -12,6 +12,7 @@ import type { Manifest, Run } from '../../runs/run'
 import type { TaskContext } from '../../runtime/task-context'
 import { deviceScoresFormat, incidentFormat } from '../../serde/records/detection'
 import { deviceQRowsFormat, deviceResultFormat } from '../../serde/records/fleet'
+import { lateQFormat, latePartsFormat } from '../../serde/records/late'
 import { partFormat } from '../../serde/records/parts'
 import {
   type SchemaIds,
@@ -130,6 +131,8 @@ async function registerSchemas(settings: Settings, { registry }: Services): Prom
     results: settings.fleet ? deviceResultFormat : resultFormat,
     q: settings.fleet ? deviceQRowsFormat : qRowsFormat,
     scores: settings.fleet ? deviceScoresFormat : scoresFormat,
+    late: latePartsFormat,
+    'late-q': lateQFormat,
     incidents: incidentFormat,
     'dead-letters': deadLetterFormat,
   }

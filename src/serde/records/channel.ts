@@ -13,6 +13,8 @@ export type Channel =
   | 'changelog'
   | 'results'
   | 'q'
+  | 'late'
+  | 'late-q'
   | 'dead-letters'
   | 'decisions'
   | 'scores'

@@ -1,0 +1,145 @@
+// Makes late rows, a device's or a single matrix's, into parts of their windows. Readers merge those.
+import { type Matrix, identity, releaseAll, rowRange } from '../kernels/matrix'
+import { copyOfDoubles } from '../kernels/small-arrays'
+import { ORIGIN_WIDTH, type SampleCounts } from '../serde/records/fleet'
+import { type LatePart, type LateQRows, lateQFormat, latePartsFormat } from '../serde/records/late'
+import type { Summary } from '../serde/records/pipeline'
+import { direct } from './methods/direct'
+import { summaryToKeep } from './methods/summaries'
+import type { OutputRecord, StageContext } from './stage'
+
+/** At most a block of rows of one window. With no rows, it only adds to the window's counts. */
+export interface LateRows {
+  /** Empty where the run has no devices. */
+  readonly key: string
+  readonly window: number
+  readonly columns: readonly string[]
+  readonly matrix: Matrix
+  readonly times: Float64Array
+  readonly origins: Float64Array
+  /** For a single matrix, the Kafka key of each row's record. */
+  readonly rowKeys?: readonly (Buffer | null)[]
+  /** Its dead letters. */
+  readonly rejected?: number
+  readonly samples?: Readonly<SampleCounts>
+  /** Further counts that add up over a window's parts, such as `held` and `alarms`. */
+  readonly statistics?: Readonly<Record<string, number>>
+}
+
+type Context = Pick<StageContext, 'settings' | 'kernels' | 'schemaIds' | 'maxValueBytes'>
+
+const NO_SAMPLES = { used: 0, superseded: 0, skipped: 0, rejected: 0 }
+/** More than a part or a piece takes apart from its numbers and names. */
+const FRAMING_BYTES = 256
+
+/**
+ * Many parts share each record, so a flood is cheap if it is passed in batches. The rows are left to the caller, and must
+ * not change until this resolves. `parts` are in the order of the batch, with their centred summaries.
+ */
+export async function makeLateParts(
+  batch: readonly LateRows[],
+  context: Context,
+): Promise<{ parts: LatePart[]; outputs: OutputRecord[] }> {
+  const { settings, schemaIds, maxValueBytes } = context
+  const parts: LatePart[] = []
+  const pieces: LateQRows[] = []
+  const talls: Matrix[] = []
+  for (const rows of batch) {
+    const { key, window, columns, matrix, times, origins, rejected = 0, samples = NO_SAMPLES, statistics = {} } = rows
+    const factored = matrix.rows > 1 ? await factor(matrix, context) : matrix.rows === 1 ? factorRow(matrix) : null
+    const [partition = -1, offset = -1, index = 0] = factored ? origins : []
+    const first = { partition, offset, index, timeMs: factored ? times[0] : window }
+    const lastOffset = factored ? origins[(matrix.rows - 1) * ORIGIN_WIDTH + 1] : -1
+    const summary = factored?.summary ?? null
+    parts.push({ key, window, first, lastOffset, columns, summary, rejected, samples, statistics })
+    if (factored === null || settings.rOnly) continue
+    talls.push(factored.tall)
+    for (const piece of piecesOf(rows, first, factored.tall, context)) pieces.push(piece)
+  }
+  const outputs = [
+    ...packed(parts, partBytes, maxValueBytes).map((some) => ({
+      ...addressOf('late', some[0]),
+      value: latePartsFormat.write({ parts: some }, schemaIds),
+    })),
+    ...packed(pieces, pieceBytes, maxValueBytes).map((some) => ({
+      ...addressOf('late-q', some[0]),
+      value: lateQFormat.write({ pieces: some }, schemaIds),
+    })),
+  ]
+  releaseAll(talls)
+  return { parts, outputs }
+}
+
+interface Factored {
+  readonly tall: Matrix
+  readonly summary: Summary
+}
+
+/** Always of [1, A − mean], which serves whatever analysis the reader wants. */
+async function factor(matrix: Matrix, { settings: { rOnly }, kernels }: Context): Promise<Factored> {
+  const { tall, summary } = await direct({ columns: matrix.columns, onesColumn: true, rOnly }, kernels).open(matrix)
+  const kept = summaryToKeep(summary)
+  releaseAll([summary.matrix])
+  return { tall, summary: kept }
+}
+
+/** A single row is its own mean, so it needs no kernel. */
+function factorRow({ columns, data }: Matrix): Factored {
+  const mean = copyOfDoubles(data)
+  return {
+    tall: identity(1),
+    summary: { rows: 1, weight: 1, mean, min: mean, max: mean, matrix: identity(1, columns + 1) },
+  }
+}
+
+function* piecesOf(rows: LateRows, first: LatePart['first'], tall: Matrix, context: Context): Generator<LateQRows> {
+  const { key, window, matrix, times, origins, rowKeys = [] } = rows
+  const input = context.settings.fleet?.keepInput ? matrix : null
+  const longestKey = rowKeys.reduce((most, rowKey) => Math.max(most, 4 + (rowKey?.length ?? 0)), 0)
+  const rowBytes = 8 * (tall.columns + (input?.columns ?? 0) + 1 + ORIGIN_WIDTH) + longestKey
+  const perPiece = Math.max(1, Math.floor((context.maxValueBytes - 2 * FRAMING_BYTES - 3 * key.length) / rowBytes))
+  for (let start = 0; start < tall.rows; start += perPiece) {
+    const end = Math.min(tall.rows, start + perPiece)
+    yield {
+      key,
+      window,
+      first,
+      firstRow: start,
+      matrix: rowRange(tall, start, end),
+      times: times.subarray(start, end),
+      origins: origins.subarray(start * ORIGIN_WIDTH, end * ORIGIN_WIDTH),
+      rowKeys: rowKeys.slice(start, end),
+      input: input && rowRange(input, start, end),
+    }
+  }
+}
+
+function partBytes({ key, columns, summary }: LatePart): number {
+  const names = columns.reduce((sum, name) => sum + 2 + Buffer.byteLength(name), Buffer.byteLength(key))
+  return names + 8 * (3 * columns.length + (summary?.matrix.data.length ?? 0))
+}
+
+function pieceBytes({ key, matrix, times, origins, rowKeys, input }: LateQRows): number {
+  const names = rowKeys.reduce((sum, rowKey) => sum + 4 + (rowKey?.length ?? 0), Buffer.byteLength(key))
+  return names + 8 * (matrix.data.length + times.length + origins.length + (input?.data.length ?? 0))
+}
+
+/** In order, as many together as fit one message. */
+function packed<T>(items: readonly T[], bytesOf: (item: T) => number, maxBytes: number): T[][] {
+  const groups: T[][] = []
+  let room = 0
+  for (const item of items) {
+    const bytes = bytesOf(item) + FRAMING_BYTES
+    if (bytes > room) {
+      groups.push([])
+      room = maxBytes
+    }
+    groups[groups.length - 1].push(item)
+    room -= bytes
+  }
+  return groups
+}
+
+function addressOf(channel: 'late' | 'late-q', { key, first }: LatePart | LateQRows): Omit<OutputRecord, 'value'> {
+  return { channel, partition: 0, key: `${first.partition}/${first.offset}/${first.index}/${key}` }
+}
