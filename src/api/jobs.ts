@@ -7,7 +7,7 @@ import { findRun } from '../runs/catalogue'
 import type { Run } from '../runs/run'
 import { type DeviceQRows, deviceQRowsFormat } from '../serde/records/fleet'
 import { type QRows, qRowsFormat } from '../serde/records/published'
-import { type IncidentResult, checkDetects, incidentsOf, latestIncidents, toIncidentResult } from '../sinks/incidents'
+import { type IncidentResult, checkDetects, changesOf, latestIncidents, toIncidentResult } from '../sinks/incidents'
 import { type FormatReader, checkKey, endsOf, readChannel } from '../sinks/published'
 import { originOf } from '../sinks/q-order'
 import type { WindowResult } from '../sinks/window-result'
@@ -100,7 +100,7 @@ export function readIncidents({
     const [offset] = await endsOf(log, run, 'incidents')
     yield* (await latestIncidents(log, run, { key })).map(toIncidentResult)
     if (follow)
-      for await (const later of incidentsOf(log, run, { key, offset, follow })) yield* later.map(toIncidentResult)
+      for await (const later of changesOf(log, run, { key, offset, follow })) yield* later.map(toIncidentResult)
   })
 }
 

@@ -5,6 +5,7 @@ import { rounded } from './window-history'
 
 const NAMES_SHOWN = 3
 const INCIDENT_WORDS: Record<Incident['kind'], string> = {
+  drift: 'Drift',
   fault: 'Fault',
   stuck: 'Stuck',
   missing: 'Not reporting',

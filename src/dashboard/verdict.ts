@@ -117,6 +117,7 @@ function incidents({ incidents: all, expected, devices }: Evidence): Issue | nul
   const what = {
     fault: worst.sensors.length > 0 ? `${subject} is abnormal` : 'Readings are abnormal',
     stuck: `${subject} is stuck`,
+    drift: `${subject} is drifting`,
     missing: `${subject} is not reporting`,
     silent: 'No samples have come',
   }

@@ -5,7 +5,7 @@ import type { Kernels } from '../kernels/kernels'
 import type { LogReader } from '../log/log'
 import type { Run } from '../runs/run'
 import type { Incident } from '../serde/records/detection'
-import { incidentsOf, writeIncidents } from '../sinks/incidents'
+import { changesOf, writeIncidents } from '../sinks/incidents'
 import { OutFolder } from '../sinks/out-folder'
 import { endsOf } from '../sinks/published'
 import { followScores, writeDeadLetters, writeScores } from '../sinks/row-files'
@@ -110,15 +110,8 @@ export class SessionOutput {
   private async deliverIncidents(onIncident: IncidentListener, follow: AbortSignal): Promise<void> {
     const { run, log, options, live } = this.setup
     const offset = this.from.incidents.at(0)
-    const open = new Set<string>()
-    for await (const incidents of incidentsOf(log, run, { offset, follow })) {
-      for (const incident of incidents) {
-        // An incident that is still open is published again at the end of a bounded run.
-        const isNews = incident.status !== 'open' || !open.has(incident.id)
-        if (incident.status === 'open') open.add(incident.id)
-        else open.delete(incident.id)
-        if (isNews) await onIncident?.(incident)
-      }
+    for await (const incidents of changesOf(log, run, { offset, follow })) {
+      for (const incident of incidents) await onIncident?.(incident)
       if (!live || options.out === undefined) continue
       await writeIncidents(options.out, log, run, { offset })
       await sleep(systemClock, REWRITE_MS, follow)

@@ -61,14 +61,35 @@ export function checkDetects({ manifest, channels }: Run): void {
 
 type IncidentReading = Reading & { readonly key?: string }
 
-/** Each opening and closing, in batches. */
-export async function* incidentsOf(
+/** Each opening, update and closing, in batches. */
+async function* incidentsOf(
   log: LogReader,
   run: Run,
   { key, ...reading }: IncidentReading = {},
 ): AsyncGenerator<Incident[]> {
   for await (const batch of batchesOf(log, run, { channel: 'incidents', format: incidentFormat, ...reading }))
     yield batch.map(({ value }) => value).filter((incident) => incident.key === (key ?? incident.key))
+}
+
+/**
+ * The openings and closings among each batch of records. An update is an open record of an incident that is open
+ * already, so what lies before `offset` is read too.
+ */
+export async function* changesOf(
+  log: LogReader,
+  run: Run,
+  { key, offset: from = 0, follow }: IncidentReading,
+): AsyncGenerator<Incident[]> {
+  const open = new Set<string>()
+  for await (const batch of batchesOf(log, run, { channel: 'incidents', format: incidentFormat, follow })) {
+    if (batch.length === 0) continue
+    const changes = batch.filter(({ value, offset }) => {
+      const isUpdate = open.delete(value.id) && value.status === 'open'
+      if (value.status === 'open') open.add(value.id)
+      return !isUpdate && offset >= from && value.key === (key ?? value.key)
+    })
+    if (batch[batch.length - 1].offset >= from) yield changes.map(({ value }) => value)
+  }
 }
 
 /** Each incident as it now stands, the earliest first. */

@@ -23,13 +23,17 @@ export async function* batchesOf<T extends object>(
   log: LogReader,
   run: Run,
   { channel, format, offset, follow }: Reading & { channel: Channel; format: FormatReader<T> },
-): AsyncGenerator<{ value: T; writtenMs: number }[]> {
+): AsyncGenerator<{ value: T; writtenMs: number; offset: number }[]> {
   if (!run.channels.includes(channel)) return
   const { schemaIds } = run.manifest
   const at = run.at({ channel, partition: 0 })
   const cursor = new Cursor(log, at, offset ?? (await log.offsetOf(at, 'start')), { schemaIds, follow })
   for await (const records of cursor.batches())
-    yield records.map((record) => ({ value: format.read(valueOf(record), schemaIds), writtenMs: record.timeMs }))
+    yield records.map((record) => ({
+      value: format.read(valueOf(record), schemaIds),
+      writtenMs: record.timeMs,
+      offset: record.offset,
+    }))
 }
 
 export async function* resultsOf(log: LogReader, run: Run, from?: Reading): AsyncGenerator<Result> {

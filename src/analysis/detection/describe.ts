@@ -29,7 +29,8 @@ function whatIsWrong({ kind, sensors, observed, expected }: Incident): string {
       .join(', ') + more
   switch (kind) {
     case 'fault':
-      return sensors.length === 0 ? 'fault' : `fault in ${list((i) => readings(observed[i], expected[i]))}`
+    case 'drift':
+      return sensors.length === 0 ? kind : `${kind} in ${list((i) => readings(observed[i], expected[i]))}`
     case 'stuck':
       return list((i) => ` stuck at ${rounded(observed[i] ?? NaN, 6)}`)
     case 'missing':

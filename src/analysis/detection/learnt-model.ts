@@ -18,7 +18,7 @@ export class LearntModel implements Model {
 
   constructor(
     private readonly state: LearntState,
-    private readonly settings: LearnSettings,
+    private settings: LearnSettings,
     private readonly warn: (warning: string) => void,
   ) {}
 
@@ -50,6 +50,10 @@ export class LearntModel implements Model {
   adapt(healthy: boolean): void {
     if (healthy) for (const judgement of this.judgements) groups.learn(judgement.group, judgement)
     this.judgements = []
+  }
+
+  setSensitivity(sensitivity: Sensitivity): void {
+    this.settings = { ...this.settings, sensitivity }
   }
 
   forgetPast(): void {

@@ -1,5 +1,6 @@
 // Watches one device. What it returns is a function of the calls made to it, so a restored snapshot and the same rows
 // give the same bits on any machine.
+import { patternMatcher } from '../../input/fields/patterns'
 import type { Incident } from '../../serde/records/detection'
 import { type Episode, type Moment, type MonitorState, monitorStateFormat } from '../../serde/records/monitor-state'
 import type { ScoreModel } from '../types'
@@ -9,7 +10,7 @@ import { IncidentTracker, emptyTrackerState } from './incident-tracker'
 import { LearntModel, emptyLearntState } from './learnt-model'
 import type { Assessment, Model } from './model'
 import { type PauseKind, hasStopped, isSteady, isUnusual, newSensor, watch } from './sensor-watch'
-import type { LearnSettings } from './settings'
+import type { LearnSettings, Sensitivity } from './settings'
 import { allowedSilenceMs, keepPace, newPace } from './silence'
 
 /** A wild reading spoils three rows of a learnt model. A baseline's limits let one healthy row in fifty through. */
@@ -28,20 +29,23 @@ const STEP_ROWS = 20
 /** A baseline says nothing of how long a sensor may stand still, so the device's first rows do. */
 const BASELINE_HABIT_ROWS = 100
 
+/** The monitor keeps no part of it, so one object and its arrays may serve every row. */
 export interface ObservedRow {
   /** NaN in a file without times. */
   readonly timeMs: number
   readonly row: number
-  /** All that the device has ever had. The list only grows, at its end. */
+  /** The device's sensors by place. One joins at the end, or in the place of one that was dropped. */
   readonly columns: readonly string[]
-  /** NaN for a missing cell. */
+  /** By place, with NaN for a missing cell. It may be longer than `columns`. */
   readonly values: ArrayLike<number>
-  /** The samples in each cell. One with none is held from an earlier row, and is no sign of life. */
-  readonly counts?: readonly number[]
+  /** Not 0 for a cell that is held from an earlier row. Such a cell counts as missing. */
+  readonly held?: ArrayLike<number>
 }
 
-/** `top`, `observed` and `expected` go by the device's columns. */
+/** It lasts until any monitor's next row. `top`, `observed` and `expected` go by the device's columns. */
 export interface RowVerdict {
+  readonly key: string
+  readonly columns: readonly string[]
   readonly timeMs: number
   readonly row: number
   readonly score: number
@@ -53,19 +57,23 @@ export interface RowVerdict {
   readonly expected: readonly number[]
 }
 
-export interface Observation {
-  /** Null during the first learning. */
-  readonly score: RowVerdict | null
-  readonly incidents: Incident[]
-  readonly warnings: string[]
+/** One serves all the monitors of a factory. */
+export interface MonitorListener {
+  /** Each opening and closing, and between them a few updates: further open records of the same id. */
+  incident(incident: Incident): void
+  warning(key: string, warning: string): void
 }
 
 export type MonitorFactory = (key: string, snapshot?: Buffer) => Monitor
 
 /** Null for a run that scores nothing. */
-export function monitorFactory(learn: LearnSettings | undefined, baseline: ScoreModel | null): MonitorFactory | null {
+export function monitorFactory(
+  learn: LearnSettings | undefined,
+  baseline: ScoreModel | null,
+  listener: MonitorListener,
+): MonitorFactory | null {
   const source = learn ?? (baseline && new BaselineModel(baseline))
-  return source && ((key, snapshot) => new Monitor(key, source, snapshot))
+  return source && ((key, snapshot) => new Monitor(key, source, listener, snapshot))
 }
 
 export class Monitor {
@@ -73,22 +81,27 @@ export class Monitor {
   private readonly tracker: IncidentTracker
   private readonly model: Model
   private readonly learning: { readonly model: LearntModel; readonly settings: LearnSettings } | null
-  private readonly warnings: string[] = []
+  private readonly rules: { pattern: string; ignored: boolean }[] = []
 
-  constructor(key: string, source: LearnSettings | BaselineModel, snapshot?: Buffer) {
+  constructor(
+    private readonly key: string,
+    source: LearnSettings | BaselineModel,
+    private readonly listener: MonitorListener,
+    snapshot?: Buffer,
+  ) {
     this.state = snapshot ? monitorStateFormat.decode(snapshot) : emptyMonitorState()
     if (source instanceof BaselineModel) {
       this.model = source
       this.learning = null
     } else {
-      const model = new LearntModel(this.state.learnt, source, (warning) => this.warnings.push(warning))
+      const model = new LearntModel(this.state.learnt, source, (warning) => listener.warning(key, warning))
       this.model = model
       this.learning = { model, settings: source }
     }
     this.tracker = new IncidentTracker(this.state.tracker, key, ALARMS_TO_OPEN[this.learning ? 'learnt' : 'baseline'])
   }
 
-  observe({ timeMs, row, columns, values, counts }: ObservedRow): Observation {
+  observe({ timeMs, row, columns, values, held }: ObservedRow): RowVerdict | null {
     const { state, tracker } = this
     const at = { timeMs, row, index: (state.last?.index ?? -1) + 1 }
     const silence = tracker.find('silent')
@@ -96,8 +109,10 @@ export class Monitor {
     if (state.last && keepPace(state.pace, state.last.timeMs, timeMs)) this.learning?.model.forgetPast()
     state.last = at
 
-    const observed = columns.map((_, sensor) => (Number.isFinite(values[sensor]) ? values[sensor] : NaN))
-    const trusted = this.watchSensors(at, columns, observed, counts)
+    const observed = columns.map((_, sensor) =>
+      Number.isFinite(values[sensor]) && !held?.[sensor] ? values[sensor] : NaN,
+    )
+    const trusted = this.watchSensors(at, columns, observed)
     const assessment = this.model.assess(at, columns, trusted)
     const hadOneSuspect = tracker.find('fault')?.suspects.length === 1
     const verdict = assessment && this.judge(at, assessment, columns, observed)
@@ -114,8 +129,44 @@ export class Monitor {
     if (hadOneSuspect) incidents.push(...this.acceptStep(at, columns))
     incidents.push(...this.acceptNewNormal(at, columns))
 
-    const score = verdict && stuck.length > 0 ? withStuckSensors(verdict, stuck) : verdict
-    return { score, incidents, warnings: this.warnings.splice(0) }
+    this.publish(incidents)
+    return verdict && stuck.length > 0 ? withStuckSensors(verdict, stuck) : verdict
+  }
+
+  /** The device's clock has stepped, either way. Call it before the first row on the new clock. */
+  step(): void {
+    this.learning?.model.forgetPast()
+    this.state.last &&= { ...this.state.last, timeMs: NaN }
+  }
+
+  /** Forgets the sensor in this place, so that another may have it. */
+  dropSensor(place: number): void {
+    this.learning?.model.dropSensors([place])
+    this.state.sensors[place] = newSensor()
+  }
+
+  /** Closes the incidents as the new normal, and learns anew. */
+  relearn(): void {
+    this.closeAll('new-normal', 0)
+    this.learning?.model.learnAnew()
+    this.state.sensors.length = 0
+  }
+
+  setSensitivity(sensitivity: Sensitivity): void {
+    this.learning?.model.setSensitivity(sensitivity)
+  }
+
+  /** Leaves the sensors that match out of scoring, later ones too. Of this and `watch`, the last to match decides. */
+  ignore(pattern: string): void {
+    this.rules.push({ pattern, ignored: true })
+  }
+
+  watch(pattern: string): void {
+    this.rules.push({ pattern, ignored: false })
+  }
+
+  get hasOpenIncident(): boolean {
+    return this.tracker.open.length > 0
   }
 
   /** When, on the device's own clock, its silence would become an incident. Infinity if it has, or if it cannot. */
@@ -126,34 +177,37 @@ export class Monitor {
   }
 
   /** The device's clock has run on to `nowMs` with no row. */
-  silence(nowMs: number): Incident[] {
+  silence(nowMs: number): void {
     const { last, pace } = this.state
     const atMs = this.silentAtMs
-    return last && atMs < Infinity && nowMs >= atMs ? [this.tracker.silent(last, last.timeMs + pace.usualMs)] : []
+    if (last && atMs < Infinity && nowMs >= atMs) this.publish([this.tracker.silent(last, last.timeMs + pace.usualMs)])
   }
 
-  /** The device is being dropped, `afterMs` after its last row. */
-  forget(afterMs = 0): Incident[] {
-    const endMs = (this.state.last?.timeMs ?? NaN) + afterMs
-    return this.tracker.open.map((episode) => this.tracker.close(episode, 'forgotten', endMs))
+  /** The device is being dropped or retired, `afterMs` after its last row. */
+  forget(afterMs = 0): void {
+    this.closeAll('forgotten', afterMs)
   }
 
-  /** The open incidents, as they stand now. */
-  openIncidents(): Incident[] {
-    return this.tracker.openIncidents()
+  /** Publishes the open incidents as they stand, as at the end of a bounded run. */
+  updateIncidents(): void {
+    this.publish(this.tracker.openIncidents())
   }
 
   snapshot(): Buffer {
     return monitorStateFormat.encode(this.state)
   }
 
+  private closeAll(status: Incident['status'], afterMs: number): void {
+    const endMs = (this.state.last?.timeMs ?? NaN) + afterMs
+    this.publish(this.tracker.open.map((episode) => this.tracker.close(episode, status, endMs)))
+  }
+
+  private publish(incidents: readonly Incident[]): void {
+    for (const incident of incidents) this.listener.incident(incident)
+  }
+
   /** Returns the row without the sensors that seem stuck or dead. Left in, each would raise a fault as well. */
-  private watchSensors(
-    at: Moment,
-    columns: readonly string[],
-    observed: readonly number[],
-    counts?: readonly number[],
-  ): number[] {
+  private watchSensors(at: Moment, columns: readonly string[], observed: readonly number[]): number[] {
     const { sensors, learnt } = this.state
     const habitsKnown = this.learning ? learnt.scoring : at.index >= BASELINE_HABIT_ROWS
     const fault = this.tracker.find('fault')
@@ -161,7 +215,8 @@ export class Monitor {
     return observed.map((value, place) => {
       const sensor = (sensors[place] ??= newSensor())
       const step = Math.abs(value - sensor.last)
-      watch(sensor, counts?.[place] === 0 ? NaN : value, at, habitsKnown)
+      if (this.rules.findLast(({ pattern }) => patternMatcher(pattern)(columns[place]))?.ignored) return NaN
+      watch(sensor, value, at, habitsKnown)
       if (isUnusual(sensor.missing)) return NaN
       const isSmallStep =
         step > 0 && sensor.stuck.rows === 0 && isSteady(sensor) && step <= SMALL_STEP * Math.abs(value)
@@ -183,7 +238,7 @@ export class Monitor {
     if (!alarm && fault && this.isBetweenReadings(columns.indexOf(fault.suspects.at(0)?.name ?? ''))) {
       this.tracker.carryOn(at)
     } else this.tracker.score(at, score, alarm ? suspects : null)
-    return { timeMs: at.timeMs, row: at.row, score, t2, spe, alarm, top, observed, expected }
+    return { key: this.key, columns, timeMs: at.timeMs, row: at.row, score, t2, spe, alarm, top, observed, expected }
   }
 
   private isBetweenReadings(sensor: number): boolean {

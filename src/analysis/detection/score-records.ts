@@ -1,32 +1,68 @@
 import type { DeviceScore, DeviceScores } from '../../serde/records/detection'
-import { chunks } from '../../support/chunks'
 import type { RowVerdict } from './monitor'
 
 /** A wider device's records carry only the sensors that their rows blame. */
 const MOST_SENSORS_CARRIED = 16
 const ROWS_PER_RECORD = { narrow: 2000, wide: 50 } as const
 
-/** With the place of the row's first reading in the input topic. */
-export type PlacedVerdict = RowVerdict & Pick<DeviceScore, 'partition' | 'offset' | 'index'>
+interface Pending {
+  readonly key: string
+  readonly sensors: readonly string[]
+  readonly scores: DeviceScore[]
+  readonly warnings: string[]
+}
 
-/** The records for successive rows of one device. */
-export function toDeviceScores(
-  key: string,
-  columns: readonly string[],
-  verdicts: readonly PlacedVerdict[],
-  warnings: readonly string[],
-): DeviceScores[] {
-  if (verdicts.length === 0) return warnings.length > 0 ? [{ key, sensors: [], scores: [], warnings }] : []
-  const narrow = columns.length <= MOST_SENSORS_CARRIED
-  return chunks(verdicts, ROWS_PER_RECORD[narrow ? 'narrow' : 'wide']).map((some, part) => {
-    const carried = [...(narrow ? columns.keys() : new Set(some.flatMap(({ top }) => top)))]
-    const scores = some.map((verdict) => ({
-      ...verdict,
-      row: Math.round(verdict.row),
-      top: verdict.top.map((sensor) => carried.indexOf(sensor)),
-      observed: carried.map((sensor) => verdict.observed.at(sensor) ?? NaN),
-      expected: carried.map((sensor) => verdict.expected.at(sensor) ?? NaN),
-    }))
-    return { key, sensors: carried.map((sensor) => columns[sensor]), scores, warnings: part === 0 ? warnings : [] }
-  })
+/** Gathers devices' verdicts into the records of the scores topic. */
+export class ScoreBatch {
+  private readonly records: Pending[] = []
+  private readonly latest = new Map<string, Pending>()
+
+  /** Copies the verdict. The numbers are the place of the row's first reading in the input topic. */
+  add(verdict: RowVerdict, partition: number, offset: number, index: number): void {
+    const { key, columns, timeMs, score, t2, spe, alarm } = verdict
+    const [top, observed, expected] = [verdict.top.slice(), verdict.observed.slice(), verdict.expected.slice()]
+    let record = this.latest.get(key)
+    if (!record || !hasRoom(record, columns)) record = this.begin(key, columns)
+    const row = Math.round(verdict.row)
+    record.scores.push({ timeMs, row, partition, offset, index, score, t2, spe, alarm, top, observed, expected })
+  }
+
+  warn(key: string, warning: string): void {
+    ;(this.latest.get(key) ?? this.begin(key, [])).warnings.push(warning)
+  }
+
+  /** Empties the batch. Each device's records are in order. */
+  take(): DeviceScores[] {
+    this.latest.clear()
+    return this.records.splice(0).map((record) => (isWide(record) ? withBlamedOnly(record) : record))
+  }
+
+  private begin(key: string, columns: readonly string[]): Pending {
+    const record = { key, sensors: columns.slice(), scores: [], warnings: [] }
+    this.records.push(record)
+    this.latest.set(key, record)
+    return record
+  }
+}
+
+function isWide({ sensors }: Pending): boolean {
+  return sensors.length > MOST_SENSORS_CARRIED
+}
+
+function hasRoom(record: Pending, columns: readonly string[]): boolean {
+  const { sensors, scores } = record
+  if (scores.length >= ROWS_PER_RECORD[isWide(record) ? 'wide' : 'narrow']) return false
+  for (let i = 0; i < columns.length; i++) if (sensors[i] !== columns[i]) return false
+  return sensors.length === columns.length
+}
+
+function withBlamedOnly(record: Pending): DeviceScores {
+  const carried = [...new Set(record.scores.flatMap(({ top }) => top))]
+  const scores = record.scores.map((score) => ({
+    ...score,
+    top: score.top.map((sensor) => carried.indexOf(sensor)),
+    observed: carried.map((sensor) => score.observed[sensor]),
+    expected: carried.map((sensor) => score.expected[sensor]),
+  }))
+  return { ...record, sensors: carried.map((sensor) => record.sensors[sensor]), scores }
 }

@@ -2,11 +2,11 @@
 import { RecordFormat } from '../binary/record-format'
 import { PublishedFormat } from './published'
 
-export const INCIDENT_KINDS = ['fault', 'stuck', 'missing', 'silent'] as const
+export const INCIDENT_KINDS = ['fault', 'drift', 'stuck', 'missing', 'silent'] as const
 export type IncidentKind = (typeof INCIDENT_KINDS)[number]
 export type IncidentStatus = 'open' | 'recovered' | 'new-normal' | 'forgotten'
 
-/** The last record of an id stands. One that is still open at the end of a bounded run is published again then. */
+/** The last record of an id stands. The first opens it, and further open ones are updates. */
 export interface Incident {
   readonly id: string
   readonly key: string

@@ -70,7 +70,7 @@ export class Delivery {
     }
   }
 
-  /** False for an incident that is published again, still open, at the end of a bounded run. */
+  /** False for an update of an open incident. */
   private note(incident: Incident): boolean {
     if (incident.status !== 'open') {
       this.open.delete(incident.id)

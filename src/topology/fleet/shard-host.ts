@@ -1,7 +1,5 @@
-import type { MonitorFactory } from '../../analysis/detection/monitor'
-import type { PlacedVerdict } from '../../analysis/detection/score-records'
+import type { MonitorFactory, RowVerdict } from '../../analysis/detection/monitor'
 import type { RowFault } from '../../serde/records/faults'
-import type { Incident } from '../../serde/records/detection'
 import type { SampleCounts } from '../../serde/records/fleet'
 import type { Origin } from '../../serde/records/fleet-state'
 import type { FleetSettings } from '../settings'
@@ -29,11 +27,5 @@ export interface ShardHost {
   count(rows: number, samples: Readonly<SampleCounts>): void
   /** Null for a run that scores nothing. */
   readonly monitors: MonitorFactory | null
-  publishScore(
-    key: string,
-    columns: readonly string[],
-    verdict: PlacedVerdict | null,
-    warnings: readonly string[],
-  ): void
-  publishIncidents(incidents: readonly Incident[]): void
+  publishScore(verdict: RowVerdict, partition: number, offset: number, index: number): void
 }

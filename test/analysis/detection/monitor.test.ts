@@ -1,8 +1,8 @@
 import { describeIncident } from '../../../src/analysis/detection/describe'
-import { toDeviceScores } from '../../../src/analysis/detection/score-records'
+import { ScoreBatch } from '../../../src/analysis/detection/score-records'
 import { deviceScoresFormat, incidentFormat } from '../../../src/serde/records/detection'
 import { seededRandom } from '../../helpers/matrices'
-import { learning, observeAll, pump, spoil, timeOf, wideDevice } from './support'
+import { learning, observe, observeAll, published, pump, spoil, timeOf, wideDevice } from './support'
 
 const FAULTY = [600, 800]
 const withFault = (sensor, change, count = 1000) => spoil(pump(count), sensor, FAULTY, change)
@@ -116,20 +116,23 @@ describe('silence', () => {
   test('is an incident from the first row that did not come, until one does', () => {
     const rows = pump(200)
     const { monitor } = observeAll(rows.slice(0, 100))
-    expect([monitor.silentAtMs, monitor.silence(timeOf(128))]).toEqual([timeOf(129), []])
-    const [incident] = monitor.silence(timeOf(130))
+    expect([monitor.silentAtMs, published(() => monitor.silence(timeOf(128)))]).toEqual([timeOf(129), []])
+    const [incident] = published(() => monitor.silence(timeOf(130)))
     expect(incident).toMatchObject({ kind: 'silent', status: 'open', start: timeOf(100), firstRow: 99, rows: 0 })
-    expect([monitor.silentAtMs, monitor.silence(Infinity)]).toEqual([Infinity, []])
-    expect(monitor.observe(rows[150]).incidents).toEqual([{ ...incident, status: 'recovered', end: timeOf(150) }])
-    const [second] = monitor.silence(timeOf(180))
-    expect(monitor.forget(600_000)).toEqual([{ ...second, status: 'forgotten', end: timeOf(750) }])
+    expect([monitor.silentAtMs, published(() => monitor.silence(Infinity))]).toEqual([Infinity, []])
+    expect(observe(monitor, rows[150]).incidents).toEqual([{ ...incident, status: 'recovered', end: timeOf(150) }])
+    const [second] = published(() => monitor.silence(timeOf(180)))
+    expect(published(() => monitor.forget(600_000))).toEqual([{ ...second, status: 'forgotten', end: timeOf(750) }])
     expect(second.id).not.toBe(incident.id)
   })
 
   test('that keeps coming back is a habit', () => {
     const monitor = learning()('pump')
     const rows = pump(2000).filter(({ row }) => row % 200 < 100)
-    const incidents = rows.flatMap((row) => [...monitor.silence(row.timeMs), ...monitor.observe(row).incidents])
+    const incidents = rows.flatMap((row) => [
+      ...published(() => monitor.silence(row.timeMs)),
+      ...observe(monitor, row).incidents,
+    ])
     expect(incidents.filter(({ status }) => status === 'open')).toHaveLength(2)
   })
 
@@ -157,7 +160,8 @@ describe('a lasting change', () => {
 
   test('stays an incident with --no-adapt', () => {
     const rows = spoil(pump(3000), 'flow_rate', [600, 3000], (value) => value + 10)
-    expect(observeAll(rows, learning({ adapt: false })('pump')).monitor.openIncidents()).toMatchObject([{ rows: 2400 }])
+    const { monitor } = observeAll(rows, learning({ adapt: false })('pump'))
+    expect(published(() => monitor.updateIncidents())).toMatchObject([{ rows: 2400 }])
   })
 
   test('is followed if it is slow enough, unless --no-adapt', () => {
@@ -265,8 +269,9 @@ describe('awkward sensors', () => {
     const { monitor, opened, scores } = observeAll(rows, learning({ rows: 200 })('wide'))
     expect(summaries(opened)).toEqual(['fault s300'])
     expect(monitor.snapshot().length).toBeLessThan(320 * 750)
-    const placed = { ...scores[255], partition: 0, offset: 255, index: 0 }
-    const [record] = toDeviceScores('wide', rows[0].columns, [placed], [])
+    const batch = new ScoreBatch()
+    batch.add(scores[255], 0, 255, 0)
+    const [record] = batch.take()
     const { sensors, scores: [{ top, observed }] } = deviceScoresFormat.decode(deviceScoresFormat.encode(record)) // prettier-ignore
     expect([sensors.length, sensors[top[0]], observed[top[0]]]).toEqual([3, 's300', Math.fround(rows[255].values[300])])
   })
@@ -282,7 +287,10 @@ describe('a snapshot', () => {
     let snapshot = steady.snapshot()
     for (const row of rows) {
       const restored = create('pump', snapshot)
-      const [actual, wanted] = [restored, steady].map((one) => [one.silence(row.timeMs), one.observe(row)])
+      const [actual, wanted] = [restored, steady].map((one) => [
+        published(() => one.silence(row.timeMs)),
+        observe(one, row),
+      ])
       expect(JSON.stringify(actual)).toBe(JSON.stringify(wanted))
       snapshot = restored.snapshot()
     }

@@ -5,8 +5,34 @@ import { seededRandom } from '../../helpers/matrices'
 export const START = Date.UTC(2024, 0, 1)
 export const timeOf = (row) => START + 1000 * row
 
+/** What the monitors have told since it was last emptied. */
+const told = { incidents: [], warnings: [] }
+export const listener = {
+  incident: (incident) => told.incidents.push(incident),
+  warning: (_, warning) => told.warnings.push(warning),
+}
+
+/** The incidents that a call publishes. */
+export function published(call) {
+  told.incidents.length = 0
+  call()
+  return told.incidents.splice(0)
+}
+
 export const learning = (settings = {}) =>
-  monitorFactory({ rows: 400, spanMs: null, adapt: true, sensitivity: 'normal', ...settings }, null)
+  monitorFactory({ rows: 400, spanMs: null, adapt: true, sensitivity: 'normal', ...settings }, null, listener)
+
+/** All that one row brings. */
+export function observe(monitor, row) {
+  const verdict = monitor.observe(row)
+  const score = verdict && {
+    ...verdict,
+    top: [...verdict.top],
+    observed: [...verdict.observed],
+    expected: [...verdict.expected],
+  }
+  return { score, incidents: told.incidents.splice(0), warnings: told.warnings.splice(0) }
+}
 
 /** A healthy pump's rows, a second apart. Of its twelve sensors, one never moves and one nearly copies another. */
 export function pump(count, seed = 1) {
@@ -42,7 +68,7 @@ export function spoil(rows, sensor, [from, to], change) {
 }
 
 export function observeAll(rows, monitor = learning()('pump')) {
-  const observations = rows.map((row) => monitor.observe(row))
+  const observations = rows.map((row) => observe(monitor, row))
   const records = observations.flatMap(({ incidents }, at) => incidents.map((incident) => ({ ...incident, at })))
   const scores = observations.map(({ score }) => score)
   return {

@@ -51,7 +51,7 @@ export class Device {
     const monitor = host.monitors?.(key, state?.scoring?.monitor)
     const onAlarm = (timeMs: number): void => this.windows?.countAlarm(timeMs)
     this.scoring = monitor
-      ? new DeviceScoring(key, this.columns, host, monitor, state?.scoring?.builder ?? null, onAlarm)
+      ? new DeviceScoring(this.columns, host, monitor, state?.scoring?.builder ?? null, onAlarm)
       : null
   }
 

@@ -15,7 +15,6 @@ export class DeviceScoring {
   readonly builder: RowBuilder
 
   constructor(
-    private readonly key: string,
     private readonly columns: readonly string[],
     private readonly host: ShardHost,
     private readonly monitor: Monitor,
@@ -49,7 +48,7 @@ export class DeviceScoring {
 
   runOn(watermark: number): void {
     this.advanceTo(watermark)
-    this.host.publishIncidents(this.monitor.silence(watermark))
+    this.monitor.silence(watermark)
   }
 
   /** Open incidents are published again, as they stand at the end. Samples from `beforeMs` on are strays. */
@@ -57,12 +56,12 @@ export class DeviceScoring {
     const { builder } = this
     builder.build(beforeMs, this.rowSink())
     builder.samples.drop(builder.samples.size)
-    this.host.publishIncidents(this.monitor.openIncidents())
+    this.monitor.updateIncidents()
   }
 
   forget(): void {
     this.advanceTo(Infinity)
-    this.host.publishIncidents(this.monitor.forget(this.host.fleet.forgetMs))
+    this.monitor.forget(this.host.fleet.forgetMs)
   }
 
   state(): { builder: RowBuilderState; monitor: Buffer } {
@@ -86,15 +85,14 @@ export class DeviceScoring {
 
   private score({ timeMs, row, values, counts, partition, offset, index }: BuiltRow): void {
     const { host, columns } = this
-    const { score, incidents, warnings } = this.monitor.observe({
+    const score = this.monitor.observe({
       timeMs,
       row: row > 0 && !this.builder.merges ? row : timeMs,
       columns,
       values,
-      counts,
+      held: counts.map((count) => Number(count === 0)),
     })
     if (score?.alarm) this.onAlarm(timeMs)
-    host.publishScore(this.key, columns, score && { ...score, partition, offset, index }, warnings)
-    host.publishIncidents(incidents)
+    if (score) host.publishScore(score, partition, offset, index)
   }
 }

@@ -1,6 +1,6 @@
 import assert from 'node:assert'
-import { monitorFactory } from '../../../analysis/detection/monitor'
-import { type PlacedVerdict, toDeviceScores } from '../../../analysis/detection/score-records'
+import { type RowVerdict, monitorFactory } from '../../../analysis/detection/monitor'
+import { ScoreBatch } from '../../../analysis/detection/score-records'
 import type { RowFault } from '../../../serde/records/faults'
 import { firstMatch } from '../../../input/fields/patterns'
 import { NO_TOTALS } from '../../../serde/records/checkpoint'
@@ -15,12 +15,6 @@ import { deviceDeadLetter } from '../dead-letters'
 import type { ShardHost } from '../shard-host'
 import { columnOrder } from '../windows/columns'
 import { addSamples, noSamples } from '../windows/tally'
-
-interface Scored {
-  readonly columns: readonly string[]
-  readonly verdicts: PlacedVerdict[]
-  readonly warnings: string[]
-}
 
 type Counts = Pick<ShardCheckpoint, 'totals' | 'samples'> & { splitWindows: number }
 
@@ -37,7 +31,7 @@ export class ShardOutputs implements ShardHost {
   /** Roughly how many records the next `flush` will emit. */
   size = 0
   private readonly lastWork = new Map<string, Promise<unknown>>()
-  private readonly scored = new Map<string, Scored>()
+  private readonly scored = new ScoreBatch()
   private pending: Promise<readonly OutputRecord[]>[] = []
   private records: OutputRecord[] = []
 
@@ -54,7 +48,12 @@ export class ShardOutputs implements ShardHost {
     this.isCounter = (column) => rate(column) >= 0
     this.compareColumns = columnOrder(settings.layout)
     this.namedColumns = settings.layout.sampling?.include?.filter((name) => !name.includes('*')) ?? []
-    this.monitors = monitorFactory(fleet.learn, settings.baseline)
+    this.monitors = monitorFactory(fleet.learn, settings.baseline, {
+      incident: (incident) => this.publishIncident(incident),
+      warning: (key, warning) => {
+        if (!this.muted) this.scored.warn(key, warning)
+      },
+    })
     const { totals = { ...NO_TOTALS }, samples = noSamples(), splitWindows = 0 } = saved ?? {}
     this.counts = { totals, samples, splitWindows }
   }
@@ -95,26 +94,16 @@ export class ShardOutputs implements ShardHost {
     addSamples(this.counts.samples, samples)
   }
 
-  publishScore(
-    key: string,
-    columns: readonly string[],
-    verdict: PlacedVerdict | null,
-    warnings: readonly string[],
-  ): void {
-    if (this.muted || (verdict === null && warnings.length === 0)) return
-    let scored = this.scored.get(key)
-    if (scored === undefined) this.scored.set(key, (scored = { columns, verdicts: [], warnings: [] }))
-    scored.warnings.push(...warnings)
-    if (verdict === null) return
-    scored.verdicts.push(verdict)
+  publishScore(verdict: RowVerdict, partition: number, offset: number, index: number): void {
+    if (this.muted) return
+    this.scored.add(verdict, partition, offset, index)
     this.counts.totals.alarms += Number(verdict.alarm)
   }
 
-  publishIncidents(incidents: readonly Incident[]): void {
-    for (const incident of this.muted ? [] : incidents) {
-      const value = incidentFormat.write(incident, this.context.schemaIds)
-      this.records.push({ channel: 'incidents', partition: 0, key: incident.id, value })
-    }
+  private publishIncident(incident: Incident): void {
+    if (this.muted) return
+    const value = incidentFormat.write(incident, this.context.schemaIds)
+    this.records.push({ channel: 'incidents', partition: 0, key: incident.id, value })
   }
 
   /** Waits for the kernels, which work on many devices at once. */
@@ -122,12 +111,14 @@ export class ShardOutputs implements ShardHost {
     const { emit, partition, schemaIds } = this.context
     const { pending, records } = this
     ;[this.pending, this.records, this.size] = [[], [], 0]
-    for (const [key, { columns, verdicts, warnings }] of this.scored) {
-      for (const scores of toDeviceScores(key, columns, verdicts, warnings)) {
-        records.push({ channel: 'scores', partition, key, value: deviceScoresFormat.write(scores, schemaIds) })
-      }
+    for (const scores of this.scored.take()) {
+      records.push({
+        channel: 'scores',
+        partition,
+        key: scores.key,
+        value: deviceScoresFormat.write(scores, schemaIds),
+      })
     }
-    this.scored.clear()
     this.lastWork.clear()
     const outputs = records.concat(...(await Promise.all(pending)))
     if (outputs.length > 0) emit(outputs)
