@@ -117,7 +117,6 @@ export function resolveSettings(choices: ResultOptions, input: InputShape, basel
     blockRows,
     fanIn,
     rootBlocks: rootBlocksFor(fanIn, partitions),
-    rules: 2,
     ...(fleet && { fleet: fleetSettings(choices, fleet, rOnly) }),
   }
 }
@@ -134,20 +133,11 @@ export function resolveAgain(
     const kept = { partitions: fleet.shards, idle: fleet.idleMs, maxDevices: fleet.maxDevices }
     return resolveSettings({ ...kept, ...choices }, input, baseline)
   }
-  const settings = withRulesOf(earlier, resolveSettings(choices, input, baseline))
+  const settings = resolveSettings(choices, input, baseline)
   if (fleet || settings.fleet || settings.layout.columns.length > earlier.layout.columns.length) return settings
   const fanIn = choices.fanIn ?? earlier.fanIn
   const rootBlocks = fanIn === earlier.fanIn ? earlier.rootBlocks : settings.rootBlocks
   return { ...settings, blockRows: choices.blockRows ?? earlier.blockRows, fanIn, rootBlocks }
-}
-
-/** A run of the first release keeps its rules, and so does a replay of it, until that changes how time is cut. */
-function withRulesOf(earlier: Settings, settings: Settings): Settings {
-  const cut = ({ windowMs, hopMs, graceMs, cumulative, halfLifeMs, layout, fleet }: Settings): unknown[] => [
-    ...[windowMs, hopMs, graceMs, cumulative, halfLifeMs],
-    ...[layout.time, fleet === undefined],
-  ]
-  return isDeepStrictEqual(cut(earlier), cut(settings)) ? { ...settings, rules: earlier.rules } : settings
 }
 
 /** Refuses output options that ask for something that a run with these choices does not make. */

@@ -6,11 +6,12 @@ import type { SchemaIds } from '../serde/records/published'
 import type { Settings } from '../topology/settings'
 import type { Channel, ChannelPartition } from '../topology/stage'
 import { type StageName, type StageSpec, channelsOf, hasOnePartition, topologyOf } from '../topology/topology'
+import { storedStages } from './migration/manifest'
 import { SHARDED_CHANNELS, SHARDED_STAGES } from './sharing'
 
 /** All that there is to know about a run before it starts. Stored as JSON; it holds no secret. */
 export interface Manifest {
-  /** Decides which version of each record the run writes, whichever release works on it. */
+  /** Only `./migration` goes by it. */
   readonly format: number
   readonly job: string
   readonly run: number
@@ -57,7 +58,7 @@ export class Run {
 
   constructor(readonly manifest: Manifest) {
     this.prefix = `tsqr.${manifest.job}.${manifest.run}`
-    this.stages = topologyOf(manifest.settings, manifest.format).map((stage) =>
+    this.stages = storedStages(topologyOf(manifest.settings), manifest).map((stage) =>
       manifest.shards && SHARDED_STAGES.includes(stage.name) ? { ...stage, tasks: 'per-shard' } : stage,
     )
     this.channels = channelsOf(this.stages)

@@ -1,9 +1,9 @@
-// What a stored manifest must hold. A field that an older release did not write takes, as its default, the value that
-// gives that release's behaviour. Fields that are not listed pass unchecked.
+// What a stored manifest must hold. Fields that are not listed pass unchecked.
 import * as v from 'valibot'
 import { TsqrError } from '../support/errors'
 import { forTerminal } from '../support/text'
 import { ALGORITHMS } from '../topology/settings'
+import { upgradeManifest } from './migration/manifest'
 import type { Manifest } from './run'
 
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0))
@@ -56,27 +56,21 @@ const settings = v.looseObject({
   rootBlocks: count,
 })
 
-/** Format 1 holds a single `where`, as text. */
-const choices = v.pipe(
-  objectOf<Manifest['choices']>(),
-  v.transform((stored) => (stored.where === undefined ? stored : { ...stored, where: [stored.where].flat() })),
-)
-
 const manifest: v.GenericSchema<unknown, Manifest> = v.looseObject({
-  format: v.optional(positive, 1),
+  format: positive,
   job: v.string(),
   run: positive,
   id: v.string(),
   createdAt: v.string(),
   origin: v.picklist(['topic', 'file', 'simulator']),
   input: textOrNull,
-  inputId: v.optional(textOrNull, null),
+  inputId: textOrNull,
   startOffsets: v.array(count),
-  shards: v.optional(v.nullable(positive), null),
+  shards: v.nullable(positive),
   resumable: v.boolean(),
   replayOf: v.nullable(positive),
   sourceColumns: v.array(objectOf<Manifest['sourceColumns'][number]>()),
-  choices,
+  choices: objectOf<Manifest['choices']>(),
   settings,
   schemaIds: v.record(v.string(), count),
   retentionMs: v.object({ q: numberOrNull, rows: numberOrNull }),
@@ -84,7 +78,7 @@ const manifest: v.GenericSchema<unknown, Manifest> = v.looseObject({
 
 /** `topic` is where the text was found. */
 export function parseManifest(text: string, topic: string): Manifest {
-  const parsed = v.safeParse(v.pipe(v.string(), v.parseJson(), manifest), text)
+  const parsed = v.safeParse(v.pipe(v.string(), v.parseJson(), v.transform(upgradeManifest), manifest), text)
   if (parsed.success) return parsed.output
   const [issue] = parsed.issues
   const fault = forTerminal(`${v.getDotPath(issue) ?? 'its text'}: ${issue.message}`)

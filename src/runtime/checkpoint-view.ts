@@ -1,7 +1,8 @@
 import { readLast } from '../log/cursor'
 import type { Log } from '../log/log'
+import { decodeCheckpoint } from '../runs/migration/checkpoint'
 import type { Run } from '../runs/run'
-import { type Checkpoint, NO_STATE, checkpointFormat } from '../serde/records/checkpoint'
+import { type Checkpoint, NO_STATE } from '../serde/records/checkpoint'
 import { valueOf } from '../topology/stage'
 import type { PartitionProgress } from '../topology/time/watermark'
 import type { TaskContext, TaskId } from './task-context'
@@ -10,7 +11,7 @@ const FRESH_FOR_MS = 500
 
 export async function readCheckpoint(log: Log, run: Run, { stage, partition }: TaskId): Promise<Checkpoint> {
   const record = await readLast(log, run.checkpoints(stage, partition))
-  return record === null ? { positions: [], ...NO_STATE } : checkpointFormat.decode(valueOf(record))
+  return record === null ? { positions: [], ...NO_STATE } : decodeCheckpoint(valueOf(record))
 }
 
 export function progressOf(run: Run, partition: number, { positions, local }: Checkpoint): PartitionProgress {

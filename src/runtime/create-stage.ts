@@ -8,7 +8,6 @@ import { type Decision, decisionFormat } from '../serde/records/pipeline'
 import { DeviceStage } from '../topology/fleet/stages/device-stage'
 import { RouteStage } from '../topology/fleet/stages/route'
 import { readDeviceBlock } from '../topology/fleet/windows/q-records'
-import { partitionNamedBy } from '../topology/messages'
 import { methodFor } from '../topology/methods'
 import { MAX_VALUE_BYTES } from '../serde/records/parts'
 import { type Emit, type Stage, type StageContext, valueOf } from '../topology/stage'
@@ -58,7 +57,7 @@ export function stageMaker(
           ...localPorts(partition, checkpoint, context, checkpoints),
         })
       case 'tree':
-        return new TreeStage(stageContext, checkpoint)
+        return new TreeStage(stageContext, checkpoint, shards !== null)
       case 'reduce':
         return new ReduceStage(stageContext, checkpoint, {
           partitions: (fresh) => checkpoints.partitions(fresh),
@@ -105,7 +104,6 @@ function localPorts(
     admission: partition < run.manifest.startOffsets.length ? null : admission,
     feed: feedsIncidents ? { timed, bounded: context.bounds !== null } : null,
     onBadRow,
-    splitsRecords: run.manifest.format > 1,
     onRowsGone() {
       throw new InputChangedError(
         `Partition ${partition} of ${run.topic('rows')} no longer holds all the rows that the job had read for its ` +
@@ -157,7 +155,7 @@ function recordedDecisions(
     while (ahead.length === 0) {
       const batch = await batches.next()
       if (batch.done) return []
-      const own = batch.value.filter((record) => partitionNamedBy(record, partition) === partition)
+      const own = batch.value.filter(({ key }) => repeat.run.manifest.shards === null || Number(key) === partition)
       ahead = own.map((record) => decisionFormat.decode(valueOf(record))).filter(applies)
     }
     const beyond = ahead.findIndex(({ offset }) => offset > throughOffset)

@@ -60,7 +60,7 @@ export class Outbox {
     const sent = outputs.filter((output) => 'value' in output)
     const records: OutgoingRecord[] = []
     for (const output of sent) this.addRecords(records, run.at(output), output, PUBLISHED.includes(output.channel))
-    const saved = { key: 'checkpoint', value: checkpointFormat.forRun(run.manifest.format).encode(checkpoint) }
+    const saved = { key: 'checkpoint', value: checkpointFormat.encode(checkpoint) }
     this.addRecords(records, run.checkpoints(this.task.stage, this.task.partition), saved, false)
     try {
       await write(records)

@@ -3,7 +3,8 @@
 import assert from 'node:assert'
 import { readAll } from '../log/cursor'
 import type { Log, TopicPartition } from '../log/log'
-import { type Checkpoint, type OpenPaneState, type SavedRows, checkpointFormat } from '../serde/records/checkpoint'
+import { decodeCheckpoint } from '../runs/migration/checkpoint'
+import type { Checkpoint, OpenPaneState, SavedRows } from '../serde/records/checkpoint'
 import { valueOf } from '../topology/stage'
 
 /** A row waits for at most twice this. */
@@ -45,7 +46,7 @@ export async function readWithSavedRows(log: Log, at: TopicPartition): Promise<C
   let last: Checkpoint | undefined
   for await (const records of readAll(log, at)) {
     for (const record of records) {
-      last = checkpointFormat.decode(valueOf(record))
+      last = decodeCheckpoint(valueOf(record))
       pieces = new Map(
         last.local?.windows.map((pane) => [pane.tally.window, extend(pieces.get(pane.tally.window), pane)]),
       )

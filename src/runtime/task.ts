@@ -55,9 +55,8 @@ export class Task {
     this.outbox = new Outbox(id, context)
     this.wakeup = new Wakeup(context.clock)
     this.stage = setup.createStage(this.outbox.emit, () => this.hasRoom())
-    const { format, input, replayOf } = context.run.manifest
-    this.saves =
-      this.stage.stateWithRows && format > 1 && input !== null && replayOf === null ? new SaveSchedule() : null
+    const { input, replayOf } = context.run.manifest
+    this.saves = this.stage.stateWithRows && input !== null && replayOf === null ? new SaveSchedule() : null
     this.nextOvertakenPollMs = context.clock.nowMs() + OVERTAKEN_POLL_MS
     setMaxListeners(0, this.fetches.signal)
   }

@@ -1,5 +1,4 @@
 // How stages address the records that they send each other.
-import type { LogRecord } from '../serde/records/log-record'
 import {
   type Factor,
   type LevelEnd,
@@ -54,11 +53,6 @@ export function rBlockRecord(channel: Channel, block: RBlock): OutputRecord {
 
 export function levelEndRecord(partition: number, end: LevelEnd): OutputRecord {
   return { channel: 'tree', partition, key: `${partition}`, value: levelEndFormat.encode(end) }
-}
-
-/** The input partition of a level's end or a decision. One with no key is from a release whose partitions shared nothing. */
-export function partitionNamedBy({ key }: LogRecord, foundIn: number): number {
-  return key === null ? foundIn : Number(key.toString())
 }
 
 export function qBlockRecord(partition: number, block: QBlock): OutputRecord {

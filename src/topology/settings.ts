@@ -37,11 +37,6 @@ export interface Settings {
   readonly fanIn: number
   /** How many of a window's blocks each partition sends straight to the reducer. The rest go through the tree. */
   readonly rootBlocks: number
-  /**
-   * Absent in a run of the first release, and in a replay of it with the same windows. There any one row moves a
-   * partition's time, and a cumulative result takes in every window and judges rank and stuck sensors by all rows.
-   */
-  readonly rules?: 2
   /** Present for a run of the fleet's topology, whose `layout.sampling` is then present too. */
   readonly fleet?: FleetSettings
 }

@@ -1,4 +1,3 @@
-import { CURRENT_FORMAT } from '../serde/records/run'
 import { descriptorOf } from './methods/algorithms'
 import type { Settings } from './settings'
 import type { Channel } from './stage'
@@ -34,8 +33,8 @@ function lateChannels(settings: Wiring): Channel[] {
 }
 
 /** The first stage is the one that reads the input. */
-export function topologyOf(settings: Wiring, format = CURRENT_FORMAT): StageSpec[] {
-  return settings.fleet ? fleetTopology(settings) : matrixTopology(settings, format)
+export function topologyOf(settings: Wiring): StageSpec[] {
+  return settings.fleet ? fleetTopology(settings) : matrixTopology(settings)
 }
 
 /** Many small matrices, each built and factored in one place. */
@@ -78,11 +77,10 @@ function fleetTopology(settings: Wiring): StageSpec[] {
 }
 
 /** One large matrix, spread over the partitions. Each algorithm wires the shared stages together in its own way. */
-function matrixTopology(settings: Wiring, format: number): StageSpec[] {
+function matrixTopology(settings: Wiring): StageSpec[] {
   const { algo, refine, rOnly, baseline } = settings
   const { localWork, roundPerColumn, factorPerBlock } = descriptorOf(algo)
   const iterates = refine || roundPerColumn
-  const findsIncidents = baseline !== null && format > 1
   const tall = (...channels: Channel[]): Channel[] => when(!rOnly, ...channels)
   return [
     {
@@ -98,8 +96,7 @@ function matrixTopology(settings: Wiring, format: number): StageSpec[] {
         ...lateChannels(settings),
         'dead-letters',
         'decisions',
-        ...when<Channel>(baseline !== null, 'scores', 'alarms'),
-        ...when<Channel>(findsIncidents, 'row-scores'),
+        ...when<Channel>(baseline !== null, 'scores', 'alarms', 'row-scores'),
       ],
     },
     {
@@ -134,7 +131,7 @@ function matrixTopology(settings: Wiring, format: number): StageSpec[] {
       reads: ['q-blocks', 'factors', ...when<Channel>(iterates, 'round-q-blocks')],
       writes: ['q', ...when<Channel>(iterates, 'round-q-blocks', 'round-r-blocks')],
     }),
-    ...when<StageSpec>(findsIncidents, {
+    ...when<StageSpec>(baseline !== null, {
       name: 'incidents',
       role: 'reduce',
       tasks: 'single',

@@ -4,7 +4,7 @@ const { checkpointFormat } = require('../../dist/serde/records/checkpoint')
 
 /** `partitions` holds, for each one, its input `records`, its `decisions` and its `timely` rows. */
 function checkDecisions(world, run, { partitions, sessions, idleMs }) {
-  const { maxSkewMs, graceMs, rules } = run.settings
+  const { maxSkewMs, graceMs } = run.settings
   const allTimely = partitions.flatMap(({ timely }) => timely)
   for (const { id, timeMs } of allTimely) {
     assert(timeMs <= world.timeline.nowMs + maxSkewMs, `Row ${id}, far in the future, was let in.`)
@@ -22,7 +22,7 @@ function checkDecisions(world, run, { partitions, sessions, idleMs }) {
         assert(timeMs <= closed, `${where} was shut out of windows that were open when it was added.`)
       } else if (stops !== null) {
         assert.equal(offset, stops[partition], `${where} was sealed before its stop.`)
-      } else if (rules === undefined || timeMs + graceMs > ownTime(timely, offset, Math.max(madeAtMs, agreedMs))) {
+      } else if (timeMs + graceMs > ownTime(timely, offset, Math.max(madeAtMs, agreedMs))) {
         // The partition was at its end until its next record was written, and no longer.
         const idleUntilMs = Math.min(madeAtMs, next?.timeMs ?? Infinity)
         const lastRowAtMs = timely.findLast((row) => row.offset < offset)?.writtenAtMs ?? -Infinity

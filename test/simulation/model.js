@@ -34,10 +34,8 @@ function modelPartition(partition, records, decisions, settings) {
       watermark = Math.max(watermark, timeMs)
     }
   }
-  /** In a run of the first release, each row's own time counts as agreed. */
   const vote = (timeMs) => {
-    if (settings.rules === undefined) agreedMs = Math.max(agreedMs, timeMs)
-    else if (record.votes++ < 32 || record.panesOpened > 32) {
+    if (record.votes++ < 32 || record.panesOpened > 32) {
       votes.push(timeMs)
       const latest = votes.slice(-256).sort((a, b) => b - a)
       agreedMs = Math.max(agreedMs, latest[128] ?? -Infinity)

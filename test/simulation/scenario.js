@@ -81,7 +81,7 @@ function drawScenario(random) {
   const settings = drawSettings(random, partitions)
   // A few kinds at a time reach states that an even mix of all would seldom reach.
   const kinds = FAULT_KINDS.filter((kind) => random.chance(kind === 'freeze' ? 0.8 : 0.5))
-  const scenario = {
+  return {
     settings,
     partitions,
     sessions: settings.windowMs === null ? ['once'] : random.pick(SESSIONS),
@@ -108,9 +108,6 @@ function drawScenario(random) {
       addedPartitions: random.pick([0, 0, 0, 1, 2]),
     },
   }
-  // The rest are runs of the first release.
-  if (random.chance(0.7)) settings.rules = 2
-  return scenario
 }
 
 module.exports = { drawScenario, drawTuning, settingsWith }

@@ -11,7 +11,7 @@ const BUSY_IDLE_MS = 6000
 function drawSendersScenario(random) {
   const base = drawScenario(random)
   const { blockRows, fanIn, rootBlocks } = base.settings
-  const time = { rules: 2, windowMs: 1000, graceMs: random.pick([0, 300]), maxSkewMs: 60_000 }
+  const time = { windowMs: 1000, graceMs: random.pick([0, 300]), maxSkewMs: 60_000 }
   return {
     ...base,
     settings: settingsWith({ ...time, blockRows: 10 * blockRows, fanIn, rootBlocks }),

@@ -8,7 +8,7 @@ const MONTH = 30 * 86_400_000
 const TUNING = { checkpointMs: 1000, purgeMs: 60_000 }
 
 function topic(options = {}) {
-  const defaults = { rules: 2, windowMs: 5000, graceMs: 2000, maxSkewMs: 60 * MINUTE, idleMs: 10_000 }
+  const defaults = { windowMs: 5000, graceMs: 2000, maxSkewMs: 60 * MINUTE, idleMs: 10_000 }
   return new Rig({ ...defaults, busyIdleMs: 70_000, tuning: TUNING, ...options })
 }
 
@@ -49,13 +49,6 @@ describe('a clock that is ahead', () => {
     rig.write(0, ...steps(1100, (i) => 20 * i + (i % 220 < 20 ? 30 * MINUTE : 0)))
     await once(rig)
     expect([rig.letters, rowsIn(rig)]).toEqual([[], 1100])
-  })
-
-  test('under the first release’s rules, the same input loses most rows', async () => {
-    const rig = topic({ rules: undefined })
-    rig.write(0, ...steps(220, (i) => 20 * i + (i < 20 ? 30 * MINUTE : 0)))
-    await once(rig)
-    expect(rig.letters).toHaveLength(200)
   })
 
   test('one packed record is no majority, however many rows it has', async () => {

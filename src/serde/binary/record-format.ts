@@ -11,17 +11,13 @@ export const SINGLE_OBJECT_HEADER_BYTES = 10
 /** The first field of every record. A version below 64 is a single zigzag byte. */
 const VERSION_FIELD = { name: 'version', type: 'int' }
 
-interface FormatOptions<T> {
+interface FormatOptions {
   /** The run format that last changed this record. It is every record's first field, so any release can name it. */
   readonly version?: number
   /** The schema's path under `schemas/`, without its ending, if that is not the record's name. */
   readonly file?: string
-  /** Maps a stored field's name to the one that the code uses. Avro's bytes hold no names. */
-  readonly fieldNames?: Readonly<Record<string, string>>
   /** For records that hold blocks: their large fields are decoded into pooled memory, for the reader to release. */
   readonly pooled?: boolean
-  /** The version before this one, and how to fill in what its records lack. */
-  readonly previous?: { readonly format: RecordFormat<object>; readonly upgrade: (stored: T) => T }
 }
 
 /** One version of a record type, framed as an Avro single object: C3 01, the schema's fingerprint, the body. */
@@ -32,7 +28,7 @@ export class RecordFormat<T extends object> {
 
   constructor(
     readonly name: string,
-    private readonly options: FormatOptions<T> = {},
+    private readonly options: FormatOptions = {},
   ) {
     this.version = options.version ?? 1
   }
@@ -43,12 +39,6 @@ export class RecordFormat<T extends object> {
 
   get header(): Buffer {
     return this.load().header
-  }
-
-  /** The version that a run of this format writes. An earlier one leaves out the fields that it does not have. */
-  forRun(runFormat: number): Pick<RecordFormat<T>, 'encode'> {
-    const { previous } = this.options
-    return previous && runFormat < this.version ? previous.format.forRun(runFormat) : this
   }
 
   matches(bytes: Buffer): boolean {
@@ -68,11 +58,9 @@ export class RecordFormat<T extends object> {
     return bytes
   }
 
-  /** Reads this version or any earlier one. avsc trusts array counts, so bytes from users must not come this way. */
+  /** avsc trusts array counts, so bytes from users must not come this way. */
   decode(bytes: Buffer): T {
     if (this.matches(bytes)) return this.decodeBody(bytes, SINGLE_OBJECT_HEADER_BYTES)
-    const { previous } = this.options
-    if (previous && versionOf(bytes) < this.version) return previous.upgrade(previous.format.decode(bytes) as T)
     throw unknownFormat(bytes, this.name, this.version)
   }
 
@@ -85,18 +73,12 @@ export class RecordFormat<T extends object> {
   /** The version is kept from avsc, since adding it to a value and taking it out again would copy the value. */
   private load(): NonNullable<RecordFormat<T>['loaded']> {
     if (this.loaded) return this.loaded
-    const { fieldNames, pooled } = this.options
-    const compileAfterVersion = (text: string): Type => {
-      const schema = JSON.parse(text) as { fields: unknown[] }
-      return compileSchema({ ...schema, fields: schema.fields.slice(1) }, pooled)
-    }
-    const text = this.schemaText
-    const stored = compileAfterVersion(text)
-    const canonical = stored.schema() as { fields: unknown[] }
+    const schema = JSON.parse(this.schemaText) as { fields: unknown[] }
+    const afterVersion = compileSchema({ ...schema, fields: schema.fields.slice(1) }, this.options.pooled)
+    const canonical = afterVersion.schema() as { fields: unknown[] }
     canonical.fields.unshift(VERSION_FIELD)
     const header = Buffer.concat([SINGLE_OBJECT_MAGIC, fingerprint(JSON.stringify(canonical))])
-    const renamed = fieldNames && text.replace(/(?<="name": ")\w+/g, (name) => fieldNames[name] ?? name)
-    return (this.loaded = { afterVersion: renamed ? compileAfterVersion(renamed) : stored, header })
+    return (this.loaded = { afterVersion, header })
   }
 }
 
@@ -112,7 +94,7 @@ export function isSingleObject(bytes: Buffer): boolean {
 }
 
 /** 0 for a record that is none of ours. */
-function versionOf(bytes: Buffer): number {
+export function versionOf(bytes: Buffer): number {
   const version = isSingleObject(bytes) ? bytes[SINGLE_OBJECT_HEADER_BYTES] / 2 : 0
   return Number.isInteger(version) ? version : 0
 }

@@ -2,6 +2,7 @@ import type { Matrix } from '../../kernels/matrix'
 import { RecordFormat } from '../binary/record-format'
 import type { ChannelPartition } from './channel'
 import type { RowSource, Summary, Tally } from './pipeline'
+import { CURRENT_FORMAT } from './run'
 
 export interface Position extends ChannelPartition {
   readonly processedTo: number
@@ -112,25 +113,5 @@ export function addTotals(sum: Totals, term: Readonly<Totals>, sign = 1): void {
   for (const name of ['rows', 'rejected', 'skipped', 'alarms'] as const) sum[name] += sign * term[name]
 }
 
-const version1 = new RecordFormat<object>('Checkpoint', {
-  file: 'v1/Checkpoint',
-  fieldNames: { next: 'processedTo', resumeAt: 'restoreFrom', sealedThrough: 'watermark' },
-})
-
-/** Gives each field that version 1 lacks the value that a run of format 1 goes by. */
-function fromVersion1(stored: Checkpoint): Checkpoint {
-  const positions = stored.positions.map((position) => ({ ...position, leaderEpoch: NO_EPOCH }))
-  const windows =
-    stored.local?.windows.map((pane) => ({ ...pane, bufferedRows: null, savedRows: 0, saved: null })) ?? []
-  return {
-    ...stored,
-    positions,
-    local: stored.local && { ...stored.local, windows, partial: null, agreement: null, senders: null },
-    fleet: null,
-  }
-}
-
-export const checkpointFormat = new RecordFormat<Checkpoint>('Checkpoint', {
-  version: 2,
-  previous: { format: version1, upgrade: fromVersion1 },
-})
+/** Its version is the run's format, so that a process of an earlier release stops at the first that it reads. */
+export const checkpointFormat = new RecordFormat<Checkpoint>('Checkpoint', { version: CURRENT_FORMAT })

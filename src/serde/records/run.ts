@@ -1,7 +1,7 @@
 import { RecordFormat } from '../binary/record-format'
 
-/** The format of new runs. A run keeps the one that it began with. */
-export const CURRENT_FORMAT = 2
+/** A run of an earlier format is migrated to this one when it is resumed. */
+export const CURRENT_FORMAT = 3
 
 /** Its version is the run's format, so that a release which does not know that format refuses the run. */
 export const runFormat = new RecordFormat<{ readonly run: number; readonly manifest: string }>('Run', {

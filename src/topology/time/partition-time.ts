@@ -8,8 +8,8 @@ import type { Panes } from './panes'
 const MOST_SKEWED_PANES = 10_000
 
 /** Whether a run's time moves by agreement. Files and the simulator give their rows in order, so theirs need not. */
-export function goesByAgreement({ rules, maxSkewMs, windowMs }: Settings): boolean {
-  return rules !== undefined && maxSkewMs !== null && windowMs !== null
+export function goesByAgreement({ maxSkewMs, windowMs }: Settings): boolean {
+  return maxSkewMs !== null && windowMs !== null
 }
 
 /** Lets the rows of one partition vote on its time, and says which of them are out of time. */

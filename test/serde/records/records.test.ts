@@ -1,7 +1,7 @@
 // The golden files hold bytes that users have stored, so no entry of a released format may change.
-// TSQR_WRITE_GOLDEN=1 writes records-v2.json from the samples.
-import { readFileSync, readdirSync, writeFileSync } from 'node:fs'
+import { readFileSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
+import { decodeCheckpoint } from '../../../src/runs/migration/checkpoint'
 import { checkpointFormat } from '../../../src/serde/records/checkpoint'
 import { PartJoiner, splitValue } from '../../../src/serde/records/parts'
 import { resultFormat } from '../../../src/serde/records/published'
@@ -9,12 +9,9 @@ import { runFormat } from '../../../src/serde/records/run'
 import { FILE_ROWS, PACKED_ROWS, ROW } from '../../../src/input/rows'
 import { format1Samples, format2Samples } from './samples'
 
-const goldenFile = (format) => join(__dirname, `records-v${format}.json`)
-if (process.env.TSQR_WRITE_GOLDEN) {
-  const entries = format2Samples.map(([format, value]) => [format.name, format.encode(value).toString('hex')])
-  writeFileSync(goldenFile(2), `${JSON.stringify(Object.fromEntries(entries), null, 2)}\n`)
-}
-const [golden1, golden2] = [1, 2].map((format) => JSON.parse(readFileSync(goldenFile(format), 'utf8')))
+const [golden1, golden2] = [1, 2].map((format) =>
+  JSON.parse(readFileSync(join(__dirname, `records-v${format}.json`), 'utf8')),
+)
 const named = (samples) => samples.map(([format, value]) => [format.name, format, value])
 
 test('every schema has golden bytes, here or with the input decoders', () => {
@@ -23,28 +20,26 @@ test('every schema has golden bytes, here or with the input decoders', () => {
   expect(covered.map((name) => `${name}.avsc`).sort()).toEqual(files.sort())
 })
 
-describe('format 1', () => {
-  test.each(named(format1Samples))('%s is read', (name, format, value) => {
-    expect(format.decode(Buffer.from(golden1[name], 'hex'))).toMatchObject(value)
+describe.each([
+  [1, format1Samples, golden1],
+  [2, format2Samples, golden2],
+])('format %i', (_, samples, golden) => {
+  const unchanged = named(samples).filter(([, format]) => format !== runFormat && format !== checkpointFormat)
+  const sampleOf = (wanted) => samples.find(([format]) => format === wanted)[1]
+
+  test.each(unchanged)('%s is written and read as its golden bytes', (name, format, value) => {
+    expect(format.encode(value).toString('hex')).toBe(golden[name])
+    expect(format.decode(Buffer.from(golden[name], 'hex'))).toEqual(value)
   })
 
-  // No run of format 1 is ever begun again, so nothing writes its Run record.
-  test.each(named(format1Samples).filter(([, format]) => format !== runFormat))(
-    '%s is written as it always was',
-    (name, format, value) => {
-      expect(format.forRun(1).encode(value).toString('hex')).toBe(golden1[name])
-    },
-  )
+  test('a run is read', () => {
+    expect(runFormat.decode(Buffer.from(golden.Run, 'hex'))).toEqual(sampleOf(runFormat))
+  })
 
   test('a checkpoint is read with every field that the present version has', () => {
-    const upgraded = checkpointFormat.decode(Buffer.from(golden1.Checkpoint, 'hex'))
-    expect(checkpointFormat.decode(checkpointFormat.encode(upgraded))).toEqual(upgraded)
+    const upgraded = decodeCheckpoint(Buffer.from(golden.Checkpoint, 'hex'))
+    expect(decodeCheckpoint(checkpointFormat.encode(upgraded))).toMatchObject(sampleOf(checkpointFormat))
   })
-})
-
-test.each(named(format2Samples))('format 2: %s is written and read as its golden bytes', (name, format, value) => {
-  expect(format.forRun(2).encode(value).toString('hex')).toBe(golden2[name])
-  expect(format.decode(Buffer.from(golden2[name], 'hex'))).toEqual(value)
 })
 
 test.each(named([...format1Samples, ...format2Samples]))(

@@ -4,7 +4,6 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { readAll } from '../../../src/log/cursor'
-import { checkpointFormat } from '../../../src/serde/records/checkpoint'
 import { tsqr } from '../../helpers/cli'
 import { kafkaJobs } from '../../helpers/jobs'
 import { serve } from '../../helpers/registry'
@@ -71,16 +70,9 @@ test.each(['released-plain', 'released-registry'])('%s resumes, exports and repl
     await server?.stop()
   }
   for (const run of [1, 2]) {
-    for (const [channel, values] of Object.entries(published))
-      expect(await valuesOf(`tsqr.${job}.${run}.${channel}`)).toEqual(values)
-  }
-
-  // The stored run has kept its format, so a process of that release can still share it.
-  for (const [run, isCurrent] of [
-    [1, false],
-    [2, true],
-  ]) {
-    const checkpoints = (await valuesOf(`tsqr.${job}.${run}.checkpoints-local`)).flat()
-    expect(new Set(checkpoints.map((value) => checkpointFormat.matches(bytes(value))))).toEqual(new Set([isCurrent]))
+    for (const channel of ['results', 'q'])
+      expect(await valuesOf(`tsqr.${job}.${run}.${channel}`)).toEqual(published[channel])
+    const letters = await valuesOf(`tsqr.${job}.${run}.dead-letters`)
+    expect(letters.map(({ length }) => length)).toEqual(published['dead-letters'].map(({ length }) => length))
   }
 })

@@ -10,7 +10,6 @@ function drawSettings(random, { pivots, whole, counter, idleMs, long }) {
   const everyMs = long ? null : random.pick([null, null, 100, 200])
   const holdMs = whole ? null : random.pick([null, 100, 300])
   const settings = settingsWith({
-    rules: 2,
     windowMs,
     hopMs: span === 'hop' ? Math.max(200, windowMs / 2 - ((windowMs / 2) % 200)) : null,
     cumulative: span === 'cumulative',

@@ -22,7 +22,7 @@ async function setUp(options) {
   const log = new LocalLog(systemClock)
   const settings = { baseline: null, fleet: { shards: 1, learn: {} } }
   const run = new Run({
-    format: 2,
+    format: 3,
     job: 'pumps',
     run: 1,
     origin: 'topic',

@@ -97,11 +97,11 @@ export class BlockBuffer {
     return block
   }
 
-  /** False if rows that it had before the restart were not found again. Format 1 can tell that only of the first. */
+  /** False if rows that it had before the restart were not found again. */
   endRestore(): boolean {
-    const { expectedRows, bufferedOffset } = this
+    const { expectedRows } = this
     this.expectedRows = null
-    return expectedRows === null ? bufferedOffset === this.firstOffset : expectedRows === this.rows
+    return expectedRows === null || expectedRows === this.rows
   }
 
   state(saving: Saving): OpenPaneState {

@@ -37,8 +37,6 @@ export interface LocalPorts {
   readonly onRowsGone: () => never
   /** False once the transaction is full. */
   readonly hasRoom: () => boolean
-  /** Whether a transaction may end inside a record, which can hold thousands of windows. Format 1 cannot store that. */
-  readonly splitsRecords: boolean
 }
 
 const ADMISSION_POLL_MS = 200
@@ -234,7 +232,7 @@ export class LocalStage implements Stage {
       end = endOfRun(decoded, start, horizonMs, this.windows.panes, this.context.settings)
       if (decoded.skippedRows?.[start]) this.skip(end - start)
       else this.takeRun(record, decoded, start, end, horizonMs)
-      if (end < decoded.rows && ports.splitsRecords && !ports.hasRoom())
+      if (end < decoded.rows && !ports.hasRoom())
         this.partial = {
           offset: record.offset,
           rowsTaken: end,

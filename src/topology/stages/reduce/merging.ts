@@ -46,9 +46,8 @@ export async function accumulate(
   window: Cumulative,
   context: StageContext,
 ): Promise<Accumulated> {
-  const { halfLifeMs, rules } = context.settings
+  const { halfLifeMs } = context.settings
   const sum = await add(past, window, context)
-  if (rules === undefined) return { ...sum, error: null }
   if (sum.summary === null || normOf(sum.summary) <= LARGEST_NORM)
     return { ...sum, error: null, ...(halfLifeMs !== null && { newest: window.summary }) }
   return { ...(await add(past, { ...window, summary: null }, context)), error: TOO_LARGE }

@@ -2,7 +2,7 @@ import assert from 'node:assert'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import { type RBlock, levelEndFormat, rBlockFormat } from '../../../serde/records/pipeline'
-import { factorGroup, factorRecord, levelEndRecord, nodeName, partitionNamedBy, rBlockRecord } from '../../messages'
+import { factorGroup, factorRecord, levelEndRecord, nodeName, rBlockRecord } from '../../messages'
 import type { Merged } from '../../methods/method'
 import { type Output, type ChannelPartition, type Stage, type StageContext, valueOf } from '../../stage'
 import { PendingGroups } from './pending-groups'
@@ -20,6 +20,8 @@ export class TreeStage implements Stage {
   constructor(
     private readonly context: StageContext,
     state: StageState,
+    /** Whether the task serves several input partitions. */
+    private readonly isShared: boolean,
   ) {
     this.source = { channel: 'tree', partition: context.partition }
     this.stacks = new PendingGroups(state.gathering)
@@ -37,7 +39,7 @@ export class TreeStage implements Stage {
     for (const record of records) {
       const value = valueOf(record)
       if (levelEndFormat.matches(value)) {
-        const partition = partitionNamedBy(record, source.partition)
+        const partition = this.isShared ? Number(record.key) : source.partition
         this.merge(this.stackKey({ ...levelEndFormat.decode(value), partition }), true)
         continue
       }

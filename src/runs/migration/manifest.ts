@@ -1,0 +1,39 @@
+// What the manifest of an earlier format means today.
+import { CURRENT_FORMAT } from '../../serde/records/run'
+import type { StageSpec } from '../../topology/topology'
+
+/** The parts of a stored manifest that have changed. The text is checked after this, so any may be missing. */
+interface OldManifest {
+  readonly format?: number
+  readonly settings?: { readonly layout?: object }
+  readonly choices?: { readonly where?: string | string[] }
+}
+
+const FORMAT_1 = [
+  ...['local', 'tree', 'reduce', 'rounds', 'assemble'],
+  ...['rows', 'r-blocks', 'q-blocks', 'tree-tops', 'factors', 'carries', 'round-q-blocks', 'round-r-blocks'],
+  ...['results', 'q', 'dead-letters', 'decisions', 'scores', 'alarms'],
+]
+const FORMAT_2 = [...FORMAT_1, 'incidents', 'row-scores', 'route', 'device', 'by-device', 'changelog']
+
+/** Leaves out the stages and channels that a run has no topics for until it is migrated. */
+export function storedStages(stages: StageSpec[], { format }: { readonly format: number }): StageSpec[] {
+  if (format === CURRENT_FORMAT) return stages
+  const isStored = (name: string): boolean => (format === 1 ? FORMAT_1 : FORMAT_2).includes(name)
+  return stages
+    .filter(({ name }) => isStored(name))
+    .map((stage) => ({ ...stage, reads: stage.reads.filter(isStored), writes: stage.writes.filter(isStored) }))
+}
+
+/** Gives it today's fields. Its `format` stays, to say what its topics hold. */
+export function upgradeManifest(stored: unknown): unknown {
+  const old = stored as OldManifest | null
+  if (old?.choices === undefined || old.format === CURRENT_FORMAT) return stored
+  const { choices, settings } = old
+  return {
+    ...{ format: 1, inputId: null, shards: null },
+    ...old,
+    settings: settings && { ...settings, rules: undefined, layout: { ...settings.layout, revision: undefined } },
+    choices: choices.where === undefined ? choices : { ...choices, where: [choices.where].flat() },
+  }
+}
