@@ -1,13 +1,14 @@
 // --time-format: times read by a pattern in strftime's letters.
 import { UsageError } from '../../support/errors'
 import { excerpt } from '../../support/text'
-import { DAY_MS, dayMs, fractionMs, fullYear, monthNumber, timeMs, toUtc, wholeMs } from './time'
+import { instantOf, type TimePart, wholeMs } from './time'
+import { DAY_MS, toUtc } from './zones'
 
 /** Where a pattern has a day but no year. It is a leap year, so that every day can be read. */
-const UNKNOWN_YEAR = 1972
+const UNKNOWN_YEAR = '1972'
 const LONGEST_TIME = 200
 
-type Part = 'year' | 'month' | 'day' | 'yearDay' | 'hour' | 'half' | 'minute' | 'second' | 'fraction' | 'zone' | 'epoch'
+type Part = TimePart | 'zoneName' | 'epoch'
 
 /** For each letter, the part of a time that it gives, and the text that it matches. */
 const LETTERS: Partial<Record<string, readonly [Part | null, string]>> = {
@@ -23,7 +24,7 @@ const LETTERS: Partial<Record<string, readonly [Part | null, string]>> = {
   S: ['second', '\\d\\d?'],
   f: ['fraction', '\\d{1,9}'],
   z: ['zone', 'Z|(?:UTC|GMT)?[+-]\\d\\d?(?::?\\d\\d)?|UTC|GMT'],
-  Z: [null, '[a-z]{1,5}'],
+  Z: ['zoneName', '[a-z]{1,5}'],
   s: ['epoch', '-?\\d+'],
   a: [null, '\\p{L}{2,12}'],
 }
@@ -68,26 +69,14 @@ export function timeFormat(pattern: string): TimeFormat {
     cycleMs: has('year', 'epoch') ? null : hasDay ? 366 * DAY_MS : DAY_MS,
     parse(text, timezone) {
       const found = text.length > LONGEST_TIME ? undefined : expression.exec(text.trim())?.groups
-      return found ? instantOf(found, hasDay ? UNKNOWN_YEAR : 1970, timezone) : NaN
+      if (!found) return NaN
+      if (has('epoch')) return wholeMs(Number(found.epoch) * 1e6) + instantOf({ fraction: found.fraction }, null)
+      if (hasDay && !has('year')) found.year = UNKNOWN_YEAR
+      // An abbreviation that does not settle the zone is passed over.
+      if (has('zoneName') && !has('zone') && !Number.isNaN(toUtc(0, found.zoneName, null))) found.zone = found.zoneName
+      return instantOf(found, timezone)
     },
   }
-}
-
-function instantOf(found: Partial<Record<Part, string>>, defaultYear: number, timezone: string | null): number {
-  const { month = '1', day = '1', yearDay, hour = '0', half, minute = '0', second = '0', zone = '', epoch } = found
-  const ms = fractionMs(found.fraction)
-  if (epoch !== undefined) return wholeMs(Number(epoch) * 1e6) + ms
-  const year = found.year === undefined ? defaultYear : fullYear(found.year)
-  const date = yearDay === undefined ? dayMs(year, monthNumber(month), Number(day)) : dayOfYearMs(year, Number(yearDay))
-  if (half && Number(hour) > 12) return NaN
-  const hours = half ? (Number(hour) % 12) + (/^p/i.test(half) ? 12 : 0) : Number(hour)
-  return toUtc(date + timeMs(hours, Number(minute), Number(second), ms), zone.toUpperCase(), timezone)
-}
-
-/** The start of a year's day, counted from 1; NaN if the year has no such day. */
-export function dayOfYearMs(year: number, day: number): number {
-  const ms = dayMs(year, 1, 1) + (day - 1) * DAY_MS
-  return Number.isInteger(day) && day >= 1 && ms < dayMs(year + 1, 1, 1) ? ms : NaN
 }
 
 function refusePattern(problem: string): never {

@@ -1,4 +1,5 @@
-import { DAY_MS, epochToMs, parseInstant, toUtc, wholeMs } from './time'
+import { epochToMs, parseInstant, wholeMs } from './time'
+import { DAY_MS, toUtc } from './zones'
 import { timeFormat } from './time-format'
 
 export const TIME_UNITS = ['s', 'ms', 'us', 'ns', 'days'] as const

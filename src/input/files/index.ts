@@ -1,7 +1,7 @@
 import { refuse, UsageError } from '../../support/errors'
 import { numericNames } from '../fields/columns'
 import type { Table, TableContent, TableOptions } from '../fields/table'
-import { checkTimezone } from '../fields/time'
+import { checkTimezone } from '../fields/zones'
 import { AVRO_MAGIC } from './avro-container/blocks'
 import { openAvroContainer } from './avro-container/reader'
 import { openDelimited } from './csv/reader'

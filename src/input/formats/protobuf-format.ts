@@ -76,5 +76,5 @@ function readIndexes(value: Buffer, position: number): { indexes: number[]; posi
 
 function protobufEncoding(type: Type): Encoding {
   const encoding = datumEncoding(`protobuf ${type.fullName}`, () => protobufReader(type))
-  return { ...encoding, mayGainNumbers: type.fieldsArray.some(({ repeated, map }) => repeated || map) }
+  return { ...encoding, mayGainNumbers: type.fieldsArray.some(({ repeated }) => repeated) }
 }

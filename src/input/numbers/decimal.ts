@@ -3,7 +3,7 @@ import { EXACT_POWERS } from './double-double'
 const MAX_DECIMAL_BYTES = 128
 
 /** The nearest double to a big-endian, two's-complement integer over 10^scale. NaN if it has no bytes, or too many. */
-export function decimalIn(bytes: Buffer, start: number, end: number, scale: number): number {
+export function decimalIn(bytes: Buffer, scale: number, start = 0, end = bytes.length): number {
   if (end === start || end - start > MAX_DECIMAL_BYTES) return NaN
   let unscaled = (bytes[start] << 24) >> 24
   for (let at = start + 1; at < end; at++) unscaled = unscaled * 256 + bytes[at]

@@ -28,6 +28,8 @@ test.each([
   ['Date Time, GMT-07:00', '03/13/24 01:00:00 PM', '2024-03-13T20:00'],
   ['Time (UTC+5:30)', '2024-03-13 12:00', '2024-03-13T06:30'],
   ['Time [Europe/Rome]', '2024-07-13 12:00', '2024-07-13T10:00'],
+  ['(PDH-CSV 4.0) (Pacific Standard Time)(480)', '03/13/2024 12:00:00.000', '2024-03-13T20:00'],
+  ['(PDH-CSV 4.0) (India Standard Time)(-330)', '03/13/2024 12:00:00.000', '2024-03-13T06:30'],
   ['Date/Time', '2024-07-13 12:00', '2024-07-13T12:00'],
   ['time_ms', '31000', '1970-01-01T00:00:31'],
   ['TimeUS', '31000000', '1970-01-01T00:00:31'],
@@ -62,6 +64,12 @@ test.each([
 
 test.each(['Feb 28 23:00:00', '28 Feb 23:00:00'])('the hour of %s is not taken for a year', async (cell) => {
   await expect(timesOf('time', [cell])).rejects.toThrow('--time-format')
+})
+
+test('an abbreviation with several meanings stands for the zone of --timezone, and asks for it', async () => {
+  const cells = ['2024-01-10 12:00:00 CST']
+  await expect(timesOf('t', cells)).rejects.toThrow(/CST.*--timezone/)
+  expect((await timesOf('t', cells, { timezone: 'Asia/Shanghai' })).times).toEqual(['2024-01-10T04:00'])
 })
 
 describe('times with no date', () => {

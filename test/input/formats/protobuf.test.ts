@@ -6,7 +6,7 @@ import { readProtoFiles } from '../../../src/config/proto-files'
 import { confluentHeader, createRowDecoder, discoverColumns } from '../../../src/input/rows'
 import { scratch } from '../../helpers/scratch'
 import { samplesOf } from '../rows/samples'
-import { decode, kinds, layout, record, rowsOf, SEED } from '../rows/support'
+import { decode, double, kinds, layout, record, rowsOf, SEED } from '../rows/support'
 
 const { path } = scratch()
 const MOTOR = 'syntax = "proto3"; package plant; message Motor { float amps = 1; }'
@@ -61,6 +61,33 @@ test("follows a registry's references and message indexes", async () => {
   expect(await read('motor.amps', [0], FULL)).toEqual([2])
   expect(await read('count', [4, 0, 0], encode('Spare', { count: 9 }))).toEqual([9])
   expect(await read('count', [2, 2], FULL)).toBe('undecodable')
+})
+
+test("reads what Confluent's converter writes, with its options and standard types", () => {
+  const fields = `confluent.type.Decimal flow = 1 [(confluent.field_meta) = { params: [{ key: "scale", value: "2" }] }];
+    google.type.Date day = 2; google.type.TimeOfDay clock = 3; google.type.LatLng place = 4; map<int64, double> by = 5;`
+  const text = `syntax = "proto3"; import "confluent/meta.proto"; import "google/type/date.proto"; message M { ${fields} }`
+  const sized = (id, ...bytes) => [8 * id + 2, bytes.length, ...bytes]
+  const body = Buffer.from([
+    ...sized(1, ...sized(1, 0xfb, 0x2e), 24, 2),
+    ...sized(2, 8, 0xb2, 0x0f, 16, 1, 24, 2),
+    ...sized(3, 8, 6, 16, 5),
+    ...sized(4, 9, ...double(1.5)),
+    ...sized(5, 8, 7, 17, ...double(3)),
+    ...sized(5, 8, 9),
+  ])
+  const read = (value) =>
+    samplesOf({ format: 'protobuf', proto: { ...proto, text }, by: ['clock'], time: 'day' }, value)
+  expect(read(body)).toEqual(['06:05:00@86400000 flow=-12.34 place.latitude=1.5 place.longitude=0 by.7=3 by.9=0'])
+})
+
+test('a stray byte in a string costs nothing, but a mistyped map value and too many values do', () => {
+  const many = Array.from({ length: 200 }, (_, i) => `repeated int32 f${i} = ${i + 10};`).join(' ')
+  const text = `syntax = "proto3"; message M { int32 a = 1; string s = 2; map<string, double> m = 3; repeated M more = 4; ${many} }`
+  const read = (bytes) => decode(layout('protobuf', ['a'], { proto: { ...proto, text } }), Buffer.from(bytes))
+  expect(rowsOf(read([8, 5, 18, 1, 0xe9]))).toEqual([[5]])
+  expect(read([26, 2, 16, 1]).faults.get(0).detail).toMatch("not of the schema's type")
+  expect(read(Array(5000).fill([34, 0]).flat()).faults.get(0).detail).toMatch('more than 1000000 values')
 })
 
 test('asks for --message where several could be meant, and names a type that is not supplied', () => {

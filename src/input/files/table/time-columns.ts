@@ -1,6 +1,5 @@
 // A time that is spread over several columns, put together as one text.
-import { fullYear, parseTimeOfDay } from '../../fields/time'
-import { dayOfYearMs } from '../../fields/time-format'
+import { fullYear, instantOf, parseTimeOfDay } from '../../fields/time'
 
 /** From the year to the millisecond. */
 export const MOST_TIME_COLUMNS = 7
@@ -59,7 +58,7 @@ export class TimeColumns {
     const year = fullYear(first)
     if (!DAY.test(names[1]) && !DAY_OF_YEAR.test(names[1])) return [`${year}-${second}-${third}`, clock]
     if (cells.length > 2 && MONTH.test(names[2])) return [`${year}-${third}-${second}`, clock]
-    const dayMs = dayOfYearMs(year, Number(second))
+    const dayMs = instantOf({ year: first, yearDay: String(Number(second)) }, null)
     return [Number.isNaN(dayMs) ? '' : new Date(dayMs).toISOString().slice(0, 10), cells.slice(2)]
   }
 

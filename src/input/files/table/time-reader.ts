@@ -1,15 +1,8 @@
 import { UsageError } from '../../../support/errors'
 import { excerpt } from '../../../support/text'
 import type { TableOptions } from '../../fields/table'
-import {
-  checkTimezone,
-  dateOrderOf,
-  DAY_MS,
-  isCompactDate,
-  parseInstant,
-  parseTimeOfDay,
-  type DateOrder,
-} from '../../fields/time'
+import { dateOrderOf, isCompactDate, parseInstant, parseTimeOfDay, type DateOrder } from '../../fields/time'
+import { AMBIGUOUS_ZONE, DAY_MS, isTimezone } from '../../fields/zones'
 import { timeFormat } from '../../fields/time-format'
 import { markShownBy, readNumber, type DecimalMark } from './cells'
 import { isClock, TimeColumns } from './time-columns'
@@ -18,6 +11,8 @@ import { CycleCounter, directionOf, RepeatedHour } from './time-sequence'
 
 const MOST_EXAMPLES = 200
 const ZONE_IN_NAME = /(?:GMT|UTC) ?[+-]\d\d?(?::?\d\d)?(?![\d.])|(?<=[[(\s])[+-]\d\d:\d\d|\b[A-Z][a-z]+\/[A-Z][\w/-]+/
+/** Windows' Performance Monitor ends the name with the zone, and its minutes behind UTC. */
+const MINUTES_BEHIND = /^\(PDH-[CT]SV .*\((-?\d{1,3})\)$/
 const ZONE_ABBREVIATION = /\b(?:[A-Z]{1,2}[SD]T|[CEW]ET|[CEW]EST|MES?Z)\b/
 
 /** Reads the times of a file's rows, which it must be given in the file's order. */
@@ -159,22 +154,21 @@ export class TimeSurvey {
     if (shown === undefined) return new UsageError(`${place} is empty. Name a column of dates or epoch numbers.`)
     if (pattern)
       return new UsageError(`${place} holds ${excerpt(shown)}, which does not fit --time-format ${excerpt(pattern)}.`)
+    const zone = this.options.timezone ? undefined : AMBIGUOUS_ZONE.exec(shown)?.[0]
+    if (zone) return new UsageError(`${place} is in ${zone}, which may mean several zones. Name it with --timezone.`)
     return new UsageError(
       `${place} holds ${excerpt(shown)}, which is not a time that can be read. Name a column of dates or epoch numbers, or ${dateOrder ? 'check --date-order' : 'give its pattern with --time-format'}.`,
     )
   }
 }
 
-/** The zone in a name such as "Date Time, GMT-07:00" or "Time (Europe/Rome)". */
+/** The zone in a name such as "Date Time, GMT-07:00" or "Time (Europe/Rome)". Date/Time is none. */
 function zoneIn(name: string): string | null {
-  const zone = ZONE_IN_NAME.exec(name)?.[0].replace(' ', '') ?? null
-  try {
-    if (zone !== null) checkTimezone(zone)
-    return zone
-  } catch {
-    // Such as Date/Time.
-    return null
-  }
+  const behind = Number(MINUTES_BEHIND.exec(name)?.[1])
+  const zone = Number.isNaN(behind)
+    ? ZONE_IN_NAME.exec(name)?.[0].replace(' ', '')
+    : `${behind > 0 ? '-' : '+'}${new Date(60_000 * Math.abs(behind)).toISOString().slice(11, 16)}`
+  return zone !== undefined && isTimezone(zone) ? zone : null
 }
 
 function isSameEitherWay(date: string): boolean {

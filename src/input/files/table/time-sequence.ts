@@ -1,5 +1,5 @@
 // Times that only the order of the rows can settle: those with no date, and those of an hour that comes twice.
-import { DAY_MS, repeatsAfterMs } from '../../fields/time'
+import { DAY_MS, repeatsAfterMs } from '../../fields/zones'
 
 /** Rows that are in order may still be this far out of it. */
 const JITTER_MS = 60_000

@@ -62,7 +62,7 @@ export function skipItems(cursor: AvroCursor, { kind, items }: AvroCollection, c
 /** The nearest double to a decimal. NaN if it has no digits, or more than the limit. */
 export function readDecimal(cursor: AvroCursor, { size, scale }: AvroScalar): number {
   const start = size === null ? cursor.sized() : cursor.take(size)
-  return decimalIn(cursor.bytes, start, cursor.position, scale)
+  return decimalIn(cursor.bytes, scale, start, cursor.position)
 }
 
 /** For a type of the kind `time`: a function that reads one as whole milliseconds since the epoch. */

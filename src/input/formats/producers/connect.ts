@@ -1,7 +1,7 @@
 // Kafka Connect's JsonConverter, which wraps each value as {schema, payload}.
 import { decimalIn } from '../../numbers/decimal'
 import { asFields, type Fields, isFields, isList } from '../../fields/datum'
-import { DAY_MS } from '../../fields/time'
+import { DAY_MS } from '../../fields/zones'
 import type { Producer } from './producer'
 import { numberOf, objectsIn, textOf } from './series'
 
@@ -74,6 +74,6 @@ function decimal(value: unknown, scale: unknown): unknown {
   // A NUMERIC integer too long for a double comes as its digits.
   if (typeof value !== 'string' || /^-?\d{16,}$/.test(value)) return value
   const bytes = Buffer.from(value, 'base64')
-  const number = decimalIn(bytes, 0, bytes.length, numberOf(scale))
+  const number = decimalIn(bytes, numberOf(scale))
   return Number.isNaN(number) ? 'an unreadable decimal' : number
 }

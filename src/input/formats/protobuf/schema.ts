@@ -2,11 +2,7 @@ import type * as Protobuf from 'protobufjs'
 import { messageOf, UsageError } from '../../../support/errors'
 import { excerpt, forTerminal } from '../../../support/text'
 import { MAX_SCHEMA_BYTES } from '../../fields/limits'
-
-/** Types that a schema may import without supplying them. */
-const GOOGLE_FILES = ['any', 'duration', 'empty', 'field_mask', 'struct', 'timestamp', 'wrappers']
-const CONFLUENT_DECIMAL =
-  'syntax = "proto3"; package confluent.type; message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }'
+import { GOOGLE_FILES, STANDARD_TYPES } from './standard-types'
 
 export function protobuf(): typeof Protobuf {
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- most runs read no Protobuf, and start sooner without it
@@ -25,17 +21,36 @@ export function parseProtoSchema(text: string, imports: readonly string[] = []):
   const packageName = parse(text, root).package
   const own = messagesIn(packageName ? root.define(packageName) : root).filter((type) => !imported.has(type))
   if (own.length === 0) throw new UsageError('it declares no message')
-  const declared = new Set(messagesWithin(root).map(({ fullName }) => fullName))
-  if (!declared.has('.confluent.type.Decimal')) parse(CONFLUENT_DECIMAL, root)
   return withReason(() => {
-    for (const file of GOOGLE_FILES) {
-      const json = common.get(`google/protobuf/${file}.proto`) ?? {}
-      const isDeclared = messagesWithin(Root.fromJSON(json)).some(({ fullName }) => declared.has(fullName))
-      if (!isDeclared) root.addJSON(json.nested ?? {})
+    const standard = new Root()
+    for (const file of GOOGLE_FILES) standard.addJSON(common.get(`google/protobuf/${file}.proto`)?.nested ?? {})
+    for (const [name, types] of Object.entries(STANDARD_TYPES))
+      parse(`syntax = "proto3"; package ${name}; ${types}`, standard)
+    for (const name of ['google.protobuf', ...Object.keys(STANDARD_TYPES)]) {
+      const [given, supplied] = [root.define(name), standard.define(name).nestedArray]
+      for (const type of [...supplied]) if (!given.get(type.name)) given.add(type)
     }
+    messagesWithin(root).forEach(listMapsAsEntries)
     root.resolveAll()
     return own
   })
+}
+
+/** On the wire a map is a list of entries. Declared so, its keys and values are checked as any other field is. */
+function listMapsAsEntries(type: Protobuf.Type): void {
+  const { Field, MapField, Type } = protobuf()
+  if (!type.fieldsArray.some(({ map }) => map)) return
+  // All are added again, to keep their order.
+  for (const field of [...type.fieldsArray]) {
+    type.remove(field)
+    if (field instanceof MapField) {
+      const entry = new Type(`${field.name}_map_entry`, { map_entry: true })
+      type.add(entry.add(new Field('key', 1, field.keyType)).add(new Field('value', 2, field.type)))
+      type.add(new Field(field.name, field.id, entry.name, 'repeated'))
+    } else {
+      type.add(field)
+    }
+  }
 }
 
 /** The paths that a `.proto` text imports. */
@@ -47,7 +62,7 @@ export function messagesIn(namespace: Protobuf.NamespaceBase): Protobuf.Type[] {
   return namespace.nestedArray.filter((nested) => nested instanceof protobuf().Type)
 }
 
-function messagesWithin(namespace: Protobuf.NamespaceBase): Protobuf.Type[] {
+export function messagesWithin(namespace: Protobuf.NamespaceBase): Protobuf.Type[] {
   const inner = namespace.nestedArray.filter((nested) => nested instanceof protobuf().Namespace)
   return [...messagesIn(namespace), ...inner.flatMap(messagesWithin)]
 }
