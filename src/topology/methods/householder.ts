@@ -2,6 +2,7 @@
 // every column, and the pivot row if the block has it. Their sums give the reflector's norm and its Aᵀv in one pass.
 // The blocks turn into the reflectors V as the rounds go, and the last pass forms Q = [I; 0] − V·T·V₁ᵀ from them.
 import assert from 'node:assert'
+import { pool, withOnesColumn } from '../../analysis/summary'
 import { release } from '../../kernels/buffer-pool'
 import type { Kernels } from '../../kernels/kernels'
 import { type Matrix, allFinite, copyOf, rowRange, stack, transpose, zeros } from '../../kernels/matrix'
@@ -11,12 +12,10 @@ import {
   EMPTY_MATRIX,
   asRow,
   bareSummary,
-  pool,
   prepare,
   scaled,
   sum,
   timesOptional,
-  withOnesColumn,
 } from './summaries'
 
 /** Columns are scaled to about 1 first, so a tail whose square is below this is rounding residue many times over. */

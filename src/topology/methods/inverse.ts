@@ -1,10 +1,11 @@
+import { withOnesColumn } from '../../analysis/summary'
 import { release } from '../../kernels/buffer-pool'
 import type { Kernels } from '../../kernels/kernels'
 import { type Matrix, allFinite } from '../../kernels/matrix'
 import type { Summary } from '../../serde/records/pipeline'
 import type { Conclusion, Method, MethodOptions } from './method'
 import { type Reduction, byGram, byQr } from './reductions'
-import { asRow, bareSummary, prepare, timesOptional, withOnesColumn } from './summaries'
+import { asRow, bareSummary, prepare, timesOptional } from './summaries'
 import { cholesky, columnScales, invertUpper } from './triangular'
 
 /** Past this estimate of ‖QᵀQ − I‖₂, a result carries a warning. */

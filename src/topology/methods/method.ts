@@ -1,13 +1,8 @@
+import type { Merged } from '../../analysis/summary'
 import type { Matrix } from '../../kernels/matrix'
 import type { Summary } from '../../serde/records/pipeline'
 
-export interface Merged {
-  readonly summary: Summary
-  /** For a method that keeps Q: each part's rows of the stack's Q, in its memory. Otherwise empty. */
-  readonly slices: readonly Matrix[]
-  /** The matrix that the slices lie in, to release once they are used. */
-  readonly q?: Matrix | null
-}
+export type { Merged }
 
 /** What a round of reduction comes to. */
 export type Conclusion =

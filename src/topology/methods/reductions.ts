@@ -1,9 +1,8 @@
-import { release } from '../../kernels/buffer-pool'
+import { type Merged, mergeFactors, pool, shiftedTo } from '../../analysis/summary'
 import type { Kernels } from '../../kernels/kernels'
-import { type Matrix, allFinite, copyOf, identity, rowRange, stack, zeros } from '../../kernels/matrix'
+import type { Matrix } from '../../kernels/matrix'
 import type { Summary } from '../../serde/records/pipeline'
-import type { Merged } from './method'
-import { pool, scaled, sum } from './summaries'
+import { scaled, sum } from './summaries'
 
 /** A way to shrink a block to n×n so that the results can be merged. */
 export interface Reduction {
@@ -17,16 +16,7 @@ export interface Reduction {
 export function byQr(kernels: Kernels, keepQ: boolean): Reduction {
   return {
     shrink: (block) => kernels.rFactor(block),
-    async merge(parts, shifted) {
-      if (parts.length === 1) return { summary: parts[0], slices: keepQ ? [identity(parts[0].matrix.rows)] : [] }
-      const pooled = pool(parts)
-      const stacked = stack(parts.map((part) => (shifted ? shiftColumns(part, pooled.mean) : part.matrix)))
-      const { q, r } = await factorStack(stacked, keepQ, kernels)
-      release(stacked.data)
-      let row = 0
-      const slices = q === null ? [] : parts.map(({ matrix }) => rowRange(q, row, (row += matrix.rows)))
-      return { summary: { ...pooled, matrix: r }, slices, q }
-    },
+    merge: (parts, shifted) => mergeFactors(parts, shifted, keepQ, kernels),
     reweigh: (summary, weight) => reweighed(summary, weight, Math.sqrt(weight)),
   }
 }
@@ -44,30 +34,9 @@ export function byGram(kernels: Kernels): Reduction {
   }
 }
 
-async function factorStack(
-  stacked: Matrix,
-  keepQ: boolean,
-  kernels: Kernels,
-): Promise<{ q: Matrix | null; r: Matrix }> {
-  if (allFinite(stacked.data)) return keepQ ? kernels.qr(stacked) : { q: null, r: await kernels.rFactor(stacked) }
-  // Kernels take finite input only. The overflow is passed up in the right shape, and the window fails at the top.
-  const k = Math.min(stacked.rows, stacked.columns)
-  return { q: keepQ ? zeros(stacked.rows, k) : null, r: scaled(zeros(k, stacked.columns), NaN) }
-}
-
-/** Moving the shift by d adds d times the first column, which stands for the ones, to the others. */
-function shiftColumns({ matrix, mean }: Summary, target: Float64Array): Matrix {
-  const { rows, columns, data } = copyOf(matrix)
-  for (let at = 0; at < data.length; at += columns) {
-    if (data[at] === 0) continue
-    for (let j = 1; j < columns; j++) data[at + j] += data[at] * (mean[j - 1] - target[j - 1])
-  }
-  return { rows, columns, data }
-}
-
 /** A Gram matrix needs the same change to its rows as well. */
 function shiftGram(part: Summary, target: Float64Array): Matrix {
-  const gram = shiftColumns(part, target)
+  const gram = shiftedTo(part, target)
   const { columns: n, data } = gram
   for (let i = 1; i < n; i++) {
     for (let j = 0; j < n; j++) data[i * n + j] += data[j] * (part.mean[i - 1] - target[i - 1])

@@ -1,7 +1,6 @@
-import { allocateDoubles } from '../../kernels/buffer-pool'
-import type { ColumnStats, Kernels } from '../../kernels/kernels'
+import { withOnesColumn } from '../../analysis/summary'
+import type { Kernels } from '../../kernels/kernels'
 import { type Matrix, matrixToKeep, zeros } from '../../kernels/matrix'
-import { copyOfDoubles } from '../../kernels/small-arrays'
 import type { Summary } from '../../serde/records/pipeline'
 
 const NONE = new Float64Array(0)
@@ -27,39 +26,6 @@ export async function prepare(
     operand: onesColumn ? withOnesColumn(block, mean) : block,
     summaryOf: (matrix) => ({ rows: block.rows, weight: block.rows, mean, min, max, matrix }),
   }
-}
-
-/** [1, A − 1·shiftᵀ] */
-export function withOnesColumn({ rows, columns, data }: Matrix, shift: Float64Array): Matrix {
-  const result = allocateDoubles(rows * (columns + 1))
-  for (let i = 0, from = 0, to = 0; i < rows; i++) {
-    result[to++] = 1
-    for (let j = 0; j < columns; j++) result[to++] = data[from++] - shift[j]
-  }
-  return { rows, columns: columns + 1, data: result }
-}
-
-/** The counts and statistics of all the parts together. */
-export function pool(parts: readonly Summary[]): Omit<Summary, 'matrix'> {
-  const rows = parts.reduce((sum, part) => sum + part.rows, 0)
-  const weight = parts.reduce((sum, part) => sum + part.weight, 0)
-  const [first] = parts
-  const stats: ColumnStats = {
-    mean: copyOfDoubles(first.mean),
-    min: copyOfDoubles(first.min),
-    max: copyOfDoubles(first.max),
-  }
-  for (let j = 0; j < first.mean.length; j++) {
-    // Averaging differences leaves a constant column's mean exact. Halving keeps them finite.
-    let halfStep = 0
-    for (const part of parts) {
-      halfStep += (part.weight / weight) * (part.mean[j] / 2 - first.mean[j] / 2)
-      stats.min[j] = Math.min(stats.min[j], part.min[j])
-      stats.max[j] = Math.max(stats.max[j], part.max[j])
-    }
-    stats.mean[j] = first.mean[j] + halfStep + halfStep
-  }
-  return { rows, weight, ...stats }
 }
 
 /** Added pairwise, so that the error grows with the logarithm of their number. */

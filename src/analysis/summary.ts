@@ -1,0 +1,156 @@
+// A summary stands for some rows. Those of any sets of rows merge exactly into that of them all.
+import { allocateDoubles, release } from '../kernels/buffer-pool'
+import type { ColumnStats, Kernels } from '../kernels/kernels'
+import { type Matrix, allFinite, copyOf, identity, rowRange, stack, zeros } from '../kernels/matrix'
+import { copyOfDoubles } from '../kernels/small-arrays'
+import type { Summary } from '../serde/records/pipeline'
+import { at, tabulate } from './dense'
+
+/** Its `matrix` is the R of [1, rows − mean], whose first row keeps what rounding left of the mean. */
+export interface CentredSummary extends Summary {
+  readonly columns: readonly string[]
+  /** The span of the rows' windows. Both are 0 in a run without windows. */
+  readonly start: number
+  readonly end: number
+}
+
+export interface Merged<Kind extends Summary = Summary> {
+  readonly summary: Kind
+  /** Where Q is kept: each part's rows of the stack's Q, in its memory. Otherwise empty. */
+  readonly slices: readonly Matrix[]
+  /** The matrix that the slices lie in, to release once they are used. */
+  readonly q?: Matrix | null
+}
+
+/** [1, A − 1·shiftᵀ], in pooled memory. */
+export function withOnesColumn({ rows, columns, data }: Matrix, shift: Float64Array): Matrix {
+  const result = allocateDoubles(rows * (columns + 1))
+  for (let i = 0, from = 0, to = 0; i < rows; i++) {
+    result[to++] = 1
+    for (let j = 0; j < columns; j++) result[to++] = data[from++] - shift[j]
+  }
+  return { rows, columns: columns + 1, data: result }
+}
+
+/** The numbers of a block's centred summary. Requires at least one row. */
+export async function summarize(block: Matrix, kernels: Kernels, known?: ColumnStats): Promise<Summary> {
+  const { mean, min, max } = known ?? (await kernels.columnStats(block))
+  const operand = withOnesColumn(block, mean)
+  const { r } = await factorOrOverflow(operand, false, kernels)
+  release(operand.data)
+  return { rows: block.rows, weight: block.rows, mean, min, max, matrix: r }
+}
+
+/** The summary of the same rows in these of its columns, in this order. */
+export async function select(
+  summary: CentredSummary,
+  columns: readonly string[],
+  kernels: Kernels,
+): Promise<CentredSummary> {
+  return (await merge([summary], columns, kernels)).summary
+}
+
+/**
+ * The summary of all the parts' rows in these columns, which each must have. With `keepQ`, the Q of a part's own matrix
+ * times its slice is that part's rows of the whole Q, and the part's matrix need not be a triangle.
+ */
+export async function merge(
+  parts: readonly CentredSummary[],
+  columns: readonly string[],
+  kernels: Kernels,
+  keepQ = false,
+): Promise<Merged<CentredSummary>> {
+  const narrowed = parts.map((part) => narrow(part, columns))
+  const merged = await stackAndFactor(narrowed, true, keepQ, kernels)
+  const start = parts.reduce((least, part) => Math.min(least, part.start), Infinity)
+  const end = parts.reduce((most, part) => Math.max(most, part.end), -Infinity)
+  return { ...merged, summary: { ...merged.summary, columns, start, end } }
+}
+
+/** The same for parts whose columns are alike. Those that are not `centred` hold the R of the rows as they are. */
+export async function mergeFactors(
+  parts: readonly Summary[],
+  centred: boolean,
+  keepQ: boolean,
+  kernels: Kernels,
+): Promise<Merged> {
+  if (parts.length === 1) return { summary: parts[0], slices: keepQ ? [identity(parts[0].matrix.rows)] : [] }
+  return stackAndFactor(parts, centred, keepQ, kernels)
+}
+
+/** Its matrix is no longer a triangle. */
+function narrow(part: CentredSummary, columns: readonly string[]): Summary {
+  if (part.columns.length === columns.length && columns.every((name, j) => name === part.columns[j])) return part
+  const places = columns.map((name) => part.columns.indexOf(name))
+  if (places.includes(-1)) throw new RangeError(`A summary has no column ${columns[places.indexOf(-1)]}`)
+  const pick = (values: Float64Array): Float64Array => copyOfDoubles(places.map((j) => values[j]))
+  const { rows, weight, mean, min, max, matrix: r } = part
+  const matrix = tabulate(r.rows, places.length + 1, (i, j) => at(r, i, j && places[j - 1] + 1))
+  return { rows, weight, mean: pick(mean), min: pick(min), max: pick(max), matrix }
+}
+
+async function stackAndFactor(
+  parts: readonly Summary[],
+  centred: boolean,
+  keepQ: boolean,
+  kernels: Kernels,
+): Promise<Merged> {
+  const pooled = pool(parts)
+  const stacked = stack(parts.map(({ matrix }) => matrix))
+  let cell = 0
+  for (const { matrix, mean } of centred ? parts : []) {
+    shiftRows(stacked, cell, (cell += matrix.data.length), mean, pooled.mean)
+  }
+  const { q, r } = await factorOrOverflow(stacked, keepQ, kernels)
+  release(stacked.data)
+  let row = 0
+  const slices = q === null ? [] : parts.map(({ matrix }) => rowRange(q, row, (row += matrix.rows)))
+  return { summary: { ...pooled, matrix: r }, slices, q }
+}
+
+async function factorOrOverflow(a: Matrix, keepQ: boolean, kernels: Kernels): Promise<{ q: Matrix | null; r: Matrix }> {
+  if (allFinite(a.data)) return keepQ ? kernels.qr(a) : { q: null, r: await kernels.rFactor(a) }
+  // Kernels take finite input only. The overflow is passed up in the right shape, and the window fails at the top.
+  const r = zeros(Math.min(a.rows, a.columns), a.columns)
+  r.data.fill(NaN)
+  return { q: keepQ ? zeros(a.rows, r.rows) : null, r }
+}
+
+/** A part's matrix about another mean. */
+export function shiftedTo({ matrix, mean }: Summary, target: Float64Array): Matrix {
+  const shifted = copyOf(matrix)
+  shiftRows(shifted, 0, shifted.data.length, mean, target)
+  return shifted
+}
+
+/** Moving the shift by d adds d times the first column, which stands for the ones, to the others. */
+function shiftRows({ columns, data }: Matrix, from: number, to: number, mean: Float64Array, target: Float64Array): void {
+  for (let row = from; row < to; row += columns) {
+    if (data[row] === 0) continue
+    for (let j = 1; j < columns; j++) data[row + j] += data[row] * (mean[j - 1] - target[j - 1])
+  }
+}
+
+/** The counts and statistics of all the parts together. */
+export function pool(parts: readonly Summary[]): Omit<Summary, 'matrix'> {
+  const rows = parts.reduce((sum, part) => sum + part.rows, 0)
+  const weight = parts.reduce((sum, part) => sum + part.weight, 0)
+  const [first] = parts
+  const stats: ColumnStats = {
+    mean: copyOfDoubles(first.mean),
+    min: copyOfDoubles(first.min),
+    max: copyOfDoubles(first.max),
+  }
+  for (let j = 0; j < first.mean.length; j++) {
+    // Averaging differences leaves a constant column's mean exact. Halving keeps them finite.
+    let halfStep = 0
+    for (const part of parts) {
+      halfStep += (part.weight / weight) * (part.mean[j] / 2 - first.mean[j] / 2)
+      stats.min[j] = Math.min(stats.min[j], part.min[j])
+      stats.max[j] = Math.max(stats.max[j], part.max[j])
+    }
+    stats.mean[j] = first.mean[j] + halfStep + halfStep
+  }
+  return { rows, weight, ...stats }
+}
+

@@ -1,0 +1,130 @@
+// Centred summaries, many to a record: those of parts as their windows close, and their rollups.
+import type { ColumnStats } from '../../kernels/kernels'
+import { zeros } from '../../kernels/matrix'
+import { RecordFormat } from '../binary/record-format'
+import type { Summary } from './pipeline'
+
+export interface Summaries {
+  readonly devices: readonly string[]
+  readonly columnSets: readonly (readonly string[])[]
+  readonly heads: Float64Array
+  readonly numbers: Float64Array
+}
+
+/** Where each of a summary's numbers lies among its `HEAD_WIDTH`. */
+export const Head = { device: 0, columnSet: 1, start: 2, end: 3, rows: 4, parts: 5 } as const
+export const HEAD_WIDTH = 6
+
+export const summariesFormat = new RecordFormat<Summaries>('Summaries', { version: 3 })
+
+/** The means, minima and maxima, and then R's trapezoid. */
+export function numbersIn(rows: number, columns: number): number {
+  const height = Math.min(rows, columns + 1)
+  return 3 * columns + height * (columns + 1) - (height * (height - 1)) / 2
+}
+
+/** The summary whose numbers begin at `from`. Its statistics share their memory. */
+export function unpackSummary(numbers: Float64Array, from: number, rows: number, columns: number): Summary {
+  const [mean, min, max] = [0, 1, 2].map((i) => numbers.subarray(from + i * columns, from + (i + 1) * columns))
+  const matrix = zeros(Math.min(rows, columns + 1), columns + 1)
+  for (let i = 0, next = from + 3 * columns; i < matrix.rows; i++) {
+    for (let j = i; j <= columns; j++) matrix.data[i * (columns + 1) + j] = numbers[next++]
+  }
+  return { rows, weight: rows, mean, min, max, matrix }
+}
+
+/** Collects summaries for one record at a time, and makes no object for any. */
+export class SummariesBuilder {
+  private readonly devices = new Map<string, number>()
+  /** Arrays are told apart by identity first, which spares a caller that reuses them all work on names. */
+  private readonly setOfArray = new Map<readonly string[], number>()
+  private readonly setOfNames = new Map<string, number>()
+  private columnSets: (readonly string[])[] = []
+  private heads: Float64Array = new Float64Array(0)
+  private numbers: Float64Array = new Float64Array(0)
+  private used = 0
+  private nameBytes = 0
+  count = 0
+
+  /** No fewer than the record will take, apart from its framing. */
+  get bytes(): number {
+    return 8 * (this.count * HEAD_WIDTH + this.used) + this.nameBytes
+  }
+
+  /** Begins a summary. `stats` must follow, and then `factor`. `columns` must not change afterward. */
+  begin(device: string, columns: readonly string[], start: number, end: number, rows: number, parts = 1): void {
+    const at = HEAD_WIDTH * this.count++
+    const heads = (this.heads = withRoom(this.heads, at + HEAD_WIDTH))
+    heads[at + Head.device] = this.devices.get(device) ?? this.addDevice(device)
+    heads[at + Head.columnSet] = this.setOfArray.get(columns) ?? this.addColumns(columns)
+    heads[at + Head.start] = start
+    heads[at + Head.end] = end
+    heads[at + Head.rows] = rows
+    heads[at + Head.parts] = parts
+    this.numbers = withRoom(this.numbers, this.used + numbersIn(rows, columns.length))
+  }
+
+  /** Takes the next `count` of the means, minima and maxima, which come in that order. */
+  stats(values: Float64Array, from: number, count: number): void {
+    const { numbers, used } = this
+    for (let j = 0; j < count; j++) numbers[used + j] = values[from + j]
+    this.used += count
+  }
+
+  /** Takes R, which lies by rows from `from` on: `width` is the columns plus one, and `height` at most the rows. */
+  factor(values: Float64Array, from: number, height: number, width: number): void {
+    const { numbers } = this
+    let { used } = this
+    for (let i = 0; i < height; i++) {
+      for (let j = i; j < width; j++) numbers[used++] = values[from + i * width + j]
+    }
+    this.used = used
+  }
+
+  /** All three steps, for a summary that is an object already. */
+  add(device: string, columns: readonly string[], start: number, end: number, summary: Summary, parts = 1): void {
+    const { rows, matrix } = summary
+    this.begin(device, columns, start, end, rows, parts)
+    for (const name of STATS) this.stats(summary[name], 0, columns.length)
+    this.factor(matrix.data, 0, matrix.rows, matrix.columns)
+  }
+
+  /** What has been collected, which holds until the next summary begins. */
+  take(): Summaries {
+    const taken = {
+      devices: [...this.devices.keys()],
+      columnSets: this.columnSets,
+      heads: this.heads.subarray(0, HEAD_WIDTH * this.count),
+      numbers: this.numbers.subarray(0, this.used),
+    }
+    for (const names of [this.devices, this.setOfArray, this.setOfNames]) names.clear()
+    this.columnSets = []
+    this.count = this.used = this.nameBytes = 0
+    return taken
+  }
+
+  private addDevice(device: string): number {
+    this.nameBytes += 4 + Buffer.byteLength(device)
+    return this.devices.set(device, this.devices.size).size - 1
+  }
+
+  private addColumns(columns: readonly string[]): number {
+    const names = JSON.stringify(columns)
+    let place = this.setOfNames.get(names)
+    if (place === undefined) {
+      this.setOfNames.set(names, (place = this.columnSets.push(columns) - 1))
+      this.nameBytes += 4 + Buffer.byteLength(names)
+    }
+    this.setOfArray.set(columns, place)
+    return place
+  }
+}
+
+const STATS: readonly (keyof ColumnStats)[] = ['mean', 'min', 'max']
+
+function withRoom(values: Float64Array, length: number): Float64Array {
+  if (length <= values.length) return values
+  const larger = new Float64Array(2 * length)
+  larger.set(values)
+  return larger
+}
