@@ -124,7 +124,13 @@ export function shiftedTo({ matrix, mean }: Summary, target: Float64Array): Matr
 }
 
 /** Moving the shift by d adds d times the first column, which stands for the ones, to the others. */
-function shiftRows({ columns, data }: Matrix, from: number, to: number, mean: Float64Array, target: Float64Array): void {
+function shiftRows(
+  { columns, data }: Matrix,
+  from: number,
+  to: number,
+  mean: Float64Array,
+  target: Float64Array,
+): void {
   for (let row = from; row < to; row += columns) {
     if (data[row] === 0) continue
     for (let j = 1; j < columns; j++) data[row + j] += data[row] * (mean[j - 1] - target[j - 1])
@@ -153,4 +159,3 @@ export function pool(parts: readonly Summary[]): Omit<Summary, 'matrix'> {
   }
   return { rows, weight, ...stats }
 }
-

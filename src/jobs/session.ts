@@ -168,6 +168,7 @@ export class Session {
         if (options.onBadRow === 'fail') throw new UsageError(describeBadRow(letter))
       },
       trimInput: inProcess && (!this.verifies || run.settings.fleet !== undefined),
+      skipsHistory: inProcess,
       tuning,
       observers: this.observers,
     }

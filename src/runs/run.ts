@@ -119,6 +119,7 @@ export class Run {
 
   partitionsOf(channel: Channel, partitions: number): number {
     if (hasOnePartition(channel)) return 1
+    if (channel === 'summaries') return this.settings.fleet?.shards ?? 1
     return channel === 'rows' ? partitions : (this.settings.fleet?.shards ?? this.shardsOf(channel) ?? partitions)
   }
 

@@ -47,7 +47,17 @@ export function stageMaker(
   return (checkpoint, emit, hasRoom) => {
     const method = methodFor(settings, kernels)
     const maxValueBytes = Math.min(context.tuning.messageBytes, MAX_VALUE_BYTES)
-    const stageContext: StageContext = { settings, method, kernels, schemaIds, maxValueBytes, partition, emit }
+    const keepsHistory = !context.skipsHistory && run.channels.includes('summaries')
+    const stageContext: StageContext = {
+      settings,
+      method,
+      kernels,
+      schemaIds,
+      maxValueBytes,
+      partition,
+      emit,
+      keepsHistory,
+    }
     switch (task.stage) {
       case 'local':
         decoder ??= context.createDecoder()

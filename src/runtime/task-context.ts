@@ -76,6 +76,8 @@ export interface TaskContext {
   readonly onBadRow: (letter: DeadLetter) => void
   /** Whether input that has been used may be removed. Only ever so for the in-process driver's own copy. */
   readonly trimInput: boolean
+  /** Set where nobody could query the run, so that its summaries would only take up memory. */
+  readonly skipsHistory?: boolean
   readonly tuning: Tuning
   readonly observers: readonly TaskObserver[]
 }

@@ -7,6 +7,7 @@ import type { Summary } from '../serde/records/pipeline'
 import { direct } from './methods/direct'
 import { summaryToKeep } from './methods/summaries'
 import type { OutputRecord, StageContext } from './stage'
+import { SummaryWriter } from './summary-writer'
 
 /** At most a block of rows of one window. With no rows, it only adds to the window's counts. */
 export interface LateRows {
@@ -26,7 +27,7 @@ export interface LateRows {
   readonly statistics?: Readonly<Record<string, number>>
 }
 
-type Context = Pick<StageContext, 'settings' | 'kernels' | 'schemaIds' | 'maxValueBytes'>
+type Context = Pick<StageContext, 'settings' | 'kernels' | 'schemaIds' | 'maxValueBytes' | 'partition' | 'keepsHistory'>
 
 const NO_SAMPLES = { used: 0, superseded: 0, skipped: 0, rejected: 0 }
 /** More than a part or a piece takes apart from its numbers and names. */
@@ -44,6 +45,7 @@ export async function makeLateParts(
   const parts: LatePart[] = []
   const pieces: LateQRows[] = []
   const talls: Matrix[] = []
+  const history = SummaryWriter.for(context, 'late')
   for (const rows of batch) {
     const { key, window, columns, matrix, times, origins, rejected = 0, samples = NO_SAMPLES, statistics = {} } = rows
     const factored = matrix.rows > 1 ? await factor(matrix, context) : matrix.rows === 1 ? factorRow(matrix) : null
@@ -52,6 +54,7 @@ export async function makeLateParts(
     const lastOffset = factored ? origins[(matrix.rows - 1) * ORIGIN_WIDTH + 1] : -1
     const summary = factored?.summary ?? null
     parts.push({ key, window, first, lastOffset, columns, summary, rejected, samples, statistics })
+    if (summary) history?.add(key, columns, window, window + (settings.windowMs ?? 0), summary)
     if (factored === null || settings.rOnly) continue
     talls.push(factored.tall)
     for (const piece of piecesOf(rows, first, factored.tall, context)) pieces.push(piece)
@@ -65,6 +68,7 @@ export async function makeLateParts(
       ...addressOf('late-q', some[0]),
       value: lateQFormat.write({ pieces: some }, schemaIds),
     })),
+    ...(history?.records() ?? []),
   ]
   releaseAll(talls)
   return { parts, outputs }

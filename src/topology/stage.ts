@@ -35,6 +35,8 @@ export interface StageContext {
   /** The partition that this task works for; 0 for a stage with a single task. */
   readonly partition: number
   readonly emit: Emit
+  /** Whether each part's centred summary is to be published. */
+  readonly keepsHistory?: boolean
 }
 
 /**

@@ -4,11 +4,23 @@ import type { OutputRecord, StageContext } from './stage'
 /** A query reads whole records, so they stay well below a message's limit. */
 const RECORD_BYTES = 120_000
 
+type WriterContext = Pick<StageContext, 'keepsHistory' | 'settings' | 'partition'>
+
 /** Publishes each part's centred summary for the history. A stage emits `records()` with the parts' own outputs. */
 export class SummaryWriter extends SummariesBuilder {
   private readonly full: OutputRecord[] = []
 
-  constructor(private readonly context: Pick<StageContext, 'settings' | 'partition'>) {
+  /** Null where the run keeps no history. `stage` names the caller. */
+  static for(context: WriterContext, stage: string): SummaryWriter | null {
+    const { keepsHistory, settings, partition } = context
+    return keepsHistory ? new SummaryWriter(settings.fleet ? partition : 0, `${stage}/${partition}`) : null
+  }
+
+  /** The key tells one task's split records from another's. */
+  private constructor(
+    private readonly partition: number,
+    private readonly key: string,
+  ) {
     super()
   }
 
@@ -25,10 +37,7 @@ export class SummaryWriter extends SummariesBuilder {
 
   private cut(): void {
     if (this.count === 0) return
-    const { settings, partition } = this.context
-    // One transaction's parts of a split record are written in order, so the key need only tell the tasks apart.
-    const key = `${partition}`
-    const value = summariesFormat.encode(this.take())
-    this.full.push({ channel: 'summaries', partition: settings.fleet ? partition : 0, key, value })
+    const { partition, key } = this
+    this.full.push({ channel: 'summaries', partition, key, value: summariesFormat.encode(this.take()) })
   }
 }

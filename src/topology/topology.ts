@@ -34,7 +34,17 @@ function lateChannels(settings: Wiring): Channel[] {
 
 /** The first stage is the one that reads the input. */
 export function topologyOf(settings: Wiring): StageSpec[] {
-  return settings.fleet ? fleetTopology(settings) : matrixTopology(settings)
+  const stages = settings.fleet ? fleetTopology(settings) : matrixTopology(settings)
+  return settings.hopMs === null && !settings.cumulative ? withHistory(stages) : stages
+}
+
+/** Only for windows that share no rows, whose summaries add up. */
+function withHistory(stages: readonly StageSpec[]): StageSpec[] {
+  return stages.map((stage) =>
+    stage.writes.includes('results') || stage.writes.includes('late')
+      ? { ...stage, writes: [...stage.writes, 'summaries'] }
+      : stage,
+  )
 }
 
 /** Many small matrices, each built and factored in one place. */

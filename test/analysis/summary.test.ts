@@ -17,30 +17,34 @@ async function summaryOf(rows: number[][], start = 0) {
 }
 
 test('merged and selected summaries have the covariances of the rows, at a mean of 1e6 and a spread of 1', async () => {
-  const property = fc.asyncProperty(blocks, fc.shuffledSubarray([0, 1, 2, 3], { minLength: 1 }), async (parts, kept) => {
-    const names = kept.map((j) => columns[j])
-    const summaries = await Promise.all(parts.map(summaryOf))
-    const rows = parts.flat()
-    const total = (term: (cells: number[]) => number) => rows.reduce((sum, cells) => sum + term(cells), 0)
-    const whole = (await merge(summaries, columns, kernels)).summary
-    for (const summary of [(await merge(summaries, names, kernels)).summary, await select(whole, names, kernels)]) {
-      expect(summary).toMatchObject({ rows: rows.length, columns: names, start: 0, end: parts.length })
-      const r = toRows(summary.matrix).slice(1)
-      kept.forEach((j, a) => {
-        expect(summary.max[a]).toBe(1e6 + Math.max(...rows.map((cells) => cells[j])) / 4096)
-        kept.forEach((k, b) => {
-          const exact = total((x) => x[j] * x[k]) - (total((x) => x[j]) * total((x) => x[k])) / rows.length
-          expect(r.reduce((sum, cells) => sum + cells[a + 1] * cells[b + 1], 0)).toBeCloseTo(exact / 4096 ** 2, 12)
+  const property = fc.asyncProperty(
+    blocks,
+    fc.shuffledSubarray([0, 1, 2, 3], { minLength: 1 }),
+    async (parts, kept) => {
+      const names = kept.map((j) => columns[j])
+      const summaries = await Promise.all(parts.map(summaryOf))
+      const rows = parts.flat()
+      const total = (term: (cells: number[]) => number) => rows.reduce((sum, cells) => sum + term(cells), 0)
+      const whole = (await merge(summaries, columns, kernels)).summary
+      for (const summary of [(await merge(summaries, names, kernels)).summary, await select(whole, names, kernels)]) {
+        expect(summary).toMatchObject({ rows: rows.length, columns: names, start: 0, end: parts.length })
+        const r = toRows(summary.matrix).slice(1)
+        kept.forEach((j, a) => {
+          expect(summary.max[a]).toBe(1e6 + Math.max(...rows.map((cells) => cells[j])) / 4096)
+          kept.forEach((k, b) => {
+            const exact = total((x) => x[j] * x[k]) - (total((x) => x[j]) * total((x) => x[k])) / rows.length
+            expect(r.reduce((sum, cells) => sum + cells[a + 1] * cells[b + 1], 0)).toBeCloseTo(exact / 4096 ** 2, 12)
+          })
         })
-      })
-    }
-  })
+      }
+    },
+  )
   await fc.assert(property, { seed: 2 })
 })
 
 test('the writer gives back every summary, in records of a bounded size', async () => {
   const written = await Promise.all(fc.sample(block, { seed: 3, numRuns: 900 }).map(summaryOf))
-  const writer = new SummaryWriter({ settings: {} as Settings, partition: 3 })
+  const writer = SummaryWriter.for({ keepsHistory: true, settings: {} as Settings, partition: 3 }, 'test')!
   written.forEach((summary, i) => writer.add(`pump-${i % 7}`, [...columns], summary.start, summary.end, summary))
   const records = writer.records()
   expect(records.length).toBe(2)
@@ -51,7 +55,11 @@ test('the writer gives back every summary, in records of a bounded size', async 
     for (let at = 0, from = 0; at < heads.length; at += HEAD_WIDTH, i++) {
       const rows = heads[at + Head.rows]
       expect([devices[heads[at + Head.device]], heads[at + Head.start]]).toEqual([`pump-${i % 7}`, i])
-      expect(toRows(unpackSummary(numbers, from, rows, 4).matrix).flat().join()).toBe(written[i].matrix.data.join())
+      expect(
+        toRows(unpackSummary(numbers, from, rows, 4).matrix)
+          .flat()
+          .join(),
+      ).toBe(written[i].matrix.data.join())
       from += numbersIn(rows, 4)
     }
   }

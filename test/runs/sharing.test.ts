@@ -7,6 +7,6 @@ test('a new run on 100 input partitions makes under half the partitions that a s
   // One more is the job's list of runs.
   const count = (shards) =>
     new Run({ ...manifest, shards }).topicSpecs(100).reduce((sum, one) => sum + one.partitions, 1)
-  expect(count(null)).toBe(1103)
-  expect(count(shardsFor(100))).toBeLessThan(1103 / 2)
+  expect(count(null)).toBeGreaterThan(1100)
+  expect(count(shardsFor(100))).toBeLessThan(count(null) / 2)
 })

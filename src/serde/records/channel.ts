@@ -21,6 +21,7 @@ export type Channel =
   | 'alarms'
   | 'row-scores'
   | 'incidents'
+  | 'summaries'
 
 export interface ChannelPartition {
   readonly channel: Channel

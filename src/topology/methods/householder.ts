@@ -8,15 +8,7 @@ import type { Kernels } from '../../kernels/kernels'
 import { type Matrix, allFinite, copyOf, rowRange, stack, transpose, zeros } from '../../kernels/matrix'
 import type { Summary } from '../../serde/records/pipeline'
 import { type Conclusion, type Method, type MethodOptions, OVERFLOW } from './method'
-import {
-  EMPTY_MATRIX,
-  asRow,
-  bareSummary,
-  prepare,
-  scaled,
-  sum,
-  timesOptional,
-} from './summaries'
+import { EMPTY_MATRIX, asRow, bareSummary, prepare, scaled, sum, timesOptional } from './summaries'
 
 /** Columns are scaled to about 1 first, so a tail whose square is below this is rounding residue many times over. */
 const NEGLIGIBLE_SQUARE = 1e-280
