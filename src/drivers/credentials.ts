@@ -2,42 +2,32 @@
 import { type Options, type SECRETS, flagOf } from '../config/options'
 import { readUserFile } from '../config/user-files'
 import { UsageError, refuse } from '../support/errors'
-import type { KafkaOptions, SaslOptions, TlsOptions } from './kafka/protocol/options'
+import type { KafkaOptions, SaslOptions } from './kafka/protocol/options'
 import type { RedisOptions } from './redis/client'
 import type { RegistryOptions } from './registry/endpoint'
-
-const systemRoots = (): string =>
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- node:tls is slow to load, and seldom needed
-  (require('./trusted-roots') as typeof import('./trusted-roots')).trustedRoots(process.env)
+import type { TlsOptions } from '../support/tls'
 
 export async function kafkaSecurityOf(options: Options): Promise<Pick<KafkaOptions, 'tls' | 'sasl'>> {
   const usesTls = options.tls ?? (options.tlsCa !== undefined || options.tlsCert !== undefined)
-  return {
-    tls: usesTls ? { ca: (await caOf(options)) ?? systemRoots(), ...(await identityOf(options)) } : undefined,
-    sasl: await saslOf(options),
-  }
+  return { tls: usesTls ? await tlsOf(options) : undefined, sasl: await saslOf(options) }
 }
 
 export async function redisOptionsOf(options: Options, url: string): Promise<RedisOptions> {
-  const ca = /^rediss:/i.test(url) ? ((await caOf(options)) ?? systemRoots()) : undefined
+  const ca = /^rediss:/i.test(url) ? await caOf(options) : undefined
   return { url, password: await secret(options, 'redisPassword'), ca }
 }
 
-/** A hosted registry often has a public certificate while its brokers have a private one, so --tls-ca only adds. */
 export async function registryOptionsOf(options: Options, url: string): Promise<RegistryOptions> {
   const { registryUsername: username, registryToken, registryTokenFile } = options
   const hasToken = (registryToken ?? registryTokenFile) !== undefined
   refuse(hasToken && username !== undefined, 'The registry takes a token or --registry-username, not both. Choose one.')
-  const tls = /^https:/i.test(url)
-    ? { ca: `${systemRoots()}\n${(await caOf(options)) ?? ''}`, ...(await identityOf(options)) }
-    : {}
   return {
     url,
     username,
     password: await secret(options, 'registryPassword'),
     token: hasToken ? await tokenReader(options, 'registryToken') : undefined,
     headers: options.registryHeader,
-    ...tls,
+    ...(/^https:/i.test(url) && (await tlsOf(options))),
   }
 }
 
@@ -57,13 +47,14 @@ async function caOf({ tlsCa }: Options): Promise<string | undefined> {
   return tlsCa === undefined ? undefined : readUserFile('--tls-ca', tlsCa)
 }
 
-async function identityOf(options: Options): Promise<Omit<TlsOptions, 'ca'>> {
+async function tlsOf(options: Options): Promise<TlsOptions> {
+  const ca = await caOf(options)
   const { tlsCert, tlsKey } = options
-  if (tlsCert === undefined && tlsKey === undefined) return {}
+  if (tlsCert === undefined && tlsKey === undefined) return { ca }
   if (tlsCert === undefined || tlsKey === undefined)
     throw new UsageError('Mutual TLS needs both --tls-cert and --tls-key.')
   const [cert, key] = [await readUserFile('--tls-cert', tlsCert), await readUserFile('--tls-key', tlsKey)]
-  return { cert, key, passphrase: await secret(options, 'tlsPassphrase') }
+  return { ca, cert, key, passphrase: await secret(options, 'tlsPassphrase') }
 }
 
 async function saslOf(options: Options): Promise<SaslOptions | undefined> {

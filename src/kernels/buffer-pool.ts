@@ -72,7 +72,6 @@ export function isShared(view: ArrayBufferView): boolean {
 
 /** After the release of a buffer's last handle, no view of it may be used. */
 export function release(handle: ArrayBufferView): void {
-  if (!mayBePooled(handle)) return
   const buffer = handle.buffer as ArrayBuffer
   const lease = leaseOf(handle)
   if (lease === undefined) return
@@ -87,13 +86,8 @@ export function release(handle: ArrayBufferView): void {
 
 /** Releases them all. One that is named twice counts once. */
 export function releaseEach(views: readonly ArrayBufferView[]): void {
-  const pooled = views.filter(mayBePooled)
+  const pooled = views.filter(({ buffer }) => leases.has(buffer))
   if (pooled.length > 0) new Set(pooled).forEach(release)
-}
-
-/** Asking a view for its buffer is slow, so only tests catch the release of a small view that is no handle. */
-function mayBePooled(view: ArrayBufferView): boolean {
-  return guarded || isPooledSize(view.byteLength) || handles.has(view)
 }
 
 function isOverfull(): boolean {

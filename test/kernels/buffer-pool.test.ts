@@ -35,6 +35,8 @@ describe('without the guard, as in production', () => {
   test('a view is no handle until it is exchanged for one', () => {
     const whole = pool.allocateBytes(100_000)
     expect(() => pool.release(whole.subarray(1))).toThrow(/in place of its handle/)
+    expect(() => pool.release(whole.subarray(0, 8))).toThrow(/in place of its handle/)
+    expect(() => pool.releaseEach([whole.subarray(0, 8)])).toThrow(/in place of its handle/)
     pool.release(pool.exchange(whole, whole.subarray(1)))
     expect(pool.countOpenHandles()).toBe(0)
   })

@@ -26,15 +26,11 @@ export function runProgram(
   options: { timeout: number; cwd?: string; env?: NodeJS.ProcessEnv },
 ): Promise<{ ok: boolean; output: string }> {
   return new Promise((done) => {
-    execFile(
-      command,
-      args,
-      { ...options, env: withUtf8(options.env ?? process.env), maxBuffer: 16 << 20 },
-      (error, stdout, stderr) => {
-        const output = `${stdout}${stderr}`.trim()
-        done({ ok: error === null, output: output || (error?.message ?? '') })
-      },
-    )
+    const settings = { ...options, env: withUtf8(options.env ?? process.env), maxBuffer: 16 << 20 }
+    execFile(command, args, settings, (error, stdout, stderr) => {
+      const output = `${stdout}${stderr}`.trim()
+      done({ ok: error === null, output: output || (error?.message ?? '') })
+    })
   })
 }
 

@@ -1,9 +1,9 @@
-import { createSecureContext, type SecureContext } from 'node:tls'
 import { messageOf, UnavailableError, UsageError } from '../../support/errors'
 import type { Logger } from '../../support/logger'
+import { secureContextOf } from '../../support/tls'
 import { Cluster, QUICK_LANE } from './cluster'
 import { type Address, ConnectionFault } from './protocol/connection'
-import type { KafkaOptions, TlsOptions } from './protocol/options'
+import type { KafkaOptions } from './protocol/options'
 import { type Metadata, metadata } from './protocol/requests'
 import { RetriableError, retrying } from './protocol/retry'
 import { Login } from './protocol/sasl'
@@ -75,15 +75,4 @@ function parseAddress(text: string): Address {
   if (match && port >= 1 && port <= 65_535) return { host: match[1] || match[2], port }
   const shown = text.replace(/^.*@/s, '***@')
   throw new UsageError(`--brokers: ${JSON.stringify(shown)} is not an address. Give HOST:PORT, such as localhost:9092.`)
-}
-
-function secureContextOf({ ca, cert, key, passphrase }: TlsOptions): SecureContext {
-  try {
-    return createSecureContext({ ca, cert, key, passphrase })
-  } catch (error) {
-    throw new UsageError(
-      `Cannot use the TLS certificate and key for Kafka (${messageOf(error)}). ` +
-        'Both must be PEM and belong together, and an encrypted key needs its passphrase.',
-    )
-  }
 }

@@ -1,5 +1,6 @@
 import type { TopicPartition } from '../../log/log'
 import { TsqrError } from '../../support/errors'
+import { groupBy } from '../../support/groups'
 import { MAX_BATCH_BYTES } from './protocol/batch-encoder'
 import { type Address, Connection, type ConnectionSettings, formatAddress } from './protocol/connection'
 import { check, Code, faultOf } from './protocol/error-codes'
@@ -116,14 +117,9 @@ export class Cluster {
   }
 
   async byLeader<Partition extends TopicPartition>(partitions: readonly Partition[]): Promise<Led<Partition>[]> {
-    const leaders = await Promise.all(partitions.map((at) => this.leaderOf(at)))
-    const brokers = new Map<string, Led<Partition>>()
-    leaders.forEach((leader, index) => {
-      const broker = brokers.get(formatAddress(leader)) ?? { leader, led: [] }
-      broker.led.push(partitions[index])
-      brokers.set(formatAddress(leader), broker)
-    })
-    return [...brokers.values()]
+    const found = await Promise.all(partitions.map(async (at) => ({ at, leader: await this.leaderOf(at) })))
+    const brokers = groupBy(found, ({ leader }) => formatAddress(leader))
+    return Array.from(brokers.values(), (own) => ({ leader: own[0].leader, led: own.map(({ at }) => at) }))
   }
 
   forgetLeaders(topic: string): void {

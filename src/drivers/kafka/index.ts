@@ -14,7 +14,7 @@ import { TopicCreator } from './topic-creator'
 import { deleteTopics, ensureTopics, listTopics, partitionCount } from './topics'
 import { fence } from './writer'
 
-export type { KafkaOptions, SaslOptions, TlsOptions } from './protocol/options'
+export type { KafkaOptions, SaslOptions } from './protocol/options'
 
 /** Just over the least that brokers allow by default, which is 6 s. */
 const SESSION_TIMEOUT_MS = 7000

@@ -2,6 +2,7 @@ import { isIP } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Redis, type RedisOptions as ClientOptions } from 'ioredis'
 import { messageOf, TsqrError, UnavailableError, UsageError } from '../../support/errors'
+import { secureContextOf } from '../../support/tls'
 
 const SILENCE_MS = 2000
 const TICK_MS = 250
@@ -46,7 +47,10 @@ export function serverOf({ url, password, ca }: RedisOptions): Server {
       db: Number(parsed.pathname.slice(1)),
       username: decodeURIComponent(parsed.username) || undefined,
       password: password ?? (decodeURIComponent(parsed.password) || undefined),
-      tls: parsed.protocol === 'rediss:' ? { ca, servername: isIP(host) ? undefined : host } : undefined,
+      tls:
+        parsed.protocol === 'rediss:'
+          ? { secureContext: secureContextOf({ ca }), servername: isIP(host) ? undefined : host }
+          : undefined,
     }
     return { name: `Redis at ${parsed.hostname}:${port}`, options }
   } catch {

@@ -1,12 +1,13 @@
 import { type IncomingMessage, request as requestHttp } from 'node:http'
 import { request as requestHttps, type RequestOptions } from 'node:https'
 import { unescape } from 'node:querystring'
-import { createSecureContext, type SecureContext } from 'node:tls'
+import type { SecureContext } from 'node:tls'
 import { MAX_SCHEMA_BYTES } from '../../input/fields/limits'
 import { messageOf, TsqrError, UnavailableError, UsageError } from '../../support/errors'
 import { forTerminal } from '../../support/text'
+import { secureContextOf, type TlsOptions } from '../../support/tls'
 
-export interface RegistryOptions {
+export interface RegistryOptions extends TlsOptions {
   /** The base of Confluent's API. It may hold `user:password@`. */
   readonly url: string
   readonly username?: string
@@ -14,11 +15,6 @@ export interface RegistryOptions {
   /** A bearer token, in place of those. It is asked for at each request. */
   readonly token?: () => Promise<string>
   readonly headers?: Readonly<Record<string, string>>
-  /** The certificates to trust, and this client's own with its key, as PEM text. */
-  readonly ca?: string
-  readonly cert?: string
-  readonly key?: string
-  readonly passphrase?: string
   /** For a whole request. */
   readonly timeoutMs?: number
 }
@@ -64,7 +60,10 @@ export class RegistryEndpoint {
     this.#request = {
       headers: { accept: `${MEDIA_TYPE}, application/json`, ...headers },
       auth: credentials === ':' ? undefined : credentials,
-      secureContext: parsed.protocol === 'https:' ? secureContextOf(tls) : undefined,
+      // A hosted registry often has a public certificate while its brokers have a private one, so --tls-ca only adds.
+      secureContext: parsed.protocol === 'https:' ? secureContextOf(tls, true) : undefined,
+      // Requests are rare, and a kept connection that the server has since closed would look like an outage.
+      agent: false,
     }
     this.#token = token
     this.base = parsed.origin + parsed.pathname.replace(/\/+$/, '')
@@ -105,19 +104,14 @@ export class RegistryEndpoint {
   private async exchange(path: string, signal: AbortSignal, body?: object): Promise<Answer> {
     const token = await this.#token?.()
     const send = this.base.startsWith('https:') ? requestHttps : requestHttp
-    // Requests are rare, and a kept connection that the server has since closed would look like an outage.
-    const options = { ...this.#request, method: body ? 'POST' : 'GET', agent: false, signal }
-    return new Promise((resolve, reject) => {
-      const request = send(
-        this.base + path,
-        options,
-        (response) => void readAnswer(path, response).then(resolve, reject),
-      )
+    const response = await new Promise<IncomingMessage>((resolve, reject) => {
+      const request = send(this.base + path, { ...this.#request, method: body ? 'POST' : 'GET', signal }, resolve)
       request.on('error', reject)
       if (token) request.setHeader('authorization', `Bearer ${token.trim()}`)
       if (body) request.setHeader('content-type', MEDIA_TYPE)
       request.end(body && JSON.stringify(body))
     })
+    return readAnswer(path, response)
   }
 
   private unreachable(error: unknown): TsqrError {
@@ -135,16 +129,6 @@ export class RegistryEndpoint {
 
   private unavailable(problem: string): UnavailableError {
     return new UnavailableError(`${this.name} ${problem}. Check that it is running, and that --registry names it.`)
-  }
-}
-
-function secureContextOf({ ca, cert, key, passphrase }: Partial<RegistryOptions>): SecureContext {
-  try {
-    return createSecureContext({ ca, cert, key, passphrase })
-  } catch (error) {
-    throw new UsageError(
-      `Cannot use --tls-cert and --tls-key for the registry (${messageOf(error)}). Check both, and the passphrase.`,
-    )
   }
 }
 

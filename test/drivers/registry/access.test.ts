@@ -1,8 +1,12 @@
 // Logins, certificates and modes that the registry of the interoperability tests does not have.
+import { execFile } from 'node:child_process'
 import { writeFileSync } from 'node:fs'
+import nodeTls from 'node:tls'
+import { promisify } from 'node:util'
 import { parseOptions } from '../../../src/config/options'
 import { kafkaSecurityOf, registryOptionsOf } from '../../../src/drivers/credentials'
 import { connectRegistry } from '../../../src/drivers/registry'
+import { secureContextOf } from '../../../src/support/tls'
 import { createRowDecoder, discoverColumns } from '../../../src/input/rows'
 import { serve, withHeader } from '../../helpers/registry'
 import { scratch } from '../../helpers/scratch'
@@ -54,15 +58,22 @@ test('a client certificate is presented, and named when it is missing', async ()
   await expect((await connect({ tlsCa: ours.ca.path })).schemaById(1)).rejects.toThrow('--tls-cert')
 })
 
-test("the system's roots are trusted; --tls-ca adds to them for the registry, and replaces them for Kafka", async () => {
-  const connect = await registryThat(() => FOUND, tls)
-  await expect((await connect()).schemaById(1)).rejects.toThrow('not trusted')
-  const env = jest.replaceProperty(process, 'env', { ...process.env, SSL_CERT_FILE: ours.ca.path })
-  for (const options of [{}, { tlsCa: theirs.ca.path }])
-    expect(await (await connect(options)).schemaById(1)).toMatchObject({ type: 'AVRO' })
-  expect((await kafkaSecurityOf({ tls: true })).tls.ca).toContain(ours.ca.text.trim())
-  expect((await kafkaSecurityOf({ tlsCa: theirs.ca.path })).tls.ca).toBe(theirs.ca.text)
-  env.restore()
+test('the usual roots are trusted; --tls-ca adds to them for the registry, and replaces them for Kafka', async () => {
+  const server = await serve((_, response) => response.end(JSON.stringify(FOUND[1])), tls)
+  servers.push(server)
+  await expect(connectRegistry({ url: server.url }).schemaById(1)).rejects.toThrow('not trusted')
+  // Node reads its variable only as it starts.
+  const program = `require('./dist/drivers/registry').connectRegistry({ url: '${server.url}' }).schemaById(1)`
+  await promisify(execFile)(process.execPath, ['-e', program], { env: { NODE_EXTRA_CA_CERTS: ours.ca.path } })
+
+  const made = jest.spyOn(nodeTls, 'createSecureContext')
+  secureContextOf((await kafkaSecurityOf({ tlsCa: theirs.ca.path })).tls)
+  connectRegistry(await registryOptionsOf({ tlsCa: theirs.ca.path }, server.url))
+  const [forKafka, forRegistry] = made.mock.calls.map(([{ ca }]) => ca)
+  made.mockRestore()
+  expect(forKafka).toEqual([theirs.ca.text])
+  expect(forRegistry).toContain(theirs.ca.text)
+  expect(forRegistry.length).toBeGreaterThan(nodeTls.rootCertificates.length)
 })
 
 test.each([[403], [405], [422, { error_code: 42205 }]])(

@@ -1,7 +1,7 @@
 import type { TopicSettings } from '../../../log/topic-settings'
+import { Encoder } from './kafkajs'
 import { define, type Request } from './requests'
 import { WireReader } from './wire-reader'
-import { int32, int8, string } from './wire-writer'
 
 const TOPIC_RESOURCE = 2
 const SET_OPERATION = 0
@@ -30,13 +30,13 @@ export function describeConfigs(topics: readonly string[], configNames: readonly
 
 /** Leaves a topic's other settings alone. kafkajs has only AlterConfigs, which resets them. */
 export function incrementalAlterConfigs(changes: ReadonlyMap<string, TopicSettings>): Request<ConfigOutcome[]> {
-  const parts = [int32(changes.size)]
+  const body = new Encoder().writeInt32(changes.size)
   for (const [topic, settings] of changes) {
-    parts.push(int8(TOPIC_RESOURCE), string(topic), int32(Object.keys(settings).length))
-    for (const [name, value] of Object.entries(settings)) parts.push(string(name), int8(SET_OPERATION), string(value))
+    body.writeInt8(TOPIC_RESOURCE).writeString(topic).writeInt32(Object.keys(settings).length)
+    for (const name in settings) body.writeString(name).writeInt8(SET_OPERATION).writeString(settings[name])
   }
-  parts.push(int8(0)) // Not only to validate.
-  const encode = (): Promise<Buffer[]> => Promise.resolve([Buffer.concat(parts)])
+  body.writeInt8(0) // Not only to validate.
+  const encode = (): Promise<Buffer[]> => Promise.resolve([body.buffer])
   return { apiKey: 44, apiVersion: 0, apiName: 'IncrementalAlterConfigs', encode, decode }
 }
 

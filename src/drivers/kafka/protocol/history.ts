@@ -1,6 +1,7 @@
 // The two requests that tell whether a topic is still the one that was read. kafkajs has neither.
 import type { TopicPartition } from '../../../log/log'
 import { Code } from './error-codes'
+import { Encoder } from './kafkajs'
 import type { Request } from './requests'
 import { WireReader } from './wire-reader'
 
@@ -12,13 +13,10 @@ const NO_ID = Buffer.alloc(ID_BYTES)
  * that counts from 1, and the headers and each structure end in a count of tagged fields.
  */
 export function topicIdRequest(topic: string): Request<{ errorCode: number; id: string | null }> {
-  const name = Buffer.from(topic)
-  const length = name.length + 1
   const parts = [
     Buffer.of(0, 2), // The header's tags, and one topic.
     NO_ID,
-    length < 0x80 ? Buffer.of(length) : Buffer.of(length | 0x80, length >> 7),
-    name,
+    new Encoder().writeUVarIntString(topic).buffer,
     Buffer.alloc(5), // The topic's tags; no automatic creation, and neither list of operations; the request's tags.
   ]
   return {
@@ -64,10 +62,9 @@ function decodeTopicId(body: Buffer): { errorCode: number; id: string | null } {
 
 /** OffsetForLeaderEpoch version 3, for one partition. The end is -1 if the broker does not know it. */
 export function epochEndRequest(at: TopicPartition, epoch: number): Request<{ errorCode: number; end: number }> {
-  const name = Buffer.from(at.topic)
-  const int32s = (...values: number[]): Buffer => Buffer.from(Int32Array.from(values).buffer).swap32()
   // As a consumer, of one topic and one partition, under whichever leader is the present one.
-  const parts = [int32s(-1, 1), Buffer.of(name.length >> 8, name.length), name, int32s(1, at.partition, -1, epoch)]
+  const topic = new Encoder().writeInt32(-1).writeInt32(1).writeString(at.topic)
+  const parts = [topic.writeInt32(1).writeInt32(at.partition).writeInt32(-1).writeInt32(epoch).buffer]
   return {
     apiKey: 23,
     apiVersion: 3,

@@ -19,6 +19,14 @@ export function loadApi(name: string, version: number): Api {
   return { request: internal(`${folder}/request`) as Api['request'], decode }
 }
 
+/** For the requests that kafkajs lacks. */
+interface Encoder extends Record<`writeInt${8 | 16 | 32}`, (value: number) => Encoder> {
+  writeString(text: string | null): Encoder
+  writeUVarIntString(text: string): Encoder
+  readonly buffer: Buffer
+}
+export const Encoder = internal('protocol/encoder') as new () => Encoder
+
 export const { errorCodes } = internal('protocol/error') as {
   errorCodes: { code: number; type: string; retriable: boolean; message: string }[]
 }

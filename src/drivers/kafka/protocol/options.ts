@@ -1,10 +1,4 @@
-/** PEM text. */
-export interface TlsOptions {
-  readonly ca?: string
-  readonly cert?: string
-  readonly key?: string
-  readonly passphrase?: string
-}
+import type { TlsOptions } from '../../../support/tls'
 
 export type SaslOptions =
   | {

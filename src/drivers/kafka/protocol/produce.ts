@@ -1,8 +1,8 @@
 import type { TopicPartition } from '../../../log/log'
 import type { EncodedBatch } from './batch-encoder'
+import { Encoder } from './kafkajs'
 import { byTopic, type Request } from './requests'
 import { WireReader } from './wire-reader'
-import { int16, int32, string } from './wire-writer'
 
 const ALL_REPLICAS = -1
 const REPLICATION_TIMEOUT_MS = 10_000
@@ -17,10 +17,12 @@ export function produceRequest(
   batches: readonly (TopicPartition & EncodedBatch)[],
 ): Request<PartitionOutcome[]> {
   const topics = byTopic(batches, (batch) => batch)
-  const parts = [string(transactionalId), int16(ALL_REPLICAS), int32(REPLICATION_TIMEOUT_MS), int32(topics.length)]
+  const head = new Encoder().writeString(transactionalId).writeInt16(ALL_REPLICAS).writeInt32(REPLICATION_TIMEOUT_MS)
+  const parts = [head.writeInt32(topics.length).buffer]
   for (const { topic, partitions } of topics) {
-    parts.push(string(topic), int32(partitions.length))
-    for (const batch of partitions) parts.push(int32(batch.partition), int32(batch.size), ...batch.parts)
+    parts.push(new Encoder().writeString(topic).writeInt32(partitions.length).buffer)
+    for (const batch of partitions)
+      parts.push(new Encoder().writeInt32(batch.partition).writeInt32(batch.size).buffer, ...batch.parts)
   }
   const throttleMs = (body: Buffer): number => body.readInt32BE(body.length - 4)
   return { apiKey: 0, apiVersion: 7, apiName: 'Produce', encode: () => Promise.resolve(parts), decode, throttleMs }

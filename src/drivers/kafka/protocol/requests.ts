@@ -2,6 +2,7 @@
  * The requests that kafkajs encodes and decodes for us, each at one version that Kafka 2.4 to 4.x accepts.
  * Error codes come back as data, because kafkajs's own checks lose the topic or group that was refused.
  */
+import { groupBy } from '../../../support/groups'
 import { loadApi } from './kafkajs'
 
 export interface Request<Response> {
@@ -35,13 +36,8 @@ export function byTopic<Item extends { topic: string }, Partition>(
   items: Iterable<Item>,
   toPartition: (item: Item) => Partition,
 ): ByTopic<Partition> {
-  const topics = new Map<string, Partition[]>()
-  for (const item of items) {
-    const partitions = topics.get(item.topic) ?? []
-    partitions.push(toPartition(item))
-    topics.set(item.topic, partitions)
-  }
-  return Array.from(topics, ([topic, partitions]) => ({ topic, partitions }))
+  const topics = groupBy([...items], ({ topic }) => topic)
+  return Array.from(topics, ([topic, own]) => ({ topic, partitions: own.map(toPartition) }))
 }
 
 type Outcome = { errorCode: number }
