@@ -13,6 +13,8 @@ import { SHARDED_CHANNELS, SHARDED_STAGES } from './sharing'
 export interface Manifest {
   /** Only `./migration` goes by it. */
   readonly format: number
+  /** For a migrated run: the results before this offset are an earlier release's, and have no summaries. */
+  readonly migratedAt?: number
   readonly job: string
   readonly run: number
   /** Tells this run from one that had its name before a reset. */

@@ -1,7 +1,7 @@
 import { differences } from '../../src/config/differences'
 import { parseManifest } from '../../src/runs/stored-manifest'
 import { runFormat } from '../../src/serde/records/run'
-import stored from '../serde/records/run-v1.json'
+import stored from './migration/fixtures/run-v1.json'
 
 const [[[, value]]] = stored['tsqr.stored-v1.runs']
 const { manifest: text } = runFormat.decode(Buffer.from(value, 'base64'))

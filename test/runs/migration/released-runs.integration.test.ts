@@ -7,25 +7,9 @@ import { readAll } from '../../../src/log/cursor'
 import { tsqr } from '../../helpers/cli'
 import { kafkaJobs } from '../../helpers/jobs'
 import { serve } from '../../helpers/registry'
+import { FIXTURES, bytes, loadTopics } from '../../helpers/stored-runs'
 
 const jobs = kafkaJobs()
-const bytes = (text) => (text === null ? null : Buffer.from(text, 'base64'))
-
-/** Puts each record at its own offset. A gap of one is a transaction's marker, and what was trimmed is padded. */
-async function load(at, { start, end, records }) {
-  const writer = await jobs.log.fence(`${at.topic}.${at.partition}.loader`)
-  const unsent = []
-  const stored = new Map(records.map(([offset, key, value]) => [offset, { key: bytes(key), value: bytes(value) }]))
-  for (let offset = 0; offset < end; offset++) {
-    const isPadding = !stored.has(offset) && (offset < start || unsent.length === 0)
-    if (stored.has(offset) || isPadding) unsent.push({ ...at, key: null, value: Buffer.of(0), ...stored.get(offset) })
-    else await writer.commit(unsent.splice(0))
-  }
-  await writer.close()
-  if (unsent.length > 0) await jobs.log.append(unsent)
-  // A trimmed partition may begin with the marker of records that are gone.
-  if (start > 0) await jobs.log.trim(at, records.at(0)?.[0] ?? end)
-}
 
 async function valuesOf(topic) {
   const partitions = Array.from({ length: await jobs.log.partitionCount(topic) }, () => [])
@@ -47,11 +31,9 @@ function serveRegistry({ schema, ids }) {
 
 test.each(['released-plain', 'released-registry'])('%s resumes, exports and replays to the same bits', async (job) => {
   const { registry, topics, later, exported, published } = JSON.parse(
-    readFileSync(join(__dirname, `${jobs.adopt(job)}.json`), 'utf8'),
+    readFileSync(join(FIXTURES, `${jobs.adopt(job)}.json`), 'utf8'),
   )
-  const entries = Object.entries(topics)
-  await jobs.log.ensureTopics(entries.map(([name, { length }]) => ({ name, partitions: length, retentionMs: null })))
-  await Promise.all(entries.flatMap(([topic, all]) => all.map((one, partition) => load({ topic, partition }, one))))
+  await loadTopics(jobs.log, topics)
   await jobs.log.append(
     later.map(([partition, key, value]) => ({ topic: job, partition, key: bytes(key), value: bytes(value) })),
   )

@@ -6,7 +6,7 @@ import { kafkaJobs } from '../../helpers/jobs'
 import { TOLERANCE, expectNear } from '../../helpers/pipeline'
 
 const jobs = kafkaJobs()
-const topics = JSON.parse(readFileSync(join(__dirname, 'run-v1.json'), 'utf8'))
+const topics = JSON.parse(readFileSync(join(__dirname, 'fixtures/run-v1.json'), 'utf8'))
 
 test('a run stored in format version 1 resumes, exports and replays', async () => {
   const job = jobs.adopt('stored-v1')
