@@ -10,6 +10,7 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
+import { RecordFormat, versionOf } from '../../src/serde/binary/record-format'
 
 export const FIXTURES = join(__dirname, '../runs/migration/fixtures')
 export const bytes = (text) => (text === null ? null : Buffer.from(text, 'base64'))
@@ -41,25 +42,26 @@ export async function loadTopics(log, topics) {
   await Promise.all(partitions.filter(([, { end }]) => end > 0).map(([at, one]) => loadPartition(log, at, one)))
 }
 
-/**
- * Loads a fixture as the job of that name, for `jobs` of `kafkaJobs()`. Its files are written to `folder`. The manifest
- * names the id that its input topic had, which a broker does not give twice, so that is replaced by one of equal length.
- */
-export async function loadStoredRun(jobs, job, folder = '') {
-  const { args, files, topics, later } = JSON.parse(gunzipSync(readFileSync(join(FIXTURES, `${job}.json.gz`))))
+/** Loads a fixture as a new job, for `jobs` of `kafkaJobs()`. Its files are written to `folder`. */
+export async function loadStoredRun(jobs, name, folder = '') {
+  const job = jobs.name(name)
+  const text = gunzipSync(readFileSync(join(FIXTURES, `${name}.json.gz`))).toString()
+  const { args, files, topics, later } = JSON.parse(text.replaceAll(name, job))
   const { [job]: input, ...own } = topics
-  await loadTopics(jobs.log, { [jobs.adopt(job)]: input })
-  const inputId = await jobs.log.topicId(job)
-  for (const record of own[`tsqr.${job}.runs`][0].records) {
-    const text = bytes(record[2]).toString('latin1')
-    record[2] = Buffer.from(text.replace(/(?<="inputId":")[^"]+/, inputId), 'latin1').toString('base64')
-  }
+  await loadTopics(jobs.log, { [job]: input })
+  // The manifest names the input topic and its id, which a broker does not give twice.
+  const [record] = own[`tsqr.${job}.runs`][0].records
+  const format = new RecordFormat('Run', { version: versionOf(bytes(record[2])) })
+  const manifest = JSON.parse(format.decode(bytes(record[2])).manifest.replaceAll(name, job))
+  if (manifest.inputId) manifest.inputId = await jobs.log.topicId(job)
+  record[2] = format.encode({ run: 1, manifest: JSON.stringify(manifest) }).toString('base64')
   await loadTopics(jobs.log, own)
-  for (const [name, text] of folder ? Object.entries(files) : []) writeFileSync(join(folder, name), text)
+  for (const [file, content] of folder ? Object.entries(files) : []) writeFileSync(join(folder, file), content)
   const parsed = (records) => records.map(([, , value]) => JSON.parse(bytes(value)))
   const send = (records) =>
     jobs.log.append(records.map(([partition, key, value]) => ({ topic: job, partition, key, value })))
   return {
+    job,
     args: args.map((arg) => (arg in files ? join(folder, arg) : arg)),
     /** The input's records, parsed: those that it has, and those that `sendLater` adds. */
     stored: input.flatMap(({ records }) => parsed(records)),
