@@ -24,7 +24,6 @@ module.exports = defineConfig(
   js.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: ['error', 'always', { null: 'ignore' }] } },
   { files: ['**/*.js'], languageOptions: { sourceType: 'commonjs' } },
-  { files: ['src/dashboard/assets/**/*.js'], languageOptions: { sourceType: 'module', globals: globals.browser } },
   { files: ['test/**', 'bench/**'], languageOptions: { globals: globals.jest } },
   {
     files: ['**/*.ts'],
@@ -33,7 +32,7 @@ module.exports = defineConfig(
     rules: { '@typescript-eslint/no-explicit-any': 'off', '@typescript-eslint/no-require-imports': 'off' },
   },
   {
-    files: ['src/**/*.ts'],
+    files: ['src/**/*.{ts,tsx}'],
     extends: [ts.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: __dirname } },
     plugins: { tsqr: { rules: { layers } } },

@@ -5,6 +5,8 @@ const esbuild = require('esbuild')
 const { ROOT, builtFiles, inRoot, listFiles, replaceFile } = require('./files')
 const { OPTIONS, steadySpreads } = require('./typescript')
 
+const PAGE = inRoot('src', 'dashboard', 'browser')
+
 async function compile(options) {
   const { outputFiles } = await esbuild.build({ ...OPTIONS, absWorkingDir: ROOT, write: false, ...options })
   return outputFiles.map(({ path, text }) => ({ path, text: steadySpreads(text) }))
@@ -12,7 +14,7 @@ async function compile(options) {
 
 /** Each source's twin, for the library, worker threads, benchmarks and tests. */
 function modules() {
-  const sources = listFiles('src').filter((path) => /(?<!\.d)\.ts$/.test(path))
+  const sources = listFiles('src').filter((path) => /(?<!\.d)\.ts$/.test(path) && dirname(inRoot('src', path)) !== PAGE)
   return compile({ entryPoints: sources.map((path) => inRoot('src', path)), outbase: 'src', outdir: 'dist' })
 }
 
@@ -35,6 +37,12 @@ function commandLine() {
   })
 }
 
+/** The dashboard's script and style sheet, which its server and its reports put into the page. */
+async function page() {
+  const options = { entryPoints: { page: `${PAGE}/main.tsx` }, outdir: inRoot('dist'), format: 'esm', target: 'es2022' }
+  return (await esbuild.build({ ...options, bundle: true, minify: true, write: false })).outputFiles
+}
+
 /** Leaves dist with these outputs and no others, and touches only those that have changed. */
 function writeOutputs(outputs) {
   const texts = new Map(outputs.map(({ path, text }) => [relative(ROOT, path), text]))
@@ -44,7 +52,7 @@ function writeOutputs(outputs) {
   for (const path of builtFiles()) if (!texts.has(path)) rmSync(inRoot(path))
 }
 
-Promise.all([modules(), commandLine()]).then(
+Promise.all([modules(), commandLine(), page()]).then(
   (outputs) => writeOutputs(outputs.flat()),
   (error) => {
     // esbuild has already shown its own errors.

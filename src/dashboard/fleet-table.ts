@@ -1,9 +1,14 @@
-import type { DeviceScores, Incident } from '../serde/records/detection'
-import type { DeviceResult } from '../serde/records/fleet'
-import type { DeviceRow, FleetView, Level, Query } from './view'
-import { rounded } from './window-history'
+import { count, listed } from '../cli/format'
+import { type DeviceScores, type Incident, deviceScoresFormat } from '../serde/records/detection'
+import { type DeviceResult, deviceResultFormat } from '../serde/records/fleet'
+import { type DeadLetter, deadLetterFormat } from '../serde/records/published'
+import { DECODED_MIB } from './histories'
+import { Rejects } from './rejects'
+import { rounded } from './series'
+import { Tail, type TailSource } from './tail'
+import { type Horizon, levelOf } from './verdict'
+import { type DeviceRow, LEVELS } from './view'
 
-const NAMES_SHOWN = 3
 const INCIDENT_WORDS: Record<Incident['kind'], string> = {
   drift: 'Drift',
   fault: 'Fault',
@@ -11,106 +16,126 @@ const INCIDENT_WORDS: Record<Incident['kind'], string> = {
   missing: 'Not reporting',
   silent: 'Silent',
 }
-const LEVELS: readonly Level[] = ['bad', 'warning', 'quiet', 'good']
 const NATURAL_ORDER = new Intl.Collator('en', { numeric: true })
+/** Room for devices that were turned away, or have given up their places. */
+const SPARE_PLACES = 10_000
 
+/** Records come in any order, so each part says how new it is. */
 interface Device {
-  score: number | null
-  lastSeenMs: number | null
-  window: DeviceRow['window']
-  /** What was wrong with its latest window. */
-  trouble: string | null
+  /** When its newest record was written. */
+  heardMs: number
+  result?: { offset: number; endMs: number | null; size: string; trouble: string | null }
+  scored?: { offset: number; timeMs: number; score: number | null }
+  rejects?: { count: number; lastMs: number; column: string | null; turnedAway: boolean }
 }
 
 /** The latest word of each device. When there are too many, those that were heard from longest ago go. */
 export class FleetTable {
-  /** In the order that they were last heard from. */
-  private readonly devices = new Map<string, Device>()
+  /** Of all devices together. */
+  readonly windows = { count: 0, failed: 0 }
+  readonly rejects = new Rejects()
+  /** The results come first, and the scores last. */
+  readonly tails
+  private devices = new Map<string, Device>()
 
-  constructor(
-    private readonly maxDevices: number,
-    private readonly detects: boolean,
-  ) {}
-
-  get size(): number {
-    return this.devices.size
+  constructor(private readonly source: TailSource) {
+    const backlogMib = DECODED_MIB
+    this.tails = [
+      new Tail(source, { channel: 'results', format: deviceResultFormat, backlogMib, take: this.addResult }),
+      new Tail(source, { channel: 'dead-letters', format: deadLetterFormat, backlogMib, take: this.addLetter }),
+      new Tail(source, { channel: 'scores', format: deviceScoresFormat, backlogMib, take: this.addScores }),
+    ] as const
   }
 
-  get scored(): number {
-    return [...this.devices.values()].filter(({ score }) => score !== null).length
+  readonly addResult = (result: DeviceResult, { offset, timeMs }: { offset: number; timeMs: number }): void => {
+    const { key, end, rows, columns, absent, error, analysis } = result
+    this.windows.count++
+    this.windows.failed += Number(error !== null)
+    const device = this.heardFrom(key, timeMs)
+    if (offset < (device.result?.offset ?? 0)) return
+    const trouble = error !== null ? 'Its window failed' : absent.length > 0 ? `No values of ${listed(absent)}` : null
+    device.result = {
+      offset,
+      endMs: end,
+      size: `${count(rows)}×${columns.length}, rank ${analysis?.rank ?? '–'}`,
+      trouble,
+    }
   }
 
-  has(key: string): boolean {
-    return this.devices.has(key)
-  }
-
-  readonly addResult = ({ key, end, rows, rejected, columns, absent, error, analysis }: DeviceResult): void => {
-    const device = this.heardFrom(key, this.devices.get(key)?.score == null ? end : null)
-    device.window = { rows, columns: columns.length, rank: analysis?.rank ?? null }
-    if (error !== null) device.trouble = 'Its window failed'
-    else if (rejected > 0) device.trouble = `${rejected} rejected`
-    else device.trouble = absent.length > 0 ? `Absent: ${listed(absent)}` : null
-  }
-
-  readonly addScores = ({ key, scores }: DeviceScores): void => {
-    const last = scores.at(-1)
-    const device = this.heardFrom(key, last?.timeMs ?? null)
+  readonly addScores = (
+    { key, scores }: DeviceScores,
+    { offset, timeMs }: { offset: number; timeMs: number },
+  ): void => {
+    const [device, last] = [this.heardFrom(key, timeMs), scores.at(-1)]
+    if (last === undefined || offset < (device.scored?.offset ?? 0)) return
     // A model that is learning anew gives a score of 0, and blames no sensor.
-    if (last) device.score = last.score === 0 && last.top.length === 0 ? null : rounded(last.score)
+    const score = last.score === 0 && last.top.length === 0 ? null : rounded(last.score)
+    device.scored = { offset, timeMs: last.timeMs, score }
   }
 
-  /** `incidents` has the open ones first, the worst first. */
-  view(incidents: readonly Incident[], { filter, limit }: Pick<Query, 'filter' | 'limit'>): FleetView {
+  readonly addLetter = (letter: DeadLetter, { timeMs }: { timeMs: number }): void => {
+    this.rejects.add(letter, timeMs)
+    if (letter.key === null) return
+    const device = this.heardFrom(letter.key.toString(), timeMs)
+    const latest = { lastMs: timeMs, column: letter.column, turnedAway: letter.reason === 'too-many-devices' }
+    const { rejects = { ...latest, count: 0 } } = device
+    device.rejects = { ...(timeMs < rejects.lastMs ? rejects : latest), count: rejects.count + 1 }
+  }
+
+  /** The worst first. `incidents` has the open ones first, the worst first. */
+  rows(incidents: readonly Incident[], horizon: Horizon): DeviceRow[] {
     const theirs = new Map<string, { first: Incident; place: number; count: number }>()
     incidents.forEach((incident, place) => {
       const entry = theirs.get(incident.key) ?? { first: incident, place, count: 0 }
       theirs.set(incident.key, entry)
       entry.count++
     })
-    // A silent device may be known by its incident alone.
-    const keys = new Set([...this.devices.keys(), ...theirs.keys()])
-    const wanted = filter.toLowerCase()
-    const rows = [...keys]
-      .filter((key) => key.toLowerCase().includes(wanted))
-      .map((key) => {
-        const { first, place = Infinity, count = 0 } = theirs.get(key) ?? {}
-        const row = this.rowOf(key, first?.status === 'open' ? first : null, count)
-        return { row, level: LEVELS.indexOf(row.level), place }
-      })
-      .sort(
-        (a, b) =>
-          a.level - b.level ||
-          a.place - b.place ||
-          // Scores within the limit are noise, and would only shuffle the table.
-          Math.max(1, b.row.score ?? 0) - Math.max(1, a.row.score ?? 0) ||
-          NATURAL_ORDER.compare(a.row.key, b.row.key),
-      )
-    return { devices: keys.size, matching: rows.length, rows: rows.slice(0, limit).map(({ row }) => row) }
+    // The key of a record that could not be decoded need not be a device's. A silent device may have only its incident.
+    const known = [...this.devices].filter(([, one]) => one.result ?? one.scored ?? one.rejects?.turnedAway)
+    return Array.from(new Set([...known.map(([key]) => key), ...theirs.keys()]), (key) => {
+      const { first, place = incidents.length, count = 0 } = theirs.get(key) ?? {}
+      const device = this.devices.get(key) ?? { heardMs: -Infinity }
+      const { result, scored, rejects } = device
+      const open = first?.status === 'open' ? first : null
+      const row = {
+        key,
+        ...this.stateOf(device, open, horizon),
+        sinceMs: open?.start ?? null,
+        score: scored?.score ?? null,
+        incidents: count,
+        rejected: rejects?.count ?? 0,
+        lastSeenMs: (scored?.timeMs || result?.endMs) ?? null,
+        window: result?.size ?? null,
+      }
+      return { row, level: LEVELS.indexOf(row.level), place }
+    })
+      .sort((a, b) => a.level - b.level || a.place - b.place || NATURAL_ORDER.compare(a.row.key, b.row.key))
+      .map(({ row }) => row)
   }
 
-  private rowOf(key: string, open: Incident | null, incidents: number): DeviceRow {
-    const { score = null, lastSeenMs = null, window = null, trouble = null } = this.devices.get(key) ?? {}
-    const row = { key, sinceMs: open?.start ?? null, score, incidents, lastSeenMs, window }
+  private stateOf(device: Device, open: Incident | null, horizon: Horizon): Pick<DeviceRow, 'level' | 'state'> {
+    const { result, scored, rejects, heardMs } = device
     if (open) {
       const sensors = open.sensors.length > 0 ? `: ${listed(open.sensors)}` : ''
-      return { ...row, level: 'bad', state: INCIDENT_WORDS[open.kind] + sensors }
+      return { level: levelOf(open), state: INCIDENT_WORDS[open.kind] + sensors }
     }
-    if (trouble !== null) return { ...row, level: 'warning', state: trouble }
-    if (incidents > 0) return { ...row, level: 'quiet', state: 'No open incident' }
-    if (this.detects && score === null) return { ...row, level: 'quiet', state: 'Learning' }
-    return { ...row, level: 'good', state: this.detects ? 'Normal' : 'Reporting' }
+    if (rejects && rejects.lastMs >= horizon.recentMs) {
+      const rejected = rejects.column === null ? 'Rows rejected' : `Rows rejected for ${rejects.column}`
+      return { level: 'warning', state: rejects.turnedAway ? 'Turned away by --max-devices' : rejected }
+    }
+    if (heardMs < horizon.recentMs) return { level: 'quiet', state: 'No recent data' }
+    if (result?.trouble) return { level: 'warning', state: result.trouble }
+    if (!this.source.run.channels.includes('scores')) return { level: 'good', state: 'Reporting' }
+    return scored?.score == null ? { level: 'quiet', state: 'Learning' } : { level: 'good', state: 'Normal' }
   }
 
-  private heardFrom(key: string, atMs: number | null): Device {
-    const device = this.devices.get(key) ?? { score: null, lastSeenMs: null, window: null, trouble: null }
-    this.devices.delete(key)
+  private heardFrom(key: string, writtenMs: number): Device {
+    const limit = (this.source.run.settings.fleet?.maxDevices ?? 0) + SPARE_PLACES
+    if (this.devices.size >= limit + SPARE_PLACES)
+      this.devices = new Map([...this.devices].sort(([, a], [, b]) => b.heardMs - a.heardMs).slice(0, limit))
+    const device = this.devices.get(key) ?? { heardMs: writtenMs }
     this.devices.set(key, device)
-    if (atMs !== null && Number.isFinite(atMs)) device.lastSeenMs = atMs
-    if (this.devices.size > this.maxDevices) this.devices.delete(this.devices.keys().next().value ?? '')
+    device.heardMs = Math.max(device.heardMs, writtenMs)
     return device
   }
-}
-
-function listed(names: readonly string[]): string {
-  return names.slice(0, NAMES_SHOWN).join(', ') + (names.length > NAMES_SHOWN ? ', …' : '')
 }

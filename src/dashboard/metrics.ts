@@ -5,7 +5,6 @@ import type { Session } from '../jobs/session'
 import type { OutgoingRecord } from '../log/log'
 import type { Run } from '../runs/run'
 import type { TaskId, TaskObserver } from '../runtime/task-context'
-import type { RejectReason } from '../serde/records/faults'
 import { INCIDENT_KINDS, type Incident } from '../serde/records/detection'
 import type { DeviceResult } from '../serde/records/fleet'
 import { type Result, deadLetterFormat } from '../serde/records/published'
@@ -13,21 +12,9 @@ import { committedTo, resultFormatOf } from '../sinks/published'
 import type { Clock } from '../support/clock'
 import { messageOf } from '../support/errors'
 import type { Logger } from '../support/logger'
+import { REASONS } from './rejects'
 
 const LATENCY_SECONDS = [0.1, 0.25, 0.5, 1, 2, 2.5, 3, 5, 10, 15, 30, 60, 300, 1800]
-const NO_DEAD_LETTERS: Record<RejectReason, 0> = {
-  tombstone: 0,
-  undecodable: 0,
-  malformed: 0,
-  'not-a-number': 0,
-  missing: 0,
-  'no-time': 0,
-  late: 0,
-  'too-early': 0,
-  'no-key': 0,
-  'too-many-devices': 0,
-  'too-many-columns': 0,
-}
 /** Gauges whose names end like a counter's, which promtool refuses. */
 const MISNAMED = ['nodejs_active_handles_total', 'nodejs_active_requests_total', 'nodejs_active_resources_total']
 
@@ -145,7 +132,7 @@ class CommitMetrics implements TaskObserver {
     this.onResult = windowMetrics(registry, clock, spec.stops === null)
     // A series that first appears at 1 shows no increase.
     for (const { name: stage } of this.run.stages) this.aborts.inc({ stage }, 0)
-    for (const [reason, none] of Object.entries(NO_DEAD_LETTERS)) this.deadLetters.inc({ reason }, none)
+    for (const reason of Object.keys(REASONS)) this.deadLetters.inc({ reason }, 0)
   }
 
   onCheckpoint({ stage, partition }: TaskId, _: unknown, records: readonly OutgoingRecord[]): void {

@@ -1,13 +1,13 @@
 // The page is one self-contained file, whether it is served or saved as a report.
 import { randomBytes } from 'node:crypto'
-import { readFile, readdir } from 'node:fs/promises'
+import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
-import type { Report } from './view'
 
-const ASSETS = join(__dirname, '..', '..', 'src', 'dashboard', 'assets')
+/** The launcher bundles ./browser into dist. */
+const readBuilt = (name: string): Promise<string> => readFile(join(__dirname, '..', '..', 'dist', name), 'utf8')
 
 /** Without a report, the page asks its server. */
-export async function renderPage(report: Report | null): Promise<{ html: string; policy: string }> {
+export async function renderPage(report: object | null): Promise<{ html: string; policy: string }> {
   const nonce = randomBytes(16).toString('base64')
   const policy = [
     "default-src 'none'",
@@ -18,36 +18,19 @@ export async function renderPage(report: Report | null): Promise<{ html: string;
     "form-action 'none'",
     ...(report ? [] : ["connect-src 'self'"]),
   ].join('; ')
-  const [template, imports, ...styles] = await Promise.all([
-    readFile(join(ASSETS, 'index.html'), 'utf8'),
-    importMap(),
-    readFile(require.resolve('uplot/dist/uPlot.min.css'), 'utf8'),
-    readFile(join(ASSETS, 'style.css'), 'utf8'),
-  ])
-  const head = [
-    `<meta http-equiv="Content-Security-Policy" content="${policy}" />`,
-    `<style nonce="${nonce}">${styles.join('\n')}</style>`,
-    `<script type="application/json" id="report">${scriptJson(report)}</script>`,
-    `<script type="importmap" nonce="${nonce}">${scriptJson({ imports })}</script>`,
-    `<script type="module" nonce="${nonce}">import 'page/main.js'</script>`,
-  ]
-  return { html: template.replace('<!-- styles and scripts -->', () => head.join('\n')), policy }
-}
-
-/** Each module becomes a data: URL, which needs no bundler. Such a URL has no folder, so its imports go by name. */
-async function importMap(): Promise<Record<string, string>> {
-  const own = (await readdir(ASSETS)).filter((name) => name.endsWith('.js'))
-  const modules = [
-    ['uplot', require.resolve('uplot/dist/uPlot.esm.js')],
-    ...own.map((name) => [`page/${name}`, join(ASSETS, name)]),
-  ].map(async ([name, path]): Promise<[string, string]> => {
-    const source = (await readFile(path, 'utf8')).replaceAll(" from './", " from 'page/")
-    return [name, `data:text/javascript;base64,${Buffer.from(source).toString('base64')}`]
-  })
-  return Object.fromEntries(await Promise.all(modules))
-}
-
-/** No column name can end the script element. */
-function scriptJson(value: unknown): string {
-  return JSON.stringify(value).replaceAll('<', '\\u003c')
+  // No column name can end the script element.
+  const saved = JSON.stringify(report).replaceAll('<', '\\u003c')
+  const html = `<!doctype html>
+<html lang="en">
+<meta charset="utf-8" />
+<meta name="viewport" content="width=device-width, initial-scale=1" />
+<meta http-equiv="Content-Security-Policy" content="${policy}" />
+<title>tsqr</title>
+<link rel="icon" href="data:," />
+<style nonce="${nonce}">${await readBuilt('page.css')}</style>
+<script type="application/json" id="report">${saved}</script>
+<script type="module" nonce="${nonce}">${await readBuilt('page.js')}</script>
+<body><noscript>This page needs JavaScript.</noscript><div id="page"></div></body>
+</html>`
+  return { html, policy }
 }

@@ -8,15 +8,16 @@ import type { StageSpec } from '../topology/topology'
 import type { PipelineView } from './view'
 
 /** Commits come in bursts, so a rate is taken over this long. */
-const RATE_SPAN_MS = 15_000
-const SHORTEST_SPAN_MS = 1500
+const RATE_SPAN_MS = { least: 1500, most: 15_000 }
 /** Transaction markers take up offsets, so a stage that has read every record may still show this much lag. */
 export const MARKER_LAG = 100
+/** A job that keeps up leaves no record unread for this long. */
+export const PATIENCE_MS = 30_000
 
 /** The state of each stage, from its checkpoints, so that it is the same whichever process is asked. */
 export class PipelineWatch {
-  private samples: { atMs: number; rows: (number | null)[]; records: number }[] = []
-  private progress = { atMs: 0, watchedMs: 0 }
+  private samples: { atMs: number; records: number }[] = []
+  private movedMs = 0
 
   constructor(
     private readonly run: Run,
@@ -24,45 +25,35 @@ export class PipelineWatch {
     private readonly clock: Clock,
   ) {}
 
-  /** How long the first stage has been seen to take nothing, though it has input to read. */
-  get stuckForMs(): number {
-    return this.progress.watchedMs - this.progress.atMs
-  }
-
   readonly read = async (): Promise<PipelineView> => {
     const { run, services } = this
     const { stages, totals, partitions } = await runStatus(services.log, run)
-    const rows = await Promise.all(run.stages.map((stage, i) => this.rowsThrough(stage, stages[i].lag, totals.rows)))
-    const atMs = this.clock.nowMs()
-    const records = sum(partitions.map(({ next }) => next))
-    const earlier = this.samples.filter((sample) => atMs - sample.atMs <= RATE_SPAN_MS)
-    const isStuck = stages[0].lag > MARKER_LAG && earlier.at(-1)?.records === records
-    this.progress = { atMs: isStuck ? this.progress.atMs : atMs, watchedMs: atMs }
-    this.samples = [...earlier, { atMs, rows, records }]
+    const backlogs = await Promise.all(run.stages.map((stage, i) => this.backlogOf(stage, stages[i].lag)))
+    const [atMs, records] = [this.clock.nowMs(), sum(partitions.map(({ next }) => next))]
+    const earlier = this.samples.filter((sample) => atMs - sample.atMs <= RATE_SPAN_MS.most)
+    if (stages[0].lag <= MARKER_LAG || earlier.at(-1)?.records !== records) this.movedMs = atMs
+    this.samples = [...earlier, { atMs, records }]
     const [first] = this.samples
-    const rateOf = (now: number | null, then: number | null): number | null =>
-      now === null || then === null || atMs - first.atMs < SHORTEST_SPAN_MS
-        ? null
-        : Math.max(0, (1000 * (now - then)) / (atMs - first.atMs))
+    const watchedMs = atMs - first.atMs
     return {
       totals,
-      stages: run.stages.map(({ name, purpose }, i) => ({
-        name,
-        purpose,
-        lag: stages[i].lag,
-        rowsPerSecond: rateOf(rows[i], first.rows[i]),
-        recordsPerSecond: name === 'route' ? rateOf(records, first.records) : null,
-        processes: services.driver === 'kafka' ? stages[i].members.length : null,
-      })),
+      stages: run.stages.map(({ name, purpose }, i) => {
+        const { lag, members } = stages[i]
+        return { name, purpose, lag, processes: services.driver === 'kafka' ? members.length : null }
+      }),
+      recordsPerSecond: watchedMs < RATE_SPAN_MS.least ? null : (1000 * (records - first.records)) / watchedMs,
+      backlog: sum(backlogs),
+      stuckForMs: atMs - this.movedMs,
     }
   }
 
-  /** Only the local stage counts rows. A later one has dealt with the same share of them as of its input's offsets. */
-  private async rowsThrough({ name, reads }: StageSpec, lag: number, rows: number): Promise<number | null> {
-    // A fleet counts its rows as their windows close, which gives no steady rate.
-    if (this.run.settings.fleet || !['local', 'reduce', 'assemble'].includes(name)) return null
-    if (name === 'local' || lag === 0) return rows
-    const offsets = sum(await endsOf(this.services.log, this.run, reads[0]))
-    return rows * Math.max(0, 1 - lag / offsets)
+  /** Only for the stages that take rows in. Records wait for the later ones by design, until their window closes. */
+  private async backlogOf({ name, reads: [channel] }: StageSpec, lag: number): Promise<number> {
+    const { run, services, clock } = this
+    if (lag <= MARKER_LAG || (channel !== 'rows' && name !== 'device')) return 0
+    const recent = (await endsOf(services.log, run, channel)).map(async (end, partition) => {
+      return end - (await services.log.offsetAtTime(run.at({ channel, partition }), clock.nowMs() - PATIENCE_MS))
+    })
+    return Math.max(0, lag - sum(await Promise.all(recent)))
   }
 }

@@ -5,7 +5,7 @@ import type { Session } from '../jobs/session'
 import { TsqrError, messageOf } from '../support/errors'
 import { renderPage } from './page'
 import { RunView } from './run-view'
-import type { Report, State, WindowDetail, WindowPoint } from './view'
+import { type Question, type State, type WindowPoint, savedName } from './view'
 
 /** Windows times columns: about 2 MB of loadings. */
 const LOADING_ROWS = 24_000
@@ -13,8 +13,8 @@ const MAX_DETAILS = 500
 /** Windows times columns cubed: a few seconds of SVDs. */
 const SVD_WORK = 5e8
 const WAIT_MS = 1000
-/** A fleet's table is whole, but only the worst devices have a page. */
-const DEVICE_PAGES = 25
+/** A fleet's table is whole, but only the worst devices have a page: up to so many, while the file is under this size. */
+const DEVICE_PAGES = { most: 500, bytes: 20e6 }
 
 /** Resolves with the path. */
 export async function writeReport(folder: string, session: Session): Promise<string> {
@@ -27,34 +27,40 @@ export async function writeReport(folder: string, session: Session): Promise<str
   }
 }
 
-async function gather({ spec, services }: Session): Promise<Report> {
+async function gather({ spec, services }: Session): Promise<Record<string, unknown>> {
   const options = { whole: spec.stops !== null, ended: true, signal: new AbortController().signal }
   const view = new RunView(spec.run, services, options)
-  const state = await loaded(view, null)
-  const keys = state.fleet?.rows.slice(0, DEVICE_PAGES).map(({ key }) => key) ?? []
-  view.follow(keys)
-  const devices = []
-  for (const key of keys) devices.push({ key, state: await loaded(view, key) })
-  const details: Record<number, WindowDetail> = {}
-  for (const { windows, outline } of [state, ...devices.map((device) => device.state)]) {
-    for (const { offset } of affordable(windows.points, outline.columns.length, Math.max(1, keys.length))) {
-      const detail = await view.detail(offset)
-      if (detail) details[offset] = detail
-    }
+  const report: Record<string, unknown> = {}
+  let bytes = 0
+  const save = (name: string, answer: unknown): void => {
+    report[name] = answer
+    bytes += JSON.stringify(answer).length
   }
-  return { state, devices, details }
+  const first = await loaded(view, { rows: 'Infinity' })
+  const keys = first.fleet?.rows.slice(0, DEVICE_PAGES.most).map(({ key }) => key) ?? []
+  view.follow(keys)
+  for (const key of [undefined, ...keys]) {
+    save(savedName('state', { key }), key === undefined ? first : await loaded(view, { key }))
+    const points = view.windows({ key })
+    save(savedName('windows', { key }), points)
+    for (const { offset } of affordable(points, Math.max(1, keys.length)))
+      save(savedName('window', { offset: `${offset}` }), await view.window(offset))
+    if (bytes > DEVICE_PAGES.bytes) break
+  }
+  return report
 }
 
-async function loaded(view: RunView, key: string | null): Promise<State> {
+async function loaded(view: RunView, question: Question): Promise<State> {
   for (;;) {
-    const state = await view.state({ version: '', key, filter: '', limit: Infinity }, WAIT_MS)
-    if (!state.loading && state.pipeline !== null) return { ...state, problem: null }
-    if (view.failure !== null) throw new TsqrError(view.failure)
+    const state = await view.state(question, WAIT_MS)
+    if (state.problem !== null) throw new TsqrError(state.problem.text)
+    if (!state.loading && state.pipeline !== null) return state
   }
 }
 
 /** All the windows, or an even spread that includes the first and the last. The pages share the cost. */
-function affordable(points: readonly WindowPoint[], columns: number, pages: number): readonly WindowPoint[] {
+function affordable(points: readonly WindowPoint[], pages: number): readonly WindowPoint[] {
+  const columns = Math.max(1, ...points.map((point) => point.columns))
   const count = Math.max(2, Math.floor(Math.min(MAX_DETAILS, LOADING_ROWS / columns, SVD_WORK / columns ** 3) / pages))
   if (points.length <= count) return points
   return range(count).map((i) => points[Math.round((i * (points.length - 1)) / (count - 1))])

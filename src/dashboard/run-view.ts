@@ -1,103 +1,62 @@
 import type { Services } from '../drivers/services'
 import { loadKernels } from '../kernels/variants'
 import type { Run } from '../runs/run'
-import { type Incident, deviceScoresFormat, incidentFormat } from '../serde/records/detection'
-import { deadLetterFormat, scoresFormat } from '../serde/records/published'
-import { resultFormatOf } from '../sinks/published'
+import { type Incident, incidentFormat } from '../serde/records/detection'
+import { scoresFormat } from '../serde/records/published'
 import { systemClock } from '../support/clock'
-import { DeadLetterHistory } from './dead-letter-history'
-import { DeviceHistories, type DeviceHistory } from './device-histories'
 import { FleetTable } from './fleet-table'
+import { DECODED_MIB, Histories, type History } from './histories'
 import { IncidentHistory } from './incident-history'
 import { outlineOf } from './outline'
 import { PipelineWatch } from './pipeline'
 import { ScoreHistory } from './score-history'
 import { SharedRead } from './shared-read'
-import { Tail, type TailOptions, Tails } from './tail'
-import { incidentText, verdictOf } from './verdict'
-import type { IncidentView, Outline, PipelineView, Query, State, Verdict, WindowDetail } from './view'
+import { Tail, type TailSource } from './tail'
+import { findingOf, horizonOf, verdictOf } from './verdict'
+import type { DeviceRow, FleetView, Outline, Question, Span, State, WindowDetail, WindowPoint } from './view'
+import { search } from './view'
 import { readDetail } from './window-detail'
-import { WindowHistory } from './window-history'
 
-/** A fleet's results serve only to fill its table. Incidents are read whole, or an open one would be missed. */
-const BACKLOG_MIB = { results: 256, fleetResults: 64, rows: 32, incidents: Infinity }
 const DEVICES_FOLLOWED = 8
 const INCIDENTS_SHOWN = 100
-const READING: Verdict = { level: 'quiet', headline: 'Reading the run…', findings: [] }
+const READING = { verdict: { level: 'quiet', headline: 'Reading the run…', findings: [] }, problem: null } as const
 
-interface ViewOptions {
-  /** Read all of the history, however long that takes. */
-  readonly whole: boolean
+interface ViewOptions extends Pick<TailSource, 'whole' | 'signal'> {
   /** The job's work is over, so that it is not running is no fault. */
-  readonly ended?: boolean
-  readonly signal: AbortSignal
+  readonly ended: boolean
 }
 
 /** All that the page shows of a run. It reads the log only while somebody asks. */
 export class RunView {
+  private readonly source: TailSource
   private readonly outline: Outline
-  private readonly windows: WindowHistory
-  private readonly scores: ScoreHistory
-  private readonly deadLetters: DeadLetterHistory
   private readonly incidents = new IncidentHistory()
+  private readonly incidentTail
+  private readonly scores: ScoreHistory
+  private readonly scoreTails
   private readonly fleet: FleetTable
-  /** Of all devices together. */
-  private readonly results: { count: number; failed: number; lastWrittenMs: number }
-  private readonly history: Tails
-  private readonly incidentTail: Tails
-  private readonly watch: PipelineWatch
-  private readonly pipeline: SharedRead<PipelineView>
+  private readonly pipeline
   /** The last to be asked for is last. */
-  private followed: DeviceHistories[] = []
-  private lastDetail: { offset: number; detail: Promise<WindowDetail | null> } | null = null
+  private followed: Histories[] = []
+  private working: Promise<unknown> = Promise.resolve()
 
   constructor(
     private readonly run: Run,
     private readonly services: Pick<Services, 'log' | 'driver'>,
-    private readonly options: ViewOptions,
+    { whole, ended, signal }: ViewOptions,
   ) {
-    const { whole, signal } = options
-    const { settings, manifest } = run
-    this.outline = outlineOf(run, services.driver)
-    this.windows = new WindowHistory(this.outline.plotted)
-    this.scores = new ScoreHistory(this.outline.axis, !whole && manifest.origin !== 'file')
-    this.deadLetters = new DeadLetterHistory(settings)
-    this.fleet = new FleetTable(settings.fleet?.maxDevices ?? 0, this.outline.detects)
-    this.results = { count: 0, failed: 0, lastWrittenMs: Date.parse(manifest.createdAt) }
-    const tail = <T extends object>(mib: number, what: Omit<TailOptions<T>, 'backlogBytes'>): Tail<T> =>
-      new Tail(services.log, run, { ...what, backlogBytes: whole ? Infinity : mib * 2 ** 20 })
-    const { rows } = BACKLOG_MIB
-    const results = tail(BACKLOG_MIB[settings.fleet ? 'fleetResults' : 'results'], {
-      channel: 'results',
-      format: resultFormatOf(run),
-      take: (result, { offset, timeMs }) => {
-        this.results.count++
-        this.results.failed += Number(result.error !== null)
-        this.results.lastWrittenMs = timeMs
-        if ('key' in result) this.fleet.addResult(result)
-        else this.windows.add(result, offset)
-      },
-    })
-    const scores = settings.fleet
-      ? [tail(rows, { channel: 'scores', format: deviceScoresFormat, take: this.fleet.addScores })]
-      : [
-          tail(rows, { channel: 'alarms', format: scoresFormat, take: this.scores.addAlarms }),
-          tail(rows, { channel: 'scores', format: scoresFormat, take: this.scores.addScores }),
-        ]
-    const letters = tail(rows, { channel: 'dead-letters', format: deadLetterFormat, take: this.deadLetters.add })
-    this.history = new Tails([results, letters, ...scores], signal)
-    this.incidentTail = new Tails(
-      [tail(BACKLOG_MIB.incidents, { channel: 'incidents', format: incidentFormat, take: this.incidents.add })],
-      signal,
-    )
-    this.watch = new PipelineWatch(run, services, systemClock)
-    this.pipeline = new SharedRead(this.watch.read, systemClock)
-  }
-
-  /** Why the log could not be read the last time. */
-  get failure(): string | null {
-    const reads = [this.pipeline, this.history, this.incidentTail, ...this.followed.map(({ tails }) => tails)]
-    return reads.find(({ failure }) => failure !== null)?.failure ?? null
+    const source = (this.source = { log: services.log, run, whole, signal })
+    this.outline = outlineOf(run, services.driver, ended)
+    // Incidents are read whole, or an open one would be missed.
+    this.incidentTail = new Tail(source, { channel: 'incidents', format: incidentFormat, take: this.incidents.add })
+    this.scores = new ScoreHistory(this.outline.axis, this.outline.live)
+    const scores = { format: scoresFormat, backlogMib: DECODED_MIB }
+    this.scoreTails = [
+      new Tail(source, { ...scores, channel: 'alarms', take: this.scores.addAlarms }),
+      new Tail(source, { ...scores, channel: 'scores', take: this.scores.addScores }),
+    ].filter(() => this.outline.baseline)
+    this.fleet = new FleetTable(source)
+    this.pipeline = new SharedRead(new PipelineWatch(run, services, systemClock).read, systemClock)
   }
 
   /** Null if they could not be read in time. */
@@ -106,90 +65,94 @@ export class RunView {
   }
 
   /** Has these devices' histories read in one pass, when the first of them is asked for. */
-  follow(keys: readonly string[]): DeviceHistories {
-    const { whole, signal } = this.options
+  follow(keys: readonly string[]): Histories {
     const histories =
       this.followed.find(({ byKey }) => keys.every((key) => byKey.has(key))) ??
-      new DeviceHistories(this.services.log, this.run, keys, { axis: this.outline.axis, whole, signal })
+      new Histories(this.source, keys, this.outline)
     this.followed = [...this.followed.filter((other) => other !== histories), histories].slice(-DEVICES_FOLLOWED)
     return histories
   }
 
   /** What has been read by the end of the wait. */
-  async state(query: Query, waitMs: number): Promise<State> {
-    const { outline, pipeline, results } = this
-    // Without --by, the fleet's topology has one device, whose key is empty.
-    const key = outline.by !== null ? query.key : this.run.settings.fleet ? '' : null
-    const followed = key === null ? null : this.follow([key])
-    const device = key === null ? undefined : followed?.byKey.get(key)
-    const tails = [this.history, this.incidentTail, ...(followed ? [followed.tails] : [])]
+  async state(question: Question, waitMs: number): Promise<State> {
+    const { outline, pipeline, fleet, incidentTail } = this
+    const { manifest, settings, channels } = this.run
+    const { key, history, tails: own } = this.subjectOf(question)
+    const tails = [...own, ...this.scoreTails, incidentTail]
     await Promise.all([pipeline, ...tails].map((read) => read.refresh(waitMs)))
-    const loading = tails.some(({ value }) => value === null)
+    const horizon = horizonOf(manifest, outline.live, systemClock.nowMs())
     const incidents = this.incidents.all(key)
-    const isOverview = outline.by !== null && key === null
-    const windows = (device?.windows ?? this.windows).since(query.version)
-    const sensors = device && outline.detects ? device.sensors.view(incidents.flatMap((one) => one.sensors)) : null
+    const devices = history ? null : fleet.rows(incidents, horizon)
+    const { rejects, windows } = history ?? fleet
+    const blamed = incidents.flatMap((one) => one.sensors)
     const state = {
-      outline: device ? { ...outline, columns: device.columns, plotted: device.windows.plotted } : outline,
-      problem: pipeline.problem ?? tails.find(({ failure }) => failure !== null)?.failure ?? null,
-      loading,
+      outline,
+      key,
+      loading: tails.some(({ value }) => value === null),
       partial: tails.some(({ skipped }) => skipped),
       pipeline: pipeline.value,
-      windows: isOverview ? { ...windows, count: results.count, failed: results.failed } : windows,
+      windows: { count: windows.count, failed: windows.failed, version: windows.count },
       scores: this.scores.view(),
-      deadLetters: this.deadLetters.view(),
+      deadLetters: rejects.view(),
       incidents: {
         count: key === null ? this.incidents.count : incidents.length,
-        shown: incidents.slice(0, INCIDENTS_SHOWN).map((incident) => this.viewOf(incident, device)),
+        shown: incidents.slice(0, INCIDENTS_SHOWN).map((one) => ({ ...findingOf(one), ...this.spanOf(one, history) })),
       },
-      fleet: isOverview ? this.fleet.view(incidents, query) : null,
-      sensors,
+      fleet: devices && fleetViewOf(devices, question),
+      sensors: history && settings.fleet && outline.detects ? history.sensors.view(blamed) : null,
     }
-    return { ...state, verdict: this.judge(state, key || null, incidents) }
+    const { verdict, problem } =
+      pipeline.value === null || incidentTail.value === null
+        ? READING
+        : verdictOf({
+            ...state,
+            ...horizon,
+            manifest,
+            pipeline: pipeline.value,
+            lastWindowMs: state.loading ? Infinity : Math.max(own[0].lastWrittenMs, Date.parse(manifest.createdAt)),
+            rejects,
+            incidents: channels.includes('incidents') ? incidents : null,
+            devices,
+            hasScores:
+              devices?.some(({ score }) => score !== null) ?? (state.sensors?.at ?? state.scores.buckets).length > 0,
+          })
+    const failure = pipeline.problem ?? tails.find(({ failure }) => failure !== null)?.failure
+    return { ...state, verdict, problem: failure ? { name: 'Out of date', text: failure } : problem }
+  }
+
+  /** As far as the last `state` had read them. */
+  windows(question: Question): WindowPoint[] {
+    return this.subjectOf(question).history?.windows.points ?? []
+  }
+
+  /** Null if the run has no such window. */
+  window(offset: number): Promise<WindowDetail | null> {
+    return this.inTurn(() => readDetail(this.services.log, this.run, offset, loadKernels().kernels))
   }
 
   /** One at a time, since a wide window's SVD takes a thread from the job. */
-  detail(offset: number): Promise<WindowDetail | null> {
-    const last = this.lastDetail
-    const earlier = last?.detail.catch(() => null) ?? Promise.resolve(null)
-    const detail = earlier.then(
-      (found) =>
-        (last?.offset === offset && found) || readDetail(this.services.log, this.run, offset, loadKernels().kernels),
-    )
-    this.lastDetail = { offset, detail }
-    return detail
+  private inTurn<T>(work: () => Promise<T>): Promise<T> {
+    return (this.working = this.working.then(work, work))
   }
 
-  private judge(state: Omit<State, 'verdict'>, key: string | null, incidents: readonly Incident[]): Verdict {
-    const { pipeline, loading, windows, fleet, sensors, scores } = state
-    if (loading || pipeline === null) return READING
-    const { manifest, settings, channels } = this.run
-    const { ended = false } = this.options
-    const isRunning = pipeline.stages.some(({ processes }) => processes !== 0)
-    const scored = fleet ? this.fleet.scored : Number((sensors?.at.length ?? scores.buckets.length) > 0)
-    const known = key !== null && (this.fleet.has(key) || windows.count + scored + incidents.length > 0)
-    return verdictOf({
-      settings,
-      nowMs: systemClock.nowMs(),
-      expected: { live: !ended && isRunning && manifest.origin !== 'file', resumable: !ended && manifest.resumable },
-      pipeline,
-      stuckForMs: this.watch.stuckForMs,
-      windows: { failed: windows.failed, lastWrittenMs: this.results.lastWrittenMs },
-      deadLetters: this.deadLetters,
-      key,
-      incidents: channels.includes('incidents') ? incidents : null,
-      detects: this.outline.detects,
-      devices: this.outline.by === null ? null : { count: fleet?.devices ?? Number(known), scored },
-      hasScores: scored > 0,
-    })
+  /** A fleet's first page has no history of its own. */
+  private subjectOf({ key }: Question) {
+    const isFleet = this.outline.by !== null
+    if (isFleet && key === undefined) return { key: null, history: undefined, tails: this.fleet.tails }
+    const name = isFleet ? (key ?? '') : ''
+    const { byKey, tails } = this.follow([name])
+    return { key: isFleet ? name : null, history: byKey.get(name), tails }
   }
 
-  private viewOf(incident: Incident, device: DeviceHistory | undefined): IncidentView {
-    const { key, kind, status, start, end, firstRow, rows } = incident
-    const open = status === 'open'
-    const lastRow = (): number => device?.sensors.placeAfter(firstRow, rows) ?? firstRow + rows
-    const span =
-      this.outline.axis === 'time' ? { from: start ?? 0, to: end } : { from: firstRow, to: open ? null : lastRow() }
-    return { key, kind, open, text: incidentText(incident), ...span }
+  private spanOf({ status, start, end, firstRow, rows }: Incident, history: History | undefined): Span {
+    if (this.outline.axis === 'time') return { from: start ?? 0, to: end }
+    const last = history && this.run.settings.fleet ? history.sensors.placeAfter(firstRow, rows) : firstRow + rows
+    return { from: firstRow, to: status === 'open' ? null : last }
   }
+}
+
+function fleetViewOf(devices: readonly DeviceRow[], question: Question): FleetView {
+  const levels = { bad: 0, warning: 0, quiet: 0, good: 0 }
+  for (const { level } of devices) levels[level]++
+  return { levels, ...search(devices, question) }
 }

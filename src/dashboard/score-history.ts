@@ -1,7 +1,7 @@
 import type { Score, Scores } from '../serde/records/published'
-import { Counts } from './counts'
+import { mostFirst } from './rejects'
+import { rounded } from './series'
 import type { ScoreBucket, ScoresView } from './view'
-import { rounded } from './window-history'
 
 export const MAX_BUCKETS = 500
 const RECENT_WIDTH_MS = 1000
@@ -13,8 +13,7 @@ export class ScoreHistory {
   private readonly all = new Buckets(1)
   /** However old a live run gets, its last minutes stay second by second. */
   private readonly recent: Buckets | null
-  private readonly sensors = new Counts()
-  private latest: ScoresView['latest'] = null
+  private readonly sensors = new Map<string, number>()
   private newest = -Infinity
 
   constructor(
@@ -32,9 +31,7 @@ export class ScoreHistory {
   readonly addAlarms = ({ scores }: Scores): void => {
     for (const score of scores) {
       this.add(score, 0)
-      this.sensors.add(score.top[0])
-      const at = this.placeOf(score)
-      if (at >= (this.latest?.at ?? -Infinity)) this.latest = { at, top: score.top }
+      this.sensors.set(score.top[0], (this.sensors.get(score.top[0]) ?? 0) + 1)
     }
   }
 
@@ -48,17 +45,13 @@ export class ScoreHistory {
       speMean: rounded(speMean),
       speMax: rounded(speMax),
     }))
-    return { buckets, sensors: this.sensors.most(SENSORS_SHOWN), latest: this.latest }
-  }
-
-  private placeOf(score: Score): number {
-    return this.by === 'row' ? score.row : score.timeMs
+    return { buckets, sensors: mostFirst(this.sensors, SENSORS_SHOWN) }
   }
 
   /** A score that counts as no row only raises the peaks. */
   private add(score: Score, rows: 0 | 1): void {
     const { t2, spe, alarm } = score
-    const at = this.placeOf(score)
+    const at = this.by === 'row' ? score.row : score.timeMs
     if (!Number.isFinite(at)) return
     const one = { at, rows, alarms: alarm ? rows : 0, t2Mean: t2, t2Max: t2, speMean: spe, speMax: spe }
     this.all.add(one)

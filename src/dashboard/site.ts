@@ -8,13 +8,14 @@ import { renderPage } from './page'
 import { RunView } from './run-view'
 import { type Reply, text } from './server'
 import { SharedRead } from './shared-read'
-import type { Query } from './view'
+import { DEVICES_LISTED, type Question } from './view'
 
 /** Well inside Prometheus's default scrape timeout, so that an outage of the brokers costs only the lag. */
 const SCRAPE_WAIT_MS = 3000
-/** Inside the second that Kubernetes gives a probe, and quick enough for the page. */
-const QUICK_WAIT_MS = 500
-const DEVICES_LISTED = { usual: 100, most: 1000 }
+/** Inside the second that Kubernetes gives a probe. */
+const PROBE_WAIT_MS = 500
+/** The page shows what has been read by then, and soon asks again. */
+const PAGE_WAIT_MS = 250
 
 /** What each address answers. It serves from before there is a run, so that a slow start passes a liveness probe. */
 export class Site {
@@ -23,7 +24,7 @@ export class Site {
   /** It reads the run until the signal aborts. */
   show(run: Run, services: Pick<Services, 'log' | 'driver'>, ready: () => boolean, signal: AbortSignal): Registry {
     const status = new SharedRead(() => runStatus(services.log, run), systemClock)
-    const view = new RunView(run, services, { whole: false, signal })
+    const view = new RunView(run, services, { whole: false, ended: false, signal })
     const metrics = runMetrics(run, {
       status: async () => ((await status.refresh(SCRAPE_WAIT_MS)) ? status.value : null),
       openIncidents: () => view.openIncidents(SCRAPE_WAIT_MS),
@@ -33,7 +34,7 @@ export class Site {
       systemClock,
     )
     const whyUnready = async (): Promise<string | null> => {
-      await ping.refresh(QUICK_WAIT_MS)
+      await ping.refresh(PROBE_WAIT_MS)
       return ping.problem ?? (ready() ? null : 'Not all of its tasks are running.')
     }
     this.shown = { metrics, whyUnready, view }
@@ -49,6 +50,8 @@ export class Site {
     }
     if (this.shown === null) return text(503, 'The job is starting or stopping.')
     const { metrics, view, whyUnready } = this.shown
+    const question: Question = Object.fromEntries(searchParams)
+    if (Number(question.rows) > DEVICES_LISTED.most) question.rows = `${DEVICES_LISTED.most}`
     switch (pathname) {
       case '/readyz': {
         const reason = await whyUnready()
@@ -57,24 +60,17 @@ export class Site {
       case '/metrics':
         return { status: 200, type: metrics.contentType, body: await metrics.metrics() }
       case '/api/state':
-        return json(await view.state(queryOf(searchParams), QUICK_WAIT_MS))
+        return json(await view.state(question, PAGE_WAIT_MS))
+      case '/api/windows':
+        return json(view.windows(question))
       case '/api/window': {
-        const offset = searchParams.get('offset') ?? ''
-        const detail = /^\d{1,15}$/.test(offset) ? await view.detail(Number(offset)) : null
+        const { offset = '' } = question
+        const detail = /^\d{1,15}$/.test(offset) ? await view.window(Number(offset)) : null
         return detail ? json(detail) : text(404, 'The results topic does not hold this window.')
       }
       default:
         return text(404, 'There is nothing at this address.')
     }
-  }
-}
-
-function queryOf(parameters: URLSearchParams): Query {
-  return {
-    version: parameters.get('version') ?? '',
-    key: parameters.get('key'),
-    filter: parameters.get('filter') ?? '',
-    limit: Math.max(1, Math.min(DEVICES_LISTED.most, Number(parameters.get('limit')) || DEVICES_LISTED.usual)),
   }
 }
 

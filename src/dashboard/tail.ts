@@ -1,13 +1,24 @@
-import { Cursor } from '../log/cursor'
-import { type LogReader, OffsetGoneError, readableOf } from '../log/log'
+import { type LogReader, OffsetGoneError, type TopicPartition, readableOf } from '../log/log'
 import type { Run } from '../runs/run'
 import type { LogRecord } from '../serde/records/log-record'
+import { PartJoiner } from '../serde/records/parts'
 import type { FormatReader } from '../sinks/published'
 import { systemClock } from '../support/clock'
+import { UnavailableError } from '../support/errors'
 import { type Channel, valueOf } from '../topology/stage'
 import { SharedRead } from './shared-read'
 
-const FETCH_WAIT_MS = 1000
+const FETCH = { maxBytes: 2 << 20, maxWaitMs: 1000 }
+/** A partition is read in stretches, which grow from so many offsets to about so many bytes. */
+const STRETCH = { firstOffsets: 32, growth: 8, bytes: 16 << 20 }
+
+export interface TailSource {
+  readonly log: LogReader
+  readonly run: Run
+  /** Read all of the history, however long that takes. */
+  readonly whole: boolean
+  readonly signal: AbortSignal
+}
 
 export interface TailOptions<T extends object> {
   readonly channel: Channel
@@ -15,76 +26,76 @@ export interface TailOptions<T extends object> {
   readonly take: (value: T, record: LogRecord) => void
   /** Only records with these keys are decoded and taken. */
   readonly keys?: ReadonlySet<string>
-  /** A reader that is behind by more than twice this jumps ahead, to leave about this much. */
-  readonly backlogBytes: number
+  /** With this, the newest records come first, and those beyond so many MiB not at all. Without it, all come in order. */
+  readonly backlogMib?: number
 }
 
-/** Reads what a channel has gained since the last time, at a cost that does not grow with the run's age. */
-export class Tail<T extends object> {
+/** Reads what a channel has gained since the last time. The newest comes first, so a page opens at once on a run of any age. */
+export class Tail<T extends object> extends SharedRead<true> {
+  /** Some records have expired, or were too many to read. */
   skipped = false
-  private readonly cursors = new Map<number, Cursor>()
+  /** When the newest record was written, whatever its key. */
+  lastWrittenMs = -Infinity
+  /** For each partition, the offsets before `end` that are still to be read. */
+  private readonly unread: { from: number; to: number; end: number }[] = []
 
   constructor(
-    private readonly log: LogReader,
-    private readonly run: Run,
+    private readonly source: TailSource,
     private readonly options: TailOptions<T>,
-  ) {}
-
-  async catchUp(signal: AbortSignal): Promise<void> {
-    const { channel, backlogBytes } = this.options
-    if (!this.run.channels.includes(channel)) return
-    const partitions = (await this.log.partitionCount(this.run.topic(channel))) ?? 0
-    for (let partition = 0; partition < partitions && !signal.aborted; partition++) {
-      await this.readPartition(partition, backlogBytes / partitions, signal).catch((error: unknown) => {
-        // Retention has overtaken us. The next read begins at the new start.
-        if (!(error instanceof OffsetGoneError)) throw error
-      })
-    }
-  }
-
-  private async readPartition(partition: number, backlogBytes: number, signal: AbortSignal): Promise<void> {
-    const { channel, format, take, keys } = this.options
-    const { schemaIds } = this.run.manifest
-    const at = this.run.at({ channel, partition })
-    const seek = (offset: number): Cursor => {
-      const moved = new Cursor(this.log, at, offset, { schemaIds })
-      this.cursors.set(partition, moved)
-      this.skipped ||= offset > 0
-      return moved
-    }
-    const { start, stableEnd } = await readableOf(this.log, at)
-    let cursor = this.cursors.get(partition)
-    if (cursor === undefined || cursor.position < start) cursor = seek(start)
-    // A record that comes in parts yields its bytes only with the last of them.
-    for (let measuredFrom = cursor.position; cursor.position < stableEnd && !signal.aborted;) {
-      const before = cursor.position
-      const records = await cursor.fetch(FETCH_WAIT_MS, signal)
-      if (cursor.position === before) return
-      if (records.length === 0) continue
-      const bytes = records.reduce((sum, record) => sum + valueOf(record).length, 0)
-      const affordable = Math.ceil((backlogBytes / bytes) * (cursor.position - measuredFrom))
-      if (stableEnd - cursor.position > 2 * affordable) cursor = seek(stableEnd - affordable)
-      else
-        for (const record of records)
-          if (keys?.has(record.key?.toString() ?? '') ?? true) take(format.read(valueOf(record), schemaIds), record)
-      measuredFrom = cursor.position
-    }
-  }
-}
-
-/** Tails that catch up together, in one read that all askers share. */
-export class Tails extends SharedRead<true> {
-  constructor(
-    private readonly all: readonly Pick<Tail<object>, 'catchUp' | 'skipped'>[],
-    signal: AbortSignal,
   ) {
-    super(async () => {
-      for (const tail of all) await tail.catchUp(signal)
-      return true
-    }, systemClock)
+    super(() => this.catchUp(), systemClock)
   }
 
-  get skipped(): boolean {
-    return this.all.some(({ skipped }) => skipped)
+  private async catchUp(): Promise<true> {
+    const { log, run, whole } = this.source
+    const { channel, backlogMib = Infinity } = this.options
+    const length = run.channels.includes(channel) ? ((await log.partitionCount(run.topic(channel))) ?? 0) : 0
+    const budget = whole ? Infinity : (backlogMib * 2 ** 20) / length
+    const reads = Array.from({ length }, (_, partition) => this.readPartition(run.at({ channel, partition }), budget))
+    // All must end before any is tried again. Where retention has overtaken one, the next begins at the new start.
+    for (const read of await Promise.allSettled(reads))
+      if (read.status === 'rejected' && !(read.reason instanceof OffsetGoneError)) throw read.reason
+    return true
+  }
+
+  private async readPartition(at: TopicPartition, budget: number): Promise<void> {
+    const { log, run, signal } = this.source
+    const { format, take, backlogMib } = this.options
+    const { start, stableEnd } = await readableOf(log, at)
+    const gap = (this.unread[at.partition] ??= { from: 0, to: 0, end: 0 })
+    if (gap.from >= gap.to) Object.assign(gap, { from: gap.end, to: stableEnd, end: stableEnd })
+    this.skipped ||= start > gap.from
+    gap.from = Math.max(gap.from, start)
+    for (let reach = STRETCH.firstOffsets; gap.from < gap.to && budget > 0 && !signal.aborted;) {
+      const length = Math.min(reach, gap.to - gap.from)
+      const from = backlogMib === undefined ? gap.from : gap.to - length
+      const { records, bytes } = await this.readStretch(at, from, from + length)
+      if (from === gap.from) gap.from += length
+      else gap.to = from
+      for (const record of records) take(format.read(valueOf(record), run.manifest.schemaIds), record)
+      budget -= bytes
+      reach = Math.ceil(length * Math.min(STRETCH.growth, STRETCH.bytes / bytes))
+    }
+    this.skipped ||= gap.from < gap.to
+    gap.to = gap.from
+  }
+
+  /** The wanted records that begin between two offsets, and the size of all that lie there. */
+  private async readStretch(at: TopicPartition, from: number, to: number) {
+    const { log, run } = this.source
+    const joiner = new PartJoiner(run.manifest.schemaIds)
+    const stretch = { records: [] as LogRecord[], bytes: 0 }
+    for (let position = from; Math.min(position, joiner.neededFrom) < to;) {
+      const { records, nextOffset, stableEnd } = await log.fetch(at, position, FETCH)
+      if (position >= Math.max(to, stableEnd)) break
+      if (nextOffset === position) throw new UnavailableError(`The brokers do not give the records of ${at.topic}.`)
+      position = nextOffset
+      for (const record of joiner.join(records).filter(({ offset }) => offset < to)) {
+        stretch.bytes += valueOf(record).length
+        this.lastWrittenMs = Math.max(this.lastWrittenMs, record.timeMs)
+        if (this.options.keys?.has(record.key?.toString() ?? '') ?? true) stretch.records.push(record)
+      }
+    }
+    return stretch
   }
 }

@@ -1,41 +1,43 @@
 // What the page says first: what is wrong, where, and since when.
 import { describeIncident } from '../analysis/detection/describe'
-import { count } from '../cli/format'
+import { count, listed } from '../cli/format'
+import type { Manifest } from '../runs/run'
 import type { Incident } from '../serde/records/detection'
 import { formatDuration } from '../support/duration'
 import { isoTime } from '../support/iso-time'
-import type { Settings } from '../topology/settings'
-import { type DeadLetterHistory, SPELL_GAP_MS } from './dead-letter-history'
-import { MARKER_LAG } from './pipeline'
-import type { Finding, Level, PipelineView, Verdict } from './view'
+import { MARKER_LAG, PATIENCE_MS } from './pipeline'
+import type { Rejects } from './rejects'
+import type { DeviceRow, Finding, Level, PipelineView, State, Verdict } from './view'
 
-const INCIDENTS_NAMED = 3
+const INCIDENTS_NAMED = 5
 /** Losing a larger share of the rows than this is bad, and losing any is worth a look. */
 const BAD_LOSS = 0.01
 /** A healthy plant raises a few alarms too, by the confidence of the limits. */
 const MANY_ALARMS = 0.1
-const STUCK_MS = 30_000
-/** A job has stalled when no window has closed for three windows, its grace, and this. */
-const STALL_MARGIN_MS = 30_000
 const URGENCY: Record<Level, number> = { bad: 2, warning: 1, quiet: 0, good: 0 }
 
-/** All that a verdict is drawn from. */
-export interface Evidence {
-  readonly settings: Pick<Settings, 'windowMs' | 'hopMs' | 'graceMs'>
-  readonly nowMs: number
-  /** `live`: it should be taking rows now. `resumable`: it reads a topic, and may be running or not. */
-  readonly expected: { readonly live: boolean; readonly resumable: boolean }
+export interface Horizon {
+  /** Whether the run should be taking rows now. */
+  readonly live: boolean
+  /** What was written before this is no longer news. In a run that has finished, all of it is. */
+  readonly recentMs: number
+}
+
+export function horizonOf({ settings }: Manifest, live: boolean, nowMs: number): Horizon {
+  const everyMs = settings.hopMs ?? settings.windowMs ?? 0
+  return { live, recentMs: live ? nowMs - 3 * everyMs - settings.graceMs - PATIENCE_MS : -Infinity }
+}
+
+export interface Evidence extends Horizon, Pick<State, 'outline' | 'key' | 'loading' | 'windows'> {
+  readonly manifest: Manifest
   readonly pipeline: PipelineView
-  readonly stuckForMs: number
-  readonly windows: { readonly failed: number; readonly lastWrittenMs: number }
-  readonly deadLetters: Pick<DeadLetterHistory, 'lateRows' | 'latestSpell' | 'started' | 'view'>
-  /** The device that the verdict is on, or null for the whole run. */
-  readonly key: string | null
+  /** When the run last published a window, of any device. */
+  readonly lastWindowMs: number
+  readonly rejects: Pick<Rejects, 'count' | 'lastMs' | 'explanation'>
   /** The open ones first, the worst first. Null for a run that does not look for any. */
   readonly incidents: readonly Incident[] | null
-  readonly detects: boolean
-  /** How many devices the verdict covers, and how many of them have a scored row. Null for a run without --by. */
-  readonly devices: { readonly count: number; readonly scored: number } | null
+  /** Null but on a fleet's first page. */
+  readonly devices: readonly DeviceRow[] | null
   readonly hasScores: boolean
 }
 
@@ -47,68 +49,84 @@ interface Issue {
   readonly incidents?: readonly Finding[]
 }
 
-export function verdictOf(evidence: Evidence): Verdict {
-  // Of two that are as bad, a stall leads: while it lasts, nothing else on the page is up to date.
-  const [worst, ...others] = [stall, incidents, losses, failures, alarms, allClear, pastLosses, firstRows]
-    .flatMap((judge) => judge(evidence) ?? [])
-    .sort((a, b) => URGENCY[b.level] - URGENCY[a.level])
-  const rest = others.filter(({ level }) => level !== 'good').flatMap(asFindings)
-  const detail = worst.detail === undefined ? [] : [{ level: 'quiet' as const, text: worst.detail }]
-  return { level: worst.level, headline: worst.headline, findings: [...detail, ...(worst.incidents ?? []), ...rest] }
-}
-
-function asFindings({ level, headline, detail, incidents: named }: Issue): readonly Finding[] {
-  return named ?? [{ level, text: detail === undefined ? `${headline}.` : `${headline}. ${detail}` }]
+/** With the reason, if there is one, why nothing on the page can be taken for the present. */
+export function verdictOf(evidence: Evidence): Pick<State, 'verdict' | 'problem'> {
+  const halted = halt(evidence)
+  const others = [incidents, allClear, losses, failures, alarms, leftOut].flatMap((judge) => judge(evidence) ?? [])
+  // A halt leads, since all else is then out of date.
+  const [worst, ...rest] = [...(halted ? [halted] : []), ...others.sort((a, b) => URGENCY[b.level] - URGENCY[a.level])]
+  const findings: Verdict['findings'] = [
+    ...(worst.detail ? [{ level: 'quiet' as const, text: worst.detail }] : []),
+    ...(worst.incidents ?? []),
+    ...rest
+      .filter(({ level }) => level !== 'good')
+      .flatMap(
+        ({ level, headline, detail, incidents }) => incidents ?? { level, text: `${headline}. ${detail ?? ''}`.trim() },
+      ),
+  ]
+  return {
+    verdict: { level: worst.level, headline: worst.headline, findings },
+    problem: halted && { name: halted.name, text: `${halted.headline}, so this page does not show the present.` },
+  }
 }
 
 function issue(level: Level, headline: string, detail?: string): Issue {
   return { level, headline, detail }
 }
 
-function stall({ expected, pipeline, stuckForMs, settings, windows, nowMs }: Evidence): Issue | null {
-  const { stages } = pipeline
-  const { lag } = stages[0]
+function halt(evidence: Evidence): (Issue & { name: string }) | null {
+  const { live, manifest, pipeline, lastWindowMs, recentMs } = evidence
+  const { stages, backlog, stuckForMs } = pipeline
+  const stalled = (headline: string, detail: string) => ({ name: 'Stalled', ...issue('bad', headline, detail) })
+  if (!live) return null
   const idle = stages.filter(({ processes }) => processes === 0)
+  const isWaiting = stages[0].lag > MARKER_LAG
   if (idle.length === stages.length) {
-    if (!expected.resumable) return null
-    return lag > MARKER_LAG
-      ? issue('bad', 'The job is not running', `About ${count(lag, 'record')} of its input are waiting.`)
-      : issue('warning', 'The job is not running', 'Run it again to go on from here.')
+    const waiting = isWaiting ? `About ${count(stages[0].lag, 'record')} of its input are waiting. ` : ''
+    const detail = manifest.resumable ? `${waiting}Run it again to go on from here.` : undefined
+    return { name: 'Not running', ...issue(isWaiting ? 'bad' : 'warning', 'The job is not running', detail) }
   }
-  if (!expected.live) return null
-  if (idle.length > 0 && expected.resumable)
-    return issue(
-      'bad',
+  if (idle.length > 0)
+    return stalled('The job has stalled', `No process works on its ${idle[0].name} stage. Start one for that role.`)
+  if (stuckForMs >= PATIENCE_MS)
+    return stalled(
       'The job has stalled',
-      `No process works on its ${idle[0].name} stage. Start one for that role.`,
+      `It has read none of its input for ${count(stuckForMs / 1000)} s. Its log says why.`,
     )
-  if (stuckForMs >= STUCK_MS)
-    return issue(
-      'bad',
-      'The job has stalled',
-      `It has read nothing for ${Math.round(stuckForMs / 1000)} s, though input is waiting. Its log says why.`,
-    )
-  const everyMs = settings.hopMs ?? settings.windowMs
-  if (everyMs === null || nowMs - windows.lastWrittenMs < 3 * everyMs + settings.graceMs + STALL_MARGIN_MS) return null
-  const cause = lag > MARKER_LAG ? 'tsqr status shows what holds them open.' : 'Check that rows still reach its input.'
-  return issue(
-    'bad',
-    `No window has closed since ${when(windows.lastWrittenMs)}`,
+  if (backlog > MARKER_LAG) {
+    const detail = `About ${count(backlog, 'record')} have waited over ${formatDuration(PATIENCE_MS)}. If that grows, add a process.`
+    return { name: 'Behind', ...issue('warning', 'The job is working through a backlog', detail) }
+  }
+  const everyMs = manifest.settings.hopMs ?? manifest.settings.windowMs
+  if (everyMs === null || lastWindowMs >= recentMs) return null
+  const cause = isWaiting ? 'tsqr status shows what holds them open.' : 'Check that rows still reach its input.'
+  return stalled(
+    `No window has closed since ${when(lastWindowMs)}`,
     `One is due every ${formatDuration(everyMs)}. ${cause}`,
   )
 }
 
-function incidents({ incidents: all, expected, devices }: Evidence): Issue | null {
+export function levelOf({ status }: Incident): Level {
+  return status === 'open' ? 'bad' : 'quiet'
+}
+
+/** As in the terminal, but with times that are easier on the eye. */
+export function findingOf(incident: Incident): Finding {
+  const text = [incident.start, incident.end].reduce(
+    (line: string, timeMs) => (timeMs === null ? line : line.replace(`${isoTime(timeMs)}`, when(timeMs))),
+    describeIncident(incident),
+  )
+  return { level: levelOf(incident), text, key: incident.key }
+}
+
+function incidents({ incidents: all, live, devices }: Evidence): Issue | null {
   if (all === null || all.length === 0) return null
+  const named = (some: readonly Incident[]): Finding[] => some.slice(0, INCIDENTS_NAMED).map(findingOf)
   const open = all.filter(({ status }) => status === 'open')
-  const level = open.length > 0 ? 'bad' : 'warning'
-  const named = (some: readonly Incident[]): Finding[] =>
-    some.slice(0, INCIDENTS_NAMED).map((one) => ({ level, text: incidentText(one), key: one.key }))
   if (open.length === 0) {
-    // In a live run, one that is over is no longer news.
-    if (expected.live) return null
     const headline = all.length === 1 ? 'There was one incident' : `There were ${count(all.length)} incidents`
-    return { level, headline: `${headline}, now over`, incidents: named(all) }
+    // In a live run, one that is over is no longer news.
+    return live ? null : { level: 'warning', headline: `${headline}, now over`, incidents: named(all) }
   }
   const keys = new Set(open.map((one) => one.key))
   const [worst] = open
@@ -123,91 +141,64 @@ function incidents({ incidents: all, expected, devices }: Evidence): Issue | nul
   }
   const headline =
     keys.size > 1
-      ? `${count(keys.size)} of ${count(devices?.count ?? keys.size, 'device')} need attention`
+      ? `${count(keys.size)} of ${count(devices?.length ?? keys.size, 'device')} need attention`
       : `${worst.key && `${worst.key}: `}${what[worst.kind]}, since ${since}`
   const worstOfEach = keys.size > 1 ? open.filter((one) => keys.delete(one.key)) : open
-  return { level, headline, incidents: named(worstOfEach) }
+  return { level: levelOf(worst), headline, incidents: named(worstOfEach) }
 }
 
-function losses(evidence: Evidence): Issue | null {
-  const { pipeline, deadLetters, expected, key } = evidence
-  const { rows, rejected } = pipeline.totals
-  if (rejected <= deadLetters.started.size || pastLosses(evidence)) return null
-  const spell = deadLetters.latestSpell
-  const ongoing = expected.live && spell !== null
-  const main = deadLetters.view(ongoing ? spell.fromMs : -Infinity).at(0)
-  const column = main?.columns.at(0)?.name
-  const timing = main?.name === 'late' || main?.name === 'too-early' ? deadLetters.lateRows.warning : null
-  const cause =
-    timing ??
-    (main && `The main reason is “${main.name}”${column === undefined ? '' : `, in ${column}`}. ${main.example}`)
-  const share = `${count(rejected)} of ${count(rows + rejected, 'row')}`
-  // A device's page is about that device first.
+function losses({ pipeline: { totals }, rejects, live, recentMs, key }: Evidence): Issue | null {
+  if (rejects.count === 0) return null
+  const { rows, rejected } = totals
+  const share = key === null ? `${count(rejected)} of ${count(rows + rejected, 'row')}` : count(rejects.count, 'row')
+  const detail = `The last was at ${when(rejects.lastMs)}, for ${rejects.explanation}`
+  if (rejects.lastMs < recentMs) return issue('quiet', `Earlier, the job rejected ${share}`, detail)
   const level = key === null && rejected > BAD_LOSS * (rows + rejected) ? 'bad' : 'warning'
-  return issue(
-    level,
-    ongoing ? `The job is losing rows, since ${when(spell.fromMs)}: ${share} so far` : `The job rejected ${share}`,
-    cause,
-  )
-}
-
-function pastLosses({ pipeline, deadLetters: { latestSpell }, expected, nowMs }: Evidence): Issue | null {
-  if (!expected.live || latestSpell === null || nowMs - latestSpell.toMs < SPELL_GAP_MS) return null
-  const rows = count(pipeline.totals.rejected, 'row')
-  return issue('quiet', `The job has rejected ${rows}, the last at ${when(latestSpell.toMs)}`)
-}
-
-function firstRows({ pipeline: { totals }, deadLetters }: Evidence): Issue | null {
-  if (totals.rejected === 0 || totals.rejected > deadLetters.started.size) return null
-  const reason =
-    'No device had more than one. That is usual at the start, since a counter has no rate in its first row.'
-  return issue('quiet', `${count(totals.rejected, 'row')} lacked a value`, reason)
+  return issue(level, live ? `The job is rejecting rows: ${share} so far` : `The job rejected ${share}`, detail)
 }
 
 function failures({ windows: { failed } }: Evidence): Issue | null {
   return failed > 0 ? issue('warning', `${count(failed, 'window')} could not be factored`) : null
 }
 
-/** For a run that the last release began, which has scores but no incidents. */
+/** For a run that has scores but no incidents. */
 function alarms({ pipeline, incidents: all }: Evidence): Issue | null {
   const { rows, alarms: inAlarm } = pipeline.totals
   if (all !== null || inAlarm <= MANY_ALARMS * rows) return null
   return issue('warning', `${count(inAlarm)} of ${count(rows, 'row')} are beyond the limits of the baseline`)
 }
 
-function allClear({ detects, hasScores, devices, key, pipeline, expected, incidents: all }: Evidence): Issue {
-  const { rows, rejected } = pipeline.totals
-  if (devices?.count === 0 && key !== null) return issue('quiet', `Nothing is known of a device named ${key}`)
-  if (!detects) {
-    const hint = 'It does not look for faults. With --learn 1h, it learns what is normal and reports incidents.'
-    if (rows === 0) return issue('quiet', 'No row is in a window yet')
-    return issue(
-      'good',
-      expected.live
-        ? 'The job is running'
-        : `${count(rows, 'row')} taken${rejected === 0 ? ', and none rejected' : ''}`,
-      hint,
-    )
-  }
-  if (!hasScores) return issue('quiet', 'Still learning what is normal', 'No row has been scored yet.')
-  const learning = devices ? devices.count - devices.scored : 0
-  const fleet = devices && key === null && devices.scored > 1
-  const subject = fleet
-    ? `${learning > 0 ? '' : 'All '}${count(devices.scored, 'device')} look`
-    : `${key ?? 'Everything'} looks`
-  const notes = [
-    ...(learning > 0 ? [`${count(learning)} more ${learning === 1 ? 'is' : 'are'} still learning.`] : []),
-    ...(all?.length ? [`${count(all.length, 'earlier incident')} ${all.length === 1 ? 'is' : 'are'} over.`] : []),
-  ]
-  return issue('good', `${subject} normal`, notes.join(' ') || undefined)
+/** A sensor that sent only words, such as ERR, when the run began was taken for a label. */
+function leftOut({ manifest: { sourceColumns, settings, choices } }: Evidence): Issue | null {
+  const { by = [], pivot = [] } = settings.layout.sampling ?? {}
+  const accounted = [...by, ...pivot, ...settings.layout.columns, ...(choices.exclude ?? [])]
+  const names = sourceColumns
+    .filter(({ name, kind }) => (kind === 'text' || kind === 'empty') && !accounted.includes(name))
+    .map(({ name }) => name)
+  if (names.length === 0 || choices.columns !== undefined) return null
+  const detail = 'If that is a sensor, mend it and start a new run.'
+  return issue('quiet', `Left out, for holding no numbers when the run began: ${listed(names)}`, detail)
 }
 
-/** As in the terminal, but with times that are easier on the eye. */
-export function incidentText(incident: Incident): string {
-  return [incident.start, incident.end].reduce(
-    (text: string, timeMs) => (timeMs === null ? text : text.replace(`${isoTime(timeMs)}`, when(timeMs))),
-    describeIncident(incident),
-  )
+function allClear(evidence: Evidence): Issue {
+  const { outline, hasScores, devices, key, pipeline, live, loading, windows, incidents: all, rejects } = evidence
+  const hasData = hasScores || (!outline.detects && windows.count > 0)
+  if (loading && (devices !== null || !hasData)) return issue('quiet', 'Reading the run…')
+  if (key !== null && !hasScores && windows.count + rejects.count + (all?.length ?? 0) === 0)
+    return issue('quiet', `Nothing is known of a device named ${key}`)
+  if (!outline.detects) {
+    const hint = 'It does not look for faults. With --learn 1h, it learns what is normal and reports incidents.'
+    if (pipeline.totals.rows === 0) return issue('quiet', 'No row is in a window yet')
+    return issue('good', live ? 'The job is running' : `${count(pipeline.totals.rows, 'row')} taken`, hint)
+  }
+  if (!hasScores) return issue('quiet', 'Still learning what is normal', 'No row has been scored yet.')
+  const over = all?.length
+    ? `${count(all.length, 'earlier incident')} ${all.length === 1 ? 'is' : 'are'} over.`
+    : undefined
+  if (devices === null) return issue('good', `${key ?? 'Everything'} looks normal`, over)
+  const normal = devices.filter(({ level }) => level === 'good').length
+  const share = `${normal < devices.length ? `${count(normal)} of` : 'All'} ${count(devices.length, 'device')}`
+  return issue(normal > 0 ? 'good' : 'quiet', `${share} look normal`, over)
 }
 
 function when(timeMs: number): string {

@@ -1,4 +1,4 @@
-// The JSON that the page is given. Its scripts are checked against these types.
+// The JSON that the page is given. The page's own code shares this file, so it imports nothing.
 
 export interface Outline {
   /** Differs for each run, even one of the same name. */
@@ -6,11 +6,10 @@ export interface Outline {
   readonly job: string
   readonly run: number
   readonly description: string
-  readonly columns: readonly string[]
+  /** Whether it should be taking rows now. A file's run or a replay need not be. */
+  readonly live: boolean
   readonly windowed: boolean
-  readonly centring: 'none' | 'centred' | 'standardized'
-  /** Which singular values a `WindowPoint` holds, counted from 0. */
-  readonly plotted: readonly number[]
+  readonly centred: boolean
   /** What names a device, such as `host`. Null for a run without --by. */
   readonly by: string | null
   /** Whether it scores rows, by --learn or --baseline. */
@@ -18,17 +17,13 @@ export interface Outline {
   /** Whether rows are placed by their times, or in a file without any, by their numbers. */
   readonly axis: 'time' | 'row'
   /** Null for a run without a baseline, and for one that builds rows for each device. */
-  readonly baseline: { readonly t2Limit: number; readonly speLimit: number | null; readonly by: 'time' | 'row' } | null
+  readonly baseline: { readonly t2Limit: number; readonly speLimit: number | null } | null
 }
 
 export interface StageView {
   readonly name: string
   readonly purpose: string
   readonly lag: number
-  /** Null until it has been watched for a while, and for a stage that sees only some of the rows. */
-  readonly rowsPerSecond: number | null
-  /** In its place, for the stage that reads a fleet's input. */
-  readonly recordsPerSecond: number | null
   /** Null for the in-process driver. */
   readonly processes: number | null
 }
@@ -36,13 +31,22 @@ export interface StageView {
 export interface PipelineView {
   readonly stages: readonly StageView[]
   readonly totals: Readonly<Record<'rows' | 'rejected' | 'skipped' | 'alarms', number>>
+  /** Of the input. Null until it has been watched for a while. */
+  readonly recordsPerSecond: number | null
+  /** About how many records have waited for longer than a job that keeps up would let them. */
+  readonly backlog: number
+  /** How long the job has been seen to take nothing, though it has input to read. */
+  readonly stuckForMs: number
 }
 
 export interface WindowPoint {
   /** In the results topic. It names the window when its detail is asked for. */
   readonly offset: number
-  readonly endMs: number | null
+  /** The window's end. */
+  readonly at: number
   readonly failed: boolean
+  readonly columns: number
+  /** Those that `plottedIndexes` picks. */
   readonly singularValues: readonly (number | null)[]
   readonly rank: number | null
   readonly condition: number | null
@@ -51,61 +55,36 @@ export interface WindowPoint {
   readonly drift: number | null
 }
 
-export interface WindowUpdate {
-  /** Passed back with the next request, so that only what is new is sent. */
-  readonly version: string
-  /** Whether the points follow those that the page has, or replace them. */
-  readonly append: boolean
-  readonly points: readonly WindowPoint[]
-  /** How many windows all the points stand for. */
-  readonly count: number
-  readonly failed: number
-}
-
-export interface WindowDetail {
+export interface WindowDetail extends Pick<WindowPoint, 'rank' | 'condition'> {
   readonly start: string | null
   readonly end: string | null
   readonly rows: number
   readonly rejected: number
   readonly columns: readonly string[]
   readonly singularValues: readonly number[]
-  readonly rank: number | null
-  readonly condition: number | null
   /** The leading columns of V: one array for each column of the data. */
   readonly loadings: readonly (readonly number[])[]
   readonly notes: readonly string[]
 }
 
 /** The rows of one span of time, or of row numbers, that begins `at`. */
-export interface ScoreBucket {
-  at: number
-  rows: number
-  alarms: number
-  t2Mean: number
-  t2Max: number
-  speMean: number
-  speMax: number
-}
+export type ScoreBucket = Record<'at' | 'rows' | 'alarms' | 't2Mean' | 't2Max' | 'speMean' | 'speMax', number>
 
 export interface Count {
   readonly name: string
   readonly count: number
+  readonly note?: string
 }
 
 export interface ScoresView {
   readonly buckets: readonly ScoreBucket[]
   /** The columns that contributed most to alarms, most often first. */
   readonly sensors: readonly Count[]
-  readonly latest: { readonly at: number; readonly top: readonly string[] } | null
 }
 
-export interface DeadLetterView extends Count {
-  readonly columns: readonly Count[]
-  readonly example: string
-}
-
-/** `bad` needs somebody now, `warning` is worth a look, and `quiet` says neither good nor bad. */
-export type Level = 'bad' | 'warning' | 'quiet' | 'good'
+/** The worst first: `bad` needs somebody now, `warning` is worth a look, and `quiet` says neither good nor bad. */
+export const LEVELS = ['bad', 'warning', 'quiet', 'good'] as const
+export type Level = (typeof LEVELS)[number]
 
 export interface Finding {
   readonly level: Level
@@ -122,20 +101,10 @@ export interface Verdict {
   readonly findings: readonly Finding[]
 }
 
-export interface IncidentView {
-  readonly key: string
-  readonly kind: string
-  readonly open: boolean
-  readonly text: string
-  /** On the outline's axis. `to` is null while it is open. */
+/** On the outline's axis. `to` is null for a span that has not ended. */
+export interface Span {
   readonly from: number
   readonly to: number | null
-}
-
-export interface IncidentsView {
-  readonly count: number
-  /** Open ones first, then the latest. */
-  readonly shown: readonly IncidentView[]
 }
 
 export interface DeviceRow {
@@ -147,14 +116,16 @@ export interface DeviceRow {
   /** Of its latest row, where 1 is the limit. */
   readonly score: number | null
   readonly incidents: number
+  readonly rejected: number
   readonly lastSeenMs: number | null
-  /** Of its latest window. */
-  readonly window: { readonly rows: number; readonly columns: number; readonly rank: number | null } | null
+  /** The size and rank of its latest window. */
+  readonly window: string | null
 }
 
 export interface FleetView {
-  readonly devices: number
-  /** How many have a name that holds the query's filter. */
+  /** How many devices there are at each level. */
+  readonly levels: Readonly<Record<Level, number>>
+  /** How many have a name that holds the text to find. */
   readonly matching: number
   /** The worst of those, the worst first. */
   readonly rows: readonly DeviceRow[]
@@ -164,48 +135,67 @@ export interface FleetView {
 export interface SensorsView {
   readonly at: readonly number[]
   readonly score: readonly number[]
-  readonly sensors: readonly {
-    readonly name: string
-    readonly observed: readonly (number | null)[]
-    readonly expected: readonly (number | null)[]
-  }[]
-}
-
-/** What the page asks for. */
-export interface Query {
-  /** Of the windows that it already has. */
-  readonly version: string
-  /** A device, or null for the whole run. */
-  readonly key: string | null
-  readonly filter: string
-  /** The most devices to list. */
-  readonly limit: number
+  readonly sensors: readonly ({ readonly name: string } & Record<'observed' | 'expected', (number | null)[]>)[]
 }
 
 export interface State {
   readonly outline: Outline
+  /** The device that this is about, or null for the whole run. */
+  readonly key: string | null
   /** Why what is shown may be out of date. */
-  readonly problem: string | null
-  /** The history is still being read. */
+  readonly problem: { readonly name: string; readonly text: string } | null
+  /** Earlier history is still being read. */
   readonly loading: boolean
   /** Some of the history was too much to read, and is left out. */
   readonly partial: boolean
   readonly pipeline: PipelineView | null
-  readonly windows: WindowUpdate
+  /** `version` changes whenever the points do. */
+  readonly windows: Readonly<Record<'count' | 'failed' | 'version', number>>
   readonly scores: ScoresView
-  readonly deadLetters: readonly DeadLetterView[]
+  readonly deadLetters: readonly Count[]
   readonly verdict: Verdict
-  readonly incidents: IncidentsView
+  /** Open ones first, then the latest. */
+  readonly incidents: { readonly count: number; readonly shown: readonly (Finding & Span)[] }
   /** Null for a run without --by, and on a device's page. */
   readonly fleet: FleetView | null
   /** Null where rows are not scored for one device. */
   readonly sensors: SensorsView | null
 }
 
-export interface Report {
+/** What the page can ask for, each at `api/NAME`. */
+export interface Answers {
   readonly state: State
-  /** The page of each of a fleet's worst devices. */
-  readonly devices: readonly { readonly key: string; readonly state: State }[]
-  /** By offset. A long run has them for some windows only. */
-  readonly details: Readonly<Record<number, WindowDetail>>
+  readonly windows: readonly WindowPoint[]
+  readonly window: WindowDetail
+}
+
+/** `find` is part of a device's name, and `rows` the most devices to list. */
+export type Question = Partial<Record<'key' | 'find' | 'rows' | 'offset' | 'version', string>>
+
+/** A report holds the answers that its page will want, under these names. */
+export function savedName(what: keyof Answers, { key, offset }: Question): string {
+  return JSON.stringify([what, key, offset])
+}
+
+export const DEVICES_LISTED = { first: 15, most: 1000 }
+
+/** The first of the rows whose names hold the text to find. An exact match leads. */
+export function search<Row extends { key: string }>(
+  all: readonly Row[],
+  { find = '', rows }: Question,
+): { matching: number; rows: Row[] } {
+  const wanted = find.trim().toLowerCase()
+  const isExact = ({ key }: Row): number => Number(key.trim().toLowerCase() === wanted)
+  const found = all.filter(({ key }) => key.toLowerCase().includes(wanted)).sort((a, b) => isExact(b) - isExact(a))
+  return { matching: found.length, rows: found.slice(0, Math.max(1, Number(rows) || DEVICES_LISTED.first)) }
+}
+
+const PLOTTED = 12
+const LEADING = 6
+
+/** The leading singular values, then an even spread that ends with the last. */
+export function plottedIndexes(columns: number): number[] {
+  const step = Math.max(1, (columns - LEADING) / (PLOTTED - LEADING))
+  const place = (i: number): number => (i < LEADING ? i : LEADING - 1 + Math.round((i - LEADING + 1) * step))
+  return Array.from({ length: Math.min(columns, PLOTTED) }, (_, i) => place(i))
 }

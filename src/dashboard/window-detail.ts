@@ -10,7 +10,7 @@ import { resultFormatOf } from '../sinks/published'
 import { isoTime } from '../support/iso-time'
 import { valueOf } from '../topology/stage'
 import type { WindowDetail } from './view'
-import { rounded } from './window-history'
+import { rounded } from './series'
 
 const COMPONENTS_SHOWN = 12
 

@@ -1,6 +1,6 @@
 import { dashboard } from '../../src/dashboard/commands'
 import { kafkaJobs } from '../helpers/jobs'
-import { eventually, metricsAt, start, stateAt } from './support'
+import { eventually, metricsAt, start, stateAt, windowsAt } from './support'
 
 const jobs = kafkaJobs()
 
@@ -17,13 +17,14 @@ test('tsqr dashboard shows a job on Kafka while it runs, and after it has stoppe
         const staffed = state.pipeline?.stages.every((stage) => stage.processes === processes)
         return staffed && state.windows.count > 1 ? state : null
       })
-    const { windows } = await stateWith(1)
+    await stateWith(1)
+    const points = await windowsAt(url)
     await eventually(async () => (await fetch(`${jobUrl}readyz`)).ok)
     await job.stop()
 
-    expect((await stateWith(0)).problem).toBeNull()
-    const detail = await (await fetch(`${url}api/window?offset=${windows.points[1].offset}`)).json()
-    expect(detail).toMatchObject({ rows: 400, end: new Date(windows.points[1].endMs!).toISOString() })
+    expect((await stateWith(0)).problem?.name).toBe('Not running')
+    const detail = await (await fetch(`${url}api/window?offset=${points[1].offset}`)).json()
+    expect(detail).toMatchObject({ rows: 400, end: new Date(points[1].at).toISOString() })
     expect(await metricsAt(url)).toMatchObject({ tsqr_brokers_up: 1, tsqr_columns: 12 })
   } finally {
     await Promise.all([job.stop(), viewer.stop()])

@@ -1,10 +1,12 @@
 import { MAX_BUCKETS, ScoreHistory } from '../../src/dashboard/score-history'
+import { MAX_POINTS, SensorSeries, WindowSeries } from '../../src/dashboard/series'
 import { Tail } from '../../src/dashboard/tail'
-import { MAX_WINDOW_POINTS, WindowHistory, plottedIndexes } from '../../src/dashboard/window-history'
+import { plottedIndexes } from '../../src/dashboard/view'
 import { LocalLog } from '../../src/drivers/in-process/local-log'
 import { splitValue } from '../../src/serde/records/parts'
 import { scoresFormat } from '../../src/serde/records/published'
 import { systemClock } from '../../src/support/clock'
+import { until } from '../helpers/cli'
 
 test('the plotted singular values run from the first to the last', () => {
   expect(plottedIndexes(3)).toEqual([0, 1, 2])
@@ -14,20 +16,42 @@ test('the plotted singular values run from the first to the last', () => {
   }
 })
 
-test('thinned windows stay bounded and in order, span the run, and keep the bad ones', () => {
-  const history = new WindowHistory([])
-  const before = history.since('').version
-  for (let i = 0; i < 40_000; i++) {
-    const analysis = { singularValues: [2, 1], rank: i === 4321 ? 1 : 2, condition: 2, drift: i === 777 ? 1 : 0 }
-    history.add((i === 1234 ? { end: i, error: 'x', analysis: null } : { end: i, error: null, analysis }) as any, i)
-  }
-  const { points, append, count, failed, version } = history.since(before)
-  const offsets = points.map(({ offset }) => offset)
-  expect({ append, count, failed }).toEqual({ append: false, count: 40_000, failed: 1 })
-  expect(offsets.length).toBeLessThanOrEqual(MAX_WINDOW_POINTS)
-  expect(offsets).toEqual(expect.arrayContaining([0, 777, 1234, 4321, 35_000, 35_001, 39_999]))
-  expect(offsets.slice(1).every((offset, i) => offset > offsets[i] && offset - offsets[i] <= 32)).toBe(true)
-  expect(history.since(version)).toMatchObject({ append: true, points: [] })
+const ORDERS = { forward: (i) => i, backward: (i, n) => n - 1 - i, shuffled: (i, n) => (i * 7919) % n }
+
+describe.each(Object.keys(ORDERS))('a series that is read %s', (order) => {
+  test('of windows stays bounded and in order, spans the run, and keeps the bad ones', () => {
+    const series = new WindowSeries()
+    for (let n = 0; n < 40_000; n++) {
+      const i = ORDERS[order](n, 40_000)
+      const analysis = { singularValues: [2, 1], rank: i === 4321 ? 1 : 2, condition: 2, drift: i === 777 ? 1 : 0 }
+      const outcome = i === 1234 ? { error: 'x', analysis: null } : { error: null, analysis }
+      series.add({ end: i, columns: ['a', 'b'], ...outcome } as any, i)
+    }
+    const offsets = series.points.map(({ offset }) => offset)
+    expect(series).toMatchObject({ count: 40_000, failed: 1 })
+    expect(offsets.length).toBeLessThanOrEqual(MAX_POINTS.windows)
+    expect(offsets).toEqual(expect.arrayContaining([0, 777, 1234, 4321, 39_000, 39_001, 39_999]))
+    expect(offsets.slice(1).every((offset, i) => offset > offsets[i] && offset - offsets[i] <= 100)).toBe(true)
+  })
+
+  test("of a device's rows keeps a spike of one row", () => {
+    const series = new SensorSeries('time')
+    const row = (timeMs) => ({
+      timeMs,
+      score: timeMs === 12_345 ? 9 : 0.1,
+      top: [1],
+      observed: [0, timeMs],
+      expected: [0, NaN],
+    })
+    series.add({
+      sensors: ['a', 'b'],
+      scores: Array.from({ length: 50_000 }, (_, i) => row(ORDERS[order](i, 50_000))),
+    } as any)
+    const { at, score, sensors } = series.view([])
+    expect(at.length).toBeLessThanOrEqual(MAX_POINTS.rows)
+    expect([at.at(-1), score[at.indexOf(12_345)]]).toEqual([49_999, 9])
+    expect(sensors).toEqual([{ name: 'b', observed: at, expected: at.map(() => null) }])
+  })
 })
 
 describe('thinned scores', () => {
@@ -63,7 +87,7 @@ describe.each([
   const at = { topic: 'scores', partition: 0 }
   const run: any = { channels: ['scores'], manifest: { schemaIds: {} }, topic: () => at.topic, at: () => at }
 
-  async function read(backlogBytes: number, trimBefore = 0) {
+  async function read(backlogMib?: number, trimBefore = 0) {
     const log = new LocalLog(systemClock)
     await log.ensureTopics([{ name: at.topic, partitions: 1, retentionMs: null }])
     const values = Array.from({ length: 100 }, (_, offset) =>
@@ -73,24 +97,36 @@ describe.each([
       await log.append([{ ...at, key: null, value }])
     await log.trim(at, trimBefore)
     const seen: number[] = []
-    const tail = new Tail(log, run, {
+    const source = { log, run, whole: false, signal: new AbortController().signal }
+    const tail = new Tail(source, {
       channel: 'scores',
       format: scoresFormat,
-      backlogBytes,
+      backlogMib,
       take: ({ offset }) => seen.push(offset),
     })
-    for (let time = 0; time < 2; time++) await tail.catchUp(new AbortController().signal)
+    const fetch = log.fetch.bind(log)
+    let fetches = 0
+    log.fetch = (...args) => (++fetches === 3 ? Promise.reject(new Error('No answer.')) : fetch(...args))
+    await until(() => tail.refresh(1000))
     await log.close()
     return { seen, skipped: tail.skipped }
   }
 
-  test('reads each once', async () =>
-    expect(await read(Infinity)).toEqual({ seen: [...Array(100).keys()], skipped: false }))
+  const all = [...Array(100).keys()]
 
-  test('jumps to the newest when it is far behind', async () => {
-    const { seen, skipped } = await read(450_000)
-    expect([skipped, seen.slice(-4)]).toEqual([true, [96, 97, 98, 99]])
-    expect(seen.length).toBeLessThanOrEqual(5)
+  test('reads each once and in order, though a fetch fails', async () =>
+    expect(await read()).toEqual({ seen: all, skipped: false }))
+
+  test('reads the newest first where any order will do', async () => {
+    const { seen, skipped } = await read(100)
+    expect([seen.toSorted((a, b) => a - b), skipped]).toEqual([all, false])
+    expect(seen.indexOf(99)).toBeLessThan(seen.indexOf(0))
+  })
+
+  test('leaves out the oldest when it is far behind', async () => {
+    const { seen, skipped } = await read(0.5)
+    expect([skipped, seen]).toEqual([true, all.slice(-seen.length)])
+    expect(seen.length).toBeLessThanOrEqual(32)
   })
 
   test('says when retention has removed some', async () => expect((await read(Infinity, 3)).skipped).toBe(true))

@@ -17,6 +17,7 @@ import {
   metricsAt,
   start,
   stateAt,
+  windowsAt,
 } from './support'
 
 const files = scratch()
@@ -35,11 +36,10 @@ test('a live run is ready, shows new windows as they come, and frees its port wh
     await eventually(async () => (await statusOf(`${url}readyz`)) === 200)
     const { windows: first } = await loadedState(url)
     const next = await eventually(async () => {
-      const { windows } = await stateAt(url, first.version)
+      const { windows } = await stateAt(url)
       return windows.count > first.count ? windows : null
     })
-    expect(next.append).toBe(true)
-    expect(next.points).toHaveLength(next.count - first.count)
+    expect((await windowsAt(url)).length).toBeGreaterThanOrEqual(next.count)
     expect((await metricsAt(url)).tsqr_window_latency_seconds_count).toBeGreaterThanOrEqual(next.count)
   } finally {
     expect(await job.stop()).toBe(0)
@@ -56,19 +56,20 @@ test('the page and the metrics agree with the files of the same run', async () =
       .slice(1)
       .map((line) => line.split(','))
     const alarms = scored.filter((cells) => cells[3] === '1').length
-    const { windows, scores, deadLetters, pipeline, partial } = await loadedState(url)
+    const { scores, deadLetters, pipeline, partial } = await loadedState(url)
+    const points = await windowsAt(url)
 
     expect(partial).toBe(false)
-    expect(pipeline?.totals).toEqual({ rows: 357, rejected: 3, skipped: 0, alarms })
-    expect(windows.points.map(({ endMs }) => endMs)).toEqual([1, 2, 3, 4, 5, 6].map((i) => START_MS + 60_000 * i))
-    expect(windows.points[4].singularValues[3]).toBeCloseTo(written[4].singularValues[3], 3)
+    expect(pipeline?.totals).toMatchObject({ rows: 357, rejected: 3, skipped: 0, alarms })
+    expect(points.map(({ at }) => at)).toEqual([1, 2, 3, 4, 5, 6].map((i) => START_MS + 60_000 * i))
+    expect(points[4].singularValues[3]).toBeCloseTo(written[4].singularValues[3], 3)
     expect(scores.buckets.reduce((sum, bucket) => sum + bucket.alarms, 0)).toBe(alarms)
     expect(scores.sensors[0].name).toBe('bearing_temp')
     expect(deadLetters).toMatchObject([
-      { name: 'missing', count: 2, columns: [{ name: HOSTILE_NAME, count: 2 }] },
+      { name: 'missing', count: 2, note: expect.stringContaining(`In ${HOSTILE_NAME} (2).`) },
       { name: 'not-a-number', count: 1 },
     ])
-    const detail: any = await (await fetch(`${url}api/window?offset=${windows.points[4].offset}`)).json()
+    const detail: any = await (await fetch(`${url}api/window?offset=${points[4].offset}`)).json()
     expect(detail.loadings[5][3]).toBeCloseTo(written[4].v[5][3], 3)
     for (const offset of ['999', '-1', 'x', '']) expect(await statusOf(`${url}api/window?offset=${offset}`)).toBe(404)
 
@@ -96,9 +97,9 @@ describe('a run with no V', () => {
 
   test('has its loadings computed from R', () =>
     afterRun({ input }, async (url) => {
-      const { outline, windows } = await loadedState(url)
-      expect(outline.centring).toBe('none')
-      expect(await (await fetch(`${url}api/window?offset=${windows.points[0].offset}`)).json()).toMatchObject({
+      expect((await loadedState(url)).outline.centred).toBe(false)
+      const points = await windowsAt(url)
+      expect(await (await fetch(`${url}api/window?offset=${points[0].offset}`)).json()).toMatchObject({
         singularValues: [10, 5],
         loadings: [
           [0.6, 0.8],
@@ -122,7 +123,7 @@ describe('a run with no V', () => {
       expect(Object.keys(metrics).join()).not.toContain('tsqr_lag')
       expect(await statusOf(`${url}healthz`)).toBe(200)
       expect(await statusOf(`${url}readyz`)).toBe(503)
-      expect((await stateAt(url)).problem).toBe('No answer.')
+      expect((await stateAt(url)).problem?.text).toBe('No answer.')
       outage.mockRestore()
       expect(await loadedState(url)).toMatchObject({ problem: null, windows: { count: 1 } })
       await eventually(async () => (await statusOf(`${url}readyz`)) === 200)

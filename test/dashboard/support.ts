@@ -6,7 +6,7 @@ import { monitored } from '../../src/dashboard/commands'
 import { addSessionMetrics } from '../../src/dashboard/metrics'
 import { serve } from '../../src/dashboard/server'
 import { Site } from '../../src/dashboard/site'
-import type { State } from '../../src/dashboard/view'
+import type { State, WindowPoint } from '../../src/dashboard/view'
 import { executeJob } from '../../src/jobs/run-job'
 import type { Session } from '../../src/jobs/session'
 import { createPlant } from '../../src/jobs/sources/plant'
@@ -25,8 +25,12 @@ export async function eventually<T>(read: () => T | Promise<T>): Promise<NonNull
   return value!
 }
 
-export async function stateAt(url: string, version = ''): Promise<State> {
-  return (await fetch(`${url}api/state?version=${version}`)).json() as Promise<State>
+export async function stateAt(url: string, query = ''): Promise<State> {
+  return (await fetch(`${url}api/state?${query}`)).json() as Promise<State>
+}
+
+export async function windowsAt(url: string, query = ''): Promise<WindowPoint[]> {
+  return (await fetch(`${url}api/windows?${query}`)).json() as Promise<WindowPoint[]>
 }
 
 export function loadedState(url: string): Promise<State> {
