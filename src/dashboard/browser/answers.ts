@@ -46,7 +46,8 @@ export function useAnswer<What extends keyof Answers>(
     const attempt = async (): Promise<void> => {
       if (!wanted) return
       // A tab that nobody is looking at costs the job nothing.
-      if (document.hidden && !report) return void again(POLL_MS.loading)
+      while (document.hidden && !report)
+        await new Promise((wake) => addEventListener('visibilitychange', wake, { once: true }))
       try {
         const value = (await ask(what, JSON.parse(text) as Question)) as Answers[What]
         setAnswer({ value })
