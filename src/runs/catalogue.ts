@@ -6,6 +6,7 @@ import { CURRENT_FORMAT, runFormat } from '../serde/records/run'
 import { TsqrError, UsageError } from '../support/errors'
 import { nearestName } from '../support/nearest-name'
 import { valueOf } from '../topology/stage'
+import { supersedes } from './migration/manifest'
 import { type Manifest, Run } from './run'
 import { shardsFor } from './sharing'
 import { parseManifest } from './stored-manifest'
@@ -36,8 +37,10 @@ export async function listRuns(log: Log, job: string): Promise<Run[]> {
 async function readRuns(log: Log, topic: string): Promise<Run[]> {
   const runs = new Map<number, Run>()
   for await (const records of readAll(log, { topic, partition: 0 })) {
-    for (const { run, manifest } of records.map((record) => runFormat.decode(valueOf(record)))) {
-      if (!runs.has(run)) runs.set(run, new Run(parseManifest(manifest, topic)))
+    for (const record of records) {
+      const manifest = parseManifest(runFormat.decode(valueOf(record)).manifest, topic)
+      const known = runs.get(manifest.run)?.manifest
+      if (known === undefined || supersedes(manifest, known)) runs.set(manifest.run, new Run(manifest))
     }
   }
   return [...runs.values()]
@@ -78,6 +81,12 @@ export function manifestOf(draft: RunDraft, run: number, inputId: string | null)
   return { format: CURRENT_FORMAT, ...draft, run, inputId, shards }
 }
 
+export async function storeManifest(log: Log, manifest: Manifest): Promise<void> {
+  const at = { topic: runsTopic(manifest.job), partition: 0, key: Buffer.from(manifest.id) }
+  const value = runFormat.encode({ run: manifest.run, manifest: JSON.stringify(manifest) })
+  await log.append(splitValue(value, {}, log.maxValueBytes()).map((part) => ({ ...at, value: part })))
+}
+
 /**
  * Gives the draft the next run number, and makes its topics. Of processes that claim a number at once, the first in the
  * log wins. A loser that wanted a resumable run gets the winner's, so roles that start together share one run.
@@ -100,11 +109,7 @@ export async function createRun(log: Log, draft: RunDraft): Promise<Run> {
     const manifest = manifestOf(draft, run, inputId)
     // A run that is refused must not be stored, or the next attempt would resume it.
     await log.checkTopics([catalogue, ...new Run(manifest).topicSpecs(draft.startOffsets.length)], 'mend')
-    const value = runFormat.encode({ run, manifest: JSON.stringify(manifest) })
-    const key = Buffer.from(draft.id)
-    await log.append(
-      splitValue(value, {}, log.maxValueBytes()).map((part) => ({ topic, partition: 0, key, value: part })),
-    )
+    await storeManifest(log, manifest)
   }
   throw new TsqrError(`Too many runs of the job ${draft.job} are starting at once. Try again, or use another --job.`)
 }

@@ -1,17 +1,14 @@
-import { readLast } from '../log/cursor'
 import type { Log } from '../log/log'
-import { decodeCheckpoint } from '../runs/migration/checkpoint'
+import { readLastCheckpoint } from '../runs/checkpoints'
 import type { Run } from '../runs/run'
-import { type Checkpoint, NO_STATE } from '../serde/records/checkpoint'
-import { valueOf } from '../topology/stage'
+import type { Checkpoint } from '../serde/records/checkpoint'
 import type { PartitionProgress } from '../topology/time/watermark'
 import type { TaskContext, TaskId } from './task-context'
 
 const FRESH_FOR_MS = 500
 
-export async function readCheckpoint(log: Log, run: Run, { stage, partition }: TaskId): Promise<Checkpoint> {
-  const record = await readLast(log, run.checkpoints(stage, partition))
-  return record === null ? { positions: [], ...NO_STATE } : decodeCheckpoint(valueOf(record))
+export function readCheckpoint(log: Log, run: Run, { stage, partition }: TaskId): Promise<Checkpoint> {
+  return readLastCheckpoint(log, run.checkpoints(stage, partition))
 }
 
 export function progressOf(run: Run, partition: number, { positions, local }: Checkpoint): PartitionProgress {

@@ -1,11 +1,11 @@
 import { FencedError, type Membership, OffsetGoneError, type OutgoingRecord } from '../log/log'
+import { readWholeCheckpoint, standsAlone } from '../runs/checkpoints'
 import type { Checkpoint } from '../serde/records/checkpoint'
 import { sleep } from '../support/clock'
 import { UnavailableError, messageOf } from '../support/errors'
-import { type CheckpointView, readCheckpoint } from './checkpoint-view'
+import type { CheckpointView } from './checkpoint-view'
 import { stageMaker } from './create-stage'
 import { FetchCache } from './fetch-cache'
-import { readWithSavedRows, standsAlone } from './saved-rows'
 import { Task } from './task'
 import type { TaskContext, TaskId } from './task-context'
 import { TopicPurger } from './topic-purger'
@@ -72,10 +72,7 @@ export class TaskSupervisor {
     // Only once earlier writers are shut out is the last checkpoint known to be the last.
     const writer = await log.fence(run.transactionalId(id.stage, id.partition))
     try {
-      const last = await readCheckpoint(log, run, id)
-      const checkpoint = standsAlone(last)
-        ? last
-        : await readWithSavedRows(log, run.checkpoints(id.stage, id.partition))
+      const checkpoint = await readWholeCheckpoint(log, run.checkpoints(id.stage, id.partition))
       this.purger.resumed(checkpoint.positions)
       this.announce(checkpoint, [])
       this.task = new Task({

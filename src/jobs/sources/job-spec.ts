@@ -125,7 +125,7 @@ export function draftOf({ rowsRetentionMs, ...outline }: Outline, options: Optio
 }
 
 /** Under the records' names, since every run's topics are new and its schemas are not. */
-async function registerSchemas(settings: Settings, { registry }: Services): Promise<SchemaIds> {
+export async function registerSchemas(settings: Settings, { registry }: Services): Promise<SchemaIds> {
   const ids: Record<string, number> = {}
   const formats: Partial<Record<Channel, { name: string; schemaText: string }>> = {
     results: settings.fleet ? deviceResultFormat : resultFormat,

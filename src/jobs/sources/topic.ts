@@ -4,6 +4,7 @@ import { checkResultOptions, checkOutput, checkStreams, resolveAgain, resolveSet
 import type { Services } from '../../drivers/services'
 import { pickRun, runsTopicSpec } from '../../runs/catalogue'
 import { refuseIfLive } from '../../runs/live-run'
+import { migrateRun } from '../../runs/migration/steps/migrate'
 import { type Manifest, type Run, shapeOf } from '../../runs/run'
 import { formatDuration } from '../../support/duration'
 import { UsageError, refuse } from '../../support/errors'
@@ -14,6 +15,7 @@ import {
   type JobContext,
   type Outline,
   baselineOf,
+  registerSchemas,
   resultOptionsOf,
   startRun,
 } from './job-spec'
@@ -41,7 +43,7 @@ export async function topicJob(
   const { log } = services
   const startsAnew = options.once && options.window === undefined && options.run === undefined && !options.keepOpen
   const resumed = earlier !== null && !startsAnew
-  const run = resumed
+  let run = resumed
     ? earlier
     : await startRun(await outlineRun(topic, earlier?.manifest, context, services), options, services)
   // A run that another process began at the same moment is held to the same check.
@@ -51,6 +53,8 @@ export async function topicJob(
 
   checkOutput(options, run.manifest.choices)
   if (options.once && resumed) await refuseIfLive(run, log, 'Stop it before --once, or use tsqr replay.')
+  const { settings } = run
+  run = await migrateRun(run, { ...services, logger: context.logger }, () => registerSchemas(settings, services))
   const extents = await extentsOf(log, topic)
   const topics = run.topicSpecs(extents.length)
   if (resumed || extents.length > run.manifest.startOffsets.length) await log.ensureTopics(topics)

@@ -25,6 +25,11 @@ export function storedStages(stages: StageSpec[], { format }: { readonly format:
     .map((stage) => ({ ...stage, reads: stage.reads.filter(isStored), writes: stage.writes.filter(isStored) }))
 }
 
+/** Of the manifests that claim a run's number the first stands, until the same run's migration is stored. */
+export function supersedes<T extends { id: string; format: number }>(later: T, earlier: T): boolean {
+  return later.id === earlier.id && later.format > earlier.format
+}
+
 /** Gives it today's fields. Its `format` stays, to say what its topics hold. */
 export function upgradeManifest(stored: unknown): unknown {
   const old = stored as OldManifest | null

@@ -37,7 +37,7 @@ export function deadLetter(
   }
 }
 
-export function deadLetterRecord(letter: DeadLetter, { schemaIds }: StageContext): OutputRecord {
+export function deadLetterRecord(letter: DeadLetter, { schemaIds }: Pick<StageContext, 'schemaIds'>): OutputRecord {
   const { partition, offset, index } = letter
   return {
     channel: 'dead-letters',

@@ -1,0 +1,54 @@
+import assert from 'node:assert'
+import { readAll, readLast } from '../log/cursor'
+import type { Log, TopicPartition } from '../log/log'
+import { type Checkpoint, NO_STATE, type OpenPaneState, type SavedRows } from '../serde/records/checkpoint'
+import { valueOf } from '../topology/stage'
+import { decodeCheckpoint } from './migration/checkpoint'
+
+export async function readLastCheckpoint(log: Log, at: TopicPartition): Promise<Checkpoint> {
+  const record = await readLast(log, at)
+  return record === null ? { positions: [], ...NO_STATE } : decodeCheckpoint(valueOf(record))
+}
+
+/** Whether a restart from this checkpoint needs no earlier one. */
+export function standsAlone({ local }: Checkpoint): boolean {
+  return local?.windows.every(({ savedRows, saved }) => savedRows === (saved?.rows ?? 0)) ?? true
+}
+
+/** The last checkpoint of a partition, with the rows that earlier ones saved. */
+export async function readWholeCheckpoint(log: Log, at: TopicPartition): Promise<Checkpoint> {
+  let last = await readLastCheckpoint(log, at)
+  if (standsAlone(last)) return last
+  let pieces = new Map<number, SavedRows[]>()
+  for await (const records of readAll(log, at)) {
+    for (const record of records) {
+      last = decodeCheckpoint(valueOf(record))
+      pieces = new Map(
+        last.local?.windows.map((pane) => [pane.tally.window, extend(pieces.get(pane.tally.window), pane)]),
+      )
+    }
+  }
+  assert(last.local, 'A checkpoint with saved rows has gone')
+  const windows = last.local.windows.map((pane) => ({ ...pane, saved: join(pieces.get(pane.tally.window) ?? []) }))
+  const whole = { ...last, local: { ...last.local, windows } }
+  assert(standsAlone(whole), 'A checkpoint that held saved rows was trimmed')
+  return whole
+}
+
+function extend(earlier: SavedRows[] = [], { savedRows, saved }: OpenPaneState): SavedRows[] {
+  const pieces = savedRows > (saved?.rows ?? 0) ? earlier : []
+  if (saved) pieces.push(saved)
+  return pieces
+}
+
+function join(pieces: readonly SavedRows[]): SavedRows | null {
+  if (pieces.length === 0) return null
+  const values = new Float64Array(pieces.reduce((sum, piece) => sum + piece.values.length, 0))
+  let at = 0
+  for (const piece of pieces) {
+    values.set(piece.values, at)
+    at += piece.values.length
+  }
+  const rows = pieces.reduce((sum, piece) => sum + piece.rows, 0)
+  return { ...pieces[pieces.length - 1], rows, values, sources: pieces.flatMap(({ sources }) => sources) }
+}
