@@ -24,11 +24,11 @@ async function expectEveryRowOnce(job, rows) {
   })
 }
 
-test.each(['matrix-1', 'baseline-2'])('%s is read as it is, and then resumes with every row once', async (job) => {
-  const { args, stored, later, sendLater } = await loadStoredRun(jobs, job, folder)
+test.each(['matrix-1', 'baseline-2'])('%s is read as it is, and then resumes with every row once', async (name) => {
+  const { job, args, stored, later, sendLater } = await loadStoredRun(jobs, name, folder)
   const [status] = await linesOf(jobs, 'status', '--job', job)
   expect(status.totals.rows + status.totals.rejected).toBe(stored.length)
-  const before = job === 'matrix-1' ? [] : await linesOf(jobs, 'incidents', '--job', job)
+  const before = name === 'matrix-1' ? [] : await linesOf(jobs, 'incidents', '--job', job)
   expect((await findRun(jobs.log, job)).manifest.format).toBeLessThan(3)
 
   await sendLater()
@@ -36,13 +36,12 @@ test.each(['matrix-1', 'baseline-2'])('%s is read as it is, and then resumes wit
   await expectEveryRowOnce(job, [...stored, ...later])
   // Format 1 had no incidents, so that run only begins to look for them.
   const after = await linesOf(jobs, 'incidents', '--job', job)
-  expect(before.map(({ status }) => status)).toEqual(job === 'matrix-1' ? [] : ['open'])
+  expect(before.map(({ status }) => status)).toEqual(name === 'matrix-1' ? [] : ['open'])
   expect(after).toMatchObject(before.map(({ id, start }) => ({ id, start, status: 'recovered' })))
 })
 
 test('a crash after any step loses nothing, and an earlier release is refused from the first', async () => {
-  const job = 'matrix-2'
-  const { args, stored, later, sendLater } = await loadStoredRun(jobs, job)
+  const { job, args, stored, later, sendLater } = await loadStoredRun(jobs, 'matrix-2')
   // Seven tasks are halted, and the two local ones then have their rows saved.
   expect(await migrateWithCrashes(jobs, job)).toBe(9)
   const run = await findRun(jobs.log, job)
