@@ -6,12 +6,12 @@ import type { RowLayout } from '../fields/decoder'
 import type { Encoding, InputFormat } from '../fields/input-format'
 import type { SourceColumn } from '../fields/table'
 import { conditionsOf } from '../fields/where'
-import { AvroCursor, hasBytesAt, leftOver, problemOf } from './avro/cursor'
+import { hasBytesAt, leftOver } from './avro/cursor'
 import { avroDatumReader } from './avro/datum'
 import { AvroFieldReader } from './avro/fields'
 import { hasNumericCollection, listAvroFields } from './avro/listing'
 import { type AvroType, canonicalForm, parseAvroSchema } from './avro/schema'
-import { skip } from './avro/values'
+import { problemWithDatum } from './avro/values'
 import { datumEncoding } from './datum-encoding'
 import { OWN_FORMATS, type OwnFormat } from './own/encoders'
 import { ownEncoding } from './own/encoding'
@@ -69,24 +69,16 @@ export function avroEncoding(type: AvroType, namesake?: OwnFormat): Encoding {
   const family = type.kind === 'record' ? `avro ${type.name}` : 'avro'
   return {
     ...datumEncoding(family, (layout) => {
-      const read = avroDatumReader(type, layout?.timezone ?? null, layout ? pathsOf(layout) : [])
+      const read = avroDatumReader(type, layout ? { timezone: layout.timezone, paths: pathsOf(layout) } : {})
       return (value, position) => (refuseLater(value, position), read(value, position))
     }),
     mayGainNumbers: hasNumericCollection(type),
     problemWith(value, position) {
       refuseLater(value, position)
-      try {
-        const cursor = new AvroCursor()
-        cursor.open(value, position)
-        skip(cursor, type)
-        cursor.finish()
-        return null
-      } catch (error) {
-        return problemOf(error)
-      }
+      return problemWithDatum(type, value, position)
     },
     describe(records) {
-      const samples = records.map(({ value, position }) => ({ bytes: value, position, count: 1 }))
+      const samples = records.map(({ value, position }) => value.subarray(position))
       try {
         return { width: null, sourceColumns: listAvroFields(type, samples) }
       } catch (error) {

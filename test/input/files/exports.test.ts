@@ -1,3 +1,4 @@
+import { encode } from 'iconv-lite'
 // Files in the shapes that loggers, historians and dashboards export.
 import { lines, read, refusal } from './support'
 
@@ -217,6 +218,18 @@ test('keys that look the same are the same', async () => {
   const mixed = Buffer.concat([Buffer.from('ü'), Buffer.from('\xfc,1\n', 'latin1')])
   const { labels } = await read(Buffer.concat([Buffer.from('id,x\n'), ...keys, mixed]), { by: ['id'] })
   expect(labels).toEqual([...keys.map(() => 'Pümpe 1'), 'üü'])
+})
+
+test('a code page is recognised where there are words enough', async () => {
+  const names = ['время', 'ток', 'напряжение']
+  expect((await read(encode(`${names}\n1,2,3\n`, 'windows-1251'))).columns).toEqual(names)
+})
+
+test.each(['a,b\n1,2\n3,4', '{"a":1,"b":2}\n{"a":3,"b":4}\n'])('NULs after %j are no row', async (text) => {
+  for (const count of [3, 5 << 20]) {
+    const { rows, faults } = await read(Buffer.concat([Buffer.from(text), Buffer.alloc(count)]))
+    expect([rows.flat(), faults]).toEqual([[1, 2, 3, 4], []])
+  }
 })
 
 test('a code page that is not Western is warned of', async () => {

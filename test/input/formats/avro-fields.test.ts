@@ -1,18 +1,19 @@
 import { Type } from 'avsc'
 import fc from 'fast-check'
 import { fingerprint } from '../../../src/serde/binary/record-format'
-import { AvroFieldReader, listAvroFields, parseAvroSchema } from '../../../src/input/formats/avro/fields'
-import { canonicalForm } from '../../../src/input/formats/avro/schema'
+import { asFields } from '../../../src/input/fields/datum'
+import { avroDatumReader } from '../../../src/input/formats/avro/datum'
+import { AvroFieldReader } from '../../../src/input/formats/avro/fields'
+import { listAvroFields } from '../../../src/input/formats/avro/listing'
+import { canonicalForm, parseAvroSchema } from '../../../src/input/formats/avro/schema'
 import { confluentHeader } from '../../../src/input/rows'
 import { schemaWithData } from '../rows/random-avro'
 import { avro, decode, double, kinds, layout, long, recordOf, rowsOf, SEED, TIMESTAMP } from '../rows/support'
 
 const parse = (schema) => parseAvroSchema(JSON.stringify(schema))
-const list = (schema, ...datums) =>
-  listAvroFields(
-    parse(schema),
-    datums.map((bytes) => ({ bytes, position: 0, count: 1 })),
-  )
+const list = (schema, ...datums) => listAvroFields(parse(schema), datums)
+const datumOf = (schema, bytes) => avroDatumReader(parse(schema), {})(bytes, 0)
+const leavesOf = (value, path = []) => value && typeof value === 'object' ? Object.entries(value).flatMap(([key, item]) => leavesOf(item, [...path, key])) : [[path.join('.'), value]]
 const read = (schema, bytes, columns, rest = {}, recordRest = {}) =>
   decode(layout('avro', columns, { schema: JSON.stringify(schema), ...rest }), bytes, recordRest)
 const valueOf = (type, bytes, rest = {}) => rowsOf(read(recordOf({ a: type }), bytes, ['a'], rest))[0]
@@ -26,6 +27,11 @@ test('on random schemas, what avsc writes is listed and read exactly', () => {
     const encoded = datums.map(({ value }) => oracle.toBuffer(value))
     const paths = [...new Set(datums.flatMap(({ numbers }) => [...numbers.keys()]))]
     expect(list(schema, ...encoded).map(({ name }) => name)).toEqual(expect.arrayContaining(paths))
+
+    datums.forEach(({ numbers }, index) => {
+      const leaves = new Map(leavesOf(asFields(datumOf(schema, encoded[index]))))
+      for (const [path, number] of numbers) expect(leaves.get(path)).toBe(number)
+    })
 
     const columns = paths.filter((_, index) => (index + 1) % (2 + (pick % 4)) !== 0).reverse()
     const reader = new AvroFieldReader(parse(schema), layout('avro', columns))
@@ -79,6 +85,22 @@ describe('numbers', () => {
       },
     )
     fc.assert(property, { seed: SEED, numRuns: 500 })
+  })
+
+  test("Debezium's decimal of any scale is one number", () => {
+    const decimal = recordOf({ scale: 'int', value: 'bytes' }, 'io.debezium.data.VariableScaleDecimal')
+    const schema = recordOf({ a: ['null', decimal], b: decimal.name })
+    const bytes = avro(schema, { a: { scale: 2, value: Buffer.of(0xfb, 0x2e) }, b: { scale: -1, value: Buffer.of(7) } })
+    expect(kinds(list(schema, bytes))).toBe('a b')
+    expect(rowsOf(read(schema, bytes, ['a', 'b']))).toEqual([[-12.34, 70]])
+    expect(datumOf(schema, bytes)).toEqual({ a: -12.34, b: 70 })
+  })
+
+  test('as plain values, a long keeps its digits and a union is its value', () => {
+    const types = { id: 'long', at: logical('timestamp-nanos'), u: ['int', 'double'], clock: logical('time-micros') }
+    const bytes = Buffer.concat([long(2n ** 60n + 1n), long(1_999_999n), long(1), double(1.5), long(4)])
+    expect(datumOf(recordOf(types), bytes)).toEqual({ id: String(2n ** 60n + 1n), at: new Date(1), u: 1.5, clock: 4 })
+    expect(kinds(list(recordOf(types), bytes, bytes))).toBe('id at:time u clock:text')
   })
 
   test('a value that is null, not finite, marked or text is a fault of its column', () => {
@@ -237,6 +259,7 @@ describe('structure', () => {
     const names = ['__proto__', 'constructor', "a'); throw 1; ('"]
     const schema = { type: 'record', name: 'R', fields: names.map((name) => ({ name, type: 'int' })) }
     expect(rowsOf(read(schema, Buffer.from([2, 4, 6]), names))).toEqual([[1, 2, 3]])
+    expect(Object.entries(datumOf(schema, Buffer.from([2, 4, 6])))).toEqual(names.map((name, i) => [name, i + 1]))
   })
 })
 
@@ -261,6 +284,8 @@ describe('limits', () => {
     'any number of %j costs nothing',
     (items) => {
       expect(rowsOf(read(beside({ type: 'array', items }), huge, ['a']))).toEqual([[7]])
+      const many = Buffer.concat([long(2 ** 31), long(0), long(7)])
+      expect(datumOf(beside({ type: 'array', items }), many)).toMatch('more than 1000000 values')
       expect(list(beside({ type: 'array', items }), huge).at(-1)).toMatchObject({ name: 'a', kind: 'number' })
     },
   )
@@ -269,6 +294,7 @@ describe('limits', () => {
     let doubling = recordOf({ x: 'null' }, 'L0')
     for (let level = 1; level < 60; level++) doubling = recordOf({ l: doubling, r: `L${level - 1}` }, `L${level}`)
     expect(rowsOf(read(beside(doubling), long(7), ['a']))).toEqual([[7]])
+    expect(datumOf(beside(doubling), long(7))).toMatch('more than 1000000 values')
     expect(() => list(beside(doubling))).toThrow('16384 fields or more')
   })
 

@@ -1,7 +1,7 @@
 import { messageOf, UsageError } from '../../../support/errors'
 import { excerpt, forTerminal } from '../../../support/text'
 import { MAX_SCHEMA_BYTES } from '../../fields/limits'
-import { parseAvroSchema, type AvroType } from '../../formats/avro/fields'
+import { parseAvroSchema, type AvroType } from '../../formats/avro/schema'
 import { ByteReader } from '../io/byte-reader'
 import { MAX_BLOCK_BYTES, mebibytes } from '../io/limits'
 import { AVRO_CODECS } from './codecs'

@@ -1,18 +1,14 @@
 import { isUtf8 } from 'node:buffer'
+import type * as Chardet from 'chardet'
 import type * as Iconv from 'iconv-lite'
 import { exchange } from '../../../kernels/buffer-pool'
-import { UsageError } from '../../../support/errors'
+import { refuse } from '../../../support/errors'
 import { excerpt } from '../../../support/text'
 import { transformed, type Input, type Rereadable } from './input'
 
-const BYTE_ORDER_MARKS = [
-  ['fffe0000', 'UTF-32LE'],
-  ['0000feff', 'UTF-32BE'],
-  ['fffe', 'UTF-16LE'],
-  ['feff', 'UTF-16BE'],
-  ['efbbbf', 'UTF-8'],
-]
-
+const WESTERN = 'Windows-1252'
+/** In percent. A table has few letters, and a weaker guess takes "T °C" for Chinese. */
+const LEAST_CONFIDENCE = 50
 /** What looks like one character of UTF-8, or else any byte beyond ASCII. */
 const NOT_ASCII = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g
 
@@ -24,26 +20,40 @@ export interface TextInput extends Rereadable {
 
 export function asText(input: Input, requested: string | undefined, warn?: (message: string) => void): TextInput {
   const { name, head } = input
-  if (requested !== undefined && !iconv().encodingExists(requested)) {
-    throw new UsageError(`--encoding: ${excerpt(requested)} is unknown. Try utf-8, utf-16le or windows-1252.`)
-  }
-  const encoding = markedEncoding(head) ?? requested ?? unmarkedUtf16(head)
-  if (encoding === 'UTF-8') return { name, notes: [], ...transformed(input, (chunks) => skipping(chunks, 3)) }
-  if (encoding) {
-    return { name, notes: [`The text is ${encoding}.`], ...transformed(input, (chunks) => recoded(chunks, encoding)) }
-  }
-  if (looksBinary(head)) {
-    throw new UsageError(
-      `${name} is not delimited text, JSON Lines, Avro or .npy. If it is text, name its --encoding; if not, export it as CSV.`,
-    )
-  }
-  const legacy = !isUtf8(head.subarray(0, head.findLastIndex((byte) => byte < 0x80) + 1))
+  refuse(
+    requested !== undefined && !iconv().encodingExists(requested),
+    `--encoding: ${excerpt(requested ?? '')} is unknown. Try utf-8, utf-16le or windows-1252.`,
+  )
+  const start = head.toString('latin1')
+  const isMarked = /^(?:\xef\xbb\xbf|\xff\xfe|\0*\xfe\xff)/.test(start)
+  const encoding = requested === undefined || isMarked ? encodingOf(head) : requested
+  const isGuess = encoding !== requested && !/^UTF-(?:16|32)/.test(encoding)
+  refuse(
+    isGuess && looksBinary(head),
+    `${name} is not delimited text, JSON Lines, Avro or .npy. If it is text, name its --encoding; if not, export it as CSV.`,
+  )
   // Western languages seldom have three letters beyond ASCII in a row, and other scripts have little else.
-  if (legacy && /[\x80-\xff]{3}/.test(decodeText(head, 0, head.length).replace(/[\u0100-\uffff]/g, '\x80'))) {
-    warn?.(`${name} is not UTF-8, and does not look like Windows-1252. If its names come out garbled, give --encoding.`)
+  if (isGuess && encoding !== 'UTF-8' && /[\x80-\xff]{3}/.test(start)) {
+    warn?.(`${name} is not UTF-8, and is read as ${encoding}. If its names come out garbled, give --encoding.`)
   }
-  const notes = legacy ? ['The text is not UTF-8, and is read as Windows-1252; --encoding names another.'] : []
-  return { name, notes, lookAhead: () => input.lookAhead(), read: () => input.read() }
+  const notes = encoding === 'UTF-8' ? [] : [`The text is ${encoding}.`]
+  const isReadInPlace = encoding === 'UTF-8' || (isGuess && encoding === WESTERN)
+  const text = transformed(input, (chunks) =>
+    !isReadInPlace ? recoded(chunks, encoding) : isMarked ? skipping(chunks, 3) : chunks,
+  )
+  return { name, notes, ...text }
+}
+
+function encodingOf(head: Buffer): string {
+  // chardet knows UTF-16 only by its mark, and iconv-lite finds the byte order without one.
+  if (/^.{0,64}?(?:[\t-~]\0){3}/s.test(head.toString('latin1'))) return 'UTF-16'
+  // The head may end within a character.
+  if (head[0] > 0 && head[0] < 0xfe && isUtf8(head.subarray(0, head.findLastIndex((byte) => byte < 0x80) + 1)))
+    return 'UTF-8'
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- most files are UTF-8, and open sooner without it
+  const guess = (require('chardet') as typeof Chardet).analyse(head).at(0)
+  const isSure = guess && guess.confidence >= LEAST_CONFIDENCE && iconv().encodingExists(guess.name)
+  return isSure && !/^(?:ISO-8859-1|ASCII|windows-1252)$/.test(guess.name) ? guess.name : WESTERN
 }
 
 /** UTF-8 where the bytes are that, else Windows-1252: a file may show which only in its last line, or mix them. */
@@ -58,24 +68,11 @@ export function decodeText(bytes: Buffer, start: number, end: number): string {
 
 /** A small file that a person wrote, in whichever encoding, with every line ending made a line feed. */
 export function decodeDocument(bytes: Buffer): string {
-  const encoding = markedEncoding(bytes) ?? unmarkedUtf16(bytes)
-  // Line by line, so that one stray byte does not change how the rest is read.
-  const decodeLine = (line: string): string => decodeText(Buffer.from(line, 'latin1'), 0, line.length)
-  const text = encoding ? iconv().decode(bytes, encoding) : bytes.toString('latin1').replace(/[^\r\n]+/g, decodeLine)
-  return text.replace(/\r+\n|\r/g, '\n')
-}
-
-function markedEncoding(head: Buffer): string | undefined {
-  return BYTE_ORDER_MARKS.find(([hex]) => head.toString('hex', 0, 4).startsWith(hex))?.[1]
-}
-
-/** Digits and separators in UTF-16 have a zero in every other byte. */
-function unmarkedUtf16(head: Buffer): string | undefined {
-  const zeros = [0, 0]
-  head.forEach((byte, at) => (zeros[at % 2] += Number(byte === 0)))
-  if (zeros[1] > head.length / 4 && zeros[0] < zeros[1] / 8) return 'UTF-16LE'
-  if (zeros[0] > head.length / 4 && zeros[1] < zeros[0] / 8) return 'UTF-16BE'
-  return undefined
+  const encoding = encodingOf(bytes)
+  const text = ['UTF-8', WESTERN].includes(encoding)
+    ? decodeText(bytes, 0, bytes.length)
+    : iconv().decode(bytes, encoding)
+  return text.replace(/^\ufeff/, '').replace(/\r+\n|\r/g, '\n')
 }
 
 /** A logger that loses power leaves a run of zeros among good lines, so those count only at the very start. */

@@ -88,6 +88,8 @@ export class TextCursor {
     let all = concatenate(parts)
     for (const used of [this.held, ...parts.slice(2)]) release(used)
     this.held = all
+    // A logger that loses power leaves NULs where its next rows would be. Before more text, one stands for the gap.
+    if (all.at(-1) === 0) all = all.subarray(0, all.findLastIndex((byte) => byte !== 0) + (this.ended ? 1 : 2))
     if (this.ended && !this.cutOff && all.length > 0 && all.at(-1) !== LF) all = Buffer.concat([all, Buffer.of(LF)])
     // A last CR waits, since its LF may be in the next chunk.
     const lastLf = all.lastIndexOf(LF)

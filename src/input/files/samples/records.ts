@@ -1,11 +1,9 @@
-// A file cut into the records that a topic would hold: lines, JSON documents, or an Avro container's datums.
+// A file cut into the records that a topic would hold: lines or JSON documents.
 import { isUtf8 } from 'node:buffer'
 import { UsageError } from '../../../support/errors'
 import { MAX_JSON_BYTES } from '../../fields/limits'
-import { AvroFieldReader } from '../../formats/avro/fields'
-import { AvroBlocks } from '../avro-container/blocks'
 import { decodeText, type TextInput } from '../io/encoding'
-import { LookAheadSpent, type Input } from '../io/input'
+import { LookAheadSpent } from '../io/input'
 import { mebibytes } from '../io/limits'
 import { TextCursor } from '../io/text-cursor'
 import { isBlank, isComment } from '../table/cells'
@@ -39,17 +37,6 @@ export async function textRecords(text: TextInput): Promise<RecordFile> {
   const sample = isIndented ? await sampleOf(cut(text.lookAhead())) : first
   const notes = [...text.notes, `Each ${isIndented ? 'JSON document' : 'line'} of the file is a record.`]
   return { schema: null, sample, notes, read: () => cut(text.read()) }
-}
-
-export async function avroRecords(input: Input): Promise<RecordFile> {
-  const blocks = new AvroBlocks(input.lookAhead(), input.name)
-  const { schemaText, codec } = await blocks.readHeader().finally(() => blocks.close())
-  return {
-    schema: schemaText,
-    sample: await sampleOf(datums(input.lookAhead(), input.name)),
-    notes: [`The file is an Avro container, with the codec ${codec}.`],
-    read: () => datums(input.read(), input.name),
-  }
 }
 
 export async function sampleOf(records: AsyncIterable<readonly FileRecord[]>): Promise<Buffer[]> {
@@ -111,29 +98,4 @@ async function* documents(source: AsyncIterable<FileRecord[]>, name: string): As
     }
   }
   if (text !== '') yield [{ value: Buffer.from(text), place }]
-}
-
-async function* datums(chunks: AsyncIterable<Buffer>, name: string): AsyncIterable<FileRecord[]> {
-  const blocks = new AvroBlocks(chunks, name)
-  try {
-    const { schema } = await blocks.readHeader()
-    const skipper = new AvroFieldReader(schema, { columns: [], time: null, timezone: null, missing: [], where: null })
-    const noValues = new Float64Array(0)
-    for (let count = 0, block = await blocks.next(); block; block = await blocks.next()) {
-      let records: FileRecord[] = []
-      let at = 0
-      for (let i = 0; i < block.count; i++) {
-        const end = skipper.read(block.bytes, at, noValues, 0)
-        if (end < 0) throw blocks.damaged(`in record ${count + 1}, ${skipper.problem}`)
-        records.push({ value: block.bytes.subarray(at, (at = end)), place: `record ${++count}` })
-        if (records.length < SAMPLED_RECORDS) continue
-        yield records
-        records = []
-      }
-      if (at < block.bytes.length) throw blocks.damaged('bytes are left over after its records')
-      yield records
-    }
-  } finally {
-    await blocks.close()
-  }
 }

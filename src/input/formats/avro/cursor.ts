@@ -83,8 +83,11 @@ export class AvroCursor {
     return this.restOfLong(low)
   }
 
-  /** The long that was just read from `start`, exactly. */
-  exactLong(start: number): bigint {
+  /** A long, exactly: a bigint if a double cannot hold it. */
+  integer(): number | bigint {
+    const start = this.position
+    const value = this.long()
+    if (Number.isSafeInteger(value)) return value
     let zigzag = 0n
     for (let at = this.position - 1; at >= start; at--) zigzag = (zigzag << 7n) | BigInt(this.bytes[at] & 0x7f)
     return (zigzag >> 1n) ^ -(zigzag & 1n)

@@ -3,10 +3,16 @@ import { MAX_FIELDS, MAX_NAME_LENGTH } from '../../fields/limits'
 import { AvroCursor, CorruptData, hasBytesAt } from './cursor'
 import { PlainField, readPlainFields } from './plain-fields'
 import type { AvroCollection, AvroRecord, AvroScalar, AvroType } from './schema'
-import { instantReader, kindOf, leastItemBytes, readDecimal, skip, skipItems, withNamedValues } from './values'
-
-export { type AvroSample, listAvroFields } from './listing'
-export { type AvroType, parseAvroSchema } from './schema'
+import {
+  instantOf,
+  isVariableDecimal,
+  kindOf,
+  leastItemBytes,
+  readDecimal,
+  skip,
+  skipItems,
+  withNamedValues,
+} from './values'
 
 /** Reads one value at the cursor, and hands what is wanted of it to the row. */
 type Step = () => void
@@ -65,6 +71,9 @@ export class AvroFieldReader {
       return () => branches[cursor.choice(branches.length)]()
     }
     if (type.kind !== 'record' && !('items' in type)) return this.compileScalar(type, field)
+    if (type.kind === 'record' && isVariableDecimal(type) && field.children.size === 0) {
+      return () => row.number(field, readDecimal(cursor, { size: null, scale: cursor.long() }))
+    }
     const description = type.kind === 'array' ? 'an array' : `a ${type.kind}`
     const readContent = this.compileContent(type, field)
     return () => {
@@ -151,8 +160,8 @@ export class AvroFieldReader {
     const { where } = field
     if (type.logicalType === 'decimal') return () => row.number(field, readDecimal(cursor, type))
     if (kindOf(type) === 'time') {
-      const readInstant = instantReader(cursor, type, row.selection.timezone)
-      return () => row.instant(field, readInstant())
+      const toMs = instantOf(type, row.selection.timezone)
+      return () => row.instant(field, toMs(cursor.integer()))
     }
     switch (type.kind) {
       case 'null':
@@ -172,12 +181,10 @@ export class AvroFieldReader {
       case 'int':
       case 'long':
         return () => {
-          const start = cursor.position
-          const value = cursor.long()
-          row.number(field, value)
+          const value = cursor.integer()
+          row.number(field, Number(value))
           // Neighbouring 64-bit ids round to one double.
-          if (Number.isSafeInteger(value)) return
-          for (const test of where) test.holds &&= cursor.exactLong(start) === test.integer
+          if (typeof value === 'bigint') for (const test of where) test.holds &&= value === test.integer
         }
       default:
         return this.compileText(type, field)

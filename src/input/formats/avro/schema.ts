@@ -2,7 +2,7 @@ import { messageOf, UsageError } from '../../../support/errors'
 import { excerpt, forTerminal } from '../../../support/text'
 import { MAX_NESTING, MAX_SCHEMA_BYTES } from '../../fields/limits'
 
-// avsc is not used for users' schemas: it generates code from them, and its readers trust the counts in the data.
+// avsc's own parser refuses schemas that registries hold: a hyphen in a namespace, or a default of a union's second branch.
 
 /** `size` is the length of every encoding of the type, or null if it varies. */
 export type AvroType = AvroScalar | AvroRecord | AvroCollection | AvroUnion
@@ -61,6 +61,7 @@ export function parseAvroSchema(text: string, references: readonly string[] = []
 
 class SchemaParser {
   private readonly named = new Map<string, AvroType>()
+  private readonly heights = new Map<AvroType, number>()
   private readonly definedHere = new Set<string>()
 
   parseDocument(text: string): AvroType {
@@ -128,6 +129,10 @@ class SchemaParser {
     record.encoded = record.fields.map((field) => field.type).filter((type) => type.size !== 0)
     const size = record.encoded.reduce((sum, type) => sum + (type.size ?? NaN), 0)
     record.size = Number.isSafeInteger(size) ? size : null
+    // Records may nest by name, and one of a known size is passed over without counting its levels.
+    const height = record.fields.reduce((most, { type }) => Math.max(most, this.heights.get(type) ?? 0), 0) + 1
+    if (height > MAX_NESTING) throw new UsageError(`it nests more than ${MAX_NESTING} deep`)
+    this.heights.set(record, height)
     return record
   }
 

@@ -1,9 +1,7 @@
 import { decimalIn } from '../../numbers/decimal'
-import { parseInstant } from '../../fields/time'
-import type { AvroCursor } from './cursor'
-import type { AvroCollection, AvroScalar, AvroType } from './schema'
-
-const DAY_MS = 86_400_000
+import { DAY_MS, toUtc } from '../../fields/zones'
+import { AvroCursor, problemOf } from './cursor'
+import type { AvroCollection, AvroRecord, AvroScalar, AvroType } from './schema'
 
 /** What a value of this type is to a matrix. */
 export function kindOf({ kind, logicalType }: AvroScalar): 'number' | 'time' | 'text' | 'empty' {
@@ -60,27 +58,41 @@ export function skipItems(cursor: AvroCursor, { kind, items }: AvroCollection, c
 }
 
 /** The nearest double to a decimal. NaN if it has no digits, or more than the limit. */
-export function readDecimal(cursor: AvroCursor, { size, scale }: AvroScalar): number {
+export function readDecimal(cursor: AvroCursor, { size, scale }: Pick<AvroScalar, 'size' | 'scale'>): number {
   const start = size === null ? cursor.sized() : cursor.take(size)
   return decimalIn(cursor.bytes, scale, start, cursor.position)
 }
 
-/** For a type of the kind `time`: a function that reads one as whole milliseconds since the epoch. */
-export function instantReader(cursor: AvroCursor, type: AvroScalar, timezone: string | null): () => number {
-  const name = type.logicalType ?? ''
-  const unit = name.slice(name.lastIndexOf('-') + 1)
+/** Debezium's record for a NUMERIC column that declares no scale. */
+export function isVariableDecimal({ name, encoded }: AvroRecord): boolean {
+  return name === 'io.debezium.data.VariableScaleDecimal' && encoded.map(({ kind }) => kind).join() === 'int,bytes'
+}
+
+/** For a type of the kind `time`: turns its integer into whole milliseconds since the epoch. */
+export function instantOf({ logicalType }: AvroScalar, timezone: string | null): (count: number | bigint) => number {
+  const [, unit] = /(\w+)$/.exec(logicalType ?? '') ?? []
   const [factor, divisor] = [unit === 'date' ? DAY_MS : 1, unit === 'micros' ? 1000 : 1]
-  const readNanos = (): number => {
-    const start = cursor.position
-    cursor.long()
+  const zone = logicalType?.startsWith('timestamp') ? null : timezone
+  return (count) => {
     // As a double, the last nanoseconds of a window would round into the next.
-    const nanos = cursor.exactLong(start)
-    return Number((nanos < 0n ? nanos - 999_999n : nanos) / 1_000_000n)
+    const ms =
+      unit === 'nanos'
+        ? Number((BigInt(count) - (count < 0 ? 999_999n : 0n)) / 1_000_000n)
+        : Math.floor((Number(count) * factor) / divisor)
+    return zone === null ? ms : toUtc(ms, '', zone)
   }
-  const read = unit === 'nanos' ? readNanos : (): number => Math.floor((cursor.long() * factor) / divisor)
-  if (timezone === null || name.startsWith('timestamp')) return read
-  return () => {
-    const clock = new Date(read())
-    return Number.isNaN(clock.getTime()) ? NaN : parseInstant(clock.toISOString().slice(0, -1), timezone)
+}
+
+const checker = new AvroCursor()
+
+/** Why the bytes from `position` on are not exactly one datum, or null if they are. */
+export function problemWithDatum(type: AvroType, bytes: Buffer, position: number): string | null {
+  try {
+    checker.open(bytes, position)
+    skip(checker, type)
+    checker.finish()
+    return null
+  } catch (error) {
+    return problemOf(error)
   }
 }
