@@ -5,10 +5,12 @@ import { parser } from 'typescript-eslint'
 import { scratch } from '../helpers/scratch'
 
 const layers = require('../../scripts/eslint-layers')
+const { fileLoops } = require('../../scripts/import-graph')
 
 const root = scratch().path('project')
 const TREE = {
-  'kernels/qr.ts': '',
+  'kernels/qr.ts': "import './svd'",
+  'kernels/svd.ts': "import type { Qr } from './qr'",
   'runtime/task.ts': "import './kafka'",
   'runtime/kafka/index.ts': "import type { Frame } from '../wire/frame'",
   'runtime/wire/frame.ts': "type Lazy = typeof import('../codecs/zip')",
@@ -50,4 +52,9 @@ test.each([
   ['runtime/codecs/a.ts', "import '../kafka'", 'runtime/codecs → runtime/kafka → runtime/wire → runtime/codecs.'],
 ])('src/%s may not have `%s`', (file, code, complaint) => {
   expect(complaints(file, code)).toEqual([expect.stringContaining(complaint)])
+})
+
+test('no files of src/input import each other in a loop, even for types', () => {
+  expect(fileLoops(join(root, 'src'))).toHaveLength(2)
+  expect(fileLoops(join(__dirname, '../../src/input'))).toEqual([])
 })

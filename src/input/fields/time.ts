@@ -133,22 +133,19 @@ function partsOf(text: string, order: DateOrder | undefined): TimeParts | undefi
 }
 
 /** Rows share their dates, and luxon takes microseconds for each. */
-const knownDates = new Map<string, number>()
+const knownDates = new Map<number | string, number>()
 
 function dateMs({ year = '1970', month = '1', day = '1', yearDay }: TimeParts): number {
-  const date = `${fullYear(year)} ${yearDay ?? `${month.replace(/^sept$/i, 'sep')} ${day.trim()}`}`
-  let ms = knownDates.get(date)
+  const isPlain = yearDay === undefined && month.length < 3
+  const key = isPlain ? fullYear(year) * 1e4 + Number(month) * 100 + Number(day) : `${year} ${yearDay ?? month + day}`
+  let ms = knownDates.get(key)
   if (ms !== undefined) return ms
-  const format = yearDay
-    ? 'yyyy o'
-    : month.length < 3
-      ? 'yyyy M d'
-      : /^(?:...|sept)$/i.test(month)
-        ? 'yyyy MMM d'
-        : 'yyyy MMMM d'
-  ms = luxon().DateTime.fromFormat(date, format, { zone: 'utc', locale: 'en-US' }).toMillis()
+  const name = month.replace(/^sept$/i, 'sep')
+  const format = yearDay ? 'o' : isPlain ? 'M d' : name.length === 3 ? 'MMM d' : 'MMMM d'
+  const date = `${fullYear(year)} ${yearDay ?? `${name} ${day.trim()}`}`
+  ms = luxon().DateTime.fromFormat(date, `yyyy ${format}`, { zone: 'utc', locale: 'en-US' }).toMillis()
   if (knownDates.size === MOST_KNOWN_DATES) knownDates.clear()
-  knownDates.set(date, ms)
+  knownDates.set(key, ms)
   return ms
 }
 

@@ -13,7 +13,10 @@ import { avro, decode, double, kinds, layout, long, recordOf, rowsOf, SEED, TIME
 const parse = (schema) => parseAvroSchema(JSON.stringify(schema))
 const list = (schema, ...datums) => listAvroFields(parse(schema), datums)
 const datumOf = (schema, bytes) => avroDatumReader(parse(schema), {})(bytes, 0)
-const leavesOf = (value, path = []) => value && typeof value === 'object' ? Object.entries(value).flatMap(([key, item]) => leavesOf(item, [...path, key])) : [[path.join('.'), value]]
+const leavesOf = (value, path = []) =>
+  value && typeof value === 'object'
+    ? Object.entries(value).flatMap(([key, item]) => leavesOf(item, [...path, key]))
+    : [[path.join('.'), value]]
 const read = (schema, bytes, columns, rest = {}, recordRest = {}) =>
   decode(layout('avro', columns, { schema: JSON.stringify(schema), ...rest }), bytes, recordRest)
 const valueOf = (type, bytes, rest = {}) => rowsOf(read(recordOf({ a: type }), bytes, ['a'], rest))[0]

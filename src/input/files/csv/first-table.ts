@@ -2,7 +2,7 @@
 import { withoutCommentSign } from '../table/cells'
 import { isSameKind, isUnit, quantityIn } from '../table/units'
 import { filled, isUnits } from './names-row'
-import type { SampleRow } from './sample'
+import type { SampleRow } from './sample-row'
 
 /** A header's first row comes within this many lines of it. */
 const HEADER_REACH = 4

@@ -4,7 +4,8 @@ import { MAX_NAME_LENGTH } from '../../fields/limits'
 import { parseTimeOfDay } from '../../fields/time'
 import { isSpreadsheetError, withoutCommentSign } from '../table/cells'
 import { filled, isTypes, isUnits, namesRow } from './names-row'
-import { isValue, type Sample, type SampleRow } from './sample'
+import { isValue, type Sample } from './sample'
+import type { SampleRow } from './sample-row'
 import { NO_DELIMITER, SPACE } from './splitter'
 
 /** The names of last columns that only some rows reach. */

@@ -1,5 +1,5 @@
 import { isUnit } from '../table/units'
-import type { SampleRow } from './sample'
+import type { SampleRow } from './sample-row'
 
 const UNIT = /^(?:[[(].*[\])]|-*|[kmMhcn]?(?:m|s|g|V|A|W|Pa|Hz|N|J|bar)|deg ?[CF]?|[CFK]|rpm|psi|ppm|units?)$|[°%/²³µ^]/
 

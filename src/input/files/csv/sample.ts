@@ -11,6 +11,7 @@ import {
   type MissingValues,
 } from '../table/cells'
 import { beforeSecondHeader, withoutSettings, withQuantities } from './first-table'
+import type { SampleRow } from './sample-row'
 import { COMMA, NO_DELIMITER, PIPE, QUOTE, SEMICOLON, SPACE, Splitter, TAB } from './splitter'
 
 const ENOUGH_BYTES = 48 << 10
@@ -27,18 +28,6 @@ export const DELIMITER_NAMES = new Map([
   [COMMA, 'comma'],
   [SPACE, 'space'],
 ])
-
-/** A line that is not blank, near the start of the file. */
-export interface SampleRow {
-  readonly line: number
-  readonly nextLine: number
-  readonly cells: readonly string[]
-  readonly kinds: readonly CellKind[]
-  /** How many cells are numbers or dates. */
-  readonly values: number
-  readonly comment: boolean
-  readonly raw: string
-}
 
 /** The start of a file, split by one delimiter. */
 export interface Sample {

@@ -19,7 +19,7 @@ const unused = (): void => {}
 const LONG = types.LongType.__with({
   ...{ toBuffer: unused, fromJSON: unused, toJSON: unused, isValid: unused, compare: unused },
   fromBuffer: (bytes: Buffer) => bytes.readBigInt64LE(),
-}) as Avsc.Type
+})
 
 export interface DatumOptions {
   readonly timezone?: string | null
