@@ -68,7 +68,7 @@ describe("OpenTelemetry's SDK", () => {
     const lines = await seriesIn('otlpDelta', 'resource')
     const { metrics } = JSON.parse(bytesOf('otlpDeltaJson').toString()).resourceMetrics[0].scopeMetrics[0]
     const [{ startTimeUnixNano, timeUnixNano }] = metrics[1].sum.dataPoints
-    expect(lines[1]).toContain(` strokes=${12 / (Number(BigInt(timeUnixNano) - BigInt(startTimeUnixNano)) / 1e9)}`)
+    expect(lines[1]).toContain(` strokes~=${12 / (Number(BigInt(timeUnixNano) - BigInt(startTimeUnixNano)) / 1e9)}`)
     expect(await seriesIn('otlpDeltaJson', 'resource')).toEqual(lines)
   })
 

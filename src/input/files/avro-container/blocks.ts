@@ -15,7 +15,10 @@ export interface AvroBlock {
   readonly count: number
 }
 
-/** The framing of an Avro container file: a header, then compressed blocks of datums. It believes no count. */
+/**
+ * The framing of an Avro container file: a header, then compressed blocks of datums. It believes no count.
+ * avsc's BlockDecoder has no limit on a block's size, and ends without an error where a file is cut short.
+ */
 export class AvroBlocks {
   private readonly reader: ByteReader
   private sync: Buffer = Buffer.alloc(0)

@@ -18,7 +18,7 @@ import {
 type Step = () => void
 
 /**
- * Reads the chosen fields of one schema's datums, over three times as fast as avsc decodes a record of a dozen numbers.
+ * Reads the chosen fields of one schema's datums, about three times as fast as avsc decodes a record of a dozen numbers.
  * The schema is compiled to closures, never to source text.
  */
 export class AvroFieldReader {
