@@ -5,11 +5,10 @@ import { type JobHooks, type JobSummary, executeJob } from '../jobs/run-job'
 import { rowRange } from '../kernels/matrix'
 import { findRun } from '../runs/catalogue'
 import type { Run } from '../runs/run'
-import { type DeviceQRows, deviceQRowsFormat } from '../serde/records/fleet'
-import { type QRows, qRowsFormat } from '../serde/records/published'
 import { type IncidentResult, checkDetects, changesOf, latestIncidents, toIncidentResult } from '../sinks/incidents'
-import { type FormatReader, checkKey, endsOf, readChannel } from '../sinks/published'
+import { checkKey, endsOf } from '../sinks/published'
 import { originOf } from '../sinks/q-order'
+import { allOfQ } from '../sinks/tall-reader'
 import type { WindowResult } from '../sinks/window-result'
 import { deliverWindows } from '../sinks/window-sink'
 import { UsageError, refuse } from '../support/errors'
@@ -78,7 +77,10 @@ export interface ReadOptions extends ConnectionOptions {
   readonly key?: string
 }
 
-/** A run's committed results, from the first. With `follow` it waits for more, until that signal aborts. */
+/**
+ * A run's committed results, from the first, each with its late rows. With `follow` it gives each as it first closed, and
+ * waits for more until that signal aborts.
+ */
 export function readResults({
   follow,
   ...options
@@ -120,50 +122,23 @@ export interface QRow {
   values: Float64Array
 }
 
-/** The committed rows that a run's Q topic holds now, one partition after another. */
+/** The committed rows that a run's Q topic holds now, one partition after another. Windows with late rows come last. */
 export function readQ(options: ReadOptions): AsyncGenerator<QRow, void> {
-  return reading(options, async function* (run, { log }) {
+  return reading(options, async function* (run, services) {
     refuse(
       run.settings.rOnly,
       `Run ${run.manifest.run} of ${options.job} has no Q: it is R only. Replay it with --no-r-only.`,
     )
-    const { fleet, windowMs } = run.settings
-    const format: FormatReader<QRows | DeviceQRows> = fleet ? deviceQRowsFormat : qRowsFormat
-    for await (const records of readChannel(log, run, { channel: 'q', format })) {
-      for (const record of records) {
-        const windowStart = windowMs === null ? null : isoTime(record.window)
-        if ('sources' in record) yield* rowsOf(record, windowStart)
-        else if (record.key === (options.key ?? record.key)) yield* deviceRowsOf(record, windowStart)
+    for await (const record of allOfQ(services, run, options.key)) {
+      const windowStart = run.settings.windowMs === null ? null : isoTime(record.window)
+      const device = record.key === '' ? null : Buffer.from(record.key)
+      for (const [at, timeMs] of record.times.entries()) {
+        const { row, ...origin } = originOf(record, at)
+        const values = rowRange(record.matrix, at, at + 1).data
+        yield { windowStart, ...origin, key: record.rowKeys?.at(at) ?? device, timeMs, row: row || null, values }
       }
     }
   })
-}
-
-function* deviceRowsOf(record: DeviceQRows, windowStart: string | null): Generator<QRow> {
-  const key = record.key === '' ? null : Buffer.from(record.key)
-  for (const [at, timeMs] of record.times.entries()) {
-    const { row, ...origin } = originOf(record, at)
-    yield { windowStart, ...origin, key, timeMs, row: row || null, values: rowRange(record.matrix, at, at + 1).data }
-  }
-}
-
-function* rowsOf({ partition, matrix, sources }: QRows, windowStart: string | null): Generator<QRow> {
-  let at = 0
-  for (const { offset, index, count, key, timeMs, times, row } of sources) {
-    for (let i = 0; i < count; i++) {
-      const values = rowRange(matrix, at, ++at).data
-      yield {
-        windowStart,
-        partition,
-        offset,
-        index: index + i,
-        key,
-        timeMs: times.at(i) ?? timeMs,
-        row: row > 0 ? row + i : null,
-        values,
-      }
-    }
-  }
 }
 
 async function* reading<T>(

@@ -6,6 +6,7 @@ import { type QueuedRow, RowQueue } from '../jobs/sources/row-queue'
 import { type StreamPlan, planStream, streamJob } from '../jobs/sources/stream'
 import { MAX_NAME_LENGTH } from '../input/fields/limits'
 import { checkFolder } from '../sinks/out-folder'
+import type { WindowResult } from '../sinks/window-result'
 import { UsageError, refuse } from '../support/errors'
 import { type JobCallbacks, hooksOf } from './jobs'
 import { namedColumns } from './rows'
@@ -32,6 +33,11 @@ export interface StreamRow {
   readonly key?: string
 }
 
+export interface StreamCallbacks extends JobCallbacks {
+  /** Called with rows that came after their window had closed, as a result of their own for that window. */
+  readonly onLate?: (part: WindowResult) => void | Promise<void>
+}
+
 export interface RowStream {
   /** Resolves once there is room for another row. A row that it refuses leaves the stream open. */
   write(row: StreamRow): Promise<void>
@@ -42,13 +48,13 @@ export interface RowStream {
 /** Runs a job's stages in this process, with no services, on rows that the caller writes. */
 export async function openStream(
   { columns, ...given }: StreamOptions,
-  callbacks: JobCallbacks = {},
+  callbacks: StreamCallbacks = {},
 ): Promise<RowStream> {
   const options = { ...parseOptions(given), inProcess: true }
   const foreign = NOT_FOR_STREAMS.find((name) => name in options)
   refuse(foreign, `${foreign} is not for openStream, whose rows come from write(). Leave it out, or use runJob.`)
   refuse(!Array.isArray(columns) || columns.length === 0, 'openStream needs columns: the names of the values.')
-  const hooks = hooksOf(callbacks)
+  const hooks = { ...hooksOf(callbacks), onLate: callbacks.onLate }
   const context = { options, kernels: loadKernels(options.kernel).kernels, ...hooks }
   const plan = (hasKeys: boolean): Promise<StreamPlan> => planStream(context, namedColumns(columns), hasKeys)
   // Whether there are keys is known only at the first row, so a mistake is reported now if neither way would work.
@@ -91,7 +97,7 @@ class InProcessStream implements RowStream {
   async close(): Promise<JobSummary> {
     this.isOver = true
     this.queue.end()
-    const none = { windows: 0, failedWindows: 0, rows: 0, rejected: 0, skipped: 0, alarms: 0 }
+    const none = { windows: 0, failedWindows: 0, rows: 0, rejected: 0, skipped: 0, alarms: 0, late: 0 }
     return this.job ?? { job: this.options.job ?? 'stream', run: 1, driver: 'in-process', finished: true, ...none }
   }
 
@@ -112,11 +118,12 @@ class InProcessStream implements RowStream {
   }
 
   private start(hasKeys: boolean): Promise<JobSummary> {
-    const { onWindow, onIncident } = this.hooks
+    const { onWindow, onIncident, onLate } = this.hooks
     const job = executeJob('run', this.options, {
       ...this.hooks,
       onWindow: (window) => this.track(onWindow?.(window)),
       onIncident: (incident) => this.track(onIncident?.(incident)),
+      onLate: onLate && ((part) => this.track(onLate(part))),
       input: async (context, connect) => streamJob(await this.plan(hasKeys), this.paced(), context, await connect()),
     })
     const stop = (): void => {

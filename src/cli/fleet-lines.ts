@@ -1,5 +1,5 @@
 // In a terminal, a window is one line for the whole fleet.
-import { type WindowResult, announcesSensor } from '../sinks/window-result'
+import type { WindowResult } from '../sinks/window-result'
 import { forTerminal } from '../support/text'
 import { count, listed, short, windowName } from './format'
 
@@ -95,7 +95,7 @@ export class FleetLines {
     const { key = '', error, absent = [], warnings } = window
     if (error !== undefined) this.remark(tally, key, `Failed: ${error}`)
     if (absent.length > 0) this.remark(tally, key, `Absent: ${listed(absent)}.`)
-    for (const warning of warnings) if (!announcesSensor(warning)) this.remark(tally, key, warning)
+    for (const warning of warnings) this.remark(tally, key, warning)
     const [oldest] = this.pending.values()
     return this.pending.size > MAX_PENDING ? this.take([oldest]) : []
   }

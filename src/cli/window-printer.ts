@@ -1,5 +1,5 @@
 import { jsonText } from '../input/numbers/json-text'
-import { type WindowResult, announcesSensor } from '../sinks/window-result'
+import type { WindowResult } from '../sinks/window-result'
 import { FleetLines, TICK_MS } from './fleet-lines'
 import { diagnosisText, windowText } from './format'
 import type { Terminal } from './terminal'
@@ -36,6 +36,6 @@ export class WindowPrinter {
     const diagnosis = diagnosisText(window)
     const remark = diagnosis && diagnosis !== this.lastDiagnosis ? `\n  ${diagnosis}` : ''
     this.lastDiagnosis = diagnosis
-    return windowText({ ...window, warnings: window.warnings.filter((text) => !announcesSensor(text)) }) + remark
+    return windowText(window) + remark
   }
 }

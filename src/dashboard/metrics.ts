@@ -98,6 +98,9 @@ export function addSessionMetrics(registry: Registry, session: Session, clock: C
   const kernel = (field: 'calls' | 'seconds') => (): [{ operation: string }, number][] =>
     Object.entries(kernelTime).map(([operation, spent]) => [{ operation }, spent[field]])
   mirror('tsqr_rows_total', 'Rows taken into windows.', () => [[{}, totals.rows]])
+  mirror('tsqr_late_rows_total', 'Rows that came after their window had closed, and were kept as late parts.', () => [
+    [{}, totals.late],
+  ])
   mirror('tsqr_skipped_rows_total', 'Rows left out by --where, --from or --to.', () => [[{}, totals.skipped]])
   mirror('tsqr_alarms_total', 'Rows that scored beyond a limit of the model or the baseline.', () => [
     [{}, totals.alarms],

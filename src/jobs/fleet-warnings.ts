@@ -4,7 +4,6 @@ import type { TaskId, TaskObserver } from '../runtime/task-context'
 import { deviceScoresFormat } from '../serde/records/detection'
 import { type DeadLetter, deadLetterFormat } from '../serde/records/published'
 import { committedTo } from '../sinks/published'
-import { type WindowResult, announcesSensor } from '../sinks/window-result'
 import type { Logger } from '../support/logger'
 import { excerpt, forTerminal } from '../support/text'
 import { MAX_COLUMNS } from '../topology/settings'
@@ -34,10 +33,6 @@ export class FleetWarnings implements TaskObserver {
     }
     for (const { key, warnings } of committedTo(records.filter(mayHoldWarnings), run, 'scores', deviceScoresFormat))
       for (const warning of warnings) this.say('model', key, warning)
-  }
-
-  onWindow({ key = '', warnings }: WindowResult): void {
-    for (const warning of warnings.filter(announcesSensor)) this.say('sensor', key, warning)
   }
 
   private say(kind: string, key: string, warning: string): void {

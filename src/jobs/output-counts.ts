@@ -11,10 +11,11 @@ export class OutputCounts {
   constructor(private readonly run: Run) {}
 
   /** The same listeners, with the counting before each. */
-  counting({ onWindow, onIncident }: Listeners): Listeners {
+  counting({ onWindow, onIncident, onLate }: Listeners): Listeners {
     const { counts, devices } = this
     const maxDevices = this.run.settings.fleet?.maxDevices ?? 0
     return {
+      onLate,
       onWindow:
         onWindow &&
         ((window) => {

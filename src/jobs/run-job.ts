@@ -30,6 +30,8 @@ export interface JobSummary {
   rejected: number
   skipped: number
   alarms: number
+  /** Those of `rows` that came after their window had closed. */
+  late: number
   /** With `--by`: how many devices had a window. `windows` then counts one for each device. */
   devices?: number
   /** With `--baseline` or `--learn`: how many opened. */

@@ -1,3 +1,4 @@
+import { once } from 'node:events'
 import type { Options } from '../config/options'
 import { LocalLog } from '../drivers/in-process/local-log'
 import type { Services } from '../drivers/services'
@@ -5,14 +6,16 @@ import type { Kernels } from '../kernels/kernels'
 import type { LogReader } from '../log/log'
 import type { Run } from '../runs/run'
 import type { Incident } from '../serde/records/detection'
+import { latePartsFormat } from '../serde/records/late'
 import { changesOf, writeIncidents } from '../sinks/incidents'
+import { emptyResult } from '../sinks/merged-counts'
+import { inMemory, mergeWindow } from '../sinks/merged-window'
 import { OutFolder } from '../sinks/out-folder'
-import { endsOf } from '../sinks/published'
+import { batchesOf, endsOf } from '../sinks/published'
 import { followScores, writeDeadLetters, writeScores } from '../sinks/row-files'
-import type { WindowResult } from '../sinks/window-result'
+import { type WindowResult, toWindowResult } from '../sinks/window-result'
 import { checkDelivery, deliverWindows } from '../sinks/window-sink'
 import { sleep, systemClock } from '../support/clock'
-import type { FleetWarnings } from './fleet-warnings'
 
 /** What an in-process run with no end keeps of its output, for the dashboard. */
 const KEPT_RECORDS = 10_000
@@ -32,6 +35,8 @@ export interface Listeners {
   readonly onWindow: WindowListener
   /** Called as each opens, and as it closes. */
   readonly onIncident?: IncidentListener
+  /** For a stream, which stores nothing: each late part, as a result of its own. */
+  readonly onLate?: NonNullable<WindowListener>
 }
 
 interface OutputSetup {
@@ -41,15 +46,15 @@ interface OutputSetup {
   readonly options: Options
   readonly live: boolean
   readonly isOpenEnded: boolean
+  readonly kernels: Kernels
   readonly verifyWith: Kernels | null
-  readonly warnings: FleetWarnings
 }
 
 /** What a run publishes from this moment on, on its way to the user. */
 export class SessionOutput {
   private constructor(
     private readonly setup: OutputSetup,
-    readonly from: Record<'q' | 'scores' | 'deadLetters' | 'incidents' | 'results', readonly number[]>,
+    readonly from: Record<'q' | 'scores' | 'deadLetters' | 'incidents' | 'late' | 'results', readonly number[]>,
     private readonly folder: OutFolder | null,
   ) {}
 
@@ -57,25 +62,27 @@ export class SessionOutput {
     const { run, log, options, verifyWith } = setup
     checkDelivery(run, { verify: verifyWith !== null, format: options.format })
     // Q is written after its result, so its end is taken first.
-    const [q, scores, deadLetters, incidents] = await Promise.all([
+    const [q, scores, deadLetters, incidents, late] = await Promise.all([
       endsOf(log, run, 'q'),
       endsOf(log, run, 'scores'),
       endsOf(log, run, 'dead-letters'),
       endsOf(log, run, 'incidents'),
+      endsOf(log, run, 'late'),
     ])
     const results = await endsOf(log, run, 'results')
     const folder =
       options.out === undefined ? null : await OutFolder.create(options.out, run.settings, options.format ?? 'csv')
     boundLocalLog(setup)
-    return new SessionOutput(setup, { q, scores, deadLetters, incidents, results }, folder)
+    return new SessionOutput(setup, { q, scores, deadLetters, incidents, late, results }, folder)
   }
 
   /** Waits for more until `follow` aborts, then finishes with what there is. */
-  deliver({ onWindow, onIncident }: Listeners, follow: AbortSignal): Promise<void>[] {
-    const { run, log, options, live } = this.setup
+  deliver({ onWindow, onIncident, onLate }: Listeners, follow: AbortSignal): Promise<void>[] {
+    const { run, log, options, live, isOpenEnded } = this.setup
     return [
       this.deliverWindows(onWindow, follow),
       this.deliverIncidents(onIncident, follow),
+      ...(isOpenEnded ? [this.deliverLateParts(onLate, follow)] : []),
       ...(live && options.out !== undefined ? [followScores(options.out, log, run, this.from.scores, follow)] : []),
     ]
   }
@@ -94,16 +101,34 @@ export class SessionOutput {
   }
 
   private async deliverWindows(onWindow: WindowListener, follow: AbortSignal): Promise<void> {
-    const { run, services, log, verifyWith, live, isOpenEnded, warnings } = this.setup
+    const { run, services, log, verifyWith, live, isOpenEnded } = this.setup
     const { folder, from } = this
     if (onWindow === null && folder === null) return
     const consume = services.driver === 'in-process'
-    const options = { offset: from.results[0], from: from.q, follow, consume, folder, verifyWith, sorted: !live }
+    // Until a bounded run has read all its topic, any window may yet gain rows.
+    const waits = !live && run.manifest.origin === 'topic' && run.channels.includes('late')
+    if (waits && !follow.aborted) await once(follow, 'abort')
+    const start = { offset: from.results[0], lateOffset: from.late.at(0), from: from.q }
+    const options = { ...start, follow: waits ? undefined : follow, consume, folder, verifyWith, sorted: !live }
     let delivered = 0
     for await (const window of deliverWindows({ ...services, log }, run, options)) {
-      warnings.onWindow(window)
       await onWindow?.(window)
       if (isOpenEnded) await services.log.trim(run.at({ channel: 'results', partition: 0 }), ++delivered)
+    }
+  }
+
+  private async deliverLateParts(onLate: Listeners['onLate'], follow: AbortSignal): Promise<void> {
+    const { run, services, kernels } = this.setup
+    const { manifest } = run
+    for await (const batch of batchesOf(services.log, run, { channel: 'late', format: latePartsFormat, follow })) {
+      for (const part of onLate ? batch.flatMap(({ value }) => value.parts) : []) {
+        const { result } = await mergeWindow(emptyResult(part, manifest, kernels.name), [inMemory(part)], {
+          manifest,
+          kernels,
+        })
+        await onLate?.(toWindowResult(result, manifest, services.driver))
+      }
+      await services.log.trim(run.at({ channel: 'late', partition: 0 }), batch[batch.length - 1].offset + 1)
     }
   }
 
@@ -123,6 +148,7 @@ export class SessionOutput {
 function boundLocalLog({ run, services: { log }, options, live, isOpenEnded, verifyWith }: OutputSetup): void {
   if (!(log instanceof LocalLog)) return
   log.pace(run.topic('rows'), 'steady')
+  log.keepLast(run.topic('late-q'), 0)
   if (options.out === undefined && verifyWith === null) log.keepLast(run.topic('q'), 0)
   else log.pace(run.topic('q'), 'in-turn')
   if (isOpenEnded) {

@@ -13,7 +13,7 @@ import { notify, notifyInTurn, prepareReceivers } from '../sinks/notify/notifier
 import { endsOf } from '../sinks/published'
 import { systemClock, unlessAborted } from '../support/clock'
 import { UsageError } from '../support/errors'
-import { ROLES } from '../topology/topology'
+import { ROLES, keepsLateRows } from '../topology/topology'
 import { FleetWarnings } from './fleet-warnings'
 import { LateRowWarnings } from './late-row-warnings'
 import { RowCounts } from './row-counts'
@@ -21,7 +21,7 @@ import { SessionOutput, type Listeners } from './session-output'
 import type { JobSpec, JobContext } from './sources/job-spec'
 
 const DEFAULT_IDLE_MS = 10_000
-/** Outlasts a producer that stalls for a minute. */
+/** Where a late row is lost, this outlasts a producer that stalls for a minute. */
 const DEFAULT_BUSY_IDLE_MS = 70_000
 /** Shared among the tasks that move whole blocks. Each holds a few times its share. */
 const FETCH_BUDGET_BYTES = 24 << 20
@@ -80,8 +80,9 @@ export class Session {
     const live = stops === null || isOpenEnded
     // A job that outlasts an outage must not die of reading its own output.
     const log = live ? withRetries(services.log, systemClock, logger, this.stop.signal) : services.log
-    const warnings = new FleetWarnings(run, logger)
-    this.observers.push(warnings, new LateRowWarnings(run, logger, () => systemClock.nowMs()))
+    const unheard = isOpenEnded && !listeners.onLate
+    const lateRows = new LateRowWarnings(run, this.counts.totals, { logger, clock: systemClock, unheard })
+    this.observers.push(new FleetWarnings(run, logger), lateRows)
     const notifying = { run, log: services.log, logger, clock: systemClock }
     const receivers = await prepareReceivers(notifying, options)
     const output = await SessionOutput.open({
@@ -91,8 +92,8 @@ export class Session {
       options,
       live,
       isOpenEnded,
+      kernels,
       verifyWith: this.verifies ? kernels : null,
-      warnings,
     })
     const workersDone = new AbortController()
     const until = { done: workersDone.signal, stop: this.stop.signal }
@@ -162,7 +163,7 @@ export class Session {
       createSampleDecoder: () => createSampleDecoder(run.settings.layout, registry),
       bounds: stops === null ? null : { partitions, stops: () => this.stops, close: !options.keepOpen, isOpenEnded },
       idleMs: idleMs ?? DEFAULT_IDLE_MS,
-      busyIdleMs: idleMs ?? DEFAULT_BUSY_IDLE_MS,
+      busyIdleMs: idleMs ?? (keepsLateRows(run.settings) ? DEFAULT_IDLE_MS : DEFAULT_BUSY_IDLE_MS),
       repeat,
       onBadRow: (letter) => {
         if (options.onBadRow === 'fail') throw new UsageError(describeBadRow(letter))

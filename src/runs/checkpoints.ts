@@ -1,11 +1,11 @@
 import assert from 'node:assert'
 import { readAll, readLast } from '../log/cursor'
-import type { Log, TopicPartition } from '../log/log'
+import type { Log, LogReader, TopicPartition } from '../log/log'
 import { type Checkpoint, NO_STATE, type OpenPaneState, type SavedRows } from '../serde/records/checkpoint'
 import { valueOf } from '../topology/stage'
 import { decodeCheckpoint } from './migration/checkpoint'
 
-export async function readLastCheckpoint(log: Log, at: TopicPartition): Promise<Checkpoint> {
+export async function readLastCheckpoint(log: LogReader, at: TopicPartition): Promise<Checkpoint> {
   const record = await readLast(log, at)
   return record === null ? { positions: [], ...NO_STATE } : decodeCheckpoint(valueOf(record))
 }

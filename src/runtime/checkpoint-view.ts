@@ -2,6 +2,7 @@ import type { Log } from '../log/log'
 import { readLastCheckpoint } from '../runs/checkpoints'
 import type { Run } from '../runs/run'
 import type { Checkpoint } from '../serde/records/checkpoint'
+import { partitionTimes } from '../topology/time/recent-times'
 import type { PartitionProgress } from '../topology/time/watermark'
 import type { TaskContext, TaskId } from './task-context'
 
@@ -17,7 +18,7 @@ export function progressOf(run: Run, partition: number, { positions, local }: Ch
     eventTimeMs: local?.eventTimeMs ?? -Infinity,
     lastRowAtMs: local?.lastRowAtMs ?? -Infinity,
     watermark: local?.watermark ?? -Infinity,
-    senders: local?.senders ?? null,
+    times: partitionTimes(run.settings, local?.recentTimes),
   }
 }
 

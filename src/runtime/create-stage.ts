@@ -18,14 +18,7 @@ import { ReduceStage } from '../topology/stages/reduce/reduce'
 import { RoundsStage } from '../topology/stages/reduce/rounds'
 import { TreeStage } from '../topology/stages/reduce/tree'
 import { Panes } from '../topology/time/panes'
-import { goesByAgreement } from '../topology/time/partition-time'
-import {
-  type JobView,
-  type WatermarkPolicy,
-  neverAdvance,
-  advanceAtStop,
-  advanceLive,
-} from '../topology/time/watermark'
+import { type JobView, type WatermarkPolicy, advanceAtStop, advanceLive } from '../topology/time/watermark'
 import type { CheckpointView } from './checkpoint-view'
 import { FactorLookup } from './factor-lookup'
 import { devicePorts } from './fleet-ports'
@@ -139,14 +132,14 @@ function watermarkPolicy(
   if (bounds.isOpenEnded) {
     const [live, atStop] = [
       advanceLive({ ...idleRule, partition }, panes, job),
-      advanceAtStop(bounds.stops, null, panes, job),
+      advanceAtStop(bounds.stops, 'close', panes, job),
     ]
     return (own) => (bounds.stops() === null ? live : atStop)(own)
   }
-  if (bounds.close) return advanceAtStop(bounds.stops, null, panes, job)
+  if (bounds.close) return advanceAtStop(bounds.stops, 'close', panes, job)
   if (run.manifest.replayOf === null) return advanceAtStop(bounds.stops, idleRule, panes, job)
-  // A replay waits out no silence. Where it has no seals to repeat, agreement alone would leave its last windows open.
-  if (repeat?.seals || !goesByAgreement(run.settings)) return neverAdvance
+  // A replay waits out no silence. Where it has no seals to repeat, the median alone would leave its last windows open.
+  if (repeat?.seals || run.settings.windowMs === null) return advanceAtStop(bounds.stops, 'hold', panes, job)
   return advanceAtStop(bounds.stops, { ...idleRule, idleMs: Infinity, busyIdleMs: Infinity }, panes, job)
 }
 

@@ -1,7 +1,7 @@
 import { Cursor } from '../log/cursor'
 import type { LogReader } from '../log/log'
 import type { Run } from '../runs/run'
-import { type Result, scoresFormat } from '../serde/records/published'
+import { type Result, type Scores, scoresFormat } from '../serde/records/published'
 import { valueOf } from '../topology/stage'
 import { Panes } from '../topology/time/panes'
 
@@ -9,9 +9,8 @@ import { Panes } from '../topology/time/panes'
 export class AlarmCounts {
   private readonly panes: Panes
   private readonly byPane = new Map<number, number>()
-  private readonly positions = new Map<number, number>()
-  /** For each partition, the input offset of the last alarm read. */
-  private readonly readTo = new Map<number, number>()
+  /** For each partition, how far it has been read, and the records from there back that are still to be counted. */
+  private readonly readers = new Map<number, { position: number; ahead: Scores[] }>()
 
   constructor(
     private readonly log: LogReader,
@@ -36,22 +35,26 @@ export class AlarmCounts {
     return alarms
   }
 
-  /** Alarms are in the order of their input records, so it stops at the first batch beyond this one. */
+  /** Alarms are in the order of their input records. Those beyond this one may be of late rows, whose parts count them. */
   private async readPast(partition: number, inputOffset: number, fromMs: number): Promise<void> {
     const { schemaIds } = this.run.manifest
     const at = this.run.at({ channel: 'alarms', partition })
-    const position = Math.max(this.positions.get(partition) ?? 0, await this.log.offsetOf(at, 'start'))
-    const cursor = new Cursor(this.log, at, position, { schemaIds })
-    while ((this.readTo.get(partition) ?? -1) <= inputOffset) {
-      const records = await cursor.next()
-      if (records === null) break
-      for (const record of records) {
-        const { offset, scores } = scoresFormat.read(valueOf(record), schemaIds)
-        this.readTo.set(partition, offset)
-        for (const pane of scores.map(({ timeMs }) => this.panes.paneOf(timeMs)))
-          if (pane >= fromMs) this.byPane.set(pane, (this.byPane.get(pane) ?? 0) + 1)
-      }
+    const reader = this.readers.get(partition) ?? { position: 0, ahead: [] }
+    this.readers.set(partition, reader)
+    const cursor = new Cursor(this.log, at, Math.max(reader.position, await this.log.offsetOf(at, 'start')), {
+      schemaIds,
+    })
+    for (;;) {
+      if (reader.ahead.length === 0)
+        reader.ahead = ((await cursor.next()) ?? [])
+          .map((record) => scoresFormat.read(valueOf(record), schemaIds))
+          .reverse()
+      const next = reader.ahead.at(-1)
+      if (next === undefined || next.offset > inputOffset) break
+      reader.ahead.pop()
+      for (const pane of next.scores.map(({ timeMs }) => this.panes.paneOf(timeMs)))
+        if (pane >= fromMs) this.byPane.set(pane, (this.byPane.get(pane) ?? 0) + 1)
     }
-    this.positions.set(partition, cursor.position)
+    reader.position = cursor.position
   }
 }

@@ -33,7 +33,7 @@ export class ShardQ {
     private readonly log: LogReader,
     private readonly run: Run,
     shard: number,
-    private readonly reading: QReading & { readonly key?: string },
+    private readonly reading: QReading,
     maxWaitingBytes = MAX_WAITING_BYTES / (run.settings.fleet?.shards ?? 1),
   ) {
     this.at = run.at({ channel: 'q', partition: shard })
@@ -78,7 +78,7 @@ export class ShardQ {
       this.lastWrittenMs = record.timeMs
       const rows = this.decode(record)
       if (nameOf(rows) === name) return rows
-      if ((this.reading.key ?? rows.key) === rows.key) this.keep(rows, record)
+      if (this.reading.wants?.(rows, this.at.partition, record.offset) ?? true) this.keep(rows, record)
     }
   }
 

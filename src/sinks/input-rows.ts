@@ -1,7 +1,7 @@
 import { allocateDoubles } from '../kernels/buffer-pool'
 import type { Matrix } from '../kernels/matrix'
 import { type Fetched, type LogReader, OffsetGoneError, type TopicPartition } from '../log/log'
-import type { QRows } from '../serde/records/published'
+import type { RowSource } from '../serde/records/pipeline'
 import { type DecodedRows, type RowDecoder, type RowLayout, type SchemaSource, createRowDecoder } from '../input/rows'
 import { type LogRecord } from '../serde/records/log-record'
 
@@ -27,9 +27,9 @@ export class InputRows {
   }
 
   /** Null if retention or compaction has removed one of them. */
-  async of({ matrix, sources }: QRows): Promise<Matrix | null> {
+  async of(rows: number, sources: readonly Pick<RowSource, 'offset' | 'index' | 'count'>[]): Promise<Matrix | null> {
     const columns = this.layout.columns.length
-    const result = { rows: matrix.rows, columns, data: allocateDoubles(matrix.rows * columns) }
+    const result = { rows, columns, data: allocateDoubles(rows * columns) }
     let row = 0
     for (const { offset, index, count } of sources) {
       if (this.last?.offset !== offset) {

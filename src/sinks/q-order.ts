@@ -4,6 +4,7 @@ import { type Matrix, rowRange } from '../kernels/matrix'
 import type { Manifest } from '../runs/run'
 import { sortRows } from '../input/files/sort/external-sort'
 import { type DeviceQRows, ORIGIN_WIDTH } from '../serde/records/fleet'
+import type { LateQRows } from '../serde/records/late'
 import type { QRows } from '../serde/records/published'
 import { isoTime } from '../support/iso-time'
 import { buildsRows, rowLabel } from './published'
@@ -20,8 +21,12 @@ interface NumberedRun {
 
 interface NumberedRows {
   readonly matrix: Matrix
+  /** The same count of them for each row. */
   readonly numbers: readonly number[]
 }
+
+/** Rows of Q with the identity of each, whether a device's or a single matrix's. */
+export type TallRows = Omit<DeviceQRows, 'firstRow'> & Partial<Pick<LateQRows, 'rowKeys'>>
 
 const SORTED_BATCH_BYTES = 1 << 20
 const SORT_MEMORY_BYTES = 32 << 20
@@ -96,8 +101,28 @@ export async function* inDeviceOrder(
   }
 }
 
+/** The rows of a window's parts, in the order that they would have had on time: a device's by time, others by offset. */
+export function inMergedOrder(
+  records: AsyncIterable<TallRows>,
+  { rows, width }: { rows: number; width: number },
+  { settings }: Manifest,
+): AsyncIterable<LabelledRows> {
+  async function* numbered(): AsyncGenerator<NumberedRows> {
+    for await (const { matrix, times, origins } of records) {
+      const numbersOf = (timeMs: number, i: number): number[] => [
+        settings.fleet ? timeMs : 0,
+        ...origins.subarray(i * ORIGIN_WIDTH, (i + 1) * ORIGIN_WIDTH),
+      ]
+      yield { matrix, numbers: Array.from(times, numbersOf).flat() }
+    }
+  }
+  const labelOf = ([timeMs, partition, offset, index, row]: Float64Array): string =>
+    buildsRows(settings) ? (isoTime(timeMs) ?? '') : rowLabel({ partition, offset, index, row })
+  return sortedByNumber(numbered(), width, rows, { count: 1 + ORIGIN_WIDTH, labelOf })
+}
+
 /** The input record of a row, or of its first sample. */
-export function originOf({ origins }: DeviceQRows, at: number): Parameters<typeof rowLabel>[0] {
+export function originOf({ origins }: Pick<DeviceQRows, 'origins'>, at: number): Parameters<typeof rowLabel>[0] {
   const [partition, offset, index, row] = origins.subarray(at * ORIGIN_WIDTH, (at + 1) * ORIGIN_WIDTH)
   return { partition, offset, index, row }
 }
@@ -115,22 +140,29 @@ async function* sortedByNumber(
   parts: AsyncIterable<NumberedRows>,
   width: number,
   total = Infinity,
+  { count, labelOf } = { count: 1, labelOf: (numbers: Float64Array): string => `${numbers[0]}` },
 ): AsyncGenerator<LabelledRows> {
+  const stride = count + width
   async function* joined(): AsyncGenerator<Matrix> {
     for await (const { matrix, numbers } of parts) {
-      const data = allocateDoubles(matrix.rows * (width + 1))
-      numbers.forEach((number, i) => {
-        data[i * (width + 1)] = number
-        data.set(rowRange(matrix, i, i + 1).data, i * (width + 1) + 1)
-      })
-      yield { rows: matrix.rows, columns: width + 1, data }
+      const data = allocateDoubles(matrix.rows * stride)
+      for (let i = 0; i < matrix.rows; i++) {
+        for (let j = 0; j < count; j++) data[i * stride + j] = numbers[i * count + j]
+        data.set(rowRange(matrix, i, i + 1).data, i * stride + count)
+      }
+      yield { rows: matrix.rows, columns: stride, data }
     }
   }
-  const rowBytes = 8 * (width + 1)
-  const memoryBytes = Math.min(SORT_MEMORY_BYTES, 4 * total * rowBytes)
-  for await (const { rows, data } of sortRows(joined(), 1, Math.ceil(SORTED_BATCH_BYTES / rowBytes), memoryBytes)) {
+  const memoryBytes = Math.min(SORT_MEMORY_BYTES, 4 * total * 8 * stride)
+  for await (const { rows, data } of sortRows(
+    joined(),
+    count,
+    Math.ceil(SORTED_BATCH_BYTES / (8 * stride)),
+    memoryBytes,
+  )) {
     const values = allocateDoubles(rows * width)
-    for (let i = 0; i < rows; i++) values.set(data.subarray(i * (width + 1) + 1, (i + 1) * (width + 1)), i * width)
-    yield { matrix: { rows, columns: width, data: values }, labelOf: (row) => `${data[row * (width + 1)]}` }
+    for (let i = 0; i < rows; i++) values.set(data.subarray(i * stride + count, (i + 1) * stride), i * width)
+    const numbersOf = (row: number): Float64Array => data.subarray(row * stride, row * stride + count)
+    yield { matrix: { rows, columns: width, data: values }, labelOf: (row) => labelOf(numbersOf(row)) }
   }
 }

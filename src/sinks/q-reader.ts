@@ -2,6 +2,7 @@ import { release } from '../kernels/buffer-pool'
 import { Cursor } from '../log/cursor'
 import type { LogReader, TopicPartition } from '../log/log'
 import type { Run } from '../runs/run'
+import type { DeviceQRows } from '../serde/records/fleet'
 import { type QRows, qRowsFormat } from '../serde/records/published'
 import { TsqrError } from '../support/errors'
 import { valueOf } from '../topology/stage'
@@ -16,6 +17,8 @@ export interface QReading {
   readonly follow?: AbortSignal
   /** Remove what has been read. Only for the in-process driver, which has no other reader. */
   readonly consume?: boolean
+  /** Whether a device's record may yet be asked for. Without it, all may. */
+  readonly wants?: (rows: DeviceQRows, shard: number, offset: number) => boolean
 }
 
 const MAX_AHEAD_BYTES = 16 << 20

@@ -3,10 +3,10 @@ import { toRows } from '../kernels/matrix'
 import type { Driver } from '../log/log'
 import type { Manifest } from '../runs/run'
 import type { Regression } from '../serde/records/analysis'
-import type { DeviceResult, SampleCounts } from '../serde/records/fleet'
-import type { Result } from '../serde/records/published'
+import type { SampleCounts } from '../serde/records/fleet'
 import { isoTime } from '../support/iso-time'
 import type { Algorithm } from '../topology/settings'
+import type { WholeResult } from './merged-counts'
 import { hasKeys } from './published'
 import { type WindowStatistics, statisticsOf } from './window-statistics'
 
@@ -23,11 +23,13 @@ export interface WindowResult extends WindowStatistics {
   status: 'ok' | 'failed'
   error?: string
   rows: number
+  /** Those of its rows that came after it had closed. */
+  late: number
   rejected: number
-  /** Rows of a topic that `--where` left out. */
+  /** Rows of a topic that `--where` left out, and late rows that lacked too many of the columns. */
   skipped?: number
-  /** Where rows are built for each device: what became of the window's samples. */
-  samples?: SampleCounts
+  /** Where rows are built for each device: what became of the window's samples, and how many cells were held. */
+  samples?: SampleCounts & { held: number }
   /** With `--baseline` or `--learn`: how many of its rows were in alarm. */
   alarms?: number
   columns: string[]
@@ -57,13 +59,10 @@ export interface WindowResult extends WindowStatistics {
   residual?: number | null
 }
 
-export function toWindowResult(
-  result: Result | DeviceResult,
-  { job, run, settings }: Manifest,
-  driver: Driver,
-): WindowResult {
-  const { analysis, error } = result
+export function toWindowResult(result: WholeResult, { job, run, settings }: Manifest, driver: Driver): WindowResult {
+  const { analysis, error, late = 0, leftOut = 0 } = result
   const [whole, device] = 'key' in result ? [null, result] : [result, null]
+  const { held = 0, ...statistics } = device?.statistics ?? {}
   return {
     window: { start: isoTime(result.start), end: isoTime(result.end) },
     ...(device && hasKeys(settings) && { key: device.key }),
@@ -74,9 +73,11 @@ export function toWindowResult(
     status: error === null ? 'ok' : 'failed',
     ...(error !== null && { error }),
     rows: result.rows,
+    late,
     rejected: result.rejected,
     ...(whole && settings.layout.where && { skipped: whole.skipped }),
-    ...(device && { samples: { ...device.samples }, ...device.statistics }),
+    ...(leftOut > 0 && { skipped: leftOut }),
+    ...(device && { samples: { ...device.samples, held }, ...statistics }),
     columns: [...result.columns],
     ...(device && { absent: [...device.absent] }),
     columnMeans: [...result.columnMeans],
@@ -99,9 +100,4 @@ export function toWindowResult(
     driver,
     kernel: result.kernel as KernelName,
   }
-}
-
-/** Whether a window's warning is of a sensor that came too late to be one of its columns. */
-export function announcesSensor(warning: string): boolean {
-  return warning.includes('from the next window')
 }

@@ -1,28 +1,27 @@
 // Takes published results to the user. Each window's Q is read once, to verify it and to write it.
 import { Verifier } from '../analysis/verifier'
-import type { Services } from '../drivers/services'
-import { release } from '../kernels/buffer-pool'
 import type { Kernels } from '../kernels/kernels'
 import { typescriptKernels } from '../kernels/typescript'
-import type { LogReader } from '../log/log'
+import { loadKernels } from '../kernels/variants'
 import type { Run } from '../runs/run'
 import type { WindowAnalysis } from '../serde/records/analysis'
-import type { DeviceQRows, DeviceResult } from '../serde/records/fleet'
-import type { QRows, Result, Share } from '../serde/records/published'
 import { refuse } from '../support/errors'
 import { AlarmCounts } from './alarm-counts'
-import { ShardQ } from './device-q-reader'
-import { InputRows } from './input-rows'
+import type { MergedWindow } from './merged-window'
+import { type Found, WholeWindows } from './whole-windows'
 import type { OutFolder, WindowTarget } from './out-folder'
-import { batchesOf, hasKeys, resultFormatOf } from './published'
-import { inDeviceOrder, inInputOrder } from './q-order'
-import { IncompleteQError, PartitionQ, type QReading } from './q-reader'
+import { hasKeys } from './published'
+import { inDeviceOrder, inInputOrder, inMergedOrder } from './q-order'
+import { IncompleteQError, type QReading } from './q-reader'
+import { type Sources, TallReader } from './tall-reader'
 import { type WindowResult, toWindowResult } from './window-result'
 import { WindowSorter } from './window-sorter'
 
 export interface DeliveryOptions extends QReading {
   /** Where to begin in the results. Without it, at the start. */
   readonly offset?: number
+  /** Where the late parts ended at that moment. An earlier window is given again if it has gained one since. */
+  readonly lateOffset?: number
   readonly folder?: OutFolder | null
   /** The kernels to verify with, or null not to. */
   readonly verifyWith?: Kernels | null
@@ -31,8 +30,6 @@ export interface DeliveryOptions extends QReading {
   /** Holds a fleet's windows back until the last has come, to give them in order of window and key. */
   readonly sorted?: boolean
 }
-
-type Sources = Pick<Services, 'driver' | 'registry'> & { readonly log: LogReader }
 
 /**
  * A device's window of at most so many multiply-adds is verified on the spot. Each trip to the addon's threads waits for
@@ -59,64 +56,78 @@ export function checkDelivery(
   )
 }
 
-/** Each window is in the folder by the time that it is yielded. */
+/** Each window is in the folder by the time that it is yielded. It has its late parts, unless the run is followed. */
 export async function* deliverWindows(
   services: Sources,
   run: Run,
   options: DeliveryOptions,
 ): AsyncGenerator<WindowResult, void> {
-  const { folder = null, sorted, key, offset, follow } = options
-  const sorter = sorted && hasKeys(run.settings) && key === undefined ? new WindowSorter() : null
-  const sink = new WindowSink(services, run, options, folder && (sorter ?? folder))
-  const results = batchesOf(services.log, run, { channel: 'results', format: resultFormatOf(run), offset, follow })
+  const { folder = null, sorted, key, verifyWith } = options
+  const { settings, manifest } = run
+  // On a topic even one device's results may be out of order, since its clock can step back.
+  const isMixed = (hasKeys(settings) && key === undefined) || (settings.fleet && manifest.origin === 'topic')
+  const sorter = sorted && isMixed ? new WindowSorter() : null
+  const withQ = !settings.rOnly && Boolean(folder ?? verifyWith)
+  const windows = await WholeWindows.open(services.log, run, {
+    ...options,
+    withQ,
+    kernels: () => verifyWith ?? loadKernels().kernels,
+  })
+  const tall = new TallReader(services, run, windows.qReading)
+  const sink = new WindowSink(services, run, { windows, tall, verifyWith, target: folder && (sorter ?? folder) })
   const ready: WindowResult[] = []
   try {
-    for await (const batch of results) {
-      for (const [i, { value: result, writtenMs }] of batch.entries()) {
-        if (!('key' in result) || result.key === (key ?? result.key)) {
-          const window = await sink.deliver(result, writtenMs)
-          await (sorter ?? folder)?.writeWindow(window)
-          if (!sorter) ready.push(window)
-        }
+    for await (const batch of windows.batches()) {
+      for (const [i, found] of batch.entries()) {
+        const window = await sink.deliver(found)
+        await (sorter ?? folder)?.writeWindow(window)
+        if (!sorter) ready.push(window)
         // A fleet's small windows share their writes. Any other window may have to wait for its Q.
-        const next = batch.at(i + 1)?.value
+        const next = batch.at(i + 1)?.result
         if (ready.length === 0 || (next && 'key' in next && next.blocks <= 1)) continue
         await folder?.flush()
         yield* ready.splice(0)
       }
     }
-    for await (const windows of sorter?.sorted(folder) ?? []) {
+    for await (const some of sorter?.sorted(folder) ?? []) {
       await folder?.flush()
-      yield* windows
+      yield* some
     }
   } finally {
-    await sorter?.close()
+    await Promise.all([sorter?.close(), windows.close()])
   }
 }
 
+interface SinkSetup {
+  readonly windows: WholeWindows
+  readonly tall: TallReader
+  readonly verifyWith: Kernels | null | undefined
+  /** Takes the rows of Q. */
+  readonly target: WindowTarget | null
+}
+
 class WindowSink {
-  private readonly partitions = new Map<number, { q: PartitionQ; input: InputRows }>()
-  private readonly shards = new Map<number, ShardQ>()
   private readonly alarms: AlarmCounts | null
 
   constructor(
     private readonly services: Sources,
     private readonly run: Run,
-    private readonly options: DeliveryOptions,
-    /** Takes the rows of Q. */
-    private readonly target: WindowTarget | null,
+    private readonly setup: SinkSetup,
   ) {
     this.alarms = run.channels.includes('alarms') ? new AlarmCounts(services.log, run) : null
   }
 
-  async deliver(result: Result | DeviceResult, writtenMs: number): Promise<WindowResult> {
-    const { verifyWith } = this.options
+  async deliver(found: Found): Promise<WindowResult> {
+    const { windows, verifyWith, target } = this.setup
     const { manifest, settings } = this.run
+    const merged = found.late && (await windows.merge(found))
+    const result: MergedWindow['result'] = merged?.result ?? found.result
     const window = toWindowResult(result, manifest, this.services.driver)
-    if (this.alarms && !('key' in result)) window.alarms = await this.alarms.of(result)
+    if (this.alarms && !('key' in found.result))
+      window.alarms = (await this.alarms.of(found.result)) + (result.statistics?.alarms ?? 0)
     if (verifyWith) Object.assign(window, { orthogonality: null, residual: null })
-    if (result.analysis && result.rows > 0 && !settings.rOnly && (this.target || verifyWith)) {
-      await this.readTall(result, result.analysis, window, writtenMs).catch((error: unknown) => {
+    if (result.analysis && result.rows > 0 && !settings.rOnly && (target || verifyWith)) {
+      await this.readTall(found, merged, result.analysis, window).catch((error: unknown) => {
         if (!(error instanceof IncompleteQError)) throw error
         window.warnings.push(Q_MISSING)
       })
@@ -125,66 +136,30 @@ class WindowSink {
   }
 
   private async readTall(
-    result: Result | DeviceResult,
+    found: Found,
+    merged: MergedWindow | null,
     analysis: WindowAnalysis,
     window: WindowResult,
-    writtenMs: number,
   ): Promise<void> {
-    const { verifyWith } = this.options
+    const { tall, verifyWith, target } = this.setup
     const { manifest, settings } = this.run
-    const { rows } = result
-    const n = result.columns.length
+    const { result } = found
+    const [rows, n, width] = [window.rows, window.columns.length, analysis.r.rows]
     const kernels = verifyWith && 'key' in result && (rows + n) * n * n <= SMALL_WORK ? typescriptKernels : verifyWith
     const verifier = kernels ? await Verifier.create(analysis, rows, settings.svd, kernels) : null
-    const width = analysis.r.rows
-    if ('key' in result) {
-      const records = this.readDevice(result, writtenMs, verifier)
-      await (this.target?.writeTall(inDeviceOrder(records, { rows, width }, manifest), window) ?? drain([records]))
+    if (merged?.late) {
+      const records = tall.ofWhole(found, merged, verifier)
+      await (target?.writeTall(inMergedOrder(records, { rows, width }, manifest), window) ?? drain([records]))
+    } else if ('key' in result) {
+      const records = tall.ofDevice(result, found.writtenMs, verifier)
+      await (target?.writeTall(inDeviceOrder(records, { rows, width }, manifest), window) ?? drain([records]))
     } else {
-      const shares = result.partitions.map((share) => this.readShare(result.window, share, verifier))
-      await (this.target?.writeTall(inInputOrder(shares, width, manifest), window) ?? drain(shares))
+      const shares = result.partitions.map((share) => tall.ofShare(result.window, share, verifier))
+      await (target?.writeTall(inInputOrder(shares, width, manifest), window) ?? drain(shares))
     }
     if (!verifier) return
     Object.assign(window, await verifier.errors())
     if (window.residual === null) window.warnings.push(INPUT_MISSING)
-  }
-
-  private async *readDevice(
-    result: DeviceResult,
-    writtenMs: number,
-    verifier: Verifier | null,
-  ): AsyncGenerator<DeviceQRows> {
-    const q = this.shards.get(result.shard) ?? new ShardQ(this.services.log, this.run, result.shard, this.options)
-    this.shards.set(result.shard, q)
-    for await (const record of q.rowsOf(result, writtenMs)) {
-      await verifier?.add(record.matrix, record.input)
-      yield record
-    }
-  }
-
-  private async *readShare(window: number, share: Share, verifier: Verifier | null): AsyncGenerator<QRows> {
-    const { partition, rows, firstOffset } = share
-    const { q, input } = this.readersOf(partition)
-    // The in-process driver's input is in order of time, so later windows need nothing from before this one.
-    if (verifier && this.options.consume)
-      await this.services.log.trim(this.run.at({ channel: 'rows', partition }), firstOffset)
-    for await (const record of q.rowsOf(window, rows)) {
-      const a = verifier && (await input.of(record))
-      await verifier?.add(record.matrix, a)
-      if (a) release(a.data)
-      yield record
-    }
-  }
-
-  private readersOf(partition: number): { q: PartitionQ; input: InputRows } {
-    const { run, services } = this
-    const { layout } = run.settings
-    const readers = this.partitions.get(partition) ?? {
-      q: new PartitionQ(services.log, run, partition, this.options),
-      input: new InputRows(services.log, run.at({ channel: 'rows', partition }), layout, services.registry),
-    }
-    this.partitions.set(partition, readers)
-    return readers
   }
 }
 

@@ -1,19 +1,14 @@
 // Puts a fleet's windows in order of window, then of key. Its memory grows with the devices, and the rest goes to disk.
-import { deserialize, serialize } from 'node:v8'
 import { type Matrix, fromRows, toRows } from '../kernels/matrix'
-import { ScratchFile } from '../input/files/io/scratch-file'
 import { sortRows } from '../input/files/sort/external-sort'
 import type { OutFolder, WindowTarget } from './out-folder'
 import { compareKeys } from './published'
 import type { LabelledRows } from './q-order'
+import { type Place, Spool } from './spool'
 import type { WindowResult } from './window-result'
 
-const MEMORY_BYTES = 16 << 20
 const INDEX_ROWS_PER_PAGE = 4096
 const WINDOWS_PER_BATCH = 256
-
-/** Where a value lies in a spool. */
-type Place = [position: number, length: number]
 
 interface StoredRows {
   readonly matrix: Matrix
@@ -34,7 +29,7 @@ export class WindowSorter implements WindowTarget {
   private tall: Place[] = []
   private widest = 0
 
-  constructor(memoryBytes = MEMORY_BYTES) {
+  constructor(memoryBytes?: number) {
     this.spool = new Spool(memoryBytes)
   }
 
@@ -98,38 +93,5 @@ export class WindowSorter implements WindowTarget {
       const { matrix, labels } = await this.spool.get<StoredRows>(place)
       yield { matrix, labelOf: (row) => labels[row] }
     }
-  }
-}
-
-/** Values laid end to end: the latest in memory, and the rest in a temporary file. */
-class Spool {
-  private file: ScratchFile | null = null
-  private readonly recent = new Map<number, Buffer>()
-  private bytesOnDisk = 0
-  private bytes = 0
-
-  constructor(private readonly memoryBytes: number) {}
-
-  async put(value: unknown): Promise<Place> {
-    if (this.bytes - this.bytesOnDisk > this.memoryBytes) {
-      this.file ??= await ScratchFile.create()
-      await this.file.append(Buffer.concat([...this.recent.values()]))
-      this.recent.clear()
-      this.bytesOnDisk = this.bytes
-    }
-    const bytes = serialize(value)
-    this.recent.set(this.bytes, bytes)
-    this.bytes += bytes.length
-    return [this.bytes - bytes.length, bytes.length]
-  }
-
-  async get<T>([position, length]: Place): Promise<T> {
-    const bytes = this.recent.get(position) ?? Buffer.allocUnsafe(length)
-    if (position < this.bytesOnDisk) await this.file?.read(bytes, position)
-    return deserialize(bytes) as T
-  }
-
-  async close(): Promise<void> {
-    await this.file?.close()
   }
 }

@@ -1,9 +1,9 @@
 // Makes late rows, a device's or a single matrix's, into parts of their windows. Readers merge those.
 import { type Matrix, identity, releaseAll, rowRange } from '../kernels/matrix'
-import { copyOfDoubles } from '../kernels/small-arrays'
+import { copyOfDoubles, zeroedDoubles } from '../kernels/small-arrays'
 import { ORIGIN_WIDTH, type SampleCounts } from '../serde/records/fleet'
 import { type LatePart, type LateQRows, lateQFormat, latePartsFormat } from '../serde/records/late'
-import type { Summary } from '../serde/records/pipeline'
+import type { RowSource, Summary } from '../serde/records/pipeline'
 import { direct } from './methods/direct'
 import { summaryToKeep } from './methods/summaries'
 import type { OutputRecord, StageContext } from './stage'
@@ -72,6 +72,24 @@ export async function makeLateParts(
   ]
   releaseAll(talls)
   return { parts, outputs }
+}
+
+/** A single matrix's rows, described one by one as a device's are. */
+export function rowsOfSources(
+  partition: number,
+  sources: readonly RowSource[],
+  rows: number,
+): Pick<LateQRows, 'times' | 'origins' | 'rowKeys'> {
+  const [times, origins] = [zeroedDoubles(rows), zeroedDoubles(rows * ORIGIN_WIDTH)]
+  const rowKeys: (Buffer | null)[] = []
+  for (const { offset, index, count, key, timeMs, times: ownTimes, row } of sources) {
+    for (let i = 0; i < count; i++) {
+      times[rowKeys.length] = ownTimes.at(i) ?? timeMs
+      origins.set([partition, offset, index + i, row && row + i], rowKeys.length * ORIGIN_WIDTH)
+      rowKeys.push(key)
+    }
+  }
+  return { times, origins, rowKeys }
 }
 
 interface Factored {

@@ -5,5 +5,5 @@ import type { StageName } from './topology'
 /** What one task has counted. A run's totals are the sum over all its tasks. */
 export function totalsOf(stage: StageName, { local, fleet }: StageState): Readonly<Totals> {
   if (fleet === null || stage === 'incidents') return local?.totals ?? NO_TOTALS
-  return (stage === 'route' ? routeCheckpointFormat : shardCheckpointFormat).decode(fleet).totals
+  return { ...NO_TOTALS, ...(stage === 'route' ? routeCheckpointFormat : shardCheckpointFormat).decode(fleet).totals }
 }

@@ -11,7 +11,8 @@ function checkDecisions(world, run, { partitions, sessions, idleMs }) {
   }
 
   for (const [partition, { records, decisions, timely, agreedMs }] of partitions.entries()) {
-    for (const { kind, offset, timeMs, highestMs, madeAtMs } of decisions) {
+    for (const { kind, offset, timeMs, highestMs, madeAtMs, sealsNothing } of decisions) {
+      if (sealsNothing) continue
       const where = `Partition ${partition} at offset ${offset}`
       const next = records.find((record) => record.offset >= offset)
       const { stops } = sessions.findLast(({ startedAtMs }) => startedAtMs <= madeAtMs)
@@ -34,7 +35,7 @@ function checkDecisions(world, run, { partitions, sessions, idleMs }) {
   }
 }
 
-/** A partition need not be idle to seal what its own rows have passed, as far as the wall clock or agreement bears them out. */
+/** A partition need not be idle to seal what its own rows have passed, as far as the wall clock or the median bears them out. */
 function ownTime(timely, offset, limitMs) {
   return Math.min(limitMs, Math.max(...timely.filter((row) => row.offset < offset).map(({ timeMs }) => timeMs)))
 }

@@ -1,12 +1,17 @@
 // Judges what a run has published.
 const assert = require('node:assert/strict')
+const { typescriptKernels: kernels } = require('../../dist/kernels/typescript')
 const { decisionFormat, sealFormat } = require('../../dist/serde/records/pipeline')
 const { deadLetterFormat, qRowsFormat, resultFormat, scoresFormat } = require('../../dist/serde/records/published')
+const { latePartsFormat, lateQFormat } = require('../../dist/serde/records/late')
+const { emptyResult } = require('../../dist/sinks/merged-counts')
+const { mergeWindow } = require('../../dist/sinks/merged-window')
+const { Spool } = require('../../dist/sinks/spool')
 const { checkDecisions } = require('./check-decisions')
 const { checkNumbers, rowsOf } = require('./check-numbers')
 const { modelPartition, modelWindows } = require('./model')
 
-const PUBLISHED = ['results', 'q', 'dead-letters', 'scores', 'alarms']
+const PUBLISHED = ['results', 'q', 'dead-letters', 'scores', 'alarms', 'late', 'late-q']
 const BETWEEN_STAGES = ['q-blocks', 'tree', 'tree-tops', 'factors', 'carries', 'round-q-blocks', 'round-r-blocks']
 
 function decoded(world, run, channel, format) {
@@ -36,7 +41,7 @@ function assertSame(actual, expected, what) {
 }
 
 /** `stops` is how far each partition was to be read. */
-function checkOutput(world, run, { stops, sessions, idleMs }) {
+async function checkOutput(world, run, { stops, sessions, idleMs }) {
   const { settings } = run
   const recorded = world.history(run, 'decisions').flat()
   const partitions = stops.map((stop, partition) => {
@@ -53,8 +58,11 @@ function checkOutput(world, run, { stops, sessions, idleMs }) {
   const panes = partitions.flatMap((partition) => partition.panes)
   const letters = partitions.flatMap((partition) => partition.letters)
   assertSame(lettersOf(world, run), letters, 'Dead letters')
-  checkWindows(world, run, modelWindows(panes, settings))
-  if (settings.baseline !== null) checkScores(world, run, panes)
+  const windows = modelWindows(panes, settings)
+  const late = partitions.flatMap((partition) => partition.late)
+  checkWindows(world, run, windows)
+  await checkLateParts(world, run, windows, late)
+  if (settings.baseline !== null) checkScores(world, run, [...panes, ...late])
   checkBroadcast(world, run)
   checkDecisions(world, run, { partitions, sessions, idleMs })
   for (const letter of letters) world.tally(`${letter.split(' ')[1]} row`)
@@ -77,6 +85,50 @@ function checkWindows(world, run, windows) {
     checkNumbers(results[i], a, run.settings.rOnly ? null : rows.map(({ id }) => qById.get(id)), run.settings)
     world.tally('window')
   }
+}
+
+/** Each window that has late rows, merged as a reader does it, must be the factorization of all its rows. */
+async function checkLateParts(world, run, windows, late) {
+  const { settings, manifest } = run
+  const parts = latePartsOf(world, run)
+  const starts = (items, field) => [...new Set(items.map((item) => item[field]))].sort((a, b) => a - b)
+  assertSame(starts(parts, 'window'), starts(late, 'start'), 'Windows with late parts')
+  if (parts.length === 0) return
+  const pieces = settings.rOnly ? [] : decoded(world, run, 'late-q', lateQFormat).flatMap((record) => record.pieces)
+  const [results, onTimeQ] = [resultsOf(world, run), qRowsOf(world, run)]
+  for (const window of starts(parts, 'window')) {
+    const shares = [...windows.filter((one) => one.window === window), ...late.filter(({ start }) => start === window)]
+    const rows = shares.flatMap((share) => share.rows)
+    const stored = parts
+      .filter((part) => part.window === window)
+      .map((part) => ({
+        load: async () => part,
+        pieces: pieces
+          .filter(({ first }) => JSON.stringify(first) === JSON.stringify(part.first))
+          .map((piece) => async () => piece),
+      }))
+    const onTime = results.find((result) => result.window === window) ?? emptyResult({ key: '', window }, manifest, '')
+    const spool = settings.rOnly ? undefined : new Spool()
+    const merged = await mergeWindow(onTime, stored, { manifest, kernels, spool })
+    const rejected = shares.reduce((sum, share) => sum + share.rejected, 0)
+    assert.deepEqual([merged.result.rows, merged.result.rejected], [rows.length, rejected], `Merged window ${window}`)
+    if (merged.result.late === 0 || merged.result.error !== null) continue
+
+    const q = new Map()
+    for (const { id, values } of onTimeQ.filter((row) => row.window === window))
+      q.set(id, [...(await merged.onTime({ rows: 1, columns: values.length, data: Float64Array.from(values) })).data])
+    for await (const { matrix, origins } of merged.late?.() ?? [])
+      rowsOf(matrix).forEach((values, i) => q.set(origins.subarray(4 * i, 4 * i + 3).join('/'), values))
+    // The other methods' rows on time are as good as their own window's condition allows, and no better.
+    if (settings.algo !== 'direct' && settings.algo !== 'householder' && onTime.rows > 0) continue
+    const [a, tall] = [rows.map(({ values }) => values), rows.map(({ id }) => q.get(id))]
+    checkNumbers(merged.result, a, settings.rOnly ? null : tall, settings)
+    world.tally('merged window')
+  }
+}
+
+function latePartsOf(world, run) {
+  return run.channels.includes('late') ? decoded(world, run, 'late', latePartsFormat).flatMap(({ parts }) => parts) : []
 }
 
 function checkScores(world, run, panes) {
@@ -118,9 +170,22 @@ function unreclaimed(world, run) {
 function checkSameBytes(world, run, replay) {
   for (const channel of PUBLISHED) {
     const [first, second] = [run, replay].map((one) => world.history(one, channel).flat())
+    // Every partition's task writes to these, so only each one's own order is fixed.
+    if (channel.startsWith('late'))
+      for (const records of [first, second]) records.sort((a, b) => a.value.compare(b.value))
     const same = first.length === second.length && first.every(({ value }, i) => value.equals(second[i].value))
     assert(same, `The replay's ${channel} differ from the run's.`)
   }
 }
 
-module.exports = { assertSame, checkOutput, checkSameBytes, decoded, lettersOf, qRowsOf, resultsOf, unreclaimed }
+module.exports = {
+  assertSame,
+  checkOutput,
+  checkSameBytes,
+  decoded,
+  latePartsOf,
+  lettersOf,
+  qRowsOf,
+  resultsOf,
+  unreclaimed,
+}

@@ -36,6 +36,7 @@ function isDrained(world, run) {
   const highestMs = Math.max(...locals.map((checkpoint) => checkpoint?.local?.eventTimeMs ?? -Infinity))
   const closingMs = paneRules(run.settings).paneOf(highestMs) + run.settings.windowMs
   if (locals.some((checkpoint) => (checkpoint?.local?.watermark ?? -Infinity) < closingMs)) return false
+  if (locals.some((checkpoint) => checkpoint?.local?.windows.length > 0)) return false
   if (world.input.some(({ unmarked }) => unmarked.size > 0)) return false
   if (world.checkpoint(run, 'reduce', 0)?.reduce.waiting.length > 0) return false
 

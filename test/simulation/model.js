@@ -12,9 +12,11 @@ function modelPartition(partition, records, decisions, settings) {
   const panes = new Map()
   const letters = []
   const timely = []
-  const votes = []
+  const late = new Map()
+  const keepsLate = settings.hopMs === null && !settings.cumulative
+  const times = []
+  const say = keepsLate ? 15 : 255
   let [watermark, agreedMs] = [-Infinity, -Infinity]
-  let record = null
   let strays = { rejected: 0, skipped: 0 }
 
   const isSealed = (pane) => pane + lengthMs <= watermark
@@ -28,18 +30,18 @@ function modelPartition(partition, records, decisions, settings) {
   const seals = decisions.filter(({ kind }) => kind === 'seal')
   const sealBefore = (offset) => {
     while (seals[0]?.offset <= offset) {
-      const { timeMs, highestMs } = seals.shift()
+      const { timeMs, highestMs } = seals[0]
+      // One that seals nothing new only publishes late rows.
+      seals.shift().sealsNothing = timeMs <= watermark
+      if (timeMs <= watermark) continue
       const hasStrays = strays.rejected + strays.skipped > 0
       if (hasStrays && highestMs > -Infinity && !isSealed(paneOf(highestMs))) open(paneOf(highestMs))
       watermark = Math.max(watermark, timeMs)
     }
   }
   const vote = (timeMs) => {
-    if (record.votes++ < 32 || record.panesOpened > 32) {
-      votes.push(timeMs)
-      const latest = votes.slice(-256).sort((a, b) => b - a)
-      agreedMs = Math.max(agreedMs, latest[128] ?? -Infinity)
-    }
+    times.push(timeMs)
+    agreedMs = Math.max(agreedMs, times.slice(-say).sort((a, b) => b - a)[say >> 1] ?? -Infinity)
     if (settings.windowMs !== null) watermark = Math.max(watermark, paneOf(agreedMs - settings.graceMs))
   }
   const take = (row, horizonMs) => {
@@ -51,24 +53,24 @@ function modelPartition(partition, records, decisions, settings) {
     if (Number.isNaN(row.timeMs)) return reject(earliestOpen(), row.fault)
     if (row.timeMs > horizonMs) return reject(earliestOpen(), 'too-early')
     const isLate = isSealed(paneOf(row.timeMs))
-    if (!isLate && !panes.has(paneOf(row.timeMs))) record.panesOpened++
     vote(row.timeMs)
-    if (isLate) return reject(earliestOpen(), 'late')
-    timely.push(row)
-    const pane = open(paneOf(row.timeMs))
+    if (isLate && !keepsLate) return reject(earliestOpen(), 'late')
+    if (!isLate) timely.push(row)
+    const start = paneOf(row.timeMs)
+    if (isLate && !late.has(start)) late.set(start, { start, rows: [], rejected: 0 })
+    const pane = isLate ? late.get(start) : open(start)
     return row.fault ? reject(pane, row.fault) : pane.rows.push(row)
   }
 
   for (const { offset, timeMs: writtenAtMs, rows } of records) {
     sealBefore(offset)
-    record = { votes: 0, panesOpened: 0 }
     const horizon = decisions.find((decision) => decision.kind === 'horizon' && decision.offset === offset)
     for (const [index, row] of rows.entries()) {
       take({ ...row, id: `${partition}/${offset}/${index}`, offset, writtenAtMs }, horizon?.timeMs ?? Infinity)
     }
   }
   sealBefore(Infinity)
-  return { panes: [...panes.values()], letters, timely, agreedMs }
+  return { panes: [...panes.values()], late: [...late.values()], letters, timely, agreedMs }
 }
 
 /** The results that these panes must give, in order. */

@@ -1,5 +1,5 @@
 // A fault-free world for examples. Times are in milliseconds from the start, for rows and for the clock alike.
-const { lettersOf, qRowsOf, resultsOf } = require('./check')
+const { latePartsOf, lettersOf, qRowsOf, resultsOf } = require('./check')
 const { recordOf } = require('./producer')
 const { Random } = require('./random')
 const { settingsWith } = require('./scenario')
@@ -47,6 +47,14 @@ class Rig {
   /** Each window's start and its number of rows. */
   get results() {
     return Array.from(resultsOf(this.world, this.run), ({ window, rows }) => [window - START_MS, rows])
+  }
+
+  /** The same of each late part. */
+  get lateParts() {
+    return Array.from(latePartsOf(this.world, this.run), ({ window, summary }) => [
+      window - START_MS,
+      summary?.rows ?? 0,
+    ])
   }
 
   get letters() {

@@ -13,7 +13,16 @@ test('200 seeds keep every promise', () => {
   const { stdout, status } = simulate('--seeds', '200')
   expect(stdout).toContain('200 seeds passed, 0 failed.')
   expect(status).toBe(0)
-  const reached = ['crash', 'freeze', 'lost-answer', 'redis-emptied', 'late row', 'too-early row', 'replay']
+  const reached = [
+    'crash',
+    'freeze',
+    'lost-answer',
+    'redis-emptied',
+    'late row',
+    'merged window',
+    'too-early row',
+    'replay',
+  ]
   for (const what of [...reached, 'restart after FencedError', 'restart after OffsetGoneError']) {
     expect(stdout).toMatch(new RegExp(`\\d  ${what}\n`))
   }

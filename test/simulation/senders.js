@@ -1,4 +1,4 @@
-// Producers that each have a partition, through wrong clocks, stalls and a frozen broker. None of that may make a row late.
+// Producers that each have a partition, through wrong clocks, stalls and a frozen broker. None of that may lose a row.
 const assert = require('node:assert/strict')
 const { checkOutput, lettersOf } = require('./check')
 const { recordOf } = require('./producer')
@@ -22,8 +22,8 @@ function drawSendersScenario(random) {
       ticks: random.between(20, 45),
       rowsPerTick: random.pick([1, 4, 12]),
       behindMs: random.pick([0, 0, 86_400_000]),
-      aheadMs: random.pick([9000, 15_000]),
-      wrongClock: random.pick(['none', 'one row', 'one sender in eleven', 'pairs of rows']),
+      aheadMs: random.pick([9000, 15_000, -9000]),
+      wrongClock: random.pick(['none', 'one row', 'one sender in eleven', 'pairs of rows', 'all for a while']),
       mishap: random.pick(['none', 'stall', 'frozen broker']),
     },
   }
@@ -42,6 +42,7 @@ async function produceSenders(world, { settings, input }, random) {
     'one row': (row) => row === wrongRow,
     'one sender in eleven': (row) => row % 11 === wrongRow % 11,
     'pairs of rows': (row) => row % 8 >= 6,
+    'all for a while': (row) => row >= wrongRow && row < wrongRow + 20,
   }[input.wrongClock]
   const held = world.input.map(() => [])
 
@@ -57,12 +58,12 @@ async function produceSenders(world, { settings, input }, random) {
     }
     await timeline.sleep(PERIOD_MS)
   }
-  world.tally(`senders with ${input.wrongClock === 'none' ? 'right clocks' : `${input.wrongClock} ahead`}`)
+  world.tally(`senders with ${input.wrongClock === 'none' ? 'right clocks' : `${input.wrongClock} out of step`}`)
   if (input.mishap !== 'none') world.tally(input.mishap)
 }
 
-function checkSenders(world, run, facts) {
-  checkOutput(world, run, facts)
+async function checkSenders(world, run, facts) {
+  await checkOutput(world, run, facts)
   assert.equal(lettersOf(world, run).at(0), undefined, `A row was lost to its time: ${lettersOf(world, run)[0]}.`)
 }
 

@@ -41,7 +41,7 @@ class Simulation {
         await this.#session(run, kind, last ? produced : null)
       }
       const { stops } = this.#facts
-      this.kind.check(world, run, this.#facts)
+      await this.kind.check(world, run, this.#facts)
       await this.#checkReclaimed(run, stops)
       // The producer takes pooled buffers too, so it must be done before those of the replay are counted.
       if (!scenario.mixedCpus) await produced.then(() => this.#checkReplay(run, stops))
@@ -98,7 +98,7 @@ class Simulation {
     const machine = this.#start(run, { bounds: this.#bounds(run, stops, false) })
     await this.#until(() => machine.dead)
     assert.deepEqual(unreclaimed(this.world, run), [], 'Records that no stage needs were left.')
-    check(this.world, run, { ...this.#facts, stops })
+    await check(this.world, run, { ...this.#facts, stops })
   }
 
   async #checkReplay(run, stops) {

@@ -25,9 +25,9 @@ test('a window closes once every partition has passed its end', async () => {
 test('a row within the grace is counted, and one after it is late', async () => {
   const rig = started({ graceMs: 300 })
   rig.write(0, 100, 1299, 900, 1300, 901)
-  await rig.wait()
+  await rig.wait(1000)
   expect(rig.results).toEqual([[0, 2]])
-  expect(rig.letters).toEqual(['0/4/0 late'])
+  expect([rig.letters, rig.lateParts]).toEqual([[], [[0, 1]]])
 })
 
 test('empty windows give no results', async () => {
@@ -80,7 +80,7 @@ test('a sensor that reports less often than the idle timeout loses nothing', asy
 
 test('a row beyond the skew is a dead letter, and closes no window', async () => {
   const rig = started({ maxSkewMs: 5000 })
-  rig.write(0, 100, 86_400_000, 200, 1000)
+  rig.write(0, 100, 86_400_000, 200, ...Array(8).fill(1000))
   await rig.wait()
   expect(rig.letters).toEqual(['0/1/0 too-early'])
   expect(rig.results).toEqual([[0, 2]])
@@ -106,7 +106,7 @@ test('a partition that is added joins the windows that are still open', async ()
   rig.write(1, 500, 1500, 2000)
   rig.write(0, 2000)
   await rig.wait(2000)
-  expect(rig.letters).toEqual(['1/0/0 late'])
+  expect([rig.letters, rig.lateParts]).toEqual([[], [[0, 1]]])
   expect(rig.results.map(([, rows]) => rows)).toEqual([1, 2])
 })
 
@@ -116,10 +116,8 @@ describe('after an outage longer than the idle timeout', () => {
       processedTo: 1,
       eventTimeMs: 0,
       lastRowAtMs: 0,
-      watermark: -Infinity,
-      senders: null,
-      agreed: null,
-      slowestSenderMs: -Infinity,
+      watermark: 0,
+      times: { newestMs: 0 },
     }
     const clock = { nowMs: 0 }
     const progress = async () => ((clock.nowMs += answerMs()), [own])
@@ -128,7 +126,7 @@ describe('after an outage longer than the idle timeout', () => {
     const policy = advanceLive({ idleMs: 3000, busyIdleMs: 3000, graceMs: 0, partition: 0 }, panes, job)
     return async function timeOfSeal() {
       own.lastRowAtMs = clock.nowMs
-      for (let verdict; (verdict = await policy(own)).through === null;) clock.nowMs += verdict.askAgainInMs
+      for (let verdict; ((verdict = await policy(own)).through ?? 0) <= 0;) clock.nowMs += verdict.askAgainInMs
       return clock.nowMs
     }
   }
@@ -138,9 +136,7 @@ describe('after an outage longer than the idle timeout', () => {
     expect(await outage(() => delays.shift() ?? 0)()).toBe(3000 + 20_000 + 3000)
   })
 
-  test('a broker that stays slow delays the seal once for each silence', async () => {
-    const timeOfSeal = outage(() => 2000)
-    const silenceMs = 3000 + 2000 + 3000 + 2000
-    expect([await timeOfSeal(), await timeOfSeal()]).toEqual([silenceMs, 2 * silenceMs])
+  test('a broker that is only slow does not put the seal off', async () => {
+    expect(await outage(() => 2000)()).toBe(3000 + 2000)
   })
 })

@@ -51,6 +51,7 @@ class World {
       inputId: this.input[0].topicId,
       startOffsets,
       shards,
+      choices: {},
       settings,
       ...stored,
     })

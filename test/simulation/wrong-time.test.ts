@@ -1,6 +1,6 @@
 // Wrong clocks, stalls and slow partitions, on the virtual clock, with a topic's default settings.
 import { deadLetterFormat } from '../../src/serde/records/published'
-import { LateRows } from '../../src/topology/time/late-rows'
+import { UntimelyRows } from '../../src/sinks/untimely-rows'
 import { Rig } from './rig'
 
 const MINUTE = 60_000
@@ -13,7 +13,10 @@ function topic(options = {}) {
 }
 
 const steps = (count, timeAt) => Array.from({ length: count }, (_, i) => timeAt(i))
-const rowsIn = (rig) => rig.results.reduce((sum, [, rows]) => sum + rows, 0)
+const total = (counts) => counts.reduce((sum, [, rows]) => sum + rows, 0)
+const rowsIn = (rig) => total(rig.results)
+/** Windows that overlap cannot keep late rows. */
+const OVERLAPPING = { cumulative: true, rOnly: true }
 
 async function everySecond(rig, seconds, write) {
   for (let second = 0; second < seconds; second++) {
@@ -48,15 +51,17 @@ describe('a clock that is ahead', () => {
     const rig = topic()
     rig.write(0, ...steps(1100, (i) => 20 * i + (i % 220 < 20 ? 30 * MINUTE : 0)))
     await once(rig)
-    expect([rig.letters, rowsIn(rig)]).toEqual([[], 1100])
+    expect([rig.letters, rowsIn(rig) + total(rig.lateParts)]).toEqual([[], 1100])
   })
 
-  test('one packed record is no majority, however many rows it has', async () => {
-    const rig = topic({ blockRows: 1000 })
-    for (let record = 0; record < 12; record++)
+  test('where windows overlap, neither a batch nor a packed record is a majority', async () => {
+    const rig = topic({ ...OVERLAPPING, blockRows: 1000 })
+    for (let record = 0; record < 12; record++) {
       rig.writePacked(0, ...steps(300, (i) => 3000 * record + 10 * i + (record === 6 ? 30 * MINUTE : 0)))
+      if (record === 9) rig.write(0, ...steps(50, (i) => 30 * MINUTE + i))
+    }
     await once(rig)
-    expect([rig.letters, rowsIn(rig)]).toEqual([[], 3600])
+    expect([rig.letters, rig.results.at(-1)[1]]).toEqual([[], 3650])
   })
 
   test('a sender with a partition to itself does not take slow partitions with it', async () => {
@@ -71,14 +76,15 @@ describe('a clock that is ahead', () => {
     expect(rig.results.slice(0, 2).map(([start]) => start)).toEqual([0, 20_000])
   })
 
-  test('windows that wait ahead are bounded, and the rows that keep step still get theirs', async () => {
-    const rig = topic({ windowMs: 1000, maxSkewMs: 10_000 })
-    const room = 2 + 10 + 256
-    rig.write(0, ...steps(1500, (i) => (i % 5 === 4 ? 1000 * i - MONTH : 20 * i - 2 * MONTH)))
+  test('windows that wait ahead are bounded, and no row is lost by that', async () => {
+    const rig = topic({ windowMs: 1000, maxSkewMs: 10_000, rOnly: true })
+    const times = steps(13_500, (i) => (i % 3 === 2 ? 1000 * i - MONTH : i / 10 - 2 * MONTH))
+    for (let at = 0; at < times.length; at += 500) rig.writePacked(0, ...times.slice(at, at + 500))
     await once(rig, false)
-    expect(rig.world.checkpoint(rig.run, 'local', 0).local.windows.length).toBeLessThanOrEqual(room + 2)
-    expect(rig.letters.length).toBeGreaterThan(300 - room)
-    for (const letter of rig.letters) expect(letter).toMatch(/^0\/\d*[49]\/0 too-early$/)
+    const { windows } = rig.world.checkpoint(rig.run, 'local', 0).local
+    expect(windows).toHaveLength(4098)
+    const waiting = windows.reduce((sum, { tally, bufferedRows }) => sum + tally.rows + bufferedRows, 0)
+    expect([rig.letters, waiting + total(rig.lateParts)]).toEqual([[], times.length])
   })
 
   test.each(['write', 'writePacked'])('rows in order are never too early, with a window each (%s)', async (write) => {
@@ -88,11 +94,39 @@ describe('a clock that is ahead', () => {
     expect([rig.letters, rowsIn(rig)]).toEqual([[], 400])
   })
 
-  test('a real jump in time is soon agreed', async () => {
+  test('a real jump in time is soon followed', async () => {
     const rig = topic()
-    rig.write(0, ...steps(300, (i) => i - 2 * MONTH), ...steps(129, (i) => i - MONTH), -2 * MONTH)
+    rig.write(0, ...steps(300, (i) => i - 2 * MONTH), ...steps(8, (i) => i - MONTH), -2 * MONTH)
     await once(rig, false)
-    expect([rig.letters, rig.results]).toEqual([['0/429/0 late'], [[-2 * MONTH, 300]]])
+    expect([rig.results, rig.lateParts]).toEqual([[[-2 * MONTH, 300]], [[-2 * MONTH, 1]]])
+  })
+})
+
+describe('late rows', () => {
+  test('are published within a second, and a backfill holds no window open', async () => {
+    const rig = topic({ partitions: 2 })
+    rig.start()
+    await everySecond(rig, 40, (second) => {
+      rig.write(0, rig.nowMs)
+      rig.write(1, ...(second < 10 ? [rig.nowMs] : steps(20, (i) => 100 * i - MONTH)))
+    })
+    expect([rig.letters, total(rig.lateParts), rig.lateParts.length]).toEqual([[], 600, 30])
+  })
+
+  test('in a flood, each for another window, share records and keep the checkpoint small', async () => {
+    const rig = topic({ blockRows: 10_000 })
+    rig.write(0, ...steps(20, (i) => 1000 * i))
+    rig.writePacked(0, ...steps(3000, (i) => -5000 * (i + 1)))
+    await once(rig)
+    expect([rig.lateParts.length, rig.written('late'), rig.written('late-q')]).toEqual([3000, 12, 12])
+  })
+
+  test('do not stop the last window from closing when the topic falls silent', async () => {
+    const rig = topic({ busyIdleMs: 10_000 })
+    rig.write(0, ...steps(20, (i) => 1000 * i - MINUTE), ...steps(20, (i) => i - MONTH))
+    rig.start()
+    await rig.wait(25_000)
+    expect([rowsIn(rig), total(rig.lateParts)]).toEqual([20, 20])
   })
 })
 
@@ -135,11 +169,11 @@ describe('a silence', () => {
     expect(rowsIn(rig)).toBeGreaterThanOrEqual(38 * rate)
   })
 
-  test('an explicit --idle is obeyed, and the warning then names it', async () => {
+  test('an explicit --idle is obeyed, and the rows that it did not wait for are kept', async () => {
     const rig = topic({ partitions: 2, busyIdleMs: 10_000 })
     await twoProducers(rig, 32, (second) => second >= 5 && second < 30)
     expect(rig.results[1]).toEqual([5000, 5])
-    expect(warningOf(rig)).toMatch(/20 rows were late.*--grace 30s would.*--idle/)
+    expect([rig.letters, total(rig.lateParts)]).toEqual([[], 20])
   })
 
   test('a partition that never had a row holds windows for the short time only', async () => {
@@ -149,14 +183,14 @@ describe('a silence', () => {
     expect(rig.results).toEqual([[0, 5]])
   })
 
-  test('does not count while the broker is frozen, even for less than --idle', async () => {
+  test('that a frozen broker brings about loses nothing', async () => {
     const rig = topic({ partitions: 2, windowMs: 1000, busyIdleMs: 10_000 })
     await twoProducers(rig, 25, (second) => {
       if (second === 5) rig.world.broker.frozenUntilMs = rig.world.timeline.nowMs + 5000
       return second >= 5 && second < 17
     })
     expect(rig.letters).toEqual([])
-    expect(rowsIn(rig)).toBeGreaterThanOrEqual(40)
+    expect(rowsIn(rig) + total(rig.lateParts)).toBeGreaterThanOrEqual(40)
   })
 
   test('does not count while the machine sleeps, with its producer on it', async () => {
@@ -200,14 +234,14 @@ describe('a partition with few rows', () => {
 })
 
 function warningOf(rig) {
-  const rows = new LateRows(rig.run.settings)
+  const rows = new UntimelyRows(rig.run.settings)
   for (const { value } of rig.world.history(rig.run, 'dead-letters').flat()) rows.add(deadLetterFormat.decode(value))
   return rows.warning
 }
 
-describe('the warning about late rows', () => {
+describe('where windows overlap, the warning about late rows', () => {
   async function flushingEveryTenSeconds(graceMs) {
-    const rig = topic({ graceMs, windowMs: 1000 })
+    const rig = topic({ ...OVERLAPPING, graceMs, windowMs: 1000 })
     rig.start()
     await everySecond(rig, 10, (second) => {
       if (second % 2 === 0) rig.write(0, ...steps(600, (i) => rig.nowMs - 9000 + 15 * i))
@@ -217,15 +251,7 @@ describe('the warning about late rows', () => {
 
   test('gives a --grace that does keep them', async () => {
     const warning = await flushingEveryTenSeconds(2000)
-    expect(warning).toContain('--grace 10s would have kept them')
-    expect(warning).not.toContain('--by')
+    expect(warning).toMatch(/rows were late, and left out.*needed --grace \ds or more/)
     expect(await flushingEveryTenSeconds(10_000)).toBeNull()
-  })
-
-  test('names --by for a clock that is behind', async () => {
-    const rig = topic()
-    rig.write(0, ...steps(400, (i) => 100 * i - (i % 11 === 0 ? 30 * MINUTE : 0)))
-    await once(rig)
-    expect(warningOf(rig)).toMatch(/--grace 45m .*--by FIELD/)
   })
 })

@@ -51,7 +51,7 @@ export const exportCommand: Command = {
 /** Returns the exit code. Scores are meant to expire, as Q is, so their loss is only a warning. */
 async function reportLosses(log: LogReader, run: Run, withRowFiles: boolean, logger: Logger): Promise<number> {
   const channels: Channel[] = withRowFiles ? ['results', 'dead-letters', 'incidents', 'scores'] : ['results']
-  const lost = await channelsWithLoss(log, run, channels)
+  const lost = await channelsWithLoss(log, run, [...channels, 'late'])
   for (const channel of lost) {
     logger.warn(
       `This export lacks records that Kafka has removed from ${run.topic(channel)}. Make them anew with tsqr replay.` +

@@ -128,6 +128,7 @@ function conclude(
   const counts = [
     count(rows, 'row'),
     count(windows, 'window') + (summary.devices === undefined ? '' : ` of ${count(summary.devices, 'device')}`),
+    summary.late > 0 && `${count(summary.late)} late`,
     failedWindows > 0 && `${count(failedWindows)} failed`,
     rejected > 0 && `${count(rejected)} rejected`,
     skipped > 0 && `${count(skipped)} skipped`,

@@ -2,7 +2,7 @@ import { type RunStatus, runStatus } from '../../jobs/admin/status'
 import { listRuns } from '../../runs/catalogue'
 import type { Manifest } from '../../runs/run'
 import { latestIncidents } from '../../sinks/incidents'
-import { lateRowWarning } from '../../sinks/late-rows'
+import { untimelyRowsWarning } from '../../sinks/untimely-rows'
 import { formatDuration } from '../../support/duration'
 import { forTerminal } from '../../support/text'
 import { type Command, withRun } from '../command'
@@ -27,7 +27,7 @@ export const status: Command = {
       const incidents = run.channels.includes('incidents') ? await latestIncidents(log, run) : undefined
       const openIncidents = incidents?.filter((incident) => incident.status === 'open').length
       const home = await services.homeUsage?.()
-      const warning = found.totals.rejected > 0 ? await lateRowWarning(log, run) : null
+      const warning = found.totals.rejected > 0 ? await untimelyRowsWarning(log, run) : null
       const all = { job, runs, run: run.manifest.run, ...found, warning, openIncidents, home }
       await terminal.print(
         options.json
@@ -69,6 +69,7 @@ function statusText(
 ): string {
   const { run, stages, totals, partitions, openWindows, openIncidents, shards } = status
   const live = stages.some(({ members }) => members.length > 0)
+  const late = totals.late > 0 ? ` (${count(totals.late)} of them late)` : ''
   const open = openWindows
     .slice(0, WINDOWS_SHOWN)
     .map(
@@ -76,7 +77,7 @@ function statusText(
         `  ${start === null ? 'all rows' : `${start} to ${end}`}, held open by partition ${heldBy.join(', ')}`,
     )
   return [
-    `Run ${run} is ${live ? 'live' : 'not running'}: ${count(totals.rows, 'row')}, ${count(totals.rejected)} rejected, ${count(totals.skipped)} skipped.`,
+    `Run ${run} is ${live ? 'live' : 'not running'}: ${count(totals.rows, 'row')}${late}, ${count(totals.rejected)} rejected, ${count(totals.skipped)} skipped.`,
     ...(status.warning === null ? [] : [`Warning: ${status.warning}`]),
     ...(openIncidents ? [`${count(openIncidents, 'open incident')}: see tsqr incidents --open.`] : []),
     table([

@@ -83,7 +83,7 @@ export const TIME = {
     value: 'length',
     help: 'when a silent partition stops holding windows',
     manual: 'How long a silent partition, or a device of a fleet, may hold a window open.',
-    defaultText: '10s; 70s if busy, or a fleet',
+    defaultText: '10s; 70s if windows overlap, or a fleet',
   },
   maxSkew: {
     check: duration(0),

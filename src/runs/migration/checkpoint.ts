@@ -12,8 +12,20 @@ const version1 = new RecordFormat<Checkpoint1>('Checkpoint', { file: 'v1/Checkpo
 const version2 = new RecordFormat<Checkpoint>('Checkpoint', { file: 'v2/Checkpoint', version: 2 })
 
 export function decodeCheckpoint(bytes: Buffer): Checkpoint {
-  if (versionOf(bytes) === 1) return fromVersion1(version1.decode(bytes))
-  return (versionOf(bytes) === 2 ? version2 : checkpointFormat).decode(bytes)
+  if (versionOf(bytes) === 1) return fromVersion2(fromVersion1(version1.decode(bytes)))
+  return versionOf(bytes) === 2 ? fromVersion2(version2.decode(bytes)) : checkpointFormat.decode(bytes)
+}
+
+function fromVersion2({ local, ...rest }: Checkpoint): Checkpoint {
+  return {
+    ...rest,
+    local: local && {
+      ...local,
+      windows: local.windows.map((pane) => ({ ...pane, isLate: false })),
+      totals: { ...local.totals, late: 0 },
+      recentTimes: Float64Array.of(local.eventTimeMs),
+    },
+  }
 }
 
 function fromVersion1({ positions, local, ...rest }: Checkpoint1): Checkpoint {
@@ -26,7 +38,7 @@ function fromVersion1({ positions, local, ...rest }: Checkpoint1): Checkpoint {
       ...local,
       watermark: local.sealedThrough,
       windows: local.windows.map((pane) => ({ ...pane, bufferedRows: null, savedRows: 0, saved: null })),
-      ...{ partial: null, agreement: null, senders: null },
+      partial: null,
     },
     fleet: null,
   }

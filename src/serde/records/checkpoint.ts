@@ -25,6 +25,7 @@ export interface OpenPaneState {
   readonly bufferedRows: number | null
   readonly savedRows: number
   readonly saved: SavedRows | null
+  readonly isLate: boolean
 }
 
 export interface Totals {
@@ -32,24 +33,14 @@ export interface Totals {
   rejected: number
   skipped: number
   alarms: number
-}
-
-export interface AgreementState {
-  readonly timeMs: number
-  readonly votes: Float64Array
-}
-
-export interface SenderClockState {
-  readonly timeMs: number
-  readonly busy: boolean
+  /** Those of `rows` that went into late parts. */
+  late: number
 }
 
 export interface PartialRecord {
   readonly offset: number
   readonly rowsTaken: number
   readonly horizonMs: number
-  readonly votes: number
-  readonly panesOpened: number
 }
 
 export interface LocalState {
@@ -60,9 +51,7 @@ export interface LocalState {
   readonly strays: { readonly rejected: number; readonly skipped: number }
   readonly totals: Readonly<Totals>
   readonly partial: PartialRecord | null
-  /** Both are null where any one row moves the partition's time. */
-  readonly agreement: AgreementState | null
-  readonly senders: SenderClockState | null
+  readonly recentTimes: Float64Array
 }
 
 export interface PendingGroupState {
@@ -107,10 +96,10 @@ export const NO_EPOCH = -1
 
 export const NO_STATE: StageState = { local: null, gathering: null, reduce: null, history: null, fleet: null }
 
-export const NO_TOTALS: Readonly<Totals> = { rows: 0, rejected: 0, skipped: 0, alarms: 0 }
+export const NO_TOTALS: Readonly<Totals> = { rows: 0, rejected: 0, skipped: 0, alarms: 0, late: 0 }
 
 export function addTotals(sum: Totals, term: Readonly<Totals>, sign = 1): void {
-  for (const name of ['rows', 'rejected', 'skipped', 'alarms'] as const) sum[name] += sign * term[name]
+  for (const name of ['rows', 'rejected', 'skipped', 'alarms', 'late'] as const) sum[name] += sign * term[name]
 }
 
 /** Its version is the run's format, so that a process of an earlier release stops at the first that it reads. */

@@ -45,7 +45,7 @@ export interface MethodOptions {
   readonly rOnly: boolean
 }
 
-export const OVERFLOW: Conclusion = {
+export const OVERFLOW = {
   kind: 'failed',
   error: "The window's norm is too large for a double. Scale the data down.",
-}
+} satisfies Conclusion

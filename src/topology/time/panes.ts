@@ -1,3 +1,5 @@
+import type { RowFault } from '../../serde/records/faults'
+import { formatDuration } from '../../support/duration'
 import type { Settings } from '../settings'
 
 /**
@@ -41,4 +43,16 @@ export class Panes {
 /** Whether --from or --to leaves out a row. One with no time is never left out: it is a dead letter. */
 export function isLeftOut(timeMs: number, { fromMs, toMs }: Pick<Settings, 'fromMs' | 'toMs'>): boolean {
   return timeMs < (fromMs ?? -Infinity) || timeMs >= (toMs ?? Infinity)
+}
+
+/** A --grace that keeps a row this far behind: whole seconds, or beyond ten minutes whole minutes. */
+export function graceFor(behindMs: number): number {
+  const unitMs = behindMs > 600_000 ? 60_000 : 1000
+  return (Math.floor(behindMs / unitMs) + 1) * unitMs
+}
+
+/** Where windows overlap, a late row is a dead letter. */
+export function lateFault(behindMs: number): RowFault {
+  const grace = formatDuration(graceFor(behindMs))
+  return { reason: 'late', column: null, detail: `Its window was sealed. It needed --grace ${grace} or more.` }
 }

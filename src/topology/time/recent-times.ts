@@ -1,3 +1,11 @@
+import type { Settings } from '../settings'
+import { keepsLateRows } from '../topology'
+
+/** Enough to outvote a producer whose clock is wrong, and few enough that a window closes soon after its end. */
+const PARTITION_ROWS = 15
+/** Where windows overlap a late row is lost, so there even a wrong clock's whole batch must be outvoted. */
+const CAUTIOUS_PARTITION_ROWS = 255
+
 /**
  * The one rule for time: a source's time is the median of its last few rows' times. It may go back as well as forward.
  * A wrong guess only makes some rows late, and late rows are kept.
@@ -9,7 +17,10 @@ export class RecentTimes {
   private readonly sorted: number[]
 
   /** `size` is odd. `state` is as `state()` gave it; of a longer one, the newest are kept. */
-  constructor(size: number, state: ArrayLike<number> = []) {
+  constructor(
+    readonly size: number,
+    state: ArrayLike<number> = [],
+  ) {
     this.ring = Array.from({ length: size }, () => -Infinity)
     this.sorted = [...this.ring]
     for (let i = 0; i < state.length; i++) this.add(state[i])
@@ -42,4 +53,10 @@ export class RecentTimes {
     const { ring, next } = this
     return Float64Array.from([...ring.slice(next), ...ring.slice(0, next)])
   }
+}
+
+/** A single matrix's. Only a topic has several producers: other inputs come in order, so their last row decides. */
+export function partitionTimes(settings: Settings, state?: ArrayLike<number>): RecentTimes {
+  const size = keepsLateRows(settings) || settings.windowMs === null ? PARTITION_ROWS : CAUTIOUS_PARTITION_ROWS
+  return new RecentTimes(settings.maxSkewMs === null ? 1 : size, state)
 }

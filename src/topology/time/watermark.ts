@@ -1,29 +1,35 @@
-// When a partition seals windows that its rows alone have not closed: when it is slow or idle, or a bounded run ends.
-import type { AgreedTime } from './agreed-time'
-import { type IdleRule, type PartitionProgress, jobTime, latest, patienceMs } from './job-time'
+// When a partition seals windows that its rows alone have not closed: when it pauses or is idle, or a bounded run ends.
 import type { Panes } from './panes'
-import { LOOKBACK_MS } from './sender-clock'
-import { Silence } from './silence'
+import type { RecentTimes } from './recent-times'
 
-export type { PartitionProgress }
-
-/** A task's own progress is up to the moment, where `JobView.progress` may be a little behind. */
-export interface OwnProgress extends PartitionProgress {
-  readonly slowestSenderMs: number
-  /** Null where any one row moves the partition's time. */
-  readonly agreed: Pick<AgreedTime, 'timeMs' | 'reachedByAll'> | null
+/** A partition's progress, as last committed. */
+export interface PartitionProgress {
+  readonly processedTo: number
+  /** The highest time of any row. */
+  readonly eventTimeMs: number
+  readonly watermark: number
+  /** By the wall clock. Late rows do not count, so a backfill holds no window open. */
+  readonly lastRowAtMs: number
+  readonly times: Pick<RecentTimes, 'newestMs'>
 }
 
 export interface JobView {
   nowMs(): number
-  /** For each input partition. */
+  /** For each input partition. It may be a little behind. */
   progress(): Promise<readonly PartitionProgress[]>
   /** The present end of an input partition, open transactions included. */
   endOffset(partition: number): Promise<number>
 }
 
+export interface IdleRule {
+  readonly idleMs: number
+  /** In place of `idleMs` for a partition that has had rows, whose producer may only have stalled. */
+  readonly busyIdleMs: number
+  readonly graceMs: number
+}
+
 export interface WatermarkAdvance {
-  /** Seal through this time; null to do nothing yet. */
+  /** Seal through this time, and publish the late rows that wait. Null to do nothing yet. */
   readonly through: number | null
   /** The job's time, whose window takes the rejected rows that have found none. */
   readonly highestMs: number
@@ -31,33 +37,56 @@ export interface WatermarkAdvance {
   readonly askAgainInMs: number | null
 }
 
-export type WatermarkPolicy = (own: OwnProgress) => Promise<WatermarkAdvance>
-
-function wait(askAgainInMs: number | null): WatermarkAdvance {
-  return { through: null, highestMs: -Infinity, askAgainInMs }
-}
-
-/** Only agreement takes a partition's own time past the wall clock's when its last row was read. */
-function believable(timeMs: number, { agreed, lastRowAtMs }: OwnProgress): number {
-  return Math.min(timeMs, Math.max(lastRowAtMs, agreed?.timeMs ?? -Infinity))
-}
-
-/** The time of a partition that has been read to its end. */
-function timeAtEnd({ senders, agreed }: OwnProgress): number {
-  return senders === null || agreed === null ? -Infinity : agreed.reachedByAll(senders.timeMs)
-}
+export type WatermarkPolicy = (own: PartitionProgress) => Promise<WatermarkAdvance>
 
 const STOP_POLL_MS = 25
+const POLL_MS = 250
+/** A task that could not look for this long was cut off or frozen, and its producers may have been too. */
+const OUTAGE_MS = 5000
 
-export const neverAdvance: WatermarkPolicy = () => Promise.resolve(wait(null))
+function advance(through: number | null, askAgainInMs: number | null, highestMs = -Infinity): WatermarkAdvance {
+  return { through, highestMs, askAgainInMs }
+}
+
+function latest(progress: readonly PartitionProgress[], field: 'eventTimeMs' | 'lastRowAtMs'): number {
+  return Math.max(...progress.map((partition) => partition[field]))
+}
+
+function patienceMs({ lastRowAtMs }: PartitionProgress, rule: IdleRule): number {
+  return lastRowAtMs > -Infinity ? rule.busyIdleMs : rule.idleMs
+}
 
 /**
- * Seals once every partition has reached its stop. To close, all seal through the end of the last window with rows.
- * With an idle rule in its place, windows stay open, but a silent partition holds none that the job has passed.
+ * The time that an idle partition goes by: that of the slowest one that still has rows coming. When all are idle it is
+ * that of the foremost, and `quietMs` is how long they have been.
+ */
+function jobTime(
+  progress: readonly PartitionProgress[],
+  rule: IdleRule,
+  nowMs: number,
+  timeOf: (active: PartitionProgress) => number,
+): { timeMs: number; quietMs: number } {
+  const sealedMs = ({ watermark }: PartitionProgress): number => watermark + rule.graceMs
+  // After a backfill the last rows are old ones, so a partition has at least the time of its last window with rows.
+  const stoodAt = progress
+    .map((one) => Math.max(one.times.newestMs, Math.min(sealedMs(one), one.eventTimeMs)))
+    .filter((timeMs) => timeMs > -Infinity)
+  // A wrong clock may have a partition to itself, so it takes most partitions to pass the wall clock.
+  const limitMs = Math.max(nowMs, stoodAt.sort((a, b) => a - b)[(stoodAt.length - 1) >> 1] ?? nowMs)
+  const active = progress
+    .filter((partition) => nowMs - partition.lastRowAtMs < patienceMs(partition, rule))
+    .map((partition) => Math.max(sealedMs(partition), timeOf(partition)))
+  if (active.length > 0) return { timeMs: Math.min(limitMs, ...active), quietMs: 0 }
+  return { timeMs: Math.min(limitMs, Math.max(...stoodAt)), quietMs: nowMs - latest(progress, 'lastRowAtMs') }
+}
+
+/**
+ * Acts once every partition has reached its stop. To `close`, all seal through the end of the last window with rows.
+ * With an idle rule, windows stay open, but a silent partition holds none that the job has passed. To `hold` seals nothing.
  */
 export function advanceAtStop(
   stops: () => readonly number[] | null,
-  keepOpen: IdleRule | null,
+  ending: 'close' | 'hold' | IdleRule,
   panes: Panes,
   job: JobView,
 ): WatermarkPolicy {
@@ -65,17 +94,19 @@ export function advanceAtStop(
     const offsets = stops()
     const progress = offsets === null ? [] : await job.progress()
     if (offsets === null || offsets.some((stop, partition) => progress[partition].processedTo < stop))
-      return wait(STOP_POLL_MS)
-    if (!panes.windowed) return { through: Infinity, highestMs: 0, askAgainInMs: null }
+      return advance(null, STOP_POLL_MS)
+    if (ending === 'hold') return advance(own.watermark, null)
+    if (!panes.windowed) return advance(Infinity, null, 0)
     const highestMs = latest(progress, 'eventTimeMs')
-    if (highestMs === -Infinity) return wait(null)
-    if (keepOpen === null) return { through: panes.closingTime(highestMs), highestMs, askAgainInMs: null }
+    if (ending === 'close') return advance(panes.closingTime(highestMs), null, highestMs)
     const nowMs = job.nowMs()
-    const timeMs =
-      nowMs - own.lastRowAtMs < patienceMs(own, keepOpen)
-        ? believable(timeAtEnd(own), own)
-        : jobTime(progress, keepOpen, nowMs, true).timeMs
-    return { through: panes.boundaryAt(timeMs - keepOpen.graceMs), highestMs: timeMs, askAgainInMs: null }
+    const { timeMs } = jobTime(
+      nowMs - own.lastRowAtMs < patienceMs(own, ending) ? [own] : progress,
+      ending,
+      nowMs,
+      ({ times }) => times.newestMs,
+    )
+    return advance(panes.boundaryAt(timeMs - ending.graceMs), null, timeMs)
   }
 }
 
@@ -85,12 +116,10 @@ interface Proposal extends WatermarkAdvance {
   readonly lastRowAtMs: readonly number[]
 }
 
-const POLL_MS = 250
-
 /**
- * A live partition follows its senders' clock. A silent one follows the job's time, which runs on with the wall clock
- * when all are silent. Such a seal is first proposed, and made only when the reading has passed the offsets that were
- * the end at that moment. So a partition that lags is never idle, even after a freeze or an outage.
+ * A partition that pauses goes by where it stood. An idle one follows the job's time, which runs on with the wall clock
+ * when all are idle. Such a seal is first proposed, and made only when the reading has passed the offsets that were
+ * the end at that moment. So a partition that lags is never idle.
  */
 export function advanceLive(
   rule: IdleRule & { readonly partition: number },
@@ -98,35 +127,30 @@ export function advanceLive(
   job: JobView,
 ): WatermarkPolicy {
   const { partition, graceMs } = rule
-  const silence = new Silence(() => job.nowMs())
   let proposal: Proposal | null = null
-  let probed = { end: Infinity, lastRowAtMs: NaN }
+  let [watchedSinceMs, lookedAtMs, publishedAtMs] = [-Infinity, -Infinity, -Infinity]
 
-  function followSenders(own: OwnProgress, silentMs: number): WatermarkAdvance {
-    const paused = silentMs >= LOOKBACK_MS && probed.lastRowAtMs === own.lastRowAtMs && probed.end <= own.processedTo
-    // After a backlog, the slowest sender of the last seconds is only the backlog's start.
-    const timeMs = believable(Math.max(own.slowestSenderMs, paused ? timeAtEnd(own) : -Infinity), own)
-    const askAgainInMs = Math.max(0, Math.min(POLL_MS, patienceMs(own, rule) - silentMs))
-    const through = panes.boundaryAt(timeMs - graceMs)
-    return through > own.watermark ? { through, highestMs: timeMs, askAgainInMs } : wait(askAgainInMs)
+  function silenceMs({ lastRowAtMs }: PartitionProgress): number {
+    const nowMs = job.nowMs()
+    if (nowMs - lookedAtMs > OUTAGE_MS) watchedSinceMs = nowMs
+    lookedAtMs = nowMs
+    return nowMs - Math.max(lastRowAtMs, watchedSinceMs)
   }
 
   async function propose(progress: readonly PartitionProgress[], watermark: number): Promise<Proposal | null> {
-    const highestMs = latest(progress, 'eventTimeMs')
-    if (highestMs === -Infinity) return null
     // Nothing lies past the last window with rows, so a topic that stays quiet costs no more seals.
-    const sealAt = (timeMs: number): number =>
-      Math.min(panes.boundaryAt(timeMs - graceMs), panes.closingTime(highestMs))
-    const { timeMs, ranOnMs } = jobTime(progress, rule, job.nowMs())
-    const follows = ranOnMs === null || sealAt(timeMs) > watermark
-    const through = sealAt(follows ? timeMs : ranOnMs)
-    if (through <= watermark) return null
+    const lastEnd = panes.closingTime(latest(progress, 'eventTimeMs'))
+    const sealAt = (timeMs: number): number => Math.min(panes.boundaryAt(timeMs - graceMs), lastEnd)
+    const { timeMs, quietMs } = jobTime(progress, rule, job.nowMs(), () => -Infinity)
+    const follows = quietMs === 0 || sealAt(timeMs) > watermark
+    const through = sealAt(follows ? timeMs : timeMs + quietMs)
+    if (!(through > watermark)) return null
     const witnesses = follows ? [partition] : progress.map((_, index) => index)
     const ends = await Promise.all(witnesses.map(async (index) => [index, await job.endOffset(index)] as const))
-    return { through, highestMs: timeMs, askAgainInMs: 0, ends, lastRowAtMs: progress.map((p) => p.lastRowAtMs) }
+    return { ...advance(through, 0, timeMs), ends, lastRowAtMs: progress.map(({ lastRowAtMs }) => lastRowAtMs) }
   }
 
-  async function renewProposal(own: OwnProgress): Promise<readonly PartitionProgress[]> {
+  async function whenIdle(own: PartitionProgress): Promise<WatermarkAdvance> {
     const progress = (await job.progress()).with(partition, own)
     // A partition whose task is down never reads to its end. It must not keep this one from following those that are up.
     const overtaken =
@@ -134,24 +158,29 @@ export function advanceLive(
       proposal.ends.length > 1 &&
       latest(progress, 'lastRowAtMs') > Math.max(...proposal.lastRowAtMs)
     if (proposal === null || overtaken) proposal = await propose(progress, own.watermark)
-    return progress
+    const made = proposal
+    if (made === null || made.ends.some(([index, end]) => progress[index].processedTo < end))
+      return advance(null, POLL_MS)
+    proposal = null
+    const stayedSilent = made.ends.every(([index]) => progress[index].lastRowAtMs === made.lastRowAtMs[index])
+    return stayedSilent && silenceMs(own) >= patienceMs(own, rule) ? made : advance(null, 0)
+  }
+
+  async function next(own: PartitionProgress): Promise<WatermarkAdvance> {
+    const silentMs = silenceMs(own)
+    const leftMs = patienceMs(own, rule) - silentMs
+    if (leftMs <= 0) return whenIdle(own)
+    proposal = null
+    // Only the median may take a partition past the wall clock.
+    const timeMs = silentMs < POLL_MS ? -Infinity : Math.min(own.times.newestMs, own.lastRowAtMs)
+    const through = panes.boundaryAt(timeMs - graceMs)
+    return advance(through > own.watermark ? through : null, Math.min(POLL_MS, leftMs), timeMs)
   }
 
   return async (own) => {
-    const { lastRowAtMs } = own
-    const isIdle = (): boolean => silence.lengthMs(lastRowAtMs) >= patienceMs(own, rule)
-    if (!isIdle()) {
-      proposal = null
-      if (own.agreed !== null && silence.isProbeDue(lastRowAtMs))
-        probed = { end: await silence.ask(() => job.endOffset(partition)), lastRowAtMs }
-      return followSenders(own, silence.lengthMs(lastRowAtMs))
-    }
-    const progress = await silence.ask(() => renewProposal(own))
-    if (!isIdle()) return wait(0)
-    const made = proposal
-    if (made === null || made.ends.some(([index, end]) => progress[index].processedTo < end)) return wait(POLL_MS)
-    proposal = null
-    const stayedSilent = made.ends.every(([index]) => progress[index].lastRowAtMs === made.lastRowAtMs[index])
-    return stayedSilent ? made : wait(0)
+    const made = await next(own)
+    if (made.through !== null || job.nowMs() - publishedAtMs < POLL_MS) return made
+    publishedAtMs = job.nowMs()
+    return { ...made, through: own.watermark }
   }
 }

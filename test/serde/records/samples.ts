@@ -135,7 +135,7 @@ export const format2Samples = [
       positions: [{ ...checkpoint.positions[0], leaderEpoch: 4 }],
       local: {
         ...checkpoint.local,
-        partial: { offset: 20, rowsTaken: 7, horizonMs: window + 9, votes: 3, panesOpened: 2 },
+        partial: { offset: 20, rowsTaken: 7, horizonMs: window + 9 },
         windows: [
           {
             ...checkpoint.local.windows[0],
@@ -143,8 +143,6 @@ export const format2Samples = [
             saved: { rows: 2, values: matrix.data, sources, firstOffset: 9, lastOffset: 16 },
           },
         ],
-        agreement: { timeMs: window, votes: Float64Array.of(-Infinity, window) },
-        senders: { timeMs: window, busy: true },
       },
       fleet: key,
     },

@@ -30,6 +30,7 @@ export class BlockBuffer {
   bufferedOffset: number
   bufferedIndex: number
   private readonly columns: number
+  private readonly isLate: boolean
   private values: Float64Array = NOTHING
   private rows = 0
   private firstOffset = -1
@@ -49,14 +50,15 @@ export class BlockBuffer {
     this.bufferedOffset = state.bufferedOffset
     this.bufferedIndex = state.bufferedIndex
     this.columns = settings.layout.columns.length
+    this.isLate = state.isLate
     this.expectedRows = state.bufferedRows
     if (state.saved) this.load(state.saved)
   }
 
-  static empty(window: number, partition: number, settings: Settings): BlockBuffer {
+  static empty(window: number, partition: number, settings: Settings, isLate = false): BlockBuffer {
     const tally = { window, partition, blocks: 0, rows: 0, rejected: 0, skipped: 0, firstOffset: -1, lastOffset: -1 }
     return new BlockBuffer(
-      { tally, bufferedOffset: -1, bufferedIndex: 0, bufferedRows: null, savedRows: 0, saved: null },
+      { tally, bufferedOffset: -1, bufferedIndex: 0, bufferedRows: null, savedRows: 0, saved: null, isLate },
       settings,
     )
   }
@@ -76,7 +78,7 @@ export class BlockBuffer {
     this.takeValues(decoded.values, start * this.columns, stop * this.columns)
     this.rows += stop - start
     this.lastOffset = record.offset
-    if (!this.settings.rOnly) this.noteSources(record, decoded, start, stop)
+    if (!this.settings.rOnly || this.isLate) this.noteSources(record, decoded, start, stop)
     return stop
   }
 
@@ -108,7 +110,7 @@ export class BlockBuffer {
     const saved = saving === 'none' ? null : this.save(saving === 'all')
     const { tally, bufferedOffset, bufferedIndex, savedRows } = this
     const bufferedRows = this.expectedRows ?? this.rows
-    return { tally: { ...tally }, bufferedOffset, bufferedIndex, bufferedRows, savedRows, saved }
+    return { tally: { ...tally }, bufferedOffset, bufferedIndex, bufferedRows, savedRows, saved, isLate: this.isLate }
   }
 
   close(): void {

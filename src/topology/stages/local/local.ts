@@ -11,10 +11,10 @@ import {
 import { type Decision, decisionFormat } from '../../../serde/records/pipeline'
 import type { DeadLetter } from '../../../serde/records/published'
 import type { ChannelPartition, Stage, StageContext } from '../../stage'
-import { isLeftOut } from '../../time/panes'
-import { PartitionTime, goesByAgreement } from '../../time/partition-time'
-import { SenderClock } from '../../time/sender-clock'
-import type { OwnProgress, WatermarkPolicy } from '../../time/watermark'
+import { isLeftOut, lateFault } from '../../time/panes'
+import { type RecentTimes, partitionTimes } from '../../time/recent-times'
+import type { PartitionProgress, WatermarkPolicy } from '../../time/watermark'
+import { keepsLateRows } from '../../topology'
 import type { Saving } from './block-buffer'
 import { OpenPanes } from './open-panes'
 import { type RowScorer, deadLetter, deadLetterRecord, rowScorer } from './row-outputs'
@@ -40,24 +40,27 @@ export interface LocalPorts {
 }
 
 const ADMISSION_POLL_MS = 200
-const LATE: RowFault = {
-  reason: 'late',
+/** A packed record may hold any number of rows from one wrong clock. */
+const MOST_TIMES_OF_A_RUN = 32
+const TOO_EARLY: RowFault = {
+  reason: 'too-early',
   column: null,
-  detail: 'Its window was sealed. A longer --grace waits for such rows.',
+  detail: 'Its time is more than --max-skew ahead of the clock.',
+}
+const CROWDED: RowFault = {
+  reason: 'too-early',
+  column: null,
+  detail: "Its time is far ahead of the other rows', and too many windows are waiting already.",
 }
 
-/** Turns one input partition's rows into factored blocks, seals, dead letters and scores. */
+/** Turns one input partition's rows into factored blocks, seals, late parts, dead letters and scores. */
 export class LocalStage implements Stage {
   private readonly source: ChannelPartition
   private readonly windows: OpenPanes
   private readonly totals: Totals
   private readonly score: RowScorer | null
   private readonly feed: ScoreFeed | null
-  /** Both are null where any one row moves the partition's time. */
-  private readonly time: PartitionTime | null = null
-  private readonly senders: SenderClock | null = null
-  /** Of the present record: how many of its rows fell in open windows, and the times of the last two. */
-  private readonly timely = { rows: 0, lastMs: 0, beforeLastMs: 0 }
+  private readonly times: RecentTimes
   private lastRowAtMs: number
   private admitted: boolean
   private restored = false
@@ -86,10 +89,7 @@ export class LocalStage implements Stage {
     const fedWatermark = this.partial ? -Infinity : this.windows.watermark
     this.feed = baseline && ports.feed && new ScoreFeed(context, baseline, ports.feed, fedWatermark)
     this.score = rowScorer(context, this.feed)
-    if (goesByAgreement(context.settings)) {
-      this.time = new PartitionTime(this.windows.panes, context.settings, state?.agreement ?? null)
-      this.senders = new SenderClock(state?.senders ?? null, this.lastRowAtMs)
-    }
+    this.times = partitionTimes(context.settings, state?.recentTimes)
   }
 
   sources(): ChannelPartition[] {
@@ -181,21 +181,14 @@ export class LocalStage implements Stage {
         lastRowAtMs: this.lastRowAtMs,
         totals: { ...this.totals },
         partial: this.partial,
-        agreement: this.time?.state() ?? null,
-        senders: this.senders?.state() ?? null,
+        recentTimes: this.times.state(),
       },
     }
   }
 
-  private progress(processedTo: number): OwnProgress {
-    const { windows, lastRowAtMs, senders, time } = this
-    const { eventTimeMs, watermark } = windows
-    return {
-      ...{ processedTo, eventTimeMs, watermark, lastRowAtMs },
-      senders: senders?.state() ?? null,
-      slowestSenderMs: senders?.slowestMs ?? -Infinity,
-      agreed: time?.agreed ?? null,
-    }
+  private progress(processedTo: number): PartitionProgress {
+    const { windows, lastRowAtMs, times } = this
+    return { processedTo, eventTimeMs: windows.eventTimeMs, watermark: windows.watermark, lastRowAtMs, times }
   }
 
   /** Refills the blocks that had not been cut. A window that is still open took every sound row since they began. */
@@ -222,28 +215,16 @@ export class LocalStage implements Stage {
       return true
     }
     const { maxSkewMs } = this.context.settings
-    const { timely, senders, partial, ports } = this
+    const { partial, ports } = this
     const recorded = this.horizon?.offset === record.offset ? this.horizon.timeMs : null
     const horizonMs = recorded ?? partial?.horizonMs ?? this.nowMs + (maxSkewMs ?? Infinity)
-    timely.rows = 0
-    this.time?.beginRecord(partial)
     this.partial = null
     for (let start = partial?.rowsTaken ?? 0, end; start < decoded.rows && this.partial === null; start = end) {
       end = endOfRun(decoded, start, horizonMs, this.windows.panes, this.context.settings)
       if (decoded.skippedRows?.[start]) this.skip(end - start)
       else this.takeRun(record, decoded, start, end, horizonMs)
-      if (end < decoded.rows && !ports.hasRoom())
-        this.partial = {
-          offset: record.offset,
-          rowsTaken: end,
-          horizonMs,
-          votes: 0,
-          panesOpened: 0,
-          ...this.time?.record,
-        }
+      if (end < decoded.rows && !ports.hasRoom()) this.partial = { offset: record.offset, rowsTaken: end, horizonMs }
     }
-    if (timely.rows > 1) senders?.observe(timely.beforeLastMs, timely.rows - 1, this.nowMs)
-    if (timely.rows > 0) senders?.observe(timely.lastMs, 1, this.nowMs)
     return this.partial === null
   }
 
@@ -254,71 +235,60 @@ export class LocalStage implements Stage {
 
   private takeRun(record: LogRecord, decoded: DecodedRows, start: number, end: number, horizonMs: number): void {
     const { windows } = this
+    const { settings } = this.context
     const timeMs = timeOf(decoded, start)
     const pane = windows.panes.paneOf(timeMs)
     const fault = decoded.faults?.get(start)
-    const strayFault = Number.isNaN(timeMs) ? fault : this.timeFault(record, timeMs, pane, horizonMs)
-    if (timeMs <= horizonMs) this.advanceTime(decoded, start, end, strayFault === undefined)
-    if (strayFault !== undefined) {
-      if (isLeftOut(timeMs, this.context.settings)) {
-        this.totals.skipped += end - start
-        return
-      }
-      windows.countStrays('rejected', end - start)
-      this.reject(record, decoded, start, end, strayFault)
-      return
-    }
+    const isTimed = timeMs <= horizonMs
+    const isLate = isTimed && windows.turnsAway(pane, this.times.medianMs)
+    if (isTimed) this.advanceTime(decoded, start, end, isLate)
+    else if (timeMs > horizonMs) this.noteHorizon(record, pane, horizonMs)
 
-    const window = windows.findOrOpen(pane)
-    if (isLeftOut(timeMs, this.context.settings)) {
+    if (isLeftOut(timeMs, settings)) {
+      if (isTimed && !isLate) windows.findOrOpen(pane)
       this.totals.skipped += end - start
+    } else if (!isTimed || (isLate && !keepsLateRows(settings))) {
+      windows.countStrays('rejected', end - start)
+      this.reject(record, decoded, start, end, (Number.isNaN(timeMs) && fault) || this.timeFault(timeMs, isLate))
     } else if (fault !== undefined) {
+      const window = isLate ? windows.late.findOrOpen(pane, record.offset) : windows.findOrOpen(pane)
       window.tally.rejected += 1
+      if (isLate) windows.late.added(window, 0)
       this.reject(record, decoded, start, end, fault)
     } else {
       this.totals.rows += end - start
+      this.totals.late += isLate ? end - start : 0
       this.emitScores(record, decoded, start, end)
-      for (let at = start; at < end;) {
-        at = window.append(record, decoded, at, end)
-        if (!window.full) continue
-        // Agreement comes too late to keep the last window's tail from queueing behind this block.
-        if (this.time !== null) windows.cutTails(-Infinity, pane)
-        windows.cut(window)
-      }
+      if (isLate) windows.late.append(pane, record, decoded, start, end)
+      else windows.append(pane, record, decoded, start, end)
     }
   }
 
-  /** Rows that are turned away vote too, so that time follows the majority wherever that is. */
-  private advanceTime(decoded: DecodedRows, start: number, end: number, accepted: boolean): void {
-    const { windows, time, timely } = this
-    if (accepted) {
-      this.lastRowAtMs = this.nowMs
-      timely.beforeLastMs = end - start > 1 ? timeOf(decoded, end - 2) : timely.lastMs
-      timely.lastMs = timeOf(decoded, end - 1)
-      timely.rows += end - start
-    }
-    if (time === null) {
-      if (accepted) windows.advanceTo(latestTime(decoded, start, end))
-      return
-    }
-    if (accepted) windows.eventTimeMs = Math.max(windows.eventTimeMs, latestTime(decoded, start, end))
-    const fromMs = time.agreed.timeMs
-    time.vote(decoded.times, start, end, accepted && !windows.find(windows.panes.paneOf(timeOf(decoded, start))))
-    windows.advanceAgreed(fromMs, time.agreed.timeMs)
+  /** Late rows have their say too, so that time follows the majority wherever that is. */
+  private advanceTime(decoded: DecodedRows, start: number, end: number, isLate: boolean): void {
+    const { windows, times } = this
+    if (!isLate) this.lastRowAtMs = this.nowMs
+    if (!isLate || keepsLateRows(this.context.settings))
+      windows.eventTimeMs = Math.max(windows.eventTimeMs, latestTime(decoded, start, end))
+    const fromMs = times.medianMs
+    for (let at = Math.max(start, end - Math.min(times.size, MOST_TIMES_OF_A_RUN)); at < end; at++)
+      times.add(timeOf(decoded, at))
+    windows.advance(fromMs, times.medianMs)
   }
 
-  private timeFault(record: LogRecord, timeMs: number, pane: number, horizonMs: number): RowFault | undefined {
-    const { windows, time } = this
-    if (timeMs > horizonMs) {
-      if (this.horizon?.offset !== record.offset) {
-        this.decide({ offset: record.offset, kind: 'horizon', timeMs: horizonMs, highestMs: -Infinity })
-      }
-      // `restore` knows no horizon, so no buffer may reach back across a row that was turned away.
-      windows.cut(windows.find(pane))
-      return { reason: 'too-early', column: null, detail: 'Its time is more than --max-skew ahead of the clock.' }
-    }
-    if (windows.isSealed(pane)) return time?.lateFault(timeMs, windows.watermark) ?? LATE
-    return windows.find(pane) ? undefined : time?.crowdingFault(pane, windows.size)
+  private noteHorizon({ offset }: LogRecord, pane: number, horizonMs: number): void {
+    if (this.horizon?.offset !== offset)
+      this.decide({ offset, kind: 'horizon', timeMs: horizonMs, highestMs: -Infinity })
+    // `restore` knows no horizon, so no buffer may reach back across a row that was turned away.
+    if (this.windows.late.buffers.has(pane)) this.windows.late.publish()
+    this.windows.cut(this.windows.find(pane))
+  }
+
+  private timeFault(timeMs: number, isLate: boolean): RowFault {
+    const { windows, times } = this
+    if (!isLate) return TOO_EARLY
+    if (timeMs >= windows.watermark) return CROWDED
+    return lateFault(Math.max(times.newestMs, windows.watermark + this.context.settings.graceMs) - timeMs)
   }
 
   private reject(record: LogRecord, decoded: DecodedRows, start: number, end: number, fault: RowFault): void {
@@ -350,11 +320,15 @@ export class LocalStage implements Stage {
     }
   }
 
-  /** Acts on a decision and records it. A seal that would change nothing is neither. */
+  /** Acts on a decision and records it. A seal also publishes the late rows that wait; one that changes nothing is neither. */
   private decide(decision: Decision): void {
+    const { windows } = this
     if (decision.kind === 'horizon') this.horizon = decision
-    else if (decision.timeMs > this.windows.watermark) this.windows.sealAll(decision.timeMs, decision.highestMs)
-    else return
+    else {
+      const hadLateRows = windows.late.publish(decision.offset)
+      if (decision.timeMs > windows.watermark) windows.sealAll(decision.timeMs, decision.highestMs)
+      else if (!hadLateRows) return
+    }
     const { emit, partition } = this.context
     emit([{ channel: 'decisions', partition, key: `${partition}`, value: decisionFormat.encode(decision) }])
     this.feed?.seal(this.windows.watermark)

@@ -1,17 +1,24 @@
+import type { DecodedRows } from '../../../input/fields/decoder'
 import { releaseAll } from '../../../kernels/matrix'
-import type { LocalState } from '../../../serde/records/checkpoint'
+import type { LocalState, OpenPaneState } from '../../../serde/records/checkpoint'
+import type { LogRecord } from '../../../serde/records/log-record'
 import { sealFormat } from '../../../serde/records/pipeline'
 import { bisect } from '../../../support/bisect'
 import { levelEndRecord, qBlockRecord, rBlockRecord } from '../../messages'
 import type { Output, StageContext } from '../../stage'
 import { Panes } from '../../time/panes'
 import { type Block, BlockBuffer, type Saving } from './block-buffer'
+import { LatePanes } from './late-panes'
+
+/** Open panes beyond those that the grace needs. */
+const SPARE_PANES = 4096
 
 type WindowsState = Pick<LocalState, 'eventTimeMs' | 'watermark' | 'windows' | 'strays'>
 
 /** One partition's event time and open windows. It cuts their blocks, has them factored, and seals them. */
 export class OpenPanes {
   readonly panes: Panes
+  readonly late: LatePanes
   eventTimeMs: number
   watermark: number
   private readonly open: Map<number, BlockBuffer>
@@ -27,21 +34,31 @@ export class OpenPanes {
     this.eventTimeMs = state?.eventTimeMs ?? -Infinity
     this.watermark = state?.watermark ?? -Infinity
     this.strays = { rejected: 0, skipped: 0, ...state?.strays }
-    this.open = new Map(state?.windows.map((saved) => [saved.tally.window, new BlockBuffer(saved, context.settings)]))
+    const saved = (isLate: boolean): OpenPaneState[] => state?.windows.filter((pane) => pane.isLate === isLate) ?? []
+    this.late = new LatePanes(context, saved(true))
+    this.open = new Map(saved(false).map((pane) => [pane.tally.window, new BlockBuffer(pane, context.settings)]))
     this.inOrder = [...this.open.values()].sort((a, b) => a.tally.window - b.tally.window)
   }
 
   get neededFrom(): number {
-    const offsets = Array.from(this.open.values(), (window) => window.bufferedOffset)
+    const offsets = this.buffers.map((window) => window.bufferedOffset)
     return Math.min(...offsets.filter((offset) => offset >= 0))
   }
 
-  get size(): number {
-    return this.open.size
+  private get buffers(): BlockBuffer[] {
+    return [...this.open.values(), ...this.late.buffers.values()]
   }
 
-  isSealed(pane: number): boolean {
+  private isSealed(pane: number): boolean {
     return this.panes.endOf(pane) <= this.watermark
+  }
+
+  /** Whether a pane's rows are late: it is sealed, or lies ahead of the partition's time when too many are open. */
+  turnsAway(pane: number, timeMs: number): boolean {
+    if (this.isSealed(pane)) return true
+    if (this.open.has(pane)) return false
+    const isCrowded = this.open.size >= SPARE_PANES + this.context.settings.graceMs / this.panes.lengthMs
+    return this.late.buffers.has(pane) || (isCrowded && pane > timeMs + this.panes.lengthMs)
   }
 
   /** Whether --from and --to leave out the whole pane. It is still tracked, so that the others come out the same. */
@@ -51,7 +68,7 @@ export class OpenPanes {
   }
 
   find(pane: number): BlockBuffer | undefined {
-    return this.open.get(pane)
+    return this.open.get(pane) ?? this.late.buffers.get(pane)
   }
 
   findOrOpen(pane: number): BlockBuffer {
@@ -73,24 +90,27 @@ export class OpenPanes {
     counts[kind] += rows
   }
 
-  /** Moves event time on. The window that it leaves gets its tail cut, so that the tail does not queue behind later ones. */
-  advanceTo(timeMs: number): void {
-    if (timeMs <= this.eventTimeMs) return
-    const left = this.panes.paneOf(this.eventTimeMs)
-    this.eventTimeMs = timeMs
-    if (timeMs >= this.panes.endOf(left)) this.cut(this.open.get(left))
-    this.seal(this.panes.boundaryAt(timeMs - this.context.settings.graceMs))
+  append(pane: number, record: LogRecord, decoded: DecodedRows, start: number, end: number): void {
+    const window = this.findOrOpen(pane)
+    for (let at = start; at < end;) {
+      at = window.append(record, decoded, at, end)
+      if (!window.full) continue
+      // The median comes too late to keep the last window's tail from queueing behind this block.
+      this.cutTails(-Infinity, pane)
+      this.cut(window)
+    }
   }
 
-  /** The same, where time moves by agreement: from `fromMs` to `toMs`, whatever the latest row's time may be. */
-  advanceAgreed(fromMs: number, toMs: number): void {
+  /** The partition's time has moved. Each window that it leaves gets its tail cut, so as not to queue behind later ones. */
+  advance(fromMs: number, toMs: number): void {
     if (toMs <= fromMs) return
-    this.cutTails(fromMs, toMs)
-    this.seal(this.panes.boundaryAt(toMs - this.context.settings.graceMs))
+    const { panes } = this
+    if (toMs >= panes.endOf(panes.paneOf(fromMs))) this.cutTails(fromMs, toMs)
+    this.seal(panes.boundaryAt(toMs - this.context.settings.graceMs))
   }
 
   /** Cuts what is buffered of the panes that end in this span, in order. */
-  cutTails(afterMs: number, throughMs: number): void {
+  private cutTails(afterMs: number, throughMs: number): void {
     for (let i = this.countEndedBy(afterMs), end = this.countEndedBy(throughMs); i < end; i++) this.cut(this.inOrder[i])
   }
 
@@ -109,15 +129,15 @@ export class OpenPanes {
 
   /** False if rows that were buffered before the restart were not found again. */
   endRestore(): boolean {
-    return [...this.open.values()].every((window) => window.endRestore())
+    return this.buffers.every((window) => window.endRestore())
   }
 
   close(): void {
-    for (const window of this.open.values()) window.close()
+    for (const window of this.buffers) window.close()
   }
 
   state(saving: Saving): WindowsState {
-    const windows = Array.from(this.open.values(), (window) => window.state(saving))
+    const windows = this.buffers.map((window) => window.state(saving))
     return { eventTimeMs: this.eventTimeMs, watermark: this.watermark, windows, strays: { ...this.strays } }
   }
 

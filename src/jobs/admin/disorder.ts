@@ -1,5 +1,5 @@
 import { formatDuration } from '../../support/duration'
-import { WRONG_CLOCK_ADVICE, graceFor, suggestsWrongClock } from './late-rows'
+import { graceFor } from '../../topology/time/panes'
 
 export interface DisorderReport {
   /** Rows that came after a later one of their partition. */
@@ -33,6 +33,5 @@ export function describeDisorder({ rows, worstMs, graceMs: neededMs }: DisorderR
   const worst = worstMs < 1000 ? `${Math.ceil(worstMs)}ms` : formatDuration(Math.ceil(worstMs / 1000) * 1000)
   const found = `Out of order: ${rows.toLocaleString('en')} of the rows, by up to ${worst}.`
   if (worstMs <= graceMs) return `${found} The grace of ${formatDuration(graceMs)} covers that.`
-  const advice = `With windows, some may be late: give --grace ${formatDuration(neededMs)}.`
-  return [found, advice, ...(suggestsWrongClock(neededMs) ? [WRONG_CLOCK_ADVICE] : [])].join(' ')
+  return `${found} Some may come after their window has closed, unless you give --grace ${formatDuration(neededMs)}.`
 }
