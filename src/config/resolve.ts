@@ -198,7 +198,7 @@ export function recordLayoutOf(
   return {
     time: time && findColumn(sourceColumns, time, '--time').name,
     timezone: choices.timezone ?? null,
-    where: where.length > 1 ? where : (where.at(0) ?? null),
+    where: where.length > 0 ? where : null,
     ...(proto && { proto }),
     ...(timeUnit && { timeUnit }),
     ...(timeFormat && { timeFormat }),

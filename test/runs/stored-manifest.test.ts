@@ -11,6 +11,21 @@ test('a manifest with no format is of format 1, and keeps all that it says', () 
   expect(parseManifest(text, 'runs')).toMatchObject({ ...JSON.parse(text), format: 1 })
 })
 
+test('a single --where of format 1 becomes a list', () => {
+  const where = { field: 'site', value: 'a' }
+  const old = changed(({ choices, settings, ...rest }) => {
+    return {
+      ...rest,
+      choices: { ...choices, where: 'site=a' },
+      settings: { ...settings, layout: { ...settings.layout, where } },
+    }
+  })
+  expect(parseManifest(old, 'runs')).toMatchObject({
+    choices: { where: ['site=a'] },
+    settings: { layout: { where: [where] } },
+  })
+})
+
 test.each([
   ['its text', '{"job":'],
   ['startOffsets.0', changed((manifest) => ({ ...manifest, startOffsets: [-1] }))],

@@ -34,7 +34,7 @@ function drawSettings(random, partitions) {
   const fanIn = random.pick([2, 2, 3, 4, 8])
   return settingsWith({
     columns: ['a', 'b', 'c'].slice(0, random.between(algo === 'householder' ? 1 : 2, 3)),
-    where: random.chance(0.2) ? { field: 'device', value: '1' } : null,
+    where: random.chance(0.2) ? [{ field: 'device', value: '1' }] : null,
     algo,
     refine,
     rOnly,

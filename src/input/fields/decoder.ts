@@ -64,8 +64,8 @@ export interface RowLayout {
   readonly time: string | null
   readonly timezone: string | null
   readonly missing: readonly string[]
-  /** All must hold. Format 1 stored a single one. */
-  readonly where: Condition | readonly Condition[] | null
+  /** All must hold. */
+  readonly where: readonly Condition[] | null
   readonly timeUnit?: TimeUnit | null
   readonly timeFormat?: string | null
   readonly proto?: ProtoSchema | null

@@ -4,7 +4,7 @@ import type { LogRecord } from '../../serde/records/log-record'
 import { envelopeReader, KEY_FIELD } from './envelope'
 
 export function conditionsOf(where: RowLayout['where'] | undefined): readonly Condition[] {
-  return where ? [where].flat() : []
+  return where ?? []
 }
 
 /** One `--where FIELD=VALUE`, with VALUE in each form that a field may hold it. */

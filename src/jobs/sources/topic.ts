@@ -145,7 +145,9 @@ async function refuseChanges(manifest: Manifest, topic: string, context: JobCont
   )
   const choices: ResultOptions = await resultOptionsOf(context.options, manifest.choices)
   const wanted = resolveAgain(settings, choices, shapeOf(manifest), await baselineOf(context, choices, manifest))
-  const changes = differences(settings, wanted)
+  // Where a default has changed since the run began, the run keeps its own.
+  const unasked = differences(settings, resolveAgain(settings, manifest.choices, shapeOf(manifest), settings.baseline))
+  const changes = differences(settings, wanted).filter((change) => !unasked.includes(change))
   if (changes.length === 0) return
   throw new UsageError(
     [

@@ -5,7 +5,7 @@ import type { StageSpec } from '../../topology/topology'
 /** The parts of a stored manifest that have changed. The text is checked after this, so any may be missing. */
 interface OldManifest {
   readonly format?: number
-  readonly settings?: { readonly layout?: object }
+  readonly settings?: { readonly layout?: { readonly where?: object | null } }
   readonly choices?: { readonly where?: string | string[] }
 }
 
@@ -35,10 +35,12 @@ export function upgradeManifest(stored: unknown): unknown {
   const old = stored as OldManifest | null
   if (old?.choices === undefined || old.format === CURRENT_FORMAT) return stored
   const { choices, settings } = old
+  const where = settings?.layout?.where
+  const layout = { ...settings?.layout, revision: undefined, where: where && [where].flat() }
   return {
     ...{ format: 1, inputId: null, shards: null },
     ...old,
-    settings: settings && { ...settings, rules: undefined, layout: { ...settings.layout, revision: undefined } },
+    settings: settings && { ...settings, rules: undefined, layout },
     choices: choices.where === undefined ? choices : { ...choices, where: [choices.where].flat() },
   }
 }

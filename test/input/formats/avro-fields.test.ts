@@ -176,7 +176,7 @@ describe('--where', () => {
       recordOf({ id: type, a: 'int' }),
       Buffer.concat([bytes, long(1)]),
       ['a'],
-      { where: { field, value } },
+      { where: [{ field, value }] },
       { key },
     ).skipped
 
@@ -195,7 +195,7 @@ describe('--where', () => {
   test("takes key to be the record's key, unless a field has that name", () => {
     const keys = [Buffer.from('p1'), Buffer.concat([confluentHeader(4), text('p1')]), Buffer.from('p2'), null]
     expect(keys.map((key) => keeps('int', long(0), 'p1', 'key', key))).toEqual([true, true, false, false])
-    const where = { field: 'key', value: 'p1' }
+    const where = [{ field: 'key', value: 'p1' }]
     expect(
       read(
         recordOf({ key: 'string', a: 'int' }),

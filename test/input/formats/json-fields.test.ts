@@ -35,12 +35,12 @@ test("the time is a field's, or the record's, and NaN if the record is undecodab
 
 test('--where skips other records, faulty or not, and those without the field', () => {
   const records = ['{"id":7,"a":1}', '{"id":"7","a":2}', '{"id":8}', '{"a":3}']
-  const where = { field: 'id', value: '7' }
+  const where = [{ field: 'id', value: '7' }]
   expect(records.flatMap((text) => rowsOf(read(text, ['a'], { where })))).toEqual([[1], [2], 'skipped', 'skipped'])
 })
 
 test('--where tells apart ids that round to one double', () => {
-  const where = { field: 'id', value: '1152921504606846977' }
+  const where = [{ field: 'id', value: '1152921504606846977' }]
   const records = ['{"id":1152921504606846977,"a":1}', '{"id":1152921504606846976,"a":2}']
   expect(records.flatMap((text) => rowsOf(read(text, ['a'], { where })))).toEqual([[1], 'skipped'])
 })

@@ -160,7 +160,7 @@ describe('Row and PackedRows', () => {
         [1, NaN],
       ],
     )
-    const where = (field, value) => layout('own', ['a'], { where: { field, value } })
+    const where = (field, value) => layout('own', ['a'], { where: [{ field, value }] })
     expect(rowsOf(decode(where('unit', '1'), rows))).toEqual([[10], 'skipped', 'missing a'])
     expect([...decode(where('unit', '1'), rows).faults.keys()]).toEqual([2])
     expect(decode(where('unit', '3'), rows).skipped).toBe(true)

@@ -52,7 +52,7 @@ describe('discovery', () => {
     expect(await discover([...strays, row(null, [1, 2]), row(null, [3, 4])])).toEqual(['own', 2, 'c1 c2'])
     const named = [row(['b', 'a'], [1, 2], 5), row(['a', 'b'], [1, 2], 5)]
     expect(await discover([...strays, ...named], { time: '2' })).toEqual(['own', null, 'b a:time time:time'])
-    expect(await discover(named, { where: { field: 'key', value: 'x' } })).toEqual(['own', null, 'b a key:text'])
+    expect(await discover(named, { where: [{ field: 'key', value: 'x' }] })).toEqual(['own', null, 'b a key:text'])
   })
 
   test('knows our schemas when they come by --schema or from the registry', async () => {
@@ -79,7 +79,7 @@ describe('discovery', () => {
 
   test('gives the fields of the device that --where picks', async () => {
     const sample = ['{"d":"fan","rpm":1}', '{"d":"fan","rpm":2}', '{"d":"pump","bar":1}']
-    const where = (value) => ({ where: { field: 'D', value } })
+    const where = (value) => ({ where: [{ field: 'D', value }] })
     expect(await discover(sample, where('pump'))).toEqual(['json', null, 'd:text rpm:empty bar'])
     expect(await discover(sample, where('unseen'))).toEqual(['json', null, 'd:text rpm bar:empty'])
   })
