@@ -10,11 +10,10 @@ x-tsqr: &tsqr
     TSQR_BROKERS: kafka:19092
     TSQR_REDIS: redis://redis:6379
 
-# A stage exits if the simulator has not made the topic yet, and is then restarted.
 x-stage: &stage
   <<: *tsqr
   depends_on:
-    kafka: { condition: service_healthy }
+    topic: { condition: service_completed_successfully }
     redis: { condition: service_healthy }
     simulator: { condition: service_started }
   healthcheck:
@@ -56,11 +55,20 @@ services:
       test: [CMD, redis-cli, ping]
       interval: 5s
 
+  # A stage refuses a topic that does not exist, so it is made before any starts.
+  topic:
+    image: apache/kafka:4.4.0
+    command: >-
+      /opt/kafka/bin/kafka-topics.sh --bootstrap-server kafka:19092
+      --create --if-not-exists --topic telemetry --partitions 4
+    depends_on:
+      kafka: { condition: service_healthy }
+
   simulator:
     <<: *tsqr
     command: tsqr produce --simulate --topic telemetry
     depends_on:
-      kafka: { condition: service_healthy }
+      topic: { condition: service_completed_successfully }
 
   local:
     <<: *stage

@@ -40,7 +40,10 @@ async function check(folder, services, receiver) {
   fs.mkdirSync(bin)
   fs.symlinkSync(path.join(ROOT, 'bin', 'tsqr.js'), path.join(bin, 'tsqr'))
   const env = { ...process.env, PATH: `${bin}${path.delimiter}${process.env.PATH}`, TSQR_HOME: folder }
-  const log = await connectKafka({ brokers: services.brokers }, logger)
+  const { mechanism, username, password } = services.sasl
+  // For the commands that name this Kafka with --brokers.
+  Object.assign(env, { TSQR_SASL: mechanism, TSQR_SASL_USERNAME: username, TSQR_SASL_PASSWORD: password })
+  const log = await connectKafka({ brokers: services.brokers, sasl: services.sasl }, logger)
   let failed = 0
   writeFiles(folder)
   await writeTopics(log)

@@ -3,7 +3,8 @@ const fs = require('node:fs')
 const path = require('node:path')
 const { setTimeout: sleep } = require('node:timers/promises')
 const { rowRange } = require('../../dist/kernels/matrix')
-const { acquireServices, stopServices } = require('../../dist/drivers/embedded')
+const { startKafka } = require('../../dist/drivers/embedded/kafka')
+const { startRedis } = require('../../dist/drivers/embedded/redis')
 const { connectKafka } = require('../../dist/drivers/kafka')
 const { silentLogger } = require('../../dist/support/logger')
 const { readAll, readLast } = require('../../dist/log/cursor')
@@ -25,7 +26,14 @@ class Cluster {
   #jobs = null
 
   static async start(home) {
-    const services = await acquireServices({ home, logger })
+    // The embedded servers, but with no login, so that every peer connects alike.
+    const kafka = await startKafka({ dir: path.join(home, 'kafka'), logger })
+    const redis = await startRedis({ dir: path.join(home, 'redis'), logger })
+    const services = {
+      brokers: [kafka.address],
+      redis: redis.url,
+      stop: () => Promise.all([kafka.stop(), redis.stop()]),
+    }
     return new Cluster(home, services, await connectKafka({ brokers: services.brokers }, logger))
   }
 
@@ -41,8 +49,7 @@ class Cluster {
 
   async stop() {
     await this.disconnect()
-    await this.services.release()
-    await stopServices({ home: this.home, logger })
+    await this.services.stop()
   }
 
   async newTopic(partitions = PARTITIONS) {

@@ -97,7 +97,8 @@ async function onEmbedded(options: Options, embedded: AcquiredServices, logger: 
   }
   try {
     // A broker that has just died, as of a full disk, is being started again.
-    const services = await onKafka(own, embedded.brokers, logger, { signal: embedded.failed, awaitsStart: true })
+    const { brokers, sasl, failed: signal } = embedded
+    const services = await onKafka(own, brokers, logger, { sasl, signal, awaitsStart: true })
     const { log } = services
     return {
       ...services,
@@ -116,7 +117,7 @@ async function onKafka(
   options: Options,
   brokers: readonly string[],
   logger: Logger,
-  supervision?: Pick<KafkaOptions, 'signal' | 'awaitsStart'>,
+  supervision?: Pick<KafkaOptions, 'sasl' | 'signal' | 'awaitsStart'>,
 ): Promise<Services> {
   const { redis, registry: registryUrl, replication } = options
   const cache = redis === undefined ? null : await redisOptionsOf(options, redis)
@@ -126,7 +127,7 @@ async function onKafka(
       : load.registry().connectRegistry(await registryOptionsOf(options, registryUrl), logger)
   const log = await load
     .kafka()
-    .connectKafka({ brokers, replication, ...supervision, ...(await kafkaSecurityOf(options)) }, logger)
+    .connectKafka({ brokers, replication, ...(await kafkaSecurityOf(options)), ...supervision }, logger)
   return {
     driver: 'kafka',
     description: `Kafka at ${brokers.join(',')}`,

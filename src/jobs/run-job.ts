@@ -99,7 +99,9 @@ async function specOfRun(context: JobContext, connect: () => Promise<Services>):
   const needsRun = (['once', ...TOPIC_ONLY] as const).some((name) => options[name])
   if (job !== undefined && options.topic === undefined && runs.length === 0 && !simulates) {
     const { log } = await connect()
-    if (options.run !== undefined) throw await noSuchJob(log, job)
+    // On a cluster of the user's own, a mistyped name must not leave a simulation's topics behind.
+    const mayBeTypo = options.brokers && SIMULATOR_ONLY.every((name) => options[name] === undefined)
+    if (options.run !== undefined || mayBeTypo) throw await noSuchJob(log, job)
     const near = await nearestJob(log, job)
     const consequence = needsRun ? '' : ', and no --input or --topic, so this runs the simulator'
     context.logger.warn(`There is no job ${job} here${consequence}.${near === null ? '' : ` Did you mean ${near}?`}`)

@@ -5,6 +5,7 @@ import { splitValue } from '../serde/records/parts'
 import { CURRENT_FORMAT, runFormat } from '../serde/records/run'
 import { TsqrError, UsageError } from '../support/errors'
 import { nearestName } from '../support/nearest-name'
+import { excerpts } from '../support/text'
 import { valueOf } from '../topology/stage'
 import { supersedes } from './migration/manifest'
 import { type Manifest, Run } from './run'
@@ -63,9 +64,11 @@ export function pickRun(runs: readonly Run[], job: string, number?: number): Run
 }
 
 export async function noSuchJob(log: Log, job: string): Promise<UsageError> {
-  const near = await nearestJob(log, job)
-  const hint = near === null ? 'tsqr status lists the jobs. Check --brokers or TSQR_HOME too.' : `Did you mean ${near}?`
-  return new UsageError(`--job: there is no job ${job} here. ${hint}`, { code: 'TSQR_NOT_FOUND' })
+  const jobs = (await listJobs(log)).filter((name) => name !== job)
+  const near = nearestName(job, jobs)
+  const hint = near === null ? 'Check its name, and --brokers or TSQR_HOME.' : `Did you mean ${near}?`
+  const known = jobs.length === 0 ? 'There is no other.' : `The jobs are ${excerpts(jobs, 20)}.`
+  return new UsageError(`--job: there is no job ${job} here. ${hint} ${known}`, { code: 'TSQR_NOT_FOUND' })
 }
 
 /** The job that a mistyped name may stand for. */

@@ -80,7 +80,12 @@ test('a mistyped topic or job gets the nearest name, and status lists the jobs',
     message: expect.stringContaining(`Did you mean ${topic}?`),
   })
   await run({ topic, once: true })
-  await run({ job: jobs.adopt(typo), rOnly: true })
+  await expect(run({ job: jobs.adopt(typo) })).rejects.toMatchObject({
+    code: 'TSQR_NOT_FOUND',
+    message: expect.stringContaining(`no job ${typo} here. Did you mean ${topic}? The jobs are "`),
+  })
+  expect((await jobs.log.listTopics()).filter((name) => name.includes(typo))).toEqual([])
+  await run({ job: typo, follow: false, rOnly: true })
   expect(warnings).toEqual([
     expect.stringMatching(/2 or more devices.*--once --time time --by device --pivot sensor/),
     expect.stringMatching(new RegExp(`no job ${typo} here.*runs the simulator. Did you mean ${topic}\\?`)),

@@ -6,6 +6,7 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { parse } from 'yaml'
 import { KAFKA_VERSION } from '../../src/drivers/embedded/downloads'
+import { kafkaJava } from '../../src/drivers/embedded/kafka'
 import { freePort } from '../../src/drivers/embedded/ports'
 import { testServices } from '../helpers/services'
 import { eventually } from '../helpers/services-wait'
@@ -33,7 +34,7 @@ function environmentOf({ environment }) {
   }
 }
 
-/** Runs a service's own command, restart policy and health check as plain processes, on a free port. */
+/** Runs a service's own command and health check as plain processes, on a free port. */
 async function startContainer(name) {
   const service = services[name]
   const port = String(await freePort())
@@ -41,8 +42,11 @@ async function startContainer(name) {
   const [program, ...args] = service.command.split(' ').map(localize)
   expect(program).toBe('tsqr')
 
-  let child
-  let stopping = false
+  const child = spawn(process.execPath, [tsqr, ...args], {
+    cwd: scratch,
+    env: environmentOf(service),
+    stdio: ['ignore', 'ignore', 'pipe'],
+  })
   const container = {
     log: '',
     async checkHealth() {
@@ -52,23 +56,11 @@ async function startContainer(name) {
       )
     },
     async stop(signal) {
-      stopping = true
       if (child.kill(signal)) await once(child, 'exit')
       return child.exitCode
     },
   }
-  const start = (restartsLeft) => {
-    child = spawn(process.execPath, [tsqr, ...args], {
-      cwd: scratch,
-      env: environmentOf(service),
-      stdio: ['ignore', 'ignore', 'pipe'],
-    })
-    child.stderr.on('data', (text) => (container.log += text))
-    child.on('exit', (code) => {
-      if (code !== 0 && !stopping && service.restart === 'on-failure' && restartsLeft > 0) start(restartsLeft - 1)
-    })
-  }
-  start(10)
+  child.stderr.on('data', (text) => (container.log += text))
   containers.push(container)
   return container
 }
@@ -84,8 +76,14 @@ test('ports are published on loopback only, and Kafka is the version that we emb
   expect(services.kafka.image).toBe(`apache/kafka:${KAFKA_VERSION}`)
 })
 
-test("the compose file's commands turn healthy, publish windows and stop cleanly", async () => {
-  const [, ...stages] = await Promise.all(['simulator', 'local', 'reduce', 'assemble'].map(startContainer))
+test("the compose file's commands turn healthy with no restart, publish windows and stop cleanly", async () => {
+  const names = ['simulator', 'local', 'reduce', 'assemble']
+  for (const name of names) expect(services[name].depends_on.topic.condition).toBe('service_completed_successfully')
+  const here = { telemetry: `telemetry${suffix}`, 'kafka:19092': testServices().brokers.join() }
+  const [, ...flags] = services.topic.command.split(' ').map((word) => here[word] ?? word)
+  const { java, args } = await kafkaJava()
+  await run(java, [...args, 'org.apache.kafka.tools.TopicCommand', ...flags])
+  const [, ...stages] = await Promise.all(names.map(startContainer))
   for (const stage of stages) await eventually(stage.checkHealth)
 
   const out = join(scratch, 'out')

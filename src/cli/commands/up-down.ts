@@ -1,21 +1,38 @@
+import type { KeptServices } from '../../drivers/embedded'
 import { load } from '../../drivers/services'
+import { refuse } from '../../support/errors'
+import { shellWord } from '../../support/text'
 import type { Command } from '../command'
 import { count } from '../format'
 
 export const up: Command = {
   name: 'up',
-  summary: 'keep the embedded Kafka and Redis running between commands',
-  examples: ['', '--json'],
-  async run({ options, terminal }) {
+  summary: 'keep the embedded Kafka and Redis running, and show how to connect',
+  ownFlags: { '--port <n>': "Kafka's port, from now on" },
+  examples: ['', '--port 9092', '--json'],
+  async run({ options, own, terminal }) {
+    const port = own.port === undefined ? undefined : Number(own.port)
+    const isPort = port === undefined || (Number.isInteger(port) && port >= 1 && port <= 65_535)
+    refuse(!isPort, '--port must be a whole number from 1 to 65535.')
     const { defaultHome, keepServicesUp } = load.embedded()
-    const { brokers, redis } = await keepServicesUp({
-      home: options.home ?? defaultHome(process.env),
-      logger: terminal,
-    })
-    await terminal.print(
-      options.json ? JSON.stringify({ brokers, redis }) : `Kafka  ${brokers.join(',')}\nRedis  ${redis}`,
-    )
+    const services = await keepServicesUp({ home: options.home ?? defaultHome(process.env), logger: terminal }, port)
+    await terminal.print(options.json ? JSON.stringify(services) : connectionText(services))
   },
+}
+
+function connectionText({ brokers: [broker], redis, sasl, clientFile }: KeptServices): string {
+  return `Kafka  ${broker}
+Login  SASL_PLAINTEXT with PLAIN, as ${sasl.username} with the password ${sasl.password}
+Redis  ${redis}
+
+A topic is made when a producer first writes to it. With kcat:
+  kcat -P -b ${broker} -F ${shellWord(clientFile)} -t telemetry
+In telegraf.conf:
+  [[outputs.kafka]]
+    brokers = ["${broker}"]
+    topic = "telegraf"
+    sasl_username = "${sasl.username}"
+    sasl_password = "${sasl.password}"`
 }
 
 export const down: Command = {

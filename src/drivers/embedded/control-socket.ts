@@ -2,6 +2,7 @@ import { mkdtemp, rm, symlink } from 'node:fs/promises'
 import { connect, type Socket } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import type { KafkaLogin } from './kafka'
 
 /**
  * Commands reach the supervisor of a home through this Unix socket in it. Each sends one request and gets one reply,
@@ -15,6 +16,7 @@ export type Request = 'use' | 'up' | 'down'
 
 export interface ServiceAddresses {
   brokers: string[]
+  sasl: KafkaLogin
   redis: string
 }
 

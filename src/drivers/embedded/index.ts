@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process'
 import { open, readFile } from 'node:fs/promises'
 import type { Socket } from 'node:net'
 import { join, resolve } from 'node:path'
-import { messageOf, TsqrError, UnavailableError } from '../../support/errors'
+import { messageOf, refuse, TsqrError, UnavailableError } from '../../support/errors'
 import { makeFolders } from '../../support/folders'
 import type { Logger } from '../../support/logger'
 import {
@@ -17,9 +17,9 @@ import {
 import { fullDiskError, type HomeUsage, isFull, manageReserve, usageOf } from './disk'
 import { redisProgram } from './downloads'
 import { CannotStartServicesError } from './errors'
+import { clientFile, kafkaFolder, keepPort, keptPort } from './home-kafka'
 import { endAbandonedKafka, kafkaJava } from './kafka'
 import { complaint } from './server-process'
-import { kafkaFolder } from './service-pair'
 
 export type { HomeUsage, ServiceAddresses, StopOutcome }
 export { defaultHome } from './directories'
@@ -81,14 +81,26 @@ export async function acquireServices({ home, logger }: ServiceOptions): Promise
   }
 }
 
+export type KeptServices = ServiceAddresses & { clientFile: string }
+
 /**
- * Keeps the services running, with or without users, until `stopServices`.
+ * Keeps the services running, with or without users, until `stopServices`. `port` is Kafka's from now on.
  * @throws CannotStartServicesError
  */
-export async function keepServicesUp({ home, logger }: ServiceOptions): Promise<ServiceAddresses> {
+export async function keepServicesUp({ home, logger }: ServiceOptions, port?: number): Promise<KeptServices> {
+  if (port !== undefined) await keepPort(home, port).catch((error: unknown) => cannotKeepData(home, error))
   const { socket, addresses } = await attach('up', resolve(home), logger)
   socket.destroy()
-  return addresses
+  refuse(!('sasl' in addresses), 'An earlier release started these services. Run tsqr down, and then tsqr up again.')
+  const [[broker], wanted] = [addresses.brokers, await keptPort(home)]
+  if (!broker.endsWith(`:${wanted}`)) {
+    const problem =
+      `Kafka is up on ${broker}, and not on port ${wanted}: it was running already, or that port was not free. ` +
+      'Run tsqr down, and then tsqr up again, if need be with another --port.'
+    refuse(port, problem)
+    logger.warn(problem)
+  }
+  return { ...addresses, clientFile: clientFile(resolve(home)) }
 }
 
 /** Undoes `keepServicesUp`, and waits for the services to stop, unless a command still uses them. Their data stays. */
@@ -150,11 +162,7 @@ async function launchSupervisor(home: string, logger: Logger): Promise<Socket | 
 
   const log = await makeFolders(home, 0o700)
     .then(() => open(supervisorLog(home), 'a'))
-    .catch((error: unknown) => {
-      throw new CannotStartServicesError(
-        `Cannot keep data in ${home} (${messageOf(error)}). Set TSQR_HOME or --home to another folder.`,
-      )
-    })
+    .catch((error: unknown) => cannotKeepData(home, error))
   logger.info(`Starting Kafka and Redis, with their data in ${home}.`)
   // In a session of its own, the supervisor never hears the terminal's Ctrl-C.
   const child = spawn(process.execPath, [SUPERVISOR, home], { detached: true, stdio: ['ignore', 'pipe', log.fd] })
@@ -165,6 +173,12 @@ async function launchSupervisor(home: string, logger: Logger): Promise<Socket | 
   child.unref()
   await log.close()
   return dial(home)
+}
+
+function cannotKeepData(home: string, error: unknown): never {
+  throw new CannotStartServicesError(
+    `Cannot keep data in ${home} (${messageOf(error)}). Set TSQR_HOME or --home to another folder.`,
+  )
 }
 
 const supervisorLog = (home: string): string => join(home, 'supervisor.log')

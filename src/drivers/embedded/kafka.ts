@@ -21,12 +21,20 @@ const JVM_OPTIONS = [
 ]
 const BROKER_MEMORY = ['-Xms256m', '-Xmx1g', '-XX:+UseParallelGC', '-XX:+ExitOnOutOfMemoryError']
 
+export interface KafkaLogin {
+  readonly mechanism: 'plain'
+  readonly username: string
+  readonly password: string
+}
+
 export interface KafkaOptions {
   /** Holds the broker's settings, log and data. Starting again on the same folder keeps the data. */
   dir: string
   /** The plaintext listener. Both ports are free ones by default. */
   port?: number
   controllerPort?: number
+  /** What both ports then ask for. It is checked once for each connection, and nothing is encrypted. */
+  login?: KafkaLogin
   /** The brokers of a cluster each have their own `nodeId`, and share `clusterId` and `controller.quorum.voters`. */
   nodeId?: number
   clusterId?: string
@@ -97,16 +105,32 @@ function filesIn(dir: string): { settings: string; pidFile: string; data: string
   return { settings: join(dir, 'server.properties'), pidFile: join(dir, 'kafka.pid'), data: join(dir, 'data') }
 }
 
-function networkProperties({ nodeId = 1, listeners }: KafkaOptions, port: number, controllerPort: number): Properties {
-  const clients = Object.entries({ PLAINTEXT: port, ...listeners })
-  const addresses = clients.map(([protocol, number]) => `${protocol}://${LOOPBACK}:${number}`).join()
+function networkProperties(options: KafkaOptions, port: number, controllerPort: number): Properties {
+  const { nodeId = 1, listeners, login } = options
+  const protocol = login ? 'SASL_PLAINTEXT' : 'PLAINTEXT'
+  const clients = Object.entries({ [protocol]: port, ...listeners })
+  const addresses = clients.map(([name, number]) => `${name}://${LOOPBACK}:${number}`).join()
   return {
     'node.id': nodeId,
     // A static quorum is not written into the data, so the ports may differ from one start to the next.
     'controller.quorum.voters': `${nodeId}@${LOOPBACK}:${controllerPort}`,
     listeners: `${addresses},CONTROLLER://${LOOPBACK}:${controllerPort}`,
     'advertised.listeners': addresses,
-    'listener.security.protocol.map': ['CONTROLLER:PLAINTEXT', ...clients.map(([name]) => `${name}:${name}`)].join(),
-    'inter.broker.listener.name': 'PLAINTEXT',
+    'listener.security.protocol.map': [`CONTROLLER:${protocol}`, ...clients.map(([name]) => `${name}:${name}`)].join(),
+    'inter.broker.listener.name': protocol,
+    ...(login && loginProperties(login)),
+  }
+}
+
+/** The broker logs in to itself and to its controller as the one user. */
+function loginProperties({ username, password }: KafkaLogin): Properties {
+  const users = `username="${username}" password="${password}" user_${username}="${password}"`
+  const module = `org.apache.kafka.common.security.plain.PlainLoginModule required ${users};`
+  return {
+    'sasl.enabled.mechanisms': 'PLAIN',
+    'sasl.mechanism.inter.broker.protocol': 'PLAIN',
+    'sasl.mechanism.controller.protocol': 'PLAIN',
+    'listener.name.sasl_plaintext.plain.sasl.jaas.config': module,
+    'listener.name.controller.plain.sasl.jaas.config': module,
   }
 }

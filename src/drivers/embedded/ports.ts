@@ -7,10 +7,14 @@ export const LOOPBACK = '127.0.0.1'
 const handedOut = new Set<number>()
 
 /**
- * A loopback port that is free now. It lies below the range from which the system numbers outgoing connections, so
- * none of those takes it while a server starts or restarts.
+ * A loopback port that is free now. Unless it is the preferred one, it lies below the range from which the system
+ * numbers outgoing connections, so none of those takes it while a server starts or restarts.
  */
-export async function freePort(): Promise<number> {
+export async function freePort(preferred?: number): Promise<number> {
+  if (preferred !== undefined && (await canListen(preferred))) {
+    handedOut.add(preferred)
+    return preferred
+  }
   for (let attempt = 0; attempt < 200; attempt++) {
     const port = randomInt(12_000, 32_000)
     if (handedOut.has(port)) continue

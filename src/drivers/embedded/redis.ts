@@ -1,10 +1,10 @@
-import { randomBytes } from 'node:crypto'
-import { mkdir, readFile, writeFile } from 'node:fs/promises'
+import { mkdir } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
 import { type Logger, silentLogger } from '../../support/logger'
 import { redisProgram } from './downloads'
 import { freePort, LOOPBACK } from './ports'
 import { runProgram } from './programs'
+import { keptPassword } from './secrets'
 import { type ServerProcess, startServer } from './server-process'
 
 export interface RedisOptions {
@@ -28,25 +28,17 @@ export async function startRedis(options: RedisOptions): Promise<RedisServer> {
   const port = options.port ?? (await freePort())
   await mkdir(dir, { recursive: true })
   const args = ['--bind', LOOPBACK, '--port', String(port), '--dir', dir, '--save', '', ...(options.args ?? [])]
-  const secret = options.needsSecret ? await keptSecret(dir) : null
+  const secretFile = join(dir, 'secret.conf')
+  const password = options.needsSecret && (await keptPassword(secretFile, (made) => `requirepass ${made}\n`))
   const server = await startServer({
     name: 'Redis',
     command,
-    args: secret ? [secret.file, ...args] : args,
+    args: password ? [secretFile, ...args] : args,
     port,
     logFile: join(dir, 'redis.log'),
   })
-  const login = secret ? `${await userNameFor(command)}:${secret.password}@` : ''
+  const login = password ? `${await userNameFor(command)}:${password}@` : ''
   return { ...server, url: `redis://${login}${LOOPBACK}:${port}` }
-}
-
-/** It is in a settings file that only its owner can read, since any user can see a process's arguments. */
-async function keptSecret(dir: string): Promise<{ file: string; password: string }> {
-  const file = join(dir, 'secret.conf')
-  const kept = /^requirepass (\w+)$/m.exec(await readFile(file, 'utf8').catch(() => ''))?.[1]
-  const password = kept ?? randomBytes(24).toString('hex')
-  if (kept === undefined) await writeFile(file, `requirepass ${password}\n`, { mode: 0o600 })
-  return { file, password }
 }
 
 /** redis-cli cannot log in with a URL whose user name is empty, and a server before version 6 takes none. */

@@ -3,7 +3,7 @@ import { messageOf } from '../../support/errors'
 import type { Logger } from '../../support/logger'
 import type { ServiceAddresses } from './control-socket'
 import { manageReserve } from './disk'
-import { startKafka } from './kafka'
+import { startHomeKafka } from './home-kafka'
 import { startRedis } from './redis'
 import type { ServerProcess } from './server-process'
 
@@ -16,8 +16,6 @@ export interface ServicePair {
   stop(): Promise<void>
 }
 
-export const kafkaFolder = (home: string): string => join(home, 'kafka')
-
 /** Starts the Kafka and Redis of `home`. One that dies is started again on its port, so that running jobs carry on. */
 export async function startPair(home: string, logger: Logger): Promise<ServicePair> {
   const redis = await keepAlive('Redis', logger, (port) =>
@@ -26,10 +24,10 @@ export async function startPair(home: string, logger: Logger): Promise<ServicePa
   try {
     const kafka = await keepAlive('Kafka', logger, async (port) => {
       await manageReserve(home)
-      return startKafka({ dir: kafkaFolder(home), port, logger })
+      return startHomeKafka(home, port, logger)
     })
     return {
-      addresses: { brokers: [kafka.first.address], redis: redis.first.url },
+      addresses: { brokers: [kafka.first.address], sasl: kafka.first.login, redis: redis.first.url },
       lost: Promise.race([kafka.lost, redis.lost]),
       async stop() {
         await Promise.all([kafka.stop(), redis.stop()])

@@ -24,7 +24,7 @@ async function claim(home: string, server: Server): Promise<void> {
     process.chdir(home)
     rmSync(SOCKET_NAME, { force: true })
     await once(server.listen(SOCKET_NAME), 'listening')
-    // Its replies hold Redis's password.
+    // Its replies hold the passwords.
     chmodSync(SOCKET_NAME, 0o600)
   } finally {
     await unlock()

@@ -3,11 +3,13 @@ import { once } from 'node:events'
 import { existsSync, mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { Kafka, logLevel } from 'kafkajs'
+import { Kafka, logLevel, Partitioners } from 'kafkajs'
 import { acquireServices, keepServicesUp, stopServices } from '../../../src/drivers/embedded'
-import { isListening } from '../../../src/drivers/embedded/ports'
+import { freePort, isListening } from '../../../src/drivers/embedded/ports'
+import { connectKafka } from '../../../src/drivers/kafka'
 import { checkRedis } from '../../../src/drivers/redis'
 import { silentLogger } from '../../../src/support/logger'
+import { tsqr } from '../../helpers/cli'
 import { eventually } from '../../helpers/services-wait'
 
 const scratch = mkdtempSync(join(tmpdir(), 'tsqr-supervisor-'))
@@ -20,8 +22,8 @@ const listening = (services) => Promise.all(portsOf(services).map(isListening))
 const brokerPid = () => Number(readFileSync(join(home, 'kafka', 'kafka.pid'), 'utf8'))
 const parentOf = (pid) => Number(execFileSync('ps', ['-o', 'ppid=', '-p', String(pid)], { encoding: 'utf8' }))
 
-async function withAdmin({ brokers }, work) {
-  const admin = new Kafka({ brokers, logLevel: logLevel.NOTHING }).admin()
+async function withAdmin({ brokers, sasl }, work) {
+  const admin = new Kafka({ brokers, sasl: { ...sasl }, logLevel: logLevel.NOTHING }).admin()
   await admin.connect()
   return work(admin).finally(() => admin.disconnect())
 }
@@ -80,6 +82,33 @@ describe('the embedded services of one home', () => {
     expect(readFileSync(join(home, 'supervisor.log'), 'utf8')).not.toContain(password)
   })
 
+  test('let into Kafka and its controller only those who know the password in the home', async () => {
+    const { brokers, sasl } = services
+    const [, controller] = /CONTROLLER:\/\/(\S+)/.exec(readFileSync(join(home, 'kafka', 'server.properties'), 'utf8'))
+    await Promise.all(
+      [brokers[0], controller].map((address) =>
+        expect(
+          connectKafka({ brokers: [address], sasl: { ...sasl, password: 'wrong' } }, silentLogger),
+        ).rejects.toThrow('authentication failed'),
+      ),
+    )
+    await expect(connectKafka({ brokers }, silentLogger)).rejects.toThrow('expect SASL')
+    expect(statSync(join(home, 'kafka')).mode & 0o077).toBe(0)
+    expect(execFileSync('ps', ['-eww', '-o', 'args='], { encoding: 'utf8' })).not.toContain(sasl.password)
+    for (const log of ['supervisor.log', 'kafka/kafka.log'])
+      expect(readFileSync(join(home, log), 'utf8')).not.toContain(sasl.password)
+  })
+
+  test("make a topic for a producer that writes to it, and none for a reader's typo", async () => {
+    const { brokers, sasl } = services
+    const kafka = new Kafka({ brokers, sasl: { ...sasl }, logLevel: logLevel.NOTHING })
+    const producer = kafka.producer({ createPartitioner: Partitioners.DefaultPartitioner })
+    await producer.connect()
+    await producer.send({ topic: 'first-use', messages: [{ value: '{"a":1}' }] }).finally(() => producer.disconnect())
+    expect((await tsqr(['inspect', '--home', home, '--topic', 'first-us'])).stderr).toContain('Did you mean first-use?')
+    expect(await withAdmin(services, (admin) => admin.listTopics())).not.toContain('first-us')
+  })
+
   test('are not stopped under their users', async () => {
     expect(await stopServices(options)).toEqual({ status: 'in-use', users: 2 })
     expect(await listening(services)).toEqual([true, true])
@@ -90,8 +119,10 @@ describe('the embedded services of one home', () => {
     await eventually(async () => expect(await listening(services)).toEqual([false, false]))
   })
 
-  test('start again at once, with their data', async () => {
+  test('start again at once, with their data, port and password', async () => {
+    const { brokers, sasl } = services
     services = await acquireServices(options)
+    expect(services).toMatchObject({ brokers, sasl })
     expect(await withAdmin(services, (admin) => admin.listTopics())).toContain('kept')
   })
 
@@ -102,14 +133,22 @@ describe('the embedded services of one home', () => {
     await eventually(async () => expect(await listening(services)).toEqual([true, true]))
   })
 
-  test('recover from a killed supervisor, leaving no server behind', async () => {
+  test('recover from a killed supervisor, leaving no server behind, and take the port that they are given', async () => {
     const before = services
+    const port = await freePort()
     process.kill(parentOf(brokerPid()), 'SIGKILL')
-    services = await keepServicesUp(options)
+    services = await keepServicesUp(options, port)
+    expect(services.brokers).toEqual([`127.0.0.1:${port}`])
     await eventually(() => expect(before.failed.reason.message).toContain('have stopped'))
     await before.release()
     expect(await listening(before)).toEqual([false, false])
     expect(await withAdmin(services, (admin) => admin.listTopics())).toContain('kept')
+  })
+
+  test('are shown by up with their login, and say so if they cannot move to another port', async () => {
+    const { stdout } = await tsqr(['up', '--home', home])
+    for (const text of [services.brokers[0], services.sasl.password]) expect(stdout).toContain(text)
+    await expect(keepServicesUp(options, await freePort())).rejects.toThrow('Run tsqr down')
   })
 
   test('stay up without users between up and down', async () => {
