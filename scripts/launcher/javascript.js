@@ -38,8 +38,7 @@ function compileWithBorrowedTools() {
   console.error('npm skipped the build of kafka-tsqr. Building it now, once.')
   const scratch = mkdtempSync(join(tmpdir(), 'tsqr-build-'))
   try {
-    const { devDependencies } = readJson('package.json')
-    require('./packages').npmInstall(scratch, ...['esbuild'].map((name) => `${name}@${devDependencies[name]}`))
+    require('./packages').npmInstall(scratch, `esbuild@${readJson('package.json').devDependencies.esbuild}`)
     compile({ NODE_PATH: join(scratch, 'node_modules') })
   } finally {
     rmSync(scratch, { recursive: true, force: true })

@@ -1,6 +1,6 @@
 // The option table as flags, for the parser and for the manual.
 import { Option as Flag } from 'commander'
-import { GROUPS, SECRETS, flagOf, variableOf } from '../config/options'
+import { GROUPS, flagOf } from '../config/options'
 import type { CommandName, Option, OptionTable } from '../config/options/option'
 
 const HEADINGS: Readonly<Partial<Record<string, string>>> = {
@@ -43,9 +43,7 @@ export function manualRows(options: OptionTable): string[][] {
     .map(([name, option]) => {
       const flag = option.default === true ? negationOf(name) : flagOf(name)
       const value = option.value === undefined ? '' : ` ${option.value.toUpperCase().replace('|', '\\|')}`
-      const secret = SECRETS.find((each) => name === `${each}File`)
-      const meaning = (option.manual ?? asSentence(option.help)) + (secret ? ` Or set \`${variableOf(secret)}\`.` : '')
-      return [`\`${flag}${value}\``, defaultTextOf(option), meaning]
+      return [`\`${flag}${value}\``, defaultTextOf(option), option.manual ?? asSentence(option.help)]
     })
   const table = [['Flag', 'Default', 'Meaning'], ...rows]
   return rows.some(([, shown]) => shown !== '') ? table : table.map(([flag, , meaning]) => [flag, meaning])

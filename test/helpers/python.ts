@@ -22,7 +22,9 @@ export function pythonWith(packages: string[]): string {
   const scratch = mkdtempSync(`${folder}.`)
   try {
     run('python3', '-m', 'venv', scratch)
-    run(join(scratch, 'bin', 'python'), '-m', 'pip', 'install', '--quiet', '--disable-pip-version-check', ...packages)
+    // Python compiles the few modules that a test imports, which is far less than pip would.
+    const flags = ['--quiet', '--disable-pip-version-check', '--no-compile']
+    run(join(scratch, 'bin', 'python'), '-m', 'pip', 'install', ...flags, ...packages)
     renameSync(scratch, folder)
   } catch (error) {
     const madeByAnother = existsSync(python)

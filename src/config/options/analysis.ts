@@ -31,7 +31,7 @@ export const ANALYSIS = {
     value: 'k',
     help: 'a count, or a share of the variance',
     manual:
-      'A count, or a share of the variance, for scores. It also sets the subspace for [drift](analysis.md#diagnosis), which has its own default.',
+      'A count, or a share of the variance, for scores and [drift](analysis.md#diagnosis), whose default differs.',
     defaultText: '0.9',
   },
   confidence: {

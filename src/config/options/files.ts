@@ -25,7 +25,6 @@ export const FILES = {
     commands: READING,
     value: 'order',
     help: 'dmy or mdy',
-    manual: '`dmy` or `mdy`.',
     onlyFor: 'file',
   },
   encoding: {

@@ -20,7 +20,6 @@ export const JOB = {
     commands: [...RUNNING, ...VIEWING, 'reset'],
     value: 'name',
     help: "the job's name",
-    manual: 'See [Jobs and runs](#jobs-and-runs).',
     defaultText: "the topic's or the file's",
   },
   run: {
@@ -48,7 +47,7 @@ export const JOB = {
     commands: [...RUNNING, 'produce', 'plan', 'describe'],
     value: 'n',
     help: "of an input topic that it makes; a fleet's shards",
-    manual: "Of an input topic that it makes, and a fleet's shards. A run's other topics follow the input.",
+    manual: "Of an input topic that it makes, and a fleet's shards.",
     default: 4,
   },
   replication: {
@@ -65,7 +64,7 @@ export const JOB = {
     commands: [...RUNNING, 'produce', 'plan', 'describe'],
     value: 'length',
     help: 'of Q, scores and a produced topic',
-    manual: 'Of the Q and scores topics, and of a topic that `produce` makes.',
+    manual: 'Of Q, scores and a topic that `produce` makes.',
     default: '7d',
   },
 } as const satisfies OptionTable

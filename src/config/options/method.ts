@@ -31,7 +31,7 @@ export const METHOD = {
     commands: [...RUNNING, 'plan'],
     value: 'n',
     help: 'rows in a block',
-    manual: 'The rows in a block. The default fills 960 kB, and is at least 4 times the columns.',
+    manual: 'The default fills 960 kB, and is at least 4 times the columns.',
     defaultText: 'about 1 MB',
   },
   fanIn: {

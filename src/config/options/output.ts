@@ -7,7 +7,7 @@ export const OUTPUT = {
     scope: 'display',
     commands: [...RUNNING, 'inspect', 'plan', 'status', 'export', 'dead-letters', 'incidents', 'describe', 'up'],
     help: 'JSON on stdout',
-    manual: 'One JSON line for each window on stdout. [Formats](formats.md) lists the fields.',
+    manual: 'One [JSON line](formats.md) for each window.',
   },
   out: {
     check: text,
@@ -33,15 +33,13 @@ export const OUTPUT = {
     commands: ['export', 'dead-letters', 'incidents'],
     value: 'device',
     help: 'only this device of a fleet',
-    manual: 'For `export`, `dead-letters` and `incidents`: only this device of a fleet.',
   },
   verify: {
     check: onOff,
     scope: 'fleet-result',
     commands: [...RUNNING, 'export'],
     help: 'measure both errors from what was published',
-    manual:
-      'Not with `--r-only`. Reads Q back from its topic and A from the input, and measures ‖QᵀQ − I‖₂ and ‖A − QR‖₂/‖R‖₂.',
+    manual: 'Measures ‖QᵀQ − I‖₂ and ‖A − QR‖₂/‖R‖₂ from the published Q. Not with `--r-only`.',
   },
   report: { check: onOff, scope: 'display', commands: RUNNING, help: 'with --out: also report.html' },
   qPerRow: {
@@ -49,7 +47,7 @@ export const OUTPUT = {
     scope: 'result',
     commands: RUNNING,
     help: 'one record for each row on the Q topic; slow',
-    manual: "One record for each row on the Q topic, under the input's key. It is much slower.",
+    manual: "One Q record for each row, under the input's key. It is slow.",
   },
   http: {
     check: whole(0, 65_535),

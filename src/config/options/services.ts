@@ -17,7 +17,7 @@ export const SERVICES = {
     commands: CONNECTING,
     value: 'url',
     help: 'your Redis',
-    manual: 'Your Redis. With `--brokers` and no Redis, assemble reads the factors from Kafka.',
+    manual: 'Your Redis. Without one, factors are read from Kafka.',
   },
   registry: {
     check: text,
@@ -25,7 +25,6 @@ export const SERVICES = {
     commands: CONNECTING,
     value: 'url',
     help: 'a schema registry, for Confluent framing',
-    manual: 'A schema registry: Confluent framing in and out.',
   },
   home: {
     check: text,

@@ -7,7 +7,7 @@ export const SIMULATOR = {
     scope: 'process',
     commands: ['run'],
     help: 'keep the simulator going, with the dashboard on',
-    manual: 'Keeps it going in real time, with the dashboard on. The fault begins after 30 s.',
+    manual: 'Goes on in real time, with the dashboard. The fault begins after 30 s.',
     onlyFor: 'simulator',
   },
   healthy: {

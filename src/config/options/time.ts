@@ -9,7 +9,6 @@ export const TIME = {
     commands: READING,
     value: 'column',
     help: 'event time, or Date,Time in a file',
-    manual: 'Event time. A file may have it in two columns: `--time Date,Time`.',
     defaultText: "the record's",
   },
   timezone: {
