@@ -7,7 +7,7 @@ import { count } from '../format'
 
 export const up: Command = {
   name: 'up',
-  summary: 'keep the embedded Kafka and Redis running, and show how to connect',
+  summary: 'keep the embedded Kafka and Redis running; show their login',
   ownFlags: { '--port <n>': "Kafka's port, from now on" },
   examples: ['', '--port 9092', '--json'],
   async run({ options, own, terminal }) {
