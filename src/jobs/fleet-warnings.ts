@@ -1,7 +1,9 @@
 import type { OutgoingRecord } from '../log/log'
 import type { Run } from '../runs/run'
 import type { TaskId, TaskObserver } from '../runtime/task-context'
+import type { Checkpoint } from '../serde/records/checkpoint'
 import { deviceScoresFormat } from '../serde/records/detection'
+import { shardCheckpointFormat } from '../serde/records/fleet-state'
 import { type DeadLetter, deadLetterFormat } from '../serde/records/published'
 import { committedTo } from '../sinks/published'
 import type { Logger } from '../support/logger'
@@ -10,7 +12,7 @@ import { MAX_COLUMNS } from '../topology/settings'
 
 /** Of each kind. Ten thousand devices may each have their own. */
 const MAX_WARNINGS = 5
-/** A device's first row or two lack its counters' rates, which is nothing to mend. */
+/** A row or two that lack a value are bad luck, and nothing to mend. */
 const LACKING_ROWS = 3
 
 /** Says once what a fleet's run would otherwise say for each device, window or row. */
@@ -24,12 +26,18 @@ export class FleetWarnings implements TaskObserver {
     private readonly logger: Logger,
   ) {}
 
-  onCheckpoint(_task: TaskId, _checkpoint: unknown, records: readonly OutgoingRecord[]): void {
+  onCheckpoint({ stage }: TaskId, { fleet }: Checkpoint, records: readonly OutgoingRecord[]): void {
     const { run } = this
     if (!run.settings.fleet) return
     for (const letter of committedTo(records, run, 'dead-letters', deadLetterFormat)) {
       const warning = this.said.has(letter.reason) ? null : (this.gapWarning(letter) ?? this.limitWarning(letter))
       if (warning !== null) this.say(letter.reason, '', warning)
+    }
+    const conflict =
+      stage === 'device' && fleet && !this.said.has('conflict') && shardCheckpointFormat.decode(fleet).conflict
+    if (conflict && (run.settings.fleet.mergeReadings || run.settings.layout.time !== null)) {
+      const warning = `${excerpt(conflict.column)} has two values for one time. If they are two devices', add the field that tells them apart to --by.`
+      this.say('conflict', conflict.key, warning)
     }
     for (const { key, warnings } of committedTo(records.filter(mayHoldWarnings), run, 'scores', deviceScoresFormat))
       for (const warning of warnings) this.say('model', key, warning)
@@ -45,11 +53,13 @@ export class FleetWarnings implements TaskObserver {
   }
 
   private gapWarning({ reason, key, column }: DeadLetter): string | null {
-    if (reason !== 'missing' || column === null) return null
+    if ((reason !== 'missing' && reason !== 'not-a-number') || column === null) return null
     const place = `${excerpt(column)}${key?.length ? ` on ${excerpt(key.toString())}` : ''}`
+    if (reason === 'not-a-number')
+      return `Samples of ${place} are not numbers, and become dead letters. The other sensors go on.`
     this.lacking = { place, rows: place === this.lacking.place ? this.lacking.rows + 1 : 1 }
     if (this.lacking.rows < LACKING_ROWS) return null
-    return `Rows are becoming dead letters for want of ${place}. If it reports less often than the others, give a --hold that is longer than its interval, or leave it out with --exclude.`
+    return `Rows are becoming dead letters for want of ${place}. A --hold that is longer than its gaps keeps them, and so does leaving it out with --exclude.`
   }
 
   private limitWarning({ reason, key, column }: DeadLetter): string | null {

@@ -2,14 +2,10 @@
 import { Cursor, readAll } from '../log/cursor'
 import { type FleetDecision, fleetDecisionFormat } from '../serde/records/fleet-state'
 import type { DevicePorts } from '../topology/fleet/stages/device-stage'
-import {
-  type DecisionPolicy,
-  decideAtStop,
-  liveDecisions,
-  repeatDecisions,
-} from '../topology/fleet/time/decision-policy'
+import { type DecisionPolicy, decideAtStop, liveDecisions, repeatDecisions } from '../topology/fleet/stages/decisions'
 import type { FleetSettings } from '../topology/settings'
 import { valueOf } from '../topology/stage'
+import { keepsLateRows } from '../topology/topology'
 import type { CheckpointView } from './checkpoint-view'
 import type { TaskContext } from './task-context'
 
@@ -25,6 +21,7 @@ export function devicePorts(
     startOffsets,
     // A run that has no end could never close its only window.
     makesWindows: settings.windowMs !== null || !resumable,
+    hasRetries: run.manifest.origin !== 'file',
     policy: decisionPolicy(shard, fleet, context, checkpoints),
     reread: async (offset) =>
       (await new Cursor(log, run.at({ channel: 'by-device', partition: shard }), offset).next()) ?? [],
@@ -49,8 +46,11 @@ function decisionPolicy(
         Promise.all(Array.from({ length: await checkpoints.partitions(false) }, (_, partition) => endOf(partition))),
     })
   }
-  const closeAtMs = (): number | null =>
-    bounds.close ? (run.manifest.resumable ? clock.nowMs() + (run.settings.maxSkewMs ?? 0) : Infinity) : null
+  // Where windows close in order, closing one far ahead would make a resumed run's rows late.
+  const skewMs = run.manifest.resumable
+    ? (run.settings.maxSkewMs ?? (keepsLateRows(run.settings) ? Infinity : 0))
+    : Infinity
+  const closeAtMs = (): number | null => (bounds.close ? clock.nowMs() + skewMs : null)
   const atStop = decideAtStop(bounds.stops, closeAtMs)
   if (!repeat?.seals) return atStop
   async function* recorded(topic: string): AsyncGenerator<FleetDecision[]> {

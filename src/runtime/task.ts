@@ -180,7 +180,8 @@ export class Task {
     const batch = this.reads(reader) ? reader.peek() : undefined
     for (let more = true; batch !== undefined && more && this.hasRoom() && this.reads(reader);) {
       const { seen } = batch
-      const records = batch.records.slice(batch.taken, batch.taken + RECORDS_PER_STEP)
+      const step = this.stage.takesWholeFetches ? Infinity : RECORDS_PER_STEP
+      const records = batch.records.slice(batch.taken, batch.taken + step)
       if (seen) await this.stage.restore(reader.source, records)
       const taken = seen || records.length === 0 ? records.length : await this.stage.process(reader.source, records)
       for (let i = 0; i < taken && !seen; i++) this.outbox.bytes += records[i].value?.length ?? 0

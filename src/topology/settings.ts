@@ -43,10 +43,11 @@ export interface Settings {
 
 /** How each device's rows are built from its samples, and how long its state is kept. */
 export interface FleetSettings {
-  /** Whether a device's readings of one time make one row. Otherwise, and without `everyMs`, each reading is a row. */
+  /** Whether a device's readings of one time belong to one row, as pivoted samples do. Otherwise each may be a row. */
   readonly mergeReadings: boolean
   readonly everyMs: number | null
   readonly aggregate: 'last' | 'mean'
+  /** Null for a while that suits each series. */
   readonly holdMs: number | null
   /** Names or `*` patterns of counters, besides those that the producer marks as such. */
   readonly rate: readonly string[]

@@ -44,6 +44,8 @@ export interface StageContext {
  * position in each source. After a restart the runtime reads again from `neededFrom`, so bulky state is never stored.
  */
 export interface Stage {
+  /** Otherwise a fetch is offered in steps, until the transaction is full. */
+  readonly takesWholeFetches?: boolean
   /** May grow over time. */
   sources(): readonly ChannelPartition[]
   /** A source that is not wanted stays paused, and its records wait in Kafka. */

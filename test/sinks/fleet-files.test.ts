@@ -87,9 +87,10 @@ test('too many devices or columns get one warning each, which names the field', 
   expect(JSON.parse(linesOf(out, 'dead-letters.jsonl').at(-1))).toMatchObject({ key: 'request-49' })
 })
 
-test('a slow sensor that costs rows is named at once, with the flag that keeps them', async () => {
+test('a named sensor that costs rows is named at once, with the flag that keeps them', async () => {
   const samples = [...[0, 1, 2, 3, 4].map((i) => [at(i), 'a', 'quick', i]), [at(0), 'a', 'slow', 7]]
-  const [{ warnings }, held] = [await run(long(samples)), await run({ ...long(samples), hold: '1h' })]
+  const options = { ...long(samples), columns: 'quick,slow' }
+  const [{ warnings }, held] = [await run(options), await run({ ...options, hold: '1h' })]
   expect(warnings).toContainEqual(expect.stringMatching(/want of "slow" on "a".*--hold/))
   expect(held.warnings.filter((text) => text.includes('want of'))).toEqual([])
 })

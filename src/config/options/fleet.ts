@@ -53,7 +53,7 @@ export const FLEET = {
     scope: 'result',
     commands: [...RUNNING, 'inspect', 'describe'],
     value: 'length',
-    help: "a missing cell takes its column's latest value, up to this old",
+    help: 'how long a value stands for its series (default: 1.5 of its intervals)',
   },
   rate: {
     check: columnList,

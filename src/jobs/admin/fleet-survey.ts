@@ -1,10 +1,13 @@
 // What `inspect` shows of a fleet: its devices, each sensor's rate and gaps, and the first rows as they would be built.
+import { range } from '../../analysis/dense'
+import { Kind } from '../../serde/records/routed'
 import type { RowFault } from '../../serde/records/faults'
 import { firstMatch } from '../../input/fields/patterns'
 import { SampleKind, type SampleSink } from '../../serde/records/readings'
 import type { DeadLetter } from '../../serde/records/published'
 import { isoTime } from '../../support/iso-time'
 import { RowBuilder } from '../../topology/fleet/rows/row-builder'
+import { Rows } from '../../topology/fleet/rows/rows'
 import { columnOrder } from '../../topology/fleet/windows/columns'
 import { type FleetSettings, MAX_COLUMNS, type Settings } from '../../topology/settings'
 
@@ -120,7 +123,7 @@ export class FleetSurvey implements SampleSink {
     private readonly settings: Settings,
     private readonly fleet: FleetSettings,
   ) {
-    this.preview = new RowBuilder(fleet, this.previewColumns)
+    this.preview = new RowBuilder(fleet, 0)
     this.rateMatch = firstMatch(fleet.rate)
   }
 
@@ -187,24 +190,24 @@ export class FleetSurvey implements SampleSink {
     const { previewColumns: columns } = this
     if (!columns.includes(column) && columns.length < MAX_COLUMNS) columns.push(column)
     const place = columns.indexOf(column)
-    if (place >= 0)
-      this.preview.add(this.timeMs, { partition: 0, offset: this.readings, index: 0, row: 0 }, place, value, counter)
+    const label = 4 * place + (counter ? Kind.counter : Kind.gauge)
+    if (place >= 0) this.preview.samples.add(this.timeMs, value, this.readings, label, 0)
   }
 
   private buildRows(order: (a: string, b: string) => number): Omit<NonNullable<FleetInspection['firstRows']>, 'key'> {
     const columns = this.previewColumns.toSorted(order)
     const places = columns.map((name) => this.previewColumns.indexOf(name))
-    const rows: { time: string | null; values: (number | null)[] }[] = []
-    this.preview.build(Infinity, {
-      row({ timeMs, values }) {
-        if (rows.length < ROWS_SHOWN)
-          rows.push({
-            time: isoTime(timeMs),
-            values: places.map((at) => (Number.isNaN(values[at]) ? null : values[at])),
-          })
-      },
-      unused() {},
-    })
+    const [{ preview }, built] = [this, new Rows()]
+    preview.samples.sort()
+    built.reset(columns.length)
+    preview.begin(0, built.width, false)
+    preview.build(built, 0, preview.samples.size, Infinity, ROWS_SHOWN)
+    const rows = range(built.count).map((row) => ({
+      time: isoTime(built.times[row]),
+      values: places
+        .map((at) => built.values[row * built.width + at])
+        .map((cell) => (Number.isNaN(cell) ? null : cell)),
+    }))
     return { columns, rows }
   }
 }

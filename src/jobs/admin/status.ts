@@ -51,7 +51,7 @@ export async function runStatus(log: Log, run: Run): Promise<RunStatus> {
       partition,
       next: progressOf(run, partition, checkpoint).processedTo,
       eventTime: isoTime(
-        checkpoint.fleet ? routeCheckpointFormat.decode(checkpoint.fleet).clock.timeMs : checkpoint.local?.eventTimeMs,
+        checkpoint.fleet ? routeCheckpointFormat.decode(checkpoint.fleet).timeMs : checkpoint.local?.eventTimeMs,
       ),
       watermark: isoTime(checkpoint.local?.watermark),
     })),

@@ -5,52 +5,46 @@ import type { Cumulative, Totals } from './checkpoint'
 import type { DeviceQRows, SampleCounts } from './fleet'
 import type { Summary } from './pipeline'
 
-export interface ClockState {
+export interface Vote {
+  device: number
   timeMs: number
-  stepMs: number
-  candidateMs: number
-  votes: number
-}
-
-export interface Voter {
-  readonly device: number
-  readonly timeMs: number
-  readonly ballot: number
+  age: number
 }
 
 export interface RouteCheckpoint {
-  readonly clock: ClockState
-  readonly voters: Voter[]
+  timeMs: number
+  readonly votes: Vote[]
   ballots: number
   sentTo: number
   readonly totals: Totals
 }
 
+/** Two samples of one device, column and time that differ in value. */
+export interface Conflict {
+  readonly key: string
+  readonly column: string
+}
+
 export interface ShardCheckpoint {
   readonly step: number
   readonly changes: number
-  readonly baseGeneration: number
-  readonly baseOffset: number
-  readonly splitWindows: number
+  readonly snapshot: number
+  readonly snapshotOffset: number
+  readonly takenTo: readonly number[]
   readonly devices: number
   readonly eventTimeMs: number
   readonly totals: Totals
   readonly samples: SampleCounts
-}
-
-export interface RunOn {
-  readonly sender: number
-  readonly watermark: number
-  readonly clockMs: number
+  readonly conflict: Conflict | null
 }
 
 export interface FleetDecision {
   readonly through: readonly number[]
-  readonly runOn: readonly RunOn[]
+  readonly clocks: readonly number[]
   readonly closeAtMs: number | null
 }
 
-/** Where a row's first reading is in the input. */
+/** Where a reading is in the input. */
 export interface Origin {
   readonly partition: number
   readonly offset: number
@@ -58,33 +52,44 @@ export interface Origin {
   readonly row: number
 }
 
-export interface BuiltRow extends Origin {
-  readonly timeMs: number
-  /** One for each column that the device had by then. NaN where the cell is missing. */
-  readonly values: number[]
-  /** How many samples went into each cell. */
-  readonly counts: number[]
+export interface ColumnsState {
+  readonly names: string[]
+  readonly heardIn: number[]
+  readonly expectedFor: number[]
 }
 
-/** Each column's latest value and its time. */
-export interface LatestValues {
-  readonly values: number[]
-  readonly times: number[]
+export interface Lane {
+  rowMs: number
+  readonly latest: number[]
 }
 
 export interface RowBuilderState {
   readonly samples: Float64Array
-  readonly lastRowMs: number
-  readonly held: LatestValues
-  readonly counters: LatestValues
+  readonly paces: number[]
+  readonly lanes: Lane[]
+  readonly recent: Buffer
+  readonly newestMs: number
 }
 
-export interface PaneState {
+export interface WindowTally {
+  rejected: number
+  alarms: number
+  held: number
+  readonly samples: SampleCounts
+}
+
+export interface Pane {
   readonly start: number
-  columns: number[] | null
-  rows: BuiltRow[]
-  rowsCut: number
-  readonly leftOut: number[]
+  readonly late: boolean
+  awaited: boolean
+  partition: number
+  dueAt: number
+  serial: number | null
+  rows: number
+  columns: readonly number[] | null
+  used: readonly number[]
+  held: readonly number[]
+  tally: WindowTally
 }
 
 export interface TreeNode {
@@ -96,13 +101,9 @@ export interface TreeNode {
 export interface TreeState {
   readonly serial: number
   blocks: number
-  readonly nodes: TreeNode[]
-}
-
-export interface WindowTally {
-  rejected: number
-  alarms: number
-  readonly samples: SampleCounts
+  nodes: TreeNode[]
+  readonly columnSets: (readonly string[])[]
+  centred: Summary | null
 }
 
 export interface ClosedPane {
@@ -114,75 +115,93 @@ export interface ClosedPane {
 }
 
 export interface FactorState {
-  tree: TreeState | null
+  trees: TreeState[]
   panes: ClosedPane[]
   basis: { readonly columns: readonly string[]; readonly matrix: Matrix } | null
   past: { readonly columns: readonly string[]; readonly tally: WindowTally; readonly span: Cumulative } | null
 }
 
-/** The last that one sender brought of a device. */
-export interface Sighting {
-  readonly sender: number
-  timeMs: number
-  senderClockMs: number
-}
-
 export interface WindowsState {
   readonly builder: RowBuilderState
   readonly buildAt: number
-  readonly closedThrough: number
-  readonly lastPane: number
-  readonly had: number[]
-  readonly alarms: { readonly pane: number; rows: number }[]
-  readonly pane: PaneState | null
-  readonly tally: WindowTally
+  readonly panes: Pane[]
+  readonly published: number[]
+  readonly lastFilled: number
+  readonly carried: WindowTally | null
   readonly factors: FactorState
+}
+
+export interface ScoringState {
+  readonly builder: RowBuilderState
+  readonly scoredMs: number
+  readonly monitor: Buffer
+}
+
+export interface Sighting {
+  readonly partition: number
+  timeMs: number
+  clockMs: number
+}
+
+export interface DeviceTimeState {
+  readonly rounds: number
+  readonly recent: Float64Array
+  readonly sightings: Sighting[]
+  readonly stepBack: Sighting | null
 }
 
 export interface DeviceState {
   readonly key: string
-  readonly columns: string[]
-  readonly clock: ClockState
-  readonly sightings: Sighting[]
+  readonly heardAt: number
   readonly closed: boolean
+  readonly columns: ColumnsState
+  readonly time: DeviceTimeState
   readonly windows: WindowsState | null
-  readonly scoring: { readonly builder: RowBuilderState; readonly monitor: Buffer } | null
+  readonly scoring: ScoringState | null
 }
 
-export interface SenderClock {
-  watermark: number
-  firstWatermark: number
+export interface PartitionClock {
+  timeMs: number
   nowMs: number
-  settledMs: number
-  settlesAtMs: number
+  movedAt: number
+  jumpMs: number
+  jumpedAt: number
 }
 
-export interface SenderState {
+export interface QueueState {
   batchOffset: number
-  at: number
-  processedTo: number
-  watermark: number
-  readonly clock: SenderClock
+  group: number
+  sample: number
+  takenTo: number
+  partitionMs: number
+  readonly clock: PartitionClock
 }
 
 export interface MergeState {
-  readonly step: number
   readonly decisions: number
   readonly pending: FleetDecision | null
   readonly members: number
   readonly neededFrom: number
-  readonly senders: readonly SenderState[]
+  readonly queues: readonly QueueState[]
+}
+
+/** All that a shard knows besides its devices. */
+export interface ShardState {
+  step: number
+  passedAt: number
+  serials: number
+  readonly dropped: number[]
+  readonly merge: MergeState
 }
 
 /** One record of a shard's changelog. */
 export interface ShardChange {
   readonly number: number
-  readonly generation: number
-  readonly step: number
-  readonly start: MergeState | null
+  readonly snapshot: number
+  readonly shard: ShardState | null
+  readonly devices: readonly Buffer[]
   readonly decision: FleetDecision | null
-  readonly saved: readonly Buffer[]
-  readonly forgotten: readonly string[]
+  readonly tree: TreeState | null
 }
 
 /** A block's Q¹, from a window of several blocks. `serial` tells that window from the shard's others. */
@@ -192,9 +211,9 @@ export interface DeviceQBlock {
   readonly rows: DeviceQRows
 }
 
-export const routeCheckpointFormat = new RecordFormat<RouteCheckpoint>('RouteCheckpoint')
-export const shardCheckpointFormat = new RecordFormat<ShardCheckpoint>('ShardCheckpoint')
-export const fleetDecisionFormat = new RecordFormat<FleetDecision>('FleetDecision')
-export const deviceStateFormat = new RecordFormat<DeviceState>('DeviceState')
-export const shardChangeFormat = new RecordFormat<ShardChange>('ShardChange')
+export const routeCheckpointFormat = new RecordFormat<RouteCheckpoint>('RouteCheckpoint', { version: 3 })
+export const shardCheckpointFormat = new RecordFormat<ShardCheckpoint>('ShardCheckpoint', { version: 3 })
+export const fleetDecisionFormat = new RecordFormat<FleetDecision>('FleetDecision', { version: 3 })
+export const deviceStateFormat = new RecordFormat<DeviceState>('DeviceState', { version: 3 })
+export const shardChangeFormat = new RecordFormat<ShardChange>('ShardChange', { version: 3 })
 export const deviceQBlockFormat = new RecordFormat<DeviceQBlock>('DeviceQBlock')

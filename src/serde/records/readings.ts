@@ -1,7 +1,8 @@
-// Readings in columns. A file's go to the run's input topic in this form, and `route` sends them on to `device` in it.
+// Readings in columns. A file's go to the run's input topic in this form.
 import { zeroedDoubles } from '../../kernels/small-arrays'
 import { RecordFormat } from '../binary/record-format'
 import type { RowFault } from './faults'
+import { Dictionary } from './routed'
 
 /**
  * What a producer says of a sample. A counter's value is a running total. A delta's is already a rate a second, and a
@@ -31,18 +32,11 @@ export interface Readings {
   readonly readings: Float64Array
   readonly samples: Float64Array
   readonly faults: readonly RowFault[]
-  readonly progress: SenderProgress | null
+  readonly progress: null
 }
 
-/** How far an input partition has been routed. */
-export interface SenderProgress {
-  readonly partition: number
-  readonly processedTo: number
-  readonly watermark: number
-}
-
-/** Where each of a reading's numbers lies among its `READING_WIDTH`. */
-export const Reading = { device: 0, timeMs: 1, row: 2, samples: 3, offset: 4, index: 5, watermark: 6 } as const
+/** Where each of a reading's numbers lies among its `READING_WIDTH`. The others are 0. */
+export const Reading = { device: 0, timeMs: 1, row: 2, samples: 3 } as const
 export const READING_WIDTH = 7
 /** A sample is its column's place, doubled and plus its `SampleKind`, and then its value. */
 export const SAMPLE_WIDTH = 2
@@ -63,16 +57,12 @@ export class ReadingsBuilder implements SampleSink {
     return 8 * (this.readings.length + this.samples.length) + this.devices.bytes + this.columns.bytes + this.faultBytes
   }
 
-  reading(device: string | null, timeMs: number, row: number, offset = 0, index = 0, watermark = 0): void {
+  reading(device: string | null, timeMs: number, row: number): void {
     const at = this.readings.extend(READING_WIDTH)
     const { data } = this.readings
     data[at + Reading.device] = device === null ? -1 : this.devices.placeOf(device)
     data[at + Reading.timeMs] = timeMs
     data[at + Reading.row] = row
-    data[at + Reading.samples] = 0
-    data[at + Reading.offset] = offset
-    data[at + Reading.index] = index
-    data[at + Reading.watermark] = watermark
   }
 
   sample(column: string, value: number, kind: SampleKind): void {
@@ -84,11 +74,6 @@ export class ReadingsBuilder implements SampleSink {
 
   reject(fault: RowFault, device: string | null, timeMs: number, row: number): void {
     this.reading(device, timeMs, row)
-    this.fail(fault)
-  }
-
-  /** Marks the present reading as rejected. */
-  fail(fault: RowFault): void {
     this.readings.data[this.readings.length - READING_WIDTH + Reading.samples] = -this.faults.push(fault)
     this.faultBytes += 32 + Buffer.byteLength(fault.detail + (fault.column ?? ''))
   }
@@ -97,14 +82,14 @@ export class ReadingsBuilder implements SampleSink {
     // Whoever reads the input counts these.
   }
 
-  encode(progress: SenderProgress | null = null): Buffer {
+  encode(): Buffer {
     return readingsFormat.encode({
       devices: this.devices.names,
       columns: this.columns.names,
       readings: this.readings.data.subarray(0, this.readings.length),
       samples: this.samples.data.subarray(0, this.samples.length),
       faults: this.faults,
-      progress,
+      progress: null,
     })
   }
 }
@@ -134,21 +119,5 @@ class DoubleList {
       this.data = larger
     }
     return (this.length += count) - count
-  }
-}
-
-class Dictionary {
-  readonly names: string[] = []
-  bytes = 0
-  private readonly places = new Map<string, number>()
-
-  placeOf(name: string): number {
-    if (this.names.length > 0 && name === this.names[this.names.length - 1]) return this.names.length - 1
-    let place = this.places.get(name)
-    if (place === undefined) {
-      this.places.set(name, (place = this.names.push(name) - 1))
-      this.bytes += 4 + Buffer.byteLength(name)
-    }
-    return place
   }
 }

@@ -1,6 +1,6 @@
 // The cluster that keeps up with a fleet. Like the cost model, it leaves out framing, and also the changelog and scores.
 import { ORIGIN_WIDTH } from '../../serde/records/fleet'
-import { READING_WIDTH, SAMPLE_WIDTH } from '../../serde/records/readings'
+import { Group, Sample } from '../../serde/records/routed'
 import type { Assumptions, Capacity, Stream } from './capacity'
 import { flopsOf } from './cost-model'
 
@@ -26,7 +26,7 @@ export function fleetTrafficOf(
   const q = rOnly ? 0 : rows * DOUBLE_BYTES * (rank + 1 + ORIGIN_WIDTH)
   return {
     rows: samples * (INPUT_BYTES.sample + INPUT_BYTES.record / recordSamples),
-    'by-device': samples * DOUBLE_BYTES * (SAMPLE_WIDTH + READING_WIDTH / Math.min(n, recordSamples)),
+    'by-device': samples * DOUBLE_BYTES * (Sample.width + Group.width / Math.min(n, recordSamples)),
     // A window of one block goes straight to Q.
     'q-blocks': rows / devices > blockRows ? q : 0,
     q,

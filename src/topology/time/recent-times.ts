@@ -38,6 +38,17 @@ export class RecentTimes {
     return heard.findLast((timeMs) => timeMs - middleMs <= 2 * (middleMs - heard[0])) ?? -Infinity
   }
 
+  get highestMs(): number {
+    return this.sorted[this.sorted.length - 1]
+  }
+
+  /** The usual gap between two rows, or 0 while there are too few to tell. */
+  get intervalMs(): number {
+    const { sorted, medianMs } = this
+    const middle = sorted.length >> 1
+    return medianMs > -Infinity ? Math.min(medianMs - sorted[middle - 1], sorted[middle + 1] - medianMs) : 0
+  }
+
   add(timeMs: number): void {
     const { ring, sorted } = this
     let at = 0

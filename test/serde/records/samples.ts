@@ -107,13 +107,6 @@ const episode = {
 }
 const tracker = { episodes: [episode], closings: [{ kind: 'stuck', lastIndex: 3, patience: 120 }] }
 
-const clock = { timeMs: window, stepMs: 1000, candidateMs: -Infinity, votes: 0 }
-const totals = { rows: 5, rejected: 1, skipped: 2, alarms: 3 }
-const sampleCounts = { used: 10, superseded: 2, skipped: 3, rejected: 1 }
-const windowTally = { rejected: 1, alarms: 2, samples: sampleCounts }
-const latest = { values: [1], times: [window] }
-const builder = { samples: doubles(window, 1, 17, 4, 2.5), lastRowMs: window, held: latest, counters: latest }
-const fleetDecision = { through: [20], runOn: [{ sender: 0, watermark: window, clockMs: 5 }], closeAtMs: Infinity }
 
 export const format2Samples = [
   [detection.notifiedFormat, { offset: 17 }],
@@ -187,61 +180,6 @@ export const format2Samples = [
           ...{ score: 1.5, t2: 2, spe: 3, alarm: true, top: [1], observed: [4], expected: [5] },
         },
       ],
-    },
-  ],
-  [state.fleetDecisionFormat, fleetDecision],
-  [
-    state.routeCheckpointFormat,
-    { clock, voters: [{ device: 5, timeMs: window, ballot: 9 }], ballots: 9, sentTo: 20, totals },
-  ],
-  [
-    state.shardCheckpointFormat,
-    {
-      step: 9,
-      changes: 4,
-      baseGeneration: 1,
-      baseOffset: 17,
-      splitWindows: 2,
-      devices: 3,
-      eventTimeMs: window,
-      totals,
-      samples: sampleCounts,
-    },
-  ],
-  [
-    state.shardChangeFormat,
-    {
-      ...{ number: 3, generation: 1, step: 9, decision: fleetDecision, saved: [key], forgotten: ['pump-7'] },
-      start: {
-        ...{ step: 9, decisions: 2, pending: fleetDecision, members: 1, neededFrom: 17 },
-        senders: [
-          {
-            ...{ batchOffset: 17, at: 2, processedTo: 20, watermark: window },
-            clock: { watermark: window, firstWatermark: 1, nowMs: 2, settledMs: 3, settlesAtMs: 4 },
-          },
-        ],
-      },
-    },
-  ],
-  [
-    state.deviceStateFormat,
-    {
-      ...{ key: 'pump-7', columns: ['a', 'b'], clock, closed: false, scoring: { builder, monitor: key } },
-      sightings: [{ sender: 3, timeMs: window, senderClockMs: 2 }],
-      windows: {
-        ...{ builder, buildAt: 16, closedThrough: window, lastPane: -Infinity, had: [1], tally: windowTally },
-        alarms: [{ pane: window, rows: 2 }],
-        pane: {
-          ...{ start: window, columns: [0], rowsCut: 6, leftOut: [1] },
-          rows: [{ partition: 3, offset: 17, index: 1, row: 8, timeMs: window, values: [1, NaN], counts: [1, 0] }],
-        },
-        factors: {
-          tree: { serial: 2, blocks: 1, nodes: [{ level: 0, index: 0, summary }] },
-          panes: [{ start: window, columns: ['a'], blocks: 1, tally: windowTally, summary }],
-          basis: { columns: ['a'], matrix },
-          past: { columns: ['a'], tally: windowTally, span: checkpoint.history.cumulative },
-        },
-      },
     },
   ],
   [

@@ -75,15 +75,13 @@ test('a live run in three roles closes a silent device by the wall clock, and a 
         ['r', 5, 1],
       ]),
     ])
+    await eventually(async () => expect((await output(topic)).late).toHaveLength(1))
   } finally {
     stop.abort()
     await Promise.all(roles)
   }
   const live = await output(topic)
-  expect(live.letters.map(({ reason, timeMs }) => [reason, timeMs - T0])).toEqual([
-    ['late', 600],
-    ['late', 800],
-  ])
+  expect([live.letters, live.lateRows.map(({ time }) => time - T0)]).toEqual([[], [600, 800]])
   expect((await jobs.tsqr('replay', '--job', topic)).code).toBe(0)
   expect(await output(topic, 2)).toEqual(live)
 })

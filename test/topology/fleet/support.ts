@@ -7,6 +7,7 @@ import { toRows } from '../../../src/kernels/matrix'
 import { loadKernels } from '../../../src/kernels/variants'
 import { readAll } from '../../../src/log/cursor'
 import { deviceQRowsFormat, deviceResultFormat } from '../../../src/serde/records/fleet'
+import { lateQFormat, latePartsFormat } from '../../../src/serde/records/late'
 import { deadLetterFormat } from '../../../src/serde/records/published'
 import { silentLogger as logger } from '../../../src/support/logger'
 
@@ -26,7 +27,7 @@ export async function publish(log, topic, partitions) {
   if (records.length > 0) await log.append(records)
 }
 
-/** A run's windows in order of key and time, each with its `a`, `q` and `times`; and its dead letters. */
+/** A run's windows in order of key and time, each with its `a`, `q` and `times`; its late parts; and its dead letters. */
 export async function outputOf(log, run) {
   const read = async (channel, format) => {
     const values = []
@@ -44,7 +45,12 @@ export async function outputOf(log, run) {
   })
   // The sort is stable, so it leaves each device's windows as they were published.
   windows.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key))
-  return { windows, letters: await read('dead-letters', deadLetterFormat) }
+  const pieces = (await read('late-q', lateQFormat)).flatMap(({ pieces }) => pieces)
+  const late = (await read('late', latePartsFormat)).flatMap(({ parts }) => parts)
+  const lateRows = pieces.flatMap(({ key, times, input }) =>
+    Array.from(times, (time, i) => ({ key, time, cells: input && toRows(input)[i] })),
+  )
+  return { windows, late, lateRows, letters: await read('dead-letters', deadLetterFormat) }
 }
 
 export async function runFleet(partitions, given) {

@@ -60,22 +60,44 @@ test.each([3, 5, 40])('Q stays orthogonal at rank 1, through a tree over blocks 
   }
 })
 
-test('a sensor that appears after the first block joins from the next window, with a warning', async () => {
+test('a sensor that appears after the first block joins from the next window', async () => {
   const records = samplesOf({ x: DATA.x }, (second, sensor) => sensor !== 'a' || second >= 30)
   const { windows, letters } = await runFleet([records], { ...LONG, window: '1m', blockRows: 10 })
   expect(letters).toEqual([])
   expect(windows).toMatchObject([
-    { columns: ['b', 'c'], rows: 60, samples: { used: 120, skipped: 30 } },
+    { columns: ['b', 'c'], absent: ['a'], rows: 60, samples: { used: 120, skipped: 30 } },
     { columns: NAMES, rows: 60, analysis: { warnings: [] } },
   ])
-  expect(windows[0].analysis.warnings).toEqual([expect.stringMatching(/sensor .a. .*from the next window/)])
+})
+
+test.each([{}, { center: true }, { svd: true }])(
+  'blocks keep the columns that they share, with %j',
+  async (analysis) => {
+    const records = samplesOf({ x: DATA.x }, (second, sensor) => second < { a: 29, b: SECONDS, c: 79 }[sensor])
+    const options = { ...LONG, window: '2m', blockRows: 10, fanIn: 3, verify: true, ...analysis }
+    const { windows, letters } = await runFleet([records], options)
+    const [{ a, q, analysis: found, ...result }] = windows
+    const rows = DATA.x.map(([, b]) => [b])
+    expect([letters, a]).toEqual([[], rows])
+    expect(result).toMatchObject({ columns: ['b'], absent: ['a', 'c'], samples: { used: 120, skipped: 108 } })
+    const [expected] = await alone(rows, analysis, ['b'])
+    expectNear(toRows(found.r), expected.r, 1e-12)
+    expectNear(q, toRows(expected.tall), 1e-12)
+  },
+)
+
+test('a regression says when its response is often held', async () => {
+  const records = samplesOf({ x: DATA.x }, (second, sensor) => sensor !== 'c' || second % 4 === 0)
+  const [{ rows, statistics, analysis }] = (await runFleet([records], { ...LONG, window: '2m', regress: 'c' })).windows
+  expect([rows, statistics.held]).toEqual([120, 90])
+  expect(analysis.warnings).toEqual([expect.stringContaining('standard errors are too small')])
 })
 
 test.each([{ hop: '40s' }, { cumulative: true }, { cumulative: true, regress: 'c' }, { hop: '40s', center: true }])(
   'rows that share a result keep the columns that all of them have, with %j',
   async (options) => {
     const records = samplesOf({ x: DATA.x }, (second, sensor) => sensor !== 'c' || second < 80)
-    const { windows } = await runFleet([records], { ...LONG, window: options.hop ? '2m' : '40s', ...options })
+    const { windows } = await runFleet([records], { ...LONG, window: options.hop ? '2m' : '40s', hold: 0, ...options })
     const whole = windows.find(({ rows }) => rows === SECONDS)
     const rows = DATA.x.map((row) => row.slice(0, 2))
     const [expected] = await alone(rows, { center: options.center }, ['a', 'b'])

@@ -1,177 +1,180 @@
 import type { RowFault } from '../../../serde/records/faults'
-import type { DeviceState, Origin } from '../../../serde/records/fleet-state'
-import { SAMPLE_WIDTH } from '../../../serde/records/readings'
+import type { DeviceState, Origin, Pane } from '../../../serde/records/fleet-state'
+import { CODES, Kind, Mark, Sample } from '../../../serde/records/routed'
 import { MAX_COLUMNS } from '../../settings'
 import { lateFault } from '../../time/panes'
-import { DeviceScoring } from './scoring'
-import type { RowBuilder } from '../rows/row-builder'
-import { EMPTY_READING, REJECTED_READING } from '../rows/sample-buffer'
-import type { ShardHost } from '../shard-host'
-import { DeviceTime, type SenderClocks } from '../time/device-time'
-import { DeviceWindows } from '../windows/device-windows'
+import { placeOf } from '../rows/sample-buffer'
+import type { ShardHost } from './shard-host'
+import { DeviceTime } from '../time/device-time'
+import { DeviceWindows } from './device-windows'
 import { noSamples } from '../windows/tally'
+import { DeviceColumns } from './device-columns'
+import { DeviceScoring } from './scoring'
 
-/** One reading of a batch. It holds only during the call that it is passed to. */
-export interface ReadingView extends Origin {
-  readonly timeMs: number
-  /** Negative if `route` has rejected it. */
-  readonly count: number
-  /** Its samples begin at `samples[first]`, and name their columns by their places in `columns`. */
-  readonly first: number
-  readonly samples: Float64Array
-  readonly columns: readonly string[]
+/** Successive samples of one device and time. It holds only during the call that it is passed to. */
+export interface SampleGroup {
+  partition: number
+  timeMs: number
+  row: number
+  /** Those of a routed batch, from `from` up to `to`. They name their columns by their places in `columns`. */
+  samples: Float64Array
+  from: number
+  to: number
+  columns: readonly string[]
+}
+
+const NO_VALUE: RowFault = { reason: 'missing', column: null, detail: 'It has no value at all.' }
+const TOO_WIDE = `Its device has ${MAX_COLUMNS} columns already. Choose among them with --columns or --exclude.`
+
+export function originOf({ partition, row, samples }: SampleGroup, at: number): Origin {
+  return { partition, offset: samples[at + Sample.offset], index: Math.floor(samples[at + Sample.label] / CODES), row }
 }
 
 /** One device: its own time, its columns, its windows and its scores. Its state is a function of the calls made to it. */
 export class Device {
-  /** How many readings the shard had taken, and its changelog's generation, when this was last saved. */
-  savedAt = -1
-  savedIn = -1
+  /** The shard's step when it last sent. */
+  heardAt: number
   /** Whether it has sent nothing since a bounded run closed it. */
   closed: boolean
   readonly time: DeviceTime
-  private readonly columns: string[]
-  private readonly places: Map<string, number>
-  private readonly counters: boolean[]
-  private readonly windows: DeviceWindows | null
-  private readonly scoring: DeviceScoring | null
+  readonly windows: DeviceWindows | null
+  readonly scoring: DeviceScoring | null
+  private readonly columns: DeviceColumns
 
+  /** A new device counts the windows in `published` as its own, since it may be one that was dropped. */
   constructor(
     readonly key: string,
     private readonly host: ShardHost,
-    state: DeviceState | null,
+    state?: DeviceState,
+    published: readonly number[] = [],
   ) {
-    const rules = { graceMs: host.context.settings.graceMs, idleMs: host.fleet.idleMs }
+    this.heardAt = state?.heardAt ?? 0
     this.closed = state?.closed ?? false
-    this.time = new DeviceTime(rules, state?.clock, state?.sightings)
-    this.columns = state?.columns ?? []
-    this.places = new Map(this.columns.map((name, place) => [name, place]))
-    this.counters = this.columns.map(host.isCounter)
-    this.windows = host.makesWindows ? new DeviceWindows(key, this.columns, host, state?.windows ?? null) : null
+    this.time = new DeviceTime(host, state?.time)
+    this.columns = new DeviceColumns(host.columnRules, state?.columns)
+    const parts = { key, host, time: this.time, columns: this.columns }
+    this.windows = host.factoring && new DeviceWindows(parts, host.factoring, state?.windows ?? undefined, published)
     const monitor = host.monitors?.(key, state?.scoring?.monitor)
-    const onAlarm = (timeMs: number): void => this.windows?.countAlarm(timeMs)
-    this.scoring = monitor
-      ? new DeviceScoring(this.columns, host, monitor, state?.scoring?.builder ?? null, onAlarm)
-      : null
-  }
-
-  /** What its sender's clock shows when its silence next matters. */
-  get dueAt(): number {
-    const { windows, scoring } = this
-    const watermark = Math.min(
-      windows?.closesAt ?? Infinity,
-      scoring?.scoresAt ?? Infinity,
-      scoring?.silentAt ?? Infinity,
-    )
-    return Math.min(this.forgetAt, this.time.dueAt(watermark))
+    this.scoring = monitor ? new DeviceScoring(parts, monitor, this.windows, state?.scoring ?? undefined) : null
   }
 
   /** A run's only window must not be closed before the run's end. */
-  get forgetAt(): number {
-    return this.windows && !this.host.panes.windowed ? Infinity : this.time.after(this.host.fleet.forgetMs)
+  get forgetsAfterMs(): number {
+    return this.windows && !this.host.panes.windowed ? Infinity : this.host.fleet.forgetMs
   }
 
-  take(reading: ReadingView, clocks: SenderClocks): void {
-    const { time, windows, scoring } = this
-    const { timeMs } = reading
+  /** However the samples are cut into groups, the outcome is the same. */
+  take(group: SampleGroup): void {
+    const { time, columns, windows, scoring } = this
+    const { timeMs, samples } = group
+    const place = placeOf(group.partition, group.row)
+    let pane: Pane | null | undefined
+    let rejected = -1
     this.closed = false
-    time.observe(timeMs, reading.partition, clocks)
-    if ((windows ?? scoring)?.isLate(timeMs)) {
-      // Its window may have been closed by the device's silence, with its own time still behind.
-      this.reject(reading, this.lateFault(timeMs), reading.count)
-      return
+    time.sight(group.partition, timeMs)
+    for (let at = group.from; at < group.to; at += Sample.width) {
+      const label = samples[at + Sample.label]
+      const code = label & (CODES - 1)
+      if ((code & 3) === Kind.mark) {
+        this.takeMark(code, group, at)
+        continue
+      }
+      const name = group.columns[code >> 2]
+      let column = columns.placeOf(name)
+      if (column < 0) column = this.addColumn(name)
+      // As with rows, a series that comes again begins a new round. Without times, each reading does.
+      const comesAgain = time.rounds === 0 || (column >= 0 && columns.heardIn[column] === time.rounds)
+      if (Number.isNaN(timeMs) ? at === group.from : comesAgain && timeMs !== time.roundMs) {
+        time.beginRound(timeMs)
+        scoring?.advance()
+        windows?.advance()
+        pane = undefined
+      }
+      pane ??= windows?.paneAt(timeMs)
+      if (column < 0 || pane === null) {
+        const fault: RowFault =
+          column < 0 ? { reason: 'too-many-columns', column: name, detail: TOO_WIDE } : this.lateFault(timeMs)
+        if (rejected < 0 || !inSameReading(samples, rejected, at)) this.reject(group, at, fault)
+        this.countRejected(timeMs, Number(rejected < 0 || !inSameReading(samples, rejected, at)))
+        rejected = at
+        continue
+      }
+      columns.heardIn[column] = time.rounds
+      const own = label - code + 4 * column + (columns.isCounter[column] ? Kind.counter : code & 3)
+      scoring?.add(timeMs, samples[at + Sample.value], samples[at + Sample.offset], own, place)
+      windows?.add(timeMs, samples[at + Sample.value], samples[at + Sample.offset], own, place)
     }
-    this.addSamples(reading, windows?.builder ?? null, scoring?.isLate(timeMs) === false ? scoring.builder : null)
-
-    const bound = time.watermarkBound
-    if (scoring && !(bound < scoring.scoresAt)) scoring.advanceTo(time.watermark(clocks))
-    if (windows === null) return
-    // A reading from behind the watermark may be the first of a backlog, so it does not close its own window.
-    if (bound >= windows.closesAt && timeMs >= bound) windows.advanceTo(time.watermark(clocks))
-    if (windows.isFull) windows.buildEarly(time.watermark(clocks))
   }
 
-  /** It has sent nothing more by the time that its sender's clock shows this. */
-  runOn(senderClockMs: number): void {
-    const watermark = this.time.silentWatermark(senderClockMs)
-    this.scoring?.runOn(watermark)
-    this.windows?.advanceTo(watermark)
+  /** Lowers each partition's entry to what its clock will show when this device next needs waking. */
+  noteDue(dueAt: number[]): void {
+    const { partition, clockMs } = this.time.latest
+    const silenceMs = Math.min(this.forgetsAfterMs, this.scoring?.wakesAfterMs ?? Infinity)
+    dueAt[partition] = Math.min(dueAt[partition], clockMs + silenceMs)
+    for (const pane of this.windows?.panes ?? []) dueAt[pane.partition] = Math.min(dueAt[pane.partition], pane.dueAt)
   }
 
-  /** Ends a bounded run. Samples that are ahead of both `nowMs` and the device's own time are strays. */
+  /** Does what has fallen due by the partitions' clocks. False if nothing has. */
+  wake(): boolean {
+    const scored = this.scoring?.wake() ?? false
+    return (this.windows?.wake() ?? false) || scored
+  }
+
+  /** Ends a bounded run. Samples that are ahead of both `nowMs` and the device's own time are too early. */
   close(nowMs: number): void {
-    const { panes } = this.host
-    const throughMs = Math.max(nowMs, this.time.timeMs)
     this.closed = true
-    this.scoring?.close(panes.windowed ? panes.endOf(panes.paneOf(throughMs)) : Infinity)
-    this.windows?.closeAll(throughMs)
+    this.scoring?.close()
+    this.windows?.closeAll(Math.max(nowMs, this.time.timeMs))
   }
 
-  forget(): void {
+  drop(): void {
     this.scoring?.forget()
     this.windows?.closeAll(Infinity)
   }
 
   state(): DeviceState {
-    const { key, columns, time, closed, windows, scoring } = this
-    const { clock, sightings } = time
-    return {
-      key,
-      columns,
-      clock,
-      sightings,
-      closed,
-      windows: windows?.state() ?? null,
-      scoring: scoring?.state() ?? null,
-    }
+    const { key, heardAt, closed, columns, time, windows, scoring } = this
+    const parts = { windows: windows?.state() ?? null, scoring: scoring?.state() ?? null }
+    return { key, heardAt, closed, columns: columns.state(), time: time.state(), ...parts }
+  }
+
+  private addColumn(name: string): number {
+    const { columns, windows, scoring } = this
+    const place = columns.sparePlace(this.time.rounds)
+    if (place < 0 || (place < columns.names.length && windows?.uses(place))) return -1
+    if (place < columns.names.length) for (const user of [windows, scoring]) user?.forgetColumn(place)
+    columns.put(name, place)
+    return place
+  }
+
+  /** A reading with no samples is a row with no values, unless rows are pieced together from several. */
+  private takeMark(code: number, group: SampleGroup, at: number): void {
+    const { mergeReadings, everyMs } = this.host.fleet
+    if (code === Mark.empty && (mergeReadings || everyMs !== null)) return
+    if (code === Mark.empty) this.reject(group, at, NO_VALUE)
+    this.countRejected(group.timeMs, 1, Number(code === Mark.rejected))
+  }
+
+  private reject(group: SampleGroup, at: number, fault: RowFault): void {
+    this.host.outputs.deadLetter(this.key, originOf(group, at), group.timeMs, fault, null)
+  }
+
+  private countRejected(timeMs: number, letters: number, samples = 1): void {
+    const tally = this.windows?.tallyAt(timeMs)
+    if (tally) {
+      tally.rejected += letters
+      tally.samples.rejected += samples
+    } else this.host.outputs.count(0, { ...noSamples(), rejected: samples })
   }
 
   /** A window that a silence closed has ended, though the device's own time may not show it. */
   private lateFault(timeMs: number): RowFault {
-    const { panes, context } = this.host
-    const closedAtMs = (panes.windowed ? panes.endOf(panes.paneOf(timeMs)) : timeMs) + context.settings.graceMs
-    return lateFault(Math.max(this.time.timeMs, closedAtMs) - timeMs)
+    const { panes, graceMs } = this.host
+    return lateFault(Math.max(this.time.timeMs, panes.endOf(panes.paneOf(timeMs)) + graceMs) - timeMs)
   }
+}
 
-  private addSamples(reading: ReadingView, forWindows: RowBuilder | null, forScores: RowBuilder | null): void {
-    const { timeMs, count, samples, columns } = reading
-    if (count <= 0) {
-      const marker = count < 0 ? REJECTED_READING : EMPTY_READING
-      for (const builder of [forWindows, forScores]) builder?.add(timeMs, reading, marker, 0, false)
-    }
-    let excess: string[] | undefined
-    for (let at = reading.first, left = count; left > 0; left--, at += SAMPLE_WIDTH) {
-      const name = columns[samples[at] >> 1]
-      const column = this.places.get(name) ?? this.addColumn(name)
-      if (column === null) {
-        ;(excess ??= []).push(name)
-        continue
-      }
-      const isCounter = this.counters[column] || (samples[at] & 1) === 1
-      forWindows?.add(timeMs, reading, column, samples[at + 1], isCounter)
-      forScores?.add(timeMs, reading, column, samples[at + 1], isCounter)
-    }
-    if (excess === undefined) return
-    const detail = `Its device has ${MAX_COLUMNS} columns already. Choose among them with --columns or --exclude.`
-    this.reject(reading, { reason: 'too-many-columns', column: excess[0], detail }, excess.length)
-  }
-
-  private addColumn(name: string): number | null {
-    if (this.columns.length === MAX_COLUMNS) return null
-    this.places.set(name, this.columns.length)
-    this.counters.push(this.host.isCounter(name))
-    return this.columns.push(name) - 1
-  }
-
-  /** A reading that `route` has rejected is a dead letter already, and counts as one sample. */
-  private reject(reading: ReadingView, fault: RowFault, samples: number): void {
-    const { windows, host } = this
-    const rejected = samples < 0 ? 1 : samples
-    if (windows === null) host.count(0, { ...noSamples(), rejected })
-    else {
-      windows.tally.rejected++
-      windows.tally.samples.rejected += rejected
-    }
-    if (samples >= 0) host.deadLetter(this.key, reading, reading.timeMs, fault, null)
-  }
+export function inSameReading(samples: Float64Array, i: number, j: number): boolean {
+  const indexOf = (at: number): number => Math.floor(samples[at + Sample.label] / CODES)
+  return samples[i + Sample.offset] === samples[j + Sample.offset] && indexOf(i) === indexOf(j)
 }

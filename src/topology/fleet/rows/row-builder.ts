@@ -1,137 +1,245 @@
-import type { BuiltRow, LatestValues, Origin, RowBuilderState } from '../../../serde/records/fleet-state'
-import type { FleetSettings } from '../../settings'
-import { hold, rate, runningMean, tickOf } from './operators'
-import { EMPTY_READING, REJECTED_READING, SampleBuffer } from './sample-buffer'
+import { ORIGIN_WIDTH } from '../../../serde/records/fleet'
+import type { Lane, RowBuilderState } from '../../../serde/records/fleet-state'
+import { Kind } from '../../../serde/records/routed'
+import { type FleetSettings, MAX_COLUMNS } from '../../settings'
+import { GAP_INTERVALS } from '../time/device-time'
+import { riseOf } from './counters'
+import { RecentRows } from './recent-rows'
+import { HELD, type Rows, UNRIPE } from './rows'
+import { SampleBuffer } from './sample-buffer'
 
 export type RowRules = Pick<FleetSettings, 'mergeReadings' | 'everyMs' | 'aggregate' | 'holdMs'>
 
-export interface RowSink {
-  row(row: BuiltRow): void
-  /** A sample that went into no row. A rejected one stands for a reading that is already a dead letter. */
-  unused(fate: 'superseded' | 'skipped' | 'rejected', timeMs: number): void
-}
+/** Each column has four numbers among the paces, and four in a lane. */
+const [OLDER_GAP, LAST_GAP, INTERVAL, IS_DELTA] = [0, 1, 2, 3]
+const [VALUE, TIME, COUNT, COUNT_TIME] = [0, 1, 2, 3]
+/** These gaps make the first interval its only gap, and the second the shorter of two. */
+const NEW_PACE = [Infinity, 0, 0, 0]
+const NEW_LATEST = [NaN, NaN, NaN, NaN]
+const NO_LANE: Lane = { rowMs: NaN, latest: [] }
+/** A value stands for this many of its series' intervals, so that one lost sample costs no row. */
+const HELD_INTERVALS = 1.5
+/** Stands for the interval of series that have each come once. */
+const UNKNOWN_INTERVAL_MS = 120_000
+
+/** Where each column was last met, in whichever buffer is being read. */
+const lastMet = new Int32Array(MAX_COLUMNS)
 
 /** Builds one device's rows from its samples, which may be added in any order until their rows are asked for. */
 export class RowBuilder {
   readonly samples: SampleBuffer
-  /** Whether several readings may make one row. */
-  readonly merges: boolean
-  lastRowMs: number
-  private readonly held: LatestValues
-  private readonly counters: LatestValues
+  private readonly paces: number[]
+  private lanes: Lane[]
+  /** The one that `begin` chose. */
+  private lane: Lane = NO_LANE
+  private readonly recent: RecentRows | null
 
-  /** `columns` is the device's list, which may grow. */
+  /** `remembered` is among how many rows a repeat is looked for. */
   constructor(
     private readonly rules: RowRules,
-    private readonly columns: readonly string[],
-    state: RowBuilderState | null = null,
+    remembered: number,
+    state?: RowBuilderState,
   ) {
     this.samples = new SampleBuffer(state?.samples)
-    this.merges = rules.mergeReadings || rules.everyMs !== null
-    this.lastRowMs = state?.lastRowMs ?? -Infinity
-    this.held = state?.held ?? { values: [], times: [] }
-    this.counters = state?.counters ?? { values: [], times: [] }
+    this.paces = state?.paces ?? []
+    this.lanes = state?.lanes ?? []
+    this.recent = remembered > 0 ? new RecentRows(remembered, state?.recent, state?.newestMs) : null
   }
 
-  /** The time of the next row, or Infinity. */
-  get nextRowMs(): number {
-    return this.tickOf(this.samples.earliestMs)
-  }
-
+  /** The start of the tick that a time falls in. Without a grid, each time is its own tick. */
   tickOf(timeMs: number): number {
-    return tickOf(timeMs, this.rules.everyMs)
+    const { everyMs } = this.rules
+    return everyMs === null ? timeMs : Math.floor(timeMs / everyMs) * everyMs + 0
   }
 
-  /** The time at which the row of this tick has all its samples. */
-  completeAt(tickMs: number): number {
-    return tickMs + (this.rules.everyMs ?? 1)
+  /** Readies the builder for the rows from this sample on. Those that are `behind` leave the others' values alone. */
+  begin(from: number, width: number, behind: boolean): void {
+    const { paces, lanes, samples } = this
+    while (paces.length < 4 * width) paces.push(...NEW_PACE)
+    const timeMs = this.tickOf(samples.timeMs(from))
+    // A straggler from a row that has been built must not make that row again out of its held values.
+    const afterMs = timeMs - (behind ? this.quickestMs() / 2 : 0)
+    let source: Lane | undefined
+    for (const lane of lanes) if (!(lane.rowMs > afterMs) && !(source && source.rowMs >= lane.rowMs)) source = lane
+    // After a gap the old lane stays as it is, since the rows of that gap may yet come.
+    const lane =
+      source && !this.followsGap(source, timeMs) ? source : { rowMs: timeMs, latest: [...(source?.latest ?? [])] }
+    while (lane.latest.length < 4 * width) lane.latest.push(...NEW_LATEST)
+    if (lane !== lanes[0]) this.lanes = lanes.length === 0 ? [lane] : behind ? [lanes[0], lane] : [lane, lanes[0]]
+    this.lane = lane
+    this.lookAhead(from, width)
   }
 
-  /** Whether a sample of this time comes too late for its row. A reading that is a whole row never does. */
-  hasBuilt(timeMs: number): boolean {
-    return this.merges && this.tickOf(timeMs) <= this.lastRowMs
-  }
-
-  add(timeMs: number, origin: Origin, column: number, value: number, counter: boolean): void {
-    this.samples.add(timeMs, origin, column, value, counter)
-  }
-
-  /** Builds the rows before a time, in order, but stops once no more than `keep` samples are left. */
-  build(beforeMs: number, sink: RowSink, keep = 0): void {
-    const { samples } = this
+  /** Adds up to `most` rows that begin among these samples, and before a time. Returns where it stopped. */
+  build(rows: Rows, from: number, stop: number, beforeMs: number, most: number): number {
+    const { samples, rules, recent } = this
+    const isPieced = rules.mergeReadings || rules.everyMs !== null
     // Rows without times are always due, hence the negation.
-    while (samples.size > keep && !(this.nextRowMs >= beforeMs)) {
-      samples.sort()
-      const timeMs = this.nextRowMs
-      const endMs = this.completeAt(timeMs)
-      let end = 1
-      while (end < samples.size && (this.merges ? samples.timeMs(end) < endMs : samples.inSameReading(0, end))) end++
-      this.buildRow(timeMs, end, sink)
-      samples.drop(end)
+    while (from < stop && rows.count < most && !(this.tickOf(samples.timeMs(from)) >= beforeMs)) {
+      const to = this.endOfRow(rows, from)
+      const mayBePart = isPieced && recent !== null && samples.timeMs(from) <= recent.newestMs
+      if (recent?.repeats(samples, from, to, mayBePart ? this.quickestMs() : -1)) rows.superseded += to - from
+      else this.addRow(rows, from, to)
+      from = to
     }
+    return from
+  }
+
+  /** Whether a row at this time would have no recent one before it. */
+  isAfterGap(timeMs: number): boolean {
+    return this.lanes.length > 0 && this.followsGap(this.lanes[0], timeMs)
+  }
+
+  /** Nothing will be held from the rows so far, and no rate taken from them. */
+  forgetValues(): void {
+    this.lanes = []
+  }
+
+  /** The column's place is going to another series. */
+  forgetColumn(column: number): void {
+    if (4 * column < this.paces.length) this.paces.splice(4 * column, 4, ...NEW_PACE)
+    for (const { latest } of this.lanes) latest.fill(NaN, 4 * column, 4 * column + 4)
   }
 
   state(): RowBuilderState {
-    return { samples: this.samples.snapshot(), lastRowMs: this.lastRowMs, held: this.held, counters: this.counters }
+    const { samples, paces, lanes, recent } = this
+    const [prints, newestMs] = [recent?.snapshot() ?? Buffer.alloc(0), recent?.newestMs ?? -Infinity]
+    return { samples: samples.snapshot(), paces, lanes, recent: prints, newestMs }
   }
 
-  /** From the first `end` samples. */
-  private buildRow(timeMs: number, end: number, sink: RowSink): void {
-    const { samples, rules } = this
-    const values = this.columns.map(() => NaN)
-    const counts = this.columns.map(() => 0)
-    const superseded = this.supersededCounters(end)
-    let first = -1
-    for (let i = 0; i < end; i++) {
-      const column = samples.column(i)
-      if (column === REJECTED_READING) sink.unused('rejected', timeMs)
-      else if (column === EMPTY_READING) first = this.merges ? first : i
-      else if (superseded?.has(i)) sink.unused('superseded', timeMs)
-      else if (!this.addToCell(i, column, values, counts, timeMs, sink)) sink.unused('skipped', timeMs)
-      else if (first < 0) first = i
+  private followsGap({ rowMs }: Lane, timeMs: number): boolean {
+    return timeMs - rowMs > GAP_INTERVALS * this.quickestMs()
+  }
+
+  private quickestMs(): number {
+    const { paces } = this
+    let quickestMs = Infinity
+    for (let at = INTERVAL; at < paces.length; at += 4)
+      if (paces[at] > 0 && paces[at] < quickestMs) quickestMs = paces[at]
+    return quickestMs < Infinity ? quickestMs : (this.rules.everyMs ?? UNKNOWN_INTERVAL_MS)
+  }
+
+  /** Learns the intervals that are not known yet from the samples to come, so that a series' first value is held too. */
+  private lookAhead(from: number, width: number): void {
+    const { paces, samples, lane } = this
+    let lastMs: number[] | undefined
+    for (let column = 0; column < width; column++) {
+      if (paces[4 * column + INTERVAL] === 0)
+        (lastMs ??= new Array<number>(width))[column] = lane.latest[4 * column + TIME]
     }
-    if (timeMs > this.lastRowMs) this.lastRowMs = timeMs
+    for (let i = from; lastMs && i < samples.size; i++) {
+      const column = samples.code(i) >> 2
+      if (!(column in lastMs)) continue
+      const timeMs = this.tickOf(samples.timeMs(i))
+      noteGap(paces, 4 * column, timeMs - lastMs[column])
+      lastMs[column] = timeMs
+    }
+  }
+
+  /**
+   * A row is one tick, or else one round: it ends before a column that it has already, or after a pause of half its series'
+   * interval. Samples of one reading stay together, and so do those of one time where readings are merged.
+   */
+  private endOfRow(rows: Rows, from: number): number {
+    const { samples, paces } = this
+    const { mergeReadings, everyMs } = this.rules
+    const tickEndMs = everyMs === null ? NaN : this.tickOf(samples.timeMs(from)) + everyMs
+    let [together, intervalMs] = [from, Infinity]
+    for (let i = from; i < samples.size; i++) {
+      const [column, timeMs] = [samples.code(i) >> 2, samples.timeMs(i)]
+      intervalMs = Math.min(intervalMs, paces[4 * column + INTERVAL] || Infinity)
+      if (timeMs >= tickEndMs) return i
+      if (i > from && (mergeReadings ? timeMs !== samples.timeMs(i - 1) : !samples.inSameReading(i - 1, i))) {
+        const pauseMs = (intervalMs < Infinity ? intervalMs : UNKNOWN_INTERVAL_MS) / 2
+        if (everyMs === null && !(timeMs - samples.timeMs(i - 1) <= pauseMs)) return i
+        together = i
+      }
+      const met = lastMet[column]
+      lastMet[column] = i
+      if (met < from || met >= i || samples.code(met) >> 2 !== column) continue
+      const isSameTime = samples.timeMs(met) === timeMs
+      const isSameValue = samples.value(met) === samples.value(i)
+      if (isSameTime && !isSameValue && !Number.isNaN(samples.value(met))) rows.conflict = column
+      if (everyMs === null && met < together) return together
+      // Within a tick, a counter has no rate between two samples of one time, and a retry must not weigh twice.
+      const isOneSample = met >= together || (samples.code(i) & 3) === Kind.counter || (isSameValue && this.recent)
+      if (isSameTime && isOneSample) samples.supersede(met)
+    }
+    return samples.size
+  }
+
+  private addRow(rows: Rows, from: number, to: number): void {
+    const { samples, paces, rules, lane } = this
+    const { latest } = lane
+    const start = rows.prepare()
+    const { values, counts, width } = rows
+    const rowMs = (lane.rowMs = this.tickOf(samples.timeMs(from)))
+    let [first, filled] = [-1, 0]
+    for (let i = from; i < to; i++) {
+      const code = samples.code(i)
+      const [at, cell] = [code & ~3, start + (code >> 2)]
+      let value = samples.value(i)
+      if (Number.isNaN(value)) {
+        rows.superseded++
+        continue
+      }
+      const timeMs = rules.everyMs === null ? samples.timeMs(i) : rowMs
+      noteGap(paces, at, timeMs - latest[at + TIME])
+      paces[at + IS_DELTA] = Number((code & 3) === Kind.delta)
+      latest[at + TIME] = timeMs
+      if ((code & 3) === Kind.counter) value = rateOf(latest, at, value, samples.timeMs(i))
+      if (Number.isNaN(value)) {
+        rows.skipped++
+        counts[cell] ||= UNRIPE
+        continue
+      }
+      if (counts[cell] <= 0) {
+        filled++
+        counts[cell] = 1
+      } else if (rules.aggregate === 'last') rows.superseded++
+      // This mean cannot overflow, and that of equal values is exact.
+      else value = values[cell] + (value / ++counts[cell] - values[cell] / counts[cell])
+      latest[at + VALUE] = values[cell] = value
+      if (first < 0) first = i
+    }
     if (first < 0) return
-    if (rules.holdMs !== null) hold(this.held, values, timeMs, rules.holdMs)
-    const { partition, offset, index, row } = samples.origin(first)
-    sink.row({ partition, offset, index, row, timeMs, values, counts })
+    if (filled < width) this.fillGaps(rows, start, rowMs)
+    rows.times[rows.count] = rowMs
+    samples.writeOrigin(first, rows.origins, rows.count++ * ORIGIN_WIDTH)
   }
 
-  /** False if the sample gives no value. */
-  private addToCell(
-    i: number,
-    column: number,
-    values: number[],
-    counts: number[],
-    timeMs: number,
-    sink: RowSink,
-  ): boolean {
-    const { samples } = this
-    const value = samples.isCounter(i)
-      ? rate(this.counters, column, samples.value(i), samples.timeMs(i))
-      : samples.value(i)
-    if (Number.isNaN(value)) return false
-    if (this.rules.aggregate === 'mean') values[column] = runningMean(values[column], value, ++counts[column])
-    else {
-      if (counts[column] > 0) sink.unused('superseded', timeMs)
-      values[column] = value
-      counts[column] = 1
+  /** A delta that was not sent is 0. Any other series' last value is held for a while. */
+  private fillGaps(rows: Rows, start: number, rowMs: number): void {
+    const { paces, rules } = this
+    const { latest } = this.lane
+    const { values, counts } = rows
+    for (let at = 0, cell = start; cell < start + rows.width; cell++, at += 4) {
+      if (counts[cell] > 0) continue
+      const holdMs = rules.holdMs ?? HELD_INTERVALS * paces[at + INTERVAL]
+      if (paces[at + IS_DELTA] === 1) values[cell] = 0
+      else if (holdMs > 0 && rowMs - latest[at + TIME] <= holdMs && !Number.isNaN(latest[at + VALUE])) {
+        values[cell] = latest[at + VALUE]
+        counts[cell] = HELD
+      } else rows.gaps++
     }
-    return true
   }
+}
 
-  /** Two samples of a counter at one time have no rate between them, so only the later counts. */
-  private supersededCounters(end: number): Set<number> | null {
-    const { samples } = this
-    let superseded: Set<number> | null = null
-    let latest: number[] | null = null
-    for (let i = 0; i < end; i++) {
-      if (!samples.isCounter(i)) continue
-      latest ??= this.columns.map(() => -1)
-      const before = latest[samples.column(i)]
-      if (before >= 0 && samples.timeMs(before) === samples.timeMs(i)) (superseded ??= new Set()).add(before)
-      latest[samples.column(i)] = i
-    }
-    return superseded
-  }
+/** A series' interval is the median of its last three gaps. */
+function noteGap(paces: number[], at: number, gapMs: number): void {
+  if (!(gapMs > 0)) return
+  const [older, last] = [paces[at + OLDER_GAP], paces[at + LAST_GAP]]
+  paces[at + INTERVAL] = Math.max(Math.min(older, last), Math.min(Math.max(older, last), gapMs))
+  paces[at + OLDER_GAP] = last
+  paces[at + LAST_GAP] = gapMs
+}
+
+/** A counter's change a second since its last sample, or NaN if there is none to tell. */
+function rateOf(latest: number[], at: number, count: number, timeMs: number): number {
+  const seconds = (timeMs - latest[at + COUNT_TIME]) / 1000
+  if (seconds === 0) return NaN
+  const rate = seconds > 0 ? riseOf(latest[at + COUNT], count, latest[at + VALUE] * seconds) / seconds : NaN
+  latest[at + COUNT] = count
+  latest[at + COUNT_TIME] = timeMs
+  return Number.isFinite(rate) ? rate : NaN
 }

@@ -1,137 +1,146 @@
 import type { Origin } from '../../../serde/records/fleet-state'
-
-/** In place of a column: a reading with no samples, and one that was rejected. Both still count in their window. */
-export const EMPTY_READING = -1
-export const REJECTED_READING = -2
+import { CODES } from '../../../serde/records/routed'
 
 // A fleet holds millions of samples, so the small integers of each share two of its five numbers.
-const [TIME, RECORD, OFFSET, CELL, VALUE, WIDTH] = [0, 1, 2, 3, 4, 5]
-const INDEXES = 2 ** 32
-const CODES = 4096
-const FIRST_CAPACITY = 16 * WIDTH
+const TIME = 0
+const VALUE = 1
+const OFFSET = 2
+const LABEL = 3
+const PLACE = 4
+const WIDTH = 5
+const CODE_MASK = CODES - 1
+const PARTITIONS = 2 ** 20
+const FIRST_CAPACITY = 32 * WIDTH
+const NONE = new Float64Array(0)
 
-/** One device's samples that are in no row yet. Once sorted, they are in order of time, partition, offset and index. */
+/** An input partition and a file's row, as one number. */
+export function placeOf(partition: number, row: number): number {
+  return row * PARTITIONS + partition
+}
+
+/** One device's samples that are in no row yet. Once sorted, they are in order of time, and then of arrival. */
 export class SampleBuffer {
+  size: number
   private data: Float64Array
-  private start = 0
-  private end: number
-  private sorted: boolean
-  private earliest = Infinity
+  /** So many of the first are in order. */
+  private sorted: number
 
-  constructor(saved: Float64Array = new Float64Array(0)) {
-    this.data = saved.slice()
-    this.end = saved.length
-    this.sorted = saved.length === 0
-    for (let at = 0; at < this.end; at += WIDTH) this.earliest = Math.min(this.earliest, saved[at + TIME])
+  constructor(saved: Float64Array = NONE) {
+    this.data = saved.length > 0 ? saved.slice() : NONE
+    this.size = this.sorted = saved.length / WIDTH
   }
 
-  get size(): number {
-    return (this.end - this.start) / WIDTH
+  /** `label` is as in a routed sample, but with the column's place among the device's own. */
+  add(timeMs: number, value: number, offset: number, label: number, place: number): void {
+    const at = this.size * WIDTH
+    if (at === this.data.length) this.resize(Math.max(FIRST_CAPACITY, 2 * at))
+    const { data } = this
+    data[at + TIME] = timeMs
+    data[at + VALUE] = value
+    data[at + OFFSET] = offset
+    data[at + LABEL] = label
+    data[at + PLACE] = place
+    // A file without times keeps its own order, hence the negation.
+    if (this.sorted === this.size++ && (at === 0 || !(timeMs < data[at - WIDTH + TIME]))) this.sorted++
   }
 
-  /** Infinity if there are none, and NaN if they have no times. */
-  get earliestMs(): number {
-    return this.earliest
-  }
-
-  add(timeMs: number, origin: Origin, column: number, value: number, counter: boolean): void {
-    if (this.end === this.data.length) this.resize()
-    const { data, end } = this
-    data[end + TIME] = timeMs
-    data[end + RECORD] = origin.partition * INDEXES + origin.index
-    data[end + OFFSET] = origin.offset
-    data[end + CELL] = origin.row * CODES + 2 * (column - REJECTED_READING) + Number(counter)
-    data[end + VALUE] = value
-    if (end > this.start && this.compare(end - WIDTH, end) > 0) this.sorted = false
-    this.earliest = Math.min(this.earliest, timeMs)
-    this.end += WIDTH
-  }
-
+  /** Merges the later arrivals into those that are in order, from the back. */
   sort(): void {
-    if (this.sorted) return
-    const order = Array.from({ length: this.size }, (_, i) => this.start + i * WIDTH)
-    order.sort((a, b) => this.compare(a, b))
-    const data = new Float64Array(this.data.length)
-    let to = 0
-    for (const from of order) for (let k = 0; k < WIDTH; k++) data[to++] = this.data[from + k]
-    ;[this.data, this.start, this.end, this.sorted] = [data, 0, to, true]
+    const { data, size, sorted } = this
+    if (sorted === size) return
+    const tail = data.slice(sorted * WIDTH, size * WIDTH)
+    const order = Array.from({ length: size - sorted }, (_, i) => i * WIDTH)
+    order.sort((a, b) => tail[a + TIME] - tail[b + TIME])
+    let kept = sorted * WIDTH
+    for (let next = order.length - 1; next >= 0; next--) {
+      const [from, end] = [order[next], kept]
+      while (kept > 0 && data[kept - WIDTH + TIME] > tail[from + TIME]) kept -= WIDTH
+      if (kept < end) data.copyWithin(kept + (next + 1) * WIDTH, kept, end)
+      for (let k = 0; k < WIDTH; k++) data[kept + next * WIDTH + k] = tail[from + k]
+    }
+    this.sorted = size
   }
 
-  /** Removes the first ones, after a sort. */
-  drop(count: number): void {
-    this.start += count * WIDTH
-    if (this.start === this.end) this.start = this.end = 0
-    this.earliest = this.size > 0 ? this.timeMs(0) : Infinity
+  /** How many are earlier than this time. It sorts them. */
+  countBefore(timeMs: number): number {
+    this.sort()
+    let [low, high] = [0, this.size]
+    while (low < high) {
+      const middle = (low + high) >> 1
+      if (this.timeMs(middle) < timeMs) low = middle + 1
+      else high = middle
+    }
+    return low
   }
 
-  /** Moves all of another buffer's samples into this one, which must be empty. */
-  takeFrom(other: SampleBuffer): void {
-    ;[this.data, this.end, this.sorted, this.earliest] = [
-      other.snapshot().slice(),
-      other.size * WIDTH,
-      false,
-      other.earliest,
-    ]
-    other.drop(other.size)
+  /** After a sort. */
+  remove(from: number, to: number): void {
+    this.data.copyWithin(from * WIDTH, to * WIDTH, this.size * WIDTH)
+    this.sorted = this.size -= to - from
+  }
+
+  /** Gives back the memory that a burst took, or all of it. */
+  shrink(): void {
+    if (this.size === 0) this.data = NONE
+    else if (this.data.length > FIRST_CAPACITY && this.data.length > 4 * this.size * WIDTH)
+      this.resize(2 * this.size * WIDTH)
   }
 
   timeMs(i: number): number {
-    return this.data[this.start + i * WIDTH + TIME]
+    return this.data[i * WIDTH + TIME]
   }
 
   value(i: number): number {
-    return this.data[this.start + i * WIDTH + VALUE]
+    return this.data[i * WIDTH + VALUE]
   }
 
-  column(i: number): number {
-    return ((this.data[this.start + i * WIDTH + CELL] & (CODES - 1)) >> 1) + REJECTED_READING
+  /** Four times its column, plus its kind. */
+  code(i: number): number {
+    return this.data[i * WIDTH + LABEL] & CODE_MASK
   }
 
-  isCounter(i: number): boolean {
-    return (this.data[this.start + i * WIDTH + CELL] & 1) === 1
+  /** Takes the sample out of its row, since a later one stands for it. */
+  supersede(i: number): void {
+    this.data[i * WIDTH + VALUE] = NaN
   }
 
-  origin(i: number): Origin {
-    const at = this.start + i * WIDTH
-    const record = this.data[at + RECORD]
-    return {
-      partition: Math.floor(record / INDEXES),
-      offset: this.data[at + OFFSET],
-      index: record >>> 0,
-      row: Math.floor(this.data[at + CELL] / CODES),
-    }
+  hasColumn(column: number): boolean {
+    for (let i = 0; i < this.size; i++) if (this.code(i) >> 2 === column) return true
+    return false
+  }
+
+  /** Writes the numbers of its `Origin`, in their order. */
+  writeOrigin(i: number, origins: Float64Array, at: number): void {
+    const { data } = this
+    const row = Math.floor(data[i * WIDTH + PLACE] / PARTITIONS)
+    origins[at] = data[i * WIDTH + PLACE] - row * PARTITIONS
+    origins[at + 1] = data[i * WIDTH + OFFSET]
+    origins[at + 2] = Math.floor(data[i * WIDTH + LABEL] / CODES)
+    origins[at + 3] = row
   }
 
   inSameReading(i: number, j: number): boolean {
-    return this.compare(this.start + i * WIDTH, this.start + j * WIDTH) === 0
+    const { data } = this
+    return (
+      data[i * WIDTH + OFFSET] === data[j * WIDTH + OFFSET] &&
+      data[i * WIDTH + PLACE] === data[j * WIDTH + PLACE] &&
+      data[i * WIDTH + LABEL] - this.code(i) === data[j * WIDTH + LABEL] - this.code(j)
+    )
   }
 
   /** A view, which is good until the buffer next changes. */
   snapshot(): Float64Array {
-    return this.data.subarray(this.start, this.end)
+    this.sort()
+    return this.data.subarray(0, this.size * WIDTH)
   }
 
-  /** Times that are NaN count as equal, which leaves a file without times in its own order. */
-  private compare(a: number, b: number): number {
-    const { data } = this
-    return (
-      data[a + TIME] - data[b + TIME] ||
-      Math.floor(data[a + RECORD] / INDEXES) - Math.floor(data[b + RECORD] / INDEXES) ||
-      data[a + OFFSET] - data[b + OFFSET] ||
-      data[a + RECORD] - data[b + RECORD]
-    )
+  private resize(capacity: number): void {
+    const data = new Float64Array(capacity)
+    data.set(capacity < this.data.length ? this.data.subarray(0, capacity) : this.data)
+    this.data = data
   }
+}
 
-  private resize(): void {
-    const length = this.end - this.start
-    const capacity = Math.max(FIRST_CAPACITY, WIDTH * Math.ceil(1.5 * this.size))
-    if (capacity <= this.data.length && 4 * capacity > this.data.length) this.data.copyWithin(0, this.start, this.end)
-    else {
-      const data = new Float64Array(capacity)
-      data.set(this.data.subarray(this.start, this.end))
-      this.data = data
-    }
-    this.start = 0
-    this.end = length
-  }
+export function originAt(origins: Float64Array, at: number): Origin {
+  return { partition: origins[at], offset: origins[at + 1], index: origins[at + 2], row: origins[at + 3] }
 }

@@ -1,4 +1,4 @@
-import type { LogRecord } from '../../../serde/records/log-record'
+import { releaseEach } from '../../../kernels/buffer-pool'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import {
   type FleetDecision,
@@ -6,42 +6,45 @@ import {
   fleetDecisionFormat,
   shardCheckpointFormat,
 } from '../../../serde/records/fleet-state'
+import type { LogRecord } from '../../../serde/records/log-record'
 import type { DeadLetter } from '../../../serde/records/published'
 import type { FleetSettings } from '../../settings'
 import type { ChannelPartition, Stage, StageContext } from '../../stage'
-import type { DecisionPolicy } from '../time/decision-policy'
-import { DeviceStore } from './device-store'
-import { SenderMerge } from './sender-merge'
-import { Shard } from './shard'
+import { isTime } from '../time/partition-time'
+import { Changelog } from './changelog'
+import type { DecisionPolicy } from './decisions'
+import { Shard, type ShardSetup } from './shard'
 import { ShardOutputs } from './shard-outputs'
 
-export interface DevicePorts {
-  /** One for each partition that the input had at the start. */
-  readonly startOffsets: readonly number[]
-  readonly makesWindows: boolean
+export interface DevicePorts extends ShardSetup {
   readonly policy: DecisionPolicy
   /** The shard's records of the by-device topic from this offset on. */
   readonly reread: (offset: number) => Promise<readonly LogRecord[]>
   /** Told of each dead letter before it is emitted. By throwing, it stops the run. */
   readonly onBadRow: (letter: DeadLetter) => void
-  /** About how many samples a restart may have to take again. */
+  /** About how many samples a restart of a shard with few devices may have to take again. */
   readonly restoreSamples: number
 }
 
 /** Bounds on one step, and so on a transaction and on the time for which the process does nothing else. */
 const STEP_SAMPLES = 32_768
 const STEP_OUTPUTS = 256
-const STEP_SAVED_BYTES = 2 << 20
+const STEP_CELLS = 1 << 18
+/** In samples: the work that earns a device its place in a snapshot, and what else a restart has to do again. */
+const WORK = { device: 500, drop: 2500, byte: 1 / 256 }
 
 /** Builds, factors and scores the rows of one shard's devices. */
 export class DeviceStage implements Stage {
-  private readonly changelog: ChannelPartition
-  private readonly byDevice: ChannelPartition
+  private readonly own: Record<'changelog' | 'byDevice', ChannelPartition>
   private readonly saved: ShardCheckpoint | null
   private readonly outputs: ShardOutputs
-  private readonly store: DeviceStore
-  /** Null until the store has been loaded. */
+  private readonly changelog: Changelog
+  /** Null until the changelog has been loaded. */
   private shard: Shard | null = null
+  /** One that is being written. */
+  private snapshot: Iterator<void> | null = null
+  /** The shard's work at the last snapshot, less that of the trees recorded since. */
+  private savedWork = 0
   /** Made, and not yet recorded or begun. */
   private decided: FleetDecision[] = []
   private policyHasEnded = false
@@ -49,40 +52,40 @@ export class DeviceStage implements Stage {
 
   constructor(
     private readonly context: StageContext,
-    fleet: FleetSettings,
+    private readonly fleet: FleetSettings,
     state: StageState,
     private readonly ports: DevicePorts,
   ) {
-    this.changelog = { channel: 'changelog', partition: context.partition }
-    this.byDevice = { channel: 'by-device', partition: context.partition }
+    const { partition } = context
+    this.own = { changelog: { channel: 'changelog', partition }, byDevice: { channel: 'by-device', partition } }
     this.saved = state.fleet && shardCheckpointFormat.decode(state.fleet)
-    this.outputs = new ShardOutputs(context, fleet, ports.makesWindows, ports.onBadRow, this.saved)
-    this.store = new DeviceStore(this.outputs, this.saved, ports.restoreSamples / 2)
+    this.outputs = new ShardOutputs(context, ports.onBadRow, this.saved)
+    this.changelog = new Changelog(context, this.saved)
     this.openShard()
   }
 
   sources(): ChannelPartition[] {
-    return this.shard ? [this.changelog, this.byDevice] : [this.changelog]
+    return this.shard ? [this.own.changelog, this.own.byDevice] : [this.own.changelog]
   }
 
   wants({ channel }: ChannelPartition): boolean {
-    return channel === 'changelog' || this.shard?.merge.wantsMore === true
+    return channel === 'changelog' || (this.shard?.merge.wantsMore === true && this.snapshot === null)
   }
 
   process({ channel }: ChannelPartition, records: readonly LogRecord[]): Promise<number> {
     for (const record of records) {
-      if (channel === 'changelog') this.store.read(record)
+      if (channel === 'changelog') this.changelog.read(record)
       else this.shard?.merge.add(record)
     }
     this.openShard()
     return Promise.resolve(records.length)
   }
 
-  /** The runtime does not pause while it reads again, so the readings are taken here, before they can pile up. */
+  /** The runtime does not pause while it reads again, so the samples are taken here, before they can pile up. */
   async restore(source: ChannelPartition, records: readonly LogRecord[]): Promise<void> {
     await this.process(source, records)
-    const { shard } = this
-    while (shard?.isRestoring && (await this.step(shard)) === 0);
+    const { shard, outputs } = this
+    while (shard && outputs.muted && (await this.step(shard)) === 0);
   }
 
   tick(): Promise<number> {
@@ -94,89 +97,113 @@ export class DeviceStage implements Stage {
   }
 
   neededFrom({ channel }: ChannelPartition): number {
-    return channel === 'changelog' ? this.store.neededFrom : this.store.checkpoint.baseOffset
+    return channel === 'changelog' ? this.changelog.neededFrom : this.changelog.position.snapshotOffset
   }
 
   state(): StageState {
-    const { shard, store, saved } = this
-    if (shard === null || shard.isRestoring) return { ...NO_STATE, fleet: saved && shardCheckpointFormat.encode(saved) }
-    const { step, senders } = shard.merge
-    const eventTimeMs = Math.max(...senders.map(({ state }) => state.clock.watermark))
-    const checkpoint = { ...store.checkpoint, ...this.outputs.counts, step, devices: store.devices.size, eventTimeMs }
-    return { ...NO_STATE, fleet: shardCheckpointFormat.encode(checkpoint) }
+    const { shard, outputs, saved } = this
+    if (shard === null || outputs.muted) return { ...NO_STATE, fleet: saved && shardCheckpointFormat.encode(saved) }
+    const fleet = shardCheckpointFormat.encode({
+      ...this.changelog.position,
+      ...outputs.counts,
+      step: shard.step,
+      takenTo: shard.merge.queues.map(({ state }) => state.takenTo),
+      devices: shard.devices.size,
+      eventTimeMs: Math.max(...shard.clocks.map(({ timeMs }) => timeMs).filter(isTime)),
+    })
+    return { ...NO_STATE, fleet }
   }
 
   private openShard(): void {
-    const { store } = this
-    if (this.shard || !store.loaded) return
-    const merge = new SenderMerge(store.base ?? SenderMerge.initialState(this.ports.startOffsets))
-    this.shard = new Shard(merge, store, this.outputs, this.saved?.step ?? 0)
+    const { context, fleet, outputs, ports, changelog } = this
+    if (this.shard || !changelog.isLoaded) return
+    this.shard = new Shard(context, fleet, outputs, ports, changelog.loaded)
+    this.savedWork = this.shard.step
+    outputs.muted = this.shard.step < (this.saved?.step ?? 0)
   }
 
   /** Does a bounded amount of work, and returns in how many milliseconds there may be more. */
   private async step(shard: Shard): Promise<number> {
-    const { store, outputs } = this
-    const { merge } = shard
-    // A generation begins with nothing left over from the last: no pass under way, and no decision waiting its turn.
-    if (store.generationIsOver && !shard.isRestoring && shard.pass === null && store.decisions.length === 0) {
-      if (store.save(store.unsaved(), merge.step, STEP_SAVED_BYTES) > 0) return 0
-      store.beginGeneration(merge.state())
+    const { changelog, outputs } = this
+    if (this.isSnapshotDue(shard)) this.snapshot = changelog.snapshot(shard.state(), shard.devices.values())
+    if (this.snapshot) {
+      if (this.snapshot.next().done) this.snapshot = null
+      this.savedWork = shard.step + WORK.drop * shard.drops
+      return 0
     }
     const waitMs = await this.work(shard)
-    for (const key of outputs.computing) {
-      const device = store.devices.get(key)
-      if (device) shard.changed.add(device)
+    const { outputs: factored = [], grown = [] } = (await shard.factoring?.flush()) ?? {}
+    if (outputs.muted) {
+      releaseEach(factored.map(({ value }) => value))
+      if (shard.step >= (this.saved?.step ?? 0)) this.endRestore(shard)
+      return waitMs
     }
-    await outputs.flush()
-    store.save(shard.changed, merge.step)
-    shard.changed.clear()
+    const records = outputs.take().concat(factored)
+    if (records.length > 0) this.context.emit(records)
+    for (const tree of grown) this.savedWork -= WORK.byte * changelog.record({ tree })
     return waitMs
   }
 
+  /** It begins with nothing left over: no pass under way, and no recorded decision waiting its turn. */
+  private isSnapshotDue(shard: Shard): boolean {
+    if (this.snapshot || this.outputs.muted || shard.pass || this.changelog.loaded.decisions.length > 0) return false
+    const work = shard.step + WORK.drop * shard.drops - this.savedWork
+    return work >= this.ports.restoreSamples + WORK.device * shard.devices.size
+  }
+
+  /** The R factors that were just made again give way to those that the published Q¹ belong to. */
+  private endRestore({ devices }: Shard): void {
+    const { trees } = this.changelog.loaded
+    for (const { windows } of devices.values()) {
+      if (windows) windows.factors.trees = windows.factors.trees.map((tree) => trees.get(tree.serial) ?? tree)
+    }
+    trees.clear()
+    this.outputs.muted = false
+  }
+
   private async work(shard: Shard): Promise<number> {
-    const { merge } = shard
-    let samples = 0
-    const hasRoom = (): boolean => samples < STEP_SAMPLES && this.outputs.size + shard.changed.size < STEP_OUTPUTS
+    const { merge, factoring } = shard
+    const { outputs } = this
+    // A step is either all new or all taken again.
+    const lastStep = Math.min(shard.step + STEP_SAMPLES, outputs.muted ? (this.saved?.step ?? 0) : Infinity)
+    const hasRoom = (): boolean =>
+      shard.step < lastStep &&
+      outputs.size + (factoring?.size ?? 0) < STEP_OUTPUTS &&
+      (factoring?.cells ?? 0) < STEP_CELLS
     while (hasRoom()) {
       if (shard.pass !== null) {
         if (shard.pass.next().done) shard.pass = null
         continue
       }
       if (merge.pending === null && this.beginDecision(shard)) continue
-      const mayAsk = merge.pending === null && !shard.isRestoring
+      const mayAsk = merge.pending === null && !outputs.muted
       const turn = mayAsk && (this.policyHasEnded || this.ports.policy.leads) ? 'blocked' : merge.next()
       if (turn === 'blocked') {
         const waitMs = mayAsk ? await this.decide(shard) : Infinity
-        if (waitMs > 0) return this.noteWork(samples, waitMs)
+        if (waitMs > 0) return waitMs
       } else if (turn === 'decided') {
         const { pending } = merge
         merge.pending = null
         if (pending) shard.conclude(pending)
       } else if ('reread' in turn) merge.reread(await this.ports.reread(turn.reread))
       else {
-        do samples += 1 + Math.max(0, shard.take(turn.take) - 1)
+        do shard.take(turn.take)
         while (!shard.isPassing && hasRoom() && merge.continues(turn))
       }
     }
-    return this.noteWork(samples, 0)
-  }
-
-  private noteWork(samples: number, waitMs: number): number {
-    this.store.addWork(samples)
-    return waitMs
+    return 0
   }
 
   /** Those that a restart has loaded come first. A new one is recorded for a restart, and for a replay. */
   private beginDecision({ merge }: Shard): boolean {
-    const loaded = this.store.decisions.shift()
+    const loaded = this.changelog.loaded.decisions.shift()
     const decision = loaded ?? this.decided.shift()
     if (decision === undefined) return false
     merge.begin(decision)
     if (loaded) return true
     const { emit, partition } = this.context
-    this.store.record(decision, merge.step)
+    this.changelog.record({ decision })
     emit([{ channel: 'decisions', partition, key: null, value: fleetDecisionFormat.encode(decision) }])
-    this.outputs.size++
     return true
   }
 

@@ -1,17 +1,16 @@
-import type { RowFault } from '../../../serde/records/faults'
-import type { LogRecord } from '../../../serde/records/log-record'
 import type { SampleDecoder } from '../../../input/fields/samples'
-import type { SampleKind, SampleSink } from '../../../serde/records/readings'
 import { NO_STATE, NO_TOTALS, type StageState } from '../../../serde/records/checkpoint'
+import type { RowFault } from '../../../serde/records/faults'
 import { type RouteCheckpoint, routeCheckpointFormat } from '../../../serde/records/fleet-state'
+import type { LogRecord } from '../../../serde/records/log-record'
 import type { DeadLetter } from '../../../serde/records/published'
-import { ReadingsBuilder } from '../../../serde/records/readings'
+import type { SampleKind, SampleSink } from '../../../serde/records/readings'
+import { Mark, RoutedBuilder, Signal } from '../../../serde/records/routed'
 import type { FleetSettings } from '../../settings'
 import type { ChannelPartition, Stage, StageContext } from '../../stage'
 import { isLeftOut } from '../../time/panes'
 import { deviceDeadLetter } from '../dead-letters'
-import { newClock } from '../time/agreed-clock'
-import { vote } from '../time/sender-watermark'
+import { vote } from '../time/partition-time'
 
 export interface RoutePorts {
   readonly decoder: SampleDecoder
@@ -29,7 +28,7 @@ const KEY_TOO_LONG: RowFault = {
   column: null,
   detail: `The value of --by is longer than ${LONGEST_KEY} characters. Choose a field that names the device.`,
 }
-/** Every shard hears of the watermark this often within --idle, so that it can tell that its own devices are silent. */
+/** Every shard hears of the partition's time this often within --idle, so that it can tell that its devices are silent. */
 const HEARTBEATS_PER_IDLE = 10
 
 /** FNV-1a of the key's UTF-16 units, with a final mix so that keys which differ in one digit spread well. */
@@ -40,18 +39,25 @@ function hashOf(key: string): number {
   return (hash ^ (hash >>> 16)) & 0x3fffffff
 }
 
-/** Decodes one input partition's records, and sends each device's readings to its shard with the partition's watermark. */
+/** Decodes one input partition's records, and sends each device's samples to its shard with the partition's time. */
 export class RouteStage implements Stage, SampleSink {
+  /** Its output is smaller than its input, and larger batches cost less. */
+  readonly takesWholeFetches = true
   private readonly source: ChannelPartition
   private readonly saved: RouteCheckpoint
-  private readonly batches: ReadingsBuilder[]
+  private readonly batches: RoutedBuilder[]
   private record: LogRecord = { offset: -1, timeMs: 0, key: null, value: null }
-  private index = 0
+  /** Of the present reading in its record. */
+  private index = -1
+  private device = ''
+  private timeMs = NaN
+  private row = 0
   /** Where the present reading's samples go; null if it is left out. */
-  private batch: ReadingsBuilder | null = null
+  private batch: RoutedBuilder | null = null
   private leftOut = false
-  /** The device of the last reading, which the next one often shares. */
-  private last = { device: '', hash: hashOf('') }
+  private isEmpty = false
+  private owesHeartbeat = false
+  private isFull = false
 
   constructor(
     private readonly context: StageContext,
@@ -62,8 +68,8 @@ export class RouteStage implements Stage, SampleSink {
     this.source = { channel: 'rows', partition: context.partition }
     this.saved = state
       ? routeCheckpointFormat.decode(state)
-      : { clock: newClock(), voters: [], ballots: 0, sentTo: 0, totals: { ...NO_TOTALS } }
-    this.batches = Array.from({ length: fleet.shards }, () => new ReadingsBuilder())
+      : { timeMs: -Infinity, votes: [], ballots: 0, sentTo: 0, totals: { ...NO_TOTALS } }
+    this.batches = Array.from({ length: fleet.shards }, () => new RoutedBuilder())
   }
 
   sources(): ChannelPartition[] {
@@ -75,15 +81,8 @@ export class RouteStage implements Stage, SampleSink {
   }
 
   async process(_source: ChannelPartition, records: readonly LogRecord[]): Promise<number> {
-    const { decoder } = this.ports
-    await decoder.prepare(records)
-    for (const record of records) {
-      this.record = record
-      this.index = 0
-      decoder.decode(record, this)
-      if (this.batches.some(({ bytes }) => bytes >= BATCH_BYTES)) this.send(record.offset + 1)
-    }
-    this.send(this.record.offset + 1)
+    await this.ports.decoder.prepare(records)
+    this.route(records)
     return records.length
   }
 
@@ -107,30 +106,31 @@ export class RouteStage implements Stage, SampleSink {
 
   reading(device: string, timeMs: number, row: number): void {
     if (device.length > LONGEST_KEY) this.reject(KEY_TOO_LONG, null, timeMs, row)
-    else this.batch = this.forward(device, timeMs, row)
+    else this.begin(device, timeMs, row)
   }
 
   sample(column: string, value: number, kind: SampleKind): void {
-    if (this.batch) this.batch.sample(column, value, kind)
+    const { batch } = this
+    this.isEmpty = false
+    if (batch) batch.sample(batch.codeOf(column, 2 * kind), value, this.record.offset, this.index)
     else if (this.leftOut) this.skip(1)
   }
 
   reject(fault: RowFault, device: string | null, timeMs: number, row: number): void {
-    const { context, record, index } = this
+    const { context, record } = this
     const key = device !== null && device.length <= LONGEST_KEY ? device : null
     // The device counts the letter in its window, if the time tells which.
-    const counted = key !== null && (!Number.isNaN(timeMs) || fault.reason !== 'no-time')
-    if (counted) this.forward(key, timeMs, row)?.fail(fault)
-    else this.index++
+    const isCounted = key !== null && (!Number.isNaN(timeMs) || fault.reason !== 'no-time')
+    this.begin(isCounted ? key : null, timeMs, row)
+    this.endReading(Mark.rejected)
     this.batch = null
-    this.leftOut = isLeftOut(timeMs, context.settings)
     if (this.leftOut) {
       this.skip(1)
       return
     }
-    const origin = { partition: context.partition, offset: record.offset, index, row }
+    const origin = { partition: context.partition, offset: record.offset, index: this.index, row }
     const shard = (key === null ? context.partition : hashOf(key)) % this.fleet.shards
-    const value = row === 0 && index === 0 ? record.value : null
+    const value = row === 0 && this.index === 0 ? record.value : null
     const { letter, output } = deviceDeadLetter({ key, origin, timeMs, fault, value, cells: null }, shard, context)
     this.ports.onBadRow(letter)
     this.saved.totals.rejected++
@@ -141,38 +141,71 @@ export class RouteStage implements Stage, SampleSink {
     this.saved.totals.skipped += samples
   }
 
-  private forward(device: string, timeMs: number, row: number): ReadingsBuilder | null {
-    const { saved, record, batches } = this
-    const index = this.index++
-    this.leftOut = isLeftOut(timeMs, this.context.settings)
-    if (this.leftOut) return null
-    if (device !== this.last.device) this.last = { device, hash: hashOf(device) }
-    const { hash } = this.last
-    const before = saved.clock.timeMs
-    if (!this.ports.ordered) vote(saved, hash, timeMs)
-    else if (timeMs > before) saved.clock.timeMs = timeMs
-    const watermark = saved.clock.timeMs
-    if (watermark > before && this.heartbeatOf(watermark) > this.heartbeatOf(before)) {
-      for (const batch of batches) batch.reading(null, NaN, 0, record.offset, index, watermark)
+  private route(records: readonly LogRecord[]): void {
+    const { decoder } = this.ports
+    for (const record of records) {
+      this.record = record
+      this.index = -1
+      decoder.decode(record, this)
+      this.endReading(Mark.empty)
+      if (this.isFull) this.send(record.offset + 1)
     }
+    this.send(this.record.offset + 1)
+  }
+
+  private begin(device: string | null, timeMs: number, row: number): void {
+    this.endReading(Mark.empty)
+    this.index++
+    const continues = this.batch !== null && device === this.device && timeMs === this.timeMs && row === this.row
+    if (!continues) {
+      this.leftOut = isLeftOut(timeMs, this.context.settings)
+      this.batch = device === null || this.leftOut ? null : this.beginGroup(device, timeMs, row)
+    }
+    this.isEmpty = this.batch !== null
+    this.isFull ||= this.batch !== null && this.batch.bytes >= BATCH_BYTES
+  }
+
+  /** The heartbeat follows the reading that moved the time, so that its device does not seem silent for that while. */
+  private endReading(mark: number): void {
+    if (this.isEmpty) this.batch?.sample(mark, 0, this.record.offset, this.index)
+    if (this.owesHeartbeat) this.signal(Signal.heartbeat, this.saved.timeMs)
+    this.isEmpty = this.owesHeartbeat = false
+  }
+
+  private beginGroup(device: string, timeMs: number, row: number): RoutedBuilder {
+    const { saved, batches } = this
+    const { idleMs } = this.fleet
+    const [hash, beforeMs] = [hashOf(device), saved.timeMs]
+    if (!this.ports.ordered) vote(saved, hash, timeMs, idleMs)
+    else if (timeMs > beforeMs) saved.timeMs = timeMs
+    // The step waits in the merge until the other partitions have had time to make it too.
+    if (saved.timeMs < beforeMs) this.signal(Signal.stepBack, beforeMs + Math.ceil(idleMs / 2))
+    const beatMs = idleMs / HEARTBEATS_PER_IDLE
+    this.owesHeartbeat = Math.floor(saved.timeMs / beatMs) !== Math.floor(beforeMs / beatMs)
+    ;[this.device, this.timeMs, this.row] = [device, timeMs, row]
     const batch = batches[hash % batches.length]
-    batch.reading(device, timeMs, row, record.offset, index, watermark)
+    batch.group(device, timeMs, row, saved.timeMs)
     return batch
   }
 
-  private heartbeatOf(watermark: number): number {
-    return Math.floor((watermark * HEARTBEATS_PER_IDLE) / this.fleet.idleMs)
+  private signal(signal: number, partitionMs: number): void {
+    for (const batch of this.batches) {
+      batch.group(signal, NaN, 0, partitionMs)
+      batch.sample(Mark.empty, 0, this.record.offset, 0)
+      this.isFull ||= batch.bytes >= BATCH_BYTES
+    }
+    this.batch = null
   }
 
   private send(processedTo: number): void {
     const { saved, batches, context } = this
     if (processedTo <= saved.sentTo) return
     saved.sentTo = processedTo
-    const progress = { partition: context.partition, processedTo, watermark: saved.clock.timeMs }
+    const progress = { partition: context.partition, processedTo, partitionMs: saved.timeMs }
     const key = `${context.partition}`
     context.emit(
       batches.map((batch, shard) => ({ channel: 'by-device', partition: shard, key, value: batch.encode(progress) })),
     )
-    batches.forEach((_, shard) => (batches[shard] = new ReadingsBuilder()))
+    ;[this.batch, this.isFull] = [null, false]
   }
 }

@@ -1,153 +1,222 @@
+import { monitorFactory } from '../../../analysis/detection/monitor'
 import type { RowFault } from '../../../serde/records/faults'
-import type { FleetDecision } from '../../../serde/records/fleet-state'
-import { Reading } from '../../../serde/records/readings'
-import { Device, type ReadingView } from '../devices/device'
-import type { SenderClocks } from '../time/device-time'
-import type { ShardView } from '../time/live-decisions'
-import { followWatermark, runOn } from '../time/sender-clock'
+import type { FleetDecision, PartitionClock, ShardState } from '../../../serde/records/fleet-state'
+import { CODES, Group, Mark, Sample, Signal } from '../../../serde/records/routed'
+import type { FleetSettings } from '../../settings'
+import type { StageContext } from '../../stage'
+import { Panes } from '../../time/panes'
+import { keepsLateRows } from '../../topology'
+import { Device, type SampleGroup, inSameReading, originOf } from '../devices/device'
+import { Rows } from '../rows/rows'
+import type { ShardHost } from '../devices/shard-host'
+import { followTime } from '../time/partition-time'
+import { ColumnRules } from '../windows/columns'
+import { Factoring } from '../windows/factoring'
+import { addSpan } from '../windows/spans'
 import { noSamples } from '../windows/tally'
-import type { DeviceStore } from './device-store'
-import type { Sender, SenderMerge } from './sender-merge'
+import type { Loaded } from './changelog'
+import type { ShardView } from './decisions'
+import { PartitionMerge, type Queue } from './partition-merge'
 import type { ShardOutputs } from './shard-outputs'
 
-/** Devices that fall due within this share of --idle are dealt with in one pass. */
-const PASSES_PER_IDLE = 20
+export interface ShardSetup {
+  /** One for each partition that the input had at the start. */
+  readonly startOffsets: readonly number[]
+  readonly makesWindows: boolean
+  readonly hasRetries: boolean
+}
 
-/** One shard's devices. It hands them their readings in the merge's order, and tells them when time has run on. */
-export class Shard {
-  /** Devices to save besides those that computed: they changed in a way that taking readings again would not repeat. */
-  readonly changed = new Set<Device>()
-  /** A pass over the devices that is under way. It comes before the next reading, and does one device at each step. */
+/** A pass over the devices waits for this many samples for each, beyond the first few, so that it costs little beside them. */
+const SAMPLES_PER_VISIT = 8
+const FREE_VISITS = 512
+/** A decision is a record of two topics, and a pass, so it counts as this many samples do. */
+const DECISION_STEPS = 100
+/** The devices share this many waiting samples, but each may have a few. */
+const WAITING_SAMPLES = { shared: 1 << 22, least: 512, most: 1 << 20 }
+
+/** One shard's devices. It hands them their samples in the merge's order, and wakes them when time has run on. */
+export class Shard implements ShardHost {
+  readonly devices = new Map<string, Device>()
+  readonly merge: PartitionMerge
+  readonly clocks: readonly PartitionClock[]
+  readonly panes: Panes
+  readonly columnRules: ColumnRules
+  readonly factoring: Factoring | null
+  readonly monitors: ShardHost['monitors']
+  readonly keepsLateRows: boolean
+  readonly hasRetries: boolean
+  readonly graceMs: number
+  readonly idleMs: number
+  readonly rows = new Rows()
+  /** A pass over the devices that is under way. It comes before the next sample, and wakes one device at each step. */
   pass: Iterator<void> | null = null
-  /** For each sender: none of its devices is due before its clock shows this. */
-  private readonly dueAt: number[] = []
+  /** How many devices it has dropped since it was made. */
+  drops = 0
+  private readonly saved: Omit<ShardState, 'merge'>
+  /** As of the last pass. */
+  private dueAt: number[] = []
+  /** Devices by when they last sent, the earliest last. Those that have sent since are passed over. */
+  private quietest: { device: Device; heardAt: number }[] = []
   private readonly mostDevices: number
   private readonly tooMany: RowFault
+  private readonly group: SampleGroup
+  private names: { of: readonly string[]; interned: readonly string[] } = { of: [], interned: [] }
 
   constructor(
-    readonly merge: SenderMerge,
-    private readonly store: DeviceStore,
-    private readonly outputs: ShardOutputs,
-    /** How many readings had been taken at the last commit. */
-    readonly committedStep: number,
+    context: StageContext,
+    readonly fleet: FleetSettings,
+    readonly outputs: ShardOutputs,
+    setup: ShardSetup,
+    loaded: Pick<Loaded, 'shard' | 'devices'>,
   ) {
-    const { maxDevices, shards } = outputs.fleet
+    const { settings } = context
+    const { merge = PartitionMerge.initialState(setup.startOffsets), ...saved } = loaded.shard ?? {}
+    this.saved = { step: 0, passedAt: 0, serials: 0, dropped: [], ...saved }
+    this.merge = new PartitionMerge(merge)
+    this.clocks = this.merge.clocks
+    this.panes = new Panes(settings)
+    this.columnRules = new ColumnRules(settings)
+    this.factoring = setup.makesWindows ? new Factoring(context, this.panes) : null
+    this.monitors = monitorFactory(fleet.learn, settings.baseline, outputs)
+    this.keepsLateRows = keepsLateRows(settings)
+    this.hasRetries = setup.hasRetries
+    this.graceMs = settings.graceMs
+    this.idleMs = fleet.idleMs
+    this.group = { partition: 0, timeMs: NaN, row: 0, samples: new Float64Array(0), from: 0, to: 0, columns: [] }
     // Hashing is uneven, and the limit must not be felt by a fleet that is within it.
-    const share = maxDevices / shards
-    this.mostDevices = Math.min(maxDevices, Math.ceil(share + 4 * Math.sqrt(share)))
-    const detail = `The run has reached its limit of ${maxDevices} devices. Check --by, or raise --max-devices.`
-    this.tooMany = {
-      reason: 'too-many-devices',
-      column: outputs.context.settings.layout.sampling?.by.join() ?? null,
-      detail,
-    }
-    outputs.muted = this.isRestoring
+    const share = fleet.maxDevices / fleet.shards
+    this.mostDevices = Math.min(fleet.maxDevices, Math.ceil(share + 4 * Math.sqrt(share)))
+    const detail = `The run has reached its limit of ${fleet.maxDevices} devices. Check --by, or raise --max-devices.`
+    this.tooMany = { reason: 'too-many-devices', column: settings.layout.sampling?.by.join() ?? null, detail }
+    for (const state of loaded.devices.splice(0)) this.devices.set(state.key, new Device(state.key, this, state))
+  }
+
+  /** Rises with each sample, decision and device woken. The same input and decisions always give the same steps. */
+  get step(): number {
+    return this.saved.step
   }
 
   get isPassing(): boolean {
     return this.pass !== null
   }
 
-  get isRestoring(): boolean {
-    return this.merge.step < this.committedStep
+  get mostWaiting(): number {
+    return Math.max(WAITING_SAMPLES.least, Math.min(WAITING_SAMPLES.most, WAITING_SAMPLES.shared / this.devices.size))
   }
 
   get view(): ShardView {
-    const { step, decisions, senders, members, holdsReadings: waiting } = this.merge
-    const clocks = senders.slice(0, members).map(({ state }) => state.clock)
-    return { step, decisions, waiting, clocks, dueAt: clocks.map((_, sender) => this.dueAt[sender] ?? -Infinity) }
+    const { decisions, queues, members } = this.merge
+    const clocks = this.clocks.slice(0, members).map(({ nowMs }) => nowMs)
+    const waiting = queues.some(({ batches }) => batches.length > 0)
+    return { decisions, waiting, clocks, dueAt: clocks.map((_, partition) => this.dueAt[partition] ?? -Infinity) }
   }
 
-  /** Takes the sender's next reading, and returns how many samples it had. */
-  take(sender: Sender): number {
-    const { clock } = sender.state
-    const { devices, columns, samples } = sender.body
-    const place = sender.field(Reading.device)
-    const count = sender.field(Reading.samples)
-    const settledMs = clock.settledMs
-    followWatermark(clock, sender.field(Reading.watermark), this.outputs.fleet.idleMs)
-    if (place >= 0) {
-      this.deliver(devices[place], {
-        partition: sender.partition,
-        offset: sender.field(Reading.offset),
-        index: sender.field(Reading.index),
-        row: sender.field(Reading.row),
-        timeMs: sender.field(Reading.timeMs),
-        first: sender.firstSample,
-        count,
-        samples,
-        columns,
-      })
+  newSerial(): number {
+    return this.saved.serials++
+  }
+
+  state(): ShardState {
+    return { ...this.saved, merge: this.merge.state() }
+  }
+
+  /** Takes the partition's next group of samples. */
+  take(queue: Queue): void {
+    const { saved, group } = this
+    const { devices, columns, samples } = queue.body
+    const place = queue.field(Group.device)
+    if (columns !== this.names.of)
+      this.names = { of: columns, interned: columns.map((name) => this.columnRules.intern(name)) }
+    group.partition = queue.partition
+    group.timeMs = queue.field(Group.timeMs)
+    group.row = queue.field(Group.row)
+    group.samples = samples
+    group.from = queue.state.sample
+    group.to = this.merge.endOfGroup(queue)
+    group.columns = this.names.interned
+    followTime(queue.state.clock, queue.field(Group.partitionMs), this.idleMs)
+    saved.step += (group.to - group.from) / Sample.width
+    if (place >= 0) this.deliver(devices[place])
+    this.merge.takenTo(queue, group.to)
+    const isWorthIt = saved.step - saved.passedAt >= SAMPLES_PER_VISIT * (this.devices.size - FREE_VISITS)
+    if (place === Signal.heartbeat && isWorthIt) this.pass = this.passOver(null)
+  }
+
+  /** The merge has taken all the samples that this decision covers. */
+  conclude({ clocks, closeAtMs }: FleetDecision): void {
+    this.clocks.forEach((clock, partition) => (clock.nowMs = Math.max(clock.nowMs, clocks[partition] ?? 0)))
+    this.saved.step += DECISION_STEPS
+    this.pass = this.passOver(closeAtMs)
+  }
+
+  private deliver(key: string): void {
+    const { group, outputs } = this
+    const device = this.devices.get(key) ?? this.admit(key)
+    if (device) {
+      device.heardAt = this.step
+      device.take(group)
+      return
     }
-    this.merge.taken(sender)
-    this.outputs.muted = this.isRestoring
-    if (clock.settledMs > settledMs && this.isDue(sender)) this.pass = this.passOver([sender], null)
-    return count
-  }
-
-  /** The merge has taken all the readings that this decision covers. */
-  conclude(decision: FleetDecision): void {
-    const { senders } = this.merge
-    for (const order of decision.runOn)
-      if (order.sender < senders.length) runOn(senders[order.sender].state.clock, order)
-    const due = senders.filter((sender) => this.isDue(sender))
-    if (!this.isRestoring && (due.length > 0 || decision.closeAtMs !== null))
-      this.pass = this.passOver(due, decision.closeAtMs)
-  }
-
-  private readonly clockOf: SenderClocks = (sender) => this.merge.senders[sender].state.clock
-
-  private isDue({ partition, state }: Sender): boolean {
-    return !this.isRestoring && state.clock.settledMs >= (this.dueAt[partition] ?? -Infinity)
-  }
-
-  private deliver(key: string, reading: ReadingView): void {
-    const device = this.store.devices.get(key) ?? this.admit(key, reading)
-    if (device === null || device.savedAt > this.merge.step) return
-    device.take(reading, this.clockOf)
-    // Only a silence makes a device due, so this bound holds without asking the device.
-    const earliest = device.time.after(Math.min(this.outputs.fleet.idleMs, this.outputs.fleet.forgetMs))
-    if (earliest < this.dueAt[reading.partition]) this.dueAt[reading.partition] = earliest
-  }
-
-  /** A new device is saved at once. So one that a restart does not find was turned away, or has been forgotten. */
-  private admit(key: string, reading: ReadingView): Device | null {
-    const { store, outputs } = this
-    if (this.isRestoring) return null
-    if (store.devices.size >= this.mostDevices) {
-      if (reading.count >= 0) outputs.deadLetter(key, reading, reading.timeMs, this.tooMany, null)
-      outputs.count(0, { ...noSamples(), rejected: reading.count < 0 ? 1 : reading.count })
-      return null
+    for (let at = group.from; at < group.to; at += Sample.width) {
+      const code = group.samples[at + Sample.label] % CODES
+      if (code !== Mark.rejected && (at === group.from || !inSameReading(group.samples, at - Sample.width, at)))
+        outputs.deadLetter(key, originOf(group, at), group.timeMs, this.tooMany, null)
+      outputs.count(0, { ...noSamples(), rejected: Number(code !== Mark.empty) })
     }
-    const device = new Device(key, outputs, null)
-    store.devices.set(key, device)
-    this.changed.add(device)
+  }
+
+  private admit(key: string): Device | null {
+    if (this.devices.size >= this.mostDevices) {
+      const spare = this.longestSilent()
+      if (spare === undefined) return null
+      this.drop(spare)
+    }
+    const device = new Device(key, this, undefined, this.saved.dropped)
+    this.devices.set(key, device)
     return device
   }
 
-  /** Doing this again changes nothing, so a restart may repeat a pass that it was in the middle of. */
-  private *passOver(senders: readonly Sender[], closeAtMs: number | null): Generator<void> {
-    const { devices } = this.store
-    const clocks = new Map(senders.map(({ partition, state }) => [partition, state.clock.settledMs]))
-    const stepMs = Math.ceil(this.outputs.fleet.idleMs / PASSES_PER_IDLE)
-    const dueAt = (device: Device): number => Math.ceil(device.dueAt / stepMs) * stepMs
-    for (const sender of clocks.keys()) this.dueAt[sender] = Infinity
-    for (const device of devices.values()) {
-      const { sender } = device.time
-      const clockMs = clocks.get(sender)
-      const isDue = clockMs !== undefined && dueAt(device) <= clockMs
+  /** Among those that have been silent for --idle. Those with an open incident go last. */
+  private longestSilent(isFresh = false): Device | undefined {
+    const { quietest, devices } = this
+    let troubled: Device | undefined
+    for (let at = quietest.length - 1; at >= 0; at--) {
+      const { device, heardAt } = quietest[at]
+      if (device.heardAt !== heardAt || devices.get(device.key) !== device) quietest.splice(at, 1)
+      else if (device.time.silenceMs <= this.idleMs) return troubled
+      else if (device.scoring?.monitor.hasOpenIncident) troubled ??= device
+      else return device
+    }
+    if (isFresh) return troubled
+    this.quietest = Array.from(devices.values(), (device) => ({ device, heardAt: device.heardAt }))
+    this.quietest.sort((a, b) => b.heardAt - a.heardAt)
+    return this.longestSilent(true)
+  }
+
+  /** If it sends again it is new, but it must not publish a window twice. */
+  private drop(device: Device): void {
+    device.drop()
+    const spans = device.windows?.published ?? []
+    for (let at = 0; at < spans.length; at += 2) addSpan(this.saved.dropped, spans[at], spans[at + 1])
+    this.devices.delete(device.key)
+    this.drops++
+  }
+
+  private *passOver(closeAtMs: number | null): Generator<void> {
+    const dueAt = this.clocks.map(() => Infinity)
+    this.saved.passedAt = this.step
+    for (const device of this.devices.values()) {
+      const hasWoken = device.wake()
+      const isForgotten = device.time.silenceMs >= device.forgetsAfterMs
       const closes = closeAtMs !== null && !device.closed
-      if (isDue) device.runOn(clockMs)
-      if (isDue && device.forgetAt <= clockMs) {
-        device.forget()
-        devices.delete(device.key)
-      } else {
+      if (isForgotten) this.drop(device)
+      else {
         if (closes) device.close(closeAtMs)
-        if (clockMs !== undefined && dueAt(device) < this.dueAt[sender]) this.dueAt[sender] = dueAt(device)
+        device.noteDue(dueAt)
       }
-      if (!isDue && !closes) continue
-      this.changed.add(device)
+      if (!hasWoken && !isForgotten && !closes) continue
+      this.saved.step++
       yield
     }
+    this.dueAt = dueAt
   }
 }

@@ -1,99 +1,114 @@
-import type { ClockState, SenderClock, Sighting } from '../../../serde/records/fleet-state'
-import { advanceClock, bestTime, newClock } from './agreed-clock'
+import type { DeviceTimeState, PartitionClock, Sighting } from '../../../serde/records/fleet-state'
+import { RecentTimes } from '../../time/recent-times'
+import { isTime } from './partition-time'
 
-const JUMP_VOTES = 8
-/** A device is not silent until it has missed a few of its usual intervals. */
-const SILENT_STEPS = 3
+const RECENT_ROUNDS = 5
+/** A gap of more than this many of a device's intervals is a silence, or a step of its clock. */
+export const GAP_INTERVALS = 3
 
 export interface TimeRules {
   readonly graceMs: number
   readonly idleMs: number
+  /** By input partition. */
+  readonly clocks: readonly PartitionClock[]
 }
 
-/** Each sender's clock: the watermark of its input partition, which runs on with the wall clock when that stands still. */
-export type SenderClocks = (sender: number) => Pick<SenderClock, 'nowMs' | 'settledMs'>
-
-/** One device's own event time. Senders' clocks only ever measure spans for it, so its offset from them does not matter. */
+/** One device's own time. Partitions' clocks only measure its silences, so its offset from them does not matter. */
 export class DeviceTime {
+  rounds: number
+  /** When its latest round of samples began. */
+  roundMs: number
+  readonly recent: RecentTimes
+  private readonly sightings: Sighting[]
+  private stepBack: Sighting | null
+
   constructor(
     private readonly rules: TimeRules,
-    readonly clock: ClockState = newClock(),
-    readonly sightings: Sighting[] = [],
-  ) {}
+    state?: DeviceTimeState,
+  ) {
+    this.rounds = state?.rounds ?? 0
+    this.roundMs = state?.recent.at(-1) ?? -Infinity
+    this.recent = new RecentTimes(RECENT_ROUNDS, state?.recent)
+    this.sightings = state?.sightings ?? []
+    this.stepBack = state?.stepBack ?? null
+  }
 
+  /** The median lags, so the latest round's time stands for it where the two agree. */
   get timeMs(): number {
-    return bestTime(this.clock)
+    const { medianMs, intervalMs } = this.recent
+    const leadMs = this.roundMs - medianMs
+    return leadMs > 0 && leadMs <= GAP_INTERVALS * intervalMs ? this.roundMs : medianMs
   }
 
-  /** The sender of its latest reading, by whose clock its silence is measured. */
-  get sender(): number {
-    return this.latest.sender
+  get gapMs(): number {
+    return GAP_INTERVALS * this.recent.intervalMs
   }
 
-  private get latest(): Sighting {
+  /** The last that any partition brought of it. */
+  get latest(): Sighting {
     return this.sightings[this.sightings.length - 1]
   }
 
-  observe(timeMs: number, sender: number, clocks: SenderClocks): void {
-    const { sightings } = this
-    const silenceMs = sightings.length > 0 ? clocks(this.sender).nowMs - this.latest.senderClockMs : 0
-    if (!Number.isNaN(timeMs)) advanceClock(this.clock, timeMs, this.rules.graceMs + silenceMs, JUMP_VOTES)
-    if (silenceMs > 0) this.renewSightings(silenceMs, clocks)
-    if (sightings.length === 0 || this.sender !== sender) {
-      const place = sightings.findIndex((sighting) => sighting.sender === sender)
-      sightings.push(place < 0 ? { sender, timeMs, senderClockMs: 0 } : sightings.splice(place, 1)[0])
+  get silenceMs(): number {
+    return this.rules.clocks[this.latest.partition].nowMs - this.latest.clockMs
+  }
+
+  /** A spread device's samples must meet, so it waits for the slowest partition that has brought it lately. */
+  get slowestMs(): number {
+    if (this.sightings.length < 2) return Infinity
+    let timeMs = this.stepBack ? this.holdsBackTo(this.stepBack) : Infinity
+    for (const sighting of this.sightings) timeMs = Math.min(timeMs, this.holdsBackTo(sighting))
+    return timeMs
+  }
+
+  /** The furthest that any partition has brought it lately. */
+  get furthestMs(): number {
+    const held = this.sightings.map((sighting) => this.holdsBackTo(sighting))
+    return Math.max(this.timeMs, ...(held.length > 1 ? held.filter(Number.isFinite) : []))
+  }
+
+  /** Times from here on are far ahead of the device's own, and count only if that follows them. */
+  get strayFromMs(): number {
+    const { graceMs, idleMs } = this.rules
+    return this.timeMs === -Infinity ? Infinity : this.timeMs + graceMs + Math.max(idleMs, 2 * this.gapMs)
+  }
+
+  /** Rows before this time are taken to be whole. A round's samples may follow its first by half an interval. */
+  watermarkMs(ticks: { tickOf(timeMs: number): number }, isHurried: boolean): number {
+    const timeMs = isHurried ? this.timeMs : Math.min(this.timeMs, this.slowestMs)
+    return ticks.tickOf(timeMs - Math.max(this.rules.graceMs, this.recent.intervalMs / 2))
+  }
+
+  beginRound(timeMs: number): void {
+    this.rounds++
+    if (!Number.isNaN(timeMs)) this.recent.add((this.roundMs = timeMs))
+  }
+
+  sight(partition: number, timeMs: number): void {
+    const { sightings, rules } = this
+    const silenceMs = sightings.length > 1 ? this.silenceMs : 0
+    if (sightings.length === 0 || this.latest.partition !== partition) {
+      const place = sightings.findIndex((sighting) => sighting.partition === partition)
+      sightings.push(place < 0 ? { partition, timeMs: -Infinity, clockMs: 0 } : sightings.splice(place, 1)[0])
     }
-    this.latest.timeMs = Math.max(this.latest.timeMs, Math.min(timeMs, this.timeMs))
-    this.latest.senderClockMs = clocks(sender).nowMs
-  }
-
-  /** After a silence, a spread device's backlog comes on all its partitions. Each is waited for once more, for half of --idle. */
-  private renewSightings(silenceMs: number, clocks: SenderClocks): void {
-    for (const sighting of this.sightings) {
-      const renewedMs = clocks(sighting.sender).nowMs - this.rules.idleMs / 2
-      if (sighting.senderClockMs + silenceMs > renewedMs)
-        sighting.senderClockMs = Math.max(sighting.senderClockMs, renewedMs)
+    const { latest } = this
+    const clockMs = rules.clocks[partition].nowMs
+    // What it sends after an outage, or from its buffer, comes on its other partitions too.
+    for (const other of silenceMs > rules.idleMs / 2 && silenceMs > this.gapMs ? sightings : []) {
+      other.clockMs = Math.min(other.clockMs + silenceMs, rules.clocks[other.partition].nowMs)
     }
+    if (timeMs < latest.timeMs - rules.idleMs)
+      this.stepBack = { partition, timeMs, clockMs: clockMs - rules.idleMs / 2 }
+    if (timeMs < this.strayFromMs) latest.timeMs = timeMs
+    latest.clockMs = clockMs
   }
 
-  /** No sample before this time is expected any more, if the device has only one sender. It is cheap, and never too low. */
-  get watermarkBound(): number {
-    return this.clock.timeMs - this.rules.graceMs
+  state(): DeviceTimeState {
+    return { rounds: this.rounds, recent: this.recent.state(), sightings: this.sightings, stepBack: this.stepBack }
   }
 
-  /** A device that is spread over partitions goes by the slowest of those that have brought it lately. */
-  watermark(clocks: SenderClocks): number {
-    // The partitions' first readings are not taken in order of time.
-    if (this.sightings.length > 1 && clocks(this.sender).nowMs === 0) return -Infinity
-    let timeMs = this.clock.timeMs
-    for (const sighting of this.sightings) {
-      const silenceMs = clocks(sighting.sender).settledMs - sighting.senderClockMs
-      if (sighting === this.latest || silenceMs < this.rules.idleMs) timeMs = Math.min(timeMs, sighting.timeMs)
-    }
-    return timeMs - this.rules.graceMs
-  }
-
-  /** Where its watermark is taken to be, if it sends no more until its sender's clock shows this. */
-  silentWatermark(senderClockMs: number): number {
-    const silenceMs = senderClockMs - this.latest.senderClockMs
-    return silenceMs < this.shortestSilenceMs ? -Infinity : this.timeMs + silenceMs - this.patienceMs
-  }
-
-  /** What its sender's clock shows when `silentWatermark` reaches this time. */
-  dueAt(timeMs: number): number {
-    return this.after(Math.max(this.shortestSilenceMs, timeMs - this.timeMs + this.patienceMs))
-  }
-
-  /** What its sender's clock shows after this much silence. */
-  after(silenceMs: number): number {
-    return this.latest.senderClockMs + silenceMs
-  }
-
-  private get patienceMs(): number {
-    return Math.max(this.rules.idleMs, this.rules.graceMs)
-  }
-
-  private get shortestSilenceMs(): number {
-    return Math.max(this.patienceMs, SILENT_STEPS * this.clock.stepMs)
+  private holdsBackTo({ partition, timeMs, clockMs }: Sighting): number {
+    const clock = this.rules.clocks[partition]
+    return clock.nowMs - clockMs >= this.rules.idleMs ? Infinity : isTime(clock.timeMs) ? timeMs : -Infinity
   }
 }

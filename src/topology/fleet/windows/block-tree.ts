@@ -1,11 +1,12 @@
 // Recursive TSQR for a device's pane of several blocks. Q¹ and the factors go to `assemble`; only a few R factors stay.
-import type { Matrix } from '../../../kernels/matrix'
+import { type Matrix, fromRows } from '../../../kernels/matrix'
 import type { DeviceQRows } from '../../../serde/records/fleet'
 import { type TreeNode, type TreeState, deviceQBlockFormat } from '../../../serde/records/fleet-state'
 import type { Summary } from '../../../serde/records/pipeline'
 import { factorGroup, factorRecord, nodeName } from '../../messages'
 import { summaryToKeep } from '../../methods/summaries'
 import type { OutputRecord, StageContext } from '../../stage'
+import { narrow, sameColumns } from './columns'
 
 /** Adds a factored block. Whenever a level has a full stack, that becomes one node of the next. */
 export async function growTree(
@@ -40,8 +41,32 @@ export async function growTree(
   return outputs
 }
 
-/** `parent` is null for a member of the last stack. A failed window's factors are empty, so its blocks are dropped. */
-export function nodeFactor(
+/** Leaves the nodes with the context's columns alone. */
+export function narrowTree(tree: TreeState, context: StageContext): void {
+  const [before, { columns }] = [tree.columnSets[tree.columnSets.length - 1], context.settings.layout]
+  if (sameColumns(before, columns)) return
+  tree.nodes = tree.nodes.map((node) => ({ ...node, summary: summaryToKeep(narrow(node.summary, before, context)) }))
+  tree.columnSets.push(columns)
+}
+
+/**
+ * For the members of the last stack. A failed window's factors are empty, so its blocks are dropped. After any other comes
+ * a row for each width that earlier blocks had, with a 1 for each column that the window has kept.
+ */
+export function rootFactors(
+  tree: TreeState,
+  factors: readonly (readonly Matrix[])[],
+  context: StageContext,
+): OutputRecord[] {
+  const { columns } = context.settings.layout
+  const wider = context.settings.fleet?.keepInput ? tree.columnSets.slice(0, -1) : []
+  const masks = wider.map((names) => fromRows([names.map((name) => Number(columns.includes(name)))]))
+  return tree.nodes.map((node, i) =>
+    nodeFactor(tree, node, factors[i].length > 0 ? [...factors[i], ...masks] : [], null, context),
+  )
+}
+
+function nodeFactor(
   { serial, blocks }: TreeState,
   node: TreeNode,
   matrices: readonly Matrix[],

@@ -1,6 +1,6 @@
 // Each of a fleet's windows has columns of its own. These give it the order, the block size and the method for them.
 import { needsOnesColumn } from '../../../analysis'
-import { type Matrix, allFinite, zeros } from '../../../kernels/matrix'
+import { allFinite, zeros } from '../../../kernels/matrix'
 import type { RowLayout } from '../../../input/fields/decoder'
 import { firstMatch } from '../../../input/fields/patterns'
 import type { Summary } from '../../../serde/records/pipeline'
@@ -15,6 +15,54 @@ const MOST_FAN_IN = 16
 
 export function blockRowsFor({ blockRows }: Pick<Settings, 'blockRows'>, width: number): number {
   return blockRows || Math.max(4 * width, Math.min(MOST_BLOCK_ROWS, Math.floor(BLOCK_CELLS / width)))
+}
+
+/** Names and lists of names are forgotten past this many, so that ever new ones take no more memory. */
+const MOST_INTERNED = 1 << 16
+
+/** What a run's settings say of its devices' columns. Devices with the same ones share their names, and lists of them. */
+export class ColumnRules {
+  readonly compare: (a: string, b: string) => number
+  readonly isCounter: (name: string) => boolean
+  /** Those that --columns or --regress names in full. */
+  readonly named: readonly string[]
+  readonly response: string | null
+  private readonly interned = new Map<string, string>()
+  private lastNames: readonly string[] = []
+  private lastOrder: { names: readonly string[]; order: readonly number[] } = { names: [], order: [] }
+
+  constructor(private readonly settings: Settings) {
+    const { layout, fleet, regress } = settings
+    const rate = firstMatch(fleet?.rate ?? [])
+    const included = layout.sampling?.include?.filter((name) => !name.includes('*')) ?? []
+    this.compare = columnOrder(layout)
+    this.isCounter = (name) => rate(name) >= 0
+    this.named = regress === null || included.includes(regress) ? included : [...included, regress]
+    this.response = regress
+  }
+
+  blockRows(width: number): number {
+    return blockRowsFor(this.settings, width)
+  }
+
+  /** Equal names that are one string are quicker to compare. */
+  intern(name: string): string {
+    if (this.interned.size === MOST_INTERNED) this.interned.clear()
+    if (!this.interned.has(name)) this.interned.set(name, name)
+    return this.interned.get(name) ?? name
+  }
+
+  orderOf(names: readonly string[]): readonly number[] {
+    if (!sameColumns(this.lastOrder.names, names))
+      this.lastOrder = { names: [...names], order: [...names.keys()].sort((a, b) => this.compare(names[a], names[b])) }
+    return this.lastOrder.order
+  }
+
+  namesAt(names: readonly string[], places: readonly number[]): readonly string[] {
+    const { lastNames } = this
+    const isSame = places.length === lastNames.length && places.every((place, j) => names[place] === lastNames[j])
+    return isSame ? lastNames : (this.lastNames = places.map((place) => names[place]))
+  }
 }
 
 /** First the columns known at the start, then in the order of --columns, then by the bytes of their names. */
@@ -52,25 +100,31 @@ export function contextFor(columns: readonly string[], context: StageContext): S
 }
 
 export function sameColumns(a: readonly string[], b: readonly string[]): boolean {
-  return a.length === b.length && a.every((name, j) => name === b[j])
+  return a === b || (a.length === b.length && a.every((name, j) => name === b[j]))
 }
 
 /** The summary of the same rows with fewer columns: those of the context. */
 export async function keepColumns(summary: Summary, from: readonly string[], context: StageContext): Promise<Summary> {
-  const { columns } = context.settings.layout
+  const narrowed = narrow(summary, from, context)
+  if (narrowed === summary || !allFinite(narrowed.matrix.data)) return narrowed
+  return { ...narrowed, matrix: await context.kernels.rFactor(narrowed.matrix) }
+}
+
+/** The same with no new factoring, so that its Q stays as it is. Its matrix is then no triangle. */
+export function narrow(summary: Summary, from: readonly string[], { settings }: StageContext): Summary {
+  const { columns } = settings.layout
   if (sameColumns(from, columns)) return summary
   const places = columns.map((name) => from.indexOf(name))
   const { matrix: r, mean, min, max } = summary
   const hadOnes = r.columns - from.length
-  const keepsOnes = Number(needsOnesColumn(analysisOptionsOf(context.settings)))
-  const kept = zeros(r.rows, keepsOnes + places.length)
+  const keepsOnes = Number(needsOnesColumn(analysisOptionsOf(settings)))
+  const matrix = zeros(r.rows, keepsOnes + places.length)
   for (let i = 0, to = 0; i < r.rows; i++) {
     const ones = hadOnes ? r.data[i * r.columns] : 0
-    if (keepsOnes) kept.data[to++] = ones
+    if (keepsOnes) matrix.data[to++] = ones
     // Without its column of ones, the factor must take back the means that were subtracted.
-    for (const j of places) kept.data[to++] = r.data[i * r.columns + hadOnes + j] + (keepsOnes ? 0 : ones * mean[j])
+    for (const j of places) matrix.data[to++] = r.data[i * r.columns + hadOnes + j] + (keepsOnes ? 0 : ones * mean[j])
   }
   const pick = (values: Float64Array): Float64Array => Float64Array.from(places, (j) => values[j])
-  const matrix: Matrix = allFinite(kept.data) ? await context.kernels.rFactor(kept) : kept
   return { ...summary, mean: pick(mean), min: pick(min), max: pick(max), matrix }
 }

@@ -1,25 +1,33 @@
 import { analyze, emptyAnalysis } from '../../../analysis'
+import { merge, summarize } from '../../../analysis/summary'
 import { type Matrix, matrixToKeep, toArray } from '../../../kernels/matrix'
 import type { WindowAnalysis } from '../../../serde/records/analysis'
 import { type DeviceQRows, deviceResultFormat } from '../../../serde/records/fleet'
-import type { ClosedPane, FactorState, WindowTally } from '../../../serde/records/fleet-state'
+import type { ClosedPane, FactorState, TreeState, WindowTally } from '../../../serde/records/fleet-state'
 import type { Summary } from '../../../serde/records/pipeline'
 import type { Merged } from '../../methods/method'
 import { analysisOptionsOf } from '../../methods'
 import { summaryToKeep } from '../../methods/summaries'
 import type { OutputRecord, StageContext } from '../../stage'
 import { accumulate, mergeAll } from '../../stages/reduce/merging'
+import type { SummaryWriter } from '../../summary-writer'
 import type { Panes } from '../../time/panes'
-import { growTree, nodeFactor } from './block-tree'
+import { growTree, narrowTree, rootFactors } from './block-tree'
 import { contextFor, keepColumns, sameColumns } from './columns'
-import type { Block } from './open-pane'
+import type { Block } from './blocks'
 import { deviceQRecords } from './q-records'
-import { sumOfTallies } from './tally'
+import { statisticsOf, sumOfTallies } from './tally'
 
 /** A window that has closed. With --hop it may have no pane of its own. */
 export interface WindowEnd {
   readonly end: number
-  readonly pane: { readonly start: number; readonly lastBlock: Block; readonly tally: WindowTally } | null
+  readonly pane: {
+    readonly start: number
+    /** Of its tree, if it has earlier blocks. */
+    readonly serial: number | null
+    readonly lastBlock: Block
+    readonly tally: WindowTally
+  } | null
   /** Those that it should have: the device's earlier ones, and those that --columns names. */
   readonly expected: readonly string[]
   readonly warnings: string[]
@@ -45,10 +53,6 @@ interface Finished {
 
 const NO_FACTOR: Finished['factor'] = () => Promise.resolve([])
 
-export function newFactorState(): FactorState {
-  return { tree: null, panes: [], basis: null, past: null }
-}
-
 /** Direct TSQR of one device's windows. Each call must wait for the one before it. */
 export class DeviceFactors {
   constructor(
@@ -56,45 +60,60 @@ export class DeviceFactors {
     readonly state: FactorState,
     private readonly context: StageContext,
     private readonly panes: Panes,
+    private readonly history: SummaryWriter | null,
   ) {}
 
-  /** A block that is not its pane's only one. `serial` is asked for a number that no other pane of the shard has. */
-  async addBlock(window: number, block: Block, serial: () => number): Promise<OutputRecord[]> {
-    const context = contextFor(block.columns, this.context)
-    const tree = (this.state.tree ??= { serial: serial(), blocks: 0, nodes: [] })
-    const { tall, summary } = await context.method.open(block.matrix)
-    return growTree(tree, this.qRows(window, block, tall), summary, context)
+  /** A block that is not its pane's only one. Its columns are among those of the ones before. */
+  async addBlock(serial: number, window: number, block: Block): Promise<{ tree: TreeState; outputs: OutputRecord[] }> {
+    const { trees } = this.state
+    const { columns, matrix } = block
+    const context = contextFor(columns, this.context)
+    let tree = trees.find((each) => each.serial === serial)
+    if (!tree) trees.push((tree = { serial, blocks: 0, nodes: [], columnSets: [columns], centred: null }))
+    const { tall, summary } = await context.method.open(matrix)
+    if (this.history && (tree.centred !== null || tree.blocks === 0)) {
+      const earlier = tree.centred && { ...tree.centred, columns: tree.columnSets[tree.columnSets.length - 1] }
+      const own = { ...(await this.centredOf(matrix, summary)), columns }
+      const parts = (earlier ? [earlier, own] : [own]).map((part) => ({ ...part, start: 0, end: 0 }))
+      tree.centred = summaryToKeep((await merge(parts, columns, context.kernels)).summary)
+    }
+    narrowTree(tree, context)
+    return { tree, outputs: await growTree(tree, this.qRows(window, block, tall), summary, context) }
   }
 
   /** The window's result, and then its Q or the factors that `assemble` needs for that. */
-  async closeWindow(window: WindowEnd, serial: () => number): Promise<OutputRecord[]> {
+  async closeWindow(window: WindowEnd): Promise<OutputRecord[]> {
     const { state } = this
     if (window.pane === null) return (await this.finishWindow(window, null)).outputs
-    const { start, lastBlock, tally } = window.pane
+    const { start, serial, lastBlock, tally } = window.pane
     const { columns, matrix } = lastBlock
     const context = contextFor(columns, this.context)
-    const blocks = state.tree ? await this.addBlock(start, lastBlock, serial) : []
-    const { tree } = state
-    state.tree = null
-    const only = tree === null && matrix.rows > 0 ? await context.method.open(matrix) : null
+    const last = serial !== null && matrix.rows > 0 ? await this.addBlock(serial, start, lastBlock) : null
+    const tree = state.trees.find((each) => each.serial === serial)
+    if (tree) state.trees = state.trees.filter((each) => each !== tree)
+    const only = !tree && matrix.rows > 0 ? await context.method.open(matrix) : null
     const merged = await mergeAll(tree?.nodes.map((node) => node.summary) ?? (only ? [only.summary] : []), 0, context)
     const summary = merged && (this.panes.overlapMs > 0 ? summaryToKeep(merged.summary) : merged.summary)
     state.panes.push({ start, columns, blocks: tree?.blocks ?? Number(only !== null), tally, summary })
-
-    const { outputs, factor } = await this.finishWindow(window, context)
+    const { outputs, factor, failed } = await this.finishWindow(window, context)
+    const centred = this.history && !failed && (only ? await this.centredOf(matrix, only.summary) : tree?.centred)
+    if (centred) this.history.add(this.key, columns, start, this.panes.windowed ? window.end : 0, centred)
     if (context.settings.rOnly || merged === null) return outputs
     const factors = await Promise.all(merged.slices.map(factor))
-    if (tree)
-      return [...blocks, ...outputs, ...tree.nodes.map((node, i) => nodeFactor(tree, node, factors[i], null, context))]
-    if (only === null || factors[0].length === 0) return outputs
+    if (tree) return [...(last?.outputs ?? []), ...outputs, ...rootFactors(tree, factors, context)]
+    if (only === null || failed) return outputs
     const { tall } = await context.method.apply(only.tall, factors[0], 0, 0)
     return [...outputs, ...deviceQRecords(this.qRows(start, lastBlock, tall), context)]
+  }
+
+  private centredOf(block: Matrix, summary: Summary): Summary | Promise<Summary> {
+    return summary.matrix.columns > block.columns ? summary : summarize(block, this.context.kernels, summary)
   }
 
   private async finishWindow(
     { end, expected, warnings }: WindowEnd,
     paneContext: StageContext | null,
-  ): Promise<Pick<Finished, 'factor'> & { outputs: OutputRecord[] }> {
+  ): Promise<Pick<Finished, 'factor'> & { outputs: OutputRecord[]; failed: boolean }> {
     const { settings, kernels, partition: shard, schemaIds } = this.context
     const { panes } = this
     const covered = this.state.panes
@@ -126,11 +145,10 @@ export class DeviceFactors {
       absent: expected.filter((name) => !columns.includes(name)),
       columnMeans: summary ? toArray(summary.mean) : [],
       analysis: analysis && { ...analysis, warnings: [...warnings, ...analysis.warnings] },
-      statistics:
-        settings.baseline || settings.fleet?.learn ? { alarms: tally.alarms } : ({} as Record<string, number>),
+      statistics: statisticsOf(tally, settings),
     }
     const value = deviceResultFormat.write(result, schemaIds)
-    return { factor, outputs: [{ channel: 'results', partition: 0, key: this.key, value }] }
+    return { factor, failed: analysis === null, outputs: [{ channel: 'results', partition: 0, key: this.key, value }] }
   }
 
   /** A sliding window has the columns that all its panes have. */

@@ -1,3 +1,4 @@
+import { at, range, tabulate } from '../../../analysis/dense'
 import { type Matrix, rowRange } from '../../../kernels/matrix'
 import { type DeviceQRows, ORIGIN_WIDTH, deviceQRowsFormat } from '../../../serde/records/fleet'
 import { deviceQBlockFormat } from '../../../serde/records/fleet-state'
@@ -34,5 +35,12 @@ export function deviceQRecords(
 export const readDeviceBlock: BlockReader = (bytes, context) => {
   const { serial, index, rows } = deviceQBlockFormat.decode(bytes)
   const block = { window: serial, round: 0, index, firstRow: rows.firstRow, matrix: rows.matrix, sources: [] }
-  return { block, publish: (matrix: Matrix) => deviceQRecords({ ...rows, matrix }, context) }
+  function publish(matrix: Matrix, [, ...masks]: readonly Matrix[]): OutputRecord[] {
+    const { input } = rows
+    const mask = masks.find(({ columns }) => columns === input?.columns)
+    const kept = range(mask?.columns ?? 0).filter((j) => mask?.data[j])
+    const narrowed = input && mask ? tabulate(input.rows, kept.length, (i, j) => at(input, i, kept[j])) : input
+    return deviceQRecords({ ...rows, matrix, input: narrowed }, context)
+  }
+  return { block, publish }
 }

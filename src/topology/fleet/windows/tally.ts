@@ -1,12 +1,13 @@
 import type { SampleCounts } from '../../../serde/records/fleet'
 import type { WindowTally } from '../../../serde/records/fleet-state'
+import type { Settings } from '../../settings'
 
 export function noSamples(): SampleCounts {
   return { used: 0, superseded: 0, skipped: 0, rejected: 0 }
 }
 
 export function newTally(): WindowTally {
-  return { rejected: 0, alarms: 0, samples: noSamples() }
+  return { rejected: 0, alarms: 0, held: 0, samples: noSamples() }
 }
 
 export function addSamples(sum: SampleCounts, term: Readonly<SampleCounts>): void {
@@ -16,12 +17,19 @@ export function addSamples(sum: SampleCounts, term: Readonly<SampleCounts>): voi
   sum.rejected += term.rejected
 }
 
-export function sumOfTallies(tallies: readonly WindowTally[]): WindowTally {
-  const sum = newTally()
-  for (const { rejected, alarms, samples } of tallies) {
-    sum.rejected += rejected
-    sum.alarms += alarms
-    addSamples(sum.samples, samples)
-  }
+export function addTally(sum: WindowTally, { rejected, alarms, held, samples }: WindowTally): WindowTally {
+  sum.rejected += rejected
+  sum.alarms += alarms
+  sum.held += held
+  addSamples(sum.samples, samples)
   return sum
+}
+
+export function sumOfTallies(tallies: readonly WindowTally[]): WindowTally {
+  return tallies.reduce(addTally, newTally())
+}
+
+/** The counts that a result has no field of its own for. */
+export function statisticsOf({ held, alarms }: WindowTally, { baseline, fleet }: Settings): Record<string, number> {
+  return { ...((baseline || fleet?.learn) && { alarms }), ...(held > 0 && { held }) }
 }

@@ -18,8 +18,8 @@ export interface AssemblePorts {
 
 interface OpenedBlock {
   readonly block: QBlock
-  /** The records for its rows of Q. */
-  readonly publish: (q: Matrix) => Output[]
+  /** The records for its rows of Q. `root` is the factor at the top of its tree. */
+  readonly publish: (q: Matrix, root: readonly Matrix[]) => Output[]
 }
 
 export type BlockReader = (bytes: Buffer, context: StageContext) => OpenedBlock
@@ -153,7 +153,7 @@ async function assemble({ block, publish, chain }: Waiting, context: StageContex
   const { tall, summary } = await method.apply(block.matrix, factor, round, root.rowsBefore + block.firstRow)
   const outputs =
     summary === null
-      ? publish(tall)
+      ? publish(tall, root.matrices)
       : [
           qBlockRecord(partition, { ...block, round: round + 1, matrix: tall }),
           rBlockRecord('round-r-blocks', { window, round: round + 1, partition, level: 0, index, summary }),

@@ -1,0 +1,139 @@
+import { sum } from '../../../analysis/dense'
+import type { RowFault } from '../../../serde/records/faults'
+import { ORIGIN_WIDTH } from '../../../serde/records/fleet'
+import type { Pane, RowBuilderState, WindowTally } from '../../../serde/records/fleet-state'
+import { RowBuilder } from '../rows/row-builder'
+import { UNRIPE } from '../rows/rows'
+import { originAt } from '../rows/sample-buffer'
+import { type Block, chooseColumns, cutBlock, hasSamples } from '../windows/blocks'
+import type { DeviceParts } from './shard-host'
+
+/** A retry is looked for among this many rows. */
+const REMEMBERED_ROWS = 100
+export const MOST_BLOCK_SAMPLES = 1 << 19
+/** A regression's standard errors are suspect if this share of its response is held. */
+const OFTEN_HELD = 0.1
+
+const LACKING = 'It has no value there, and the last one is too old to stand for it. A longer --hold fills such gaps.'
+const TOO_EARLY: RowFault = {
+  reason: 'too-early',
+  column: null,
+  detail: "The run ended with its time ahead of both the wall clock and its device's other rows.",
+}
+
+/** Turns the waiting samples of a device's panes into blocks, and counts what becomes of each. */
+export class PaneBlocks {
+  readonly builder: RowBuilder
+
+  constructor(
+    private readonly device: DeviceParts,
+    state?: RowBuilderState,
+  ) {
+    this.builder = new RowBuilder(device.host.fleet, device.host.hasRetries ? REMEMBERED_ROWS : 0, state)
+  }
+
+  hasSamples({ start }: Pane, beforeMs: number): boolean {
+    const { builder } = this
+    const from = this.firstSampleOf(start)
+    return from < builder.samples.size && !(builder.tickOf(builder.samples.timeMs(from)) >= beforeMs)
+  }
+
+  /** Whether the samples before this time are enough for a whole block, and a row more. */
+  hasBlock({ start }: Pane, beforeMs: number): boolean {
+    const { builder, device } = this
+    const width = device.columns.names.length
+    const last =
+      this.firstSampleOf(start) + Math.min(MOST_BLOCK_SAMPLES, (device.host.columnRules.blockRows(width) + 1) * width)
+    return last < builder.samples.size && !(builder.tickOf(builder.samples.timeMs(last)) >= beforeMs)
+  }
+
+  /** It has the columns that keep the most cells, among those of the pane's earlier blocks. It may have no rows. */
+  next(pane: Pane, beforeMs: number, isClosing: boolean): Block {
+    const { host, columns } = this.device
+    const { rows, columnRules } = host
+    const most = columnRules.blockRows(columns.names.length)
+    this.buildRows(pane, beforeMs, most, isClosing)
+    for (let column = 0; column < rows.width; column++) if (hasSamples(rows, column)) columns.show(column)
+    // A short last block is too little to judge by, so the rows before it have their say.
+    const earlier = isClosing && rows.count < most ? pane.rows : 0
+    const mustStay = (column: number): boolean => columnRules.named.includes(columns.names[column])
+    const chosen = rows.count > 0 ? chooseColumns(rows, pane.columns ?? columns.order, earlier, mustStay) : []
+    const { matrix, times, origins, used, held, lacking } = cutBlock(rows, chosen)
+    const { samples } = pane.tally
+    samples.skipped += rows.samplesIn(0, rows.count) - sum(used)
+    for (const row of lacking) this.rejectRow(pane, row, chosen.length > 0 ? chosen : (pane.columns ?? []))
+    const firstRow = pane.rows
+    if (matrix.rows > 0) {
+      pane.columns?.forEach((column, j) => {
+        const place = chosen.indexOf(column)
+        if (place < 0) samples.skipped += pane.used[j]
+        else [used[place], held[place]] = [used[place] + pane.used[j], held[place] + pane.held[j]]
+      })
+      ;[pane.columns, pane.used, pane.held, pane.rows] = [chosen, used, held, firstRow + matrix.rows]
+    }
+    return { columns: columnRules.namesAt(columns.names, pane.columns ?? chosen), firstRow, matrix, times, origins }
+  }
+
+  rejectAll(pane: Pane): void {
+    const { host } = this.device
+    pane.awaited = false
+    this.buildRows(pane, host.panes.endOf(pane.start), Infinity, true)
+    for (let row = 0; row < host.rows.count; row++) this.deadLetter(pane.tally, row, TOO_EARLY, null)
+  }
+
+  warningsOn({ held, rows }: Pane, { columns }: Block): string[] {
+    const { response } = this.device.host.columnRules
+    const heldCells = response === null ? 0 : (held[columns.indexOf(response)] ?? 0)
+    if (heldCells <= OFTEN_HELD * rows) return []
+    return [
+      `The response is held in ${heldCells} of ${rows} rows, so the standard errors are too small. --hold 0 leaves those out.`,
+    ]
+  }
+
+  private firstSampleOf(start: number): number {
+    const { builder } = this
+    if (!this.device.host.panes.windowed) return builder.samples.countBefore(-Infinity)
+    const tickMs = builder.tickOf(start)
+    return builder.samples.countBefore(tickMs < start ? tickMs + (this.device.host.fleet.everyMs ?? 0) : start)
+  }
+
+  private buildRows(pane: Pane, beforeMs: number, most: number, isClosing: boolean): void {
+    const { host, columns, key } = this.device
+    const { builder } = this
+    const { rows } = host
+    rows.reset(columns.names.length)
+    if (!this.hasSamples(pane, beforeMs)) return
+    const from = this.firstSampleOf(pane.start)
+    builder.begin(from, rows.width, pane.late || !pane.awaited)
+    // While the pane is open, the very last row may be only half there.
+    const stop = builder.samples.size - (isClosing ? 0 : rows.width)
+    builder.samples.remove(from, builder.build(rows, from, stop, beforeMs, most))
+    pane.tally.samples.superseded += rows.superseded
+    pane.tally.samples.skipped += rows.skipped
+    if (rows.conflict >= 0) host.outputs.conflict({ key, column: columns.names[rows.conflict] })
+  }
+
+  /** Its samples have been counted as skipped. They stay so if it lacks only the rates of counters that have just begun. */
+  private rejectRow({ tally }: Pane, row: number, chosen: readonly number[]): void {
+    const { rows } = this.device.host
+    const cells = Float64Array.from(chosen, (column) => rows.values[row * rows.width + column])
+    const lacking = chosen.find(
+      (column, j) => Number.isNaN(cells[j]) && rows.counts[row * rows.width + column] !== UNRIPE,
+    )
+    if (lacking === undefined) return
+    tally.samples.skipped -= rows.samplesIn(row, row + 1)
+    this.deadLetter(
+      tally,
+      row,
+      { reason: 'missing', column: this.device.columns.names[lacking], detail: LACKING },
+      cells,
+    )
+  }
+
+  private deadLetter(tally: WindowTally, row: number, fault: RowFault, cells: Float64Array | null): void {
+    const { host, key } = this.device
+    tally.rejected++
+    tally.samples.rejected += host.rows.samplesIn(row, row + 1)
+    host.outputs.deadLetter(key, originAt(host.rows.origins, row * ORIGIN_WIDTH), host.rows.times[row], fault, cells)
+  }
+}

@@ -1,0 +1,122 @@
+// Where a shard's decisions come from: the wall clock in a live run, the stops in a bounded one, and the earlier run in a replay.
+import type { FleetDecision } from '../../../serde/records/fleet-state'
+import type { FleetSettings, Settings } from '../../settings'
+
+/** What a shard knows when no earlier decision is still being carried out. */
+export interface ShardView {
+  /** How many decisions it has carried out. */
+  readonly decisions: number
+  /** Whether samples are waiting for another partition's. */
+  readonly waiting: boolean
+  /** For each partition that the merge waits for. */
+  readonly clocks: readonly number[]
+  /** For each partition: nothing is due before its clock shows this. */
+  readonly dueAt: readonly number[]
+}
+
+export interface Decided {
+  readonly decisions: readonly FleetDecision[]
+  /** Null when these are the last. */
+  readonly askAgainInMs: number | null
+}
+
+export interface DecisionPolicy {
+  /** Whether it must be asked before any sample is taken outside a decision. Otherwise, only when the merge is blocked. */
+  readonly leads: boolean
+  next(shard: ShardView): Promise<Decided>
+}
+
+const STOP_POLL_MS = 25
+/** Producers that start together do not reach all partitions at the same moment. */
+const FIRST_WAIT_MS = 2000
+/** A poll that comes later than this was held up, by an outage for one, and that time is no silence. */
+const POLL_SLACK_MS = 1000
+
+/**
+ * Has the partitions' clocks keep up with the wall clock, and stops the merge from waiting for a silent partition.
+ * A decision covers all that the input held when it was made, so a partition that lags is never passed over.
+ */
+export function liveDecisions(
+  { windowMs, hopMs, baseline }: Settings,
+  { idleMs, learn }: FleetSettings,
+  input: { nowMs(): number; ends(): Promise<readonly number[]> },
+): DecisionPolicy {
+  // Each decision is stored, so they are no more frequent than prompt results need.
+  const pollMs = Math.max(
+    50,
+    Math.min(learn || baseline ? 1000 : 3000, (hopMs ?? windowMs ?? Infinity) / 20, idleMs / 4),
+  )
+  let last = { atMs: -Infinity, ends: new Array<number>(), clocks: new Array<number>() }
+  let [quietMs, firstAtMs] = [0, Infinity]
+
+  async function poll(nowMs: number, shard: ShardView): Promise<FleetDecision[]> {
+    const ends = [...(await input.ends())]
+    const elapsedMs = Math.min(nowMs - last.atMs, pollMs + POLL_SLACK_MS)
+    const hasGrown = ends.some((end, partition) => end !== last.ends[partition])
+    // New samples are taken before the clocks move, so a silence that they ended must not be added after them.
+    const before = hasGrown && quietMs >= idleMs ? shard.clocks : last.clocks
+    const clocks = shard.clocks.map((clockMs, at) => Math.max(clockMs, (before.at(at) ?? -Infinity) + elapsedMs))
+    last = { atMs: nowMs, ends, clocks }
+    quietMs = hasGrown ? 0 : quietMs + elapsedMs
+    const isDue = clocks.some((clockMs, partition) => clockMs >= shard.dueAt[partition])
+    if (!shard.waiting && quietMs >= idleMs && !isDue) return []
+    if (ends.some((end) => end > 0)) firstAtMs = Math.min(firstAtMs, nowMs + Math.min(FIRST_WAIT_MS, idleMs))
+    return nowMs < firstAtMs ? [] : decisionsThrough(ends, shard, { clocks, closeAtMs: null })
+  }
+
+  return {
+    leads: false,
+    async next(shard) {
+      const decisions = input.nowMs() >= last.atMs + pollMs ? await poll(input.nowMs(), shard) : []
+      return { decisions, askAgainInMs: Math.max(0, last.atMs + pollMs - input.nowMs()) }
+    },
+  }
+}
+
+/** `closeAtMs` gives null to leave the windows open. */
+export function decideAtStop(stops: () => readonly number[] | null, closeAtMs: () => number | null): DecisionPolicy {
+  return {
+    leads: false,
+    next(shard) {
+      const through = stops()
+      if (through === null) return Promise.resolve({ decisions: [], askAgainInMs: STOP_POLL_MS })
+      const decisions = decisionsThrough(through, shard, { clocks: [], closeAtMs: closeAtMs() })
+      return Promise.resolve({ decisions, askAgainInMs: null })
+    },
+  }
+}
+
+/** Repeats the recorded decisions that the shard has not made yet, and then ends as `atStop` does. */
+export function repeatDecisions(
+  recorded: AsyncIterator<readonly FleetDecision[]>,
+  stops: readonly number[],
+  atStop: DecisionPolicy,
+): DecisionPolicy {
+  let read = 0
+  return {
+    leads: true,
+    async next(shard) {
+      const batch = await recorded.next()
+      if (batch.done) return atStop.next(shard)
+      const unmade = batch.value.slice(Math.max(0, shard.decisions - read))
+      read += batch.value.length
+      // The earlier run may have been stopped before it had carried out its last decision.
+      const decisions = unmade.map((decision) => {
+        const through = decision.through.slice(0, stops.length).map((end, at) => Math.min(end, stops[at]))
+        const isWhole = decision.through.every((end, at) => end <= (stops.at(at) ?? 0))
+        return isWhole ? { ...decision, through } : { through, clocks: [], closeAtMs: null }
+      })
+      return { decisions, askAgainInMs: 0 }
+    },
+  }
+}
+
+/** New partitions join by a decision of their own, since a replay must not merge them into what was taken before. */
+function decisionsThrough(
+  ends: readonly number[],
+  { clocks: { length: members } }: ShardView,
+  then: Omit<FleetDecision, 'through'>,
+): FleetDecision[] {
+  const before = ends.length > members ? [{ through: ends.slice(0, members), clocks: [], closeAtMs: null }] : []
+  return [...before, { through: ends, ...then }]
+}
