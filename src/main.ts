@@ -1,6 +1,7 @@
 import { deadLetters } from './cli/commands/dead-letters'
 import { describe } from './cli/commands/describe'
 import { exportCommand } from './cli/commands/export'
+import { compare, query } from './cli/commands/history'
 import { incidents } from './cli/commands/incidents'
 import { inspect } from './cli/commands/inspect'
 import { plan } from './cli/commands/plan'
@@ -21,6 +22,8 @@ const commands = [
   status,
   dashboard,
   exportCommand,
+  query,
+  compare,
   incidents,
   deadLetters,
   describe,

@@ -13,6 +13,7 @@ const sections = {
   rows: require('./rows'),
   topics: require('./topics'),
   fleet: require('./fleet'),
+  history: require('./history'),
   latency: require('./latency'),
   cost: require('./cost'),
 }

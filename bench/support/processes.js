@@ -47,12 +47,9 @@ async function runProcess(program, args, env = {}) {
 }
 
 /** A whole Node process, with its peak memory. */
-async function runMeasured(args) {
-  const { seconds, output } = await runProcess(process.execPath, [
-    '--require',
-    require.resolve('./peak-memory'),
-    ...args,
-  ])
+async function runMeasured(args, probes = []) {
+  const required = [...probes, './peak-memory'].flatMap((probe) => ['--require', require.resolve(probe)])
+  const { seconds, output } = await runProcess(process.execPath, [...required, ...args])
   const lastLine = output.lastIndexOf('\n', output.length - 2) + 1
   return { seconds, output: output.slice(0, lastLine), peakMb: Number(output.slice(lastLine)) / 1e6 }
 }

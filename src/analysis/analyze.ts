@@ -61,7 +61,8 @@ async function describe(
     options.regress === null ? null : regress(reduced, columns.indexOf(options.regress), options, kernels, warnings),
     previous && rank > 0 ? driftAngle(previous, svd.v, rank, kernels) : null,
   ])
-  const leading = rank && leadingCount(significant, columns.length, options.components, previous?.columns ?? null)
+  const leading =
+    rank && leadingCount(significant, freeDimensions(reduced, options), options.components, previous?.columns ?? null)
   const judged = reduced.newest && reduced.newest.rows > 1 ? { ...reduced, ...reduced.newest } : reduced
   return {
     error: null,
@@ -81,6 +82,12 @@ async function describe(
     toTall,
     basis: leading > 0 ? leadingColumns(svd.v, leading) : null,
   }
+}
+
+/** Constant columns confine the rows: centred they add no direction, and otherwise one between them. */
+function freeDimensions(reduced: Reduced, options: AnalysisOptions): number {
+  const stuck = toArray(reduced.mean).filter((_, j) => isStuck(reduced, j))
+  return reduced.mean.length - stuck.length + Number(!isCentred(options) && stuck.some((value) => value !== 0))
 }
 
 function rowsForRank({ rows, weight, newest }: Reduced): number {

@@ -12,14 +12,14 @@ const DEFAULT_SHARE = 0.8
  */
 export function leadingCount(
   values: readonly number[],
-  columns: number,
+  dimensions: number,
   components: number | null,
   previousCount: number | null,
 ): number {
   if (components !== null)
     return components < 1 ? countForShare(values, components) : Math.min(components, values.length)
-  // The whole space never turns, so it would say nothing.
-  const most = Math.max(1, Math.min(values.length, columns - 1))
+  // The whole space in which the rows can vary never turns, so it would say nothing.
+  const most = Math.max(1, Math.min(values.length, dimensions - 1))
   const gapBelow = (count: number): number => values[count - 1] - (values[count] ?? 0)
   let best = Math.min(countForShare(values, DEFAULT_SHARE), most)
   for (let count = best + 1; count <= most; count++) if (gapBelow(count) > gapBelow(best)) best = count

@@ -81,7 +81,11 @@ export function windowText(result: WindowResult): string {
 }
 
 /** Empty if there is nothing to remark on. */
-export function diagnosisText({ stuck, collinear, absent = [] }: WindowResult): string {
+export function diagnosisText({
+  stuck,
+  collinear,
+  absent = [],
+}: Pick<WindowResult, 'stuck' | 'collinear' | 'absent'>): string {
   const groups = collinear.slice(0, NAMES_SHOWN).map((names) => `Nearly dependent: ${listed(names)}.`)
   const unlessEmpty = (what: string, names: string[]): string[] =>
     names.length > 0 ? [`${what}: ${listed(names)}.`] : []

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { CommanderError, type Option as Flag, Command as Parser } from 'commander'
+import { CommanderError, Help, type Option as Flag, Command as Parser } from 'commander'
 import { flagOf } from '../config/options'
 import { TsqrError, UsageError, messageOf } from '../support/errors'
 import { forTerminal } from '../support/text'
@@ -30,7 +30,11 @@ export async function runCli(commands: readonly Command[], args: readonly string
     .exitOverride()
     .configureOutput({ outputError: (text, write) => write(parserComplaint(text)) })
     .showHelpAfterError('Add --help to see the options.')
-    .configureHelp({ subcommandTerm: (command) => command.name() })
+    .configureHelp({
+      subcommandTerm: (command) => command.name(),
+      // The list of commands needs the whole screen.
+      visibleOptions: (command) => (command.parent ? new Help().visibleOptions(command) : []),
+    })
     .addHelpText('after', 'Start with `tsqr run`, on simulated telemetry. Each command takes --help.')
   for (const command of commands) {
     // Declaring every command's flags would be a tenth of a short run.

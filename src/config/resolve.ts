@@ -216,7 +216,7 @@ export function onePassFlag({ hop, halfLife, cumulative, rOnly }: ResultOptions)
   return cumulative ? '--cumulative' : rOnly ? '--r-only' : null
 }
 
-function instant(flag: string, text: string | undefined, timezone: string | undefined): number | null {
+export function instant(flag: string, text: string | undefined, timezone: string | undefined): number | null {
   if (text === undefined || (flag === '--from' && text === 'latest')) return null
   const timeMs = parseInstant(text, timezone ?? null)
   refuse(Number.isNaN(timeMs), `${flag} must be a time such as 2024-03-01T12:00:00Z, not ${excerpt(text)}.`)

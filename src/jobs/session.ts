@@ -13,6 +13,7 @@ import { notify, notifyInTurn, prepareReceivers } from '../sinks/notify/notifier
 import { endsOf } from '../sinks/published'
 import { systemClock, unlessAborted } from '../support/clock'
 import { UsageError } from '../support/errors'
+import { isHistory } from '../topology/history-levels'
 import { ROLES, keepsLateRows } from '../topology/topology'
 import { FleetWarnings } from './fleet-warnings'
 import { LateRowWarnings } from './late-row-warnings'
@@ -177,7 +178,9 @@ export class Session {
 }
 
 function topicsBetweenStages(run: Run): string[] {
-  const channels = new Set(run.stages.flatMap(({ reads }) => reads).filter((channel) => channel !== 'rows'))
+  const channels = new Set(
+    run.stages.flatMap(({ reads }) => reads).filter((channel) => channel !== 'rows' && !isHistory(channel)),
+  )
   return Array.from(channels, (channel) => run.topic(channel))
 }
 

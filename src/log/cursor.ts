@@ -14,12 +14,15 @@ export interface CursorOptions {
   readonly follow?: AbortSignal
   /** Each batch holds only until the next is asked for, so that its memory can be reused. */
   readonly transient?: boolean
+  /** Stops at this offset, in place of the end. */
+  readonly end?: number
 }
 
 /** Reads one partition of a run's topic in order, with split records made whole. */
 export class Cursor {
   private readonly joiner: PartJoiner
-  private end: number | null = null
+  private end: number | null
+  fetchBytes = FETCH_BYTES
   private releaseLast: Fetched['release']
 
   constructor(
@@ -29,6 +32,7 @@ export class Cursor {
     private readonly options: CursorOptions = {},
   ) {
     this.joiner = new PartJoiner(options.schemaIds ?? {})
+    this.end = options.end ?? null
   }
 
   /** At least one record, or null at the end. */
@@ -49,7 +53,7 @@ export class Cursor {
 
   /** Whatever is there now, which may be nothing. */
   async fetch(maxWaitMs = 0, signal?: AbortSignal): Promise<JoinedRecord[]> {
-    const fetched = await this.log.fetch(this.at, this.position, { maxBytes: FETCH_BYTES, maxWaitMs, signal })
+    const fetched = await this.log.fetch(this.at, this.position, { maxBytes: this.fetchBytes, maxWaitMs, signal })
     this.position = fetched.nextOffset
     if (this.options.transient) this.releaseLast?.()
     this.releaseLast = fetched.release
@@ -68,6 +72,24 @@ export async function* readAll(
   options?: CursorOptions,
 ): AsyncGenerator<JoinedRecord[]> {
   yield* new Cursor(log, at, await log.offsetOf(at, 'start'), options).batches()
+}
+
+const LEAST_FETCH_BYTES = 16 << 10
+
+/** The records from one offset up to another, and little more if they take about `bytes`. Each batch holds until the next. */
+export async function* readRange(
+  log: LogReader,
+  at: TopicPartition,
+  { from, to, bytes }: Readonly<Record<'from' | 'to' | 'bytes', number>>,
+): AsyncGenerator<JoinedRecord[]> {
+  const cursor = new Cursor(log, at, from, { transient: true, end: to === Infinity ? undefined : to })
+  for (let read = 0; ;) {
+    cursor.fetchBytes = Math.ceil(Math.min(FETCH_BYTES, Math.max(1.05 * bytes - read, read / 8, LEAST_FETCH_BYTES)))
+    const records = await cursor.next()
+    if (records === null) return
+    for (const { value } of records) read += value?.length ?? 0
+    yield records.filter(({ offset }) => offset < to)
+  }
 }
 
 const LAST_RECORD_ATTEMPTS = 8

@@ -3,6 +3,7 @@ import type { InputShape } from '../config/resolve'
 import type { TopicPartition, TopicSpec } from '../log/log'
 import type { SourceColumn } from '../input/fields/table'
 import type { SchemaIds } from '../serde/records/published'
+import { topLevelOf } from '../topology/history-levels'
 import type { Settings } from '../topology/settings'
 import type { Channel, ChannelPartition } from '../topology/stage'
 import { type StageName, type StageSpec, channelsOf, hasOnePartition, topologyOf } from '../topology/topology'
@@ -122,6 +123,7 @@ export class Run {
   partitionsOf(channel: Channel, partitions: number): number {
     if (hasOnePartition(channel)) return 1
     if (channel === 'summaries') return this.settings.fleet?.shards ?? 1
+    if (channel === 'rollups') return topLevelOf(this.settings)
     return channel === 'rows' ? partitions : (this.settings.fleet?.shards ?? this.shardsOf(channel) ?? partitions)
   }
 

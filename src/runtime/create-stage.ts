@@ -1,5 +1,5 @@
 import assert from 'node:assert'
-import { readAll } from '../log/cursor'
+import { readAll, readRange } from '../log/cursor'
 import { InputChangedError } from '../log/log'
 import type { RowDecoder } from '../input/fields/decoder'
 import type { SampleDecoder } from '../input/fields/samples'
@@ -11,6 +11,7 @@ import { readDeviceBlock } from '../topology/fleet/windows/q-records'
 import { methodFor } from '../topology/methods'
 import { MAX_VALUE_BYTES } from '../serde/records/parts'
 import { type Emit, type Stage, type StageContext, valueOf } from '../topology/stage'
+import { RollupStage } from '../topology/history/rollup'
 import { AssembleStage } from '../topology/stages/assemble/assemble'
 import { IncidentsStage } from '../topology/stages/incidents/incidents'
 import { type LocalPorts, LocalStage } from '../topology/stages/local/local'
@@ -38,9 +39,9 @@ export function stageMaker(
   let decoder: RowDecoder | undefined
   let sampleDecoder: SampleDecoder | undefined
   return (checkpoint, emit, hasRoom) => {
-    const method = methodFor(settings, kernels)
-    const maxValueBytes = Math.min(context.tuning.messageBytes, MAX_VALUE_BYTES)
     const keepsHistory = !context.skipsHistory && run.channels.includes('summaries')
+    const method = methodFor(settings, kernels, keepsHistory && !fleet)
+    const maxValueBytes = Math.min(context.tuning.messageBytes, MAX_VALUE_BYTES)
     const stageContext: StageContext = {
       settings,
       method,
@@ -76,6 +77,10 @@ export function stageMaker(
         const ports = { factor, mayTurnUp, served: shards === null ? null : served }
         return new AssembleStage(stageContext, ports, fleet && readDeviceBlock)
       }
+      case 'rollup':
+        return new RollupStage(stageContext, checkpoint, (source, range) =>
+          readRange(context.log, run.at(source), range),
+        )
       case 'route': {
         assert(fleet)
         sampleDecoder ??= context.createSampleDecoder()

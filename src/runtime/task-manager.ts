@@ -33,7 +33,9 @@ export class TaskManager {
     roles: readonly Role[],
   ) {
     this.checkpoints = new CheckpointView(context)
-    this.stages = context.run.stages.filter(({ role }) => roles.includes(role))
+    this.stages = context.run.stages.filter(
+      ({ name, role }) => roles.includes(role) && !(name === 'rollup' && context.skipsHistory),
+    )
     this.wakeup = new Wakeup(context.clock)
   }
 

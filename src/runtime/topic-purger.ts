@@ -1,6 +1,7 @@
 import { type TopicPartition, partitionKey } from '../log/log'
 import type { Position } from '../serde/records/checkpoint'
 import { UnavailableError } from '../support/errors'
+import { isHistory } from '../topology/history-levels'
 import { type TaskContext, type TaskId, channelKey } from './task-context'
 
 /**
@@ -49,7 +50,7 @@ export class TopicPurger {
   async purge(): Promise<void> {
     const { run, trimInput, clock, tuning } = this.context
     const { positions } = this
-    const used = positions.filter(({ channel }) => channel !== 'rows' || trimInput)
+    const used = positions.filter(({ channel }) => (channel === 'rows' ? trimInput : !isHistory(channel)))
     // Two sources may read one partition.
     const least = new Map<string, number>()
     const placeOf = (position: Position): string => partitionKey(run.at(position))

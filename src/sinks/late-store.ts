@@ -7,7 +7,7 @@ import type { LogReader } from '../log/log'
 import type { Run } from '../runs/run'
 import { type PartName, lateQFormat, latePartsFormat } from '../serde/records/late'
 import type { Summary } from '../serde/records/pipeline'
-import { HEAD_WIDTH, Head, numbersIn, summariesFormat, unpackSummary } from '../serde/records/summaries'
+import { entriesOf, summariesFormat } from '../serde/records/summaries'
 import { bisect } from '../support/bisect'
 import { analysisOptionsOf } from '../topology/methods'
 import { valueOf } from '../topology/stage'
@@ -141,13 +141,9 @@ export class LateStore {
       for await (const records of readAll(log, run.at({ channel: 'summaries', partition }))) {
         const entries: Entry[] = []
         for (const record of records.filter(({ key }) => !key?.toString().startsWith('late/'))) {
-          const { devices, columnSets, heads, numbers } = summariesFormat.decode(valueOf(record))
-          for (let at = 0, from = 0; at < heads.length; at += HEAD_WIDTH) {
-            const name = { key: devices[heads[at + Head.device]], window: heads[at + Head.start], first }
-            const [rows, columns] = [heads[at + Head.rows], columnSets[heads[at + Head.columnSet]].length]
-            if (this.mayHold(name))
-              entries.push(await this.add({ ...name, ...unpackSummary(numbers, from, rows, columns) }, ON_TIME, false))
-            from += numbersIn(rows, columns)
+          for (const entry of entriesOf(summariesFormat.decode(valueOf(record)))) {
+            const name = { key: entry.device, window: entry.start, first }
+            if (this.mayHold(name)) entries.push(await this.add({ ...name, ...entry.unpack() }, ON_TIME, false))
           }
         }
         yield fromRows(entries, ENTRY_WIDTH)

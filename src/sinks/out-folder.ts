@@ -125,7 +125,7 @@ export class OutFolder implements WindowTarget {
   }
 
   /** The line is written by the next `flush`. */
-  writeWindow(window: WindowResult): void {
+  writeWindow(window: object): void {
     this.windows++
     this.unflushed += `${jsonText(window)}\n`
   }

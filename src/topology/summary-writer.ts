@@ -1,4 +1,4 @@
-import { HEAD_WIDTH, SummariesBuilder, numbersIn, summariesFormat } from '../serde/records/summaries'
+import { SummariesBuilder, summariesFormat, summaryBytes } from '../serde/records/summaries'
 import type { OutputRecord, StageContext } from './stage'
 
 /** A query reads whole records, so they stay well below a message's limit. */
@@ -25,7 +25,7 @@ export class SummaryWriter extends SummariesBuilder {
   }
 
   override begin(device: string, columns: readonly string[], start: number, end: number, rows: number): void {
-    if (this.bytes + 8 * (HEAD_WIDTH + numbersIn(rows, columns.length)) > RECORD_BYTES) this.cut()
+    if (this.bytes + summaryBytes(rows, columns.length) > RECORD_BYTES) this.cut()
     super.begin(device, columns, start, end, rows)
   }
 

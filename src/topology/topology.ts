@@ -1,3 +1,4 @@
+import { topLevelOf } from './history-levels'
 import { descriptorOf } from './methods/algorithms'
 import type { Settings } from './settings'
 import type { Channel } from './stage'
@@ -5,7 +6,7 @@ import type { Channel } from './stage'
 export const ROLES = ['local', 'reduce', 'assemble'] as const
 export type Role = (typeof ROLES)[number]
 
-export type StageName = Role | 'tree' | 'rounds' | 'incidents' | 'route' | 'device'
+export type StageName = Role | 'tree' | 'rounds' | 'incidents' | 'route' | 'device' | 'rollup'
 
 export interface StageSpec {
   readonly name: StageName
@@ -35,16 +36,25 @@ function lateChannels(settings: Wiring): Channel[] {
 /** The first stage is the one that reads the input. */
 export function topologyOf(settings: Wiring): StageSpec[] {
   const stages = settings.fleet ? fleetTopology(settings) : matrixTopology(settings)
-  return settings.hopMs === null && !settings.cumulative ? withHistory(stages) : stages
+  return settings.hopMs === null && !settings.cumulative ? withHistory(stages, settings) : stages
 }
 
 /** Only for windows that share no rows, whose summaries add up. */
-function withHistory(stages: readonly StageSpec[]): StageSpec[] {
-  return stages.map((stage) =>
-    stage.writes.includes('results') || stage.writes.includes('late')
-      ? { ...stage, writes: [...stage.writes, 'summaries'] }
-      : stage,
-  )
+function withHistory(stages: readonly StageSpec[], settings: Wiring): StageSpec[] {
+  const publishes = ({ writes }: StageSpec): boolean => writes.includes('results') || writes.includes('late')
+  return [
+    ...stages.map((stage): StageSpec =>
+      publishes(stage) ? { ...stage, writes: [...stage.writes, 'summaries'] } : stage,
+    ),
+    ...when<StageSpec>(topLevelOf(settings) > 0, {
+      name: 'rollup',
+      role: 'reduce',
+      tasks: 'single',
+      purpose: 'merges summaries into hours and days, for queries',
+      reads: ['summaries', 'rollups'],
+      writes: ['rollups'],
+    }),
+  ]
 }
 
 /** Many small matrices, each built and factored in one place. */

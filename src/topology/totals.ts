@@ -4,6 +4,6 @@ import type { StageName } from './topology'
 
 /** What one task has counted. A run's totals are the sum over all its tasks. */
 export function totalsOf(stage: StageName, { local, fleet }: StageState): Readonly<Totals> {
-  if (fleet === null || stage === 'incidents') return local?.totals ?? NO_TOTALS
+  if (fleet === null || (stage !== 'route' && stage !== 'device')) return local?.totals ?? NO_TOTALS
   return { ...NO_TOTALS, ...(stage === 'route' ? routeCheckpointFormat : shardCheckpointFormat).decode(fleet).totals }
 }

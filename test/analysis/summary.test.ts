@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { merge, select, summarize } from '../../src/analysis/summary'
 import { fromRows, toRows } from '../../src/kernels/matrix'
-import { Head, HEAD_WIDTH, numbersIn, summariesFormat, unpackSummary } from '../../src/serde/records/summaries'
+import { entriesOf, summariesFormat } from '../../src/serde/records/summaries'
 import type { Settings } from '../../src/topology/settings'
 import { SummaryWriter } from '../../src/topology/summary-writer'
 import { kernels } from './support'
@@ -49,19 +49,8 @@ test('the writer gives back every summary, in records of a bounded size', async 
   const records = writer.records()
   expect(records.length).toBe(2)
   expect(writer.records()).toEqual([])
-  let i = 0
-  for (const { devices, columnSets, heads, numbers } of records.map(({ value }) => summariesFormat.decode(value))) {
-    expect(columnSets).toEqual([columns])
-    for (let at = 0, from = 0; at < heads.length; at += HEAD_WIDTH, i++) {
-      const rows = heads[at + Head.rows]
-      expect([devices[heads[at + Head.device]], heads[at + Head.start]]).toEqual([`pump-${i % 7}`, i])
-      expect(
-        toRows(unpackSummary(numbers, from, rows, 4).matrix)
-          .flat()
-          .join(),
-      ).toBe(written[i].matrix.data.join())
-      from += numbersIn(rows, 4)
-    }
-  }
-  expect(i).toBe(written.length)
+  const decoded = records.map(({ value }) => summariesFormat.decode(value))
+  expect(decoded.map(({ columnSets }) => columnSets)).toEqual([[columns], [columns]])
+  const read = decoded.flatMap(entriesOf).map((entry) => [entry.device, entry.start, entry.unpack().matrix.data.join()])
+  expect(read).toEqual(written.map(({ matrix }, i) => [`pump-${i % 7}`, i, matrix.data.join()]))
 })

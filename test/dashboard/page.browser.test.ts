@@ -38,6 +38,7 @@ async function expectEveryView(page: Page): Promise<void> {
     'reduce',
     'assemble',
     'incidents',
+    'rollup',
   ])
   expect(await page.locator('#window tbody th').first().textContent()).toBe(HOSTILE_NAME)
   expect(await page.locator('img, #dead-letters b').count()).toBe(0)

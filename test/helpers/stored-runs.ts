@@ -20,6 +20,8 @@ async function loadPartition(log, at, { start, end, records }) {
   const writer = await log.fence(`${at.topic}.${at.partition}.loader`)
   const unsent = []
   const stored = new Map(records.map(([offset, key, value]) => [offset, { key: bytes(key), value: bytes(value) }]))
+  // Several shards' markers may end the results, and padding in their place would be read as a result.
+  if (at.topic.endsWith('.results')) end = Math.min(end, records.at(-1)[0] + 2)
   for (let offset = 0; offset < end; offset++) {
     const isPadding = !stored.has(offset) && (offset < start || unsent.length === 0)
     if (stored.has(offset) || isPadding) unsent.push({ ...at, key: null, value: Buffer.of(0), ...stored.get(offset) })

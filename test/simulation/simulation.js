@@ -1,6 +1,7 @@
 // One seed from start to end: the job's sessions under faults, the checks, and a replay.
 const assert = require('node:assert/strict')
 const { countOpenHandles } = require('../../dist/kernels/buffer-pool')
+const { checkHistory } = require('./check-history')
 const { Faults } = require('./faults')
 const { KINDS, kindOf } = require('./kinds')
 const { LONGEST_LATENCY_MS } = require('./machine')
@@ -42,6 +43,7 @@ class Simulation {
       }
       const { stops } = this.#facts
       await this.kind.check(world, run, this.#facts)
+      if (!run.settings.fleet) checkHistory(world, run)
       await this.#checkReclaimed(run, stops)
       // The producer takes pooled buffers too, so it must be done before those of the replay are counted.
       if (!scenario.mixedCpus) await produced.then(() => this.#checkReplay(run, stops))

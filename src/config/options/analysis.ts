@@ -2,16 +2,32 @@ import { number, onOff, text } from './checks'
 import { type OptionTable, RUNNING } from './option'
 
 export const ANALYSIS = {
-  center: { check: onOff, scope: 'result', commands: RUNNING, help: 'take the column means out first (PCA)' },
-  standardize: { check: onOff, scope: 'result', commands: RUNNING, help: 'also divide by the sample deviations' },
+  center: {
+    check: onOff,
+    scope: 'result',
+    commands: [...RUNNING, 'query'],
+    help: 'take the column means out first (PCA)',
+  },
+  standardize: {
+    check: onOff,
+    scope: 'result',
+    commands: [...RUNNING, 'query'],
+    help: 'also divide by the sample deviations',
+  },
   regress: {
     check: text,
     scope: 'result',
-    commands: RUNNING,
+    commands: [...RUNNING, 'query'],
     value: 'column',
     help: 'least squares of this column on the others',
   },
-  intercept: { check: onOff, scope: 'result', commands: RUNNING, help: 'regress through the origin', default: true },
+  intercept: {
+    check: onOff,
+    scope: 'result',
+    commands: [...RUNNING, 'query'],
+    help: 'regress through the origin',
+    default: true,
+  },
   baseline: {
     check: text,
     scope: 'process',

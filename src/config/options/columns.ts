@@ -1,11 +1,11 @@
 import { columnList, oneOf, texts } from './checks'
-import { type OptionTable, READING, RUNNING } from './option'
+import { type OptionTable, ASKING, READING, RUNNING } from './option'
 
 export const COLUMNS = {
   columns: {
     check: columnList,
     scope: 'result',
-    commands: READING,
+    commands: [...READING, ...ASKING],
     value: 'a,b',
     help: 'names, numbers from 1, ranges or * patterns',
     manual: 'The columns of the matrix, in this order. A `--where` field is left out unless it is named.',
@@ -15,7 +15,7 @@ export const COLUMNS = {
   exclude: {
     check: columnList,
     scope: 'result',
-    commands: READING,
+    commands: [...READING, ...ASKING],
     value: 'a,b',
     help: 'all but these',
     repeats: true,

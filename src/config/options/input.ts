@@ -1,7 +1,7 @@
 import { PRODUCERS } from '../../input/formats/producers'
 import * as v from 'valibot'
 import { kafkaName, onOff, oneOf, text, texts } from './checks'
-import { type OptionTable, READING, RUNNING } from './option'
+import { type OptionTable, SPANNING, READING, RUNNING } from './option'
 
 const SOURCES = PRODUCERS.map(({ name }) => name)
 
@@ -38,12 +38,18 @@ export const INPUT = {
   from: {
     check: text,
     scope: 'result',
-    commands: RUNNING,
+    commands: [...RUNNING, ...SPANNING],
     value: 'time',
     help: 'leave out rows before this time; or latest',
     manual: "Leaves out rows before this time. A file needs `--time` for it. `latest` starts at the topic's end.",
   },
-  to: { check: text, scope: 'result', commands: RUNNING, value: 'time', help: 'leave out rows from this time on' },
+  to: {
+    check: text,
+    scope: 'result',
+    commands: [...RUNNING, ...SPANNING],
+    value: 'time',
+    help: 'leave out rows from this time on',
+  },
   where: {
     check: v.message(v.pipe(texts, v.array(v.pipe(v.string(), v.regex(/^[^=]+=/)))), 'must be FIELD=VALUE'),
     scope: 'result',

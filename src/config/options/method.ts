@@ -18,7 +18,7 @@ export const METHOD = {
     commands: [...RUNNING, 'plan', 'describe'],
     help: `one step of refinement, for ${algorithmsWith(({ refinable }) => refinable)}`,
   },
-  svd: { check: onOff, scope: 'result', commands: RUNNING, help: 'also V, with U in place of Q' },
+  svd: { check: onOff, scope: 'result', commands: [...RUNNING, 'query'], help: 'also V, with U in place of Q' },
   rOnly: {
     check: onOff,
     scope: 'result',

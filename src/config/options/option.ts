@@ -9,6 +9,8 @@ export type CommandName =
   | 'status'
   | 'dashboard'
   | 'export'
+  | 'query'
+  | 'compare'
   | 'dead-letters'
   | 'incidents'
   | 'describe'
@@ -55,6 +57,10 @@ export type OptionTable = Readonly<Record<string, Option>>
 export const RUNNING = ['run', 'replay'] as const
 /** The commands that read the rows of a file. */
 export const READING = [...RUNNING, 'inspect', 'produce'] as const
+/** The commands that merge a run's summaries. */
+export const ASKING = ['query', 'compare'] as const
+/** The commands that take a span of a run's time. */
+export const SPANNING = [...ASKING] as const
 /** The commands that look at a run that exists. */
-export const VIEWING = ['status', 'dashboard', 'export', 'dead-letters', 'incidents', 'describe'] as const
+export const VIEWING = ['status', 'dashboard', 'export', 'dead-letters', 'incidents', 'describe', ...ASKING] as const
 export const CONNECTING = [...READING, ...VIEWING, 'reset'] as const

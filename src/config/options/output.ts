@@ -5,14 +5,26 @@ export const OUTPUT = {
   json: {
     check: onOff,
     scope: 'display',
-    commands: [...RUNNING, 'inspect', 'plan', 'status', 'export', 'dead-letters', 'incidents', 'describe', 'up'],
+    commands: [
+      ...RUNNING,
+      'inspect',
+      'plan',
+      'status',
+      'export',
+      'query',
+      'compare',
+      'dead-letters',
+      'incidents',
+      'describe',
+      'up',
+    ],
     help: 'JSON on stdout',
     manual: 'One [JSON line](formats.md) for each window.',
   },
   out: {
     check: text,
     scope: 'process',
-    commands: [...RUNNING, 'export'],
+    commands: [...RUNNING, 'export', 'query'],
     value: 'dir',
     help: 'write windows.jsonl and q.csv there, replacing earlier ones',
     manual:

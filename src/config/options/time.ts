@@ -1,6 +1,6 @@
 import { TIME_UNITS } from '../../input/fields/time-parser'
 import { commaList, duration, onOff, oneOf, text } from './checks'
-import { type OptionTable, READING, RUNNING } from './option'
+import { type OptionTable, SPANNING, READING, RUNNING } from './option'
 
 export const TIME = {
   time: {
@@ -14,7 +14,7 @@ export const TIME = {
   timezone: {
     check: text,
     scope: 'result',
-    commands: READING,
+    commands: [...READING, ...SPANNING],
     value: 'zone',
     help: 'of times that name none',
     manual: 'Of times that name no zone. Windows are still counted in UTC.',

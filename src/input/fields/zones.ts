@@ -69,7 +69,7 @@ function byQuarterHour(
   }
 }
 
-function offsetMs(zone: string): number {
+export function offsetMs(zone: string): number {
   const match = OFFSET.exec(zone)
   if (!match) return NaN
   const [hours, minutes] = [Number(match[2] || 0), Number(match[3] || 0)]

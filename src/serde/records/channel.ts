@@ -22,6 +22,7 @@ export type Channel =
   | 'row-scores'
   | 'incidents'
   | 'summaries'
+  | 'rollups'
 
 export interface ChannelPartition {
   readonly channel: Channel

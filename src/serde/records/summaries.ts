@@ -1,6 +1,7 @@
 // Centred summaries, many to a record: those of parts as their windows close, and their rollups.
 import type { ColumnStats } from '../../kernels/kernels'
 import { zeros } from '../../kernels/matrix'
+import { zeroedDoubles } from '../../kernels/small-arrays'
 import { RecordFormat } from '../binary/record-format'
 import type { Summary } from './pipeline'
 
@@ -9,26 +10,69 @@ export interface Summaries {
   readonly columnSets: readonly (readonly string[])[]
   readonly heads: Float64Array
   readonly numbers: Float64Array
+  readonly sequence: number
+  readonly covers: readonly Cover[]
+}
+
+export interface Cover {
+  readonly level: number
+  readonly shard: number
+  readonly start: number
+  readFrom: number
+  readonly from: number
+  to: number
+  bytes: number
+  touchedAt: number
+}
+
+/** One of a record's summaries, whose numbers are left where they are until they are wanted. */
+export interface Entry extends Readonly<Record<'start' | 'end' | 'rows' | 'parts' | 'bytes', number>> {
+  readonly device: string
+  readonly columns: readonly string[]
+  unpack(): Summary
 }
 
 /** Where each of a summary's numbers lies among its `HEAD_WIDTH`. */
-export const Head = { device: 0, columnSet: 1, start: 2, end: 3, rows: 4, parts: 5 } as const
-export const HEAD_WIDTH = 6
+const Head = { device: 0, columnSet: 1, start: 2, end: 3, rows: 4, parts: 5 } as const
+const HEAD_WIDTH = 6
 
 export const summariesFormat = new RecordFormat<Summaries>('Summaries', { version: 3 })
 
 /** The means, minima and maxima, and then R's trapezoid. */
-export function numbersIn(rows: number, columns: number): number {
+function numbersIn(rows: number, columns: number): number {
   const height = Math.min(rows, columns + 1)
   return 3 * columns + height * (columns + 1) - (height * (height - 1)) / 2
 }
 
-/** The summary whose numbers begin at `from`. Its statistics share their memory. */
-export function unpackSummary(numbers: Float64Array, from: number, rows: number, columns: number): Summary {
-  const [mean, min, max] = [0, 1, 2].map((i) => numbers.subarray(from + i * columns, from + (i + 1) * columns))
+export function summaryBytes(rows: number, columns: number): number {
+  return 8 * (HEAD_WIDTH + numbersIn(rows, columns))
+}
+
+export function entriesOf({ devices, columnSets, heads, numbers }: Summaries): Entry[] {
+  const entries: Entry[] = []
+  for (let at = 0, next = 0; at < heads.length; at += HEAD_WIDTH) {
+    const [from, rows, columns] = [next, heads[at + Head.rows], columnSets[heads[at + Head.columnSet]]]
+    next += numbersIn(rows, columns.length)
+    entries.push({
+      device: devices[heads[at + Head.device]],
+      columns,
+      start: heads[at + Head.start],
+      end: heads[at + Head.end],
+      rows,
+      parts: heads[at + Head.parts],
+      bytes: summaryBytes(rows, columns.length),
+      unpack: () => unpack(numbers, from, rows, columns.length),
+    })
+  }
+  return entries
+}
+
+function unpack(numbers: Float64Array, from: number, rows: number, columns: number): Summary {
+  const [mean, min, max] = [zeroedDoubles(columns), zeroedDoubles(columns), zeroedDoubles(columns)]
+  for (const values of [mean, min, max]) for (let j = 0; j < columns; j++) values[j] = numbers[from++]
   const matrix = zeros(Math.min(rows, columns + 1), columns + 1)
-  for (let i = 0, next = from + 3 * columns; i < matrix.rows; i++) {
-    for (let j = i; j <= columns; j++) matrix.data[i * (columns + 1) + j] = numbers[next++]
+  for (let i = 0; i < matrix.rows; i++) {
+    for (let j = i; j <= columns; j++) matrix.data[i * (columns + 1) + j] = numbers[from++]
   }
   return { rows, weight: rows, mean, min, max, matrix }
 }
@@ -90,8 +134,10 @@ export class SummariesBuilder {
   }
 
   /** What has been collected, which holds until the next summary begins. */
-  take(): Summaries {
+  take(sequence = 0, covers: readonly Cover[] = []): Summaries {
     const taken = {
+      sequence,
+      covers,
       devices: [...this.devices.keys()],
       columnSets: this.columnSets,
       heads: this.heads.subarray(0, HEAD_WIDTH * this.count),

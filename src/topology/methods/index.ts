@@ -2,6 +2,7 @@ import { needsOnesColumn } from '../../analysis'
 import type { AnalysisOptions } from '../../analysis/types'
 import type { Kernels } from '../../kernels/kernels'
 import { type Algorithm, descriptorOf } from './algorithms'
+import { withCentredFactor } from './centred-factor'
 import type { Method } from './method'
 
 /** The part of a run's settings that its arithmetic depends on. */
@@ -17,11 +18,13 @@ export function analysisOptionsOf(settings: MethodSettings): AnalysisOptions {
   return { columns: settings.layout.columns, svd, rOnly, center, standardize, regress, intercept, components }
 }
 
-export function methodFor(settings: MethodSettings, kernels: Kernels): Method {
+/** With `summarizes`, a window's centred summary is worked out too, even if the analysis has no use for it. */
+export function methodFor(settings: MethodSettings, kernels: Kernels, summarizes = false): Method {
   const options = {
     columns: settings.layout.columns.length,
     onesColumn: needsOnesColumn(analysisOptionsOf(settings)),
     rOnly: settings.rOnly,
   }
-  return descriptorOf(settings.algo).create(options, settings.refine, kernels)
+  const method = descriptorOf(settings.algo).create(options, settings.refine, kernels)
+  return summarizes && !options.onesColumn ? withCentredFactor(method, kernels) : method
 }

@@ -1,4 +1,5 @@
-import { analyze, emptyAnalysis } from '../../../analysis'
+import { analyze, emptyAnalysis, needsOnesColumn } from '../../../analysis'
+import { recentre } from '../../../analysis/recentre'
 import type { Analyzed } from '../../../analysis/types'
 import { type Matrix, toArray } from '../../../kernels/matrix'
 import type { WindowAnalysis } from '../../../serde/records/analysis'
@@ -8,7 +9,9 @@ import { type Share, resultFormat } from '../../../serde/records/published'
 import { SHARED_FACTOR, factorGroup, factorRecord, nodeName } from '../../messages'
 import type { Conclusion, Merged } from '../../methods/method'
 import { analysisOptionsOf } from '../../methods'
+import { centredFactorOf } from '../../methods/centred-factor'
 import type { OutputRecord, StageContext } from '../../stage'
+import { SummaryWriter } from '../../summary-writer'
 import { type Accumulated, accumulate } from './merging'
 
 type FactorOf = (slice: Matrix | null) => Promise<readonly Matrix[]>
@@ -56,6 +59,7 @@ export class WindowFinisher {
       toTall = analyzed.toTall
       if (analyzed.error !== null) conclusion = { kind: 'failed', error: (error = analyzed.error) }
       emit([this.resultRecord(carry, span, error, error === null ? analyzed.analysis : null)])
+      if (conclusion?.kind === 'done') await this.publishSummary(span, conclusion.r)
     }
     if (conclusion === null || this.context.settings.rOnly) return
     // The slices of `merged` last only until this returns.
@@ -85,6 +89,16 @@ export class WindowFinisher {
     const { error, analysis, toTall, basis } = await analyze(reduced, options, this.basis, this.context.kernels)
     this.basis = basis
     return { error, analysis: { ...analysis, warnings: [...conclusion.warnings, ...analysis.warnings] }, toTall }
+  }
+
+  private async publishSummary({ start, end, summary }: Cumulative, r: Matrix): Promise<void> {
+    const { settings, kernels, emit } = this.context
+    const history = SummaryWriter.for(this.context, 'reduce')
+    if (history === null || summary === null) return
+    const isCentred = needsOnesColumn(analysisOptionsOf(settings))
+    const matrix = isCentred ? r : (centredFactorOf(summary) ?? (await recentre(r, summary, kernels)))
+    history.add('', settings.layout.columns, start, end, { ...summary, matrix })
+    emit(history.records())
   }
 
   private resultRecord(

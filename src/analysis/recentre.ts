@@ -1,0 +1,30 @@
+import type { Kernels } from '../kernels/kernels'
+import type { Matrix } from '../kernels/matrix'
+import type { Summary } from '../serde/records/pipeline'
+import { at, columnNorms, divideColumns, sumOver, tabulate } from './dense'
+
+/**
+ * The R of [1, A − mean] from the R of A, for rows that were never centred. A column whose mean is 10ᵏ times its spread
+ * loses 2k digits of its variance, which R does not hold.
+ */
+export async function recentre(r: Matrix, summary: Omit<Summary, 'matrix'>, kernels: Kernels): Promise<Matrix> {
+  const { rows, mean, min, max } = summary
+  const norms = columnNorms(r).map((norm) => norm || 1)
+  const { singularValues: sigma, v } = await kernels.rightSvd(divideColumns(r, norms))
+  // The column of ones, at unit length, in the left singular vectors and one direction beyond them. Rounding may ask for
+  // more than that length, and then the weakest directions give way, which changes the means least.
+  const ones = new Float64Array(Math.min(rows, sigma.length + 1))
+  let left = 1
+  for (let i = 0; i < ones.length; i++) {
+    const along = i < sigma.length ? sumOver(r.columns, (j) => (at(v, j, i) * mean[j]) / norms[j]) : 0
+    const size = i === ones.length - 1 ? 1 : Math.abs((Math.sqrt(rows) * along) / sigma[i]) || 0
+    ones[i] = Math.min(size, Math.sqrt(left)) * (along < 0 ? -1 : 1)
+    left = Math.max(0, left - ones[i] ** 2)
+  }
+  const entry = (i: number, j: number): number => (i < sigma.length ? sigma[i] * at(v, j, i) * norms[j] : 0)
+  const shifted = tabulate(ones.length, r.columns + 1, (i, column) => {
+    const [one, j] = [Math.sqrt(rows) * ones[i], column - 1]
+    return column === 0 ? one : min[j] === max[j] ? 0 : entry(i, j) - one * mean[j]
+  })
+  return kernels.rFactor(shifted)
+}

@@ -1,0 +1,138 @@
+import { sum } from '../analysis/dense'
+import { type Blame, distanceFrom } from '../analysis/distance'
+import { median } from '../analysis/series'
+import type { Kernels } from '../kernels/kernels'
+import { compareKeys } from '../sinks/published'
+import { refuse } from '../support/errors'
+import { excerpts } from '../support/text'
+import type { Pile } from '../topology/history/piles'
+import { lostDigitsWarning } from './query'
+import { type Question, chooseColumns, gather, mergePiles } from './question'
+import type { HistorySource } from './scan'
+
+/** A device is far at this many times the usual distance. */
+const FAR = 1.5
+const MOST_PASSES = 6
+
+export interface CompareQuestion extends Question {
+  /** The span of each device's own rows that it is compared with, in place of the other devices. */
+  readonly withFrom?: number
+  readonly withTo?: number
+}
+
+/** One device, as `tsqr compare --json` prints it. */
+export interface Comparison {
+  /** Empty for a single matrix. */
+  key: string
+  rows: number
+  /** About 1 for a device that is like the reference. */
+  distance: number
+  /** The most to blame first. */
+  sensors: string[]
+  /** How it differs, in words. */
+  description: string
+}
+
+type Measured = Awaited<ReturnType<typeof distanceFrom>>
+
+/** The farthest device first. */
+export async function compareRun(source: HistorySource, question: CompareQuestion): Promise<Comparison[]> {
+  const { kernels, onWarning = () => {} } = source
+  const { withFrom: from, withTo: to } = question
+  const byDevice = ({ device }: { device: string }): string => device
+  const now = await gather(source, question, byDevice)
+  const then = (from ?? to) === undefined ? null : await gather(source, { ...question, from, to }, byDevice)
+  const all = [...now.groups.values(), ...(then?.groups.values() ?? [])].flat()
+  const choice = chooseColumns(all, question)
+  const shared = choice.of(all)
+
+  const devices: { key: string; pile: Pile; past: Pile | null }[] = []
+  for (const [key, piles] of [...now.groups].sort(([a], [b]) => compareKeys(a, b))) {
+    const earlier = then?.groups.get(key) ?? []
+    const columns = then ? choice.of([...piles, ...earlier]) : shared
+    const [pile, past] = [await mergePiles(piles, columns, kernels), await mergePiles(earlier, columns, kernels)]
+    if (pile && (!then || (past && past.rows > 1))) devices.push({ key, pile, past })
+  }
+  const compared = new Set(devices.map(({ key }) => key))
+  const leftOut = excerpts([...now.groups.keys()].filter((key) => !compared.has(key)))
+  const lack = then ? 'rows with the same columns in both spans' : `rows with the columns ${excerpts(shared)}`
+  refuse(then && devices.length === 0, `No device has ${lack}. Try other spans, or --columns.`)
+  refuse(
+    !then && devices.length < 2,
+    `It takes two devices that have ${lack}, and there ${devices.length === 1 ? 'is one' : 'are none'}. To compare one with its own past, give --with-from and --with-to.`,
+  )
+  const skipped =
+    sum([...now.groups.values()].flat().map(({ rows }) => rows)) - sum(devices.map(({ pile }) => pile.rows))
+  if (leftOut) onWarning(`Left out, for want of ${lack}: ${leftOut}.`)
+  else if (skipped > 0) onWarning(`${skipped} rows are skipped, since their windows lack one of the columns.`)
+  if (!now.centred || then?.centred === false) lostDigitsWarning(devices[0].pile).forEach((text) => onWarning(text))
+
+  const piles = devices.map(({ pile }) => pile)
+  const measured = then ? [] : await amongPeers(piles, source)
+  for (const { pile, past } of devices) if (past) measured.push(await distanceFrom(past, pile, kernels))
+  return devices
+    .map(({ key, pile: { rows, columns } }, i) => {
+      const blamed = measured[i].blame()
+      const sensors = blamed.map(({ column }) => columns[column])
+      const remarks = blamed.flatMap((blame, k) => (blame.error < FAR ? [] : `${sensors[k]} ${describe(blame)}`))
+      return {
+        key,
+        rows,
+        distance: measured[i].distance,
+        sensors,
+        description: remarks.join('; ') || 'nothing stands out',
+      }
+    })
+    .sort((a, b) => b.distance - a.distance)
+}
+
+/**
+ * Each device against all the others that are not far. Wild devices that are alike would vouch for each other, so the
+ * second pass trusts only the nearer half, and later ones take back those that are near it.
+ */
+async function amongPeers(piles: readonly Pile[], { kernels, signal }: HistorySource): Promise<Measured[]> {
+  const mostLeftOut = Math.min(piles.length >> 1, piles.length - 2)
+  let leftOut: number[] = []
+  for (let pass = 1; ; pass++) {
+    signal?.throwIfAborted()
+    const measured = await againstOthers(piles, new Set(leftOut), kernels)
+    const distances = measured.map(({ distance }) => distance)
+    const limit = pass === 1 ? 0 : FAR * Math.max(1, median(distances))
+    const farthest = [...piles.keys()].sort((a, b) => distances[b] - distances[a]).slice(0, mostLeftOut)
+    const far = farthest.filter((i) => distances[i] > limit).sort((a, b) => a - b)
+    if (pass === MOST_PASSES || (pass !== 2 && far.join() === leftOut.join())) return measured
+    leftOut = far
+  }
+}
+
+/** Merges what comes before a device with what comes after it, so the work grows only with the number of devices. */
+async function againstOthers(piles: readonly Pile[], leftOut: Set<number>, kernels: Kernels): Promise<Measured[]> {
+  const join = (...some: (Pile | null)[]): Promise<Pile | null> =>
+    mergePiles(
+      some.filter((pile) => pile !== null),
+      piles[0].columns,
+      kernels,
+    )
+  const trusted = piles.map((pile, i) => (leftOut.has(i) ? null : pile))
+  const after = piles.map((): Pile | null => null)
+  for (let i = piles.length - 1; i > 0; i--) after[i - 1] = await join(trusted[i], after[i])
+  const measured: Measured[] = []
+  let before: Pile | null = null
+  for (const [i, pile] of piles.entries()) {
+    measured.push(await distanceFrom((await join(before, after[i])) ?? pile, pile, kernels))
+    before = await join(before, trusted[i])
+  }
+  return measured
+}
+
+function describe({ error, mean, spread, usualMean, usualSpread }: Blame): string {
+  const figure = (value: number, digits = 2): number => Number(value.toPrecision(digits))
+  const [shift, ratio] = [(mean - usualMean) / usualSpread, spread / usualSpread]
+  if (usualSpread === 0)
+    return `${spread === 0 ? `is ${figure(mean, 6)}` : 'moves'}, where it is otherwise always ${figure(usualMean, 6)}`
+  if (spread === 0) return `is stuck at ${figure(mean, 6)}`
+  if (Math.abs(shift) >= Math.max(1, ratio / 2))
+    return `is ${figure(Math.abs(shift))}σ ${shift > 0 ? 'high' : 'low'} (${figure(mean, 5)} against ${figure(usualMean, 5)})`
+  if (ratio >= FAR) return `varies ${figure(ratio)} times as much`
+  return `does not follow the other sensors (${figure(error)} times the usual error)`
+}

@@ -1,0 +1,162 @@
+import { analyze, emptyAnalysis, needsOnesColumn } from '../analysis'
+import { columnNorms, sum } from '../analysis/dense'
+import { centredFactor, meanRemainder, uncentredFactor } from '../analysis/factors'
+import type { AnalysisOptions, Analyzed } from '../analysis/types'
+import { luxon, offsetMs } from '../input/fields/zones'
+import { type Matrix, toRows } from '../kernels/matrix'
+import { compareKeys, hasKeys } from '../sinks/published'
+import type { WindowResult } from '../sinks/window-result'
+import { statisticsOf } from '../sinks/window-statistics'
+import { formatDuration } from '../support/duration'
+import { refuse } from '../support/errors'
+import { isoTime } from '../support/iso-time'
+import { excerpts } from '../support/text'
+import { sliceOf } from '../topology/history-levels'
+import type { Pile } from '../topology/history/piles'
+import { ONE_PERIOD, type Question, chooseColumns, gather, mergePiles } from './question'
+import type { HistorySource } from './scan'
+
+/** The least that each is long, in days, but for a change of summer time. */
+export const CALENDAR_DAYS = { day: 1, week: 7, month: 28 } as const
+
+export interface Query
+  extends Question, Partial<Pick<AnalysisOptions, 'center' | 'standardize' | 'svd' | 'intercept'>> {
+  readonly eachKey?: boolean
+  /** Milliseconds, or a part of the calendar in `timezone`. */
+  readonly per?: number | keyof typeof CALENDAR_DAYS
+  readonly timezone?: string
+  readonly regress?: string
+}
+
+type OfOneWindow =
+  'algo' | 'refine' | 'rejected' | 'samples' | 'alarms' | 'absent' | 'offsets' | 'driver' | 'kernel' | 'late'
+
+/** The fields of a window's line that follow from a summary. `drift` is from the same device's period before. */
+export interface QueryResult extends Omit<WindowResult, OfOneWindow | 'orthogonality' | 'residual'> {
+  /** With `per`: when the period begins. */
+  period?: string | null
+  /** How many windows, and late parts of windows, were merged. */
+  parts: number
+  /** Rows that were left out for want of one of the columns. */
+  skipped: number
+}
+
+/** One result for each period and key, in that order. */
+export async function* queryRun(source: HistorySource, query: Query): AsyncGenerator<QueryResult> {
+  const { run, kernels } = source
+  const { eachKey, per, center = false, standardize = false, svd = false, intercept = true } = query
+  const periodOf = periodsOf(query, run.settings.windowMs)
+  const groupOf = ({ start, device }: { start: number; device: string }): string =>
+    `${periodOf(start)} ${eachKey ? device : ''}`
+  const { groups, centred } = await gather(source, query, groupOf, periodOf)
+  const choice = chooseColumns([...groups.values()].flat(), query)
+  const inOrder = Array.from(groups, ([group, piles]) => {
+    return { period: parseFloat(group), key: group.slice(group.indexOf(' ') + 1), piles }
+  }).sort((a, b) => a.period - b.period || compareKeys(a.key, b.key))
+  const previous = new Map<string, { columns: string; basis: Matrix | null }>()
+
+  for (const { period, key, piles } of inOrder) {
+    const columns = choice.of(piles)
+    const pile = await mergePiles(piles, columns, kernels)
+    const options = {
+      columns,
+      svd,
+      center,
+      standardize,
+      intercept,
+      regress: choice.response,
+      components: null,
+      rOnly: true,
+    }
+    const before = previous.get(key)
+    let analyzed: Analyzed = {
+      error: null,
+      analysis: { ...emptyAnalysis(options), warnings: [] },
+      toTall: null,
+      basis: null,
+    }
+    if (pile) {
+      const reduced = { ...pile, r: pile.matrix }
+      const r = needsOnesColumn(options) ? pile.matrix : await kernels.rFactor(uncentredFactor(reduced))
+      analyzed = await analyze(
+        { ...reduced, r },
+        options,
+        before?.columns === columns.join() ? before.basis : null,
+        kernels,
+      )
+    }
+    if (per !== undefined) previous.set(key, { columns: columns.join(), basis: analyzed.basis })
+    const { error } = analyzed
+    const analysis = error === null ? analyzed.analysis : null
+    const rows = pile?.rows ?? 0
+    const skipped = sum(piles.map((each) => each.rows)) - rows
+    const lacked = columns.filter((name) => piles.some((each) => !each.columns.includes(name)))
+    const { start, end } = pile ?? piles[0]
+    yield {
+      window:
+        run.settings.windowMs === null ? { start: null, end: null } : { start: isoTime(start), end: isoTime(end) },
+      ...(per !== undefined && { period: isoTime(period) }),
+      ...(eachKey && hasKeys(run.settings) && { key }),
+      job: run.manifest.job,
+      run: run.manifest.run,
+      status: error === null ? 'ok' : 'failed',
+      ...(error !== null && { error }),
+      rows,
+      parts: pile?.parts ?? 0,
+      skipped,
+      columns,
+      columnMeans: pile ? Array.from(pile.mean, (mean, j) => mean + meanRemainder({ ...pile, r: pile.matrix }, j)) : [],
+      r: analysis && toRows(analysis.r),
+      singularValues: analysis?.singularValues ?? null,
+      ...statisticsOf({ analysis, rows }),
+      ...(analysis?.v && { v: toRows(analysis.v) }),
+      ...analysis?.pca,
+      ...(choice.response !== null && { regression: analysis?.regression ?? null }),
+      stuck: analysis?.stuck ?? [],
+      collinear: analysis?.collinear ?? [],
+      drift: analysis?.drift ?? null,
+      warnings: [
+        ...(skipped > 0
+          ? [`${skipped} rows are skipped, since their windows lack ${excerpts(lacked) || 'these columns'}.`]
+          : []),
+        ...(pile && !centred && needsOnesColumn(options) ? lostDigitsWarning(pile) : []),
+        ...(analysis?.warnings ?? []),
+      ],
+    }
+  }
+}
+
+/** Gives the start of the period that a time is in. */
+function periodsOf({ per, timezone = 'UTC' }: Query, windowMs: number | null): (timeMs: number) => number {
+  if (per === undefined) return ONE_PERIOD
+  const window = formatDuration(windowMs ?? 0)
+  refuse(
+    (typeof per === 'number' ? per : CALENDAR_DAYS[per] * 86_400_000) < (windowMs ?? 0),
+    `--per is finer than the run's windows, which are ${window} long. Give ${window} or more, or replay with a shorter --window.`,
+  )
+  if (typeof per === 'number') return (timeMs) => sliceOf(timeMs, per)
+  const zone = Number.isNaN(offsetMs(timezone))
+    ? timezone
+    : luxon().FixedOffsetZone.instance(offsetMs(timezone) / 60_000)
+  // Luxon takes many microseconds, and neighbouring summaries are mostly of the same few periods.
+  const recent: { start: number; last: number }[] = []
+  return (timeMs) => {
+    const known = recent.find(({ start, last }) => start <= timeMs && timeMs <= last)
+    if (known) return known.start
+    const time = luxon().DateTime.fromMillis(timeMs, { zone })
+    recent.unshift({ start: time.startOf(per).toMillis(), last: time.endOf(per).toMillis() })
+    recent.length = Math.min(recent.length, 4)
+    return recent[0].start
+  }
+}
+
+/** For rows that were stored as an R that was never centred. Its rounding is relative to the squares of the means. */
+export function lostDigitsWarning(pile: Pile): string[] {
+  const spreads = columnNorms(centredFactor({ ...pile, r: pile.matrix })).map((norm) => norm / Math.sqrt(pile.rows))
+  const isRough = (j: number): boolean => 4 * Number.EPSILON * (pile.mean[j] / spreads[j]) ** 2 > 1e-6
+  const rough = pile.columns.filter((_, j) => pile.min[j] < pile.max[j] && isRough(j))
+  if (rough.length === 0) return []
+  return [
+    `Fewer than six digits are left of the spread of ${excerpts(rough, 20)}: an earlier release stored these windows uncentred. A replay would give them all.`,
+  ]
+}

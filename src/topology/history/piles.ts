@@ -1,0 +1,77 @@
+import { type CentredSummary, mergeFactors } from '../../analysis/summary'
+import type { Kernels } from '../../kernels/kernels'
+import { copyOf, releaseAll } from '../../kernels/matrix'
+import type { Summary } from '../../serde/records/pipeline'
+import type { Entry } from '../../serde/records/summaries'
+import { summaryToKeep } from '../methods/summaries'
+
+/** Summaries wait until there are this many bytes of them, since one tall stack is quicker than many short ones. */
+const WAITING_BYTES = 4 << 20
+
+/** All of one group's summaries that have the same columns. */
+export interface Pile extends CentredSummary {
+  readonly parts: number
+}
+
+interface OpenPile {
+  readonly columns: readonly string[]
+  start: number
+  end: number
+  parts: number
+  summaries: Summary[]
+}
+
+/** Merges summaries as they come, into one for each group and set of columns. */
+export class Piles {
+  /** About the memory that the merged ones take. */
+  bytes = 0
+  private readonly groups = new Map<string, Map<string, OpenPile>>()
+  private readonly names = new WeakMap<readonly string[], string>()
+  private readonly waiting = new Set<OpenPile>()
+  private waitingBytes = 0
+
+  constructor(private readonly kernels: Kernels) {}
+
+  async add(entries: readonly Entry[], groupOf: (entry: Entry) => string): Promise<void> {
+    for (const entry of entries) {
+      const pile = this.pileOf(groupOf(entry), entry)
+      pile.start = Math.min(pile.start, entry.start)
+      pile.end = Math.max(pile.end, entry.end)
+      pile.parts += entry.parts
+      pile.summaries.push(entry.unpack())
+      this.waiting.add(pile)
+      this.waitingBytes += entry.bytes
+    }
+    if (this.waitingBytes >= WAITING_BYTES) await this.merge(summaryToKeep)
+  }
+
+  /** By group, in the order that they first came. */
+  async finish(): Promise<Map<string, Pile[]>> {
+    await this.merge((summary) => ({ ...summary, matrix: copyOf(summary.matrix) }))
+    const close = ({ summaries, ...pile }: OpenPile): Pile => ({ ...summaries[0], ...pile })
+    return new Map(Array.from(this.groups, ([group, piles]) => [group, Array.from(piles.values(), close)]))
+  }
+
+  private pileOf(group: string, { columns, start, end }: Entry): OpenPile {
+    let names = this.names.get(columns)
+    if (names === undefined) this.names.set(columns, (names = JSON.stringify(columns)))
+    let piles = this.groups.get(group)
+    if (piles === undefined) this.groups.set(group, (piles = new Map<string, OpenPile>()))
+    let pile = piles.get(names)
+    if (pile === undefined) {
+      piles.set(names, (pile = { columns, start, end, parts: 0, summaries: [] }))
+      this.bytes += 1500 + 8 * (columns.length + 2) ** 2
+    }
+    return pile
+  }
+
+  private async merge(keep: (summary: Summary) => Summary): Promise<void> {
+    for (const pile of this.waiting) {
+      const { summary } = await mergeFactors(pile.summaries, true, false, this.kernels)
+      pile.summaries = [keep(summary)]
+      releaseAll([summary.matrix])
+    }
+    this.waiting.clear()
+    this.waitingBytes = 0
+  }
+}

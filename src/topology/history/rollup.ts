@@ -1,0 +1,139 @@
+import { sum } from '../../analysis/dense'
+import { NO_STATE, type StageState } from '../../serde/records/checkpoint'
+import type { JoinedRecord } from '../../serde/records/parts'
+import { type Cover, SummariesBuilder, entriesOf, summariesFormat } from '../../serde/records/summaries'
+import { groupBy } from '../../support/groups'
+import { type ChannelPartition, type Stage, type StageContext, valueOf } from '../stage'
+import { sliceLengths, sliceOf } from '../history-levels'
+import { type RangeReader, readCovered, shardOf, sourcesOf } from './covers'
+import { Piles } from './piles'
+
+/** These bound the checkpoint, the size of a rollup, and the range that is read back for one. */
+const MOST_OPEN_ROLLUPS = 64
+const MOST_BYTES = 32 << 20
+const MOST_OFFSETS = 20_000
+
+/** The top of the tree: what the stage has seen and not yet rolled up, and how many rollups it has written. */
+export function rootOf({ fleet: saved }: StageState): { sequence: number; covers: readonly Cover[] } {
+  return saved ? summariesFormat.decode(saved) : { sequence: 0, covers: [] }
+}
+
+/**
+ * Merges each level's summaries into the next. It holds no summary, only where they lie: once a shard has moved on from a
+ * rollup's span of time, it reads them back. Rollups add up, so a summary that comes later simply makes another.
+ */
+export class RollupStage implements Stage {
+  private readonly lengths: number[]
+  private readonly inputs: ChannelPartition[]
+  /** By level and shard. */
+  private readonly open: Map<string, Cover[]>
+  private readonly builder = new SummariesBuilder()
+  private sequence: number
+
+  constructor(
+    private readonly context: StageContext,
+    state: StageState,
+    private readonly read: RangeReader,
+  ) {
+    const { sequence, covers } = rootOf(state)
+    this.lengths = sliceLengths(context.settings)
+    this.inputs = this.lengths.slice(1).flatMap((_, level) => sourcesOf(level, context.settings))
+    this.open = groupBy(covers, ({ level, shard }) => `${level}/${shard}`)
+    this.sequence = sequence
+  }
+
+  sources(): ChannelPartition[] {
+    return this.inputs
+  }
+
+  wants(): boolean {
+    return true
+  }
+
+  async process(source: ChannelPartition, records: readonly JoinedRecord[]): Promise<number> {
+    const level = source.channel === 'summaries' ? 0 : source.partition + 1
+    const due: Cover[][] = []
+    let taken = 0
+    for (let bytes = 0; taken < records.length && bytes < MOST_BYTES; taken++) {
+      for (const covers of this.note(level, source, records[taken])) {
+        due.push(covers)
+        bytes += bytesOf(covers)
+      }
+    }
+    await this.rollUp(level, due)
+    return taken
+  }
+
+  restore(): Promise<void> {
+    return Promise.resolve()
+  }
+
+  neededFrom(): number {
+    return Infinity
+  }
+
+  state(): StageState {
+    const root = this.builder.take(this.sequence, [...this.open.values()].flat())
+    return { ...NO_STATE, fleet: summariesFormat.encodeToKeep(root) }
+  }
+
+  /** Notes where a record's summaries lie. Returns the covers of each rollup that is now due. */
+  private note(level: number, source: ChannelPartition, stored: JoinedRecord): Cover[][] {
+    const record = summariesFormat.decode(valueOf(stored))
+    const [shard, end] = [shardOf(record, source), stored.lastOffset ?? stored.offset]
+    const bySlice = new Map(this.open.get(`${level}/${shard}`)?.map((cover) => [cover.start, cover]))
+    let now = lastTouch([...bySlice.values()])
+    for (const entry of entriesOf(record)) {
+      const start = sliceOf(entry.start, this.lengths[level])
+      const cover = bySlice.get(start) ?? {
+        level,
+        shard,
+        start,
+        readFrom: end,
+        from: end,
+        to: 0,
+        bytes: 0,
+        touchedAt: 0,
+      }
+      cover.readFrom = Math.min(cover.readFrom, stored.offset)
+      cover.to = end + 1
+      cover.bytes += entry.bytes
+      cover.touchedAt = now += entry.bytes
+      bySlice.set(start, cover)
+    }
+    const rollups = [...groupBy([...bySlice.values()], ({ start }) => sliceOf(start, this.lengths[level + 1])).values()]
+    rollups.sort((a, b) => lastTouch(a) - lastTouch(b))
+    // No clock is trusted. A rollup is due when it had no share in what would be a whole round of every open one's devices.
+    const round = sum(rollups.map((covers) => Math.max(...covers.map(({ bytes }) => bytes))))
+    const isDue = (covers: Cover[], place: number): boolean =>
+      now - lastTouch(covers) > round ||
+      place < rollups.length - MOST_OPEN_ROLLUPS ||
+      bytesOf(covers) > MOST_BYTES ||
+      covers.some(({ readFrom }) => end - readFrom > MOST_OFFSETS)
+    this.open.set(`${level}/${shard}`, rollups.filter((covers, place) => !isDue(covers, place)).flat())
+    return rollups.filter(isDue)
+  }
+
+  private async rollUp(level: number, due: readonly Cover[][]): Promise<void> {
+    const { kernels, emit } = this.context
+    const piles = due.map(() => new Piles(kernels))
+    const pilesOf = new Map(due.flatMap((covers, i) => covers.map((cover) => [cover, piles[i]])))
+    for await (const { cover, entries } of readCovered(due.flat(), this.lengths[level], this.read))
+      await pilesOf.get(cover)?.add(entries, ({ device }) => device)
+    for (const [i, covers] of due.entries()) {
+      for (const [device, own] of await piles[i].finish()) {
+        for (const pile of own) this.builder.add(device, pile.columns, pile.start, pile.end, pile, pile.parts)
+      }
+      const value = summariesFormat.encode(this.builder.take(this.sequence++, covers))
+      emit([{ channel: 'rollups', partition: level, key: 'rollup', value }])
+    }
+  }
+}
+
+function bytesOf(covers: readonly Cover[]): number {
+  return sum(covers.map(({ bytes }) => bytes))
+}
+
+function lastTouch(covers: readonly Cover[]): number {
+  return covers.reduce((last, { touchedAt }) => Math.max(last, touchedAt), 0)
+}
