@@ -15,7 +15,9 @@ const common = {
     'Map',
     'Promise',
   ],
-  transform: { '\\.ts$': '<rootDir>/scripts/launcher/typescript.js' },
+  // Parquet's libraries are ES modules, which jest can load only as CommonJS.
+  transform: { '\\.ts$|/node_modules/.*\\.m?js$': '<rootDir>/scripts/launcher/typescript.js' },
+  transformIgnorePatterns: ['/node_modules/(?!hyparquet|zstddec)'],
 }
 
 const withServices = (name) => ({

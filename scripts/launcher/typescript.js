@@ -21,7 +21,14 @@ function steadySpreads(code) {
 }
 
 function transform(source, sourcefile, sourcemap = false) {
-  const options = { ...OPTIONS, footer: OPTIONS.footer.js, loader: 'ts', sourcefile, sourcemap }
+  const options = {
+    ...OPTIONS,
+    footer: OPTIONS.footer.js,
+    loader: 'ts',
+    sourcefile,
+    sourcemap,
+    supported: { 'dynamic-import': false },
+  }
   return require('esbuild').transformSync(source, options)
 }
 

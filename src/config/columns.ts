@@ -4,7 +4,7 @@ import { selectColumns } from '../input/fields/column-lists'
 import { findColumn } from '../input/fields/columns'
 import type { SourceColumn } from '../input/fields/table'
 import { refuse } from '../support/errors'
-import { excerpt } from '../support/text'
+import { excerpt, excerpts } from '../support/text'
 import { MAX_COLUMNS } from '../topology/settings'
 import type { ResultOptions } from './options'
 
@@ -20,6 +20,34 @@ export function conditionsIn({ where = [] }: ResultOptions): { field: string; va
   })
 }
 
+/** Beside the time that `--time` names, another such as that of arrival would swamp every measurement. */
+export function secondTimes({ time }: ResultOptions, all: readonly SourceColumn[]): string[] {
+  return time ? all.filter((column) => isNumeric(column) && column.isEpoch).map(({ name }) => name) : []
+}
+
+/** For the columns that are no defaults, although their owner may take them for sensors. */
+export function leftOutWarnings(
+  choices: ResultOptions,
+  all: readonly SourceColumn[],
+  used: readonly string[],
+): string[] {
+  if (choices.columns ?? choices.pivot) return []
+  const excluded = selectColumns(all, choices.exclude ?? [], '--exclude')
+  const unused = all.filter((column) => !used.includes(column.name) && !excluded.includes(column))
+  const ofKind = (wanted: string): string[] => unused.filter(({ kind }) => kind === wanted).map(({ name }) => name)
+  const reasons = [
+    [ofKind('broken'), 'they hold words such as ERR in place of numbers'],
+    [ofKind('sparse'), 'most rows lack them'],
+    [secondTimes(choices, unused), 'they hold times'],
+  ] as const
+  return reasons
+    .filter(([names]) => names.length > 0)
+    .map(
+      ([names, why]) =>
+        `These are left out, since ${why}: ${excerpts(names)}. Name them in --columns to have them, or in --exclude to hear no more of this.`,
+    )
+}
+
 export function chooseColumns(
   choices: ResultOptions,
   all: readonly SourceColumn[],
@@ -30,7 +58,10 @@ export function chooseColumns(
   const filters = conditionsIn(choices).map(({ field }) => field)
   const isCandidate = (column: SourceColumn): boolean =>
     isNumeric(column) && !keys.includes(column) && !filters.includes(column.name)
-  const byDefault = baseline?.columns.map((name) => findColumn(all, name, '--baseline')) ?? all.filter(isCandidate)
+  const times = secondTimes(choices, all)
+  const byDefault =
+    baseline?.columns.map((name) => findColumn(all, name, '--baseline')) ??
+    all.filter((column) => isCandidate(column) && !times.includes(column.name))
   const wanted = choices.columns ? selectColumns(all, choices.columns, '--columns', isCandidate) : byDefault
   const chosen = wanted.filter((column) => !excluded.includes(column))
   const response = choices.regress === undefined ? null : findColumn(all, choices.regress, '--regress')

@@ -11,7 +11,7 @@ import { formatDuration } from '../support/duration'
 import { UsageError, refuse } from '../support/errors'
 import { excerpt } from '../support/text'
 import type { FleetSettings } from '../topology/settings'
-import { chooseColumns, conditionsIn, isNumeric } from './columns'
+import { chooseColumns, conditionsIn, isNumeric, secondTimes } from './columns'
 import { type ResultOptions, defaultOf, flagOf } from './options'
 
 /** Longer than the minute at which many agents report. */
@@ -35,6 +35,7 @@ export function checkFleetOptions(choices: ResultOptions, timeless: boolean, bas
   const needs = (name: keyof ResultOptions, has: unknown, what: string): void =>
     refuse(choices[name] !== undefined && !has, `${flagOf(name)} needs ${what}.`)
   needs('value', choices.pivot, '--pivot FIELD')
+  for (const name of ['gauge', 'scoped'] as const) needs(name, sourceOf(choices), 'a known producer, as with --source')
   needs('aggregate', choices.every, '--every LENGTH')
   needs('sensitivity', learn ?? baseline, '--learn')
   for (const name of ['maxDevices', 'forget'] as const) needs(name, fleetFlag(choices), 'a fleet, as with --by FIELD')
@@ -68,7 +69,17 @@ export function fleetColumns(
   const value = pivot.length > 0 ? valueField(choices, all, [...by, ...pivot]) : null
   return {
     ...found,
-    sampling: { source: sourceOf(choices), by, each: choices.each ?? null, pivot, value, include, exclude },
+    sampling: {
+      source: sourceOf(choices),
+      by,
+      each: choices.each ?? null,
+      pivot,
+      value,
+      include,
+      exclude,
+      ...(choices.gauge && { gauge: splitNames(choices.gauge, []) }),
+      ...(choices.scoped && { scoped: splitNames(choices.scoped, []) }),
+    },
   }
 }
 
@@ -110,7 +121,7 @@ function wideColumns(choices: ResultOptions, all: readonly SourceColumn[], basel
     exclude: [
       ...namesIn(all, choices.exclude, '--exclude'),
       ...patternsIn(choices.exclude),
-      ...filters.filter((name) => !columns.includes(name)),
+      ...[...filters, ...secondTimes(choices, all)].filter((name) => !columns.includes(name)),
       ...texts.map(({ name }) => name),
     ],
     regress: choices.regress === undefined ? null : findColumn(all, choices.regress, '--regress').name,

@@ -1,5 +1,4 @@
 // From what the user chose to the settings of a run. Every combination that cannot work is refused here, by name.
-import { isDeepStrictEqual } from 'node:util'
 import type { ScoreModel } from '../analysis/types'
 import { findColumn } from '../input/fields/columns'
 import type { RowLayout } from '../input/fields/decoder'
@@ -148,7 +147,7 @@ export function checkOutput(
 ): void {
   const needsQ = verify ? '--verify' : format === 'npy' ? '--format npy' : null
   const onePass = onePassFlag(choices)
-  refuse(format === 'npy' && out === undefined, '--format needs --out DIR.')
+  refuse((format ?? 'csv') !== 'csv' && out === undefined, '--format needs --out DIR.')
   refuse(
     needsQ && onePass,
     `${needsQ} needs Q, which ${onePass} leaves out. Leave one of them out, or replay with --no-r-only.`,
@@ -177,8 +176,11 @@ function layoutOf(choices: ResultOptions, input: InputShape, columns: string[], 
     ...(sampling && { sampling }),
   }
   if (origin === 'file') {
-    const empty = sourceColumns.find(({ name, kind }) => kind === 'empty' && columns.includes(name))
-    refuse(empty, `The column ${excerpt(empty?.name ?? '')} is empty. Leave it out.`)
+    for (const { name, kind } of sourceColumns.filter(({ name }) => columns.includes(name)))
+      refuse(
+        kind !== 'number' && !(sampling && kind === 'boolean'),
+        `The column ${excerpt(name)} is ${kind}, and its values were not read. Leave it out.`,
+      )
     // The time and the filters were applied as the file was read.
     return { ...layout, time: null, timezone: null, where: null }
   }
@@ -189,13 +191,15 @@ function layoutOf(choices: ResultOptions, input: InputShape, columns: string[], 
 export function recordLayoutOf(
   choices: ResultOptions,
   sourceColumns: readonly SourceColumn[],
-): Pick<RowLayout, 'time' | 'timezone' | 'where' | 'timeUnit' | 'timeFormat'> {
+): Pick<RowLayout, 'booleans' | 'time' | 'timezone' | 'where' | 'timeUnit' | 'timeFormat'> {
   const { timeUnit, timeFormat } = choices
   const [time, proto] = [timeFieldOf(choices), protoOf(choices)]
   const where = conditionsIn(choices).map(({ field, value }) => {
     return { field: findColumn(sourceColumns, field, '--where').name, value }
   })
+  const booleans = sourceColumns.filter(({ kind }) => kind === 'boolean').map(({ name }) => name)
   return {
+    ...(choices.columns && booleans.length > 0 && { booleans }),
     time: time && findColumn(sourceColumns, time, '--time').name,
     timezone: choices.timezone ?? null,
     where: where.length > 0 ? where : null,

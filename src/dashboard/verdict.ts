@@ -173,7 +173,7 @@ function leftOut({ manifest: { sourceColumns, settings, choices } }: Evidence): 
   const { by = [], pivot = [] } = settings.layout.sampling ?? {}
   const accounted = [...by, ...pivot, ...settings.layout.columns, ...(choices.exclude ?? [])]
   const names = sourceColumns
-    .filter(({ name, kind }) => (kind === 'text' || kind === 'empty') && !accounted.includes(name))
+    .filter(({ name, kind }) => ['text', 'empty', 'broken'].includes(kind) && !accounted.includes(name))
     .map(({ name }) => name)
   if (names.length === 0 || choices.columns !== undefined) return null
   const detail = 'If that is a sensor, mend it and start a new run.'

@@ -83,7 +83,9 @@ export class SessionOutput {
       this.deliverWindows(onWindow, follow),
       this.deliverIncidents(onIncident, follow),
       ...(isOpenEnded ? [this.deliverLateParts(onLate, follow)] : []),
-      ...(live && options.out !== undefined ? [followScores(options.out, log, run, this.from.scores, follow)] : []),
+      ...(live && options.out !== undefined
+        ? [followScores(options.out, log, run, this.from.scores, follow, options.format)]
+        : []),
     ]
   }
 
@@ -91,7 +93,7 @@ export class SessionOutput {
     const { run, log, options, live } = this.setup
     const { from } = this
     if (options.out === undefined) return
-    if (!live) await writeScores(options.out, log, run, { from: from.scores })
+    if (!live) await writeScores(options.out, log, run, { from: from.scores, format: options.format })
     await writeDeadLetters(options.out, log, run, { from: from.deadLetters })
     await writeIncidents(options.out, log, run, { offset: from.incidents.at(0) })
   }

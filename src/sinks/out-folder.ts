@@ -9,6 +9,7 @@ import { UsageError, messageOf } from '../support/errors'
 import { makeFolders } from '../support/folders'
 import { forTerminal } from '../support/text'
 import type { Settings } from '../topology/settings'
+import { TallParquet, writeWindowsParquet } from './parquet-files'
 import type { LabelledRows } from './q-order'
 import type { WindowResult } from './window-result'
 
@@ -20,6 +21,7 @@ const OUR_FILES = [
   'q.npy',
   'u.npy',
   'scores.csv',
+  ...['windows', 'q', 'u', 'scores'].map((name) => `${name}.parquet`),
   'dead-letters.jsonl',
   'incidents.jsonl',
   'report.html',
@@ -58,6 +60,7 @@ export class OutFolder implements WindowTarget {
   private windows = 0
   private unflushed = ''
   private csv: CsvWriter | null = null
+  private parquet: TallParquet | null = null
   /** How many numbers each line of the CSV has room for. */
   private width = 0
   /** The sizes of the two files when each last ended with the same whole window. */
@@ -70,7 +73,7 @@ export class OutFolder implements WindowTarget {
     private readonly lines: OutputFile,
   ) {}
 
-  static async create(path: string, settings: Settings, format: 'csv' | 'npy'): Promise<OutFolder> {
+  static async create(path: string, settings: Settings, format: 'csv' | 'parquet' | 'npy'): Promise<OutFolder> {
     await makeFolder(path)
     await Promise.all(OUR_FILES.map((name) => rm(join(path, name), { force: true }))).catch((error: unknown) => {
       throw new UsageError(
@@ -81,7 +84,10 @@ export class OutFolder implements WindowTarget {
     const linesPath = join(path, 'windows.jsonl')
     const lines = await OutputFile.create(linesPath)
     const folder = new OutFolder(join(path, `${letter}.${format}`), letter, linesPath, lines)
-    if (!settings.rOnly && format === 'csv') await folder.startCsv(settings.fleet ? 0 : settings.layout.columns.length)
+    const width = settings.fleet ? 0 : settings.layout.columns.length
+    if (!settings.rOnly && format === 'csv') await folder.startCsv(width)
+    if (!settings.rOnly && format === 'parquet')
+      folder.parquet = await TallParquet.create(folder.tallPath, letter, width)
     return folder
   }
 
@@ -110,6 +116,7 @@ export class OutFolder implements WindowTarget {
   }
 
   async writeTall(parts: AsyncIterable<LabelledRows>, { rows, r, columns }: WindowResult): Promise<void> {
+    if (this.parquet) return this.parquet.write(parts, this.windows + 1, columns.length)
     if (this.csv === null) return this.writeNpy(this.tallPath, parts, rows, r?.length ?? 0)
     await this.widenTo(columns.length)
     const { csv } = this
@@ -151,7 +158,9 @@ export class OutFolder implements WindowTarget {
       await (csvBytes > 0 ? truncate(this.tallPath, csvBytes) : rm(this.tallPath, { force: true }))
       throw error
     }
-    await Promise.all([this.csv?.close(), this.lines.close()])
+    await Promise.all([this.csv?.close(), this.parquet?.close(), this.lines.close()])
+    if (this.tallPath.endsWith('.parquet'))
+      await writeWindowsParquet(this.linesPath, this.linesPath.replace(/jsonl$/, 'parquet'))
   }
 
   private async startCsv(width: number): Promise<CsvWriter> {

@@ -6,6 +6,7 @@ import type { LogReader } from '../log/log'
 import type { Run } from '../runs/run'
 import { CsvWriter } from '../input/files/csv/writer'
 import { OutputFile } from '../input/files/io/output-file'
+import { ParquetWriter } from '../input/files/parquet/writer'
 import { sortRows } from '../input/files/sort/external-sort'
 import { type DeviceScores, deviceScoresFormat } from '../serde/records/detection'
 import { type Score, type Scores, scoresFormat } from '../serde/records/published'
@@ -15,7 +16,6 @@ import { valueOf } from '../topology/stage'
 import { readDeadLetters, toDeadLetterLine } from './dead-letters'
 import { type FormatReader, buildsRows, compareKeys, endsOf, readChannel, rowLabel } from './published'
 
-const SCORE_HEADER = ['row', 't2', 'spe', 'alarm', 'top', 'time', 'key']
 const SORT_KEYS = 4
 const LIVE_POLL_MS = 250
 
@@ -23,17 +23,35 @@ const LIVE_POLL_MS = 250
 interface RowReading {
   readonly from?: readonly number[]
   readonly key?: string
+  readonly format?: string
+}
+
+type ScoresFile = CsvWriter | ParquetWriter
+
+function scoresFile(folder: string, { settings, manifest }: Run, format?: string): Promise<ScoresFile> {
+  const row = buildsRows(settings) ? 'time' : manifest.origin === 'file' ? 'integer' : 'text'
+  const types = { row, t2: 'number', spe: 'number', alarm: 'integer', top: 'text', time: 'time', key: 'text' } as const
+  if (format !== 'parquet') return CsvWriter.create(join(folder, 'scores.csv'), Object.keys(types))
+  return ParquetWriter.create(
+    join(folder, 'scores.parquet'),
+    Object.entries(types).map(([name, type]) => ({ name, type })),
+  )
 }
 
 /** Every score so far, in the order of the input rows. Rows built from samples go by time, then by key. */
-export async function writeScores(folder: string, log: LogReader, run: Run, { from, key }: RowReading): Promise<void> {
+export async function writeScores(
+  folder: string,
+  log: LogReader,
+  run: Run,
+  { from, key, format }: RowReading,
+): Promise<void> {
   if (!run.channels.includes('scores')) return
   const lines = new ScoreLines(run)
   async function* matrices(): AsyncGenerator<Matrix> {
     for await (const records of readChannel(log, run, { channel: 'scores', format: lines.format, from }))
       yield lines.toNumbers(records.filter((record) => key === undefined || record.key === key))
   }
-  const csv = await CsvWriter.create(join(folder, 'scores.csv'), SCORE_HEADER)
+  const csv = await scoresFile(folder, run, format)
   try {
     let tied: number[][] = []
     for await (const sorted of sortRows(matrices(), SORT_KEYS, 4096)) {
@@ -58,10 +76,11 @@ export async function followScores(
   run: Run,
   from: readonly number[],
   signal: AbortSignal,
+  format?: string,
 ): Promise<void> {
   if (!run.channels.includes('scores')) return
   const { schemaIds } = run.manifest
-  const csv = await CsvWriter.create(join(folder, 'scores.csv'), SCORE_HEADER)
+  const csv = await scoresFile(folder, run, format)
   const cursors: Cursor[] = []
   try {
     for (let last = false; !last;) {
@@ -114,7 +133,7 @@ class ScoreLines {
     return rows.sort((a, b) => compareKeys(this.names[a[a.length - 1]], this.names[b[b.length - 1]]))
   }
 
-  async write(csv: CsvWriter, rows: readonly number[][]): Promise<void> {
+  async write(csv: ScoresFile, rows: readonly number[][]): Promise<void> {
     for (const [row, partition, offset, index, t2, spe, alarm, top, timeMs, key] of rows) {
       const time = isoTime(timeMs)
       const label = this.built ? time : rowLabel({ partition, offset, index, row })

@@ -44,7 +44,7 @@ const INPUT_MISSING =
 /** Refuses what a fleet's run cannot give. */
 export function checkDelivery(
   { manifest, settings }: Run,
-  { verify, format, key }: { verify: boolean; format?: 'csv' | 'npy'; key?: string },
+  { verify, format, key }: { verify: boolean; format?: 'csv' | 'parquet' | 'npy'; key?: string },
 ): void {
   refuse(
     verify && settings.fleet?.keepInput === false,

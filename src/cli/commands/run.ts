@@ -1,3 +1,4 @@
+import { leftOutWarnings } from '../../config/columns'
 import { join } from 'node:path'
 import { type JobSummary, executeJob } from '../../jobs/run-job'
 import type { Session } from '../../jobs/session'
@@ -69,7 +70,7 @@ async function execute(command: 'run' | 'replay', context: CommandContext, monit
 }
 
 function introduce({ spec, services, kernelName }: Session, { options, terminal }: CommandContext): void {
-  const { job, run, origin, replayOf, settings, sourceColumns } = spec.run.manifest
+  const { job, run, origin, replayOf, settings, sourceColumns, choices } = spec.run.manifest
   const { columns, sampling } = settings.layout
   const matrix = sampling?.by.length
     ? `a matrix for each ${forTerminal(sampling.by.join('/'))}`
@@ -84,6 +85,7 @@ function introduce({ spec, services, kernelName }: Session, { options, terminal 
   terminal.info(
     `${what} ${run} of ${job}${role}${rows}: ${method}, ${matrix}, ${windows}; ${services.description}; ${kernelName} kernel.`,
   )
+  for (const warning of leftOutWarnings(choices, sourceColumns, columns)) terminal.warn(warning)
   if (sampling) return
   for (const sentence of leftOutText(sourceColumns, columns)) terminal.info(sentence)
 }

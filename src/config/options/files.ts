@@ -27,6 +27,14 @@ export const FILES = {
     help: 'dmy or mdy',
     onlyFor: 'file',
   },
+  table: {
+    check: text,
+    scope: 'process',
+    commands: READING,
+    value: 'name',
+    help: 'the sheet of a workbook, or the file in a zip archive',
+    onlyFor: 'file',
+  },
   encoding: {
     check: text,
     scope: 'process',

@@ -63,6 +63,22 @@ export const FLEET = {
     help: 'these are counters: use their change a second',
     repeats: true,
   },
+  gauge: {
+    check: columnList,
+    scope: 'result',
+    commands: [...RUNNING, 'inspect', 'describe'],
+    value: 'a,b',
+    help: "these of a known producer's series are no counters: use their values",
+    repeats: true,
+  },
+  scoped: {
+    check: columnList,
+    scope: 'result',
+    commands: [...RUNNING, 'inspect', 'describe'],
+    value: 'a,b',
+    help: 'these OpenTelemetry metrics have a column for each scope',
+    repeats: true,
+  },
   maxDevices: {
     check: whole(1, 100_000_000),
     scope: 'result',

@@ -66,7 +66,7 @@ export const INPUT = {
     value: 'name',
     help: `${SOURCES.join(', ')} or plain`,
     manual:
-      'The [producer](topics.md) of the records: `telegraf`, `otlp`, `prometheus`, `collectd`, `connect` or `debezium`. `plain` turns recognition off.',
+      'The [producer](topics.md) of the records: `telegraf`, `otlp`, `prometheus`, `collectd`, `metricbeat`, `connect` or `debezium`. `plain` turns recognition off.',
     defaultText: 'recognised',
   },
   schema: {

@@ -31,12 +31,12 @@ export const OUTPUT = {
       '`windows.jsonl` and `q.csv` (or `u.csv`); also `scores.csv` and `dead-letters.jsonl` where there are any. They replace earlier ones.',
   },
   format: {
-    check: oneOf(['csv', 'npy']),
+    check: oneOf(['csv', 'parquet', 'npy']),
     scope: 'process',
     commands: [...RUNNING, 'export'],
     value: 'name',
-    help: 'csv, or npy for a single window',
-    manual: '`npy` writes `q.npy` (or `u.npy`) in place of the CSV. It needs `--out`, and a run without `--window`.',
+    help: 'csv, parquet, or npy for a single window',
+    manual: 'How `--out` writes Q and scores. `parquet` adds `windows.parquet`. `npy` needs a run without `--window`.',
     default: 'csv',
   },
   key: {

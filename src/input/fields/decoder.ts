@@ -58,6 +58,8 @@ export interface RowLayout {
   readonly schema: string | null
   /** The matrix's columns, by name or dotted path. */
   readonly columns: readonly string[]
+  /** Those of the columns that hold true and false, which are read as 1 and 0. */
+  readonly booleans?: readonly string[]
   /** For records of ours that name no columns: the width that each must have. */
   readonly width: number | null
   /** The time field. Null means the time that a record of ours holds, or else the record's timestamp. */

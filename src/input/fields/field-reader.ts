@@ -2,12 +2,13 @@ import { excerpt } from '../../support/text'
 import { MissingMarkers, numberInText, validTime } from './cells'
 import type { RowLayout } from './decoder'
 import type { LogRecord } from '../../serde/records/log-record'
+import { truthIn } from './kinds'
 import { type TimeParser, timeParser } from './time-parser'
 import { type WhereTest, whereTests } from './where'
 
 export type FieldSelection = Pick<
   RowLayout,
-  'columns' | 'time' | 'timezone' | 'timeUnit' | 'timeFormat' | 'missing' | 'where'
+  'columns' | 'booleans' | 'time' | 'timezone' | 'timeUnit' | 'timeFormat' | 'missing' | 'where'
 >
 
 export interface FieldFault {
@@ -15,6 +16,8 @@ export interface FieldFault {
   readonly column: number | null
   readonly reason: 'not-a-number' | 'no-time'
   readonly detail: string
+  /** The field's whole value, if that is text. */
+  readonly text?: string
 }
 
 /** What a reader found besides the values. It holds until the next `read`. */
@@ -130,9 +133,10 @@ export class RowBuilder implements FieldOutcome {
     for (const test of field.where) test.holds = text === test.text
     if (field.isTime && !this.missingTimes.hasText(text)) this.setTime(this.times.ofText(text), text)
     if (field.column < 0 || this.missing[field.column].hasText(text)) return
-    const value = numberInText(text)
+    const truth = this.selection.booleans?.includes(this.selection.columns[field.column]) ? truthIn(text) : NaN
+    const value = Number.isNaN(truth) ? numberInText(text) : truth
     this.values[this.offset + field.column] = value
-    if (Number.isNaN(value)) this.addFault(field.column, 'not-a-number', `${excerpt(text)} is not a number`)
+    if (Number.isNaN(value)) this.addFault(field.column, 'not-a-number', `${excerpt(text)} is not a number`, text)
   }
 
   null(field: WantedField): void {
@@ -167,8 +171,8 @@ export class RowBuilder implements FieldOutcome {
   }
 
   // A map may repeat a key without end, so a column gets one fault at most.
-  private addFault(column: number | null, reason: FieldFault['reason'], detail: string): void {
+  private addFault(column: number | null, reason: FieldFault['reason'], detail: string, text?: string): void {
     if (this.faults.some((fault) => fault.column === column)) return
-    this.faults = [...this.faults, { column, reason, detail }]
+    this.faults = [...this.faults, { column, reason, detail, text }]
   }
 }

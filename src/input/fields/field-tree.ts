@@ -1,16 +1,22 @@
+import { isEpoch, isTimeName } from './kinds'
 import { MAX_FIELDS, MAX_LISTED_ITEMS, MAX_NAME_LENGTH } from './limits'
 import type { SourceColumn } from './table'
 
 type Kind = SourceColumn['kind']
 
+/** The first wins a tie. */
+const BY_PRECEDENCE: readonly Kind[] = ['number', 'time', 'text', 'boolean', 'broken']
+
 /** The fields that a schema declares and that sample data shows, gathered to be listed by dotted path. */
 export class FieldTree {
   private readonly children = new Map<string, FieldTree>()
-  private readonly votes: Record<Kind, number> = { number: 0, time: 0, text: 0, empty: 0 }
+  private readonly votes = new Map<Kind, number>()
+  private sightings = 0
+  private epochs = 0
   private declared = false
 
   constructor(
-    private readonly path = '',
+    readonly path = '',
     private readonly room = { leaves: MAX_FIELDS, nodes: 4 * MAX_FIELDS },
   ) {}
 
@@ -41,32 +47,36 @@ export class FieldTree {
   }
 
   /** One record of the sample has this field. `empty` stands for a null. */
-  see(kind: Kind): void {
-    if (this.sightings === 0) this.room.leaves--
-    this.votes[kind]++
+  see(kind: Kind, value = NaN): void {
+    if (this.sightings++ === 0) this.room.leaves--
+    this.votes.set(kind, this.votesFor(kind) + 1)
+    if (isEpoch(value)) this.epochs++
   }
 
-  /** A field that most of the sample lacks is `empty`: as a default column, it would reject most rows. */
+  /** With a `sampleSize` of 0, rows may lack any of their cells, so no field is `sparse` or `broken`. */
   list(sampleSize: number): SourceColumn[] {
-    const kinds = new Map<string, Kind>()
+    const leaves = new Map<string, FieldTree>()
     const visit = (tree: FieldTree): void => {
-      const isLeaf = tree.sightings > (tree.children.size > 0 ? tree.votes.empty : 0)
-      if (isLeaf && tree.path !== '' && !kinds.has(tree.path)) kinds.set(tree.path, tree.kind(sampleSize))
+      const isLeaf = tree.sightings > (tree.children.size > 0 ? tree.votesFor('empty') : 0)
+      if (isLeaf && tree.path !== '' && !leaves.has(tree.path)) leaves.set(tree.path, tree)
       tree.children.forEach(visit)
     }
     visit(this)
-    return [...kinds].map(([name, kind], index) => ({ name, position: index + 1, kind }))
+    return [...leaves].map(([name, tree], index) => {
+      const holdsEpochs = tree.epochs > tree.sightings / 2 && isTimeName(name)
+      return { name, position: index + 1, kind: tree.kind(sampleSize), ...(holdsEpochs && { isEpoch: true }) }
+    })
   }
 
-  private get sightings(): number {
-    return this.votes.number + this.votes.time + this.votes.text + this.votes.empty
+  private votesFor(kind: Kind): number {
+    return this.votes.get(kind) ?? 0
   }
 
   private kind(sampleSize: number): Kind {
-    const { number, time, text } = this.votes
-    if (number + time + text === 0 || (!this.declared && 2 * this.sightings < sampleSize)) return 'empty'
-    if (number >= Math.max(time, text)) return 'number'
-    return time >= text ? 'time' : 'text'
+    const most = BY_PRECEDENCE.reduce((best, kind) => (this.votesFor(kind) > this.votesFor(best) ? kind : best))
+    if (this.votesFor(most) === 0) return 'empty'
+    if (most === 'broken' && sampleSize === 0) return 'number'
+    return most === 'number' && !this.declared && 2 * this.sightings < sampleSize ? 'sparse' : most
   }
 }
 

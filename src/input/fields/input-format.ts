@@ -49,7 +49,6 @@ export interface FramedRecord extends Frame {
 
 export interface RecordShape {
   readonly width: RowLayout['width']
-  /** A column of the kind `empty` is one that much of the sample lacks. It is no default, but it can be chosen. */
   readonly sourceColumns: SourceColumn[]
 }
 

@@ -15,6 +15,11 @@ export function patternMatcher(pattern: string): (name: string) => boolean {
   }
 }
 
+/** A series' name up to its labels: cpu.idle for cpu.idle{core=0}. */
+export function withoutLabels(series: string): string {
+  return series.replace(/\{.*/s, '')
+}
+
 /** Gives the place of the first pattern that a name matches, or -1. */
 export function firstMatch(patterns: readonly string[]): (name: string) => number {
   const matchers = patterns.map(patternMatcher)

@@ -6,6 +6,7 @@ import { asFields, type Datum, type Fields, isFields, isList, splitEach, WHOLE_R
 import type { RowLayout } from './decoder'
 import type { RowFault } from '../../serde/records/faults'
 import type { LogRecord } from '../../serde/records/log-record'
+import { truthIn } from './kinds'
 import { MAX_FIELDS, MAX_NAME_LENGTH, MAX_RECORD_SAMPLES, MAX_UNPACKED_SAMPLES } from './limits'
 import { type SampleColumn, SampleField, SampleFields } from './sample-fields'
 import type { PlainRecord, Sampling, Unpack } from './samples'
@@ -25,10 +26,12 @@ export class ReadingBuilder {
   readonly takesFields: boolean
   /** The values of the fields that flags name, by their slots. */
   private readonly named: unknown[]
-  private readonly columns: string[] = []
+  private readonly columns: SampleColumn[] = []
   private readonly values = new Float64Array(MAX_FIELDS)
   private count = 0
   private fault: RowFault | null = null
+  /** The cells that hold no number. Each costs its own sample, and not the reading. */
+  private readonly badCells: RowFault[] = []
   private readonly where: readonly WhereTest[]
   private readonly times: TimeParser
   private readonly missingTimes: MissingMarkers
@@ -49,6 +52,10 @@ export class ReadingBuilder {
     this.missingTimes = new MissingMarkers(layout, layout.time)
     this.each = sampling.each
     this.takesFields = unpack === null && sampling.each === null
+  }
+
+  get hasBadCells(): boolean {
+    return this.badCells.length > 0
   }
 
   /** Adds all of a record's readings. A string says why it is not a record of the run's producer. */
@@ -73,6 +80,7 @@ export class ReadingBuilder {
     for (let slot = 0; slot < this.named.length; slot++) this.named[slot] = undefined
     this.count = 0
     this.fault = null
+    if (this.badCells.length > 0) this.badCells.length = 0
   }
 
   /** A field's value. For an object or an array, the fields within it follow. */
@@ -102,10 +110,16 @@ export class ReadingBuilder {
     if (device === null) sink.reject(this.unnamed(fields.by, record, 'no-key'), null, timeMs, row)
     else if (Number.isNaN(timeMs)) sink.reject(this.timeFault(record), device, NaN, row)
     else if (this.fault !== null) sink.reject(this.fault, device, timeMs, row)
-    else {
-      sink.reading(device, timeMs, row)
-      for (let at = 0; at < this.count; at++) sink.sample(this.columns[at], this.values[at], kind)
-    }
+    else this.emit(device, timeMs, row, kind)
+  }
+
+  private emit(device: string, timeMs: number, row: number, kind: SampleKind): void {
+    const { sink, badCells, columns } = this
+    for (const fault of badCells) sink.reject(fault, device, timeMs, row)
+    if (this.count === 0 && badCells.length > 0) return
+    sink.reading(device, timeMs, row)
+    for (let at = 0; at < this.count; at++)
+      sink.sample(columns[at].name, this.values[at], columns[at].isGauge ? SampleKind.gauge : kind)
   }
 
   private addItems(record: LogRecord, datum: Datum, { labels = [], kind }: Partial<PlainRecord> = {}): void {
@@ -126,7 +140,8 @@ export class ReadingBuilder {
   /** The outer fields have been set, and each item starts from them. */
   private addEach(record: LogRecord, each: string, items: readonly unknown[]): void {
     const { fields, count, fault } = this
-    if (count * items.length > MAX_RECORD_SAMPLES) {
+    const outerBadCells = this.badCells.length
+    if ((count + outerBadCells) * items.length > MAX_RECORD_SAMPLES) {
       this.sink.reject(TOO_WIDE, null, NaN, 0)
       return
     }
@@ -135,6 +150,7 @@ export class ReadingBuilder {
       named.forEach((value, slot) => (this.named[slot] = value))
       this.count = count
       this.fault = fault
+      this.badCells.length = outerBadCells
       if (each === WHOLE_RECORD) this.walkFields(fields.root, asFields(item))
       else this.walk(fields.child(fields.root, each), item)
       this.end(record)
@@ -160,25 +176,30 @@ export class ReadingBuilder {
         this.fail(TOO_WIDE)
         return
       }
-      this.columns[this.count] = column.name
+      this.columns[this.count] = column
       this.values[this.count++] = value
     } else if (!Number.isNaN(value)) {
-      this.fail({ reason: 'not-a-number', column: column.name, detail: `${value} is not finite` })
+      this.addBadCell(column.name, `${value} is not finite`)
     }
   }
 
+  private addBadCell(column: string, detail: string): void {
+    if (this.badCells.length < MAX_FIELDS) this.badCells.push({ reason: 'not-a-number', column, detail })
+  }
+
   /** NaN for anything but a number in quotes. That is a fault only where the field is known to be a column. */
-  private numberIn({ name, missing, isKnown }: SampleColumn, found: unknown): number {
+  private numberIn({ name, missing, isKnown, isBoolean }: SampleColumn, found: unknown): number {
     if (found == null || (typeof found === 'string' && missing.hasText(found))) return NaN
     if (isKnown && found instanceof Date) return found.getTime()
-    const value = typeof found === 'string' ? numberInText(found) : NaN
+    const truth = isBoolean && (typeof found === 'string' || typeof found === 'boolean') ? truthIn(String(found)) : NaN
+    const value = typeof found === 'string' && Number.isNaN(truth) ? numberInText(found) : truth
     if (isKnown && Number.isNaN(value)) {
-      this.fail({ reason: 'not-a-number', column: name, detail: `${shown(found)} is not a number` })
+      this.addBadCell(name, `${shown(found)} is not a number`)
     }
     return value
   }
 
-  /** False if the sample is left out. Booleans are, since they are columns nowhere. */
+  /** False if the sample is left out. A boolean is, unless `--columns` names it. */
   private addPivoted(record: LogRecord): boolean {
     const { fields } = this
     const name = this.joined(fields.pivot, '.', record)
@@ -188,7 +209,7 @@ export class ReadingBuilder {
     }
     const column = fields.pivoted(name)
     const value = this.valueAt(fields.value, record)
-    if (column === null || typeof value === 'boolean') return false
+    if (column === null || (typeof value === 'boolean' && !column.isBoolean)) return false
     if (value !== undefined) this.addSample(column, value)
     else this.fail({ reason: 'missing', column: name, detail: 'the field that --value names is missing' })
     return true

@@ -3,7 +3,7 @@ import { MissingMarkers } from './cells'
 import type { RowLayout } from './decoder'
 import { envelopeReader } from './envelope'
 import { MAX_FIELDS, MAX_NAME_LENGTH } from './limits'
-import { firstMatch } from './patterns'
+import { firstMatch, withoutLabels } from './patterns'
 import type { Sampling } from './samples'
 import { conditionsOf } from './where'
 
@@ -15,6 +15,9 @@ export interface SampleColumn {
   readonly missing: MissingMarkers
   /** Whether it is sure to be a column, so that text in it is a fault. */
   readonly isKnown: boolean
+  /** Whether true and false in it are 1 and 0, and whether `--gauge` names it. */
+  readonly isBoolean: boolean
+  readonly isGauge: boolean
 }
 
 export class SampleField {
@@ -52,6 +55,8 @@ export class SampleFields {
   private readonly keeps: (name: string) => boolean
   private readonly known: ReadonlySet<string>
   private readonly pivotedColumns = new Map<string, SampleColumn | null>()
+  private readonly booleans: readonly string[]
+  private readonly placeInGauge: (name: string) => number
   private remembered = 0
 
   constructor(
@@ -67,6 +72,8 @@ export class SampleFields {
     this.time = layout.time === null ? -1 : slotOf(layout.time)
     this.value = sampling.pivot.length === 0 ? -1 : slotOf(sampling.value ?? 'value')
     this.outside = this.names.map(envelopeReader)
+    this.booleans = (sampling.pivot.length > 0 ? sampling.include : layout.booleans) ?? []
+    this.placeInGauge = firstMatch(sampling.gauge ?? [])
     this.keeps = columnFilter(sampling)
     this.known = new Set([...layout.columns, ...(sampling.include ?? [])])
   }
@@ -109,6 +116,9 @@ export class SampleFields {
   }
 
   private columnNamed(name: string, isKnown: boolean): SampleColumn | null {
-    return this.keeps(name) ? { name, missing: new MissingMarkers(this.layout, name), isKnown } : null
+    if (!this.keeps(name)) return null
+    const isGauge = [name, withoutLabels(name)].some((spelling) => this.placeInGauge(spelling) >= 0)
+    const missing = new MissingMarkers(this.layout, name)
+    return { name, missing, isKnown, isBoolean: this.booleans.includes(name), isGauge }
   }
 }

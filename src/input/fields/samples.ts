@@ -17,6 +17,10 @@ export interface Sampling {
   /** Names or `*` patterns of the columns to keep, in the order wanted. Null keeps all. */
   readonly include: readonly string[] | null
   readonly exclude: readonly string[]
+  /** Names or patterns of the series that are no counters, whatever their producer says. */
+  readonly gauge?: readonly string[]
+  /** Names or patterns of OpenTelemetry's metrics whose columns are named for their scope too. */
+  readonly scoped?: readonly string[]
 }
 
 /** The flags of a fleet that say what its fields are. */

@@ -38,7 +38,14 @@ export interface SourceColumn {
   readonly name: string
   /** Its place in the file or schema, from 1. */
   readonly position: number
-  readonly kind: 'number' | 'time' | 'text' | 'empty'
+  /**
+   * Only `number` is in the matrix by default. `--columns` can also name one that is `boolean`, one that is `sparse`
+   * since most records lack it, and one that is `broken` since it holds words such as ERR. A columnar file's numbers
+   * that the run leaves out are `unchosen`, and are not read.
+   */
+  readonly kind: 'number' | 'time' | 'text' | 'empty' | 'boolean' | 'sparse' | 'broken' | 'unchosen'
+  /** Present if its name and its numbers are those of a time since the epoch. */
+  readonly isEpoch?: true
 }
 
 export interface TableOptions extends TimeSpelling {
@@ -51,6 +58,11 @@ export interface TableOptions extends TimeSpelling {
   readonly value?: string
   /** The names or patterns that the user chose. A field that most records lack is read if it is among them. */
   readonly columns?: readonly string[]
+  /** For a file that reads only the columns in use. */
+  readonly exclude?: readonly string[]
+  readonly regress?: string
+  /** The sheet of a workbook, or the file in an archive. */
+  readonly table?: string
   /** Whether rows may lack any of their cells, so that every field which ever holds a number is read. */
   readonly isFleet?: boolean
   readonly dateOrder?: 'dmy' | 'mdy'

@@ -7,56 +7,98 @@ import { avroRecords, openAvroContainer } from './avro-container/reader'
 import { openDelimited } from './csv/reader'
 import { asText } from './io/encoding'
 import { openInput, type Input } from './io/input'
+import { seekable, type Seekable } from './io/seekable'
+import { oneRecordToALine } from './json-documents'
 import { isJsonLines, openJsonLines } from './json-lines'
 import { NPY_MAGIC } from './npy/header'
 import { openNpy } from './npy/reader'
+import { PARQUET_MAGIC } from './parquet/file'
+import { openParquet } from './parquet/reader'
 import { isOtlp, protobufRecords } from './samples/protobuf-records'
 import { textRecords, type RecordFile } from './samples/records'
+import { openArchive, ZIP_MAGIC } from './zip/archive'
 
 export { findColumn } from '../fields/columns'
 
 const MOST_WARNINGS = 20
 
+const BINARY_FORMATS = [
+  [NPY_MAGIC, 'npy'],
+  [AVRO_MAGIC, 'avro'],
+  [PARQUET_MAGIC, 'parquet'],
+] as const
+
 /** Formats that people will try, by their first bytes, with the way out of each. */
 const OTHER_FORMATS = [
-  ['PK\x03\x04', 'a zip archive, an Excel workbook or an .npz file. Unpack it, or save the sheet as CSV'],
-  ['\xd0\xcf\x11\xe0', 'an Excel workbook. Save the sheet as CSV'],
-  ['PAR1\x15', 'a Parquet file. Export it as CSV, Avro or .npy'],
-  ['\x89HDF', 'an HDF5 file. Export the data set as CSV or .npy'],
+  [ZIP_MAGIC, 'an archive within an archive. Unpack it'],
+  ['\xd0\xcf\x11\xe0', 'an .xls workbook, or one with a password. Save it as .xlsx with none, or as CSV'],
+  ['\x89HDF', 'an HDF5 file. Export the data set as Parquet, CSV or .npy'],
   ['BZh91AY', 'compressed with bzip2. Pipe it through bzcat into --input -'],
   ['\xfd7zXZ', 'compressed with xz. Pipe it through xzcat into --input -'],
   ['\x28\xb5\x2f\xfd', 'compressed with zstd. Pipe it through zstdcat into --input -'],
-  ['\x1f\x8b', 'gzipped twice. Pipe it through zcat into --input -'],
+  ['\x1f\x8b', 'gzipped within another archive. Pipe it through zcat into --input -'],
 ]
 
 /** An open file whose format is known. It is read once, in one of two ways. */
 export interface DataFile {
   /** For messages. */
   readonly name: string
-  readonly format: 'npy' | 'avro' | 'protobuf' | 'text'
+  readonly format: 'npy' | 'avro' | 'parquet' | 'protobuf' | 'text'
   /** Learns its layout from its content. @throws UsageError if it cannot be read, or can be read in two ways. */
   table(options: TableOptions): Promise<Table>
-  /** As the records of a topic. */
-  records(): Promise<RecordFile>
+  /** As the records of a topic. With `keepsArrays`, a JSON array is one record. */
+  records(keepsArrays: boolean): Promise<RecordFile>
   close(): Promise<void>
 }
 
 /** Opens a file, or standard input for `-`. @throws UsageError if its format is not one that can be read. */
-export async function openFile(path: string, encoding: string | undefined, hasProto = false): Promise<DataFile> {
-  const input = await openInput(path)
-  const start = input.head.toString('latin1', 0, 8)
-  const other = OTHER_FORMATS.find(([magic]) => start.startsWith(magic))
-  if (other) {
+export async function openFile(
+  path: string,
+  { encoding, table }: Pick<TableOptions, 'encoding' | 'table'>,
+  hasProto = false,
+): Promise<DataFile> {
+  let input = await openInput(path)
+  const notes = input.gzipped ? ['The file is gzipped.'] : []
+  let isSheet = false
+  try {
+    // An archive may hold a workbook, which is an archive too.
+    for (let depth = 0; depth < 2 && startsWith(input, ZIP_MAGIC); depth++) {
+      const unpacked = await openArchive(input, table)
+      ;({ input, isSheet } = unpacked)
+      if (unpacked.hadSeveral) table = undefined
+      notes.push(unpacked.note)
+    }
+    for (const [magic, what] of OTHER_FORMATS) refuse(startsWith(input, magic), `${input.name} is ${what}.`)
+    const format = BINARY_FORMATS.find(([magic]) => startsWith(input, magic))?.[1]
+    if (format === 'parquet') return parquetFile(input.name, await seekable(input), notes)
+    const rest = hasProto || isOtlp(input.head) ? 'protobuf' : 'text'
+    return streamedFile(input, format ?? rest, notes, { encoding: isSheet ? undefined : encoding, isSheet, hasProto })
+  } catch (error) {
     await input.close()
-    throw new UsageError(`${input.name} is ${other[1]}.`)
+    throw error
   }
-  const format = start.startsWith(NPY_MAGIC)
-    ? 'npy'
-    : start.startsWith(AVRO_MAGIC)
-      ? 'avro'
-      : hasProto || isOtlp(input.head)
-        ? 'protobuf'
-        : 'text'
+}
+
+function startsWith({ head }: Input, magic: string): boolean {
+  return head.toString('latin1', 0, magic.length) === magic
+}
+
+function parquetFile(name: string, source: Seekable, notes: readonly string[]): DataFile {
+  return {
+    name,
+    format: 'parquet',
+    table: (options) => tableOf(source, notes, options, (own) => openParquet(source, name, own)),
+    records: () => Promise.reject(new UsageError(`${name} is Parquet, which has no records for --each or --source.`)),
+    close: () => source.close(),
+  }
+}
+
+function streamedFile(
+  input: Input,
+  format: DataFile['format'],
+  notes: readonly string[],
+  { encoding, isSheet, hasProto }: { encoding?: string; isSheet: boolean; hasProto: boolean },
+): DataFile {
   const contentOf = async (options: TableOptions): Promise<TableContent> => {
     if (format === 'npy') return openNpy(input, options)
     if (format === 'avro') return openAvroContainer(input, options)
@@ -64,27 +106,26 @@ export async function openFile(path: string, encoding: string | undefined, hasPr
       format === 'protobuf',
       `${input.name} looks like Protobuf. Add --source otlp, or give its schema with --proto.`,
     )
-    const text = asText(input, encoding, options.warn)
+    const text = await oneRecordToALine(asText(input, encoding, options.warn))
+    if (isSheet) return openDelimited(text, { ...options, delimiter: ',' })
     return (await isJsonLines(text)) ? openJsonLines(text, options) : openDelimited(text, options)
   }
   return {
     name: input.name,
     format,
-    async table(options) {
-      if (options.timezone) checkTimezone(options.timezone)
-      return tableOf(input, await contentOf({ ...options, warn: options.warn && once(options.warn) }))
-    },
-    async records() {
+    table: (options) => tableOf(input, notes, options, contentOf),
+    async records(keepsArrays) {
       refuse(format === 'npy', `${input.name} is a NumPy array, which has no records for --each or --source.`)
       if (format === 'protobuf') return protobufRecords(input, hasProto)
-      return format === 'avro' ? avroRecords(input) : textRecords(asText(input, encoding))
+      if (format === 'avro') return avroRecords(input)
+      return textRecords(await oneRecordToALine(asText(input, encoding), keepsArrays))
     },
     close: () => input.close(),
   }
 }
 
 export async function openTable(path: string, options: TableOptions): Promise<Table> {
-  const file = await openFile(path, options.encoding)
+  const file = await openFile(path, options)
   try {
     return await file.table(options)
   } catch (error) {
@@ -93,16 +134,23 @@ export async function openTable(path: string, options: TableOptions): Promise<Ta
   }
 }
 
-function tableOf(input: Input, content: TableContent): Table {
+async function tableOf(
+  source: Pick<Input, 'close'>,
+  notes: readonly string[],
+  options: TableOptions,
+  open: (options: TableOptions) => Promise<TableContent>,
+): Promise<Table> {
+  if (options.timezone) checkTimezone(options.timezone)
+  const content = await open({ ...options, warn: options.warn && once(options.warn) })
   return {
     sourceColumns: content.sourceColumns,
     columns: numericNames(content.sourceColumns),
-    notes: input.gzipped ? ['The file is gzipped.', ...content.notes] : content.notes,
+    notes: [...notes, ...content.notes],
     get skipped() {
       return content.skipped()
     },
     batches: (rowsPerBatch) => content.batches(rowsPerBatch),
-    close: () => input.close(),
+    close: () => source.close(),
   }
 }
 

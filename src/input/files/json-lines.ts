@@ -1,5 +1,5 @@
-import { UsageError } from '../../support/errors'
-import { excerpt } from '../../support/text'
+import { refuse } from '../../support/errors'
+import { excerpt, forTerminal } from '../../support/text'
 import { MissingMarkers } from '../fields/cells'
 import { selectColumns } from '../fields/column-lists'
 import { asFields } from '../fields/datum'
@@ -18,8 +18,9 @@ import { LOOK_AHEAD_BYTES } from './io/limits'
 import { TextCursor } from './io/text-cursor'
 import { LineTemplate } from './json-template'
 import { BatchBuilder } from './table/batch-builder'
-import { asLabel, eraseMarkers, isBlank, isComment } from './table/cells'
-import { addFaults, selectionOf, textAt, withRoles } from './table/fields'
+import { eraseMarkers, isBlank, isComment } from './table/cells'
+import { selectionOf, textAt, withRoles } from './table/fields'
+import { RecordRows } from './table/record-rows'
 import { rolesOf } from './table/roles'
 import { TimeSurvey, type TimeReader } from './table/time-reader'
 
@@ -34,80 +35,47 @@ const MOST_SHAPES = 2000
 /** Of the lines that are unlike the template, one in this many is searched for new fields, and becomes the template. */
 const WATCH_SPACING = 97
 
-/** @throws UsageError for a JSON document, which cannot be streamed. */
 export async function isJsonLines(text: TextInput): Promise<boolean> {
   const lines: string[] = []
   await lookAtLines(text, (line) => lines.push(line()) < LINES_TO_TELL)
-  const start = lines.join('').trimStart()
-  const isList = /^\[\s*[[{]/.test(start) && (lines.length === 1 || !parseJsonRecord(lines[0]))
   const records = lines.filter((line) => parseJsonRecord(line)).length
-  if (!isList && records > 0 && 2 * records >= lines.length) return true
-  if (!isList && !/^\{\s*"/.test(start)) return false
-  if (!isList && (records > 0 || parseJsonRecord(lines[0]))) return records > 1
-  throw new UsageError(
-    `${text.name} is not JSON Lines, which has one whole object to a line. For a JSON array, jq -c '.[]' makes that; --each . reads a small one as it is.`,
+  if (records > 0 && 2 * records >= lines.length) return true
+  const isMeant = /^\s*\{\s*"/.test(lines.at(0) ?? '')
+  refuse(
+    isMeant && records === 0,
+    `${text.name} starts like JSON, but is not valid JSON: ${excerpt(lines.at(0) ?? '')}.`,
   )
+  return isMeant && records > 1
 }
 
 export async function openJsonLines(text: TextInput, options: TableOptions): Promise<TableContent> {
   const fields = await listFields(text, options)
   const roles = rolesOf(fields, options)
-  const [timeNames, labelNames] = [roles.time, roles.labels].map((indices) =>
-    indices.map((index) => fields[index].name),
-  )
-  const sourceColumns = withRoles(fields, roles)
+  const timeNames = roles.time.map((index) => fields[index].name)
   const times = timeNames.length > 0 ? await timeReader(text, timeNames, options) : null
-  const selection = selectionOf(sourceColumns, roles, options)
-  const keepsDigits = labelNames.length > 0 || comparesLongIntegers(selection.where)
+  const rows = new RecordRows(fields, roles, options, times, 'line')
+  const { selection } = rows
+  const keepsDigits = roles.labels.length > 0 || comparesLongIntegers(selection.where)
   const watch = newFieldWatch(fields, text.name, options)
-  const reader = new JsonFieldReader(selection)
-  const textNames = [...timeNames, ...labelNames]
-  const template = roles.where.length === 0 ? new LineTemplate(selection.columns, textNames) : null
+  const template = roles.where.length === 0 ? new LineTemplate(selection.columns, rows.textNames) : null
   const markers = selection.columns.map((name) => new MissingMarkers(selection, name).numbers)
-  let [rowNumber, skipped, unlikeLines] = [0, 0, 0]
-
-  const addRow = (texts: readonly string[], line: number, batch: BatchBuilder): void => {
-    if (texts.length === 0) {
-      batch.add(rowNumber, 0)
-      return
-    }
-    const [cells, labels] = [texts.slice(0, timeNames.length), texts.slice(timeNames.length).map(asLabel)]
-    const timeMs = times ? times.read(cells, labels.join('\n')) : 0
-    if (Number.isNaN(timeMs)) batch.fault(null, 'no-time', `line ${line}: ${excerpt(cells.join(' '))} is not a time`)
-    batch.label(labels)
-    batch.add(rowNumber, timeMs)
-  }
+  let [rowNumber, unlikeLines] = [0, 0]
 
   const parseLine = (json: string, line: number, batch: BatchBuilder, isWatched: boolean): void => {
     const datum = parseJsonDatum(json, keepsDigits)
     if (!datum && isAside(json)) return
     rowNumber++
     if (!datum) {
-      batch.label(labelNames.map(() => ''))
+      batch.label(roles.labels.map(() => ''))
       batch.addMalformed(rowNumber, NaN, `line ${line}: ${NOT_JSON}: ${excerpt(json)}`)
-      return
-    }
-    const record = asFields(datum)
-    reader.read(record, batch.values, batch.offset)
-    if (!reader.outcome.matches) {
-      skipped++
-      return
-    }
-    addFaults(batch, reader.outcome, 'line', line)
-    if (isWatched) watch(record, line)
-    addRow(
-      textNames.map((name) => textAt(record, name)),
-      line,
-      batch,
-    )
+    } else if (rows.add(asFields(datum), rowNumber, line, batch) && isWatched) watch(asFields(datum), line)
   }
 
   const readLine = (cursor: TextCursor, batch: BatchBuilder): void => {
     const { bytes, at, line } = cursor
     let end = template ? template.read(bytes, at, batch.values, batch.offset) : -1
     if (template && end >= 0) {
-      rowNumber++
-      addRow(template.texts, line, batch)
+      rows.finish(template.texts, ++rowNumber, line, batch)
     } else {
       end = cursor.lineEnd(at)
       const isWatched = unlikeLines++ % WATCH_SPACING === 0
@@ -118,9 +86,9 @@ export async function openJsonLines(text: TextInput, options: TableOptions): Pro
   }
 
   return {
-    sourceColumns,
+    sourceColumns: withRoles(fields, roles),
     notes: [...text.notes, 'The file is JSON Lines.', ...(times ? [times.note] : [])],
-    skipped: () => skipped,
+    skipped: () => rows.skipped,
     async *batches(rowsPerBatch) {
       const cursor = new TextCursor(text.read(), text.name)
       try {
@@ -143,6 +111,11 @@ export async function openJsonLines(text: TextInput, options: TableOptions): Pro
 async function listFields(text: TextInput, options: TableOptions): Promise<SourceColumn[]> {
   const sample = await sampleRecords(text, options)
   const all = fieldsOf(sample, options)
+  const list = sample.length === 1 && all.map(({ name }) => /^(.+?)\.1\./.exec(name)?.[1]).find(Boolean)
+  refuse(
+    list,
+    `${text.name} holds one record, which would be one row. Read the items of its array with --each ${forTerminal(list || '')}.`,
+  )
   if (!options.where?.length) return all
   const filter = new JsonFieldReader({ ...selectionOf(all, rolesOf(all, options), options), columns: [] })
   const kept = sample.filter((record) => (filter.read(record, new Float64Array(0), 0), filter.outcome.matches))
@@ -164,7 +137,8 @@ async function sampleRecords(text: TextInput, options: TableOptions): Promise<Js
     // A stride that varies cannot fall in step with devices that take turns.
     if (record && isDue) next = Math.floor(count * SAMPLE_SPACING) + (count > 500 ? sample.length % 3 : 0)
     if (offset < SAMPLED_BYTES) return true
-    looksFurther ??= seeksShapes || listJsonFields(sample, options.missing).some(({ kind }) => kind === 'empty')
+    looksFurther ??=
+      seeksShapes || listJsonFields(sample, options.missing).some(({ kind }) => kind === 'empty' || kind === 'sparse')
     return looksFurther && offset < LOOK_AHEAD_BYTES
   })
   return sample
@@ -180,7 +154,7 @@ function shapeOf(value: object): string {
 }
 
 /**
- * A field that most records lack is empty, unless it only started late, the user names it, or the rows are a fleet's.
+ * A field that most records lack is sparse, unless it only started late, the user names it, or the rows are a fleet's.
  * `known` are the fields that the user's names refer to, if not these.
  */
 function fieldsOf(records: readonly JsonRecord[], options: TableOptions, known?: SourceColumn[]): SourceColumn[] {
@@ -192,7 +166,9 @@ function fieldsOf(records: readonly JsonRecord[], options: TableOptions, known?:
   const late = new Set(latest.map(({ name }) => name))
   return listJsonFields(records, missing).map((field, index) => {
     if (named.has(field.name)) return all[index]
-    return field.kind === 'empty' && late.has(field.name) ? { ...field, kind: 'number' } : field
+    return (field.kind === 'empty' || field.kind === 'sparse') && late.has(field.name)
+      ? { ...field, kind: 'number' }
+      : field
   })
 }
 

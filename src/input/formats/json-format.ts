@@ -32,7 +32,8 @@ export const JSON_ENCODING: Encoding = {
     if (!builder.takesFields) return parse
     const scanner = new JsonScanner(builder)
     return (record, value, position) => {
-      if (!scanner.scan(value, position)) return parse(record, value, position)
+      // A bad cell may be that of a key which comes twice. Which of them counts is for `JSON.parse` to say.
+      if (!scanner.scan(value, position) || builder.hasBadCells) return parse(record, value, position)
       builder.end(record)
       return null
     }

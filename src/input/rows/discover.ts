@@ -45,10 +45,11 @@ export async function discoverColumns(
   }
   if (best.records.length === 0 || isOutnumbered(best, values)) throw unreadable(values, trials)
   const found = describeRecords(best.records, options)
-  if (found.sourceColumns.some(({ kind }) => kind === 'number')) {
+  if (found.sourceColumns.some(({ kind }) => kind === 'number' || kind === 'boolean')) {
     return withOptions({ format: best.format, ...found }, options, best.records)
   }
-  if (found.sourceColumns.length === 0 || found.sourceColumns.some(({ kind }) => kind === 'empty')) return null
+  if (found.sourceColumns.length === 0 || found.sourceColumns.some(({ kind }) => kind === 'empty' || kind === 'sparse'))
+    return null
   if (best.records.some(({ encoding }) => encoding.mayGainNumbers)) return null
   throw new UsageError("The topic's records have no numeric field, so there is no matrix to factor. Check --topic.")
 }

@@ -25,7 +25,11 @@ export async function recogniseProducer(
   return found ?? null
 }
 
-/** The records that can be read with no flag but the registry. */
-export async function plainDatums(sample: readonly LogRecord[], schemas: SchemaSource | null): Promise<Datum[]> {
-  return datumsOf(bestOf(await readSample(sample, { schema: null }, schemas)).records)
+/** The records that can be read as a producer's. */
+export async function producerDatums(
+  sample: readonly LogRecord[],
+  source: string,
+  schemas: SchemaSource | null,
+): Promise<Datum[]> {
+  return datumsOf(bestOf(await readSample(sample, { schema: null, sampling: { source } }, schemas)).records)
 }

@@ -49,7 +49,7 @@ function listFields(records: readonly FramedRecord[], options: ColumnOptions): S
     const isOldest = encoding === oldestFirst[0].encoding
     const own = records.filter((record) => record.encoding === encoding)
     for (const { name, kind } of encoding.describe(own, options).sourceColumns) {
-      if (!kinds.has(name)) kinds.set(name, isOldest || kind !== 'number' ? kind : 'empty')
+      if (!kinds.has(name)) kinds.set(name, isOldest || kind !== 'number' ? kind : 'sparse')
     }
   }
   return [...kinds].map(([name, kind], index) => ({ name, position: index + 1, kind }))
@@ -92,7 +92,7 @@ function listFleetFields(records: readonly FramedRecord[], { source, by, each }:
 /** @throws UsageError if the records are not that producer's. */
 function unpacked(datums: readonly Datum[], source: string, by: readonly string[]): Fields[] {
   const { unpacker, description } = producerNamed(source)
-  const unpack = unpacker(by)
+  const unpack = unpacker(by, [])
   const items: Unpacked[] = []
   for (const datum of datums) {
     if (items.length >= MAX_LISTED_RECORDS) break

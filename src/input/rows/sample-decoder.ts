@@ -19,7 +19,12 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
   const { sampling } = layout
   assert(sampling, "Only a fleet's layout has samples")
   const producer = sampling.source === null ? null : producerNamed(sampling.source)
-  const builder = new ReadingBuilder(layout, sampling, producer?.unpacker(sampling.by) ?? null, new ReadingsBuilder())
+  const builder = new ReadingBuilder(
+    layout,
+    sampling,
+    producer?.unpacker(sampling.by, sampling.scoped ?? []) ?? null,
+    new ReadingsBuilder(),
+  )
   const reader = new RecordReader<null>(layout, schemas, (encoding) => encoding.readingDecoder(layout, builder))
   const readReadings = readingsReader(sampling)
   const where = whereTests(layout.where)

@@ -12,7 +12,7 @@ import { checkRegistry } from '../sources/topic-input'
 
 export interface ExportOptions {
   readonly out: string | undefined
-  readonly format: 'csv' | 'npy'
+  readonly format: 'csv' | 'parquet' | 'npy'
   readonly verifyWith: Kernels | null
   /** The one device to export. */
   readonly key?: string
@@ -37,7 +37,7 @@ export async function* exportRun(
     await folder?.close()
   }
   if (out === undefined) return
-  await writeScores(out, log, run, { key })
+  await writeScores(out, log, run, { key, format })
   await writeDeadLetters(out, log, run, { key })
   await writeIncidents(out, log, run, { key })
 }

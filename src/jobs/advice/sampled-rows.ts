@@ -49,7 +49,7 @@ function rowsFor({ columns }: Fields): number {
 
 /** It opens the file anew, so that must be no pipe. */
 export async function sampleFileRows(path: string, options: Options, fields: Fields): Promise<SampledRow[]> {
-  const file = await openFile(path, options.encoding)
+  const file = await openFile(path, options)
   try {
     if (file.format === 'npy') return []
     const time = fields.likelyTime.length > 0 ? fields.likelyTime : options.time

@@ -30,13 +30,13 @@ export async function openFileInput(
   logger: Logger,
   baseline: ScoreModel | null = null,
 ): Promise<FileInput> {
-  const file = await openFile(path, options.encoding, given.protoText !== undefined)
+  const file = await openFile(path, options, given.protoText !== undefined)
   try {
     const { choices, notes, warnings } = await recogniseFile(file, given, baseline, options.format)
     for (const warning of warnings) logger.warn(warning)
     const isRecords = choices.each !== undefined || (choices.source ?? 'plain') !== 'plain' || file.format === 'avro'
     if (fleetFlag(choices) !== null && isRecords) {
-      const records = await file.records()
+      const records = await file.records(given.each === WHOLE_RECORD)
       return {
         choices,
         isFleet: true,
@@ -60,9 +60,9 @@ async function recogniseFile(
 ): Promise<Pick<Recognition, 'choices' | 'notes' | 'warnings'>> {
   // Messages are no table. With --each, which takes a lone object as one item, they are read as a fleet's records.
   if (given.protoText !== undefined) return { choices: { each: WHOLE_RECORD, ...given }, notes: [], warnings: [] }
-  if (file.format === 'npy' || file.format === 'avro' || given.source === 'plain')
+  if ((file.format !== 'text' && file.format !== 'protobuf') || given.source === 'plain')
     return { choices: given, notes: [], warnings: [] }
-  const sample = logRecords(await file.records())
+  const sample = logRecords(await file.records(given.each === WHOLE_RECORD))
   return recogniseSource([sample], given, { origin: 'file', baseline, registry: null, outputFormat }).catch(
     throwForFile,
   )

@@ -15,10 +15,20 @@ const BYTES_PER_APPEND = 1 << 20
 
 export function tableOptionsOf(options: Options): TableOptions {
   const { time, timezone, timeUnit, timeFormat, dateOrder, decimal, delimiter, encoding, header, missing } = options
-  const { by, pivot, value, columns } = options
+  const { by, pivot, value, columns, exclude, regress, table } = options
   return {
     ...{ time, timezone, timeUnit, timeFormat, dateOrder, decimal, delimiter, encoding, header, missing },
-    ...{ by, pivot, value, columns, where: conditionsIn(options), isFleet: fleetFlag(options) !== null },
+    ...{
+      by,
+      pivot,
+      value,
+      columns,
+      exclude,
+      regress,
+      table,
+      where: conditionsIn(options),
+      isFleet: fleetFlag(options) !== null,
+    },
   }
 }
 

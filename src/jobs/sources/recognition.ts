@@ -1,5 +1,4 @@
 // A new run's flags for a known producer: which one wrote the records, and the defaults that follow.
-import { isCounter } from '../../analysis/series'
 import type { ScoreModel } from '../../analysis/types'
 import { discoveryOptionsOf } from '../../config/discovery'
 import { DEFAULT_IDLE_MS } from '../../config/fleet'
@@ -8,7 +7,6 @@ import { DEFAULT_GRACE_MS, resolveSettings } from '../../config/resolve'
 import { splitNames } from '../../input/fields/column-lists'
 import { findColumn } from '../../input/fields/columns'
 import { envelopeReader, KEY_FIELD } from '../../input/fields/envelope'
-import { firstMatch } from '../../input/fields/patterns'
 import type { SourceColumn } from '../../input/fields/table'
 import { producerNamed } from '../../input/formats/producers'
 import type { Producer } from '../../input/formats/producers/producer'
@@ -16,13 +14,15 @@ import { SERIES_FIELDS } from '../../input/formats/producers/series'
 import { type Discovery, type SchemaSource, createSampleDecoder, discoverColumns } from '../../input/rows'
 import { type LogRecord } from '../../serde/records/log-record'
 import { measurePace, type Pace } from '../../input/rows/pace'
-import { plainDatums, recogniseProducer } from '../../input/rows/recognise'
+import { producerDatums, recogniseProducer } from '../../input/rows/recognise'
+import { type SampledSeries, sampleSeries } from '../../input/rows/series-sample'
 import { formatDuration } from '../../support/duration'
 import { UsageError } from '../../support/errors'
 import { groupsBySize } from '../../support/groups'
-import { excerpt, excerpts, forTerminal } from '../../support/text'
+import { excerpt, forTerminal } from '../../support/text'
 import { descriptorOf } from '../../topology/methods/algorithms'
 import { MAX_COLUMNS } from '../../topology/settings'
+import { misnamedGauges, unmarkedCounters } from './series-kinds'
 
 const MAX_MEASURED_GRACE_MS = 300_000
 /** An MQTT bridge's records, whose timestamps are their times. */
@@ -130,13 +130,15 @@ async function withDefaults(
   const sample = partitions.flatMap((records) => records.slice(0, Math.ceil(1000 / partitions.length)))
   const usual = producer ? producer.series : BARE_NUMBERS
   let defaults: ResultOptions = producer ? { source: producer.name } : { pivot: [KEY_FIELD] }
+  let series: SampledSeries[] = []
+  const warnings: string[] = []
   const result = (pace?: Pace): Recognition => ({
     choices: { ...given, ...withoutGiven(defaults, given) },
     notes: [
       noteOn(producer, withoutGiven(defaults, given), pace?.intervalMs === null && given.every === undefined),
-      ...unmarkedCounters(pace, given.rate ?? defaults.rate),
+      ...unmarkedCounters(series, given.rate ?? defaults.rate),
     ],
-    warnings: pace ? tooManySeries(pace, producer) : [],
+    warnings: [...warnings, ...(pace ? tooManySeries(pace, producer) : [])],
     wantsMore: pace?.isSettled === false,
     lacksInterval: pace?.intervalMs === null && given.every === undefined,
   })
@@ -144,9 +146,11 @@ async function withDefaults(
     discoverColumns(sample, discoveryOptionsOf(result().choices), registry)
   if (!usual) return result()
   if (producer?.series) {
-    const { by, counters } = producer.series
+    const { by, listsFrom, checkDevices } = producer.series
     const hasDevices = (await discover())?.sourceColumns.some(({ name }) => name === by)
-    const rate = counters?.(await plainDatums(partitions.flat().slice(0, 20_000), registry)) ?? []
+    const datums = listsFrom ? await producerDatums(partitions.flat().slice(0, 20_000), producer.name, registry) : []
+    const { rate = [], scoped = [] } = listsFrom?.(datums) ?? {}
+    if (given.by === undefined) warnings.push(...(checkDevices?.(datums) ?? []))
     const { pivot, value, time } = SERIES_FIELDS
     defaults = {
       ...defaults,
@@ -155,6 +159,7 @@ async function withDefaults(
       value,
       time: [time],
       ...(rate.length > 0 && { rate }),
+      ...(scoped.length > 0 && { scoped }),
     }
   }
   const discovery = await discover()
@@ -166,6 +171,9 @@ async function withDefaults(
     baseline,
   )
   const pace = await measurePace(partitions, createSampleDecoder(layout, registry))
+  series = await sampleSeries(partitions.flat(), createSampleDecoder(layout, registry))
+  const gauge = producer?.series?.guessesCounters ? misnamedGauges(series) : []
+  if (gauge.length > 0) defaults = { ...defaults, gauge }
   defaults = { ...defaults, ...timingOf(pace, usual, origin) }
   return result(pace)
 }
@@ -203,16 +211,6 @@ function noteOn(producer: Producer | null, defaults: ResultOptions, isAssumed: b
       ? ['A flag of your own overrides its part, and --source plain reads the records as they stand.']
       : []),
   ].join(' ')
-}
-
-/** Only a note, since a disk that fills rises in just the same way. */
-function unmarkedCounters(pace: Pace | undefined, rate: readonly string[] = []): string[] {
-  const placeInRate = firstMatch(splitNames(rate, []))
-  const rising = (pace?.gauges ?? []).filter(({ name, values }) => placeInRate(name) < 0 && isCounter([values]))
-  const names = [...new Set(rising.map(({ name }) => name))]
-  return names.length === 0
-    ? []
-    : [`These only rise: ${excerpts(names)}. Name any that are counters in --rate, to use their rates.`]
 }
 
 /** @throws UsageError if most devices have too many. */

@@ -219,7 +219,7 @@ describe('a refusal names the cause', () => {
     [/2 names.*4 fields/, 'a,b\n1,5,2,5\n3,5,4,5\n', {}],
     [/is empty/, '', {}],
     [/no rows of numbers/, 'a,b\n', {}],
-    [/Excel/, 'PK\x03\x04', {}],
+    [/cannot be unpacked/, 'PK\x03\x04', {}],
     [/gzip/, gzipSync(CLEAN).subarray(0, -6), {}],
     [/line 2.*4 MiB/, gzipSync('a\n' + '1'.repeat(6 << 20)), {}],
     [/16384 fields/, '1,'.repeat(20_000), {}],

@@ -76,8 +76,8 @@ describe('JSON Lines', () => {
     expect((await read(text)).columns).toEqual(['x', 'late'])
   })
 
-  test.each(['[{"x":1},{"x":2}]', '[\n{"x":1},\n{"x":2}\n]', '{\n"x": 1\n}'])('refuses the document %j', (text) =>
-    expect(read(text)).rejects.toMatchObject(refusal(/not JSON Lines/)),
+  test.each(['{"x":1,}', '{\n"x" 1\n}'])('refuses the document %j', (text) =>
+    expect(read(text)).rejects.toMatchObject(refusal(/not valid JSON/)),
   )
 })
 

@@ -50,6 +50,21 @@ describe('telegraf', () => {
     expect(read(metric, 'name')).toEqual(['diskio@2000 diskio.reads{host=a,name=sda}+=7'])
   })
 
+  test.each([
+    ['rtt,host=a 0.5=1,+Inf=2,count=2,sum=3', ['0.5+=1', '+Inf+=2', 'count+=2', 'sum+=3']],
+    ['rtt,host=a 0.5=1,0.99=2,count=2,sum=3', ['0.5=1', '0.99=2', 'count+=2', 'sum+=3']],
+    ['rtt,host=a mean=1,count=2,sum=3', ['mean=1', 'count=2', 'sum=3']],
+    ['rtt_total,host=a value=1', ['value+=1']],
+    ['rtt_count,host=a gauge=1', ['gauge=1']],
+  ])('tells the counters in %s', (line, samples) =>
+    expect(read(line).map((text) => text.replace(/.*?\./, ''))).toEqual(samples),
+  )
+
+  test('reads a boolean that --columns names', () => {
+    const choices = { ...series('telegraf', 'host'), include: ['door.open', 'door.*'] }
+    expect(samplesOf(choices, 'door,host=a open=t,locked=f 1')).toEqual(['a@1000 door.open=1', 'skip 1'])
+  })
+
   test('refuses what is past a limit', () => {
     const tags = Array.from({ length: 200 }, (_, index) => `t${index}=1`).join()
     expect(read(`m,host=a,${tags} v=1`)).toEqual(['malformed'])
@@ -85,6 +100,14 @@ describe('otlp', () => {
     [{ summary: { dataPoints: [point({})] } }, [`a@${T} m.count+=0`, 'skip 1']],
   ])('%j', (metric, lines) => expect(read(metric)).toEqual(lines))
 
+  test('keeps one name in two scopes apart', () => {
+    const scopeMetrics = ['db', 'http'].map((name) => ({ scope: { name }, metrics: [{ name: 'm', ...sum(2, true) }] }))
+    expect(samplesOf(series('otlp', 'resource'), { resourceMetrics: [{ scopeMetrics }] })).toEqual([
+      `unknown@${T} m{scope=db}+=10`,
+      `unknown@${T} m{scope=http}+=10`,
+    ])
+  })
+
   test('names a resource by all that tells it from another', () => {
     const resource = { pump: '7', 'service.name': 's', 'service.version': '1', 'os.type': 'linux', 'host.name': 'a' }
     expect(read(sum(2, false), resource)).toEqual([`a/s/7@${T} m=10`])
@@ -100,6 +123,49 @@ test('prometheus: a counter is told by its name, and a stale marker is missing',
     )
   expect(read('cpu_total', '2.5')).toEqual([`a:9100@${T} cpu_total{cpu=0,mode=idle}+=2.5`])
   expect(read('load', 'NaN')).toEqual([`a:9100@${T}`])
+})
+
+test("prometheus: a query's answer is its samples, and --gauge unmarks a counter", () => {
+  const result = [
+    {
+      metric: { __name__: 'jobs_count', instance: 'a', queue: 'q' },
+      values: [
+        [1.5, '2'],
+        [3, '4'],
+      ],
+    },
+    { metric: { instance: 'b' }, value: [5, '6'] },
+  ]
+  const layout = fleetLayout(series('prometheus', 'instance'))
+  const decoder = createSampleDecoder({ ...layout, sampling: { ...layout.sampling, gauge: ['jobs_count'] } }, null)
+  expect(linesOf(decoder, record(JSON.stringify({ data: { resultType: 'matrix', result } })))).toEqual([
+    'a@1500 jobs_count{queue=q}=2',
+    'a@3000 jobs_count{queue=q}=4',
+    'b@5000 value=6',
+  ])
+})
+
+test("metricbeat: an event's own numbers are its samples, named for what they measure", () => {
+  const read = (name, fields, rest = {}) => {
+    const about = {
+      event: { dataset: `system.${name}`, duration: 7 },
+      metricset: { name, period: 10_000 },
+      host: { name: 'a' },
+    }
+    const event = { '@timestamp': new Date(T).toISOString(), ...about, system: { [name]: fields }, ...rest }
+    return samplesOf(series('metricbeat', 'host'), event)
+      .filter((line) => line !== 'skip 1')
+      .map((line) => line.replace(`a@${T} system.`, ''))
+  }
+  expect(read('network', { name: 'eth0', in: { bytes: 5 } })).toEqual(['network.in.bytes{name=eth0}+=5'])
+  expect(read('core', { id: 0, user: { pct: 0.5, ticks: 9 } })).toEqual([
+    'core.user.pct{id=0}=0.5',
+    'core.user.ticks{id=0}+=9',
+  ])
+  expect(read('filesystem', { mount_point: '/', type: 'ext4', free: 1 })).toEqual(['filesystem.free{mount_point=/}=1'])
+  expect(
+    read('process', { pgid: 3, state: 'running', fd: { open: 4 } }, { process: { name: 'sshd', pid: 3 } }),
+  ).toEqual(['process.fd.open{process.name=sshd,process.pid=3}=4'])
 })
 
 test("collectd: a series has collectd's own name", () => {
@@ -192,6 +258,22 @@ describe('no record makes a decoder throw, or give a sample that is not finite',
     ],
     ['prometheus', series('prometheus', 'instance'), json(prometheusSample('m', { instance: 'a' }, T, '1'))],
     ['collectd', series('collectd', 'host'), json([collectdList('a', 'p', 't', T, [1, 2])])],
+    [
+      'metricbeat',
+      series('metricbeat', 'host'),
+      json({
+        '@timestamp': 1,
+        host: { name: 'a' },
+        event: { module: 'm' },
+        metricset: { name: 's' },
+        m: { s: { id: 1, v: 2 } },
+      }),
+    ],
+    [
+      'prometheus queries',
+      series('prometheus', 'instance'),
+      json({ data: { resultType: 'matrix', result: [{ metric: { instance: 'a' }, values: [[1, '2']] }] } }),
+    ],
     ['connect', { source: 'connect' }, json(wrapped)],
     ['debezium', { source: 'debezium' }, json(wrapped)],
   ])('%s', (_, choices, values: fc.Arbitrary<string | Buffer>) => {

@@ -38,7 +38,7 @@ const FULL = encode('Pump', {
 
 test('lists the fields by their paths', async () => {
   const found = await discoverColumns([record(FULL)], { schema: null, proto, time: null, where: null }, null)
-  expect(kinds(found?.sourceColumns)).toBe('id at:time flow_rate temp motor.amps axes.0 axes.1 more.a state:text')
+  expect(kinds(found?.sourceColumns)).toBe('id at:time flow_rate temp motor.amps axes.0 axes.1 more.a state:boolean')
 })
 
 test('an absent scalar is 0 unless it is optional, and a 64-bit id is exact', () => {

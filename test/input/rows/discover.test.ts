@@ -73,7 +73,7 @@ describe('discovery', () => {
     expect(await discover(sample)).toEqual([
       'json',
       null,
-      't:time a b n.v.0 n.v.1 ok:text id:text none:empty stray:empty',
+      't:time a b n.v.0 n.v.1 ok:boolean id:text none:empty stray:sparse',
     ])
   })
 
@@ -81,7 +81,7 @@ describe('discovery', () => {
     const sample = ['{"d":"fan","rpm":1}', '{"d":"fan","rpm":2}', '{"d":"pump","bar":1}']
     const where = (value) => ({ where: [{ field: 'D', value }] })
     expect(await discover(sample, where('pump'))).toEqual(['json', null, 'd:text rpm:empty bar'])
-    expect(await discover(sample, where('unseen'))).toEqual(['json', null, 'd:text rpm bar:empty'])
+    expect(await discover(sample, where('unseen'))).toEqual(['json', null, 'd:text rpm bar:sparse'])
   })
 
   test("makes the oldest schema's fields the default, and offers those of later ones", async () => {
@@ -101,7 +101,7 @@ describe('discovery', () => {
     expect(await discover(sample, {}, registryOf({ 1: first, 2: second, 3: stray }))).toEqual([
       'registry',
       null,
-      'a b:empty',
+      'a b:sparse',
     ])
   })
 

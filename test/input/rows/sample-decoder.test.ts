@@ -68,7 +68,10 @@ describe('a row to a record', () => {
     const value = { device: 1, t: 0, flow: null, temp: 2, motor: { amps: 3 }, axes: [4], state: 'ok' }
     expect(samplesOf(WIDE, value)).toEqual(['1@0 temp=2 motor.amps=3 axes.0=4'])
     expect(samplesOf({ ...WIDE, include: WIDE.columns }, value)).toEqual(['1@0 temp=2'])
-    expect(samplesOf(WIDE, { ...value, flow: 'ERR' })).toEqual(['not-a-number flow 1'])
+    expect(samplesOf(WIDE, { ...value, flow: 'ERR' })).toEqual([
+      'not-a-number flow 1',
+      '1@0 temp=2 motor.amps=3 axes.0=4',
+    ])
   })
 
   test('reads Avro, and follows a renamed field', async () => {

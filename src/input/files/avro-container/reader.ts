@@ -22,7 +22,7 @@ export async function openAvroContainer(input: Input, options: TableOptions): Pr
   if (timeNames.length > 1)
     throw new UsageError(`--time: ${input.name} is Avro, so name one field that holds the time.`)
   const sourceColumns = withRoles(fields, roles)
-  const selection = { ...selectionOf(sourceColumns, roles, options), time: timeNames.at(0) ?? null }
+  const selection = { ...selectionOf(fields, roles, options), time: timeNames.at(0) ?? null }
   const reader = new AvroFieldReader(schema, selection)
   const labelNames = roles.labels.map((index) => fields[index].name)
   const readDatum = avroDatumReader(schema, { paths: labelNames })

@@ -1,18 +1,19 @@
 import { excerpt } from '../../../support/text'
+import { truthIn } from '../../fields/kinds'
 import { MAX_NAME_LENGTH } from '../../fields/limits'
 import * as cursors from '../io/text-cursor'
 import type { BatchBuilder } from '../table/batch-builder'
 import {
   asLabel,
   isComment,
-  isHashedName,
+  isSignedName,
   markIn,
   markShownBy,
   readNumber,
   type DecimalMark,
   type MissingValues,
 } from '../table/cells'
-import { converted, quantityIn } from '../table/units'
+import { converted, type Quantity, quantityIn, SensorUnits } from '../table/units'
 import type { Layout } from './layout'
 import { scanNumber } from '../../numbers/scan-number'
 import type { Sections } from './sections'
@@ -52,6 +53,7 @@ export class RowScanner {
   private lacking: readonly number[] = []
   /** The fields that a row must have. Empty ones at its end may be left off. */
   private required = 0
+  private readonly sensorUnits: SensorUnits
 
   constructor(
     private readonly file: string,
@@ -63,6 +65,7 @@ export class RowScanner {
     let next = 0
     this.splitter = new splitting.Splitter(layout.delimiter)
     this.places = survey.columns.map(({ kind }) => (kind === 'number' ? next++ : kind === 'empty' ? EMPTY : PASSED))
+    this.sensorUnits = new SensorUnits(survey.columns[survey.roles.value ?? 0].name)
     this.followHeader()
   }
 
@@ -78,7 +81,12 @@ export class RowScanner {
     this.lacking = places.filter((place, column) => place >= 0 && fields[column] < 0)
     const isRequired = (column: number, field: number): boolean => {
       if (column < 0 || places[column] === EMPTY) return false
-      return survey.columns[column].kind !== 'text' || field < this.layout.leastWidth || !isFirstLayout
+      return (
+        places[column] >= 0 ||
+        survey.columns[column].kind === 'time' ||
+        field < this.layout.leastWidth ||
+        !isFirstLayout
+      )
     }
     this.required = columns.findLastIndex(isRequired) + 1
   }
@@ -154,7 +162,10 @@ export class RowScanner {
     const text = splitter.textAt(start, end)
     values[index] = NaN
     if (this.isMissing(field, text)) return end
-    if (this.marks[field] !== NO_MARK) values[index] = this.numberIn(field, text, this.markOf(field))
+    // A long layout's unit depends on the sensor, whose cell may come later in the row.
+    if (this.columns[field] === this.survey.roles.value)
+      values[index] = this.marks[field] === NO_MARK ? NaN : readNumber(text, this.markOf(field))
+    else if (this.marks[field] !== NO_MARK) values[index] = this.numberIn(field, text, this.markOf(field))
     return Number.isFinite(values[index]) ? end : -1
   }
 
@@ -164,9 +175,20 @@ export class RowScanner {
   }
 
   private numberIn(field: number, text: string, mark: DecimalMark): number {
-    const unit = this.survey.units[this.columns[field]]
-    const quantity = unit === null ? null : quantityIn(text)
-    return unit && quantity ? converted(readNumber(quantity.number, mark), quantity.unit, unit) : readNumber(text, mark)
+    const column = this.columns[field]
+    if (this.survey.booleans[column] && !Number.isNaN(truthIn(text))) return truthIn(text)
+    const quantity = this.quantityIn(column, text)
+    const unit = quantity && (this.survey.units[column] ?? this.sensorUnit(quantity.unit))
+    return unit ? converted(readNumber(quantity.number, mark), quantity.unit, unit) : readNumber(text, mark)
+  }
+
+  private quantityIn(column: number, text: string): Quantity | null {
+    return this.survey.units[column] !== null || column === this.survey.roles.value ? quantityIn(text) : null
+  }
+
+  private sensorUnit(written: string): string | null {
+    const sensor = this.survey.roles.pivot.map((column) => asLabel(this.cellOf(column))).join('.')
+    return this.sensorUnits.unitOf(sensor, written)
   }
 
   private readAnyRow(cursor: cursors.TextCursor, batch: BatchBuilder): void {
@@ -217,7 +239,7 @@ export class RowScanner {
 
   private isComment(cells: readonly string[]): boolean {
     if (!isComment(cells[0])) return false
-    const isLabel = this.survey.columns[0].kind === 'text' && isHashedName(cells[0])
+    const isLabel = this.survey.columns[0].kind === 'text' && isSignedName(cells[0])
     const hasNumber = cells.some((cell, field) => this.targets[field] >= 0 && markShownBy(cell))
     return !(isLabel && hasNumber && cells.length >= this.required)
   }
@@ -237,7 +259,7 @@ export class RowScanner {
 
   /** A column of whole numbers learns its decimal mark from its first fraction. */
   private settleMark(field: number, text: string, line: number): DecimalMark {
-    const number = (this.survey.units[this.columns[field]] && quantityIn(text)?.number) ?? text
+    const number = this.quantityIn(this.columns[field], text)?.number ?? text
     const shown = this.marks[field] === NO_MARK ? markShownBy(number) : null
     if (shown !== null && shown !== 'any') {
       const mark = shown === 'unsure' ? assumedMark(number, this.layout.delimiter, `${this.file}, line ${line}`) : shown
@@ -253,8 +275,8 @@ export class RowScanner {
       const field = this.fields[column]
       const text = this.splitter.text(field)
       if (text === value || (damaged && field >= this.splitter.count - 1)) continue
-      const isNumeric = this.targets[field] >= 0 || this.survey.roles.labels.includes(column)
-      if (isNumeric && isSameNumber(text, this.markOf(field), value)) continue
+      if (this.survey.roles.labels.includes(column) && asLabel(text) === value) continue
+      if (this.targets[field] >= 0 && isSameNumber(text, this.markOf(field), value)) continue
       this.skipped++
       return false
     }
@@ -300,8 +322,9 @@ export class RowScanner {
   }
 }
 
-/** 7 is 7.0, but two long serial numbers are not the same for rounding to one double. */
+/** 7 is 7.0. But 007 is a name, and two long serial numbers are not the same for rounding to one double. */
 function isSameNumber(text: string, mark: DecimalMark, wanted: string): boolean {
+  if (/^0\d+$/.test(text) || /^0\d+$/.test(wanted)) return false
   const value = readNumber(text, mark)
   return Math.abs(value) <= Number.MAX_SAFE_INTEGER && value === readNumber(wanted, markIn(wanted))
 }

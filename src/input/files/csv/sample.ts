@@ -4,7 +4,7 @@ import { LF, TextCursor } from '../io/text-cursor'
 import {
   isBlank,
   isComment,
-  isHashedName,
+  isSignedName,
   kindOf,
   type CellKind,
   type DecimalMark,
@@ -101,7 +101,7 @@ export function sampleOf(bytes: Buffer, delimiter: number, missing: MissingValue
   if (width === 0) return { delimiter, rows: rows.map((row) => ({ ...row, comment: false })), width: usualWidth(rows) }
   const isLabelled = rows.findLast((row) => row.values > 0 && !row.comment)?.kinds[0] === 'text'
   const isNamed = (row: SampleRow): boolean =>
-    isLabelled && row.values > 0 && row.cells.length === width && isHashedName(row.cells[0])
+    isLabelled && row.values > 0 && row.cells.length === width && isSignedName(row.cells[0])
   return { delimiter, rows: rows.map((row) => (isNamed(row) ? { ...row, comment: false } : row)), width }
 }
 

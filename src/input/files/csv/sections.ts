@@ -71,8 +71,13 @@ export class Sections {
     const known = words.filter((word) => this.written.has(word) && /\p{L}/u.test(word)).length
     const isDistinct = new Set(words).size === words.length
     const place = `${this.file}, line ${line}`
-    if (isComment(cells[0]) ? 2 * known <= words.length : known < (isDistinct ? 1 : 2)) {
-      const isNote = isComment(cells[0]) || this.layout.settings.has(cells[0])
+    // A remark may mention a column. It does not start as the header does, and nothing but spaces parts it into as many.
+    const startsAlike = names[0] === firstNames[0]
+    const mayBeRemark =
+      isComment(cells[0]) &&
+      !(delimiter === SPACE ? startsAlike && known > 1 : startsAlike || names.length === this.width)
+    if (mayBeRemark ? 2 * known <= words.length : known < (isDistinct ? 1 : 2)) {
+      const isNote = mayBeRemark || this.layout.settings.has(cells[0])
       if (isDistinct && !isNote && words.length >= this.width && !this.layout.isLabelled) {
         this.warn?.(
           `${place} looks like a second header, but names none of the columns. The rows below it are read by position. If they are another table, split the file.`,

@@ -5,7 +5,7 @@ import type { SourceColumn, TableOptions } from '../../fields/table'
 import type { TextInput } from '../io/encoding'
 import { LOOK_AHEAD_BYTES } from '../io/limits'
 import { TextCursor } from '../io/text-cursor'
-import { isComment, isHashedName, markIn, MissingValues, type DecimalMark } from '../table/cells'
+import { isComment, isSignedName, markIn, MissingValues, type DecimalMark } from '../table/cells'
 import { rolesOf, type Roles } from '../table/roles'
 import { TimeSurvey, type TimeReader } from '../table/time-reader'
 import type { Layout } from './layout'
@@ -25,6 +25,8 @@ export interface Survey {
   readonly marks: readonly (DecimalMark | null)[]
   /** By column: the unit that its cells carry, if they do. */
   readonly units: readonly (string | null)[]
+  /** By column: whether its words are true and false. */
+  readonly booleans: readonly boolean[]
   readonly missing: readonly MissingValues[]
   readonly roles: Roles
   readonly times: TimeReader | null
@@ -69,7 +71,7 @@ class Surveyor {
     this.sections = new Sections(text.name, layout, missing)
     const roles = rolesOf(columns, options)
     const markers = new MissingValues(roles.missing)
-    this.tallies = this.names.map((name) => new Tally(name, markers.forColumn(name)))
+    this.tallies = this.names.map((name, column) => new Tally(name, markers.forColumn(name), column === roles.value))
     const isSplit = roles.time.length === 1 && roles.time[0] === layout.splitDate
     this.roles = isSplit ? { ...roles, time: [roles.time[0], roles.time[0] + 1] } : roles
     const timeNames = this.roles.time.map((column) => this.names[column])
@@ -120,7 +122,7 @@ class Surveyor {
     const isRow =
       layout.isLabelled && first !== layout.header?.[0] && startsLikeNumber(splitter.text(splitter.count - 1))
     if (!isRow && this.sections.passes(splitter.texts(), line)) return true
-    return isComment(first) && !(isHashedName(first) && this.tallies[0].numbers === 0 && splitter.count > 1)
+    return isComment(first) && !(isSignedName(first) && this.tallies[0].numbers === 0 && splitter.count > 1)
   }
 
   /** The fields that more rows might tell us something about. */
@@ -140,7 +142,13 @@ class Surveyor {
   }
 
   private isMeasured(column: number): boolean {
-    return column === this.roles.value || (this.tallies[column].isNumeric && !this.roles.labels.includes(column))
+    const { value, labels, named } = this.roles
+    const { isNumeric, wordKind } = this.tallies[column]
+    // A broken sensor costs a fleet no row, and may be repaired.
+    const isWanted = named.includes(column)
+      ? wordKind !== 'text'
+      : wordKind === 'broken' && this.options.isFleet === true
+    return column === value || ((isNumeric || isWanted) && !labels.includes(column))
   }
 
   /** A column that shows no decimal mark of its own has the one that the others agree on. */
@@ -159,8 +167,9 @@ class Surveyor {
     const columns = tallies.map((tally, field): SourceColumn => {
       const column = { name: this.names[field], position: field + 1 }
       if (roles.time.includes(field)) return { ...column, kind: 'time' }
-      if (this.isMeasured(field)) return { ...column, kind: 'number' }
-      if (tally.count > 0 || roles.labels.includes(field)) return { ...column, kind: 'text' }
+      if (this.isMeasured(field)) return { ...column, kind: 'number', ...(tally.holdsEpochs && { isEpoch: true }) }
+      if (roles.labels.includes(field)) return { ...column, kind: 'text' }
+      if (tally.count > 0) return { ...column, kind: tally.wordKind }
       if (sawAll || field > lastUsed) return { ...column, kind: 'empty' }
       if (field >= layout.leastWidth) return { ...column, kind: 'text' }
       notes.push(`${excerpt(column.name)} has no value near the start of the file, and is taken to hold numbers.`)
@@ -190,6 +199,7 @@ class Surveyor {
     const times =
       this.times?.reader(text.name, marks[roles.time[0]] ?? '.', hasDateColumn, [...layout.preamble]) ?? null
     if (times) notes.push(times.note)
-    return { columns, marks, units, missing: tallies.map(({ missing }) => missing), roles, times, notes }
+    const booleans = tallies.map(({ wordKind }, field) => wordKind === 'boolean' && roles.named.includes(field))
+    return { columns, marks, units, booleans, missing: tallies.map(({ missing }) => missing), roles, times, notes }
   }
 }

@@ -1,3 +1,4 @@
+import { isEpoch, isFaultWord, isTimeName, truthIn } from '../../fields/kinds'
 import { dateOrderOf, parseTimeOfDay } from '../../fields/time'
 import { kindOf, markShownBy, type DecimalMark, type MissingValues } from '../table/cells'
 import { isSameKind, isUnit, quantityIn, unitInName, type Quantity } from '../table/units'
@@ -10,6 +11,9 @@ export class Tally {
   /** Numbers other than zero that have no unit. */
   bareNumbers = 0
   private plain = 0
+  private epochs = 0
+  private truths = 0
+  private faults = 0
   private quantities = 0
   private firstUnit: string | undefined
   /** 1A and 2A may be names; 1 A, 1.5A, 1mA and 1V are measurements. */
@@ -20,8 +24,10 @@ export class Tally {
   private readonly namedUnit: string | undefined
 
   constructor(
-    name: string,
+    private readonly name: string,
     readonly missing: MissingValues,
+    /** For a long layout's values, in which each sensor has its own. */
+    private readonly takesAnyUnit = false,
   ) {
     this.namedUnit = unitInName(name)
   }
@@ -30,6 +36,7 @@ export class Tally {
     if (this.missing.has(text)) return
     if (this.addNumber(text, line)) {
       this.plain++
+      if (text.length > 9 && isEpoch(parseFloat(text))) this.epochs++
       if (/[1-9]/.test(text)) this.bareNumbers++
       return
     }
@@ -41,6 +48,8 @@ export class Tally {
       return
     }
     this.words++
+    if (!Number.isNaN(truthIn(text))) this.truths++
+    if (isFaultWord(text, this.name)) this.faults++
     this.onlyWord = (this.onlyWord ?? text) === text && this.onlyWord !== null ? text : null
     if (this.words < 20 && kindOf(text, this.missing) === 'date') {
       if (dateOrderOf(text) || Number.isNaN(parseTimeOfDay(text))) this.dates++
@@ -53,12 +62,21 @@ export class Tally {
   }
 
   get numbers(): number {
-    return this.plain + (this.unit === null ? 0 : this.quantities)
+    return this.plain + (this.unit === null && !this.takesAnyUnit ? 0 : this.quantities)
   }
 
   get isNumeric(): boolean {
     const { numbers } = this
     return numbers > 0 && numbers * (this.onlyWord ? 20 : 1) >= this.count - numbers
+  }
+
+  /** What it holds, if it is not numeric. */
+  get wordKind(): 'boolean' | 'broken' | 'text' {
+    return 2 * this.truths > this.count ? 'boolean' : 2 * this.faults > this.count ? 'broken' : 'text'
+  }
+
+  get holdsEpochs(): boolean {
+    return 2 * this.epochs > this.count && isTimeName(this.name)
   }
 
   get mark(): DecimalMark | null {
@@ -69,12 +87,15 @@ export class Tally {
   /** Where most numbers carry a unit, the one to read them in: that in the column's name, or else the first. */
   get unit(): string | null {
     const { firstUnit, namedUnit } = this
-    if (firstUnit === undefined || !this.isSurelyUnit || this.quantities < this.bareNumbers) return null
+    if (this.takesAnyUnit || firstUnit === undefined || !this.isSurelyUnit || this.quantities < this.bareNumbers)
+      return null
     return namedUnit !== undefined && isSameKind(namedUnit, firstUnit) ? namedUnit : firstUnit
   }
 
   private accepts({ unit }: Quantity): boolean {
-    return this.firstUnit === undefined ? unit === this.namedUnit || isUnit(unit) : isSameKind(unit, this.firstUnit)
+    return this.firstUnit === undefined || this.takesAnyUnit
+      ? unit === this.namedUnit || isUnit(unit)
+      : isSameKind(unit, this.firstUnit)
   }
 
   private addNumber(text: string, line: number): boolean {

@@ -30,7 +30,7 @@ export function asText(input: Input, requested: string | undefined, warn?: (mess
   const isGuess = encoding !== requested && !/^UTF-(?:16|32)/.test(encoding)
   refuse(
     isGuess && looksBinary(head),
-    `${name} is not delimited text, JSON Lines, Avro or .npy. If it is text, name its --encoding; if not, export it as CSV.`,
+    `${name} is not delimited text, JSON, Parquet, Avro, .xlsx or .npy. If it is text, name its --encoding; if not, export it as CSV.`,
   )
   // Western languages seldom have three letters beyond ASCII in a row, and other scripts have little else.
   if (isGuess && encoding !== 'UTF-8' && /[\x80-\xff]{3}/.test(start)) {

@@ -127,7 +127,7 @@ async function* gunzip(chunks: AsyncIterable<Buffer>, name: string): AsyncIterab
   }
 }
 
-async function headOf(source: Rereadable): Promise<Buffer> {
+export async function headOf(source: Rereadable): Promise<Buffer> {
   let head = Buffer.alloc(0)
   for await (const chunk of source.lookAhead()) {
     head = Buffer.concat([head, chunk.subarray(0, HEAD_BYTES - head.length)])

@@ -11,9 +11,9 @@ const SMALL_BYTES = 16 << 10
 
 /** A temporary file that loses its name as soon as it is open, so that not even SIGKILL leaves it behind. */
 export class ScratchFile {
-  private size = 0
+  size = 0
 
-  private constructor(private readonly handle: FileHandle) {}
+  private constructor(readonly handle: FileHandle) {}
 
   static async create(): Promise<ScratchFile> {
     const path = join(tmpdir(), `tsqr-${randomUUID()}`)

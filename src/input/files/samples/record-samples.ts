@@ -106,9 +106,16 @@ export function recordRows(
   }
 }
 
-/** A replay may choose other columns. Those that this run leaves out must not reject a reading, so they are not named. */
+/** A replay may choose other columns. The names stay beside `*`, since they say which booleans are read. */
 function withAllColumns(layout: RowLayout): RowLayout {
-  return { ...layout, sampling: layout.sampling && { ...layout.sampling, include: null, exclude: [] } }
+  return {
+    ...layout,
+    sampling: layout.sampling && {
+      ...layout.sampling,
+      include: layout.sampling.include && ['*', ...layout.sampling.include],
+      exclude: [],
+    },
+  }
 }
 
 function emit(batch: TableBatch, sink: SampleSink): void {

@@ -1,10 +1,7 @@
-// A file cut into the records that a topic would hold: lines or JSON documents.
+// A file cut into the records that a topic would hold.
 import { isUtf8 } from 'node:buffer'
-import { UsageError } from '../../../support/errors'
-import { MAX_JSON_BYTES } from '../../fields/limits'
 import { decodeText, type TextInput } from '../io/encoding'
 import { LookAheadSpent } from '../io/input'
-import { mebibytes } from '../io/limits'
 import { TextCursor } from '../io/text-cursor'
 import { isBlank, isComment } from '../table/cells'
 
@@ -29,14 +26,9 @@ export interface RecordFile {
 }
 
 export async function textRecords(text: TextInput): Promise<RecordFile> {
-  const first = await sampleOf(lines(text.lookAhead(), text.name))
-  // A JSON document that is laid out for people starts with a lone brace, or with an array that stays open.
-  const isIndented = /^(?:\{|\[.*[^\]]|\[)$/.test(first.at(0)?.toString().trim() ?? '')
-  const cut = (chunks: AsyncIterable<Buffer>): AsyncIterable<FileRecord[]> =>
-    isIndented ? documents(lines(chunks, text.name), text.name) : lines(chunks, text.name)
-  const sample = isIndented ? await sampleOf(cut(text.lookAhead())) : first
-  const notes = [...text.notes, `Each ${isIndented ? 'JSON document' : 'line'} of the file is a record.`]
-  return { schema: null, sample, notes, read: () => cut(text.read()) }
+  const sample = await sampleOf(lines(text.lookAhead(), text.name))
+  const notes = [...text.notes, 'Each line of the file is a record.']
+  return { schema: null, sample, notes, read: () => lines(text.read(), text.name) }
 }
 
 export async function sampleOf(records: AsyncIterable<readonly FileRecord[]>): Promise<Buffer[]> {
@@ -74,28 +66,4 @@ async function* lines(chunks: AsyncIterable<Buffer>, name: string): AsyncIterabl
   } finally {
     await cursor.close()
   }
-}
-
-async function* documents(source: AsyncIterable<FileRecord[]>, name: string): AsyncIterable<FileRecord[]> {
-  let [text, place, depth] = ['', '', 0]
-  for await (const some of source) {
-    for (const line of some) {
-      if (text === '') place = line.place
-      const added = line.value.toString()
-      text += `${added}\n`
-      // No JSON string goes on past the end of its line.
-      for (const [token] of added.matchAll(/"(?:[^"\\]|\\.)*"?|[[\]{}]/g)) {
-        if (token[0] !== '"') depth += '[{'.includes(token) ? 1 : -1
-      }
-      if (text.length > MAX_JSON_BYTES) {
-        throw new UsageError(
-          `${name}, ${place}: the JSON document is over the limit of ${mebibytes(MAX_JSON_BYTES)}. For an array, jq -c '.[]' makes a line of each item.`,
-        )
-      }
-      if (depth > 0) continue
-      yield [{ value: Buffer.from(text), place }]
-      ;[text, depth] = ['', 0]
-    }
-  }
-  if (text !== '') yield [{ value: Buffer.from(text), place }]
 }

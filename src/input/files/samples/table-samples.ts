@@ -1,7 +1,7 @@
 // A table's rows as a fleet's readings.
 import assert from 'node:assert'
 import type { RowLayout } from '../../fields/decoder'
-import type { RowFault } from '../../../serde/records/faults'
+import { truthIn } from '../../fields/kinds'
 import { MAX_NAME_LENGTH } from '../../fields/limits'
 import { columnFilter } from '../../fields/sample-fields'
 import { SampleKind, type SampleSink } from '../../../serde/records/readings'
@@ -29,10 +29,10 @@ export function tableSamples(table: Table): SampleFile {
   }
 }
 
-/** Every numeric column is handed on, so that a replay can choose others. Only a chosen one's fault rejects its row. */
+/** Every numeric column is handed on, so that a replay can choose others. Only a chosen one's bad cell is a dead letter. */
 function emitter(columns: readonly string[], { sampling, missing }: RowLayout): SampleRows['emit'] {
   assert(sampling, "Only a fleet's layout has samples")
-  const { by, pivot } = sampling
+  const { by, pivot, include } = sampling
   const labelNames = [...by, ...pivot]
   const valuePlace = columns.indexOf(sampling.value ?? '')
   const keeps = columnFilter(sampling)
@@ -48,28 +48,40 @@ function emitter(columns: readonly string[], { sampling, missing }: RowLayout): 
     const sensor = pivot.length > 0 && unnamed < 0 ? labels.slice(by.length).join('.') : null
     const own = sensor === null ? null : markers.forColumn(sensor)
 
-    const faultOfRow = (): RowFault | undefined => {
-      const ofRow = faults.find(({ column }) => column === null)
-      if (ofRow) return { reason: ofRow.reason, column: null, detail: ofRow.detail }
-      if (unnamed >= 0) {
-        const detail = labels[unnamed] === '' ? 'the field is missing' : 'the field is too long to be a name'
-        return { reason: device === null ? 'no-key' : 'missing', column: labelNames[unnamed], detail }
-      }
-      for (const { column, reason, detail, text } of faults) {
-        if (column === null || !isChosen[column] || (text !== undefined && own?.has(text))) continue
-        return { reason, column: sensor ?? columns[column], detail }
-      }
-      const infinite = isChosen.findIndex((chosen, place) => chosen && Math.abs(values[at + place]) === Infinity)
-      if (infinite < 0) return undefined
-      const detail = `${values[at + infinite]} is not finite`
-      return { reason: 'not-a-number', column: sensor ?? columns[infinite], detail }
-    }
-    const fault = faultOfRow()
-    if (fault) {
-      sink.reject(fault, device, timeMs, row)
+    const ofRow = faults.find(({ column }) => column === null)
+    if (ofRow) {
+      sink.reject({ reason: ofRow.reason, column: null, detail: ofRow.detail }, device, timeMs, row)
       return
     }
-    assert(device !== null)
+    if (device === null || unnamed >= 0) {
+      const detail = labels[unnamed] === '' ? 'the field is missing' : 'the field is too long to be a name'
+      const reason = device === null ? 'no-key' : 'missing'
+      sink.reject({ reason, column: labelNames[unnamed], detail }, device, timeMs, row)
+      return
+    }
+
+    let rejected = 0
+    const rejectCell = (place: number, detail: string): void => {
+      rejected++
+      sink.reject({ reason: 'not-a-number', column: sensor ?? columns[place], detail }, device, timeMs, row)
+    }
+    for (const { column, detail, text } of faults) {
+      if (
+        column === null ||
+        !isChosen[column] ||
+        (sensor !== null && !keeps(sensor)) ||
+        (text !== undefined && own?.has(text))
+      )
+        continue
+      const truth = sensor !== null && include?.includes(sensor) ? truthIn(text ?? '') : NaN
+      if (Number.isNaN(truth)) rejectCell(column, detail)
+      else values[at + column] = truth
+    }
+    for (let place = 0; place < columns.length; place++) {
+      const value = values[at + place]
+      if (isChosen[place] && Math.abs(value) === Infinity) rejectCell(place, `${value} is not finite`)
+    }
+    if (rejected > 0 && !isChosen.some((chosen, place) => chosen && Number.isFinite(values[at + place]))) return
     sink.reading(device, timeMs, row)
     for (let place = 0; place < columns.length; place++) {
       const value = values[at + place]

@@ -119,9 +119,9 @@ export function isSpreadsheetError(cell: string): boolean {
   return /^#(?:N\/?A|NV|[A-Z/0]+[!?])$/.test(cell)
 }
 
-/** In a first column of text, "#2 pump" is a name. A date that is commented out is not. */
-export function isHashedName(cell: string): boolean {
-  return /^#(?!\d+[-/.:]\d)\w/.test(cell)
+/** In a first column of text, "#2 pump" and "%MW10" are names. A date that is commented out is not. */
+export function isSignedName(cell: string): boolean {
+  return /^(?:#|%|\/\/)(?!\d+[-/.:]\d)\w/.test(cell)
 }
 
 /** A line that starts with #, %, // or a code fence. */

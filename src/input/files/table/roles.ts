@@ -9,7 +9,10 @@ export interface Roles {
   readonly time: readonly number[]
   /** Those of `by`, then those of `pivot`. */
   readonly labels: readonly number[]
+  readonly pivot: readonly number[]
   readonly value: number | null
+  /** Those that `--columns` names outright, which are read although they are no default. */
+  readonly named: readonly number[]
   readonly where: readonly { readonly column: number; readonly value: string }[]
   /** The markers of a missing value, with each COLUMN=VALUE under the column's exact name. */
   readonly missing: readonly string[]
@@ -36,10 +39,18 @@ export function rolesOf(columns: readonly SourceColumn[], options: TableOptions)
     time.length > MOST_TIME_COLUMNS,
     '--time takes one column, or those of its parts, as in --time Date,Time or --time year,month,day,hour.',
   )
+  const pivot = indicesOf(options.pivot, '--pivot')
+  const chosen = splitNames(
+    pivot.length > 0 ? [] : (options.columns ?? []),
+    columns.map(({ name }) => name),
+  )
+  const named = chosen.filter((item) => !/\*|^\d+\s*-\s*\d+$/.test(item))
   return {
     time,
+    named: indicesOf(named, '--columns'),
     missing,
-    labels: [...indicesOf(options.by, '--by'), ...indicesOf(options.pivot, '--pivot')],
+    labels: [...indicesOf(options.by, '--by'), ...pivot],
+    pivot,
     value: options.value === undefined ? null : indexOf(options.value, '--value'),
     where: (options.where ?? []).map(({ field, value }) => ({ column: indexOf(field, '--where'), value })),
   }

@@ -4,8 +4,9 @@ import { AvroCursor, problemOf } from './cursor'
 import type { AvroCollection, AvroRecord, AvroScalar, AvroType } from './schema'
 
 /** What a value of this type is to a matrix. */
-export function kindOf({ kind, logicalType }: AvroScalar): 'number' | 'time' | 'text' | 'empty' {
+export function kindOf({ kind, logicalType }: AvroScalar): 'number' | 'time' | 'text' | 'boolean' | 'empty' {
   if (kind === 'null') return 'empty'
+  if (kind === 'boolean') return 'boolean'
   if (logicalType === 'decimal' || kind === 'float' || kind === 'double') return 'number'
   if (kind !== 'int' && kind !== 'long') return 'text'
   if (/^(date|(local-)?timestamp-(millis|micros|nanos))$/.test(logicalType ?? '')) return 'time'

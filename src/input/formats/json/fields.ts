@@ -2,6 +2,7 @@ import { MissingMarkers, numberInText } from '../../fields/cells'
 import { asFields, type Datum, type Fields } from '../../fields/datum'
 import { type FieldOutcome, type FieldSelection, RowBuilder, type WantedField } from '../../fields/field-reader'
 import { FieldTree } from '../../fields/field-tree'
+import { isFaultWord, truthIn } from '../../fields/kinds'
 import { MAX_JSON_BYTES, MAX_LISTED_ITEMS, MAX_NESTING } from '../../fields/limits'
 import type { SourceColumn } from '../../fields/table'
 import { conditionsOf } from '../../fields/where'
@@ -28,7 +29,7 @@ export function parseJsonDatum(text: string, exactIntegers: boolean): Datum | nu
   if (text.length > MAX_JSON_BYTES || !/^\s*[[{]/.test(text)) return null
   if (hasManyBrackets(text) && nestsTooDeep(text)) return null
   const plain = exactIntegers && /[:,[\s]-?\d{16}/.test(text) ? withExactTokens(text) : text
-  const parsed = parseOrNull(plain) ?? (/NaN|Infinity/.test(text) ? parseOrNull(withExactTokens(text)) : null)
+  const parsed = parseOrNull(plain) ?? (/nan|inf/i.test(text) ? parseOrNull(withExactTokens(text)) : null)
   return parsed as Datum | null
 }
 
@@ -42,14 +43,14 @@ function parseOrNull(text: string): unknown {
 
 /**
  * Quotes the integers that a double cannot hold, so that `where` can tell 64-bit ids apart. It also replaces the bare
- * NaN and Infinity that Python writes, which should cost that cell and not the record.
+ * NaN and infinity that Python and printf write, which should cost that cell and not the record.
  */
 function withExactTokens(text: string): string {
   let inString = false
-  return text.replace(/\\.|"|NaN|Infinity|(?<=[:,[\s])-?[1-9]\d{15,19}(?![\d.eE])/g, (token) => {
+  return text.replace(/\\.|"|[-+]?\b(?:nan|inf(?:inity)?)\b|(?<=[:,[\s])-?[1-9]\d{15,19}(?![\d.e])/gi, (token) => {
     if (token === '"') inString = !inString
     if (inString || token === '"' || token.startsWith('\\')) return token
-    return token === 'NaN' ? 'null' : token === 'Infinity' ? '1e999' : `"${token}"`
+    return /nan/i.test(token) ? 'null' : /inf/i.test(token) ? token.replace(/\+?inf.*/i, '1e999') : `"${token}"`
   })
 }
 
@@ -76,8 +77,8 @@ function nestsTooDeep(text: string): boolean {
 }
 
 /**
- * The fields of the sample by dotted path. A field is of the kind that most of its values are. Unless `isSparse`, one that most
- * records lack is `empty`.
+ * The fields of the sample by dotted path. A field is of the kind that most of its values are. With `isSparse`, rows may
+ * lack any of their cells, so that a field which is rare or broken counts as a number.
  */
 export function listJsonFields(
   sample: readonly JsonRecord[],
@@ -94,7 +95,7 @@ export function listJsonFields(
     } else if (typeof value === 'object' && value !== null) {
       for (const [key, item] of Object.entries(value)) walk(item, tree.item(key), depth + 1)
     } else {
-      tree.see(kindOfValue(value, markers))
+      tree.see(kindOfValue(value, tree.path, markers), typeof value === 'string' ? numberInText(value) : Number(value))
     }
   }
   const root = new FieldTree()
@@ -102,10 +103,12 @@ export function listJsonFields(
   return root.list(isSparse ? 0 : sample.length)
 }
 
-function kindOfValue(value: unknown, markers: MissingMarkers): SourceColumn['kind'] {
-  if (typeof value !== 'string') return value === null ? 'empty' : typeof value === 'number' ? 'number' : 'text'
+function kindOfValue(value: unknown, path: string, markers: MissingMarkers): SourceColumn['kind'] {
+  if (typeof value !== 'string') return value === null ? 'empty' : typeof value === 'number' ? 'number' : 'boolean'
   if (!Number.isNaN(numberInText(value))) return 'number'
   if (markers.hasText(value)) return 'empty'
+  if (!Number.isNaN(truthIn(value))) return 'boolean'
+  if (isFaultWord(value, path)) return 'broken'
   return /^\d{4}-\d\d-\d\d([T ]\d\d:|$)/.test(value) ? 'time' : 'text'
 }
 

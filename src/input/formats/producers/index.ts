@@ -3,13 +3,14 @@ import { excerpt } from '../../../support/text'
 import { collectd } from './collectd'
 import { connect } from './connect'
 import { debezium } from './debezium'
+import { metricbeat } from './metricbeat'
 import { otlp } from './otlp'
 import type { Producer } from './producer'
 import { prometheus } from './prometheus'
 import { telegraf } from './telegraf'
 
 /** The first that recognises a topic is taken, so Debezium comes before Connect, whose wrapper it uses. */
-export const PRODUCERS: readonly Producer[] = [telegraf, otlp, prometheus, collectd, debezium, connect]
+export const PRODUCERS: readonly Producer[] = [telegraf, otlp, prometheus, collectd, metricbeat, debezium, connect]
 
 export function producerNamed(name: string): Producer {
   const producer = PRODUCERS.find((known) => known.name === name)

@@ -1,7 +1,10 @@
 // OpenTelemetry's metrics, in Protobuf or JSON.
+import { refuse } from '../../../support/errors'
+import { groupBy } from '../../../support/groups'
 import { excerpt } from '../../../support/text'
-import { type Fields, isFields, isList } from '../../fields/datum'
+import { asFields, type Datum, type Fields, isFields, isList } from '../../fields/datum'
 import type { DatumReader } from '../../fields/input-format'
+import { firstMatch } from '../../fields/patterns'
 import type { Unpacked } from '../../fields/samples'
 import { protobufReader } from '../protobuf/datum'
 import { parseProtoSchema } from '../protobuf/schema'
@@ -14,7 +17,8 @@ const SCHEMA = `syntax = "proto3";
   message Request { repeated ResourceMetrics resourceMetrics = 1; }
   message ResourceMetrics { Resource resource = 1; repeated ScopeMetrics scopeMetrics = 2; }
   message Resource { repeated KeyValue attributes = 1; }
-  message ScopeMetrics { repeated Metric metrics = 2; }
+  message ScopeMetrics { Scope scope = 1; repeated Metric metrics = 2; }
+  message Scope { string name = 1; }
   message Metric {
     string name = 1;
     oneof data { Sum gauge = 5; Sum sum = 7; Histogram histogram = 9; Exponential exponentialHistogram = 10; Summary summary = 11; }
@@ -52,14 +56,27 @@ const NO_RECORDED_VALUE = 1
 /** Attributes that describe a resource without telling it from another. Some change with every upgrade. */
 const DESCRIPTIVE =
   /^(telemetry\.|os\.|cloud\.|webengine\.|host\.(?!name$|id$)|process\.(?!pid$|executable\.name$))|\.(version|tags?|start_time)$/
+const NAMELESS = 'unknown'
 const NAMED_FIRST = ['host.name', 'service.namespace', 'service.name']
+
+interface ScopedMetric {
+  readonly name: string
+  readonly scope: string
+  readonly metric: Fields
+}
 
 let readRequest: DatumReader | undefined
 
 export const otlp: Producer = {
   name: 'otlp',
   description: "OpenTelemetry's metrics",
-  series: { by: 'resource', intervalMs: 60_000, flushMs: 15_000 },
+  series: {
+    by: 'resource',
+    intervalMs: 60_000,
+    flushMs: 15_000,
+    checkDevices,
+    listsFrom: (sample) => ({ scoped: scopedIn(sample) }),
+  },
   parse(bytes) {
     if (bytes.length > 0 && bytes[0] !== RESOURCE_METRICS_TAG) return 'it holds no OpenTelemetry metrics'
     return (readRequest ??= protobufReader(parseProtoSchema(SCHEMA)[0]))(bytes, 0)
@@ -69,20 +86,24 @@ export const otlp: Producer = {
     isFields(datum) &&
     objectsIn(datum.resourceMetrics)
       .flatMap(metricsOf)
-      .some((metric) => metric.name && objectsIn(dataOf(metric).dataPoints).some((point) => point.timeUnixNano)),
-  unpacker: (by) => (datum) => {
+      .some(({ metric }) => metric.name && objectsIn(dataOf(metric).dataPoints).some((point) => point.timeUnixNano)),
+  unpacker: (by, scoped) => (datum) => {
     if (!isFields(datum) || !isList(datum.resourceMetrics)) return 'it holds no OpenTelemetry metrics'
     return objectsIn(datum.resourceMetrics).flatMap((group) => {
       const attributes = attributesOf(group.resource)
       const identity = identityOf(attributes)
-      const more = new Map([...attributes, ['resource', identity.map(([, text]) => text).join('/') || 'unknown']])
+      const more = new Map([...attributes, ['resource', identity.map(([, text]) => text).join('/') || NAMELESS]])
       // Where something else names the device, resources that share one must still have columns of their own.
       const inherited = by.includes('resource') ? [] : identity.slice(0, MAX_LABELS + 1)
-      return metricsOf(group).flatMap((metric) =>
-        objectsIn(dataOf(metric).dataPoints).flatMap((point) => {
-          return samplesOf(metric, point, seriesNamer([...inherited, ...attributesOf(point)], 'attributes', by, more))
-        }),
-      )
+      const metrics = metricsOf(group)
+      const [placeInScoped, shared] = [firstMatch(scoped), namesInSeveralScopes(metrics)]
+      return metrics.flatMap(({ name, scope, metric }) => {
+        const outer: Labels =
+          placeInScoped(name) >= 0 || shared.has(name) ? [...inherited, ['scope', scope]] : inherited
+        return objectsIn(dataOf(metric).dataPoints).flatMap((point) =>
+          samplesOf(metric, point, seriesNamer([...outer, ...attributesOf(point)], 'attributes', by, more)),
+        )
+      })
     })
   },
 }
@@ -119,8 +140,54 @@ function nanosBetween(start: unknown, end: unknown): number {
     : numberOf(to) - numberOf(from)
 }
 
-function metricsOf(group: Fields): Fields[] {
-  return objectsIn(group.scopeMetrics).flatMap((scope) => objectsIn(scope.metrics))
+function metricsOf(group: Fields): ScopedMetric[] {
+  return objectsIn(group.scopeMetrics).flatMap(({ scope, metrics }) =>
+    objectsIn(metrics).map((metric) => ({ name: textOf(metric.name), scope: textOf(asFields(scope).name), metric })),
+  )
+}
+
+/** Two libraries of one program may each have a metric of one name. */
+function namesInSeveralScopes(metrics: readonly ScopedMetric[]): Set<string> {
+  const scopes = new Map(metrics.map(({ name, scope }) => [name, scope]))
+  return new Set(metrics.filter(({ name, scope }) => scopes.get(name) !== scope).map(({ name }) => name))
+}
+
+/** A record need not hold all of a resource's scopes, and a column must keep its name whichever it holds. */
+function scopedIn(sample: readonly Datum[]): string[] {
+  const names = [...byResource(sample).values()].flatMap((groups) => [
+    ...namesInSeveralScopes(groups.flatMap(metricsOf)),
+  ])
+  return [...new Set(names)]
+}
+
+function byResource(sample: readonly Datum[]): Map<string, Fields[]> {
+  const groups = sample.flatMap((datum) => objectsIn(asFields(datum).resourceMetrics))
+  return groupBy(groups, ({ resource }) => identityOf(attributesOf(resource)).join())
+}
+
+/** One sender's series never goes back to an earlier start time, whereas those of two senders take turns. */
+function checkDevices(sample: readonly Datum[]): string[] {
+  const nameless = byResource(sample).get('')
+  if (!nameless) return []
+  const points = nameless.flatMap(metricsOf).flatMap(({ name, scope, metric }) =>
+    objectsIn(dataOf(metric).dataPoints).map((point) => ({
+      series: textOf([name, scope, attributesOf(point)]),
+      start: numberOf(point.startTimeUnixNano),
+      end: numberOf(point.timeUnixNano),
+    })),
+  )
+  points.sort((a, b) => a.end - b.end)
+  const isMixed = [...groupBy(points, ({ series }) => series).values()].some(
+    (own) => own.slice(1).filter(({ start }, at) => start < own[at].start).length > 1,
+  )
+  const remedy = "Add the Collector's resourcedetection processor, which sets host.name, or name the device with --by."
+  refuse(
+    isMixed,
+    `Several senders have no resource attribute that tells them apart, so their metrics would mix. ${remedy}`,
+  )
+  return [
+    `Some metrics have no resource attribute that names their sender, so all of those are the device ${NAMELESS}. ${remedy}`,
+  ]
 }
 
 function dataOf(metric: Fields): Fields {

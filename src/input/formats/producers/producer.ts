@@ -11,8 +11,8 @@ export interface Producer {
   readonly parse?: (bytes: Buffer) => Datum | string
   /** Whether a record is plainly of this producer. */
   readonly recognises: (datum: Datum) => boolean
-  /** `by` are the fields that name the device, and so are no part of a series' name. */
-  readonly unpacker: (by: readonly string[]) => Unpack
+  /** `by` are the fields that name the device, and so are no part of a series' name. `scoped` is that of `Sampling`. */
+  readonly unpacker: (by: readonly string[], scoped: readonly string[]) => Unpack
   /** Whether a record without a value is routine, and no fault. */
   readonly skipsTombstones?: boolean
   /** For a producer whose records are samples of series, made by `seriesNamer`. */
@@ -23,7 +23,11 @@ export interface Producer {
     readonly intervalMs: number
     /** How long it may hold a sample back while later ones go out. */
     readonly flushMs: number
-    /** Patterns for `--rate`, where only a sample can tell which series are counters. */
-    readonly counters?: (sample: readonly Datum[]) => string[]
+    /** Whether it marks counters by their names alone, so that a sample may show some to be gauges. */
+    readonly guessesCounters?: boolean
+    /** The lists of `--rate` and `--scoped`, where only a sample can tell. */
+    readonly listsFrom?: (sample: readonly Datum[]) => { rate?: string[]; scoped?: string[] }
+    /** Warnings about the devices that `by` gives. @throws UsageError if it plainly mixes several. */
+    readonly checkDevices?: (sample: readonly Datum[]) => string[]
   }
 }

@@ -5,6 +5,7 @@ import type { Unpacked } from '../../fields/samples'
 import { parseLines } from './line-protocol'
 import { SampleKind } from '../../../serde/records/readings'
 import type { Producer } from './producer'
+import { COUNTER_ENDING } from './prometheus'
 import { labelsIn, malformed, seriesNamer } from './series'
 
 /** Telegraf's records do not say which fields are counters. These are those of its usual inputs; `--rate` adds more. */
@@ -21,14 +22,13 @@ const COUNTERS = {
   procstat: ['cpu_time_*', '*_context_switches', '*_faults', 'read_*', 'write_*'],
   docker_container_net: ['rx_*', 'tx_*'],
   nginx: ['accepts', 'handled', 'requests'],
-  prometheus: ['*_total', '*_count', '*_sum', '*_bucket'],
 }
 const COUNTER_TESTS = new Map(Object.entries(COUNTERS).map(([name, patterns]) => [name, firstMatch(patterns)]))
 
 export const telegraf: Producer = {
   name: 'telegraf',
   description: "Telegraf's metrics",
-  series: { by: 'host', intervalMs: 10_000, flushMs: 15_000 },
+  series: { by: 'host', intervalMs: 10_000, flushMs: 15_000, guessesCounters: true },
   parse(bytes) {
     if (bytes.length > MAX_JSON_BYTES) return `it is longer than ${MAX_JSON_BYTES >> 20} MiB`
     const metrics = parseLines(bytes.toString())
@@ -42,13 +42,23 @@ export const telegraf: Producer = {
       const { name, fields, tags, timestamp: time = timestamp } = metric
       const sample = seriesNamer(labelsIn(tags), 'tags', by)
       return Object.entries(fields).map(([field, value]) => {
-        // Its Prometheus input names a counter's one field `counter`.
-        const counter = field === 'counter' || (COUNTER_TESTS.get(name)?.(field) ?? -1) >= 0
+        const counter = isScrapedCounter(name, field, fields) || (COUNTER_TESTS.get(name)?.(field) ?? -1) >= 0
         return typeof value === 'string'
           ? null
           : sample({ name, field, value, time, kind: counter ? SampleKind.counter : SampleKind.gauge })
       })
     }),
+}
+
+/**
+ * The Prometheus input has two layouts. In one the field is the metric. In the other the measurement is, and the fields
+ * are its type, or else `count` and `sum` with a histogram's bounds or a summary's quantiles.
+ */
+function isScrapedCounter(name: string, field: string, fields: Fields): boolean {
+  if (name === 'prometheus' || field === 'value') return COUNTER_ENDING.test(field === 'value' ? name : field)
+  if (!('count' in fields && 'sum' in fields)) return field === 'counter'
+  if ('+Inf' in fields) return true
+  return (field === 'count' || field === 'sum') && Object.keys(fields).every((key) => /^(?:count$|sum$|\d)/.test(key))
 }
 
 function metricsIn(datum: Datum): readonly unknown[] {

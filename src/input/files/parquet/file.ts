@@ -1,0 +1,170 @@
+// A Parquet file's columns, a span of rows at a time.
+import { readSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { brotliDecompressSync, gunzipSync } from 'node:zlib'
+import type * as Parquet from 'hyparquet' with { 'resolution-mode': 'import' }
+import { messageOf, UsageError } from '../../../support/errors'
+import { forTerminal } from '../../../support/text'
+import { DAY_MS } from '../../fields/zones'
+import { isFields, isList } from '../../fields/datum'
+import { mebibytes } from '../io/limits'
+import type { Seekable } from '../io/seekable'
+
+/** With the first byte of a page's header or of the footer, so that a CSV's column may be named PAR1. */
+export const PARQUET_MAGIC = 'PAR1\x15'
+
+/** One page, once decompressed. */
+const MAX_PAGE_BYTES = 256 << 20
+
+/** The same as the library's Dates would be, without an object for each. */
+const TIMES_AS_MS = {
+  timestampFromMilliseconds: Number,
+  timestampFromMicroseconds: (count: bigint) => Math.floor(Number(count) / 1000),
+  timestampFromNanoseconds: (count: bigint) => Math.floor(Number(count / 1000n) / 1000),
+  dateFromDays: (days: number) => days * DAY_MS,
+}
+
+/** Successive rows of one row group. */
+export interface Span {
+  readonly group: Parquet.RowGroup
+  readonly start: number
+  readonly rows: number
+}
+
+export class ParquetFile {
+  private constructor(
+    private readonly name: string,
+    private readonly library: typeof Parquet,
+    private readonly options: Parquet.ParquetReadOptions & { metadata: Parquet.FileMetaData },
+    /** The columns at the top of the schema. */
+    readonly columns: readonly Parquet.SchemaTree[],
+  ) {}
+
+  static async open({ fd, size }: Seekable, name: string): Promise<ParquetFile> {
+    const library = await import('hyparquet')
+    const slice = (start: number, end = size): ArrayBuffer => {
+      if (!(start >= 0 && start <= end && end <= size)) throw new Error('it ends too soon')
+      const bytes = Buffer.allocUnsafeSlow(end - start)
+      readSync(fd, bytes, 0, bytes.length, start)
+      return bytes.buffer
+    }
+    const file = { byteLength: size, slice }
+    return explaining(name, async () => {
+      const metadata = await library.parquetMetadataAsync(file)
+      const compressors = await decompressors(metadata)
+      return new ParquetFile(name, library, { file, metadata, compressors }, library.parquetSchema(metadata).children)
+    })
+  }
+
+  get groups(): readonly Parquet.RowGroup[] {
+    return this.options.metadata.row_groups
+  }
+
+  /** All the rows, by row group. A group that has more than `mostRows` comes in parts. */
+  *spans(mostRows: number): Iterable<Span> {
+    for (const group of this.groups) {
+      for (let start = 0, rows = Number(group.num_rows); start < rows; start += mostRows)
+        yield { group, start, rows: Math.min(mostRows, rows - start) }
+    }
+  }
+
+  /** A flat column of numbers or times, with NaN for null. */
+  async readNumbers(column: Parquet.SchemaTree, span: Span, into: Float64Array): Promise<void> {
+    await this.read(column, span, TIMES_AS_MS, (page, from, to, at) => {
+      if (page instanceof Float64Array || page instanceof Float32Array) into.set(page.subarray(from, to), at)
+      else for (let row = from; row < to; row++) into[at++] = Number(page[row] ?? NaN)
+    })
+  }
+
+  /** Any column, in the values that JSON would have for it. */
+  async readValues(column: Parquet.SchemaTree, span: Span): Promise<unknown[]> {
+    const values = new Array<unknown>(span.rows)
+    await this.read(column, span, {}, (page, from, to, at) => {
+      for (let row = from; row < to; row++) values[at++] = plain(page[row], column)
+    })
+    return values
+  }
+
+  private async read(
+    { element }: Parquet.SchemaTree,
+    { group, start, rows }: Span,
+    parsers: Partial<Parquet.ParquetParsers>,
+    take: (page: Parquet.DecodedArray, from: number, to: number, at: number) => void,
+  ): Promise<void> {
+    const metadata = { ...this.options.metadata, row_groups: [group], num_rows: group.num_rows }
+    const choice = { metadata, parsers, columns: [element.name], rowStart: start, rowEnd: start + rows }
+    await explaining(this.name, async () => {
+      const pages: Parquet.ColumnData[] = []
+      await this.library.parquetRead({ ...this.options, ...choice, onChunk: (page) => pages.push(page) })
+      let taken = 0
+      for (const { columnData, rowStart, rowEnd } of pages) {
+        const [from, to] = [Math.max(rowStart, start), Math.min(rowEnd, start + rows)]
+        if (from < to) take(columnData, from - rowStart, to - rowStart, from - start)
+        taken += Math.max(0, to - from)
+      }
+      if (taken !== rows) throw new Error(`the column ${element.name} lacks some of its rows`)
+    })
+  }
+}
+
+/** Whether a column's times are a wall clock's, which `--timezone` places. */
+export function isLocalTime({ converted_type: older, logical_type: type }: Parquet.SchemaElement): boolean {
+  return older === 'DATE' || (type?.type === 'TIMESTAMP' && !type.isAdjustedToUTC)
+}
+
+/** How many of a time of day's units make a millisecond. Null for any other column. */
+export function clockUnits({ converted_type: older, logical_type: type }: Parquet.SchemaElement): number | null {
+  const unit = type?.type === 'TIME' ? type.unit : /^TIME_(\w+)/.exec(older ?? '')?.[1]
+  return unit === undefined ? null : unit === 'NANOS' ? 1e6 : unit === 'MICROS' ? 1e3 : 1
+}
+
+function plain(value: unknown, column: Parquet.SchemaTree): unknown {
+  if (value == null || value instanceof Uint8Array) return null
+  if (typeof value === 'string') return value
+  if (isList(value)) return value.map((item) => plain(item, column))
+  const { element, children } = column
+  if (isFields(value)) {
+    const schemaOf = (key: string): Parquet.SchemaTree => children.find((child) => child.element.name === key) ?? column
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, plain(item, schemaOf(key))]))
+  }
+  if (value instanceof Date)
+    return isoText(value).slice(0, element.converted_type === 'DATE' ? 10 : isLocalTime(element) ? -1 : undefined)
+  const perMs = clockUnits(element)
+  if (perMs !== null) return isoText(new Date(Number(value) / perMs)).slice(11, -1)
+  // A 64-bit id keeps all its digits.
+  return typeof value !== 'bigint' ? value : Number.isSafeInteger(Number(value)) ? Number(value) : String(value)
+}
+
+function isoText(date: Date): string {
+  return Number.isNaN(date.getTime()) ? '' : date.toISOString()
+}
+
+async function decompressors({ row_groups: groups }: Parquet.FileMetaData): Promise<Parquet.Compressors> {
+  const bounded = (size: number): number => {
+    if (size > MAX_PAGE_BYTES) throw new Error(`a page is over the limit of ${mebibytes(MAX_PAGE_BYTES)}`)
+    return size
+  }
+  const hasZstd = groups.some(({ columns }) => columns.some(({ meta_data: chunk }) => chunk?.codec === 'ZSTD'))
+  const zstd = hasZstd ? new (await import('zstddec')).ZSTDDecoder() : null
+  await zstd?.init()
+  const lz4 = (page: Uint8Array, size: number): Uint8Array => {
+    const { uncompressSync } = createRequire(__filename)('lz4-napi') as typeof import('lz4-napi')
+    return uncompressSync(Buffer.concat([new Uint8Array(Uint32Array.of(bounded(size)).buffer), page]))
+  }
+  return {
+    GZIP: (page, size) => gunzipSync(page, { maxOutputLength: bounded(size) || 1 }),
+    BROTLI: (page, size) => brotliDecompressSync(page, { maxOutputLength: bounded(size) || 1 }),
+    LZ4_RAW: lz4,
+    ...(zstd && { ZSTD: (page: Uint8Array, size: number) => zstd.decode(page, bounded(size)) }),
+  }
+}
+
+async function explaining<T>(name: string, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work()
+  } catch (error) {
+    throw new UsageError(
+      `${name} cannot be read as Parquet (${forTerminal(messageOf(error))}). Copy or export it again.`,
+    )
+  }
+}
