@@ -4,6 +4,7 @@ import { median } from '../analysis/series'
 import type { Kernels } from '../kernels/kernels'
 import { compareKeys } from '../sinks/published'
 import { refuse } from '../support/errors'
+import type { Span } from '../support/span'
 import { excerpts } from '../support/text'
 import type { Pile } from '../topology/history/piles'
 import { lostDigitsWarning } from './query'
@@ -16,8 +17,7 @@ const MOST_PASSES = 6
 
 export interface CompareQuestion extends Question {
   /** The span of each device's own rows that it is compared with, in place of the other devices. */
-  readonly withFrom?: number
-  readonly withTo?: number
+  readonly past?: Span
 }
 
 /** One device, as `tsqr compare --json` prints it. */
@@ -38,10 +38,10 @@ type Measured = Awaited<ReturnType<typeof distanceFrom>>
 /** The farthest device first. */
 export async function compareRun(source: HistorySource, question: CompareQuestion): Promise<Comparison[]> {
   const { kernels, onWarning = () => {} } = source
-  const { withFrom: from, withTo: to } = question
+  const { from, to } = question.past ?? {}
   const byDevice = ({ device }: { device: string }): string => device
   const now = await gather(source, question, byDevice)
-  const then = (from ?? to) === undefined ? null : await gather(source, { ...question, from, to }, byDevice)
+  const then = question.past ? await gather(source, { ...question, from, to }, byDevice) : null
   const all = [...now.groups.values(), ...(then?.groups.values() ?? [])].flat()
   const choice = chooseColumns(all, question)
   const shared = choice.of(all)

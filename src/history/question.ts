@@ -7,20 +7,18 @@ import { patternMatcher } from '../input/fields/patterns'
 import type { Kernels } from '../kernels/kernels'
 import { allFinite, matrixToKeep, releaseAll } from '../kernels/matrix'
 import type { Entry } from '../serde/records/summaries'
-import { checkKey, compareKeys } from '../sinks/published'
+import { checkKey, checkSpan, compareKeys } from '../sinks/published'
 import { UsageError, refuse } from '../support/errors'
 import { isoTime } from '../support/iso-time'
 import { nearestName } from '../support/nearest-name'
+import type { Span } from '../support/span'
 import { excerpt, excerpts } from '../support/text'
 import { type Pile, Piles } from '../topology/history/piles'
 import { type HistorySource, type Selection, scan } from './scan'
 
 const MOST_BYTES = 1 << 30
 
-/** Times are in milliseconds. */
-export interface Question {
-  readonly from?: number
-  readonly to?: number
+export interface Question extends Span {
   readonly keys?: readonly string[]
   readonly columns?: readonly string[]
   readonly exclude?: readonly string[]
@@ -37,17 +35,13 @@ export async function gather(
 ): Promise<{ groups: Map<string, Pile[]>; centred: boolean }> {
   const { from = -Infinity, to = Infinity, keys = [] } = question
   const { run, kernels } = source
-  const { windowMs, hopMs, cumulative } = run.settings
+  const { hopMs, cumulative } = run.settings
   const name = `Run ${run.manifest.run} of ${run.manifest.job}`
   refuse(
     hopMs !== null || cumulative,
     `${name} has windows that overlap, so they cannot be added up. Replay it with --window alone, and name the replay with --run.`,
   )
-  refuse(
-    windowMs === null && (from > -Infinity || to < Infinity || periodOf !== ONE_PERIOD),
-    `${name} has no windows, so it is one span. Leave out --from, --to and --per, or replay it with --window.`,
-  )
-  refuse(from >= to, `The span from ${isoTime(from)} to ${isoTime(to)} is empty: it must end after it begins.`)
+  checkSpan(run, question)
   checkKey(run, keys.at(0))
 
   const matchers = keys.map(patternMatcher)

@@ -7,6 +7,7 @@ import { type Incident, incidentFormat } from '../serde/records/detection'
 import { chunks } from '../support/chunks'
 import { refuse } from '../support/errors'
 import { isoTime } from '../support/iso-time'
+import { type Span, isWithin } from '../support/span'
 import { type Reading, batchesOf, compareKeys } from './published'
 import { jsonLines } from './row-files'
 
@@ -59,7 +60,7 @@ export function checkDetects({ manifest, channels }: Run): void {
   )
 }
 
-type IncidentReading = Reading & { readonly key?: string }
+type IncidentReading = Reading & { readonly key?: string; readonly span?: Span }
 
 /** Each opening, update and closing, in batches. */
 async function* incidentsOf(
@@ -97,9 +98,14 @@ export async function latestIncidents(log: LogReader, run: Run, reading?: Incide
   const byId = new Map<string, Incident>()
   for await (const incidents of incidentsOf(log, run, reading))
     for (const incident of incidents) byId.set(incident.id, incident)
-  return [...byId.values()].sort(
-    (a, b) => (a.start ?? a.firstRow) - (b.start ?? b.firstRow) || compareKeys(a.key, b.key) || compareKeys(a.id, b.id),
-  )
+  const { from, to } = reading?.span ?? {}
+  const overlaps = ({ start, end }: Incident): boolean => isWithin(start, { to }) && isWithin(end ?? Infinity, { from })
+  return [...byId.values()]
+    .filter(overlaps)
+    .sort(
+      (a, b) =>
+        (a.start ?? a.firstRow) - (b.start ?? b.firstRow) || compareKeys(a.key, b.key) || compareKeys(a.id, b.id),
+    )
 }
 
 /** Writes incidents.jsonl anew, with one line for each incident. A run that detects nothing gets no file. */

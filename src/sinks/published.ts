@@ -1,12 +1,13 @@
 // Reading what a run has published.
 import { Cursor, readAll } from '../log/cursor'
-import type { LogReader, OutgoingRecord } from '../log/log'
+import { type LogReader, type OutgoingRecord, readableOf } from '../log/log'
 import type { Run } from '../runs/run'
 import { type DeviceResult, deviceResultFormat } from '../serde/records/fleet'
 import { PartJoiner } from '../serde/records/parts'
 import type { PublishedFormat, Result } from '../serde/records/published'
 import { resultFormat } from '../serde/records/published'
 import { refuse } from '../support/errors'
+import type { Span } from '../support/span'
 import type { Settings } from '../topology/settings'
 import { type Channel, valueOf } from '../topology/stage'
 
@@ -36,9 +37,21 @@ export async function* batchesOf<T extends object>(
     }))
 }
 
-export async function* resultsOf(log: LogReader, run: Run, from?: Reading): AsyncGenerator<Result> {
+export async function* resultsOf(log: LogReader, run: Run, from?: Reading): AsyncGenerator<Result, void> {
   for await (const batch of batchesOf(log, run, { channel: 'results', format: resultFormat, ...from }))
     for (const { value } of batch) yield value
+}
+
+/** Where to begin for a single matrix's results from this window on. They are in order, as a fleet's need not be. */
+export async function seekWindow(log: LogReader, run: Run, window: number): Promise<number> {
+  let { start, stableEnd: end } = await readableOf(log, run.at({ channel: 'results', partition: 0 }))
+  while (end - start > 1) {
+    const middle = Math.floor((start + end) / 2)
+    const next = await resultsOf(log, run, { offset: middle }).next()
+    if (!next.done && next.value.window < window) start = middle
+    else end = middle
+  }
+  return start
 }
 
 export function resultFormatOf({ settings }: Run): FormatReader<Result | DeviceResult> {
@@ -106,6 +119,13 @@ export function checkKey({ manifest, settings }: Run, key: string | undefined): 
   refuse(
     key !== undefined && !hasKeys(settings),
     `--key names a device, but run ${manifest.run} of ${manifest.job} has none. Leave it out, or replay with --by FIELD.`,
+  )
+}
+
+export function checkSpan({ manifest, settings }: Run, { from, to, per }: Span & { per?: unknown }): void {
+  refuse(
+    settings.windowMs === null && (from ?? to ?? per) !== undefined,
+    `Run ${manifest.run} of ${manifest.job} has no windows, so it is one span. Leave out ${per ? '--per' : '--from and --to'}, or replay it with --window.`,
   )
 }
 

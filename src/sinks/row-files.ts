@@ -13,16 +13,18 @@ import { type Score, type Scores, scoresFormat } from '../serde/records/publishe
 import { sleep, systemClock } from '../support/clock'
 import { isoTime } from '../support/iso-time'
 import { valueOf } from '../topology/stage'
+import { type Span, isWithin } from '../support/span'
 import { readDeadLetters, toDeadLetterLine } from './dead-letters'
 import { type FormatReader, buildsRows, compareKeys, endsOf, readChannel, rowLabel } from './published'
 
 const SORT_KEYS = 4
 const LIVE_POLL_MS = 250
 
-/** Where to begin in each partition, and the one device to keep. */
+/** Where to begin in each partition, and the one device and the span to keep. */
 interface RowReading {
   readonly from?: readonly number[]
   readonly key?: string
+  readonly span?: Span
   readonly format?: string
 }
 
@@ -43,13 +45,16 @@ export async function writeScores(
   folder: string,
   log: LogReader,
   run: Run,
-  { from, key, format }: RowReading,
+  { from, key, span, format }: RowReading,
 ): Promise<void> {
   if (!run.channels.includes('scores')) return
   const lines = new ScoreLines(run)
   async function* matrices(): AsyncGenerator<Matrix> {
     for await (const records of readChannel(log, run, { channel: 'scores', format: lines.format, from }))
-      yield lines.toNumbers(records.filter((record) => key === undefined || record.key === key))
+      yield lines.toNumbers(
+        records.filter((record) => key === undefined || record.key === key),
+        span,
+      )
   }
   const csv = await scoresFile(folder, run, format)
   try {
@@ -114,7 +119,7 @@ class ScoreLines {
     this.built = buildsRows(settings)
   }
 
-  toNumbers(records: readonly (Scores | DeviceScores)[]): Matrix {
+  toNumbers(records: readonly (Scores | DeviceScores)[], span?: Span): Matrix {
     const rows = records.flatMap((record) =>
       'sensors' in record
         ? record.scores.map((score) => [
@@ -126,7 +131,10 @@ class ScoreLines {
             ...this.measures(score, score.top[0], ''),
           ]),
     )
-    return fromRows(rows, SORT_KEYS + 6)
+    return fromRows(
+      rows.filter((row) => isWithin(row[SORT_KEYS + 4], span)),
+      SORT_KEYS + 6,
+    )
   }
 
   byKey(rows: number[][]): number[][] {
@@ -161,11 +169,13 @@ export async function writeDeadLetters(
   folder: string,
   log: LogReader,
   run: Run,
-  { from, key }: RowReading,
+  { from, key, span }: RowReading,
 ): Promise<void> {
   let file: OutputFile | undefined
   try {
-    for await (const letters of readDeadLetters(log, run, from, key)) {
+    for await (const all of readDeadLetters(log, run, from, key)) {
+      const letters = all.filter(({ timeMs }) => isWithin(timeMs, span))
+      if (letters.length === 0) continue
       file ??= await OutputFile.create(join(folder, 'dead-letters.jsonl'))
       await file.append(jsonLines(letters.map(toDeadLetterLine)))
     }

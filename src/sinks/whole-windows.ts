@@ -5,7 +5,8 @@ import { readLastCheckpoint } from '../runs/checkpoints'
 import type { Run } from '../runs/run'
 import type { DeviceResult } from '../serde/records/fleet'
 import type { Result } from '../serde/records/published'
-import { type Reading, batchesOf, resultFormatOf } from './published'
+import { type Span, isWithin } from '../support/span'
+import { type Reading, seekWindow, batchesOf, resultFormatOf } from './published'
 import type { QReading } from './q-reader'
 import { emptyResult } from './merged-counts'
 import { LateStore, type LateWindow, type WindowName } from './late-store'
@@ -21,6 +22,7 @@ export interface Found {
 interface Options extends Reading, QReading {
   readonly lateOffset?: number
   readonly key?: string
+  readonly span?: Span
   readonly withQ: boolean
   /** Asked for only if there is something to merge. */
   readonly kernels: () => Kernels
@@ -52,9 +54,11 @@ export class WholeWindows {
 
   /** How to read the Q of these windows. Where some may be earlier ones, that begins at the start. */
   get qReading(): QReading {
-    const { follow, consume, key, from } = this.options
+    const { follow, consume, key, from, span } = this.options
     const wants: QReading['wants'] = (rows, shard, offset) =>
-      rows.key === (key ?? rows.key) && (offset >= (from?.at(shard) ?? 0) || this.mayHaveLateParts(rows))
+      rows.key === (key ?? rows.key) &&
+      isWithin(rows.window, span) &&
+      (offset >= (from?.at(shard) ?? 0) || this.mayHaveLateParts(rows))
     return { follow, consume, wants, from: this.store?.hasNew ? undefined : from }
   }
 
@@ -69,13 +73,18 @@ export class WholeWindows {
   /** In the order of the results. A fleet's windows that have only late parts come last. */
   async *batches(): AsyncGenerator<Found[]> {
     const { log, run, store } = this
-    const { offset: from = 0, follow, key } = this.options
-    const reading = { format: resultFormatOf(run), offset: store?.hasNew ? undefined : this.options.offset, follow }
+    const { offset: from = 0, follow, key, span } = this.options
+    const start = span?.from !== undefined && !run.settings.fleet ? await seekWindow(log, run, span.from) : undefined
+    const reading = {
+      format: resultFormatOf(run),
+      offset: store?.hasNew ? start : (this.options.offset ?? start),
+      follow,
+    }
     for await (const records of batchesOf(log, run, { channel: 'results', ...reading })) {
       const batch: Found[] = []
       for (const { value: result, writtenMs, offset } of records) {
         const name = { key: 'key' in result ? result.key : '', window: result.window }
-        if (name.key !== (key ?? name.key)) continue
+        if (name.key !== (key ?? name.key) || !isWithin(name.window, span)) continue
         if (store && !run.settings.fleet) {
           if (batch.length > 0) yield batch.splice(0)
           yield* this.lateOnly(result.window)
@@ -86,6 +95,7 @@ export class WholeWindows {
         if (late && batch.length > 0) yield batch.splice(0)
       }
       yield batch
+      if (!run.settings.fleet && (records.at(-1)?.value.window ?? -Infinity) >= (span?.to ?? Infinity)) break
     }
     yield* this.lateOnly(this.closedThrough)
   }
@@ -102,6 +112,7 @@ export class WholeWindows {
 
   private async *lateOnly(beforeMs: number): AsyncGenerator<Found[]> {
     for await (const late of this.store?.untaken(beforeMs) ?? [])
-      if (late.isNew) yield [{ result: emptyResult(late, this.run.manifest, this.kernels.name), writtenMs: 0, late }]
+      if (late.isNew && isWithin(late.window, this.options.span))
+        yield [{ result: emptyResult(late, this.run.manifest, this.kernels.name), writtenMs: 0, late }]
   }
 }

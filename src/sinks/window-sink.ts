@@ -6,6 +6,7 @@ import { loadKernels } from '../kernels/variants'
 import type { Run } from '../runs/run'
 import type { WindowAnalysis } from '../serde/records/analysis'
 import { refuse } from '../support/errors'
+import type { Span } from '../support/span'
 import { AlarmCounts } from './alarm-counts'
 import type { MergedWindow } from './merged-window'
 import { type Found, WholeWindows } from './whole-windows'
@@ -27,6 +28,8 @@ export interface DeliveryOptions extends QReading {
   readonly verifyWith?: Kernels | null
   /** The one device to deliver. */
   readonly key?: string
+  /** Only the windows that start in it. */
+  readonly span?: Span
   /** Holds a fleet's windows back until the last has come, to give them in order of window and key. */
   readonly sorted?: boolean
 }

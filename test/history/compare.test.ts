@@ -77,7 +77,7 @@ test('a device is compared with its own past, and one that has none is named', a
   const partsOf = (fleet, start) => fleet.map((rows, i) => ({ key: `p${i}`, start, columns: COLUMNS, rows }))
   await history.publish([...partsOf(before.slice(0, 9), 0), ...partsOf(after, HOUR)])
   const onWarning = jest.fn()
-  const ranked = await compareRun({ ...history.source, onWarning }, { from: HOUR, withTo: HOUR })
+  const ranked = await compareRun({ ...history.source, onWarning }, { from: HOUR, past: { to: HOUR } })
   expect(ranked).toHaveLength(9)
   expect(ranked[0]).toMatchObject({ key: 'p0', sensors: ['noise'] })
   expect(ranked[0].distance).toBeCloseTo(mahalanobis(after[0], before[0], 4), 8)

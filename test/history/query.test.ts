@@ -139,7 +139,6 @@ describe('on forty days of one set of columns', () => {
 
   test.each([
     [{ from: 0, to: 1000 }, /No window starts.*run from 2026-03-27T00:00:00.000Z to 2026-05-06/],
-    [{ from: START, to: START }, /must end after it begins/],
     [{ keys: ['a/1', 'a/3'] }, /no device "a\/3".*"a\/1", "a\/2", "b\/1"/],
     [{ columns: ['speed'] }, /no column "speed". The columns are "x", "y", "z"/],
     [{ exclude: ['*'] }, /leaves no column/],

@@ -43,7 +43,7 @@ class Simulation {
       }
       const { stops } = this.#facts
       await this.kind.check(world, run, this.#facts)
-      if (!run.settings.fleet) checkHistory(world, run)
+      checkHistory(world, run)
       await this.#checkReclaimed(run, stops)
       // The producer takes pooled buffers too, so it must be done before those of the replay are counted.
       if (!scenario.mixedCpus) await produced.then(() => this.#checkReplay(run, stops))

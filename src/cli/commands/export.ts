@@ -1,3 +1,4 @@
+import { spanOf } from '../../history/options'
 import { exportRun } from '../../jobs/admin/export'
 import { loadKernels } from '../../kernels/variants'
 import type { LogReader } from '../../log/log'
@@ -18,6 +19,7 @@ export const exportCommand: Command = {
   run(context) {
     const { options, terminal } = context
     const { out, format = 'csv', json, verify, key } = options
+    const span = spanOf(options)
     return withRun(context, async (run, services) => {
       const printer = json || out === undefined ? new WindowPrinter(terminal, json) : null
       let windows = 0
@@ -26,6 +28,7 @@ export const exportCommand: Command = {
         out,
         format,
         key,
+        span,
         verifyWith: verify ? loadKernels(options.kernel).kernels : null,
       })) {
         windows++
@@ -33,7 +36,9 @@ export const exportCommand: Command = {
         await printer?.print(window)
       }
       await printer?.end()
-      if (key !== undefined && windows === 0)
+      if (windows === 0 && (span.from ?? span.to) !== undefined)
+        terminal.warn(`No window starts in that span. tsqr query --job ${run.manifest.job} shows the run's.`)
+      else if (key !== undefined && windows === 0)
         terminal.warn(
           `Run ${run.manifest.run} has no window of the device ${excerpt(key)}. Leave out --key to see them all.`,
         )

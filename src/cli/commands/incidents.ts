@@ -1,4 +1,5 @@
 import { describeIncident } from '../../analysis/detection/describe'
+import { spanOf } from '../../history/options'
 import { checkDetects, latestIncidents, toIncidentResult } from '../../sinks/incidents'
 import { checkKey } from '../../sinks/published'
 import { chunks } from '../../support/chunks'
@@ -14,16 +15,17 @@ export const incidents: Command = {
     withRun(context, async (run, { log }) => {
       const { options, own, terminal } = context
       const { key, json } = options
+      const span = spanOf(options)
       checkDetects(run)
       checkKey(run, key)
-      const all = await latestIncidents(log, run, { key })
+      const all = await latestIncidents(log, run, { key, span })
       const open = all.filter(({ status }) => status === 'open')
       const lines = (own.open ? open : all).map((incident) =>
         json
           ? JSON.stringify(toIncidentResult(incident))
           : `${incident.status === 'open' ? 'open  ' : 'closed'}  ${describeIncident(incident)}`,
       )
-      const total = `Run ${run.manifest.run} has ${count(all.length, 'incident')}${key === undefined ? '' : ' of that device'}, ${count(open.length)} open.`
+      const total = `Run ${run.manifest.run} has ${count(all.length, 'incident')}${key === undefined ? '' : ' of that device'}${(span.from ?? span.to) === undefined ? '' : ' in that span'}, ${count(open.length)} open.`
       for (const some of chunks(json ? lines : [...lines, total], 1000)) await terminal.print(some.join('\n'))
       return 0
     }),

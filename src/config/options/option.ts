@@ -60,7 +60,7 @@ export const READING = [...RUNNING, 'inspect', 'produce'] as const
 /** The commands that merge a run's summaries. */
 export const ASKING = ['query', 'compare'] as const
 /** The commands that take a span of a run's time. */
-export const SPANNING = [...ASKING] as const
+export const SPANNING = [...ASKING, 'export', 'incidents'] as const
 /** The commands that look at a run that exists. */
 export const VIEWING = ['status', 'dashboard', 'export', 'dead-letters', 'incidents', 'describe', ...ASKING] as const
 export const CONNECTING = [...READING, ...VIEWING, 'reset'] as const
