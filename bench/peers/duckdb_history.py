@@ -24,7 +24,7 @@ def write(file, devices, ticks, start_ms):
 
 def covariances(file, from_ms, to_ms):
     pairs = ", ".join(f"covar_samp(s{i}, s{j})" for i in SENSORS for j in SENSORS[i:])
-    rows, *upper = duckdb.sql(f"SELECT count(*), {pairs} FROM '{file}' WHERE time >= {from_ms} AND time < {to_ms}").fetchone()
+    rows, *upper = duckdb.sql(f"SELECT count(*), {pairs} FROM '{file}' WHERE time >= {from_ms} AND time < {to_ms}").fetchall()[0]
     print(json.dumps({"rows": rows, "upper": upper}))
 
 
