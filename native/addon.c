@@ -32,11 +32,11 @@
 #define MAX_ARGUMENTS 9
 
 typedef enum {
-  QR, R_FACTOR, MULTIPLY, TRANSPOSE_MULTIPLY, COLUMN_STATS, SVD, RIGHT_SVD, SINGULAR_VALUES, OPERATIONS
+  QR, R_FACTOR, MULTIPLY, TRANSPOSE_MULTIPLY, COLUMN_STATS, SVD, RIGHT_SVD, SINGULAR_VALUES, WINDOWS, OPERATIONS
 } Operation;
 
 static const char *const operation_names[OPERATIONS] = {
-    "qr", "rFactor", "multiply", "transposeMultiply", "columnStats", "svd", "rightSvd", "singularValues",
+    "qr", "rFactor", "multiply", "transposeMultiply", "columnStats", "svd", "rightSvd", "singularValues", "windows",
 };
 
 typedef struct {
@@ -57,6 +57,45 @@ typedef struct {
   double entries[MAX_OUTPUTS];
 } Plan;
 
+// For WINDOWS, each row of the input describes one window, and the output has their numbers one after another.
+enum { ROWS, COLUMNS, PREVIOUS, CENTRE, STANDARDIZE, WANTS_SVD, WANTS_TALL, COMPONENTS, HEAD_WIDTH };
+#define MOST_WINDOW_SIDE 4096
+
+// Returns where the next window begins.
+static double *lay_out(Window *w, const double *head, double *numbers, double *at) {
+  size_t m = (size_t)head[ROWS], n = (size_t)head[COLUMNS], k = smaller(m, n);
+  *w = (Window){.centre = head[CENTRE] != 0, .standardize = head[STANDARDIZE] != 0, .svd = head[WANTS_SVD] != 0,
+                .wants_tall = head[WANTS_TALL] != 0, .components = head[COMPONENTS],
+                .previous = numbers + (size_t)head[PREVIOUS], .basis = at};
+  w->a = (Matrix){at += 1 + n * n, m, n};
+  w->stats = at += m * n, w->summary = at += 3 * n, w->figures = at += smaller(m, n + 1) * (n + 1);
+  w->scale = at += FIGURES, w->r = at += n, w->sigma = at += k * n, w->v = at += k, w->tall = at += n * k;
+  return at + m * k;
+}
+
+static Plan plan_windows(Matrix heads) {
+  Plan plan = {heads.columns == HEAD_WIDTH, 0, 1, {0}};
+  for (const double *head = heads.data; plan.fits && head < heads.data + heads.rows * HEAD_WIDTH; head += HEAD_WIDTH) {
+    double m = floor(head[ROWS]), n = floor(head[COLUMNS]), k = fmin(m, n), basis = 1 + n * n;
+    plan.entries[0] += basis + m * n + 3 * n + fmin(m, n + 1) * (n + 1) + FIGURES + n + 2 * k * n + k + m * k;
+    plan.work += 40 * (m + 8) * (n + 8) * k;
+    plan.fits = m >= 2 && m <= MOST_WINDOW_SIDE && n >= 1 && n <= MOST_WINDOW_SIDE && head[PREVIOUS] >= 0 &&
+                head[PREVIOUS] + basis <= plan.entries[0];
+  }
+  return plan;
+}
+
+static void analyze_windows(Job *job) {
+  double *numbers = job->outputs[0], *at = numbers;
+  for (size_t i = 0; i < job->a.rows; i++) {
+    Window window;
+    at = lay_out(&window, job->a.data + i * HEAD_WIDTH, numbers, at);
+    job->kernels->analyze_window(&job->arena, window);
+    arena_release(&job->arena);
+    job->arena.scratch_used = 0;
+  }
+}
+
 static Plan plan_of(const Job *job) {
   double m = (double)job->a.rows, n = (double)job->a.columns, k = fmin(m, n), p = (double)job->b.columns;
   double size = (m + 8) * (n + 8);  // Small dimensions cost more than their share.
@@ -68,6 +107,7 @@ static Plan plan_of(const Job *job) {
     case COLUMN_STATS: return (Plan){m > 0, 8 * size, 3, {n, n, n}};
     case SVD: return (Plan){true, 40 * size * k, 3, {k, m * k, n * k}};
     case RIGHT_SVD: return (Plan){true, 25 * size * k, 2, {k, n * k}};
+    case WINDOWS: return plan_windows(job->a);
     default: return (Plan){true, 20 * size * k, 1, {k}};
   }
 }
@@ -84,6 +124,7 @@ static void compute(Job *job) {
     case COLUMN_STATS: kernels->column_stats(arena, job->a, out[0], out[1], out[2]); break;
     case SVD: kernels->svd(arena, job->a, out[0], out[1], out[2]); break;
     case RIGHT_SVD: kernels->svd(arena, job->a, out[0], NULL, out[1]); break;
+    case WINDOWS: analyze_windows(job); break;
     default: kernels->svd(arena, job->a, out[0], NULL, NULL);
   }
 }

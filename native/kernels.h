@@ -1,6 +1,8 @@
 // What the addon asks of a kernel variant. src/kernels/kernels.ts gives the meaning of each operation.
 #pragma once
 
+#include <stdbool.h>
+
 #include "memory.h"
 
 // Dense and row-major, at any alignment.
@@ -8,6 +10,17 @@ typedef struct {
   const double *data;
   size_t rows, columns;
 } Matrix;
+
+enum { RANK, DRIFT, HAS_PREVIOUS, LEAST_VARIANCE, FIGURES };
+
+// A small window of at least two rows, and room for all that is worked out of it. src/analysis/small-windows.ts has the layout.
+typedef struct {
+  Matrix a;
+  bool centre, standardize, svd, wants_tall;
+  double components;       // A count, a share below 1, or 0 for the default.
+  const double *previous;  // The basis of the window before, which may be this one's own room.
+  double *basis, *stats, *summary, *figures, *scale, *r, *sigma, *v, *tall;
+} Window;
 
 // Outputs are row-major, need not be initialized, and are written in full. With k = min(rows, columns):
 typedef struct {
@@ -20,6 +33,7 @@ typedef struct {
   void (*column_stats)(Arena *arena, Matrix a, double *mean, double *min, double *max);
   // u is rows×k and v is columns×k. Either u or both may be NULL. The signs of their columns are arbitrary.
   void (*svd)(Arena *arena, Matrix a, double *sigma, double *u, double *v);
+  void (*analyze_window)(Arena *arena, Window window);
 } Kernels;
 
 // variant.c, compiled once for each. The first two exist on x86-64 only.

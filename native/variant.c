@@ -3,8 +3,10 @@
 #include "qr.h"
 #include "stats.h"
 #include "svd.h"
+#include "windows.h"
 
-#define DEFINE_KERNELS(name) const Kernels name##_kernels = {#name, qr, multiply, transpose_multiply, column_stats, svd}
+#define DEFINE_KERNELS(name) \
+  const Kernels name##_kernels = {#name, qr, multiply, transpose_multiply, column_stats, svd, analyze_window}
 
 #if defined(VARIANT_avx512)
 DEFINE_KERNELS(avx512);

@@ -10,6 +10,7 @@ import type { AnalysisOptions, Analyzed, Reduced, WindowAnalysis } from './types
 
 /** TSQR's rounding does not grow with the rows, so rows from earlier windows raise the rank's tolerance only this far. */
 const MOST_FADING_ROWS = 10_000
+export const NO_DRIFT = 'No drift: this window has rank 0, so it has no leading subspace.'
 
 /**
  * Everything that a result says of one window. `previous` is the `basis` of the window before.
@@ -54,7 +55,7 @@ async function describe(
   const rank = significant.length
   const condition = singularValues[0] / singularValues[singularValues.length - 1]
   const pca = isCentred(options) ? describePca(reduced, published.scale, singularValues, warnings) : null
-  if (previous && rank === 0) warnings.push('No drift: this window has rank 0, so it has no leading subspace.')
+  if (previous && rank === 0) warnings.push(NO_DRIFT)
 
   const [toTall, regression, drift] = await Promise.all([
     options.rOnly ? null : published.toTall(svd.u ?? null),

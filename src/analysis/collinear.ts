@@ -7,7 +7,7 @@ import { estimateLeastSingularValue } from './least-singular-value'
 import type { Reduced } from './types'
 
 /** The variance below which a unit combination of standardized columns is nearly nothing. For a pair, it is 1 − |r|. */
-const NEAR = 1e-3
+export const NEAR = 1e-3
 /** About how often a window of independent columns may be given a group. */
 const CHANCE = 1e-4
 /** The least share of a column's square sum that its variance must be, for a downdate to leave five digits of it. */

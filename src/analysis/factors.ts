@@ -19,8 +19,12 @@ export function needsOnesColumn(options: AnalysisOptions): boolean {
 export function withoutRoundingNoise(reduced: Reduced): Reduced {
   const { min } = reduced
   const max = copyOfDoubles(reduced.max)
-  for (let j = 0; j < max.length; j++) if (max[j] - min[j] <= ROUNDING_NOISE * Math.abs(max[j])) max[j] = min[j]
+  for (let j = 0; j < max.length; j++) if (isRoundingNoise(min[j], max[j])) max[j] = min[j]
   return { ...reduced, max }
+}
+
+export function isRoundingNoise(min: number, max: number): boolean {
+  return max - min <= ROUNDING_NOISE * Math.abs(max)
 }
 
 export function isStuck(reduced: Reduced, column: number): boolean {

@@ -43,7 +43,9 @@ function withFixedSigns<T extends RightSvd & { u?: Matrix }>(svd: T): T {
 
 /** A variant may answer at once, which spares a small matrix the cost of a promise. */
 type BareKernels = {
-  readonly [Name in keyof Kernels]: Kernels[Name] extends (...inputs: infer Inputs) => Promise<infer Result>
+  readonly [Name in Exclude<keyof Kernels, 'windows'>]: Kernels[Name] extends (
+    ...inputs: infer Inputs
+  ) => Promise<infer Result>
     ? (...inputs: Inputs) => Result | Promise<Result>
     : Kernels[Name]
 }

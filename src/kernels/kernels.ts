@@ -41,4 +41,6 @@ export interface Kernels {
   /** `svd` without U, for about half the work. */
   rightSvd(a: Matrix): Promise<RightSvd>
   singularValues(a: Matrix): Promise<Float64Array>
+  /** Analyzes many small windows in place, as analysis/small-windows.ts lays them out. Only the addon has it. */
+  windows?(heads: Matrix, numbers: Float64Array): Promise<void>
 }

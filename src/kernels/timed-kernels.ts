@@ -16,7 +16,7 @@ export function timedKernels(kernels: Kernels, totals: () => KernelTime | null):
     })
   }
   return {
-    name: kernels.name,
+    ...kernels,
     qr: (a) => timed('qr', () => kernels.qr(a)),
     rFactor: (a) => timed('rFactor', () => kernels.rFactor(a)),
     multiply: (a, b) => timed('multiply', () => kernels.multiply(a, b)),

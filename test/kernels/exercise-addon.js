@@ -90,6 +90,20 @@ function exerciseRefusals(variant) {
   }
 }
 
+async function exerciseWindows(variant) {
+  const heads = (...numbers) => ({ rows: 1, columns: 8, data: Float64Array.from(numbers) })
+  for (const [m, n] of SHAPES.filter(([rows, columns]) => rows >= 2 && rows < 1000 && columns >= 1)) {
+    const k = Math.min(m, n)
+    const size = 1 + n * n + m * n + 4 * n + Math.min(m, n + 1) * (n + 1) + 4 + 2 * k * n + k + m * k
+    for (const flags of [0, 1]) {
+      const numbers = matrix(size, 1).data.fill(n, 0, 1)
+      await fill(variant, 'windows', [numbers], heads(m, n, 0, flags, flags, flags, 1, 0))
+      assert.throws(() => fill(variant, 'windows', [numbers], heads(m, n, size, 0, 0, 0, 1, 0)), /shapes/)
+      assert.throws(() => fill(variant, 'windows', [numbers.subarray(1)], heads(m, n, 0, 0, 0, 0, 1, 0)), /output/)
+    }
+  }
+}
+
 function exerciseChecksum() {
   assert.equal(crc32c(Buffer.from('123456789'), 0), 0xe3069283)
   for (const length of [0, 7, 8, 24_575, 24_576, 49_159]) {
@@ -120,6 +134,7 @@ async function main() {
   if (crc32c) exerciseChecksum()
   for (const variant of variants) {
     exerciseRefusals(variant)
+    await exerciseWindows(variant)
     for (const [m, n] of SHAPES) await exerciseShape(variant, m, n)
     // Nothing but the addon holds these inputs while the collector runs.
     const running = WIDER_THAN_A_SLAB.map(([m, n]) => run(variant, 'qr', matrix(m, n)))

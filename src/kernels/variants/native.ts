@@ -24,7 +24,7 @@ export function nativeKernels(addon: Addon, name: KernelName): Kernels {
     run(operation, a, c, b.rows, b.columns, b.data, c.data)
   const perColumn = (a: Matrix): Float64Array => allocateDoubles(a.columns)
   const perRank = (a: Matrix): Float64Array => allocateDoubles(thinWidth(a))
-  return withContract({
+  const kernels = withContract({
     name,
     qr(a) {
       const [q, r] = [blank(a.rows, thinWidth(a)), blank(thinWidth(a), a.columns)]
@@ -53,4 +53,5 @@ export function nativeKernels(addon: Addon, name: KernelName): Kernels {
       return run('singularValues', a, values, values)
     },
   })
+  return { ...kernels, windows: async (heads, numbers) => run('windows', heads, undefined, numbers) }
 }

@@ -2,7 +2,6 @@ import { analyze, emptyAnalysis } from '../../../analysis'
 import { merge, summarize } from '../../../analysis/summary'
 import { type Matrix, matrixToKeep, toArray } from '../../../kernels/matrix'
 import type { WindowAnalysis } from '../../../serde/records/analysis'
-import { type DeviceQRows, deviceResultFormat } from '../../../serde/records/fleet'
 import type { ClosedPane, FactorState, TreeState, WindowTally } from '../../../serde/records/fleet-state'
 import type { Summary } from '../../../serde/records/pipeline'
 import type { Merged } from '../../methods/method'
@@ -15,23 +14,9 @@ import type { Panes } from '../../time/panes'
 import { growTree, narrowTree, rootFactors } from './block-tree'
 import { contextFor, keepColumns, sameColumns } from './columns'
 import type { Block } from './blocks'
-import { deviceQRecords } from './q-records'
-import { statisticsOf, sumOfTallies } from './tally'
-
-/** A window that has closed. With --hop it may have no pane of its own. */
-export interface WindowEnd {
-  readonly end: number
-  readonly pane: {
-    readonly start: number
-    /** Of its tree, if it has earlier blocks. */
-    readonly serial: number | null
-    readonly lastBlock: Block
-    readonly tally: WindowTally
-  } | null
-  /** Those that it should have: the device's earlier ones, and those that --columns names. */
-  readonly expected: readonly string[]
-  readonly warnings: string[]
-}
+import { deviceQRecords, qRowsOf } from './q-records'
+import { type WindowEnd, resultRecord } from './results'
+import { sumOfTallies } from './tally'
 
 /** The rows that a result covers. */
 interface Span {
@@ -78,7 +63,7 @@ export class DeviceFactors {
       tree.centred = summaryToKeep((await merge(parts, columns, context.kernels)).summary)
     }
     narrowTree(tree, context)
-    return { tree, outputs: await growTree(tree, this.qRows(window, block, tall), summary, context) }
+    return { tree, outputs: await growTree(tree, qRowsOf(this.key, window, block, tall, context), summary, context) }
   }
 
   /** The window's result, and then its Q or the factors that `assemble` needs for that. */
@@ -103,7 +88,7 @@ export class DeviceFactors {
     if (tree) return [...(last?.outputs ?? []), ...outputs, ...rootFactors(tree, factors, context)]
     if (only === null || failed) return outputs
     const { tall } = await context.method.apply(only.tall, factors[0], 0, 0)
-    return [...outputs, ...deviceQRecords(this.qRows(start, lastBlock, tall), context)]
+    return [...outputs, ...deviceQRecords(qRowsOf(this.key, start, lastBlock, tall, context), context)]
   }
 
   private centredOf(block: Matrix, summary: Summary): Summary | Promise<Summary> {
@@ -111,10 +96,11 @@ export class DeviceFactors {
   }
 
   private async finishWindow(
-    { end, expected, warnings }: WindowEnd,
+    closing: WindowEnd,
     paneContext: StageContext | null,
   ): Promise<Pick<Finished, 'factor'> & { outputs: OutputRecord[]; failed: boolean }> {
-    const { settings, kernels, partition: shard, schemaIds } = this.context
+    const { end, warnings } = closing
+    const { settings } = this.context
     const { panes } = this
     const covered = this.state.panes
     this.state.panes = covered.filter(({ start }) => panes.closingTime(start) > end)
@@ -129,26 +115,14 @@ export class DeviceFactors {
     if (settings.regress !== context.settings.regress)
       warnings.push('No regression: this window lacks the column of --regress.')
     const { error, analysis, factor } = await this.analyze(span)
-    const result = {
-      key: this.key,
-      window,
-      start: panes.windowed ? start : null,
-      end: panes.windowed ? end : null,
-      shard,
-      kernel: kernels.name,
-      error,
-      rows: summary?.rows ?? 0,
-      blocks: covered.reduce((sum, pane) => sum + pane.blocks, 0),
-      rejected: tally.rejected,
-      samples: tally.samples,
-      columns,
-      absent: expected.filter((name) => !columns.includes(name)),
-      columnMeans: summary ? toArray(summary.mean) : [],
-      analysis: analysis && { ...analysis, warnings: [...warnings, ...analysis.warnings] },
-      statistics: statisticsOf(tally, settings),
+    const blocks = covered.reduce((sum, pane) => sum + pane.blocks, 0)
+    const columnMeans = summary ? toArray(summary.mean) : []
+    const outcome = { start, tally, error, rows: summary?.rows ?? 0, blocks, columns, columnMeans, analysis }
+    return {
+      factor,
+      failed: analysis === null,
+      outputs: [resultRecord(this.key, closing, outcome, panes, this.context)],
     }
-    const value = deviceResultFormat.write(result, schemaIds)
-    return { factor, failed: analysis === null, outputs: [{ channel: 'results', partition: 0, key: this.key, value }] }
   }
 
   /** A sliding window has the columns that all its panes have. */
@@ -218,10 +192,5 @@ export class DeviceFactors {
     if (error !== null) return { error, analysis: null, factor: NO_FACTOR }
     this.state.basis = basis && { columns: options.columns, matrix: matrixToKeep(basis) }
     return { error: null, analysis, factor: (slice) => conclusion.factor(toTall, slice) }
-  }
-
-  private qRows(window: number, { firstRow, times, origins, matrix: a }: Block, matrix: Matrix): DeviceQRows {
-    const input = this.context.settings.fleet?.keepInput ? a : null
-    return { key: this.key, window, firstRow, matrix, times, origins, input }
   }
 }

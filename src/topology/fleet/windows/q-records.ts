@@ -4,8 +4,20 @@ import { type DeviceQRows, ORIGIN_WIDTH, deviceQRowsFormat } from '../../../serd
 import { deviceQBlockFormat } from '../../../serde/records/fleet-state'
 import type { OutputRecord, StageContext } from '../../stage'
 import type { BlockReader } from '../../stages/assemble/assemble'
+import type { Block } from './blocks'
 
 const FRAMING_BYTES = 8192
+
+export function qRowsOf(
+  key: string,
+  window: number,
+  block: Block,
+  matrix: Matrix,
+  { settings }: StageContext,
+): DeviceQRows {
+  const { firstRow, times, origins } = block
+  return { key, window, firstRow, matrix, times, origins, input: settings.fleet?.keepInput ? block.matrix : null }
+}
 
 /** Rows of Q as records that each fit one message, so that a reader never has to join parts. */
 export function deviceQRecords(
@@ -18,14 +30,17 @@ export function deviceQRecords(
   const records: OutputRecord[] = []
   for (let start = 0; start < matrix.rows; start += perRecord) {
     const end = Math.min(matrix.rows, start + perRecord)
-    const some = {
-      ...rows,
-      firstRow: rows.firstRow + start,
-      matrix: rowRange(matrix, start, end),
-      times: rows.times.subarray(start, end),
-      origins: rows.origins.subarray(start * ORIGIN_WIDTH, end * ORIGIN_WIDTH),
-      input: input && rowRange(input, start, end),
-    }
+    const some =
+      end - start === matrix.rows
+        ? rows
+        : {
+            ...rows,
+            firstRow: rows.firstRow + start,
+            matrix: rowRange(matrix, start, end),
+            times: rows.times.subarray(start, end),
+            origins: rows.origins.subarray(start * ORIGIN_WIDTH, end * ORIGIN_WIDTH),
+            input: input && rowRange(input, start, end),
+          }
     records.push({ channel: 'q', partition, key: rows.key, value: deviceQRowsFormat.write(some, schemaIds) })
   }
   return records
