@@ -8,12 +8,16 @@
 //   crc32c(bytes, before)   continues a checksum; only where the CPU has the instruction
 //   fillTemplate(template, values, out)
 //                           prints values into a template (see decimal.h), and returns the length; only on 64 bits
+//   scanJson(bytes, spans, tokens, numbers, texts)
+//                           takes apart the record in each span (see flat_json.h), puts its count of tokens or a
+//                           negative number in place of its start, and returns how many texts there are
 #define NAPI_VERSION 8
 #include <math.h>
 #include <node_api.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "flat_json.h"
 #include "kernels.h"
 #ifdef __x86_64__
 #include "crc32c.h"
@@ -290,6 +294,28 @@ static napi_value fill(napi_env env, napi_callback_info info) {
 }
 #endif
 
+static napi_value scan_json(napi_env env, napi_callback_info info) {
+  size_t count = 5, length, span_entries, token_entries, room, text_entries;
+  napi_value args[5], result;
+  if (napi_get_cb_info(env, info, &count, args, NULL, NULL) != napi_ok) return NULL;
+  JsonScan scan = {.bytes = read_array(env, args[0], napi_uint8_array, &length)};
+  int32_t *spans = read_array(env, args[1], napi_int32_array, &span_entries);
+  int32_t *tokens = read_array(env, args[2], napi_int32_array, &token_entries), known = 0;
+  double *numbers = read_array(env, args[3], napi_float64_array, &room);
+  scan.texts = read_array(env, args[4], napi_int32_array, &text_entries);
+  if (!scan.bytes || !spans || !tokens || !numbers || !scan.texts || token_entries < 2 * room || text_entries < 2 * MOST_TEXTS) {
+    napi_throw_type_error(env, NULL, "A scan needs a Uint8Array, spans, and room for its tokens, numbers and texts");
+    return NULL;
+  }
+  for (size_t at = 0, used = 0; at + 1 < span_entries; at += 2, used += (size_t)known) {
+    bool is_within = spans[at] >= 0 && spans[at] <= spans[at + 1] && (size_t)spans[at + 1] <= length;
+    scan.at = scan.bytes + (is_within ? spans[at] : 0), scan.end = scan.bytes + (is_within ? spans[at + 1] : 0);
+    spans[at] = json_record(&scan, tokens + 2 * used, numbers + used, room - used, known);
+    known = spans[at] > 0 ? spans[at] : 0;
+  }
+  return napi_create_int32(env, scan.text_count, &result) == napi_ok ? result : NULL;
+}
+
 static bool export_function(napi_env env, napi_value exports, const char *name, napi_callback function) {
   napi_value value;
   return napi_create_function(env, name, NAPI_AUTO_LENGTH, function, NULL, &value) == napi_ok &&
@@ -318,5 +344,6 @@ NAPI_MODULE_INIT() {
 #ifdef __SIZEOF_INT128__
   if (!export_function(env, exports, "fillTemplate", fill)) return NULL;
 #endif
+  if (!export_function(env, exports, "scanJson", scan_json)) return NULL;
   return export_function(env, exports, "run", run) ? exports : NULL;
 }

@@ -45,6 +45,8 @@ export interface FetchOptions {
   readonly maxWaitMs: number
   /** Ends the wait early, with no records. */
   readonly signal?: AbortSignal
+  /** The records may be `LazyRecord`s, which cannot be copied by spreading. */
+  readonly lazy?: boolean
 }
 
 export interface Fetched {

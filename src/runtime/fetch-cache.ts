@@ -61,7 +61,8 @@ export class FetchCache {
 
   private read(source: ChannelPartition, offset: number, signal: AbortSignal): Promise<Fetched> {
     const { log, run, tuning } = this.context
-    return log.fetch(run.at(source), offset, { maxBytes: tuning.fetchBytes, maxWaitMs: POLL_MS, signal })
+    const lazy = source.channel === 'rows' && run.settings.fleet !== undefined
+    return log.fetch(run.at(source), offset, { maxBytes: tuning.fetchBytes, maxWaitMs: POLL_MS, signal, lazy })
   }
 
   private keep(source: ChannelPartition, from: number): Kept {

@@ -144,7 +144,7 @@ export class SourceReader {
 }
 
 function releaseBatch({ records, release: releaseFetch }: Batch): void {
-  for (const { value, lastOffset } of records) if (value !== null && lastOffset !== undefined) release(value)
+  for (const record of records) if (record.lastOffset !== undefined && record.value !== null) release(record.value)
   releaseFetch?.()
 }
 

@@ -184,7 +184,7 @@ export class Task {
       const records = batch.records.slice(batch.taken, batch.taken + step)
       if (seen) await this.stage.restore(reader.source, records)
       const taken = seen || records.length === 0 ? records.length : await this.stage.process(reader.source, records)
-      for (let i = 0; i < taken && !seen; i++) this.outbox.bytes += records[i].value?.length ?? 0
+      for (let i = 0; i < taken && !seen && step < Infinity; i++) this.outbox.bytes += records[i].value?.length ?? 0
       more = reader.take(taken, records.length)
       if (taken > 0 || records.length === 0) this.noteProgress()
     }

@@ -44,7 +44,7 @@ export interface StageContext {
  * position in each source. After a restart the runtime reads again from `neededFrom`, so bulky state is never stored.
  */
 export interface Stage {
-  /** Otherwise a fetch is offered in steps, until the transaction is full. */
+  /** Otherwise a fetch is offered in steps, until the input and the output fill a transaction. */
   readonly takesWholeFetches?: boolean
   /** May grow over time. */
   sources(): readonly ChannelPartition[]

@@ -53,7 +53,7 @@ test("shows the host's CPU, memory and network as columns", async () => {
     run.child.kill('SIGINT')
     await Promise.all([stopped, run.ended])
   }
-  expect(run.output.stderr).toMatch(/--source collectd --by host .*--every 1s/)
+  expect(run.output.stderr).toMatch(/--source collectd --by host /)
   // The first window is only partly covered, and its first row has no rates yet.
   const [, whole] = run.lines()
   expect(whole).toMatchObject({ key: 'web-1', status: 'ok' })

@@ -1,7 +1,7 @@
 // Drives every path of an addon, for scripts/check-native.js.  Usage: node --expose-gc exercise-addon.js ADDON
 const assert = require('node:assert/strict')
 
-const { variants, operations, run: runByNumber, crc32c, fillTemplate } = require(process.argv[2])
+const { variants, operations, run: runByNumber, crc32c, fillTemplate, scanJson } = require(process.argv[2])
 
 function fill(variant, operation, outputs, ...inputs) {
   const takesTwo = /multiply/i.test(operation)
@@ -129,7 +129,21 @@ function exerciseTemplate() {
   for (const args of misuses) assert.throws(() => fillTemplate(...args), TypeError)
 }
 
+function exerciseJson() {
+  const text = '{"a": -1.5e3, "b":"x", "c":true,"d":null, "e":0.12345678901234567}'
+  const room = (tokens) => [new Int32Array(2 * tokens), new Float64Array(tokens), new Int32Array(8192)]
+  for (let end = 0; end <= text.length; end++) {
+    const bytes = Uint8Array.from(Buffer.from(text + text.slice(0, end)))
+    const spans = Int32Array.of(0, text.length, text.length, bytes.length, -1, 5, 0, bytes.length + 1, 0, text.length)
+    scanJson(bytes, spans, ...room(12))
+    assert.deepEqual([spans[0], spans[2] > 0, spans[4] > 0, spans[6] > 0], [5, end === text.length, false, false])
+  }
+  for (const args of [[], [new Uint8Array(1), new Int32Array(2), ...room(1).slice(0, 2), new Int32Array(2)]])
+    assert.throws(() => scanJson(...args), TypeError)
+}
+
 async function main() {
+  exerciseJson()
   exerciseTemplate()
   if (crc32c) exerciseChecksum()
   for (const variant of variants) {

@@ -22,13 +22,13 @@ export class Fetcher {
 
   constructor(private readonly cluster: Cluster) {}
 
-  fetch(at: TopicPartition, offset: number, { maxBytes, maxWaitMs, signal }: FetchOptions): Promise<Fetched> {
+  fetch(at: TopicPartition, offset: number, { maxBytes, maxWaitMs, signal, lazy }: FetchOptions): Promise<Fetched> {
     const wanted = { topic: at.topic, partition: at.partition, offset, maxBytes: this.bytesToAsk(at, maxBytes) }
     if (signal?.aborted) return Promise.resolve(this.nothing(wanted))
     return new Promise((resolve, reject) => {
       const giveUp = (): void => resolve(this.nothing(wanted))
       signal?.addEventListener('abort', giveUp, { once: true })
-      void this.read(wanted, performance.now() + maxWaitMs, signal)
+      void this.read(wanted, performance.now() + maxWaitMs, signal, lazy)
         .finally(() => signal?.removeEventListener('abort', giveUp))
         .then(resolve, reject)
     })
@@ -52,7 +52,7 @@ export class Fetcher {
     return { records: [], nextOffset: wanted.offset, stableEnd }
   }
 
-  private async read(wanted: Wanted, deadline: number, signal?: AbortSignal): Promise<Fetched> {
+  private async read(wanted: Wanted, deadline: number, signal?: AbortSignal, lazy?: boolean): Promise<Fetched> {
     for (let foundEmpty = false; ;) {
       const { data, crowded, exclusive } = await this.poll(wanted, deadline, foundEmpty, signal)
       if (signal?.aborted) return this.nothing(wanted)
@@ -60,6 +60,7 @@ export class Fetcher {
         data,
         wanted.offset,
         this.enoughRecords,
+        lazy,
       )
       const stableEnd = Math.max(data.stableEnd, nextOffset)
       this.stableEnds.set(partitionKey(wanted), stableEnd)

@@ -9,6 +9,7 @@ import type { SampleDecoder } from '../fields/samples'
 import type { SampleSink } from '../../serde/records/readings'
 import type { SchemaSource } from '../fields/schema-source'
 import { isRuledOut, whereTests } from '../fields/where'
+import { FlatRecords } from '../formats/json/flat-records'
 import { producerNamed } from '../formats/producers'
 import { readingsFormat, ReadingsBuilder } from '../../serde/records/readings'
 import { readingsReader } from './readings-input'
@@ -26,6 +27,7 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
     new ReadingsBuilder(),
   )
   const reader = new RecordReader<null>(layout, schemas, (encoding) => encoding.readingDecoder(layout, builder))
+  const flat = layout.format === 'json' && builder.takesFields ? new FlatRecords(builder) : null
   const readReadings = readingsReader(sampling)
   const where = whereTests(layout.where)
   const reject = (record: LogRecord, fault: RowFault, sink: SampleSink): void => {
@@ -33,15 +35,22 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
     else sink.reject(fault, null, NaN, 0)
   }
   return {
-    prepare: (records) => reader.prepare(records),
+    prepare(records) {
+      flat?.expect(records)
+      return reader.prepare(records)
+    },
     decode(record, sink) {
+      builder.sink = sink
+      if (flat?.read(record)) {
+        builder.end(record)
+        return
+      }
       const { value } = record
       if (value === null) {
         if (producer?.skipsTombstones) sink.skip(1)
         else reject(record, TOMBSTONE, sink)
         return
       }
-      builder.sink = sink
       const isReadings = isSingleObject(value) && readingsFormat.matches(value)
       const problem = isReadings ? readReadings(value, sink) : reader.read(record, value)
       if (problem !== null) reject(record, undecodable(problem), sink)

@@ -1,7 +1,6 @@
 // A new run's flags for a known producer: which one wrote the records, and the defaults that follow.
 import type { ScoreModel } from '../../analysis/types'
 import { discoveryOptionsOf } from '../../config/discovery'
-import { DEFAULT_IDLE_MS } from '../../config/fleet'
 import { type ResultOptions, flagOf } from '../../config/options'
 import { DEFAULT_GRACE_MS, resolveSettings } from '../../config/resolve'
 import { splitNames } from '../../input/fields/column-lists'
@@ -13,7 +12,6 @@ import type { Producer } from '../../input/formats/producers/producer'
 import { SERIES_FIELDS } from '../../input/formats/producers/series'
 import { type Discovery, type SchemaSource, createSampleDecoder, discoverColumns } from '../../input/rows'
 import { type LogRecord } from '../../serde/records/log-record'
-import { measurePace, type Pace } from '../../input/rows/pace'
 import { producerDatums, recogniseProducer } from '../../input/rows/recognise'
 import { type SampledSeries, sampleSeries } from '../../input/rows/series-sample'
 import { formatDuration } from '../../support/duration'
@@ -26,7 +24,9 @@ import { misnamedGauges, unmarkedCounters } from './series-kinds'
 
 const MAX_MEASURED_GRACE_MS = 300_000
 /** An MQTT bridge's records, whose timestamps are their times. */
-const BARE_NUMBERS = { intervalMs: 1000, flushMs: DEFAULT_GRACE_MS }
+const BARE_NUMBERS = { flushMs: DEFAULT_GRACE_MS }
+/** So many values of most series are enough to tell their kinds. */
+const AMPLE_VALUES = 8
 
 export interface RecognitionContext {
   readonly origin: 'topic' | 'file'
@@ -42,9 +42,9 @@ export interface Recognition {
   /** What to tell the user: what was chosen, and what they may want to change. */
   readonly notes: readonly string[]
   readonly warnings: readonly string[]
-  /** Whether a larger sample may give other defaults, and whether this one showed no interval at all. */
+  /** Whether a larger sample may give other defaults, and whether this one showed no series at all. */
   readonly wantsMore: boolean
-  readonly lacksInterval: boolean
+  readonly isBlank: boolean
 }
 
 /**
@@ -56,7 +56,7 @@ export async function recogniseSource(
   given: ResultOptions,
   context: RecognitionContext,
 ): Promise<Recognition> {
-  const unchanged = { choices: given, notes: [], warnings: [], wantsMore: false, lacksInterval: false }
+  const unchanged = { choices: given, notes: [], warnings: [], wantsMore: false, isBlank: false }
   if (given.source === 'plain') return unchanged
   if (given.source !== undefined) return withDefaults(producerNamed(given.source), partitions, given, context)
   const sample = partitions.flat()
@@ -132,15 +132,12 @@ async function withDefaults(
   let defaults: ResultOptions = producer ? { source: producer.name } : { pivot: [KEY_FIELD] }
   let series: SampledSeries[] = []
   const warnings: string[] = []
-  const result = (pace?: Pace): Recognition => ({
+  const result = (): Recognition => ({
     choices: { ...given, ...withoutGiven(defaults, given) },
-    notes: [
-      noteOn(producer, withoutGiven(defaults, given), pace?.intervalMs === null && given.every === undefined),
-      ...unmarkedCounters(series, given.rate ?? defaults.rate),
-    ],
-    warnings: [...warnings, ...(pace ? tooManySeries(pace, producer) : [])],
-    wantsMore: pace?.isSettled === false,
-    lacksInterval: pace?.intervalMs === null && given.every === undefined,
+    notes: [noteOn(producer, withoutGiven(defaults, given)), ...unmarkedCounters(series, given.rate ?? defaults.rate)],
+    warnings: [...warnings, ...tooManySeries(series, producer)],
+    wantsMore: 2 * series.filter(({ values }) => values.length < AMPLE_VALUES).length > series.length,
+    isBlank: false,
   })
   const discover = (): Promise<Discovery | null> =>
     discoverColumns(sample, discoveryOptionsOf(result().choices), registry)
@@ -163,19 +160,16 @@ async function withDefaults(
     }
   }
   const discovery = await discover()
-  if (discovery === null) return { ...result(), wantsMore: true, lacksInterval: true }
-  // Any interval will do here: only the layout is wanted.
-  const { layout } = resolveSettings(
-    { every: 1, ...result().choices },
-    { ...discovery, origin: 'topic', partitions: 1 },
-    baseline,
-  )
-  const pace = await measurePace(partitions, createSampleDecoder(layout, registry))
-  series = await sampleSeries(partitions.flat(), createSampleDecoder(layout, registry))
+  if (discovery === null) return { ...result(), wantsMore: true, isBlank: true }
+  const { layout } = resolveSettings(result().choices, { ...discovery, origin: 'topic', partitions: 1 }, baseline)
+  series = await sampleSeries(partitions, createSampleDecoder(layout, registry))
   const gauge = producer?.series?.guessesCounters ? misnamedGauges(series) : []
   if (gauge.length > 0) defaults = { ...defaults, gauge }
-  defaults = { ...defaults, ...timingOf(pace, usual, origin) }
-  return result(pace)
+  // A series that comes later than its device's others must still meet them in its row.
+  const behindMs = series.reduce((most, each) => Math.max(most, each.behindMs), 0)
+  const grace = Math.max(usual.flushMs, Math.min(MAX_MEASURED_GRACE_MS, 1000 * Math.ceil((1.5 * behindMs) / 1000)))
+  if (origin === 'topic') defaults = { ...defaults, grace }
+  return result()
 }
 
 function withoutGiven(defaults: ResultOptions, given: ResultOptions): ResultOptions {
@@ -184,29 +178,12 @@ function withoutGiven(defaults: ResultOptions, given: ResultOptions): ResultOpti
   )
 }
 
-function timingOf(pace: Pace, usual: typeof BARE_NUMBERS, origin: RecognitionContext['origin']): ResultOptions {
-  const every = pace.intervalMs ?? usual.intervalMs
-  const slowestMs = Math.max(pace.slowestMs, every)
-  // Half an interval more covers a sample that jitter has put on the other side of a tick.
-  const hold = pace.isStaggered ? { hold: Math.ceil(1.5 * slowestMs) } : {}
-  if (origin === 'file') return { every, ...hold }
-  const grace = Math.max(
-    usual.flushMs,
-    Math.min(MAX_MEASURED_GRACE_MS, 1000 * Math.ceil((1.5 * pace.disorderMs) / 1000)),
-  )
-  const idle = Math.max(pace.quietMs, every) + grace
-  return { every, ...hold, grace, ...(idle > DEFAULT_IDLE_MS && { idle }) }
-}
-
-function noteOn(producer: Producer | null, defaults: ResultOptions, isAssumed: boolean): string {
+function noteOn(producer: Producer | null, defaults: ResultOptions): string {
   const flags = Object.entries(defaults as Record<string, number | string | string[]>).map(([name, value]) => {
     return `${flagOf(name)} ${typeof value === 'number' ? formatDuration(value) : forTerminal(String(value))}`
   })
   return [
     `The records are ${producer?.description ?? 'bare numbers, named by their keys'}${flags.length > 0 ? ', so this run has ' : ''}${flags.join(' ')}.`,
-    ...(isAssumed
-      ? ['No series came twice in the sample, so that interval is only the usual one: correct it with --every.']
-      : []),
     ...(defaults.source
       ? ['A flag of your own overrides its part, and --source plain reads the records as they stand.']
       : []),
@@ -214,16 +191,18 @@ function noteOn(producer: Producer | null, defaults: ResultOptions, isAssumed: b
 }
 
 /** @throws UsageError if most devices have too many. */
-function tooManySeries({ series }: Pace, producer: Producer | null): string[] {
-  const crowded = [...series].filter(([, names]) => names.length > MAX_COLUMNS)
+function tooManySeries(series: readonly SampledSeries[], producer: Producer | null): string[] {
+  const devices = groupsBySize(series, ({ device }) => device)
+  const crowded = devices.filter(([, own]) => own.length > MAX_COLUMNS)
   if (crowded.length === 0) return []
-  const [[device, names]] = crowded
+  const [[device, own]] = crowded
+  const names = own.map(({ name }) => name)
   const families = groupsBySize(names, (name) => /^.[^.{]*/.exec(name)?.[0] ?? name).slice(0, 5)
   const source = producer ? `--source ${producer.name} and ` : ''
   const message =
     `${device === '' ? 'The input' : excerpt(device)} has ${names.length} series, and a matrix takes ${MAX_COLUMNS} at most. ` +
     `Choose among them with ${source}--columns or --exclude, which take patterns. The largest groups are ` +
     `${families.map(([family, members]) => `${excerpt(`${family}*`)} (${members.length})`).join(', ')}.`
-  if (2 * crowded.length > series.size) throw new UsageError(message)
+  if (2 * crowded.length > devices.length) throw new UsageError(message)
   return [message]
 }

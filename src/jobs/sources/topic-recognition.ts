@@ -1,17 +1,13 @@
-// Samples a topic until a new run's producer, and its interval, can be told.
+// Samples a topic until a new run's producer can be told.
 import type { ScoreModel } from '../../analysis/types'
 import type { ResultOptions } from '../../config/options'
 import type { Services } from '../../drivers/services'
-import { sleep, systemClock } from '../../support/clock'
 import type { JobContext } from './job-spec'
 import { type Recognition, recogniseSource } from './recognition'
 import { type Sample, type TopicStart, sampleTopic, untilShown } from './topic-input'
 
 /** A thousand records may be less than one scrape of one host. */
 const SAMPLE_SIZES = [1000, 10_000, 100_000]
-const INTERVAL_POLL_MS = 1000
-/** Long enough for a producer that reports once a minute to do so again. */
-const INTERVAL_POLLS = 70
 
 /** The user's choices with a known producer's defaults. The notes say what was chosen, and the sample can serve again. */
 export async function recogniseTopic(
@@ -21,13 +17,13 @@ export async function recogniseTopic(
   { log, registry }: Services,
   context: Pick<JobContext, 'options' | 'logger' | 'signal'>,
 ): Promise<Pick<Recognition, 'choices' | 'notes'> & { sample?: readonly Sample[] }> {
-  const { options, logger, signal } = context
+  const { options, logger } = context
   const hasSchema = given.schemaText !== undefined || given.protoText !== undefined
   if (given.source === 'plain' || (hasSchema && given.source === undefined)) return { choices: given, notes: [] }
   // A run that starts at the end learns from the records before it.
   const offsets = given.from === 'latest' ? start.offsets?.map(() => Infinity) : start.offsets
   let sample: readonly Sample[] | undefined
-  const recognise = async (): Promise<(Recognition & { hasAll: boolean }) | null> => {
+  const recognise = async (): Promise<Recognition | null> => {
     for (let seen = 0, step = 0; ; step++) {
       const samples = await sampleTopic(log, start.topic, offsets, SAMPLE_SIZES[step])
       if (step === 0) sample = samples
@@ -41,20 +37,12 @@ export async function recogniseTopic(
       })
       const hasAll = samples.every(({ isWhole }) => isWhole)
       const count = partitions.reduce((sum, { length }) => sum + length, 0)
-      if (!found.wantsMore || hasAll || count === seen || step + 1 === SAMPLE_SIZES.length) return { ...found, hasAll }
+      if (!found.wantsMore || hasAll || count === seen || step + 1 === SAMPLE_SIZES.length)
+        return found.isBlank && start.wait && hasAll ? null : found
       seen = count
     }
   }
-  let found = await untilShown(start, context, recognise)
-  for (let polls = 0; start.wait && found.lacksInterval && found.hasAll && polls < INTERVAL_POLLS; polls++) {
-    if (polls === 0)
-      logger.info(
-        `Waiting for a series on ${start.topic} to come again, to learn the interval. --every gives it at once.`,
-      )
-    await sleep(systemClock, INTERVAL_POLL_MS, signal)
-    signal.throwIfAborted()
-    found = await untilShown(start, context, recognise)
-  }
+  const found = await untilShown(start, context, recognise)
   for (const warning of found.warnings) logger.warn(warning)
   return { ...found, sample }
 }

@@ -12,6 +12,13 @@ export interface Addon {
   readonly crc32c?: (bytes: Uint8Array, before: number) => number
   /** Only on 64-bit machines. */
   readonly fillTemplate?: (template: Uint8Array, values: Float64Array, out: Uint8Array) => number
+  readonly scanJson?: (
+    bytes: Uint8Array,
+    spans: Int32Array,
+    tokens: Int32Array,
+    numbers: Float64Array,
+    texts: Int32Array,
+  ) => number
   run(variant: number, operation: number, ...inputsAndOutputs: (number | Float64Array)[]): Promise<void> | undefined
 }
 

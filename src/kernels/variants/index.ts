@@ -29,7 +29,7 @@ function loadNative(): Native {
 }
 
 /** What the addon does besides arithmetic. Any of it may be absent, so each has a fallback. */
-export function nativeHelpers(): Pick<Addon, 'crc32c' | 'fillTemplate'> {
+export function nativeHelpers(): Pick<Addon, 'crc32c' | 'fillTemplate' | 'scanJson'> {
   return (native ??= loadNative()).addon ?? {}
 }
 

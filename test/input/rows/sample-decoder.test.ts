@@ -159,7 +159,7 @@ describe('Readings as input', () => {
   })
 })
 
-test('the scanner of small objects agrees with JSON.parse, on sound and on damaged records', () => {
+test('the scanners of small objects agree with JSON.parse, on sound and on damaged records', () => {
   const number = fc.oneof(
     fc.double({ noNaN: true, noDefaultInfinity: true }).map(String),
     fc.stringMatching(/^-?\d{1,18}(\.\d{0,24})?([eE][-+]?\d{1,3})?$/),
@@ -185,6 +185,10 @@ test('the scanner of small objects agrees with JSON.parse, on sound and on damag
       const at = 1 + ((change?.[0] ?? 0) % (sound.length - 1))
       const input = record(change ? sound.slice(0, at) + change[1] + sound.slice(at + 1) : sound)
       expect(linesOf(scanned, input)).toEqual(linesOf(parsed, input))
+      // Records that it was prepared for go to the addon, which also compares each with the one before.
+      const batch = [record(sound), input, record(null), input]
+      void scanned.prepare(batch)
+      expect(batch.map((each) => linesOf(scanned, each))).toEqual(batch.map((each) => linesOf(parsed, each)))
     }),
     { seed: SEED, numRuns: 3000 },
   )

@@ -17,10 +17,10 @@ const telegrafJson = ticks(20, 5000, (timeMs) => [
   { name: 'cpu', tags: { host: 'a' }, fields: { user: 1 }, timestamp: timeMs / 1000 },
 ])
 
-test('measures the interval, and holds nothing where series come together', async () => {
+test('sets the fields and the grace, and leaves the rows to each device', async () => {
   const { choices, notes } = await recognise(telegrafJson)
-  expect(choices).toEqual({ source: 'telegraf', ...SERIES, every: 5000, grace: 15_000 })
-  expect(notes[0]).toMatch(/Telegraf.*--source telegraf --by host .*--every 5s --grace 15s/)
+  expect(choices).toEqual({ source: 'telegraf', ...SERIES, grace: 15_000 })
+  expect(notes[0]).toMatch(/Telegraf.*--source telegraf --by host .*--grace 15s/)
 })
 
 test('names the series that rise as counters do, unless they are rates already', async () => {
@@ -30,39 +30,6 @@ test('names the series that rise as counters do, unless they are rates already',
   ])
   expect((await recognise(lines)).notes.slice(1)).toEqual([expect.stringMatching(/rise: "redis.hits"\. .*--rate/)])
   expect((await recognise(lines, { rate: ['redis.h*'] })).notes).toHaveLength(1)
-})
-
-test('holds for the slowest series', async () => {
-  const lines = ticks(30, 10_000, (timeMs, tick) => [
-    `cpu,host=a v=1 ${timeMs}`,
-    ...(tick % 6 ? [] : [`disk,host=a v=1 ${timeMs}`]),
-  ])
-  expect((await recognise(lines)).choices).toMatchObject({ every: 10_000, hold: 90_000 })
-})
-
-test('asks for enough records to see a series that comes every five minutes, and holds it', async () => {
-  const lines = ticks(60, 10_000, (timeMs, tick) => [
-    ...Array.from({ length: 30 }, (_, cpu) => `cpu,host=a,cpu=${cpu} v=1 ${timeMs}`),
-    ...(tick % 30 === 20 ? [`disk,host=a v=1 ${timeMs}`] : []),
-  ])
-  expect((await recognise(lines.slice(0, 500))).wantsMore).toBe(true)
-  const { every, hold, idle } = (await recognise(lines)).choices
-  expect([every, hold, idle]).toEqual([10_000, 450_000, undefined])
-})
-
-test('holds a series that now and then has no value', async () => {
-  const samples = ticks(20, 15_000, (timeMs, tick) => [
-    prometheusSample('load', { instance: 'a' }, timeMs, 1),
-    prometheusSample('latency', { instance: 'a' }, timeMs, tick % 5 === 2 ? NaN : 1),
-  ])
-  expect((await recognise(samples)).choices).toMatchObject({ every: 15_000, hold: 22_500 })
-})
-
-test('rounds off jitter, and holds series that come at different moments', async () => {
-  const lists = ticks(20, 10_000, (timeMs, tick) =>
-    ['load', 'memory'].map((name, at) => [collectdList('a', name, name, timeMs + 900 * at + ((tick * 37) % 50), [1])]),
-  )
-  expect((await recognise(lists)).choices).toMatchObject({ source: 'collectd', every: 10_000, hold: 15_000 })
 })
 
 test("tells collectd's raw counters from its rates", async () => {
@@ -76,15 +43,14 @@ test("tells collectd's raw counters from its rates", async () => {
   expect(await rateOf((tick) => 10.5 * tick)).toBeUndefined()
 })
 
-test('waits as long as the sample shows records to be late, and as a slow producer is silent', async () => {
+test('waits as long as the sample shows records to be late', async () => {
   const late = ticks(9, 300_000, (timeMs) => [`cpu,host=a v=1 ${timeMs}`, `mem,host=a v=1 ${timeMs - 40_000}`])
-  expect((await recognise(late)).choices).toMatchObject({ every: 300_000, grace: 60_000, idle: 360_000 })
+  expect((await recognise(late)).choices).toMatchObject({ grace: 60_000 })
 })
 
-test('says so when the interval is only the usual one', async () => {
-  const { choices, notes, lacksInterval } = await recognise([`cpu v=1 ${T}`])
-  expect([choices.every, choices.by, lacksInterval]).toEqual([10_000, undefined, true])
-  expect(notes[0]).toMatch(/only the usual one.*--every/)
+test('asks for more records while few series have come again', async () => {
+  const { choices, wantsMore } = await recognise([`cpu v=1 ${T}`])
+  expect([choices.by, wantsMore]).toEqual([undefined, true])
 })
 
 test('lets a flag override its part', async () => {
@@ -128,7 +94,7 @@ test('tells how to choose among too many series', async () => {
   await expect(recognise(samples)).rejects.toThrow(
     /"a" has 1100 series.*--source prometheus and --columns.*"cpu\*" \(1000\)/,
   )
-  expect((await recognise(samples, { source: 'prometheus', exclude: ['cpu*'] })).choices.every).toBe(15_000)
+  expect((await recognise(samples, { source: 'prometheus', exclude: ['cpu*'] })).warnings).toEqual([])
 })
 
 test.each([

@@ -1,4 +1,4 @@
-import type { LogRecord } from '../../../serde/records/log-record'
+import { LazyRecord, type LogRecord } from '../../../serde/records/log-record'
 import { messageOf, TsqrError } from '../../../support/errors'
 import { Attribute, Field, MAGIC } from './batch-layout'
 import { crc32c } from './checksum'
@@ -10,11 +10,6 @@ const MAX_BATCH_RECORDS = 1_000_000
 /** Batches beyond this much decompressed data are left for the next fetch. */
 const ENOUGH_BYTES = 32 * 1024 * 1024
 const ABORT_MARKER = 0
-
-/** The constructor behind `subarray`. Calling it directly halves the cost of a small record. */
-const View = (Buffer as unknown as Record<symbol, new (memory: ArrayBufferLike, at: number, length: number) => Buffer>)[
-  Symbol.species
-]
 
 export class UnreadableBatchError extends TsqrError {
   override readonly name = 'UnreadableBatchError'
@@ -33,7 +28,7 @@ interface Decoded {
 }
 
 /** The committed records at or after an offset, and where to fetch next. It stops at a batch's end once it has enough. */
-export function decodeBatches(data: PartitionData, from: number, enoughRecords = Infinity): Decoded {
+export function decodeBatches(data: PartitionData, from: number, enoughRecords = Infinity, lazy = false): Decoded {
   const { batches } = data
   const aborts = new AbortTracker(data.aborted)
   const records: LogRecord[] = []
@@ -50,7 +45,8 @@ export function decodeBatches(data: PartitionData, from: number, enoughRecords =
       const batch = batches.subarray(at, end)
       verify(batch)
       const lastOffset = readInt64(batch, Field.baseOffset) + batch.readInt32BE(Field.lastOffsetDelta)
-      if (aborts.admits(batch, lastOffset) && lastOffset >= from) decodedBytes += readRecords(batch, from, records)
+      if (aborts.admits(batch, lastOffset) && lastOffset >= from)
+        decodedBytes += readRecords(batch, from, records, lazy)
       nextOffset = Math.max(nextOffset, lastOffset + 1)
       leaderEpoch = batch.readInt32BE(Field.leaderEpoch)
       at = end
@@ -109,38 +105,45 @@ class AbortTracker {
 /** A marker's key is a version and then a type. Compaction may leave a control batch empty. */
 function isAbortMarker(batch: Buffer): boolean {
   const markers: LogRecord[] = []
-  readRecords(batch, 0, markers)
+  readRecords(batch, 0, markers, true)
   return markers[0]?.key?.readInt16BE(2) === ABORT_MARKER
 }
 
 /** Appends a batch's records from an offset on, as views. Returns their size once decompressed. */
-function readRecords(batch: Buffer, from: number, records: LogRecord[]): number {
+function readRecords(batch: Buffer, from: number, records: LogRecord[], lazy: boolean): number {
   const count = batch.readUInt32BE(Field.recordCount)
   if (count === 0) return 0
   if (count > MAX_BATCH_RECORDS) throw new Error(`the batch has more than ${MAX_BATCH_RECORDS} records`)
   const attributes = batch.readInt16BE(Field.attributes)
   const baseOffset = readInt64(batch, Field.baseOffset)
-  const baseTime = readInt64(batch, Field.baseTime)
-  const appendTime = attributes & Attribute.logAppendTime ? readInt64(batch, Field.maxTime) : null
+  const isAppendTime = (attributes & Attribute.logAppendTime) !== 0
   const body = decompress(attributes & Attribute.codec, batch.subarray(Field.records))
   const { buffer: memory, byteOffset } = body
+  const shared = { memory, baseMs: readInt64(batch, isAppendTime ? Field.maxTime : Field.baseTime) }
   const cursor = new WireReader(body)
   for (let index = 0; index < count; index++) {
     const end = cursor.varint() + cursor.at
     cursor.skip(1) // Attributes.
-    const createTime = baseTime + cursor.varint()
+    const afterBaseMs = cursor.varint()
     const offset = baseOffset + cursor.varint()
     const keyLength = cursor.varint()
-    const key = keyLength < 0 ? null : new View(memory, byteOffset + cursor.skip(keyLength), keyLength)
+    const keyAt = byteOffset + cursor.skip(Math.max(0, keyLength))
     const valueLength = cursor.varint()
-    const value = valueLength < 0 ? null : new View(memory, byteOffset + cursor.skip(valueLength), valueLength)
+    const valueAt = byteOffset + cursor.skip(Math.max(0, valueLength))
     const headerBytes = end - cursor.at
-    const headersAt = byteOffset + cursor.skip(headerBytes)
+    cursor.skip(headerBytes)
     if (offset < from) continue
-    const timeMs = appendTime ?? createTime
-    // A record without headers has only their count, one zero byte.
-    if (headerBytes <= 1) records.push({ offset, timeMs, key, value })
-    else records.push({ offset, timeMs, key, value, headers: new View(memory, headersAt, headerBytes) })
+    const record = new LazyRecord(
+      shared,
+      offset,
+      isAppendTime ? 0 : afterBaseMs,
+      keyAt,
+      keyLength,
+      valueAt,
+      valueLength,
+      headerBytes,
+    )
+    records.push(lazy ? record : record.whole())
   }
   if (cursor.at !== body.length) throw new Error('the batch holds more than its records')
   return body.length

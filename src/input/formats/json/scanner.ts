@@ -28,7 +28,6 @@ export interface ScanTarget<Field> {
 export class JsonScanner<Field extends object> {
   private bytes: Buffer = Buffer.alloc(0)
   private at = 0
-  private readonly texts = (keptTexts ??= new Array<string>(KEPT_TEXTS).fill(''))
   /** The keys of the last record, in order, each with all that lay before its value. The next one nearly always has the same. */
   private readonly keys: { parent: Field; spelling: Uint8Array; field: Field }[] = []
   private keysMet = 0
@@ -112,26 +111,15 @@ export class JsonScanner<Field extends object> {
     return this.literal(field)
   }
 
-  /** From just past its opening quote. Short ASCII is looked up, so that a name is one string however often it comes. */
+  /** From just past its opening quote. */
   private text(): string | null {
-    const { bytes, at: start, texts } = this
-    let end = start
-    let hash = 0
-    let bits = 0
-    for (; ; end++) {
-      if (end >= bytes.length) return null
-      const byte = bytes[end]
-      if (byte === QUOTE) break
-      if (byte < 0x20 || byte === BACKSLASH) return null
-      hash = Math.imul(hash ^ byte, 0x01000193)
-      bits |= byte
+    const { bytes, at: start } = this
+    for (let end = start; end < bytes.length && bytes[end] >= 0x20 && bytes[end] !== BACKSLASH; end++) {
+      if (bytes[end] !== QUOTE) continue
+      this.at = end + 1
+      return textAt(bytes, start, end)
     }
-    this.at = end + 1
-    if (bits >= 0x80 || end - start > MAX_KEPT_LENGTH) return bytes.toString('utf8', start, end)
-    const place = (hash ^ (hash >>> 15)) & (KEPT_TEXTS - 1)
-    const kept = texts[place]
-    if (kept.length === end - start && spells(bytes, start, kept)) return kept
-    return (texts[place] = bytes.toString('latin1', start, end))
+    return null
   }
 
   private number(field: Field, start: number): boolean {
@@ -153,6 +141,22 @@ export class JsonScanner<Field extends object> {
     }
     return false
   }
+}
+
+/** Short ASCII is looked up, so that a name is one string however often it comes. */
+export function textAt(bytes: Buffer, start: number, end: number): string {
+  const texts = (keptTexts ??= new Array<string>(KEPT_TEXTS).fill(''))
+  let [hash, bits] = [0, end - start > MAX_KEPT_LENGTH ? 0x80 : 0]
+  for (let at = start; at < end && bits < 0x80; at++) {
+    hash = Math.imul(hash ^ bytes[at], 0x01000193)
+    bits |= bytes[at]
+  }
+  if (bits >= 0x80) return bytes.toString('utf8', start, end)
+  const place = (hash ^ (hash >>> 15)) & (KEPT_TEXTS - 1)
+  const kept = texts[place]
+  return kept.length === end - start && spells(bytes, start, kept)
+    ? kept
+    : (texts[place] = bytes.toString('latin1', start, end))
 }
 
 /** Whether the number whose digits begin here is one that JSON allows, and has no more whole digits than a double holds. */

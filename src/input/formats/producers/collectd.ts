@@ -14,7 +14,7 @@ interface ValueList extends Fields {
 export const collectd: Producer = {
   name: 'collectd',
   description: "collectd's value lists",
-  series: { by: 'host', intervalMs: 10_000, flushMs: 5_000, listsFrom: (sample) => ({ rate: rawCounters(sample) }) },
+  series: { by: 'host', flushMs: 5_000, listsFrom: (sample) => ({ rate: rawCounters(sample) }) },
   recognises: (datum) => listsIn(datum).some(isValueList),
   unpacker: (by) => (datum) =>
     listsIn(datum).flatMap((list): Unpacked | Unpacked[] => {

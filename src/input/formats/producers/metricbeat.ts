@@ -22,7 +22,7 @@ const OTHER_IDS = /\.(?:ppid|pgid)$/
 export const metricbeat: Producer = {
   name: 'metricbeat',
   description: "Metricbeat's events",
-  series: { by: 'host', intervalMs: 10_000, flushMs: 15_000, guessesCounters: true },
+  series: { by: 'host', flushMs: 15_000, guessesCounters: true },
   recognises: isEvent,
   unpacker: (by) => (datum) => {
     if (!isEvent(datum)) return 'it is not an event of Metricbeat'

@@ -72,7 +72,6 @@ export const otlp: Producer = {
   description: "OpenTelemetry's metrics",
   series: {
     by: 'resource',
-    intervalMs: 60_000,
     flushMs: 15_000,
     checkDevices,
     listsFrom: (sample) => ({ scoped: scopedIn(sample) }),

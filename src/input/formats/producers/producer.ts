@@ -19,8 +19,6 @@ export interface Producer {
   readonly series?: {
     /** The field that names the device. */
     readonly by: string
-    /** Its usual interval, for a sample that shows none. */
-    readonly intervalMs: number
     /** How long it may hold a sample back while later ones go out. */
     readonly flushMs: number
     /** Whether it marks counters by their names alone, so that a sample may show some to be gauges. */

@@ -11,7 +11,7 @@ export const COUNTER_ENDING = /_(total|count|sum|bucket)$/
 export const prometheus: Producer = {
   name: 'prometheus',
   description: "Prometheus's samples",
-  series: { by: 'instance', intervalMs: 15_000, flushMs: 15_000, guessesCounters: true },
+  series: { by: 'instance', flushMs: 15_000, guessesCounters: true },
   recognises: (datum) =>
     isSample(datum) ? datum.labels.__name__ === datum.name && 'timestamp' in datum : resultIn(datum) !== null,
   unpacker: (by) => (datum) => {

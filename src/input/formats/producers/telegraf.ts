@@ -28,7 +28,7 @@ const COUNTER_TESTS = new Map(Object.entries(COUNTERS).map(([name, patterns]) =>
 export const telegraf: Producer = {
   name: 'telegraf',
   description: "Telegraf's metrics",
-  series: { by: 'host', intervalMs: 10_000, flushMs: 15_000, guessesCounters: true },
+  series: { by: 'host', flushMs: 15_000, guessesCounters: true },
   parse(bytes) {
     if (bytes.length > MAX_JSON_BYTES) return `it is longer than ${MAX_JSON_BYTES >> 20} MiB`
     const metrics = parseLines(bytes.toString())
