@@ -160,8 +160,9 @@ export class Session {
       kernels: timedKernels(kernels, () => this.timeInKernels),
       clock: systemClock,
       logger,
-      createDecoder: () => createRowDecoder(run.settings.layout, registry),
-      createSampleDecoder: () => createSampleDecoder(run.settings.layout, registry),
+      createDecoder: () => createRowDecoder(run.settings.layout, registry?.forTopic(run.topic('rows')) ?? null),
+      createSampleDecoder: () =>
+        createSampleDecoder(run.settings.layout, registry?.forTopic(run.topic('rows')) ?? null),
       bounds: stops === null ? null : { partitions, stops: () => this.stops, close: !options.keepOpen, isOpenEnded },
       idleMs: idleMs ?? DEFAULT_IDLE_MS,
       busyIdleMs: idleMs ?? (keepsLateRows(run.settings) ? DEFAULT_IDLE_MS : DEFAULT_BUSY_IDLE_MS),

@@ -100,7 +100,12 @@ export class TallReader {
     const { layout } = run.settings
     const readers = this.partitions.get(partition) ?? {
       q: new PartitionQ(services.log, run, partition, this.reading),
-      input: new InputRows(services.log, run.at({ channel: 'rows', partition }), layout, services.registry),
+      input: new InputRows(
+        services.log,
+        run.at({ channel: 'rows', partition }),
+        layout,
+        services.registry?.forTopic(run.topic('rows')) ?? null,
+      ),
     }
     this.partitions.set(partition, readers)
     return readers

@@ -8,6 +8,8 @@ import { type Answer, RegistryEndpoint, type RegistryOptions } from './endpoint'
 export interface Registry extends SchemaSource {
   /** Registers an Avro schema, unless the subject has it already. Null if a read-only registry lacks it. */
   register(subject: string, schemaText: string): Promise<number | null>
+  /** Its schemas as the readers of this topic see them. Each of a registry's contexts counts its ids anew. */
+  forTopic(topic: string): SchemaSource
 }
 
 interface SchemaDocument {
@@ -19,6 +21,7 @@ interface SchemaDocument {
 const MAX_REFERENCES = 256
 const MAX_CACHED_SCHEMAS = 256
 const SCHEMA_NOT_FOUND = 40403
+const CONTEXT = /^:\.[^:]*:/
 const READ_ONLY_MODE = 42205
 /** Apicurio's own API lies beside its copy of Confluent's. */
 const APICURIO_GLOBAL_IDS = '/../../registry/v2/ids/globalIds'
@@ -30,12 +33,20 @@ export function connectRegistry(options: RegistryOptions, logger: Logger = silen
 
 class HttpRegistry implements Registry {
   private readonly cache = new Map<SchemaId, Promise<RegisteredSchema | null>>()
+  private view: HttpRegistry | null = null
   private warnedOfReadOnly = false
 
   constructor(
     private readonly endpoint: RegistryEndpoint,
     private readonly logger: Logger,
+    private readonly subject: string | null = null,
   ) {}
+
+  forTopic(topic: string): SchemaSource {
+    if (this.view?.subject !== `${topic}-value`)
+      this.view = new HttpRegistry(this.endpoint, this.logger, `${topic}-value`)
+    return this.view
+  }
 
   schemaById(id: SchemaId): Promise<RegisteredSchema | null> {
     const cached = this.cache.get(id)
@@ -81,7 +92,10 @@ class HttpRegistry implements Registry {
   private async fetchSchema(id: SchemaId): Promise<RegisteredSchema | null> {
     const [kind, name] = typeof id === 'number' ? ['id', id] : id.split(' ')
     if (kind === 'globalId') return this.fetchByGlobalId(`${APICURIO_GLOBAL_IDS}/${name}?dereference=true`)
-    const answer = await this.endpoint.send(`/schemas/${kind}s/${name}`)
+    const path = `/schemas/${kind}s/${name}`
+    let answer = await this.endpoint.send(this.subject ? `${path}?subject=${encodeURIComponent(this.subject)}` : path)
+    // A producer need not name its subjects after the topic, and some registries then look no further.
+    if (this.subject && (answer.status === 404 || answer.status === 403)) answer = await this.endpoint.send(path)
     // Any other 404 is a proxy's or a wrong path's, and says nothing about the record.
     if (answer.status === 404 && answer.body.error_code === SCHEMA_NOT_FOUND) return null
     const document = this.documentIn(answer)
@@ -123,11 +137,14 @@ class HttpRegistry implements Registry {
     const { schema, schemaType, references } = answer.body
     if (answer.status !== 200 || typeof schema !== 'string') throw this.endpoint.unexpected(answer, referencePath)
     const listed = (Array.isArray(references) ? references : []) as ({ subject?: unknown; version?: unknown } | null)[]
+    // A reference lies in the context of the schema that makes it, unless it names another.
+    const context = CONTEXT.exec(String(answer.body.subject))?.[0] ?? ''
     return {
       type: typeof schemaType === 'string' ? schemaType : 'AVRO',
       text: schema,
       referencePaths: listed.map((reference) => {
-        const subject = encodeURIComponent(Buffer.from(String(reference?.subject)).toString())
+        const name = Buffer.from(String(reference?.subject)).toString()
+        const subject = encodeURIComponent(CONTEXT.test(name) ? name : context + name)
         return `/subjects/${subject}/versions/${Number(reference?.version)}`
       }),
     }

@@ -88,10 +88,11 @@ export async function inspectTopic(topic: string, services: Services, context: C
   const { sourceColumns, format } = discovery
   const settings = resolveSettings(choices, { ...discovery, origin: 'topic', partitions: 1 }, null)
   const samples = await sampleTopic(services.log, topic)
+  const schemas = services.registry?.forTopic(topic) ?? null
   const disorder = new Disorder()
   const found = await (settings.fleet
-    ? examineFleet(samples, settings, settings.fleet, services.registry)
-    : examine(samples, settings, services.registry, disorder))
+    ? examineFleet(samples, settings, settings.fleet, schemas)
+    : examine(samples, settings, schemas, disorder))
   const source =
     settings.layout.time ??
     (format === 'own' ? "the rows' own times, or else the records' timestamps" : "the records' timestamps")

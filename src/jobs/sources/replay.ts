@@ -149,14 +149,14 @@ async function firstTime(
 ): Promise<number | null> {
   const records = (await new Cursor(log, at, offset).next()) ?? []
   if (layout.sampling) {
-    const decoder = createSampleDecoder({ ...layout, where: null }, registry)
+    const decoder = createSampleDecoder({ ...layout, where: null }, registry?.forTopic(at.topic) ?? null)
     await decoder.prepare(records)
     const times: number[] = []
     const sink: SampleSink = { reading: (_, timeMs) => times.push(timeMs), sample() {}, reject() {}, skip() {} }
     for (const record of records) if (times.length === 0) decoder.decode(record, sink)
     return times.find(Number.isFinite) ?? null
   }
-  const decoder = createRowDecoder({ ...layout, where: null }, registry)
+  const decoder = createRowDecoder({ ...layout, where: null }, registry?.forTopic(at.topic) ?? null)
   await decoder.prepare(records)
   return records.map((record) => timeOf(decoder.decode(record), 0)).find(Number.isFinite) ?? null
 }

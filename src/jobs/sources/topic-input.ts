@@ -94,7 +94,7 @@ export async function discoverTopic(
     return discoverColumns(
       samples.flatMap(({ records }) => records),
       options,
-      registry,
+      registry?.forTopic(start.topic) ?? null,
     )
   })
 }

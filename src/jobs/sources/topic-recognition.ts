@@ -32,7 +32,7 @@ export async function recogniseTopic(
       const found = await recogniseSource(partitions, given, {
         origin: 'topic',
         baseline,
-        registry,
+        registry: registry?.forTopic(start.topic) ?? null,
         outputFormat: options.format,
       })
       const hasAll = samples.every(({ isWhole }) => isWhole)

@@ -93,3 +93,27 @@ test('references that form a circle, never end or are gone do not hang or reject
     (url.startsWith('/schemas') ? referringTo(1) : answer(404, { error_code: 40401 }))(response)
   expect(await failureOf(server)).toMatch(/^UnavailableError.*referenced schema \/subjects\/s\/versions\/1/)
 })
+
+test("a topic's schemas and their references are found in its context, or else as any others are", async () => {
+  const references = ['units', ':.shared:site'].map((subject) => ({ subject, version: 1 }))
+  const answers = {
+    '/schemas/ids/1': { schema: 'other' },
+    '/schemas/ids/1?subject=pumps-value': { schema: 'pump', subject: ':.plant:pumps-value', references },
+    '/subjects/:.plant:units/versions/1?deleted=true': { schema: 'units' },
+    '/subjects/:.shared:site/versions/1?deleted=true': { schema: 'site' },
+  }
+  const own = await serve((request, response) => {
+    const found = answers[decodeURIComponent(request.url)]
+    answer(found ? 200 : 404, found ?? { error_code: 40403 })(response)
+  })
+  try {
+    const registry = connectRegistry({ url: own.url })
+    expect(await registry.forTopic('pumps').schemaById(1)).toMatchObject({
+      text: 'pump',
+      references: ['units', 'site'],
+    })
+    expect(await registry.forTopic('fans').schemaById(1)).toMatchObject({ text: 'other' })
+  } finally {
+    await own.stop()
+  }
+})
