@@ -112,7 +112,7 @@ const PRODUCERS: [string, (reading: Reading) => [unknown, string?][], string[]][
 ]
 
 function commandOf(producer: string): string[] {
-  const line = MANUAL.split('\n').find((text) => text.startsWith(`| ${producer}`))
+  const line = MANUAL.split('\n').find((text) => text.split('|').at(1)?.includes(producer))
   return /`tsqr run --topic T (.*?)`/.exec(line)[1].replace('pump.proto', PROTO).split(' ')
 }
 
