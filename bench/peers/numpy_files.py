@@ -9,7 +9,7 @@ import numpy as np
 def table(path):
     import polars as pl
 
-    return pl.read_ndjson(path) if path.endswith(".jsonl") else pl.read_csv(path)
+    return {"jsonl": pl.read_ndjson, "csv": pl.read_csv, "parquet": pl.read_parquet}[path.rsplit(".", 1)[1]](path)
 
 
 def show(a, r, **more):
@@ -49,9 +49,15 @@ def windows(path, output):
     print(json.dumps(sigma.tolist()))
 
 
+def to_parquet(path, output, codec):
+    import polars as pl
+
+    pl.from_numpy(np.load(path)).write_parquet(output, compression=codec)
+
+
 def tiny(path):
     a = np.loadtxt(path, delimiter=",", skiprows=1)
     show(a, np.linalg.qr(a, mode="r"))
 
 
-{work.__name__: work for work in (r_only, q_csv, wide, windows, tiny)}[sys.argv[1]](*sys.argv[2:])
+{work.__name__: work for work in (r_only, q_csv, wide, windows, to_parquet, tiny)}[sys.argv[1]](*sys.argv[2:])

@@ -104,6 +104,20 @@ function textToR(name, label, { folder, scale }) {
   }
 }
 
+async function parquetToR(codec, { folder, scale }) {
+  const matrix = new TestMatrix(COLUMNS, TEXT_BYTES * scale)
+  const file = path.join(folder, 'a.parquet')
+  await numpy('to_parquet', writeNpy(path.join(folder, 'a.npy'), matrix), file, codec)
+  const verify = (output) => matrix.checkResult(JSON.parse(output))
+  return {
+    work: `${size(fs.statSync(file).size)} of Parquet with ${codec}, to R`,
+    peer: POLARS,
+    atLeast: 0.5,
+    ours: checked(() => tsqr(file, '--r-only'), verify),
+    theirs: checked(() => numpy('r_only', file), verify),
+  }
+}
+
 function csvToQ({ folder, scale }) {
   const [file, out] = [path.join(folder, 'a.csv'), path.join(folder, 'out')]
   const matrix = writeText(file, COLUMNS, (TEXT_BYTES / 2) * scale)
@@ -144,6 +158,7 @@ const PAIRS = [
   sliding,
   textToR.bind(null, 'a.csv', 'CSV'),
   textToR.bind(null, 'a.jsonl', 'JSON Lines'),
+  ...['snappy', 'zstd'].map((codec) => parquetToR.bind(null, codec)),
   csvToQ,
   startUp,
 ]
@@ -151,7 +166,7 @@ const PAIRS = [
 async function measure(context) {
   await runProcess(await python(), ['-c', 'import numpy, polars'])
   const pairs = []
-  for (const prepare of PAIRS) pairs.push(await racePair(prepare(context), context.runs))
+  for (const prepare of PAIRS) pairs.push(await racePair(await prepare(context), context.runs))
   return pairs
 }
 
