@@ -2,6 +2,7 @@
 import type { ScoreModel } from '../analysis/types'
 import { selectColumns } from '../input/fields/column-lists'
 import { findColumn } from '../input/fields/columns'
+import { isTimeName } from '../input/fields/kinds'
 import type { SourceColumn } from '../input/fields/table'
 import { refuse } from '../support/errors'
 import { excerpt, excerpts } from '../support/text'
@@ -22,7 +23,9 @@ export function conditionsIn({ where = [] }: ResultOptions): { field: string; va
 
 /** Beside the time that `--time` names, another such as that of arrival would swamp every measurement. */
 export function secondTimes({ time }: ResultOptions, all: readonly SourceColumn[]): string[] {
-  return time ? all.filter((column) => isNumeric(column) && column.isEpoch).map(({ name }) => name) : []
+  return time
+    ? all.filter((column) => isNumeric(column) && column.epochUnit && isTimeName(column.name)).map(({ name }) => name)
+    : []
 }
 
 /** For the columns that are no defaults, although their owner may take them for sensors. */

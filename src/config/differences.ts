@@ -5,7 +5,7 @@ import type { Settings } from '../topology/settings'
 import { flagOf } from './options'
 
 /** Settings that have no flag of their own: they follow from the others. */
-const DERIVED = ['rootBlocks', 'format', 'width', 'booleans', 'mergeReadings']
+const DERIVED = ['rootBlocks', 'format', 'width', 'booleans', 'epochUnit', 'mergeReadings']
 /** Settings whose flag has another name. */
 const OPTION_OF: Partial<Record<string, string>> = { include: 'columns', shards: 'partitions', keepInput: 'verify' }
 

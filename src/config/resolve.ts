@@ -191,16 +191,18 @@ function layoutOf(choices: ResultOptions, input: InputShape, columns: string[], 
 export function recordLayoutOf(
   choices: ResultOptions,
   sourceColumns: readonly SourceColumn[],
-): Pick<RowLayout, 'booleans' | 'time' | 'timezone' | 'where' | 'timeUnit' | 'timeFormat'> {
+): Pick<RowLayout, 'booleans' | 'time' | 'timezone' | 'where' | 'timeUnit' | 'epochUnit' | 'timeFormat'> {
   const { timeUnit, timeFormat } = choices
   const [time, proto] = [timeFieldOf(choices), protoOf(choices)]
   const where = conditionsIn(choices).map(({ field, value }) => {
     return { field: findColumn(sourceColumns, field, '--where').name, value }
   })
+  const timeColumn = time === null ? null : findColumn(sourceColumns, time, '--time')
   const booleans = sourceColumns.filter(({ kind }) => kind === 'boolean').map(({ name }) => name)
   return {
     ...(choices.columns && booleans.length > 0 && { booleans }),
-    time: time && findColumn(sourceColumns, time, '--time').name,
+    time: timeColumn?.name ?? null,
+    ...(timeColumn?.epochUnit && { epochUnit: timeColumn.epochUnit }),
     timezone: choices.timezone ?? null,
     where: where.length > 0 ? where : null,
     ...(proto && { proto }),

@@ -1,5 +1,6 @@
 import type { RowFault } from '../../serde/records/faults'
 import type { LogRecord } from '../../serde/records/log-record'
+import type { EpochUnit } from './kinds'
 import type { Sampling } from './samples'
 import type { TimeUnit } from './time-parser'
 
@@ -70,6 +71,7 @@ export interface RowLayout {
   readonly where: readonly Condition[] | null
   readonly timeUnit?: TimeUnit | null
   readonly timeFormat?: string | null
+  readonly epochUnit?: EpochUnit
   readonly proto?: ProtoSchema | null
   /** Present for a fleet. `columns` then holds only those known at the start, which come first; it may be empty. */
   readonly sampling?: Sampling

@@ -8,7 +8,7 @@ import { type WhereTest, whereTests } from './where'
 
 export type FieldSelection = Pick<
   RowLayout,
-  'columns' | 'booleans' | 'time' | 'timezone' | 'timeUnit' | 'timeFormat' | 'missing' | 'where'
+  'columns' | 'booleans' | 'time' | 'timezone' | 'timeUnit' | 'epochUnit' | 'timeFormat' | 'missing' | 'where'
 >
 
 export interface FieldFault {

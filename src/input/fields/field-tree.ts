@@ -1,4 +1,4 @@
-import { isEpoch, isTimeName } from './kinds'
+import { type EpochUnit, epochUnitOf } from './kinds'
 import { MAX_FIELDS, MAX_LISTED_ITEMS, MAX_NAME_LENGTH } from './limits'
 import type { SourceColumn } from './table'
 
@@ -12,7 +12,8 @@ export class FieldTree {
   private readonly children = new Map<string, FieldTree>()
   private readonly votes = new Map<Kind, number>()
   private sightings = 0
-  private epochs = 0
+  private readonly epochs: Partial<Record<EpochUnit, number>> = {}
+  private epochUnit: EpochUnit | undefined
   private declared = false
 
   constructor(
@@ -50,7 +51,8 @@ export class FieldTree {
   see(kind: Kind, value = NaN): void {
     if (this.sightings++ === 0) this.room.leaves--
     this.votes.set(kind, this.votesFor(kind) + 1)
-    if (isEpoch(value)) this.epochs++
+    const unit = epochUnitOf(value)
+    if (unit && (this.epochs[unit] = (this.epochs[unit] ?? 0) + 1) > this.sightings / 2) this.epochUnit = unit
   }
 
   /** With a `sampleSize` of 0, rows may lack any of their cells, so no field is `sparse` or `broken`. */
@@ -63,8 +65,9 @@ export class FieldTree {
     }
     visit(this)
     return [...leaves].map(([name, tree], index) => {
-      const holdsEpochs = tree.epochs > tree.sightings / 2 && isTimeName(name)
-      return { name, position: index + 1, kind: tree.kind(sampleSize), ...(holdsEpochs && { isEpoch: true }) }
+      const epochUnit =
+        tree.epochUnit && 2 * (tree.epochs[tree.epochUnit] ?? 0) > tree.sightings ? tree.epochUnit : null
+      return { name, position: index + 1, kind: tree.kind(sampleSize), ...(epochUnit && { epochUnit }) }
     })
   }
 

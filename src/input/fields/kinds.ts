@@ -9,6 +9,8 @@ const TIME_NAME =
   /(?:^|[^a-z])(?:at|ts|date|epoch)(?![a-z])|[a-z](?:At|Ts)$|[Tt]ime|TIME|received|created|updated|ingested/
 /** The years 2010 to 2049, in seconds. */
 const [FIRST_EPOCH, LAST_EPOCH] = [1.262e9, 2.525e9]
+const EPOCH_UNITS = ['s', 'ms', 'us', 'ns'] as const
+export type EpochUnit = (typeof EPOCH_UNITS)[number]
 
 /** 1 or 0 for a word such as true or off, and NaN for any other text. */
 export function truthIn(text: string): number {
@@ -24,7 +26,9 @@ export function isTimeName(column: string): boolean {
   return TIME_NAME.test(column)
 }
 
-/** Whether a number would be a time of our day in seconds, milliseconds, microseconds or nanoseconds. */
-export function isEpoch(value: number): boolean {
-  return [1, 1e3, 1e6, 1e9].some((unit) => value >= FIRST_EPOCH * unit && value < LAST_EPOCH * unit)
+/** The unit, if any, in which a number would be a time of our day. */
+export function epochUnitOf(value: number): EpochUnit | undefined {
+  for (let at = 0, size = 1; at < EPOCH_UNITS.length; at++, size *= 1000)
+    if (value >= FIRST_EPOCH * size && value < LAST_EPOCH * size) return EPOCH_UNITS[at]
+  return undefined
 }

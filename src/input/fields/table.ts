@@ -1,3 +1,4 @@
+import type { EpochUnit } from './kinds'
 import type { TimeSpelling } from './time-parser'
 
 /** Why one cell, or a whole row, could not be read. A cell that is only missing has no fault: it is NaN. */
@@ -44,8 +45,8 @@ export interface SourceColumn {
    * that the run leaves out are `unchosen`, and are not read.
    */
   readonly kind: 'number' | 'time' | 'text' | 'empty' | 'boolean' | 'sparse' | 'broken' | 'unchosen'
-  /** Present if its name and its numbers are those of a time since the epoch. */
-  readonly isEpoch?: true
+  /** Present if most of its numbers would be times of our day in this unit. */
+  readonly epochUnit?: EpochUnit
 }
 
 export interface TableOptions extends TimeSpelling {

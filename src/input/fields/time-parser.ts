@@ -1,3 +1,4 @@
+import { type EpochUnit, epochUnitOf } from './kinds'
 import { epochToMs, parseInstant, wholeMs } from './time'
 import { DAY_MS, toUtc } from './zones'
 import { timeFormat } from './time-format'
@@ -14,6 +15,8 @@ export interface TimeSpelling {
   readonly timezone?: string | null
   readonly timeUnit?: TimeUnit | null
   readonly timeFormat?: string | null
+  /** The unit that a sample showed. A clock that was reset to 1970 still counts in it. */
+  readonly epochUnit?: EpochUnit
 }
 
 /** Both give whole milliseconds since the epoch, or NaN. */
@@ -23,14 +26,15 @@ export interface TimeParser {
 }
 
 /** @throws UsageError for a pattern that cannot be used. */
-export function timeParser({ timezone = null, timeUnit, timeFormat: pattern }: TimeSpelling): TimeParser {
+export function timeParser({ timezone = null, timeUnit, timeFormat: pattern, epochUnit }: TimeSpelling): TimeParser {
   if (pattern) {
     const format = timeFormat(pattern)
     const ofText = (text: string): number => format.parse(text, timezone)
     return { ofText, ofNumber: (value) => ofText(String(value)) }
   }
-  if (!timeUnit) return { ofNumber: epochToMs, ofText: (text) => parseInstant(text, timezone) }
-  const ofNumber = (value: number): number => countToMs(value, timeUnit, timezone)
+  if (!timeUnit && !epochUnit) return { ofNumber: epochToMs, ofText: (text) => parseInstant(text, timezone) }
+  const ofNumber = (value: number): number =>
+    countToMs(value, timeUnit ?? epochUnitOf(value) ?? epochUnit ?? 's', timezone)
   return { ofNumber, ofText: (text) => (NUMBER.test(text) ? ofNumber(Number(text)) : parseInstant(text, timezone)) }
 }
 

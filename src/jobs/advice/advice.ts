@@ -1,4 +1,4 @@
-// Tells a user who gave none of a fleet's flags that the input needs some.
+// Tells a user that the input needs flags of a fleet which they did not give.
 import { stat } from 'node:fs/promises'
 import type { Options } from '../../config/options'
 import type { Services } from '../../drivers/services'
@@ -8,7 +8,7 @@ import { UsageError } from '../../support/errors'
 import { shellWord } from '../../support/text'
 import { sampleTopic } from '../sources/topic-input'
 import { type Fields, fieldsToSample, sampleFileRows, sampleRecordRows } from './sampled-rows'
-import { type SampledRow, suggestFlags } from './suggest'
+import { type SampledRow, suggestFlags, suggestKey } from './suggest'
 
 export interface Advice {
   readonly findings: readonly string[]
@@ -39,7 +39,7 @@ export async function adviseOnTopic(
   const words = ['--topic', topic, ...(job ? ['--job', `${job}-fleet`] : []), ...(windowMs === null ? ['--once'] : [])]
   return advise(words, 1, input, async (fields) => {
     const records = (await sampleTopic(log, topic, offsets)).flatMap(({ records }) => records)
-    return sampleRecordRows(records, layout, fields, registry)
+    return sampleRecordRows(records, layout, fields, registry?.forTopic(topic) ?? null)
   })
 }
 
@@ -49,14 +49,21 @@ async function advise(
   { sourceColumns, settings, choices }: Input,
   sample: (fields: Fields) => Promise<SampledRow[]>,
 ): Promise<Advice | null> {
-  if (settings.fleet) return null
-  const fields = fieldsToSample(sourceColumns, settings.layout.columns, choices.time ? 0 : timeFields)
+  const { sampling, columns } = settings.layout
+  if (sampling?.source ?? sampling?.each) return null
+  const keys = sampling ? [...sampling.by, ...sampling.pivot] : []
+  const found = fieldsToSample(
+    sourceColumns,
+    sampling?.value ? [sampling.value] : columns,
+    (choices.time ?? sampling) ? 0 : timeFields,
+  )
+  const fields = { ...found, labels: [...new Set([...keys, ...found.labels])] }
   // The reading is a trial with guessed options, so its refusal says nothing about the user's own.
   const rows = await sample(fields).catch((error: unknown) => {
     if (error instanceof UsageError) return []
     throw error
   })
-  const suggestion = suggestFlags(rows)
+  const suggestion = sampling ? suggestKey(rows, sampling) : suggestFlags(rows)
   if (suggestion === null) return null
   const time = choices.time ?? fields.likelyTime
   const all = [

@@ -53,7 +53,14 @@ export async function sampleFileRows(path: string, options: Options, fields: Fie
   try {
     if (file.format === 'npy') return []
     const time = fields.likelyTime.length > 0 ? fields.likelyTime : options.time
-    const table = await file.table({ ...tableOptionsOf(options), time, by: fields.labels })
+    const table = await file.table({
+      ...tableOptionsOf(options),
+      time,
+      by: fields.labels,
+      pivot: [],
+      columns: fields.columns,
+      exclude: [],
+    })
     const used = table.columns
       .map((name, place) => ({ name, place }))
       .filter(({ name }) => fields.columns.includes(name))

@@ -1,5 +1,6 @@
 // Notices, from a sample of rows, that the input is not one machine's whole rows, and says which flags suit it.
 import { intervalsOf, isCounter, median, varianceBetween } from '../../analysis/series'
+import type { Sampling } from '../../input/fields/samples'
 import { formatDuration } from '../../support/duration'
 import { groupBy } from '../../support/groups'
 import { excerpt, excerpts } from '../../support/text'
@@ -82,6 +83,30 @@ export function suggestFlags(rows: readonly SampledRow[]): Suggestion | null {
   }
   if (findings.length === 0) return null
   return { findings: findings.map(({ text }) => text), flags: findings.flatMap(({ flags }) => flags) }
+}
+
+/** For a fleet: the field that tells apart samples which its flags take for one. */
+export function suggestKey(rows: readonly SampledRow[], { by, pivot, value }: Sampling): Suggestion | null {
+  const keys = [...by, ...pivot]
+  const clashes = (fields: readonly string[]): number => {
+    const samples = rows.flatMap((row) =>
+      [...row.values].map(([column, value]) => ({ place: `${row.timeMs} ${column} ${keyOf(fields)(row)}`, value })),
+    )
+    return (
+      groupBy(samples, ({ place, value }) => `${value} ${place}`).size - groupBy(samples, ({ place }) => place).size
+    )
+  }
+  const before = rows.every(({ timeMs }) => Number.isFinite(timeMs)) ? clashes(keys) : 0
+  if (before <= rows.length / 20) return null
+  const others = Object.keys(rows[0].labels).filter((field) => groupBy(rows, keyOf([field])).size <= rows.length / 2)
+  const key = others.find((field) => clashes([...keys, field]) <= before / 10)
+  if (key === undefined) return null
+  return {
+    findings: [
+      `Samples of one device, column and time differ in value, and only the last is kept. ${excerpt(key)} tells them apart.`,
+    ],
+    flags: ['--by', [...by, key].join(','), ...(value ? ['--pivot', pivot.join(','), '--value', value] : [])],
+  }
 }
 
 /** Counters, and sensors that do not report together. The samples are in order of time. */

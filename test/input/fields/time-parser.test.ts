@@ -47,3 +47,8 @@ test.each([
   const { ofNumber, ofText } = timeParser({ timeUnit, timezone: '+01:00' })
   expect([iso(ofNumber(value)), iso(ofText(String(value)))]).toEqual([expected, expected])
 })
+
+test('a clock that was reset goes on in the unit of the sample, and a time of our day keeps its own', () => {
+  const { ofNumber, ofText } = timeParser({ epochUnit: 'ms' })
+  expect([ofNumber(5000), ofText('6000'), ofNumber(1.7e9), ofNumber(1.7e15)]).toEqual([5000, 6000, 1.7e12, 1.7e12])
+})

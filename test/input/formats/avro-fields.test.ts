@@ -229,9 +229,9 @@ describe('structure', () => {
     })
     const datum = (tags) =>
       avro(schema, { at: null, axes: [1, 2], tags, chain: { v: 1, next: { v: 2, next: null } }, ok: true })
-    expect(kinds(list(schema))).toBe('at:time chain.v ok:text')
+    expect(kinds(list(schema))).toBe('at:time chain.v ok:boolean')
     expect(kinds(list(schema, datum({ x: 1, rare: 1 }), datum({ x: 1 }), datum({ x: 1 })))).toBe(
-      'at:time axes.0 axes.1 tags.x tags.rare:sparse chain.v chain.next.v ok:text',
+      'at:time axes.0 axes.1 tags.x tags.rare:sparse chain.v chain.next.v ok:boolean',
     )
   })
 

@@ -167,7 +167,7 @@ class Surveyor {
     const columns = tallies.map((tally, field): SourceColumn => {
       const column = { name: this.names[field], position: field + 1 }
       if (roles.time.includes(field)) return { ...column, kind: 'time' }
-      if (this.isMeasured(field)) return { ...column, kind: 'number', ...(tally.holdsEpochs && { isEpoch: true }) }
+      if (this.isMeasured(field)) return { ...column, kind: 'number', epochUnit: tally.epochUnit }
       if (roles.labels.includes(field)) return { ...column, kind: 'text' }
       if (tally.count > 0) return { ...column, kind: tally.wordKind }
       if (sawAll || field > lastUsed) return { ...column, kind: 'empty' }

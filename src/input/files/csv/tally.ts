@@ -1,4 +1,4 @@
-import { isEpoch, isFaultWord, isTimeName, truthIn } from '../../fields/kinds'
+import { type EpochUnit, epochUnitOf, isFaultWord, truthIn } from '../../fields/kinds'
 import { dateOrderOf, parseTimeOfDay } from '../../fields/time'
 import { kindOf, markShownBy, type DecimalMark, type MissingValues } from '../table/cells'
 import { isSameKind, isUnit, quantityIn, unitInName, type Quantity } from '../table/units'
@@ -11,7 +11,8 @@ export class Tally {
   /** Numbers other than zero that have no unit. */
   bareNumbers = 0
   private plain = 0
-  private epochs = 0
+  /** That of its first number. */
+  epochUnit: EpochUnit | undefined
   private truths = 0
   private faults = 0
   private quantities = 0
@@ -35,8 +36,7 @@ export class Tally {
   add(text: string, line: number): void {
     if (this.missing.has(text)) return
     if (this.addNumber(text, line)) {
-      this.plain++
-      if (text.length > 9 && isEpoch(parseFloat(text))) this.epochs++
+      if (this.plain++ === 0) this.epochUnit = epochUnitOf(parseFloat(text))
       if (/[1-9]/.test(text)) this.bareNumbers++
       return
     }
@@ -73,10 +73,6 @@ export class Tally {
   /** What it holds, if it is not numeric. */
   get wordKind(): 'boolean' | 'broken' | 'text' {
     return 2 * this.truths > this.count ? 'boolean' : 2 * this.faults > this.count ? 'broken' : 'text'
-  }
-
-  get holdsEpochs(): boolean {
-    return 2 * this.epochs > this.count && isTimeName(this.name)
   }
 
   get mark(): DecimalMark | null {

@@ -2,7 +2,7 @@
 import type { SchemaTree } from 'hyparquet' with { 'resolution-mode': 'import' }
 import { selectColumns } from '../../fields/column-lists'
 import type { Fields } from '../../fields/datum'
-import { isEpoch, isTimeName } from '../../fields/kinds'
+import { epochUnitOf, isTimeName } from '../../fields/kinds'
 import type { SourceColumn, TableOptions } from '../../fields/table'
 import { listJsonFields } from '../../formats/json/fields'
 import { clockUnits, type ParquetFile, type Span } from './file'
@@ -26,7 +26,7 @@ export async function listParquetFields(file: ParquetFile, options: TableOptions
     if (kind === null || (kind === 'number' && isTimeName(name))) {
       const sample = await firstRecords(file, [column])
       if (kind === null) found = listJsonFields(sample, options.missing, { isSparse: options.isFleet })
-      else if (isEpoch(Number(sample.at(0)?.[name]))) found = [{ name, kind, isEpoch: true }]
+      else found = [{ name, kind, epochUnit: epochUnitOf(Number(sample.at(0)?.[name])) }]
     }
     if (kind === 'number' && isAllNull(file, name)) found = [{ name, kind: 'empty' }]
     for (const field of found) {

@@ -24,7 +24,8 @@ export function listAvroFields(schema: AvroType, sample: readonly Buffer[]): Sou
     if (tree === null || value === null) return
     if (value instanceof Date) tree.see('time')
     else if (typeof value === 'object') for (const [key, item] of Object.entries(value)) see(item, tree.item(key))
-    else tree.see(typeof value === 'number' ? 'number' : 'text')
+    else if (typeof value === 'number') tree.see('number', value)
+    else tree.see(typeof value === 'boolean' ? 'boolean' : 'text')
   }
   const read = avroDatumReader(schema, { showsKinds: true })
   let datums = 0
