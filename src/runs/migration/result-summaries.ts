@@ -6,7 +6,7 @@ import { Cursor } from '../../log/cursor'
 import type { LogReader, TopicPartition } from '../../log/log'
 import { deviceResultFormat } from '../../serde/records/fleet'
 import { type SchemaIds, resultFormat } from '../../serde/records/published'
-import { type Entry, summaryBytes } from '../../serde/records/summaries'
+import type { Entry } from '../../serde/records/summaries'
 import type { Settings } from '../../topology/settings'
 import { type Channel, type ChannelPartition, valueOf } from '../../topology/stage'
 
@@ -49,8 +49,8 @@ export async function* summariesOfResults(
           )
         : await recentre(r, stats, kernels)
       centred &&= pca !== null
-      const bytes = summaryBytes(rows, columns.length)
-      entries.push({ ...window, columns, rows, parts: 1, bytes, unpack: () => ({ ...stats, matrix }) })
+      const recordBytes = records.length * (1000 + matrix.data.byteLength)
+      entries.push({ ...window, columns, rows, parts: 1, recordBytes, unpack: () => ({ ...stats, matrix }) })
     }
     yield { entries, centred }
   }

@@ -26,9 +26,11 @@ export interface Cover {
 }
 
 /** One of a record's summaries, whose numbers are left where they are until they are wanted. */
-export interface Entry extends Readonly<Record<'start' | 'end' | 'rows' | 'parts' | 'bytes', number>> {
+export interface Entry extends Readonly<Record<'start' | 'end' | 'rows' | 'parts', number>> {
   readonly device: string
   readonly columns: readonly string[]
+  /** The memory that keeping any of its record's entries keeps alive. */
+  readonly recordBytes: number
   unpack(): Summary
 }
 
@@ -60,7 +62,7 @@ export function entriesOf({ devices, columnSets, heads, numbers }: Summaries): E
       end: heads[at + Head.end],
       rows,
       parts: heads[at + Head.parts],
-      bytes: summaryBytes(rows, columns.length),
+      recordBytes: numbers.byteLength,
       unpack: () => unpack(numbers, from, rows, columns.length),
     })
   }

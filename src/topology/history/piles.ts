@@ -5,8 +5,8 @@ import type { Summary } from '../../serde/records/pipeline'
 import type { Entry } from '../../serde/records/summaries'
 import { summaryToKeep } from '../methods/summaries'
 
-/** Summaries wait until there are this many bytes of them, since one tall stack is quicker than many short ones. */
-const WAITING_BYTES = 4 << 20
+/** Summaries wait until they hold this much memory, since one tall stack is quicker than many short ones. */
+const WAITING_BYTES = 24 << 20
 
 /** All of one group's summaries that have the same columns. */
 export interface Pile extends CentredSummary {
@@ -18,7 +18,9 @@ interface OpenPile {
   start: number
   end: number
   parts: number
-  summaries: Summary[]
+  merged: Summary[]
+  /** Left packed until they are merged, so that the collector never has to move their many small arrays. */
+  readonly entries: Entry[]
 }
 
 /** Merges summaries as they come, into one for each group and set of columns. */
@@ -32,23 +34,24 @@ export class Piles {
 
   constructor(private readonly kernels: Kernels) {}
 
+  /** The entries must be of one record. */
   async add(entries: readonly Entry[], groupOf: (entry: Entry) => string): Promise<void> {
     for (const entry of entries) {
       const pile = this.pileOf(groupOf(entry), entry)
       pile.start = Math.min(pile.start, entry.start)
       pile.end = Math.max(pile.end, entry.end)
       pile.parts += entry.parts
-      pile.summaries.push(entry.unpack())
+      pile.entries.push(entry)
       this.waiting.add(pile)
-      this.waitingBytes += entry.bytes
     }
+    this.waitingBytes += entries.at(0)?.recordBytes ?? 0
     if (this.waitingBytes >= WAITING_BYTES) await this.merge(summaryToKeep)
   }
 
   /** By group, in the order that they first came. */
   async finish(): Promise<Map<string, Pile[]>> {
     await this.merge((summary) => ({ ...summary, matrix: copyOf(summary.matrix) }))
-    const close = ({ summaries, ...pile }: OpenPile): Pile => ({ ...summaries[0], ...pile })
+    const close = ({ merged, columns, start, end, parts }: OpenPile): Pile => ({ ...merged[0], columns, start, end, parts })
     return new Map(Array.from(this.groups, ([group, piles]) => [group, Array.from(piles.values(), close)]))
   }
 
@@ -59,7 +62,7 @@ export class Piles {
     if (piles === undefined) this.groups.set(group, (piles = new Map<string, OpenPile>()))
     let pile = piles.get(names)
     if (pile === undefined) {
-      piles.set(names, (pile = { columns, start, end, parts: 0, summaries: [] }))
+      piles.set(names, (pile = { columns, start, end, parts: 0, merged: [], entries: [] }))
       this.bytes += 1500 + 8 * (columns.length + 2) ** 2
     }
     return pile
@@ -67,8 +70,9 @@ export class Piles {
 
   private async merge(keep: (summary: Summary) => Summary): Promise<void> {
     for (const pile of this.waiting) {
-      const { summary } = await mergeFactors(pile.summaries, true, false, this.kernels)
-      pile.summaries = [keep(summary)]
+      const summaries = pile.merged.concat(pile.entries.splice(0).map((entry) => entry.unpack()))
+      const { summary } = await mergeFactors(summaries, true, false, this.kernels)
+      pile.merged = [keep(summary)]
       releaseAll([summary.matrix])
     }
     this.waiting.clear()

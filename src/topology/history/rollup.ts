@@ -1,7 +1,7 @@
 import { sum } from '../../analysis/dense'
 import { NO_STATE, type StageState } from '../../serde/records/checkpoint'
 import type { JoinedRecord } from '../../serde/records/parts'
-import { type Cover, SummariesBuilder, entriesOf, summariesFormat } from '../../serde/records/summaries'
+import { type Cover, SummariesBuilder, entriesOf, summariesFormat, summaryBytes } from '../../serde/records/summaries'
 import { groupBy } from '../../support/groups'
 import { type ChannelPartition, type Stage, type StageContext, valueOf } from '../stage'
 import { sliceLengths, sliceOf } from '../history-levels'
@@ -97,8 +97,9 @@ export class RollupStage implements Stage {
       }
       cover.readFrom = Math.min(cover.readFrom, stored.offset)
       cover.to = end + 1
-      cover.bytes += entry.bytes
-      cover.touchedAt = now += entry.bytes
+      const bytes = summaryBytes(entry.rows, entry.columns.length)
+      cover.bytes += bytes
+      cover.touchedAt = now += bytes
       bySlice.set(start, cover)
     }
     const rollups = [...groupBy([...bySlice.values()], ({ start }) => sliceOf(start, this.lengths[level + 1])).values()]
