@@ -128,11 +128,13 @@ async function againstOthers(piles: readonly Pile[], leftOut: Set<number>, kerne
 function describe({ error, mean, spread, usualMean, usualSpread }: Blame): string {
   const figure = (value: number, digits = 2): number => Number(value.toPrecision(digits))
   const [shift, ratio] = [(mean - usualMean) / usualSpread, spread / usualSpread]
-  if (usualSpread === 0)
-    return `${spread === 0 ? `is ${figure(mean, 6)}` : 'moves'}, where it is otherwise always ${figure(usualMean, 6)}`
-  if (spread === 0) return `is stuck at ${figure(mean, 6)}`
+  // Enough to show the two means apart.
+  const digits = Math.min(15, Math.max(5, 2 + Math.ceil(Math.log10(Math.abs(mean / (mean - usualMean)) || 1))))
+  const [is, usual] = [figure(mean, digits), figure(usualMean, digits)]
+  if (usualSpread === 0) return `${spread === 0 ? `is ${is}` : 'moves'}, where it is otherwise always ${usual}`
+  if (spread === 0) return `is stuck at ${is}`
   if (Math.abs(shift) >= Math.max(1, ratio / 2))
-    return `is ${figure(Math.abs(shift))}σ ${shift > 0 ? 'high' : 'low'} (${figure(mean, 5)} against ${figure(usualMean, 5)})`
+    return `is ${figure(Math.abs(shift))}σ ${shift > 0 ? 'high' : 'low'} (${is} against ${usual})`
   if (ratio >= FAR) return `varies ${figure(ratio)} times as much`
   return `does not follow the other sensors (${figure(error)} times the usual error)`
 }

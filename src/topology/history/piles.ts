@@ -51,7 +51,13 @@ export class Piles {
   /** By group, in the order that they first came. */
   async finish(): Promise<Map<string, Pile[]>> {
     await this.merge((summary) => ({ ...summary, matrix: copyOf(summary.matrix) }))
-    const close = ({ merged, columns, start, end, parts }: OpenPile): Pile => ({ ...merged[0], columns, start, end, parts })
+    const close = ({ merged, columns, start, end, parts }: OpenPile): Pile => ({
+      ...merged[0],
+      columns,
+      start,
+      end,
+      parts,
+    })
     return new Map(Array.from(this.groups, ([group, piles]) => [group, Array.from(piles.values(), close)]))
   }
 
