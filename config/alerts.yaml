@@ -64,12 +64,27 @@ groups:
         annotations:
           summary: 'The rank of {{ $labels.tsqr_job }} has fallen: a sensor is stuck, or copies another.'
 
-      # Each process reports the incidents of the whole job. For an alert that names the device, use --alertmanager.
+      # Each process reports the incidents of the whole job. This counts them all, and the next names the worst devices.
       - alert: TsqrIncidentsOpen
         expr: max by (tsqr_job, kind) (tsqr_open_incidents) > 0
         labels: { severity: warning }
         annotations:
           summary: '{{ $labels.tsqr_job }} has {{ $value }} open incidents of the kind {{ $labels.kind }}. tsqr incidents lists them.'
+
+      # It knows nothing of tsqr control mute. --alertmanager does, and also names the sensors.
+      - alert: TsqrDeviceInTrouble
+        expr: max by (tsqr_job, device, kind) (tsqr_device_open_incidents{kind!="drift"}) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $labels.device }} of {{ $labels.tsqr_job }} has an open incident of the kind {{ $labels.kind }}.'
+
+      # Late rows are kept, but the windows that were printed or followed live lack them.
+      - alert: TsqrManyRowsLate
+        expr: sum by (tsqr_job) (rate(tsqr_late_rows_total[15m])) > 0.1 * sum by (tsqr_job) (rate(tsqr_rows_total[15m]))
+        for: 15m
+        labels: { severity: info }
+        annotations:
+          summary: 'More than a tenth of the rows of {{ $labels.tsqr_job }} miss their windows. A longer --grace would wait for them.'
 
       # A healthy plant raises a few alarms too, by the confidence of the limits.
       - alert: TsqrRowsInAlarm

@@ -1,8 +1,10 @@
 import { count, listed } from '../cli/format'
 import { type DeviceScores, type Incident, deviceScoresFormat } from '../serde/records/detection'
 import { type DeviceResult, deviceResultFormat } from '../serde/records/fleet'
+import { type LatePart, latePartsFormat } from '../serde/records/late'
 import { type DeadLetter, deadLetterFormat } from '../serde/records/published'
 import { DECODED_MIB } from './histories'
+import { Pulse } from './pulse'
 import { Rejects } from './rejects'
 import { rounded } from './series'
 import { Tail, type TailSource } from './tail'
@@ -22,8 +24,8 @@ const SPARE_PLACES = 10_000
 
 /** Records come in any order, so each part says how new it is. */
 interface Device {
-  /** When its newest record was written. */
-  heardMs: number
+  readonly pulse: Pulse
+  late?: number
   result?: { offset: number; endMs: number | null; size: string; trouble: string | null }
   scored?: { offset: number; timeMs: number; score: number | null }
   rejects?: { count: number; lastMs: number; column: string | null; turnedAway: boolean }
@@ -32,19 +34,26 @@ interface Device {
 /** The latest word of each device. When there are too many, those that were heard from longest ago go. */
 export class FleetTable {
   /** Of all devices together. */
-  readonly windows = { count: 0, failed: 0 }
+  readonly windows = { count: 0, failed: 0, version: 0 }
   readonly rejects = new Rejects()
-  /** The results come first, and the scores last. */
+  readonly scores
+  /** The results come first. */
   readonly tails
   private devices = new Map<string, Device>()
 
   constructor(private readonly source: TailSource) {
     const backlogMib = DECODED_MIB
+    this.scores = new Tail(source, { channel: 'scores', format: deviceScoresFormat, backlogMib, take: this.addScores })
     this.tails = [
       new Tail(source, { channel: 'results', format: deviceResultFormat, backlogMib, take: this.addResult }),
       new Tail(source, { channel: 'dead-letters', format: deadLetterFormat, backlogMib, take: this.addLetter }),
-      new Tail(source, { channel: 'scores', format: deviceScoresFormat, backlogMib, take: this.addScores }),
-    ] as const
+      new Tail(source, { channel: 'late', format: latePartsFormat, backlogMib, take: this.addLate }),
+      this.scores,
+    ]
+  }
+
+  isPresent(key: string, { recentMs }: Horizon): boolean {
+    return this.devices.get(key)?.pulse.stoppedBefore(recentMs) === false
   }
 
   readonly addResult = (result: DeviceResult, { offset, timeMs }: { offset: number; timeMs: number }): void => {
@@ -66,7 +75,7 @@ export class FleetTable {
     { key, scores }: DeviceScores,
     { offset, timeMs }: { offset: number; timeMs: number },
   ): void => {
-    const [device, last] = [this.heardFrom(key, timeMs), scores.at(-1)]
+    const [device, last] = [this.heardFrom(key, timeMs, scores), scores.at(-1)]
     if (last === undefined || offset < (device.scored?.offset ?? 0)) return
     // A model that is learning anew gives a score of 0, and blames no sensor.
     const score = last.score === 0 && last.top.length === 0 ? null : rounded(last.score)
@@ -82,6 +91,13 @@ export class FleetTable {
     device.rejects = { ...(timeMs < rejects.lastMs ? rejects : latest), count: rejects.count + 1 }
   }
 
+  readonly addLate = ({ parts }: { parts: readonly LatePart[] }, { timeMs }: { timeMs: number }): void => {
+    for (const { key, summary } of parts) {
+      const device = this.heardFrom(key, timeMs)
+      device.late = (device.late ?? 0) + (summary?.rows ?? 0)
+    }
+  }
+
   /** The worst first. `incidents` has the open ones first, the worst first. */
   rows(incidents: readonly Incident[], horizon: Horizon): DeviceRow[] {
     const theirs = new Map<string, { first: Incident; place: number; count: number }>()
@@ -91,11 +107,11 @@ export class FleetTable {
       entry.count++
     })
     // The key of a record that could not be decoded need not be a device's. A silent device may have only its incident.
-    const known = [...this.devices].filter(([, one]) => one.result ?? one.scored ?? one.rejects?.turnedAway)
+    const known = [...this.devices].filter(([, one]) => one.result ?? one.scored ?? one.late ?? one.rejects?.turnedAway)
     return Array.from(new Set([...known.map(([key]) => key), ...theirs.keys()]), (key) => {
       const { first, place = incidents.length, count = 0 } = theirs.get(key) ?? {}
-      const device = this.devices.get(key) ?? { heardMs: -Infinity }
-      const { result, scored, rejects } = device
+      const device = this.devices.get(key) ?? { pulse: new Pulse() }
+      const { result, scored, rejects, late = 0 } = device
       const open = first?.status === 'open' ? first : null
       const row = {
         key,
@@ -104,6 +120,7 @@ export class FleetTable {
         score: scored?.score ?? null,
         incidents: count,
         rejected: rejects?.count ?? 0,
+        late,
         lastSeenMs: (scored?.timeMs || result?.endMs) ?? null,
         window: result?.size ?? null,
       }
@@ -114,7 +131,7 @@ export class FleetTable {
   }
 
   private stateOf(device: Device, open: Incident | null, horizon: Horizon): Pick<DeviceRow, 'level' | 'state'> {
-    const { result, scored, rejects, heardMs } = device
+    const { result, scored, rejects, pulse } = device
     if (open) {
       const sensors = open.sensors.length > 0 ? `: ${listed(open.sensors)}` : ''
       return { level: levelOf(open), state: INCIDENT_WORDS[open.kind] + sensors }
@@ -123,19 +140,21 @@ export class FleetTable {
       const rejected = rejects.column === null ? 'Rows rejected' : `Rows rejected for ${rejects.column}`
       return { level: 'warning', state: rejects.turnedAway ? 'Turned away by --max-devices' : rejected }
     }
-    if (heardMs < horizon.recentMs) return { level: 'quiet', state: 'No recent data' }
+    if (pulse.stoppedBefore(horizon.recentMs)) return { level: 'quiet', state: 'No recent data' }
     if (result?.trouble) return { level: 'warning', state: result.trouble }
     if (!this.source.run.channels.includes('scores')) return { level: 'good', state: 'Reporting' }
     return scored?.score == null ? { level: 'quiet', state: 'Learning' } : { level: 'good', state: 'Normal' }
   }
 
-  private heardFrom(key: string, writtenMs: number): Device {
+  private heardFrom(key: string, writtenMs: number, scores?: DeviceScores['scores']): Device {
     const limit = (this.source.run.settings.fleet?.maxDevices ?? 0) + SPARE_PLACES
     if (this.devices.size >= limit + SPARE_PLACES)
-      this.devices = new Map([...this.devices].sort(([, a], [, b]) => b.heardMs - a.heardMs).slice(0, limit))
-    const device = this.devices.get(key) ?? { heardMs: writtenMs }
+      this.devices = new Map(
+        [...this.devices].sort(([, a], [, b]) => b.pulse.heardMs - a.pulse.heardMs).slice(0, limit),
+      )
+    const device = this.devices.get(key) ?? { pulse: new Pulse() }
     this.devices.set(key, device)
-    device.heardMs = Math.max(device.heardMs, writtenMs)
+    device.pulse.beat(writtenMs, scores)
     return device
   }
 }

@@ -29,7 +29,8 @@ export class IncidentHistory {
   }
 }
 
-/** Only a fault has a peak, so faults come first. Of equals, the one that has lasted longest does. */
+/** A drift can wait. Of the rest only a fault has a peak, so faults lead. Of equals, the one that has lasted longest does. */
 function bySeverity(a: Incident, b: Incident): number {
-  return b.peak - a.peak || (a.start ?? a.firstRow) - (b.start ?? b.firstRow)
+  const canWait = ({ kind }: Incident): number => Number(kind === 'drift')
+  return canWait(a) - canWait(b) || b.peak - a.peak || (a.start ?? a.firstRow) - (b.start ?? b.firstRow)
 }

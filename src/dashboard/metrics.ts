@@ -13,70 +13,96 @@ import type { Clock } from '../support/clock'
 import { messageOf } from '../support/errors'
 import type { Logger } from '../support/logger'
 import { REASONS } from './rejects'
+import type { DeviceRow } from './view'
 
 const LATENCY_SECONDS = [0.1, 0.25, 0.5, 1, 2, 2.5, 3, 5, 10, 15, 30, 60, 300, 1800]
 /** Gauges whose names end like a counter's, which promtool refuses. */
 const MISNAMED = ['nodejs_active_handles_total', 'nodejs_active_requests_total', 'nodejs_active_resources_total']
 
+/** There may be very many devices, so only the worst have series of their own. */
+export const DEVICES_LABELLED = 50
+
 /** Each gives null while the brokers do not answer. */
 interface RunReaders {
   readonly status: () => Promise<RunStatus | null>
-  readonly openIncidents: () => Promise<readonly Incident[] | null>
+  /** The open incidents, and every device, the worst first. */
+  readonly health: () => Promise<{ open: readonly Incident[]; devices: readonly DeviceRow[] } | null>
 }
 
-/** What any process can tell of a run. No metric has a label for each device, since there may be very many. */
-export function runMetrics(run: Run, { status, openIncidents }: RunReaders): Registry {
+type Samples = (readonly [labels: Record<string, string>, value: number])[]
+
+/** What any process can tell of a run. */
+export function runMetrics(run: Run, readers: RunReaders): Registry {
   const registry = new Registry()
-  const registers = [registry]
   // Prometheus keeps the label `job` for itself.
   registry.setDefaultLabels({ tsqr_job: run.manifest.job })
   collectDefaultMetrics({ register: registry })
   for (const name of MISNAMED) registry.removeSingleMetric(name)
-  const { fleet, layout } = run.settings
-  if (!fleet) new Gauge({ name: 'tsqr_columns', help: 'Columns of the matrix.', registers }).set(layout.columns.length)
-  else
-    new Gauge({
-      name: 'tsqr_devices',
-      help: 'Devices that the job keeps state for.',
-      registers,
+  const [status, health] = [shared(readers.status), shared(readers.health)]
+  /** It has no samples while there is no answer. */
+  const gauge = <T>(
+    name: string,
+    help: string,
+    read: () => Promise<T | null>,
+    samplesOf: (answer: T) => Samples,
+  ): void => {
+    new Gauge<string>({
+      name,
+      help,
+      labelNames: ['stage', 'device', 'kind'],
+      registers: [registry],
       async collect() {
-        const devices = (await status())?.devices
-        if (devices === undefined) this.remove()
-        else this.set(devices)
-      },
-    })
-  if (run.channels.includes('incidents'))
-    new Gauge({
-      name: 'tsqr_open_incidents',
-      help: 'Incidents that are open, over all devices.',
-      labelNames: ['kind'],
-      registers,
-      async collect() {
-        const open = await openIncidents()
+        const answer = await read()
         this.reset()
-        if (open) for (const kind of INCIDENT_KINDS) this.set({ kind }, open.filter((one) => one.kind === kind).length)
+        for (const [labels, value] of answer === null ? [] : samplesOf(answer)) this.set(labels, value)
       },
     })
-  new Gauge({
-    name: 'tsqr_brokers_up',
-    help: '1 if the brokers answered for this scrape.',
-    registers,
-    async collect() {
-      this.set(Number((await status()) !== null))
-    },
-  })
-  new Gauge({
-    name: 'tsqr_lag_offsets',
-    help: 'Offsets that a stage has yet to read, over all its processes.',
-    labelNames: ['stage'],
-    registers,
-    async collect() {
-      const stages = (await status())?.stages ?? []
-      this.reset()
-      for (const { stage, lag } of stages) this.set({ stage }, lag)
-    },
-  })
+  }
+  const isUp = async (): Promise<boolean> => (await status()) !== null
+  gauge('tsqr_brokers_up', '1 if the brokers answered for this scrape.', isUp, (up) => [[{}, Number(up)]])
+  gauge('tsqr_lag_offsets', 'Offsets that a stage has yet to read, over all its processes.', status, ({ stages }) =>
+    stages.map(({ stage, lag }) => [{ stage }, lag]),
+  )
+  const { fleet, layout } = run.settings
+  if (fleet)
+    gauge('tsqr_devices', 'Devices that the job keeps state for.', status, ({ devices = 0 }) => [[{}, devices]])
+  else gauge('tsqr_columns', 'Columns of the matrix.', isUp, () => [[{}, layout.columns.length]])
+  if (!run.channels.includes('incidents')) return registry
+  const byKind = (open: readonly Incident[], labels = {}): Samples =>
+    INCIDENT_KINDS.map((kind) => [{ ...labels, kind }, open.filter((one) => one.kind === kind).length])
+  gauge('tsqr_open_incidents', 'Incidents that are open, over all devices.', health, ({ open }) => byKind(open))
+  if (!fleet) return registry
+  gauge(
+    'tsqr_device_score',
+    "Score of a device's latest row, where 1 is the limit. For the worst devices.",
+    health,
+    ({ devices }) =>
+      devices
+        .slice(0, DEVICES_LABELLED)
+        .flatMap(({ key, score }) => (score === null ? [] : [[{ device: key }, score]])),
+  )
+  gauge(
+    'tsqr_device_open_incidents',
+    "A device's open incidents. For the worst devices.",
+    health,
+    ({ open, devices }) =>
+      devices
+        .slice(0, DEVICES_LABELLED)
+        .flatMap(({ key }) =>
+          byKind(
+            open.filter((one) => one.key === key),
+            { device: key },
+          ),
+        )
+        .filter(([, count]) => count > 0),
+  )
   return registry
+}
+
+/** The gauges of one scrape share one reading. */
+function shared<T>(read: () => Promise<T>): () => Promise<T> {
+  let current: Promise<T> | null = null
+  return () => (current ??= read().finally(() => (current = null)))
 }
 
 /** Adds the counts of this process's own work. Call it before the session executes. */
@@ -98,7 +124,7 @@ export function addSessionMetrics(registry: Registry, session: Session, clock: C
   const kernel = (field: 'calls' | 'seconds') => (): [{ operation: string }, number][] =>
     Object.entries(kernelTime).map(([operation, spent]) => [{ operation }, spent[field]])
   mirror('tsqr_rows_total', 'Rows taken into windows.', () => [[{}, totals.rows]])
-  mirror('tsqr_late_rows_total', 'Rows that came after their window had closed, and were kept as late parts.', () => [
+  mirror('tsqr_late_rows_total', 'Rows that came after their window had closed, and were added to it.', () => [
     [{}, totals.late],
   ])
   mirror('tsqr_skipped_rows_total', 'Rows left out by --where, --from or --to.', () => [[{}, totals.skipped]])

@@ -19,9 +19,9 @@ export function withMonitor(context: CommandContext, command: (monitor: Monitor)
   if (options.http === undefined && !options.follow) return command(reporting)
   return withSite(context, (site, url) =>
     command(async (session, _, work) => {
-      const { spec, services, tasks } = session
+      const { spec, tasks } = session
       const ended = new AbortController()
-      const metrics = site.show(spec.run, services, () => tasks.ready && !signal.aborted, ended.signal)
+      const metrics = site.show(spec.run, session, () => tasks.ready && !signal.aborted, ended.signal)
       addSessionMetrics(metrics, session, systemClock, terminal)
       terminal.info(`The dashboard is at ${url}`)
       return reporting(session, context, () => work().finally(() => ended.abort()))
@@ -34,7 +34,7 @@ export function serveRun(context: CommandContext): Promise<void> {
   const { terminal, signal } = context
   return withSite(context, (site, url) =>
     withRun(context, async (run, services) => {
-      site.show(run, services, () => true, signal)
+      site.show(run, { services, keepsHistory: true }, () => true, signal)
       terminal.info(`The dashboard of run ${run.manifest.run} of ${run.manifest.job} is at ${url}`)
       if (!signal.aborted) await once(signal, 'abort')
     }),

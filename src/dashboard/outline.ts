@@ -5,7 +5,17 @@ import { hasKeys } from '../sinks/published'
 import { formatDuration } from '../support/duration'
 import type { Outline } from './view'
 
-export function outlineOf({ manifest, settings, channels }: Run, driver: Driver, ended: boolean): Outline {
+export interface Circumstances {
+  /** The job's work is over, so that it is not running is no fault. */
+  readonly ended: boolean
+  readonly keepsHistory: boolean
+}
+
+export function outlineOf(
+  { manifest, settings, channels }: Run,
+  driver: Driver,
+  { ended, keepsHistory }: Circumstances,
+): Outline {
   const { id, job, run, origin, input, choices } = manifest
   const { layout, algo, refine, windowMs, baseline, center, standardize, fleet } = settings
   const centring = standardize ? 'standardized' : center ? 'centred' : 'none'
@@ -26,6 +36,7 @@ export function outlineOf({ manifest, settings, channels }: Run, driver: Driver,
     live: !ended && origin !== 'file' && manifest.replayOf === null,
     windowed: windowMs !== null,
     centred: centring !== 'none',
+    hasHistory: settings.hopMs === null && !settings.cumulative && keepsHistory,
     by,
     detects: channels.includes('scores'),
     axis: origin === 'file' && choices.time === undefined && !layout.sampling?.source ? 'row' : 'time',

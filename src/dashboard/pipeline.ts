@@ -2,7 +2,6 @@ import { sum } from '../analysis/dense'
 import type { Services } from '../drivers/services'
 import { runStatus } from '../jobs/admin/status'
 import type { Run } from '../runs/run'
-import { endsOf } from '../sinks/published'
 import type { Clock } from '../support/clock'
 import type { StageSpec } from '../topology/topology'
 import type { PipelineView } from './view'
@@ -12,11 +11,12 @@ const RATE_SPAN_MS = { least: 1500, most: 15_000 }
 /** Transaction markers take up offsets, so a stage that has read every record may still show this much lag. */
 export const MARKER_LAG = 100
 /** A job that keeps up leaves no record unread for this long. */
-export const PATIENCE_MS = 30_000
+export const BACKLOG_MS = 10_000
 
 /** The state of each stage, from its checkpoints, so that it is the same whichever process is asked. */
 export class PipelineWatch {
-  private samples: { atMs: number; records: number }[] = []
+  /** `records` have been read of the input, and `ends` is how many offsets each stage had been given. */
+  private samples: { atMs: number; records: number; ends: number[] }[] = []
   private movedMs = 0
 
   constructor(
@@ -28,13 +28,15 @@ export class PipelineWatch {
   readonly read = async (): Promise<PipelineView> => {
     const { run, services } = this
     const { stages, totals, partitions } = await runStatus(services.log, run)
-    const backlogs = await Promise.all(run.stages.map((stage, i) => this.backlogOf(stage, stages[i].lag)))
+    const ends = await Promise.all(run.stages.map((stage) => this.intakeOf(stage)))
     const [atMs, records] = [this.clock.nowMs(), sum(partitions.map(({ next }) => next))]
     const earlier = this.samples.filter((sample) => atMs - sample.atMs <= RATE_SPAN_MS.most)
     if (stages[0].lag <= MARKER_LAG || earlier.at(-1)?.records !== records) this.movedMs = atMs
-    this.samples = [...earlier, { atMs, records }]
+    this.samples = [...earlier, { atMs, records, ends }]
     const [first] = this.samples
     const watchedMs = atMs - first.atMs
+    // Records' own times may be anything, so a wait is measured by watching.
+    const unread = ends.map((end, i) => (end === 0 ? 0 : Math.max(0, first.ends[i] - (end - stages[i].lag))))
     return {
       totals,
       stages: run.stages.map(({ name, purpose }, i) => {
@@ -42,18 +44,18 @@ export class PipelineWatch {
         return { name, purpose, lag, processes: services.driver === 'kafka' ? members.length : null }
       }),
       recordsPerSecond: watchedMs < RATE_SPAN_MS.least ? null : (1000 * (records - first.records)) / watchedMs,
-      backlog: sum(backlogs),
+      backlog: watchedMs < BACKLOG_MS ? 0 : sum(unread),
       stuckForMs: atMs - this.movedMs,
     }
   }
 
   /** Only for the stages that take rows in. Records wait for the later ones by design, until their window closes. */
-  private async backlogOf({ name, reads: [channel] }: StageSpec, lag: number): Promise<number> {
-    const { run, services, clock } = this
-    if (lag <= MARKER_LAG || (channel !== 'rows' && name !== 'device')) return 0
-    const recent = (await endsOf(services.log, run, channel)).map(async (end, partition) => {
-      return end - (await services.log.offsetAtTime(run.at({ channel, partition }), clock.nowMs() - PATIENCE_MS))
-    })
-    return Math.max(0, lag - sum(await Promise.all(recent)))
+  private async intakeOf({ name, reads: [channel] }: StageSpec): Promise<number> {
+    const { run, services } = this
+    if (channel !== 'rows' && name !== 'device') return 0
+    const length = (await services.log.partitionCount(run.topic(channel))) ?? 0
+    const endOf = (_: unknown, partition: number): Promise<number> =>
+      services.log.offsetOf(run.at({ channel, partition }), 'end')
+    return sum(await Promise.all(Array.from({ length }, endOf)))
   }
 }

@@ -42,7 +42,8 @@ export class Rejects {
     group.count++
     if (column !== null && (group.columns.size < COLUMNS.counted || group.columns.has(column)))
       group.columns.set(column, (group.columns.get(column) ?? 0) + 1)
-    if (writtenMs >= this.lastMs || group.count === 1) group.example = `Row ${rowLabel(letter)}: ${detail}`
+    if (writtenMs >= this.lastMs || group.count === 1)
+      group.example = `Row ${rowLabel(letter)}: ${detail.replace(/\.?$/, '.')}`
     if (writtenMs < this.lastMs) return
     this.lastMs = writtenMs
     this.latest = { reason, column }

@@ -27,8 +27,8 @@ export async function writeReport(folder: string, session: Session): Promise<str
   }
 }
 
-async function gather({ spec, services }: Session): Promise<Record<string, unknown>> {
-  const options = { whole: spec.stops !== null, ended: true, signal: new AbortController().signal }
+async function gather({ spec, services, keepsHistory }: Session): Promise<Record<string, unknown>> {
+  const options = { whole: spec.stops !== null, ended: true, keepsHistory, signal: new AbortController().signal }
   const view = new RunView(spec.run, services, options)
   const report: Record<string, unknown> = {}
   let bytes = 0
@@ -39,12 +39,15 @@ async function gather({ spec, services }: Session): Promise<Record<string, unkno
   const first = await loaded(view, { rows: 'Infinity' })
   const keys = first.fleet?.rows.slice(0, DEVICE_PAGES.most).map(({ key }) => key) ?? []
   view.follow(keys)
+  // Devices that have no columns in common cannot be compared, and the report then does without.
+  const ranking = keys.length > 1 && (await view.compare({ rows: 'Infinity' }).catch(() => null))
+  if (ranking) save(savedName('compare', {}), ranking)
   for (const key of [undefined, ...keys]) {
     save(savedName('state', { key }), key === undefined ? first : await loaded(view, { key }))
     const points = view.windows({ key })
     save(savedName('windows', { key }), points)
-    for (const { offset } of affordable(points, Math.max(1, keys.length)))
-      save(savedName('window', { offset: `${offset}` }), await view.window(offset))
+    for (const { at } of affordable(points, Math.max(1, keys.length)))
+      save(savedName('window', { key, at: `${at}` }), await view.window({ key, at: `${at}` }))
     if (bytes > DEVICE_PAGES.bytes) break
   }
   return report

@@ -15,6 +15,8 @@ export function rounded(value: number): number {
 /** The latest points, and the worst of each group of earlier ones, so that thinning hides no fault. */
 abstract class Series<Point extends { readonly at: number }> {
   count = 0
+  /** No point from here on has been thinned out. */
+  wholeFrom = -Infinity
   /** `weight` is how many points an entry stands for. */
   protected entries: { point: Point; weight: number }[] = []
 
@@ -33,6 +35,7 @@ abstract class Series<Point extends { readonly at: number }> {
     const latest = earlier.splice(-this.limit / 4)
     // Any two neighbours come to weigh more than this, which leaves at most half of the limit.
     const heaviest = (4 * this.count) / this.limit
+    this.wholeFrom = latest[0].point.at
     this.entries = []
     for (const entry of earlier) {
       const group = this.entries.at(-1)
@@ -46,6 +49,24 @@ abstract class Series<Point extends { readonly at: number }> {
   }
 }
 
+type Outcome = Pick<Result, 'end' | 'error' | 'columns' | 'analysis'>
+
+export function pointOf({ end, error, columns, analysis }: Outcome, offset: number | null): WindowPoint {
+  const short = (value: number | null | undefined): number | null => (value == null ? null : rounded(value))
+  const { singularValues = [], rank = null } = analysis ?? {}
+  return {
+    offset,
+    at: end ?? 0,
+    failed: error !== null,
+    columns: columns.length,
+    singularValues: plottedIndexes(columns.length).map((i) => short(singularValues.at(i))),
+    rank,
+    condition: short(analysis?.condition),
+    conditionInRank: rank ? rounded(singularValues[0] / singularValues[rank - 1]) : null,
+    drift: short(analysis?.drift),
+  }
+}
+
 export class WindowSeries extends Series<WindowPoint> {
   failed = 0
 
@@ -53,21 +74,9 @@ export class WindowSeries extends Series<WindowPoint> {
     super(MAX_POINTS.windows)
   }
 
-  add({ end, error, columns, analysis }: Pick<Result, 'end' | 'error' | 'columns' | 'analysis'>, offset: number): void {
-    const short = (value: number | null | undefined): number | null => (value == null ? null : rounded(value))
-    const { singularValues = [], rank = null } = analysis ?? {}
-    this.failed += Number(error !== null)
-    this.push({
-      offset,
-      at: end ?? 0,
-      failed: error !== null,
-      columns: columns.length,
-      singularValues: plottedIndexes(columns.length).map((i) => short(singularValues.at(i))),
-      rank,
-      condition: short(analysis?.condition),
-      conditionInRank: rank ? rounded(singularValues[0] / singularValues[rank - 1]) : null,
-      drift: short(analysis?.drift),
-    })
+  add(result: Outcome, offset: number): void {
+    this.failed += Number(result.error !== null)
+    this.push(pointOf(result, offset))
   }
 
   protected isWorse(a: WindowPoint, b: WindowPoint): boolean {

@@ -43,7 +43,7 @@ export async function serve(
       return await route(new URL(url, 'http://localhost'))
     } catch (error) {
       logger.debug(`The dashboard could not answer a request: ${messageOf(error)}`)
-      return text(500, messageOf(error))
+      return text(error instanceof UsageError ? 400 : 500, messageOf(error))
     }
   }
 

@@ -1,6 +1,6 @@
 import type { Registry } from 'prom-client'
-import type { Services } from '../drivers/services'
 import { runStatus } from '../jobs/admin/status'
+import type { Session } from '../jobs/session'
 import type { Run } from '../runs/run'
 import { systemClock } from '../support/clock'
 import { runMetrics } from './metrics'
@@ -22,12 +22,17 @@ export class Site {
   private shown: { metrics: Registry; view: RunView; whyUnready: () => Promise<string | null> } | null = null
 
   /** It reads the run until the signal aborts. */
-  show(run: Run, services: Pick<Services, 'log' | 'driver'>, ready: () => boolean, signal: AbortSignal): Registry {
+  show(
+    run: Run,
+    { services, keepsHistory }: Pick<Session, 'services' | 'keepsHistory'>,
+    ready: () => boolean,
+    signal: AbortSignal,
+  ): Registry {
     const status = new SharedRead(() => runStatus(services.log, run), systemClock)
-    const view = new RunView(run, services, { whole: false, ended: false, signal })
+    const view = new RunView(run, services, { whole: false, ended: false, keepsHistory, signal })
     const metrics = runMetrics(run, {
       status: async () => ((await status.refresh(SCRAPE_WAIT_MS)) ? status.value : null),
-      openIncidents: () => view.openIncidents(SCRAPE_WAIT_MS),
+      health: () => view.health(SCRAPE_WAIT_MS),
     })
     const ping = new SharedRead(
       () => services.log.offsetOf(run.at({ channel: 'results', partition: 0 }), 'end'),
@@ -63,11 +68,12 @@ export class Site {
         return json(await view.state(question, PAGE_WAIT_MS))
       case '/api/windows':
         return json(view.windows(question))
-      case '/api/window': {
-        const { offset = '' } = question
-        const detail = /^\d{1,15}$/.test(offset) ? await view.window(Number(offset)) : null
-        return detail ? json(detail) : text(404, 'The results topic does not hold this window.')
-      }
+      case '/api/window':
+        return json(await view.window(question))
+      case '/api/span':
+        return json(await view.span(question))
+      case '/api/compare':
+        return json(await view.compare(question))
       default:
         return text(404, 'There is nothing at this address.')
     }

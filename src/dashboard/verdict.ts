@@ -5,7 +5,8 @@ import type { Manifest } from '../runs/run'
 import type { Incident } from '../serde/records/detection'
 import { formatDuration } from '../support/duration'
 import { isoTime } from '../support/iso-time'
-import { MARKER_LAG, PATIENCE_MS } from './pipeline'
+import { BACKLOG_MS, MARKER_LAG } from './pipeline'
+import type { Pulse } from './pulse'
 import type { Rejects } from './rejects'
 import type { DeviceRow, Finding, Level, PipelineView, State, Verdict } from './view'
 
@@ -14,6 +15,8 @@ const INCIDENTS_NAMED = 5
 const BAD_LOSS = 0.01
 /** A healthy plant raises a few alarms too, by the confidence of the limits. */
 const MANY_ALARMS = 0.1
+/** A job has stalled when it has read nothing for this long, or closed no window for three windows, its grace and this. */
+const PATIENCE_MS = 30_000
 const URGENCY: Record<Level, number> = { bad: 2, warning: 1, quiet: 0, good: 0 }
 
 export interface Horizon {
@@ -34,6 +37,7 @@ export interface Evidence extends Horizon, Pick<State, 'outline' | 'key' | 'load
   /** When the run last published a window, of any device. */
   readonly lastWindowMs: number
   readonly rejects: Pick<Rejects, 'count' | 'lastMs' | 'explanation'>
+  readonly pulse?: Pulse
   /** The open ones first, the worst first. Null for a run that does not look for any. */
   readonly incidents: readonly Incident[] | null
   /** Null but on a fleet's first page. */
@@ -94,7 +98,7 @@ function halt(evidence: Evidence): (Issue & { name: string }) | null {
       `It has read none of its input for ${count(stuckForMs / 1000)} s. Its log says why.`,
     )
   if (backlog > MARKER_LAG) {
-    const detail = `About ${count(backlog, 'record')} have waited over ${formatDuration(PATIENCE_MS)}. If that grows, add a process.`
+    const detail = `About ${count(backlog, 'record')} have waited over ${formatDuration(BACKLOG_MS)}. If that grows, add a process.`
     return { name: 'Behind', ...issue('warning', 'The job is working through a backlog', detail) }
   }
   const everyMs = manifest.settings.hopMs ?? manifest.settings.windowMs
@@ -106,8 +110,8 @@ function halt(evidence: Evidence): (Issue & { name: string }) | null {
   )
 }
 
-export function levelOf({ status }: Incident): Level {
-  return status === 'open' ? 'bad' : 'quiet'
+export function levelOf({ status, kind }: Incident): Level {
+  return status !== 'open' ? 'quiet' : kind === 'drift' ? 'warning' : 'bad'
 }
 
 /** As in the terminal, but with times that are easier on the eye. */
@@ -181,11 +185,14 @@ function leftOut({ manifest: { sourceColumns, settings, choices } }: Evidence): 
 }
 
 function allClear(evidence: Evidence): Issue {
-  const { outline, hasScores, devices, key, pipeline, live, loading, windows, incidents: all, rejects } = evidence
+  const { outline, hasScores, devices, key, pipeline, live, loading, windows, incidents: all } = evidence
+  const { rejects, pulse, recentMs } = evidence
   const hasData = hasScores || (!outline.detects && windows.count > 0)
   if (loading && (devices !== null || !hasData)) return issue('quiet', 'Reading the run…')
   if (key !== null && !hasScores && windows.count + rejects.count + (all?.length ?? 0) === 0)
     return issue('quiet', `Nothing is known of a device named ${key}`)
+  if (key !== null && pulse?.stoppedBefore(recentMs))
+    return issue('quiet', `Nothing has come from ${key} since ${when(pulse.heardMs)}`)
   if (!outline.detects) {
     const hint = 'It does not look for faults. With --learn 1h, it learns what is normal and reports incidents.'
     if (pipeline.totals.rows === 0) return issue('quiet', 'No row is in a window yet')

@@ -10,6 +10,8 @@ export interface Outline {
   readonly live: boolean
   readonly windowed: boolean
   readonly centred: boolean
+  /** Whether it has summaries that can be added up, for a span or a comparison. */
+  readonly hasHistory: boolean
   /** What names a device, such as `host`. Null for a run without --by. */
   readonly by: string | null
   /** Whether it scores rows, by --learn or --baseline. */
@@ -30,7 +32,7 @@ export interface StageView {
 
 export interface PipelineView {
   readonly stages: readonly StageView[]
-  readonly totals: Readonly<Record<'rows' | 'rejected' | 'skipped' | 'alarms', number>>
+  readonly totals: Readonly<Record<'rows' | 'late' | 'rejected' | 'skipped' | 'alarms', number>>
   /** Of the input. Null until it has been watched for a while. */
   readonly recordsPerSecond: number | null
   /** About how many records have waited for longer than a job that keeps up would let them. */
@@ -40,9 +42,9 @@ export interface PipelineView {
 }
 
 export interface WindowPoint {
-  /** In the results topic. It names the window when its detail is asked for. */
-  readonly offset: number
-  /** The window's end. */
+  /** In the results topic. Null for a window whose rows all came late. */
+  readonly offset: number | null
+  /** The window's end, which names it when its detail is asked for. */
   readonly at: number
   readonly failed: boolean
   readonly columns: number
@@ -60,6 +62,7 @@ export interface WindowDetail extends Pick<WindowPoint, 'rank' | 'condition'> {
   readonly end: string | null
   readonly rows: number
   readonly rejected: number
+  readonly late: number
   readonly columns: readonly string[]
   readonly singularValues: readonly number[]
   /** The leading columns of V: one array for each column of the data. */
@@ -117,6 +120,7 @@ export interface DeviceRow {
   readonly score: number | null
   readonly incidents: number
   readonly rejected: number
+  readonly late: number
   readonly lastSeenMs: number | null
   /** The size and rank of its latest window. */
   readonly window: string | null
@@ -136,6 +140,12 @@ export interface SensorsView {
   readonly at: readonly number[]
   readonly score: readonly number[]
   readonly sensors: readonly ({ readonly name: string } & Record<'observed' | 'expected', (number | null)[]>)[]
+}
+
+export interface Ranking extends Pick<FleetView, 'matching'> {
+  readonly devices: number
+  readonly rows: readonly { key: string; place: number; distance: number; description: string }[]
+  readonly notes: readonly string[]
 }
 
 export interface State {
@@ -167,14 +177,16 @@ export interface Answers {
   readonly state: State
   readonly windows: readonly WindowPoint[]
   readonly window: WindowDetail
+  readonly span: WindowDetail
+  readonly compare: Ranking
 }
 
 /** `find` is part of a device's name, and `rows` the most devices to list. */
-export type Question = Partial<Record<'key' | 'find' | 'rows' | 'offset' | 'version', string>>
+export type Question = Partial<Record<'key' | 'find' | 'rows' | 'at' | 'from' | 'to' | 'version', string>>
 
 /** A report holds the answers that its page will want, under these names. */
-export function savedName(what: keyof Answers, { key, offset }: Question): string {
-  return JSON.stringify([what, key, offset])
+export function savedName(what: keyof Answers, { key, at }: Question): string {
+  return JSON.stringify([what, key, at])
 }
 
 export const DEVICES_LISTED = { first: 15, most: 1000 }

@@ -63,6 +63,13 @@ export class Session {
     return this.context.kernels.name
   }
 
+  /** In-process, summaries stay in memory, so they are kept only for the page of a run that ends. */
+  get keepsHistory(): boolean {
+    const { http, report = false } = this.context.options
+    const ends = this.spec.stops !== null && !this.spec.isOpenEnded
+    return this.services.driver === 'kafka' || (ends && (report || http !== undefined))
+  }
+
   private get verifies(): boolean {
     const { origin, replayOf, settings } = this.spec.run.manifest
     const canVerify = !settings.rOnly && settings.fleet?.keepInput !== false
@@ -171,7 +178,7 @@ export class Session {
         if (options.onBadRow === 'fail') throw new UsageError(describeBadRow(letter))
       },
       trimInput: inProcess && (!this.verifies || run.settings.fleet !== undefined),
-      skipsHistory: inProcess,
+      skipsHistory: !this.keepsHistory,
       tuning,
       observers: this.observers,
     }

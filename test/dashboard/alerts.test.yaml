@@ -11,6 +11,8 @@ tests:
       - { series: 'tsqr_windows_total{tsqr_job="well",status="ok"}', values: 0+6x40 }
       - { series: 'tsqr_windows_total{tsqr_job="well",status="failed"}', values: 0x40 }
       - { series: 'tsqr_open_incidents{tsqr_job="well",kind="fault"}', values: 1x30 0x9 }
+      - { series: 'tsqr_device_open_incidents{tsqr_job="well",device="p1",kind="drift"}', values: 1x40 }
+      - { series: 'tsqr_late_rows_total{tsqr_job="well"}', values: 0+20x40 }
       - { series: 'tsqr_window_rank{tsqr_job="well"}', values: 11x40 }
       - { series: 'tsqr_aborted_transactions_total{tsqr_job="well",stage="local"}', values: 0x20 4x19 }
       - { series: 'tsqr_window_latency_seconds_bucket{tsqr_job="well",le="3"}', values: 0+6x40 }
@@ -31,6 +33,9 @@ tests:
       - { series: 'tsqr_rows_total{tsqr_job="faulty"}', values: 0+1000x40 }
       - { series: 'tsqr_alarms_total{tsqr_job="faulty"}', values: 0+900x40 }
       - { series: 'tsqr_open_incidents{tsqr_job="ailing",kind="stuck"}', values: 0x35 2x4 }
+      - { series: 'tsqr_device_open_incidents{tsqr_job="broken",device="p7",kind="fault"}', values: _x35 1x4 }
+      - { series: 'tsqr_rows_total{tsqr_job="tardy"}', values: 0+1000x40 }
+      - { series: 'tsqr_late_rows_total{tsqr_job="tardy"}', values: 0+300x40 }
     promql_expr_test:
       - expr: count by (alertname, tsqr_job) (ALERTS{alertstate="firing"})
         eval_time: 40m
@@ -45,3 +50,5 @@ tests:
           - { labels: '{alertname="TsqrRankDropped",tsqr_job="stuck"}', value: 1 }
           - { labels: '{alertname="TsqrRowsInAlarm",tsqr_job="faulty"}', value: 1 }
           - { labels: '{alertname="TsqrIncidentsOpen",tsqr_job="ailing"}', value: 1 }
+          - { labels: '{alertname="TsqrDeviceInTrouble",tsqr_job="broken"}', value: 1 }
+          - { labels: '{alertname="TsqrManyRowsLate",tsqr_job="tardy"}', value: 1 }

@@ -2,10 +2,15 @@ import { spawnSync } from 'node:child_process'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { get } from 'node:http'
 import { join } from 'node:path'
+import { DEVICES_LABELLED } from '../../src/dashboard/metrics'
 import { serve, text } from '../../src/dashboard/server'
 import { Site } from '../../src/dashboard/site'
+import { fromRows } from '../../src/kernels/matrix'
+import { loadKernels } from '../../src/kernels/variants'
 import { UnavailableError } from '../../src/support/errors'
 import { silentLogger } from '../../src/support/logger'
+import { makeLateParts } from '../../src/topology/late-parts'
+import { fleetFile } from '../helpers/fleet-file'
 import { scratch } from '../helpers/scratch'
 import {
   HOSTILE_NAME,
@@ -69,9 +74,10 @@ test('the page and the metrics agree with the files of the same run', async () =
       { name: 'missing', count: 2, note: expect.stringContaining(`In ${HOSTILE_NAME} (2).`) },
       { name: 'not-a-number', count: 1 },
     ])
-    const detail: any = await (await fetch(`${url}api/window?offset=${points[4].offset}`)).json()
+    const detail: any = await (await fetch(`${url}api/window?at=${points[4].at}`)).json()
     expect(detail.loadings[5][3]).toBeCloseTo(written[4].v[5][3], 3)
-    for (const offset of ['999', '-1', 'x', '']) expect(await statusOf(`${url}api/window?offset=${offset}`)).toBe(404)
+    for (const path of ['window?at=999', 'window?at=x', 'window', 'span?from=x', 'compare'])
+      expect(await statusOf(`${url}api/${path}`)).toBe(400)
 
     const metrics = await metricsAt(url)
     expect(metrics).toMatchObject({
@@ -91,6 +97,75 @@ test('the page and the metrics agree with the files of the same run', async () =
   })
 })
 
+test('the metrics name the worst devices, and no more than their bound', () => {
+  const devices = Array.from({ length: DEVICES_LABELLED + 5 }, (_, i) => (i === 1 ? 'say "b"' : `d${i}`))
+  return afterRun(fleetFile(files, devices), async (url) => {
+    const { fleet } = await loadedState(url, 'rows=100')
+    const lines = (await (await fetch(`${url}metrics`)).text()).split('\n')
+    const scores = lines
+      .filter((line) => line.startsWith('tsqr_device_score'))
+      .map((line) => Number(line.split(' ').at(-1)))
+    expect(scores).toEqual(
+      fleet!.rows
+        .map(({ score }) => score!)
+        .sort((a, b) => b - a)
+        .slice(0, DEVICES_LABELLED),
+    )
+    expect(lines.filter((line) => line.startsWith('tsqr_device_open'))).toEqual([
+      expect.stringMatching(/^\w+\{device="say \\"b\\"",kind="fault",tsqr_job="[^"]+"\} 1$/),
+    ])
+  })
+})
+
+test('each window is given once, with all its parts', () => {
+  const time = (seconds: number) => new Date(START_MS + 1000 * seconds).toISOString()
+  const input = files.file('parts.csv', `time,device,x,y\n${time(1)},a,3,0\n${time(1)},b,1,1\n${time(130)},a,2,0\n`)
+  return afterRun(
+    { input, time: 'time', by: 'device', window: '1m' },
+    async (url, { spec: { run }, services: { log } }) => {
+      const sendLate = async (key: string, minute: number, row: number[]) => {
+        const window = START_MS + 60_000 * minute
+        const origins = Float64Array.of(0, row[1], 0, 0)
+        const rows = {
+          key,
+          window,
+          columns: ['x', 'y'],
+          matrix: fromRows([row]),
+          times: Float64Array.of(window),
+          origins,
+        }
+        const context = { ...run.manifest, ...loadKernels(), maxValueBytes: 1e6, partition: 0, keepsHistory: false }
+        const { outputs } = await makeLateParts([rows], context)
+        await log.append(outputs.map((output) => ({ ...run.at(output), key: null, value: output.value })))
+      }
+      const spectra = async () => {
+        await loadedState(url, 'key=a')
+        return (await windowsAt(url, 'key=a')).map(({ at, singularValues }) => [
+          (at - START_MS) / 60_000,
+          ...singularValues,
+        ])
+      }
+      await sendLate('a', 0, [0, 5])
+      await sendLate('b', 0, [0, 9])
+      await sendLate('a', 1, [0, 7])
+      expect(await spectra()).toEqual([
+        [1, 5, 3],
+        [2, 7, null],
+        [3, 2, null],
+      ])
+      await sendLate('a', 0, [0, 12])
+      await eventually(async () => (await spectra())[0][1] === 13)
+      const detail = await (await fetch(`${url}api/window?key=a&at=${START_MS + 60_000}`)).json()
+      expect(detail).toMatchObject({ rows: 3, late: 2, singularValues: [13, 3] })
+      expect(await loadedState(url, 'key=a')).toMatchObject({ windows: { count: 3 }, verdict: { level: 'good' } })
+      expect((await loadedState(url)).fleet!.rows).toMatchObject([
+        { key: 'a', late: 3, level: 'good' },
+        { key: 'b', late: 1 },
+      ])
+    },
+  )
+})
+
 describe('a run with no V', () => {
   const input = files.path('plain.csv')
   beforeAll(() => writeFileSync(input, 'a,b\n6,8\n4,-3\n'))
@@ -99,7 +174,7 @@ describe('a run with no V', () => {
     afterRun({ input }, async (url) => {
       expect((await loadedState(url)).outline.centred).toBe(false)
       const points = await windowsAt(url)
-      expect(await (await fetch(`${url}api/window?offset=${points[0].offset}`)).json()).toMatchObject({
+      expect(await (await fetch(`${url}api/window?at=${points[0].at}`)).json()).toMatchObject({
         singularValues: [10, 5],
         loadings: [
           [0.6, 0.8],

@@ -2,13 +2,14 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import type { Page } from 'playwright-core'
+import { incidentFormat } from '../../src/serde/records/detection'
 import { deviceResultFormat } from '../../src/serde/records/fleet'
 import { resultFormat } from '../../src/serde/records/published'
 import { batchesOf, resultsOf } from '../../src/sinks/published'
-import { fleetFile } from '../helpers/fleet-file'
+import { fleetFile, noise } from '../helpers/fleet-file'
 import { scratch } from '../helpers/scratch'
-import { browserPages, chartOf, deviceNames, drag, sees } from './browser'
-import { HOSTILE_NAME, afterRun, eventually, faultyPlant, start } from './support'
+import { PHONE, addressOf, browserPages, chartOf, deviceNames, drag, sees } from './browser'
+import { HOSTILE_NAME, START_MS, afterRun, eventually, faultyPlant, start } from './support'
 
 const files = scratch()
 const open = browserPages()
@@ -182,10 +183,14 @@ async function expectFleet(page: Page): Promise<void> {
   await sees(page, '#window h2', '00:04:00 to')
   expect(await page.locator('#window tbody th').allTextContents()).toEqual(['x', 'y', 'z'])
   const order = await page.locator('main > section:visible').evaluateAll((all) => all.map((one) => one.id))
-  expect(order).toEqual(['verdict', 'sensors', 'incidents', 'history', 'window', 'dead-letters', 'pipeline'])
+  expect(order).toEqual(['verdict', 'sensors', 'peers', 'incidents', 'history', 'window', 'dead-letters', 'pipeline'])
   expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(page.viewportSize()!.width)
 
+  await sees(page, '#peers', /rank 1 of 3.*Its distance is [\d.]+: y /)
+
   await page.getByRole('link', { name: 'All devices' }).click()
+  await page.getByRole('link', { name: 'Compare the devices' }).click()
+  await sees(page, '#compare tbody tr:first-child', /^b1[\d.]+y /)
   await page.getByRole('link', { name: HOSTILE_NAME }).click()
   await sees(page, '#verdict h2', `${HOSTILE_NAME} looks normal`)
 }
@@ -218,4 +223,180 @@ test('of 10,000 devices the worst are listed, and any is found by name', () =>
     await sees(page, '#devices h2', '1 of 10,000')
     await names.getByRole('link').click()
     await sees(page, '#window h2', '00:00:00 to')
+  }))
+
+const PUMPS = Array.from({ length: 14 }, (_, i) => `pump-${i + 1}`)
+const scrollOf = (page: Page) => page.evaluate('scrollY')
+
+test('the search, the scroll, the device, the zoom, the window and the theme outlast a reload and Back', () =>
+  afterRun(fleetFile(files, [...PUMPS, 'fan']), async (url) => {
+    const small = { viewport: { width: 1280, height: 400 } }
+    const page = await open(url, small)
+    await page.getByRole('button', { name: 'Dark theme' }).click()
+    await page.getByRole('searchbox').fill('pump')
+    await sees(page, '#devices h2', '14 of 15')
+    const link = page.getByRole('link', { name: 'pump-14' })
+    await link.scrollIntoViewIfNeeded()
+    const listScroll = await scrollOf(page)
+    await link.click()
+
+    await sees(page, '#window h2', '00:04:00 to')
+    await drag(page, 'Singular values', 0.2, 0.8)
+    const pickFirst = (on: Page) =>
+      chartOf(on, 'Singular values')
+        .locator('.u-over')
+        .click({ position: { x: 3, y: 30 } })
+    await pickFirst(page)
+    await sees(page, '#window h2', '00:01:00 to')
+    const deviceScroll = await scrollOf(page)
+    expect(Math.min(listScroll as number, deviceScroll as number)).toBeGreaterThan(100)
+    await eventually(async () => (await page.evaluate('history.state')) === deviceScroll)
+
+    await page.reload()
+    await sees(page, '#window h2', '00:01:00 to')
+    expect(await scrollOf(page)).toBe(deviceScroll)
+    const shared = await open(page.url(), small)
+    await sees(shared, 'header', /pump-14.*Light theme/)
+    await sees(shared, '#window h2', '00:01:00 to')
+    await shared.getByLabel('Latest').check()
+    await sees(shared, '#window h2', '00:04:00 to')
+    // Without the zoom, this would be the window before.
+    await pickFirst(shared)
+    await sees(shared, '#window h2', '00:01:00 to')
+
+    await page.goBack()
+    await sees(page, '#devices h2', '14 of 15')
+    expect([await page.getByRole('searchbox').inputValue(), await scrollOf(page)]).toEqual(['pump', listScroll])
+    expect(await page.evaluate('getComputedStyle(document.body).backgroundColor')).toBe('rgb(15, 19, 25)')
+  }))
+
+test('a phone shows five troubled devices, each with since when, and zooms by a drag or a pinch', () =>
+  afterRun(fleetFile(files, PUMPS.slice(0, 7), 5), async (url) => {
+    const page = await open(url, PHONE)
+    await sees(page, '#verdict h2', '5 of 7 devices need attention')
+    const since = expect.stringMatching(/2024-03-01 00:04:0\d/)
+    for (const place of ['#verdict li', '#devices tr[data-level=bad]'])
+      expect(await page.locator(place).allInnerTexts()).toEqual(Array(5).fill(since))
+    const { y, height } = (await page.locator('#verdict').boundingBox())!
+    expect(y + height).toBeLessThan(PHONE.viewport.height)
+    await page.locator('#verdict a').first().tap()
+
+    const box = (await page.locator('#sensors .u-over').first().boundingBox())!
+    const screen = await page.context().newCDPSession(page)
+    /** Each finger goes from one share of the chart's width to another. Resolves with the seconds then shown. */
+    const swipe = async (...fingers: [number, number][]): Promise<number> => {
+      const before = page.url()
+      for (const step of [0, 0.5, 1]) {
+        const touchPoints = fingers.map(([a, b], id) => ({
+          id,
+          x: box.x + (a + step * (b - a)) * box.width,
+          y: box.y + 50,
+        }))
+        await screen.send('Input.dispatchTouchEvent', { type: step ? 'touchMove' : 'touchStart', touchPoints })
+      }
+      await screen.send('Input.dispatchTouchEvent', { type: 'touchEnd', touchPoints: [] })
+      await eventually(() => page.url() !== before)
+      return (Date.parse(addressOf(page).to) - Date.parse(addressOf(page).from)) / 1000
+    }
+    // The chart has the two minutes that were scored.
+    expect(await swipe([0.25, 0.75])).toBeCloseTo(60, -1)
+    expect(await swipe([0.4, 0.2], [0.6, 0.8])).toBeCloseTo(20, -1)
+    await page.getByRole('button', { name: 'Show all' }).tap()
+    expect(Object.keys(addressOf(page))).toEqual(['key'])
+  }))
+
+/** Options for a file with three one-minute windows of each device. `y` gives that sensor's cell, if it is no number. */
+function sensorFile(devices: string[], y: (device: string, row: number) => string | false = () => false, rows = 30) {
+  const lines = Array.from({ length: rows }, (_, i) =>
+    devices.map((device) => {
+      const time = new Date(START_MS + (180_000 / rows) * i).toISOString()
+      return [time, device, noise(device, i), y(device, i) || noise(i, device), noise(device, i, 'z')].join()
+    }),
+  )
+  const input = files.file('sensors.csv', ['time,device,x,y,z', ...lines.flat()].join('\n'))
+  return { input, inProcess: true, time: 'time', by: 'device', window: '1m' }
+}
+
+test.each([
+  ['one device', (device) => device === 'b' && 'ERR', {}],
+  ['every device', () => 'ERR', {}],
+  ['a single matrix', () => 'ERR', { by: undefined }],
+])('a sensor that sends ERR in every row of %s is named', (_, y, change) =>
+  afterRun({ ...sensorFile(['a', 'b'], y), ...change }, async (url) => {
+    await sees(await open(url), '#verdict', /(not a number, in|no numbers when the run began:).* y\b/)
+  }),
+)
+
+test("beyond --max-devices the counts add up, and a device's rejects are those of all its windows", () => {
+  const file = sensorFile(PUMPS.slice(0, 5), (device, row) => device === 'pump-1' && [1, 2, 11].includes(row) && 'ERR')
+  return afterRun({ ...file, maxDevices: 3, partitions: 1 }, async (url) => {
+    const page = await open(url)
+    await sees(page, '#devices h2', '5 of 5 · 3 worth a look, 2 normal')
+    const cells = (name: string) => page.locator(`#devices td${name}`).allTextContents()
+    expect(await deviceNames(page)).toEqual(['pump-1', 'pump-4', 'pump-5', 'pump-2', 'pump-3'])
+    expect((await cells('.state')).slice(0, 2)).toEqual(['Rows rejected for y', 'Turned away by --max-devices'])
+    expect(await cells('[data-column=Rejected]')).toEqual(['3', '30', '30', '0', '0'])
+    await sees(page, '#pipeline .facts', 'Rejected63')
+    await page.getByRole('link', { name: 'pump-1' }).click()
+    await sees(page, '#dead-letters', /^Dead letters\s*not-a-number3In y \(3\)[^3]/)
+  })
+})
+
+test('in a report of 520 devices, names can be told apart and found, and each opens or says why not', async () => {
+  const name = (i: number | string) => `northern-region/compressor-station-seventeen/hall-b/unit-${i}`
+  const devices = Array.from({ length: 520 }, (_, i) => name(i + 1))
+  const out = files.path('many')
+  await start({
+    ...sensorFile(devices, (device, row) => device === name(300) && row === 4 && 'ERR', 6),
+    out,
+    report: true,
+  }).done
+  const page = await open(pathToFileURL(join(out, 'report.html')).href, { ...PHONE, offline: true })
+  await sees(page, '#devices h2', '15 of 520')
+  const cut = (cells) => cells.filter((cell) => cell.scrollWidth > cell.clientWidth).length
+  expect([await page.locator('#devices tbody th').evaluateAll(cut), await page.evaluate('innerWidth')]).toEqual([
+    0, 360,
+  ])
+
+  await page.getByRole('searchbox').fill(` ${name(30).toUpperCase()} `)
+  await sees(page, '#devices h2', '11 of 520')
+  expect((await deviceNames(page)).slice(0, 2)).toEqual([name(30), name(300)])
+  await page.getByRole('link', { name: name(309) }).tap()
+  await sees(page, '#window h2', '00:02:00 to')
+  await page.goBack()
+  await page.getByRole('searchbox').fill('unit-520')
+  await page.getByRole('link', { name: name(520) }).tap()
+  await sees(page, '#problem', 'This report has pages for the worst devices only')
+})
+
+test('a span is answered by query and compare, for a device or for all', () =>
+  afterRun(fleetFile(files, ['a*', 'ab', 'c']), async (url) => {
+    const page = await open(`${url}?view=compare`)
+    await sees(page, '#compare tbody tr:first-child', /^ab1\d\d/)
+    await page.getByLabel('from').fill('2024-03-01T00:01')
+    await page.getByLabel('to', { exact: true }).fill('2024-03-01T00:03')
+    await sees(page, '#span', /00:01:00 to 2024-03-01 00:03:00 UTC.*Rows360/s)
+    // The fault lies outside the span.
+    await sees(page, '#compare tbody tr:first-child', 'nothing stands out')
+    await page.getByRole('link', { name: 'a*' }).click()
+    await sees(page, '#span .facts', 'Rows120')
+    await sees(page, '#peers', 'nothing stands out')
+    await page.getByLabel('from').fill('2025-03-01T00:00')
+    await sees(page, '#span', 'it must end after it begins')
+  }))
+
+test('a drift is amber, and an open incident is shown once, as it now stands', () =>
+  afterRun(fleetFile(files, ['a', 'b'], 0), async (url, { spec: { run }, services: { log } }) => {
+    const drift = { id: 'b/drift', key: 'b', kind: 'drift', status: 'open', start: START_MS, end: null, firstRow: 1 }
+    const publish = (sensor: string) => {
+      const incident: any = { ...drift, rows: 9, peak: 2, sensors: [sensor], observed: [5], expected: [1] }
+      const value = incidentFormat.write(incident, {})
+      return log.append([{ ...run.at({ channel: 'incidents', partition: 0 }), key: null, value }])
+    }
+    await publish('x')
+    const page = await open(url)
+    await sees(page, '#verdict[data-level=warning] h2', /^b: x .*drift/)
+    await publish('z')
+    await sees(page, '#devices tr[data-level=warning]', /Drift\w*: z/)
+    expect(await page.locator('#incidents li').allTextContents()).toEqual([expect.stringMatching(/\bz\b/)])
   }))

@@ -33,9 +33,9 @@ export async function windowsAt(url: string, query = ''): Promise<WindowPoint[]>
   return (await fetch(`${url}api/windows?${query}`)).json() as Promise<WindowPoint[]>
 }
 
-export function loadedState(url: string): Promise<State> {
+export function loadedState(url: string, query = ''): Promise<State> {
   return eventually(async () => {
-    const state = await stateAt(url)
+    const state = await stateAt(url, query)
     return !state.loading && state.pipeline ? state : null
   })
 }
@@ -67,12 +67,12 @@ export async function afterRun(options: object, look: (url: string, session: Ses
   const site = new Site()
   const server = await serve({ port: 0 }, site.route, silentLogger)
   const { signal } = new AbortController()
-  await executeJob('run', parseOptions({ inProcess: true, ...options }), {
+  await executeJob('run', parseOptions({ inProcess: true, http: 0, ...options }), {
     logger: silentLogger,
     signal,
     onWindow: null,
     async around(session, work) {
-      const metrics = site.show(session.spec.run, session.services, () => true, signal)
+      const metrics = site.show(session.spec.run, session, () => true, signal)
       addSessionMetrics(metrics, session, systemClock, silentLogger)
       const summary = await work()
       await look(server.url, session)

@@ -1,5 +1,6 @@
 import { FleetTable } from '../../src/dashboard/fleet-table'
 import { IncidentHistory } from '../../src/dashboard/incident-history'
+import { Pulse } from '../../src/dashboard/pulse'
 import { Rejects } from '../../src/dashboard/rejects'
 import { horizonOf, verdictOf } from '../../src/dashboard/verdict'
 import { search } from '../../src/dashboard/view'
@@ -37,6 +38,7 @@ const incident = (key, more = {}): any => ({
 const letter = (key, more = {}): any => ({
   reason: 'not-a-number',
   column: 'y',
+  detail: '',
   key: Buffer.from(key),
   row: 7,
   ...more,
@@ -48,10 +50,18 @@ function rejectsAt(timeMs) {
   return { rejects, ...pipeline({ totals: { ...totals, rejected: 200 } }) }
 }
 
+function scoredEvery(intervalMs) {
+  const pulse = new Pulse()
+  for (const timeMs of [NOW - 600_000, NOW - 600_000 - intervalMs]) pulse.beat(timeMs, [{ timeMs }] as any)
+  return { key: 'p7', devices: null, pulse }
+}
+
 const over = [incident('p7', { status: 'recovered' })]
 test.each([
   [{}, 'good', 'All 50 devices look normal'],
   [{ devices: [{ level: 'good' }, { level: 'good' }, { level: 'quiet' }] }, 'good', '2 of 3 devices look normal'],
+  [scoredEvery(1000), 'quiet', 'Nothing has come from p7 since 2024-03-01 11:50:00 UTC'],
+  [scoredEvery(3_600_000), 'good', 'p7 looks normal'],
   [{ loading: true }, 'quiet', 'Reading the run…'],
   [{ hasScores: false }, 'quiet', 'Still learning what is normal'],
   [{ incidents: [incident('p7')] }, 'bad', 'p7: temp is abnormal, since 2024-03-01 11:00:00 UTC'],

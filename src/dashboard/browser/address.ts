@@ -1,7 +1,7 @@
 // All that the reader has chosen is in the address, so that it outlasts a reload, goes Back, and can be shared.
 
-/** `from` and `to` are times, or row numbers where rows have no times. `window` is an offset in the results topic. */
-export type Address = Partial<Record<'key' | 'find' | 'rows' | 'from' | 'to' | 'window' | 'theme', string>>
+/** `from` and `to` are times, or row numbers where rows have no times. `window` is the time at which one ends. */
+export type Address = Partial<Record<'key' | 'view' | 'find' | 'rows' | 'from' | 'to' | 'window' | 'theme', string>>
 
 export let address: Address = {}
 let onChange = (): void => undefined

@@ -1,8 +1,8 @@
 // The page's data comes from its server, or in a report from the page itself.
 import { useEffect, useRef, useState } from 'preact/hooks'
-import { type Answers, type Question, type State, savedName, search } from '../view'
+import { type Answers, type Question, type Ranking, type State, savedName, search } from '../view'
 
-const POLL_MS = { usual: 1000, loading: 100 }
+const POLL_MS = { usual: 1000, loading: 100, refused: 10_000 }
 const TIMEOUT_MS = { state: 5000, other: 120_000 }
 const NOT_SAVED =
   'This report has pages for the worst devices only, to keep it small. For this one, use tsqr dashboard, or run the job again with --where.'
@@ -16,7 +16,8 @@ export function canAnswer(what: keyof Answers, question: Question): boolean {
 async function ask(what: keyof Answers, question: Question): Promise<unknown> {
   if (report) {
     if (!canAnswer(what, question)) throw new Error(NOT_SAVED)
-    const saved = report[savedName(what, question)] as State
+    const saved = report[savedName(what, question)] as Partial<State & Ranking>
+    if (saved.rows && what === 'compare') return { ...saved, ...search(saved.rows, question) }
     return saved.fleet ? { ...saved, fleet: { ...saved.fleet, ...search(saved.fleet.rows, question) } } : saved
   }
   const signal = AbortSignal.timeout(what === 'state' ? TIMEOUT_MS.state : TIMEOUT_MS.other)
@@ -54,7 +55,7 @@ export function useAnswer<What extends keyof Answers>(
         if ('loading' in value) again(value.loading || !value.pipeline ? POLL_MS.loading : POLL_MS.usual)
       } catch (error) {
         setAnswer(({ value }) => ({ value, failure: (error as Error).message }))
-        again(POLL_MS.usual)
+        again(what === 'span' || what === 'compare' ? POLL_MS.refused : POLL_MS.usual)
       }
     }
     const enqueue = (): void => void (queue.current = queue.current.then(attempt))

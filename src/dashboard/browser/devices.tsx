@@ -12,12 +12,13 @@ const time = (timeMs: number | null): string => (timeMs === null ? '' : dateTime
 /** The table of devices, the worst first. Only its first rows are asked for, so that its size does not matter. */
 export function Devices({ state, fleet, stale }: { state: State; fleet: FleetView; stale: boolean }): JSX.Element {
   const { by, detects, axis } = state.outline
-  const { levels, matching, rows } = fleet
+  const { levels, rows } = fleet
   const all: [title: string, shown: boolean, text: (row: DeviceRow) => string][] = [
     ['Since', detects && axis === 'time', (row) => time(row.sinceMs)],
     ['Score (limit 1)', detects, (row) => number(row.score)],
     ['Incidents', detects, (row) => count(row.incidents)],
     ['Rejected', true, (row) => count(row.rejected)],
+    ['Late rows', Boolean(state.pipeline?.totals.late), (row) => count(row.late)],
     ['Latest window', true, (row) => row.window ?? '–'],
     ['Data until', axis === 'time', (row) => time(row.lastSeenMs)],
   ]
@@ -34,18 +35,9 @@ export function Devices({ state, fleet, stale }: { state: State; fleet: FleetVie
   useLayoutEffect(() => {
     if (focused.closest('#devices')) focused.focus({ preventScroll: true })
   })
-  const finder = (
-    <input
-      type="search"
-      placeholder="Find a device"
-      aria-label="Find a device"
-      value={address.find ?? ''}
-      onInput={({ currentTarget }) => choose({ find: currentTarget.value || undefined, rows: undefined })}
-    />
-  )
   const hint = `${count(rows.length)} of ${count(total)} · ${stale ? 'when last seen: ' : ''}${tally.join(', ')}`
   return (
-    <Section id="devices" title="Devices" hint={hint} tools={finder} empty={rows.length === 0 && whyEmpty}>
+    <Section id="devices" title="Devices" hint={hint} tools={<Finder />} empty={rows.length === 0 && whyEmpty}>
       <table class="list">
         <thead>
           <tr>
@@ -70,9 +62,24 @@ export function Devices({ state, fleet, stale }: { state: State; fleet: FleetVie
           ))}
         </tbody>
       </table>
-      {rows.length < Math.min(matching, DEVICES_LISTED.most) && (
-        <button onClick={() => choose({ rows: `${4 * rows.length}` })}>Show more</button>
-      )}
+      <ShowMore {...fleet} />
     </Section>
   )
+}
+
+export function Finder(): JSX.Element {
+  return (
+    <input
+      type="search"
+      placeholder="Find a device"
+      aria-label="Find a device"
+      value={address.find ?? ''}
+      onInput={({ currentTarget }) => choose({ find: currentTarget.value || undefined, rows: undefined })}
+    />
+  )
+}
+
+export function ShowMore({ rows, matching }: { rows: readonly unknown[]; matching: number }): JSX.Element | null {
+  if (rows.length >= Math.min(matching, DEVICES_LISTED.most)) return null
+  return <button onClick={() => choose({ rows: `${4 * rows.length}` })}>Show more</button>
 }

@@ -16,7 +16,7 @@ interface LoadingsProps extends Omit<ComponentProps<typeof Section>, 'children'>
 /** One matrix: its loadings as a heat map, and its spectrum. */
 export function Loadings({ value: detail, failure, centred, ...section }: LoadingsProps): JSX.Element {
   if (!detail || failure) return <Section {...section} empty={section.empty || (failure ?? 'Reading…')} children />
-  const { start, end, rows, rejected, rank, singularValues, loadings } = detail
+  const { start, end, rows, late, rejected, rank, singularValues, loadings } = detail
   const shown = loadings.at(0)?.length ?? 0
   const notes = [
     ...detail.notes,
@@ -34,7 +34,13 @@ export function Loadings({ value: detail, failure, centred, ...section }: Loadin
           {shown > 0 ? <HeatMap {...detail} /> : <p class="muted">There are no loadings.</p>}
         </div>
         <div class="stack">
-          <Facts Rows={rows} Rejected={rejected > 0 && rejected} Rank={rank ?? '–'} Condition={conditionOf(detail)} />
+          <Facts
+            Rows={rows}
+            Late={late > 0 && late}
+            Rejected={rejected > 0 && rejected}
+            Rank={rank ?? '–'}
+            Condition={conditionOf(detail)}
+          />
           <Chart
             title="Spectrum"
             axis="index"

@@ -2,19 +2,21 @@ import 'uplot/dist/uPlot.min.css'
 import './style.css'
 import { type JSX, render } from 'preact'
 import type { PipelineView, State } from '../view'
-import { address, choose, chooseSpan, watchAddress } from './address'
-import { report, useAnswer } from './answers'
+import { address, choose, watchAddress } from './address'
+import { canAnswer, report, useAnswer } from './answers'
 import { Devices } from './devices'
 import { count } from './format'
 import { Bars, Facts, Findings, Link, Section } from './parts'
 import { Baseline, Sensors } from './scores'
+import { AgainstPeers, Comparison, SpanComponents, SpanPicker } from './spans'
 import { Windows } from './windows'
 
 const systemIsDark = matchMedia('(prefers-color-scheme: dark)')
 const isDark = (): boolean => (address.theme ? address.theme === 'dark' : systemIsDark.matches)
+const canCompare = ({ outline }: State): boolean => outline.hasHistory && canAnswer('compare', {})
 
 function Page(): JSX.Element {
-  const { key, find, rows, from, to } = address
+  const { key, find, rows, view } = address
   const { value: state, failure } = useAnswer('state', { key, find, rows })
   const lost = report
     ? { name: 'Report', text: failure }
@@ -43,8 +45,11 @@ function Page(): JSX.Element {
       </header>
       <nav>
         {device != null && <Link to={{ key: undefined }}>‹ All devices</Link>}
+        {state?.fleet && canCompare(state) && (
+          <Link to={{ view: view ? undefined : 'compare' }}>{view ? '‹ Their states' : 'Compare the devices'}</Link>
+        )}
         <small>{state?.outline.description}</small>
-        {(from ?? to) && <button onClick={() => chooseSpan([], true)}>Show all</button>}
+        {state && <SpanPicker time={state.outline.axis === 'time'} />}
       </nav>
       {problem && (
         <p id="problem" role="alert">
@@ -70,8 +75,10 @@ function Views({ state, stale }: { state: State; stale: boolean }): JSX.Element 
         </h2>
         <Findings findings={verdict.findings} />
       </section>
-      {fleet && <Devices state={state} fleet={fleet} stale={stale} />}
+      {fleet &&
+        (address.view && canCompare(state) ? <Comparison /> : <Devices state={state} fleet={fleet} stale={stale} />)}
       {sensors && <Sensors state={state} view={sensors} />}
+      {state.key !== null && !loading && canCompare(state) && <AgainstPeers device={state.key} />}
       {outline.baseline && <Baseline state={state} limits={outline.baseline} />}
       {outline.detects && (
         <Section
@@ -84,6 +91,9 @@ function Views({ state, stale }: { state: State; stale: boolean }): JSX.Element 
         </Section>
       )}
       {!fleet && <Windows state={state} />}
+      {(address.from ?? address.to) && outline.hasHistory && outline.windowed && !report && (
+        <SpanComponents state={state} />
+      )}
       <Section id="dead-letters" title="Dead letters" empty={none(deadLetters, 'No row has been rejected.')}>
         <Bars counts={deadLetters} />
       </Section>
@@ -104,7 +114,7 @@ function Pipeline({
   state: State
   pipeline: PipelineView
 }): JSX.Element {
-  const { rows, rejected, skipped, alarms } = pipeline.totals
+  const { rows, late, rejected, skipped, alarms } = pipeline.totals
   const rate = pipeline.recordsPerSecond === null ? '' : ` · ${count(pipeline.recordsPerSecond)} records/s`
   const stages = pipeline.stages.map(({ name, purpose, lag, processes }) => (
     <li data-level={processes === 0 && lag > 0 ? 'bad' : 'quiet'}>
@@ -121,6 +131,7 @@ function Pipeline({
         <Facts
           Rows={rows}
           Windows={key === null && windows.count}
+          Late={late > 0 && late}
           Rejected={rejected}
           Skipped={skipped > 0 && skipped}
           Alarms={outline.detects && alarms}

@@ -8,18 +8,20 @@ import { Chart, type ChartProps, Section } from './parts'
 
 const DEGREES = 180 / Math.PI
 
-const pick = ({ offset }: WindowPoint): void => choose({ window: `${offset}` })
+const pick = ({ at }: WindowPoint): void => choose({ window: new Date(at).toISOString() })
 
 /** The windows over time, and the loadings of the one that is picked, or else of the latest. */
-export function Windows({ state: { outline, key, windows, loading } }: { state: State }): JSX.Element {
-  const { value: points = [] } = useAnswer('windows', { key: key ?? undefined, version: `${windows.version}` })
-  const offered = points.filter(({ offset }) => canAnswer('window', { offset: `${offset}` }))
+export function Windows({ state: { outline, key: device, windows, loading } }: { state: State }): JSX.Element {
+  const [key, version] = [device ?? undefined, `${windows.version}`]
+  const { value: points = [] } = useAnswer('windows', { key, version })
+  const offered = points.filter(({ at }) => canAnswer('window', { key, at: `${at}` }))
   // Thinning may have removed the very window that was picked, and a report holds the loadings of only some.
-  const found = offered.findIndex(({ offset }) => offset >= Number(address.window))
+  const pickedAt = Date.parse(address.window ?? '')
+  const found = offered.findIndex(({ at }) => at >= pickedAt)
   const index = found < 0 ? offered.length - 1 : found
   const point = offered.at(index)
-  const offset = address.window && canAnswer('window', { offset: address.window }) ? address.window : point?.offset
-  const answer = useAnswer('window', offset === undefined ? null : { offset: `${offset}` })
+  // A late part changes the point, and so has the window asked for again.
+  const answer = useAnswer('window', point ? { key, at: `${point.at}`, version: point.singularValues.join() } : null)
   const empty = windows.count === 0 && (loading ? 'Reading the history…' : 'No window has closed yet.')
   const thinned = points.length < windows.count ? `${count(points.length)} of ${count(windows.count)} windows · ` : ''
   const picker = point && offered.length > 1 && (
