@@ -17,6 +17,9 @@ export const bytes = (text) => (text === null ? null : Buffer.from(text, 'base64
 
 /** Puts each record at its own offset. A gap of one is a transaction's marker, and what was trimmed is padded. */
 async function loadPartition(log, at, { start, end, records }) {
+  // Several tasks write these, so their markers may lie side by side. Nothing stored names their offsets.
+  if (/\.(results|dead-letters|incidents)$/.test(at.topic))
+    return log.append(records.map(([, key, value]) => ({ ...at, key: bytes(key), value: bytes(value) })))
   const writer = await log.fence(`${at.topic}.${at.partition}.loader`)
   const unsent = []
   const stored = new Map(records.map(([offset, key, value]) => [offset, { key: bytes(key), value: bytes(value) }]))

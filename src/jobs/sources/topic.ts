@@ -54,7 +54,7 @@ export async function topicJob(
   checkOutput(options, run.manifest.choices)
   if (options.once && resumed) await refuseIfLive(run, log, 'Stop it before --once, or use tsqr replay.')
   const { settings } = run
-  run = await migrateRun(run, { ...services, logger: context.logger }, () => registerSchemas(settings, services))
+  run = await migrateRun(run, { ...services, ...context }, () => registerSchemas(settings, services))
   const extents = await extentsOf(log, topic)
   const topics = run.topicSpecs(extents.length)
   if (resumed || extents.length > run.manifest.startOffsets.length) await log.ensureTopics(topics)

@@ -2,6 +2,7 @@
 import { RecordFormat, versionOf } from '../../serde/binary/record-format'
 import { type Checkpoint, type LocalState, NO_EPOCH, checkpointFormat } from '../../serde/records/checkpoint'
 import type { ChannelPartition } from '../../serde/records/channel'
+import { upgradeFleetState } from './fleet-records'
 
 interface Checkpoint1 extends Omit<Checkpoint, 'positions' | 'local'> {
   readonly positions: readonly (ChannelPartition & { readonly next: number; readonly resumeAt: number })[]
@@ -16,9 +17,10 @@ export function decodeCheckpoint(bytes: Buffer): Checkpoint {
   return versionOf(bytes) === 2 ? fromVersion2(version2.decode(bytes)) : checkpointFormat.decode(bytes)
 }
 
-function fromVersion2({ local, ...rest }: Checkpoint): Checkpoint {
+function fromVersion2({ local, fleet, ...rest }: Checkpoint): Checkpoint {
   return {
     ...rest,
+    fleet: fleet && upgradeFleetState(fleet),
     local: local && {
       ...local,
       windows: local.windows.map((pane) => ({ ...pane, isLate: false })),

@@ -1,5 +1,6 @@
 // What the manifest of an earlier format means today.
 import { CURRENT_FORMAT } from '../../serde/records/run'
+import type { Settings } from '../../topology/settings'
 import type { StageSpec } from '../../topology/topology'
 
 /** The parts of a stored manifest that have changed. The text is checked after this, so any may be missing. */
@@ -28,6 +29,11 @@ export function storedStages(stages: StageSpec[], { format }: { readonly format:
 /** Of the manifests that claim a run's number the first stands, until the same run's migration is stored. */
 export function supersedes<T extends { id: string; format: number }>(later: T, earlier: T): boolean {
   return later.id === earlier.id && later.format > earlier.format
+}
+
+/** A fleet's earlier decisions were about clocks that today's shards do not have. */
+export function hasRepeatableDecisions(manifest: { format: number; migratedAt?: number; settings: Settings }): boolean {
+  return !manifest.settings.fleet || (manifest.format === CURRENT_FORMAT && manifest.migratedAt === undefined)
 }
 
 /** Gives it today's fields. Its `format` stays, to say what its topics hold. */

@@ -41,7 +41,7 @@ test.each(['matrix-1', 'baseline-2'])('%s is read as it is, and then resumes wit
 })
 
 test('a crash after any step loses nothing, and an earlier release is refused from the first', async () => {
-  const { job, args, stored, later, sendLater } = await loadStoredRun(jobs, 'matrix-2')
+  const { job, args, stored, later, sendLater, send } = await loadStoredRun(jobs, 'matrix-2')
   // Seven tasks are halted, and the two local ones then have their rows saved.
   expect(await migrateWithCrashes(jobs, job)).toBe(9)
   const run = await findRun(jobs.log, job)
@@ -53,7 +53,10 @@ test('a crash after any step loses nothing, and an earlier release is refused fr
     expect(() => new RecordFormat(name, { version: 2 }).decode(value)).toThrow('Upgrade kafka-tsqr')
   }
 
+  // One row is for the window that the earlier release published.
+  const late = { t: T0 + 1, a: 1, b: 2, c: 3 }
+  await send([late])
   await sendLater()
   await linesOf(jobs, 'run', ...args, '--once')
-  await expectEveryRowOnce(job, [...stored, ...later])
+  await expectEveryRowOnce(job, [...stored, late, ...later])
 })

@@ -21,40 +21,47 @@ async function valuesOf(topic) {
 }
 
 function serveRegistry({ schema, ids }) {
+  let nextId = 100
   return serve((request, response) => {
     const answer =
-      request.method === 'POST' ? { id: ids[request.url.split('/')[2]] } : { schema: JSON.stringify(schema) }
+      request.method === 'POST'
+        ? { id: ids[request.url.split('/')[2]] ?? nextId++ }
+        : { schema: JSON.stringify(schema) }
     request.resume()
     response.setHeader('content-type', 'application/json').end(JSON.stringify(answer))
   })
 }
 
-test.each(['released-plain', 'released-registry'])('%s resumes, exports and replays to the same bits', async (job) => {
-  const { registry, topics, later, exported, published } = JSON.parse(
-    readFileSync(join(FIXTURES, `${jobs.adopt(job)}.json`), 'utf8'),
-  )
-  await loadTopics(jobs.log, topics)
-  await jobs.log.append(
-    later.map(([partition, key, value]) => ({ topic: job, partition, key: bytes(key), value: bytes(value) })),
-  )
-  const server = registry && (await serveRegistry(registry))
-  const env = { ...jobs.env, TSQR_KERNEL: 'typescript', ...(server && { TSQR_REGISTRY: server.url }) }
-  const linesOf = async (...args) => {
-    const { code, stderr, lines } = await tsqr([...args, '--job', job, '--json'], { env })
-    expect({ code, stderr }).toMatchObject({ code: 0 })
-    return lines()
-  }
-  try {
-    expect(await linesOf('run', '--window', '1h', '--once')).toMatchObject(exported.slice(1))
-    expect(await linesOf('export')).toMatchObject(exported)
-    expect(await linesOf('replay')).toMatchObject(exported.map((line) => ({ ...line, run: 2 })))
-  } finally {
-    await server?.stop()
-  }
-  for (const run of [1, 2]) {
-    for (const channel of ['results', 'q'])
-      expect(await valuesOf(`tsqr.${job}.${run}.${channel}`)).toEqual(published[channel])
-    const letters = await valuesOf(`tsqr.${job}.${run}.dead-letters`)
-    expect(letters.map(({ length }) => length)).toEqual(published['dead-letters'].map(({ length }) => length))
-  }
-})
+test.each(['released-plain', 'released-registry'])(
+  '%s resumes to the same bits, and replays by today’s rules',
+  async (job) => {
+    const { registry, topics, later, exported, published } = JSON.parse(
+      readFileSync(join(FIXTURES, `${jobs.adopt(job)}.json`), 'utf8'),
+    )
+    await loadTopics(jobs.log, topics)
+    await jobs.log.append(
+      later.map(([partition, key, value]) => ({ topic: job, partition, key: bytes(key), value: bytes(value) })),
+    )
+    const server = registry && (await serveRegistry(registry))
+    const env = { ...jobs.env, TSQR_KERNEL: 'typescript', ...(server && { TSQR_REGISTRY: server.url }) }
+    const linesOf = async (...args) => {
+      const { code, stderr, lines } = await tsqr([...args, '--job', job, '--json'], { env })
+      expect({ code, stderr }).toMatchObject({ code: 0 })
+      return lines()
+    }
+    try {
+      expect(await linesOf('run', '--window', '1h', '--once')).toMatchObject(exported.slice(1))
+      expect(await linesOf('export')).toMatchObject(exported)
+      // That release made a dead letter of a row that came late.
+      const replayed = await linesOf('replay')
+      expect(replayed).toMatchObject([
+        { rows: exported[0].rows + 1, late: 1 },
+        ...exported.slice(1).map(({ r }) => ({ r })),
+      ])
+    } finally {
+      await server?.stop()
+    }
+    for (const [channel, values] of Object.entries(published))
+      expect(await valuesOf(`tsqr.${job}.1.${channel}`)).toEqual(values)
+  },
+)

@@ -1,3 +1,4 @@
+import { loadKernels } from '../../../src/kernels/variants'
 import { findRun } from '../../../src/runs/catalogue'
 import { migrateRun } from '../../../src/runs/migration/steps/migrate'
 import { silentLogger } from '../../../src/support/logger'
@@ -6,7 +7,7 @@ export const T0 = Date.UTC(2024, 0, 1)
 
 export async function linesOf(jobs, ...args) {
   const { code, stderr, lines } = await jobs.tsqr(...args, '--json')
-  expect({ code, stderr }).toMatchObject({ code: 0 })
+  expect(code === 0 ? '' : stderr).toBe('')
   return lines()
 }
 
@@ -19,23 +20,29 @@ export function expectFactorOf({ r, rows, columns }, expected) {
   expect(Math.max(...gram(r).map((value, at) => Math.abs(value / wanted[at] - 1)))).toBeLessThan(1e-12)
 }
 
-/** Migrates a job by attempts that each crash as their first write to a task has gone through. Returns how many did. */
+/** Migrates a job with a crash after each transaction in turn. Returns how many there were. */
 export async function migrateWithCrashes({ log }, job) {
-  for (let crashes = 0; ; crashes++) {
-    let crashed = false
+  for (let crashes = 0, reach = 1; ; crashes++) {
+    let [left, crashed] = [reach++, false]
     const fence = async (id) => {
       const writer = await log.fence(id)
       const commit = async (records) => {
-        const isFirst = !crashed
-        crashed = true
-        if (isFirst) await writer.commit(records)
-        throw new Error('A crash')
+        const goesThrough = left-- > 0
+        if (goesThrough) await writer.commit(records)
+        // Only a checkpoint is progress that the next attempt keeps.
+        if (goesThrough && records.at(-1).topic.includes('checkpoints')) reach = 1
+        crashed ||= left <= 0
+        if (left <= 0) throw new Error('A crash')
       }
       return { commit, close: () => writer.close() }
     }
     const failing = new Proxy(log, { get: (_, name) => (name === 'fence' ? fence : log[name].bind(log)) })
     try {
-      await migrateRun(await findRun(log, job), { log: failing, registry: null, logger: silentLogger }, () => ({}))
+      await migrateRun(
+        await findRun(log, job),
+        { log: failing, registry: null, ...loadKernels(), logger: silentLogger },
+        () => ({}),
+      )
       return crashes
     } catch (error) {
       if (!crashed) throw error

@@ -2,24 +2,18 @@
 // they are read here once and saved. What was published decides: a dead letter stays one, and any other row is new.
 import assert from 'node:assert'
 import { createRowDecoder } from '../../../input/rows'
-import { Cursor, readAll } from '../../../log/cursor'
-import { InputChangedError, type Log } from '../../../log/log'
-import { type DeadLetter, deadLetterFormat } from '../../../serde/records/published'
-import { type OutputRecord, valueOf } from '../../../topology/stage'
+import { Cursor } from '../../../log/cursor'
+import { InputChangedError } from '../../../log/log'
+import { deadLetterFormat } from '../../../serde/records/published'
+import type { OutputRecord } from '../../../topology/stage'
 import { BlockBuffer } from '../../../topology/stages/local/block-buffer'
 import { deadLetter, deadLetterRecord } from '../../../topology/stages/local/row-outputs'
 import { timeOf } from '../../../topology/stages/local/row-runs'
 import { Panes, isLeftOut } from '../../../topology/time/panes'
-import type { Run } from '../../run'
 import type { Conversion } from './conversion'
+import { recordsOf } from './published'
 
-export async function* deadLettersOf(log: Log, run: Run, partition: number): AsyncGenerator<DeadLetter> {
-  const { schemaIds } = run.manifest
-  for await (const records of readAll(log, run.at({ channel: 'dead-letters', partition }), { schemaIds }))
-    for (const record of records) yield deadLetterFormat.read(valueOf(record), schemaIds)
-}
-
-export const saveBufferedRows: Conversion = async (stored, run, partition, { log, registry }) => {
+export const saveBufferedRows: Conversion = async (stored, { run, partition }, { log, registry }) => {
   const { local } = stored
   const outputs: OutputRecord[] = []
   if (!local?.windows.some(({ bufferedOffset }) => bufferedOffset >= 0)) return { checkpoint: stored, outputs }
@@ -31,7 +25,7 @@ export const saveBufferedRows: Conversion = async (stored, run, partition, { log
     local.windows.map((state) => [state.tally.window, { state, buffer: new BlockBuffer(state, settings), found: 0 }]),
   )
   const dead = new Set<string>()
-  for await (const { offset, index } of deadLettersOf(log, run, partition))
+  for await (const { offset, index } of recordsOf(log, run, { channel: 'dead-letters', partition }, deadLetterFormat))
     if (offset >= position.restoreFrom) dead.add(`${offset}/${index}`)
 
   const decoder = createRowDecoder(settings.layout, registry)

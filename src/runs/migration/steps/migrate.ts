@@ -1,26 +1,27 @@
 // Brings a run of an earlier format to today's. Each step is one transaction of one task, so after a crash the next
 // attempt goes on with those that are left. The manifest comes last, and no task starts before it.
 import { readLast } from '../../../log/cursor'
-import { FencedError, type Log } from '../../../log/log'
+import { FencedError, type Log, type OutgoingRecord, type TopicPartition } from '../../../log/log'
 import { versionOf } from '../../../serde/binary/record-format'
 import { checkpointFormat } from '../../../serde/records/checkpoint'
 import { splitValue } from '../../../serde/records/parts'
 import type { SchemaIds } from '../../../serde/records/published'
 import { CURRENT_FORMAT } from '../../../serde/records/run'
 import { sleep, systemClock } from '../../../support/clock'
-import { valueOf } from '../../../topology/stage'
+import { type OutputRecord, valueOf } from '../../../topology/stage'
 import type { StageName } from '../../../topology/topology'
 import { findRun, storeManifest } from '../../catalogue'
 import { readWholeCheckpoint } from '../../checkpoints'
 import { Run } from '../../run'
 import { saveBufferedRows } from './buffered-rows'
 import type { Conversion, MigrationPorts } from './conversion'
+import { convertShard } from './fleet-shard'
 
 const ATTEMPTS = 10
 const FIRST_RETRY_MS = 250
 
 /** The stages whose state is more than their checkpoint. */
-const CONVERSIONS: Partial<Record<StageName, Conversion>> = { local: saveBufferedRows }
+const CONVERSIONS: Partial<Record<StageName, Conversion>> = { local: saveBufferedRows, device: convertShard }
 
 /** How far a task has got. The last two are its checkpoint's key. */
 type Phase = 'old' | 'halted' | 'checkpoint'
@@ -87,22 +88,19 @@ async function advance(
   try {
     if (!(await isDue())) return
     const stored = await readWholeCheckpoint(log, at)
+    const recordsOf = (outputs: readonly OutputRecord[]): OutgoingRecord[] =>
+      outputs.flatMap((output) => partsOf(run.at(output), String(output.key), output.value, log))
+    const task = { run, partition, commit: (outputs: readonly OutputRecord[]) => writer.commit(recordsOf(outputs)) }
     const convert = CONVERSIONS[stage]
     const { checkpoint, outputs } =
-      convert && from === 'halted' ? await convert(stored, run, partition, ports) : { checkpoint: stored, outputs: [] }
+      convert && from === 'halted' ? await convert(stored, task, ports) : { checkpoint: stored, outputs: [] }
     const next: Phase = convert && from === 'old' ? 'halted' : 'checkpoint'
-    const records = [
-      ...outputs.map((output) => ({ ...output, ...run.at(output) })),
-      { ...at, key: next, value: checkpointFormat.encode(checkpoint) },
-    ]
-    await writer.commit(
-      records.flatMap(({ topic, partition, key, value }) =>
-        splitValue(value, {}, log.maxValueBytes()).map((part) => {
-          return { topic, partition, key: key === null ? null : Buffer.from(key), value: part }
-        }),
-      ),
-    )
+    await writer.commit([...recordsOf(outputs), ...partsOf(at, next, checkpointFormat.encode(checkpoint), log)])
   } finally {
     await writer.close()
   }
+}
+
+function partsOf(at: TopicPartition, key: string, value: Buffer, log: Log): OutgoingRecord[] {
+  return splitValue(value, {}, log.maxValueBytes()).map((part) => ({ ...at, key: Buffer.from(key), value: part }))
 }

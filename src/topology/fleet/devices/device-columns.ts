@@ -3,7 +3,7 @@ import { MAX_COLUMNS } from '../../settings'
 import type { ColumnRules } from '../windows/columns'
 
 /** A series that has stopped is listed as absent in this many windows. */
-const ABSENT_WINDOWS = 10
+export const ABSENT_WINDOWS = 10
 /** A series keeps its place for at least this many rounds after its last sample. */
 const KEPT_ROUNDS = 3
 /** Among fewer names than this, a search is quicker than a map is worth. */

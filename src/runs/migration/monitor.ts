@@ -1,0 +1,4 @@
+/** A monitor's state has not changed since format 2. */
+export function upgradeMonitor(bytes: Buffer): Buffer {
+  return bytes
+}

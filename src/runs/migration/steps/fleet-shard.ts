@@ -1,0 +1,89 @@
+// Gives a shard of format 2 a snapshot of today's kind, and routes again the readings that it had yet to take.
+import assert from 'node:assert'
+import { NO_EPOCH } from '../../../serde/records/checkpoint'
+import { shardCheckpointFormat } from '../../../serde/records/fleet-state'
+import { MAX_VALUE_BYTES } from '../../../serde/records/parts'
+import { Mark, RoutedBuilder, Signal } from '../../../serde/records/routed'
+import { Changelog } from '../../../topology/fleet/stages/changelog'
+import { Shard } from '../../../topology/fleet/stages/shard'
+import { ShardOutputs } from '../../../topology/fleet/stages/shard-outputs'
+import { methodFor } from '../../../topology/methods'
+import type { OutputRecord, StageContext } from '../../../topology/stage'
+import { timeOf } from '../fleet-records'
+import type { Conversion } from './conversion'
+import { ReplayOutputs, convertDevice } from './fleet-device'
+import { type Unread, readOldShard } from './old-shard'
+import { readPublished } from './published'
+
+const ROUTED_BYTES = 512 << 10
+
+export const convertShard: Conversion = async (stored, { run, partition, commit }, { log, kernels }) => {
+  const { settings, schemaIds, startOffsets } = run.manifest
+  assert(settings.fleet)
+  const saved = stored.fleet && shardCheckpointFormat.decode(stored.fleet)
+  const old = await readOldShard(log, run, partition, saved?.snapshot ?? 0, saved?.step ?? 0)
+  const published = await readPublished(log, run, partition, old)
+  // The task begins here, past what an attempt that crashed may have written.
+  const positions = await Promise.all(
+    (['changelog', 'by-device'] as const).map(async (channel) => {
+      const end = await log.offsetOf(run.at({ channel, partition }), 'end')
+      return { channel, partition, processedTo: end, restoreFrom: end, leaderEpoch: NO_EPOCH }
+    }),
+  )
+
+  const outputs: OutputRecord[] = []
+  const context: StageContext = {
+    ...{ settings, method: methodFor(settings, kernels), kernels, schemaIds, partition },
+    maxValueBytes: MAX_VALUE_BYTES,
+    emit: (records) => outputs.push(...(records as OutputRecord[])),
+  }
+  const gathered = new ShardOutputs(context, () => undefined, saved)
+  const replay = new ReplayOutputs(context, () => undefined, null)
+  const setup = {
+    startOffsets: old.unread.map((_, input) => startOffsets.at(input) ?? 0),
+    makesWindows: settings.windowMs !== null,
+    hasRetries: true,
+  }
+  const shard = new Shard(context, settings.fleet, replay, setup, { shard: null, devices: [] })
+  const fresh = shard.state()
+  // Devices that it had forgotten had published all their windows.
+  const forgottenMs = shard.panes.boundaryAt(timeOf(saved?.eventTimeMs ?? NaN) - settings.fleet.forgetMs)
+  const state = {
+    ...fresh,
+    serials: saved?.changes ?? 0,
+    dropped: shard.keepsLateRows && forgottenMs > -Infinity ? [-Infinity, shard.panes.endOf(forgottenMs)] : [],
+    merge: { ...fresh.merge, neededFrom: positions[1].restoreFrom },
+  }
+
+  const changelog = new Changelog(context, null)
+  const devices = Array.from(old.devices, ([key, device]) => ({
+    state() {
+      const converted = convertDevice(device, published.get(key), shard, replay)
+      for (const incident of converted.incidents) gathered.incident(incident)
+      return converted.state
+    },
+  }))
+  for (const writing = changelog.snapshot(state, devices); !writing.next().done;) await commit(outputs.splice(0))
+  for (const [input, unread] of old.unread.entries())
+    for await (const value of routed(unread, input))
+      await commit([{ channel: 'by-device', partition, key: `${input}`, value }])
+
+  const fleet = shardCheckpointFormat.encodeToKeep({
+    ...{ ...changelog.position, ...gathered.counts, step: state.step, takenTo: setup.startOffsets },
+    ...{ devices: devices.length, eventTimeMs: saved?.eventTimeMs ?? -Infinity },
+  })
+  return { checkpoint: { ...stored, positions, fleet }, outputs: outputs.concat(gathered.take()) }
+}
+
+async function* routed({ head, rest }: Unread, partition: number): AsyncGenerator<Buffer> {
+  const batch = new RoutedBuilder()
+  while (head) {
+    const { key, timeMs, row, offset, index, samples } = head
+    const partitionMs = timeOf(head.watermark)
+    batch.group(key ?? Signal.heartbeat, timeMs, row, partitionMs)
+    for (const { name, value, kind } of samples ?? []) batch.sample(batch.codeOf(name, kind), value, offset, index)
+    if (!samples?.length) batch.sample(samples ? Mark.empty : Mark.rejected, 0, offset, index)
+    head = (await rest.next()).value
+    if (!head || batch.bytes >= ROUTED_BYTES) yield batch.encode({ partition, processedTo: offset, partitionMs })
+  }
+}
