@@ -44,9 +44,11 @@ export class RecentTimes {
 
   /** The usual gap between two rows, or 0 while there are too few to tell. */
   get intervalMs(): number {
-    const { sorted, medianMs } = this
-    const middle = sorted.length >> 1
-    return medianMs > -Infinity ? Math.min(medianMs - sorted[middle - 1], sorted[middle + 1] - medianMs) : 0
+    const { sorted } = this
+    if (this.medianMs === -Infinity) return 0
+    // It takes the lesser of two gaps, since one may be a step of the clock.
+    const at = (sorted.length >> 1) + Number(sorted[(sorted.length >> 1) - 1] === -Infinity)
+    return Math.min(sorted[at] - sorted[at - 1], sorted[at + 1] - sorted[at])
   }
 
   add(timeMs: number): void {
