@@ -123,7 +123,7 @@ export class FleetSurvey implements SampleSink {
     private readonly settings: Settings,
     private readonly fleet: FleetSettings,
   ) {
-    this.preview = new RowBuilder(fleet, 0)
+    this.preview = new RowBuilder(fleet, false)
     this.rateMatch = firstMatch(fleet.rate)
   }
 

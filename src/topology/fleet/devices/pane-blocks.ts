@@ -8,8 +8,6 @@ import { originAt } from '../rows/sample-buffer'
 import { type Block, chooseColumns, cutBlock, hasSamples } from '../windows/blocks'
 import type { DeviceParts } from './shard-host'
 
-/** A retry is looked for among this many rows. */
-const REMEMBERED_ROWS = 100
 export const MOST_BLOCK_SAMPLES = 1 << 19
 /** A regression's standard errors are suspect if this share of its response is held. */
 const OFTEN_HELD = 0.1
@@ -29,7 +27,7 @@ export class PaneBlocks {
     private readonly device: DeviceParts,
     state?: RowBuilderState,
   ) {
-    this.builder = new RowBuilder(device.host.fleet, device.host.hasRetries ? REMEMBERED_ROWS : 0, state)
+    this.builder = new RowBuilder(device.host.fleet, device.host.hasRetries, state)
   }
 
   hasSamples({ start }: Pane, beforeMs: number): boolean {

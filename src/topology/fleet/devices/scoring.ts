@@ -9,8 +9,6 @@ import type { DeviceParts } from './shard-host'
 
 /** Past this many, rows are scored even ahead of the device's time. */
 const MOST_WAITING_SAMPLES = 1 << 20
-/** A retry that comes before its rows are scored sorts next to them, and a later one is too old anyway. */
-const REMEMBERED_ROWS = 8
 /** A device that has been quiet for this long, beyond the grace, has sent all of its last row. */
 const LEAST_QUIET_MS = 10_000
 
@@ -28,7 +26,7 @@ export class DeviceScoring {
     private readonly windows: DeviceWindows | null,
     state?: ScoringState,
   ) {
-    this.builder = new RowBuilder(device.host.fleet, device.host.hasRetries ? REMEMBERED_ROWS : 0, state?.builder)
+    this.builder = new RowBuilder(device.host.fleet, device.host.hasRetries, state?.builder)
     this.scoredMs = state?.scoredMs ?? -Infinity
   }
 

@@ -1,11 +1,12 @@
 import type { SampleBuffer } from './sample-buffer'
 
-/** A fingerprint is the low bits of the row's time, two sums of its samples' hashes, and a bit for each sample. */
+/** A fingerprint is the low bits of a row's first and last times, two sums of its samples' hashes, and a bit for each sample. */
 const TIME = 0
 const SUM = 1
 const SUM_AND_COUNT = 2
 const BITS = 3
-const WIDTH = 4
+const LAST_TIME = 4
+const WIDTH = 5
 const COUNT_MASK = 0x7ff
 
 const double = new Float64Array(1)
@@ -29,9 +30,9 @@ export class RecentRows {
 
   /**
    * Whether these samples repeat a row. If not, they are remembered as one. A retry may begin or end in the middle of a
-   * row, so where `spreadMs` is not negative, some of the samples of a row within that time are a repeat too.
+   * row, so where rows are pieced together, some of a row's samples, within its own times, are a repeat too.
    */
-  repeats(samples: SampleBuffer, from: number, to: number, spreadMs: number): boolean {
+  repeats(samples: SampleBuffer, from: number, to: number, isPieced: boolean): boolean {
     let [sum, other, bits, count] = [0, 0, 0, 0]
     for (let i = from; i < to; i++) {
       if (Number.isNaN((double[0] = samples.value(i)))) continue
@@ -42,16 +43,17 @@ export class RecentRows {
       bits |= 1 << timed
       count++
     }
-    const time = samples.timeMs(from) | 0
+    const [time, lastTime] = [samples.timeMs(from) | 0, samples.timeMs(to - 1) | 0]
     const counted = (other & ~COUNT_MASK) | Math.min(count, COUNT_MASK)
     const { prints } = this
     for (let at = samples.timeMs(from) > this.newestMs ? this.size : 0; at < this.size; at += WIDTH) {
       if (prints[at + TIME] === time && prints[at + SUM] === sum && prints[at + SUM_AND_COUNT] === counted) return true
       const isPart = count < (prints[at + SUM_AND_COUNT] & COUNT_MASK) && (bits & ~prints[at + BITS]) === 0
-      if (isPart && Math.abs((time - prints[at + TIME]) | 0) <= spreadMs) return true
+      const isWithin = ((time - prints[at + TIME]) | 0) >= 0 && ((prints[at + LAST_TIME] - lastTime) | 0) >= 0
+      if (isPieced && isPart && isWithin) return true
     }
     this.newestMs = Math.max(this.newestMs, samples.timeMs(to - 1))
-    this.remember(time, sum, counted, bits)
+    this.remember(time, lastTime, sum, counted, bits)
     return false
   }
 
@@ -61,7 +63,7 @@ export class RecentRows {
     return Buffer.concat([bytes.subarray(4 * this.next), bytes.subarray(0, 4 * this.next)])
   }
 
-  private remember(time: number, sum: number, counted: number, bits: number): void {
+  private remember(time: number, lastTime: number, sum: number, counted: number, bits: number): void {
     if (this.next === this.most * WIDTH) this.next = 0
     if (this.next === this.prints.length) {
       const larger = new Int32Array(Math.min(this.most * WIDTH, Math.max(4 * WIDTH, 5 * this.size)))
@@ -73,6 +75,7 @@ export class RecentRows {
     prints[next + SUM] = sum
     prints[next + SUM_AND_COUNT] = counted
     prints[next + BITS] = bits
+    prints[next + LAST_TIME] = lastTime
     this.size = Math.max(this.size, (this.next += WIDTH))
   }
 }

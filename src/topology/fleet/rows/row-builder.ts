@@ -19,6 +19,8 @@ const NEW_LATEST = [NaN, NaN, NaN, NaN]
 const NO_LANE: Lane = { rowMs: NaN, latest: [] }
 /** A value stands for this many of its series' intervals, so that one lost sample costs no row. */
 const HELD_INTERVALS = 1.5
+/** A retry is looked for among this many rows. */
+const REMEMBERED_ROWS = 100
 /** Stands for the interval of series that have each come once. */
 const UNKNOWN_INTERVAL_MS = 120_000
 
@@ -34,16 +36,15 @@ export class RowBuilder {
   private lane: Lane = NO_LANE
   private readonly recent: RecentRows | null
 
-  /** `remembered` is among how many rows a repeat is looked for. */
   constructor(
     private readonly rules: RowRules,
-    remembered: number,
+    hasRetries: boolean,
     state?: RowBuilderState,
   ) {
     this.samples = new SampleBuffer(state?.samples)
     this.paces = state?.paces ?? []
     this.lanes = state?.lanes ?? []
-    this.recent = remembered > 0 ? new RecentRows(remembered, state?.recent, state?.newestMs) : null
+    this.recent = hasRetries ? new RecentRows(REMEMBERED_ROWS, state?.recent, state?.newestMs) : null
   }
 
   /** The start of the tick that a time falls in. Without a grid, each time is its own tick. */
@@ -77,8 +78,7 @@ export class RowBuilder {
     // Rows without times are always due, hence the negation.
     while (from < stop && rows.count < most && !(this.tickOf(samples.timeMs(from)) >= beforeMs)) {
       const to = this.endOfRow(rows, from)
-      const mayBePart = isPieced && recent !== null && samples.timeMs(from) <= recent.newestMs
-      if (recent?.repeats(samples, from, to, mayBePart ? this.quickestMs() : -1)) rows.superseded += to - from
+      if (recent?.repeats(samples, from, to, isPieced)) rows.superseded += to - from
       else this.addRow(rows, from, to)
       from = to
     }
@@ -90,9 +90,12 @@ export class RowBuilder {
     return this.lanes.length > 0 && this.followsGap(this.lanes[0], timeMs)
   }
 
-  /** Nothing will be held from the rows so far, and no rate taken from them. */
+  /** Nothing will be held from the rows so far, and no rate taken from them. Their times may yet show a slower pace. */
   forgetValues(): void {
-    this.lanes = []
+    this.lanes = this.lanes.slice(0, 1).map(({ latest }) => ({
+      rowMs: -Infinity,
+      latest: latest.map((number, at) => (at % 4 === TIME ? number : NaN)),
+    }))
   }
 
   /** The column's place is going to another series. */
