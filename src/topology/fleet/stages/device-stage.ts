@@ -30,8 +30,10 @@ export interface DevicePorts extends ShardSetup {
 const STEP_SAMPLES = 32_768
 const STEP_OUTPUTS = 256
 const STEP_CELLS = 1 << 18
-/** In samples: the work that earns a device its place in a snapshot, and what else a restart has to do again. */
-const WORK = { device: 500, drop: 2500, byte: 1 / 256 }
+/** In samples: what else a restart has to do again. */
+const WORK = { drop: 2500, byte: 1 / 256 }
+/** A snapshot costs more with more devices, so it waits for `restoreSamples` more with each so many. */
+const DEVICES_PER_RESTORE = 1000
 
 /** Builds, factors and scores the rows of one shard's devices. */
 export class DeviceStage implements Stage {
@@ -148,7 +150,7 @@ export class DeviceStage implements Stage {
   private isSnapshotDue(shard: Shard): boolean {
     if (this.snapshot || this.outputs.muted || shard.pass || this.changelog.loaded.decisions.length > 0) return false
     const work = shard.step + WORK.drop * shard.drops - this.savedWork
-    return work >= this.ports.restoreSamples + WORK.device * shard.devices.size
+    return work >= this.ports.restoreSamples * (1 + shard.devices.size / DEVICES_PER_RESTORE)
   }
 
   /** The R factors that were just made again give way to those that the published Q¹ belong to. */

@@ -53,10 +53,10 @@ export class Shard implements ShardHost {
   /** How many devices it has dropped since it was made. */
   drops = 0
   private readonly saved: Omit<ShardState, 'merge'>
-  /** As of the last pass. */
-  private dueAt: number[] = []
-  /** Devices by when they last sent, the earliest last. Those that have sent since are passed over. */
-  private quietest: { device: Device; heardAt: number }[] = []
+  /** As of the last pass. It holds until the next step. */
+  private due = { step: -1, at: new Array<number>() }
+  /** Each partition's devices by when they last sent, the earliest last. Those that have sent since are passed over. */
+  private quietest: { madeAtMs: number; heard: { device: Device; heardAt: number }[] }[] = []
   private readonly mostDevices: number
   private readonly tooMany: RowFault
   private readonly group: SampleGroup
@@ -108,7 +108,8 @@ export class Shard implements ShardHost {
     const { decisions, queues, members } = this.merge
     const clocks = this.clocks.slice(0, members).map(({ nowMs }) => nowMs)
     const waiting = queues.some(({ batches }) => batches.length > 0)
-    return { decisions, waiting, clocks, dueAt: clocks.map((_, partition) => this.dueAt[partition] ?? -Infinity) }
+    const dueAt = this.due.step === this.step ? this.due.at : []
+    return { decisions, waiting, clocks, dueAt: clocks.map((_, partition) => dueAt[partition] ?? -Infinity) }
   }
 
   newSerial(): number {
@@ -176,20 +177,28 @@ export class Shard implements ShardHost {
   }
 
   /** Among those that have been silent for --idle. Those with an open incident go last. */
-  private longestSilent(isFresh = false): Device | undefined {
-    const { quietest, devices } = this
-    let troubled: Device | undefined
-    for (let at = quietest.length - 1; at >= 0; at--) {
-      const { device, heardAt } = quietest[at]
-      if (device.heardAt !== heardAt || devices.get(device.key) !== device) quietest.splice(at, 1)
-      else if (device.time.silenceMs <= this.idleMs) return troubled
-      else if (device.scoring?.monitor.hasOpenIncident) troubled ??= device
-      else return device
+  private longestSilent(): Device | undefined {
+    const { clocks, devices, idleMs } = this
+    // Until a clock has run on that far, no device that has sent since the lists were made can be among them.
+    if (clocks.some(({ nowMs }, partition) => nowMs - (this.quietest.at(partition)?.madeAtMs ?? -Infinity) > idleMs)) {
+      this.quietest = clocks.map(({ nowMs }) => ({ madeAtMs: nowMs, heard: [] }))
+      for (const device of [...devices.values()].sort((a, b) => b.heardAt - a.heardAt))
+        this.quietest[device.time.latest.partition].heard.push({ device, heardAt: device.heardAt })
     }
-    if (isFresh) return troubled
-    this.quietest = Array.from(devices.values(), (device) => ({ device, heardAt: device.heardAt }))
-    this.quietest.sort((a, b) => b.heardAt - a.heardAt)
-    return this.longestSilent(true)
+    let spare: Device | undefined
+    const isTroubled = (device: Device): number => Number(device.scoring?.monitor.hasOpenIncident ?? false)
+    for (const { heard } of this.quietest) {
+      for (let at = heard.length - 1; at >= 0; at--) {
+        const { device, heardAt } = heard[at]
+        if (device.heardAt !== heardAt || devices.get(device.key) !== device) heard.splice(at, 1)
+        else if (device.time.silenceMs <= idleMs) break
+        else {
+          if (!spare || (isTroubled(device) - isTroubled(spare) || heardAt - spare.heardAt) < 0) spare = device
+          if (!isTroubled(device)) break
+        }
+      }
+    }
+    return spare
   }
 
   /** If it sends again it is new, but it must not publish a window twice. */
@@ -217,6 +226,6 @@ export class Shard implements ShardHost {
       this.saved.step++
       yield
     }
-    this.dueAt = dueAt
+    this.due = { step: this.step, at: dueAt }
   }
 }
