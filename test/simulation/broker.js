@@ -2,6 +2,7 @@
 const { FencedError, OffsetGoneError } = require('../../dist/log/log')
 
 const TRANSACTION_TIMEOUT_MS = 700
+const DEFECTS = ['no-fencing', 'delivers-aborted', 'loses-a-record']
 const LOST_OFFSET = 7
 const isCommitted = ({ marker, transaction }) => !marker && (transaction === null || transaction.state === 'committed')
 
@@ -149,4 +150,4 @@ class Broker {
   }
 }
 
-module.exports = { Broker }
+module.exports = { Broker, DEFECTS }

@@ -1,6 +1,7 @@
 // The kinds of scenario. Each draws its own job and input, and judges its own output.
 const { checkOutput, checkSameBytes, unreclaimed } = require('./check')
-const { checkFleet, checkFleetReplay } = require('./fleet/check')
+const { checkFleet } = require('./fleet/check')
+const { checkFleetReplay } = require('./fleet/check-replay')
 const { produceFleet } = require('./fleet/producer')
 const { drawFleetScenario } = require('./fleet/scenario')
 const { paneRules } = require('./model')
@@ -56,10 +57,10 @@ function isDrained(world, run) {
 }
 
 /** A fleet is drained when its output is right. After long enough it counts as drained anyway, so that the check says why not. */
-function isFleetDrained(world, run, facts, waitedMs) {
+async function isFleetDrained(world, run, facts, waitedMs) {
   if (waitedMs % 500 !== 0) return false
   try {
-    checkFleet(world, run, facts, () => {})
+    await checkFleet(world, run, facts, () => {})
     return true
   } catch {
     return waitedMs >= FLEET_PATIENCE_MS

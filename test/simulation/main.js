@@ -8,14 +8,14 @@ require('../helpers/v8-flags')
 // The oracle is shared with the TypeScript tests.
 require('../../scripts/launcher/typescript').registerTypeScript()
 const { guardReleasedMemory } = require('../../dist/kernels/buffer-pool')
-const { KINDS } = require('./kinds')
+const { DEFECTS } = require('./broker')
+const { KINDS, kindOf } = require('./kinds')
 const { Simulation } = require('./simulation')
 
 // Blocks and records are pooled, while a summary's three means are not, just as at full size.
 guardReleasedMemory(32)
 
 const MAX_FAILURES = 10
-const DEFECTS = ['no-fencing', 'delivers-aborted', 'loses-a-record']
 
 function readOptions() {
   const text = { type: 'string' }
@@ -40,12 +40,13 @@ async function main() {
   process.on('unhandledRejection', (error) => simulation.world.timeline.fail(error))
 
   let [passed, failed] = [0, 0]
-  for (let seed = first; seed < first + count && failed < MAX_FAILURES; seed++) {
+  for (let seed = first; seed < first + count && failed < (defect ? 1 : MAX_FAILURES); seed++) {
     simulation = new Simulation(seed, { kind, defect, tally })
     if (count === 1) console.log(JSON.stringify(simulation.scenario))
     try {
       await simulation.play()
       passed++
+      tally(`passing seed of the kind ${kind ?? kindOf(seed)}`)
     } catch (error) {
       failed++
       console.log(`Seed ${seed} failed. ${count === 1 ? error.stack : error.message}`)

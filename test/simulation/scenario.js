@@ -103,7 +103,7 @@ function drawScenario(random) {
       shape: random.pick(['random', 'random', 'duplicate', 'zero', 'constant']),
       badRate: random.pick([0, 0.1, 0.3]),
       disorderRate: random.pick([0, 0.2, 0.4]),
-      behindMs: random.pick([0, 0, 0, 20_000]),
+      behindMs: random.pick([0, 0, 0, 60_000]),
       transactional: random.chance(0.3),
       addedPartitions: random.pick([0, 0, 0, 1, 2]),
     },

@@ -2,6 +2,7 @@
 import { spawnSync } from 'node:child_process'
 import { join } from 'node:path'
 import { typescriptKernels } from '../../src/kernels/typescript'
+import { DEFECTS } from './broker'
 import { otherKernels } from './clients'
 
 function simulate(...args) {
@@ -22,6 +23,14 @@ test('200 seeds keep every promise', () => {
     'merged window',
     'too-early row',
     'replay',
+    'merged window of a device',
+    'device: uploads its buffer later',
+    'device: ten years ahead for a while',
+    'device: reset to 1970',
+    'device: an hour back',
+    'fleet of more devices than its limit',
+    'fault incident',
+    'scores and incidents as in an unbroken run',
   ]
   for (const what of [...reached, 'restart after FencedError', 'restart after OffsetGoneError']) {
     expect(stdout).toMatch(new RegExp(`\\d  ${what}\n`))
@@ -35,12 +44,15 @@ test.each([
   expect(simulate('--seed', seed).stdout).toContain('1 seeds passed, 0 failed.')
 })
 
-test.each(['no-fencing', 'delivers-aborted'])('a log with the defect %s is caught, and its seed printed', (defect) => {
-  const { stdout, status } = simulate('--seeds', '30', '--defect', defect)
-  expect(status).toBe(1)
-  const [, seed, cause] = /Seed (\d+) failed\. ((?:Rows of Q|Results|Dead letters): .*)/.exec(stdout)
-  expect(stdout).toContain(`npm run simulate -- --seed ${seed} --defect ${defect}`)
-  expect(simulate('--seed', seed, '--defect', defect).stdout).toContain(cause)
+describe.each(['matrix', 'fleet'])('under a %s', (kind) => {
+  test.each(DEFECTS)('a log with the defect %s is caught, and its seed printed', (defect) => {
+    const flags = ['--kind', kind, '--defect', defect]
+    const { stdout, status } = simulate('--seeds', '30', ...flags)
+    expect(status).toBe(1)
+    const [, seed, cause] = /Seed (\d+) failed\. ((?:Rows of Q|Results|Dead letters)[:,] .*)/.exec(stdout)
+    expect(stdout).toContain(`npm run simulate -- --seed ${seed} ${flags.join(' ')}`)
+    expect(simulate('--seed', seed, ...flags).stdout).toContain(cause)
+  })
 })
 
 test('the second CPU factors a rank-deficient block differently', async () => {

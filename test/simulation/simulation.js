@@ -33,7 +33,9 @@ class Simulation {
     return this.world.timeline.play(async () => {
       const { world, scenario, random } = this
       const produced = this.kind.produce(world, scenario, random.fork())
-      const startOffsets = world.input.map(({ stableEnd }) => (random.chance(0.2) ? stableEnd : 0))
+      // A fleet that began after some records would get a part of a row, or a retry of what it never had.
+      const startsLater = !scenario.settings.fleet || scenario.theme === 'ragged'
+      const startOffsets = world.input.map(({ stableEnd }) => (random.chance(0.2) && startsLater ? stableEnd : 0))
       const run = world.createRun(1, scenario.settings, startOffsets, this.shards)
       for (const [i, kind] of scenario.sessions.entries()) {
         const last = i === scenario.sessions.length - 1
@@ -41,12 +43,17 @@ class Simulation {
         if (last && kind === 'once' && random.chance(0.7)) await produced
         await this.#session(run, kind, last ? produced : null)
       }
+      // A live fleet is judged as it stands, and again once its last counts and scores are out.
+      if (scenario.settings.fleet && scenario.sessions.at(-1) === 'live') {
+        await this.kind.check(world, run, this.#facts, () => {})
+        await this.#session(run, 'once', null)
+      }
       const { stops } = this.#facts
       await this.kind.check(world, run, this.#facts)
       checkHistory(world, run)
       await this.#checkReclaimed(run, stops)
       // The producer takes pooled buffers too, so it must be done before those of the replay are counted.
-      if (!scenario.mixedCpus) await produced.then(() => this.#checkReplay(run, stops))
+      if (!scenario.mixedCpus || scenario.settings.fleet) await produced.then(() => this.#checkReplay(run, stops))
     })
   }
 
@@ -54,7 +61,7 @@ class Simulation {
   get #facts() {
     const { world, scenario, sessions } = this
     const stops = sessions.at(-1).stops ?? world.input.map(({ stableEnd }) => stableEnd)
-    return { stops, sessions, scenario, idleMs: scenario.idleMs }
+    return { stops, sessions, scenario, idleMs: scenario.idleMs, isClosed: sessions.at(-1).stops !== null }
   }
 
   /** `produced` is given to the last session, which must bring all the input to its results. */
@@ -111,11 +118,13 @@ class Simulation {
     let finished = false
     const start = () => finished || this.#start(replay, options).ended.then((done) => (finished ||= done))
     const [handles, machines] = [countOpenHandles(), world.machines.length]
-    world.faults = random.chance(0.25) ? new Faults(world, this.scenario.faults, start) : null
-    for (let count = random.between(1, 2); count > 0; count--) start()
+    // Scores and incidents are judged by an unbroken run: one process, and no faults.
+    const isUnbroken = run.settings.fleet?.learn !== undefined
+    world.faults = random.chance(0.25) && !isUnbroken ? new Faults(world, this.scenario.faults, start) : null
+    for (let count = isUnbroken ? 1 : random.between(1, 2); count > 0; count--) start()
     await this.#untilOneFinishes(() => finished)
     await this.#checkHandles(handles, world.machines.slice(machines))
-    this.kind.checkReplay(world, run, replay)
+    this.kind.checkReplay(world, run, replay, this.scenario)
     world.tally('replay')
   }
 
@@ -162,7 +171,7 @@ class Simulation {
   async #until(condition) {
     const { timeline } = this.world
     const deadlineMs = timeline.nowMs + PATIENCE_MS
-    while (!condition()) {
+    while (!(await condition())) {
       assert(timeline.nowMs < deadlineMs, 'The run did not come to an end, though the faults had stopped.')
       await timeline.sleep(POLL_MS)
     }
