@@ -87,7 +87,8 @@ export class DeviceScoring {
   private stepBack(): void {
     const { host, time } = this.device
     this.scoreTheRest(this.scoredMs + host.graceMs + Math.max(host.idleMs, 2 * time.gapMs))
-    this.scoredMs = -Infinity
+    // The present row may have lost its first samples already.
+    this.scoredMs = time.roundMs + time.recent.intervalMs / 2
     this.builder.forgetValues()
     this.monitor.step()
   }

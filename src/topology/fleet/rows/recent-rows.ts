@@ -1,12 +1,13 @@
 import type { SampleBuffer } from './sample-buffer'
 
-/** A fingerprint is the low bits of a row's first and last times, two sums of its samples' hashes, and a bit for each sample. */
+/** A fingerprint is the low bits of a row's first and last times, two sums of its samples' hashes, and bits for its samples and columns. */
 const TIME = 0
 const SUM = 1
 const SUM_AND_COUNT = 2
 const BITS = 3
 const LAST_TIME = 4
-const WIDTH = 5
+const COLUMNS = 5
+const WIDTH = 6
 const COUNT_MASK = 0x7ff
 
 const double = new Float64Array(1)
@@ -33,7 +34,7 @@ export class RecentRows {
    * row, so where rows are pieced together, some of a row's samples, within its own times, are a repeat too.
    */
   repeats(samples: SampleBuffer, from: number, to: number, isPieced: boolean): boolean {
-    let [sum, other, bits, count] = [0, 0, 0, 0]
+    let [sum, other, bits, columns, count] = [0, 0, 0, 0, 0]
     for (let i = from; i < to; i++) {
       if (Number.isNaN((double[0] = samples.value(i)))) continue
       const hash = mix(mix(halves[0] ^ Math.imul(samples.code(i) + 1, 0x9e3779b1)) + halves[1])
@@ -41,6 +42,7 @@ export class RecentRows {
       sum = (sum + timed) | 0
       other = (other + Math.imul(hash, timed | 1)) | 0
       bits |= 1 << timed
+      columns |= 1 << (samples.code(i) >> 2)
       count++
     }
     const [time, lastTime] = [samples.timeMs(from) | 0, samples.timeMs(to - 1) | 0]
@@ -50,10 +52,10 @@ export class RecentRows {
       if (prints[at + TIME] === time && prints[at + SUM] === sum && prints[at + SUM_AND_COUNT] === counted) return true
       const isPart = count < (prints[at + SUM_AND_COUNT] & COUNT_MASK) && (bits & ~prints[at + BITS]) === 0
       const isWithin = ((time - prints[at + TIME]) | 0) >= 0 && ((prints[at + LAST_TIME] - lastTime) | 0) >= 0
-      if (isPieced && isPart && isWithin) return true
+      if (isPieced && isPart && isWithin && (columns & ~prints[at + COLUMNS]) === 0) return true
     }
     this.newestMs = Math.max(this.newestMs, samples.timeMs(to - 1))
-    this.remember(time, lastTime, sum, counted, bits)
+    this.remember(time, lastTime, sum, counted, bits, columns)
     return false
   }
 
@@ -63,7 +65,7 @@ export class RecentRows {
     return Buffer.concat([bytes.subarray(4 * this.next), bytes.subarray(0, 4 * this.next)])
   }
 
-  private remember(time: number, lastTime: number, sum: number, counted: number, bits: number): void {
+  private remember(time: number, lastTime: number, sum: number, counted: number, bits: number, columns: number): void {
     if (this.next === this.most * WIDTH) this.next = 0
     if (this.next === this.prints.length) {
       const larger = new Int32Array(Math.min(this.most * WIDTH, Math.max(4 * WIDTH, 5 * this.size)))
@@ -75,6 +77,7 @@ export class RecentRows {
     prints[next + SUM] = sum
     prints[next + SUM_AND_COUNT] = counted
     prints[next + BITS] = bits
+    prints[next + COLUMNS] = columns
     prints[next + LAST_TIME] = lastTime
     this.size = Math.max(this.size, (this.next += WIDTH))
   }
