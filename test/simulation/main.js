@@ -40,7 +40,7 @@ async function main() {
   process.on('unhandledRejection', (error) => simulation.world.timeline.fail(error))
 
   let [passed, failed] = [0, 0]
-  for (let seed = first; seed < first + count && failed < (defect ? 1 : MAX_FAILURES); seed++) {
+  for (let seed = first; seed < first + count && failed < MAX_FAILURES; seed++) {
     simulation = new Simulation(seed, { kind, defect, tally })
     if (count === 1) console.log(JSON.stringify(simulation.scenario))
     try {

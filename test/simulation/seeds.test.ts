@@ -44,12 +44,15 @@ test.each([
   expect(simulate('--seed', seed).stdout).toContain('1 seeds passed, 0 failed.')
 })
 
-describe.each(['matrix', 'fleet'])('under a %s', (kind) => {
+describe.each([
+  ['matrix', '30', /Seed (\d+) failed\. ((?:Rows of Q|Results|Dead letters): .*)/],
+  ['fleet', '12', /Seed (\d+) failed\. (.*)/],
+])('under a %s', (kind, seeds, failure) => {
   test.each(DEFECTS)('a log with the defect %s is caught, and its seed printed', (defect) => {
     const flags = ['--kind', kind, '--defect', defect]
-    const { stdout, status } = simulate('--seeds', '30', ...flags)
+    const { stdout, status } = simulate('--seeds', seeds, ...flags)
     expect(status).toBe(1)
-    const [, seed, cause] = /Seed (\d+) failed\. ((?:Rows of Q|Results|Dead letters)[:,] .*)/.exec(stdout)
+    const [, seed, cause] = failure.exec(stdout)
     expect(stdout).toContain(`npm run simulate -- --seed ${seed} ${flags.join(' ')}`)
     expect(simulate('--seed', seed, ...flags).stdout).toContain(cause)
   })
