@@ -1,11 +1,14 @@
 // How well --learn finds faults, with its defaults. Each figure comes from the files that a job wrote with --out.
 const fs = require('node:fs')
 const path = require('node:path')
+const { gunzipSync } = require('node:zlib')
 const { runJob } = require('../../dist')
 const { FAULT_KINDS, createFleet, deviceNames } = require('../../dist/jobs/sources/simulated-fleet')
 const { count, range, table } = require('../support/format')
 const { check } = require('../support/matrix')
+const { judgeEngines, judgeServers } = require('./detection-measures')
 
+const CMAPSS_LEARN = 60
 const SKAB_LEARN = 400
 const TEP_LEARN = 500
 /** A test run's fault begins after this many rows. */
@@ -74,6 +77,43 @@ async function tennesseeEastman(datasets, folder) {
   return runs
 }
 
+async function servers(datasets, folder) {
+  const input = path.join(folder, 'server.csv')
+  const runs = []
+  for (const name of fs.readdirSync(path.join(datasets, 'servers')).filter((file) => file.endsWith('.csv.gz'))) {
+    const file = path.join(datasets, 'servers', name)
+    const labels = JSON.parse(fs.readFileSync(file.replace(/csv\.gz$/, 'labels.json'), 'utf8'))
+    fs.writeFileSync(input, gunzipSync(fs.readFileSync(file)))
+    const firstMs = 1000 * Number.parseFloat(linesOf(input)[1])
+    const { alarms, incidents } = await detect(folder, { input, time: 'time', learn: labels.learn })
+    const spans = incidents.map(({ start, rows }) => {
+      const first = Math.round((Date.parse(start) - firstMs) / 1000 / labels.step)
+      return [first, first + rows]
+    })
+    runs.push({ ...labels, rows: labels.learn + alarms.length, incidents: spans })
+  }
+  return judgeServers(runs)
+}
+
+/** One job for all engines, with a cycle to the hour. */
+async function cmapss(datasets, folder) {
+  const cycles = linesOf(path.join(datasets, 'cmapss', 'train_FD001.txt')).map((line) => line.trim().split(' '))
+  const lives = new Map(cycles.map(([engine, cycle]) => [engine, Number(cycle)]))
+  const hourOf = (cycle) => new Date(Date.UTC(2024, 0, 1, cycle)).toISOString()
+  const header = ['engine', 'time', ...cycles[0].slice(2).map((_, j) => `c${j + 3}`)]
+  const lines = cycles.sort((a, b) => a[1] - b[1]).map((cells) => cells.with(1, hourOf(Number(cells[1]))))
+  const input = path.join(folder, 'engines.csv')
+  fs.writeFileSync(input, [header, ...lines].map((cells) => `${cells}\n`).join(''))
+  const { opened } = await detect(folder, { input, time: 'time', by: ['engine'], learn: CMAPSS_LEARN })
+  return judgeEngines(
+    Array.from(lives, ([engine, life]) => {
+      const first = opened.find(({ key, kind }) => key === engine && kind !== 'silent')
+      const startCycle = (Date.parse(first?.start) - Date.parse(hourOf(0))) / 3_600_000
+      return { cycles: life, warnedAt: startCycle + first?.rows - 1 }
+    }),
+  )
+}
+
 /** Each kind of fault is planted on each of the sensors that move, in turn. */
 function plantedFaults() {
   const sensors = createFleet({ devices: 1, seed: 0, faults: [] }).columns.filter((name) => name !== 'valve_position')
@@ -125,11 +165,27 @@ async function simulatedFleet(folder) {
 async function measure({ folder }) {
   const datasets = process.env.TSQR_DATASETS
   const published = datasets && {
+    servers: await servers(datasets, folder),
+    engines: await cmapss(datasets, folder),
     valve: await skabValve(datasets, folder),
     healthy: await skabHealthy(datasets, folder),
     tep: await tennesseeEastman(datasets, folder),
   }
   return { published: published || null, fleet: await simulatedFleet(folder) }
+}
+
+function describeHostsAndWear({ servers, engines }) {
+  return table(
+    ['Data', 'Measure', 'Result'],
+    [
+      ['Servers', `Events announced, of ${servers.events}`, percent(servers.announced)],
+      ['', 'Healthy rows inside an incident', percent(servers.inside)],
+      ['', 'False incidents for each device and day', servers.falsePerDay.toFixed(2)],
+      ['C-MAPSS', 'Engines warned 20 or more cycles before failure', engines.inTime],
+      ['', 'Warned with over 150 cycles and half their life left', engines.tooSoon],
+      ['', 'Median cycles of warning', engines.medianLead],
+    ],
+  )
 }
 
 function describePublished({ valve, healthy, tep }) {
@@ -159,7 +215,7 @@ function describe({ published, fleet }) {
     `${delays.length} of ${planted}`,
     kind === 'silent' || delays.length === 0 ? '' : range(delays, count),
   ])
-  return `${published ? describePublished(published) : 'TSQR_DATASETS was not set, so the public data sets were not run.'}
+  return `${published ? `${describeHostsAndWear(published)}\n\n${describePublished(published)}` : 'TSQR_DATASETS was not set, so the public data sets were not run.'}
 
 ${table(['Planted in the simulated fleet', 'One incident, on the right sensor', 'Rows until it opened'], kinds)}
 

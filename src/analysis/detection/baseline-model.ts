@@ -1,9 +1,8 @@
 // The model of --baseline: its two scores, and what each sensor should have read.
-import type { Moment } from '../../serde/records/monitor-state'
 import { sumOver } from '../dense'
 import { createScorer } from '../scorer'
 import type { RowScore, ScoreModel } from '../types'
-import { type Assessment, HIGHEST_SCORE, type Model } from './model'
+import { type Explanation, HIGHEST_SCORE, type Model, type TrustedRow } from './model'
 import { dot } from './triangle'
 
 /** One pass fills a lone missing cell exactly. Several that move together take more. */
@@ -16,19 +15,20 @@ export function scoreAgainst({ t2Limit, speLimit }: ScoreModel, { t2, spe, alarm
   return alarm && score <= 1 ? HIGHEST_SCORE : Math.min(score, HIGHEST_SCORE)
 }
 
-/** It has no state of its own, so one serves all devices. */
+/** It remembers only its last row, so one serves all devices. */
 export class BaselineModel implements Model {
   private readonly score: ReturnType<typeof createScorer>
   /** The rows of M, where zᵀMz is T²/limit + SPE/limit for a standardized row z. Each is made on first use. */
   private readonly index: (number[] | undefined)[] = []
   private readonly places: ReadonlyMap<string, number>
+  explain: Model['explain'] = () => []
 
   constructor(private readonly baseline: ScoreModel) {
     this.score = createScorer(baseline)
     this.places = new Map(baseline.columns.map((name, j) => [name, j]))
   }
 
-  assess(_at: Moment, columns: readonly string[], values: ArrayLike<number>): Assessment {
+  assess({ columns, values }: TrustedRow, masked: readonly number[], margin: number): number {
     const { mean, scale } = this.baseline
     const row = Float64Array.from(mean)
     const sensors = mean.map(() => -1)
@@ -37,7 +37,7 @@ export class BaselineModel implements Model {
       const j = this.places.get(name)
       if (j === undefined) return
       sensors[j] = sensor
-      if (Number.isNaN(values[sensor])) return
+      if (Number.isNaN(values[sensor]) || masked.includes(sensor)) return
       row[j] = values[sensor]
       missing.delete(j)
     })
@@ -48,15 +48,15 @@ export class BaselineModel implements Model {
 
     const scored = this.score(row, 0)
     const top = scored.top.filter((j) => !missing.has(j))
-    const explain: Assessment['explain'] = (alarm) => {
+    this.explain = (alarm, into: Explanation) => {
       if (alarm && top.length > 0) z[top[0]] = this.bestFit(z, top[0])
-      const expected = columns.map(() => NaN)
       sensors.forEach((sensor, j) => {
-        if (sensor >= 0) expected[sensor] = mean[j] + this.bestFit(z, j) * scale[j]
+        if (sensor >= 0) into.expected[sensor] = mean[j] + this.bestFit(z, j) * scale[j]
       })
-      return { top: top.map((j) => sensors[j]), shares: top.length > 0 ? [1] : [], expected }
+      Object.assign(into, { t2: scored.t2, spe: scored.spe, top: top.map((j) => sensors[j]) })
+      return top.length > 0 ? [1] : []
     }
-    return { score: scoreAgainst(this.baseline, scored), t2: scored.t2, spe: scored.spe, explain }
+    return scoreAgainst(this.baseline, scored) / margin
   }
 
   /** What column j of a row in the baseline's order should read, given the others. */

@@ -1,15 +1,19 @@
 // Which sensors are at fault, and what they should have read.
-import type { GroupState } from '../../serde/records/monitor-state'
+import { range } from '../dense'
+import { SMOOTHED_ROWS } from './control-limits'
+import { type Judgement, cellsWithout } from './group'
+import { MOST_BLAMED } from './model'
 import { Prediction } from './prediction'
 import { dot, momentsOf } from './triangle'
 
-export const MOST_BLAMED = 3
 /** In standard deviations from a sensor's mean. */
 const USUAL_RANGE = 3
 /** An error that responds this much more than the sensor's own is that of a sensor computed from it. */
 const EXACT = 1e4
 
-export interface Culprit {
+const trial = new Prediction()
+
+interface Culprit {
   /** Its place in the group. */
   readonly place: number
   /** The part of the squared errors that it explains, from 0 to 1. */
@@ -17,11 +21,31 @@ export interface Culprit {
 }
 
 /**
+ * The sensors to blame for a row in alarm. Where many move together, as a processor's cores do, no few misreadings
+ * explain it, and the best of them may be an innocent sensor's.
+ */
+export function blame(judgement: Judgement): Culprit[] {
+  const { prediction, limits } = judgement
+  const misread = misreadings(judgement)
+  const outliers = findOutliers(prediction)
+  if (outliers.length < 2) return misread
+  const left = without(prediction, misread).error
+  return left > limits.error && without(prediction, outliers).error < left ? outliers : misread
+}
+
+/** By the statistic that is further over its limit. */
+function misreadings({ prediction, limits, shift, averages }: Judgement): Culprit[] {
+  const isJump = prediction.error / limits.error >= Math.min(1, shift / limits.shift)
+  const errors = placesOf(prediction).map((place, k) => (isJump ? prediction.errorOf(k) : averages.errors[place]))
+  return findCulprits(prediction, errors, isJump ? limits.error : limits.shift / SMOOTHED_ROWS)
+}
+
+/**
  * Finds the sensor whose misreading would explain `errors` best, takes that out, and goes on while the rest is over
  * `limit`. Ranking the errors themselves would also blame every sensor that moves with the faulty one.
  */
-export function findCulprits(prediction: Prediction, errors: readonly number[], limit: number): Culprit[] {
-  let candidates = prediction.present.flatMap((_, k) => candidatesOf(prediction, k))
+function findCulprits(prediction: Prediction, errors: readonly number[], limit: number): Culprit[] {
+  let candidates = range(prediction.count).flatMap((_, k) => candidatesOf(prediction, k))
   const total = dot(errors, errors)
   const culprits: Culprit[] = []
   let left = { places: [-1], errors, size: total }
@@ -42,7 +66,7 @@ export function findCulprits(prediction: Prediction, errors: readonly number[], 
 
 /** A sensor may be wrong in this row or for longer, and alone or with those that are computed from it. */
 function candidatesOf(prediction: Prediction, k: number): { places: number[]; response: number[] }[] {
-  const { present } = prediction
+  const present = placesOf(prediction)
   return [false, true].flatMap((lasting) => {
     const response = prediction.responseTo(k, lasting)
     const follows = (j: number): boolean => j > k && Math.abs(response[j]) > EXACT * Math.abs(response[k])
@@ -53,7 +77,7 @@ function candidatesOf(prediction: Prediction, k: number): { places: number[]; re
 }
 
 /** The sensors that are far outside their usual range, the furthest first. */
-export function findOutliers({ factor, known, sensors }: GroupState): Culprit[] {
+function findOutliers({ group: { factor, sensors }, cells: known }: Prediction): Culprit[] {
   const distances = sensors.map((_, place) => {
     const column = known.length - sensors.length + place
     const { mean, deviation } = momentsOf(factor, known.length, column)
@@ -69,15 +93,33 @@ function withoutPart(vector: readonly number[], direction: readonly number[]): n
   return vector.map((value, i) => value - part * direction[i])
 }
 
-/** The group's cells without any from the sensors in `distrusted`. */
-export function cellsWithout({ known, sensors }: GroupState, distrusted: readonly number[]): Float64Array {
-  return known.map((cell, i) => (i > 0 && distrusted.includes((i - 1) % sensors.length) ? NaN : cell))
+/** Writes what each sensor should have read, and how much of the squared error it accounts for. */
+export function expectations(
+  prediction: Prediction,
+  culprits: readonly Culprit[],
+  expected: number[],
+  gains: number[],
+): void {
+  const { group, cells } = prediction
+  const trusted = culprits.length === 0 ? prediction : without(prediction, culprits)
+  for (let k = 0; k < trusted.count; k++) trusted.fit(k, expected, gains)
+  if (trusted.count === group.sensors.length) return
+  const current = cells.length - group.sensors.length
+  const absent = range(group.sensors.length).filter((place) => Number.isNaN(cells[current + place]))
+  const distrusted = culprits.map(({ place }) => place)
+  for (const place of [...distrusted.slice(0, MOST_BLAMED), ...absent.slice(0, MOST_BLAMED)]) {
+    // It is judged by the trusted sensors alone. Its own past is left out, since that would follow its fault.
+    const others = cellsWithout(group, cells, [place, ...distrusted])
+    others[current + place] = 0
+    trial.predict(group, others).fit(placesOf(trial).indexOf(place), expected, [])
+  }
 }
 
-/** What a sensor should read by the trusted ones alone. Its own past is left out, since that would follow its fault. */
-export function expectedByOthers(group: GroupState, place: number, distrusted: readonly number[]): number {
-  const cells = cellsWithout(group, [place, ...distrusted])
-  cells[cells.length - group.sensors.length + place] = 0
-  const prediction = new Prediction(group, cells)
-  return prediction.bestFit(prediction.present.indexOf(place)).expected
+function without({ group, cells }: Prediction, culprits: readonly Culprit[]): Prediction {
+  const places = culprits.map(({ place }) => place)
+  return trial.predict(group, cellsWithout(group, cells, places))
+}
+
+function placesOf(prediction: Prediction): number[] {
+  return range(prediction.count).map((k) => prediction.placeOf(k))
 }

@@ -15,22 +15,6 @@ const MEASURED_RARITY = 3
 /** A healthy machine's noise comes and goes, so it must grow by this much more than chance would explain. */
 const NOISE_MARGIN = 1.5
 
-export interface Limits {
-  /** Of a row's squared whitened error. */
-  readonly error: number
-  /** Of the same for the errors' moving average. */
-  readonly shift: number
-  /** Of the moving average of the squared error, for each degree of freedom. */
-  readonly noise: number
-}
-
-export interface Strictness {
-  /** Multiplies every limit. */
-  readonly margin: number
-  /** Each of a device's groups is another chance of a false alarm. */
-  readonly groups: number
-}
-
 /** The quantile of χ²/freedom that is as rare as `z` standard deviations (Wilson and Hilferty). */
 function chiSquaredRatio(freedom: number, z: number): number {
   const variance = 2 / (9 * freedom)
@@ -38,18 +22,30 @@ function chiSquaredRatio(freedom: number, z: number): number {
   return root * root * root
 }
 
-export function limitsOf(held: HeldOut, freedom: number, spareRows: number, { margin, groups }: Strictness): Limits {
-  // Adding 1.4 to z² halves a normal tail.
-  const halvings = 32 - Math.clz32(groups - 1)
-  const ratio = (degrees: number, z: number): number => chiSquaredRatio(degrees, Math.sqrt(z * z + 1.4 * halvings))
-  const widening = (sum: number): number => margin * held.tail * (sum > held.weight ? sum / held.weight : 1)
-  const error = freedom * ratio(freedom, ERROR_RARITY)
-  return {
+export class Limits {
+  /** Of a row's squared whitened error. */
+  error = NaN
+  /** Of the same for the errors' moving average. */
+  shift = NaN
+  /** Of the moving average of the squared error, for each degree of freedom. */
+  noise = NaN
+
+  /** `margin` multiplies every limit. Each of a device's `groups` is another chance of a false alarm. */
+  set(held: HeldOut, freedom: number, spareRows: number, margin: number, groups: number): void {
+    // Adding 1.4 to z² halves a normal tail.
+    const rarer = 1.4 * (32 - Math.clz32(groups - 1))
+    const averageRarity = Math.sqrt(AVERAGE_RARITY * AVERAGE_RARITY + rarer)
+    const error = freedom * chiSquaredRatio(freedom, Math.sqrt(ERROR_RARITY * ERROR_RARITY + rarer))
+    const wider = margin * widening(held, held.error)
     // The errors' size is itself an estimate. The middle factor is the first term by which F exceeds χ².
-    error: error * (1 + (error - freedom + 2) / (2 * spareRows)) * widening(held.error),
-    shift: freedom * ratio(freedom, AVERAGE_RARITY) * widening(held.shift),
-    noise: NOISE_MARGIN * ratio(freedom * SMOOTHED_ROWS, AVERAGE_RARITY) * widening(held.error),
+    this.error = error * (1 + (error - freedom + 2) / (2 * spareRows)) * wider
+    this.shift = freedom * chiSquaredRatio(freedom, averageRarity) * margin * widening(held, held.shift)
+    this.noise = NOISE_MARGIN * chiSquaredRatio(freedom * SMOOTHED_ROWS, averageRarity) * wider
   }
+}
+
+function widening({ tail, weight }: HeldOut, sum: number): number {
+  return tail * (sum > weight ? sum / weight : 1)
 }
 
 /** Adds a healthy row's statistics, each for one degree of freedom. */
@@ -61,7 +57,7 @@ export function holdOut(held: HeldOut, error: number, shift: number, fading: num
 }
 
 /**
- * How much wider the limits must be for errors that come in bursts, as a server's do. It compares the Gaussian limit with
+ * How much wider the limits must be for errors that come in bursts, as a switched motor's do. It compares the Gaussian limit with
  * that of the scaled χ² which has the held-out scores' mean and variance (Box).
  */
 export function tailOf({ weight, error, errorSquared }: HeldOut, freedom: number): number {

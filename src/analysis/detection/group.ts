@@ -1,10 +1,9 @@
 // The model of a group of sensors: the R factor of [1, the rows before, this row].
-import type { GroupState } from '../../serde/records/monitor-state'
+import type { Averages, GroupState } from '../../serde/records/monitor-state'
 import { range } from '../dense'
-import { type Culprit, MOST_BLAMED, cellsWithout, expectedByOthers, findCulprits, findOutliers } from './blame'
-import { type Limits, SMOOTHED_ROWS, SMOOTHING, type Strictness, holdOut, limitsOf, tailOf } from './control-limits'
-import { Prediction, noiseOf } from './prediction'
-import { dot, emptyTriangle, foldRow, keepColumns } from './triangle'
+import { Limits, SMOOTHED_ROWS, SMOOTHING, holdOut, tailOf } from './control-limits'
+import { MOST_TERMS, Prediction, noiseOf } from './prediction'
+import { emptyTriangle, foldRow, keepColumns } from './triangle'
 
 /** In a sensor's own units. A wilder reading counts as this one, so that no square overflows. */
 const WILDEST = 1e50
@@ -15,16 +14,7 @@ const MOST_NOISE = 1.3
 /** The squared whitened error of a step that has been learnt. */
 const STEP_SCORE = 9
 
-/** A row, as judged by one group. */
-export interface Judgement {
-  readonly group: GroupState
-  readonly prediction: Prediction
-  readonly limits: Limits
-  readonly error: number
-  readonly shift: number
-  /** The largest of the three statistics, each divided by its limit. */
-  readonly score: number
-}
+const folded = new Float64Array(MOST_TERMS)
 
 export function termsOf(sensors: number, lags: number): number {
   return 1 + sensors * (lags + 1)
@@ -50,8 +40,7 @@ export function createGroup(
     factor: emptyTriangle(terms),
     weight: 0,
     fading: null,
-    meanErrors: new Float64Array(sensors.length),
-    meanNoise: 1,
+    averages: [],
     heldOut: { weight: 0, error: 0, errorSquared: 0, shift: 0, tail: 1 },
   }
 }
@@ -66,19 +55,23 @@ export function finishLearning(group: GroupState): void {
 }
 
 /** Takes the device's next row. False if it has none of this group's sensors, which then keep their past. */
-export function advance(group: GroupState, values: ArrayLike<number>): boolean {
+export function advance(group: GroupState, values: readonly number[]): boolean {
   const { sensors, known, filled, origins, units } = group
-  if (sensors.every((sensor) => Number.isNaN(values[sensor]))) return false
   const count = sensors.length
+  let absent = 0
+  while (absent < count && Number.isNaN(values[sensors[absent]])) absent++
+  if (absent === count) return false
   const current = known.length - count
-  known.copyWithin(1, 1 + count)
-  filled.copyWithin(1, 1 + count)
-  sensors.forEach((sensor, place) => {
-    const cell = Math.max(-WILDEST, Math.min(WILDEST, values[sensor] / units[place] - origins[place] / units[place]))
+  for (let i = 1; i < current; i++) {
+    known[i] = known[i + count]
+    filled[i] = filled[i + count]
+  }
+  for (let place = 0; place < count; place++) {
+    const cell = values[sensors[place]] / units[place] - origins[place] / units[place]
     // The last readings of a sensor that has failed are not to be trusted either.
     if (Number.isNaN(cell)) for (let i = 1 + place; i < known.length; i += count) known[i] = NaN
-    else known[current + place] = filled[current + place] = cell
-  })
+    else known[current + place] = filled[current + place] = cell > WILDEST ? WILDEST : cell < -WILDEST ? -WILDEST : cell
+  }
   return true
 }
 
@@ -88,34 +81,64 @@ export function forgetPast(group: GroupState): void {
   group.filled.fill(NaN, 1)
 }
 
-/** Scores the present row and moves the averages on. Null while R has too few rows. */
-export function judge(group: GroupState, strictness: Strictness): Judgement | null {
-  const terms = group.known.length
-  if (isLearning(group) && group.weight < terms + Math.max(10, terms / 2)) return null
-  const prediction = new Prediction(group, group.known)
-  const { errors, present, spareRows } = prediction
-  const freedom = Math.max(1, prediction.freedom)
-  const limits = limitsOf(group.heldOut, freedom, spareRows, strictness)
-  const error = dot(errors, errors)
+/** Whether R has enough rows to score by. */
+export function canJudge({ weight, known }: GroupState): boolean {
+  return weight >= known.length + Math.max(10, known.length / 2)
+}
 
-  // Each average takes a bounded share of a row, so that one wild reading does not keep it up.
-  const { meanErrors } = group
-  const clip = Math.min(1, Math.sqrt(limits.error / error))
-  let shift = 0
-  for (let place = 0, k = 0; place < meanErrors.length; place++) {
-    const has = present[k] === place
-    meanErrors[place] += SMOOTHING * ((has ? clip * errors[k++] : 0) - meanErrors[place])
-    if (has) shift += SMOOTHED_ROWS * meanErrors[place] * meanErrors[place]
-  }
-  if (shift > MOST_SHIFT * limits.shift) {
-    const shrink = Math.sqrt((MOST_SHIFT * limits.shift) / shift)
-    for (let place = 0; place < meanErrors.length; place++) meanErrors[place] *= shrink
-  }
-  const noise = group.meanNoise + SMOOTHING * (Math.min(error / freedom, 2 * limits.noise) - group.meanNoise)
-  group.meanNoise = Math.min(noise, MOST_NOISE * limits.noise)
+/** These cells, without any from the sensors in the `distrusted` places of their group. */
+export function cellsWithout(
+  { sensors }: GroupState,
+  cells: Float64Array,
+  distrusted: readonly number[],
+): Float64Array {
+  return cells.map((cell, i) => (i > 0 && distrusted.includes((i - 1) % sensors.length) ? NaN : cell))
+}
 
-  const score = Math.max(error / limits.error, shift / limits.shift, (noise - 1) / (limits.noise - 1))
-  return { group, prediction, limits, error, shift, score }
+/** The present row, as judged by one group. */
+export class Judgement {
+  group!: GroupState
+  averages!: Averages
+  readonly prediction = new Prediction()
+  readonly limits = new Limits()
+  shift = NaN
+  /** The largest of the three statistics, each divided by its limit. */
+  score = NaN
+
+  /** Scores the row without the device's `masked` sensors, and moves the view's averages on. */
+  judge(masked: readonly number[], margin: number, groups: number, view: number): this {
+    const { group, prediction, limits } = this
+    const cells = masked.length === 0 ? group.known : cellsWithout(group, group.known, placesIn(group, masked))
+    const { error, freedom, spareRows, count } = prediction.predict(group, cells)
+    limits.set(group.heldOut, freedom, spareRows, margin, groups)
+    while (group.averages.length <= view)
+      group.averages.push({ errors: new Float64Array(group.sensors.length), noise: 1 })
+    const averages = (this.averages = group.averages[view])
+
+    // Each average takes a bounded share of a row, so that one wild reading does not keep it up.
+    const { errors } = averages
+    const clip = Math.min(1, Math.sqrt(limits.error / error))
+    let shift = 0
+    for (let place = 0, k = 0; place < errors.length; place++) {
+      const has = k < count && prediction.placeOf(k) === place
+      errors[place] += SMOOTHING * ((has ? clip * prediction.errorOf(k++) : 0) - errors[place])
+      if (has) shift += SMOOTHED_ROWS * errors[place] * errors[place]
+    }
+    if (shift > MOST_SHIFT * limits.shift) {
+      const shrink = Math.sqrt((MOST_SHIFT * limits.shift) / shift)
+      for (let place = 0; place < errors.length; place++) errors[place] *= shrink
+    }
+    const noise = averages.noise + SMOOTHING * (Math.min(error / freedom, 2 * limits.noise) - averages.noise)
+    averages.noise = Math.min(noise, MOST_NOISE * limits.noise)
+
+    this.shift = shift
+    this.score = Math.max(error / limits.error, shift / limits.shift, (noise - 1) / (limits.noise - 1))
+    return this
+  }
+}
+
+function placesIn({ sensors }: GroupState, devicePlaces: readonly number[]): number[] {
+  return devicePlaces.map((sensor) => sensors.indexOf(sensor))
 }
 
 /** Folds the present row into R. A missing cell counts as its sensor's last reading. */
@@ -123,24 +146,22 @@ export function learn(group: GroupState, judgement: Judgement | null): void {
   const { filled, magnitudes, heldOut, fading } = group
   let weight = 1
   if (judgement) {
-    const { error, shift, limits, prediction } = judgement
+    const { shift, limits, averages } = judgement
+    const { error, freedom } = judgement.prediction
     // Noise that is halfway to its limit would be learnt faster than it could be noticed.
-    if (fading !== null && group.meanNoise > (1 + limits.noise) / 2) return
-    const freedom = Math.max(1, prediction.freedom)
+    if (fading !== null && averages.noise > (1 + limits.noise) / 2) return
     holdOut(heldOut, Math.min(error, 2 * limits.error) / freedom, Math.min(shift, limits.shift) / freedom, fading ?? 1)
     // Measured on later rows, the tail would grow with an intermittent fault and hide it.
     if (fading === null) heldOut.tail = tailOf(heldOut, freedom)
     else weight = Math.min(1, limits.error / error)
   }
   const root = Math.sqrt(weight)
-  const row: number[] = []
-  for (const cell of filled) row.push(root * cell)
-  if (row.some(Number.isNaN)) return
-  const current = row.length - magnitudes.length
+  for (let i = 0; i < filled.length; i++) if (Number.isNaN((folded[i] = root * filled[i]))) return
+  const current = filled.length - magnitudes.length
   for (let place = 0; place < magnitudes.length; place++) {
-    magnitudes[place] = Math.max(magnitudes[place], Math.abs(row[current + place]))
+    magnitudes[place] = Math.max(magnitudes[place], Math.abs(folded[current + place]))
   }
-  foldRow(group.factor, row, noiseOf(group), Math.sqrt(fading ?? 1))
+  foldRow(group.factor, folded, filled.length, noiseOf(group), Math.sqrt(fading ?? 1))
   group.weight = (fading ?? 1) * group.weight + weight
 }
 
@@ -152,65 +173,15 @@ export function learnStep(group: GroupState, place: number, step: number): void 
   // One made-up row for each age that the step can have, all weighted so that such a step is an ordinary error.
   const cell = size * Math.sqrt(group.weight / STEP_SCORE)
   for (let from = 1 + place; from < group.known.length; from += count) {
-    const row = Array.from(group.known, (_, i) => (i >= from && (i - from) % count === 0 ? cell : 0))
-    foldRow(group.factor, row, noiseOf(group))
-  }
-}
-
-/** Lets the moving averages start again. */
-export function forgetErrors(group: GroupState): void {
-  group.meanErrors.fill(0)
-  group.meanNoise = 1
-}
-
-/**
- * The sensors to blame for a row in alarm. Where many move together, as a processor's cores do, no few misreadings
- * explain it, and the best of them may be an innocent sensor's.
- */
-export function blame(judgement: Judgement): Culprit[] {
-  const { group, limits } = judgement
-  const errorWithout = (culprits: readonly Culprit[]): number => {
-    const places = culprits.map(({ place }) => place)
-    const { errors } = new Prediction(group, cellsWithout(group, places))
-    return dot(errors, errors)
-  }
-  const misread = misreadings(judgement)
-  const outliers = findOutliers(group)
-  if (outliers.length < 2) return misread
-  const left = errorWithout(misread)
-  return left > limits.error && errorWithout(outliers) < left ? outliers : misread
-}
-
-/** By the statistic that is further over its limit. */
-function misreadings({ group, prediction, limits, error, shift }: Judgement): Culprit[] {
-  if (error / limits.error >= Math.min(1, shift / limits.shift)) {
-    return findCulprits(prediction, prediction.errors, limits.error)
-  }
-  const averages = prediction.present.map((place) => group.meanErrors[place])
-  return findCulprits(prediction, averages, limits.shift / SMOOTHED_ROWS)
-}
-
-/** Calls back with what each sensor should have read, and with how much of the squared error it accounts for. */
-export function expectations(
-  { group, prediction }: Judgement,
-  culprits: readonly number[],
-  report: (sensor: number, expected: number, share: number) => void,
-): void {
-  const trusted = culprits.length === 0 ? prediction : new Prediction(group, cellsWithout(group, culprits))
-  trusted.present.forEach((place, k) => {
-    const { expected, share } = trusted.bestFit(k)
-    report(group.sensors[place], expected, share)
-  })
-  if (trusted.present.length === group.sensors.length) return
-  const absent = range(group.sensors.length).filter((place) => !prediction.present.includes(place))
-  for (const place of [...culprits.slice(0, MOST_BLAMED), ...absent.slice(0, MOST_BLAMED)]) {
-    report(group.sensors[place], expectedByOthers(group, place, culprits), 0)
+    const row = group.known.map((_, i) => (i >= from && (i - from) % count === 0 ? cell : 0))
+    foldRow(group.factor, row, row.length, noiseOf(group))
   }
 }
 
 /** The group as if it had never had the sensors in `gone`. */
 export function withoutSensors(group: GroupState, gone: readonly number[]): GroupState {
   const count = group.sensors.length
+  if (!group.sensors.some((sensor) => gone.includes(sensor))) return group
   const stays = (_: number, place: number): boolean => !gone.includes(group.sensors[place])
   const columnStays = (_: number, i: number): boolean => i === 0 || stays(i, (i - 1) % count)
   const kept = range(group.known.length).filter(columnStays)
@@ -220,9 +191,9 @@ export function withoutSensors(group: GroupState, gone: readonly number[]): Grou
     origins: group.origins.filter(stays),
     units: group.units.filter(stays),
     magnitudes: group.magnitudes.filter(stays),
-    meanErrors: group.meanErrors.filter(stays),
+    averages: group.averages.map(({ errors, noise }) => ({ errors: errors.filter(stays), noise })),
     known: group.known.filter(columnStays),
     filled: group.filled.filter(columnStays),
-    factor: keepColumns(group.factor, group.known.length, kept, noiseOf(group).filter(columnStays)),
+    factor: keepColumns(group.factor, group.known.length, kept, kept.length, noiseOf(group).filter(columnStays)),
   }
 }

@@ -2,23 +2,27 @@
 import type { GroupState, WaitingRow } from '../../serde/records/monitor-state'
 import { chunks } from '../../support/chunks'
 import { advance, createGroup, learn, termsOf } from './group'
+import { MOST_TERMS } from './prediction'
 import { type LearnSettings, MIN_LEARN_ROWS } from './settings'
 
 /** How many rows are watched to see which sensors report together. They are the only rows that a monitor keeps. */
 export const GROUPING_ROWS = 8
-/** A model's state and work grow with the square of its terms. */
-const MOST_TERMS = termsOf(64, 1)
 /** The size of the groups of a device that is too wide for one. */
 const WIDE_GROUP = 16
 /** With fewer rows than this for each term, a model would fit the noise. */
 const ROWS_PER_TERM = 4
+
+/** The learning rows that one group of this many sensors needs. */
+export function rowsToModel(sensors: number): number {
+  return ROWS_PER_TERM * termsOf(sensors, 1)
+}
 
 /** Groups for the sensors that have a value in `rows`, the first of which is the device's row `firstIndex`. */
 export function formGroups(
   rows: readonly WaitingRow[],
   firstIndex: number,
   settings: LearnSettings,
-  warn: (warning: string) => void,
+  warnings: string[],
 ): GroupState[] {
   const startMs = rows[0].timeMs
   const until = { learnsUntilIndex: firstIndex + (settings.rows ?? 0), learnsUntilMs: startMs + (settings.spanMs ?? 0) }
@@ -35,9 +39,9 @@ export function formGroups(
     const wanted = termsOf(sensors.length, 1) <= MOST_TERMS ? sensors.length : WIDE_GROUP
     const count = Math.ceil(sensors.length / Math.min(wanted, Math.floor((terms - 1) / 2)))
     if (termsOf(wanted, 1) > terms) {
-      warn(
+      warnings.push(
         `${learningRows} learning rows are too few for ${sensors.length} sensors, so they are modelled in ${count} ` +
-          `separate groups, and some faults will be missed. Give --learn at least ${ROWS_PER_TERM * termsOf(wanted, 1)} rows.`,
+          `separate groups, and some faults will be missed. Give --learn at least ${rowsToModel(wanted)} rows.`,
       )
     }
     return chunks(sensors, Math.ceil(sensors.length / count)).map((some) => {

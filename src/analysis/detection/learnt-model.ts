@@ -1,67 +1,110 @@
-// The model of --learn: a device's sensors in groups, which learn at first and then score.
-import type { GroupState, LearntState, Moment } from '../../serde/records/monitor-state'
-import { MOST_BLAMED } from './blame'
+// The model of a plant: a device's sensors in groups, which learn at first and then score.
+import type { LearntState } from '../../serde/records/monitor-state'
+import { blame, expectations } from './blame'
 import * as groups from './group'
 import { GROUPING_ROWS, formGroups } from './grouping'
-import { type Assessment, type Explanation, HIGHEST_SCORE, type Model } from './model'
-import type { LearnSettings, Sensitivity } from './settings'
+import { type Explanation, MOST_BLAMED, type Model, NONE, type TrustedRow, rankInto, refill } from './model'
+import type { LearnSettings } from './settings'
 
-const MARGINS: Readonly<Record<Sensitivity, number>> = { low: 1.5, normal: 1, high: 0.75 }
+// Rows are observed one at a time, so these serve every device.
+/** The first `judged` are of the groups that score the present row. */
+const judgements: groups.Judgement[] = []
+let judged = 0
+const gains: number[] = []
+const unmodelled: number[] = []
 
 export function emptyLearntState(): LearntState {
-  return { firstMs: null, scoring: false, waiting: [], groups: [] }
+  return { scoring: false, warnings: [], waiting: [], groups: [] }
 }
 
 export class LearntModel implements Model {
-  /** The present row's, until `adapt`. */
-  private judgements: groups.Judgement[] = []
-
   constructor(
     private readonly state: LearntState,
-    private settings: LearnSettings,
-    private readonly warn: (warning: string) => void,
+    readonly settings: LearnSettings,
   ) {}
 
-  assess(at: Moment, columns: readonly string[], values: ArrayLike<number>): Assessment | null {
+  /** Whether the span of the first learning is over. */
+  get isScoring(): boolean {
+    return this.state.scoring
+  }
+
+  get hasLearnt(): boolean {
+    return !this.state.groups.every(groups.isLearning)
+  }
+
+  /** Takes the device's next row. */
+  advance(index: number, ageMs: number, values: readonly number[]): void {
     const { state, settings } = this
-    const strictness = { margin: MARGINS[settings.sensitivity], groups: state.groups.length }
-    const judgements: groups.Judgement[] = []
+    judged = 0
+    let modelled = 0
     for (const group of state.groups) {
-      if (groups.isLearning(group) && hasHadItsRows(group, at)) groups.finishLearning(group)
+      modelled += group.sensors.length
+      const hasHadItsRows = index >= group.learnsUntilIndex && !(ageMs < group.learnsUntilMs)
+      if (hasHadItsRows && groups.isLearning(group)) groups.finishLearning(group)
       if (!groups.advance(group, values)) continue
-      const judgement = groups.judge(group, strictness)
-      if (groups.isLearning(group)) groups.learn(group, judgement)
-      else if (judgement) judgements.push(judgement)
+      const judgement = (judgements[judged] ??= new groups.Judgement())
+      judgement.group = group
+      if (!groups.isLearning(group)) judged++
+      else groups.learn(group, groups.canJudge(group) ? judgement.judge(NONE, 1, state.groups.length, 0) : null)
     }
-    this.judgements = settings.adapt ? judgements : []
-    this.admitNewSensors(at, values)
-    if (!this.isScoring(at)) return null
-
-    let [score, t2, spe] = [0, 0, 0]
-    for (const judgement of judgements) {
-      score = Math.min(HIGHEST_SCORE, Math.max(score, judgement.score))
-      t2 += judgement.error
-      spe += judgement.shift
-    }
-    return { score, t2, spe, explain: (alarm) => explain(judgements, columns.length, alarm) }
+    if (modelled < values.length) this.admitNewSensors(index, ageMs, values)
+    if (state.scoring || (settings.rows === null ? ageMs < (settings.spanMs ?? 0) : index < settings.rows)) return
+    state.scoring = true
+    if (this.hasLearnt) return
+    state.warnings.unshift(
+      '--learn gave too few rows for a model. Learning goes on until there are enough, and rows score 0 till then.',
+    )
   }
 
-  /** Ends the row that was just assessed, and learns from it if it was healthy. */
-  adapt(healthy: boolean): void {
-    if (healthy) for (const judgement of this.judgements) groups.learn(judgement.group, judgement)
-    this.judgements = []
+  /** What the user should know of the model, if it `isUsed`. */
+  takeWarnings(isUsed: boolean): readonly string[] {
+    const warnings = this.state.warnings.length > 0 ? this.state.warnings.splice(0) : NONE
+    return isUsed ? warnings : NONE
   }
 
-  setSensitivity(sensitivity: Sensitivity): void {
-    this.settings = { ...this.settings, sensitivity }
+  assess(_: TrustedRow, masked: readonly number[], margin: number, view: number): number {
+    let score = 0
+    for (let i = 0; i < judged; i++) {
+      score = Math.max(score, judgements[i].judge(masked, margin, this.state.groups.length, view).score)
+    }
+    return score
+  }
+
+  explain(alarm: boolean, into: Explanation): readonly number[] {
+    refill(gains, into.expected.length, 0)
+    into.t2 = into.spe = 0
+    const worstFirst = alarm ? judgements.slice(0, judged).sort((a, b) => b.score - a.score) : judgements
+    let blamed: readonly { sensor: number; share: number }[] = NONE
+    for (let rank = 0; rank < judged; rank++) {
+      const judgement = worstFirst[rank]
+      const { sensors } = judgement.group
+      into.t2 += judgement.prediction.error
+      into.spe += judgement.shift
+      const culprits = alarm && (rank === 0 || judgement.score > 1) ? blame(judgement) : NONE
+      expectations(judgement.prediction, culprits, into.expected, gains)
+      for (const { place, share } of culprits) blamed = [...blamed, { sensor: sensors[place], share }]
+    }
+    rankInto(into.top, gains)
+    if (!alarm) return NONE
+    into.top = [...blamed.map(({ sensor }) => sensor), ...into.top].slice(0, MOST_BLAMED)
+    return blamed.slice(0, MOST_BLAMED).map(({ share }) => share)
+  }
+
+  /** Learns from the row that was just assessed, which was healthy. */
+  adapt(): void {
+    if (this.settings.adapt) for (let i = 0; i < judged; i++) groups.learn(judgements[i].group, judgements[i])
+  }
+
+  has(sensor: number): boolean {
+    return this.state.groups.some(({ sensors }) => sensors.includes(sensor))
   }
 
   forgetPast(): void {
     this.state.groups.forEach(groups.forgetPast)
   }
 
-  /** Any of them that reports again is learnt as a new sensor. */
   dropSensors(sensors: readonly number[]): void {
+    for (const { values } of this.state.waiting) for (const sensor of sensors) values[sensor] = NaN
     this.state.groups = this.state.groups
       .map((group) => groups.withoutSensors(group, sensors))
       .filter((group) => group.sensors.length > 0)
@@ -72,64 +115,17 @@ export class LearntModel implements Model {
     if (group) groups.learnStep(group, group.sensors.indexOf(sensor), step)
   }
 
-  forgetErrors(): void {
-    this.state.groups.forEach(groups.forgetErrors)
-  }
-
   learnAnew(): void {
-    this.state.groups = []
-    this.state.waiting = []
+    Object.assign(this.state, { groups: [], waiting: [] })
   }
 
-  private isScoring({ index, timeMs }: Moment): boolean {
-    const { state, settings } = this
-    state.firstMs ??= timeMs
-    if (state.scoring) return true
-    state.scoring = settings.rows === null ? timeMs >= state.firstMs + (settings.spanMs ?? 0) : index >= settings.rows
-    if (state.scoring && state.groups.every(groups.isLearning)) {
-      this.warn(
-        '--learn gave too few rows for a model. Learning goes on until there are enough, and rows score 0 till then.',
-      )
-    }
-    return state.scoring
-  }
-
-  private admitNewSensors({ index, timeMs }: Moment, values: ArrayLike<number>): void {
+  private admitNewSensors(index: number, ageMs: number, values: readonly number[]): void {
     const { state } = this
-    const modelled = state.groups.reduce((count, { sensors }) => count + sensors.length, 0)
-    if (modelled === values.length) return
-    const fresh = Float64Array.from(values)
-    for (const { sensors } of state.groups) for (const sensor of sensors) fresh[sensor] = NaN
-    if (state.waiting.length === 0 && fresh.every(Number.isNaN)) return
-    if (state.waiting.push({ timeMs, values: fresh }) < GROUPING_ROWS) return
-    state.groups.push(...formGroups(state.waiting.splice(0), index + 1 - GROUPING_ROWS, this.settings, this.warn))
+    refill(unmodelled, values.length, NaN)
+    for (let sensor = 0; sensor < values.length; sensor++) unmodelled[sensor] = values[sensor]
+    for (const { sensors } of state.groups) for (const sensor of sensors) unmodelled[sensor] = NaN
+    if (state.waiting.length === 0 && unmodelled.every(Number.isNaN)) return
+    if (state.waiting.push({ timeMs: ageMs, values: Float64Array.from(unmodelled) }) < GROUPING_ROWS) return
+    state.groups.push(...formGroups(state.waiting.splice(0), index + 1 - GROUPING_ROWS, this.settings, state.warnings))
   }
-}
-
-function hasHadItsRows({ learnsUntilIndex, learnsUntilMs }: GroupState, { index, timeMs }: Moment): boolean {
-  return index >= learnsUntilIndex && !(timeMs < learnsUntilMs)
-}
-
-function explain(judgements: readonly groups.Judgement[], width: number, alarm: boolean): Explanation {
-  const expected = new Array<number>(width).fill(NaN)
-  const ranked: { sensor: number; size: number }[] = []
-  const shares: number[] = []
-  const blamed: number[] = []
-  judgements
-    .toSorted((a, b) => b.score - a.score)
-    .forEach((judgement, rank) => {
-      const culprits = alarm && (rank === 0 || judgement.score > 1) ? groups.blame(judgement) : []
-      for (const { place, share } of culprits) {
-        blamed.push(judgement.group.sensors[place])
-        shares.push(share)
-      }
-      const places = culprits.map(({ place }) => place)
-      groups.expectations(judgement, places, (sensor, value, size) => {
-        expected[sensor] = value
-        if (size > 0) ranked.push({ sensor, size })
-      })
-    })
-  ranked.sort((a, b) => b.size - a.size)
-  const top = [...blamed, ...ranked.map(({ sensor }) => sensor)].slice(0, MOST_BLAMED)
-  return { top, shares: shares.slice(0, MOST_BLAMED), expected }
 }

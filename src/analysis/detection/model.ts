@@ -1,27 +1,49 @@
 // What a monitor asks of the model that scores its rows, whether that is learnt or a baseline.
-import type { Moment } from '../../serde/records/monitor-state'
 
-export interface Explanation {
-  /** Up to three of the device's columns, the one that contributes most first. */
-  readonly top: readonly number[]
-  /** For a row in alarm, the part of the score that each of the first of `top` explains, from 0 to 1. */
-  readonly shares: readonly number[]
-  /** For each of the device's columns. NaN where the model cannot say. */
-  readonly expected: readonly number[]
+/** A device's present row, with NaN for each cell that is not to be trusted. */
+export interface TrustedRow {
+  columns: readonly string[]
+  readonly values: number[]
 }
 
-export interface Assessment {
-  /** Over 1 if the row is past a limit. */
-  readonly score: number
-  readonly t2: number
-  readonly spe: number
-  explain(alarm: boolean): Explanation
+export interface Explanation {
+  t2: number
+  spe: number
+  /** Up to three of the device's columns, the one that contributes most first. */
+  top: number[]
+  /** For each of the device's columns. NaN where the model cannot say. */
+  readonly expected: number[]
 }
 
 export interface Model {
-  /** Null for a row of the first learning. */
-  assess(at: Moment, columns: readonly string[], values: ArrayLike<number>): Assessment | null
+  /**
+   * The row's score without the sensors in `masked`: over 1 if it is past a limit, which `margin` multiplies, and NaN if
+   * it says nothing of the others. A row is assessed once for each open fault, and each such `view` has its own memory.
+   */
+  assess(row: TrustedRow, masked: readonly number[], margin: number, view: number): number
+  /** Explains the last assessment. For an alarm, returns the share of the blame of each of the first of `top`. */
+  explain(alarm: boolean, into: Explanation): readonly number[]
 }
 
+export const MOST_BLAMED = 3
+export const NONE: readonly never[] = []
 /** A score is reported as no more than this. A sensor that never moved before would otherwise score 10²⁰. */
 export const HIGHEST_SCORE = 1e6
+
+/** Fills `top` with the places of the largest sizes over 0, the largest first. */
+export function rankInto(top: number[], sizes: readonly number[]): void {
+  let count = 0
+  for (let place = 0; place < sizes.length; place++) {
+    if (!(sizes[place] > (count < MOST_BLAMED ? 0 : sizes[top[count - 1]]))) continue
+    let rank = count < MOST_BLAMED ? count++ : count - 1
+    for (; rank > 0 && sizes[top[rank - 1]] < sizes[place]; rank--) top[rank] = top[rank - 1]
+    top[rank] = place
+  }
+  if (top.length > count) top.length = count
+}
+
+/** Makes a reused list `length` long, and all `value`. */
+export function refill(list: number[], length: number, value: number): void {
+  if (list.length > length) list.length = length
+  for (let i = 0; i < length; i++) list[i] = value
+}

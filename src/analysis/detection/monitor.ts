@@ -1,33 +1,28 @@
-// Watches one device. What it returns is a function of the calls made to it, so a restored snapshot and the same rows
+// Watches one device. What it reports is a function of the calls made to it, so a restored snapshot and the same rows
 // give the same bits on any machine.
-import { patternMatcher } from '../../input/fields/patterns'
 import type { Incident } from '../../serde/records/detection'
 import { type Episode, type Moment, type MonitorState, monitorStateFormat } from '../../serde/records/monitor-state'
 import type { ScoreModel } from '../types'
 import { BaselineModel } from './baseline-model'
-import { MOST_BLAMED } from './blame'
-import { IncidentTracker, emptyTrackerState } from './incident-tracker'
+import { BurstModel, DAY_MS, emptyBurstState } from './bursts'
+import { FAULT_RULES, type FaultRules, type Finding, type Judge, trackFaults } from './faults'
+import { rowsToModel } from './grouping'
+import { IncidentTracker, emptyTrackerState, namesIn } from './incident-tracker'
 import { LearntModel, emptyLearntState } from './learnt-model'
-import type { Assessment, Model } from './model'
-import { type PauseKind, hasStopped, isSteady, isUnusual, newSensor, watch } from './sensor-watch'
-import type { LearnSettings, Sensitivity } from './settings'
+import { HIGHEST_SCORE, MOST_BLAMED, type Model, NONE, type TrustedRow, refill } from './model'
+import { MOST_AWAY_ROWS, isBursty, mostSwayAmong } from './profile'
+import { NEW_NORMAL_ROWS, Sensors } from './sensors'
+import { type LearnSettings, MARGINS, MIN_LEARN_ROWS, type Sensitivity } from './settings'
 import { allowedSilenceMs, keepPace, newPace } from './silence'
 
-/** A wild reading spoils three rows of a learnt model. A baseline's limits let one healthy row in fifty through. */
-export const ALARMS_TO_OPEN = { learnt: 5, baseline: 10 } as const
 /** During a learnt model's fault, an alarm stays on down to this score. */
 const STAYING_SCORE = 0.7
+/** Wear upsets the model too, so a drifting sensor has a fault as well only over this score. */
+const WEAR_SCORE = 3
 /** A doubtful row is among the predictors of the next two, so learning resumes at the third. */
 const RESUMING_ROWS = 3
-/** An incident becomes the new normal when it has lasted both this many learning spans and this many rows. */
+/** An incident becomes the new normal when it has lasted this many learning spans, and NEW_NORMAL_ROWS. */
 const NEW_NORMAL_SPANS = 3
-const NEW_NORMAL_ROWS = 1000
-/** A steady sensor has no noise to judge a step by. One within this share of its reading is no fault. */
-const SMALL_STEP = 1e-3
-/** A larger one has another cause than a fault which begins this many rows after it. */
-const STEP_ROWS = 20
-/** A baseline says nothing of how long a sensor may stand still, so the device's first rows do. */
-const BASELINE_HABIT_ROWS = 100
 
 /** The monitor keeps no part of it, so one object and its arrays may serve every row. */
 export interface ObservedRow {
@@ -43,18 +38,18 @@ export interface ObservedRow {
 }
 
 /** It lasts until any monitor's next row. `top`, `observed` and `expected` go by the device's columns. */
-export interface RowVerdict {
-  readonly key: string
-  readonly columns: readonly string[]
-  readonly timeMs: number
-  readonly row: number
-  readonly score: number
-  readonly t2: number
-  readonly spe: number
-  readonly alarm: boolean
-  readonly top: readonly number[]
-  readonly observed: readonly number[]
-  readonly expected: readonly number[]
+export class RowVerdict {
+  key = ''
+  columns: readonly string[] = NONE
+  timeMs = NaN
+  row = NaN
+  score = NaN
+  t2 = NaN
+  spe = NaN
+  alarm = false
+  top: number[] = []
+  readonly observed: number[] = []
+  expected: number[] = []
 }
 
 /** One serves all the monitors of a factory. */
@@ -76,12 +71,18 @@ export function monitorFactory(
   return source && ((key, snapshot) => new Monitor(key, source, listener, snapshot))
 }
 
-export class Monitor {
+// Rows are observed one at a time, so these serve every monitor.
+const verdict = new RowVerdict()
+const trusted: TrustedRow = { columns: NONE, values: [] }
+const healthy = { score: NaN, suspects: null }
+
+export class Monitor implements Judge {
   private readonly state: MonitorState
   private readonly tracker: IncidentTracker
-  private readonly model: Model
-  private readonly learning: { readonly model: LearntModel; readonly settings: LearnSettings } | null
-  private readonly rules: { pattern: string; ignored: boolean }[] = []
+  private readonly sensors: Sensors
+  private readonly bursts: BurstModel
+  private readonly relations: LearntModel | BaselineModel
+  private readonly learnt: LearntModel | null
 
   constructor(
     private readonly key: string,
@@ -89,98 +90,127 @@ export class Monitor {
     private readonly listener: MonitorListener,
     snapshot?: Buffer,
   ) {
-    this.state = snapshot ? monitorStateFormat.decode(snapshot) : emptyMonitorState()
-    if (source instanceof BaselineModel) {
-      this.model = source
-      this.learning = null
-    } else {
-      const model = new LearntModel(this.state.learnt, source, (warning) => listener.warning(key, warning))
-      this.model = model
-      this.learning = { model, settings: source }
-    }
-    this.tracker = new IncidentTracker(this.state.tracker, key, ALARMS_TO_OPEN[this.learning ? 'learnt' : 'baseline'])
+    const state = (this.state = snapshot ? monitorStateFormat.decode(snapshot) : emptyMonitorState())
+    this.relations = source instanceof BaselineModel ? source : new LearntModel(state.learnt, source)
+    this.learnt = this.relations instanceof LearntModel ? this.relations : null
+    this.tracker = new IncidentTracker(state.tracker, key, listener)
+    this.sensors = new Sensors(state, this.tracker, this.learnt)
+    this.bursts = new BurstModel(state.bursts, state.sensors)
   }
 
-  observe({ timeMs, row, columns, values, held }: ObservedRow): RowVerdict | null {
-    const { state, tracker } = this
-    const at = { timeMs, row, index: (state.last?.index ?? -1) + 1 }
-    const silence = tracker.find('silent')
-    const incidents = silence ? [tracker.close(silence, 'recovered', timeMs)] : []
-    if (state.last && keepPace(state.pace, state.last.timeMs, timeMs)) this.learning?.model.forgetPast()
-    state.last = at
+  /** Null during the first learning. */
+  observe(row: ObservedRow): RowVerdict | null {
+    const { state, tracker, sensors, learnt } = this
+    const at = this.moveOnTo(row)
+    sensors.watch(at, trusted, verdict.observed)
+    if (learnt) this.advance(learnt, at)
+    const isScored = learnt?.isScoring ?? true
+    if (isScored) trackFaults(tracker, at, this)
+    const stuck = sensors.report(at, trusted, verdict.expected, this.margin)
+    tracker.settle(at)
 
-    const observed = columns.map((_, sensor) =>
-      Number.isFinite(values[sensor]) && !held?.[sensor] ? values[sensor] : NaN,
-    )
-    const trusted = this.watchSensors(at, columns, observed)
-    const assessment = this.model.assess(at, columns, trusted)
-    const hadOneSuspect = tracker.find('fault')?.suspects.length === 1
-    const verdict = assessment && this.judge(at, assessment, columns, observed)
-    const isDistrusted = (sensor: number): boolean => Number.isNaN(trusted[sensor]) && !Number.isNaN(observed[sensor])
-    const stuck = this.reportStopped('stuck', at, columns, isDistrusted, verdict)
-    this.reportStopped('missing', at, columns, () => true, verdict)
-    incidents.push(...tracker.settle(at))
-
-    const doubtful =
-      tracker.open.length > 0 || state.sensors.some(({ missing }, sensor) => isDistrusted(sensor) || isUnusual(missing))
+    const doubtful = sensors.areDoubtful || tracker.find('fault') !== undefined
     // The first alarm of a burst is learnt from, or a model would never get used to a sensor's rare readings.
-    this.learning?.model.adapt(!doubtful && at.index >= state.adaptsFromIndex)
-    if (doubtful || tracker.isInAlarm(at.index)) state.adaptsFromIndex = at.index + RESUMING_ROWS
-    if (hadOneSuspect) incidents.push(...this.acceptStep(at, columns))
-    incidents.push(...this.acceptNewNormal(at, columns))
+    if (isScored && !state.bursty && !doubtful && at.index >= state.adaptsFromIndex) learnt?.adapt()
+    const rising = tracker.find('fault', false)
+    if (doubtful || (rising?.lastIndex === at.index && rising.evidence > 0))
+      state.adaptsFromIndex = at.index + RESUMING_ROWS
+    if (learnt?.settings.adapt) for (const episode of state.tracker.episodes) this.acceptIfLasting(episode, at, learnt)
 
-    this.publish(incidents)
-    return verdict && stuck.length > 0 ? withStuckSensors(verdict, stuck) : verdict
+    // A stuck sensor has no part in the score, but its row is not healthy.
+    if (stuck.length > 0 && !verdict.alarm) verdict.top = [...stuck, ...verdict.top].slice(0, MOST_BLAMED)
+    verdict.alarm ||= stuck.length > 0
+    verdict.score ||= 0
+    return isScored ? verdict : null
+  }
+
+  get rules(): FaultRules {
+    return FAULT_RULES[this.state.bursty ? 'bursts' : this.learnt ? 'learnt' : 'baseline']
+  }
+
+  /** For `trackFaults`. The row's verdict is the worst of its judgements. */
+  judge(masked: readonly string[], view: number, bar: number, fault?: Episode): Finding {
+    const { columns, observed } = verdict
+    const { bursty, last } = this.state
+    const model: Model = bursty ? this.bursts : this.relations
+    const places = masked.length === 0 ? NONE : placesOf(masked)
+    const score = Math.min(HIGHEST_SCORE, model.assess(trusted, places, this.margin, view))
+    const going = fault?.lastIndex === (last?.index ?? NaN) - 1 ? fault : undefined
+    const chief = (fault ?? this.tracker.find('fault', false))?.suspects.at(0)
+    const alarm = score > bar * (going && this.learnt && !bursty ? STAYING_SCORE : 1)
+
+    const into = Number.isNaN(verdict.score) ? verdict : new RowVerdict()
+    refill(into.expected, columns.length, NaN)
+    const shares = model.explain(alarm, into)
+    const { t2, spe, top, expected } = into
+    if (into === verdict) verdict.score = score
+    else if (score > verdict.score) Object.assign(verdict, { score, t2, spe, top, expected })
+    // A burst is over only when its sensors are back.
+    const isAway =
+      bursty === true && going !== undefined && placesOf(namesIn(going)).some((place) => this.sensors.isAway(place))
+    verdict.alarm ||= alarm || isAway
+    if (!alarm && !isAway) {
+      healthy.score = chief && this.sensors.isBetweenReadings(columns.indexOf(chief.name)) ? NaN : score
+      return masked.length === 0 && !fault ? healthy : { ...healthy }
+    }
+    const suspects = shares.map((blame, rank) => {
+      const sensor = top[rank]
+      return { name: columns[sensor], blame, score, observed: observed[sensor], expected: expected[sensor] }
+    })
+    const drift = fault ? undefined : this.tracker.find('drift')
+    const isWear = drift && score < WEAR_SCORE && this.sensors.isDrifting(top[0])
+    return { score: isWear ? 0 : score, suspects: isWear ? null : suspects }
   }
 
   /** The device's clock has stepped, either way. Call it before the first row on the new clock. */
   step(): void {
-    this.learning?.model.forgetPast()
-    this.state.last &&= { ...this.state.last, timeMs: NaN }
+    this.learnt?.forgetPast()
+    this.state.stepped = true
   }
 
   /** Forgets the sensor in this place, so that another may have it. */
   dropSensor(place: number): void {
-    this.learning?.model.dropSensors([place])
-    this.state.sensors[place] = newSensor()
+    this.sensors.drop([place])
   }
 
   /** Closes the incidents as the new normal, and learns anew. */
   relearn(): void {
     this.closeAll('new-normal', 0)
-    this.learning?.model.learnAnew()
-    this.state.sensors.length = 0
+    this.learnt?.learnAnew()
+    this.sensors.learnAnew()
+    Object.assign(this.state.bursts, emptyBurstState())
   }
 
   setSensitivity(sensitivity: Sensitivity): void {
-    this.learning?.model.setSensitivity(sensitivity)
+    this.state.margin = MARGINS[sensitivity]
   }
 
   /** Leaves the sensors that match out of scoring, later ones too. Of this and `watch`, the last to match decides. */
   ignore(pattern: string): void {
-    this.rules.push({ pattern, ignored: true })
+    this.sensors.addRule(pattern, true)
   }
 
   watch(pattern: string): void {
-    this.rules.push({ pattern, ignored: false })
+    this.sensors.addRule(pattern, false)
   }
 
   get hasOpenIncident(): boolean {
-    return this.tracker.open.length > 0
+    return this.state.tracker.episodes.some(({ open }) => open)
   }
 
   /** When, on the device's own clock, its silence would become an incident. Infinity if it has, or if it cannot. */
   get silentAtMs(): number {
-    const { last, pace } = this.state
+    const { last, pace, stepped, bursty } = this.state
     const atMs = (last?.timeMs ?? NaN) + allowedSilenceMs(pace)
-    return Number.isNaN(atMs) || this.tracker.find('silent') ? Infinity : atMs
+    const isLearning = !bursty && this.learnt?.hasLearnt === false
+    return Number.isNaN(atMs) || stepped || isLearning || this.tracker.find('silent') ? Infinity : atMs
   }
 
   /** The device's clock has run on to `nowMs` with no row. */
   silence(nowMs: number): void {
     const { last, pace } = this.state
     const atMs = this.silentAtMs
-    if (last && atMs < Infinity && nowMs >= atMs) this.publish([this.tracker.silent(last, last.timeMs + pace.usualMs)])
+    if (last && atMs < Infinity && nowMs >= atMs) this.tracker.silent(last, last.timeMs + pace.usualMs)
   }
 
   /** The device is being dropped or retired, `afterMs` after its last row. */
@@ -190,128 +220,101 @@ export class Monitor {
 
   /** Publishes the open incidents as they stand, as at the end of a bounded run. */
   updateIncidents(): void {
-    this.publish(this.tracker.openIncidents())
+    for (const episode of this.tracker.open) this.tracker.publish(episode)
   }
 
   snapshot(): Buffer {
     return monitorStateFormat.encode(this.state)
   }
 
+  private get margin(): number {
+    return this.state.margin ?? MARGINS[this.learnt?.settings.sensitivity ?? 'normal']
+  }
+
+  /** Moves the device's clocks on, and begins the row's verdict. */
+  private moveOnTo({ timeMs, row, columns, values, held }: ObservedRow): Moment {
+    const { state, tracker } = this
+    const silence = tracker.find('silent')
+    if (silence) tracker.close(silence, 'recovered', timeMs)
+    const at = (state.last ??= { timeMs, row, index: -1 })
+    const intervalMs = state.stepped || timeMs < at.timeMs ? state.pace.usualMs : timeMs - at.timeMs || 0
+    if (keepPace(state.pace, state.ageMs, (state.ageMs += intervalMs))) this.learnt?.forgetPast()
+    state.stepped = verdict.alarm = false
+    at.index++
+    at.timeMs = verdict.timeMs = timeMs
+    at.row = verdict.row = row
+    verdict.key = this.key
+    verdict.columns = trusted.columns = columns
+    verdict.score = NaN
+    refill(verdict.expected, columns.length, NaN)
+    refill(verdict.observed, columns.length, NaN)
+    for (let place = 0; place < columns.length; place++) {
+      if (Number.isFinite(values[place]) && !held?.[place]) verdict.observed[place] = values[place]
+    }
+    return at
+  }
+
+  /** Both models learn at first. The device's own errors then choose one. */
+  private advance(learnt: LearntModel, at: Moment): void {
+    const { state, sensors } = this
+    const { adapt, spanMs } = learnt.settings
+    if (state.bursty === null && sensors.haveHadTheirRows(at) && state.bursts.rows >= MIN_LEARN_ROWS) {
+      const profiles = state.sensors.map(({ profile }) => profile)
+      state.bursty = isBursty(profiles, state.bursts.rows < rowsToModel(profiles.length))
+      if (state.bursty) learnt.learnAnew()
+      // A host that has learnt for less than a day would take its daily round for a drift.
+      const isBlind = state.bursty && (spanMs ?? (learnt.settings.rows ?? 0) * state.pace.usualMs) < DAY_MS
+      state.mostSway = isBlind ? 0 : mostSwayAmong(profiles)
+    }
+    if (state.bursty === false) sensors.followNewcomers(trusted)
+    else if (state.sensors.length > 0)
+      this.bursts.advance(trusted, at.timeMs, state.pace.usualMs, state.bursty === null, adapt)
+    learnt.advance(at.index, state.ageMs, state.bursty ? NONE : trusted.values)
+    if (learnt.isScoring)
+      for (const warning of learnt.takeWarnings(!state.bursty)) this.listener.warning(this.key, warning)
+  }
+
+  /** A drift is never accepted, since what was first learnt is its whole meaning. */
+  private acceptIfLasting(episode: Episode, at: Moment, { settings }: LearntModel): void {
+    const { kind, start, open, lastIndex } = episode
+    if (!open || lastIndex < at.index || kind === 'drift') return
+    const { bursty, pace, tracker } = this.state
+    const learningRows = settings.rows ?? Math.round((settings.spanMs ?? 0) / pace.usualMs)
+    const isBurst = bursty && kind === 'fault'
+    const lastingRows = isBurst ? MOST_AWAY_ROWS : Math.max(NEW_NORMAL_ROWS, NEW_NORMAL_SPANS * learningRows)
+    if (at.index - start.index < lastingRows || !tracker.episodes.includes(episode)) return
+    this.tracker.close(episode, 'new-normal', at.timeMs)
+    if (isBurst) this.sensors.acceptLevels()
+    else if (kind === 'fault') this.relearn()
+    else this.sensors.drop(placesOf(namesIn(episode)))
+  }
+
   private closeAll(status: Incident['status'], afterMs: number): void {
     const endMs = (this.state.last?.timeMs ?? NaN) + afterMs
-    this.publish(this.tracker.open.map((episode) => this.tracker.close(episode, status, endMs)))
+    for (const episode of this.tracker.open) this.tracker.close(episode, status, endMs)
+    this.state.tracker.episodes = []
   }
+}
 
-  private publish(incidents: readonly Incident[]): void {
-    for (const incident of incidents) this.listener.incident(incident)
-  }
-
-  /** Returns the row without the sensors that seem stuck or dead. Left in, each would raise a fault as well. */
-  private watchSensors(at: Moment, columns: readonly string[], observed: readonly number[]): number[] {
-    const { sensors, learnt } = this.state
-    const habitsKnown = this.learning ? learnt.scoring : at.index >= BASELINE_HABIT_ROWS
-    const fault = this.tracker.find('fault')
-    const alreadyBlamed = fault?.open ? fault.suspects.at(0)?.name : undefined
-    return observed.map((value, place) => {
-      const sensor = (sensors[place] ??= newSensor())
-      const step = Math.abs(value - sensor.last)
-      if (this.rules.findLast(({ pattern }) => patternMatcher(pattern)(columns[place]))?.ignored) return NaN
-      watch(sensor, value, at, habitsKnown)
-      if (isUnusual(sensor.missing)) return NaN
-      const isSmallStep =
-        step > 0 && sensor.stuck.rows === 0 && isSteady(sensor) && step <= SMALL_STEP * Math.abs(value)
-      if (isSmallStep && habitsKnown && this.learning?.settings.adapt) this.learning.model.learnStep(place, step)
-      return habitsKnown && isUnusual(sensor.stuck) && columns[place] !== alreadyBlamed ? NaN : value
-    })
-  }
-
-  private judge(at: Moment, assessment: Assessment, columns: readonly string[], observed: number[]): RowVerdict {
-    const { score, t2, spe } = assessment
-    const fault = this.tracker.find('fault')
-    const staying = this.learning !== null && fault?.open === true && this.tracker.isInAlarm(at.index - 1)
-    const alarm = score > (staying ? STAYING_SCORE : 1)
-    const { top, shares, expected } = assessment.explain(alarm)
-    const suspects = shares.map((blame, rank) => {
-      const sensor = top[rank]
-      return { name: columns[sensor], blame, score, observed: observed[sensor], expected: expected[sensor] }
-    })
-    if (!alarm && fault && this.isBetweenReadings(columns.indexOf(fault.suspects.at(0)?.name ?? ''))) {
-      this.tracker.carryOn(at)
-    } else this.tracker.score(at, score, alarm ? suspects : null)
-    return { key: this.key, columns, timeMs: at.timeMs, row: at.row, score, t2, spe, alarm, top, observed, expected }
-  }
-
-  private isBetweenReadings(sensor: number): boolean {
-    if (sensor < 0) return false
-    const { missing } = this.state.sensors[sensor]
-    return missing.rows > 0 && !isUnusual(missing)
-  }
-
-  /** Returns the sensors that it reported. */
-  private reportStopped(
-    kind: PauseKind,
-    at: Moment,
-    columns: readonly string[],
-    counts: (sensor: number) => boolean,
-    verdict: RowVerdict | null,
-  ): number[] {
-    const { sensors } = this.state
-    const stopped: number[] = []
-    sensors.forEach((sensor, place) => {
-      if (hasStopped(sensor, kind) && counts(place)) stopped.push(place)
-    })
-    const reports = stopped.map((place) => {
-      const observed = kind === 'stuck' ? sensors[place].last : NaN
-      const suspect = { name: columns[place], blame: 1, score: 0, observed, expected: verdict?.expected[place] ?? NaN }
-      return { suspect, since: sensors[place][kind].since ?? at }
-    })
-    this.tracker.stopped(kind, at, reports)
-    return stopped
-  }
-
-  /** A steady sensor's step dwarfs any other error. So it gives way once a second sensor is blamed, or it would hide that. */
-  private acceptStep(at: Moment, columns: readonly string[]): Incident[] {
-    const fault = this.tracker.find('fault')
-    if (!this.learning?.settings.adapt || !fault?.open || fault.suspects.length < 2) return []
-    const [suspect] = fault.suspects
-    const place = columns.indexOf(suspect.name)
-    const sensor = this.state.sensors[place]
-    if (!isSteady(sensor) || sensor.stuck.rows < STEP_ROWS) return []
-    this.learning.model.learnStep(place, sensor.last - suspect.expected || 0)
-    this.learning.model.forgetErrors()
-    return [this.tracker.close(fault, 'new-normal', at.timeMs)]
-  }
-
-  private acceptNewNormal(at: Moment, columns: readonly string[]): Incident[] {
-    if (!this.learning?.settings.adapt) return []
-    const { model, settings } = this.learning
-    const hasLasted = ({ start, lastIndex }: Episode): boolean =>
-      lastIndex === at.index &&
-      at.index - start.index >= Math.max(NEW_NORMAL_ROWS, NEW_NORMAL_SPANS * (settings.rows ?? 0)) &&
-      (settings.spanMs === null || at.timeMs - start.timeMs >= NEW_NORMAL_SPANS * settings.spanMs)
-    return this.tracker.open.filter(hasLasted).map((episode) => {
-      const sensors = episode.suspects.map(({ name }) => columns.indexOf(name))
-      if (episode.kind === 'fault') model.learnAnew()
-      else model.dropSensors(sensors)
-      for (const sensor of sensors) this.state.sensors[sensor] = newSensor()
-      return this.tracker.close(episode, 'new-normal', at.timeMs)
-    })
-  }
+function placesOf(names: readonly string[]): number[] {
+  return names.map((name) => trusted.columns.indexOf(name)).filter((place) => place >= 0)
 }
 
 export function emptyMonitorState(): MonitorState {
   return {
     last: null,
+    ageMs: 0,
+    stepped: false,
     adaptsFromIndex: 0,
     pace: newPace(),
+    margin: null,
+    rules: [],
+    learnsUntil: NaN,
+    bursty: null,
+    mostSway: 0,
     sensors: [],
     learnt: emptyLearntState(),
+    bursts: emptyBurstState(),
     tracker: emptyTrackerState(),
   }
-}
-
-/** A stuck sensor has no part in the score, but its row is not healthy. */
-function withStuckSensors(verdict: RowVerdict, stuck: readonly number[]): RowVerdict {
-  const top = verdict.alarm ? verdict.top : [...stuck, ...verdict.top].slice(0, MOST_BLAMED)
-  return { ...verdict, alarm: true, top }
 }

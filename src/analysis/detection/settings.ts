@@ -1,6 +1,9 @@
 export const SENSITIVITIES = ['low', 'normal', 'high'] as const
 export type Sensitivity = (typeof SENSITIVITIES)[number]
 
+/** What each multiplies the limits by. */
+export const MARGINS: Readonly<Record<Sensitivity, number>> = { low: 1.5, normal: 1, high: 0.75 }
+
 /** Fewer rows than this cannot give both a model and its limits. */
 export const MIN_LEARN_ROWS = 20
 

@@ -2,6 +2,7 @@
 //
 // A column that is constant, or a combination of earlier ones, has no pivot. `noise` gives for each column the size up to
 // which what is left of it is taken for rounding error.
+import { zeroedDoubles } from '../../kernels/small-arrays'
 
 const LEAST_PIVOT = 1e-100
 
@@ -22,8 +23,7 @@ export function momentsOf(r: Float64Array, size: number, j: number): { mean: num
 }
 
 /** Makes R the factor of [decay·R; row], by Givens rotations. Overwrites `row`. */
-export function foldRow(r: Float64Array, row: number[], noise: readonly number[], decay = 1): void {
-  const size = row.length
+export function foldRow(r: Float64Array, row: Float64Array, size: number, noise: Float64Array, decay = 1): void {
   for (let i = 0, at = 0; i < size; at += size - i, i++) {
     // A sensor that has stopped moving would otherwise fade until its square underflowed.
     const pivot = r[at] === 0 ? 0 : Math.max(decay * r[at], LEAST_PIVOT)
@@ -41,27 +41,27 @@ export function foldRow(r: Float64Array, row: number[], noise: readonly number[]
   }
 }
 
-/** The factor of the same rows with only the columns in `kept`, which ascend. `noise` is for those columns. */
+/** The factor of the same rows with only the first `count` columns in `kept`, which ascend. `noise` is for those. */
 export function keepColumns(
   r: Float64Array,
   size: number,
-  kept: readonly number[],
-  noise: readonly number[],
+  kept: ArrayLike<number>,
+  count: number,
+  noise: Float64Array,
 ): Float64Array {
-  const result = emptyTriangle(kept.length)
-  let at = 0
-  kept.forEach((i, place) => {
-    const start = startOf(i, size) - i
-    for (let k = place; k < kept.length; k++) result[at++] = r[start + kept[k]]
-  })
-  for (let i = 0, place = 0; i < size; i++) {
+  const result = emptyTriangle(count)
+  for (let place = 0, at = 0; place < count; place++) {
+    const start = startOf(kept[place], size) - kept[place]
+    for (let k = place; k < count; k++) result[at++] = r[start + kept[k]]
+  }
+  const row = zeroedDoubles(count)
+  for (let i = 0, place = 0; place < count; i++) {
     if (kept[place] === i) {
       place++
       continue
     }
-    const start = startOf(i, size) - i
-    const row = kept.map((j) => (j > i ? r[start + j] : 0))
-    foldRow(result, row, noise)
+    for (let k = 0; k < count; k++) row[k] = k < place ? 0 : r[startOf(i, size) - i + kept[k]]
+    foldRow(result, row, count, noise)
   }
   return result
 }
@@ -73,13 +73,13 @@ export function keepColumns(
  */
 export function whiten(
   r: Float64Array,
-  row: number[],
-  noise: readonly number[],
+  row: Float64Array,
+  size: number,
+  noise: Float64Array,
   rootWeight: number,
   predictors: number,
-  from = 0,
+  from: number,
 ): number {
-  const size = row.length
   let pivots = 0
   for (let i = from, at = startOf(from, size); i < size; at += size - i, i++) {
     const floor = noise[i] * rootWeight

@@ -1,4 +1,56 @@
-/** A monitor's state has not changed since format 2. */
+// A monitor of format 2 goes on with its model, habits and incidents. It had no profiles of its sensors, so it learns
+// those from its next rows, while it scores them.
+import { emptyMonitorState } from '../../analysis/detection/monitor'
+import { namesIn } from '../../analysis/detection/incident-tracker'
+import { newSensor } from '../../analysis/detection/pauses'
+import { BASELINE_HABIT_ROWS } from '../../analysis/detection/sensors'
+import { RecordFormat } from '../../serde/binary/record-format'
+import type { GroupState, LearntState, MonitorState } from '../../serde/records/monitor-state'
+import { monitorStateFormat } from '../../serde/records/monitor-state'
+
+/** The records within it lack today's later fields, too. */
+interface StoredMonitor extends Pick<MonitorState, 'last' | 'adaptsFromIndex' | 'pace' | 'sensors' | 'tracker'> {
+  readonly learnt: Pick<LearntState, 'scoring' | 'waiting'> & {
+    readonly firstMs: number | null
+    readonly groups: (GroupState & { readonly meanErrors: Float64Array; readonly meanNoise: number })[]
+  }
+}
+
+export const storedMonitorFormat = new RecordFormat<StoredMonitor>('MonitorState', { file: 'v2/MonitorState' })
+
 export function upgradeMonitor(bytes: Buffer): Buffer {
-  return bytes
+  const { last, adaptsFromIndex, pace, sensors, learnt, tracker } = storedMonitorFormat.decode(bytes)
+  const ageAt = (timeMs = NaN): number => timeMs - (learnt.firstMs ?? 0) || 0
+  const empty = emptyMonitorState()
+  const { timeMs = NaN, index = 0 } = last ?? {}
+  return monitorStateFormat.encodeToKeep({
+    ...empty,
+    last,
+    ageMs: ageAt(timeMs),
+    adaptsFromIndex,
+    pace: { ...pace, lastSilenceEndMs: ageAt(pace.lastSilenceEndMs) },
+    sensors: sensors.map((sensor) => ({
+      ...newSensor(),
+      ...sensor,
+      known: learnt.scoring || (learnt.firstMs === null && index >= BASELINE_HABIT_ROWS),
+    })),
+    learnt: {
+      scoring: learnt.scoring,
+      warnings: [],
+      waiting: learnt.waiting.map((row) => ({ ...row, timeMs: ageAt(row.timeMs) })),
+      groups: learnt.groups.map((group) => ({
+        ...group,
+        learnsUntilMs: ageAt(group.learnsUntilMs),
+        averages: [{ errors: group.meanErrors, noise: group.meanNoise }],
+      })),
+    },
+    tracker: {
+      ...empty.tracker,
+      closings: tracker.closings,
+      episodes: tracker.episodes.map((episode) => {
+        const told = { timeMs, index, peak: episode.peak, sensors: namesIn(episode) }
+        return { ...episode, view: 0, bar: 1, told }
+      }),
+    },
+  })
 }

@@ -3,9 +3,9 @@ import { RecordFormat } from '../binary/record-format'
 import type { IncidentKind } from './detection'
 
 export interface Moment {
-  readonly timeMs: number
-  readonly row: number
-  readonly index: number
+  timeMs: number
+  row: number
+  index: number
 }
 
 export interface Pace {
@@ -23,10 +23,51 @@ export interface Pause {
   lastStopIndex: number
 }
 
+export interface Profile {
+  learnsUntil: number
+  learnt: boolean
+  rows: number
+  low: number
+  high: number
+  mean: number
+  variance: number
+  sway: number
+  rises: number
+  falls: number
+  climbs: boolean
+  level: number
+  meanError: number
+  meanSquare: number
+  from: number
+  jump: number
+  jumpUnit: number
+  awayRows: number
+  driftUnit: number
+  drift: number
+}
+
 export interface SensorState {
   last: number
+  known: boolean
   readonly stuck: Pause
   readonly missing: Pause
+  shortestAbsence: number
+  returnsUntilIndex: number
+  readonly profile: Profile
+}
+
+export interface BurstState {
+  rows: number
+  usualPower: number
+  recent: number
+  day: number
+  today: Float64Array
+  earlier: Float64Array
+}
+
+export interface Averages {
+  readonly errors: Float64Array
+  noise: number
 }
 
 export interface HeldOut {
@@ -49,8 +90,7 @@ export interface GroupState {
   readonly factor: Float64Array
   weight: number
   fading: number | null
-  readonly meanErrors: Float64Array
-  meanNoise: number
+  readonly averages: Averages[]
   readonly heldOut: HeldOut
 }
 
@@ -60,8 +100,8 @@ export interface WaitingRow {
 }
 
 export interface LearntState {
-  firstMs: number | null
   scoring: boolean
+  readonly warnings: string[]
   waiting: WaitingRow[]
   groups: GroupState[]
 }
@@ -84,20 +124,33 @@ export interface Episode {
   patience: number
   peak: number
   readonly suspects: Suspect[]
+  view: number
+  bar: number
+  told: { timeMs: number; index: number; peak: number; sensors: string[] } | null
 }
 
 export interface TrackerState {
   episodes: Episode[]
   closings: Pick<Episode, 'kind' | 'lastIndex' | 'patience'>[]
+  rest: number
+  restRows: number
 }
 
 export interface MonitorState {
   last: Moment | null
+  ageMs: number
+  stepped: boolean
   adaptsFromIndex: number
   readonly pace: Pace
+  margin: number | null
+  rules: { readonly pattern: string; readonly ignored: boolean }[]
+  learnsUntil: number
+  bursty: boolean | null
+  mostSway: number
   readonly sensors: SensorState[]
   readonly learnt: LearntState
+  readonly bursts: BurstState
   readonly tracker: TrackerState
 }
 
-export const monitorStateFormat = new RecordFormat<MonitorState>('MonitorState')
+export const monitorStateFormat = new RecordFormat<MonitorState>('MonitorState', { version: 3 })

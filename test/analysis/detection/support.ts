@@ -34,6 +34,8 @@ export function observe(monitor, row) {
   return { score, incidents: told.incidents.splice(0), warnings: told.warnings.splice(0) }
 }
 
+export const summaries = (incidents) => incidents.map(({ kind, sensors }) => [kind, ...sensors].join(' '))
+
 /** A healthy pump's rows, a second apart. Of its twelve sensors, one never moves and one nearly copies another. */
 export function pump(count, seed = 1) {
   const plant = createPlant({ seed, faultAtRow: null })
@@ -74,7 +76,10 @@ export function observeAll(rows, monitor = learning()('pump')) {
   return {
     monitor,
     scores,
-    opened: records.filter(({ status }) => status === 'open'),
+    records,
+    opened: records.filter(
+      ({ id, status }, i) => status === 'open' && records.findIndex((other) => other.id === id) === i,
+    ),
     closed: records.filter(({ status }) => status !== 'open'),
     warnings: observations.flatMap(({ warnings }) => warnings),
     alarmShare: (from, to = rows.length) => scores.slice(from, to).filter(({ alarm }) => alarm).length / (to - from),

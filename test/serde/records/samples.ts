@@ -3,7 +3,7 @@ import { checkpointFormat } from '../../../src/serde/records/checkpoint'
 import * as detection from '../../../src/serde/records/detection'
 import * as fleet from '../../../src/serde/records/fleet'
 import * as state from '../../../src/serde/records/fleet-state'
-import { monitorStateFormat } from '../../../src/serde/records/monitor-state'
+import { storedMonitorFormat } from '../../../src/runs/migration/monitor'
 import { partFormat } from '../../../src/serde/records/parts'
 import * as pipeline from '../../../src/serde/records/pipeline'
 import * as published from '../../../src/serde/records/published'
@@ -107,13 +107,12 @@ const episode = {
 }
 const tracker = { episodes: [episode], closings: [{ kind: 'stuck', lastIndex: 3, patience: 120 }] }
 
-
 export const format2Samples = [
   [detection.notifiedFormat, { offset: 17 }],
   [rowScoresFormat, { entries: doubles(window, 8, 1.5, 1, 4, 5) }],
   [incidentsCheckpointFormat, { merged: [3, 0], monitor: key }],
   [
-    monitorStateFormat,
+    storedMonitorFormat,
     {
       ...{ last: moment, adaptsFromIndex: 10, sensors: [{ last: 1, stuck: pause, missing: pause }], tracker },
       pace: { intervals: 5, usualMs: 1000, longestMs: 2000, lastSilenceEndMs: window },

@@ -1,9 +1,10 @@
+import { FAULT_RULES, type Finding, trackFaults } from '../../../analysis/detection/faults'
 import { IncidentTracker } from '../../../analysis/detection/incident-tracker'
-import { ALARMS_TO_OPEN, emptyMonitorState } from '../../../analysis/detection/monitor'
+import { emptyMonitorState } from '../../../analysis/detection/monitor'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import { type Incident, incidentFormat } from '../../../serde/records/detection'
-import { type MonitorState, monitorStateFormat } from '../../../serde/records/monitor-state'
+import { type Episode, type MonitorState, monitorStateFormat } from '../../../serde/records/monitor-state'
 import {
   ENTRY_WIDTH,
   Entry,
@@ -39,7 +40,7 @@ export class IncidentsStage implements Stage {
     const state = saved && incidentsCheckpointFormat.decode(saved)
     this.queues = Array.from({ length: partitions }, (_, i) => ({ records: [], merged: state?.merged[i] ?? 0 }))
     this.monitor = state ? monitorStateFormat.decode(state.monitor) : emptyMonitorState()
-    this.tracker = new IncidentTracker(this.monitor.tracker, '', ALARMS_TO_OPEN.baseline)
+    this.tracker = new IncidentTracker(this.monitor.tracker, '', { incident: (incident) => this.publish(incident) })
   }
 
   sources(): ChannelPartition[] {
@@ -82,7 +83,7 @@ export class IncidentsStage implements Stage {
   private takeEarliest(): void {
     const queue = this.queues.reduce((earliest, other) => (comesBefore(other, earliest) ? other : earliest))
     const blamed = next(queue, Entry.blamed)
-    if (blamed === LAST_WATERMARK) this.publish(this.tracker.openIncidents())
+    if (blamed === LAST_WATERMARK) for (const episode of this.tracker.open) this.tracker.publish(episode)
     else if (blamed !== WATERMARK) this.observe(queue)
     if (++queue.merged * ENTRY_WIDTH < queue.records[0].entries.length) return
     queue.records.shift()
@@ -96,15 +97,19 @@ export class IncidentsStage implements Stage {
     monitor.last = at
     const name = this.context.settings.baseline?.columns[Math.max(0, blamed)] ?? ''
     const readings = { observed: next(queue, Entry.observed), expected: next(queue, Entry.expected) }
-    tracker.score(at, score, blamed === NO_ALARM ? null : [{ name, blame: 1, score, ...readings }])
-    this.publish(tracker.settle(at))
+    const suspects = [{ name, blame: 1, score, ...readings }]
+    // An entry names one sensor, so it cannot be scored again without it.
+    const judge = (masked: readonly string[], _: number, bar: number, fault?: Episode): Finding =>
+      (fault ? blamed !== NO_ALARM && masked.includes(name) : masked.length > 0)
+        ? { score: NaN, suspects: null }
+        : { score, suspects: blamed !== NO_ALARM && score > bar ? suspects : null }
+    trackFaults(tracker, at, { rules: FAULT_RULES.baseline, judge })
+    tracker.settle(at)
   }
 
-  private publish(incidents: readonly Incident[]): void {
+  private publish(incident: Incident): void {
     const { emit, schemaIds } = this.context
-    for (const incident of incidents) {
-      emit([{ channel: 'incidents', partition: 0, key: incident.id, value: incidentFormat.write(incident, schemaIds) }])
-    }
+    emit([{ channel: 'incidents', partition: 0, key: incident.id, value: incidentFormat.write(incident, schemaIds) }])
   }
 }
 

@@ -1,46 +1,65 @@
 // Finds sensors that are stuck or missing. Each is judged by its own habits: one that often repeats itself, or that
 // reports rarely, is given longer.
 import type { Moment, Pause, SensorState } from '../../serde/records/monitor-state'
+import { newProfile } from './profile'
 
 /** A pause is an incident once it has lasted these rows, plus a multiple of the sensor's longest pause so far. */
 const LEAST_ROWS = { stuck: 20, missing: 10 } as const
 const TIMES_LONGEST = 4
 const SOON_PAUSES = 10
+/** One that has come back from a long absence is expected back from any that begins within this many of its longest. */
+const RETURNING_PAUSES = 50
 /** A sensor must have moved, or reported, this often before it can be said to have stopped. */
 const HABIT = 20
 /** Readings that differ by no more than this share are one value, computed in two ways. */
 const ROUNDING = 4 * Number.EPSILON
 
-export type PauseKind = keyof typeof LEAST_ROWS
+type PauseKind = keyof typeof LEAST_ROWS
 
 function noPause(): Pause {
   return { ended: 0, longest: 0, rows: 0, since: null, lastStopIndex: -Infinity }
 }
 
 export function newSensor(): SensorState {
-  return { last: NaN, stuck: noPause(), missing: noPause() }
+  return {
+    last: NaN,
+    known: false,
+    stuck: noPause(),
+    missing: noPause(),
+    shortestAbsence: Infinity,
+    returnsUntilIndex: 0,
+    profile: newProfile(),
+  }
 }
 
-/** Takes the sensor's cell of the next row. Until `habitsKnown`, a pause of any length is taken for a habit. */
-export function watch(sensor: SensorState, value: number, at: Moment, habitsKnown: boolean): void {
+/** Takes the sensor's cell of the next row. It is not stuck where it `rests`, and an `excused` absence teaches nothing. */
+export function watch(sensor: SensorState, value: number, at: Moment, rests: boolean, excused: boolean): void {
+  const { stuck, missing } = sensor
   if (Number.isNaN(value)) {
-    if (sensor.missing.ended > 0) extend(sensor.missing, at)
+    if (missing.ended > 0) extend(missing, at)
+    if (excused) missing.since = null
     return
   }
-  end(sensor, 'missing', at, true)
-  if (Math.abs(value - sensor.last) <= ROUNDING * Math.abs(value)) extend(sensor.stuck, at)
-  else end(sensor, 'stuck', at, habitsKnown)
+  const absentRows = missing.since ? missing.rows : (missing.rows = 0)
+  const isLong = absentRows >= LEAST_ROWS.missing + TIMES_LONGEST * sensor.shortestAbsence
+  if (missing.ended > 0 && absentRows < sensor.shortestAbsence) sensor.shortestAbsence = absentRows
+  if (end(sensor, 'missing', at) && isLong) sensor.returnsUntilIndex = at.index + RETURNING_PAUSES * missing.longest
+  if (!(Math.abs(value - sensor.last) <= ROUNDING * Math.abs(value))) end(sensor, 'stuck', at)
+  else if (!rests) extend(stuck, at)
   sensor.last = value
 }
 
 function extend(pause: Pause, at: Moment): void {
-  pause.since ??= at
+  pause.since ??= { ...at }
   pause.rows++
 }
 
-function end(sensor: SensorState, kind: PauseKind, at: Moment, habitsKnown: boolean): void {
-  const pause = sensor[kind]
-  const wasIncident = habitsKnown && hasStopped(sensor, kind)
+/** Returns whether the pause was a habit. Until the sensor is `known`, one of any length is. */
+function end(sensor: SensorState, kind: PauseKind, at: Moment): boolean {
+  const pause = kind === 'stuck' ? sensor.stuck : sensor.missing
+  if (pause.ended < HABIT && pause.rows === 0) pause.ended++
+  if (pause.rows === 0) return true
+  const wasIncident = sensor.known && hasStopped(sensor, kind)
   // One stop is no habit. A second soon after it is, or a sensor that often idles would be reported each time.
   const isHabit = !wasIncident || at.index - pause.lastStopIndex < SOON_PAUSES * pause.rows
   if (wasIncident) pause.lastStopIndex = at.index
@@ -48,6 +67,7 @@ function end(sensor: SensorState, kind: PauseKind, at: Moment, habitsKnown: bool
   pause.ended = Math.min(pause.ended + 1, HABIT)
   pause.rows = 0
   pause.since = null
+  return isHabit
 }
 
 export function hasStopped(sensor: SensorState, kind: PauseKind): boolean {

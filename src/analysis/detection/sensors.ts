@@ -1,0 +1,205 @@
+// Watches each of a device's sensors by itself, and decides which of its readings the model may trust.
+import { patternMatcher } from '../../input/fields/patterns'
+import type { Moment, MonitorState, SensorState } from '../../serde/records/monitor-state'
+import { GROUPING_ROWS } from './grouping'
+import type { IncidentTracker } from './incident-tracker'
+import type { LearntModel } from './learnt-model'
+import { NONE, type TrustedRow, refill } from './model'
+import { hasStopped, isSteady, isUnusual, newSensor, watch } from './pauses'
+import { follow, followDrift, isAtAnEnd, noteChange, survey, watchForDrift } from './profile'
+
+/** What has lasted this many rows may be taken for normal. */
+export const NEW_NORMAL_ROWS = 1000
+/** A steady sensor has no noise to judge a step by. One within this share of its reading is no fault. */
+const SMALL_STEP = 1e-3
+/** A baseline says nothing of how long a sensor may stand still, so the device's first rows do. */
+export const BASELINE_HABIT_ROWS = 100
+/** An open drift goes on down to this score. */
+const STAYING_DRIFT = 0.5
+
+export class Sensors {
+  /** Whether one seems stuck or dead in this row, which is then not learnt from. */
+  areDoubtful = false
+  /** By place, what the rules say. Worked out when first needed. */
+  private ignored: (boolean | undefined)[] = []
+
+  constructor(
+    private readonly state: MonitorState,
+    private readonly tracker: IncidentTracker,
+    private readonly model: LearntModel | null,
+  ) {}
+
+  /** Fills `trusted` with the row, less the sensors that seem stuck. Left in, each would raise a fault as well. */
+  watch(at: Moment, { columns, values }: TrustedRow, observed: readonly number[]): void {
+    const { state } = this
+    if (Number.isNaN(state.learnsUntil)) state.learnsUntil = this.progress(at) + this.learningLength
+    refill(values, columns.length, NaN)
+    this.areDoubtful = false
+    for (let place = 0; place < columns.length; place++) {
+      const value = state.rules.length > 0 && this.isIgnored(place, columns[place]) ? NaN : observed[place]
+      // Many devices send only a few rows, and need no state for each sensor.
+      values[place] = at.index < GROUPING_ROWS ? value : this.take(place, columns[place], value, at)
+    }
+  }
+
+  /** Reports the sensors that are stuck, missing or drifting, and returns the first kind. */
+  report(at: Moment, { columns, values }: TrustedRow, expected: readonly number[], margin: number): readonly number[] {
+    const { state, tracker } = this
+    const drift = tracker.find('drift')
+    // One cause gives one incident, and a fault moves many sensors besides those that it blames.
+    const hasFault = tracker.find('fault') !== undefined || (tracker.find('fault', false)?.evidence ?? 0) > 0
+    let stuck: readonly number[] = NONE
+    for (let place = 0; place < state.sensors.length; place++) {
+      const sensor = state.sensors[place]
+      const { profile, last } = sensor
+      const name = columns[place]
+      if (this.ignored[place]) continue
+      const score = followDrift(profile, values[place]) / margin
+      if (score > (drift ? STAYING_DRIFT : 1)) {
+        if (!hasFault) tracker.drifted(at, { name, blame: score, score, observed: last, expected: profile.mean })
+        else if (drift) drift.lastIndex = at.index
+      }
+      if (!Number.isNaN(values[place]) || (this.model && profile.climbs && sensor.missing.rows === 0)) continue
+      const kind = sensor.missing.rows > 0 ? 'missing' : 'stuck'
+      if (!hasStopped(sensor, kind) || !this.mayReport(sensor)) continue
+      const observed = kind === 'stuck' ? last : NaN
+      tracker.stopped(
+        kind,
+        at,
+        { name, blame: 1, score: 0, observed, expected: expected[place] },
+        sensor[kind].since ?? at,
+      )
+      if (kind === 'stuck') stuck = [...stuck, place]
+    }
+    return stuck
+  }
+
+  /** Learns the usual errors of the sensors that joined late, where the model of bursts does not. */
+  followNewcomers({ values }: TrustedRow): void {
+    const { sensors } = this.state
+    for (let place = 0; place < sensors.length; place++) {
+      const { profile } = sensors[place]
+      if (!profile.learnt && !Number.isNaN(values[place])) follow(profile, values[place], true)
+    }
+  }
+
+  haveHadTheirRows(at: Moment): boolean {
+    return this.progress(at) >= this.state.learnsUntil
+  }
+
+  isAway(place: number): boolean {
+    return !this.ignored[place] && (this.state.sensors.at(place)?.profile.awayRows ?? 0) > 0
+  }
+
+  isDrifting(place: number): boolean {
+    const sensor = this.state.sensors.at(place)
+    return sensor !== undefined && followDrift(sensor.profile, NaN) > STAYING_DRIFT
+  }
+
+  /** Whether the row lacks the sensor only because that reports less often than its device. */
+  isBetweenReadings(place: number): boolean {
+    const missing = place < 0 || this.ignored[place] ? undefined : this.state.sensors.at(place)?.missing
+    return missing !== undefined && missing.rows > 0 && !isUnusual(missing)
+  }
+
+  /** A burst has become the new normal, so it is no drift either. */
+  acceptLevels(): void {
+    for (const { profile } of this.state.sensors) Object.assign(profile, { mean: profile.level, drift: 0, awayRows: 0 })
+  }
+
+  /** Any of them that reports again is learnt as a new sensor. */
+  drop(places: readonly number[]): void {
+    this.model?.dropSensors(places)
+    for (const place of places) if (place < this.state.sensors.length) this.state.sensors[place] = newSensor()
+    this.ignored = []
+  }
+
+  learnAnew(): void {
+    Object.assign(this.state, { learnsUntil: NaN, bursty: null }).sensors.length = 0
+  }
+
+  addRule(pattern: string, ignored: boolean): void {
+    this.state.rules = [...this.state.rules.filter((rule) => rule.pattern !== pattern), { pattern, ignored }]
+    this.ignored = []
+  }
+
+  private take(place: number, name: string, value: number, at: Moment): number {
+    const { state, model } = this
+    const sensor = (state.sensors[place] ??= newSensor())
+    const { profile, stuck, missing } = sensor
+    const change = value - sensor.last
+    // A plant's sensor that stays far out of its range has failed. A host's has hit a bound, and its counts may stand.
+    const rests =
+      change === 0 &&
+      (state.bursty ? Number.isInteger(value) || isAtAnEnd(profile, value, Infinity) : isAtAnEnd(profile, value, 1))
+    watch(sensor, value, at, rests, this.ignored[place] === true)
+    if (Number.isNaN(value)) {
+      if (isUnusual(missing) && model?.has(place)) this.doWithout(place, sensor)
+      return NaN
+    }
+    if (!profile.learnt || profile.climbs) this.learn(place, sensor, change, at)
+    if (!sensor.known) return value
+    if (model && profile.learnt && profile.climbs) return NaN
+    const isSmallStep = change !== 0 && isSteady(sensor) && Math.abs(change) <= SMALL_STEP * Math.abs(value)
+    if (isSmallStep && model?.settings.adapt) model.learnStep(place, change)
+    if (!isUnusual(stuck) || this.isBlamed(name)) return value
+    this.areDoubtful = true
+    return NaN
+  }
+
+  private learn(place: number, sensor: SensorState, change: number, at: Moment): void {
+    const { state, model } = this
+    const { profile } = sensor
+    noteChange(profile, change)
+    if (profile.learnt) {
+      if (!profile.climbs) this.drop([place])
+      return
+    }
+    const progress = this.progress(at)
+    if (Number.isNaN(profile.learnsUntil)) {
+      profile.learnsUntil = progress < state.learnsUntil ? state.learnsUntil : progress + this.learningLength
+    }
+    // The device chooses its model first.
+    if (progress < profile.learnsUntil || (model && state.bursty === null)) {
+      survey(profile, sensor.last)
+      return
+    }
+    profile.learnt = sensor.known = true
+    if (profile.climbs) model?.dropSensors([place])
+    else watchForDrift(profile, state.mostSway, state.bursty === true)
+  }
+
+  /** The model waits for a sensor that is reported as missing, or may soon be back. It goes on without any other. */
+  private doWithout(place: number, sensor: SensorState): void {
+    const waits = this.ignored[place]
+      ? sensor.known && sensor.missing.rows < NEW_NORMAL_ROWS
+      : this.mayReport(sensor) || !hasStopped(sensor, 'missing')
+    if (waits) this.areDoubtful = true
+    else this.model?.dropSensors([place])
+    if (!waits && this.ignored[place]) this.state.sensors[place] = newSensor()
+  }
+
+  private mayReport({ known, missing, returnsUntilIndex }: SensorState): boolean {
+    return (known || !this.model) && !(missing.since && missing.since.index < returnsUntilIndex)
+  }
+
+  private isBlamed(name: string): boolean {
+    return this.state.tracker.episodes.some(
+      ({ kind, open, suspects }) => kind === 'fault' && open && suspects.at(0)?.name === name,
+    )
+  }
+
+  private isIgnored(place: number, name: string): boolean {
+    return (this.ignored[place] ??=
+      this.state.rules.findLast(({ pattern }) => patternMatcher(pattern)(name))?.ignored ?? false)
+  }
+
+  /** In the unit of --learn. */
+  private progress({ index }: Moment): number {
+    return this.model?.settings.rows === null ? this.state.ageMs : index
+  }
+
+  private get learningLength(): number {
+    return this.model?.settings.rows ?? this.model?.settings.spanMs ?? BASELINE_HABIT_ROWS
+  }
+}
