@@ -1,6 +1,8 @@
 import type { Kernels } from '../kernels/kernels'
 import type { Matrix } from '../kernels/matrix'
+import type { WindowAnalysis } from '../serde/records/analysis'
 import type { Summary } from '../serde/records/pipeline'
+import type { Result } from '../serde/records/published'
 import { at, columnNorms, divideColumns, sumOver, tabulate } from './dense'
 
 /**
@@ -27,4 +29,23 @@ export async function recentre(r: Matrix, summary: Omit<Summary, 'matrix'>, kern
     return column === 0 ? one : min[j] === max[j] ? 0 : entry(i, j) - one * mean[j]
   })
   return kernels.rFactor(shifted)
+}
+
+/**
+ * A published result as a summary whose matrix goes with the published Q: for a centred run with [1/√m, Q], and otherwise
+ * it is R itself. Of the extremes, a result tells only whether they are equal.
+ */
+export function summaryOfResult(
+  { rows, columns, columnMeans }: Pick<Result, 'rows' | 'columns' | 'columnMeans'>,
+  { r, pca, stuck }: WindowAnalysis,
+): Summary {
+  const mean = Float64Array.from(pca?.mean ?? columnMeans)
+  const bound = (most: number): Float64Array =>
+    mean.map((x, j) => (rows === 1 || stuck.includes(columns[j]) ? x : most))
+  const matrix = pca
+    ? tabulate(r.rows + 1, r.columns + 1, (i, j) =>
+        i > 0 && j > 0 ? at(r, i - 1, j - 1) * pca.scale[j - 1] : i + j === 0 ? Math.sqrt(rows) : 0,
+      )
+    : r
+  return { rows, weight: rows, mean, min: bound(-Number.MAX_VALUE), max: bound(Number.MAX_VALUE), matrix }
 }

@@ -40,7 +40,7 @@ export function leftOutWarnings(
   const ofKind = (wanted: string): string[] => unused.filter(({ kind }) => kind === wanted).map(({ name }) => name)
   const reasons = [
     [ofKind('broken'), 'they hold words such as ERR in place of numbers'],
-    [ofKind('sparse'), 'most rows lack them'],
+    [ofKind('sparse'), 'too many rows lack them'],
     [secondTimes(choices, unused), 'they hold times'],
   ] as const
   return reasons

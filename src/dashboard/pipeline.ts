@@ -3,7 +3,6 @@ import type { Services } from '../drivers/services'
 import { runStatus } from '../jobs/admin/status'
 import type { Run } from '../runs/run'
 import type { Clock } from '../support/clock'
-import type { StageSpec } from '../topology/topology'
 import type { PipelineView } from './view'
 
 /** Commits come in bursts, so a rate is taken over this long. */
@@ -16,7 +15,7 @@ export const BACKLOG_MS = 10_000
 /** The state of each stage, from its checkpoints, so that it is the same whichever process is asked. */
 export class PipelineWatch {
   /** `records` have been read of the input, and `ends` is how many offsets each stage had been given. */
-  private samples: { atMs: number; records: number; ends: number[] }[] = []
+  private samples: { atMs: number; records: number; end: number }[] = []
   private movedMs = 0
 
   constructor(
@@ -28,15 +27,17 @@ export class PipelineWatch {
   readonly read = async (): Promise<PipelineView> => {
     const { run, services } = this
     const { stages, totals, partitions } = await runStatus(services.log, run)
-    const ends = await Promise.all(run.stages.map((stage) => this.intakeOf(stage)))
+    const end = await this.inputEnd()
     const [atMs, records] = [this.clock.nowMs(), sum(partitions.map(({ next }) => next))]
     const earlier = this.samples.filter((sample) => atMs - sample.atMs <= RATE_SPAN_MS.most)
     if (stages[0].lag <= MARKER_LAG || earlier.at(-1)?.records !== records) this.movedMs = atMs
-    this.samples = [...earlier, { atMs, records, ends }]
+    this.samples = [...earlier, { atMs, records, end }]
     const [first] = this.samples
     const watchedMs = atMs - first.atMs
+    // Only the stages that take rows in count. Records wait for the later ones by design, until their window closes.
+    const lag = stages[0].lag + (stages.find(({ stage }) => stage === 'device')?.lag ?? 0)
     // Records' own times may be anything, so a wait is measured by watching.
-    const unread = ends.map((end, i) => (end === 0 ? 0 : Math.max(0, first.ends[i] - (end - stages[i].lag))))
+    const unread = Math.max(0, first.end - (end - lag))
     return {
       totals,
       stages: run.stages.map(({ name, purpose }, i) => {
@@ -44,18 +45,16 @@ export class PipelineWatch {
         return { name, purpose, lag, processes: services.driver === 'kafka' ? members.length : null }
       }),
       recordsPerSecond: watchedMs < RATE_SPAN_MS.least ? null : (1000 * (records - first.records)) / watchedMs,
-      backlog: watchedMs < BACKLOG_MS ? 0 : sum(unread),
+      backlog: watchedMs < BACKLOG_MS ? 0 : unread,
       stuckForMs: atMs - this.movedMs,
     }
   }
 
-  /** Only for the stages that take rows in. Records wait for the later ones by design, until their window closes. */
-  private async intakeOf({ name, reads: [channel] }: StageSpec): Promise<number> {
+  private async inputEnd(): Promise<number> {
     const { run, services } = this
-    if (channel !== 'rows' && name !== 'device') return 0
-    const length = (await services.log.partitionCount(run.topic(channel))) ?? 0
+    const length = (await services.log.partitionCount(run.topic('rows'))) ?? 0
     const endOf = (_: unknown, partition: number): Promise<number> =>
-      services.log.offsetOf(run.at({ channel, partition }), 'end')
+      services.log.offsetOf(run.at({ channel: 'rows', partition }), 'end')
     return sum(await Promise.all(Array.from({ length }, endOf)))
   }
 }

@@ -3,6 +3,7 @@ import { analyze, emptyAnalysis, needsOnesColumn } from '../analysis'
 import { at, tabulate } from '../analysis/dense'
 import { isCentred, uncentredFactor, withoutRoundingNoise } from '../analysis/factors'
 import { columnsOfParts } from '../analysis/most-cells'
+import { recentre, summaryOfResult } from '../analysis/recentre'
 import { regress } from '../analysis/regression'
 import { type CentredSummary, merge, pool } from '../analysis/summary'
 import type { AnalysisOptions, Analyzed, WindowAnalysis } from '../analysis/types'
@@ -179,8 +180,12 @@ async function mergeBoth(
       )
     : { error: OVERFLOW.error, analysis: emptyAnalysis(options), toTall: null, basis: null }
   let regression = analyzed.analysis.regression
-  if (fitsApart && analyzed.error === null && (exact || !analysis)) {
-    const whole = (await merge([...early.map((part) => ({ ...part, ...exact })), late], columns, kernels)).summary
+  if (fitsApart && analyzed.error === null) {
+    const centred = async (part: CentredSummary): Promise<CentredSummary> => ({
+      ...part,
+      matrix: exact?.matrix ?? (await recentre(part.matrix, part, kernels)),
+    })
+    const whole = (await merge([...(await Promise.all(early.map(centred))), late], columns, kernels)).summary
     const reduced = withoutRoundingNoise({ ...whole, r: whole.matrix })
     regression = await regress(
       reduced,
@@ -198,26 +203,15 @@ async function mergeBoth(
   }
 }
 
-/**
- * What was published, as a summary whose matrix goes with the published Q: for a centred run that of [1/√m, Q], and
- * otherwise R itself. A result has no extremes, but it tells which columns were constant, which is all that they are for.
- */
+/** A centred result's mean is rounded. The exact summary has what that left, in its first row. */
 function publishedSummary(
-  { rows, columns, columnMeans }: Result | DeviceResult,
-  { r, pca, stuck }: WindowAnalysis,
+  result: Result | DeviceResult,
+  analysis: WindowAnalysis,
   exact: Summary | null,
 ): CentredSummary {
-  const mean = exact?.mean ?? Float64Array.from(pca?.mean ?? columnMeans)
-  const extreme = (limit: number): Float64Array =>
-    mean.map((x, j) => (rows === 1 || stuck.includes(columns[j]) ? x : limit))
-  const firstRow = (j: number): number => (j === 0 ? Math.sqrt(rows) : exact ? at(exact.matrix, 0, j) : 0)
-  const matrix = pca
-    ? tabulate(r.rows + 1, r.columns + 1, (i, j) =>
-        i === 0 ? firstRow(j) : j && at(r, i - 1, j - 1) * pca.scale[j - 1],
-      )
-    : r
-  const { min = extreme(-Number.MAX_VALUE), max = extreme(Number.MAX_VALUE) } = exact ?? {}
-  return { rows, weight: rows, mean, min, max, matrix, columns, start: 0, end: 0 }
+  const published = summaryOfResult(result, analysis)
+  if (exact && analysis.pca) published.matrix.data.set(rowRange(exact.matrix, 0, 1).data)
+  return { ...published, ...exact, matrix: published.matrix, columns: result.columns, start: 0, end: 0 }
 }
 
 async function mergeUncentred(

@@ -3,7 +3,7 @@ import type { Kernels } from '../kernels/kernels'
 import type { LogReader } from '../log/log'
 import { readLastCheckpoint } from '../runs/checkpoints'
 import type { Run } from '../runs/run'
-import type { DeviceResult } from '../serde/records/fleet'
+import { type DeviceResult, deviceResultFormat, nameOfDeviceResult } from '../serde/records/fleet'
 import type { Result } from '../serde/records/published'
 import { type Span, isWithin } from '../support/span'
 import { type Reading, seekWindow, batchesOf, resultFormatOf } from './published'
@@ -11,6 +11,7 @@ import type { QReading } from './q-reader'
 import { emptyResult } from './merged-counts'
 import { LateStore, type LateWindow, type WindowName } from './late-store'
 import { type MergedWindow, mergeWindow } from './merged-window'
+import { WindowOrder, type WindowRecord } from './window-order'
 
 export interface Found {
   /** As it was published on time. */
@@ -98,6 +99,42 @@ export class WholeWindows {
       if (!run.settings.fleet && (records.at(-1)?.value.window ?? -Infinity) >= (span?.to ?? Infinity)) break
     }
     yield* this.lateOnly(this.closedThrough)
+  }
+
+  /** A fleet's, in order of window and key. Each result is sorted as it was published, and decoded only then. */
+  async *sortedBatches(): AsyncGenerator<Found[]> {
+    const { log, run, store } = this
+    const { offset: from = 0, follow, key } = this.options
+    const { schemaIds } = run.manifest
+    const format = {
+      read: (bytes: Buffer): WindowRecord => {
+        // Reading a foreign record in full gives the error that names it.
+        const isOurs = deviceResultFormat.holds(bytes, schemaIds)
+        return { ...(isOurs ? nameOfDeviceResult(bytes) : deviceResultFormat.read(bytes, schemaIds)), bytes }
+      },
+    }
+    const order = new WindowOrder()
+    try {
+      const offset = store?.hasNew ? undefined : this.options.offset
+      for await (const records of batchesOf(log, run, { channel: 'results', format, offset, follow })) {
+        for (const { value, offset } of records) {
+          const late = store?.mayHold(value) ? await store.take(value) : null
+          if (value.key === (key ?? value.key) && (offset >= from || late?.isNew)) await order.add(value)
+        }
+      }
+      for await (const [{ result }] of this.lateOnly(Infinity))
+        if ('key' in result) await order.add({ ...result, bytes: deviceResultFormat.encodeToKeep(result) })
+      for await (const records of order.sorted()) {
+        const batch: Found[] = []
+        for (const record of records) {
+          const late = store?.mayHold(record) ? await store.take(record) : null
+          batch.push({ result: deviceResultFormat.read(record.bytes, schemaIds), writtenMs: 0, late })
+        }
+        yield batch
+      }
+    } finally {
+      await order.spool.close()
+    }
   }
 
   merge({ result, late }: Found): Promise<MergedWindow> {

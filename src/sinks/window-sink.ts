@@ -69,8 +69,8 @@ export async function* deliverWindows(
   const { settings, manifest } = run
   // On a topic even one device's results may be out of order, since its clock can step back.
   const isMixed = (hasKeys(settings) && key === undefined) || (settings.fleet && manifest.origin === 'topic')
-  const sorter = sorted && isMixed ? new WindowSorter() : null
   const withQ = !settings.rOnly && Boolean(folder ?? verifyWith)
+  const sorter = sorted && isMixed && withQ ? new WindowSorter() : null
   const windows = await WholeWindows.open(services.log, run, {
     ...options,
     withQ,
@@ -80,7 +80,7 @@ export async function* deliverWindows(
   const sink = new WindowSink(services, run, { windows, tall, verifyWith, target: folder && (sorter ?? folder) })
   const ready: WindowResult[] = []
   try {
-    for await (const batch of windows.batches()) {
+    for await (const batch of sorted && isMixed && !withQ ? windows.sortedBatches() : windows.batches()) {
       for (const [i, found] of batch.entries()) {
         const window = await sink.deliver(found)
         await (sorter ?? folder)?.writeWindow(window)

@@ -88,6 +88,23 @@ test('rows within the grace may come in any order, and a row with a gap is count
   expect(windows.map(({ rows }) => rows)).toEqual([2, 2])
 })
 
+test.each([[undefined], ['pump']])('late rows go to onLate, or else are warned of (key %s)', async (key) => {
+  const parts = []
+  const [heard, unheard] = await Promise.all([
+    collecting({ window: '10s', grace: '0s' }, { onLate: (part) => void parts.push(part) }),
+    collecting({ window: '10s', grace: '0s' }),
+  ])
+  const late = [3, 4, 5]
+  for (const { stream } of [heard, unheard]) {
+    for (const i of [...range(60).filter((i) => !late.includes(i)), ...late])
+      await stream.write({ key, timeMs: T0 + 1000 * i, values: rowAt(i) })
+    expect(await stream.close()).toMatchObject({ rows: 60, late: 3, rejected: 0, windows: 6 })
+  }
+  expect(parts).toMatchObject([{ window: heard.windows[0].window, late: 3, ...(key && { key }) }])
+  await expectSameR(parts[0], late.map(rowAt))
+  expect([heard.warnings, unheard.warnings]).toEqual([[], [expect.stringMatching(/3 rows were late.*onLate/)]])
+})
+
 test('a slow callback holds the writer back, and no window is lost', async () => {
   let release
   const held = new Promise((resolve) => (release = resolve))

@@ -4,7 +4,9 @@ import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:f
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
+import { readResults, runJob } from '../../src'
 import { connectKafka } from '../../src/drivers/kafka'
+import { lateQFormat, latePartsFormat } from '../../src/serde/records/late'
 import { partFormat } from '../../src/serde/records/parts'
 import { deadLetterFormat, qRowsFormat, resultFormat, scoresFormat } from '../../src/serde/records/published'
 import { silentLogger } from '../../src/support/logger'
@@ -77,6 +79,31 @@ test("rows in the user's own schema come back as results and Q, each row with it
   expect(printed).toMatch(/^(.* Q \(990, 6\) R \(6, 6\) rank 6\n){2}.* Q \(3, 3\) R \(3, 6\) rank 3\n$/)
 })
 
+test.each([[undefined], [['device']]])('late parts are merged as our own readers do it, by %j', async (by) => {
+  const topic = `foreign-${randomUUID()}`
+  await log.ensureTopics([{ name: topic, partitions: 1, retentionMs: null }])
+  // The second half of the first minute and all of the next come last.
+  const seconds = Array.from({ length: 300 }, (_, i) => (i < 30 ? i : i < 210 ? i + 90 : i - 180))
+  const readings = seconds.flatMap((t) =>
+    ['a', 'b'].map((device, d) => ({ device, t: 1_700_000_040 + t, x: Math.sin(t + d), y: 5 + Math.cos(t * t - d) })),
+  )
+  await log.append(readings.map((row) => ({ topic, partition: 0, key: null, value: Buffer.from(JSON.stringify(row)) })))
+  await runJob({ brokers, redis, topic, by, time: 't', window: '1m', once: true })
+  const ours = []
+  for await (const window of readResults({ brokers, job: topic })) ours.push(window)
+  expect(ours.filter(({ late, rows }) => late > 0 && late < rows)).not.toEqual([])
+
+  const theirs = JSON.parse(await run(python, join(__dirname, 'foreign_client.py'), 'rows', brokers, topic))
+  expect(theirs).toHaveLength(ours.length)
+  for (const { window, key, r, rows } of theirs) {
+    const own = ours.find((one) => Date.parse(one.window.start) === window && (one.key ?? '') === key)
+    expect(rows).toHaveLength(own.rows)
+    r.flat().forEach((x, i) => expect(x).toBeCloseTo(own.r.flat()[i], 12))
+    for (const [offset, x, y] of rows)
+      expect(Math.hypot(x - readings[offset].x, y - readings[offset].y)).toBeLessThan(1e-13)
+  }
+})
+
 test('a result too wide for one message is joined from its parts', async () => {
   const fields = Object.fromEntries(Array.from({ length: 360 }, (_, j) => [`s${j}`, 'double']))
   const { prefix, windows } = await roundTrip(fields, 500)
@@ -86,7 +113,15 @@ test('a result too wide for one message is joined from its parts', async () => {
 })
 
 test('the docs give the right header for each output schema', () => {
-  for (const { name, header } of [resultFormat, qRowsFormat, deadLetterFormat, scoresFormat, partFormat]) {
+  for (const { name, header } of [
+    resultFormat,
+    qRowsFormat,
+    deadLetterFormat,
+    scoresFormat,
+    latePartsFormat,
+    lateQFormat,
+    partFormat,
+  ]) {
     expect(DOC).toMatch(new RegExp(`\`${name}\` +\\| \`${header.toString('hex')}\``))
   }
 })

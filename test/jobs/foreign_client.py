@@ -1,4 +1,4 @@
-"""A user's own program: foreign_client.py produce|judge BROKERS TOPIC SCHEMA_FILE RECORDS
+"""A user's own program: foreign_client.py produce|judge BROKERS TOPIC SCHEMA_FILE RECORDS, or rows BROKERS TOPIC
 
 It knows kafka-tsqr only through read_run.py, the example in docs/formats.md, which must be on the path.
 """
@@ -66,7 +66,19 @@ def judge(brokers, topic, schema, sent):
     return findings
 
 
-if __name__ == "__main__":
+def rebuilt(brokers, topic):
+    """Each window's R, and each row's offset followed by its row of QR."""
+    from read_run import matrix, windows
+
+    for result, q, rows in windows(brokers, f"tsqr.{topic}.1"):
+        r = matrix(result["analysis"]["r"])
+        rows = [[origin[1], *values] for origin, values in zip(rows, (q @ r).tolist())]
+        yield {"window": result["window"], "key": result.get("key", ""), "r": r.tolist(), "rows": rows}
+
+
+if __name__ == "__main__" and sys.argv[1] == "rows":
+    print(json.dumps(list(rebuilt(*sys.argv[2:]))))
+elif __name__ == "__main__":
     command, brokers, topic, schema_file, count = sys.argv[1:]
     schema = json.load(open(schema_file))
     sent = dict(readings(schema, int(count)))

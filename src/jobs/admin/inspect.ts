@@ -1,5 +1,4 @@
 // What a run would make of an input, without running it.
-import { resolveSettings } from '../../config/resolve'
 import type { Services } from '../../drivers/services'
 import type { SourceColumn } from '../../input/fields/table'
 import { formatNamed } from '../../input/formats'
@@ -11,7 +10,8 @@ import type { FleetSettings, Settings } from '../../topology/settings'
 import { deadLetter } from '../../topology/stages/local/row-outputs'
 import { timeOf } from '../../topology/stages/local/row-runs'
 import { type Advice, adviseOnFile, adviseOnTopic } from '../advice/advice'
-import { recordsOf } from '../sources/file'
+import { settleTopic } from '../sources/default-columns'
+import { recordsOf, settleFile } from '../sources/file'
 import { openFileInput } from '../sources/file-input'
 import { type JobContext, resultOptionsOf } from '../sources/job-spec'
 import { type Sample, discoverTopic, sampleTopic } from '../sources/topic-input'
@@ -44,15 +44,11 @@ type Findings = Pick<Inspection, 'rows' | 'skipped' | 'rejected' | 'fleet'> & {
 
 export async function inspectFile(path: string, context: Context): Promise<Inspection> {
   const { options, logger } = context
-  const input = await openFileInput(path, options, await resultOptionsOf(options), logger)
-  const { file, choices } = input
+  const opened = await openFileInput(path, options, await resultOptionsOf(options), logger)
+  const { file, choices } = opened
   try {
-    const { sourceColumns } = file
-    const settings = resolveSettings(
-      choices,
-      { origin: 'file', format: 'own', width: null, sourceColumns, partitions: 1 },
-      null,
-    )
+    const { input, settings } = await settleFile(opened, 1, null)
+    const { sourceColumns } = input.file
     // Only a fleet's rates and gaps need the rows in order of time.
     const read = input.isFleet ? input : { ...input, choices: { ...choices, time: undefined } }
     async function* records(): AsyncGenerator<Sample> {
@@ -85,10 +81,11 @@ export async function inspectTopic(topic: string, services: Services, context: C
     context,
   )
   const discovery = await discoverTopic(start, choices, services, context)
-  const { sourceColumns, format } = discovery
-  const settings = resolveSettings(choices, { ...discovery, origin: 'topic', partitions: 1 }, null)
   const samples = await sampleTopic(services.log, topic)
   const schemas = services.registry?.forTopic(topic) ?? null
+  const shape = { ...discovery, origin: 'topic', partitions: 1 } as const
+  const { sourceColumns, settings } = await settleTopic(choices, shape, null, () => Promise.resolve(samples), schemas)
+  const { format } = discovery
   const disorder = new Disorder()
   const found = await (settings.fleet
     ? examineFleet(samples, settings, settings.fleet, schemas)

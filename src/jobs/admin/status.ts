@@ -13,7 +13,7 @@ export interface StageStatus {
   readonly stage: StageName
   /** The processes in its group. */
   readonly members: string[]
-  /** Offsets that it has yet to read. Transaction markers take up offsets too. */
+  /** Offsets that it has yet to read; for a fleet's devices, those of the input. Transaction markers take up offsets too. */
   readonly lag: number
 }
 
@@ -44,12 +44,15 @@ export async function runStatus(log: Log, run: Run): Promise<RunStatus> {
   const totals = { ...NO_TOTALS }
   for (const { status, checkpoints } of read)
     for (const checkpoint of checkpoints) addTotals(totals, totalsOf(status.stage, checkpoint))
+  const routedTo = locals.map((checkpoint, partition) => progressOf(run, partition, checkpoint).processedTo)
   return {
-    stages: read.map(({ status }) => status),
+    stages: read.map(({ status, checkpoints }) =>
+      status.stage === 'device' ? { ...status, lag: deviceLag(run, routedTo, checkpoints) } : status,
+    ),
     totals,
     partitions: locals.map((checkpoint, partition) => ({
       partition,
-      next: progressOf(run, partition, checkpoint).processedTo,
+      next: routedTo[partition],
       eventTime: isoTime(
         checkpoint.fleet ? routeCheckpointFormat.decode(checkpoint.fleet).timeMs : checkpoint.local?.eventTimeMs,
       ),
@@ -58,6 +61,15 @@ export async function runStatus(log: Log, run: Run): Promise<RunStatus> {
     openWindows: openWindows(run, locals, checkpointsOf('reduce').at(0)?.reduce?.waiting ?? []),
     ...(run.settings.fleet && fleetStatus(checkpointsOf('device'))),
   }
+}
+
+/** In offsets of the input, for the slowest shard. Its own topic's would say little: each holds thousands of samples. */
+function deviceLag(run: Run, routedTo: readonly number[], checkpoints: readonly Checkpoint[]): number {
+  const shards = checkpoints.map(({ fleet }) => (fleet ? shardCheckpointFormat.decode(fleet).takenTo : []))
+  return routedTo.reduce((lag, offset, partition) => {
+    const start = run.startOffset({ channel: 'rows', partition })
+    return lag + Math.max(0, offset - Math.min(...shards.map((takenTo) => takenTo.at(partition) ?? start)))
+  }, 0)
 }
 
 function fleetStatus(checkpoints: readonly Checkpoint[]): Pick<RunStatus, 'devices' | 'samples' | 'shards'> {
@@ -91,7 +103,7 @@ async function readStage(
     Array.from({ length }, (_, partition) => readCheckpoint(log, run, { stage: name, partition })),
   )
   const lags = reads
-    .filter((channel) => channel !== 'factors' && channel !== 'changelog')
+    .filter((channel) => channel !== 'factors' && name !== 'device')
     .map(async (channel) => {
       const count = (await log.partitionCount(run.topic(channel))) ?? 0
       const lagOf = async (partition: number): Promise<number> => {

@@ -52,9 +52,11 @@ async function advise(
   const { sampling, columns } = settings.layout
   if (sampling?.source ?? sampling?.each) return null
   const keys = sampling ? [...sampling.by, ...sampling.pivot] : []
+  // Columns that were left out for their gaps may only take turns with the others.
+  const sparse = sourceColumns.filter(({ kind }) => kind === 'sparse' && !choices.columns && !sampling)
   const found = fieldsToSample(
     sourceColumns,
-    sampling?.value ? [sampling.value] : columns,
+    sampling?.value ? [sampling.value] : [...columns, ...sparse.map(({ name }) => name)],
     (choices.time ?? sampling) ? 0 : timeFields,
   )
   const fields = { ...found, labels: [...new Set([...keys, ...found.labels])] }

@@ -1,4 +1,5 @@
 import { basename } from 'node:path'
+import type { ScoreModel } from '../../analysis/types'
 import { resolveSettings } from '../../config/resolve'
 import type { Services } from '../../drivers/services'
 import { release } from '../../kernels/buffer-pool'
@@ -11,6 +12,7 @@ import { unlessAborted, untilAborted } from '../../support/clock'
 import { UsageError } from '../../support/errors'
 import { BLOCK_BYTES, type Settings } from '../../topology/settings'
 import { isLeftOut } from '../../topology/time/panes'
+import { hasDefaultColumns, judgeFileColumns } from './default-columns'
 import { type FileInput, openFileInput } from './file-input'
 import { readingRecords } from './file-readings'
 import { RoundRobinWriter, encodeBatch, rowsPerRecord } from './file-rows'
@@ -30,18 +32,16 @@ export async function fileJob(path: string, context: JobContext, connect: () => 
   const { options, logger } = context
   const given = await resultOptionsOf(options)
   const baseline = await baselineOf(context, given)
-  const input = await unlessAborted(openFileInput(path, options, given, logger, baseline), context.signal)
-  if (input === null) throw context.signal.reason
-  const { file, choices } = input
+  const opened = await unlessAborted(openFileInput(path, options, given, logger, baseline), context.signal)
+  if (opened === null) throw context.signal.reason
+  const { file, choices } = opened
   try {
     // A fleet's readings stay in one order, and its work is shared out by device later.
-    const partitions = input.isFleet ? 1 : (options.partitions ?? DEFAULT_PARTITIONS)
-    const { sourceColumns } = file
-    const settings = resolveSettings(
-      choices,
-      { origin: 'file', format: 'own', width: null, sourceColumns, partitions },
-      baseline,
-    )
+    const partitions = opened.isFleet ? 1 : (options.partitions ?? DEFAULT_PARTITIONS)
+    const settled = await unlessAborted(settleFile(opened, partitions, baseline), context.signal)
+    if (settled === null) throw context.signal.reason
+    const { input, settings } = settled
+    const { sourceColumns } = input.file
     for (const note of file.notes) logger.info(note)
 
     const services = await connect()
@@ -60,6 +60,25 @@ export async function fileJob(path: string, context: JobContext, connect: () => 
     await file.close()
     throw error
   }
+}
+
+/** The settings of a run on the file, and the file to read for it. Choosing the default columns reads its first rows. */
+export async function settleFile(
+  input: FileInput,
+  partitions: number,
+  baseline: ScoreModel | null,
+): Promise<{ input: FileInput; settings: Settings }> {
+  const settingsFor = ({ sourceColumns }: FileInput['file']): Settings =>
+    resolveSettings(input.choices, { origin: 'file', format: 'own', width: null, sourceColumns, partitions }, baseline)
+  const settings = settingsFor(input.file)
+  if (input.isFleet || !hasDefaultColumns(input.choices, settings)) return { input, settings }
+  const file = await judgeFileColumns(input.file, settings, batchRows(input, settings))
+  return { input: { ...input, file }, settings: settingsFor(file) }
+}
+
+/** A record that is exactly a block is factored where it lies. */
+function batchRows({ file, choices }: FileInput, { blockRows }: Settings): number {
+  return Math.min(blockRows, rowsPerRecord(file.columns.length, choices.time !== undefined, BLOCK_BYTES))
 }
 
 /** All the numeric columns are published, in order of time, so that a replay can choose other columns or windows. */
@@ -86,8 +105,7 @@ export async function* recordsOf(
     return
   }
   const { columns } = input.file
-  // A record that is exactly a block is factored where it lies.
-  const size = Math.min(settings.blockRows, rowsPerRecord(columns.length, timed, BLOCK_BYTES))
+  const size = batchRows(input, settings)
   const read = watched(input.file.batches(size))
   for await (const batch of timed ? sortByTime(read, columns.length, size) : read) {
     if (signal.aborted) break

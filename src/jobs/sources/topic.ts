@@ -1,6 +1,6 @@
 import { differences } from '../../config/differences'
 import type { ResultOptions, Options } from '../../config/options'
-import { checkResultOptions, checkOutput, checkStreams, resolveAgain, resolveSettings } from '../../config/resolve'
+import { checkResultOptions, checkOutput, checkStreams, resolveAgain } from '../../config/resolve'
 import type { Services } from '../../drivers/services'
 import { pickRun, runsTopicSpec } from '../../runs/catalogue'
 import { refuseIfLive } from '../../runs/live-run'
@@ -19,7 +19,8 @@ import {
   resultOptionsOf,
   startRun,
 } from './job-spec'
-import { checkRegistry, discoverTopic, extentsOf } from './topic-input'
+import { settleTopic } from './default-columns'
+import { type Sample, checkRegistry, discoverTopic, extentsOf, sampleTopic } from './topic-input'
 import { recogniseTopic } from './topic-recognition'
 
 /** The run that this command would go on with, if there is one. */
@@ -112,12 +113,14 @@ export async function outlineRun(
     : await recogniseTopic(start, stated, baseline, services, context)
   for (const note of notes) context.logger.info(note)
   const discovery = await discoverTopic(start, choices, services, context, sample)
-  const settings = resolveSettings(choices, { ...discovery, origin: 'topic', partitions: extents.length }, baseline)
+  const shape = { ...discovery, origin: 'topic', partitions: extents.length } as const
+  const sampled = async (): Promise<readonly Sample[]> => sample ?? sampleTopic(log, topic, start.offsets)
+  const schemas = services.registry?.forTopic(topic) ?? null
+  const { sourceColumns, settings } = await settleTopic(choices, shape, baseline, sampled, schemas)
   if (settings.fromMs !== null && goesByTimestamp(settings)) {
     const { fromMs } = settings
     startOffsets = await Promise.all(extents.map((_, partition) => log.offsetAtTime({ topic, partition }, fromMs)))
   }
-  const { sourceColumns } = discovery
   return {
     origin: 'topic',
     job,

@@ -1,6 +1,5 @@
 // Earlier releases published no summaries. Their results hold enough to make one.
-import { at, tabulate } from '../../analysis/dense'
-import { recentre } from '../../analysis/recentre'
+import { recentre, summaryOfResult } from '../../analysis/recentre'
 import type { Kernels } from '../../kernels/kernels'
 import { Cursor } from '../../log/cursor'
 import type { LogReader, TopicPartition } from '../../log/log'
@@ -37,18 +36,9 @@ export async function* summariesOfResults(
       const { rows, columns, analysis } = result
       const window = { device: 'key' in result ? result.key : '', start: result.start ?? 0, end: result.end ?? 0 }
       if (analysis === null || rows === 0 || !isWanted(window)) continue
-      const { r, pca, stuck } = analysis
-      const mean = Float64Array.from(pca?.mean ?? result.columnMeans)
-      // Of the extremes, a result tells only whether they are equal.
-      const bound = (most: number): Float64Array =>
-        mean.map((x, j) => (rows === 1 || stuck.includes(columns[j]) ? x : most))
-      const stats = { rows, weight: rows, mean, min: bound(-Number.MAX_VALUE), max: bound(Number.MAX_VALUE) }
-      const matrix = pca
-        ? tabulate(r.rows + 1, r.columns + 1, (i, j) =>
-            i > 0 && j > 0 ? at(r, i - 1, j - 1) * pca.scale[j - 1] : i + j === 0 ? Math.sqrt(rows) : 0,
-          )
-        : await recentre(r, stats, kernels)
-      centred &&= pca !== null
+      const stats = summaryOfResult(result, analysis)
+      const matrix = analysis.pca ? stats.matrix : await recentre(analysis.r, stats, kernels)
+      centred &&= analysis.pca !== null
       const recordBytes = records.length * (1000 + matrix.data.byteLength)
       entries.push({ ...window, columns, rows, parts: 1, recordBytes, unpack: () => ({ ...stats, matrix }) })
     }

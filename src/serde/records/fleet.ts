@@ -1,5 +1,8 @@
 // The records that a fleet's run publishes. The files in schemas/ say what each field means.
 import type { Matrix } from '../../kernels/matrix'
+import { compileSchema } from '../binary/block-codec'
+import { SINGLE_OBJECT_HEADER_BYTES, isSingleObject } from '../binary/record-format'
+import { CONFLUENT_HEADER_BYTES } from '../binary/confluent'
 import type { WindowAnalysis } from './analysis'
 import { PublishedFormat } from './published'
 
@@ -45,3 +48,15 @@ export const ORIGIN_WIDTH = 4
 
 export const deviceResultFormat = new PublishedFormat<DeviceResult>('DeviceResult')
 export const deviceQRowsFormat = new PublishedFormat<DeviceQRows>('DeviceQRows')
+
+let resultHead: ReturnType<typeof compileSchema> | undefined
+
+/** The first fields of a `DeviceResult`, at a small share of the cost of it all. */
+export function nameOfDeviceResult(bytes: Buffer): Pick<DeviceResult, 'key' | 'window'> {
+  if (resultHead === undefined) {
+    const schema = JSON.parse(deviceResultFormat.schemaText) as { fields: unknown[] }
+    resultHead = compileSchema({ ...schema, fields: schema.fields.slice(0, 3) })
+  }
+  const start = isSingleObject(bytes) ? SINGLE_OBJECT_HEADER_BYTES : CONFLUENT_HEADER_BYTES
+  return resultHead.decode(bytes, start).value as DeviceResult
+}

@@ -92,7 +92,19 @@ export class PublishedFormat<T extends object> extends RecordFormat<T> {
   }
 }
 
+/** The record itself stays in the input topic, so a dead letter need keep only this much of it. */
+const LETTER_HEAD_BYTES = 64 << 10
+
+class DeadLetterFormat extends PublishedFormat<DeadLetter> {
+  override write(letter: DeadLetter, ids: SchemaIds): Buffer {
+    const [key, value] = [letter.key, letter.value].map((bytes) => bytes?.subarray(0, LETTER_HEAD_BYTES) ?? null)
+    const isCut = Math.max(letter.key?.length ?? 0, letter.value?.length ?? 0) > LETTER_HEAD_BYTES
+    const detail = isCut ? `${letter.detail} Only the first 64 KiB of the record are kept here.` : letter.detail
+    return super.write({ ...letter, key, value, detail }, ids)
+  }
+}
+
 export const resultFormat = new PublishedFormat<Result>('Result')
 export const qRowsFormat = new PublishedFormat<QRows>('QRows', { pooled: true })
-export const deadLetterFormat = new PublishedFormat<DeadLetter>('DeadLetter')
+export const deadLetterFormat = new DeadLetterFormat('DeadLetter')
 export const scoresFormat = new PublishedFormat<Scores>('Scores')

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { decodeCheckpoint } from '../../../src/runs/migration/checkpoint'
 import { checkpointFormat } from '../../../src/serde/records/checkpoint'
 import { PartJoiner, splitValue } from '../../../src/serde/records/parts'
-import { resultFormat } from '../../../src/serde/records/published'
+import { deadLetterFormat, resultFormat } from '../../../src/serde/records/published'
 import { runFormat } from '../../../src/serde/records/run'
 import { FILE_ROWS, PACKED_ROWS, ROW } from '../../../src/input/rows'
 import { format1Samples, format2Samples } from './samples'
@@ -53,6 +53,19 @@ test.each(named([...format1Samples, ...format2Samples]))(
     }
   },
 )
+
+test('a dead letter keeps only the head of a huge record', () => {
+  const huge = Buffer.alloc(4 << 20, 'x')
+  const letter = { partition: 0, offset: 7, index: 0, row: 0, timeMs: null, column: null, values: new Float64Array(0) }
+  const bytes = deadLetterFormat.write({ ...letter, reason: 'undecodable', detail: 'No.', key: huge, value: huge }, {})
+  const { offset, value, detail } = deadLetterFormat.decode(bytes)
+  expect([bytes.length < 140_000, offset, value.length, detail]).toEqual([
+    true,
+    7,
+    65_536,
+    expect.stringMatching(/64 KiB/),
+  ])
+})
 
 test('a foreign record on a topic of ours is named as such', () => {
   expect(() => resultFormat.decode(Buffer.from('{"hello": "world"}'))).toThrow(/foreign record in place of a Result/)
