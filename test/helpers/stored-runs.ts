@@ -47,12 +47,14 @@ export async function loadTopics(log, topics) {
   await Promise.all(partitions.filter(([, { end }]) => end > 0).map(([at, one]) => loadPartition(log, at, one)))
 }
 
-/** Loads a fixture as a new job, for `jobs` of `kafkaJobs()`. Its files are written to `folder`. */
-export async function loadStoredRun(jobs, name, folder = '') {
+/** Loads a fixture as a new job, for `jobs` of `kafkaJobs()`. Its files are written to `folder`. `edit` may change its input. */
+export async function loadStoredRun(jobs, name, folder = '', edit = null) {
   const job = jobs.name(name)
   const text = gunzipSync(readFileSync(join(FIXTURES, `${name}.json.gz`))).toString()
   const { args, files, topics, later } = JSON.parse(text.replaceAll(name, job))
   const { [job]: input, ...own } = topics
+  for (const record of edit ? input.flatMap(({ records }) => records) : [])
+    record[2] = Buffer.from(JSON.stringify(edit(JSON.parse(bytes(record[2]))))).toString('base64')
   await loadTopics(jobs.log, { [job]: input })
   // The manifest names the input topic and its id, which a broker does not give twice.
   const [record] = own[`tsqr.${job}.runs`][0].records

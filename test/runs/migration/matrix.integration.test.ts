@@ -41,7 +41,9 @@ test.each(['matrix-1', 'baseline-2'])('%s is read as it is, and then resumes wit
 })
 
 test('a crash after any step loses nothing, and an earlier release is refused from the first', async () => {
-  const { job, args, stored, later, sendLater, send } = await loadStoredRun(jobs, 'matrix-2')
+  // The last row was waiting for its block. Read again it is no good, as under rules that have changed.
+  const spoil = (row) => (row.t === T0 + 1021 * 6000 ? { ...row, b: null } : row)
+  const { job, args, stored, later, sendLater, send } = await loadStoredRun(jobs, 'matrix-2', '', spoil)
   // Seven tasks are halted, and the two local ones then have their rows saved.
   expect(await migrateWithCrashes(jobs, job)).toBe(9)
   const run = await findRun(jobs.log, job)

@@ -4,7 +4,7 @@ import { sum } from '../../../analysis/dense'
 import type { Incident } from '../../../serde/records/detection'
 import type { DeviceState, Origin, RowBuilderState, WindowsState } from '../../../serde/records/fleet-state'
 import { CODES, Kind } from '../../../serde/records/routed'
-import { Device } from '../../../topology/fleet/devices/device'
+import { Device, NO_VALUE } from '../../../topology/fleet/devices/device'
 import { ABSENT_WINDOWS } from '../../../topology/fleet/devices/device-columns'
 import { RowBuilder } from '../../../topology/fleet/rows/row-builder'
 import { placeOf } from '../../../topology/fleet/rows/sample-buffer'
@@ -28,23 +28,22 @@ interface Sample extends Origin {
 /** A reading with no samples, and a sample or reading that is a dead letter. */
 const [EMPTY, REJECTED] = [-1, -2]
 
-/** Outputs for scoring again the rows whose scores are published. Only the state of their incidents is of interest. */
+/** While rows whose scores are published are scored again, only the state of their incidents is of interest. */
 export class ReplayOutputs extends ShardOutputs {
-  override muted = true
-  readonly incidents = new Map<string, Incident>()
+  readonly replayed = new Map<string, Incident>()
 
   override incident(incident: Incident): void {
-    this.incidents.set(incident.id, incident)
+    if (this.muted) this.replayed.set(incident.id, incident)
+    else super.incident(incident)
   }
 }
 
-/** Also gives the incident records that make what is published agree with the monitor. */
 export function convertDevice(
   { bytes, since }: SavedDevice,
   published: Published | undefined,
   shard: Shard,
-  replay: ReplayOutputs,
-): { state: DeviceState; incidents: Incident[] } {
+  outputs: ReplayOutputs,
+): DeviceState {
   const old = oldDeviceFormat.decode(bytes)
   const taken = since.flatMap((reading) => samplesOf(reading, old.columns, shard))
   const device = new Device(old.key, shard, bareState(old, shard))
@@ -55,7 +54,9 @@ export function convertDevice(
   }
   if (old.windows) fillWindows(device, old.windows, taken, published, shard)
 
-  replay.incidents.clear()
+  const { replayed } = outputs
+  replayed.clear()
+  outputs.muted = true
   const { scoring } = device
   let throughMs = -Infinity
   if (old.scoring && scoring) {
@@ -66,16 +67,15 @@ export function convertDevice(
     scoring.close()
     for (const sample of samples) if (ticks.tickOf(sample.timeMs) > throughMs) scoring.add(...argumentsOf(sample))
   }
+  outputs.muted = false
   // Today's rules may have seen those rows otherwise.
-  const told = published?.incidents ?? replay.incidents
-  const incidents = [
-    ...[...replay.incidents.values()].filter(({ id, status }) => told.get(id)?.status !== status),
-    ...[...told.values()]
-      .filter(({ id, status }) => status === 'open' && !replay.incidents.has(id))
-      .map((incident) => ({ ...incident, status: 'recovered' as const, end: throughMs })),
-  ]
+  const told = published?.incidents ?? replayed
+  for (const incident of replayed.values()) if (told.get(incident.id)?.status !== incident.status) outputs.incident(incident)
+  for (const incident of told.values())
+    if (incident.status === 'open' && !replayed.has(incident.id))
+      outputs.incident({ ...incident, status: 'recovered', end: throughMs })
   const state = device.state()
-  return { state: { ...state, windows: state.windows && { ...state.windows, buildAt: 0 } }, incidents }
+  return { ...state, windows: state.windows && { ...state.windows, buildAt: 0 } }
 }
 
 /** With no samples, and no open pane. */
@@ -132,11 +132,11 @@ function bareBuilder(
 }
 
 function fillWindows(
-  { windows }: Device,
+  { key, windows }: Device,
   old: OldWindows,
   taken: readonly Sample[],
   published: Published | undefined,
-  { panes, fleet }: Shard,
+  { panes, fleet, outputs }: Shard,
 ): void {
   if (windows === null) return
   const { pane, factors } = old
@@ -165,10 +165,11 @@ function fillWindows(
     if (own) {
       own.awaited = !own.late
       windows.add(...argumentsOf(sample))
-    } else if (column !== EMPTY) {
+    } else if (column !== EMPTY || !isPieced) {
+      if (column === EMPTY && letter === undefined) outputs.deadLetter(key, sample, timeMs, NO_VALUE, null)
       const counts = letter === undefined ? windows.tallyAt(timeMs) : tally
       const name = letter ?? readingOf(sample)
-      counts.samples.rejected++
+      counts.samples.rejected += Number(column !== EMPTY)
       counts.rejected += Number(!letters.has(name))
       letters.add(name)
     }
@@ -199,6 +200,7 @@ function waitingIn({ samples }: OldBuilder): Sample[] {
 /** New series are added to `names`. */
 function samplesOf({ samples, ...reading }: OldReading, names: string[], { columnRules }: Shard): Sample[] {
   if (samples === null) return [{ ...reading, column: REJECTED, kind: Kind.mark, value: 0 }]
+  if (samples.length === 0) return [{ ...reading, column: EMPTY, kind: Kind.mark, value: 0 }]
   return samples.map(({ name, value, kind }) => {
     let column = names.indexOf(name)
     if (column < 0) column = names.length < MAX_COLUMNS ? names.push(name) - 1 : REJECTED

@@ -6,7 +6,6 @@ import { MAX_VALUE_BYTES } from '../../../serde/records/parts'
 import { Mark, RoutedBuilder, Signal } from '../../../serde/records/routed'
 import { Changelog } from '../../../topology/fleet/stages/changelog'
 import { Shard } from '../../../topology/fleet/stages/shard'
-import { ShardOutputs } from '../../../topology/fleet/stages/shard-outputs'
 import { methodFor } from '../../../topology/methods'
 import type { OutputRecord, StageContext } from '../../../topology/stage'
 import { timeOf } from '../fleet-records'
@@ -37,14 +36,13 @@ export const convertShard: Conversion = async (stored, { run, partition, commit 
     maxValueBytes: MAX_VALUE_BYTES,
     emit: (records) => outputs.push(...(records as OutputRecord[])),
   }
-  const gathered = new ShardOutputs(context, () => undefined, saved)
-  const replay = new ReplayOutputs(context, () => undefined, null)
+  const gathered = new ReplayOutputs(context, () => undefined, saved)
   const setup = {
     startOffsets: old.unread.map((_, input) => startOffsets.at(input) ?? 0),
     makesWindows: settings.windowMs !== null,
     hasRetries: true,
   }
-  const shard = new Shard(context, settings.fleet, replay, setup, { shard: null, devices: [] })
+  const shard = new Shard(context, settings.fleet, gathered, setup, { shard: null, devices: [] })
   const fresh = shard.state()
   // Devices that it had forgotten had published all their windows.
   const forgottenMs = shard.panes.boundaryAt(timeOf(saved?.eventTimeMs ?? NaN) - settings.fleet.forgetMs)
@@ -57,11 +55,7 @@ export const convertShard: Conversion = async (stored, { run, partition, commit 
 
   const changelog = new Changelog(context, null)
   const devices = Array.from(old.devices, ([key, device]) => ({
-    state() {
-      const converted = convertDevice(device, published.get(key), shard, replay)
-      for (const incident of converted.incidents) gathered.incident(incident)
-      return converted.state
-    },
+    state: () => convertDevice(device, published.get(key), shard, gathered),
   }))
   for (const writing = changelog.snapshot(state, devices); !writing.next().done;) await commit(outputs.splice(0))
   for (const [input, unread] of old.unread.entries())

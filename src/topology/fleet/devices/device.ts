@@ -23,7 +23,7 @@ export interface SampleGroup {
   columns: readonly string[]
 }
 
-const NO_VALUE: RowFault = { reason: 'missing', column: null, detail: 'It has no value at all.' }
+export const NO_VALUE: RowFault = { reason: 'missing', column: null, detail: 'It has no value at all.' }
 const TOO_WIDE = `Its device has ${MAX_COLUMNS} columns already. Choose among them with --columns or --exclude.`
 
 export function originOf({ partition, row, samples }: SampleGroup, at: number): Origin {
