@@ -3,6 +3,7 @@ import { open } from 'node:fs/promises'
 import { type Fields, isFields, isList } from '../input/fields/datum'
 import { ScratchFile } from '../input/files/io/scratch-file'
 import { type ParquetColumn, ParquetWriter } from '../input/files/parquet/writer'
+import { bytesOf } from '../serde/binary/doubles'
 import type { LabelledRows } from './q-order'
 
 /** Each part waits as its window, rows, columns and bytes of labels, then its numbers, then its labels. */
@@ -52,7 +53,7 @@ export class TallParquet {
       ])
       let position = 0
       const next = async <T extends Float64Array | Buffer>(target: T): Promise<T> => {
-        await this.waiting.read(bytesOf(target), position)
+        await this.waiting.read(target instanceof Float64Array ? bytesOf(target) : target, position)
         position += target.byteLength
         return target
       }
@@ -68,10 +69,6 @@ export class TallParquet {
       await this.waiting.close()
     }
   }
-}
-
-function bytesOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array {
-  return new Uint8Array(buffer, byteOffset, byteLength)
 }
 
 /** A row for each line of windows.jsonl, with a column for each of its fields. `window` is its number, as in Q. */

@@ -79,3 +79,10 @@ test('in a long layout, each sensor has its own unit', async () => {
 test('--encoding UTF-8 takes nothing from a file with no byte-order mark', async () => {
   expect((await read('flow,head\n1,2\n', { encoding: 'UTF-8' })).columns).toEqual(['flow', 'head'])
 })
+
+test('--where overlooks the differences that cannot be seen', async () => {
+  const { numbers } = await read('site,a\nS\u00fcd 1,1\nNord,2\n', {
+    where: [{ field: 'site', value: 'Su\u0308d\u00a01' }],
+  })
+  expect(numbers).toEqual([1])
+})

@@ -275,7 +275,7 @@ export class RowScanner {
       const field = this.fields[column]
       const text = this.splitter.text(field)
       if (text === value || (damaged && field >= this.splitter.count - 1)) continue
-      if (this.survey.roles.labels.includes(column) && asLabel(text) === value) continue
+      if (asLabel(text) === asLabel(value)) continue
       if (this.targets[field] >= 0 && isSameNumber(text, this.markOf(field), value)) continue
       this.skipped++
       return false

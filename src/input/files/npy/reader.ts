@@ -7,7 +7,7 @@ import type { SourceColumn, TableBatch, TableContent, TableOptions } from '../..
 import { timeParser } from '../../fields/time-parser'
 import { ByteReader } from '../io/byte-reader'
 import type { Input } from '../io/input'
-import { ScratchFile } from '../io/scratch-file'
+import { seekable } from '../io/seekable'
 import { BatchBuilder } from '../table/batch-builder'
 import { eraseMarkers, markIn, MissingValues, readNumber } from '../table/cells'
 import { rolesOf } from '../table/roles'
@@ -117,9 +117,10 @@ async function* selected(
 }
 
 async function* matrices(input: Input, header: NpyHeader, rowsPerBatch: number): AsyncIterable<Matrix> {
-  const { readAt, close } = await arrayBytes(input, header)
+  const copy = header.columnMajor && !input.file ? await seekable(input) : null
   const batchesPerRead = header.columnMajor ? Math.ceil(STRIPE_BYTES / (rowsPerBatch * header.columns * 8)) : 1
   const step = rowsPerBatch * batchesPerRead
+  let readAt: ReadAt
   const load = (first: number): Promise<Matrix> => {
     const rows = Math.max(0, Math.min(step, header.rows - first))
     const loading = (header.columnMajor ? readStripe : readRows)(readAt, header, first, rows)
@@ -128,6 +129,8 @@ async function* matrices(input: Input, header: NpyHeader, rowsPerBatch: number):
     return loading
   }
   try {
+    if (copy && copy.size !== header.dataStart + dataBytes(header)) throw wrongSize(input, header)
+    readAt = await arrayBytes({ ...input, file: copy?.file ?? input.file }, header)
     for (let first = 0, next = load(0); first < header.rows;) {
       const matrix = await next
       next = load((first += step))
@@ -139,7 +142,7 @@ async function* matrices(input: Input, header: NpyHeader, rowsPerBatch: number):
       release(matrix.data)
     }
   } finally {
-    await close()
+    await copy?.close()
   }
 }
 
@@ -174,38 +177,21 @@ function toDoubles(bytes: Buffer, { bigEndian, elementBytes, elements, typeName 
   return elementBytes === 8 ? Float64Array.from(stored, Number) : new Float64Array(stored as ArrayLike<number>)
 }
 
-/** A stream can serve reads only in order, so a column-major one is first copied to a temporary file. */
-async function arrayBytes(input: Input, header: NpyHeader): Promise<{ readAt: ReadAt; close: () => Promise<void> }> {
+/** A stream serves reads only in order. */
+async function arrayBytes(input: Input, header: NpyHeader): Promise<ReadAt> {
   const { file } = input
   const check = (got: number, wanted: number): void => {
     if (got < wanted) throw wrongSize(input, header)
   }
-  if (file) {
-    const readAt: ReadAt = async (target, at) => check(await fill(file, target, header.dataStart + at), target.length)
-    return { readAt, close: () => Promise.resolve() }
-  }
+  if (file) return async (target, at) => check(await fill(file, target, header.dataStart + at), target.length)
   const stream = new ByteReader(input.read())
   await stream.read(header.dataStart)
   let unread = dataBytes(header)
-  const readNext = async (target: Buffer): Promise<void> => {
+  return async (target: Buffer): Promise<void> => {
     check(await stream.readInto(target), target.length)
     // Reading to the very end is also what checks a gzip file's checksum.
     if ((unread -= target.length) === 0 && !(await stream.atEnd())) throw wrongSize(input, header)
   }
-  if (!header.columnMajor) return { readAt: readNext, close: () => Promise.resolve() }
-  const copy = await ScratchFile.create()
-  try {
-    const page = Buffer.allocUnsafeSlow(1 << 20)
-    while (unread > 0) {
-      const part = page.subarray(0, Math.min(unread, page.length))
-      await readNext(part)
-      await copy.append(part)
-    }
-  } catch (error) {
-    await copy.close()
-    throw error
-  }
-  return { readAt: (target, at) => copy.read(target, at), close: () => copy.close() }
 }
 
 async function fill(file: FileHandle, target: Buffer, position: number): Promise<number> {

@@ -40,7 +40,7 @@ export class ParquetFile {
     readonly columns: readonly Parquet.SchemaTree[],
   ) {}
 
-  static async open({ fd, size }: Seekable, name: string): Promise<ParquetFile> {
+  static async open({ file: { fd }, size }: Seekable, name: string): Promise<ParquetFile> {
     const library = await import('hyparquet')
     const slice = (start: number, end = size): ArrayBuffer => {
       if (!(start >= 0 && start <= end && end <= size)) throw new Error('it ends too soon')

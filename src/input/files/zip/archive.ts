@@ -34,7 +34,7 @@ export async function openArchive(archive: Input, wanted: string | undefined): P
   const source = await seekable(archive)
   try {
     const { fromFdPromise } = createRequire(__filename)('yauzl') as typeof import('yauzl')
-    const zip = await fromFdPromise(source.fd, { autoClose: false })
+    const zip = await fromFdPromise(source.file.fd, { autoClose: false })
     refuse(
       zip.entryCount > MAX_ENTRIES,
       `${archive.name} holds more than ${MAX_ENTRIES} files. Unpack the one to read.`,

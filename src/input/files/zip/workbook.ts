@@ -1,6 +1,5 @@
 // A sheet of an Excel workbook as CSV, so that its titles, units and totals are found as in any export of it.
 import { once } from 'node:events'
-import { readSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { Readable } from 'node:stream'
 import { Worker } from 'node:worker_threads'
@@ -51,9 +50,9 @@ export async function sheetAsCsv(
   return { sheet, chunks: () => Readable.from(chunks()) }
 }
 
-async function readSheets({ fd, size }: Seekable, name: string): Promise<Sheet[]> {
+async function readSheets({ file, size }: Seekable, name: string): Promise<Sheet[]> {
   const bytes = new Uint8Array(size)
-  readSync(fd, bytes, 0, size, 0)
+  await file.read(bytes, 0, size, 0)
   const worker = new Worker(READ_IN_THREAD, {
     eval: true,
     workerData: { library: createRequire(__filename).resolve('read-excel-file/universal'), bytes },
