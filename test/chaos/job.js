@@ -8,7 +8,8 @@ const { Worker } = require('./worker')
 
 const TOPIC = 'telemetry'
 const WINDOW_MS = 1000
-const FLEET_FLAGS = '--by host --pivot sensor --value value --time t --partitions 4'.split(' ')
+const FLEET_FLAGS =
+  '--by host --pivot sensor --value value --time t --partitions 4 --learn 100 --max-devices 400'.split(' ')
 /** One with a partition of its own, and one that is spread. Their clocks are right. */
 const WATCHED_DEVICES = ['pump-2', 'pump-3']
 
@@ -94,11 +95,17 @@ class Job {
     const sent = await this.#load.answer
     await Promise.all(this.workers.filter(({ running }) => running).map((worker) => worker.stop()))
     await this.workers[0].runOnce()
+    if (this.fleet) await this.workers[0].replay(['--job', TOPIC, ...this.servers.workerFlags])
     harness.progress('Checking.')
+    this.replayed = (await listRuns(this.servers.log, TOPIC)).find(({ manifest }) => manifest.replayOf)
     const found = await this.#check()
     for (const [kind, { count, first }] of Object.entries(found.faults)) {
       harness.demand(false, `${kind}: ${count}, the first at ${first}`)
     }
+    harness.demand(
+      !found.fleet || Object.values(found.fleet).every(Boolean),
+      'The run had no late row, or no incident.',
+    )
     // A killed broker can make the load's producer write a record twice. Both copies are then input, and are checked.
     const { rows, repeatedInputRows = 0 } = found
     if (repeatedInputRows > 0) harness.progress(`The load's producer wrote ${repeatedInputRows} rows twice.`)
@@ -117,7 +124,13 @@ class Job {
   }
 
   #check() {
-    const args = [this.servers.bootstrap, TOPIC, this.run.prefix, WINDOW_MS]
+    const args = [
+      this.servers.bootstrap,
+      TOPIC,
+      this.run.prefix,
+      WINDOW_MS,
+      ...(this.fleet ? [this.replayed.prefix] : []),
+    ]
     return startScript(this.harness, this.fleet ? 'check_fleet.py' : 'check.py', args).answer
   }
 
@@ -171,14 +184,18 @@ class Job {
   }
 }
 
-function printFindings({ rows, windows, deadLetters, abortedRecords, orthogonality, residual, faults }) {
+function printFindings({ rows, windows, deadLetters, abortedRecords, orthogonality, residual, faults, fleet }) {
   const letters = Object.entries(deadLetters).map(([reason, count]) => `${count} ${reason}`)
   console.log(
     `Checked ${rows.toLocaleString('en')} rows in ${windows} windows; dead letters: ${letters.join(', ') || 0}.`,
   )
   console.log(`Aborted records on the output topics, which no reader saw: ${abortedRecords}.`)
   console.log(`Worst orthogonality ${orthogonality.toExponential(1)}, worst residual ${residual.toExponential(1)}.`)
-  if (Object.keys(faults).length === 0) console.log('No row lost, doubled or late, and one result a window.')
+  if (fleet) {
+    console.log(`${fleet.devices} devices sent ${fleet.lateRows} rows late.`)
+    console.log(`Compared ${fleet.scores} scores and ${fleet.incidents} incidents with those of an unbroken run.`)
+  }
+  if (Object.keys(faults).length === 0) console.log('No row lost or doubled, and one result a window.')
 }
 
 module.exports = { Job, ROLES, printFindings }

@@ -21,6 +21,9 @@ BAD_RECORD_SHARE = 0.02
 PUMPS = 12
 FIRST_PARTITIONS = 4
 HALF_HOUR_MS = 1_800_000
+# Right, ten years ahead, right again, reset to 1970, and an hour back.
+CLOCK_STEPS_MS = [0, 315_360_000_000, 0, -int(time.time()) * 1000, -2 * HALF_HOUR_MS]
+FAULT = 50
 
 
 def make_rows(random, count, columns):
@@ -48,17 +51,37 @@ def matrix_records(random, times, partitions, columns, wrong_clocks):
         yield partition, pack(make_rows(random, 2, columns), times[-2:] + ahead_ms), 2
 
 
-def fleet_records(random, times, partitions, columns, wrong_clocks):
-    """Every other pump is spread over the first partitions. Two have clocks that are half an hour out."""
-    pumps = [(f"pump-{i}", i, i % 2, {0: HALF_HOUR_MS, 1: -HALF_HOUR_MS}.get(i, 0)) for i in range(PUMPS)]
-    visitors = [(f"visitor-{partition}-{ahead_ms}", partition, 0, ahead_ms) for partition, ahead_ms in wrong_clocks]
-    for host, home, spread, ahead_ms in pumps + visitors:
-        for time_ms in times:
-            values = random.standard_normal(columns)
-            values[-1] = values[0]
-            for j, value in enumerate(values):
-                sample = {"host": host, "sensor": f"s{j}", "t": int(time_ms + ahead_ms), "value": value}
-                yield (home + j) % FIRST_PARTITIONS if spread else home % partitions, json.dumps(sample), 1
+class Fleet:
+    """Every other pump is spread over the first partitions. Some have troubles, which come round again and again."""
+
+    def __init__(self):
+        self.tick, self.buffer = -1, []
+
+    def records(self, random, times, partitions, columns, wrong_clocks):
+        self.tick += 1
+        seconds = self.tick * TICK_S
+        ahead = {0: HALF_HOUR_MS, 1: -HALF_HOUR_MS, 6: CLOCK_STEPS_MS[int(seconds / 7.25) % len(CLOCK_STEPS_MS)]}
+        pumps = [(f"pump-{i}", i, i % 2, ahead.get(i, 0)) for i in range(PUMPS)]
+        visitors = [(f"visitor-{partition}-{ahead_ms}", partition, 0, ahead_ms) for partition, ahead_ms in wrong_clocks]
+        for host, home, spread, ahead_ms in pumps + visitors + [(f"pod-{self.tick}", self.tick, 0, 0)]:
+            for place, time_ms in enumerate(times):
+                values = random.standard_normal(columns)
+                values[-1] = values[0]
+                values[1] += FAULT * (host in ("pump-6", "pump-10") and seconds % 20 >= 18)
+                cells = {f"s{j}": value for j, value in enumerate(values)}
+                if host == "pump-8" and place == 0 and self.tick % 4 == 0:
+                    cells[f"job-{self.tick}"] = random.random()
+                for j, (sensor, value) in enumerate(cells.items()):
+                    sample = {"host": host, "sensor": sensor, "t": int(time_ms + ahead_ms), "value": value}
+                    record = (home + j) % FIRST_PARTITIONS if spread else home % partitions, json.dumps(sample), 1
+                    if host == "pump-4" and 5.5 <= seconds % 20 < 11.5:
+                        self.buffer.append(record)
+                    else:
+                        yield record
+        # Its buffer follows once its live rows have closed the windows at both ends of the gap.
+        if seconds % 20 == 16:
+            yield from self.buffer
+            self.buffer = []
 
 
 def read_orders(orders):
@@ -78,6 +101,7 @@ def main(brokers, topic, kind, partitions, rate, columns, seed):
     })
     orders = queue.Queue()
     threading.Thread(target=read_orders, args=[orders], daemon=True).start()
+    fleet = Fleet()
     errors, troubles, held = [], [], defaultdict(list)
     sent, last_ms, ending = 0, int(time.time() * 1000), False
     while not ending:
@@ -91,7 +115,7 @@ def main(brokers, topic, kind, partitions, rate, columns, seed):
                 troubles.append({**order, "untilMs": now_ms + order["forMs"]})
         troubles = [trouble for trouble in troubles if trouble["untilMs"] > now_ms and not ending]
         wrong_clocks = [(trouble["wrongClock"], trouble["aheadMs"]) for trouble in troubles if "wrongClock" in trouble]
-        make, senders = (fleet_records, PUMPS) if kind == "fleet" else (matrix_records, partitions)
+        make, senders = (fleet.records, PUMPS) if kind == "fleet" else (matrix_records, partitions)
         times = np.floor(np.linspace(last_ms, now_ms, round(rate * TICK_S / senders) + 1))[1:]
         last_ms = now_ms
         for partition, value, count in make(random, times, partitions, columns, wrong_clocks):

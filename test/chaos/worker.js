@@ -26,11 +26,14 @@ class Worker {
     return this.#child !== null
   }
 
-  start(kernel = 'auto', part = ['--role', this.role]) {
+  start(kernel = 'auto') {
+    this.#spawn(['run', ...this.flags, '--role', this.role, '--kernel', kernel])
+  }
+
+  #spawn(args) {
     const log = openSync(this.logFile, 'a')
-    const args = [TSQR, 'run', ...this.flags, ...part, '--kernel', kernel]
     // Detached, or Ctrl-C would reach it, and Linux would give all the workers together the CPU share of one broker.
-    const child = spawn(process.execPath, args, {
+    const child = spawn(process.execPath, [TSQR, ...args], {
       env: ENV,
       cwd: this.harness.dir,
       detached: true,
@@ -49,8 +52,17 @@ class Worker {
   }
 
   /** Runs every role to the input's end, and closes the windows that are open. */
-  async runOnce() {
-    this.start('auto', ['--once'])
+  runOnce() {
+    return this.#complete(['run', ...this.flags, '--once'])
+  }
+
+  /** Takes the same input again, in one process that nothing disturbs. */
+  replay(flags) {
+    return this.#complete(['replay', ...flags])
+  }
+
+  async #complete(args) {
+    this.#spawn(args)
     this.#ending = true
     const code = await this.#exited
     if (code !== 0) this.#fail(`did not finish the run (${code})`)

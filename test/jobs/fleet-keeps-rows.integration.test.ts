@@ -29,8 +29,7 @@ const matrixOf = (rows) =>
 const cellsIn = (windows) => windows.reduce((sum, { rows, columns }) => sum + rows * columns.length, 0)
 
 /** A bounded run's windows, each with the rows of its Q as `q`. */
-async function factorTopic(topic, flags) {
-  const job = jobs.name('kept')
+async function factorTopic(topic, { job = jobs.name('kept'), ...flags }) {
   const onWindow = await jobs.run({ topic, job, window: '10m', once: true, ...flags })
   const windows = await collect(readResults({ ...jobs.connection, job }))
   expect(windows).toHaveLength(onWindow.length)
@@ -193,4 +192,14 @@ test('buffers, backfills and clock steps lose nothing where a row is spread over
   await publishRounds(jobs.log, topic, devices.flat(), { partitions: 4, partitionOf: (record) => record })
   const { windows } = await factorTopic(topic, PLAIN_FIELDS)
   expectAllKept(windows, devices, {})
+})
+
+test('partitions that were added while the job was stopped are read in step with the others', async () => {
+  const devices = range(0, 5).map((i) => roundsOf(`host-${i}`, range(0, 200), plain))
+  const [topic, partitionOf] = [jobs.name('grown'), (record) => record]
+  const rounds = (from, to) => devices.flatMap((own) => own.slice(from, to))
+  await publishRounds(jobs.log, topic, rounds(0, 70), { partitions: 2, partitionOf })
+  await jobs.run({ topic, ...PLAIN_FIELDS, window: '10m', once: true, keepOpen: true })
+  await publishRounds(jobs.log, topic, rounds(70, 200), { partitions: 4, partitionOf })
+  expectAllKept((await factorTopic(topic, { job: topic })).windows, devices, {})
 })

@@ -35,7 +35,11 @@ function usedIn(part, samples, name) {
 }
 
 /** Returns the rows of the merged window, in the order of its Q. */
-function checkRaggedWindow({ name, key, window, parts }, { result, rows }, { readings, letters, device, scenario }) {
+function checkRaggedWindow(
+  { name, key, window, parts },
+  { result, rows },
+  { readings, letters, device, scenario, windows },
+) {
   const { settings, input } = scenario
   const { paneOf } = paneRules(settings)
   const samples = samplesOf(readings, input)
@@ -45,6 +49,9 @@ function checkRaggedWindow({ name, key, window, parts }, { result, rows }, { rea
   // A counter's rates are all alike, so they cannot be told apart.
   assert(input.counter || count === used.size, `There are ${used.size} samples in ${name}, and it counts ${count}.`)
 
+  // A row may take in the first samples of the next window.
+  const before = windows.find((one) => one.key === key && one.window === window - settings.windowMs)
+  for (const part of before?.parts ?? []) for (const sample of usedIn(part, samples, name)) used.add(sample)
   const rejectedAt = letters.filter((letter) => `${letter.key}` === key).map(({ timeMs }) => timeMs)
   const firstCount = samples.find(({ value }) => value === COUNTER_RATE)
   for (const { column, timeMs, roundMs } of own.filter((sample) => !used.has(sample))) {

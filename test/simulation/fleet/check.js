@@ -67,7 +67,7 @@ async function checkFleet(world, run, { stops, scenario, isClosed }, tally = wor
     const whole = await merged(published, run)
     const { result } = whole
     const a = isRagged
-      ? checkRaggedWindow(published, whole, { readings: byDevice.get(key), letters, device, scenario })
+      ? checkRaggedWindow(published, whole, { readings: byDevice.get(key), letters, device, scenario, windows })
       : checkWholeWindow(name, whole, sent.get(name) ?? [], scenario)
     const q = settings.rOnly ? null : whole.rows.map((row) => row.q)
     checkNumbers({ ...result, window: `${window} of ${key}` }, a, q, {

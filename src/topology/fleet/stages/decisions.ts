@@ -10,6 +10,8 @@ export interface ShardView {
   readonly waiting: boolean
   /** For each partition that the merge waits for. */
   readonly clocks: readonly number[]
+  /** For each of those: no sample from this offset on has been taken. */
+  readonly begunTo: readonly number[]
   /** For each partition: nothing is due before its clock shows this. */
   readonly dueAt: readonly number[]
 }
@@ -51,6 +53,7 @@ export function liveDecisions(
 
   async function poll(nowMs: number, shard: ShardView): Promise<FleetDecision[]> {
     const ends = [...(await input.ends())]
+    if (ends.length > shard.clocks.length) return joining(ends, shard)
     const elapsedMs = Math.min(nowMs - last.atMs, pollMs + POLL_SLACK_MS)
     const hasGrown = ends.some((end, partition) => end !== last.ends[partition])
     // New samples are taken before the clocks move, so a silence that they ended must not be added after them.
@@ -61,7 +64,7 @@ export function liveDecisions(
     const isDue = clocks.some((clockMs, partition) => clockMs >= shard.dueAt[partition])
     if (!shard.waiting && quietMs >= idleMs && !isDue) return []
     if (ends.some((end) => end > 0)) firstAtMs = Math.min(firstAtMs, nowMs + Math.min(FIRST_WAIT_MS, idleMs))
-    return nowMs < firstAtMs ? [] : decisionsThrough(ends, shard, { clocks, closeAtMs: null })
+    return nowMs < firstAtMs ? [] : [{ through: ends, clocks, closeAtMs: null }]
   }
 
   return {
@@ -80,7 +83,7 @@ export function decideAtStop(stops: () => readonly number[] | null, closeAtMs: (
     next(shard) {
       const through = stops()
       if (through === null) return Promise.resolve({ decisions: [], askAgainInMs: STOP_POLL_MS })
-      const decisions = decisionsThrough(through, shard, { clocks: [], closeAtMs: closeAtMs() })
+      const decisions = [...joining(through, shard), { through, clocks: [], closeAtMs: closeAtMs() }]
       return Promise.resolve({ decisions, askAgainInMs: null })
     },
   }
@@ -111,12 +114,11 @@ export function repeatDecisions(
   }
 }
 
-/** New partitions join by a decision of their own, since a replay must not merge them into what was taken before. */
-function decisionsThrough(
-  ends: readonly number[],
-  { clocks: { length: members } }: ShardView,
-  then: Omit<FleetDecision, 'through'>,
-): FleetDecision[] {
-  const before = ends.length > members ? [{ through: ends.slice(0, members), clocks: [], closeAtMs: null }] : []
-  return [...before, { through: ends, ...then }]
+/**
+ * New partitions join by a decision of their own, since a replay must not merge them into what was taken before.
+ * It goes no further than it must, or a spread device's samples on them would come too late for their rows.
+ */
+function joining(ends: readonly number[], { begunTo }: ShardView): FleetDecision[] {
+  const through = ends.map((_, partition) => begunTo.at(partition) ?? 0)
+  return ends.length > begunTo.length ? [{ through, clocks: [], closeAtMs: null }] : []
 }
