@@ -46,9 +46,9 @@ async function measure(flags) {
       const began = performance.now()
       const seconds = () => ((performance.now() - began) / 1000).toFixed(2)
       await page.goto(`${/http:[^\s"]+/.exec(said)[0]}?key=host-${device}`)
-      await page.waitForFunction("document.querySelector('#history canvas') && document.querySelector('#window td')")
+      await page.locator('#window td').first().waitFor()
       const opened = seconds()
-      await page.waitForFunction("!document.querySelector('#coverage').textContent.includes('being read')")
+      await page.getByText('still being read').waitFor({ state: 'detached' })
       console.log(`host-${device}: its latest windows and loadings in ${opened} s, its earlier ones in ${seconds()} s`)
     }
   } finally {

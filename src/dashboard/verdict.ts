@@ -1,6 +1,7 @@
 // What the page says first: what is wrong, where, and since when.
 import { describeIncident } from '../analysis/detection/describe'
-import { count, listed } from '../cli/format'
+import { count } from '../cli/format'
+import { leftOutWarnings } from '../config/columns'
 import type { Manifest } from '../runs/run'
 import type { Incident } from '../serde/records/detection'
 import { formatDuration } from '../support/duration'
@@ -172,16 +173,9 @@ function alarms({ pipeline, incidents: all }: Evidence): Issue | null {
   return issue('warning', `${count(inAlarm)} of ${count(rows, 'row')} are beyond the limits of the baseline`)
 }
 
-/** A sensor that sent only words, such as ERR, when the run began was taken for a label. */
 function leftOut({ manifest: { sourceColumns, settings, choices } }: Evidence): Issue | null {
-  const { by = [], pivot = [] } = settings.layout.sampling ?? {}
-  const accounted = [...by, ...pivot, ...settings.layout.columns, ...(choices.exclude ?? [])]
-  const names = sourceColumns
-    .filter(({ name, kind }) => ['text', 'empty', 'broken'].includes(kind) && !accounted.includes(name))
-    .map(({ name }) => name)
-  if (names.length === 0 || choices.columns !== undefined) return null
-  const detail = 'If that is a sensor, mend it and start a new run.'
-  return issue('quiet', `Left out, for holding no numbers when the run began: ${listed(names)}`, detail)
+  const warnings = leftOutWarnings(choices, sourceColumns, settings.layout.columns)
+  return warnings.length > 0 ? issue('quiet', 'Not every column is watched', warnings.join(' ')) : null
 }
 
 function allClear(evidence: Evidence): Issue {

@@ -323,7 +323,7 @@ test.each([
   ['a single matrix', () => 'ERR', { by: undefined }],
 ])('a sensor that sends ERR in every row of %s is named', (_, y, change) =>
   afterRun({ ...sensorFile(['a', 'b'], y), ...change }, async (url) => {
-    await sees(await open(url), '#verdict', /(not a number, in|no numbers when the run began:).* y\b/)
+    await sees(await open(url), '#verdict', /(not a number, in |ERR in place of numbers: "?)y\b/)
   }),
 )
 
