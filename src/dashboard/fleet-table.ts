@@ -8,7 +8,7 @@ import { Pulse } from './pulse'
 import { Rejects } from './rejects'
 import { rounded } from './series'
 import { Tail, type TailSource } from './tail'
-import { type Horizon, levelOf } from './verdict'
+import { type Horizon, levelOf, muteNote } from './verdict'
 import { type DeviceRow, LEVELS } from './view'
 
 const INCIDENT_WORDS: Record<Incident['kind'], string> = {
@@ -113,9 +113,11 @@ export class FleetTable {
       const device = this.devices.get(key) ?? { pulse: new Pulse() }
       const { result, scored, rejects, late = 0 } = device
       const open = first?.status === 'open' ? first : null
+      const { level, state } = this.stateOf(device, open, horizon)
       const row = {
         key,
-        ...this.stateOf(device, open, horizon),
+        level,
+        state: state + muteNote(key, horizon),
         sinceMs: open?.start ?? null,
         score: scored?.score ?? null,
         incidents: count,
@@ -134,7 +136,7 @@ export class FleetTable {
     const { result, scored, rejects, pulse } = device
     if (open) {
       const sensors = open.sensors.length > 0 ? `: ${listed(open.sensors)}` : ''
-      return { level: levelOf(open), state: INCIDENT_WORDS[open.kind] + sensors }
+      return { level: levelOf(open, horizon), state: INCIDENT_WORDS[open.kind] + sensors }
     }
     if (rejects && rejects.lastMs >= horizon.recentMs) {
       const rejected = rejects.column === null ? 'Rows rejected' : `Rows rejected for ${rejects.column}`

@@ -1,6 +1,7 @@
 import type { Services } from '../drivers/services'
 import type { HistorySource } from '../history/scan'
 import { loadKernels } from '../kernels/variants'
+import { OrderBook } from '../runs/order-book'
 import type { Run } from '../runs/run'
 import { type Incident, incidentFormat } from '../serde/records/detection'
 import { scoresFormat } from '../serde/records/published'
@@ -34,6 +35,7 @@ export class RunView {
   private readonly scoreTails
   private readonly fleet: FleetTable
   private readonly pipeline
+  private readonly orders
   /** The last to be asked for is last. */
   private followed: Histories[] = []
   private compared?: { span: string; ranking: Promise<Ranking>; untilMs: number }
@@ -58,6 +60,8 @@ export class RunView {
     ].filter(() => this.outline.baseline)
     this.fleet = new FleetTable(source)
     this.pipeline = new SharedRead(new PipelineWatch(run, services, systemClock).read, systemClock)
+    const book = new OrderBook(services.log, run)
+    this.orders = new SharedRead(() => book.refresh(), systemClock)
   }
 
   /** Null if the incidents could not be read in time. Devices with one come first, and then those with the highest scores. */
@@ -88,14 +92,14 @@ export class RunView {
 
   /** What has been read by the end of the wait. */
   async state(question: Question, waitMs: number): Promise<State> {
-    const { outline, pipeline, fleet, incidentTail } = this
+    const { outline, pipeline, fleet, incidentTail, orders } = this
     const { manifest, settings, channels } = this.run
     const { key, history, merging, tails: own } = this.subjectOf(question)
     const tails = [...own, ...this.scoreTails, incidentTail]
-    await Promise.all([pipeline, ...tails].map((read) => read.refresh(waitMs)))
+    await Promise.all([pipeline, orders, ...tails].map((read) => read.refresh(waitMs)))
     const reading = tails.some(({ value }) => value === null)
     if (!reading) await merging?.refresh(waitMs)
-    const horizon = horizonOf(manifest, outline.live, systemClock.nowMs())
+    const horizon = horizonOf(manifest, outline.live, systemClock.nowMs(), orders.value ?? [])
     const incidents = this.incidents.all(key)
     const devices = history ? null : fleet.rows(incidents, horizon)
     const { rejects } = history ?? fleet
@@ -111,7 +115,7 @@ export class RunView {
       deadLetters: rejects.view(),
       incidents: {
         count: key === null ? this.incidents.count : incidents.length,
-        shown: incidents.slice(0, INCIDENTS_SHOWN).map((one) => ({ ...findingOf(one), ...this.spanOf(one, history) })),
+        shown: incidents.slice(0, INCIDENTS_SHOWN).map((one) => ({ ...findingOf(one, horizon), ...this.spanOf(one, history) })),
       },
       fleet: devices && fleetViewOf(devices, question),
       sensors: history && settings.fleet && outline.detects ? history.sensors.view(blamed) : null,
@@ -132,7 +136,7 @@ export class RunView {
             hasScores:
               devices?.some(({ score }) => score !== null) ?? (state.sensors?.at ?? state.scores.buckets).length > 0,
           })
-    const failure = pipeline.problem ?? tails.find(({ failure }) => failure !== null)?.failure ?? merging?.failure
+    const failure = pipeline.problem ?? [orders, ...tails].find(({ failure }) => failure !== null)?.failure ?? merging?.failure
     return { ...state, verdict, problem: failure ? { name: 'Out of date', text: failure } : problem }
   }
 

@@ -4,8 +4,10 @@ import { count } from '../cli/format'
 import { leftOutWarnings } from '../config/columns'
 import type { Manifest } from '../runs/run'
 import type { Incident } from '../serde/records/detection'
+import type { Order } from '../serde/records/orders'
 import { formatDuration } from '../support/duration'
 import { isoTime } from '../support/iso-time'
+import { mutedUntil, standingOrders } from '../topology/orders'
 import { BACKLOG_MS, MARKER_LAG } from './pipeline'
 import type { Pulse } from './pulse'
 import type { Rejects } from './rejects'
@@ -25,11 +27,15 @@ export interface Horizon {
   readonly live: boolean
   /** What was written before this is no longer news. In a run that has finished, all of it is. */
   readonly recentMs: number
+  /** Null for a device that is not muted. */
+  readonly mutedUntil: (key: string) => number | null
 }
 
-export function horizonOf({ settings }: Manifest, live: boolean, nowMs: number): Horizon {
+export function horizonOf({ settings }: Manifest, live: boolean, nowMs: number, orders: readonly Order[] = []): Horizon {
   const everyMs = settings.hopMs ?? settings.windowMs ?? 0
-  return { live, recentMs: live ? nowMs - 3 * everyMs - settings.graceMs - PATIENCE_MS : -Infinity }
+  const recentMs = live ? nowMs - 3 * everyMs - settings.graceMs - PATIENCE_MS : -Infinity
+  const standing = standingOrders(orders)
+  return { live, recentMs, mutedUntil: (key) => mutedUntil(standing, key, nowMs) }
 }
 
 export interface Evidence extends Horizon, Pick<State, 'outline' | 'key' | 'loading' | 'windows'> {
@@ -111,30 +117,41 @@ function halt(evidence: Evidence): (Issue & { name: string }) | null {
   )
 }
 
-export function levelOf({ status, kind }: Incident): Level {
-  return status !== 'open' ? 'quiet' : kind === 'drift' ? 'warning' : 'bad'
+export function levelOf({ key, status, kind }: Incident, horizon: Horizon): Level {
+  return status !== 'open' || horizon.mutedUntil(key) !== null ? 'quiet' : kind === 'drift' ? 'warning' : 'bad'
+}
+
+/** To follow what is said of a device. */
+export function muteNote(key: string, horizon: Horizon): string {
+  const untilMs = horizon.mutedUntil(key)
+  return untilMs === null ? '' : ` (muted until ${when(untilMs)})`
 }
 
 /** As in the terminal, but with times that are easier on the eye. */
-export function findingOf(incident: Incident): Finding {
+export function findingOf(incident: Incident, horizon: Horizon): Finding {
   const text = [incident.start, incident.end].reduce(
     (line: string, timeMs) => (timeMs === null ? line : line.replace(`${isoTime(timeMs)}`, when(timeMs))),
     describeIncident(incident),
   )
-  return { level: levelOf(incident), text, key: incident.key }
+  const { key, status } = incident
+  return { level: levelOf(incident, horizon), text: status === 'open' ? text + muteNote(key, horizon) : text, key }
 }
 
-function incidents({ incidents: all, live, devices }: Evidence): Issue | null {
+function incidents(evidence: Evidence): Issue | null {
+  const { incidents: all, live, devices } = evidence
   if (all === null || all.length === 0) return null
-  const named = (some: readonly Incident[]): Finding[] => some.slice(0, INCIDENTS_NAMED).map(findingOf)
+  const named = (some: readonly Incident[]): Finding[] => some.slice(0, INCIDENTS_NAMED).map((one) => findingOf(one, evidence))
   const open = all.filter(({ status }) => status === 'open')
   if (open.length === 0) {
     const headline = all.length === 1 ? 'There was one incident' : `There were ${count(all.length)} incidents`
     // In a live run, one that is over is no longer news.
     return live ? null : { level: 'warning', headline: `${headline}, now over`, incidents: named(all) }
   }
-  const keys = new Set(open.map((one) => one.key))
-  const [worst] = open
+  // Somebody knows of a muted device already, so it counts only when there is no other.
+  const unmuted = open.filter((one) => evidence.mutedUntil(one.key) === null)
+  const leading = unmuted.length > 0 ? unmuted : open
+  const keys = new Set(leading.map((one) => one.key))
+  const [worst] = leading
   const since = worst.start === null ? `row ${count(worst.firstRow)}` : when(worst.start)
   const subject = worst.sensors.at(0) ?? 'a sensor'
   const what = {
@@ -146,10 +163,10 @@ function incidents({ incidents: all, live, devices }: Evidence): Issue | null {
   }
   const headline =
     keys.size > 1
-      ? `${count(keys.size)} of ${count(devices?.length ?? keys.size, 'device')} need attention`
+      ? `${count(keys.size)} of ${count(devices?.length ?? keys.size, 'device')} ${unmuted.length > 0 ? 'need attention' : 'have incidents, and are muted'}`
       : `${worst.key && `${worst.key}: `}${what[worst.kind]}, since ${since}`
-  const worstOfEach = keys.size > 1 ? open.filter((one) => keys.delete(one.key)) : open
-  return { level: levelOf(worst), headline, incidents: named(worstOfEach) }
+  const worstOfEach = keys.size > 1 ? leading.filter((one) => keys.delete(one.key)) : leading
+  return { level: levelOf(worst, evidence), headline, incidents: named(worstOfEach) }
 }
 
 function losses({ pipeline: { totals }, rejects, live, recentMs, key }: Evidence): Issue | null {
@@ -196,7 +213,7 @@ function allClear(evidence: Evidence): Issue {
   const over = all?.length
     ? `${count(all.length, 'earlier incident')} ${all.length === 1 ? 'is' : 'are'} over.`
     : undefined
-  if (devices === null) return issue('good', `${key ?? 'Everything'} looks normal`, over)
+  if (devices === null) return issue('good', `${key ?? 'Everything'} looks normal${muteNote(key ?? '', evidence)}`, over)
   const normal = devices.filter(({ level }) => level === 'good').length
   const share = `${normal < devices.length ? `${count(normal)} of` : 'All'} ${count(devices.length, 'device')}`
   return issue(normal > 0 ? 'good' : 'quiet', `${share} look normal`, over)

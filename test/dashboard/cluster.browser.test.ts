@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Kafka, Partitioners, type Producer, logLevel } from 'kafkajs'
 import { type KafkaBroker, startKafka } from '../../src/drivers/embedded/kafka'
-import { start } from '../helpers/cli'
+import { start, tsqr } from '../helpers/cli'
 import { noise } from '../helpers/fleet-file'
 import { scratch } from '../helpers/scratch'
 import { addressOf, browserPages, deviceNames, greens, sees } from './browser'
@@ -123,6 +123,17 @@ test('a fault leads, and rows that were rejected a while ago are told plainly, w
   await sees(page, '#verdict li[data-level=quiet]', told, 60_000)
   await sees(page, '#verdict li:first-child', 'pump-4: fault in y')
   expect(await page.textContent('#verdict h2')).not.toMatch(/reject/)
+})
+
+test('a muted device keeps its incident, but is grey and does not lead', async () => {
+  const page = await open(job.url)
+  const control = (...args: string[]) => tsqr(['control', ...args, '--job', 'pumps', '--key', 'pump-4', '--brokers', kafka.address])
+  expect(await control('mute', '--for', '1h')).toMatchObject({ code: 0 })
+  await sees(page, '#devices tr[data-level=quiet]', /pump-4Fault: y \(muted until [\d :-]+ UTC\)/)
+  await sees(page, '#verdict h2', 'pump-6: No samples have come')
+  await sees(page, '#incidents li[data-level=quiet]', /pump-4: fault.*muted until/)
+  await control('unmute')
+  await sees(page, '#devices tr[data-level=bad]', 'pump-4')
 })
 
 test('late rows are no error: they join their window, and the span that holds it', async () => {

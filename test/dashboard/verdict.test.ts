@@ -56,12 +56,15 @@ function scoredEvery(intervalMs) {
   return { key: 'p7', devices: null, pulse }
 }
 
+const muted = (key) => ({ incidents: ['p7', 'p8', 'p9'].map((name) => incident(name)), ...horizonOf(manifest, true, NOW, [{ action: 'mute', key, untilMs: NOW + 1 } as any]) })
 const over = [incident('p7', { status: 'recovered' })]
 test.each([
   [{}, 'good', 'All 50 devices look normal'],
   [{ devices: [{ level: 'good' }, { level: 'good' }, { level: 'quiet' }] }, 'good', '2 of 3 devices look normal'],
   [scoredEvery(1000), 'quiet', 'Nothing has come from p7 since 2024-03-01 11:50:00 UTC'],
   [scoredEvery(3_600_000), 'good', 'p7 looks normal'],
+  [muted('p7'), 'bad', '2 of 50 devices need attention'],
+  [muted('p*'), 'quiet', '3 of 50 devices have incidents, and are muted'],
   [{ loading: true }, 'quiet', 'Reading the run…'],
   [{ hasScores: false }, 'quiet', 'Still learning what is normal'],
   [{ incidents: [incident('p7')] }, 'bad', 'p7: temp is abnormal, since 2024-03-01 11:00:00 UTC'],
