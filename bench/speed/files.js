@@ -41,7 +41,7 @@ function smallWindows({ folder, scale }) {
   return {
     work: `${count(matrix.count)} windows of 60×12 in a CSV, standardized`,
     peer: `${POLARS}, batched`,
-    atLeast: 0.6,
+    atLeast: 1,
     ours: checked(
       () => tsqr(file, '--time', 'time', '--window', '1m', '--standardize', '--r-only'),
       (output) => agree(linesOf(output).flatMap((line) => JSON.parse(line).singularValues)),

@@ -8,7 +8,7 @@ const { FLEET_OPTIONS, SENSORS, TestFleet, recordsOf } = require('../support/fle
 const { count, figure, table } = require('../support/format')
 const { PEERS, streamsLibraries } = require('../support/install')
 const { check } = require('../support/matrix')
-const { runMeasured, runProcess, start, startServer } = require('../support/processes')
+const { allowedCores, runMeasured, runProcess, start, startServer } = require('../support/processes')
 const { race } = require('../support/race')
 
 const DEVICES = 10_000
@@ -66,7 +66,15 @@ async function byStreams(streams, cluster, folder, { topic, fleet }) {
 
 let jobs = 0
 
-/** A whole process, as a user starts it. */
+/** In a process that has run a job before. */
+async function warmJob(cluster, { topic, fleet }, options) {
+  const job = `fleet-${++jobs}`
+  const { figures } = await cluster.submit(topic, { ...options, job })
+  await checkAndRemove(cluster, job, fleet)
+  return { seconds: figures.seconds }
+}
+
+/** A whole process, as a user starts it, and then the export of its results. */
 async function wholeProcess(cluster, { topic, fleet }) {
   const job = `fleet-${++jobs}`
   const { seconds, peakMb } = await runMeasured([
@@ -80,8 +88,56 @@ async function wholeProcess(cluster, { topic, fleet }) {
     ...FLAGS,
     ...cluster.flags,
   ])
+  const exported = await runProcess('bash', [
+    '-c',
+    '"$@" | wc -l',
+    '-',
+    process.execPath,
+    TSQR,
+    'export',
+    '--job',
+    job,
+    '--json',
+    ...cluster.flags,
+  ])
+  check(Number(exported.output) === fleet.devices * (fleet.windows + 1), 'the export lacks windows')
   await checkAndRemove(cluster, job, fleet)
-  return { seconds, peakMb }
+  return { seconds, peakMb, exportSeconds: exported.seconds }
+}
+
+/** The same fleet from a CSV, in one process on one core and on two. */
+function onCores(fleet, folder, runs) {
+  const file = path.join(folder, 'fleet.csv')
+  fleet.writeCsv(file)
+  const args = [
+    process.execPath,
+    TSQR,
+    'run',
+    '--in-process',
+    '--input',
+    file,
+    '--by',
+    'device',
+    '--time',
+    'time',
+    '--window',
+    '1m',
+    '--json',
+  ]
+  const on = (cores) => async () => {
+    const { seconds, output } = await runProcess('bash', [
+      '-c',
+      '"$@" | wc -l',
+      '-',
+      'taskset',
+      '--cpu-list',
+      allowedCores().slice(0, cores).join(),
+      ...args,
+    ])
+    check(Number(output) === fleet.devices * (fleet.windows + 1), 'the run lacks windows')
+    return { seconds }
+  }
+  return race('a fleet from a file', { one: on(1), two: on(2) }, runs)
 }
 
 /** The seconds from a SIGKILL in mid-backlog until a new process has committed further work on every shard. */
@@ -123,39 +179,66 @@ async function measure({ runs, scale, folder, cluster }) {
   const shape = { devices: Math.ceil(DEVICES * scale), windows: WINDOWS, intervalMs: INTERVAL_MS }
   const streams = await startStreams(folder)
   const small = await withFleet(cluster, shape, async (input) => {
+    const [unkeyed, telegraf] = [await cluster.newTopic(), await cluster.newTopic()]
+    await input.fleet.publish(cluster, unkeyed, 'unkeyed')
+    await input.fleet.publish(cluster, telegraf, 'telegraf')
     const contenders = {
-      async ours() {
-        const job = `fleet-${++jobs}`
-        const { figures } = await cluster.submit(input.topic, { ...FLEET_OPTIONS, job })
-        await checkAndRemove(cluster, job, input.fleet)
-        return { seconds: figures.seconds }
-      },
+      ours: () => warmJob(cluster, input, FLEET_OPTIONS),
       streams: () => byStreams(streams, cluster, folder, input),
     }
     await race('warming up', contenders, 1)
     const times = await race('a fleet', contenders, runs)
     await streams.stop()
-    return { ...times, whole: await wholeProcess(cluster, input) }
+    const others = {
+      keyed: contenders.ours,
+      unkeyed: () => warmJob(cluster, { ...input, topic: unkeyed }, FLEET_OPTIONS),
+      telegraf: () => warmJob(cluster, { ...input, topic: telegraf }, { window: FLEET_OPTIONS.window }),
+    }
+    const forms = await race('other forms', others, runs)
+    await cluster.remove([unkeyed, telegraf], 0)
+    return {
+      ...times,
+      forms,
+      cores: await onCores(input.fleet, folder, runs),
+      whole: await wholeProcess(cluster, input),
+    }
   })
+  // A model needs more rows than the usual fleet sends, so the same samples come from a tenth of the devices.
+  const learning = await withFleet(
+    cluster,
+    { ...shape, devices: Math.ceil(shape.devices / 10), windows: 10 * WINDOWS },
+    (input) => {
+      const [plain, learnt] = [{}, { learn: 60 }].map(
+        (more) => () => warmJob(cluster, input, { ...FLEET_OPTIONS, ...more }),
+      )
+      return race('learning', { plain, learnt }, runs)
+    },
+  )
   const long = await withFleet(cluster, { ...shape, windows: 10 * WINDOWS }, async (input) => ({
     whole: await wholeProcess(cluster, input),
     recoverySeconds: await recovery(cluster, input),
   }))
-  const fast = await withFleet(cluster, { ...shape, intervalMs: INTERVAL_MS / 10 }, async (input) => ({
+  const many = await withFleet(cluster, { ...shape, devices: 10 * shape.devices }, async (input) => ({
     whole: await wholeProcess(cluster, input),
   }))
-  return [{ columns: SENSORS.length, devices: shape.devices, small, long, fast }]
+  return [{ columns: SENSORS.length, devices: shape.devices, small, learning, long, many }]
 }
 
-function describe([{ small, long, fast }]) {
-  const row = (name, { samples, whole }) => [name, count(samples), figure(whole.seconds), figure(whole.peakMb)]
+function describe([{ devices, small, long, many }]) {
+  const row = (name, { samples, whole }) => [
+    name,
+    count(samples),
+    ...[whole.seconds, whole.peakMb, whole.exportSeconds].map((value) => figure(value)),
+  ]
   const processes = table(
-    ['One whole process', 'Samples', 'Time, s', 'Peak memory, MB'],
-    [row('3 windows, a row every 10 s', small), row('30 windows', long), row('3 windows, a row every second', fast)],
+    ['One whole process', 'Samples', 'Time, s', 'Peak memory, MB', 'Export, s'],
+    [row('3 windows', small), row('30 windows', long), row(`3 windows of ${count(10 * devices)} devices`, many)],
   )
   const warm = `Warm, the first takes ${figure(small.ours.seconds)} s, and ${figure(small.streams.seconds)} s in Kafka Streams.`
   return `${processes}\n\n${warm} After a SIGKILL in the second, every shard is working again in ${figure(long.recoverySeconds)} s.`
 }
+
+const speedOver = (peer, own) => peer.seconds / own.seconds
 
 module.exports = {
   needsKafka: true,
@@ -168,17 +251,38 @@ module.exports = {
         valueOf: ({ small }) => small.streams.seconds / small.ours.seconds,
         atLeast: 2,
       },
+      { measure: 'peak memory, MB', valueOf: ({ small }) => small.whole.peakMb, atMost: 500 },
+      { measure: 'seconds to recover from a SIGKILL', valueOf: ({ long }) => long.recoverySeconds, atMost: 12 },
       {
-        measure: 'highest peak memory, MB',
-        valueOf: ({ small, long, fast }) => Math.max(...[small, long, fast].map(({ whole }) => whole.peakMb)),
-        atMost: 1000,
+        measure: 'speed without keys, over keyed',
+        valueOf: ({ small: { forms } }) => speedOver(forms.keyed, forms.unkeyed),
+        atLeast: 0.6,
       },
       {
-        measure: 'times the peak memory, for ten times the samples',
+        measure: "speed as Telegraf's lines, over JSON",
+        valueOf: ({ small: { forms } }) => speedOver(forms.keyed, forms.telegraf),
+        atLeast: 0.7,
+      },
+      {
+        measure: 'speed with --learn, over without',
+        valueOf: ({ learning }) => speedOver(learning.plain, learning.learnt),
+        atLeast: 0.6,
+      },
+      {
+        measure: 'speed from a file on two cores, over one',
+        valueOf: ({ small: { cores } }) => speedOver(cores.one, cores.two),
+        atLeast: 1.6,
+      },
+      {
+        measure: 'times the time for each sample, for ten times the windows',
+        valueOf: ({ small, long }) => (speedOver(long.whole, small.whole) * small.samples) / long.samples,
+        atMost: 1,
+      },
+      {
+        measure: 'times the peak memory, for ten times the windows',
         valueOf: ({ small, long }) => long.whole.peakMb / small.whole.peakMb,
         atMost: 1.25,
       },
-      { measure: 'seconds to recover from a SIGKILL', valueOf: ({ long }) => long.recoverySeconds, atMost: 20 },
     ].map((target) => ({
       ...target,
       entries,

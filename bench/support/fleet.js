@@ -1,4 +1,5 @@
 // A fleet's samples on a topic, and the checks of what is made of them.
+const fs = require('node:fs')
 const { readAll } = require('../../dist/log/cursor')
 const { deviceQRowsFormat, deviceResultFormat } = require('../../dist/serde/records/fleet')
 const { PARTITIONS } = require('./cluster')
@@ -31,20 +32,37 @@ class TestFleet {
     })
   }
 
-  async publish({ log }, topic) {
+  /** `form` is `keyed`; `unkeyed`, which deals the records out in turn; or `telegraf`, which has a line for each row. */
+  async publish({ log }, topic, form = 'keyed') {
+    let dealt = 0
     for (let tick = 0; tick < this.ticks; tick++) {
       for (let first = 0; first < this.devices; first += DEVICES_PER_APPEND) {
         const records = []
         for (let device = first; device < Math.min(this.devices, first + DEVICES_PER_APPEND); device++) {
-          const key = Buffer.from(`pump-${device}`)
-          const head = `{"time":${START_MS + tick * this.intervalMs},"device":"${key}","sensor":"`
-          SENSORS.forEach((sensor, j) => {
-            const value = Buffer.from(`${head}${sensor}","value":${valueOf(device, tick, j)}}`)
-            records.push({ topic, partition: device % PARTITIONS, key, value })
-          })
+          const key = form === 'unkeyed' ? null : Buffer.from(`pump-${device}`)
+          for (const text of this.textsOf(device, tick, form)) {
+            records.push({ topic, partition: (key ? device : dealt++) % PARTITIONS, key, value: Buffer.from(text) })
+          }
         }
         await log.append(records)
       }
+    }
+  }
+
+  textsOf(device, tick, form) {
+    const timeMs = START_MS + tick * this.intervalMs
+    const each = (text) => SENSORS.map((sensor, j) => text(sensor, valueOf(device, tick, j)))
+    if (form === 'csv') return [`${timeMs},pump-${device},${each((_, value) => value)}`]
+    if (form === 'telegraf')
+      return [`pump,host=pump-${device} ${each((sensor, value) => `${sensor}=${value}`)} ${timeMs}000000`]
+    return each((sensor, value) => `{"time":${timeMs},"device":"pump-${device}","sensor":"${sensor}","value":${value}}`)
+  }
+
+  writeCsv(file) {
+    fs.writeFileSync(file, `time,device,${SENSORS}\n`)
+    for (let tick = 0; tick < this.ticks; tick++) {
+      const lines = Array.from({ length: this.devices }, (_, device) => this.textsOf(device, tick, 'csv'))
+      fs.appendFileSync(file, `${lines.join('\n')}\n`)
     }
   }
 

@@ -26,7 +26,7 @@ export function fleetTrafficOf(
   const q = rOnly ? 0 : rows * DOUBLE_BYTES * (rank + 1 + ORIGIN_WIDTH)
   return {
     rows: samples * (INPUT_BYTES.sample + INPUT_BYTES.record / recordSamples),
-    'by-device': samples * DOUBLE_BYTES * (Sample.width + Group.width / n),
+    'by-device': rows * (DOUBLE_BYTES * (n * Sample.width + Group.width) + NAME_BYTES),
     // A window of one block goes straight to Q.
     'q-blocks': rows / devices > blockRows ? q : 0,
     q,
