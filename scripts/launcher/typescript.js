@@ -4,7 +4,8 @@ const OPTIONS = {
   format: 'cjs',
   platform: 'node',
   target: 'node20',
-  tsconfigRaw: { compilerOptions: { strict: true } },
+  // A field that begins as undefined would have V8 box each number that it is later given.
+  tsconfigRaw: { compilerOptions: { strict: true, useDefineForClassFields: false } },
   // esbuild exports through getters, which would slow every call from one module to another.
   footer: {
     js: "module.exports = Object.defineProperty({ ...{}, ...module.exports }, '__esModule', { value: true });",

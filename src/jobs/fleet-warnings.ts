@@ -78,5 +78,5 @@ export class FleetWarnings implements TaskObserver {
 
 /** Saves decoding every score. The scores end with a zero byte, and so does an empty list of warnings after them. */
 function mayHoldWarnings({ value }: OutgoingRecord): boolean {
-  return value.at(-2) !== 0
+  return value[value.length - 2] !== 0
 }

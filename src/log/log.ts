@@ -45,7 +45,7 @@ export interface FetchOptions {
   readonly maxWaitMs: number
   /** Ends the wait early, with no records. */
   readonly signal?: AbortSignal
-  /** The records may be `LazyRecord`s, which cannot be copied by spreading. */
+  /** The records may be `LazyRecord`s, which cannot be copied by spreading, and be made anew whenever they are read. */
   readonly lazy?: boolean
 }
 

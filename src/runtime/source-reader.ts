@@ -9,7 +9,9 @@ import { InputGuard } from './input-guard'
 import type { TaskContext } from './task-context'
 
 interface Batch {
-  readonly records: readonly JoinedRecord[]
+  records: readonly JoinedRecord[]
+  /** A fetch of new input, whose records are not made before their turn. */
+  unopened?: Fetched
   /** How many of them the stage has taken. */
   taken: number
   readonly nextOffset: number
@@ -76,6 +78,12 @@ export class SourceReader {
     return this.batches.at(0)
   }
 
+  /** The next records of the batch that `peek` gave. */
+  recordsOf(batch: Batch, most: number): readonly JoinedRecord[] {
+    if (batch.unopened) [batch.records, batch.unopened] = [batch.unopened.records, undefined]
+    return batch.records.slice(batch.taken, batch.taken + most)
+  }
+
   /** Moves past the records that the stage took, out of those offered. True if the same batch has more to offer. */
   take(count: number, offered: number): boolean {
     const [batch] = this.batches
@@ -128,6 +136,11 @@ export class SourceReader {
     const stop = this.stop()
     const nextOffset = Math.min(fetched.nextOffset, stop)
     if (nextOffset <= this.fetchOffset || this.signal.aborted) return fetched.release?.()
+    if (!this.joiner && fetched.nextOffset <= stop && this.fetchOffset >= this.saved.processedTo) {
+      this.batches.push({ records: [], unopened: fetched, taken: 0, nextOffset, seen: false, release: fetched.release })
+      this.fetchOffset = nextOffset
+      return
+    }
     const inBounds = fetched.nextOffset > stop ? fetched.records.filter(({ offset }) => offset < stop) : fetched.records
     const records = this.joiner?.join(inBounds) ?? inBounds
     const { processedTo } = this.saved
@@ -143,9 +156,11 @@ export class SourceReader {
   }
 }
 
-function releaseBatch({ records, release: releaseFetch }: Batch): void {
-  for (const record of records) if (record.lastOffset !== undefined && record.value !== null) release(record.value)
-  releaseFetch?.()
+function releaseBatch(batch: Batch): void {
+  for (const record of batch.records) if (record.lastOffset !== undefined && record.value !== null) release(record.value)
+  // A batch that has grown old would otherwise keep its young records from being collected.
+  batch.records = []
+  batch.release?.()
 }
 
 function lastOffsetOf(record: JoinedRecord): number {

@@ -181,7 +181,7 @@ export class Task {
     for (let more = true; batch !== undefined && more && this.hasRoom() && this.reads(reader);) {
       const { seen } = batch
       const step = this.stage.takesWholeFetches ? Infinity : RECORDS_PER_STEP
-      const records = batch.records.slice(batch.taken, batch.taken + step)
+      const records = reader.recordsOf(batch, step)
       if (seen) await this.stage.restore(reader.source, records)
       const taken = seen || records.length === 0 ? records.length : await this.stage.process(reader.source, records)
       for (let i = 0; i < taken && !seen && step < Infinity; i++) this.outbox.bytes += records[i].value?.length ?? 0

@@ -56,21 +56,19 @@ export class Fetcher {
     for (let foundEmpty = false; ;) {
       const { data, crowded, exclusive } = await this.poll(wanted, deadline, foundEmpty, signal)
       if (signal?.aborted) return this.nothing(wanted)
-      const { records, nextOffset, leaderEpoch, largestBatch, bytes } = decodeBatches(
-        data,
-        wanted.offset,
-        this.enoughRecords,
-        lazy,
-      )
+      const decoded = decodeBatches(data, wanted.offset, this.enoughRecords, lazy)
+      const { count, nextOffset, leaderEpoch, largestBatch, bytes } = decoded
       const stableEnd = Math.max(data.stableEnd, nextOffset)
       this.stableEnds.set(partitionKey(wanted), stableEnd)
-      if (records.length > 0) this.sizes.set(partitionKey(wanted), { largestBatch, meanRecord: bytes / records.length })
+      if (count > 0) this.sizes.set(partitionKey(wanted), { largestBatch, meanRecord: bytes / count })
       foundEmpty = !crowded || stableEnd === wanted.offset
       const waitedOut = foundEmpty && performance.now() >= deadline - 1
       if (nextOffset === wanted.offset && !waitedOut) continue
       const isPooled = data.batches.length >= POOLED_BYTES
       return {
-        records,
+        get records() {
+          return decoded.records
+        },
         nextOffset,
         stableEnd,
         leaderEpoch,

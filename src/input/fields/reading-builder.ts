@@ -36,6 +36,7 @@ export class ReadingBuilder {
   private readonly times: TimeParser
   private readonly missingTimes: MissingMarkers
   private readonly each: string | null
+  private lastTime: { found: string | number; ms: number } = { found: NaN, ms: NaN }
 
   constructor(
     private readonly layout: RowLayout,
@@ -111,6 +112,20 @@ export class ReadingBuilder {
     else if (Number.isNaN(timeMs)) sink.reject(this.timeFault(record), device, NaN, row)
     else if (this.fault !== null) sink.reject(this.fault, device, timeMs, row)
     else this.emit(device, timeMs, row, kind)
+  }
+
+  /**
+   * A record that is one pivoted sample and plainly sound, as nearly all are. False, with nothing done, for any other.
+   * `time` is the value of its field.
+   */
+  addPlainSample(device: string, name: string, value: number, time: string | number): boolean {
+    const column = nameIn(device) === null || nameIn(name) === null ? null : this.fields.pivoted(name)
+    if (time !== this.lastTime.found) this.lastTime = { found: time, ms: this.timeIn(time) }
+    const timeMs = this.lastTime.ms
+    if (column === null || Number.isNaN(timeMs) || !Number.isFinite(value) || column.missing.hasNumber(value)) return false
+    this.sink.reading(device, timeMs, 0)
+    this.sink.sample(column.name, value, SampleKind.gauge)
+    return true
   }
 
   private emit(device: string, timeMs: number, row: number, kind: SampleKind): void {
@@ -250,11 +265,15 @@ export class ReadingBuilder {
   private timeOf(record: LogRecord, ownTimeMs: number | null): number {
     const { time } = this.fields
     const value = time < 0 ? undefined : this.valueAt(time, record)
-    if (typeof value === 'number') return this.missingTimes.hasNumber(value) ? NaN : this.times.ofNumber(value)
-    if (typeof value === 'string') return this.missingTimes.hasText(value) ? NaN : validTime(this.times.ofText(value))
+    if (typeof value === 'number' || typeof value === 'string') return this.timeIn(value)
     if (value instanceof Date) return value.getTime()
     if (ownTimeMs !== null) return validTime(ownTimeMs)
     return time < 0 ? timestampOf(record) : NaN
+  }
+
+  private timeIn(value: string | number): number {
+    if (typeof value === 'number') return this.missingTimes.hasNumber(value) ? NaN : this.times.ofNumber(value)
+    return this.missingTimes.hasText(value) ? NaN : validTime(this.times.ofText(value))
   }
 
   private timeFault(record: LogRecord): RowFault {

@@ -41,10 +41,7 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
     },
     decode(record, sink) {
       builder.sink = sink
-      if (flat?.read(record)) {
-        builder.end(record)
-        return
-      }
+      if (flat?.read(record)) return
       const { value } = record
       if (value === null) {
         if (producer?.skipsTombstones) sink.skip(1)

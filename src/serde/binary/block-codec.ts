@@ -75,7 +75,8 @@ class DoublesType extends types.LogicalType {
     const start = tap.pos
     // Past the end, avsc only counts the bytes that are lacking.
     if ((tap.pos += values.byteLength) > tap.buf.length) return
-    for (let i = 0; i < values.length; i++) scratchView.setFloat64(start + 8 * i, values[i], true)
+    const view = scratchView
+    for (let i = 0; i < values.length; i++) view.setFloat64(start + 8 * i, values[i], true)
   }
 
   _read(tap: Tap): Float64Array {

@@ -23,7 +23,16 @@ describe('a sample to a record', () => {
     ['{"device":9007199254740993,"sensor":"a","v":1,"t":2}', '9007199254740993@2000 a=1'],
     ['{"device":', 'undecodable'],
     [null, 'tombstone'],
-  ])('%j', (value, line) => expect(samplesOf(LONG, value)).toEqual([line]))
+  ])('%j', async (value, line) => {
+    expect(samplesOf(LONG, value)).toEqual([line])
+    // After a sound record, and as the addon takes it apart.
+    const decoder = createSampleDecoder(fleetLayout(LONG), null)
+    const batch = ['{"device":"d","sensor":"s","v":7,"t":9}', value].map((each) =>
+      record(each === null || typeof each === 'string' ? each : JSON.stringify(each)),
+    )
+    await decoder.prepare(batch)
+    expect(batch.flatMap((each) => linesOf(decoder, each))).toEqual(['d@9000 s=7', line])
+  })
 
   test('joins several fields, and takes them from the key and the headers too', () => {
     const choices = { by: ['header.site', 'key.1'], pivot: ['m.kind', 'key'], value: 'v' }

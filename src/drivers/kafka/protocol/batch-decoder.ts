@@ -18,6 +18,8 @@ export class UnreadableBatchError extends TsqrError {
 
 interface Decoded {
   readonly records: LogRecord[]
+  /** About how many, without making them. */
+  readonly count: number
   readonly nextOffset: number
   /** The size of the whole batches that were read. */
   readonly bytes: number
@@ -27,46 +29,56 @@ interface Decoded {
   readonly leaderEpoch: number
 }
 
-/** The committed records at or after an offset, and where to fetch next. It stops at a batch's end once it has enough. */
+/**
+ * The committed records at or after an offset, and where to fetch next. It stops at a batch's end once it has enough.
+ * `lazy` ones are made each time that they are asked for, and not kept, so that they die young.
+ */
 export function decodeBatches(data: PartitionData, from: number, enoughRecords = Infinity, lazy = false): Decoded {
   const { batches } = data
   const aborts = new AbortTracker(data.aborted)
-  const records: LogRecord[] = []
-  let nextOffset = from
-  let decodedBytes = 0
-  let largestBatch = 0
-  let leaderEpoch = -1
-  let at = 0
+  const unreadable = (error: unknown): UnreadableBatchError =>
+    new UnreadableBatchError(
+      `Cannot read partition ${data.partition} of ${data.topic} at offset ${from}: ${messageOf(error)}. ` +
+        'To go past it, start a new job with --job and --from.',
+    )
+  const [records, unread] = [new Array<LogRecord>(), new Array<Buffer>()]
+  let [nextOffset, count, decodedBytes, largestBatch, leaderEpoch, at] = [from, 0, 0, 0, -1, 0]
   try {
-    while (at + Field.magic < batches.length && decodedBytes < ENOUGH_BYTES && records.length < enoughRecords) {
+    while (at + Field.magic < batches.length && decodedBytes < ENOUGH_BYTES && count < enoughRecords) {
       const end = at + Field.leaderEpoch + batches.readUInt32BE(at + Field.length)
       largestBatch = Math.max(largestBatch, end - at)
       if (end > batches.length) break
       const batch = batches.subarray(at, end)
       verify(batch)
       const lastOffset = readInt64(batch, Field.baseOffset) + batch.readInt32BE(Field.lastOffsetDelta)
-      if (aborts.admits(batch, lastOffset) && lastOffset >= from)
-        decodedBytes += readRecords(batch, from, records, lazy)
+      const canWait = lazy && (batch.readInt16BE(Field.attributes) & Attribute.codec) === 0
+      if (!canWait && unread.length > 0) break
+      if (aborts.admits(batch, lastOffset) && lastOffset >= from) {
+        if (canWait) unread.push(batch)
+        else decodedBytes += readRecords(batch, from, records, lazy)
+        count = canWait ? count + batch.readUInt32BE(Field.recordCount) : records.length
+      }
       nextOffset = Math.max(nextOffset, lastOffset + 1)
       leaderEpoch = batch.readInt32BE(Field.leaderEpoch)
       at = end
     }
   } catch (error) {
     // What came before is delivered first, so that the failure does not depend on the size of a fetch.
-    if (nextOffset > from)
-      return {
-        records: records.filter(({ offset }) => offset < nextOffset),
-        nextOffset,
-        bytes: at,
-        largestBatch,
-        leaderEpoch,
-      }
-    throw new UnreadableBatchError(
-      `Cannot read partition ${data.partition} of ${data.topic} at offset ${from}: ${messageOf(error)}. ` +
-        'To go past it, start a new job with --job and --from.',
-    )
+    if (nextOffset === from) throw unreadable(error)
+    records.length = records.findLastIndex(({ offset }) => offset < nextOffset) + 1
   }
-  return { records, nextOffset, bytes: at, largestBatch, leaderEpoch }
+  return {
+    ...{ count, nextOffset, bytes: at, largestBatch, leaderEpoch },
+    get records() {
+      try {
+        const all = unread.length > 0 ? [...records] : records
+        for (const batch of unread) readRecords(batch, from, all, true)
+        return all
+      } catch (error) {
+        throw unreadable(error)
+      }
+    },
+  }
 }
 
 function verify(batch: Buffer): void {

@@ -2,7 +2,9 @@
 import { nativeHelpers } from '../../../kernels/variants'
 import { LazyRecord, type LogRecord } from '../../../serde/records/log-record'
 import { MAX_JSON_BYTES } from '../../fields/limits'
-import { type ScanTarget, textAt } from './scanner'
+import type { ReadingBuilder } from '../../fields/reading-builder'
+import type { SampleField } from '../../fields/sample-fields'
+import { textAt } from './scanner'
 
 const NO_BYTES = Buffer.alloc(0)
 const NUMBER = -1
@@ -14,14 +16,14 @@ const MOST_SCANNED_BYTES = 128 << 10
 const MOST_TOKENS = 1 << 15
 const MOST_TEXTS = 4096
 
-export class FlatRecords<Field> {
+export class FlatRecords {
   private readonly spans = new Int32Array(2 * MOST_RECORDS)
   private readonly tokens = new Int32Array(2 * MOST_TOKENS)
   private readonly numbers = new Float64Array(MOST_TOKENS)
   private readonly textSpans = new Int32Array(2 * MOST_TEXTS)
-  private texts: string[] = []
+  private readonly texts: string[] = []
   /** By their keys' texts. */
-  private fields: (Field | undefined)[] = []
+  private readonly fields: (SampleField | undefined)[] = []
   private records: readonly LogRecord[] = []
   /** The records from `first` up to `end` have been scanned. */
   private first = 0
@@ -29,7 +31,17 @@ export class FlatRecords<Field> {
   private next = 0
   private nextToken = 0
 
-  constructor(private readonly target: ScanTarget<Field>) {}
+  /** The slots of the device, the sensor, the value and the time, if those four are all that a record needs. */
+  private readonly plain: readonly number[] | null
+  /** By slot, the token that last had it. */
+  private readonly tokenOf: Int32Array
+
+  constructor(private readonly builder: ReadingBuilder) {
+    const { by, pivot, value, time, where, names } = builder.fields
+    const isPlain = by.length === 1 && pivot.length === 1 && time >= 0 && where.length === 0
+    this.plain = isPlain ? [by[0], pivot[0], value, time] : null
+    this.tokenOf = new Int32Array(names.length)
+  }
 
   /** These are about to be read, in order. */
   expect(records: readonly LogRecord[]): void {
@@ -37,20 +49,51 @@ export class FlatRecords<Field> {
     this.end = this.next = 0
   }
 
-  /** Begins a record and sets its fields. False leaves it to the general parser. */
+  /** Hands the record's reading to the builder. False leaves it to the general parser. */
   read(record: LogRecord): boolean {
     if (this.next >= this.records.length || this.records[this.next] !== record) return false
     if (this.next === this.end) this.scan()
-    const { target, tokens, texts, fields } = this
     const count = this.spans[2 * (this.next++ - this.first)]
+    if (this.next === this.records.length) this.records = []
     if (count < 0) return false
-    target.begin()
-    for (let at = this.nextToken, end = (this.nextToken += count); at < end; at++) {
-      const [key, value] = [tokens[2 * at], tokens[2 * at + 1]]
-      const field = (fields[key] ??= target.fields.child(target.fields.root, texts[key]))
-      target.set(field, value === NUMBER ? this.numbers[at] : value >= 0 ? texts[value] : LITERALS[-value])
+    const from = this.nextToken
+    this.nextToken += count
+    if (this.plain !== null && this.readPlain(this.plain, from)) return true
+    const { builder, tokens, texts } = this
+    builder.begin()
+    for (let at = from; at < this.nextToken; at++) {
+      const value = tokens[2 * at + 1]
+      builder.set(this.fieldAt(at), value === NUMBER ? this.numbers[at] : value >= 0 ? texts[value] : LITERALS[-value])
     }
+    builder.end(record)
     return true
+  }
+
+  private readPlain(slots: readonly number[], from: number): boolean {
+    const { tokens, texts, numbers, tokenOf } = this
+    for (let at = from; at < this.nextToken; at++) {
+      const { slot } = this.fieldAt(at)
+      if (slot >= 0) tokenOf[slot] = at
+    }
+    const device = tokenOf[slots[0]]
+    const name = tokenOf[slots[1]]
+    const value = tokenOf[slots[2]]
+    const time = tokenOf[slots[3]]
+    if (Math.min(device, name, value, time) < from || tokens[2 * value + 1] !== NUMBER) return false
+    if (tokens[2 * device + 1] < 0 || tokens[2 * name + 1] < 0 || tokens[2 * time + 1] < NUMBER) return false
+    const found = tokens[2 * time + 1] === NUMBER ? numbers[time] : texts[tokens[2 * time + 1]]
+    return this.builder.addPlainSample(
+      texts[tokens[2 * device + 1]],
+      texts[tokens[2 * name + 1]],
+      numbers[value],
+      found,
+    )
+  }
+
+  private fieldAt(token: number): SampleField {
+    const key = this.tokens[2 * token]
+    const { fields } = this.builder
+    return (this.fields[key] ??= fields.child(fields.root, this.texts[key]))
   }
 
   /** Takes the next records, as far as they lie in the same memory. */
@@ -68,10 +111,11 @@ export class FlatRecords<Field> {
     const bytes = Buffer.from(memory)
     const texts =
       nativeHelpers().scanJson?.(bytes, spans.subarray(0, 2 * count), this.tokens, this.numbers, textSpans) ?? 0
-    this.texts = Array.from({ length: texts }, (_, i) =>
-      textAt(bytes, textSpans[2 * i], textSpans[2 * i] + textSpans[2 * i + 1]),
-    )
-    this.fields = this.texts.map(() => undefined)
+    this.texts.length = texts
+    for (let i = 0; i < texts; i++) this.texts[i] = textAt(bytes, textSpans[2 * i], textSpans[2 * i] + textSpans[2 * i + 1])
+    this.fields.length = texts
+    this.fields.fill(undefined)
+    this.tokenOf.fill(-1)
     ;[this.first, this.end, this.nextToken] = [next, next + count, 0]
   }
 }

@@ -146,7 +146,8 @@ export class JsonScanner<Field extends object> {
 /** Short ASCII is looked up, so that a name is one string however often it comes. */
 export function textAt(bytes: Buffer, start: number, end: number): string {
   const texts = (keptTexts ??= new Array<string>(KEPT_TEXTS).fill(''))
-  let [hash, bits] = [0, end - start > MAX_KEPT_LENGTH ? 0x80 : 0]
+  let hash = 0
+  let bits = end - start > MAX_KEPT_LENGTH ? 0x80 : 0
   for (let at = start; at < end && bits < 0x80; at++) {
     hash = Math.imul(hash ^ bytes[at], 0x01000193)
     bits |= bytes[at]

@@ -15,6 +15,7 @@ const SAMPLES_PER_PANE = 32
 const MOST_PANES = 1024
 /** Late samples wait this long, or the grace, for the others of their rows. */
 const LATE_WAIT_MS = 2000
+const NONE: readonly number[] = []
 /** Opens and closes one device's panes. A sample for a window that has closed opens a late one. */
 export class DeviceWindows {
   /** The open ones, in order. */
@@ -76,7 +77,8 @@ export class DeviceWindows {
   /** The device has begun a new round. A pane closes as the device's time passes its end, and not for being behind it. */
   advance(): void {
     const { host, time } = this.device
-    const [watermarkMs, reachedMs] = [time.watermarkMs(this.builder, this.isCrowded), this.reachedMs]
+    const watermarkMs = time.watermarkMs(this.builder, this.isCrowded)
+    const reachedMs = this.reachedMs
     for (let at = 0; at < this.panes.length; at++) {
       const pane = this.panes[at]
       const end = host.panes.endOf(pane.start)
@@ -158,8 +160,8 @@ export class DeviceWindows {
     }
     const awaited = !host.keepsLateRows || this.reachedMs < host.panes.endOf(start) + host.graceMs
     const { partition } = time.latest
-    const blocks = { serial: null, rows: 0, columns: null, used: [], held: [] }
-    const pane = { start, late, awaited, partition, dueAt: Infinity, ...blocks, tally: newTally() }
+    const tally = newTally()
+    const pane = { start, late, awaited, partition, dueAt: Infinity, serial: null, rows: 0, columns: null, used: NONE, held: NONE, tally }
     this.panes.splice(this.panes.findLastIndex((each) => each.start < start) + 1, 0, pane)
     return pane
   }
@@ -238,7 +240,7 @@ export class DeviceWindows {
     if (pane.late) {
       this.settle(pane)
       this.factoring.addLatePart(key, pane.start, block, pane.tally)
-      Object.assign(pane, { rows: 0, columns: null, used: [], held: [], tally: newTally() })
+      Object.assign(pane, { rows: 0, columns: null, used: NONE, held: NONE, tally: newTally() })
     } else if (block.matrix.rows > 0) {
       this.factoring.addBlock(key, this.factors, (pane.serial ??= host.newSerial()), pane.start, block)
     }

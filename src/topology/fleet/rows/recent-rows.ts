@@ -34,7 +34,11 @@ export class RecentRows {
    * row, so where rows are pieced together, some of a row's samples, within its own times, are a repeat too.
    */
   repeats(samples: SampleBuffer, from: number, to: number, isPieced: boolean): boolean {
-    let [sum, other, bits, columns, count] = [0, 0, 0, 0, 0]
+    let sum = 0
+    let other = 0
+    let bits = 0
+    let columns = 0
+    let count = 0
     for (let i = from; i < to; i++) {
       if (Number.isNaN((double[0] = samples.value(i)))) continue
       const hash = mix(mix(halves[0] ^ Math.imul(samples.code(i) + 1, 0x9e3779b1)) + halves[1])
@@ -45,7 +49,8 @@ export class RecentRows {
       columns |= 1 << (samples.code(i) >> 2)
       count++
     }
-    const [time, lastTime] = [samples.timeMs(from) | 0, samples.timeMs(to - 1) | 0]
+    const time = samples.timeMs(from) | 0
+    const lastTime = samples.timeMs(to - 1) | 0
     const counted = (other & ~COUNT_MASK) | Math.min(count, COUNT_MASK)
     const { prints } = this
     for (let at = samples.timeMs(from) > this.newestMs ? this.size : 0; at < this.size; at += WIDTH) {

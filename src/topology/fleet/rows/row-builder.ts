@@ -147,9 +147,11 @@ export class RowBuilder {
     const { samples, paces } = this
     const { mergeReadings, everyMs } = this.rules
     const tickEndMs = everyMs === null ? NaN : this.tickOf(samples.timeMs(from)) + everyMs
-    let [together, intervalMs] = [from, Infinity]
+    let together = from
+    let intervalMs = Infinity
     for (let i = from; i < samples.size; i++) {
-      const [column, timeMs] = [samples.code(i) >> 2, samples.timeMs(i)]
+      const column = samples.code(i) >> 2
+      const timeMs = samples.timeMs(i)
       intervalMs = Math.min(intervalMs, paces[4 * column + INTERVAL] || Infinity)
       if (timeMs >= tickEndMs) return i
       if (i > from && (mergeReadings ? timeMs !== samples.timeMs(i - 1) : !samples.inSameReading(i - 1, i))) {
@@ -177,10 +179,12 @@ export class RowBuilder {
     const start = rows.prepare()
     const { values, counts, width } = rows
     const rowMs = (lane.rowMs = this.tickOf(samples.timeMs(from)))
-    let [first, filled] = [-1, 0]
+    let first = -1
+    let filled = 0
     for (let i = from; i < to; i++) {
       const code = samples.code(i)
-      const [at, cell] = [code & ~3, start + (code >> 2)]
+      const at = code & ~3
+      const cell = start + (code >> 2)
       let value = samples.value(i)
       if (Number.isNaN(value)) {
         rows.superseded++
@@ -231,7 +235,8 @@ export class RowBuilder {
 /** A series' interval is the median of its last three gaps. */
 function noteGap(paces: number[], at: number, gapMs: number): void {
   if (!(gapMs > 0)) return
-  const [older, last] = [paces[at + OLDER_GAP], paces[at + LAST_GAP]]
+  const older = paces[at + OLDER_GAP]
+  const last = paces[at + LAST_GAP]
   paces[at + INTERVAL] = Math.max(Math.min(older, last), Math.min(Math.max(older, last), gapMs))
   paces[at + OLDER_GAP] = last
   paces[at + LAST_GAP] = gapMs

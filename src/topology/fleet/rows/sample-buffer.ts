@@ -53,7 +53,8 @@ export class SampleBuffer {
     order.sort((a, b) => tail[a + TIME] - tail[b + TIME])
     let kept = sorted * WIDTH
     for (let next = order.length - 1; next >= 0; next--) {
-      const [from, end] = [order[next], kept]
+      const from = order[next]
+      const end = kept
       while (kept > 0 && data[kept - WIDTH + TIME] > tail[from + TIME]) kept -= WIDTH
       if (kept < end) data.copyWithin(kept + (next + 1) * WIDTH, kept, end)
       for (let k = 0; k < WIDTH; k++) data[kept + next * WIDTH + k] = tail[from + k]
@@ -64,7 +65,8 @@ export class SampleBuffer {
   /** How many are earlier than this time. It sorts them. */
   countBefore(timeMs: number): number {
     this.sort()
-    let [low, high] = [0, this.size]
+    let low = 0
+    let high = this.size
     while (low < high) {
       const middle = (low + high) >> 1
       if (this.timeMs(middle) < timeMs) low = middle + 1

@@ -175,14 +175,17 @@ export class RouteStage implements Stage, SampleSink {
   private beginGroup(device: string, timeMs: number, row: number): RoutedBuilder {
     const { saved, batches } = this
     const { idleMs } = this.fleet
-    const [hash, beforeMs] = [hashOf(device), saved.timeMs]
+    const hash = hashOf(device)
+    const beforeMs = saved.timeMs
     if (!this.ports.ordered) vote(saved, hash, timeMs, idleMs)
     else if (timeMs > beforeMs) saved.timeMs = timeMs
     // The step waits in the merge until the other partitions have had time to make it too.
     if (saved.timeMs < beforeMs) this.signal(Signal.stepBack, beforeMs + Math.ceil(idleMs / 2))
     const beatMs = idleMs / HEARTBEATS_PER_IDLE
     this.owesHeartbeat = Math.floor(saved.timeMs / beatMs) !== Math.floor(beforeMs / beatMs)
-    ;[this.device, this.timeMs, this.row] = [device, timeMs, row]
+    this.device = device
+    this.timeMs = timeMs
+    this.row = row
     const batch = batches[hash % batches.length]
     batch.group(device, timeMs, row, saved.timeMs)
     return batch

@@ -32,7 +32,9 @@ export function vote(state: RouteCheckpoint, device: number, timeMs: number, sla
     else if (votes.length > 0 && votes[oldest].age >= LIFETIME && votes[oldest] !== own) votes.splice(oldest, 1)
     if (own === undefined) votes.push((own = { device, timeMs, age: 0 }))
   }
-  ;[own.device, own.timeMs, own.age] = [device, timeMs, 0]
+  own.device = device
+  own.timeMs = timeMs
+  own.age = 0
   if (state.ballots <= FIRST_BALLOTS) state.timeMs = FIRST_COUNT + state.ballots
   else if (timeMs !== state.timeMs) {
     const medianMs = medianOf(state)
@@ -43,7 +45,8 @@ export function vote(state: RouteCheckpoint, device: number, timeMs: number, sla
 /** The later of two, so that a device that has stopped does not hold back the only other. */
 function medianOf({ votes }: RouteCheckpoint): number {
   for (const { timeMs } of votes) {
-    let [earlier, later] = [0, 0]
+    let earlier = 0
+    let later = 0
     for (const other of votes) {
       earlier += Number(other.timeMs < timeMs)
       later += Number(other.timeMs > timeMs)

@@ -61,8 +61,10 @@ export function cutBlock(rows: Rows, columns: readonly number[]): Cut {
   }
   const height = rows.count - lacking.length
   const data = zeroedDoubles(height * columns.length)
-  const [times, origins] = [zeroedDoubles(height), zeroedDoubles(height * ORIGIN_WIDTH)]
-  const [used, held] = [columns.map(() => 0), columns.map(() => 0)]
+  const times = zeroedDoubles(height)
+  const origins = zeroedDoubles(height * ORIGIN_WIDTH)
+  const used = columns.map(() => 0)
+  const held = columns.map(() => 0)
   for (let row = 0, passed = 0, to = 0; row < rows.count; row++) {
     if (passed < lacking.length && row === lacking[passed]) {
       passed++

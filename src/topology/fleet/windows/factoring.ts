@@ -129,7 +129,9 @@ export class Factoring {
     }
     for (const [state, window] of lastOf) {
       const basis = small.basisOf(window)
-      state.basis = basis && { columns: window.options.columns, matrix: matrixToKeep(basis) }
+      const { columns } = window.options
+      if (state.basis?.columns === columns && state.basis.matrix.columns === basis?.columns) state.basis.matrix.data.set(basis.data)
+      else state.basis = basis && { columns, matrix: matrixToKeep(basis) }
     }
     return outputs
   }
