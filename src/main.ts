@@ -1,3 +1,4 @@
+import { control } from './cli/commands/control'
 import { deadLetters } from './cli/commands/dead-letters'
 import { describe } from './cli/commands/describe'
 import { exportCommand } from './cli/commands/export'
@@ -25,6 +26,7 @@ const commands = [
   query,
   compare,
   incidents,
+  control,
   deadLetters,
   describe,
   reset,

@@ -10,6 +10,7 @@ export interface CommandContext {
   readonly options: Options
   /** The values of the command's `ownFlags`, by their names in camel case. */
   readonly own: Readonly<Record<string, unknown>>
+  readonly operands: readonly string[]
   readonly terminal: Terminal
   /** Aborts at the first Ctrl-C or SIGTERM, for a command that `stopsCleanly`. */
   readonly signal: AbortSignal
@@ -21,6 +22,8 @@ export interface Command {
   /** The option table gives the command its flags by this name. */
   readonly name: CommandName
   readonly summary: string
+  /** The words that may follow its name, with their help. */
+  readonly operands?: Readonly<Record<string, string>>
   /** Flags that are no part of a job's configuration, with their help. */
   readonly ownFlags?: Readonly<Record<string, string>>
   /** The arguments of each. */

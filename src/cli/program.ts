@@ -24,7 +24,7 @@ export async function runCli(commands: readonly Command[], args: readonly string
     else process.exit(EXIT.done)
   })
   const parser = new Parser('tsqr')
-    .description('Exact, stable QR and SVD of streaming telemetry, by Direct TSQR on Kafka.')
+    .usage('COMMAND, for exact QR and SVD of streaming telemetry on Kafka')
     .version(version())
     .helpCommand(false)
     .exitOverride()
@@ -39,9 +39,10 @@ export async function runCli(commands: readonly Command[], args: readonly string
   for (const command of commands) {
     // Declaring every command's flags would be a tenth of a short run.
     const flags = args.includes(command.name) ? flagsOf(command.name) : []
-    declare(parser, command, flags).action(async (given: Record<string, unknown>) => {
+    const declared = declare(parser, command, flags)
+    declared.action(async () => {
       stopsCleanly = command.stopsCleanly ?? false
-      exitCode = await execute(command, given, stop)
+      exitCode = await execute(command, declared, stop)
     })
   }
   try {
@@ -62,8 +63,10 @@ function plainLines(text: string): string {
   return text.split('\n').map(forTerminal).join('\n')
 }
 
-function declare(parser: Parser, { name, summary, ownFlags = {}, examples }: Command, flags: readonly Flag[]): Parser {
+function declare(parser: Parser, command: Command, flags: readonly Flag[]): Parser {
+  const { name, summary, operands = {}, ownFlags = {}, examples } = command
   const declared = parser.command(name).description(summary)
+  for (const [operand, help] of Object.entries(operands)) declared.argument(operand, help)
   for (const [flag, help] of Object.entries(ownFlags)) declared.option(flag, help)
   declared.option('--config <file>', 'options as YAML; TSQR_* variables and flags override it')
   for (const flag of flags) declared.addOption(flag)
@@ -73,7 +76,8 @@ function declare(parser: Parser, { name, summary, ownFlags = {}, examples }: Com
   )
 }
 
-async function execute(command: Command, flags: Record<string, unknown>, stop: AbortController): Promise<number> {
+async function execute(command: Command, parsed: Parser, stop: AbortController): Promise<number> {
+  const flags: Record<string, unknown> = parsed.opts()
   // A command's own flag may share its name with an option, as --rate of `plan` does.
   const own = Object.keys(command.ownFlags ?? {}).map((flag) => flag.split(' ')[0])
   const shared = Object.entries(flags).filter(([name]) => !own.includes(flagOf(name)))
@@ -82,7 +86,8 @@ async function execute(command: Command, flags: Record<string, unknown>, stop: A
   if (command.stopsCleanly) stopOnSignals(stop, terminal)
   const program = process.env.npm_package_name === 'kafka-tsqr' ? 'npm run tsqr --' : 'tsqr'
   try {
-    return (await command.run({ options, own: flags, terminal, signal: stop.signal, program })) ?? EXIT.done
+    const context = { options, own: flags, operands: parsed.args, terminal, signal: stop.signal, program }
+    return (await command.run(context)) ?? EXIT.done
   } catch (error) {
     if (stop.signal.aborted && error === stop.signal.reason) return EXIT.done
     throw error

@@ -6,7 +6,7 @@ import type { Run } from './run'
 /** Long enough for the members of a process that was killed to time out. */
 const DEPARTURE_WAIT_MS = 12_000
 
-async function liveMembers(run: Run, log: Log): Promise<string[]> {
+export async function liveMembers(run: Run, log: Log): Promise<string[]> {
   const members = await Promise.all(run.stages.map(({ name }) => log.groupMembers(run.group(name))))
   return [...new Set(members.flat())]
 }

@@ -7,7 +7,7 @@ import { topLevelOf } from '../topology/history-levels'
 import type { Settings } from '../topology/settings'
 import type { Channel, ChannelPartition } from '../topology/stage'
 import { type StageName, type StageSpec, channelsOf, hasOnePartition, topologyOf } from '../topology/topology'
-import { storedStages } from './migration/manifest'
+import { hasOrdersTopic, storedStages } from './migration/manifest'
 import { SHARDED_CHANNELS, SHARDED_STAGES } from './sharing'
 
 /** All that there is to know about a run before it starts. Stored as JSON; it holds no secret. */
@@ -64,7 +64,8 @@ export class Run {
     this.stages = storedStages(topologyOf(manifest.settings), manifest).map((stage) =>
       manifest.shards && SHARDED_STAGES.includes(stage.name) ? { ...stage, tasks: 'per-shard' } : stage,
     )
-    this.channels = channelsOf(this.stages)
+    const channels = channelsOf(this.stages)
+    this.channels = channels.includes('incidents') && hasOrdersTopic(manifest) ? [...channels, 'orders'] : channels
   }
 
   get settings(): Settings {

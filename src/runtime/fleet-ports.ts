@@ -1,13 +1,17 @@
 // The clock and the I/O that a fleet's device tasks are given.
 import { Cursor, readAll } from '../log/cursor'
+import { OrderBook } from '../runs/order-book'
 import { type FleetDecision, fleetDecisionFormat } from '../serde/records/fleet-state'
+import type { Order } from '../serde/records/orders'
 import type { DevicePorts } from '../topology/fleet/stages/device-stage'
-import { type DecisionPolicy, decideAtStop, liveDecisions, repeatDecisions } from '../topology/fleet/stages/decisions'
+import { type DecisionPolicy, decideAtStop, inTurn, liveDecisions, repeatDecisions } from '../topology/fleet/stages/decisions'
 import type { FleetSettings } from '../topology/settings'
 import { valueOf } from '../topology/stage'
 import { keepsLateRows } from '../topology/topology'
 import type { CheckpointView } from './checkpoint-view'
 import type { TaskContext } from './task-context'
+
+const ORDERS_POLL_MS = 1000
 
 export function devicePorts(
   shard: number,
@@ -23,10 +27,20 @@ export function devicePorts(
     makesWindows: settings.windowMs !== null || !resumable,
     hasRetries: run.manifest.origin !== 'file',
     policy: decisionPolicy(shard, fleet, context, checkpoints),
+    orders: polledOrders(context),
     reread: async (offset) =>
       (await new Cursor(log, run.at({ channel: 'by-device', partition: shard }), offset).next()) ?? [],
     onBadRow,
     restoreSamples: tuning.restoreSamples,
+  }
+}
+
+function polledOrders({ run, log, clock }: TaskContext): DevicePorts['orders'] {
+  const book = new OrderBook(log, run)
+  let last: { atMs: number; orders: readonly Order[] } = { atMs: -Infinity, orders: [] }
+  return async () => {
+    if (clock.nowMs() >= last.atMs + ORDERS_POLL_MS) last = { orders: await book.refresh(), atMs: clock.nowMs() }
+    return last.orders
   }
 }
 
@@ -52,11 +66,17 @@ function decisionPolicy(
     : Infinity
   const closeAtMs = (): number | null => (bounds.close ? clock.nowMs() + skewMs : null)
   const atStop = decideAtStop(bounds.stops, closeAtMs)
-  if (!repeat?.seals) return atStop
+  if (repeat === null) return atStop
+  // Orders hold whatever the windows are.
+  const applies = ({ orders }: FleetDecision): boolean => repeat.seals || Boolean(orders)
   async function* recorded(topic: string): AsyncGenerator<FleetDecision[]> {
+    let ahead: FleetDecision[] = []
     for await (const records of readAll(log, { topic, partition: shard })) {
-      yield records.map((record) => fleetDecisionFormat.decode(valueOf(record)))
+      ahead = inTurn([...ahead, ...records.map((record) => fleetDecisionFormat.decode(valueOf(record)))])
+      // The next batch may cut in before the last of this one.
+      yield ahead.splice(0, ahead.length - 1).filter(applies)
     }
+    yield ahead.filter(applies)
   }
   return repeatDecisions(recorded(repeat.run.topic('decisions')), bounds.stops() ?? [], atStop)
 }

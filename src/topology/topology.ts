@@ -167,5 +167,5 @@ export function channelsOf(stages: readonly StageSpec[]): Channel[] {
 }
 
 export function hasOnePartition(channel: Channel): boolean {
-  return ['results', 'late', 'late-q', 'carries', 'incidents'].includes(channel)
+  return ['results', 'late', 'late-q', 'carries', 'incidents', 'orders'].includes(channel)
 }

@@ -2,6 +2,7 @@
 const { checkOutput, checkSameBytes, unreclaimed } = require('./check')
 const { checkFleet } = require('./fleet/check')
 const { checkFleetReplay } = require('./fleet/check-replay')
+const { giveOrders } = require('./fleet/orders')
 const { produceFleet } = require('./fleet/producer')
 const { drawFleetScenario } = require('./fleet/scenario')
 const { paneRules } = require('./model')
@@ -18,7 +19,7 @@ const KINDS = {
   senders: { ...matrix, draw: drawSendersScenario, produce: produceSenders, check: checkSenders },
   fleet: {
     draw: drawFleetScenario,
-    produce: produceFleet,
+    produce: (...all) => giveOrders(produceFleet(...all), ...all),
     check: checkFleet,
     checkReplay: checkFleetReplay,
     isDrained: isFleetDrained,

@@ -3,6 +3,7 @@ import { spanOf } from '../../history/options'
 import { checkDetects, latestIncidents, toIncidentResult } from '../../sinks/incidents'
 import { checkKey } from '../../sinks/published'
 import { chunks } from '../../support/chunks'
+import { forTerminal } from '../../support/text'
 import { type Command, withRun } from '../command'
 import { count } from '../format'
 
@@ -22,7 +23,7 @@ export const incidents: Command = {
       const open = all.filter(({ status }) => status === 'open')
       const lines = (own.open ? open : all).map((incident) =>
         json
-          ? JSON.stringify(toIncidentResult(incident))
+          ? forTerminal(JSON.stringify(toIncidentResult(incident)))
           : `${incident.status === 'open' ? 'open  ' : 'closed'}  ${describeIncident(incident)}`,
       )
       const total = `Run ${run.manifest.run} has ${count(all.length, 'incident')}${key === undefined ? '' : ' of that device'}${(span.from ?? span.to) === undefined ? '' : ' in that span'}, ${count(open.length)} open.`

@@ -3,6 +3,9 @@ import { SENSITIVITIES } from '../../analysis/detection/settings'
 import { duration, httpUrls, onOff, oneOf, whole } from './checks'
 import { type OptionTable, RUNNING } from './option'
 
+const NOTIFY_FORMATS = ['json', 'slack', 'teams', 'google-chat'] as const
+export type NotifyFormat = (typeof NOTIFY_FORMATS)[number]
+
 const lengthOrRows = v.message(
   v.union([
     v.pipe(
@@ -39,9 +42,17 @@ export const DETECTION = {
     scope: 'process',
     commands: RUNNING,
     value: 'url',
-    help: 'post each incident there as JSON, as it opens and closes',
+    help: 'post each incident to this webhook, as it opens and closes',
     repeats: true,
     confidential: true,
+  },
+  notifyFormat: {
+    check: oneOf(NOTIFY_FORMATS),
+    scope: 'process',
+    commands: RUNNING,
+    value: 'name',
+    help: 'json, slack, teams or google-chat',
+    defaultText: 'by the URL',
   },
   alertmanager: {
     check: httpUrls,

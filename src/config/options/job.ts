@@ -17,7 +17,7 @@ export const JOB = {
   job: {
     check: kafkaName(200),
     scope: 'process',
-    commands: [...RUNNING, ...VIEWING, 'reset'],
+    commands: [...RUNNING, ...VIEWING, 'control', 'reset'],
     value: 'name',
     help: "the job's name",
     defaultText: "the topic's or the file's",
@@ -25,7 +25,7 @@ export const JOB = {
   run: {
     check: whole(1, 1e9),
     scope: 'process',
-    commands: [...RUNNING, ...VIEWING],
+    commands: [...RUNNING, ...VIEWING, 'control'],
     value: 'n',
     help: 'which run',
     defaultText: 'the latest that is no replay',

@@ -13,6 +13,7 @@ export type CommandName =
   | 'compare'
   | 'dead-letters'
   | 'incidents'
+  | 'control'
   | 'describe'
   | 'reset'
   | 'up'
@@ -63,4 +64,4 @@ export const ASKING = ['query', 'compare'] as const
 export const SPANNING = [...ASKING, 'export', 'incidents'] as const
 /** The commands that look at a run that exists. */
 export const VIEWING = ['status', 'dashboard', 'export', 'dead-letters', 'incidents', 'describe', ...ASKING] as const
-export const CONNECTING = [...READING, ...VIEWING, 'reset'] as const
+export const CONNECTING = [...READING, ...VIEWING, 'control', 'reset'] as const

@@ -15,6 +15,7 @@ export const OUTPUT = {
       'compare',
       'dead-letters',
       'incidents',
+      'control',
       'describe',
       'up',
     ],

@@ -6,6 +6,7 @@ import { Cursor } from '../../log/cursor'
 import type { TopicPartition } from '../../log/log'
 import { findRun } from '../../runs/catalogue'
 import { hasRepeatableDecisions } from '../../runs/migration/manifest'
+import { OrderBook } from '../../runs/order-book'
 import { type Manifest, type Run, shapeOf } from '../../runs/run'
 import { progressOf, readCheckpoint } from '../../runtime/checkpoint-view'
 import { refuseIfMadeAnew } from '../../runtime/input-guard'
@@ -73,13 +74,16 @@ export async function replayJob(context: JobContext, services: Services): Promis
     choices,
     settings,
   }
+  const repeat = decisionsToRepeat(source, settings)
+  if (repeat === null && (await new OrderBook(log, source).refresh()).length > 0)
+    context.logger.warn("The job's orders are not repeated, since its devices or their times are now read differently.")
   const run = await startRun({ ...outline, sourceColumns: shape.sourceColumns }, options, services)
   return {
     run,
     resumed: false,
     stops: spans.map(({ stop }) => stop),
     publisher: null,
-    repeat: decisionsToRepeat(source, settings),
+    repeat,
   }
 }
 

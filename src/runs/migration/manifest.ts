@@ -26,6 +26,11 @@ export function storedStages(stages: StageSpec[], { format }: { readonly format:
     .map((stage) => ({ ...stage, reads: stage.reads.filter(isStored), writes: stage.writes.filter(isStored) }))
 }
 
+/** No stage writes that topic, so `storedStages` does not tell. */
+export function hasOrdersTopic({ format }: { readonly format: number }): boolean {
+  return format === CURRENT_FORMAT
+}
+
 /** Of the manifests that claim a run's number the first stands, until the same run's migration is stored. */
 export function supersedes<T extends { id: string; format: number }>(later: T, earlier: T): boolean {
   return later.id === earlier.id && later.format > earlier.format

@@ -21,6 +21,7 @@ export type Channel =
   | 'alarms'
   | 'row-scores'
   | 'incidents'
+  | 'orders'
   | 'summaries'
   | 'rollups'
 

@@ -47,3 +47,4 @@ export interface DeviceScores {
 export const incidentFormat = new PublishedFormat<Incident>('Incident')
 export const deviceScoresFormat = new PublishedFormat<DeviceScores>('DeviceScores')
 export const notifiedFormat = new RecordFormat<{ readonly offset: number }>('Notified')
+export const withheldFormat = new RecordFormat<{ readonly gaps: readonly number[] }>('Withheld', { version: 3 })

@@ -42,6 +42,7 @@ export interface FleetDecision {
   readonly through: readonly number[]
   readonly clocks: readonly number[]
   readonly closeAtMs: number | null
+  readonly orders?: { readonly records: readonly Buffer[]; readonly cutsIn: boolean } | null
 }
 
 /** Where a reading is in the input. */
@@ -173,6 +174,7 @@ export interface QueueState {
   group: number
   sample: number
   takenTo: number
+  begunTo: number
   partitionMs: number
   readonly clock: PartitionClock
 }
@@ -191,6 +193,8 @@ export interface ShardState {
   passedAt: number
   serials: number
   readonly dropped: number[]
+  ordersTaken: number
+  standing: readonly Buffer[]
   readonly merge: MergeState
 }
 

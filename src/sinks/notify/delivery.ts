@@ -1,17 +1,21 @@
 // Reads a run's incidents and posts them to one receiver. Those that wait for it stay on their topic.
 import { Cursor } from '../../log/cursor'
 import type { Log } from '../../log/log'
+import { OrderBook } from '../../runs/order-book'
 import type { Run } from '../../runs/run'
 import { type Incident, incidentFormat } from '../../serde/records/detection'
 import { type Clock, sleep } from '../../support/clock'
 import type { Logger } from '../../support/logger'
+import { isAboutMuting, mutedUntil, standingOrders } from '../../topology/orders'
 import { valueOf } from '../../topology/stage'
-import { post } from './post'
+import { type PostFailure, post } from './post'
 import { readProgress, writeProgress } from './progress'
 import type { Receiver } from './receivers'
 
 const MOST_IN_A_POST = 1000
 const POLL_MS = 1000
+/** The chat services take one post a second. */
+const LEAST_PAUSE_MS = 1000
 const FIRST_RETRY_MS = 500
 const LONGEST_RETRY_MS = 30_000
 /** How often a post is tried once a bounded run has nothing else left to do. */
@@ -32,90 +36,132 @@ export interface Until {
 }
 
 export class Delivery {
-  private readonly open = new Map<string, Incident>()
+  /** The openings and closings that the receiver has yet to accept, by their offsets. */
+  private readonly owed = new Map<number, Incident>()
+  /** `offset` is that of the opening. */
+  private readonly open = new Map<string, { incident: Incident; offset: number }>()
+  /** The incidents that the receiver has only just heard of, and when it may hear that they have closed. */
+  private readonly closableAtMs = new Map<string, number>()
+  private readonly orders: OrderBook
+  private isMuted: (key: string) => boolean = () => false
   private mostInAPost = MOST_IN_A_POST
+  private postedAtMs = -Infinity
+  private failures = 0
+  private lastAttempts = 0
 
   constructor(
     private readonly receiver: Receiver,
     private readonly context: NotifyContext,
     private readonly until: Until,
-  ) {}
+  ) {
+    this.orders = new OrderBook(context.log, context.run)
+  }
 
   async run(): Promise<void> {
-    const { receiver, until } = this
+    const { receiver, until, owed } = this
     const { run, log, clock } = this.context
     const { schemaIds } = run.manifest
     const at = run.at({ channel: 'incidents', partition: 0 })
-    const toldUpTo = (await readProgress(log, run, receiver.id)) ?? 0
+    const told = (await readProgress(log, run, receiver.id)) ?? { offset: 0, withheld: [] }
+    const withheld = new Set(told.withheld)
     // What it was told before is read too, to learn which incidents are open.
     const cursor = new Cursor(log, at, await log.offsetOf(at, 'start'), { schemaIds })
     let repeatAtMs = -Infinity
     while (!until.stop.aborted) {
       const records = until.done.aborted ? await cursor.next() : await cursor.fetch(POLL_MS, until.stop)
-      const news = (records ?? []).flatMap((record) => {
-        const incident = incidentFormat.read(valueOf(record), schemaIds)
-        return this.note(incident) && record.offset >= toldUpTo ? incident : []
-      })
-      if (news.length > 0) {
-        if (!(await this.send(news))) return
-        await writeProgress(log, run, receiver.id, cursor.position)
+      await this.readOrders()
+      let hasNews = false
+      for (const record of records ?? []) {
+        const isOwed = record.offset >= told.offset || withheld.has(record.offset)
+        hasNews = this.note(incidentFormat.read(valueOf(record), schemaIds), record.offset, isOwed) || hasNews
       }
-      if (receiver.repeatMs < Infinity && cursor.position >= toldUpTo && clock.nowMs() >= repeatAtMs) {
+      if (records !== null && cursor.position < told.offset) continue
+      const sent = await this.send(owed)
+      if (sent === null) return
+      if (hasNews || sent.length > 0)
+        await writeProgress(log, run, receiver.id, { offset: cursor.position, withheld: [...owed.keys()] })
+      if (receiver.repeatMs < Infinity && clock.nowMs() >= repeatAtMs) {
         repeatAtMs = clock.nowMs() + receiver.repeatMs
-        const sent = new Set(news)
-        if (!(await this.send([...this.open.values()].filter((incident) => !sent.has(incident))))) return
+        const justSent = new Set(sent.map(({ id }) => id))
+        const others = [...this.open.values()].filter(({ incident }) => !justSent.has(incident.id))
+        const repeats = new Map(others.map(({ offset, incident }) => [offset, incident]))
+        if ((await this.send(repeats)) === null) return
       }
       if (records === null) return
-      if (news.length > 0 && news.length < MOST_IN_A_POST) await sleep(clock, receiver.pauseMs, until.done)
+      if (sent.length > 0 && sent.length < MOST_IN_A_POST) await sleep(clock, receiver.pauseMs, until.done)
     }
   }
 
-  /** False for an update of an open incident. */
-  private note(incident: Incident): boolean {
-    if (incident.status !== 'open') {
-      this.open.delete(incident.id)
-      return true
-    }
-    const known = this.open.has(incident.id)
-    this.open.set(incident.id, incident)
-    return !known
+  private async readOrders(): Promise<void> {
+    const mutes = standingOrders((await this.orders.refresh()).filter(isAboutMuting))
+    const nowMs = this.context.clock.nowMs()
+    this.isMuted = (key) => mutedUntil(mutes, key, nowMs) !== null
+    for (const [id, atMs] of this.closableAtMs) if (atMs <= nowMs) this.closableAtMs.delete(id)
   }
 
-  /** False if it was stopped, or gave up, before all were accepted. */
-  private async send(incidents: readonly Incident[]): Promise<boolean> {
-    const { receiver, until } = this
+  /** False if it changes nothing that the receiver is owed. */
+  private note(incident: Incident, offset: number, isOwed: boolean): boolean {
+    const { open, owed } = this
+    const openedAt = open.get(incident.id)?.offset
+    const isWithheld = openedAt !== undefined && owed.has(openedAt) && this.isMuted(incident.key)
+    if (incident.status === 'open') {
+      open.set(incident.id, { incident, offset: openedAt ?? offset })
+      if (isWithheld) owed.set(openedAt, incident)
+      if (openedAt !== undefined) return false
+    } else open.delete(incident.id)
+    // No one hears of an incident that began and ended while its device was muted.
+    if (isWithheld) owed.delete(openedAt)
+    else if (isOwed) owed.set(offset, incident)
+    return isOwed
+  }
+
+  /** Posts those that need not wait, and takes them out. Null if it was stopped, or gave up, before all were accepted. */
+  private async send(waiting: Map<number, Incident>): Promise<Incident[] | null> {
+    const { receiver, until, closableAtMs } = this
     const { logger, clock } = this.context
-    let [failures, lastAttempts] = [0, 0]
-    for (let sent = 0; sent < incidents.length && !until.stop.aborted;) {
-      const some = incidents.slice(sent, sent + this.mostInAPost)
-      const failure = await post(receiver.url, receiver.body(some, clock.nowMs()), until.stop)
+    const isDue = ({ id, key, status }: Incident): boolean =>
+      !this.isMuted(key) && (status === 'open' || !closableAtMs.has(id))
+    const sent: Incident[] = []
+    for (;;) {
+      const some = [...waiting].filter(([, incident]) => isDue(incident)).slice(0, this.mostInAPost)
+      if (some.length === 0) return sent
+      const pauseMs = this.failures === 0 ? this.postedAtMs + LEAST_PAUSE_MS - clock.nowMs() : 0
+      if (pauseMs > 0) await sleep(clock, pauseMs, until.stop)
+      if (until.stop.aborted) return null
+      const incidents = some.map(([, incident]) => incident)
+      const failure = await post(receiver.url, receiver.body(incidents, clock.nowMs()), until.stop)
+      this.postedAtMs = clock.nowMs()
       if (failure === null) {
-        if (failures > 0) logger.info(`${receiver.name}: the receiver takes incidents again.`)
-        failures = lastAttempts = 0
-        sent += some.length
-        if (sent === incidents.length) return true
-      } else if (failure.tooLarge && some.length > 1) {
-        this.mostInAPost = Math.ceil(some.length / 2)
-      } else if (until.done.aborted && ++lastAttempts === LAST_ATTEMPTS) {
-        logger.warn(
-          `${receiver.name}: some incidents were not delivered (${failure.reason}). tsqr incidents lists them.`,
-        )
-        return false
-      } else await this.waitAfter(failure.reason, ++failures)
+        if (this.failures > 0) logger.info(`${receiver.name}: the receiver takes incidents again.`)
+        this.failures = this.lastAttempts = 0
+        sent.push(...incidents)
+        for (const [offset, { id, status }] of some) {
+          waiting.delete(offset)
+          if (waiting === this.owed && status === 'open' && receiver.leastOpenMs > 0)
+            closableAtMs.set(id, clock.nowMs() + receiver.leastOpenMs)
+        }
+      } else if (failure.tooLarge && some.length > 1) this.mostInAPost = Math.ceil(some.length / 2)
+      else if (await this.waitAfter(failure)) await this.readOrders()
+      else return null
     }
-    return incidents.length === 0
   }
 
-  private async waitAfter(reason: string, failures: number): Promise<void> {
+  /** False if it is not to be tried again. */
+  private async waitAfter({ reason, retryAfterMs }: PostFailure): Promise<boolean> {
+    const { name } = this.receiver
     const { done, stop } = this.until
     const { logger, clock } = this.context
-    if (stop.aborted) return
-    if (failures === 1) {
-      logger.warn(
-        `${this.receiver.name}: a post failed (${reason}). Incidents wait and are tried again. Check the URL.`,
-      )
-    }
-    if (done.aborted) await sleep(clock, FIRST_RETRY_MS, stop)
-    else await sleep(clock, Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** (failures - 1)), done)
+    if (stop.aborted) return false
+    if (++this.failures === 1)
+      logger.warn(`${name}: a post failed (${reason}). Incidents wait and are tried again.${retryAfterMs ? '' : ' Check the URL.'}`)
+    const isLast = done.aborted && ++this.lastAttempts === LAST_ATTEMPTS
+    const allowedAtMs = clock.nowMs() + retryAfterMs
+    await sleep(clock, Math.max(retryAfterMs, Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** (this.failures - 1))), done)
+    if (!done.aborted) return true
+    const waitMs = Math.max(FIRST_RETRY_MS, allowedAtMs - clock.nowMs())
+    const goesOn = !isLast && waitMs <= LONGEST_RETRY_MS
+    if (goesOn) await sleep(clock, waitMs, stop)
+    else if (!stop.aborted) logger.warn(`${name}: some incidents were not delivered (${reason}). tsqr incidents lists them.`)
+    return goesOn && !stop.aborted
   }
 }

@@ -23,7 +23,7 @@ export async function prepareReceivers(context: NotifyContext, options: Options)
   }
   const [end] = await endsOf(log, run, 'incidents')
   for (const { id } of receivers)
-    if ((await readProgress(log, run, id)) === null) await writeProgress(log, run, id, end)
+    if ((await readProgress(log, run, id)) === null) await writeProgress(log, run, id, { offset: end, withheld: [] })
   return receivers
 }
 

@@ -1,9 +1,12 @@
 const TIMEOUT_MS = 10_000
+const LONGEST_RETRY_AFTER_MS = 3_600_000
 
 /** Why a post failed, in words that hold no part of its URL. */
 export interface PostFailure {
   readonly reason: string
-  readonly tooLarge: boolean
+  readonly tooLarge?: boolean
+  /** As the receiver asked, or 0. */
+  readonly retryAfterMs: number
 }
 
 /** Posts JSON, with the URL's user and password as basic authentication. Null if it was accepted. */
@@ -23,15 +26,23 @@ export async function post(url: URL, body: unknown, stop: AbortSignal): Promise<
     const options = { method: 'POST', headers, redirect: 'manual', signal: giveUp.signal } as const
     const response = await fetch(target, { ...options, body: JSON.stringify(body) })
     await response.body?.cancel()
-    return response.ok ? null : { reason: `it answered ${response.status}`, tooLarge: response.status === 413 }
+    const { ok, status } = response
+    const retryAfterMs = delayOf(response.headers.get('retry-after') ?? '')
+    return ok ? null : { reason: `it answered ${status}`, tooLarge: status === 413, retryAfterMs }
   } catch (error) {
     // An error's message may quote the URL, so only its code is passed on.
     const { code = 'it cannot be reached' } = (error as { cause?: { code?: string } }).cause ?? {}
-    return { reason: giveUp.signal.aborted ? `no answer in ${TIMEOUT_MS / 1000} s` : code, tooLarge: false }
+    return { reason: giveUp.signal.aborted ? `no answer in ${TIMEOUT_MS / 1000} s` : code, retryAfterMs: 0 }
   } finally {
     clearTimeout(timer)
     stop.removeEventListener('abort', abort)
   }
+}
+
+/** Retry-After is a number of seconds or a date. */
+function delayOf(header: string): number {
+  const delayMs = /^[\d.]+$/.test(header) ? 1000 * Number(header) : Date.parse(header) - Date.now()
+  return Math.min(LONGEST_RETRY_AFTER_MS, Math.max(0, delayMs || 0))
 }
 
 /** One character for each byte. Unlike decodeURIComponent, it lets a lone % stand. */

@@ -1,17 +1,11 @@
-// What is posted to a webhook and to an Alertmanager.
+// The webhooks and Alertmanagers that the options name.
 import { createHash } from 'node:crypto'
-import { describeIncident } from '../../analysis/detection/describe'
 import type { Options } from '../../config/options'
-import type { Manifest } from '../../runs/run'
+import type { NotifyFormat } from '../../config/options/detection'
 import type { Incident } from '../../serde/records/detection'
-import { toIncidentResult } from '../incidents'
+import { ALERT_REPEAT_MS, LEAST_FIRING_MS, type RunName, WEBHOOK_BODIES, alertsOf } from './messages'
 
 const ALERTS_PATH = '/api/v2/alerts'
-const REPEAT_MS = 60_000
-/** Alertmanager ends an alert that is not repeated in time. Prometheus too allows for three repeats being lost. */
-const ALERT_LIFE_MS = 4 * REPEAT_MS
-
-type RunName = Pick<Manifest, 'job' | 'run'>
 
 export interface Receiver {
   /** For messages. */
@@ -23,24 +17,32 @@ export interface Receiver {
   readonly pauseMs: number
   /** How often it must be told again of the open incidents. */
   readonly repeatMs: number
+  /** How long after an opening it can be told of the closing. */
+  readonly leastOpenMs: number
   body(incidents: readonly Incident[], nowMs: number): unknown
 }
 
-export function receiversOf(options: Pick<Options, 'notify' | 'alertmanager'>, run: RunName): Receiver[] {
-  const webhooks = addressed('notify', options.notify).map((address) => ({
-    ...address,
-    pauseMs: 10_000,
-    repeatMs: Infinity,
-    body: (incidents: readonly Incident[]) => webhookBody(incidents, run),
-  }))
+export function receiversOf(options: Options, run: RunName): Receiver[] {
+  const webhooks = addressed('notify', options.notify).map((address) => {
+    const bodyOf = WEBHOOK_BODIES[options.notifyFormat ?? formatOf(address.url)]
+    const body: Receiver['body'] = (incidents) => bodyOf(incidents, run)
+    return { ...address, pauseMs: 10_000, repeatMs: Infinity, leastOpenMs: 0, body }
+  })
   const alertmanagers = addressed('alertmanager', options.alertmanager).map((address) => {
     const url = new URL(address.url)
     url.pathname = url.pathname.replace(/\/+$/, '').replace(/\/api\/v2(\/alerts)?$/, '') + ALERTS_PATH
-    const body: Receiver['body'] = (incidents, nowMs) => incidents.map((incident) => toAlert(incident, run, nowMs))
+    const body: Receiver['body'] = (incidents, nowMs) => alertsOf(incidents, run, nowMs)
     // It groups alerts by itself.
-    return { ...address, url, pauseMs: 1000, repeatMs: REPEAT_MS, body }
+    return { ...address, url, pauseMs: 1000, repeatMs: ALERT_REPEAT_MS, leastOpenMs: LEAST_FIRING_MS, body }
   })
   return [...webhooks, ...alertmanagers]
+}
+
+/** By the path, which stays the same in each of a service's clouds and behind a proxy. */
+function formatOf({ pathname }: URL): NotifyFormat {
+  if (/\/services\/T\w+\/B\w+\//.test(pathname)) return 'slack'
+  if (/\/v1\/spaces\/[^/]+\/messages/.test(pathname)) return 'google-chat'
+  return /\/webhookb2\/|\/workflows\/[^/]+\/triggers\/manual\//.test(pathname) ? 'teams' : 'json'
 }
 
 function addressed(flag: string, texts: readonly string[] = []): Pick<Receiver, 'name' | 'id' | 'url'>[] {
@@ -50,32 +52,4 @@ function addressed(flag: string, texts: readonly string[] = []): Pick<Receiver, 
     const digest = createHash('sha256').update(`${url.origin} ${earlier}`).digest('hex')
     return { url, id: `${flag}-${digest.slice(0, 12)}`, name: `--${flag}${urls.length > 1 ? ` ${place + 1}` : ''}` }
   })
-}
-
-function webhookBody(incidents: readonly Incident[], { job, run }: RunName): object {
-  const opened = incidents.filter(({ status }) => status === 'open')
-  const devices = new Set(incidents.map(({ key }) => key)).size
-  const counts = [`${opened.length} opened`, `${incidents.length - opened.length} closed`].filter((n) => n[0] !== '0')
-  const first = describeIncident(opened.at(0) ?? incidents[0])
-  const where = devices > 1 ? ` on ${devices} devices` : ''
-  const text = incidents.length === 1 ? first : `${counts.join(' and ')}${where}, among them ${first}`
-  return {
-    // Chat services take <…> for a link or a mention, and devices choose their own names.
-    text: `[${job}] ${text}`.replaceAll('<', '&lt;'),
-    job,
-    run,
-    incidents: incidents.map((incident) => ({ ...toIncidentResult(incident), text: describeIncident(incident) })),
-  }
-}
-
-/** The labels are what identifies an alert, so they hold nothing that changes while an incident is open. */
-function toAlert(incident: Incident, { job }: RunName, nowMs: number): object {
-  const { id, key, kind, status, start, sensors } = incident
-  return {
-    labels: { alertname: 'TsqrIncident', tsqr_job: job, device: key, kind, incident: id },
-    annotations: { summary: describeIncident(incident), sensors: sensors.join(', ') },
-    // A device's clock may be ahead, and an alert must not end before it starts.
-    startsAt: new Date(Math.max(0, Math.min(start ?? nowMs, nowMs))).toISOString(),
-    endsAt: new Date(status === 'open' ? nowMs + ALERT_LIFE_MS : nowMs).toISOString(),
-  }
 }

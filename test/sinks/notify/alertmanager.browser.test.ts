@@ -5,14 +5,14 @@ import { runJob } from '../../../src'
 import { until } from '../../helpers/cli'
 import { jsonLinesOf, offsetIn, pumpRecords } from '../../helpers/faulty-pump'
 import { scratch } from '../../helpers/scratch'
-import { webhooks } from './support'
+import { incident, setUp, webhooks } from './support'
 
 const webhook = webhooks()
 const { path, file } = scratch()
 
 async function startAlertmanager(receiverUrl) {
   const config = {
-    route: { receiver: 'hook', group_by: ['device'], group_wait: '0s', group_interval: '1s' },
+    route: { receiver: 'hook', group_by: ['device'], group_wait: '1s', group_interval: '1s' },
     receivers: [{ name: 'hook', webhook_configs: [{ url: receiverUrl }] }],
   }
   const child = spawn('prometheus-alertmanager', [
@@ -30,25 +30,36 @@ async function startAlertmanager(receiverUrl) {
   return { url: `http://${address()}`, stop: () => (child.kill(), once(child, 'close')) }
 }
 
-test('an incident fires in a real Alertmanager, and is resolved when it closes', async () => {
+test('an incident fires in a real Alertmanager, though it was over by the time of the post', async () => {
   const hook = await webhook()
   const alertmanager = await startAlertmanager(hook.url)
-  // The longer file begins as the shorter one does, so its incident has the same id.
-  const run = (rows) => {
-    const input = file('pump.jsonl', jsonLinesOf(pumpRecords({ rows, faults: [offsetIn('pump-1', 230, 280)] })))
-    const detection = { learn: 200, alertmanager: [alertmanager.url], notifyHistory: true }
-    return runJob({ input, job: 'pumps', time: 'time', by: ['device'], inProcess: true, ...detection })
-  }
   try {
-    await run(260)
+    const input = file('pump.jsonl', jsonLinesOf(pumpRecords({ rows: 400, faults: [offsetIn('pump-1', 230, 280)] })))
+    const detection = { learn: 200, alertmanager: [alertmanager.url], notifyHistory: true }
+    await runJob({ input, job: 'pumps', time: 'time', by: ['device'], inProcess: true, ...detection })
     await until(() => hook.accepted.length > 0)
     const labels = { alertname: 'TsqrIncident', tsqr_job: 'pumps', device: 'pump-1', kind: 'fault' }
     const annotations = { summary: expect.stringMatching(/^pump-1: fault in bearing_temp \(read/) }
     const { alerts } = hook.accepted[0].body
     expect(alerts).toMatchObject([{ status: 'firing', labels, annotations, startsAt: '2024-01-01T00:03:50Z' }])
-    await run(400)
-    await until(() => hook.accepted.length > 1)
-    expect(hook.accepted[1].body.alerts).toMatchObject([{ status: 'resolved', fingerprint: alerts[0].fingerprint }])
+  } finally {
+    await alertmanager.stop()
+  }
+})
+
+test('its alert is resolved when it closes', async () => {
+  const hook = await webhook()
+  const alertmanager = await startAlertmanager(hook.url)
+  const { publish, drain, clock } = await setUp({ alertmanager: [alertmanager.url] })
+  clock.nowMs = Date.now
+  try {
+    for (const [posts, status] of ['open', 'recovered'].entries()) {
+      await publish(incident('a', status))
+      await drain()
+      await until(() => hook.accepted.length > posts)
+    }
+    const [[fired], [resolved]] = hook.accepted.map(({ body }) => body.alerts)
+    expect([fired.status, resolved.status, resolved.fingerprint]).toEqual(['firing', 'resolved', fired.fingerprint])
   } finally {
     await alertmanager.stop()
   }

@@ -1,59 +1,11 @@
 import { runJob } from '../../../src'
-import { LocalLog } from '../../../src/drivers/in-process/local-log'
-import { Run } from '../../../src/runs/run'
-import { incidentFormat } from '../../../src/serde/records/detection'
-import { notify, prepareReceivers } from '../../../src/sinks/notify/notifier'
-import { systemClock } from '../../../src/support/clock'
-import { silentLogger } from '../../../src/support/logger'
 import { until } from '../../helpers/cli'
 import { jsonLinesOf, offsetIn, pumpRecords } from '../../helpers/faulty-pump'
 import { scratch } from '../../helpers/scratch'
-import { webhooks } from './support'
+import { incident, setUp, webhooks } from './support'
 
 const webhook = webhooks()
 const { file } = scratch()
-const incident = (key, status = 'open') => ({
-  ...{ id: `id-${key}`, key, kind: 'silent', status, start: 0, end: status === 'open' ? null : 5000 },
-  ...{ firstRow: 1, rows: 0, peak: 0, sensors: [], observed: [], expected: [] },
-})
-
-/** A run's incidents topic and its receivers, on a clock that skips every wait. */
-async function setUp(options) {
-  const log = new LocalLog(systemClock)
-  const settings = { baseline: null, fleet: { shards: 1, learn: {} } }
-  const run = new Run({
-    format: 3,
-    job: 'pumps',
-    run: 1,
-    origin: 'topic',
-    replayOf: null,
-    input: 'in',
-    settings,
-    schemaIds: {},
-    retentionMs: {},
-  })
-  await log.ensureTopics(run.topicSpecs(1))
-  const clock = {
-    now: 1e12,
-    nowMs: () => clock.now,
-    after(_, call) {
-      const timer = setTimeout(call, 1)
-      return () => clearTimeout(timer)
-    },
-  }
-  const warnings = []
-  const context = { run, log, clock, logger: { ...silentLogger, warn: (text) => warnings.push(text) } }
-  const [receiver] = await prepareReceivers(context, options)
-  const at = run.at({ channel: 'incidents', partition: 0 })
-  return {
-    ...{ clock, warnings },
-    publish: (...all) => log.append(all.map((one) => ({ ...at, key: null, value: incidentFormat.encode(one) }))),
-    drain: () => notify(receiver, context, { done: AbortSignal.abort(), stop: new AbortController().signal }),
-    follow(stop) {
-      return notify(receiver, context, { done: stop, stop })
-    },
-  }
-}
 
 test('an event on 2,500 devices is three posts, and smaller ones for a receiver that refuses their size', async () => {
   const all = Array.from({ length: 2500 }, (_, i) => incident(`<!channel>${i}`))
@@ -110,7 +62,7 @@ test('an open alert is repeated before it would time out, after a restart too', 
   const lives = accepted.map(({ body }) =>
     body.map(({ labels, endsAt }) => `${labels.device} ${Date.parse(endsAt) - 1e12}`),
   )
-  expect(lives).toEqual([['a 240000', 'b 240000', 'b 0'], ['a 240000'], ['a 300000']])
+  expect(lives).toEqual([['a 240000', 'b 45000'], ['a 240000'], ['a 300000']])
   expect(accepted[0].url).toBe('/prefix/api/v2/alerts')
 })
 
@@ -124,4 +76,98 @@ test("a file's incidents are sent only when asked for, and a run that finds none
   await runJob({ ...options, learn: 200, notifyHistory: true })
   expect(incidents()).toMatchObject([{ key: 'pump-1', status: 'open', text: expect.stringContaining('bearing_temp') }])
   await expect(runJob(options)).rejects.toThrow(/--learn/)
+})
+
+test('Alertmanager hears of a closing only once it has had time to tell of the opening', async () => {
+  const { url, accepted } = await webhook()
+  const { publish, follow, clock } = await setUp({ alertmanager: [url] })
+  const stop = new AbortController()
+  const following = follow(stop.signal)
+  await publish(incident('a'))
+  await until(() => accepted.length === 1)
+  await publish(incident('a', 'recovered'), incident('b'))
+  await until(() => accepted.length === 2)
+  clock.now += 45_000
+  await until(() => accepted.length === 3)
+  stop.abort()
+  await following
+  const lives = accepted.map(({ body }) => body.map(({ labels, endsAt }) => [labels.device, Date.parse(endsAt) - 1e12]))
+  expect(lives).toEqual([[['a', 240_000]], [['b', 240_000]], [['a', 45_000]]])
+})
+
+test('a mute holds incidents back through restarts, and what still matters is sent after it', async () => {
+  const { url, incidents } = await webhook()
+  const { publish, drain, order, clock } = await setUp({ notify: [url] })
+  let heard = 0
+  const news = async () => {
+    await drain()
+    return incidents()
+      .slice(heard, (heard = incidents().length))
+      .map(({ key, status, rows }) => `${key} ${status} ${rows}`)
+  }
+  await publish(incident('p-before'), incident('p-throughout'))
+  expect(await news()).toHaveLength(2)
+  await order('mute', 'p-*', 60_000)
+  await order('unmute', 'p-excepted')
+  await publish(...['p-brief', 'p-lasting', 'p-excepted', 'other'].map((key) => incident(key)))
+  expect(await news()).toEqual(['p-excepted open 0', 'other open 0'])
+  await publish(incident('p-brief', 'recovered'), incident('p-before', 'recovered'), { ...incident('p-lasting'), rows: 9 })
+  expect(await news()).toEqual([])
+  clock.now += 60_000
+  expect(await news()).toEqual(['p-lasting open 9', 'p-before recovered 0'])
+  expect(await news()).toEqual([])
+})
+
+test('Retry-After is obeyed, as seconds or as a date, and a bounded run does not wait an hour for it', async () => {
+  const answers = [[429, { 'retry-after': '7' }], [503, { 'retry-after': new Date(Date.now() + 25_000).toUTCString() }]]
+  const { url, incidents, attempts } = await webhook(() => answers.shift() ?? 200)
+  const { publish, drain, clock, warnings } = await setUp({ notify: [url] })
+  await publish(incident('a'))
+  await drain()
+  expect([incidents().length, clock.waits[0]]).toEqual([1, 7000])
+  expect(clock.waits[1]).toBeGreaterThan(7000)
+  answers.push([429, { 'retry-after': '3600' }])
+  await publish(incident('b'))
+  await drain()
+  expect([attempts.length, warnings.at(-1)]).toEqual([4, expect.stringContaining('not delivered (it answered 429)')])
+})
+
+describe('a name stays text', () => {
+  const NAME = '<!channel> <users/all> @here [x](http://y) ```\x1b[2J\u202e'
+  const crowd = Array.from({ length: 1500 }, (_, i) => incident(`${NAME}${'<&>'.repeat(300)}${i}`))
+  const postsTo = async (path, flag, incidents, more) => {
+    const { url, accepted } = await webhook()
+    const { publish, drain } = await setUp({ [flag]: [url + path], ...more })
+    await publish(...incidents)
+    await drain()
+    return accepted.map(({ body }) => body)
+  }
+  const DEFUSED = '&lt;!channel> &lt;users/all> ＠here [x] (http://y) ```\\u001b[2J\\u202e'
+
+  test('for a plain webhook and for Alertmanager', async () => {
+    const named = [{ ...incident(NAME), kind: 'missing', sensors: [NAME] }]
+    const [{ text, incidents }] = await postsTo('', 'notify', named)
+    const said = `${DEFUSED}: no readings of ${DEFUSED} since 1970-01-01T00:00:00.000Z`
+    expect([text, incidents[0].text, incidents[0].key]).toEqual([`[pumps] ${said}`, said, NAME])
+    expect(await postsTo('', 'alertmanager', named)).toMatchObject([
+      [{ labels: { device: DEFUSED }, annotations: { summary: said, sensors: DEFUSED } }],
+    ])
+  })
+
+  test.each([
+    ['/services/T012/B034/token', {}, ['text', 'mrkdwn', 'unfurl_links']],
+    ['/v1/spaces/AAAA/messages?key=k&token=t', {}, ['text']],
+    ['/relay', { notifyFormat: 'google-chat' }, ['text']],
+    ['/workflows/0123/triggers/manual/paths/invoke?sig=s', {}, ['type', 'attachments']],
+    ['/webhookb2/a@b/IncomingWebhook/c/d', {}, ['type', 'attachments']],
+  ])('and the message within its limits at %s', async (path, options, fields) => {
+    const bodies = await postsTo(path, 'notify', crowd, options)
+    expect(bodies.map(Object.keys)).toEqual([fields, fields])
+    const [{ text, attachments }] = bodies
+    const shown = text ?? attachments[0].content.body.map(({ inlines }) => inlines[0].text).join('\n')
+    expect(shown).toMatch(/^(```\n)?\[pumps\] 1000 opened on 1000 devices\n.*channel.*: silent since .*And 99\d more/s)
+    expect(shown).not.toMatch(/[<\u202e]/)
+    expect(shown).not.toContain('\x1b')
+    expect(Buffer.byteLength(shown)).toBeLessThan(4000)
+  })
 })

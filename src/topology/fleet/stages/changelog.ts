@@ -19,8 +19,8 @@ type Position = Pick<ShardCheckpoint, 'changes' | 'snapshot' | 'snapshotOffset'>
 export interface Loaded {
   shard: ShardState | null
   readonly devices: DeviceState[]
-  /** Those made since the snapshot. */
-  readonly decisions: FleetDecision[]
+  /** Those that are recorded and wait their turn. */
+  decisions: FleetDecision[]
   /** The latest of each that has grown since, by its serial. */
   readonly trees: Map<number, TreeState>
 }

@@ -114,6 +114,16 @@ export function repeatDecisions(
   }
 }
 
+/** From the order in which they were recorded to that in which they were carried out. */
+export function inTurn(recorded: readonly FleetDecision[]): FleetDecision[] {
+  const decisions: FleetDecision[] = []
+  for (const decision of recorded) {
+    if (decision.orders?.cutsIn) decisions.splice(-1, 0, { ...decision, orders: { ...decision.orders, cutsIn: false } })
+    else decisions.push(decision)
+  }
+  return decisions
+}
+
 /**
  * New partitions join by a decision of their own, since a replay must not merge them into what was taken before.
  * It goes no further than it must, or a spread device's samples on them would come too late for their rows.

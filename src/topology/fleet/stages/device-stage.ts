@@ -7,17 +7,20 @@ import {
   shardCheckpointFormat,
 } from '../../../serde/records/fleet-state'
 import type { LogRecord } from '../../../serde/records/log-record'
+import { type Order, orderFormat } from '../../../serde/records/orders'
 import type { DeadLetter } from '../../../serde/records/published'
 import type { FleetSettings } from '../../settings'
 import type { ChannelPartition, Stage, StageContext } from '../../stage'
 import { isTime } from '../time/partition-time'
 import { Changelog } from './changelog'
-import type { DecisionPolicy } from './decisions'
+import { type DecisionPolicy, inTurn } from './decisions'
 import { Shard, type ShardSetup } from './shard'
 import { ShardOutputs } from './shard-outputs'
 
 export interface DevicePorts extends ShardSetup {
   readonly policy: DecisionPolicy
+  /** All that the run has been given. The first answer is up to date, and later ones may be a moment old. */
+  readonly orders: () => Promise<readonly Order[]>
   /** The shard's records of the by-device topic from this offset on. */
   readonly reread: (offset: number) => Promise<readonly LogRecord[]>
   /** Told of each dead letter before it is emitted. By throwing, it stops the run. */
@@ -30,6 +33,7 @@ export interface DevicePorts extends ShardSetup {
 const STEP_SAMPLES = 32_768
 const STEP_OUTPUTS = 256
 const STEP_CELLS = 1 << 18
+const STEP_ORDERS = 1000
 /** In samples: what else a restart has to do again. */
 const WORK = { drop: 2500, byte: 1 / 256 }
 /** A snapshot costs more with more devices, so it waits for `restoreSamples` more with each so many. */
@@ -120,6 +124,7 @@ export class DeviceStage implements Stage {
     const { context, fleet, outputs, ports, changelog } = this
     if (this.shard || !changelog.isLoaded) return
     this.shard = new Shard(context, fleet, outputs, ports, changelog.loaded)
+    changelog.loaded.decisions = inTurn([...this.shard.merge.withdraw(), ...changelog.loaded.decisions])
     this.savedWork = this.shard.step
     outputs.muted = this.shard.step < (this.saved?.step ?? 0)
   }
@@ -166,6 +171,7 @@ export class DeviceStage implements Stage {
   private async work(shard: Shard): Promise<number> {
     const { merge, factoring } = shard
     const { outputs } = this
+    const orders = outputs.muted ? [] : await this.ports.orders()
     // A step is either all new or all taken again.
     const lastStep = Math.min(shard.step + STEP_SAMPLES, outputs.muted ? (this.saved?.step ?? 0) : Infinity)
     const hasRoom = (): boolean =>
@@ -178,6 +184,7 @@ export class DeviceStage implements Stage {
         continue
       }
       if (merge.pending === null && this.beginDecision(shard)) continue
+      if (orders.length > shard.ordersTaken && !merge.pending?.orders) this.beginOrders(shard, orders)
       const mayAsk = merge.pending === null && !outputs.muted
       const turn = mayAsk && (this.policyHasEnded || this.ports.policy.leads) ? 'blocked' : merge.next()
       if (turn === 'blocked') {
@@ -202,11 +209,24 @@ export class DeviceStage implements Stage {
     const decision = loaded ?? this.decided.shift()
     if (decision === undefined) return false
     merge.begin(decision)
-    if (loaded) return true
+    if (!loaded) this.record(decision)
+    return true
+  }
+
+  /** They come before any further row. A decision that is under way may cover hours of backlog, so it has to wait. */
+  private beginOrders({ merge, ordersTaken }: Shard, given: readonly Order[]): void {
+    const records = given.slice(ordersTaken, ordersTaken + STEP_ORDERS).map((order) => orderFormat.encodeToKeep(order))
+    const orders = { records, cutsIn: merge.pending !== null }
+    const decision = { through: merge.taken, clocks: [], closeAtMs: null, orders }
+    this.changelog.loaded.decisions.push(...merge.withdraw())
+    merge.begin(decision)
+    this.record(decision)
+  }
+
+  private record(decision: FleetDecision): void {
     const { emit, partition } = this.context
     this.changelog.record({ decision })
     emit([{ channel: 'decisions', partition, key: null, value: fleetDecisionFormat.encode(decision) }])
-    return true
   }
 
   private async decide(shard: Shard): Promise<number> {

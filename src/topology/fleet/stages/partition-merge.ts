@@ -132,6 +132,19 @@ export class PartitionMerge {
     this.queueOf(this.members - 1)
   }
 
+  /** Takes back the pending decision, so that it can be begun again later. */
+  withdraw(): FleetDecision[] {
+    const { pending } = this
+    this.pending = null
+    this.decisions -= Number(pending !== null)
+    return pending ? [pending] : []
+  }
+
+  /** The least that a decision can cover: what has been taken, and the rest of any input record that has been begun. */
+  get taken(): number[] {
+    return this.queues.slice(0, this.members).map(({ state }) => Math.max(state.takenTo, state.begunTo))
+  }
+
   next(): Turn {
     const turn = this.findTurn()
     this.blocked = turn === 'blocked'
@@ -155,6 +168,7 @@ export class PartitionMerge {
 
   takenTo(queue: Queue, end: number): void {
     queue.state.sample = end
+    queue.state.begunTo = queue.body.samples[end - Sample.width + Sample.offset] + 1
     if (end < queue.field(Group.end)) return
     if ((queue.state.group += Group.width) === queue.body.groups.length) this.dropTaken(queue)
   }
@@ -209,5 +223,6 @@ export class PartitionMerge {
 }
 
 function newQueue(startOffset: number): QueueState {
-  return { batchOffset: 0, group: 0, sample: 0, takenTo: startOffset, partitionMs: -Infinity, clock: newClock() }
+  const offsets = { batchOffset: 0, takenTo: startOffset, begunTo: startOffset }
+  return { ...offsets, group: 0, sample: 0, partitionMs: -Infinity, clock: newClock() }
 }

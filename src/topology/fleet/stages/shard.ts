@@ -1,7 +1,9 @@
 import { monitorFactory } from '../../../analysis/detection/monitor'
 import type { RowFault } from '../../../serde/records/faults'
 import type { FleetDecision, PartitionClock, ShardState } from '../../../serde/records/fleet-state'
+import { type Order, orderFormat } from '../../../serde/records/orders'
 import { CODES, Group, Mark, Sample, Signal } from '../../../serde/records/routed'
+import { covers, isAboutMuting, obey, standingOrders } from '../../orders'
 import type { FleetSettings } from '../../settings'
 import type { StageContext } from '../../stage'
 import { Panes } from '../../time/panes'
@@ -52,7 +54,8 @@ export class Shard implements ShardHost {
   pass: Iterator<void> | null = null
   /** How many devices it has dropped since it was made. */
   drops = 0
-  private readonly saved: Omit<ShardState, 'merge'>
+  private readonly saved: Omit<ShardState, 'merge' | 'standing'>
+  private standing: readonly Order[]
   /** As of the last pass. It holds until the next step. */
   private due = { step: -1, at: new Array<number>() }
   /** Each partition's devices by when they last sent, the earliest last. Those that have sent since are passed over. */
@@ -70,8 +73,9 @@ export class Shard implements ShardHost {
     loaded: Pick<Loaded, 'shard' | 'devices'>,
   ) {
     const { settings } = context
-    const { merge = PartitionMerge.initialState(setup.startOffsets), ...saved } = loaded.shard ?? {}
-    this.saved = { step: 0, passedAt: 0, serials: 0, dropped: [], ...saved }
+    const { merge = PartitionMerge.initialState(setup.startOffsets), standing = [], ...saved } = loaded.shard ?? {}
+    this.saved = { step: 0, passedAt: 0, serials: 0, dropped: [], ordersTaken: 0, ...saved }
+    this.standing = standing.map((bytes) => orderFormat.decode(bytes))
     this.merge = new PartitionMerge(merge)
     this.clocks = this.merge.clocks
     this.panes = new Panes(settings)
@@ -94,6 +98,10 @@ export class Shard implements ShardHost {
   /** Rises with each sample, decision and device woken. The same input and decisions always give the same steps. */
   get step(): number {
     return this.saved.step
+  }
+
+  get ordersTaken(): number {
+    return this.saved.ordersTaken
   }
 
   get isPassing(): boolean {
@@ -120,7 +128,8 @@ export class Shard implements ShardHost {
   }
 
   state(): ShardState {
-    return { ...this.saved, merge: this.merge.state() }
+    const standing = this.standing.map((order) => orderFormat.encodeToKeep(order))
+    return { ...this.saved, standing, merge: this.merge.state() }
   }
 
   /** Takes the partition's next group of samples. */
@@ -146,10 +155,33 @@ export class Shard implements ShardHost {
   }
 
   /** The merge has taken all the samples that this decision covers. */
-  conclude({ clocks, closeAtMs }: FleetDecision): void {
+  conclude({ clocks, closeAtMs, orders }: FleetDecision): void {
     this.clocks.forEach((clock, partition) => (clock.nowMs = Math.max(clock.nowMs, clocks[partition] ?? 0)))
     this.saved.step += DECISION_STEPS
-    this.pass = this.passOver(closeAtMs)
+    this.pass = orders ? this.carryOut(orders.records.map((bytes) => orderFormat.decode(bytes))) : this.passOver(closeAtMs)
+  }
+
+  /** Muting is for those who notify. */
+  private *carryOut(given: readonly Order[]): Generator<void> {
+    const orders = given.filter((order) => !isAboutMuting(order))
+    this.saved.ordersTaken += given.length
+    this.standing = standingOrders([...this.standing, ...orders])
+    for (const device of this.devices.values()) {
+      if (!this.instruct(device, orders)) continue
+      this.saved.step++
+      yield
+    }
+  }
+
+  /** False if none of the orders is about this device. */
+  private instruct(device: Device, orders: readonly Order[]): boolean {
+    const own = orders.filter((order) => covers(order, device.key))
+    for (const order of own) {
+      if (order.action === 'retire') this.drop(device)
+      else if (device.scoring) obey(device.scoring.monitor, order)
+      if (!this.devices.has(device.key)) break
+    }
+    return own.length > 0
   }
 
   private deliver(key: string): void {
@@ -176,6 +208,7 @@ export class Shard implements ShardHost {
     }
     const device = new Device(key, this, undefined, this.saved.dropped)
     this.devices.set(key, device)
+    this.instruct(device, this.standing)
     return device
   }
 

@@ -1,0 +1,142 @@
+// Checks what `tsqr control` is asked, and puts it on the run's topic of orders.
+import * as v from 'valibot'
+import { SENSITIVITIES } from '../../analysis/detection/settings'
+import { duration, oneOf, texts } from '../../config/options/checks'
+import { patternMatcher } from '../../input/fields/patterns'
+import type { Log } from '../../log/log'
+import { liveMembers } from '../../runs/live-run'
+import { OrderBook } from '../../runs/order-book'
+import type { Run } from '../../runs/run'
+import { ACTIONS, type Action, type Order, orderFormat } from '../../serde/records/orders'
+import { checkDetects } from '../../sinks/incidents'
+import { checkKey, hasKeys } from '../../sinks/published'
+import { UsageError, refuse } from '../../support/errors'
+import { nearestNames } from '../../support/nearest-name'
+import { excerpt, excerpts } from '../../support/text'
+import { isAboutMuting, standingOrders } from '../../topology/orders'
+import { knownDevices } from './known-devices'
+
+const MOST_ORDERS = 1000
+const NAMES = v.pipe(texts, v.nonEmpty('must be named'), v.array(v.pipe(v.string(), v.maxLength(1024, 'is too long'))))
+
+/** As the user gave it. */
+export type Request = Partial<Record<'action' | 'key' | 'for' | 'level' | 'sensor', unknown>>
+
+export interface StandingOrder {
+  action: Action
+  /** A name or a pattern. */
+  key: string
+  level?: string
+  sensor?: string
+  /** In ISO 8601 and UTC, as `until` is. */
+  given: string
+  until?: string
+}
+
+/** Gives the request's orders, if it has an action, and returns them. */
+export async function giveOrders(log: Log, run: Run, request: Request, warn: (text: string) => void): Promise<Order[]> {
+  checkDetects(run)
+  if (Object.values(request).every((value) => value === undefined)) return []
+  const orders = ordersOf(request, run)
+  await checkObeys(log, run, orders[0])
+  if (run.settings.fleet) await checkNames(log, run, orders, warn)
+  const at = run.at({ channel: 'orders', partition: 0 })
+  await log.append(orders.map((order) => ({ ...at, key: null, value: orderFormat.encode(order) })))
+  return orders
+}
+
+/** An `unmute` or a `watch` is listed only where it makes an exception to an earlier order. */
+export async function ordersInForce(log: Log, run: Run): Promise<Order[]> {
+  const overlap = (a: string, b: string): boolean => patternMatcher(a)(b) || patternMatcher(b)(a)
+  const inForce: Order[] = []
+  for (const order of standingOrders(await new OrderBook(log, run).refresh())) {
+    const { action, key, argument, untilMs } = order
+    const undoes = action === 'watch' ? 'ignore' : action === 'unmute' && 'mute'
+    const isExcepted = (earlier: Order): boolean =>
+      earlier.action === undoes && overlap(earlier.key, key) && overlap(earlier.argument, argument)
+    if (undoes ? inForce.some(isExcepted) : (untilMs ?? Infinity) > Date.now()) inForce.push(order)
+  }
+  return inForce
+}
+
+export function toStandingOrder({ action, key, argument, givenMs, untilMs }: Order): StandingOrder {
+  return {
+    action,
+    key,
+    ...(argument !== '' && { [action === 'sensitivity' ? 'level' : 'sensor']: argument }),
+    given: new Date(givenMs).toISOString(),
+    ...(untilMs !== null && { until: new Date(untilMs).toISOString() }),
+  }
+}
+
+/** One for each key and sensor. */
+function ordersOf(request: Request, run: Run): Order[] {
+  const action = parse('The action', request.action, oneOf(ACTIONS))
+  const takes = { for: action === 'mute', level: action === 'sensitivity', sensor: /ignore|watch/.test(action) }
+  const extra = (['for', 'level', 'sensor'] as const).find((name) => !takes[name] && request[name] !== undefined)
+  refuse(extra !== undefined, `${action} takes no ${extra === 'for' ? '--for' : extra}. Name devices with --key.`)
+  if (request.key !== undefined) checkKey(run, '')
+  refuse(hasKeys(run.settings) && request.key === undefined, "Name the devices with --key DEVICE, or all with --key '*'.")
+  const keys = parse('--key', request.key ?? '*', NAMES)
+  const level = takes.level ? parse('The level', request.level, oneOf(SENSITIVITIES)) : ''
+  const subjects = takes.sensor ? parse('The sensor', request.sensor ?? [], NAMES) : [level]
+  refuse(keys.length * subjects.length > MOST_ORDERS, `That is over ${MOST_ORDERS} orders at once. Use * patterns.`)
+  const givenMs = Date.now()
+  const untilMs = takes.for ? givenMs + parse('--for', request.for, duration(1)) : null
+  return keys.flatMap((key) => subjects.map((argument) => ({ action, key, argument, givenMs, untilMs })))
+}
+
+function parse<T>(what: string, given: unknown, check: v.GenericSchema<never, T> | v.GenericSchema<unknown, T>): T {
+  const parsed = v.safeParse(check, given)
+  if (parsed.success) return parsed.output
+  throw new UsageError(`${what} ${parsed.issues[0].message}.`)
+}
+
+async function checkObeys(log: Log, run: Run, order: Order): Promise<void> {
+  const { job, run: number, resumable } = run.manifest
+  const name = `Run ${number} of ${job}`
+  refuse(
+    !resumable && (await liveMembers(run, log)).length === 0,
+    `${name} is not live and cannot be resumed, so an order would do nothing. Orders are for a job that follows its input.`,
+  )
+  refuse(!run.channels.includes('orders'), `${name} is an earlier release's. Start it once, which migrates it.`)
+  refuse(
+    !run.settings.fleet && !isAboutMuting(order),
+    `${name} scores one matrix against a fixed baseline, so it takes only mute and unmute. A run with --learn takes ${order.action}.`,
+  )
+}
+
+/** A name that an earlier order has is always good, so that the order can be undone after its device has gone. */
+async function checkNames(log: Log, run: Run, orders: readonly Order[], warn: (text: string) => void): Promise<void> {
+  const earlier = standingOrders(await new OrderBook(log, run).refresh())
+  const unknown = (names: string[], field: 'key' | 'argument'): string[] =>
+    [...new Set(names)].filter((name) => name !== '*' && !earlier.some((order) => order[field] === name))
+  const keyNames = orders.map(({ key }) => key)
+  const sensorNames = orders.filter(({ action }) => /ignore|watch/.test(action)).map(({ argument }) => argument)
+  const [keys, sensors] = [new NameSearch(unknown(keyNames, 'key')), new NameSearch(unknown(sensorNames, 'argument'))]
+  for await (const sighted of knownDevices(log, run)) {
+    keys.see(sighted.devices)
+    sensors.see(sighted.sensors)
+    if (keys.unmatched.length + sensors.unmatched.length === 0) return
+  }
+  if (keys.unmatched.length > 0) throw new UsageError(`${keys.complaint('device')} No order was given.`)
+  if (sensors.unmatched.length > 0) warn(`${sensors.complaint('sensor')} The order stands, for any that comes later.`)
+}
+
+class NameSearch {
+  private readonly seen = new Set<string>()
+
+  constructor(public unmatched: readonly string[]) {}
+
+  see(names: readonly string[]): void {
+    const fresh = names.filter((name) => !this.seen.has(name))
+    for (const name of fresh) this.seen.add(name)
+    this.unmatched = this.unmatched.filter((pattern) => !fresh.some(patternMatcher(pattern)))
+  }
+
+  complaint(noun: string): string {
+    const [pattern] = this.unmatched
+    const near = nearestNames(pattern, [...this.seen], 5)
+    return `No ${noun} matches ${excerpt(pattern)}. ${near.length > 0 ? `The nearest: ${excerpts(near)}.` : 'The run has seen none yet.'}`
+  }
+}

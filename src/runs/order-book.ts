@@ -1,0 +1,28 @@
+import { Cursor } from '../log/cursor'
+import type { LogReader } from '../log/log'
+import { type Order, orderFormat } from '../serde/records/orders'
+import { valueOf } from '../topology/stage'
+import type { Run } from './run'
+
+/** All the orders that a run has been given, oldest first. Their topic is never trimmed. */
+export class OrderBook {
+  private readonly orders: Order[] = []
+  private position = 0
+
+  constructor(
+    private readonly log: LogReader,
+    private readonly run: Run,
+  ) {}
+
+  /** Reads those that are new. One call at a time. */
+  async refresh(): Promise<readonly Order[]> {
+    const { log, run, orders } = this
+    if (!run.channels.includes('orders')) return orders
+    const cursor = new Cursor(log, run.at({ channel: 'orders', partition: 0 }), this.position)
+    for await (const records of cursor.batches()) {
+      for (const record of records) orders.push(orderFormat.decode(valueOf(record)))
+      this.position = cursor.position
+    }
+    return orders
+  }
+}
