@@ -4,7 +4,13 @@ import { OrderBook } from '../runs/order-book'
 import { type FleetDecision, fleetDecisionFormat } from '../serde/records/fleet-state'
 import type { Order } from '../serde/records/orders'
 import type { DevicePorts } from '../topology/fleet/stages/device-stage'
-import { type DecisionPolicy, decideAtStop, inTurn, liveDecisions, repeatDecisions } from '../topology/fleet/stages/decisions'
+import {
+  type DecisionPolicy,
+  decideAtStop,
+  inTurn,
+  liveDecisions,
+  repeatDecisions,
+} from '../topology/fleet/stages/decisions'
 import type { FleetSettings } from '../topology/settings'
 import { valueOf } from '../topology/stage'
 import { keepsLateRows } from '../topology/topology'

@@ -34,7 +34,9 @@ test('each order takes effect, live or stopped, and a SIGKILL and a replay repea
   const incidents = async (run = 1) => {
     const latest = new Map()
     for await (const one of readIncidents({ ...jobs.connection, job, run })) latest.set(one.id, one)
-    return [...latest.values()].sort((a, b) => `${a.key}${a.start}${a.kind}`.localeCompare(`${b.key}${b.start}${b.kind}`))
+    return [...latest.values()].sort((a, b) =>
+      `${a.key}${a.start}${a.kind}`.localeCompare(`${b.key}${b.start}${b.kind}`),
+    )
   }
   const faultsOf = async (key) => (await incidents()).filter((one) => one.kind === 'fault' && one.key === key)
   const statusesOf = async (...keys) => (await Promise.all(keys.map(faultsOf))).flat().map(({ status }) => status)
@@ -92,7 +94,8 @@ test('each order takes effect, live or stopped, and a SIGKILL and a replay repea
   expect(await peakOf('twin-late')).toBeGreaterThan(await peakOf('unordered-late'))
 
   await tsqr('replay', '--job', job, '--json')
-  const brief = (all) => all.map(({ key, kind, status, start, end, rows, peak }) => [key, kind, status, start, end, rows, peak])
+  const brief = (all) =>
+    all.map(({ key, kind, status, start, end, rows, peak }) => [key, kind, status, start, end, rows, peak])
   expect(brief(await incidents(2))).toEqual(brief(await incidents(1)))
   await expect(order('relearn', PLAIN, { run: 2 })).rejects.toThrow(/cannot be resumed/)
 }, 240_000)

@@ -76,7 +76,10 @@ function ordersOf(request: Request, run: Run): Order[] {
   const extra = (['for', 'level', 'sensor'] as const).find((name) => !takes[name] && request[name] !== undefined)
   refuse(extra !== undefined, `${action} takes no ${extra === 'for' ? '--for' : extra}. Name devices with --key.`)
   if (request.key !== undefined) checkKey(run, '')
-  refuse(hasKeys(run.settings) && request.key === undefined, "Name the devices with --key DEVICE, or all with --key '*'.")
+  refuse(
+    hasKeys(run.settings) && request.key === undefined,
+    "Name the devices with --key DEVICE, or all with --key '*'.",
+  )
   const keys = parse('--key', request.key ?? '*', NAMES)
   const level = takes.level ? parse('The level', request.level, oneOf(SENSITIVITIES)) : ''
   const subjects = takes.sensor ? parse('The sensor', request.sensor ?? [], NAMES) : [level]

@@ -153,15 +153,22 @@ export class Delivery {
     const { logger, clock } = this.context
     if (stop.aborted) return false
     if (++this.failures === 1)
-      logger.warn(`${name}: a post failed (${reason}). Incidents wait and are tried again.${retryAfterMs ? '' : ' Check the URL.'}`)
+      logger.warn(
+        `${name}: a post failed (${reason}). Incidents wait and are tried again.${retryAfterMs ? '' : ' Check the URL.'}`,
+      )
     const isLast = done.aborted && ++this.lastAttempts === LAST_ATTEMPTS
     const allowedAtMs = clock.nowMs() + retryAfterMs
-    await sleep(clock, Math.max(retryAfterMs, Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** (this.failures - 1))), done)
+    await sleep(
+      clock,
+      Math.max(retryAfterMs, Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** (this.failures - 1))),
+      done,
+    )
     if (!done.aborted) return true
     const waitMs = Math.max(FIRST_RETRY_MS, allowedAtMs - clock.nowMs())
     const goesOn = !isLast && waitMs <= LONGEST_RETRY_MS
     if (goesOn) await sleep(clock, waitMs, stop)
-    else if (!stop.aborted) logger.warn(`${name}: some incidents were not delivered (${reason}). tsqr incidents lists them.`)
+    else if (!stop.aborted)
+      logger.warn(`${name}: some incidents were not delivered (${reason}). tsqr incidents lists them.`)
     return goesOn && !stop.aborted
   }
 }

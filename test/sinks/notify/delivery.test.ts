@@ -111,7 +111,10 @@ test('a mute holds incidents back through restarts, and what still matters is se
   await order('unmute', 'p-excepted')
   await publish(...['p-brief', 'p-lasting', 'p-excepted', 'other'].map((key) => incident(key)))
   expect(await news()).toEqual(['p-excepted open 0', 'other open 0'])
-  await publish(incident('p-brief', 'recovered'), incident('p-before', 'recovered'), { ...incident('p-lasting'), rows: 9 })
+  await publish(incident('p-brief', 'recovered'), incident('p-before', 'recovered'), {
+    ...incident('p-lasting'),
+    rows: 9,
+  })
   expect(await news()).toEqual([])
   clock.now += 60_000
   expect(await news()).toEqual(['p-lasting open 9', 'p-before recovered 0'])
@@ -119,7 +122,10 @@ test('a mute holds incidents back through restarts, and what still matters is se
 })
 
 test('Retry-After is obeyed, as seconds or as a date, and a bounded run does not wait an hour for it', async () => {
-  const answers = [[429, { 'retry-after': '7' }], [503, { 'retry-after': new Date(Date.now() + 25_000).toUTCString() }]]
+  const answers = [
+    [429, { 'retry-after': '7' }],
+    [503, { 'retry-after': new Date(Date.now() + 25_000).toUTCString() }],
+  ]
   const { url, incidents, attempts } = await webhook(() => answers.shift() ?? 200)
   const { publish, drain, clock, warnings } = await setUp({ notify: [url] })
   await publish(incident('a'))

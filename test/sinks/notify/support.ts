@@ -69,7 +69,9 @@ export async function setUp(options) {
     publish: (...all) => log.append(all.map((one) => ({ ...at, key: null, value: incidentFormat.encode(one) }))),
     order: (action, key, forMs) => {
       const order = { action, key, argument: '', givenMs: clock.now, untilMs: forMs ? clock.now + forMs : null }
-      return log.append([{ ...run.at({ channel: 'orders', partition: 0 }), key: null, value: orderFormat.encode(order) }])
+      return log.append([
+        { ...run.at({ channel: 'orders', partition: 0 }), key: null, value: orderFormat.encode(order) },
+      ])
     },
     drain: () => notify(receiver, context, { done: AbortSignal.abort(), stop: new AbortController().signal }),
     follow(stop) {
@@ -77,4 +79,3 @@ export async function setUp(options) {
     },
   }
 }
-

@@ -158,7 +158,9 @@ export class Shard implements ShardHost {
   conclude({ clocks, closeAtMs, orders }: FleetDecision): void {
     this.clocks.forEach((clock, partition) => (clock.nowMs = Math.max(clock.nowMs, clocks[partition] ?? 0)))
     this.saved.step += DECISION_STEPS
-    this.pass = orders ? this.carryOut(orders.records.map((bytes) => orderFormat.decode(bytes))) : this.passOver(closeAtMs)
+    this.pass = orders
+      ? this.carryOut(orders.records.map((bytes) => orderFormat.decode(bytes)))
+      : this.passOver(closeAtMs)
   }
 
   /** Muting is for those who notify. */
