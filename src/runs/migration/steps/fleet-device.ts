@@ -47,7 +47,7 @@ export function convertDevice(
   const old = oldDeviceFormat.decode(bytes)
   const taken = since.flatMap((reading) => samplesOf(reading, old.columns, shard))
   const device = new Device(old.key, shard, bareState(old, shard))
-  const ticks = new RowBuilder(shard.fleet, 0)
+  const ticks = new RowBuilder(shard.fleet, false)
   for (const { partition, timeMs } of since) {
     device.time.sight(partition, timeMs)
     if (ticks.tickOf(timeMs) !== ticks.tickOf(device.time.roundMs)) device.time.beginRound(timeMs)
@@ -70,7 +70,8 @@ export function convertDevice(
   outputs.muted = false
   // Today's rules may have seen those rows otherwise.
   const told = published?.incidents ?? replayed
-  for (const incident of replayed.values()) if (told.get(incident.id)?.status !== incident.status) outputs.incident(incident)
+  for (const incident of replayed.values())
+    if (told.get(incident.id)?.status !== incident.status) outputs.incident(incident)
   for (const incident of told.values())
     if (incident.status === 'open' && !replayed.has(incident.id))
       outputs.incident({ ...incident, status: 'recovered', end: throughMs })
@@ -128,7 +129,7 @@ function bareBuilder(
     [held.values, held.times, counters.values, counters.times].map((list) => list.at(column) ?? NaN),
   )
   const lanes = lastRowMs > -Infinity ? [{ rowMs: lastRowMs, latest }] : []
-  return { ...new RowBuilder(shard.fleet, 0).state(), lanes }
+  return { ...new RowBuilder(shard.fleet, false).state(), lanes }
 }
 
 function fillWindows(
@@ -151,7 +152,7 @@ function fillWindows(
   })
 
   // A late letter stands for one reading, and any other for a whole row.
-  const ticks = new RowBuilder(fleet, 0)
+  const ticks = new RowBuilder(fleet, false)
   const readingOf = ({ partition, offset, index }: Origin): string => `${partition}/${offset}/${index}`
   const isPieced = fleet.mergeReadings || fleet.everyMs !== null
   const dead = new Set(
