@@ -43,7 +43,7 @@ export function manualRows(options: OptionTable): string[][] {
     .map(([name, option]) => {
       const flag = option.default === true ? negationOf(name) : flagOf(name)
       const value = option.value === undefined ? '' : ` ${option.value.toUpperCase().replace('|', '\\|')}`
-      return [`\`${flag}${value}\``, defaultTextOf(option), option.manual ?? asSentence(option.help)]
+      return [`\`${flag}${value}\``, defaultTextOf(option), asSentence(option.help)]
     })
   const table = [['Flag', 'Default', 'Meaning'], ...rows]
   return rows.some(([, shown]) => shown !== '') ? table : table.map(([flag, , meaning]) => [flag, meaning])

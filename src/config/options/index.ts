@@ -1,22 +1,13 @@
-// Every option, as flags, variables, the YAML file and the library all give it. Each group's table has a file here.
+// Every option, as flags, variables, the YAML file and the library all give it.
 import * as v from 'valibot'
 import { UsageError } from '../../support/errors'
 import { nearestName } from '../../support/nearest-name'
 import { excerpt } from '../../support/text'
-import { ANALYSIS } from './analysis'
-import { COLUMNS } from './columns'
 import { DETECTION } from './detection'
-import { FILES } from './files'
-import { FLEET } from './fleet'
-import { INPUT } from './input'
-import { JOB } from './job'
-import { METHOD } from './method'
-import type { Option, OptionTable, Scope } from './option'
-import { OUTPUT } from './output'
-import { SECURITY } from './security'
-import { SERVICES } from './services'
-import { SIMULATOR } from './simulator'
-import { TIME } from './time'
+import { COLUMNS, FILES, FLEET, INPUT, SIMULATOR, TIME } from './input'
+import { JOB, SECURITY, SERVICES } from './job'
+import type { Option, OptionTable } from './option'
+import { ANALYSIS, METHOD, OUTPUT } from './results'
 
 /** By their headings in --help and in the manual. */
 export const GROUPS = {
@@ -61,11 +52,9 @@ export const OPTIONS = Object.fromEntries(
 export const OPTION_NAMES = Object.keys(OPTIONS) as OptionName[]
 
 /** Each has a twin, NAME-file, that names a file to read it from. */
-export const SECRETS = namesOf('secret') as NamesWhere<{ scope: 'secret' }>[]
-
-function namesOf(scope: Scope): OptionName[] {
-  return OPTION_NAMES.filter((name) => OPTIONS[name].scope === scope)
-}
+export const SECRETS = OPTION_NAMES.filter((name) => OPTIONS[name].scope === 'secret') as NamesWhere<{
+  scope: 'secret'
+}>[]
 
 export function optionsOnlyFor(input: Option['onlyFor']): OptionName[] {
   return OPTION_NAMES.filter((name) => OPTIONS[name].onlyFor === input)
@@ -89,9 +78,7 @@ export function defaultOf<Name extends NamesWhere<{ default: unknown }>>(name: N
 
 export function resultOptionsIn(options: Options): ResultOptions {
   return Object.fromEntries(
-    Object.entries(options).filter(
-      ([name]) => isOption(name) && ['result', 'fleet-result'].includes(OPTIONS[name].scope),
-    ),
+    Object.entries(options).filter(([name]) => isOption(name) && OPTIONS[name].scope.endsWith('result')),
   )
 }
 

@@ -1,23 +1,7 @@
 import type { GenericSchema } from 'valibot'
+import { columnList, duration, onOff, text } from './checks'
 
-export type CommandName =
-  | 'run'
-  | 'replay'
-  | 'produce'
-  | 'inspect'
-  | 'plan'
-  | 'status'
-  | 'dashboard'
-  | 'export'
-  | 'query'
-  | 'compare'
-  | 'dead-letters'
-  | 'incidents'
-  | 'control'
-  | 'describe'
-  | 'reset'
-  | 'up'
-  | 'down'
+export type CommandName = (typeof CONNECTING)[number] | 'plan' | 'up' | 'down'
 
 /**
  * - `result`: decides what a run publishes. It is stored with the run, and a resume may not change it.
@@ -37,10 +21,8 @@ export interface Option {
   readonly commands: readonly CommandName[]
   /** The placeholder of the flag's value. A switch has none. */
   readonly value?: string
-  /** Its line in --help. */
+  /** Its line in --help, and its meaning in the manual. */
   readonly help: string
-  /** Its meaning in the manual, where that has more to say than `help`. */
-  readonly manual?: string
   /** As a user would write it; `defaultOf` gives it parsed. A switch that is on by default is shown as --no-NAME. */
   readonly default?: string | number | true
   /** In place of `default`, for one that depends on the input or on other options. */
@@ -55,9 +37,30 @@ export interface Option {
 
 export type OptionTable = Readonly<Record<string, Option>>
 
+type Shared = Pick<Option, 'scope' | 'commands' | 'onlyFor'>
+
+/** Options that have what is `shared`, unless they say otherwise. */
+export function group<
+  const Traits extends Shared,
+  const Table extends Record<string, Omit<Option, keyof Shared> & Partial<Shared>>,
+>(shared: Traits, table: Table): { [Name in keyof Table]: Omit<Traits, keyof Table[Name]> & Table[Name] } {
+  const entries = Object.entries(table).map(([name, option]) => [name, { ...shared, ...option }])
+  return Object.fromEntries(entries) as ReturnType<typeof group<Traits, Table>>
+}
+
+export const SWITCH = { check: onOff } as const
+export const FILE = { check: text, value: 'file' } as const
+export const NAME = { check: text, value: 'name' } as const
+export const LENGTH = { check: duration(1), value: 'length' } as const
+export const COLUMN_LIST = { check: columnList, value: 'a,b', repeats: true } as const
+
 export const RUNNING = ['run', 'replay'] as const
 /** The commands that read the rows of a file. */
 export const READING = [...RUNNING, 'inspect', 'produce'] as const
+/** The commands that work out a run's settings from a topic's records. */
+export const SAMPLING = [...RUNNING, 'inspect', 'describe'] as const
+/** The commands that work out a run's stages or its size. */
+export const SHAPING = [...RUNNING, 'plan', 'describe'] as const
 /** The commands that merge a run's summaries. */
 export const ASKING = ['query', 'compare'] as const
 /** The commands that take a span of a run's time. */
