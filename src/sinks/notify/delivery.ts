@@ -103,14 +103,14 @@ export class Delivery {
   private note(incident: Incident, offset: number, isOwed: boolean): boolean {
     const { open, owed } = this
     const openedAt = open.get(incident.id)?.offset
-    const isWithheld = openedAt !== undefined && owed.has(openedAt) && this.isMuted(incident.key)
+    const isUnheard = openedAt !== undefined && owed.has(openedAt)
     if (incident.status === 'open') {
       open.set(incident.id, { incident, offset: openedAt ?? offset })
-      if (isWithheld) owed.set(openedAt, incident)
+      if (isUnheard) owed.set(openedAt, incident)
       if (openedAt !== undefined) return false
     } else open.delete(incident.id)
     // No one hears of an incident that began and ended while its device was muted.
-    if (isWithheld) owed.delete(openedAt)
+    if (isUnheard && this.isMuted(incident.key)) owed.delete(openedAt)
     else if (isOwed) owed.set(offset, incident)
     return isOwed
   }
