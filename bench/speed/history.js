@@ -11,6 +11,7 @@ const { check } = require('../support/matrix')
 const { runMeasured, runProcess } = require('../support/processes')
 const { race } = require('../support/race')
 
+const JOB = 'history'
 const DEVICES = 500
 const WINDOWS = 1000
 const WINDOW_ROWS = 60
@@ -58,31 +59,23 @@ function checkAgreement({ rows, r }, theirs) {
   )
 }
 
-async function measure({ runs, scale, folder, cluster }) {
-  const [windows, job, file] = [Math.ceil(WINDOWS * scale), 'history', path.join(folder, 'rows.parquet')]
+/** Stores the rows twice: as a run, and in Parquet. */
+async function load({ scale, folder, cluster }) {
+  const [windows, file] = [Math.ceil(WINDOWS * scale), path.join(folder, 'rows.parquet')]
   const topic = await cluster.newTopic()
   await publish(cluster.log, topic, windows)
-  const flags = ['--job', job, ...cluster.flags]
-  await runProcess(process.execPath, [
-    TSQR,
-    'run',
-    '--topic',
-    topic,
-    '--by',
-    'key',
-    '--window',
-    '1m',
-    '--r-only',
-    '--once',
-    ...flags,
-  ])
+  const flags = ['--topic', topic, '--by', 'key', '--window', '1m', '--r-only', '--once', '--job', JOB]
+  await runProcess(process.execPath, [TSQR, 'run', ...flags, ...cluster.flags])
   await cluster.remove([topic], 8 * N * WINDOW_ROWS * DEVICES * windows)
   await duckdb('write', file, DEVICES, windows * WINDOW_ROWS, START_MS)
-  const run = await findRun(cluster.log, job)
+  const run = await findRun(cluster.log, JOB)
   const stored = {}
   for (const channel of ['results', 'summaries', 'rollups'])
     stored[channel] = await bytesIn(cluster.log, run.topic(channel))
+  return { windows, file, stored }
+}
 
+async function ask({ runs, cluster }, { windows, file, stored }) {
   // At full size, from 03:25 to 19:15: the middle of a ten minutes, and of an hour, at each end.
   const [from, to] = [0.025, 0.975].map((share) => START_MS + Math.round(share * windows) * WINDOW_MS)
   const span = ['--from', new Date(from).toISOString(), '--to', new Date(to).toISOString()]
@@ -90,7 +83,7 @@ async function measure({ runs, scale, folder, cluster }) {
   const contenders = {
     async ours() {
       const { seconds, peakMb, output } = await runMeasured(
-        [TSQR, 'query', ...span, '--center', '--json', ...flags],
+        [TSQR, 'query', ...span, '--center', '--json', '--job', JOB, ...cluster.flags],
         ['./bytes-read'],
       )
       const [line, bytes] = output.trim().split('\n')
@@ -105,8 +98,14 @@ async function measure({ runs, scale, folder, cluster }) {
   }
   const times = await race('a span of history', contenders, runs)
   checkAgreement(answers.ours, answers.duckdb)
-  await cluster.removeRun(run, stored.results)
   return [{ columns: N, rows: DEVICES * windows * WINDOW_ROWS, windows: DEVICES * windows, stored, ...times }]
+}
+
+async function measure(context) {
+  const { cluster } = context
+  const data = await ask(context, await load(context))
+  await cluster.removeRun(await findRun(cluster.log, JOB), data[0].stored.results)
+  return data
 }
 
 function describe([{ stored, ours, duckdb }]) {
@@ -124,6 +123,8 @@ function describe([{ stored, ours, duckdb }]) {
 
 module.exports = {
   needsKafka: true,
+  load,
+  ask,
   measure,
   describe,
   targets: (entries) =>
