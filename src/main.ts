@@ -8,15 +8,15 @@ import { inspect } from './cli/commands/inspect'
 import { plan } from './cli/commands/plan'
 import { produce } from './cli/commands/produce'
 import { reset } from './cli/commands/reset'
-import { replayCommand, runCommand } from './cli/commands/run'
+import { replay, run } from './cli/commands/run'
 import { status } from './cli/commands/status'
 import { down, up } from './cli/commands/up-down'
 import { runCli } from './cli/program'
 import { dashboard, monitored } from './dashboard/commands'
 
 const commands = [
-  monitored(runCommand),
-  monitored(replayCommand),
+  monitored(run),
+  monitored(replay),
   produce,
   inspect,
   plan,

@@ -1,6 +1,7 @@
 import type { Options } from '../config/options'
 import type { CommandName } from '../config/options/option'
 import { type Services, withServices } from '../drivers/services'
+import type { JobHooks } from '../jobs/run-job'
 import { findRun } from '../runs/catalogue'
 import type { Run } from '../runs/run'
 import { UsageError } from '../support/errors'
@@ -16,6 +17,8 @@ export interface CommandContext {
   readonly signal: AbortSignal
   /** How the user starts a command, for hints: `tsqr`, or the npm script. */
   readonly program: string
+  /** Wraps a job's work in whatever shows it over HTTP or in a report. */
+  readonly around?: JobHooks['around']
 }
 
 export interface Command {

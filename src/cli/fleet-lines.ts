@@ -1,78 +1,23 @@
 // In a terminal, a window is one line for the whole fleet.
 import type { WindowResult } from '../sinks/window-result'
 import { forTerminal } from '../support/text'
-import { count, listed, short, windowName } from './format'
+import { count, joined, listed, short, unlessZero, windowName } from './format'
 
 export const TICK_MS = 250
 /** How long a window's line waits after its last result: when every device is in, and at most when some are not. */
 const QUIET_TICKS = { complete: 2, least: 8, most: 60 }
 const MAX_PENDING = 1000
 const LINES_REMEMBERED = 8
-const REMARKS_IN_A_LINE = 3
-const REMARKS_REMEMBERED = 1000
+const REMARKS = { inALine: 3, remembered: 1000 }
+const FIGURES = ['rows', 'failed', 'rejected', 'alarms', 'columns', 'rank', 'orthogonality', 'residual'] as const
 
-/** The least and the greatest of some numbers. */
-class Span {
-  least = Infinity
-  most = -Infinity
-
-  add(value: number | null | undefined): void {
-    if (value === null || value === undefined) return
-    this.least = Math.min(this.least, value)
-    this.most = Math.max(this.most, value)
-  }
-
-  get isEmpty(): boolean {
-    return this.least > this.most
-  }
-
-  toString(): string {
-    return this.least === this.most ? `${this.least}` : `${this.least}–${this.most}`
-  }
-}
-
-/** One window's results so far. */
-class Tally {
-  quietTicks = 0
-  devices = 0
-  readonly remarks: string[] = []
-  private readonly sums = { rows: 0, failed: 0, rejected: 0, alarms: 0 }
-  private readonly spans = { columns: new Span(), rank: new Span(), orthogonality: new Span(), residual: new Span() }
-
-  constructor(readonly first: WindowResult) {}
-
-  add({ status, rows, rejected, alarms = 0, columns, rank, orthogonality, residual }: WindowResult): void {
-    const { sums, spans } = this
-    this.quietTicks = 0
-    this.devices++
-    sums.rows += rows
-    sums.failed += Number(status === 'failed')
-    sums.rejected += rejected
-    sums.alarms += alarms
-    if (rows === 0) return
-    spans.columns.add(columns.length)
-    spans.rank.add(rank)
-    spans.orthogonality.add(orthogonality)
-    spans.residual.add(residual)
-  }
-
-  text(): string {
-    const { rows, failed, rejected, alarms } = this.sums
-    const { columns, rank, orthogonality, residual } = this.spans
-    const parts = [
-      windowName(this.first),
-      count(this.devices, 'device'),
-      count(rows, 'row'),
-      !columns.isEmpty && `${columns.toString()} column${columns.most === 1 ? '' : 's'}`,
-      !rank.isEmpty && `rank ${rank.toString()}`,
-      !orthogonality.isEmpty && `‖QᵀQ−I‖ ≤ ${short(orthogonality.most)}`,
-      !residual.isEmpty && `residual ≤ ${short(residual.most)}`,
-      failed > 0 && `${count(failed)} failed`,
-      rejected > 0 && `${count(rejected)} rejected`,
-      alarms > 0 && count(alarms, 'alarm'),
-    ]
-    return [parts.filter(Boolean).join('  '), ...this.remarks].join('\n  ')
-  }
+/** One window's results so far. A figure that none of them has is missing. */
+interface Tally {
+  readonly first: WindowResult
+  readonly remarks: string[]
+  readonly figures: Partial<Record<(typeof FIGURES)[number], Record<'sum' | 'least' | 'most', number>>>
+  devices: number
+  quietTicks: number
 }
 
 /**
@@ -88,55 +33,69 @@ export class FleetLines {
   /** A window that only one device has is shown by `single`, in full. */
   constructor(private readonly single: (window: WindowResult) => string) {}
 
-  add(window: WindowResult): string[] {
-    const tally = this.pending.get(window.window.end) ?? new Tally(window)
-    this.pending.set(window.window.end, tally)
-    tally.add(window)
-    const { key = '', error, absent = [], warnings } = window
-    if (error !== undefined) this.remark(tally, key, `Failed: ${error}`)
-    if (absent.length > 0) this.remark(tally, key, `Absent: ${listed(absent)}.`)
-    for (const warning of warnings) this.remark(tally, key, warning)
+  add(result: WindowResult): string[] {
+    const { window, key = '', rows, rejected, alarms, error, absent = [], rank, orthogonality, residual } = result
+    const tally = this.pending.get(window.end) ?? { first: result, remarks: [], figures: {}, devices: 0, quietTicks: 0 }
+    this.pending.set(window.end, Object.assign(tally, { devices: tally.devices + 1, quietTicks: 0 }))
+    const ofMatrix = rows > 0 ? { columns: result.columns.length, rank, orthogonality, residual } : {}
+    const values = { rows, failed: Number(error !== undefined), rejected, alarms, ...ofMatrix }
+    for (const name of FIGURES) {
+      const [value, { sum = 0, least = Infinity, most = -Infinity } = {}] = [values[name], tally.figures[name]]
+      if (value != null)
+        tally.figures[name] = { sum: sum + value, least: Math.min(least, value), most: Math.max(most, value) }
+    }
+    // Each remark is made once, of the first device that it applies to.
+    for (const text of [error && `Failed: ${error}`, absent[0] && `Absent: ${listed(absent)}.`, ...result.warnings]) {
+      if (!text || tally.remarks.length >= REMARKS.inALine || this.remarked.has(text)) continue
+      if (this.remarked.size >= REMARKS.remembered) this.remarked.clear()
+      this.remarked.add(text)
+      tally.remarks.push(`! ${forTerminal(`${key}: ${text}`)}`)
+    }
     const [oldest] = this.pending.values()
-    return this.pending.size > MAX_PENDING ? this.take([oldest]) : []
+    return this.pending.size > MAX_PENDING ? this.take((one) => one === oldest) : []
   }
 
   /** Call it every `TICK_MS`. Ticks are counted, not time, so that a busy process cuts no line short. */
   tick(): string[] {
     const fleet = this.sizes.length > 0 ? Math.max(...this.sizes) : Infinity
-    return this.take(
-      [...this.pending.values()].filter(
-        (tally) => ++tally.quietTicks >= (tally.devices >= fleet ? QUIET_TICKS.complete : patienceFor(tally.first)),
-      ),
-    )
+    return this.take((tally) => ++tally.quietTicks >= (tally.devices >= fleet ? QUIET_TICKS.complete : patience(tally)))
   }
 
   end(): string[] {
-    return this.take([...this.pending.values()])
+    return this.take(() => true)
   }
 
-  /** Each is made once, of the first device that it applies to. */
-  private remark({ remarks }: Tally, key: string, text: string): void {
-    if (remarks.length >= REMARKS_IN_A_LINE || this.remarked.has(text)) return
-    if (this.remarked.size >= REMARKS_REMEMBERED) this.remarked.clear()
-    this.remarked.add(text)
-    remarks.push(`! ${forTerminal(`${key}: ${text}`)}`)
-  }
-
-  private take(tallies: Tally[]): string[] {
-    tallies.sort((a, b) => endMsOf(a.first) - endMsOf(b.first))
-    return tallies.map((tally) => {
+  private take(isDue: (tally: Tally) => boolean): string[] {
+    const due = [...this.pending.values()].filter(isDue).sort((a, b) => timeOf(a, 'end') - timeOf(b, 'end'))
+    return due.map((tally) => {
       this.pending.delete(tally.first.window.end)
       this.sizes = [...this.sizes.slice(1 - LINES_REMEMBERED), tally.devices]
-      return tally.devices === 1 ? this.single(tally.first) : tally.text()
+      return tally.devices === 1 ? this.single(tally.first) : textOf(tally)
     })
   }
 }
 
-function endMsOf({ window }: WindowResult): number {
-  return Date.parse(window.end ?? '')
+function timeOf({ first }: Tally, edge: 'start' | 'end'): number {
+  return Date.parse(first.window[edge] ?? '')
 }
 
-function patienceFor(result: WindowResult): number {
-  const lengthMs = endMsOf(result) - Date.parse(result.window.start ?? '') || Infinity
+function patience(tally: Tally): number {
+  const lengthMs = timeOf(tally, 'end') - timeOf(tally, 'start') || Infinity
   return Math.max(QUIET_TICKS.least, Math.min(QUIET_TICKS.most, lengthMs / TICK_MS))
+}
+
+function textOf({ first, devices, figures, remarks }: Tally): string {
+  const { rows, failed, rejected, alarms, columns, rank, orthogonality, residual } = figures
+  const span = ({ least, most }: Record<'least' | 'most', number>): string => [...new Set([least, most])].join('–')
+  const parts = [
+    count(devices, 'device'),
+    count(rows?.sum ?? 0, 'row'),
+    columns && `${span(columns)} column${columns.most === 1 ? '' : 's'}`,
+    rank && `rank ${span(rank)}`,
+    orthogonality && `‖QᵀQ−I‖ ≤ ${short(orthogonality.most)}`,
+    residual && `residual ≤ ${short(residual.most)}`,
+    ...unlessZero({ failed: failed?.sum, rejected: rejected?.sum }),
+    alarms?.sum && count(alarms.sum, 'alarm'),
+  ]
+  return [joined('  ', windowName(first), ...parts), ...remarks].join('\n  ')
 }

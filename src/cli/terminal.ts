@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import type { Logger } from '../support/logger'
+import { forTerminal } from '../support/text'
 
 const CLEAR_LINE = '\r\x1b[2K'
 
@@ -32,6 +33,11 @@ export class Terminal implements Logger {
     if (this.underProgress(() => stdout.write(`${text}\n`))) return
     stdout.uncork()
     if (stdout.writableNeedDrain && !stdout.destroyed) await once(stdout, 'drain').catch(() => {})
+  }
+
+  /** A line for each. */
+  async printJson(values: readonly object[]): Promise<void> {
+    for (const value of values) await this.print(forTerminal(JSON.stringify(value)))
   }
 
   /** Replaces the line of progress. Empty text removes it. */

@@ -1,80 +1,82 @@
 // Answers that take some work, and so are made only when they are asked for.
-import { thinSvd } from '../analysis/dense'
-import { count } from '../cli/format'
+import { range, sum, thinSvd } from '../analysis/dense'
+import { count, diagnosisText } from '../cli/format'
 import { compareRun } from '../history/compare'
-import { queryRun } from '../history/query'
+import { spanOf } from '../history/options'
+import { type QueryResult, queryRun } from '../history/query'
 import type { HistorySource } from '../history/scan'
-import type { Kernels } from '../kernels/kernels'
 import { toRows } from '../kernels/matrix'
+import { loadKernels } from '../kernels/variants'
+import type { Run } from '../runs/run'
 import type { WholeResult } from '../sinks/merged-counts'
-import { UsageError, refuse } from '../support/errors'
-import { isoTime } from '../support/iso-time'
-import { rounded } from './series'
-import type { Question, Ranking, WindowDetail } from './view'
+import { type WindowResult, toWindowResult } from '../sinks/window-result'
+import { UsageError } from '../support/errors'
+import { dateTime, number } from './format'
+import { linesThrough } from './series'
+import type { Panel, Question, Table } from './view'
 
 const COMPONENTS_SHOWN = 12
+const NOT_CENTRED =
+  'This window is not centred, so its first component may only reflect the column means. For a PCA, run with --center or --standardize.'
 
-export async function windowDetail(result: WholeResult, kernels: Kernels): Promise<WindowDetail> {
-  const { start, end, rows, rejected, late = 0, leftOut = 0, columns, error, analysis } = result
-  const absent = 'absent' in result ? result.absent : []
+export async function windowPanel(result: WholeResult, { manifest }: Run): Promise<Panel> {
+  const { analysis, leftOut = 0 } = result
   // Without --svd or centring a result has no V, but R has the same right singular vectors as A.
-  const v = analysis && (analysis.v ?? (await thinSvd(analysis.r, kernels)).v)
-  const notes = [
-    error !== null && `Failed: ${error}`,
-    absent.length > 0 && `Absent: ${absent.join(', ')}.`,
-    leftOut > 0 && `Left out, for want of some columns: ${count(leftOut, 'late row')}.`,
-  ].filter((note) => note !== false)
-  const numbers = numbersOf({ ...analysis, v: v ? toRows(v) : [] }, notes)
-  return { start: isoTime(start), end: isoTime(end), rows, rejected, late, columns, ...numbers }
+  const v = analysis && (analysis.v ?? (await thinSvd(analysis.r, loadKernels().kernels)).v)
+  const window = toWindowResult(result, manifest, 'kafka')
+  const lost = leftOut > 0 ? [`Left out, for want of some columns: ${count(leftOut, 'late row')}.`] : []
+  return loadingsPanel({ ...window, v: v ? toRows(v) : [], warnings: [...lost, ...window.warnings] })
 }
 
 /** The standardized rows of a span: one device's, or all devices' pooled. */
-export async function spanDetail(source: HistorySource, question: Question): Promise<WindowDetail> {
-  const { key } = question
+export async function spanPanel(source: HistorySource, { key, from, to }: Question): Promise<Panel> {
   // A device's name may hold a *, and so match others too.
   const devices = key === undefined ? {} : { keys: [key], eachKey: true }
-  for await (const result of queryRun(source, { ...spanOf(question), ...devices, standardize: true })) {
-    const { window, rows, columns, error } = result
-    const numbers = numbersOf(result, error === undefined ? [] : [`Failed: ${error}`])
-    if (result.key === key) return { ...window, rows, rejected: 0, late: 0, columns, ...numbers }
-  }
+  for await (const result of queryRun(source, { ...spanOf({ from, to }), ...devices, standardize: true }))
+    if (result.key === key) return loadingsPanel(result)
   throw new UsageError('No window of this device starts in the span.')
 }
 
 /** Every device, the least like its peers first. */
-export async function rankDevices(source: HistorySource, question: Question): Promise<Ranking> {
+export async function rankDevices(source: HistorySource, { from, to }: Question): Promise<Panel & { table: Table }> {
   const notes: string[] = []
-  const ranked = await compareRun({ ...source, onWarning: (note) => notes.push(note) }, spanOf(question))
-  const rows = ranked.map(({ key, distance, description }, i) => ({ key, place: i + 1, distance, description }))
-  return { devices: rows.length, matching: rows.length, rows, notes }
+  const ranked = await compareRun({ ...source, onWarning: (note) => notes.push(note) }, spanOf({ from, to }))
+  const rows = ranked.map(({ key, distance, description }, i) => {
+    return { key, cells: [`${count(i + 1)} of ${count(ranked.length)}`, number(distance), description] }
+  })
+  const table = { head: ['Device', 'Rank', 'Distance', 'How it differs'], rows }
+  return { hint: 'a device that is like the others has a distance of about 1', table, notes }
 }
 
-function spanOf(question: Question): { from?: number; to?: number } {
-  const [from, to] = [question.from, question.to].map((time) => (time === undefined ? undefined : Date.parse(time)))
-  refuse(Number.isNaN(from) || Number.isNaN(to), 'The ends of a span are times, such as 2024-03-01T12:00:00Z.')
-  return { from, to }
-}
-
-interface Numbers extends Partial<Pick<WindowDetail, 'rank' | 'condition'>> {
-  readonly singularValues?: readonly number[] | null
-  readonly v?: readonly (readonly number[])[]
-  readonly stuck?: readonly string[]
-  readonly collinear?: readonly (readonly string[])[]
-  readonly warnings?: readonly string[]
-}
-
-function numbersOf(numbers: Numbers, notes: readonly string[]) {
-  const { singularValues, rank = null, condition = null, v = [], stuck = [], collinear = [], warnings = [] } = numbers
+/** One matrix: its loadings, and its spectrum. */
+function loadingsPanel(result: Omit<QueryResult, 'parts' | 'skipped'> & Partial<WindowResult>): Panel {
+  const { window, columns, v = [], rank, condition, error, rows, late, rejected } = result
+  const values = result.singularValues ?? []
+  const shown = range(Math.min(COMPONENTS_SHOWN, v.at(0)?.length ?? 0))
+  const squares = values.map((value) => (value / values[0] || 0) ** 2)
+  const head = shown.map((k) => `v${k + 1}\n${((100 * squares[k]) / (sum(squares) || 1)).toFixed(1)}%`)
+  const loadings = v.map((row, j) => ({ key: columns[j], cells: shown.map((k) => `${Number(row[k].toFixed(2))}`) }))
+  const notes = [
+    error !== undefined && `Failed: ${error}`,
+    diagnosisText(result),
+    ...result.warnings,
+    shown.length > 0 && !result.mean && NOT_CENTRED,
+    shown.length > (rank ?? 0) && 'Components beyond the rank are directions in which the data does not vary.',
+    shown.length < values.length && `The map shows the first ${shown.length} of ${values.length} components.`,
+  ]
+  const lines = [linesThrough(values)('σ', (value) => value)]
   return {
-    singularValues: singularValues?.map(rounded) ?? [],
-    rank,
-    condition,
-    loadings: v.map((row) => row.slice(0, COMPONENTS_SHOWN).map((value) => Number(value.toFixed(3)))),
-    notes: [
-      ...notes,
-      ...(stuck.length > 0 ? [`Stuck: ${stuck.join(', ')}.`] : []),
-      ...collinear.map((group) => `Nearly dependent: ${group.join(', ')}.`),
-      ...warnings,
-    ],
+    hint: window.start === null ? 'all rows' : `${dateTime(window.start)} to ${dateTime(window.end)} UTC`,
+    loadings: { head: ['component\nshare of Σσ²', ...head], rows: loadings },
+    facts: {
+      Rows: count(rows),
+      ...(late ? { Late: count(late) } : {}),
+      ...(rejected ? { Rejected: count(rejected) } : {}),
+      Rank: `${rank ?? '–'}`,
+      // A window that has a rank but no condition number is singular.
+      Condition: condition === null && rank !== null ? '∞' : number(condition),
+    },
+    plots: { axis: 'index', xs: values.map((_, i) => i + 1), charts: [{ title: 'Spectrum', scale: 'log', lines }] },
+    notes: notes.filter((note): note is string => Boolean(note)),
   }
 }

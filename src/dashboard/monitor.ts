@@ -1,55 +1,41 @@
 import { once } from 'node:events'
-import { type CommandContext, withRun } from '../cli/command'
-import type { Monitor } from '../cli/commands/run'
-import { systemClock } from '../support/clock'
-import { addSessionMetrics } from './metrics'
+import { type Command, type CommandContext, withRun } from '../cli/command'
 import { writeReport } from './report'
 import { serve } from './server'
 import { Site } from './site'
 
-/** Runs a command with a monitor that does what --http, --follow and --report ask. */
-export function withMonitor(context: CommandContext, command: (monitor: Monitor) => Promise<number>): Promise<number> {
+/** Runs a command as --http, --follow and --report ask. */
+export async function runMonitored(command: Command, context: CommandContext): Promise<number> {
   const { options, terminal, signal } = context
-  const reporting: Monitor = async (session, _, work) => {
-    const summary = await work()
+  // The port is taken before anything else is started, so that one in use wastes no run.
+  const site = new Site()
+  const server = options.http !== undefined || options.follow ? await serve(options, site.route, terminal) : null
+  const around: CommandContext['around'] = async (session, work) => {
+    const ended = new AbortController()
+    if (server) {
+      const isReady = (): boolean => session.tasks.ready && !signal.aborted
+      site.show(session.spec.run, session, isReady, ended.signal).watch(session, terminal)
+      terminal.info(`The dashboard is at ${server.url}`)
+    }
+    const summary = await work().finally(() => ended.abort())
     if (options.report && options.out !== undefined)
       terminal.info(`The report is in ${await writeReport(options.out, session)}`)
     return summary
   }
-  if (options.http === undefined && !options.follow) return command(reporting)
-  return withSite(context, (site, url) =>
-    command(async (session, _, work) => {
-      const { spec, tasks } = session
-      const ended = new AbortController()
-      const metrics = site.show(spec.run, session, () => tasks.ready && !signal.aborted, ended.signal)
-      addSessionMetrics(metrics, session, systemClock, terminal)
-      terminal.info(`The dashboard is at ${url}`)
-      return reporting(session, context, () => work().finally(() => ended.abort()))
-    }),
-  )
+  return (await command.run({ ...context, around }).finally(() => server?.close())) ?? 0
 }
 
 /** Serves a run that other processes work on, or have finished, until stopped. */
-export function serveRun(context: CommandContext): Promise<void> {
-  const { terminal, signal } = context
-  return withSite(context, (site, url) =>
-    withRun(context, async (run, services) => {
-      site.show(run, { services, keepsHistory: true }, () => true, signal)
-      terminal.info(`The dashboard of run ${run.manifest.run} of ${run.manifest.job} is at ${url}`)
-      if (!signal.aborted) await once(signal, 'abort')
-    }),
-  )
-}
-
-/** The port is taken before anything else is started, so that one in use wastes no run. */
-async function withSite<T>(
-  { options, terminal }: CommandContext,
-  work: (site: Site, url: string) => Promise<T>,
-): Promise<T> {
+export async function serveRun(context: CommandContext): Promise<void> {
+  const { options, terminal, signal } = context
   const site = new Site()
-  const server = await serve({ port: options.http, host: options.httpHost }, site.route, terminal)
+  const server = await serve(options, site.route, terminal)
   try {
-    return await work(site, server.url)
+    await withRun(context, async (run, services) => {
+      site.show(run, { services, keepsHistory: true }, () => true, signal)
+      terminal.info(`The dashboard of run ${run.manifest.run} of ${run.manifest.job} is at ${server.url}`)
+      if (!signal.aborted) await once(signal, 'abort')
+    })
   } finally {
     await server.close()
   }

@@ -7,7 +7,7 @@ import { join } from 'node:path'
 const readBuilt = (name: string): Promise<string> => readFile(join(__dirname, '..', '..', 'dist', name), 'utf8')
 
 /** Without a report, the page asks its server. */
-export async function renderPage(report: object | null): Promise<{ html: string; policy: string }> {
+export async function renderPage(report: object | null): Promise<{ body: string; policy: string }> {
   const nonce = randomBytes(16).toString('base64')
   const policy = [
     "default-src 'none'",
@@ -20,7 +20,7 @@ export async function renderPage(report: object | null): Promise<{ html: string;
   ].join('; ')
   // No column name can end the script element.
   const saved = JSON.stringify(report).replaceAll('<', '\\u003c')
-  const html = `<!doctype html>
+  const body = `<!doctype html>
 <html lang="en">
 <meta charset="utf-8" />
 <meta name="viewport" content="width=device-width, initial-scale=1" />
@@ -32,5 +32,5 @@ export async function renderPage(report: object | null): Promise<{ html: string;
 <script type="module" nonce="${nonce}">${await readBuilt('page.js')}</script>
 <body><noscript>This page needs JavaScript.</noscript><div id="page"></div></body>
 </html>`
-  return { html, policy }
+  return { body, policy }
 }

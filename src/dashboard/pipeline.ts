@@ -1,9 +1,9 @@
 import { sum } from '../analysis/dense'
+import { count } from '../cli/format'
 import type { Services } from '../drivers/services'
-import { runStatus } from '../jobs/admin/status'
+import { type RunStatus, runStatus } from '../jobs/admin/status'
 import type { Run } from '../runs/run'
-import type { Clock } from '../support/clock'
-import type { PipelineView } from './view'
+import type { Panel } from './view'
 
 /** Commits come in bursts, so a rate is taken over this long. */
 const RATE_SPAN_MS = { least: 1500, most: 15_000 }
@@ -12,49 +12,60 @@ export const MARKER_LAG = 100
 /** A job that keeps up leaves no record unread for this long. */
 export const BACKLOG_MS = 10_000
 
-/** The state of each stage, from its checkpoints, so that it is the same whichever process is asked. */
-export class PipelineWatch {
-  /** `records` have been read of the input, and `ends` is how many offsets each stage had been given. */
-  private samples: { atMs: number; records: number; end: number }[] = []
-  private movedMs = 0
+export interface Pipeline extends RunStatus {
+  /** The stages that no process works on. */
+  readonly idle: readonly string[]
+  /** Of the input. Null until it has been watched for a while. */
+  readonly recordsPerSecond: number | null
+  /** About how many records have waited for longer than a job that keeps up would let them. */
+  readonly backlog: number
+  /** How long the job has been seen to take nothing, though it has input to read. */
+  readonly stuckForMs: number
+}
 
-  constructor(
-    private readonly run: Run,
-    private readonly services: Pick<Services, 'log' | 'driver'>,
-    private readonly clock: Clock,
-  ) {}
-
-  readonly read = async (): Promise<PipelineView> => {
-    const { run, services } = this
-    const { stages, totals, partitions } = await runStatus(services.log, run)
-    const end = await this.inputEnd()
-    const [atMs, records] = [this.clock.nowMs(), sum(partitions.map(({ next }) => next))]
-    const earlier = this.samples.filter((sample) => atMs - sample.atMs <= RATE_SPAN_MS.most)
-    if (stages[0].lag <= MARKER_LAG || earlier.at(-1)?.records !== records) this.movedMs = atMs
-    this.samples = [...earlier, { atMs, records, end }]
-    const [first] = this.samples
-    const watchedMs = atMs - first.atMs
+/** Reads the state of each stage from its checkpoints, so that it is the same whichever process is asked. */
+export function watchPipeline(run: Run, { log, driver }: Pick<Services, 'log' | 'driver'>): () => Promise<Pipeline> {
+  let samples: { atMs: number; read: number; given: number }[] = []
+  let movedMs = 0
+  return async () => {
+    const status = await runStatus(log, run)
+    const [{ stages }, atMs, read] = [status, Date.now(), sum(status.partitions.map(({ next }) => next))]
+    const earlier = samples.filter((sample) => atMs - sample.atMs <= RATE_SPAN_MS.most)
+    if (stages[0].lag <= MARKER_LAG || earlier.at(-1)?.read !== read) movedMs = atMs
+    samples = [...earlier, { atMs, read, given: read + stages[0].lag }]
+    const watchedMs = atMs - samples[0].atMs
     // Only the stages that take rows in count. Records wait for the later ones by design, until their window closes.
-    const lag = stages[0].lag + (stages.find(({ stage }) => stage === 'device')?.lag ?? 0)
-    // Records' own times may be anything, so a wait is measured by watching.
-    const unread = Math.max(0, first.end - (end - lag))
+    const taken = read - (stages.slice(1).find(({ stage }) => stage === 'device')?.lag ?? 0)
     return {
-      totals,
-      stages: run.stages.map(({ name, purpose }, i) => {
-        const { lag, members } = stages[i]
-        return { name, purpose, lag, processes: services.driver === 'kafka' ? members.length : null }
-      }),
-      recordsPerSecond: watchedMs < RATE_SPAN_MS.least ? null : (1000 * (records - first.records)) / watchedMs,
-      backlog: watchedMs < BACKLOG_MS ? 0 : unread,
-      stuckForMs: atMs - this.movedMs,
+      ...status,
+      idle: stages.filter(({ members }) => driver === 'kafka' && members.length === 0).map(({ stage }) => stage),
+      recordsPerSecond: watchedMs < RATE_SPAN_MS.least ? null : (1000 * (read - samples[0].read)) / watchedMs,
+      // Records' own times may be anything, so a wait is measured by watching.
+      backlog: watchedMs < BACKLOG_MS ? 0 : Math.max(0, samples[0].given - taken),
+      stuckForMs: atMs - movedMs,
     }
   }
+}
 
-  private async inputEnd(): Promise<number> {
-    const { run, services } = this
-    const length = (await services.log.partitionCount(run.topic('rows'))) ?? 0
-    const endOf = (_: unknown, partition: number): Promise<number> =>
-      services.log.offsetOf(run.at({ channel: 'rows', partition }), 'end')
-    return sum(await Promise.all(Array.from({ length }, endOf)))
+/** `windows` is left out on a device's page. */
+export function pipelinePanel({ stages, idle, totals, recordsPerSecond }: Pipeline, run: Run, windows?: number): Panel {
+  const rows = stages.map(({ stage, lag, members }, i) => {
+    const processes = idle.includes(stage) ? 'no process' : count(members.length || 1)
+    return { key: stage, cells: [lag === 0 ? 'caught up' : count(lag), processes, run.stages[i].purpose] }
+  })
+  const counts = {
+    Rows: totals.rows,
+    Windows: windows,
+    Late: totals.late || undefined,
+    Rejected: totals.rejected,
+    Skipped: totals.skipped || undefined,
+    Alarms: run.channels.includes('scores') ? totals.alarms : undefined,
+  }
+  return {
+    hint: `of the whole job${recordsPerSecond === null ? '' : ` · ${count(recordsPerSecond)} records/s`}`,
+    table: { head: ['Stage', 'Lag', 'Processes', 'Work'], rows },
+    facts: Object.fromEntries(
+      Object.entries(counts).flatMap(([name, n]) => (n === undefined ? [] : [[name, count(n)]])),
+    ),
   }
 }

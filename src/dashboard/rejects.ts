@@ -2,7 +2,7 @@ import { count } from '../cli/format'
 import type { RejectReason } from '../serde/records/faults'
 import type { DeadLetter } from '../serde/records/published'
 import { rowLabel } from '../sinks/published'
-import type { Count } from './view'
+import type { Table } from './view'
 
 const COLUMNS = { counted: 1024, shown: 3 }
 
@@ -21,47 +21,38 @@ export const REASONS: Record<RejectReason, readonly [cause: string, remedy: stri
   'too-many-columns': ['a device with too many columns', 'Choose some with --columns or --exclude.'],
 }
 
-export function mostFirst(counts: ReadonlyMap<string, number>, limit: number): Count[] {
-  return Array.from(counts, ([name, count]) => ({ name, count }))
-    .sort((a, b) => b.count - a.count)
-    .slice(0, limit)
+export function mostFirst(counts: ReadonlyMap<string, number>, limit: number): [name: string, count: number][] {
+  return [...counts].sort(([, a], [, b]) => b - a).slice(0, limit)
 }
 
-/** The dead letters of a run or a device, by reason. Times are those at which they were written. */
+/** The dead letters of a run or a device. Times are those at which they were written. */
 export class Rejects {
   count = 0
   lastMs = -Infinity
+  latest?: Pick<DeadLetter, 'reason' | 'column'>
   private readonly reasons = new Map<RejectReason, { count: number; columns: Map<string, number>; example: string }>()
-  private latest: Pick<DeadLetter, 'reason' | 'column'> | null = null
 
   add(letter: DeadLetter, writtenMs: number): void {
     const { reason, column, detail } = letter
     const group = this.reasons.get(reason) ?? { count: 0, columns: new Map<string, number>(), example: '' }
     this.reasons.set(reason, group)
     this.count++
-    group.count++
+    if (group.count++ === 0 || writtenMs >= this.lastMs)
+      group.example = `Row ${rowLabel(letter)}: ${detail.replace(/\.?$/, '.')}`
     if (column !== null && (group.columns.size < COLUMNS.counted || group.columns.has(column)))
       group.columns.set(column, (group.columns.get(column) ?? 0) + 1)
-    if (writtenMs >= this.lastMs || group.count === 1)
-      group.example = `Row ${rowLabel(letter)}: ${detail.replace(/\.?$/, '.')}`
-    if (writtenMs < this.lastMs) return
-    this.lastMs = writtenMs
-    this.latest = { reason, column }
+    if (writtenMs >= this.lastMs) [this.lastMs, this.latest] = [writtenMs, { reason, column }]
   }
 
-  /** Of the latest, and then its remedy. */
-  get explanation(): string {
-    if (this.latest === null) return ''
-    const [cause, remedy] = REASONS[this.latest.reason]
-    return `${cause}${this.latest.column === null ? '' : `, in ${this.latest.column}`}. ${remedy}`
-  }
-
-  /** The most frequent first. */
-  view(): Count[] {
-    return Array.from(this.reasons, ([name, { columns, example, ...group }]) => {
-      const blamed = mostFirst(columns, COLUMNS.shown).map((column) => `${column.name} (${count(column.count)})`)
-      const where = blamed.length > 0 ? `In ${blamed.join(', ')}. ` : ''
-      return { name, count: group.count, note: `${where}${example} ${REASONS[name][1]}` }
-    }).sort((a, b) => b.count - a.count)
+  /** The most frequent reason first. */
+  table(): Table {
+    const rows = [...this.reasons]
+      .sort(([, a], [, b]) => b.count - a.count)
+      .map(([key, { count: rows, columns, example }]) => {
+        const blamed = mostFirst(columns, COLUMNS.shown).map(([name, rows]) => `${name} (${count(rows)})`)
+        const where = blamed.length > 0 ? `In ${blamed.join(', ')}. ` : ''
+        return { key, cells: [count(rows), `${where}${example} ${REASONS[key][1]}`] }
+      })
+    return { head: ['Reason', 'Rows', 'Where, and what to do'], rows }
   }
 }

@@ -5,7 +5,7 @@ import type { Session } from '../jobs/session'
 import { TsqrError, messageOf } from '../support/errors'
 import { renderPage } from './page'
 import { RunView } from './run-view'
-import { type Question, type State, type WindowPoint, savedName } from './view'
+import { type Question, type State, savedName } from './view'
 
 /** Windows times columns: about 2 MB of loadings. */
 const LOADING_ROWS = 24_000
@@ -20,16 +20,16 @@ const DEVICE_PAGES = { most: 500, bytes: 20e6 }
 export async function writeReport(folder: string, session: Session): Promise<string> {
   const path = join(folder, 'report.html')
   try {
-    await writeFile(path, (await renderPage(await gather(session))).html)
+    await writeFile(path, (await renderPage(await gather(session))).body)
     return path
   } catch (error) {
     throw new TsqrError(`--report: the run's results are written, but ${path} is not. ${messageOf(error)}`)
   }
 }
 
-async function gather({ spec, services, keepsHistory }: Session): Promise<Record<string, unknown>> {
-  const options = { whole: spec.stops !== null, ended: true, keepsHistory, signal: new AbortController().signal }
-  const view = new RunView(spec.run, services, options)
+async function gather(session: Session): Promise<Record<string, unknown>> {
+  const { run, stops } = session.spec
+  const view = new RunView(run, session, { whole: stops !== null, ended: true, signal: new AbortController().signal })
   const report: Record<string, unknown> = {}
   let bytes = 0
   const save = (name: string, answer: unknown): void => {
@@ -37,16 +37,16 @@ async function gather({ spec, services, keepsHistory }: Session): Promise<Record
     bytes += JSON.stringify(answer).length
   }
   const first = await loaded(view, { rows: 'Infinity' })
-  const keys = first.fleet?.rows.slice(0, DEVICE_PAGES.most).map(({ key }) => key) ?? []
+  const keys = first.panels.devices?.table?.rows.slice(0, DEVICE_PAGES.most).map(({ key }) => key) ?? []
   view.follow(keys)
   // Devices that have no columns in common cannot be compared, and the report then does without.
   const ranking = keys.length > 1 && (await view.compare({ rows: 'Infinity' }).catch(() => null))
   if (ranking) save(savedName('compare', {}), ranking)
   for (const key of [undefined, ...keys]) {
     save(savedName('state', { key }), key === undefined ? first : await loaded(view, { key }))
-    const points = view.windows({ key })
-    save(savedName('windows', { key }), points)
-    for (const { at } of affordable(points, Math.max(1, keys.length)))
+    const windows = view.windows({ key })
+    save(savedName('windows', { key }), windows?.panel() ?? {})
+    for (const { at } of affordable(windows?.series.points ?? [], Math.max(1, keys.length)))
       save(savedName('window', { key, at: `${at}` }), await view.window({ key, at: `${at}` }))
     if (bytes > DEVICE_PAGES.bytes) break
   }
@@ -57,12 +57,12 @@ async function loaded(view: RunView, question: Question): Promise<State> {
   for (;;) {
     const state = await view.state(question, WAIT_MS)
     if (state.problem !== null) throw new TsqrError(state.problem.text)
-    if (!state.loading && state.pipeline !== null) return state
+    if (!state.loading) return state
   }
 }
 
 /** All the windows, or an even spread that includes the first and the last. The pages share the cost. */
-function affordable(points: readonly WindowPoint[], pages: number): readonly WindowPoint[] {
+function affordable<Point extends { columns: number }>(points: Point[], pages: number): Point[] {
   const columns = Math.max(1, ...points.map((point) => point.columns))
   const count = Math.max(2, Math.floor(Math.min(MAX_DETAILS, LOADING_ROWS / columns, SVD_WORK / columns ** 3) / pages))
   if (points.length <= count) return points

@@ -1,133 +1,67 @@
-// A run's windows and a device's scored rows, in bounded memory. Both may be added in any order.
-import type { DeviceScore, DeviceScores } from '../serde/records/detection'
-import type { Result } from '../serde/records/published'
-import { type Outline, type SensorsView, type WindowPoint, plottedIndexes } from './view'
+import type { Line } from './view'
 
-export const MAX_POINTS = { windows: 4000, rows: 1000 }
-const SENSORS_SHOWN = 6
-
-/** Five digits are more than a chart shows, and a third of the JSON. */
-export function rounded(value: number): number {
-  const short = Number(value.toPrecision(5))
-  return Number.isFinite(short) ? short : value
-}
-
-/** The latest points, and the worst of each group of earlier ones, so that thinning hides no fault. */
-abstract class Series<Point extends { readonly at: number }> {
+/**
+ * The points of a chart, in bounded memory, added in any order. The latest stay as they are, and each group of earlier
+ * ones is merged into one. A merge keeps the worst of its points, so that thinning hides no fault.
+ */
+export class Series<Point extends { readonly at: number }> {
   count = 0
   /** No point from here on has been thinned out. */
   wholeFrom = -Infinity
-  /** `weight` is how many points an entry stands for. */
-  protected entries: { point: Point; weight: number }[] = []
+  /** By place. `weight` is how many points an entry stands for. */
+  private entries = new Map<number, { point: Point; weight: number }>()
 
-  constructor(private readonly limit: number) {}
+  constructor(
+    private readonly limit: number,
+    private readonly merge: (a: Point, b: Point) => Point,
+  ) {}
 
   get points(): Point[] {
-    return this.entries.sort((a, b) => a.point.at - b.point.at).map(({ point }) => point)
+    return this.sorted().map(({ point }) => point)
   }
 
-  protected abstract isWorse(a: Point, b: Point): boolean
+  get(at: number): Point | undefined {
+    return this.entries.get(at)?.point
+  }
 
-  protected push(point: Point): void {
+  /** `merge` joins it to a point at the very same place. */
+  add(point: Point, merge = this.merge): void {
+    const same = this.entries.get(point.at)
+    if (same) return void (same.point = merge(same.point, point))
     this.count++
-    if (this.entries.push({ point, weight: 1 }) <= this.limit) return
-    const earlier = this.entries.sort((a, b) => a.point.at - b.point.at)
+    if (this.entries.set(point.at, { point, weight: 1 }).size > this.limit) this.thin()
+  }
+
+  /** About where the point lies that is so many after the one at `at`. */
+  placeAfter(at: number, points: number): number {
+    const all = this.sorted()
+    return (all.find(({ point, weight }) => point.at >= at && (points -= weight) < 0) ?? all.at(-1))?.point.at ?? at
+  }
+
+  private thin(): void {
+    const earlier = this.sorted()
     const latest = earlier.splice(-this.limit / 4)
     // Any two neighbours come to weigh more than this, which leaves at most half of the limit.
     const heaviest = (4 * this.count) / this.limit
+    const groups: typeof earlier = []
+    for (const { point, weight } of earlier) {
+      const group = groups.at(-1)
+      if (group === undefined || group.weight + weight > heaviest) groups.push({ point, weight })
+      else Object.assign(group, { point: this.merge(group.point, point), weight: group.weight + weight })
+    }
     this.wholeFrom = latest[0].point.at
-    this.entries = []
-    for (const entry of earlier) {
-      const group = this.entries.at(-1)
-      if (group === undefined || group.weight + entry.weight > heaviest) this.entries.push(entry)
-      else {
-        group.weight += entry.weight
-        if (this.isWorse(entry.point, group.point)) group.point = entry.point
-      }
-    }
-    this.entries.push(...latest)
+    this.entries = new Map([...groups, ...latest].map((entry) => [entry.point.at, entry]))
+  }
+
+  private sorted(): { point: Point; weight: number }[] {
+    return [...this.entries.values()].sort((a, b) => a.point.at - b.point.at)
   }
 }
 
-type Outcome = Pick<Result, 'end' | 'error' | 'columns' | 'analysis'>
+type LineMaker<Point> = (name: string, yOf: (point: Point) => number | null | undefined, look?: Line['look']) => Line
 
-export function pointOf({ end, error, columns, analysis }: Outcome, offset: number | null): WindowPoint {
-  const short = (value: number | null | undefined): number | null => (value == null ? null : rounded(value))
-  const { singularValues = [], rank = null } = analysis ?? {}
-  return {
-    offset,
-    at: end ?? 0,
-    failed: error !== null,
-    columns: columns.length,
-    singularValues: plottedIndexes(columns.length).map((i) => short(singularValues.at(i))),
-    rank,
-    condition: short(analysis?.condition),
-    conditionInRank: rank ? rounded(singularValues[0] / singularValues[rank - 1]) : null,
-    drift: short(analysis?.drift),
-  }
-}
-
-export class WindowSeries extends Series<WindowPoint> {
-  failed = 0
-
-  constructor() {
-    super(MAX_POINTS.windows)
-  }
-
-  add(result: Outcome, offset: number): void {
-    this.failed += Number(result.error !== null)
-    this.push(pointOf(result, offset))
-  }
-
-  protected isWorse(a: WindowPoint, b: WindowPoint): boolean {
-    if (a.failed !== b.failed) return a.failed
-    return a.rank === b.rank ? (a.drift ?? 0) > (b.drift ?? 0) : (a.rank ?? 0) < (b.rank ?? 0)
-  }
-}
-
-interface ScoredRow {
-  readonly at: number
-  readonly sensors: readonly string[]
-  readonly row: DeviceScore
-}
-
-export class SensorSeries extends Series<ScoredRow> {
-  constructor(private readonly axis: Outline['axis']) {
-    super(MAX_POINTS.rows)
-  }
-
-  add({ sensors, scores }: DeviceScores): void {
-    for (const row of scores) this.push({ at: this.axis === 'time' ? row.timeMs : row.row, sensors, row })
-  }
-
-  /** The sensors in `blamed`, or if there are none, the ones that contribute most to the worst row. */
-  view(blamed: readonly string[]): SensorsView {
-    const { points } = this
-    const worst = points.toSorted((a, b) => b.row.score - a.row.score).at(0)
-    const names = new Set(blamed.length > 0 ? blamed : worst?.row.top.map((j) => worst.sensors[j]))
-    const series = (name: string, field: 'observed' | 'expected'): (number | null)[] =>
-      points.map(({ sensors, row }) => {
-        const value = row[field][sensors.indexOf(name)]
-        // These are stored in single precision, which has seven digits.
-        return Number.isFinite(value) ? Number(value.toPrecision(7)) : null
-      })
-    return {
-      at: points.map(({ at }) => at),
-      score: points.map(({ row }) => rounded(row.score)),
-      sensors: [...names]
-        .slice(0, SENSORS_SHOWN)
-        .map((name) => ({ name, observed: series(name, 'observed'), expected: series(name, 'expected') })),
-    }
-  }
-
-  /** About where the device's row lies that is so many after the one at `at`. Other devices' rows come between. */
-  placeAfter(at: number, rows: number): number {
-    const { points } = this
-    const found = points.find((point, i) => point.at >= at && (rows -= this.entries[i].weight) < 0)
-    return (found ?? points.at(-1))?.at ?? at
-  }
-
-  protected isWorse(a: ScoredRow, b: ScoredRow): boolean {
-    return a.row.score > b.row.score
-  }
+/** Makes lines through these points. Seven digits are more than a chart shows, and half the JSON. */
+export function linesThrough<Point>(points: readonly Point[]): LineMaker<Point> {
+  const rounded = (y: number): number | null => (Number.isFinite(y) ? Number(y.toPrecision(7)) : null)
+  return (name, yOf, look) => ({ name, look, ys: points.map((point) => rounded(yOf(point) ?? NaN)) })
 }

@@ -14,21 +14,16 @@ export interface Reply {
   readonly policy?: string
 }
 
-export interface HttpServer {
-  readonly url: string
-  close(): Promise<void>
-}
-
 export function text(status: number, sentence: string): Reply {
   return { status, type: 'text/plain; charset=utf-8', body: `${sentence}\n` }
 }
 
 /** Answers GET and HEAD alone. Without a port it takes the default one, or else any that is free. */
 export async function serve(
-  { port, host = '127.0.0.1' }: { port?: number; host?: string },
+  { http: port, httpHost: host = '127.0.0.1' }: { http?: number; httpHost?: string },
   route: (url: URL) => Reply | Promise<Reply>,
   logger: Logger,
-): Promise<HttpServer> {
+): Promise<{ url: string; close: () => Promise<unknown> }> {
   const server = createServer()
   await listen(server, port, host)
   const bound = server.address() as AddressInfo
@@ -64,11 +59,10 @@ export async function serve(
   const shown = { '0.0.0.0': '127.0.0.1', '::': '::1' }[bound.address] ?? bound.address
   return {
     url: `http://${isIPv6(shown) ? `[${shown}]` : shown}:${bound.port}/`,
-    close: () =>
-      new Promise((resolve) => {
-        server.close(() => resolve())
-        server.closeAllConnections()
-      }),
+    close() {
+      server.close().closeAllConnections()
+      return once(server, 'close')
+    },
   }
 }
 

@@ -1,4 +1,4 @@
-import { type Clock, sleep } from '../support/clock'
+import { type Clock, sleep, systemClock } from '../support/clock'
 import { messageOf } from '../support/errors'
 
 /** A read is followed by a rest of four times its length, within these bounds, so that watching a job costs it little. */
@@ -16,7 +16,7 @@ export class SharedRead<T> {
 
   constructor(
     private readonly read: () => Promise<T>,
-    private readonly clock: Clock,
+    private readonly clock: Clock = systemClock,
   ) {}
 
   /** For a read that should be quick: its failure, or a silence, since the client retries for long before it fails. */

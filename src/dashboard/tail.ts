@@ -3,7 +3,6 @@ import type { Run } from '../runs/run'
 import type { LogRecord } from '../serde/records/log-record'
 import { PartJoiner } from '../serde/records/parts'
 import type { FormatReader } from '../sinks/published'
-import { systemClock } from '../support/clock'
 import { UnavailableError } from '../support/errors'
 import { type Channel, valueOf } from '../topology/stage'
 import { SharedRead } from './shared-read'
@@ -20,10 +19,7 @@ export interface TailSource {
   readonly signal: AbortSignal
 }
 
-export interface TailOptions<T extends object> {
-  readonly channel: Channel
-  readonly format: FormatReader<T>
-  readonly take: (value: T, record: LogRecord) => void
+interface TailOptions {
   /** Only records with these keys are decoded and taken. */
   readonly keys?: ReadonlySet<string>
   /** With this, the newest records come first, and those beyond so many MiB not at all. Without it, all come in order. */
@@ -41,14 +37,17 @@ export class Tail<T extends object> extends SharedRead<true> {
 
   constructor(
     private readonly source: TailSource,
-    private readonly options: TailOptions<T>,
+    private readonly channel: Channel,
+    private readonly format: FormatReader<T>,
+    private readonly take: (value: T, record: LogRecord) => void,
+    private readonly options: TailOptions = {},
   ) {
-    super(() => this.catchUp(), systemClock)
+    super(() => this.catchUp())
   }
 
   private async catchUp(): Promise<true> {
     const { log, run, whole } = this.source
-    const { channel, backlogMib = Infinity } = this.options
+    const [{ channel }, { backlogMib = Infinity }] = [this, this.options]
     const length = run.channels.includes(channel) ? ((await log.partitionCount(run.topic(channel))) ?? 0) : 0
     const budget = whole ? Infinity : (backlogMib * 2 ** 20) / length
     const reads = Array.from({ length }, (_, partition) => this.readPartition(run.at({ channel, partition }), budget))
@@ -60,7 +59,6 @@ export class Tail<T extends object> extends SharedRead<true> {
 
   private async readPartition(at: TopicPartition, budget: number): Promise<void> {
     const { log, run, signal } = this.source
-    const { format, take, backlogMib } = this.options
     const { start, stableEnd } = await readableOf(log, at)
     const gap = (this.unread[at.partition] ??= { from: 0, to: 0, end: 0 })
     if (gap.from >= gap.to) Object.assign(gap, { from: gap.end, to: stableEnd, end: stableEnd })
@@ -68,11 +66,11 @@ export class Tail<T extends object> extends SharedRead<true> {
     gap.from = Math.max(gap.from, start)
     for (let reach = STRETCH.firstOffsets; gap.from < gap.to && budget > 0 && !signal.aborted;) {
       const length = Math.min(reach, gap.to - gap.from)
-      const from = backlogMib === undefined ? gap.from : gap.to - length
+      const from = this.options.backlogMib === undefined ? gap.from : gap.to - length
       const { records, bytes } = await this.readStretch(at, from, from + length)
       if (from === gap.from) gap.from += length
       else gap.to = from
-      for (const record of records) take(format.read(valueOf(record), run.manifest.schemaIds), record)
+      for (const record of records) this.take(this.format.read(valueOf(record), run.manifest.schemaIds), record)
       budget -= bytes
       reach = Math.ceil(length * Math.min(STRETCH.growth, STRETCH.bytes / bytes))
     }

@@ -1,93 +1,128 @@
 // One device's windows, each once and with all its parts.
-import type { Kernels } from '../kernels/kernels'
+import { range } from '../analysis/dense'
+import { count } from '../cli/format'
+import { loadKernels } from '../kernels/variants'
 import { Cursor } from '../log/cursor'
-import { OffsetGoneError } from '../log/log'
 import type { LatePart } from '../serde/records/late'
 import { type WholeResult, emptyResult } from '../sinks/merged-counts'
 import { inMemory, mergeWindow } from '../sinks/merged-window'
 import { resultFormatOf } from '../sinks/published'
 import { valueOf } from '../topology/stage'
-import { WindowSeries, pointOf } from './series'
+import { Series, linesThrough } from './series'
 import type { TailSource } from './tail'
-import type { WindowPoint } from './view'
+import type { Chart, Panel } from './view'
 
-/** Of the late parts' factors. Past this, the oldest windows are shown without theirs. */
+export const MOST_WINDOWS = 4000
+/** Of the late parts' factors. Past this, the oldest windows' loadings are shown without theirs. */
 const MOST_NUMBERS = 4e6
+const PLOTTED = { leading: 6, spread: 6 }
+
+/** `at` is its end. `offset` is its result's, and is null if all its rows came late. */
+interface Point extends Partial<Record<'rank' | 'condition' | 'drift', number | null>> {
+  readonly at: number
+  readonly offset: number | null
+  readonly columns: number
+  readonly singularValues: readonly number[]
+}
 
 export class WindowHistory {
-  readonly onTime = new WindowSeries()
+  readonly series = new Series<Point>(MOST_WINDOWS, worse)
+  /** Changes whenever the points do. */
+  version = 0
   /** Some late parts were too many to keep. */
   skipped = false
-  private merges = 0
   private numbers = 0
-  /** By the window's end. `merged` is its point as it was with so many parts and that result. */
-  private readonly late = new Map<number, { parts: LatePart[]; merged?: { of: string; point: WindowPoint } }>()
+  /** By the window's end. */
+  private readonly late = new Map<number, LatePart[]>()
+  private readonly unmerged = new Set<number>()
 
   constructor(private readonly source: TailSource) {}
 
-  get points(): WindowPoint[] {
-    const merged = [...this.late.values()].flatMap(({ merged }) => merged?.point ?? [])
-    const replaced = new Set(merged.map(({ at }) => at))
-    return [...this.onTime.points.filter(({ at }) => !replaced.has(at)), ...merged].sort((a, b) => a.at - b.at)
-  }
-
-  get totals(): Record<'count' | 'failed' | 'version', number> {
-    const { count, failed } = this.onTime
-    const allLate = [...this.late.values()].filter(({ merged }) => merged?.point.offset === null).length
-    return { count: count + allLate, failed, version: count + this.merges }
+  add(result: WholeResult, offset: number | null): void {
+    const { singularValues = [], rank, condition, drift } = result.analysis ?? {}
+    const at = result.end ?? 0
+    const point = { at, offset, columns: result.columns.length, singularValues, rank, condition, drift }
+    this.series.add(point, () => point)
+    this.version++
+    if (this.late.has(at)) this.unmerged.add(at)
   }
 
   addLate(part: LatePart): void {
     const sizeOf = ({ columns }: LatePart): number => (columns.length + 8) ** 2
     const { windowMs } = this.source.run.settings
     const at = windowMs === null ? 0 : part.window + windowMs
-    const window = this.late.get(at) ?? { parts: [] }
-    this.late.set(at, window)
-    window.parts.push(part)
-    this.numbers += sizeOf(part)
-    while (this.numbers > MOST_NUMBERS) {
+    this.late.set(at, [...(this.late.get(at) ?? []), part])
+    this.unmerged.add(at)
+    for (this.numbers += sizeOf(part); this.numbers > MOST_NUMBERS;) {
       const oldest = Math.min(...this.late.keys())
-      for (const one of this.late.get(oldest)?.parts ?? []) this.numbers -= sizeOf(one)
+      for (const one of this.late.get(oldest) ?? []) this.numbers -= sizeOf(one)
       this.skipped = this.late.delete(oldest)
     }
   }
 
   /** Brings the points of the windows that have late parts up to date. */
-  async merge(kernels: Kernels, allResultsRead: boolean): Promise<void> {
-    const { points, wholeFrom } = this.onTime
-    const offsets = new Map(points.map(({ at, offset }) => [at, offset]))
-    const knownFrom = Math.max(wholeFrom, allResultsRead ? -Infinity : (points.at(0)?.at ?? Infinity))
-    for (const [at, window] of [...this.late].sort(([a], [b]) => b - a)) {
-      const offset = offsets.get(at) ?? null
-      const of = `${window.parts.length}/${offset}`
+  async merge(allResultsRead: boolean): Promise<void> {
+    const readFrom = allResultsRead ? -Infinity : (this.series.points.at(0)?.at ?? Infinity)
+    for (const at of [...this.unmerged]) {
+      const [offset, parts] = [this.series.get(at)?.offset, this.late.get(at)]
       // Its result may have been thinned out or never read, and its late parts must not pass for the whole.
-      if (offset === null && at < knownFrom) window.merged = undefined
-      else if (window.merged?.of !== of && !this.source.signal.aborted) {
-        const result = await this.whole({ at, offset }, kernels)
-        window.merged = result ? { of, point: pointOf(result, offset) } : undefined
-        this.merges++
-      }
+      const isKnown = offset !== undefined || at >= Math.max(readFrom, this.series.wholeFrom)
+      const result = isKnown && !this.source.signal.aborted && (await this.whole(at))
+      // A window that changed meanwhile waits for the next time.
+      if (offset !== this.series.get(at)?.offset || parts !== this.late.get(at)) continue
+      if (result) this.add(result, offset ?? null)
+      this.unmerged.delete(at)
     }
   }
 
-  /** Null if its result has expired. */
-  async whole({ at, offset }: Pick<WindowPoint, 'at' | 'offset'>, kernels: Kernels): Promise<WholeResult | null> {
-    const { manifest } = this.source.run
-    const parts = this.late.get(at)?.parts ?? []
-    const onTime = offset === null ? parts.length > 0 && emptyResult(parts[0], manifest, '') : await this.read(offset)
-    if (!onTime || parts.length === 0) return onTime || null
-    return (await mergeWindow(onTime, parts.map(inMemory), { manifest, kernels })).result
+  /** The window that ends then, if the run holds it. */
+  async whole(at: number): Promise<WholeResult | undefined> {
+    const { run } = this.source
+    const [offset, parts = []] = [this.series.get(at)?.offset ?? null, this.late.get(at)]
+    const onTime =
+      offset === null ? parts.at(0) && emptyResult(parts[0], run.manifest, '') : await readResult(this.source, offset)
+    if (!onTime || parts.length === 0) return onTime
+    return (await mergeWindow(onTime, parts.map(inMemory), { manifest: run.manifest, ...loadKernels() })).result
   }
 
-  private async read(offset: number): Promise<WholeResult | null> {
-    const { log, run } = this.source
-    const { schemaIds } = run.manifest
-    try {
-      const records = await new Cursor(log, run.at({ channel: 'results', partition: 0 }), offset, { schemaIds }).next()
-      return records && resultFormatOf(run).read(valueOf(records[0]), schemaIds)
-    } catch (error) {
-      if (error instanceof OffsetGoneError) return null
-      throw error
-    }
+  panel(): Panel {
+    const { points, count: all } = this.series
+    const line = linesThrough(points)
+    const plotted = plottedIndexes(Math.max(0, ...points.map(({ columns }) => columns)))
+    const values = plotted.map((i) => line(`σ${i + 1}`, ({ singularValues }) => singularValues[i]))
+    // This still moves when a stuck sensor makes the condition number infinite.
+    const inRank = line('within the rank', ({ singularValues: s, rank }) => s[0] / s[(rank ?? 0) - 1], 'faint')
+    const degrees = line('from the window before', ({ drift }) => drift && (drift * 180) / Math.PI)
+    const ranks = [line('columns', ({ columns }) => columns, 'faint'), line('rank', ({ rank }) => rank)]
+    const charts: Chart[] = [
+      { title: 'Singular values', scale: 'log', lines: values },
+      { title: 'Rank', scale: 'whole', lines: ranks },
+      { title: 'Condition number', scale: 'log', lines: [inRank, line('κ', ({ condition }) => condition)] },
+      { title: 'Drift', scale: 'linear', unit: '°', lines: [degrees] },
+    ]
+    const thinned = points.length < all ? `${count(points.length)} of ${count(all)} windows · ` : ''
+    return { hint: `${thinned}click to choose one`, plots: { axis: 'time', xs: points.map(({ at }) => at), charts } }
   }
+}
+
+/** Undefined if it has expired. */
+async function readResult({ log, run }: TailSource, offset: number): Promise<WholeResult | undefined> {
+  const [at, { schemaIds }] = [run.at({ channel: 'results', partition: 0 }), run.manifest]
+  if (offset < (await log.offsetOf(at, 'start'))) return undefined
+  const records = await new Cursor(log, at, offset, { schemaIds }).next()
+  return records ? resultFormatOf(run).read(valueOf(records[0]), schemaIds) : undefined
+}
+
+/** A window that failed has no rank, and is the worst. */
+function worse(a: Point, b: Point): Point {
+  const isWorse = a.rank === b.rank ? (b.drift ?? 0) > (a.drift ?? 0) : (b.rank ?? -1) < (a.rank ?? -1)
+  return isWorse ? b : a
+}
+
+/** The leading singular values, then an even spread that ends with the last. */
+export function plottedIndexes(columns: number): number[] {
+  const { leading, spread } = PLOTTED
+  const step = Math.max(1, (columns - leading) / spread)
+  const place = (i: number): number => (i < leading ? i : leading - 1 + Math.round((i - leading + 1) * step))
+  return range(Math.min(columns, leading + spread)).map(place)
 }

@@ -127,7 +127,8 @@ test('a fault leads, and rows that were rejected a while ago are told plainly, w
 
 test('a muted device keeps its incident, but is grey and does not lead', async () => {
   const page = await open(job.url)
-  const control = (...args: string[]) => tsqr(['control', ...args, '--job', 'pumps', '--key', 'pump-4', '--brokers', kafka.address])
+  const control = (...args: string[]) =>
+    tsqr(['control', ...args, '--job', 'pumps', '--key', 'pump-4', '--brokers', kafka.address])
   expect(await control('mute', '--for', '1h')).toMatchObject({ code: 0 })
   await sees(page, '#devices tr[data-level=quiet]', /pump-4Fault: y \(muted until [\d :-]+ UTC\)/)
   await sees(page, '#verdict h2', 'pump-6: No samples have come')
@@ -191,7 +192,7 @@ test('a stage with no process is named', async () => {
   await serve('run', ...JOB, '--role', 'local')
   const page = await open(viewer.url)
   await sees(page, '#verdict', /The job has stalled.*No process works on its \w+ stage/, 60_000)
-  await sees(page, '#pipeline li', 'no processes')
+  await sees(page, '#pipeline td', 'no process')
   expect(await greens(page)).toBe(0)
 })
 

@@ -1,12 +1,12 @@
-import { MAX_BUCKETS, ScoreHistory } from '../../src/dashboard/score-history'
-import { MAX_POINTS, SensorSeries, WindowSeries } from '../../src/dashboard/series'
+import { BaselineHistory, MOST_ROWS, SensorHistory } from '../../src/dashboard/score-history'
 import { Tail } from '../../src/dashboard/tail'
-import { plottedIndexes } from '../../src/dashboard/view'
+import { MOST_WINDOWS, WindowHistory, plottedIndexes } from '../../src/dashboard/window-history'
 import { LocalLog } from '../../src/drivers/in-process/local-log'
 import { splitValue } from '../../src/serde/records/parts'
 import { scoresFormat } from '../../src/serde/records/published'
 import { systemClock } from '../../src/support/clock'
 import { until } from '../helpers/cli'
+import { pointsOf } from './support'
 
 test('the plotted singular values run from the first to the last', () => {
   expect(plottedIndexes(3)).toEqual([0, 1, 2])
@@ -20,22 +20,22 @@ const ORDERS = { forward: (i) => i, backward: (i, n) => n - 1 - i, shuffled: (i,
 
 describe.each(Object.keys(ORDERS))('a series that is read %s', (order) => {
   test('of windows stays bounded and in order, spans the run, and keeps the bad ones', () => {
-    const series = new WindowSeries()
+    const windows = new WindowHistory({} as any)
     for (let n = 0; n < 40_000; n++) {
       const i = ORDERS[order](n, 40_000)
       const analysis = { singularValues: [2, 1], rank: i === 4321 ? 1 : 2, condition: 2, drift: i === 777 ? 1 : 0 }
       const outcome = i === 1234 ? { error: 'x', analysis: null } : { error: null, analysis }
-      series.add({ end: i, columns: ['a', 'b'], ...outcome } as any, i)
+      windows.add({ end: i, columns: ['a', 'b'], ...outcome } as any, i)
     }
-    const offsets = series.points.map(({ offset }) => offset)
-    expect(series).toMatchObject({ count: 40_000, failed: 1 })
-    expect(offsets.length).toBeLessThanOrEqual(MAX_POINTS.windows)
+    const offsets = windows.series.points.map(({ offset }) => offset)
+    expect(windows.series.count).toBe(40_000)
+    expect(offsets.length).toBeLessThanOrEqual(MOST_WINDOWS)
     expect(offsets).toEqual(expect.arrayContaining([0, 777, 1234, 4321, 39_000, 39_001, 39_999]))
     expect(offsets.slice(1).every((offset, i) => offset > offsets[i] && offset - offsets[i] <= 100)).toBe(true)
   })
 
   test("of a device's rows keeps a spike of one row", () => {
-    const series = new SensorSeries('time')
+    const series = new SensorHistory('time')
     const row = (timeMs) => ({
       timeMs,
       score: timeMs === 12_345 ? 9 : 0.1,
@@ -47,36 +47,38 @@ describe.each(Object.keys(ORDERS))('a series that is read %s', (order) => {
       sensors: ['a', 'b'],
       scores: Array.from({ length: 50_000 }, (_, i) => row(ORDERS[order](i, 50_000))),
     } as any)
-    const { at, score, sensors } = series.view([])
-    expect(at.length).toBeLessThanOrEqual(MAX_POINTS.rows)
-    expect([at.at(-1), score[at.indexOf(12_345)]]).toEqual([49_999, 9])
-    expect(sensors).toEqual([{ name: 'b', observed: at, expected: at.map(() => null) }])
+    const panel = series.panel([])
+    const scores = pointsOf(panel, 'Score of all sensors together')
+    expect(scores.length).toBeLessThanOrEqual(MOST_ROWS)
+    expect([scores.at(-1), scores.find(([at]) => at === 12_345)].flat()).toEqual([49_999, 0.1, 1, 12_345, 9, 1])
+    expect(pointsOf(panel, 'b')).toEqual(scores.map(([at]) => [at, null, at]))
   })
 })
 
 describe('thinned scores', () => {
   const score = (timeMs: number, t2 = 1) => ({ index: 0, row: 0, timeMs, t2, spe: 1, alarm: t2 > 1, top: ['a'] })
+  const limits = { t2Limit: 1, speLimit: null }
   const record = (scores: ReturnType<typeof score>[]) => ({ partition: 0, offset: 0, key: null, scores })
 
   test('keep a lone alarm of a year ago, in whatever order the rows come', () => {
-    const history = new ScoreHistory('time', false)
+    const history = new BaselineHistory({ axis: 'time', live: false }, limits)
     const scores = Array.from({ length: 20_000 }, (_, i) => score(((i * 7919) % 20_000) * 1_600_000, i === 0 ? 50 : 1))
     history.addAlarms(record(scores.slice(0, 1)))
     history.addScores(record(scores))
-    const { buckets, sensors } = history.view()
-    expect(buckets.length).toBeLessThanOrEqual(MAX_BUCKETS)
+    const buckets = history.series.points
+    expect(buckets.length).toBeLessThanOrEqual(MOST_ROWS)
     expect(buckets.reduce((sum, { rows }) => sum + rows, 0)).toBe(20_000)
-    expect(buckets.filter(({ alarms }) => alarms > 0)).toMatchObject([{ at: 0, alarms: 1, t2Max: 50 }])
-    expect(buckets[0].t2Mean).toBeCloseTo(1 + 49 / buckets[0].rows, 3)
-    expect(sensors).toEqual([{ name: 'a', count: 1 }])
+    expect(buckets.filter(({ alarms }) => alarms > 0)).toMatchObject([{ at: 0, alarms: 1, t2Peak: 50 }])
+    expect(buckets[0].t2).toBeCloseTo(1 + 49 / buckets[0].rows, 3)
+    expect(history.panel([]).table.rows).toEqual([{ key: 'a', cells: ['1'] }])
   })
 
   test("keep a live run's last minutes second by second", () => {
-    const history = new ScoreHistory('time', true)
-    history.addScores(record(Array.from({ length: 20_000 }, (_, i) => score(1000 * i))))
-    const places = history.view().buckets.map(({ at }) => at)
-    expect(places.length).toBeLessThanOrEqual(2 * MAX_BUCKETS)
-    expect([places[0], places.at(-300), places.at(-1)]).toEqual([0, 19_700_000, 19_999_000])
+    const history = new BaselineHistory({ axis: 'time', live: true }, limits)
+    history.addScores(record(Array.from({ length: 20_000 }, (_, i) => score(250 * i))))
+    const places = history.series.points.map(({ at }) => at)
+    expect(places.length).toBeLessThanOrEqual(MOST_ROWS)
+    expect([places[0], places.at(-250), places.at(-1)]).toEqual([0, 4_750_000, 4_999_000])
   })
 })
 
@@ -98,12 +100,7 @@ describe.each([
     await log.trim(at, trimBefore)
     const seen: number[] = []
     const source = { log, run, whole: false, signal: new AbortController().signal }
-    const tail = new Tail(source, {
-      channel: 'scores',
-      format: scoresFormat,
-      backlogMib,
-      take: ({ offset }) => seen.push(offset),
-    })
+    const tail = new Tail(source, 'scores', scoresFormat, ({ offset }) => seen.push(offset), { backlogMib })
     const fetch = log.fetch.bind(log)
     let fetches = 0
     log.fetch = (...args) => (++fetches === 3 ? Promise.reject(new Error('No answer.')) : fetch(...args))

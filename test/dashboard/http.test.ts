@@ -20,9 +20,10 @@ import {
   faultyPlant,
   loadedState,
   metricsAt,
+  panelAt,
+  pointsOf,
   start,
   stateAt,
-  windowsAt,
 } from './support'
 
 const files = scratch()
@@ -39,13 +40,11 @@ test('a live run is ready, shows new windows as they come, and frees its port wh
   try {
     expect(url).toMatch(/^http:\/\/127\.0\.0\.1:\d+\/$/)
     await eventually(async () => (await statusOf(`${url}readyz`)) === 200)
-    const { windows: first } = await loadedState(url)
-    const next = await eventually(async () => {
-      const { windows } = await stateAt(url)
-      return windows.count > first.count ? windows : null
-    })
-    expect((await windowsAt(url)).length).toBeGreaterThanOrEqual(next.count)
-    expect((await metricsAt(url)).tsqr_window_latency_seconds_count).toBeGreaterThanOrEqual(next.count)
+    const windows = async () => (await stateAt(url), (await panelAt(url, 'windows')).plots.xs.length)
+    await loadedState(url)
+    const first = await windows()
+    await eventually(async () => (await windows()) > first)
+    expect((await metricsAt(url)).tsqr_window_latency_seconds_count).toBeGreaterThan(first)
   } finally {
     expect(await job.stop()).toBe(0)
   }
@@ -61,21 +60,21 @@ test('the page and the metrics agree with the files of the same run', async () =
       .slice(1)
       .map((line) => line.split(','))
     const alarms = scored.filter((cells) => cells[3] === '1').length
-    const { scores, deadLetters, pipeline, partial } = await loadedState(url)
-    const points = await windowsAt(url)
+    const { panels, partial } = await loadedState(url)
+    const points = pointsOf(await panelAt(url, 'windows'), 'Singular values')
 
     expect(partial).toBe(false)
-    expect(pipeline?.totals).toMatchObject({ rows: 357, rejected: 3, skipped: 0, alarms })
-    expect(points.map(({ at }) => at)).toEqual([1, 2, 3, 4, 5, 6].map((i) => START_MS + 60_000 * i))
-    expect(points[4].singularValues[3]).toBeCloseTo(written[4].singularValues[3], 3)
-    expect(scores.buckets.reduce((sum, bucket) => sum + bucket.alarms, 0)).toBe(alarms)
-    expect(scores.sensors[0].name).toBe('bearing_temp')
-    expect(deadLetters).toMatchObject([
-      { name: 'missing', count: 2, note: expect.stringContaining(`In ${HOSTILE_NAME} (2).`) },
-      { name: 'not-a-number', count: 1 },
+    expect(panels.pipeline.facts).toEqual({ Rows: '357', Windows: '6', Rejected: '3', Alarms: `${alarms}` })
+    expect(points.map(([at]) => at)).toEqual([1, 2, 3, 4, 5, 6].map((i) => START_MS + 60_000 * i))
+    expect(points[4][1 + 3]).toBeCloseTo(written[4].singularValues[3], 5)
+    expect(pointsOf(panels.scores, 'Rows in alarm').filter(([, share]) => share === 100)).toHaveLength(alarms)
+    expect(panels.scores.table.rows[0].key).toBe('bearing_temp')
+    expect(panels.rejects.table.rows).toEqual([
+      { key: 'missing', cells: ['2', expect.stringContaining(`In ${HOSTILE_NAME} (2).`)] },
+      { key: 'not-a-number', cells: ['1', expect.stringContaining('--exclude')] },
     ])
-    const detail: any = await (await fetch(`${url}api/window?at=${points[4].at}`)).json()
-    expect(detail.loadings[5][3]).toBeCloseTo(written[4].v[5][3], 3)
+    const { loadings } = await panelAt(url, `window?at=${points[4][0]}`)
+    expect(Number(loadings.rows[5].cells[3])).toBeCloseTo(written[4].v[5][3], 2)
     for (const path of ['window?at=999', 'window?at=x', 'window', 'span?from=x', 'compare'])
       expect(await statusOf(`${url}api/${path}`)).toBe(400)
 
@@ -100,17 +99,14 @@ test('the page and the metrics agree with the files of the same run', async () =
 test('the metrics name the worst devices, and no more than their bound', () => {
   const devices = Array.from({ length: DEVICES_LABELLED + 5 }, (_, i) => (i === 1 ? 'say "b"' : `d${i}`))
   return afterRun(fleetFile(files, devices), async (url) => {
-    const { fleet } = await loadedState(url, 'rows=100')
+    const { panels } = await loadedState(url, 'rows=100')
     const lines = (await (await fetch(`${url}metrics`)).text()).split('\n')
     const scores = lines
       .filter((line) => line.startsWith('tsqr_device_score'))
       .map((line) => Number(line.split(' ').at(-1)))
-    expect(scores).toEqual(
-      fleet!.rows
-        .map(({ score }) => score!)
-        .sort((a, b) => b - a)
-        .slice(0, DEVICES_LABELLED),
-    )
+    const { head, rows } = panels.devices.table
+    const shown = rows.map(({ cells }) => Number(cells[head.indexOf('Score (limit 1)') - 1])).sort((a, b) => b - a)
+    expect(scores.map((score) => Number(score.toPrecision(3)))).toEqual(shown.slice(0, DEVICES_LABELLED))
     expect(lines.filter((line) => line.startsWith('tsqr_device_open'))).toEqual([
       expect.stringMatching(/^\w+\{device="say \\"b\\"",kind="fault",tsqr_job="[^"]+"\} 1$/),
     ])
@@ -140,9 +136,9 @@ test('each window is given once, with all its parts', () => {
       }
       const spectra = async () => {
         await loadedState(url, 'key=a')
-        return (await windowsAt(url, 'key=a')).map(({ at, singularValues }) => [
+        return pointsOf(await panelAt(url, 'windows?key=a'), 'Singular values').map(([at, ...values]) => [
           (at - START_MS) / 60_000,
-          ...singularValues,
+          ...values,
         ])
       }
       await sendLate('a', 0, [0, 5])
@@ -155,13 +151,13 @@ test('each window is given once, with all its parts', () => {
       ])
       await sendLate('a', 0, [0, 12])
       await eventually(async () => (await spectra())[0][1] === 13)
-      const detail = await (await fetch(`${url}api/window?key=a&at=${START_MS + 60_000}`)).json()
-      expect(detail).toMatchObject({ rows: 3, late: 2, singularValues: [13, 3] })
-      expect(await loadedState(url, 'key=a')).toMatchObject({ windows: { count: 3 }, verdict: { level: 'good' } })
-      expect((await loadedState(url)).fleet!.rows).toMatchObject([
-        { key: 'a', late: 3, level: 'good' },
-        { key: 'b', late: 1 },
-      ])
+      const detail = await panelAt(url, `window?key=a&at=${START_MS + 60_000}`)
+      expect(detail.facts).toMatchObject({ Rows: '3', Late: '2' })
+      expect(pointsOf(detail, 'Spectrum').flat()).toEqual([1, 13, 2, 3])
+      expect((await loadedState(url, 'key=a')).verdict.level).toBe('good')
+      const { head, rows } = (await loadedState(url)).panels.devices.table
+      const late = rows.map(({ key, level, cells }) => `${key} ${level} ${cells[head.indexOf('Late rows') - 1]}`)
+      expect(late).toEqual(['a good 3', 'b good 1'])
     },
   )
 })
@@ -172,15 +168,11 @@ describe('a run with no V', () => {
 
   test('has its loadings computed from R', () =>
     afterRun({ input }, async (url) => {
-      expect((await loadedState(url)).outline.centred).toBe(false)
-      const points = await windowsAt(url)
-      expect(await (await fetch(`${url}api/window?at=${points[0].at}`)).json()).toMatchObject({
-        singularValues: [10, 5],
-        loadings: [
-          [0.6, 0.8],
-          [0.8, -0.6],
-        ],
-      })
+      await loadedState(url)
+      const detail = await panelAt(url, 'window?at=0')
+      expect(detail.notes).toEqual([expect.stringContaining('not centred')])
+      expect(pointsOf(detail, 'Spectrum').flat()).toEqual([1, 10, 2, 5])
+      expect(detail.loadings.rows.flatMap(({ cells }) => cells.map(Number))).toEqual([0.6, 0.8, 0.8, -0.6])
     }))
 
   test('counts one abort for an outage, however many attempts it takes', () =>
@@ -200,7 +192,7 @@ describe('a run with no V', () => {
       expect(await statusOf(`${url}readyz`)).toBe(503)
       expect((await stateAt(url)).problem?.text).toBe('No answer.')
       outage.mockRestore()
-      expect(await loadedState(url)).toMatchObject({ problem: null, windows: { count: 1 } })
+      expect(await loadedState(url)).toMatchObject({ problem: null, panels: { pipeline: { facts: { Windows: '1' } } } })
       await eventually(async () => (await statusOf(`${url}readyz`)) === 200)
     }))
 
@@ -220,7 +212,7 @@ describe('a run with no V', () => {
 
 describe('the server', () => {
   test('is alive but not ready before there is a run, is read-only, and answers to local names alone', async () => {
-    const { url, close } = await serve({ port: 0 }, new Site().route, silentLogger)
+    const { url, close } = await serve({ http: 0 }, new Site().route, silentLogger)
     try {
       expect(await Promise.all(['healthz', 'readyz', ''].map((path) => statusOf(url + path)))).toEqual([200, 503, 200])
       expect((await fetch(url)).headers.get('content-security-policy')).toMatch(

@@ -30,10 +30,10 @@ const ink = (page: Page, title: string) =>
 async function expectEveryView(page: Page): Promise<void> {
   await sees(page, '#window h2', '2024-03-01 00:05:00 to 2024-03-01 00:06:00')
   await sees(page, '#pipeline .facts', /Rows357Windows6Rejected3Alarms1\d\d/)
-  await sees(page, '#baseline .bars li:first-child', 'bearing_temp')
-  await sees(page, '#dead-letters li', HOSTILE_NAME)
-  await sees(page, '.notes', 'Stuck: valve_position.')
-  expect(await page.locator('#pipeline h3').allTextContents()).toEqual([
+  await sees(page, '#scores tbody tr:first-child', 'bearing_temp')
+  await sees(page, '#rejects td', HOSTILE_NAME)
+  await sees(page, '#window .notes', 'Stuck: valve_position.')
+  expect(await page.locator('#pipeline tbody th').allTextContents()).toEqual([
     'local',
     'tree',
     'reduce',
@@ -42,7 +42,7 @@ async function expectEveryView(page: Page): Promise<void> {
     'rollup',
   ])
   expect(await page.locator('#window tbody th').first().textContent()).toBe(HOSTILE_NAME)
-  expect(await page.locator('img, #dead-letters b').count()).toBe(0)
+  expect(await page.locator('img, #rejects b').count()).toBe(0)
   for (const title of [
     'Singular values',
     'Rank',
@@ -104,7 +104,7 @@ test('the page has plain empty states, outlasts its server, and then follows the
     page = await open(url)
     await sees(page, '#history', 'No window has closed yet.')
     await sees(page, '#verdict', /The job is running.*does not look for faults/s)
-    await sees(page, '#dead-letters', 'No row has been rejected.')
+    await sees(page, '#rejects', 'No row has been rejected.')
   } finally {
     await first.stop()
   }
@@ -115,7 +115,7 @@ test('the page has plain empty states, outlasts its server, and then follows the
   const second = start({ inProcess: true, follow: true, http: new URL(url).port, job: 'second', window: '500ms' })
   try {
     await sees(page, 'h1', 'second, run 1')
-    await sees(page, '.notes', 'This window is not centred')
+    await sees(page, '#window .notes', 'This window is not centred')
     const span = await page.textContent('#window h2')
     await eventually(async () => (await page.textContent('#window h2')) !== span)
     await sees(page, '#pipeline h2', /[1-9][\d,]* records\/s/)
@@ -137,10 +137,10 @@ test('12,000 windows are shown thinned, failed ones among them', () =>
     await log.append(records)
     const page = await open(url)
     await sees(page, '#history h2', 'of 12,000 windows')
-    await sees(page, '.notes', 'Failed: A pivot is not positive.')
+    await sees(page, '#window .notes', 'Failed: A pivot is not positive.')
     await page.getByRole('slider').press('Home')
     await sees(page, '#window h2', '2024-03-01 00:0')
-    await sees(page, '.notes', 'Stuck: valve_position.')
+    await sees(page, '#window .notes', 'Stuck: valve_position.')
   }))
 
 test('500 columns of huge values make a heat map that scrolls', async () => {
@@ -150,7 +150,7 @@ test('500 columns of huge values make a heat map that scrolls', async () => {
   writeFileSync(input, [line((j) => `sensor_${j}`), ...rows].join('\n'))
   await afterRun({ input }, async (url) => {
     const page = await open(url)
-    await sees(page, '.notes', 'The map shows the first 12 of 40 components.')
+    await sees(page, '#window .notes', 'The map shows the first 12 of 40 components.')
     expect(await page.locator('#window tbody tr').count()).toBe(500)
     expect(await page.isHidden('#history')).toBe(true)
     expect(await page.evaluate('document.documentElement.scrollHeight')).toBe(1500)
@@ -166,11 +166,11 @@ async function expectFleet(page: Page): Promise<void> {
   expect(verdict.y + verdict.height).toBeLessThan(page.viewportSize()!.height)
 
   await page.getByRole('link', { name: 'b', exact: true }).click()
-  await sees(page, '#sensors figure:first-child', /^y read .* · expected /)
+  await sees(page, '#scores figure:first-child', /^y .*expected [-\d.]+read [\d.]+$/)
   // The incident covers the last fifth of the rows, and so more than a tenth of the chart.
   const shadedShare = () =>
     page
-      .locator('#sensors canvas')
+      .locator('#scores canvas')
       .first()
       .evaluate((canvas: any) => {
         const { data } = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height)
@@ -183,14 +183,14 @@ async function expectFleet(page: Page): Promise<void> {
   await sees(page, '#window h2', '00:04:00 to')
   expect(await page.locator('#window tbody th').allTextContents()).toEqual(['x', 'y', 'z'])
   const order = await page.locator('main > section:visible').evaluateAll((all) => all.map((one) => one.id))
-  expect(order).toEqual(['verdict', 'sensors', 'peers', 'incidents', 'history', 'window', 'dead-letters', 'pipeline'])
+  expect(order).toEqual(['verdict', 'scores', 'peers', 'incidents', 'history', 'window', 'rejects', 'pipeline'])
   expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(page.viewportSize()!.width)
 
-  await sees(page, '#peers', /rank 1 of 3.*Its distance is [\d.]+: y /)
+  await sees(page, '#peers', /differsb1 of 3[\d.]+y /)
 
   await page.getByRole('link', { name: 'All devices' }).click()
   await page.getByRole('link', { name: 'Compare the devices' }).click()
-  await sees(page, '#compare tbody tr:first-child', /^b1[\d.]+y /)
+  await sees(page, '#compare tbody tr:first-child', /^b1 of 3[\d.]+y /)
   await page.getByRole('link', { name: HOSTILE_NAME }).click()
   await sees(page, '#verdict h2', `${HOSTILE_NAME} looks normal`)
 }
@@ -281,7 +281,7 @@ test('a phone shows five troubled devices, each with since when, and zooms by a 
     expect(y + height).toBeLessThan(PHONE.viewport.height)
     await page.locator('#verdict a').first().tap()
 
-    const box = (await page.locator('#sensors .u-over').first().boundingBox())!
+    const box = (await page.locator('#scores .u-over').first().boundingBox())!
     const screen = await page.context().newCDPSession(page)
     /** Each finger goes from one share of the chart's width to another. Resolves with the seconds then shown. */
     const swipe = async (...fingers: [number, number][]): Promise<number> => {
@@ -335,10 +335,10 @@ test("beyond --max-devices the counts add up, and a device's rejects are those o
     const cells = (name: string) => page.locator(`#devices td${name}`).allTextContents()
     expect(await deviceNames(page)).toEqual(['pump-1', 'pump-4', 'pump-5', 'pump-2', 'pump-3'])
     expect((await cells('.state')).slice(0, 2)).toEqual(['Rows rejected for y', 'Turned away by --max-devices'])
-    expect(await cells('[data-column=Rejected]')).toEqual(['3', '30', '30', '0', '0'])
+    expect(await cells(':nth-child(3)')).toEqual(['3', '30', '30', '0', '0'])
     await sees(page, '#pipeline .facts', 'Rejected63')
     await page.getByRole('link', { name: 'pump-1' }).click()
-    await sees(page, '#dead-letters', /^Dead letters\s*not-a-number3In y \(3\)[^3]/)
+    await sees(page, '#rejects', /what to donot-a-number3In y \(3\)[^3]/)
   })
 })
 
@@ -372,7 +372,7 @@ test('in a report of 520 devices, names can be told apart and found, and each op
 test('a span is answered by query and compare, for a device or for all', () =>
   afterRun(fleetFile(files, ['a*', 'ab', 'c']), async (url) => {
     const page = await open(`${url}?view=compare`)
-    await sees(page, '#compare tbody tr:first-child', /^ab1\d\d/)
+    await sees(page, '#compare tbody tr:first-child', /^ab1 of 3\d\d/)
     await page.getByLabel('from').fill('2024-03-01T00:01')
     await page.getByLabel('to', { exact: true }).fill('2024-03-01T00:03')
     await sees(page, '#span', /00:01:00 to 2024-03-01 00:03:00 UTC.*Rows360/s)
@@ -382,7 +382,7 @@ test('a span is answered by query and compare, for a device or for all', () =>
     await sees(page, '#span .facts', 'Rows120')
     await sees(page, '#peers', 'nothing stands out')
     await page.getByLabel('from').fill('2025-03-01T00:00')
-    await sees(page, '#span', 'it must end after it begins')
+    await sees(page, '#span', 'must come after')
   }))
 
 test('a drift is amber, and an open incident is shown once, as it now stands', () =>

@@ -1,16 +1,14 @@
 import { join } from 'node:path'
 import type { Command } from '../../src/cli/command'
-import { runCommand } from '../../src/cli/commands/run'
+import { run } from '../../src/cli/commands/run'
 import { parseOptions } from '../../src/config/options'
 import { monitored } from '../../src/dashboard/commands'
-import { addSessionMetrics } from '../../src/dashboard/metrics'
 import { serve } from '../../src/dashboard/server'
 import { Site } from '../../src/dashboard/site'
-import type { State, WindowPoint } from '../../src/dashboard/view'
+import type { Panel, State } from '../../src/dashboard/view'
 import { executeJob } from '../../src/jobs/run-job'
 import type { Session } from '../../src/jobs/session'
 import { createPlant } from '../../src/jobs/sources/plant'
-import { systemClock } from '../../src/support/clock'
 import { silentLogger } from '../../src/support/logger'
 import { until } from '../helpers/cli'
 import type { scratch } from '../helpers/scratch'
@@ -29,14 +27,20 @@ export async function stateAt(url: string, query = ''): Promise<State> {
   return (await fetch(`${url}api/state?${query}`)).json() as Promise<State>
 }
 
-export async function windowsAt(url: string, query = ''): Promise<WindowPoint[]> {
-  return (await fetch(`${url}api/windows?${query}`)).json() as Promise<WindowPoint[]>
+export async function panelAt(url: string, question: string): Promise<Panel> {
+  return (await fetch(`${url}api/${question}`)).json() as Promise<Panel>
+}
+
+/** For each point of a chart: its place, and the value of each line. */
+export function pointsOf({ plots: { xs, charts } }: Panel, title: string): number[][] {
+  const { lines } = charts.find((chart) => chart.title === title)
+  return xs.map((x, i) => [x, ...lines.map(({ ys }) => ys[i])])
 }
 
 export function loadedState(url: string, query = ''): Promise<State> {
   return eventually(async () => {
     const state = await stateAt(url, query)
-    return !state.loading && state.pipeline ? state : null
+    return state.loading ? null : state
   })
 }
 
@@ -48,7 +52,7 @@ export async function metricsAt(url: string): Promise<Record<string, number>> {
 }
 
 /** Starts a command in this process. */
-export function start(options: object, command: Command = monitored(runCommand)) {
+export function start(options: object, command: Command = monitored(run)) {
   const said: string[] = []
   const say = (message: string) => void said.push(message)
   const terminal: any = { debug() {}, info: say, warn: say, async print() {}, showProgress() {} }
@@ -65,15 +69,14 @@ export function start(options: object, command: Command = monitored(runCommand))
 /** Does a bounded run in-process, and serves what it published while `look` lasts. */
 export async function afterRun(options: object, look: (url: string, session: Session) => Promise<void>) {
   const site = new Site()
-  const server = await serve({ port: 0 }, site.route, silentLogger)
+  const server = await serve({ http: 0 }, site.route, silentLogger)
   const { signal } = new AbortController()
   await executeJob('run', parseOptions({ inProcess: true, http: 0, ...options }), {
     logger: silentLogger,
     signal,
     onWindow: null,
     async around(session, work) {
-      const metrics = site.show(session.spec.run, session, () => true, signal)
-      addSessionMetrics(metrics, session, systemClock, silentLogger)
+      site.show(session.spec.run, session, () => true, signal).watch(session, silentLogger)
       const summary = await work()
       await look(server.url, session)
       return summary

@@ -16,18 +16,11 @@ export const deadLetters: Command = {
       checkKey(run, options.key)
       const batches = readDeadLetters(log, run, undefined, options.key)
       if (own.all) {
-        for await (const letters of batches)
-          await terminal.print(letters.map((letter) => JSON.stringify(toDeadLetterLine(letter))).join('\n'))
-        return 0
+        for await (const letters of batches) await terminal.printJson(letters.map(toDeadLetterLine))
+        return
       }
       const groups = await groupDeadLetters(batches, SAMPLES)
-      if (options.json) for (const group of groups) await terminal.print(JSON.stringify(group))
-      else
-        await terminal.print(
-          groups.length > 0
-            ? deadLetterText(groups)
-            : `Run ${run.manifest.run} has rejected no row${options.key === undefined ? '' : ' of that device'}.`,
-        )
-      return 0
+      const none = `Run ${run.manifest.run} has rejected no row${options.key === undefined ? '' : ' of that device'}.`
+      await (options.json ? terminal.printJson(groups) : terminal.print(deadLetterText(groups) || none))
     }),
 }

@@ -1,9 +1,8 @@
 import { type FleetColumns, fleetFlag, fleetSettings } from '../../config/fleet'
 import { checkResultOptions, onePassFlag } from '../../config/resolve'
-import { withServices } from '../../drivers/services'
+import { type Services, withServices } from '../../drivers/services'
 import { type NeededTopic, runOnTopic, topicsOf } from '../../jobs/admin/run-topics'
 import { loadKernels } from '../../kernels/variants'
-import type { Log } from '../../log/log'
 import { formatSettings } from '../../log/topic-settings'
 import type { Run } from '../../runs/run'
 import type { Channel } from '../../topology/stage'
@@ -13,11 +12,6 @@ import { table } from '../format'
 
 type TopicOf = (channel: Channel) => string
 
-const TASKS: Record<StageSpec['tasks'], string> = {
-  single: 'one task',
-  'per-partition': 'a task for each partition',
-  'per-shard': 'a task for each shard',
-}
 /** The wiring does not depend on the fields. */
 const ANY_COLUMNS: FleetColumns = {
   sampling: { source: null, by: [], each: null, pivot: [], value: null, include: null, exclude: [] },
@@ -39,16 +33,14 @@ export const describe: Command = {
   async run(context) {
     const { options, own, terminal, signal } = context
     const render = own.mermaid ? asMermaid : options.json ? asJson : asText
-    const show = async (run: Run, log: Log): Promise<void> =>
+    const show = async (run: Run, { log }: Services): Promise<void> =>
       terminal.print(render(run.stages, (channel) => run.topic(channel), await topicsOf(log, run)))
     const { topic } = options
     if (topic !== undefined) {
       const job = { options, logger: terminal, signal, kernels: loadKernels(options.kernel).kernels }
-      return withServices(options, terminal, async (services) =>
-        show(await runOnTopic(topic, job, services), services.log),
-      )
+      return withServices(options, terminal, async (services) => show(await runOnTopic(topic, job, services), services))
     }
-    if (options.job !== undefined) return withRun(context, (run, { log }) => show(run, log))
+    if (options.job !== undefined) return withRun(context, show)
     checkResultOptions(options)
     const rOnly = onePassFlag(options) !== null
     const stages = topologyOf({
@@ -76,14 +68,14 @@ function asJson(stages: readonly StageSpec[], topicOf: TopicOf, topics?: readonl
 
 function asText(stages: readonly StageSpec[], topicOf: TopicOf, topics?: readonly NeededTopic[]): string {
   const lines = stages.flatMap(({ name, role, tasks, purpose, reads, writes }) => [
-    `${name}: ${purpose} (--role ${role}; ${TASKS[tasks]})`,
+    `${name}: ${purpose} (--role ${role}; ${tasks === 'single' ? 'one task' : tasks.replace('per-', 'a task for each ')})`,
     `  reads   ${reads.map((channel) => topicOf(channel) + (viaRedis(stages, channel) ? ' (from Redis first)' : '')).join(', ')}`,
     `  writes  ${writes.map(topicOf).join(', ')}`,
   ])
   if (topics === undefined) return lines.join('\n')
-  const rows = topics.map(({ name, partitions, settings }) => [name, `${partitions}`, formatSettings(settings)])
+  const rows = topics.map(({ name, partitions, settings }) => [name, partitions, formatSettings(settings)])
   const heading = 'The job makes these topics. Where its user may not, an admin must:'
-  return [...lines, '', heading, table([['topic', 'partitions', 'settings'], ...rows])].join('\n')
+  return [...lines, '', heading, table(['topic', 'partitions', 'settings'], rows)].join('\n')
 }
 
 function asMermaid(stages: readonly StageSpec[], topicOf: TopicOf): string {

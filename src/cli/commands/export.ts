@@ -22,15 +22,9 @@ export const exportCommand: Command = {
     const span = spanOf(options)
     return withRun(context, async (run, services) => {
       const printer = json || out === undefined ? new WindowPrinter(terminal, json) : null
-      let windows = 0
-      let withoutQ = 0
-      for await (const window of exportRun(services, run, {
-        out,
-        format,
-        key,
-        span,
-        verifyWith: verify ? loadKernels(options.kernel).kernels : null,
-      })) {
+      const verifyWith = verify ? loadKernels(options.kernel).kernels : null
+      let [windows, withoutQ] = [0, 0]
+      for await (const window of exportRun(services, run, { out, format, key, span, verifyWith })) {
         windows++
         withoutQ += Number(window.warnings.includes(Q_MISSING))
         await printer?.print(window)

@@ -1,13 +1,15 @@
+import { sum } from '../../analysis/dense'
 import { type Comparison, compareRun } from '../../history/compare'
 import { questionOf } from '../../history/options'
 import { type QueryResult, queryRun } from '../../history/query'
 import type { HistorySource } from '../../history/scan'
 import { jsonText } from '../../input/numbers/json-text'
 import { loadKernels } from '../../kernels/variants'
+import type { Regression } from '../../serde/records/analysis'
 import { OutFolder } from '../../sinks/out-folder'
 import { forTerminal } from '../../support/text'
 import { type Command, type CommandContext, withRun } from '../command'
-import { count, diagnosisText, listed, table } from '../format'
+import { count, diagnosisText, joined, listed, table } from '../format'
 
 const KEY_FLAG = { '--key <device...>': 'only these devices; it repeats, and takes * patterns' }
 const QUIET_MS = 500
@@ -18,7 +20,7 @@ const MOST_DEVICES = 20
 
 export const query: Command = {
   name: 'query',
-  summary: "PCA or regression of any span and devices of a run",
+  summary: 'PCA or regression of any span and devices of a run',
   ownFlags: {
     ...KEY_FLAG,
     '--each-key': 'one result for each device, in place of one for all',
@@ -66,7 +68,7 @@ export const compare: Command = {
     const { options, own, terminal } = context
     const question = questionOf(options, own)
     const ranked = await withHistory(context, (source) => compareRun(source, question))
-    await terminal.print(options.json ? ranked.map((line) => jsonText(line)).join('\n') : rankingText(ranked))
+    await (options.json ? terminal.printJson(ranked) : terminal.print(rankingText(ranked)))
   },
 }
 
@@ -92,56 +94,42 @@ function resultText(result: QueryResult): string {
   const { window, key, rows, parts, columns, singularValues, regression, error, warnings } = result
   const span = window.start === null ? 'All rows' : `${window.start} to ${window.end}`.replaceAll('.000Z', 'Z')
   const size = `${count(rows, 'row')} of ${count(columns.length, 'column')}, from ${count(parts, 'part')}`
+  const isPlain = singularValues?.length && !result.v && !regression
   const sections = [
-    error ?? '',
+    error,
     componentsText(result),
-    regression
-      ? table([
-          ['Term', 'Coefficient', 'Standard error'],
-          ...regression.terms.map((term, j) => [
-            forTerminal(term),
-            figure(regression.coefficients[j]),
-            figure(regression.standardErrors?.[j], 3),
-          ]),
-        ]) + `\nR² is ${figure(regression.rSquared)}, and the residual deviation ${figure(regression.residualStd, 4)}.`
-      : '',
-    singularValues?.length && !result.v && !regression
-      ? `Rank ${result.rank}, with singular values ${listed(singularValues.map((value) => figure(value, 4)))}.`
-      : '',
+    regression && regressionText(regression),
+    isPlain && `Rank ${result.rank}, with singular values ${listed(singularValues.map((value) => figure(value, 4)))}.`,
     diagnosisText(result),
     ...warnings.map((warning) => `! ${forTerminal(warning)}`),
   ]
-  const lines = sections.filter((text) => text !== '').flatMap((text) => text.split('\n'))
-  return [`${span}${key ? `  ${forTerminal(key)}` : ''}  ${size}`, ...lines].join('\n  ')
+  return joined('\n', joined('  ', span, key && forTerminal(key), size), ...sections).replaceAll('\n', '\n  ')
+}
+
+function regressionText({ terms, coefficients, standardErrors, rSquared, residualStd }: Regression): string {
+  const lines = terms.map((term, j) => [term, figure(coefficients[j]), figure(standardErrors?.[j], 3)])
+  const fit = `R² is ${figure(rSquared)}, and the residual deviation ${figure(residualStd, 4)}.`
+  return `${table(['Term', 'Coefficient', 'Standard error'], lines)}\n${fit}`
 }
 
 /** The leading components, each with the sensors that weigh at least half as much as its heaviest. */
 function componentsText({ v, columns, rank, singularValues, mean }: QueryResult): string {
   if (!v || !rank || !singularValues) return ''
   const squares = singularValues.map((value) => (value / singularValues[0]) ** 2)
-  const total = squares.reduce((sum, square) => sum + square)
-  const lines = [['Component', mean ? 'Variance' : 'Squares', 'Main sensors']]
+  const [total, lines] = [sum(squares), [] as string[][]]
   for (let k = 0, held = 0; k < Math.min(rank, MOST_COMPONENTS) && held < SHARE_SHOWN; held += squares[k++] / total) {
-    const loadings = columns
-      .map((name, j) => ({ name, weight: v[j][k] }))
-      .sort((a, b) => Math.abs(b.weight) - Math.abs(a.weight))
-    const main = loadings.filter(({ weight }) => Math.abs(weight) >= Math.abs(loadings[0].weight) / 2)
-    const named = main
-      .slice(0, MOST_SENSORS)
-      .map(({ name, weight }) => `${forTerminal(name)} ${weight < 0 ? '' : '+'}${weight.toFixed(2)}`)
-    const more = main.length > named.length ? ` and ${main.length - named.length} more` : ''
-    lines.push([`${k + 1}`, `${((100 * squares[k]) / total).toFixed(1)}%`, named.join(', ') + more])
+    const weight = (j: number): number => Math.abs(v[j][k])
+    const order = [...columns.keys()].sort((a, b) => weight(b) - weight(a))
+    const main = order.filter((j) => weight(j) >= weight(order[0]) / 2)
+    const named = main.map((j) => `${columns[j]} ${v[j][k] < 0 ? '' : '+'}${v[j][k].toFixed(2)}`)
+    lines.push([`${k + 1}`, `${((100 * squares[k]) / total).toFixed(1)}%`, listed(named, MOST_SENSORS)])
   }
-  return table(lines)
+  return table(['Component', mean ? 'Variance' : 'Squares', 'Main sensors'], lines)
 }
 
 function rankingText(ranked: readonly Comparison[]): string {
-  const lines = ranked.slice(0, MOST_DEVICES).map(({ key, rows, distance, description }) => {
-    return [forTerminal(key) || 'all rows', distance.toFixed(2), count(rows), forTerminal(description)]
-  })
-  const more =
-    ranked.length > lines.length
-      ? ` ${count(ranked.length - lines.length)} more are nearer, and --json lists them all.`
-      : ''
-  return `${table([['Device', 'Distance', 'Rows', 'How it differs'], ...lines])}\nA distance of about 1 is usual.${more}`
+  const shown = ranked.slice(0, MOST_DEVICES)
+  const lines = shown.map((one) => [one.key || 'all rows', one.distance.toFixed(2), one.rows, one.description])
+  const more = shown.length < ranked.length ? ', which are nearer. --json lists them all.' : ''
+  return `${table(['Device', 'Distance', 'Rows', 'How it differs'], lines, ranked.length)}${more}\nA distance of about 1 is usual.`
 }

@@ -2,8 +2,6 @@ import { describeIncident } from '../../analysis/detection/describe'
 import { spanOf } from '../../history/options'
 import { checkDetects, latestIncidents, toIncidentResult } from '../../sinks/incidents'
 import { checkKey } from '../../sinks/published'
-import { chunks } from '../../support/chunks'
-import { forTerminal } from '../../support/text'
 import { type Command, withRun } from '../command'
 import { count } from '../format'
 
@@ -21,13 +19,13 @@ export const incidents: Command = {
       checkKey(run, key)
       const all = await latestIncidents(log, run, { key, span })
       const open = all.filter(({ status }) => status === 'open')
-      const lines = (own.open ? open : all).map((incident) =>
-        json
-          ? forTerminal(JSON.stringify(toIncidentResult(incident)))
-          : `${incident.status === 'open' ? 'open  ' : 'closed'}  ${describeIncident(incident)}`,
+      const shown = own.open ? open : all
+      if (json) return terminal.printJson(shown.map(toIncidentResult))
+      for (const one of shown)
+        await terminal.print(`${one.status === 'open' ? 'open  ' : 'closed'}  ${describeIncident(one)}`)
+      const which = `${key === undefined ? '' : ' of that device'}${(span.from ?? span.to) === undefined ? '' : ' in that span'}`
+      await terminal.print(
+        `Run ${run.manifest.run} has ${count(all.length, 'incident')}${which}, ${count(open.length)} open.`,
       )
-      const total = `Run ${run.manifest.run} has ${count(all.length, 'incident')}${key === undefined ? '' : ' of that device'}${(span.from ?? span.to) === undefined ? '' : ' in that span'}, ${count(open.length)} open.`
-      for (const some of chunks(json ? lines : [...lines, total], 1000)) await terminal.print(some.join('\n'))
-      return 0
     }),
 }

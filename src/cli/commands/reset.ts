@@ -15,14 +15,9 @@ export const reset: Command = {
       const what = `${count(plan.runs.length, 'run')} of ${job}: ${count(plan.topics.length, 'topic')}, ${count(plan.groups.length, 'group')} and their Redis keys`
       const kept = plan.inputs.map((topic) => `The input topic ${topic} stays as it is.`)
       if (own.yes) await carryOutReset(services, plan)
-      const dryRun = [
-        `This would remove ${what}.`,
-        ...plan.topics.map((topic) => `  ${topic}`),
-        ...kept,
-        'Nothing has been removed. Add --yes to do it.',
-      ]
+      const topics = plan.topics.map((topic) => `  ${topic}`)
+      const dryRun = [`This would remove ${what}.`, ...topics, ...kept, 'Nothing has been removed. Add --yes to do it.']
       await terminal.print((own.yes ? [`Removed ${what}.`, ...kept] : dryRun).join('\n'))
-      return 0
     })
   },
 }

@@ -44,9 +44,6 @@ export const down: Command = {
     const outcome = await stopServices({ home: options.home ?? defaultHome(process.env), logger: terminal })
     if (outcome.status === 'in-use')
       terminal.info(`Kafka and Redis are in use by ${count(outcome.users, 'command')}, and will stop with the last.`)
-    else
-      terminal.info(
-        outcome.status === 'stopped' ? 'Kafka and Redis have stopped.' : 'Kafka and Redis were not running.',
-      )
+    else terminal.info(`Kafka and Redis ${outcome.status === 'stopped' ? 'have stopped' : 'were not running'}.`)
   },
 }

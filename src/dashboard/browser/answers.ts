@@ -1,6 +1,6 @@
 // The page's data comes from its server, or in a report from the page itself.
 import { useEffect, useRef, useState } from 'preact/hooks'
-import { type Answers, type Question, type Ranking, type State, savedName, search } from '../view'
+import { type Answers, type Panel, type Question, type State, savedName, search } from '../view'
 
 const POLL_MS = { usual: 1000, loading: 100, refused: 10_000 }
 const TIMEOUT_MS = { state: 5000, other: 120_000 }
@@ -16,9 +16,12 @@ export function canAnswer(what: keyof Answers, question: Question): boolean {
 async function ask(what: keyof Answers, question: Question): Promise<unknown> {
   if (report) {
     if (!canAnswer(what, question)) throw new Error(NOT_SAVED)
-    const saved = report[savedName(what, question)] as Partial<State & Ranking>
-    if (saved.rows && what === 'compare') return { ...saved, ...search(saved.rows, question) }
-    return saved.fleet ? { ...saved, fleet: { ...saved.fleet, ...search(saved.fleet.rows, question) } } : saved
+    const saved = report[savedName(what, question)] as State | Panel
+    const searched = (panel?: Panel): Panel | undefined =>
+      panel?.table ? { ...panel, table: { ...panel.table, ...search(panel.table.rows, question) } } : panel
+    return 'panels' in saved
+      ? { ...saved, panels: { ...saved.panels, devices: searched(saved.panels.devices) } }
+      : searched(saved)
   }
   const signal = AbortSignal.timeout(what === 'state' ? TIMEOUT_MS.state : TIMEOUT_MS.other)
   const reply = await fetch(`api/${what}?${new URLSearchParams(question)}`, { signal }).catch(() => {
@@ -52,7 +55,7 @@ export function useAnswer<What extends keyof Answers>(
       try {
         const value = (await ask(what, JSON.parse(text) as Question)) as Answers[What]
         setAnswer({ value })
-        if ('loading' in value) again(value.loading || !value.pipeline ? POLL_MS.loading : POLL_MS.usual)
+        if ('loading' in value) again(value.loading ? POLL_MS.loading : POLL_MS.usual)
       } catch (error) {
         setAnswer(({ value }) => ({ value, failure: (error as Error).message }))
         again(what === 'span' || what === 'compare' ? POLL_MS.refused : POLL_MS.usual)

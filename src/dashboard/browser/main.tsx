@@ -1,19 +1,13 @@
 import 'uplot/dist/uPlot.min.css'
 import './style.css'
 import { type JSX, render } from 'preact'
-import type { PipelineView, State } from '../view'
-import { address, choose, watchAddress } from './address'
-import { canAnswer, report, useAnswer } from './answers'
-import { Devices } from './devices'
-import { count } from './format'
-import { Bars, Facts, Findings, Link, Section } from './parts'
-import { Baseline, Sensors } from './scores'
-import { AgainstPeers, Comparison, SpanComponents, SpanPicker } from './spans'
-import { Windows } from './windows'
+import { address, choose, chooseSpan, chosenSpan, watchAddress } from './address'
+import { report, useAnswer } from './answers'
+import { Link } from './section'
+import { Views, canCompare } from './views'
 
 const systemIsDark = matchMedia('(prefers-color-scheme: dark)')
 const isDark = (): boolean => (address.theme ? address.theme === 'dark' : systemIsDark.matches)
-const canCompare = ({ outline }: State): boolean => outline.hasHistory && canAnswer('compare', {})
 
 function Page(): JSX.Element {
   const { key, find, rows, view } = address
@@ -22,8 +16,8 @@ function Page(): JSX.Element {
     ? { name: 'Report', text: failure }
     : { name: 'Reconnecting', text: `${failure} This page keeps trying.` }
   const problem = failure ? lost : state?.problem
-  const device = state ? state.key : key
-  const title = [state && `${state.outline.job}, run ${state.outline.run}`, device].filter(Boolean).join(' › ')
+  const [device, live] = [state ? state.key : key, state?.outline.live]
+  const title = [state?.outline.title, device].filter(Boolean).join(' › ')
   document.title = [problem?.name, title, 'tsqr'].filter(Boolean).join(' · ')
   return (
     <div class={problem ? 'stale' : ''}>
@@ -31,13 +25,8 @@ function Page(): JSX.Element {
         <h1>
           <span>tsqr</span> {title}
         </h1>
-        <span
-          id="connection"
-          class="state"
-          role="status"
-          data-level={problem ? 'bad' : state?.outline.live ? 'good' : 'quiet'}
-        >
-          {problem?.name ?? (report ? 'Report' : state?.outline.live ? 'Live' : state ? 'Connected' : 'Connecting')}
+        <span id="connection" class="state" role="status" data-level={problem ? 'bad' : live ? 'good' : 'quiet'}>
+          {problem?.name ?? (report ? 'Report' : live ? 'Live' : state ? 'Connected' : 'Connecting')}
         </span>
         <button onClick={() => choose({ theme: isDark() ? 'light' : 'dark' })}>
           {isDark() ? 'Light' : 'Dark'} theme
@@ -45,7 +34,7 @@ function Page(): JSX.Element {
       </header>
       <nav>
         {device != null && <Link to={{ key: undefined }}>‹ All devices</Link>}
-        {state?.fleet && canCompare(state) && (
+        {state?.panels.devices && canCompare(state) && (
           <Link to={{ view: view ? undefined : 'compare' }}>{view ? '‹ Their states' : 'Compare the devices'}</Link>
         )}
         <small>{state?.outline.description}</small>
@@ -61,84 +50,21 @@ function Page(): JSX.Element {
   )
 }
 
-function Views({ state, stale }: { state: State; stale: boolean }): JSX.Element {
-  const { outline, verdict, fleet, sensors, incidents, deadLetters, pipeline, loading } = state
-  const none = (list: readonly unknown[], text: string): string | false =>
-    list.length === 0 && (loading ? 'Reading the history…' : text)
-  const some =
-    incidents.shown.length < incidents.count ? `of ${count(incidents.count)} · tsqr incidents lists them all` : ''
-  return (
-    <main>
-      <section id="verdict" aria-label="Verdict" data-level={verdict.level}>
-        <h2 aria-live="polite">
-          {stale && verdict.level === 'good' ? `When last seen: ${verdict.headline}` : verdict.headline}
-        </h2>
-        <Findings findings={verdict.findings} />
-      </section>
-      {fleet &&
-        (address.view && canCompare(state) ? <Comparison /> : <Devices state={state} fleet={fleet} stale={stale} />)}
-      {sensors && <Sensors state={state} view={sensors} />}
-      {state.key !== null && !loading && canCompare(state) && <AgainstPeers device={state.key} />}
-      {outline.baseline && <Baseline state={state} limits={outline.baseline} />}
-      {outline.detects && (
-        <Section
-          id="incidents"
-          title="Incidents"
-          hint={`${incidents.shown.length} ${some}`}
-          empty={none(incidents.shown, 'There has been no incident.')}
-        >
-          <Findings findings={incidents.shown} />
-        </Section>
-      )}
-      {!fleet && <Windows state={state} />}
-      {(address.from ?? address.to) && outline.hasHistory && outline.windowed && !report && (
-        <SpanComponents state={state} />
-      )}
-      <Section id="dead-letters" title="Dead letters" empty={none(deadLetters, 'No row has been rejected.')}>
-        <Bars counts={deadLetters} />
-      </Section>
-      {pipeline && <Pipeline state={state} pipeline={pipeline} />}
-      <small id="coverage">
-        {loading && 'Earlier history is still being read. '}
-        {state.partial &&
-          'Part of the history has expired or was too much to read. The charts and their counts leave it out.'}
-      </small>
-    </main>
-  )
-}
-
-function Pipeline({
-  state: { key, windows, outline },
-  pipeline,
-}: {
-  state: State
-  pipeline: PipelineView
-}): JSX.Element {
-  const { rows, late, rejected, skipped, alarms } = pipeline.totals
-  const rate = pipeline.recordsPerSecond === null ? '' : ` · ${count(pipeline.recordsPerSecond)} records/s`
-  const stages = pipeline.stages.map(({ name, purpose, lag, processes }) => (
-    <li data-level={processes === 0 && lag > 0 ? 'bad' : 'quiet'}>
-      <h3>{name}</h3>
-      <b>{lag === 0 ? 'caught up' : `lag ${count(lag)}`}</b>
-      {processes !== null && <small>{processes === 1 ? '1 process' : `${processes || 'no'} processes`}</small>}
-      <small>{purpose}</small>
-    </li>
+function SpanPicker({ time }: { time: boolean }): JSX.Element {
+  const ends = chosenSpan(true)
+  const fields = (['from', 'to'] as const).map((name, i) => (
+    <label class="muted">
+      {name}{' '}
+      <input
+        type="datetime-local"
+        step={1}
+        value={isNaN(ends[i]) ? '' : new Date(ends[i]).toISOString().slice(0, 19).replace(/:00$/, '')}
+        onChange={({ currentTarget: { value } }) => choose({ [name]: value ? `${value}Z` : undefined })}
+      />
+    </label>
   ))
-  return (
-    <Section id="pipeline" title="Pipeline" hint={`of the whole job${rate}`}>
-      <div class="split">
-        <ol>{stages}</ol>
-        <Facts
-          Rows={rows}
-          Windows={key === null && windows.count}
-          Late={late > 0 && late}
-          Rejected={rejected}
-          Skipped={skipped > 0 && skipped}
-          Alarms={outline.detects && alarms}
-        />
-      </div>
-    </Section>
-  )
+  const all = (address.from ?? address.to) && <button onClick={() => chooseSpan([], time)}>Show all</button>
+  return <>{[time && fields, all]}</>
 }
 
 function draw(): void {

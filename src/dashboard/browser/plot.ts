@@ -1,31 +1,16 @@
 // How uPlot is set up. All of it reads the chart's latest properties, so that a plot outlasts changes to them.
 import uPlot from 'uplot'
-import type { Span } from '../view'
+import { number, reading } from '../format'
+import type { Chart, Line, Plots } from '../view'
 import { chooseSpan, chosenSpan } from './address'
-import { count, number, reading, tickTime } from './format'
 
-export interface Line {
-  /** A zero on a log scale is a gap, like a null. */
-  readonly ys: readonly (number | null)[]
-  readonly colour?: string
-  /** For the key under the chart. */
-  readonly name?: string
-  readonly style?: 'dashed' | 'dots'
-}
-
-export interface Plotted {
-  readonly xs: readonly number[]
-  readonly lines: readonly Line[]
-  /** Charts of time or of rows all show the chosen span. */
-  readonly axis: 'time' | 'row' | 'index'
-  /** A linear one starts at zero, and a fitted one need not. */
-  readonly scale: 'log' | 'whole' | 'linear' | 'fitted'
-  readonly unit?: string
-  readonly shaded?: readonly Span[]
+export interface Picking {
   /** Where to draw an upright line. */
   readonly mark?: number
-  readonly onPick?: (index: number) => void
+  readonly onPick?: (x: number) => void
 }
+
+export type Plotted = Plots & Chart & Picking
 
 const FEW_POINTS = 30
 const LEAST_PIXELS = { shade: 3, drag: 6 }
@@ -47,13 +32,8 @@ export function createPlot(box: HTMLElement, latest: () => Plotted, onPoint: (in
   const label = { log: power, fitted: reading, whole: number, linear: number }[scale]
   const xAxis: uPlot.Axis = time
     ? { space: 72, values: (_plot, ticks, _axis, _space, step) => ticks.map((tick) => tickTime(tick, step)) }
-    : { space: 50, incrs: WHOLE_STEPS, values: (_, ticks) => ticks.map(count) }
-  const yAxis = {
-    fitted: { size: 64, space: 28 },
-    linear: {},
-    log: { incrs: WHOLE_STEPS },
-    whole: { incrs: WHOLE_STEPS },
-  }
+    : { space: 50, incrs: WHOLE_STEPS, values: (_, ticks) => ticks.map((tick) => tick.toLocaleString('en')) }
+  const yAxis = scale === 'fitted' ? { size: 64, space: 28 } : scale === 'linear' ? {} : { incrs: WHOLE_STEPS }
   const options: uPlot.Options = {
     width: box.clientWidth,
     height: box.clientHeight,
@@ -65,9 +45,9 @@ export function createPlot(box: HTMLElement, latest: () => Plotted, onPoint: (in
     scales: { x: { time, range: () => xRange(latest()) }, y: { range: (_, min, max) => yRange(scale, min, max) } },
     axes: [
       { ...style, size: 22, grid: { show: false }, border: { show: true, ...rule }, ...xAxis },
-      { ...style, size: 52, space: 18, grid: rule, values: (_, ys) => ys.map((y) => label(y) + unit), ...yAxis[scale] },
+      { ...style, size: 52, space: 18, grid: rule, values: (_, ys) => ys.map((y) => label(y) + unit), ...yAxis },
     ],
-    series: [{}, ...lines.map(seriesOf)],
+    series: [{}, ...lines.map(({ look }, k) => seriesOf(paint(colourOf(lines, k)), look))],
     hooks: {
       setCursor: [({ cursor }) => onPoint(cursor.idx ?? undefined)],
       drawClear: [(plot) => shade(plot, latest())],
@@ -81,6 +61,14 @@ export function createPlot(box: HTMLElement, latest: () => Plotted, onPoint: (in
 /** A log chart plots exponents on a linear scale, since uPlot's own log scale cannot span all doubles. */
 export function dataOf({ xs, lines, scale }: Plotted): uPlot.AlignedData {
   return [[...xs], ...lines.map(({ ys }) => ys.map((y) => (scale !== 'log' ? y : y ? Math.log10(y) : null)))]
+}
+
+/** As much of a time as tells one tick from the next. */
+function tickTime(timeMs: number, stepMs: number): string {
+  const [date, time] = new Date(timeMs).toISOString().split('T')
+  if (stepMs >= 86_400_000) return date
+  if (stepMs < 60_000) return stepMs < 1000 ? time.slice(3, 12) : time.slice(0, 8)
+  return time.startsWith('00:00') ? date.slice(-5) : time.slice(0, 5)
 }
 
 function xRange({ xs, axis }: Plotted): uPlot.Range.MinMax {
@@ -99,11 +87,18 @@ function yRange(scale: Plotted['scale'], min: number | null, max: number | null)
   return [Math.min(Math.floor(min), Math.ceil(max) - 1), Math.ceil(max)]
 }
 
-function seriesOf({ colour = 'var(--accent)', style }: Line): uPlot.Series {
-  const stroke = paint(colour)
+/** Lines that have no look of their own share a range of hues. */
+export function colourOf(lines: readonly Line[], k: number): string {
+  const [{ look }, plain] = [lines[k], lines.filter(({ look }) => look === undefined)]
+  const share = (100 * plain.indexOf(lines[k])) / Math.max(1, plain.length - 1)
+  if (look === undefined) return `color-mix(in oklch longer hue, var(--accent), var(--last) ${share}%)`
+  return `var(--${look === 'limit' || look === 'dots' ? 'alarm' : look})`
+}
+
+function seriesOf(stroke: () => string, look: Line['look']): uPlot.Series {
   const points = { size: 4, width: 0, fill: stroke }
-  if (style === 'dots') return { stroke, paths: () => null, points: { ...points, size: 3, show: true } }
-  if (style === 'dashed') return { stroke, width: 1.5, dash: [6, 4], points: { show: false } }
+  if (look === 'dots') return { stroke, paths: () => null, points: { ...points, size: 3, show: true } }
+  if (look === 'limit') return { stroke, width: 1.5, dash: [6, 4], points: { show: false } }
   // Of many points, only those with a gap on both sides, which no line would show.
   const filter: uPlot.Series.Points.Filter = ({ data, data: [xs] }, series) => {
     const has = (i: number): boolean => data[series][i] != null
@@ -115,7 +110,7 @@ function seriesOf({ colour = 'var(--accent)', style }: Line): uPlot.Series {
 function shade(plot: uPlot, { shaded = [], mark }: Plotted): void {
   const { ctx, bbox } = plot
   const right = bbox.left + bbox.width
-  const fill = (colour: string, { from, to }: Span): void => {
+  const fill = (colour: string, { from, to }: (typeof shaded)[number]): void => {
     const [start, end] = [plot.valToPos(from, 'x', true), to === null ? Infinity : plot.valToPos(to, 'x', true)]
     if (end < bbox.left || (start > right + 1 && (to !== null || chosenSpan(true).some(isFinite)))) return
     // One that began with the last row, as a silence does, still shows.
@@ -162,7 +157,7 @@ function watchGestures(plot: uPlot, latest: () => Plotted): void {
       )
     } else if (a && Math.abs(a.now - a.began) >= LEAST_PIXELS.drag)
       chooseSpan([Math.min(a.began, a.now), Math.max(a.began, a.now)].map(valueAt), time)
-    else if (a) latest().onPick?.(plot.posToIdx(a.now))
+    else if (a) latest().onPick?.(latest().xs[plot.posToIdx(a.now)])
   }
   over.onpointercancel = clear
   over.ondblclick = () => chooseSpan([], time)

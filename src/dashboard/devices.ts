@@ -1,0 +1,138 @@
+// What a run has published of its devices. A run without --by has one, whose key is empty.
+import { count, listed } from '../cli/format'
+import { type DeviceScores, deviceScoresFormat } from '../serde/records/detection'
+import { type LatePart, latePartsFormat } from '../serde/records/late'
+import type { LogRecord } from '../serde/records/log-record'
+import { type DeadLetter, deadLetterFormat, scoresFormat } from '../serde/records/published'
+import type { WholeResult } from '../sinks/merged-counts'
+import { resultFormatOf } from '../sinks/published'
+import { Rejects } from './rejects'
+import { BaselineHistory, SensorHistory } from './score-history'
+import { SharedRead } from './shared-read'
+import { Tail, type TailSource } from './tail'
+import type { Outline } from './view'
+import { WindowHistory } from './window-history'
+
+/** How far back a channel is read. Where other devices' records are passed over undecoded, much more is quick. */
+const BACKLOG_MIB = { decoded: 64, filtered: 512 }
+/** Room for devices that were turned away, or have given up their places. */
+const SPARE_PLACES = 10_000
+/** As many as it takes for a silence to become an incident. */
+const INTERVALS_EXCUSED = 10
+
+type Written = Pick<LogRecord, 'offset' | 'timeMs'>
+
+/** Records come in any order, so each of the latest says how new it is. */
+export class Device {
+  /** When its newest record was written. */
+  heardMs = -Infinity
+  rowMs = NaN
+  intervalMs = Infinity
+  lateRows = 0
+  readonly rejects = new Rejects()
+  readonly windows = { count: 0, failed: 0 }
+  result?: { offset: number; endMs: number | null; size: string; trouble: string | null }
+  scored?: { offset: number; timeMs: number; score: number | null }
+  /** Keeping every device's would take too much memory. */
+  history?: { windows: WindowHistory; scores: SensorHistory | BaselineHistory }
+
+  /** A device that reports seldom is given longer. */
+  stoppedBefore(timeMs: number): boolean {
+    return this.heardMs + (this.intervalMs < Infinity ? INTERVALS_EXCUSED * this.intervalMs : 0) < timeMs
+  }
+}
+
+/** Reads the latest word of every device, or the histories of a few, in one pass. */
+export class Devices {
+  /** When there are too many, those that were heard from longest ago go. */
+  byKey = new Map<string, Device>()
+  /** The rejects and the counts of windows of them all. */
+  readonly together = new Device()
+  readonly results
+  readonly scores
+  readonly tails
+  /** To be refreshed once the tails have been read. */
+  readonly merging = new SharedRead(async () => {
+    for (const { history } of this.byKey.values()) await history?.windows.merge(!this.results.skipped)
+    return true
+  })
+
+  constructor(
+    private readonly source: TailSource,
+    private readonly outline: Outline,
+    private readonly followed?: readonly string[],
+  ) {
+    const { fleet, baseline } = source.run.settings
+    const matrix = baseline && !fleet ? new BaselineHistory(outline, baseline) : null
+    for (const key of followed ?? []) {
+      const history = { windows: new WindowHistory(source), scores: matrix ?? new SensorHistory(outline.axis) }
+      this.byKey.set(key, Object.assign(new Device(), { history }))
+    }
+    const all = { backlogMib: BACKLOG_MIB.decoded }
+    const keys = followed && outline.by !== null ? new Set(followed) : undefined
+    const own = followed ? { keys, backlogMib: BACKLOG_MIB.filtered } : all
+    this.results = new Tail(source, 'results', resultFormatOf(source.run), this.addResult, own)
+    this.scores = matrix
+      ? new Tail(source, 'scores', scoresFormat, matrix.addScores, all)
+      : new Tail(source, 'scores', deviceScoresFormat, this.addScores, keys ? own : all)
+    this.tails = [
+      this.results,
+      this.scores,
+      new Tail(source, 'dead-letters', deadLetterFormat, this.addLetter, all),
+      new Tail(source, 'late', latePartsFormat, this.addLate, all),
+      ...(matrix ? [new Tail(source, 'alarms', scoresFormat, matrix.addAlarms, all)] : []),
+    ]
+  }
+
+  readonly addResult = (result: WholeResult, { offset, timeMs }: Written): void => {
+    const { end, rows, columns, error, analysis } = result
+    const { key = '', absent = [] } = 'key' in result ? result : {}
+    const device = this.heardFrom(key, timeMs)
+    for (const { windows } of [device, this.together]) {
+      windows.count++
+      windows.failed += Number(error !== null)
+    }
+    device.history?.windows.add(result, offset)
+    if (offset < (device.result?.offset ?? 0)) return
+    const trouble = error !== null ? 'Its window failed' : absent.length > 0 ? `No values of ${listed(absent)}` : null
+    const size = `${count(rows)}×${columns.length}, rank ${analysis?.rank ?? '–'}`
+    device.result = { offset, endMs: end, size, trouble }
+  }
+
+  readonly addScores = (record: DeviceScores, { offset, timeMs }: Written): void => {
+    const device = this.heardFrom(record.key, timeMs)
+    if (device.history?.scores instanceof SensorHistory) device.history.scores.add(record)
+    for (const { timeMs, score, top } of record.scores.slice(-2)) {
+      device.intervalMs = Math.min(device.intervalMs, Math.abs(timeMs - device.rowMs) || Infinity)
+      device.rowMs = timeMs
+      // A model that is learning anew gives a score of 0, and blames no sensor.
+      const isLearning = score === 0 && top.length === 0
+      if (offset >= (device.scored?.offset ?? 0)) device.scored = { offset, timeMs, score: isLearning ? null : score }
+    }
+  }
+
+  readonly addLetter = (letter: DeadLetter, { timeMs }: Written): void => {
+    this.together.rejects.add(letter, timeMs)
+    const key = this.outline.by === null ? '' : letter.key?.toString()
+    if (key !== undefined) this.heardFrom(key, timeMs).rejects.add(letter, timeMs)
+  }
+
+  private readonly addLate = ({ parts }: { parts: readonly LatePart[] }, { timeMs }: Written): void => {
+    for (const part of parts) {
+      const device = this.heardFrom(part.key, timeMs)
+      device.lateRows += part.summary?.rows ?? 0
+      device.history?.windows.addLate(part)
+    }
+  }
+
+  /** Where only some are followed, any other is forgotten at once. */
+  private heardFrom(key: string, writtenMs: number): Device {
+    const limit = (this.source.run.settings.fleet?.maxDevices ?? 0) + SPARE_PLACES
+    if (this.byKey.size >= limit + SPARE_PLACES)
+      this.byKey = new Map([...this.byKey].sort(([, a], [, b]) => b.heardMs - a.heardMs).slice(0, limit))
+    const device = this.byKey.get(key) ?? new Device()
+    if (!this.followed) this.byKey.set(key, device)
+    device.heardMs = Math.max(device.heardMs, writtenMs)
+    return device
+  }
+}
