@@ -1,4 +1,4 @@
-import type { LogRecord } from '../serde/records/log-record'
+import type { LogRecord, RecordTable } from '../serde/records/log-record'
 import { TsqrError } from '../support/errors'
 
 /** Which implementation of `Log` a run is on. */
@@ -45,13 +45,14 @@ export interface FetchOptions {
   readonly maxWaitMs: number
   /** Ends the wait early, with no records. */
   readonly signal?: AbortSignal
-  /** The records may be `LazyRecord`s, which cannot be copied by spreading, and be made anew whenever they are read. */
-  readonly lazy?: boolean
+  /** The records may come as `table` instead, and then there may be more of them. */
+  readonly asTable?: boolean
 }
 
 export interface Fetched {
   /** Committed records only, none before the offset asked for. Offsets may have gaps. */
   readonly records: readonly LogRecord[]
+  readonly table?: RecordTable
   /** Where to fetch next: past these records, and past any markers, aborted records and gaps that came with them. */
   readonly nextOffset: number
   readonly stableEnd: number

@@ -43,7 +43,8 @@ export class FetchCache {
   async fetch(source: ChannelPartition, offset: number, newFrom: number, attempt: AbortSignal): Promise<Fetched> {
     const covers = ({ from, fetched }: Kept): boolean => from <= offset && offset < (fetched?.nextOffset ?? from + 1)
     const kept = this.keptOf(source).find(covers) ?? (this.sizer.recentlyFailed ? this.keep(source, offset) : null)
-    if (kept === null) return this.read(source, offset, attempt)
+    const isRouted = source.channel === 'rows' && this.context.run.settings.fleet !== undefined
+    if (kept === null) return this.read(source, offset, attempt, isRouted)
     kept.holders++
     const some = portion(await kept.arrival, offset, newFrom, this.sizer.transactionBytes / PORTIONS_PER_TRANSACTION)
     return { ...some, release: () => letGo(kept) }
@@ -59,10 +60,9 @@ export class FetchCache {
     this.kept.clear()
   }
 
-  private read(source: ChannelPartition, offset: number, signal: AbortSignal): Promise<Fetched> {
+  private read(source: ChannelPartition, offset: number, signal: AbortSignal, asTable = false): Promise<Fetched> {
     const { log, run, tuning } = this.context
-    const lazy = source.channel === 'rows' && run.settings.fleet !== undefined
-    return log.fetch(run.at(source), offset, { maxBytes: tuning.fetchBytes, maxWaitMs: POLL_MS, signal, lazy })
+    return log.fetch(run.at(source), offset, { maxBytes: tuning.fetchBytes, maxWaitMs: POLL_MS, signal, asTable })
   }
 
   private keep(source: ChannelPartition, from: number): Kept {

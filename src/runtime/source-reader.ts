@@ -1,6 +1,7 @@
 import { release } from '../kernels/buffer-pool'
 import type { Fetched } from '../log/log'
 import type { Position } from '../serde/records/checkpoint'
+import { type RecordTable, recordsIn } from '../serde/records/log-record'
 import { type JoinedRecord, PartJoiner } from '../serde/records/parts'
 import { bisect } from '../support/bisect'
 import type { ChannelPartition } from '../topology/stage'
@@ -9,9 +10,9 @@ import { InputGuard } from './input-guard'
 import type { TaskContext } from './task-context'
 
 interface Batch {
-  records: readonly JoinedRecord[]
-  /** A fetch of new input, whose records are not made before their turn. */
-  unopened?: Fetched
+  readonly records: readonly JoinedRecord[]
+  /** In place of `records`, where a whole fetch came so. */
+  readonly table?: RecordTable
   /** How many of them the stage has taken. */
   taken: number
   readonly nextOffset: number
@@ -78,12 +79,6 @@ export class SourceReader {
     return this.batches.at(0)
   }
 
-  /** The next records of the batch that `peek` gave. */
-  recordsOf(batch: Batch, most: number): readonly JoinedRecord[] {
-    if (batch.unopened) [batch.records, batch.unopened] = [batch.unopened.records, undefined]
-    return batch.records.slice(batch.taken, batch.taken + most)
-  }
-
   /** Moves past the records that the stage took, out of those offered. True if the same batch has more to offer. */
   take(count: number, offered: number): boolean {
     const [batch] = this.batches
@@ -136,12 +131,14 @@ export class SourceReader {
     const stop = this.stop()
     const nextOffset = Math.min(fetched.nextOffset, stop)
     if (nextOffset <= this.fetchOffset || this.signal.aborted) return fetched.release?.()
-    if (!this.joiner && fetched.nextOffset <= stop && this.fetchOffset >= this.saved.processedTo) {
-      this.batches.push({ records: [], unopened: fetched, taken: 0, nextOffset, seen: false, release: fetched.release })
+    const { table } = fetched
+    if (table && fetched.nextOffset <= stop && this.fetchOffset >= this.saved.processedTo) {
+      this.batches.push({ records: [], table, taken: 0, nextOffset, seen: false, release: fetched.release })
       this.fetchOffset = nextOffset
       return
     }
-    const inBounds = fetched.nextOffset > stop ? fetched.records.filter(({ offset }) => offset < stop) : fetched.records
+    const all = table ? recordsIn(table) : fetched.records
+    const inBounds = fetched.nextOffset > stop ? all.filter(({ offset }) => offset < stop) : all
     const records = this.joiner?.join(inBounds) ?? inBounds
     const { processedTo } = this.saved
     const firstNew = bisect(records, (record) => lastOffsetOf(record) >= processedTo)
@@ -157,9 +154,8 @@ export class SourceReader {
 }
 
 function releaseBatch(batch: Batch): void {
-  for (const record of batch.records) if (record.lastOffset !== undefined && record.value !== null) release(record.value)
-  // A batch that has grown old would otherwise keep its young records from being collected.
-  batch.records = []
+  for (const record of batch.records)
+    if (record.lastOffset !== undefined && record.value !== null) release(record.value)
   batch.release?.()
 }
 

@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events'
 import { FencedError, type OutgoingRecord, type Writer } from '../log/log'
 import { type Checkpoint, NO_EPOCH, type Position, type StageState } from '../serde/records/checkpoint'
+import { tableOf } from '../serde/records/log-record'
 import { Wakeup } from '../support/clock'
 import type { Emit, ChannelPartition, Stage } from '../topology/stage'
 import { readCheckpoint } from './checkpoint-view'
@@ -179,12 +180,17 @@ export class Task {
   private async offer(reader: SourceReader): Promise<void> {
     const batch = this.reads(reader) ? reader.peek() : undefined
     for (let more = true; batch !== undefined && more && this.hasRoom() && this.reads(reader);) {
-      const { seen } = batch
-      const step = this.stage.takesWholeFetches ? Infinity : RECORDS_PER_STEP
-      const records = reader.recordsOf(batch, step)
+      const { seen, table } = batch
+      if (this.stage.processFetch && !seen) {
+        await this.stage.processFetch(table ?? tableOf(batch.records))
+        reader.take(batch.records.length, batch.records.length)
+        this.noteProgress()
+        return
+      }
+      const records = batch.records.slice(batch.taken, batch.taken + RECORDS_PER_STEP)
       if (seen) await this.stage.restore(reader.source, records)
       const taken = seen || records.length === 0 ? records.length : await this.stage.process(reader.source, records)
-      for (let i = 0; i < taken && !seen && step < Infinity; i++) this.outbox.bytes += records[i].value?.length ?? 0
+      for (let i = 0; i < taken && !seen; i++) this.outbox.bytes += records[i].value?.length ?? 0
       more = reader.take(taken, records.length)
       if (taken > 0 || records.length === 0) this.noteProgress()
     }

@@ -1,11 +1,12 @@
 import type { Kernels } from '../kernels/kernels'
-import type { LogRecord } from '../serde/records/log-record'
+import type { LogRecord, RecordTable } from '../serde/records/log-record'
 import type { Channel, ChannelPartition } from '../serde/records/channel'
 import type { StageState } from '../serde/records/checkpoint'
 import type { SchemaIds } from '../serde/records/published'
 import type { Method } from './methods/method'
 import type { Settings } from './settings'
 
+export { valueOf } from '../serde/records/log-record'
 export type { Channel, ChannelPartition }
 
 export interface OutputRecord extends ChannelPartition {
@@ -44,8 +45,6 @@ export interface StageContext {
  * position in each source. After a restart the runtime reads again from `neededFrom`, so bulky state is never stored.
  */
 export interface Stage {
-  /** Otherwise a fetch is offered in steps, until the input and the output fill a transaction. */
-  readonly takesWholeFetches?: boolean
   /** May grow over time. */
   sources(): readonly ChannelPartition[]
   /** A source that is not wanted stays paused, and its records wait in Kafka. */
@@ -55,6 +54,8 @@ export interface Stage {
    * The bytes of those that it took are reused, so it must copy what it keeps.
    */
   process(source: ChannelPartition, records: readonly LogRecord[]): Promise<number>
+  /** For a stage that takes a whole fetch at once. Otherwise one is offered in steps, until it fills a transaction. */
+  processFetch?(records: RecordTable): Promise<void>
   /** Records that were processed before the last checkpoint, read again to rebuild the state. */
   restore(source: ChannelPartition, records: readonly LogRecord[]): Promise<void>
   /** The earliest offset that a restart would need, or Infinity. */
@@ -75,11 +76,4 @@ export interface Stage {
   unfinished?(): Promise<boolean>
   /** The task has ended, whether or not it failed. A stage that holds pooled blocks gives them back. */
   close?(): void
-}
-
-const NO_BYTES = Buffer.alloc(0)
-
-/** Our own topics hold no tombstones; one that turns up there fails to decode, like any foreign record. */
-export function valueOf(record: LogRecord): Buffer {
-  return record.value ?? NO_BYTES
 }

@@ -1,5 +1,6 @@
 import { POOLED_BYTES, release } from '../../kernels/buffer-pool'
 import { type Fetched, type FetchOptions, OffsetGoneError, type TopicPartition, partitionKey } from '../../log/log'
+import { recordsIn } from '../../serde/records/log-record'
 import type { Cluster } from './cluster'
 import { FetchLanes, type Polled } from './fetch-lanes'
 import { LEADER_LAG_MS, startOffset } from './offsets'
@@ -13,6 +14,7 @@ import { RetriableError, retrying } from './protocol/retry'
 const BATCH_SLACK_BYTES = 256
 /** A decoded record takes some 300 bytes however small it is, so a fetch is bounded by records as well as by bytes. */
 const ENOUGH_RECORDS = 4096
+const ENOUGH_IN_A_TABLE = 16_384
 
 export class Fetcher {
   private readonly lanes = new Map<string, FetchLanes>()
@@ -22,28 +24,29 @@ export class Fetcher {
 
   constructor(private readonly cluster: Cluster) {}
 
-  fetch(at: TopicPartition, offset: number, { maxBytes, maxWaitMs, signal, lazy }: FetchOptions): Promise<Fetched> {
-    const wanted = { topic: at.topic, partition: at.partition, offset, maxBytes: this.bytesToAsk(at, maxBytes) }
+  fetch(at: TopicPartition, offset: number, options: FetchOptions): Promise<Fetched> {
+    const { maxWaitMs, signal } = options
+    const wanted = { topic: at.topic, partition: at.partition, offset, maxBytes: this.bytesToAsk(at, options) }
     if (signal?.aborted) return Promise.resolve(this.nothing(wanted))
     return new Promise((resolve, reject) => {
       const giveUp = (): void => resolve(this.nothing(wanted))
       signal?.addEventListener('abort', giveUp, { once: true })
-      void this.read(wanted, performance.now() + maxWaitMs, signal, lazy)
+      void this.read(wanted, performance.now() + maxWaitMs, options)
         .finally(() => signal?.removeEventListener('abort', giveUp))
         .then(resolve, reject)
     })
   }
 
   /** Round trips to a distant cluster cost more than the memory does. */
-  private get enoughRecords(): number {
-    return this.cluster.isDistant ? Infinity : ENOUGH_RECORDS
+  private enoughRecords({ asTable }: FetchOptions): number {
+    return this.cluster.isDistant ? Infinity : asTable ? ENOUGH_IN_A_TABLE : ENOUGH_RECORDS
   }
 
   /** A broker fills a response to the byte, and a batch that is cut short or not decoded has to be fetched again. */
-  private bytesToAsk(at: TopicPartition, allowedBytes: number): number {
+  private bytesToAsk(at: TopicPartition, options: FetchOptions): number {
     const { largestBatch = 0, meanRecord = Infinity } = this.sizes.get(partitionKey(at)) ?? {}
     const size = largestBatch + BATCH_SLACK_BYTES
-    const maxBytes = Math.min(allowedBytes, Math.max(size, Math.ceil(meanRecord * this.enoughRecords)))
+    const maxBytes = Math.min(options.maxBytes, Math.max(size, Math.ceil(meanRecord * this.enoughRecords(options))))
     return size < POOLED_BYTES || size > maxBytes ? maxBytes : maxBytes - (maxBytes % size)
   }
 
@@ -52,23 +55,22 @@ export class Fetcher {
     return { records: [], nextOffset: wanted.offset, stableEnd }
   }
 
-  private async read(wanted: Wanted, deadline: number, signal?: AbortSignal, lazy?: boolean): Promise<Fetched> {
+  private async read(wanted: Wanted, deadline: number, options: FetchOptions): Promise<Fetched> {
+    const { signal, asTable } = options
     for (let foundEmpty = false; ;) {
       const { data, crowded, exclusive } = await this.poll(wanted, deadline, foundEmpty, signal)
       if (signal?.aborted) return this.nothing(wanted)
-      const decoded = decodeBatches(data, wanted.offset, this.enoughRecords, lazy)
-      const { count, nextOffset, leaderEpoch, largestBatch, bytes } = decoded
+      const decoded = decodeBatches(data, wanted.offset, this.enoughRecords(options))
+      const { table, nextOffset, leaderEpoch, largestBatch, bytes } = decoded
       const stableEnd = Math.max(data.stableEnd, nextOffset)
       this.stableEnds.set(partitionKey(wanted), stableEnd)
-      if (count > 0) this.sizes.set(partitionKey(wanted), { largestBatch, meanRecord: bytes / count })
+      if (table.length > 0) this.sizes.set(partitionKey(wanted), { largestBatch, meanRecord: bytes / table.length })
       foundEmpty = !crowded || stableEnd === wanted.offset
       const waitedOut = foundEmpty && performance.now() >= deadline - 1
       if (nextOffset === wanted.offset && !waitedOut) continue
       const isPooled = data.batches.length >= POOLED_BYTES
       return {
-        get records() {
-          return decoded.records
-        },
+        ...(asTable ? { records: [], table } : { records: recordsIn(table) }),
         nextOffset,
         stableEnd,
         leaderEpoch,

@@ -2,7 +2,7 @@
 import type { SampleKind, SampleSink } from '../../serde/records/readings'
 import type { Datum, Fields } from './datum'
 import type { RowFault } from '../../serde/records/faults'
-import type { LogRecord } from '../../serde/records/log-record'
+import type { LogRecord, RecordTable } from '../../serde/records/log-record'
 
 /** The part of a run's layout that only a fleet has. Plain JSON: it is stored with the run. */
 export interface Sampling {
@@ -31,6 +31,9 @@ export interface SampleDecoder {
   prepare(records: readonly LogRecord[]): Promise<void>
   /** Never throws on bad data, keeps no state between records, and gives the same answer whenever it is asked. */
   decode(record: LogRecord, sink: SampleSink): void
+  /** The same two for a whole fetch, and far quicker for flat JSON. Its records must be decoded in order. */
+  open(records: RecordTable): Promise<void>
+  decodeAt(place: number, sink: SampleSink): void
 }
 
 /** One plain record out of a known producer's. */

@@ -3,7 +3,7 @@ import { isSingleObject } from '../../serde/binary/record-format'
 import { TOMBSTONE, undecodable } from '../fields/body-decoder'
 import type { RowLayout } from '../fields/decoder'
 import type { RowFault } from '../../serde/records/faults'
-import type { LogRecord } from '../../serde/records/log-record'
+import { type LogRecord, recordsIn, tableOf } from '../../serde/records/log-record'
 import { ReadingBuilder } from '../fields/reading-builder'
 import type { SampleDecoder } from '../fields/samples'
 import type { SampleSink } from '../../serde/records/readings'
@@ -27,30 +27,37 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
     new ReadingsBuilder(),
   )
   const reader = new RecordReader<null>(layout, schemas, (encoding) => encoding.readingDecoder(layout, builder))
-  const flat = layout.format === 'json' && builder.takesFields ? new FlatRecords(builder) : null
+  const flat = layout.format === 'json' ? FlatRecords.for(builder) : null
   const readReadings = readingsReader(sampling)
   const where = whereTests(layout.where)
   const reject = (record: LogRecord, fault: RowFault, sink: SampleSink): void => {
     if (isRuledOut(where, record)) sink.skip(1)
     else sink.reject(fault, null, NaN, 0)
   }
+  function decode(record: LogRecord, sink: SampleSink): void {
+    builder.sink = sink
+    const { value } = record
+    if (value === null) {
+      if (producer?.skipsTombstones) sink.skip(1)
+      else reject(record, TOMBSTONE, sink)
+      return
+    }
+    const isReadings = isSingleObject(value) && readingsFormat.matches(value)
+    const problem = isReadings ? readReadings(value, sink) : reader.read(record, value)
+    if (problem !== null) reject(record, undecodable(problem), sink)
+  }
+  let table = tableOf([])
   return {
-    prepare(records) {
-      flat?.expect(records)
-      return reader.prepare(records)
+    prepare: (records) => reader.prepare(records),
+    decode,
+    open(records) {
+      table = records
+      flat?.open(records)
+      return reader.prepare(schemas ? recordsIn(records) : [])
     },
-    decode(record, sink) {
+    decodeAt(place, sink) {
       builder.sink = sink
-      if (flat?.read(record)) return
-      const { value } = record
-      if (value === null) {
-        if (producer?.skipsTombstones) sink.skip(1)
-        else reject(record, TOMBSTONE, sink)
-        return
-      }
-      const isReadings = isSingleObject(value) && readingsFormat.matches(value)
-      const problem = isReadings ? readReadings(value, sink) : reader.read(record, value)
-      if (problem !== null) reject(record, undecodable(problem), sink)
+      if (!flat?.read(place)) decode(table.at(place), sink)
     },
   }
 }

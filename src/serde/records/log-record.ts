@@ -8,46 +8,37 @@ export interface LogRecord {
   readonly headers?: Buffer
 }
 
-/** The constructor behind `subarray`. Calling it directly halves the cost of a small record. */
-const View = (Buffer as unknown as Record<symbol, new (memory: ArrayBufferLike, at: number, length: number) => Buffer>)[
-  Symbol.species
-]
+/** Records by their places. A small one costs more to make than to read, so its value can be found where it lies. */
+export interface RecordTable {
+  readonly length: number
+  at(place: number): LogRecord
+  offsetOf(place: number): number
+  memoryOf(place: number): ArrayBufferLike
+  /** Within that memory. A null value ends no later than it starts. */
+  valueStart(place: number): number
+  valueEnd(place: number): number
+}
 
-/** Makes its buffers only when they are asked for, since for a small record they cost more than reading it does. */
-export class LazyRecord implements LogRecord {
-  /** Places are in `batch.memory`, and a length below 0 stands for null. The headers follow the value. */
-  constructor(
-    readonly batch: { readonly memory: ArrayBufferLike; readonly baseMs: number },
-    readonly offset: number,
-    private readonly afterBaseMs: number,
-    private readonly keyAt: number,
-    private readonly keyLength: number,
-    readonly valueAt: number,
-    readonly valueLength: number,
-    private readonly headerBytes: number,
-  ) {}
+const NO_BYTES = Buffer.alloc(0)
 
-  get timeMs(): number {
-    return this.batch.baseMs + this.afterBaseMs
+/** Our own topics hold no tombstones; one that turns up there fails to decode, like any foreign record. */
+export function valueOf(record: LogRecord): Buffer {
+  return record.value ?? NO_BYTES
+}
+
+export function tableOf(records: readonly LogRecord[]): RecordTable {
+  return {
+    length: records.length,
+    at: (place) => records[place],
+    offsetOf: (place) => records[place].offset,
+    memoryOf: (place) => valueOf(records[place]).buffer,
+    valueStart: (place) => valueOf(records[place]).byteOffset,
+    valueEnd: (place) => valueOf(records[place]).byteOffset + valueOf(records[place]).length,
   }
+}
 
-  get key(): Buffer | null {
-    return this.keyLength < 0 ? null : new View(this.batch.memory, this.keyAt, this.keyLength)
-  }
-
-  get value(): Buffer | null {
-    return this.valueLength < 0 ? null : new View(this.batch.memory, this.valueAt, this.valueLength)
-  }
-
-  /** A record without headers has only their count, one zero byte. */
-  get headers(): Buffer | undefined {
-    const at = this.valueAt + Math.max(0, this.valueLength)
-    return this.headerBytes > 1 ? new View(this.batch.memory, at, this.headerBytes) : undefined
-  }
-
-  /** The same as plain data. */
-  whole(): LogRecord {
-    const { offset, timeMs, key, value, headers } = this
-    return headers ? { offset, timeMs, key, value, headers } : { offset, timeMs, key, value }
-  }
+export function recordsIn(table: RecordTable): LogRecord[] {
+  const records: LogRecord[] = []
+  for (let place = 0; place < table.length; place++) records.push(table.at(place))
+  return records
 }

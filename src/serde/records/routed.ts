@@ -23,7 +23,7 @@ export const Kind = { gauge: 0, delta: 1, counter: 2, mark: 3 } as const
 /** Codes that stand for a reading with no samples. A rejected one is a dead letter already. */
 export const Mark = { empty: Kind.mark, rejected: 4 + Kind.mark } as const
 
-export const routedFormat = new RecordFormat<Routed>('Routed', { version: 3 })
+export const routedFormat = new RecordFormat<Routed>('Routed', { version: 3, pooled: true })
 
 /** Collects samples for one record at a time, in memory that it reuses. */
 export class RoutedBuilder {

@@ -3,6 +3,7 @@ import { crc32c } from '@node-rs/crc32'
 import fc from 'fast-check'
 import { compressFrameSync } from 'lz4-napi'
 import snappy from 'snappyjs'
+import { recordsIn } from '../../../src/serde/records/log-record'
 import { decodeBatches, UnreadableBatchError } from '../../../src/drivers/kafka/protocol/batch-decoder'
 import { encodeBatches } from '../../../src/drivers/kafka/protocol/batch-encoder'
 import { Attribute, Field } from '../../../src/drivers/kafka/protocol/batch-layout'
@@ -32,12 +33,14 @@ function batch(offset, values, { attributes = 0, producerId = 1, key = null, pac
   return seal(Buffer.concat([plain.subarray(0, Field.records), pack(plain.subarray(Field.records))]))
 }
 
-const decode = (batches: Buffer[], from = 0, aborted = [], enoughRecords = Infinity) =>
-  decodeBatches(
+const decode = (batches: Buffer[], from = 0, aborted = [], enoughRecords = Infinity) => {
+  const { table, ...rest } = decodeBatches(
     { topic: 't', partition: 3, errorCode: 0, stableEnd: 0, aborted, batches: Buffer.concat(batches) },
     from,
     enoughRecords,
   )
+  return { records: recordsIn(table), ...rest }
+}
 
 const ROWS = Array.from({ length: 20 }, (_, index) => `row ${index} `.repeat(6))
 

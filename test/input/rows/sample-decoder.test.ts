@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { ReadingsBuilder } from '../../../src/serde/records/readings'
 import { confluentHeader, createSampleDecoder, discoverColumns, encodePackedRows } from '../../../src/input/rows'
-import { fleetLayout, headers, linesOf, samplesOf } from './samples'
+import { fleetLayout, headers, linesOf, linesOfFetch, samplesOf } from './samples'
 import { avro, kinds, record, recordOf, SEED, TIMESTAMP } from './support'
 
 const LONG = { by: ['device'], pivot: ['sensor'], value: 'v', time: 't' }
@@ -23,15 +23,14 @@ describe('a sample to a record', () => {
     ['{"device":9007199254740993,"sensor":"a","v":1,"t":2}', '9007199254740993@2000 a=1'],
     ['{"device":', 'undecodable'],
     [null, 'tombstone'],
-  ])('%j', async (value, line) => {
+  ])('%j', (value, line) => {
     expect(samplesOf(LONG, value)).toEqual([line])
     // After a sound record, and as the addon takes it apart.
     const decoder = createSampleDecoder(fleetLayout(LONG), null)
     const batch = ['{"device":"d","sensor":"s","v":7,"t":9}', value].map((each) =>
       record(each === null || typeof each === 'string' ? each : JSON.stringify(each)),
     )
-    await decoder.prepare(batch)
-    expect(batch.flatMap((each) => linesOf(decoder, each))).toEqual(['d@9000 s=7', line])
+    expect(linesOfFetch(decoder, batch).flat()).toEqual(['d@9000 s=7', line])
   })
 
   test('joins several fields, and takes them from the key and the headers too', () => {
@@ -194,10 +193,9 @@ test('the scanners of small objects agree with JSON.parse, on sound and on damag
       const at = 1 + ((change?.[0] ?? 0) % (sound.length - 1))
       const input = record(change ? sound.slice(0, at) + change[1] + sound.slice(at + 1) : sound)
       expect(linesOf(scanned, input)).toEqual(linesOf(parsed, input))
-      // Records that it was prepared for go to the addon, which also compares each with the one before.
+      // A fetch goes to the addon, which also compares each with the one before.
       const batch = [record(sound), input, record(null), input]
-      void scanned.prepare(batch)
-      expect(batch.map((each) => linesOf(scanned, each))).toEqual(batch.map((each) => linesOf(parsed, each)))
+      expect(linesOfFetch(scanned, batch)).toEqual(batch.map((each) => linesOf(parsed, each)))
     }),
     { seed: SEED, numRuns: 3000 },
   )

@@ -1,5 +1,5 @@
 import { createSampleDecoder, type RowLayout, type Sampling } from '../../../src/input/rows'
-import { type LogRecord } from '../../../src/serde/records/log-record'
+import { type LogRecord, tableOf } from '../../../src/serde/records/log-record'
 import { SampleKind } from '../../../src/serde/records/readings'
 import { layout, long, record } from './support'
 
@@ -23,8 +23,18 @@ export function fleetLayout(choices: FleetChoices): RowLayout {
 
 /** A line for each call of the sink: `device@time column=value counter+=value delta~=value`, `reason column device`, or `skip n`. */
 export function linesOf(decoder, input: LogRecord): string[] {
+  return linesFrom((sink) => decoder.decode(input, sink))
+}
+
+/** The same for each record of a fetch, which goes to the addon if it is flat JSON. */
+export function linesOfFetch(decoder, records: LogRecord[]): string[][] {
+  void decoder.open(tableOf(records))
+  return records.map((_, place) => linesFrom((sink) => decoder.decodeAt(place, sink)))
+}
+
+function linesFrom(decode): string[] {
   const lines: string[] = []
-  decoder.decode(input, {
+  decode({
     reading: (device, timeMs, row) => lines.push(`${device}@${timeMs}${row ? `#${row}` : ''}`),
     sample: (column, value, kind) => (lines[lines.length - 1] += ` ${column}${SIGNS[kind]}${value}`),
     reject: ({ reason, column }, device) => lines.push([reason, column, device].filter(Boolean).join(' ')),

@@ -1,12 +1,11 @@
-import { LazyRecord, type LogRecord } from '../../../serde/records/log-record'
+import type { RecordTable } from '../../../serde/records/log-record'
 import { messageOf, TsqrError } from '../../../support/errors'
 import { Attribute, Field, MAGIC } from './batch-layout'
+import { BatchRecords } from './batch-records'
 import { crc32c } from './checksum'
-import { decompress } from './compression'
 import type { AbortedTransaction, PartitionData } from './fetch'
-import { WireReader, readInt64 } from './wire-reader'
+import { readInt64 } from './wire-reader'
 
-const MAX_BATCH_RECORDS = 1_000_000
 /** Batches beyond this much decompressed data are left for the next fetch. */
 const ENOUGH_BYTES = 32 * 1024 * 1024
 const ABORT_MARKER = 0
@@ -17,9 +16,7 @@ export class UnreadableBatchError extends TsqrError {
 }
 
 interface Decoded {
-  readonly records: LogRecord[]
-  /** About how many, without making them. */
-  readonly count: number
+  readonly table: RecordTable
   readonly nextOffset: number
   /** The size of the whole batches that were read. */
   readonly bytes: number
@@ -29,56 +26,35 @@ interface Decoded {
   readonly leaderEpoch: number
 }
 
-/**
- * The committed records at or after an offset, and where to fetch next. It stops at a batch's end once it has enough.
- * `lazy` ones are made each time that they are asked for, and not kept, so that they die young.
- */
-export function decodeBatches(data: PartitionData, from: number, enoughRecords = Infinity, lazy = false): Decoded {
+/** The committed records at or after an offset, and where to fetch next. It stops at a batch's end once it has enough. */
+export function decodeBatches(data: PartitionData, from: number, enoughRecords = Infinity): Decoded {
   const { batches } = data
   const aborts = new AbortTracker(data.aborted)
-  const unreadable = (error: unknown): UnreadableBatchError =>
-    new UnreadableBatchError(
-      `Cannot read partition ${data.partition} of ${data.topic} at offset ${from}: ${messageOf(error)}. ` +
-        'To go past it, start a new job with --job and --from.',
-    )
-  const [records, unread] = [new Array<LogRecord>(), new Array<Buffer>()]
-  let [nextOffset, count, decodedBytes, largestBatch, leaderEpoch, at] = [from, 0, 0, 0, -1, 0]
+  const table = new BatchRecords()
+  let [nextOffset, decodedBytes, largestBatch, leaderEpoch, at] = [from, 0, 0, -1, 0]
   try {
-    while (at + Field.magic < batches.length && decodedBytes < ENOUGH_BYTES && count < enoughRecords) {
+    while (at + Field.magic < batches.length && decodedBytes < ENOUGH_BYTES && table.length < enoughRecords) {
       const end = at + Field.leaderEpoch + batches.readUInt32BE(at + Field.length)
       largestBatch = Math.max(largestBatch, end - at)
       if (end > batches.length) break
       const batch = batches.subarray(at, end)
       verify(batch)
       const lastOffset = readInt64(batch, Field.baseOffset) + batch.readInt32BE(Field.lastOffsetDelta)
-      const canWait = lazy && (batch.readInt16BE(Field.attributes) & Attribute.codec) === 0
-      if (!canWait && unread.length > 0) break
-      if (aborts.admits(batch, lastOffset) && lastOffset >= from) {
-        if (canWait) unread.push(batch)
-        else decodedBytes += readRecords(batch, from, records, lazy)
-        count = canWait ? count + batch.readUInt32BE(Field.recordCount) : records.length
-      }
+      if (aborts.admits(batch, lastOffset) && lastOffset >= from) decodedBytes += table.add(batch, from)
       nextOffset = Math.max(nextOffset, lastOffset + 1)
       leaderEpoch = batch.readInt32BE(Field.leaderEpoch)
       at = end
     }
   } catch (error) {
     // What came before is delivered first, so that the failure does not depend on the size of a fetch.
-    if (nextOffset === from) throw unreadable(error)
-    records.length = records.findLastIndex(({ offset }) => offset < nextOffset) + 1
+    if (nextOffset === from) {
+      throw new UnreadableBatchError(
+        `Cannot read partition ${data.partition} of ${data.topic} at offset ${from}: ${messageOf(error)}. ` +
+          'To go past it, start a new job with --job and --from.',
+      )
+    }
   }
-  return {
-    ...{ count, nextOffset, bytes: at, largestBatch, leaderEpoch },
-    get records() {
-      try {
-        const all = unread.length > 0 ? [...records] : records
-        for (const batch of unread) readRecords(batch, from, all, true)
-        return all
-      } catch (error) {
-        throw unreadable(error)
-      }
-    },
-  }
+  return { table, nextOffset, bytes: at, largestBatch, leaderEpoch }
 }
 
 function verify(batch: Buffer): void {
@@ -116,47 +92,7 @@ class AbortTracker {
 
 /** A marker's key is a version and then a type. Compaction may leave a control batch empty. */
 function isAbortMarker(batch: Buffer): boolean {
-  const markers: LogRecord[] = []
-  readRecords(batch, 0, markers, true)
-  return markers[0]?.key?.readInt16BE(2) === ABORT_MARKER
-}
-
-/** Appends a batch's records from an offset on, as views. Returns their size once decompressed. */
-function readRecords(batch: Buffer, from: number, records: LogRecord[], lazy: boolean): number {
-  const count = batch.readUInt32BE(Field.recordCount)
-  if (count === 0) return 0
-  if (count > MAX_BATCH_RECORDS) throw new Error(`the batch has more than ${MAX_BATCH_RECORDS} records`)
-  const attributes = batch.readInt16BE(Field.attributes)
-  const baseOffset = readInt64(batch, Field.baseOffset)
-  const isAppendTime = (attributes & Attribute.logAppendTime) !== 0
-  const body = decompress(attributes & Attribute.codec, batch.subarray(Field.records))
-  const { buffer: memory, byteOffset } = body
-  const shared = { memory, baseMs: readInt64(batch, isAppendTime ? Field.maxTime : Field.baseTime) }
-  const cursor = new WireReader(body)
-  for (let index = 0; index < count; index++) {
-    const end = cursor.varint() + cursor.at
-    cursor.skip(1) // Attributes.
-    const afterBaseMs = cursor.varint()
-    const offset = baseOffset + cursor.varint()
-    const keyLength = cursor.varint()
-    const keyAt = byteOffset + cursor.skip(Math.max(0, keyLength))
-    const valueLength = cursor.varint()
-    const valueAt = byteOffset + cursor.skip(Math.max(0, valueLength))
-    const headerBytes = end - cursor.at
-    cursor.skip(headerBytes)
-    if (offset < from) continue
-    const record = new LazyRecord(
-      shared,
-      offset,
-      isAppendTime ? 0 : afterBaseMs,
-      keyAt,
-      keyLength,
-      valueAt,
-      valueLength,
-      headerBytes,
-    )
-    records.push(lazy ? record : record.whole())
-  }
-  if (cursor.at !== body.length) throw new Error('the batch holds more than its records')
-  return body.length
+  const markers = new BatchRecords()
+  markers.add(batch, 0)
+  return markers.length > 0 && markers.at(0).key?.readInt16BE(2) === ABORT_MARKER
 }

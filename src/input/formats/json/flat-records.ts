@@ -1,12 +1,11 @@
 // The hottest path of all: a fetch of flat JSON objects, which the addon takes apart in one call. native/flat_json.h has the tokens.
 import { nativeHelpers } from '../../../kernels/variants'
-import { LazyRecord, type LogRecord } from '../../../serde/records/log-record'
+import { type RecordTable, tableOf } from '../../../serde/records/log-record'
 import { MAX_JSON_BYTES } from '../../fields/limits'
 import type { ReadingBuilder } from '../../fields/reading-builder'
 import type { SampleField } from '../../fields/sample-fields'
 import { textAt } from './scanner'
 
-const NO_BYTES = Buffer.alloc(0)
 const NUMBER = -1
 /** By the negative of their token. */
 const LITERALS = [undefined, undefined, true, false, null]
@@ -24,11 +23,10 @@ export class FlatRecords {
   private readonly texts: string[] = []
   /** By their keys' texts. */
   private readonly fields: (SampleField | undefined)[] = []
-  private records: readonly LogRecord[] = []
+  private records = tableOf([])
   /** The records from `first` up to `end` have been scanned. */
   private first = 0
   private end = 0
-  private next = 0
   private nextToken = 0
 
   /** The slots of the device, the sensor, the value and the time, if those four are all that a record needs. */
@@ -36,7 +34,12 @@ export class FlatRecords {
   /** By slot, the token that last had it. */
   private readonly tokenOf: Int32Array
 
-  constructor(private readonly builder: ReadingBuilder) {
+  /** Null where there is no addon. */
+  static for(builder: ReadingBuilder): FlatRecords | null {
+    return builder.takesFields && nativeHelpers().scanJson ? new FlatRecords(builder) : null
+  }
+
+  private constructor(private readonly builder: ReadingBuilder) {
     const { by, pivot, value, time, where, names } = builder.fields
     const isPlain = by.length === 1 && pivot.length === 1 && time >= 0 && where.length === 0
     this.plain = isPlain ? [by[0], pivot[0], value, time] : null
@@ -44,17 +47,15 @@ export class FlatRecords {
   }
 
   /** These are about to be read, in order. */
-  expect(records: readonly LogRecord[]): void {
-    this.records = nativeHelpers().scanJson ? records : []
-    this.end = this.next = 0
+  open(records: RecordTable): void {
+    this.records = records
+    this.end = 0
   }
 
   /** Hands the record's reading to the builder. False leaves it to the general parser. */
-  read(record: LogRecord): boolean {
-    if (this.next >= this.records.length || this.records[this.next] !== record) return false
-    if (this.next === this.end) this.scan()
-    const count = this.spans[2 * (this.next++ - this.first)]
-    if (this.next === this.records.length) this.records = []
+  read(place: number): boolean {
+    if (place >= this.end) this.scan(place)
+    const count = this.spans[2 * (place - this.first)]
     if (count < 0) return false
     const from = this.nextToken
     this.nextToken += count
@@ -65,7 +66,7 @@ export class FlatRecords {
       const value = tokens[2 * at + 1]
       builder.set(this.fieldAt(at), value === NUMBER ? this.numbers[at] : value >= 0 ? texts[value] : LITERALS[-value])
     }
-    builder.end(record)
+    builder.end(this.records.at(place))
     return true
   }
 
@@ -97,33 +98,26 @@ export class FlatRecords {
   }
 
   /** Takes the next records, as far as they lie in the same memory. */
-  private scan(): void {
-    const { records, spans, textSpans, next } = this
-    const { memory } = placeOf(records[next]).batch
+  private scan(first: number): void {
+    const { records, spans, textSpans } = this
+    const memory = records.memoryOf(first)
     let count = 0
-    for (let bytes = 0; count < MOST_RECORDS && bytes < MOST_SCANNED_BYTES && next + count < records.length; count++) {
-      const { batch, valueAt, valueLength } = placeOf(records[next + count])
-      if (batch.memory !== memory) break
-      spans[2 * count] = valueAt
-      spans[2 * count + 1] = valueAt + (valueLength <= MAX_JSON_BYTES ? valueLength : 0)
-      bytes += valueLength
+    for (let bytes = 0, place = first; count < MOST_RECORDS && bytes < MOST_SCANNED_BYTES; count++, place++) {
+      if (place === records.length || records.memoryOf(place) !== memory) break
+      const start = (spans[2 * count] = records.valueStart(place))
+      const length = records.valueEnd(place) - start
+      spans[2 * count + 1] = length <= MAX_JSON_BYTES ? start + length : start
+      bytes += length
     }
     const bytes = Buffer.from(memory)
     const texts =
       nativeHelpers().scanJson?.(bytes, spans.subarray(0, 2 * count), this.tokens, this.numbers, textSpans) ?? 0
     this.texts.length = texts
-    for (let i = 0; i < texts; i++) this.texts[i] = textAt(bytes, textSpans[2 * i], textSpans[2 * i] + textSpans[2 * i + 1])
+    for (let i = 0; i < texts; i++)
+      this.texts[i] = textAt(bytes, textSpans[2 * i], textSpans[2 * i] + textSpans[2 * i + 1])
     this.fields.length = texts
     this.fields.fill(undefined)
     this.tokenOf.fill(-1)
-    ;[this.first, this.end, this.nextToken] = [next, next + count, 0]
+    ;[this.first, this.end, this.nextToken] = [first, first + count, 0]
   }
-}
-
-function placeOf(
-  record: LogRecord,
-): Pick<LazyRecord, 'valueAt' | 'valueLength'> & { batch: { memory: ArrayBufferLike } } {
-  if (record instanceof LazyRecord) return record
-  const { buffer, byteOffset, length } = record.value ?? NO_BYTES
-  return { batch: { memory: buffer }, valueAt: byteOffset, valueLength: length }
 }

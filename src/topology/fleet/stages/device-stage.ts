@@ -120,6 +120,10 @@ export class DeviceStage implements Stage {
     return { ...NO_STATE, fleet }
   }
 
+  close(): void {
+    this.shard?.merge.close()
+  }
+
   private openShard(): void {
     const { context, fleet, outputs, ports, changelog } = this
     if (this.shard || !changelog.isLoaded) return

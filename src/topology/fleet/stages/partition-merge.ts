@@ -1,4 +1,5 @@
 import assert from 'node:assert'
+import { releaseEach } from '../../../kernels/buffer-pool'
 import type { FleetDecision, MergeState, PartitionClock, QueueState } from '../../../serde/records/fleet-state'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { Group, type Routed, Sample, Signal, routedFormat } from '../../../serde/records/routed'
@@ -94,7 +95,7 @@ export class PartitionMerge {
     const body = routedFormat.decode(valueOf(record))
     this.receivedTo = Math.max(this.receivedTo, offset + 1)
     const queue = this.queueOf(body.partition)
-    if (offset < queue.state.batchOffset) return
+    if (offset < queue.state.batchOffset) return releaseBody(body)
     const { batches } = queue
     // A batch with no samples only tells of progress, which the next one does too.
     if (batches.at(-1)?.bytes === 0) batches.pop()
@@ -108,6 +109,7 @@ export class PartitionMerge {
       body: isHeld ? body : null,
     })
     if (isHeld) this.heldBytes += bytes
+    else releaseBody(body)
     this.dropTaken(queue)
   }
 
@@ -179,6 +181,10 @@ export class PartitionMerge {
     return { decisions, pending, members, neededFrom, queues: queues.map(({ state }) => state) }
   }
 
+  close(): void {
+    for (const { batches } of this.queues) for (const { body } of batches.splice(0)) releaseBody(body)
+  }
+
   private findTurn(): Turn {
     const members = this.queues.slice(0, this.members)
     const unread = members.find(({ batches }) => batches.at(0)?.body === null)
@@ -215,11 +221,16 @@ export class PartitionMerge {
 
   private dropTaken({ batches, state }: Queue): void {
     while (batches.length > 0 && (batches[0].bytes === 0 || state.group === batches[0].body?.groups.length)) {
-      const [{ offset, processedTo, partitionMs, bytes }] = batches.splice(0, 1)
+      const [{ offset, processedTo, partitionMs, bytes, body }] = batches.splice(0, 1)
+      releaseBody(body)
       this.heldBytes -= bytes
       Object.assign(state, { batchOffset: offset + 1, group: 0, sample: 0, takenTo: processedTo, partitionMs })
     }
   }
+}
+
+function releaseBody(body: Routed | null): void {
+  if (body) releaseEach([body.groups, body.samples])
 }
 
 function newQueue(startOffset: number): QueueState {

@@ -2,7 +2,7 @@ import type { SampleDecoder } from '../../../input/fields/samples'
 import { NO_STATE, NO_TOTALS, type StageState } from '../../../serde/records/checkpoint'
 import type { RowFault } from '../../../serde/records/faults'
 import { type RouteCheckpoint, routeCheckpointFormat } from '../../../serde/records/fleet-state'
-import type { LogRecord } from '../../../serde/records/log-record'
+import { type LogRecord, type RecordTable, tableOf } from '../../../serde/records/log-record'
 import type { DeadLetter } from '../../../serde/records/published'
 import type { SampleKind, SampleSink } from '../../../serde/records/readings'
 import { Mark, RoutedBuilder, Signal } from '../../../serde/records/routed'
@@ -41,12 +41,13 @@ function hashOf(key: string): number {
 
 /** Decodes one input partition's records, and sends each device's samples to its shard with the partition's time. */
 export class RouteStage implements Stage, SampleSink {
-  /** Its output is smaller than its input, and larger batches cost less. */
-  readonly takesWholeFetches = true
   private readonly source: ChannelPartition
   private readonly saved: RouteCheckpoint
   private readonly batches: RoutedBuilder[]
-  private record: LogRecord = { offset: -1, timeMs: 0, key: null, value: null }
+  /** The present record is at `place` among these. */
+  private records = tableOf([])
+  private place = 0
+  private offset = -1
   /** Of the present reading in its record. */
   private index = -1
   private device = ''
@@ -81,9 +82,13 @@ export class RouteStage implements Stage, SampleSink {
   }
 
   async process(_source: ChannelPartition, records: readonly LogRecord[]): Promise<number> {
-    await this.ports.decoder.prepare(records)
-    this.route(records)
+    await this.processFetch(tableOf(records))
     return records.length
+  }
+
+  async processFetch(records: RecordTable): Promise<void> {
+    await this.ports.decoder.open(records)
+    this.route(records)
   }
 
   restore(): Promise<void> {
@@ -112,12 +117,12 @@ export class RouteStage implements Stage, SampleSink {
   sample(column: string, value: number, kind: SampleKind): void {
     const { batch } = this
     this.isEmpty = false
-    if (batch) batch.sample(batch.codeOf(column, 2 * kind), value, this.record.offset, this.index)
+    if (batch) batch.sample(batch.codeOf(column, 2 * kind), value, this.offset, this.index)
     else if (this.leftOut) this.skip(1)
   }
 
   reject(fault: RowFault, device: string | null, timeMs: number, row: number): void {
-    const { context, record } = this
+    const { context, offset } = this
     const key = device !== null && device.length <= LONGEST_KEY ? device : null
     // The device counts the letter in its window, if the time tells which.
     const isCounted = key !== null && (!Number.isNaN(timeMs) || fault.reason !== 'no-time')
@@ -128,9 +133,9 @@ export class RouteStage implements Stage, SampleSink {
       this.skip(1)
       return
     }
-    const origin = { partition: context.partition, offset: record.offset, index: this.index, row }
+    const origin = { partition: context.partition, offset, index: this.index, row }
     const shard = (key === null ? context.partition : hashOf(key)) % this.fleet.shards
-    const value = row === 0 && this.index === 0 ? record.value : null
+    const value = row === 0 && this.index === 0 ? this.records.at(this.place).value : null
     const { letter, output } = deviceDeadLetter({ key, origin, timeMs, fault, value, cells: null }, shard, context)
     this.ports.onBadRow(letter)
     this.saved.totals.rejected++
@@ -141,16 +146,18 @@ export class RouteStage implements Stage, SampleSink {
     this.saved.totals.skipped += samples
   }
 
-  private route(records: readonly LogRecord[]): void {
+  private route(records: RecordTable): void {
     const { decoder } = this.ports
-    for (const record of records) {
-      this.record = record
+    this.records = records
+    for (let place = 0; place < records.length; place++) {
+      this.place = place
+      this.offset = records.offsetOf(place)
       this.index = -1
-      decoder.decode(record, this)
+      decoder.decodeAt(place, this)
       this.endReading(Mark.empty)
-      if (this.isFull) this.send(record.offset + 1)
+      if (this.isFull) this.send(this.offset + 1)
     }
-    this.send(this.record.offset + 1)
+    this.send(this.offset + 1)
   }
 
   private begin(device: string | null, timeMs: number, row: number): void {
@@ -167,7 +174,7 @@ export class RouteStage implements Stage, SampleSink {
 
   /** The heartbeat follows the reading that moved the time, so that its device does not seem silent for that while. */
   private endReading(mark: number): void {
-    if (this.isEmpty) this.batch?.sample(mark, 0, this.record.offset, this.index)
+    if (this.isEmpty) this.batch?.sample(mark, 0, this.offset, this.index)
     if (this.owesHeartbeat) this.signal(Signal.heartbeat, this.saved.timeMs)
     this.isEmpty = this.owesHeartbeat = false
   }
@@ -194,7 +201,7 @@ export class RouteStage implements Stage, SampleSink {
   private signal(signal: number, partitionMs: number): void {
     for (const batch of this.batches) {
       batch.group(signal, NaN, 0, partitionMs)
-      batch.sample(Mark.empty, 0, this.record.offset, 0)
+      batch.sample(Mark.empty, 0, this.offset, 0)
       this.isFull ||= batch.bytes >= BATCH_BYTES
     }
     this.batch = null
