@@ -13,11 +13,14 @@ enum { JSON_NUMBER = -1, JSON_TRUE = -2, JSON_FALSE = -3, JSON_NULL = -4, NOT_FL
 #define TEXT_SLOTS 8192
 #define MOST_TEXTS (TEXT_SLOTS / 2)
 #define MOST_PROBES 32
+#define MOST_COPIED 8
 
 typedef struct {
   const uint8_t *bytes, *at, *end;
   int32_t *texts;  // The start and the length of each distinct one, with room for MOST_TEXTS.
   int32_t text_count;
+  const uint8_t *last;  // The record before, its length, and how far each of its first commas ends from its start.
+  size_t last_length, commas[MOST_COPIED];
   uint16_t slots[TEXT_SLOTS];  // One more than a text's number, by its hash.
 } JsonScan;
 
@@ -30,13 +33,21 @@ static inline int json_next(JsonScan *scan) {
   return -1;
 }
 
+// How many bytes two records begin with alike.
+static inline size_t json_alike(const uint8_t *a, const uint8_t *b, size_t most) {
+  size_t alike = 0;
+  while (alike + 8 <= most && memcmp(a + alike, b + alike, 8) == 0) alike += 8;
+  while (alike < most && a[alike] == b[alike]) alike++;
+  return alike;
+}
+
 // From just past the opening quote. `guess` is the text that the record before had here, if it is not negative.
 static inline int32_t json_text(JsonScan *scan, int32_t guess) {
   const uint8_t *start = scan->at, *at = start;
   if (guess >= 0) {
-    size_t length = (size_t)scan->texts[2 * guess + 1];
-    if (length < (size_t)(scan->end - start) && memcmp(start, scan->bytes + scan->texts[2 * guess], length + 1) == 0) {
-      scan->at += length + 1;
+    size_t length = (size_t)scan->texts[2 * guess + 1] + 1;
+    if (length <= (size_t)(scan->end - start) && json_alike(start, scan->bytes + scan->texts[2 * guess], length) == length) {
+      scan->at += length;
       return guess;
     }
   }
@@ -56,7 +67,7 @@ static inline int32_t json_text(JsonScan *scan, int32_t guess) {
       *slot = (uint16_t)++scan->text_count;
     }
     const int32_t *text = scan->texts + 2 * (*slot - 1);
-    if (text[1] == length && memcmp(start, scan->bytes + text[0], (size_t)length) == 0) return *slot - 1;
+    if (text[1] == length && json_alike(start, scan->bytes + text[0], (size_t)length) == (size_t)length) return *slot - 1;
   }
   return NOT_FLAT;
 }
@@ -94,9 +105,9 @@ static inline bool json_word(JsonScan *scan, const char *word, size_t length) {
   return true;
 }
 
-static inline int32_t json_value(JsonScan *scan, int32_t guess, double *number) {
+static inline int32_t json_value(JsonScan *scan, double *number) {
   int first = json_next(scan);
-  if (first == '"') return json_text(scan, guess);
+  if (first == '"') return json_text(scan, -1);
   if (first < 0) return NOT_FLAT;
   scan->at--;
   if (first <= '9') return json_number(scan, number);
@@ -104,15 +115,27 @@ static inline int32_t json_value(JsonScan *scan, int32_t guess, double *number) 
   return json_word(scan, "false", 5) ? JSON_FALSE : json_word(scan, "null", 4) ? JSON_NULL : NOT_FLAT;
 }
 
-// Returns how many tokens it wrote, or NOT_FLAT. The `known` tokens before these are the last record's.
+// Returns how many tokens it wrote, or NOT_FLAT. The `known` tokens before these are the last record's. Successive
+// records mostly begin alike, with a time and a device, and the tokens of that part are copied.
 static int32_t json_record(JsonScan *scan, int32_t *tokens, double *numbers, size_t room, int32_t known) {
-  if (json_next(scan) != '{') return NOT_FLAT;
-  for (int32_t count = 0; (size_t)count < room;) {
+  const uint8_t *start = scan->at;
+  size_t length = (size_t)(scan->end - start);
+  size_t alike = known > 0 ? json_alike(start, scan->last, length < scan->last_length ? length : scan->last_length) : 0;
+  scan->last = start, scan->last_length = length;
+  int32_t count = 0;
+  for (; count + 1 < known && count < MOST_COPIED && (size_t)count < room && scan->commas[count] <= alike; count++) {
+    memcpy(tokens + 2 * count, tokens + 2 * (count - known), 2 * sizeof(int32_t));
+    numbers[count] = numbers[count - known];
+    scan->at = start + scan->commas[count];
+  }
+  if (count == 0 && json_next(scan) != '{') return NOT_FLAT;
+  while ((size_t)count < room) {
     int32_t *token = tokens + 2 * count;
     if (json_next(scan) != '"' || (token[0] = json_text(scan, count < known ? token[-2 * known] : -1)) < 0) break;
     if (json_next(scan) != ':') break;
-    token[1] = json_value(scan, count < known ? token[1 - 2 * known] : -1, numbers + count);
+    token[1] = json_value(scan, numbers + count);
     int after = token[1] == NOT_FLAT ? -1 : json_next(scan);
+    if (count < MOST_COPIED) scan->commas[count] = (size_t)(scan->at - start);
     count++;
     if (after != ',') return after == '}' && json_next(scan) < 0 ? count : NOT_FLAT;
   }

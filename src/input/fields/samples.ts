@@ -1,5 +1,6 @@
 // How a fleet's records are read: as readings, each of which is one device's samples at one time.
 import type { SampleKind, SampleSink } from '../../serde/records/readings'
+import type { RoutedBuilder } from '../../serde/records/routed'
 import type { Datum, Fields } from './datum'
 import type { RowFault } from '../../serde/records/faults'
 import type { LogRecord, RecordTable } from '../../serde/records/log-record'
@@ -34,6 +35,11 @@ export interface SampleDecoder {
   /** The same two for a whole fetch, and far quicker for flat JSON. Its records must be decoded in order. */
   open(records: RecordTable): Promise<void>
   decodeAt(place: number, sink: SampleSink): void
+  /**
+   * The records after the one just decoded often differ from it only in their one sample. This adds any such to its
+   * group, and returns the place of the last that is done with.
+   */
+  addAlike(place: number, group: RoutedBuilder): number
 }
 
 /** One plain record out of a known producer's. */

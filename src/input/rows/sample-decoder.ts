@@ -59,5 +59,6 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
       builder.sink = sink
       if (!flat?.read(place)) decode(table.at(place), sink)
     },
+    addAlike: (place, group) => flat?.addAlike(place, group) ?? place,
   }
 }

@@ -15,10 +15,13 @@ interface Tap {
   readLong(): number
   writeLong(value: number): void
   writeBytes(bytes: Buffer): void
+  writeFixed(bytes: Buffer): void
+  writeString(text: string): void
 }
 
 /** Up to this many numbers are copied one by one, which is quicker than making views of both sides. */
 const FEW_DOUBLES = 256
+const FEW_NAMES = 3
 
 /** The small fields of the record that is being encoded, and where its large ones go between them. */
 let scratch = Buffer.allocUnsafeSlow(POOLED_BYTES)
@@ -67,16 +70,17 @@ class DoublesType extends types.LogicalType {
   protected override _toValue = bytesOf
 
   _write(tap: Tap, values: Float64Array): void {
-    if (!isFew(values.byteLength)) {
+    const { length } = values
+    if (!isFew(8 * length)) {
       writeBytes(tap, bytesOf(values))
       return
     }
-    tap.writeLong(values.byteLength)
+    tap.writeLong(8 * length)
     const start = tap.pos
     // Past the end, avsc only counts the bytes that are lacking.
-    if ((tap.pos += values.byteLength) > tap.buf.length) return
+    if ((tap.pos += 8 * length) > tap.buf.length) return
     const view = scratchView
-    for (let i = 0; i < values.length; i++) view.setFloat64(start + 8 * i, values[i], true)
+    for (let i = 0; i < length; i++) view.setFloat64(start + 8 * i, values[i], true)
   }
 
   _read(tap: Tap): Float64Array {
@@ -100,6 +104,40 @@ class PooledDoublesType extends DoublesType {
   }
 }
 
+/** Lists of plain values, without a call of avsc's for each item. */
+function listTypeOf(schema: Avsc.Schema, options: Avsc.ForSchemaOptions): Type | undefined {
+  if (typeof schema !== 'object' || !('items' in schema) || 'logicalType' in schema) return undefined
+  if (schema.items === 'double') return new NumberListType(schema, options)
+  return schema.items === 'string' ? new NameListType(schema, options) : undefined
+}
+
+class NumberListType extends types.ArrayType {
+  _write(tap: Tap, values: readonly number[]): void {
+    if (values.length > 0) tap.writeLong(values.length)
+    const start = tap.pos
+    if ((tap.pos += 8 * values.length) <= tap.buf.length)
+      for (let i = 0; i < values.length; i++) scratchView.setFloat64(start + 8 * i, values[i], true)
+    tap.writeLong(0)
+  }
+}
+
+/** The last list of more than a few names. A fleet's result mostly has the columns of the one before. */
+let lastList: { readonly names: readonly string[]; readonly bytes: Buffer } = { names: [], bytes: Buffer.of(0) }
+
+class NameListType extends types.ArrayType {
+  _write(tap: Tap, names: readonly string[]): void {
+    const start = tap.pos
+    let alike = 0
+    while (alike < names.length && names[alike] === lastList.names[alike]) alike++
+    if (alike === names.length && alike === lastList.names.length) return tap.writeFixed(lastList.bytes)
+    if (names.length > 0) tap.writeLong(names.length)
+    for (const name of names) tap.writeString(name)
+    tap.writeLong(0)
+    if (names.length > FEW_NAMES && tap.pos <= tap.buf.length)
+      lastList = { names: [...names], bytes: Buffer.from(tap.buf.subarray(start, tap.pos)) }
+  }
+}
+
 function isFew(bytes: number): boolean {
   return bytes <= 8 * FEW_DOUBLES && !isPooledSize(bytes)
 }
@@ -109,6 +147,7 @@ export function compileSchema(schema: object, pooled = false): Type {
   return Type.forSchema(schema as Avsc.Schema, {
     logicalTypes: { doubles: pooled ? PooledDoublesType : DoublesType },
     registry: { bytes: pooled ? new PooledBytesType() : new BytesType() },
+    typeHook: listTypeOf,
     omitRecordMethods: true,
   })
 }
@@ -127,6 +166,11 @@ export function encodeAfter(header: Buffer, version: number, type: Type, record:
     scratch = Buffer.allocUnsafeSlow(2 * (scratch.length - end))
     scratchView = viewOf(scratch)
     return encodeAfter(header, version, type, record)
+  }
+  if (gaps.length === 0 && !isPooledSize(end)) {
+    const bytes = Buffer.allocUnsafe(end)
+    bytes.set(new Uint8Array(scratchView.buffer, 0, end))
+    return bytes
   }
   const pieces: Buffer[] = []
   let start = 0

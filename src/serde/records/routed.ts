@@ -103,7 +103,7 @@ export class Dictionary {
 
   private add(name: string): number {
     this.places.set(name, this.names.length)
-    this.bytes += 4 + Buffer.byteLength(name)
+    this.bytes += 4 + 3 * name.length
     return this.names.push(name) - 1
   }
 }

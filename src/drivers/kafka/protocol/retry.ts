@@ -6,6 +6,8 @@ const RETRY_BUDGET_MS = 30_000
 /** The commonest fault, a transaction whose markers are still being written, is over in a millisecond or two. */
 const FIRST_PAUSE_MS = 1
 const LONGEST_PAUSE_MS = 400
+/** Of the time waited so far, which is the most by which a wait can overrun. */
+const PAUSE_SHARE = 0.1
 
 /** A fault that trying again may mend. */
 export class RetriableError extends Error {
@@ -25,7 +27,7 @@ export async function retrying<T>(
 ): Promise<T> {
   let failingSince: number | undefined
   let suspectSince: number | undefined
-  for (let pauseMs = firstPauseMs; ; pauseMs = Math.min(pauseMs * 1.5, LONGEST_PAUSE_MS)) {
+  for (;;) {
     try {
       return await attempt()
     } catch (fault) {
@@ -34,6 +36,7 @@ export async function retrying<T>(
       failingSince ??= now
       suspectSince = fault.finalAfterMs === Infinity ? undefined : (suspectSince ?? now)
       if (now - (suspectSince ?? now) >= fault.finalAfterMs) throw new TsqrError(fault.message)
+      const pauseMs = Math.min(firstPauseMs + PAUSE_SHARE * (now - failingSince), LONGEST_PAUSE_MS)
       if (now - failingSince < RETRY_BUDGET_MS) await pause(pauseMs, signal)
       if (now - failingSince >= RETRY_BUDGET_MS || signal?.aborted) throw new UnavailableError(fault.message)
     }

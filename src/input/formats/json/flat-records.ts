@@ -1,9 +1,10 @@
 // The hottest path of all: a fetch of flat JSON objects, which the addon takes apart in one call. native/flat_json.h has the tokens.
 import { nativeHelpers } from '../../../kernels/variants'
 import { type RecordTable, tableOf } from '../../../serde/records/log-record'
-import { MAX_JSON_BYTES } from '../../fields/limits'
+import { Kind, type RoutedBuilder } from '../../../serde/records/routed'
+import { MAX_JSON_BYTES, MAX_NAME_LENGTH } from '../../fields/limits'
 import type { ReadingBuilder } from '../../fields/reading-builder'
-import type { SampleField } from '../../fields/sample-fields'
+import type { SampleColumn, SampleField } from '../../fields/sample-fields'
 import { textAt } from './scanner'
 
 const NUMBER = -1
@@ -23,11 +24,15 @@ export class FlatRecords {
   private readonly texts: string[] = []
   /** By their keys' texts. */
   private readonly fields: (SampleField | undefined)[] = []
+  /** By their names' texts. */
+  private readonly columns: (SampleColumn | null | undefined)[] = []
   private records = tableOf([])
   /** The records from `first` up to `end` have been scanned. */
   private first = 0
   private end = 0
   private nextToken = 0
+  /** The last record that was read as one plain sample. */
+  private lastPlain = -1
 
   /** The slots of the device, the sensor, the value and the time, if those four are all that a record needs. */
   private readonly plain: readonly number[] | null
@@ -41,8 +46,9 @@ export class FlatRecords {
 
   private constructor(private readonly builder: ReadingBuilder) {
     const { by, pivot, value, time, where, names } = builder.fields
-    const isPlain = by.length === 1 && pivot.length === 1 && time >= 0 && where.length === 0
-    this.plain = isPlain ? [by[0], pivot[0], value, time] : null
+    const slots = [...by, ...pivot, value, time]
+    const isPlain = by.length === 1 && pivot.length === 1 && new Set(slots).size === 4 && time >= 0
+    this.plain = isPlain && where.length === 0 ? slots : null
     this.tokenOf = new Int32Array(names.length)
   }
 
@@ -50,6 +56,7 @@ export class FlatRecords {
   open(records: RecordTable): void {
     this.records = records
     this.end = 0
+    this.lastPlain = -1
   }
 
   /** Hands the record's reading to the builder. False leaves it to the general parser. */
@@ -59,7 +66,10 @@ export class FlatRecords {
     if (count < 0) return false
     const from = this.nextToken
     this.nextToken += count
-    if (this.plain !== null && this.readPlain(this.plain, from)) return true
+    if (this.plain !== null && this.readPlain(this.plain, from)) {
+      this.lastPlain = place
+      return true
+    }
     const { builder, tokens, texts } = this
     builder.begin()
     for (let at = from; at < this.nextToken; at++) {
@@ -68,6 +78,40 @@ export class FlatRecords {
     }
     builder.end(this.records.at(place))
     return true
+  }
+
+  /** As `SampleDecoder.addAlike`. */
+  addAlike(place: number, group: RoutedBuilder): number {
+    const { plain, spans, tokens, numbers, tokenOf, records } = this
+    if (plain === null || this.lastPlain !== place) return place
+    const count = spans[2 * (place - this.first)]
+    const model = this.nextToken - count
+    const name = tokenOf[plain[1]] - model
+    const value = tokenOf[plain[2]] - model
+    for (; place + 1 < this.end && spans[2 * (place + 1 - this.first)] === count; this.nextToken += count) {
+      const from = this.nextToken
+      for (let k = 0; k < count; k++) {
+        if (tokens[2 * (from + k)] !== tokens[2 * (model + k)]) return place
+        if (k === name) continue
+        const token = tokens[2 * (from + k) + 1]
+        if (token !== tokens[2 * (model + k) + 1]) return place
+        if (token === NUMBER && k !== value && numbers[from + k] !== numbers[model + k]) return place
+      }
+      const column = this.columnAt(from + name)
+      const number = numbers[from + value]
+      if (column === null || !Number.isFinite(number) || column.missing.hasNumber(number)) return place
+      group.sample(group.codeOf(column.name, Kind.gauge), number, records.offsetOf(++place), 0)
+    }
+    return place
+  }
+
+  private columnAt(token: number): SampleColumn | null {
+    const text = this.tokens[2 * token + 1]
+    if (text < 0) return null
+    return (this.columns[text] ??=
+      this.texts[text].length > MAX_NAME_LENGTH || this.texts[text] === ''
+        ? null
+        : this.builder.fields.pivoted(this.texts[text]))
   }
 
   private readPlain(slots: readonly number[], from: number): boolean {
@@ -115,8 +159,9 @@ export class FlatRecords {
     this.texts.length = texts
     for (let i = 0; i < texts; i++)
       this.texts[i] = textAt(bytes, textSpans[2 * i], textSpans[2 * i] + textSpans[2 * i + 1])
-    this.fields.length = texts
+    this.fields.length = this.columns.length = texts
     this.fields.fill(undefined)
+    this.columns.fill(undefined)
     this.tokenOf.fill(-1)
     ;[this.first, this.end, this.nextToken] = [first, first + count, 0]
   }

@@ -161,7 +161,19 @@ export class DeviceWindows {
     const awaited = !host.keepsLateRows || this.reachedMs < host.panes.endOf(start) + host.graceMs
     const { partition } = time.latest
     const tally = newTally()
-    const pane = { start, late, awaited, partition, dueAt: Infinity, serial: null, rows: 0, columns: null, used: NONE, held: NONE, tally }
+    const pane = {
+      start,
+      late,
+      awaited,
+      partition,
+      dueAt: Infinity,
+      serial: null,
+      rows: 0,
+      columns: null,
+      used: NONE,
+      held: NONE,
+      tally,
+    }
     this.panes.splice(this.panes.findLastIndex((each) => each.start < start) + 1, 0, pane)
     return pane
   }
@@ -204,7 +216,8 @@ export class DeviceWindows {
     const isFilled = pane.rows > 0 || tally.rejected > 0
     if (isFilled) {
       if (this.carried) addTally(tally, this.carried)
-      ;[this.carried, this.lastFilled] = [null, start]
+      this.carried = null
+      this.lastFilled = start
       this.settle(pane)
     } else addTally((this.carried ??= newTally()), tally)
     const coveredTo = host.panes.overlapMs > 0 ? host.panes.closingTime(this.lastFilled) : isFilled ? end : -Infinity

@@ -62,12 +62,15 @@ export class PaneBlocks {
     for (const row of lacking) this.rejectRow(pane, row, chosen.length > 0 ? chosen : (pane.columns ?? []))
     const firstRow = pane.rows
     if (matrix.rows > 0) {
-      pane.columns?.forEach((column, j) => {
-        const place = chosen.indexOf(column)
+      for (let j = 0; pane.columns && j < pane.columns.length; j++) {
+        const place = chosen.indexOf(pane.columns[j])
         if (place < 0) samples.skipped += pane.used[j]
         else [used[place], held[place]] = [used[place] + pane.used[j], held[place] + pane.held[j]]
-      })
-      ;[pane.columns, pane.used, pane.held, pane.rows] = [chosen, used, held, firstRow + matrix.rows]
+      }
+      pane.columns = chosen
+      pane.used = used
+      pane.held = held
+      pane.rows += matrix.rows
     }
     return { columns: columnRules.namesAt(columns.names, pane.columns ?? chosen), firstRow, matrix, times, origins }
   }

@@ -73,7 +73,7 @@ export class RecentRows {
   private remember(time: number, lastTime: number, sum: number, counted: number, bits: number, columns: number): void {
     if (this.next === this.most * WIDTH) this.next = 0
     if (this.next === this.prints.length) {
-      const larger = new Int32Array(Math.min(this.most * WIDTH, Math.max(4 * WIDTH, 5 * this.size)))
+      const larger = new Int32Array(Math.min(this.most * WIDTH, Math.max(20 * WIDTH, 5 * this.size)))
       larger.set(this.prints)
       this.prints = larger
     }

@@ -10,7 +10,7 @@ const PLACE = 4
 const WIDTH = 5
 const CODE_MASK = CODES - 1
 const PARTITIONS = 2 ** 20
-const FIRST_CAPACITY = 16 * WIDTH
+const FIRST_CAPACITY = 96 * WIDTH
 const NONE = new Float64Array(0)
 
 /** An input partition and a file's row, as one number. */
@@ -33,7 +33,7 @@ export class SampleBuffer {
   /** `label` is as in a routed sample, but with the column's place among the device's own. */
   add(timeMs: number, value: number, offset: number, label: number, place: number): void {
     const at = this.size * WIDTH
-    if (at === this.data.length) this.resize(Math.max(FIRST_CAPACITY, at === FIRST_CAPACITY ? 6 * at : 2 * at))
+    if (at === this.data.length) this.resize(Math.max(FIRST_CAPACITY, 2 * at))
     const { data } = this
     data[at + TIME] = timeMs
     data[at + VALUE] = value

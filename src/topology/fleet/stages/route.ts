@@ -155,6 +155,7 @@ export class RouteStage implements Stage, SampleSink {
       this.index = -1
       decoder.decodeAt(place, this)
       this.endReading(Mark.empty)
+      if (this.batch) this.offset = records.offsetOf((place = decoder.addAlike(place, this.batch)))
       if (this.isFull) this.send(this.offset + 1)
     }
     this.send(this.offset + 1)
