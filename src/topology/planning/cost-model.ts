@@ -1,4 +1,5 @@
 // What one window costs. It counts the numbers that cross each topic, and leaves out framing and checkpoints.
+import { summaryBytes } from '../../serde/records/summaries'
 import { descriptorOf } from '../methods/algorithms'
 import { type Settings, rootBlocksFor } from '../settings'
 import type { Channel } from '../stage'
@@ -65,6 +66,7 @@ function smallDoubles(workload: Workload): Partial<Record<Channel, number>> {
     carries: rounds * (summary + sizes.carry),
     factors: rOnly ? 0 : partitions * factors,
     results: n * n + 2 * n,
+    summaries: summaryBytes(workload.rows, n) / DOUBLE_BYTES,
   }
 }
 

@@ -1,6 +1,7 @@
 // The cluster that keeps up with a fleet. Like the cost model, it leaves out framing, and also the changelog and scores.
 import { ORIGIN_WIDTH } from '../../serde/records/fleet'
 import { Group, Sample } from '../../serde/records/routed'
+import { summaryBytes } from '../../serde/records/summaries'
 import type { Assumptions, Capacity, Stream } from './capacity'
 import { flopsOf } from './cost-model'
 
@@ -8,6 +9,8 @@ const DOUBLE_BYTES = 8
 /** Of JSON: a record's time, device and punctuation, and each sample's name and digits. */
 const INPUT_BYTES = { record: 70, sample: 30 }
 const NAME_BYTES = 14
+/** What each costs a worker, in records of a single matrix. With the usual rate, that is twice what the benchmark takes. */
+const WORK = { sample: 0.2, row: 1, window: 10 }
 
 export interface Fleet {
   readonly devices: number
@@ -19,7 +22,7 @@ export interface Fleet {
 export function fleetTrafficOf(
   { rowsPerSecond, windowMs, columns: n, rOnly, blockRows }: Stream,
   { devices, recordSamples }: Fleet,
-): Record<'rows' | 'by-device' | 'q-blocks' | 'q' | 'results', number> {
+): Record<'rows' | 'by-device' | 'q-blocks' | 'q' | 'results' | 'summaries', number> {
   const rows = (rowsPerSecond * windowMs) / 1000
   const samples = rows * n
   const rank = Math.min(n, rows / devices)
@@ -31,6 +34,7 @@ export function fleetTrafficOf(
     'q-blocks': rows / devices > blockRows ? q : 0,
     q,
     results: devices * (DOUBLE_BYTES * (rank * n + rank + n) + NAME_BYTES * n),
+    summaries: devices * (summaryBytes(rows / devices, n) + NAME_BYTES),
   }
 }
 
@@ -40,13 +44,13 @@ export function fleetCapacityFor(stream: Stream, fleet: Fleet, assumed: Assumpti
   const seconds = windowMs / 1000
   const topics = fleetTrafficOf(stream, fleet)
   const [input, q, passing] = [topics.rows, topics.q, topics['by-device'] + topics['q-blocks']].map((b) => b / seconds)
-  const [read, written] = [input + passing, passing + q + topics.results / seconds]
-  const records = (rowsPerSecond * columns) / fleet.recordSamples
+  const history = topics.summaries / seconds
+  const [read, written] = [input + passing + history, passing + q + history + topics.results / seconds]
+  const work = rowsPerSecond * (columns * WORK.sample + WORK.row) + (fleet.devices * WORK.window) / seconds
   const busySeconds =
     (read + written) / (1e6 * assumed.workerMb) +
     flopsOf({ ...stream, rows: rowsPerSecond, partitions: 1, labelBytes: 0 }) / (1e9 * assumed.workerGflops) +
-    // Each is handled twice: it is decoded, and then built into a row.
-    (2 * records) / assumed.workerRecords
+    work / assumed.workerRecords
   const workers = Math.ceil(busySeconds / assumed.utilization)
   const leastPartitions = Math.ceil(input / (1e6 * assumed.partitionMb))
   const advised = workers * Math.ceil(leastPartitions / workers)

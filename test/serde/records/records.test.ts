@@ -1,12 +1,13 @@
 // The golden files hold bytes that users have stored, so no entry of a released format may change.
 import { readFileSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
+import avro from 'avsc'
 import { decodeCheckpoint } from '../../../src/runs/migration/checkpoint'
+import { RecordFormat } from '../../../src/serde/binary/record-format'
 import { checkpointFormat } from '../../../src/serde/records/checkpoint'
 import { PartJoiner, splitValue } from '../../../src/serde/records/parts'
 import { deadLetterFormat, resultFormat } from '../../../src/serde/records/published'
 import { runFormat } from '../../../src/serde/records/run'
-import { FILE_ROWS, PACKED_ROWS, ROW } from '../../../src/input/rows'
 import { format1Samples, format2Samples } from './samples'
 
 const [golden1, golden2] = [1, 2].map((format) =>
@@ -14,10 +15,12 @@ const [golden1, golden2] = [1, 2].map((format) =>
 )
 const named = (samples) => samples.map(([format, value]) => [format.name, format, value])
 
-test('every schema has golden bytes, here or with the input decoders', () => {
-  const covered = [...Object.keys({ ...golden1, ...golden2 }), ...[ROW, PACKED_ROWS, FILE_ROWS].map(({ name }) => name)]
-  const files = readdirSync(join(__dirname, '../../../schemas')).filter((file) => file.endsWith('.avsc'))
-  expect(covered.map((name) => `${name}.avsc`).sort()).toEqual(files.sort())
+test('no schema has changed since its fingerprint was pinned, since stored records are known by that', () => {
+  const files = readdirSync(join(__dirname, '../../../schemas'), { recursive: true }) as string[]
+  const names = files.filter((file) => file.endsWith('.avsc')).map((file) => file.slice(0, -'.avsc'.length))
+  const fingerprintOf = (file) => avro.Type.forSchema(JSON.parse(new RecordFormat(file).schemaText)).fingerprint()
+  const found = Object.fromEntries(names.map((name) => [name, fingerprintOf(name).toString('hex')]))
+  expect(found).toEqual(JSON.parse(readFileSync(join(__dirname, 'fingerprints.json'), 'utf8')))
 })
 
 describe.each([

@@ -95,7 +95,7 @@ export class PartitionMerge {
     const body = routedFormat.decode(valueOf(record))
     this.receivedTo = Math.max(this.receivedTo, offset + 1)
     const queue = this.queueOf(body.partition)
-    if (offset < queue.state.batchOffset) return releaseBody(body)
+    if (offset < queue.state.batchOffset) return void releaseBody(body)
     const { batches } = queue
     // A batch with no samples only tells of progress, which the next one does too.
     if (batches.at(-1)?.bytes === 0) batches.pop()
