@@ -5,6 +5,8 @@ import { type Settings, rootBlocksFor } from '../settings'
 import type { Channel } from '../stage'
 
 const DOUBLE_BYTES = 8
+/** Two matrices that travel together each say their rows and columns. */
+const SHAPES = 4
 /** Factors reach their readers through Redis, and what is published is for the user to read. */
 const UNREAD: readonly string[] = ['factors', 'results', 'q'] satisfies Channel[]
 
@@ -55,8 +57,8 @@ function smallDoubles(workload: Workload): Partial<Record<Channel, number>> {
   const rounds = laterRounds(workload)
   const descriptor = descriptorOf(algo)
   const sizes = descriptor.doubles(n, rounds)
-  // A block's first summary also has each column's mean, least and greatest value.
-  const summary = 3 * n + sizes.firstSummary
+  // A block's first summary also has each column's mean, least and greatest value, and a centred R for the history.
+  const summary = 3 * n + sizes.firstSummary + (n + 1) ** 2 + SHAPES
   const factors = sizes.factor * (descriptor.factorPerBlock ? inRoot + inTree + tops : 1)
   return {
     'r-blocks': partitions * inRoot * summary,

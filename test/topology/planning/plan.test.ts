@@ -31,10 +31,10 @@ test('ten million rows a second, against the sums done by hand', async () => {
   // A row is 25 doubles, its time, and a thousandth of its record's identity.
   const input = 1e7 * 208.016
   expect(bytesPerSecond.input / input).toBeCloseTo(1, 12)
-  // Each block of 4,800 rows adds a 25×25 R with 75 statistics, and a 25×25 factor.
+  // Each block of 4,800 rows adds a 25×25 R with 75 statistics, a centred 26×26 R with four shapes, and a 25×25 factor.
   const blocks = 1e7 / 4800
-  expect(bytesPerSecond.read / (2 * input + blocks * 5600)).toBeCloseTo(1, 3)
-  expect(bytesPerSecond.written / (2 * input + blocks * 10_600)).toBeCloseTo(1, 3)
+  expect(bytesPerSecond.read / (2 * input + blocks * 11_040)).toBeCloseTo(1, 3)
+  expect(bytesPerSecond.written / (2 * input + blocks * 16_040)).toBeCloseTo(1, 3)
   // 20.9 s of traffic, 3.75 s of arithmetic and 0.05 s of decoding in each second, at half load; 84 partitions at least.
   expect({ workers, partitions, warnings }).toEqual({ workers: 50, partitions: 100, warnings: [] })
   expect(storedBytes.q / (3 * 3600 * input)).toBeCloseTo(1, 12)
@@ -42,7 +42,8 @@ test('ten million rows a second, against the sums done by hand', async () => {
 
 test('without Q, nothing tall is written or stored', async () => {
   const { bytesPerSecond, storedBytes } = await planned(`${STREAM} --r-only`)
-  expect(bytesPerSecond.written).toBeLessThan(0.01 * bytesPerSecond.input)
+  // Only each block's two R factors, and the tops of the trees.
+  expect(bytesPerSecond.written / ((1e7 / 4800) * 11_040)).toBeCloseTo(1, 1)
   expect([bytesPerSecond.redis, storedBytes.q]).toEqual([0, 0])
 })
 
