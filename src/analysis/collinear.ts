@@ -1,9 +1,8 @@
 import type { Kernels, RightSvd } from '../kernels/kernels'
-import { type Matrix, copyOf, toArray, transpose, zeros } from '../kernels/matrix'
-import { at, columnNorms, divideColumns, range, sumOver, tabulate } from './dense'
+import { type Matrix, toArray } from '../kernels/matrix'
+import { at, columnNorms, connectedGroups, divideColumns, range, sumOver, tabulate } from './dense'
 import { centredFactor, isStuck } from './factors'
-import { connectedGroups } from './groups'
-import { estimateLeastSingularValue } from './least-singular-value'
+import { cholesky } from './triangular'
 import type { Reduced } from './types'
 
 /** The variance below which a unit combination of standardized columns is nearly nothing. For a pair, it is 1 − |r|. */
@@ -41,7 +40,7 @@ export async function collinearGroups(
   // With fewer rows than columns, every column is a combination of the others, and that says nothing about the sensors.
   const limit = judged > 2 && freedom >= judged ? varianceLimit(judged, freedom, CHANCE) : 0
   const noise = error * Math.sqrt(judged)
-  if (limit > noise && (standardized || (await mayFallBelow(limit, matrix, kernels)))) {
+  if (limit > noise && (standardized || mayFallBelow(limit, matrix))) {
     const { v, singularValues } = await (standardized ?? kernels.rightSvd(matrix))
     const variances = toArray(singularValues).map((value) =>
       Math.max(noise, standardized ? value ** 2 / freedom : value),
@@ -65,10 +64,8 @@ async function correlate(reduced: Reduced, kernels: Kernels): Promise<Correlatio
   const gain = range(n).map((j) =>
     isStuck(reduced, j) || covariance(j, j) < RESOLVABLE ? 0 : 1 / Math.sqrt(covariance(j, j)),
   )
-  const matrix = zeros(n, n)
-  for (let i = 0; i < n; i++) for (let j = 0; j < n; j++) matrix.data[i * n + j] = covariance(i, j) * gain[i] * gain[j]
   return {
-    matrix,
+    matrix: tabulate(n, n, (i, j) => covariance(i, j) * gain[i] * gain[j]),
     judged: gain.filter((value) => value > 0).length,
     error: 8 * Number.EPSILON * Math.max(...gain) ** 2,
   }
@@ -85,10 +82,9 @@ function varianceLimit(columns: number, freedom: number, chance: number): number
 }
 
 /** Spares a window with no combinations its second SVD, which is half the work on a wide one. */
-async function mayFallBelow(limit: number, correlation: Matrix, kernels: Kernels): Promise<boolean> {
-  const unitDiagonal = copyOf(correlation)
-  for (let cell = 0; cell < unitDiagonal.data.length; cell += correlation.columns + 1) unitDiagonal.data[cell] = 1
-  return (await estimateLeastSingularValue(unitDiagonal, kernels)) < 4 * limit
+function mayFallBelow(limit: number, correlation: Matrix): boolean {
+  const n = correlation.columns
+  return cholesky(tabulate(n, n, (i, j) => (i === j ? 1 - 2 * limit : at(correlation, i, j)))) === null
 }
 
 /** Links columns through the projector on the directions of next to no variance, which no choice of basis changes. */
@@ -102,17 +98,11 @@ async function combinations(
   const kept = variances.filter((variance) => variance >= limit).length
   const lost = variances.length - kept
   if (lost === 0) return () => false
-  const directions = transpose(tabulate(v.rows, lost, (i, j) => at(v, i, kept + j)))
+  const directions = tabulate(lost, v.rows, (k, i) => at(v, i, kept + k))
   const projector = await kernels.transposeMultiply(directions, directions)
   // A column belongs if leaving it out would double what the combination leaves over, and by more than sampling noise.
   const leftOver = variances[kept] * Math.max(1, 25 / spare)
-  const least = range(v.rows).map(
-    (i) =>
-      leftOver *
-      Math.max(
-        1,
-        sumOver(kept, (k) => at(v, i, k) ** 2 / variances[k]),
-      ),
-  )
+  const inflation = range(v.rows).map((i) => sumOver(kept, (k) => at(v, i, k) ** 2 / variances[k]))
+  const least = inflation.map((factor) => leftOver * Math.max(1, factor))
   return (i, j) => at(projector, i, j) ** 2 > Math.max(least[i] * at(projector, j, j), least[j] * at(projector, i, i))
 }

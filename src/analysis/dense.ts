@@ -1,6 +1,9 @@
+// Small dense helpers. What is large or frequent goes to the kernels.
 import type { Kernels, Svd } from '../kernels/kernels'
-import { type Matrix, toArray, zeros } from '../kernels/matrix'
-import { zeroedDoubles } from '../kernels/small-arrays'
+import { type Matrix, zeros } from '../kernels/matrix'
+
+/** How many sensors a row's score names. */
+export const MOST_BLAMED = 3
 
 export function range(length: number): number[] {
   const numbers: number[] = []
@@ -8,55 +11,15 @@ export function range(length: number): number[] {
   return numbers
 }
 
-export function sum(values: readonly number[]): number {
-  return values.reduce((total, value) => total + value, 0)
+/** `fill` would call into the runtime, which shows where there is a list for each row. */
+export function listOf(length: number, value: number): number[] {
+  const list = new Array<number>(length)
+  for (let i = 0; i < length; i++) list[i] = value
+  return list
 }
 
-export function tabulate(rows: number, columns: number, entry: (i: number, j: number) => number): Matrix {
-  const result = zeros(rows, columns)
-  for (let i = 0; i < rows; i++) {
-    for (let j = 0; j < columns; j++) result.data[i * columns + j] = entry(i, j)
-  }
-  return result
-}
-
-export function at(a: Matrix, i: number, j: number): number {
-  return a.data[i * a.columns + j]
-}
-
-// Every window passes through the next few, where a call for each entry would cost more than the kernels do.
-
-/** A copy of `count` columns from `firstColumn` on, without the rows before `firstRow`. */
-export function submatrix(a: Matrix, firstRow: number, firstColumn: number, count: number): Matrix {
-  const result = zeros(a.rows - firstRow, count)
-  for (let i = firstRow, to = 0; i < a.rows; i++) {
-    for (let j = 0; j < count; j++) result.data[to++] = a.data[i * a.columns + firstColumn + j]
-  }
-  return result
-}
-
-export function leadingColumns(a: Matrix, count: number): Matrix {
-  return submatrix(a, 0, 0, count)
-}
-
-export function divideColumns({ rows, columns, data }: Matrix, divisors: readonly number[]): Matrix {
-  const result = zeros(rows, columns)
-  for (let row = 0; row < data.length; row += columns) {
-    for (let j = 0; j < columns; j++) result.data[row + j] = data[row + j] / divisors[j]
-  }
-  return result
-}
-
-/** With no overflow or underflow on the way. */
-export function columnNorms({ columns, data }: Matrix): number[] {
-  const [largest, squares] = [zeroedDoubles(columns), zeroedDoubles(columns)]
-  for (let row = 0; row < data.length; row += columns) {
-    for (let j = 0; j < columns; j++) largest[j] = Math.max(largest[j], Math.abs(data[row + j]))
-  }
-  for (let row = 0; row < data.length; row += columns) {
-    for (let j = 0; j < columns; j++) squares[j] += (data[row + j] / largest[j]) ** 2
-  }
-  return toArray(largest).map((size, j) => size && size * Math.sqrt(squares[j]))
+export function clamp(value: number, most: number): number {
+  return value > most ? most : value < -most ? -most : value
 }
 
 /** The sum of `term(i)` for i below `length`. */
@@ -66,11 +29,73 @@ export function sumOver(length: number, term: (i: number) => number): number {
   return total
 }
 
+export function sum(values: readonly number[]): number {
+  return values.reduce((total, value) => total + value, 0)
+}
+
+export function dot(a: readonly number[], b: readonly number[]): number {
+  return a.reduce((total, value, i) => total + value * b[i], 0)
+}
+
 /** The 2-norm of `entry(i)` for i below `length`, with no overflow or underflow on the way. */
 export function normOver(length: number, entry: (i: number) => number): number {
   let largest = 0
   for (let i = 0; i < length; i++) largest = Math.max(largest, Math.abs(entry(i)))
   return largest === 0 ? 0 : largest * Math.sqrt(sumOver(length, (i) => (entry(i) / largest) ** 2))
+}
+
+/** What is left of a vector at right angles to a direction. */
+export function withoutPart(vector: readonly number[], direction: readonly number[]): number[] {
+  const part = dot(vector, direction) / dot(direction, direction)
+  return vector.map((value, i) => value - part * direction[i])
+}
+
+/** The places of the MOST_BLAMED largest sizes over 0, the largest first. */
+export function largestOf(sizes: readonly number[]): number[] {
+  const top: number[] = []
+  for (let place = 0; place < sizes.length; place++) {
+    if (!(sizes[place] > (top.length < MOST_BLAMED ? 0 : sizes[top[MOST_BLAMED - 1]]))) continue
+    let rank = Math.min(top.length, MOST_BLAMED - 1)
+    for (; rank > 0 && sizes[top[rank - 1]] < sizes[place]; rank--) top[rank] = top[rank - 1]
+    top[rank] = place
+  }
+  return top
+}
+
+/** The connected components, lone members included, of a symmetric relation. Each is sorted, and so are their firsts. */
+export function connectedGroups(size: number, linked: (i: number, j: number) => boolean): number[][] {
+  const left = new Set(range(size))
+  const groups: number[][] = []
+  for (const first of left) {
+    const group = [first]
+    left.delete(first)
+    for (const member of group)
+      for (const other of left) if (linked(member, other) && left.delete(other)) group.push(other)
+    groups.push(group.sort((a, b) => a - b))
+  }
+  return groups
+}
+
+export function tabulate(rows: number, columns: number, entry: (i: number, j: number) => number): Matrix {
+  const result = zeros(rows, columns)
+  for (let i = 0; i < rows; i++) for (let j = 0; j < columns; j++) result.data[i * columns + j] = entry(i, j)
+  return result
+}
+
+export function at(a: Matrix, i: number, j: number): number {
+  return a.data[i * a.columns + j]
+}
+
+export function leadingColumns(a: Matrix, count: number): Matrix {
+  return tabulate(a.rows, count, (i, j) => at(a, i, j))
+}
+
+export function divideColumns(a: Matrix, divisors: readonly number[]): Matrix {
+  return tabulate(a.rows, a.columns, (i, j) => at(a, i, j) / divisors[j])
+}
+
+export function columnNorms(a: Matrix): number[] {
+  return range(a.columns).map((j) => normOver(a.rows, (i) => at(a, i, j)))
 }
 
 /** `kernels.svd`, for matrices with no rows or no columns too. */

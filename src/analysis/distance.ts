@@ -1,7 +1,7 @@
 // How unlike a reference some rows are, and which sensors make them so, from the two summaries alone.
 import type { Kernels } from '../kernels/kernels'
 import { type Matrix, toRows } from '../kernels/matrix'
-import { at, columnNorms, normOver, range, sumOver, tabulate } from './dense'
+import { at, columnNorms, divideColumns, dot, normOver, range, tabulate, withoutPart } from './dense'
 import { centredFactor, meanRemainder, withoutRoundingNoise } from './factors'
 import type { CentredSummary } from './summary'
 
@@ -60,8 +60,10 @@ function momentsOf(
   divisor: number,
 ): { factor: Matrix; spreads: number[]; remainders: number[] } {
   const reduced = withoutRoundingNoise({ ...summary, r: summary.matrix })
-  const factor = centredFactor(reduced)
-  for (let cell = 0; cell < factor.data.length; cell++) factor.data[cell] /= Math.sqrt(divisor)
+  const factor = divideColumns(
+    centredFactor(reduced),
+    summary.columns.map(() => Math.sqrt(divisor)),
+  )
   return { factor, spreads: columnNorms(factor), remainders: summary.columns.map((_, j) => meanRemainder(reduced, j)) }
 }
 
@@ -70,7 +72,6 @@ function momentsOf(
  * which merely move with a faulty one are not blamed. There is always a first.
  */
 function blameInTurn(errors: Matrix, whiten: Matrix): { column: number; error: number }[] {
-  const dot = (a: number[], b: number[]): number => sumOver(a.length, (k) => a[k] * b[k])
   const rows = toRows(errors)
   const left = toRows(whiten).map((direction, column) => ({ column, direction }))
   const blamed: { column: number; error: number }[] = []
@@ -82,10 +83,7 @@ function blameInTurn(errors: Matrix, whiten: Matrix): { column: number; error: n
     if (blamed.length > 0 && error ** 2 < BLAMED) break
     const [{ column, direction: worst }] = left.splice(sizes.indexOf(error), 1)
     blamed.push({ column, error })
-    for (const { direction } of left) {
-      const share = dot(direction, worst) / dot(worst, worst)
-      worst.forEach((value, k) => (direction[k] -= share * value))
-    }
+    for (const other of left) other.direction = withoutPart(other.direction, worst)
   }
   return blamed
 }

@@ -1,6 +1,6 @@
 import type { Kernels } from '../kernels/kernels'
 import type { Matrix } from '../kernels/matrix'
-import { columnNorms, leadingColumns } from './dense'
+import { at, columnNorms, leadingColumns, tabulate } from './dense'
 import { countForShare } from './pca'
 
 const DEFAULT_SHARE = 0.8
@@ -32,9 +32,7 @@ export async function driftAngle(previous: Matrix, v: Matrix, rank: number, kern
   const current = leadingColumns(v, Math.min(previous.columns, rank))
   const overlap = await kernels.transposeMultiply(previous, current)
   const inside = await kernels.multiply(previous, overlap)
-  // It is our own copy, and is not needed again.
-  const outside = current
-  for (let cell = 0; cell < outside.data.length; cell++) outside.data[cell] -= inside.data[cell]
+  const outside = tabulate(inside.rows, inside.columns, (i, j) => at(current, i, j) - at(inside, i, j))
   // A cosine cannot tell angles below 1e-8 apart, nor a sine those near a right angle. No column is longer than the sine.
   if (columnNorms(outside).every((norm) => norm < Math.SQRT1_2)) {
     const [sine] = await kernels.singularValues(outside)

@@ -1,7 +1,7 @@
 import type { Kernels } from '../kernels/kernels'
 import type { Matrix } from '../kernels/matrix'
 import { copyOfDoubles } from '../kernels/small-arrays'
-import { at, columnNorms, divideColumns, submatrix, tabulate } from './dense'
+import { at, columnNorms, divideColumns, tabulate } from './dense'
 import type { AnalysisOptions, Reduced } from './types'
 
 const ROUNDING_NOISE = 4 * Number.EPSILON
@@ -41,12 +41,7 @@ export function meanRemainder(reduced: Reduced, column: number): number {
 /** The R of A minus its exact means: the first reflection has already removed all that lies along the ones. */
 export function centredFactor(reduced: Reduced): Matrix {
   const { r } = reduced
-  const centred = submatrix(r, 1, 1, r.columns - 1)
-  const { data, columns } = centred
-  for (let j = 0; j < columns; j++) {
-    if (isStuck(reduced, j)) for (let cell = j; cell < data.length; cell += columns) data[cell] = 0
-  }
-  return centred
+  return tabulate(r.rows - 1, r.columns - 1, (i, j) => (isStuck(reduced, j) ? 0 : at(r, i + 1, j + 1)))
 }
 
 /** The M of A = Q·M, with the means put back. It has one diagonal more than a triangle. */

@@ -1,5 +1,5 @@
 export { analyze, emptyAnalysis } from './analyze'
 export { needsOnesColumn } from './factors'
 export { buildScoreModel } from './score-model'
-export { createScorer } from './scorer'
+export { Scorer } from './scorer'
 export type * from './types'

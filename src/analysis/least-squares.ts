@@ -1,8 +1,7 @@
 import type { Kernels } from '../kernels/kernels'
 import { type Matrix, transpose } from '../kernels/matrix'
 import { CompensatedSum } from './compensated'
-import { at, leadingColumns, normOver, range, sumOver, tabulate, thinSvd } from './dense'
-import { connectedGroups } from './groups'
+import { at, connectedGroups, leadingColumns, normOver, range, sumOver, tabulate, thinSvd } from './dense'
 
 /** Singular values below this share of the largest are rounding. TSQR's error does not grow with the rows, so nor does this. */
 const RANK_TOLERANCE = 256 * Number.EPSILON

@@ -1,54 +1,78 @@
-import { UsageError } from '../support/errors'
-import { type Baseline, readBaseline, unusableBaseline } from './baseline'
+// Turns the parsed last line of an earlier run's windows.jsonl into a model, or says why it cannot serve.
+import * as v from 'valibot'
+import { UsageError, refuse } from '../support/errors'
 import { range, sum } from './dense'
 import { speLimit, t2Limit } from './limits'
 import { countForShare } from './pca'
 import type { ScoreModel } from './types'
 
 const DEFAULT_SHARE = 0.9
+const FINITE = v.pipe(v.number(), v.finite())
+const NON_NEGATIVE = v.pipe(FINITE, v.minValue(0))
+const COUNT = v.pipe(NON_NEGATIVE, v.integer())
+const NAMES = v.array(v.string())
 
-/** Turns the parsed last line of an earlier run's windows.jsonl into a model, or says why it cannot serve. */
+const listOf = <T>(item: v.GenericSchema<T>, length: number): v.GenericSchema<T[]> =>
+  v.pipe(v.array(item), v.length(length))
+
+function check(isUsable: boolean, cause: string): asserts isUsable {
+  if (isUsable) return
+  throw new UsageError(
+    `--baseline: ${cause}. To make a baseline, run on healthy data with --standardize --out DIR, and pass DIR/windows.jsonl.`,
+  )
+}
+
 export function buildScoreModel(
-  baselineLine: unknown,
-  options: { readonly components: number | null; readonly confidence: number },
+  line: unknown,
+  { components, confidence }: { readonly components: number | null; readonly confidence: number },
 ): ScoreModel {
-  const baseline = readBaseline(baselineLine)
-  const { columns, mean, scale, variances, weight } = baseline
-  const stuck = new Set(baseline.stuck)
-  const constant = range(columns.length).filter((j) => stuck.has(columns[j]))
-  const kept = keptCount(baseline, options.components)
-  if (weight < kept + 2) {
-    throw unusableBaseline(`its last window is too small: ${kept} components need at least ${kept + 2} rows`)
+  check(v.is(v.looseObject({ status: v.string() }), line), 'its last line is not the result of a window')
+  const field = <T>(name: string, schema: v.GenericSchema<T>): T => {
+    const value = line[name]
+    check(v.is(schema, value), `"${name}" in its last line is missing or malformed`)
+    return value
   }
-  const hasResidual = kept < columns.length - constant.length
-  const limit = hasResidual ? speLimit(variances.slice(kept), options.confidence) : 0
+  check(line.status === 'ok', 'its last window failed')
+  const rows = field('rows', COUNT)
+  check(rows >= 3, `its last window is too small: it needs at least 3 rows, and has ${rows}`)
+  check(line.mean != null, 'its last window was not centred')
+  check(line.explainedVariance !== null, 'its last window has no variances')
+  const columns = field('columns', NAMES)
+  const variances = field('explainedVariance', v.array(NON_NEGATIVE))
+  const [largest] = field('singularValues', listOf(NON_NEGATIVE, variances.length))
+  const rank = Math.min(field('rank', COUNT), variances.filter((variance) => variance > 0).length)
+  check(rank > 0, 'no column varies in its last window')
+  const mean = field('mean', listOf(FINITE, columns.length))
+  const scale = field('scale', listOf(v.pipe(FINITE, v.gtValue(0)), columns.length))
+  const directions = field('v', listOf(listOf(FINITE, variances.length), columns.length))
+  const stuck = new Set(field('stuck', NAMES))
+
+  // A variance is σ² / (weight − 1), and under a half-life the weight is less than the rows.
+  const implied = 1 + (largest / Math.sqrt(variances[0])) ** 2
+  const weight = implied < rows * (1 - 1e-9) ? implied : rows
+  const kept = keptCount(variances.slice(0, rank).map(Math.sqrt), components)
+  check(weight >= kept + 2, `its last window is too small: ${kept} components need at least ${kept + 2} rows`)
+  const moving = range(columns.length).filter((j) => !stuck.has(columns[j]))
+  // A bound on the error that rounding alone gives a row, so that exact copies raise no alarm until they part.
+  const sizes = moving.map((j) => Math.abs(mean[j]) / scale[j] + 256 * Math.sqrt(variances[0]))
+  const rounding = Math.max(sum(sizes.map((size) => (4 * Number.EPSILON * size) ** 2)), Number.MIN_VALUE)
+  const limit = Math.min(Math.max(speLimit(variances.slice(kept), confidence), rounding), Number.MAX_VALUE)
   return {
     columns,
     mean,
     scale,
-    constant,
-    loadings: range(kept).map((k) => baseline.v.map((row, j) => (stuck.has(columns[j]) ? 0 : row[k]))),
+    constant: range(columns.length).filter((j) => stuck.has(columns[j])),
+    loadings: range(kept).map((k) => directions.map((row, j) => (stuck.has(columns[j]) ? 0 : row[k]))),
     variances: variances.slice(0, kept),
-    t2Limit: t2Limit(kept, weight, options.confidence),
-    speLimit: hasResidual ? Math.min(Math.max(limit, roundingError(baseline, stuck)), Number.MAX_VALUE) : null,
+    t2Limit: t2Limit(kept, weight, confidence),
+    speLimit: kept < moving.length ? limit : null,
   }
 }
 
-function keptCount({ variances, rank }: Baseline, components: number | null): number {
-  const deviations = variances.slice(0, rank).map(Math.sqrt)
+function keptCount(deviations: number[], components: number | null): number {
+  const rank = deviations.length
   // The default leaves a residual, since that is where a faulty sensor shows.
   if (components === null) return Math.max(1, Math.min(countForShare(deviations, DEFAULT_SHARE), rank - 1))
-  if (components < 1) return countForShare(deviations, components)
-  if (components > rank) {
-    throw new UsageError(`--components ${components} is more than the baseline's rank. Use at most ${rank}.`)
-  }
-  return components
-}
-
-/** A bound on the prediction error that rounding alone gives a row, so that exact copies raise no alarm until they part. */
-function roundingError({ columns, mean, scale, variances }: Baseline, stuck: Set<string>): number {
-  const sizes = columns.map((name, j) =>
-    stuck.has(name) ? 0 : Math.abs(mean[j]) / scale[j] + 256 * Math.sqrt(variances[0]),
-  )
-  return Math.max(sum(sizes.map((size) => (4 * Number.EPSILON * size) ** 2)), Number.MIN_VALUE)
+  refuse(components > rank, `--components ${components} is more than the baseline's rank. Use at most ${rank}.`)
+  return components < 1 ? countForShare(deviations, components) : components
 }

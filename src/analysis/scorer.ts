@@ -1,83 +1,127 @@
-import { sumOver } from './dense'
+// Scores rows against a baseline. For a standardized row z, the index T²/limit + SPE/limit is a quadratic form zᵀMz.
+// Correcting column j alone would lower it by (Mz)ⱼ²/Mⱼⱼ, which ranks the columns (Alcala and Qin). Plain residuals smear
+// a fault over the sensors that move with the faulty one; by this measure a lone fault always ranks first.
+import { clamp, largestOf, listOf, range, sumOver, tabulate } from './dense'
+import { type Assessment, HIGHEST_SCORE, type Model, NONE, type Row } from './detection/model'
 import type { RowScore, ScoreModel } from './types'
 
-const TOP_COUNT = 3
 /** In deviations of the first component. A wilder reading is scored as this one, so that no sum overflows. */
 const WILDEST = 1e100
+/** One pass fills a lone missing cell exactly. Several that move together take more. */
+const FILLING_PASSES = 20
 
-/**
- * Scores the row that starts at `offset`. Columns are ranked by reconstruction (Alcala and Qin): how far the index
- * T²/limit + SPE/limit = zᵀMz falls when that column alone is corrected, which is (Mz)ⱼ²/Mⱼⱼ. Plain residuals smear a
- * fault over the sensors that move with the faulty one; by this measure a lone fault always ranks first.
- */
-export function createScorer(model: ScoreModel): (values: Float64Array, offset: number) => RowScore {
-  const { constant, t2Limit, speLimit } = model
-  const n = model.columns.length
-  const kept = model.variances.length
-  const unit = model.variances[0]
-  const mean = Float64Array.from(model.mean)
-  const divisor = Float64Array.from(model.scale, (scale) => scale * Math.sqrt(unit))
-  const loadings = Float64Array.from(model.loadings.flat())
-  const precision = Float64Array.from(model.variances, (variance) => unit / variance)
-  const speWeight = speLimit === null ? 0 : Math.min(unit / speLimit, WILDEST)
-  const gain = contributionGains(model, precision, speWeight)
-  const [z, residual, pull] = [new Float64Array(n), new Float64Array(n), new Float64Array(n)]
+/** It remembers only its last row, so one serves all devices. */
+export class Scorer implements Model {
+  private readonly places: ReadonlyMap<string, number>
+  private readonly divisors: number[]
+  /** A row for each column. */
+  private readonly loadings: Float64Array
+  /** What each component's square, and the residual's, count for in the index. */
+  private readonly weights: number[]
+  private readonly speWeight: number
+  /** Of M. It is 0 for a column that the index does not see. */
+  private readonly diagonal: number[]
+  /** The last row, and its components. */
+  private readonly z: Float64Array
+  private readonly components: Float64Array
 
-  return (values, offset) => {
-    for (let j = 0; j < n; j++) {
-      residual[j] = z[j] = Math.max(-WILDEST, Math.min(WILDEST, (values[offset + j] - mean[j]) / divisor[j]))
-      pull[j] = 0
-    }
-    let t2 = 0
-    for (let k = 0, start = 0; k < kept; k++, start += n) {
-      let score = 0
-      for (let j = 0; j < n; j++) score += loadings[start + j] * z[j]
-      t2 += score * score * precision[k]
-      const weighted = (score * precision[k]) / t2Limit
-      for (let j = 0; j < n; j++) {
-        residual[j] -= score * loadings[start + j]
-        pull[j] += weighted * loadings[start + j]
-      }
-    }
-    let squares = 0
-    for (let j = 0; j < n; j++) {
-      squares += residual[j] * residual[j]
-      pull[j] = Math.abs(pull[j] + speWeight * residual[j]) * gain[j]
-    }
-    const spe = Math.min(squares * unit, Number.MAX_VALUE)
-    let alarm = t2 > t2Limit || (speLimit !== null && spe > speLimit)
-    for (const j of constant) {
-      if (values[offset + j] === mean[j]) continue
-      alarm = true
-      pull[j] = Infinity
-    }
-    return { t2, spe, alarm, top: takeLargest(pull) }
+  constructor(private readonly model: ScoreModel) {
+    const { columns, scale, loadings, variances, t2Limit, speLimit } = model
+    const [unit] = variances
+    this.places = new Map(columns.map((name, j) => [name, j]))
+    this.divisors = scale.map((size) => size * Math.sqrt(unit))
+    this.loadings = tabulate(columns.length, loadings.length, (j, k) => loadings[k][j]).data
+    this.weights = variances.map((variance) => unit / variance / t2Limit)
+    this.speWeight = speLimit === null ? 0 : Math.min(unit / speLimit, WILDEST)
+    this.diagonal = columns.map((_, j) => {
+      const outside = Math.max(Number.EPSILON, 1 - sumOver(loadings.length, (k) => loadings[k][j] ** 2))
+      return sumOver(loadings.length, (k) => loadings[k][j] ** 2 * this.weights[k]) + this.speWeight * outside
+    })
+    this.z = new Float64Array(columns.length)
+    this.components = new Float64Array(loadings.length)
   }
-}
 
-/** 1/√Mⱼⱼ, or 0 for a column that the index does not see. */
-function contributionGains(
-  { columns, loadings, t2Limit }: ScoreModel,
-  precision: Float64Array,
-  speWeight: number,
-): Float64Array {
-  return Float64Array.from(columns, (_, j) => {
-    const inside = sumOver(loadings.length, (k) => loadings[k][j] ** 2)
-    const t2Part = sumOver(loadings.length, (k) => loadings[k][j] ** 2 * precision[k]) / t2Limit
-    const diagonal = t2Part + speWeight * Math.max(Number.EPSILON, 1 - inside)
-    return diagonal > 0 ? 1 / Math.sqrt(diagonal) : 0
-  })
-}
+  /** `values` are in the baseline's order. A NaN gets the value that scores least, so the other cells decide. */
+  score(values: Float64Array): RowScore {
+    const { z, components, diagonal } = this
+    const { mean, constant, variances, t2Limit, speLimit } = this.model
+    for (let j = 0; j < z.length; j++) z[j] = clamp((values[j] - mean[j]) / this.divisors[j], WILDEST) || 0
+    const missing = values.includes(NaN) ? range(z.length).filter((j) => Number.isNaN(values[j])) : NONE
+    this.project()
+    for (let pass = 0; pass < FILLING_PASSES; pass++) for (const j of missing) this.moveTo(j, this.bestFit(j))
 
-/** The indexes of the largest entries, which it overwrites. */
-function takeLargest(sizes: Float64Array): number[] {
-  const top: number[] = []
-  while (top.length < Math.min(TOP_COUNT, sizes.length)) {
-    let best = 0
-    for (let j = 1; j < sizes.length; j++) if (sizes[j] > sizes[best]) best = j
-    if (sizes[best] <= 0 && top.length > 0) break
-    top.push(best)
-    sizes[best] = -1
+    let [t2, spe] = [0, 0]
+    for (let k = 0; k < components.length; k++) t2 += components[k] * components[k] * (variances[0] / variances[k])
+    const gains = listOf(z.length, 0)
+    for (let j = 0; j < z.length; j++) {
+      const residual = this.residualOf(j)
+      spe += residual * residual
+      if (diagonal[j] > 0 && !Number.isNaN(values[j]))
+        gains[j] = Math.abs(this.pullOn(j, residual)) / Math.sqrt(diagonal[j])
+    }
+    spe = Math.min(spe * variances[0], Number.MAX_VALUE)
+    let score = Math.min(HIGHEST_SCORE, Math.max(t2 / t2Limit, speLimit === null ? 0 : spe / speLimit))
+    for (const j of constant) if (Math.abs(values[j] - mean[j]) > 0) [score, gains[j]] = [HIGHEST_SCORE, Infinity]
+    return { t2, spe, score, alarm: score > 1, top: largestOf(gains) }
   }
-  return top
+
+  /** What each column of the last row should have read, given the others, once a `faulty` one is put right. */
+  expected(faulty?: number): number[] {
+    if (faulty !== undefined) {
+      // Taking a wild reading out of the components would leave them no digits.
+      this.z[faulty] = 0
+      this.project()
+      this.moveTo(faulty, this.bestFit(faulty))
+    }
+    return this.model.mean.map((mean, j) => mean + this.bestFit(j) * this.divisors[j])
+  }
+
+  assess({ columns, trusted }: Row, masked: readonly number[], margin: number, _: number, bar: number): Assessment {
+    const own = columns.map((name) => this.places.get(name) ?? -1)
+    const values = new Float64Array(this.z.length).fill(NaN)
+    own.forEach((j, place) => j >= 0 && !masked.includes(place) && (values[j] = trusted[place]))
+    const { t2, spe, score, top } = this.score(values)
+    const blamed = score / margin > bar ? top.slice(0, 1) : NONE
+    const expected = this.expected(blamed.at(0))
+    return {
+      ...{ score: score / margin, t2, spe, shares: blamed.map(() => 1) },
+      top: top.map((j) => own.indexOf(j)),
+      expected: own.map((j) => (j < 0 ? NaN : expected[j])),
+    }
+  }
+
+  private project(): void {
+    const { z, components, loadings } = this
+    for (let k = 0; k < components.length; k++) {
+      let total = 0
+      for (let j = 0; j < z.length; j++) total += loadings[j * components.length + k] * z[j]
+      components[k] = total
+    }
+  }
+
+  private moveTo(j: number, value: number): void {
+    const { z, components, loadings } = this
+    for (let k = 0; k < components.length; k++) components[k] += loadings[j * components.length + k] * (value - z[j])
+    z[j] = value
+  }
+
+  private residualOf(j: number): number {
+    const { components, loadings } = this
+    let residual = this.z[j]
+    for (let k = 0; k < components.length; k++) residual -= loadings[j * components.length + k] * components[k]
+    return residual
+  }
+
+  /** (Mz)ⱼ. */
+  private pullOn(j: number, residual: number): number {
+    const { components, loadings, weights } = this
+    let pull = this.speWeight * residual
+    for (let k = 0; k < components.length; k++) pull += loadings[j * components.length + k] * components[k] * weights[k]
+    return pull
+  }
+
+  /** The zⱼ that makes the index least. */
+  private bestFit(j: number): number {
+    return this.diagonal[j] > 0 ? this.z[j] - this.pullOn(j, this.residualOf(j)) / this.diagonal[j] : 0
+  }
 }

@@ -41,18 +41,9 @@ export async function summarize(block: Matrix, kernels: Kernels, known?: ColumnS
   return { rows: block.rows, weight: block.rows, mean, min, max, matrix: r }
 }
 
-/** The summary of the same rows in these of its columns, in this order. */
-export async function select(
-  summary: CentredSummary,
-  columns: readonly string[],
-  kernels: Kernels,
-): Promise<CentredSummary> {
-  return (await merge([summary], columns, kernels)).summary
-}
-
 /**
- * The summary of all the parts' rows in these columns, which each must have. With `keepQ`, the Q of a part's own matrix
- * times its slice is that part's rows of the whole Q, and the part's matrix need not be a triangle.
+ * The summary of all the parts' rows in these columns, which each must have. So with one part it selects columns.
+ * With `keepQ`, the Q of a part's own matrix, which need not be a triangle, times its slice is its rows of the whole Q.
  */
 export async function merge(
   parts: readonly CentredSummary[],
@@ -96,11 +87,7 @@ async function stackAndFactor(
   kernels: Kernels,
 ): Promise<Merged> {
   const pooled = pool(parts)
-  const stacked = stack(parts.map(({ matrix }) => matrix))
-  let cell = 0
-  for (const { matrix, mean } of centred ? parts : []) {
-    shiftRows(stacked, cell, (cell += matrix.data.length), mean, pooled.mean)
-  }
+  const stacked = stack(parts.map((part) => (centred ? shiftedTo(part, pooled.mean) : part.matrix)))
   const { q, r } = await factorOrOverflow(stacked, keepQ, kernels)
   release(stacked.data)
   let row = 0
@@ -116,25 +103,15 @@ async function factorOrOverflow(a: Matrix, keepQ: boolean, kernels: Kernels): Pr
   return { q: keepQ ? zeros(a.rows, r.rows) : null, r }
 }
 
-/** A part's matrix about another mean. */
+/** A part's matrix about another mean. Moving by d adds d times the first column, which stands for the ones, to the others. */
 export function shiftedTo({ matrix, mean }: Summary, target: Float64Array): Matrix {
   const shifted = copyOf(matrix)
-  shiftRows(shifted, 0, shifted.data.length, mean, target)
-  return shifted
-}
-
-/** Moving the shift by d adds d times the first column, which stands for the ones, to the others. */
-function shiftRows(
-  { columns, data }: Matrix,
-  from: number,
-  to: number,
-  mean: Float64Array,
-  target: Float64Array,
-): void {
-  for (let row = from; row < to; row += columns) {
+  const { columns, data } = shifted
+  for (let row = 0; row < data.length; row += columns) {
     if (data[row] === 0) continue
     for (let j = 1; j < columns; j++) data[row + j] += data[row] * (mean[j - 1] - target[j - 1])
   }
+  return shifted
 }
 
 /** The counts and statistics of all the parts together. */
@@ -142,20 +119,16 @@ export function pool(parts: readonly Summary[]): Omit<Summary, 'matrix'> {
   const rows = parts.reduce((sum, part) => sum + part.rows, 0)
   const weight = parts.reduce((sum, part) => sum + part.weight, 0)
   const [first] = parts
-  const stats: ColumnStats = {
-    mean: copyOfDoubles(first.mean),
-    min: copyOfDoubles(first.min),
-    max: copyOfDoubles(first.max),
-  }
+  const [mean, min, max] = [first.mean, first.min, first.max].map(copyOfDoubles)
   for (let j = 0; j < first.mean.length; j++) {
     // Averaging differences leaves a constant column's mean exact. Halving keeps them finite.
     let halfStep = 0
     for (const part of parts) {
       halfStep += (part.weight / weight) * (part.mean[j] / 2 - first.mean[j] / 2)
-      stats.min[j] = Math.min(stats.min[j], part.min[j])
-      stats.max[j] = Math.max(stats.max[j], part.max[j])
+      min[j] = Math.min(min[j], part.min[j])
+      max[j] = Math.max(max[j], part.max[j])
     }
-    stats.mean[j] = first.mean[j] + halfStep + halfStep
+    mean[j] = first.mean[j] + halfStep + halfStep
   }
-  return { rows, weight, ...stats }
+  return { rows, weight, mean, min, max }
 }

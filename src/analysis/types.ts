@@ -63,6 +63,8 @@ export interface ScoreModel {
 export interface RowScore {
   readonly t2: number
   readonly spe: number
+  /** The larger of those, each divided by its limit. */
+  readonly score: number
   readonly alarm: boolean
   /** Indexes of up to three columns that contribute most, the largest first. */
   readonly top: number[]

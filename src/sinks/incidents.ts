@@ -12,45 +12,15 @@ import { type Reading, batchesOf, compareKeys } from './published'
 import { jsonLines } from './row-files'
 
 /** An incident as JSON. */
-export interface IncidentResult {
-  /** The same when it opens and when it closes, and after a restart. */
-  id: string
-  /** The device. Empty without `--by`. */
-  key: string
-  kind: Incident['kind']
+export interface IncidentResult extends Omit<Incident, 'start' | 'end'> {
   /** When the condition began, in ISO 8601 and UTC. Null where rows have no time. */
   start: string | null
   /** Null while it is open, and where rows have no time. */
   end: string | null
-  firstRow: number
-  rows: number
-  /** A fault's highest score, where 1 is the limit. */
-  peak: number
-  /** The most to blame first. */
-  sensors: string[]
-  /** `open`, or why it closed. */
-  status: Incident['status']
-  /** What each of the sensors read, and what it should have. Null where that is not known. */
-  observed: (number | null)[]
-  expected: (number | null)[]
 }
 
 export function toIncidentResult(incident: Incident): IncidentResult {
-  const { id, key, kind, start, end, firstRow, rows, peak, sensors, status, observed, expected } = incident
-  return {
-    id,
-    key,
-    kind,
-    start: isoTime(start),
-    end: isoTime(end),
-    firstRow,
-    rows,
-    peak,
-    sensors: [...sensors],
-    status,
-    observed: [...observed],
-    expected: [...expected],
-  }
+  return { ...incident, start: isoTime(incident.start), end: isoTime(incident.end) }
 }
 
 export function checkDetects({ manifest, channels }: Run): void {
@@ -61,16 +31,6 @@ export function checkDetects({ manifest, channels }: Run): void {
 }
 
 type IncidentReading = Reading & { readonly key?: string; readonly span?: Span }
-
-/** Each opening, update and closing, in batches. */
-async function* incidentsOf(
-  log: LogReader,
-  run: Run,
-  { key, ...reading }: IncidentReading = {},
-): AsyncGenerator<Incident[]> {
-  for await (const batch of batchesOf(log, run, { channel: 'incidents', format: incidentFormat, ...reading }))
-    yield batch.map(({ value }) => value).filter((incident) => incident.key === (key ?? incident.key))
-}
 
 /**
  * The openings and closings among each batch of records. An update is an open record of an incident that is open
@@ -94,11 +54,15 @@ export async function* changesOf(
 }
 
 /** Each incident as it now stands, the earliest first. */
-export async function latestIncidents(log: LogReader, run: Run, reading?: IncidentReading): Promise<Incident[]> {
+export async function latestIncidents(
+  log: LogReader,
+  run: Run,
+  { key, span, ...reading }: IncidentReading = {},
+): Promise<Incident[]> {
   const byId = new Map<string, Incident>()
-  for await (const incidents of incidentsOf(log, run, reading))
-    for (const incident of incidents) byId.set(incident.id, incident)
-  const { from, to } = reading?.span ?? {}
+  for await (const batch of batchesOf(log, run, { channel: 'incidents', format: incidentFormat, ...reading }))
+    for (const { value } of batch) if (value.key === (key ?? value.key)) byId.set(value.id, value)
+  const { from, to } = span ?? {}
   const overlaps = ({ start, end }: Incident): boolean => isWithin(start, { to }) && isWithin(end ?? Infinity, { from })
   return [...byId.values()]
     .filter(overlaps)

@@ -34,5 +34,5 @@ export function mutedUntil(orders: readonly Order[], key: string, nowMs: number)
 export function obey(monitor: Monitor, { action, argument }: Order): void {
   if (action === 'relearn') monitor.relearn()
   else if (action === 'sensitivity') monitor.setSensitivity(argument as Sensitivity)
-  else if (action === 'ignore' || action === 'watch') monitor[action](argument)
+  else if (action === 'ignore' || action === 'watch') monitor.setIgnored(argument, action === 'ignore')
 }

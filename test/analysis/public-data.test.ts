@@ -1,4 +1,4 @@
-import { buildScoreModel, createScorer } from '../../src/analysis'
+import { Scorer, buildScoreModel } from '../../src/analysis'
 import { transpose } from '../../src/kernels/matrix'
 import { describeWithDatasets } from '../helpers/datasets'
 import { correctDigits, fitNist, readNist } from './nist'
@@ -35,8 +35,10 @@ describeWithDatasets('Tennessee Eastman', () => {
 
   function scores(name) {
     const run = read(name)
-    const score = createScorer(model)
-    return Array.from({ length: run.rows }, (_, i) => score(run.data, i * run.columns))
+    const scorer = new Scorer(model)
+    return Array.from({ length: run.rows }, (_, i) =>
+      scorer.score(run.data.subarray(i * run.columns, (i + 1) * run.columns)),
+    )
   }
 
   test('the limits are the textbook ones', () => {

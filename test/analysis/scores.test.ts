@@ -1,4 +1,4 @@
-import { buildScoreModel, createScorer } from '../../src/analysis'
+import { Scorer, buildScoreModel } from '../../src/analysis'
 import { speLimit } from '../../src/analysis/limits'
 import { fromRows, toRows } from '../../src/kernels/matrix'
 import { UsageError } from '../../src/support/errors'
@@ -8,7 +8,7 @@ import { expectClose, resultLine } from './support'
 const build = (rows, row) => fromRows(toRows(randomMatrix(rows, 6, seededRandom(5))).map(row))
 const modelOf = async (a, components, mode = { standardize: true }) =>
   buildScoreModel(await resultLine(a, mode), { components, confidence: 0.99 })
-const scoreOf = (model, row) => createScorer(model)(Float64Array.of(NaN, ...row), 1)
+const scoreOf = (model, row) => new Scorer(model).score(Float64Array.from(row))
 
 test('T² and SPE are as defined, and a tiny SPE survives beside a large T²', async () => {
   const model = await modelOf(

@@ -1,5 +1,5 @@
 import fc from 'fast-check'
-import { merge, select, summarize } from '../../src/analysis/summary'
+import { merge, summarize } from '../../src/analysis/summary'
 import { fromRows, toRows } from '../../src/kernels/matrix'
 import { entriesOf, summariesFormat } from '../../src/serde/records/summaries'
 import type { Settings } from '../../src/topology/settings'
@@ -26,7 +26,10 @@ test('merged and selected summaries have the covariances of the rows, at a mean 
       const rows = parts.flat()
       const total = (term: (cells: number[]) => number) => rows.reduce((sum, cells) => sum + term(cells), 0)
       const whole = (await merge(summaries, columns, kernels)).summary
-      for (const summary of [(await merge(summaries, names, kernels)).summary, await select(whole, names, kernels)]) {
+      for (const summary of [
+        (await merge(summaries, names, kernels)).summary,
+        (await merge([whole], names, kernels)).summary,
+      ]) {
         expect(summary).toMatchObject({ rows: rows.length, columns: names, start: 0, end: parts.length })
         const r = toRows(summary.matrix).slice(1)
         kept.forEach((j, a) => {

@@ -1,10 +1,9 @@
 // Which sensors are at fault, and what they should have read.
-import { range } from '../dense'
+import { MOST_BLAMED, dot, range, sum, withoutPart } from '../dense'
 import { SMOOTHED_ROWS } from './control-limits'
-import { type Judgement, cellsWithout } from './group'
-import { MOST_BLAMED } from './model'
+import type { Judgement } from './group'
 import { Prediction } from './prediction'
-import { dot, momentsOf } from './triangle'
+import { momentsOf } from './triangle'
 
 /** In standard deviations from a sensor's mean. */
 const USUAL_RANGE = 3
@@ -13,7 +12,7 @@ const EXACT = 1e4
 
 const trial = new Prediction()
 
-interface Culprit {
+export interface Culprit {
   /** Its place in the group. */
   readonly place: number
   /** The part of the squared errors that it explains, from 0 to 1. */
@@ -25,19 +24,15 @@ interface Culprit {
  * explain it, and the best of them may be an innocent sensor's.
  */
 export function blame(judgement: Judgement): Culprit[] {
-  const { prediction, limits } = judgement
-  const misread = misreadings(judgement)
-  const outliers = findOutliers(prediction)
+  const { error, shift, limits, averages } = judgement
+  // It goes by the statistic that is further over its limit.
+  const isJump = error / limits.error >= Math.min(1, shift / limits.shift)
+  const errors = placesOf(judgement).map((place, k) => (isJump ? judgement.errorOf(k) : averages.errors[place]))
+  const misread = findCulprits(judgement, errors, isJump ? limits.error : limits.shift / SMOOTHED_ROWS)
+  const outliers = findOutliers(judgement)
   if (outliers.length < 2) return misread
-  const left = without(prediction, misread).error
-  return left > limits.error && without(prediction, outliers).error < left ? outliers : misread
-}
-
-/** By the statistic that is further over its limit. */
-function misreadings({ prediction, limits, shift, averages }: Judgement): Culprit[] {
-  const isJump = prediction.error / limits.error >= Math.min(1, shift / limits.shift)
-  const errors = placesOf(prediction).map((place, k) => (isJump ? prediction.errorOf(k) : averages.errors[place]))
-  return findCulprits(prediction, errors, isJump ? limits.error : limits.shift / SMOOTHED_ROWS)
+  const left = without(judgement, misread).error
+  return left > limits.error && without(judgement, outliers).error < left ? outliers : misread
 }
 
 /**
@@ -77,20 +72,16 @@ function candidatesOf(prediction: Prediction, k: number): { places: number[]; re
 }
 
 /** The sensors that are far outside their usual range, the furthest first. */
-function findOutliers({ group: { factor, sensors }, cells: known }: Prediction): Culprit[] {
-  const distances = sensors.map((_, place) => {
+function findOutliers(prediction: Prediction): Culprit[] {
+  const { factor, sensors, known } = prediction.group
+  const distances = placesOf(prediction).map((place) => {
     const column = known.length - sensors.length + place
     const { mean, deviation } = momentsOf(factor, known.length, column)
     return { place, distance: deviation > 0 ? Math.abs(known[column] - mean) / deviation : 0 }
   })
   const outliers = distances.filter(({ distance }) => distance > USUAL_RANGE).sort((a, b) => b.distance - a.distance)
-  const total = outliers.reduce((sum, { distance }) => sum + distance, 0)
+  const total = sum(outliers.map(({ distance }) => distance))
   return outliers.map(({ place, distance }) => ({ place, share: distance / total }))
-}
-
-function withoutPart(vector: readonly number[], direction: readonly number[]): number[] {
-  const part = dot(vector, direction) / dot(direction, direction)
-  return vector.map((value, i) => value - part * direction[i])
 }
 
 /** Writes what each sensor should have read, and how much of the squared error it accounts for. */
@@ -100,24 +91,20 @@ export function expectations(
   expected: number[],
   gains: number[],
 ): void {
-  const { group, cells } = prediction
+  const { sensors } = prediction.group
   const trusted = culprits.length === 0 ? prediction : without(prediction, culprits)
   for (let k = 0; k < trusted.count; k++) trusted.fit(k, expected, gains)
-  if (trusted.count === group.sensors.length) return
-  const current = cells.length - group.sensors.length
-  const absent = range(group.sensors.length).filter((place) => Number.isNaN(cells[current + place]))
-  const distrusted = culprits.map(({ place }) => place)
-  for (const place of [...distrusted.slice(0, MOST_BLAMED), ...absent.slice(0, MOST_BLAMED)]) {
+  if (trusted.count === sensors.length) return
+  const present = placesOf(prediction)
+  const absent = range(sensors.length).flatMap((place) => (present.includes(place) ? [] : { place }))
+  for (const { place } of [...culprits.slice(0, MOST_BLAMED), ...absent.slice(0, MOST_BLAMED)]) {
     // It is judged by the trusted sensors alone. Its own past is left out, since that would follow its fault.
-    const others = cellsWithout(group, cells, [place, ...distrusted])
-    others[current + place] = 0
-    trial.predict(group, others).fit(placesOf(trial).indexOf(place), expected, [])
+    without(prediction, [...culprits, { place }], place).fit(placesOf(trial).indexOf(place), expected, [])
   }
 }
 
-function without({ group, cells }: Prediction, culprits: readonly Culprit[]): Prediction {
-  const places = culprits.map(({ place }) => place)
-  return trial.predict(group, cellsWithout(group, cells, places))
+function without({ group, distrusted }: Prediction, more: readonly { place: number }[], asked?: number): Prediction {
+  return trial.predict(group, [...distrusted, ...more.map(({ place }) => place)], asked)
 }
 
 function placesOf(prediction: Prediction): number[] {

@@ -13,7 +13,7 @@ export const FAULT_RULES = {
   learnt: { alarms: 5, ...PATIENCE },
   baseline: { alarms: 10, ...PATIENCE },
 }
-export type FaultRules = typeof FAULT_RULES.learnt
+type FaultRules = typeof FAULT_RULES.learnt
 /** This many healthy rows cancel all the alarms that it takes to open a fault. */
 const CANCELLING_ROWS = 20
 /** A fault that creeps up is dated from when its score passed the first of these. One that jumps past the second is not. */
@@ -34,29 +34,22 @@ export interface Finding {
 
 const UNDECIDED: Finding = { score: NaN, suspects: null }
 
-export interface Judge {
-  readonly rules: FaultRules
-  /** Judges the present row without some sensors, for an open fault or a new one. It is an alarm over `bar`. */
-  judge(masked: readonly string[], view: number, bar: number, fault?: Episode): Finding
-}
+/** Judges the present row without some sensors, for an open fault or a new one. It is an alarm over `bar`. */
+type Judge = (masked: readonly string[], view: number, bar: number, fault?: Episode) => Finding
 
-export function trackFaults(tracker: IncidentTracker, at: Moment, judge: Judge): void {
-  if (tracker.find('fault')) trackBesideOpen(tracker, at, judge)
-  else gather(tracker, at, judge.judge(NONE, 0, 1), judge.rules, 0, 1)
-}
-
-function trackBesideOpen(tracker: IncidentTracker, at: Moment, judge: Judge): void {
+export function trackFaults(tracker: IncidentTracker, at: Moment, rules: FaultRules, judge: Judge): void {
+  if (!tracker.find('fault')) return gather(tracker, at, judge(NONE, 0, 1), rules, 0, 1)
   const { state } = tracker
   const faults = tracker.open.filter(({ kind }) => kind === 'fault')
   let view = 0
   while (faults.some((fault) => fault.view === view)) view++
   // A fault takes some rows to show its size and its sensors.
-  const isSettled = ({ start }: Episode): boolean => at.index - start.index >= TOGETHER_ROWS + judge.rules.alarms
+  const isSettled = ({ start }: Episode): boolean => at.index - start.index >= TOGETHER_ROWS + rules.alarms
   const hasRoom = faults.length < MOST_OPEN && faults.every(isSettled)
   const larger = TIMES_LARGER * Math.max(...faults.map(({ peak }) => peak))
 
   let bar = Math.max(1, TIMES_REST * state.rest)
-  let further = judge.judge(faults.flatMap(namesIn), view, hasRoom ? bar : Infinity)
+  let further = judge(faults.flatMap(namesIn), view, hasRoom ? bar : Infinity)
   if (further.suspects === null && further.score >= 0) {
     state.rest += (further.score - state.rest) / Math.min(++state.restRows, REST_ROWS)
   }
@@ -64,12 +57,12 @@ function trackBesideOpen(tracker: IncidentTracker, at: Moment, judge: Judge): vo
   for (const fault of faults) {
     const own = namesIn(fault)
     const masked = blamed.filter((name) => !own.includes(name))
-    const finding = judge.judge(masked, fault.view, fault.bar, fault)
+    const finding = judge(masked, fault.view, fault.bar, fault)
     const isLarger = isSettled(fault) && finding.score > TIMES_LARGER * fault.peak
-    weigh(fault, at, isLarger ? UNDECIDED : finding, judge.rules.alarms)
+    weigh(fault, at, isLarger ? UNDECIDED : finding, rules.alarms)
     if (finding.score > larger && further.suspects === null) [further, bar] = [finding, larger]
   }
-  gather(tracker, at, hasRoom ? further : { score: 0, suspects: null }, judge.rules, view, bar)
+  gather(tracker, at, hasRoom ? further : { score: 0, suspects: null }, rules, view, bar)
 }
 
 /** Gathers the evidence of a fault that is not open yet. */

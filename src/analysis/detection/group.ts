@@ -1,13 +1,11 @@
 // The model of a group of sensors: the R factor of [1, the rows before, this row].
-import type { Averages, GroupState } from '../../serde/records/monitor-state'
-import { range } from '../dense'
+import { type Averages, type GroupState, HeldOut } from '../../serde/records/monitor-state'
+import { clamp, range } from '../dense'
 import { Limits, SMOOTHED_ROWS, SMOOTHING, holdOut, tailOf } from './control-limits'
+import { NONE, WILDEST } from './model'
 import { MOST_TERMS, Prediction, noiseOf } from './prediction'
 import { emptyTriangle, foldRow, keepColumns } from './triangle'
 
-/** In a sensor's own units. A wilder reading counts as this one, so that no square overflows. */
-const WILDEST = 1e50
-const LEAST_HALF_LIFE_ROWS = 1000
 /** How far past their limits the moving averages may go. Further would only delay the end of an incident. */
 const MOST_SHIFT = 2
 const MOST_NOISE = 1.3
@@ -41,17 +39,8 @@ export function createGroup(
     weight: 0,
     fading: null,
     averages: [],
-    heldOut: { weight: 0, error: 0, errorSquared: 0, shift: 0, tail: 1 },
+    heldOut: new HeldOut(),
   }
-}
-
-export function isLearning(group: GroupState): boolean {
-  return group.fading === null
-}
-
-/** Ends the first learning if enough rows have been scored to set limits by. */
-export function finishLearning(group: GroupState): void {
-  if (group.heldOut.weight >= 3) group.fading = 1 - Math.LN2 / Math.max(LEAST_HALF_LIFE_ROWS, 2 * group.weight)
 }
 
 /** Takes the device's next row. False if it has none of this group's sensors, which then keep their past. */
@@ -70,36 +59,14 @@ export function advance(group: GroupState, values: readonly number[]): boolean {
     const cell = values[sensors[place]] / units[place] - origins[place] / units[place]
     // The last readings of a sensor that has failed are not to be trusted either.
     if (Number.isNaN(cell)) for (let i = 1 + place; i < known.length; i += count) known[i] = NaN
-    else known[current + place] = filled[current + place] = cell > WILDEST ? WILDEST : cell < -WILDEST ? -WILDEST : cell
+    else known[current + place] = filled[current + place] = clamp(cell, WILDEST)
   }
   return true
 }
 
-/** After a gap, the rows before say nothing of the next one. */
-export function forgetPast(group: GroupState): void {
-  group.known.fill(NaN, 1)
-  group.filled.fill(NaN, 1)
-}
-
-/** Whether R has enough rows to score by. */
-export function canJudge({ weight, known }: GroupState): boolean {
-  return weight >= known.length + Math.max(10, known.length / 2)
-}
-
-/** These cells, without any from the sensors in the `distrusted` places of their group. */
-export function cellsWithout(
-  { sensors }: GroupState,
-  cells: Float64Array,
-  distrusted: readonly number[],
-): Float64Array {
-  return cells.map((cell, i) => (i > 0 && distrusted.includes((i - 1) % sensors.length) ? NaN : cell))
-}
-
 /** The present row, as judged by one group. */
-export class Judgement {
-  group!: GroupState
+export class Judgement extends Prediction {
   averages!: Averages
-  readonly prediction = new Prediction()
   readonly limits = new Limits()
   shift = NaN
   /** The largest of the three statistics, each divided by its limit. */
@@ -107,9 +74,9 @@ export class Judgement {
 
   /** Scores the row without the device's `masked` sensors, and moves the view's averages on. */
   judge(masked: readonly number[], margin: number, groups: number, view: number): this {
-    const { group, prediction, limits } = this
-    const cells = masked.length === 0 ? group.known : cellsWithout(group, group.known, placesIn(group, masked))
-    const { error, freedom, spareRows, count } = prediction.predict(group, cells)
+    const { group, limits } = this
+    const distrusted = masked.length === 0 ? NONE : masked.map((sensor) => group.sensors.indexOf(sensor))
+    const { error, freedom, spareRows, count } = this.predict(group, distrusted)
     limits.set(group.heldOut, freedom, spareRows, margin, groups)
     while (group.averages.length <= view)
       group.averages.push({ errors: new Float64Array(group.sensors.length), noise: 1 })
@@ -120,8 +87,8 @@ export class Judgement {
     const clip = Math.min(1, Math.sqrt(limits.error / error))
     let shift = 0
     for (let place = 0, k = 0; place < errors.length; place++) {
-      const has = k < count && prediction.placeOf(k) === place
-      errors[place] += SMOOTHING * ((has ? clip * prediction.errorOf(k++) : 0) - errors[place])
+      const has = k < count && this.placeOf(k) === place
+      errors[place] += SMOOTHING * ((has ? clip * this.errorOf(k++) : 0) - errors[place])
       if (has) shift += SMOOTHED_ROWS * errors[place] * errors[place]
     }
     if (shift > MOST_SHIFT * limits.shift) {
@@ -137,17 +104,12 @@ export class Judgement {
   }
 }
 
-function placesIn({ sensors }: GroupState, devicePlaces: readonly number[]): number[] {
-  return devicePlaces.map((sensor) => sensors.indexOf(sensor))
-}
-
 /** Folds the present row into R. A missing cell counts as its sensor's last reading. */
 export function learn(group: GroupState, judgement: Judgement | null): void {
   const { filled, magnitudes, heldOut, fading } = group
   let weight = 1
   if (judgement) {
-    const { shift, limits, averages } = judgement
-    const { error, freedom } = judgement.prediction
+    const { shift, limits, averages, error, freedom } = judgement
     // Noise that is halfway to its limit would be learnt faster than it could be noticed.
     if (fading !== null && averages.noise > (1 + limits.noise) / 2) return
     holdOut(heldOut, Math.min(error, 2 * limits.error) / freedom, Math.min(shift, limits.shift) / freedom, fading ?? 1)

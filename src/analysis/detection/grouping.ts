@@ -1,5 +1,5 @@
 // Shares out a device's new sensors among groups, each of which gets a model of its own.
-import type { GroupState, WaitingRow } from '../../serde/records/monitor-state'
+import type { GroupState, LearntState } from '../../serde/records/monitor-state'
 import { chunks } from '../../support/chunks'
 import { advance, createGroup, learn, termsOf } from './group'
 import { MOST_TERMS } from './prediction'
@@ -19,7 +19,7 @@ export function rowsToModel(sensors: number): number {
 
 /** Groups for the sensors that have a value in `rows`, the first of which is the device's row `firstIndex`. */
 export function formGroups(
-  rows: readonly WaitingRow[],
+  rows: LearntState['waiting'],
   firstIndex: number,
   settings: LearnSettings,
   warnings: string[],
@@ -59,9 +59,7 @@ function byRhythm(rows: readonly (readonly number[])[]): number[][] {
     const seenIn = rows.flatMap((row, i) => (Number.isNaN(row[sensor]) ? [] : i))
     if (seenIn.length === 0) return
     const rhythm = 2 * seenIn.length > rows.length ? 'most' : seenIn.join()
-    const set = sets.get(rhythm)
-    if (set) set.push(sensor)
-    else sets.set(rhythm, [sensor])
+    sets.set(rhythm, [...(sets.get(rhythm) ?? []), sensor])
   })
   return [...sets.values()]
 }

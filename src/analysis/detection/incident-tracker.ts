@@ -1,7 +1,7 @@
 // Turns what is wrong with single rows into incidents, which open, change and close.
 import { fingerprint } from '../../serde/binary/record-format'
 import type { Incident, IncidentKind, IncidentStatus } from '../../serde/records/detection'
-import type { Episode, Moment, Suspect, TrackerState } from '../../serde/records/monitor-state'
+import { Episode, type Moment, type Suspect, type TrackerState } from '../../serde/records/monitor-state'
 
 /** An incident closes after this many healthy rows. One that comes back soon needs four times as many, up to a limit. */
 export const PATIENCE = { patience: 30, mostPatience: 64 * 30 }
@@ -13,10 +13,6 @@ const MOST_SUSPECTS = 8
 const NAMED_SHARE = 0.25
 /** An update waits for this many rows, or this long, and for other sensors or this much growth in rows or peak. */
 const UPDATE = { rows: 10, ms: 60_000, growth: 1.1 }
-
-export function emptyTrackerState(): TrackerState {
-  return { episodes: [], closings: [], rest: 0, restRows: 0 }
-}
 
 export class IncidentTracker {
   constructor(
@@ -98,20 +94,7 @@ export class IncidentTracker {
   }
 
   begin(kind: IncidentKind, { timeMs, row, index }: Moment): Episode {
-    const episode: Episode = {
-      kind,
-      open: false,
-      start: { timeMs, row, index },
-      lastIndex: index,
-      endMs: NaN,
-      evidence: 0,
-      patience: 0,
-      peak: 0,
-      suspects: [],
-      view: 0,
-      bar: 1,
-      told: null,
-    }
+    const episode = new Episode(kind, { timeMs, row, index })
     this.state.episodes.push(episode)
     return episode
   }

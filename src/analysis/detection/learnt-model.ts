@@ -1,21 +1,19 @@
 // The model of a plant: a device's sensors in groups, which learn at first and then score.
 import type { LearntState } from '../../serde/records/monitor-state'
-import { blame, expectations } from './blame'
-import * as groups from './group'
+import { MOST_BLAMED, largestOf, listOf } from '../dense'
+import { type Culprit, blame, expectations } from './blame'
+import { Judgement, advance, learn, learnStep, withoutSensors } from './group'
 import { GROUPING_ROWS, formGroups } from './grouping'
-import { type Explanation, MOST_BLAMED, type Model, NONE, type TrustedRow, rankInto, refill } from './model'
+import { type Assessment, HIGHEST_SCORE, type Model, NONE, type Row } from './model'
 import type { LearnSettings } from './settings'
 
-// Rows are observed one at a time, so these serve every device.
-/** The first `judged` are of the groups that score the present row. */
-const judgements: groups.Judgement[] = []
-let judged = 0
-const gains: number[] = []
-const unmodelled: number[] = []
+const LEAST_HALF_LIFE_ROWS = 1000
+/** Fewer held-out scores cannot set limits. */
+const LEAST_HELD_OUT = 3
 
-export function emptyLearntState(): LearntState {
-  return { scoring: false, warnings: [], waiting: [], groups: [] }
-}
+/** Rows are observed one at a time, so these serve every device. The first `judged` score the present row. */
+const judgements: Judgement[] = []
+let judged = 0
 
 export class LearntModel implements Model {
   constructor(
@@ -23,13 +21,8 @@ export class LearntModel implements Model {
     readonly settings: LearnSettings,
   ) {}
 
-  /** Whether the span of the first learning is over. */
-  get isScoring(): boolean {
-    return this.state.scoring
-  }
-
   get hasLearnt(): boolean {
-    return !this.state.groups.every(groups.isLearning)
+    return this.state.groups.some(({ fading }) => fading !== null)
   }
 
   /** Takes the device's next row. */
@@ -38,14 +31,17 @@ export class LearntModel implements Model {
     judged = 0
     let modelled = 0
     for (const group of state.groups) {
+      const { weight, known } = group
       modelled += group.sensors.length
       const hasHadItsRows = index >= group.learnsUntilIndex && !(ageMs < group.learnsUntilMs)
-      if (hasHadItsRows && groups.isLearning(group)) groups.finishLearning(group)
-      if (!groups.advance(group, values)) continue
-      const judgement = (judgements[judged] ??= new groups.Judgement())
+      if (hasHadItsRows && group.heldOut.weight >= LEAST_HELD_OUT)
+        group.fading ??= 1 - Math.LN2 / Math.max(LEAST_HALF_LIFE_ROWS, 2 * weight)
+      if (!advance(group, values)) continue
+      const judgement = (judgements[judged] ??= new Judgement())
       judgement.group = group
-      if (!groups.isLearning(group)) judged++
-      else groups.learn(group, groups.canJudge(group) ? judgement.judge(NONE, 1, state.groups.length, 0) : null)
+      const canJudge = weight >= known.length + Math.max(10, known.length / 2)
+      if (group.fading !== null) judged++
+      else learn(group, canJudge ? judgement.judge(NONE, 1, state.groups.length, 0) : null)
     }
     if (modelled < values.length) this.admitNewSensors(index, ageMs, values)
     if (state.scoring || (settings.rows === null ? ageMs < (settings.spanMs ?? 0) : index < settings.rows)) return
@@ -56,63 +52,52 @@ export class LearntModel implements Model {
     )
   }
 
-  /** What the user should know of the model, if it `isUsed`. */
-  takeWarnings(isUsed: boolean): readonly string[] {
-    const warnings = this.state.warnings.length > 0 ? this.state.warnings.splice(0) : NONE
-    return isUsed ? warnings : NONE
-  }
-
-  assess(_: TrustedRow, masked: readonly number[], margin: number, view: number): number {
-    let score = 0
-    for (let i = 0; i < judged; i++) {
-      score = Math.max(score, judgements[i].judge(masked, margin, this.state.groups.length, view).score)
+  assess({ columns }: Row, masked: readonly number[], margin: number, view: number, bar: number): Assessment {
+    const scoring = judgements.slice(0, judged)
+    let [score, t2, spe] = [0, 0, 0]
+    for (const judgement of scoring) {
+      judgement.judge(masked, margin, this.state.groups.length, view)
+      score = Math.min(HIGHEST_SCORE, Math.max(score, judgement.score))
+      t2 += judgement.error
+      spe += judgement.shift
     }
-    return score
-  }
-
-  explain(alarm: boolean, into: Explanation): readonly number[] {
-    refill(gains, into.expected.length, 0)
-    into.t2 = into.spe = 0
-    const worstFirst = alarm ? judgements.slice(0, judged).sort((a, b) => b.score - a.score) : judgements
-    let blamed: readonly { sensor: number; share: number }[] = NONE
-    for (let rank = 0; rank < judged; rank++) {
-      const judgement = worstFirst[rank]
-      const { sensors } = judgement.group
-      into.t2 += judgement.prediction.error
-      into.spe += judgement.shift
-      const culprits = alarm && (rank === 0 || judgement.score > 1) ? blame(judgement) : NONE
-      expectations(judgement.prediction, culprits, into.expected, gains)
-      for (const { place, share } of culprits) blamed = [...blamed, { sensor: sensors[place], share }]
+    const [expected, gains] = [listOf(columns.length, NaN), listOf(columns.length, 0)]
+    const blamed: Culprit[] = []
+    if (score > bar) scoring.sort((a, b) => b.score - a.score)
+    for (const judgement of scoring) {
+      const culprits = score > bar && (judgement === scoring[0] || judgement.score > 1) ? blame(judgement) : NONE
+      expectations(judgement, culprits, expected, gains)
+      for (const { place, share } of culprits) blamed.push({ place: judgement.group.sensors[place], share })
     }
-    rankInto(into.top, gains)
-    if (!alarm) return NONE
-    into.top = [...blamed.map(({ sensor }) => sensor), ...into.top].slice(0, MOST_BLAMED)
-    return blamed.slice(0, MOST_BLAMED).map(({ share }) => share)
+    if (blamed.length === 0) return { score, t2, spe, top: largestOf(gains), shares: NONE, expected }
+    const top = [...blamed.map(({ place }) => place), ...largestOf(gains)].slice(0, MOST_BLAMED)
+    return { score, t2, spe, top, shares: blamed.slice(0, MOST_BLAMED).map(({ share }) => share), expected }
   }
 
   /** Learns from the row that was just assessed, which was healthy. */
   adapt(): void {
-    if (this.settings.adapt) for (let i = 0; i < judged; i++) groups.learn(judgements[i].group, judgements[i])
+    for (let i = 0; i < judged; i++) learn(judgements[i].group, judgements[i])
   }
 
   has(sensor: number): boolean {
     return this.state.groups.some(({ sensors }) => sensors.includes(sensor))
   }
 
+  /** After a gap, the rows before say nothing of the next one. */
   forgetPast(): void {
-    this.state.groups.forEach(groups.forgetPast)
+    for (const { known, filled } of this.state.groups) for (const cells of [known, filled]) cells.fill(NaN, 1)
   }
 
   dropSensors(sensors: readonly number[]): void {
     for (const { values } of this.state.waiting) for (const sensor of sensors) values[sensor] = NaN
     this.state.groups = this.state.groups
-      .map((group) => groups.withoutSensors(group, sensors))
+      .map((group) => withoutSensors(group, sensors))
       .filter((group) => group.sensors.length > 0)
   }
 
   learnStep(sensor: number, step: number): void {
     const group = this.state.groups.find(({ sensors }) => sensors.includes(sensor))
-    if (group) groups.learnStep(group, group.sensors.indexOf(sensor), step)
+    if (group) learnStep(group, group.sensors.indexOf(sensor), step)
   }
 
   learnAnew(): void {
@@ -121,8 +106,7 @@ export class LearntModel implements Model {
 
   private admitNewSensors(index: number, ageMs: number, values: readonly number[]): void {
     const { state } = this
-    refill(unmodelled, values.length, NaN)
-    for (let sensor = 0; sensor < values.length; sensor++) unmodelled[sensor] = values[sensor]
+    const unmodelled = values.slice()
     for (const { sensors } of state.groups) for (const sensor of sensors) unmodelled[sensor] = NaN
     if (state.waiting.length === 0 && unmodelled.every(Number.isNaN)) return
     if (state.waiting.push({ timeMs: ageMs, values: Float64Array.from(unmodelled) }) < GROUPING_ROWS) return

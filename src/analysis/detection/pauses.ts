@@ -1,7 +1,6 @@
 // Finds sensors that are stuck or missing. Each is judged by its own habits: one that often repeats itself, or that
 // reports rarely, is given longer.
 import type { Moment, Pause, SensorState } from '../../serde/records/monitor-state'
-import { newProfile } from './profile'
 
 /** A pause is an incident once it has lasted these rows, plus a multiple of the sensor's longest pause so far. */
 const LEAST_ROWS = { stuck: 20, missing: 10 } as const
@@ -15,22 +14,6 @@ const HABIT = 20
 const ROUNDING = 4 * Number.EPSILON
 
 type PauseKind = keyof typeof LEAST_ROWS
-
-function noPause(): Pause {
-  return { ended: 0, longest: 0, rows: 0, since: null, lastStopIndex: -Infinity }
-}
-
-export function newSensor(): SensorState {
-  return {
-    last: NaN,
-    known: false,
-    stuck: noPause(),
-    missing: noPause(),
-    shortestAbsence: Infinity,
-    returnsUntilIndex: 0,
-    profile: newProfile(),
-  }
-}
 
 /** Takes the sensor's cell of the next row. It is not stuck where it `rests`, and an `excused` absence teaches nothing. */
 export function watch(sensor: SensorState, value: number, at: Moment, rests: boolean, excused: boolean): void {

@@ -1,5 +1,6 @@
 // What a group's R factor says of one row, from the cells that the row and its predecessors have.
 import type { GroupState } from '../../serde/records/monitor-state'
+import { NONE } from './model'
 import { keepColumns, whiten } from './triangle'
 
 /** A model's state and work grow with the square of its terms. These serve 64 sensors and one row of their past. */
@@ -13,17 +14,18 @@ const rounding = new Float64Array(MOST_TERMS)
 const response = new Float64Array(MOST_TERMS)
 
 /** For each column of the group's R, the size of its rounding error. It lasts until the next call. */
-export function noiseOf({ magnitudes, known }: GroupState, into = rounding): Float64Array {
-  for (let i = 1; i < known.length;) for (let j = 0; j < magnitudes.length; j++) into[i++] = RESOLUTION * magnitudes[j]
-  return into
+export function noiseOf({ magnitudes, known }: GroupState): Float64Array {
+  for (let i = 1; i < known.length;)
+    for (let j = 0; j < magnitudes.length; j++) rounding[i++] = RESOLUTION * magnitudes[j]
+  return rounding
 }
 
 /** One serves row after row, of any group. */
 export class Prediction {
   group!: GroupState
-  /** [1, the rows before, this row], with NaN for what is not to be used. */
-  cells!: Float64Array
-  /** How many sensors the row has. */
+  /** The places in the group of the sensors that are left out, with their past. */
+  distrusted: readonly number[] = NONE
+  /** How many sensors the row has besides. */
   count = 0
   /** The sum of their squared errors. */
   error = 0
@@ -31,8 +33,9 @@ export class Prediction {
   freedom = 0
   /** The rows that are left to judge the errors' size by, once the coefficients are paid for. */
   spareRows = 0
-  /** The columns of the group's R that have a cell. */
+  /** The columns of the group's R that have a cell, and those cells. */
   private readonly kept = new Int32Array(MOST_TERMS)
+  private readonly cells = new Float64Array(MOST_TERMS)
   private readonly noise = new Float64Array(MOST_TERMS)
   private readonly solution = new Float64Array(MOST_TERMS)
   private r!: Float64Array
@@ -40,22 +43,26 @@ export class Prediction {
   /** What turns a solution with R into errors of variance 1. */
   private gain = 0
 
-  predict(group: GroupState, cells: Float64Array): this {
+  /** The sensor in the place `asked` counts as present, so that `fit` can say what it should have read. */
+  predict(group: GroupState, distrusted: readonly number[], asked = -1): this {
     const { kept, noise, solution } = this
-    const current = cells.length - group.sensors.length
-    noiseOf(group, noise)
-    let size = 0
-    for (let i = 0; i < cells.length; i++) {
+    const { known, magnitudes, factor } = group
+    const current = known.length - magnitudes.length
+    let size = (solution[0] = 1)
+    for (let i = 1; i < known.length;) {
       if (i === current) this.predictors = size
-      if (Number.isNaN(cells[i])) continue
-      noise[size] = noise[i]
-      solution[size] = cells[i]
-      kept[size++] = i
+      for (let place = 0; place < magnitudes.length; place++, i++) {
+        const isAsked = place === asked && i >= current
+        if (!isAsked && (Number.isNaN(known[i]) || (distrusted.length > 0 && distrusted.includes(place)))) continue
+        noise[size] = RESOLUTION * magnitudes[place]
+        this.cells[size] = solution[size] = isAsked ? 0 : known[i]
+        kept[size++] = i
+      }
     }
     this.group = group
-    this.cells = cells
+    this.distrusted = distrusted
     this.count = size - this.predictors
-    this.r = size === cells.length ? group.factor : keepColumns(group.factor, cells.length, kept, size, noise)
+    this.r = size === known.length ? factor : keepColumns(factor, known.length, kept, size, noise)
     this.spareRows = Math.max(1, group.weight - size - 1)
     this.freedom = Math.max(1, this.solve(solution, 0))
     // The further the past lies from what was learnt, the less sure the prediction: its variance grows by the leverage.
@@ -69,7 +76,7 @@ export class Prediction {
 
   /** The place in the group of the row's kth sensor. */
   placeOf(k: number): number {
-    return this.kept[this.predictors + k] - this.cells.length + this.group.sensors.length
+    return this.kept[this.predictors + k] - this.group.known.length + this.group.sensors.length
   }
 
   /** Its whitened error. In a healthy row these are uncorrelated, with variance 1. */
@@ -104,7 +111,7 @@ export class Prediction {
     }
     const place = this.placeOf(k)
     const excess = along / squares
-    expected[group.sensors[place]] = group.origins[place] + (this.cells[this.kept[from]] - excess) * group.units[place]
+    expected[group.sensors[place]] = group.origins[place] + (this.cells[from] - excess) * group.units[place]
     gains[group.sensors[place]] = along * excess * this.gain * this.gain
   }
 

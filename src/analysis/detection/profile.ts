@@ -1,12 +1,12 @@
 // What is learnt of each sensor by itself: its range, its usual errors, and whether it is steady or only climbs.
 import type { Profile } from '../../serde/records/monitor-state'
+import { clamp } from '../dense'
+import { WILDEST } from './model'
 
 /** The usual errors are means over about this many rows. */
 export const MEMORY_ROWS = 3000
 /** A sensor that stays away from its level for this many readings has a new one. */
 export const MOST_AWAY_ROWS = 300
-/** A wilder reading counts as this one, so that no power of it overflows. */
-const WILDEST = 1e50
 /** An error is judged only after this many, and never by less than this share of the sensor's level. */
 const LEAST_ERRORS = 10
 const MATTERING_SHARE = 0.03
@@ -25,12 +25,6 @@ const LEAST_STEADY_ROWS = 30
 const WANDERING = 0.3
 /** The moving average of pure noise has this share of its variance, and seldom more than 2.5 times that. */
 const NOISE_SWAY = DRIFT_SMOOTHING / (2 - DRIFT_SMOOTHING)
-
-export function newProfile(): Profile {
-  const range = { low: Infinity, high: -Infinity, mean: 0, variance: 0, sway: 0, rises: 0, falls: 0, climbs: false }
-  const errors = { level: NaN, meanError: 0, meanSquare: 0, from: 0, jump: 0, jumpUnit: 0, awayRows: 0 }
-  return { learnsUntil: NaN, learnt: false, rows: 0, ...range, ...errors, driftUnit: Infinity, drift: 0 }
-}
 
 /** Takes a reading of the sensor's learning, before `follow` does. */
 export function survey(profile: Profile, value: number): void {
@@ -89,18 +83,14 @@ export function watchForDrift(profile: Profile, mostSway: number, mattersByLevel
 /** How far the sensor has moved from what it first read, where 1 is the limit. */
 export function followDrift(profile: Profile, value: number): number {
   if (profile.driftUnit === Infinity) return 0
-  const deviations = Math.max(-DRIFT_CAP, Math.min(DRIFT_CAP, (value - profile.mean) / profile.driftUnit))
+  const deviations = clamp((value - profile.mean) / profile.driftUnit, DRIFT_CAP)
   if (!Number.isNaN(deviations)) profile.drift += DRIFT_SMOOTHING * (deviations - profile.drift)
   return Math.abs(profile.drift) / DRIFT_LIMIT
 }
 
-export function expectedOf({ awayRows, from, level }: Profile): number {
-  return awayRows > 0 ? from : level
-}
-
 /** Moves the level on, and returns the reading's surprise, in usual errors. A return from a jump is no surprise. */
 export function follow(profile: Profile, reading: number, learns: boolean): number {
-  const value = Math.max(-WILDEST, Math.min(WILDEST, reading))
+  const value = clamp(reading, WILDEST)
   if (profile.rows === 0) profile.level = value
   if (profile.awayRows > 0 && Math.abs(value - profile.from) < profile.jump / 2) {
     profile.level = profile.from

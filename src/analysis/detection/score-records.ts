@@ -5,25 +5,25 @@ import type { RowVerdict } from './monitor'
 const MOST_SENSORS_CARRIED = 16
 const ROWS_PER_RECORD = { narrow: 2000, wide: 50 } as const
 
-interface Pending {
-  readonly key: string
-  readonly sensors: readonly string[]
-  readonly scores: DeviceScore[]
-  readonly warnings: string[]
-}
+type Pending = DeviceScores & { readonly scores: DeviceScore[]; readonly warnings: string[] }
 
 /** Gathers devices' verdicts into the records of the scores topic. */
 export class ScoreBatch {
   private readonly records: Pending[] = []
   private readonly latest = new Map<string, Pending>()
 
-  /** Copies the verdict. The numbers are the place of the row's first reading in the input topic. */
-  add(verdict: RowVerdict, partition: number, offset: number, index: number): void {
-    const { key, columns, timeMs, score, t2, spe, alarm } = verdict
-    const [top, observed, expected] = [verdict.top.slice(), verdict.observed.slice(), verdict.expected.slice()]
+  /** The numbers are the place of the row's first reading in the input topic. */
+  add(
+    { key, columns, timeMs, row, alarm, observed, worst }: RowVerdict,
+    partition: number,
+    offset: number,
+    index: number,
+  ): void {
+    const { t2, spe, top, expected } = worst
     let record = this.latest.get(key)
     if (!record || !hasRoom(record, columns)) record = this.begin(key, columns)
-    const row = Math.round(verdict.row)
+    const score = worst.score || 0
+    row = Math.round(row)
     record.scores.push({ timeMs, row, partition, offset, index, score, t2, spe, alarm, top, observed, expected })
   }
 

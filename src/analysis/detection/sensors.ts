@@ -1,11 +1,11 @@
 // Watches each of a device's sensors by itself, and decides which of its readings the model may trust.
 import { patternMatcher } from '../../input/fields/patterns'
-import type { Moment, MonitorState, SensorState } from '../../serde/records/monitor-state'
+import { type Moment, type MonitorState, SensorState } from '../../serde/records/monitor-state'
 import { GROUPING_ROWS } from './grouping'
 import type { IncidentTracker } from './incident-tracker'
 import type { LearntModel } from './learnt-model'
-import { NONE, type TrustedRow, refill } from './model'
-import { hasStopped, isSteady, isUnusual, newSensor, watch } from './pauses'
+import { NONE, type Row } from './model'
+import { hasStopped, isSteady, isUnusual, watch } from './pauses'
 import { follow, followDrift, isAtAnEnd, noteChange, survey, watchForDrift } from './profile'
 
 /** What has lasted this many rows may be taken for normal. */
@@ -29,21 +29,27 @@ export class Sensors {
     private readonly model: LearntModel | null,
   ) {}
 
-  /** Fills `trusted` with the row, less the sensors that seem stuck. Left in, each would raise a fault as well. */
-  watch(at: Moment, { columns, values }: TrustedRow, observed: readonly number[]): void {
+  /** Returns the row less the sensors that seem stuck. Left in, each would raise a fault as well. */
+  watch(at: Moment, columns: readonly string[], observed: readonly number[]): number[] {
     const { state } = this
     if (Number.isNaN(state.learnsUntil)) state.learnsUntil = this.progress(at) + this.learningLength
-    refill(values, columns.length, NaN)
+    const values = observed.slice()
     this.areDoubtful = false
     for (let place = 0; place < columns.length; place++) {
       const value = state.rules.length > 0 && this.isIgnored(place, columns[place]) ? NaN : observed[place]
       // Many devices send only a few rows, and need no state for each sensor.
       values[place] = at.index < GROUPING_ROWS ? value : this.take(place, columns[place], value, at)
     }
+    return values
   }
 
   /** Reports the sensors that are stuck, missing or drifting, and returns the first kind. */
-  report(at: Moment, { columns, values }: TrustedRow, expected: readonly number[], margin: number): readonly number[] {
+  report(
+    at: Moment,
+    { columns, trusted: values }: Row,
+    expected: readonly number[],
+    margin: number,
+  ): readonly number[] {
     const { state, tracker } = this
     const drift = tracker.find('drift')
     // One cause gives one incident, and a fault moves many sensors besides those that it blames.
@@ -62,20 +68,15 @@ export class Sensors {
       if (!Number.isNaN(values[place]) || (this.model && profile.climbs && sensor.missing.rows === 0)) continue
       const kind = sensor.missing.rows > 0 ? 'missing' : 'stuck'
       if (!hasStopped(sensor, kind) || !this.mayReport(sensor)) continue
-      const observed = kind === 'stuck' ? last : NaN
-      tracker.stopped(
-        kind,
-        at,
-        { name, blame: 1, score: 0, observed, expected: expected[place] },
-        sensor[kind].since ?? at,
-      )
+      const suspect = { name, blame: 1, score: 0, observed: kind === 'stuck' ? last : NaN, expected: expected[place] }
+      tracker.stopped(kind, at, suspect, sensor[kind].since ?? at)
       if (kind === 'stuck') stuck = [...stuck, place]
     }
     return stuck
   }
 
   /** Learns the usual errors of the sensors that joined late, where the model of bursts does not. */
-  followNewcomers({ values }: TrustedRow): void {
+  followNewcomers(values: readonly number[]): void {
     const { sensors } = this.state
     for (let place = 0; place < sensors.length; place++) {
       const { profile } = sensors[place]
@@ -83,8 +84,9 @@ export class Sensors {
     }
   }
 
-  haveHadTheirRows(at: Moment): boolean {
-    return this.progress(at) >= this.state.learnsUntil
+  /** In the unit of --learn. */
+  progress({ index }: Moment): number {
+    return this.model?.settings.rows === null ? this.state.ageMs : index
   }
 
   isAway(place: number): boolean {
@@ -110,12 +112,8 @@ export class Sensors {
   /** Any of them that reports again is learnt as a new sensor. */
   drop(places: readonly number[]): void {
     this.model?.dropSensors(places)
-    for (const place of places) if (place < this.state.sensors.length) this.state.sensors[place] = newSensor()
+    for (const place of places) if (place < this.state.sensors.length) this.state.sensors[place] = new SensorState()
     this.ignored = []
-  }
-
-  learnAnew(): void {
-    Object.assign(this.state, { learnsUntil: NaN, bursty: null }).sensors.length = 0
   }
 
   addRule(pattern: string, ignored: boolean): void {
@@ -125,7 +123,7 @@ export class Sensors {
 
   private take(place: number, name: string, value: number, at: Moment): number {
     const { state, model } = this
-    const sensor = (state.sensors[place] ??= newSensor())
+    const sensor = (state.sensors[place] ??= new SensorState())
     const { profile, stuck, missing } = sensor
     const change = value - sensor.last
     // A plant's sensor that stays far out of its range has failed. A host's has hit a bound, and its counts may stand.
@@ -176,7 +174,7 @@ export class Sensors {
       : this.mayReport(sensor) || !hasStopped(sensor, 'missing')
     if (waits) this.areDoubtful = true
     else this.model?.dropSensors([place])
-    if (!waits && this.ignored[place]) this.state.sensors[place] = newSensor()
+    if (!waits && this.ignored[place]) this.state.sensors[place] = new SensorState()
   }
 
   private mayReport({ known, missing, returnsUntilIndex }: SensorState): boolean {
@@ -192,11 +190,6 @@ export class Sensors {
   private isIgnored(place: number, name: string): boolean {
     return (this.ignored[place] ??=
       this.state.rules.findLast(({ pattern }) => patternMatcher(pattern)(name))?.ignored ?? false)
-  }
-
-  /** In the unit of --learn. */
-  private progress({ index }: Moment): number {
-    return this.model?.settings.rows === null ? this.state.ageMs : index
   }
 
   private get learningLength(): number {

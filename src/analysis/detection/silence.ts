@@ -10,10 +10,6 @@ const TIMES_LONGEST = 3
 const LEAST_INTERVALS = 5
 const MOST_INTERVALS = 100
 
-export function newPace(): Pace {
-  return { intervals: 0, usualMs: 0, longestMs: 0, lastSilenceEndMs: -Infinity }
-}
-
 /** Infinity while the pace is unknown, as it always is for rows without times. */
 export function allowedSilenceMs({ intervals, usualMs, longestMs }: Pace): number {
   if (intervals < LEAST_INTERVALS) return Infinity

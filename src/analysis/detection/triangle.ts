@@ -94,9 +94,3 @@ export function whiten(
   }
   return pivots
 }
-
-export function dot(a: ArrayLike<number>, b: ArrayLike<number>): number {
-  let total = 0
-  for (let i = 0; i < a.length; i++) total += a[i] * b[i]
-  return total
-}

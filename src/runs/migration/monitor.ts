@@ -1,12 +1,15 @@
 // A monitor of format 2 goes on with its model, habits and incidents. It had no profiles of its sensors, so it learns
 // those from its next rows, while it scores them.
-import { emptyMonitorState } from '../../analysis/detection/monitor'
 import { namesIn } from '../../analysis/detection/incident-tracker'
-import { newSensor } from '../../analysis/detection/pauses'
 import { BASELINE_HABIT_ROWS } from '../../analysis/detection/sensors'
 import { RecordFormat } from '../../serde/binary/record-format'
-import type { GroupState, LearntState, MonitorState } from '../../serde/records/monitor-state'
-import { monitorStateFormat } from '../../serde/records/monitor-state'
+import {
+  type GroupState,
+  type LearntState,
+  MonitorState,
+  SensorState,
+  monitorStateFormat,
+} from '../../serde/records/monitor-state'
 
 /** The records within it lack today's later fields, too. */
 interface StoredMonitor extends Pick<MonitorState, 'last' | 'adaptsFromIndex' | 'pace' | 'sensors' | 'tracker'> {
@@ -21,36 +24,20 @@ export const storedMonitorFormat = new RecordFormat<StoredMonitor>('MonitorState
 export function upgradeMonitor(bytes: Buffer): Buffer {
   const { last, adaptsFromIndex, pace, sensors, learnt, tracker } = storedMonitorFormat.decode(bytes)
   const ageAt = (timeMs = NaN): number => timeMs - (learnt.firstMs ?? 0) || 0
-  const empty = emptyMonitorState()
   const { timeMs = NaN, index = 0 } = last ?? {}
-  return monitorStateFormat.encodeToKeep({
-    ...empty,
-    last,
-    ageMs: ageAt(timeMs),
-    adaptsFromIndex,
-    pace: { ...pace, lastSilenceEndMs: ageAt(pace.lastSilenceEndMs) },
-    sensors: sensors.map((sensor) => ({
-      ...newSensor(),
-      ...sensor,
-      known: learnt.scoring || (learnt.firstMs === null && index >= BASELINE_HABIT_ROWS),
-    })),
-    learnt: {
-      scoring: learnt.scoring,
-      warnings: [],
-      waiting: learnt.waiting.map((row) => ({ ...row, timeMs: ageAt(row.timeMs) })),
-      groups: learnt.groups.map((group) => ({
-        ...group,
-        learnsUntilMs: ageAt(group.learnsUntilMs),
-        averages: [{ errors: group.meanErrors, noise: group.meanNoise }],
-      })),
-    },
-    tracker: {
-      ...empty.tracker,
-      closings: tracker.closings,
-      episodes: tracker.episodes.map((episode) => {
-        const told = { timeMs, index, peak: episode.peak, sensors: namesIn(episode) }
-        return { ...episode, view: 0, bar: 1, told }
-      }),
-    },
-  })
+  const known = learnt.scoring || (learnt.firstMs === null && index >= BASELINE_HABIT_ROWS)
+  pace.lastSilenceEndMs = ageAt(pace.lastSilenceEndMs)
+  for (const episode of tracker.episodes)
+    Object.assign(episode, { view: 0, bar: 1, told: { timeMs, index, peak: episode.peak, sensors: namesIn(episode) } })
+  const state = Object.assign(new MonitorState(), { last, ageMs: ageAt(timeMs), adaptsFromIndex, pace })
+  Object.assign(state.tracker, tracker)
+  state.sensors = sensors.map((sensor) => Object.assign(new SensorState(), sensor, { known }))
+  state.learnt.scoring = learnt.scoring
+  state.learnt.waiting = learnt.waiting.map((row) => ({ ...row, timeMs: ageAt(row.timeMs) }))
+  state.learnt.groups = learnt.groups.map((group) => ({
+    ...group,
+    learnsUntilMs: ageAt(group.learnsUntilMs),
+    averages: [{ errors: group.meanErrors, noise: group.meanNoise }],
+  }))
+  return monitorStateFormat.encodeToKeep(state)
 }

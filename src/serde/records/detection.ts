@@ -8,18 +8,24 @@ export type IncidentStatus = 'open' | 'recovered' | 'new-normal' | 'forgotten'
 
 /** The last record of an id stands. The first opens it, and further open ones are updates. */
 export interface Incident {
+  /** The same when it opens and when it closes, and after a restart. */
   readonly id: string
+  /** The device. Empty without `--by`. */
   readonly key: string
   readonly kind: IncidentKind
+  /** `open`, or why it closed. */
   readonly status: IncidentStatus
   readonly start: number | null
   readonly end: number | null
   readonly firstRow: number
   readonly rows: number
+  /** The highest score of a fault or a drift, where 1 is the limit. */
   readonly peak: number
-  readonly sensors: readonly string[]
-  readonly observed: readonly (number | null)[]
-  readonly expected: readonly (number | null)[]
+  /** The most to blame first. */
+  readonly sensors: string[]
+  /** What each of the sensors read, and what it should have. Null where that is not known. */
+  readonly observed: (number | null)[]
+  readonly expected: (number | null)[]
 }
 
 export interface DeviceScore {

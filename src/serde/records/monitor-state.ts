@@ -1,4 +1,5 @@
-// All that a device's monitor remembers. schemas/MonitorState.avsc says what each field means.
+// All that a device's monitor remembers, and how it starts. schemas/MonitorState.avsc says what each field means.
+// A decoded state is plain data, so these classes can have no methods.
 import { RecordFormat } from '../binary/record-format'
 import type { IncidentKind } from './detection'
 
@@ -8,61 +9,61 @@ export interface Moment {
   index: number
 }
 
-export interface Pace {
-  intervals: number
-  usualMs: number
-  longestMs: number
-  lastSilenceEndMs: number
+export class Pace {
+  intervals = 0
+  usualMs = 0
+  longestMs = 0
+  lastSilenceEndMs = -Infinity
 }
 
-export interface Pause {
-  ended: number
-  longest: number
-  rows: number
-  since: Moment | null
-  lastStopIndex: number
+export class Pause {
+  ended = 0
+  longest = 0
+  rows = 0
+  since: Moment | null = null
+  lastStopIndex = -Infinity
 }
 
-export interface Profile {
-  learnsUntil: number
-  learnt: boolean
-  rows: number
-  low: number
-  high: number
-  mean: number
-  variance: number
-  sway: number
-  rises: number
-  falls: number
-  climbs: boolean
-  level: number
-  meanError: number
-  meanSquare: number
-  from: number
-  jump: number
-  jumpUnit: number
-  awayRows: number
-  driftUnit: number
-  drift: number
+export class Profile {
+  learnsUntil = NaN
+  learnt = false
+  rows = 0
+  low = Infinity
+  high = -Infinity
+  mean = 0
+  variance = 0
+  sway = 0
+  rises = 0
+  falls = 0
+  climbs = false
+  level = NaN
+  meanError = 0
+  meanSquare = 0
+  from = 0
+  jump = 0
+  jumpUnit = 0
+  awayRows = 0
+  driftUnit = Infinity
+  drift = 0
 }
 
-export interface SensorState {
-  last: number
-  known: boolean
-  readonly stuck: Pause
-  readonly missing: Pause
-  shortestAbsence: number
-  returnsUntilIndex: number
-  readonly profile: Profile
+export class SensorState {
+  last = NaN
+  known = false
+  readonly stuck = new Pause()
+  readonly missing = new Pause()
+  shortestAbsence = Infinity
+  returnsUntilIndex = 0
+  readonly profile = new Profile()
 }
 
-export interface BurstState {
-  rows: number
-  usualPower: number
-  recent: number
-  day: number
-  today: Float64Array
-  earlier: Float64Array
+export class BurstState {
+  rows = 0
+  usualPower = 0
+  recent = 0
+  day = 0
+  today = new Float64Array(0)
+  earlier = this.today
 }
 
 export interface Averages {
@@ -70,12 +71,12 @@ export interface Averages {
   noise: number
 }
 
-export interface HeldOut {
-  weight: number
-  error: number
-  errorSquared: number
-  shift: number
-  tail: number
+export class HeldOut {
+  weight = 0
+  error = 0
+  errorSquared = 0
+  shift = 0
+  tail = 1
 }
 
 export interface GroupState {
@@ -94,16 +95,11 @@ export interface GroupState {
   readonly heldOut: HeldOut
 }
 
-export interface WaitingRow {
-  readonly timeMs: number
-  readonly values: Float64Array
-}
-
-export interface LearntState {
-  scoring: boolean
-  readonly warnings: string[]
-  waiting: WaitingRow[]
-  groups: GroupState[]
+export class LearntState {
+  scoring = false
+  readonly warnings: string[] = []
+  waiting: { readonly timeMs: number; readonly values: Float64Array }[] = []
+  groups: GroupState[] = []
 }
 
 export interface Suspect {
@@ -114,43 +110,46 @@ export interface Suspect {
   readonly expected: number
 }
 
-export interface Episode {
-  readonly kind: IncidentKind
-  open: boolean
-  readonly start: Moment
-  lastIndex: number
-  endMs: number
-  evidence: number
-  patience: number
-  peak: number
-  readonly suspects: Suspect[]
-  view: number
-  bar: number
-  told: { timeMs: number; index: number; peak: number; sensors: string[] } | null
+export class Episode {
+  open = false
+  endMs = NaN
+  evidence = 0
+  patience = 0
+  peak = 0
+  readonly suspects: Suspect[] = []
+  view = 0
+  bar = 1
+  told: { timeMs: number; index: number; peak: number; sensors: string[] } | null = null
+
+  constructor(
+    readonly kind: IncidentKind,
+    readonly start: Moment,
+    public lastIndex = start.index,
+  ) {}
 }
 
-export interface TrackerState {
-  episodes: Episode[]
-  closings: Pick<Episode, 'kind' | 'lastIndex' | 'patience'>[]
-  rest: number
-  restRows: number
+export class TrackerState {
+  episodes: Episode[] = []
+  closings: Pick<Episode, 'kind' | 'lastIndex' | 'patience'>[] = []
+  rest = 0
+  restRows = 0
 }
 
-export interface MonitorState {
-  last: Moment | null
-  ageMs: number
-  stepped: boolean
-  adaptsFromIndex: number
-  readonly pace: Pace
-  margin: number | null
-  rules: { readonly pattern: string; readonly ignored: boolean }[]
-  learnsUntil: number
-  bursty: boolean | null
-  mostSway: number
-  readonly sensors: SensorState[]
-  readonly learnt: LearntState
-  readonly bursts: BurstState
-  readonly tracker: TrackerState
+export class MonitorState {
+  last: Moment | null = null
+  ageMs = 0
+  stepped = false
+  adaptsFromIndex = 0
+  readonly pace = new Pace()
+  margin: number | null = null
+  rules: { readonly pattern: string; readonly ignored: boolean }[] = []
+  learnsUntil = NaN
+  bursty: boolean | null = null
+  mostSway = 0
+  sensors: SensorState[] = []
+  readonly learnt = new LearntState()
+  bursts = new BurstState()
+  readonly tracker = new TrackerState()
 }
 
 export const monitorStateFormat = new RecordFormat<MonitorState>('MonitorState', { version: 3 })

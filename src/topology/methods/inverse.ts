@@ -6,7 +6,7 @@ import type { Summary } from '../../serde/records/pipeline'
 import type { Conclusion, Method, MethodOptions } from './method'
 import { type Reduction, byGram, byQr } from './reductions'
 import { asRow, bareSummary, prepare, timesOptional } from './summaries'
-import { cholesky, columnScales, invertUpper } from './triangular'
+import { cholesky, columnScales, invertUpper } from '../../analysis/triangular'
 
 /** Past this estimate of ‖QᵀQ − I‖₂, a result carries a warning. */
 const WARNING_LOSS = 1e-12

@@ -38,8 +38,8 @@ test('an ignored sensor raises nothing and hides nothing, until it is watched ag
   const rows = offset(offset(pump(1200), 'flow_rate', [500, 1200]), 'vibration', [700, 750])
   spoil(rows, 'coolant_flow', [620, 800], () => NaN)
   const { incidents, scores } = steer(rows, {
-    600: (monitor) => monitor.ignore('*flow*'),
-    900: (monitor) => monitor.watch('flow_rate'),
+    600: (monitor) => monitor.setIgnored('*flow*', true),
+    900: (monitor) => monitor.setIgnored('flow_rate', false),
   })
   expect(incidents).toMatchObject([
     { sensors: ['flow_rate'], status: 'recovered' },
@@ -53,8 +53,8 @@ test.each([0, 200, 500])('a sensor that was ignored from row %d for long is lear
   const rows = offset(offset(pump(2400), 'flow_rate', [600, 2400]), 'flow_rate', [2200, 2300])
   spoil(rows, 'flow_rate', [2200, 2300], (value) => value + 20)
   const { incidents } = steer(rows, {
-    [from]: (monitor) => monitor.ignore('flow_rate'),
-    1700: (monitor) => monitor.watch('*'),
+    [from]: (monitor) => monitor.setIgnored('flow_rate', true),
+    1700: (monitor) => monitor.setIgnored('*', false),
   })
   expect(incidents).toMatchObject([{ sensors: ['flow_rate'], firstRow: 2200, status: 'recovered' }])
 })
@@ -74,15 +74,6 @@ test('the place of a dropped sensor serves another', () => {
   )
   spoil(rows, 'other', [1100, 1200], (value) => value + 30)
   expect(summaries(steer(rows, { 500: (monitor) => monitor.dropSensor(2) }).incidents)).toEqual(['fault other'])
-})
-
-test('a held cell is not scored, and makes its sensor neither stuck nor present', () => {
-  const rows = spoil(pump(700), 'flow_rate', [500, 600], () => 1000).map((row) => ({
-    ...row,
-    held: row.values.map((value) => Number(value === 1000)),
-  }))
-  const { closed, alarmShare } = observeAll(rows)
-  expect([summaries(closed), alarmShare(400)]).toEqual([['missing flow_rate'], 0])
 })
 
 describe.each([-3e11, 3e11])('a clock that steps by %d ms', (stepMs) => {

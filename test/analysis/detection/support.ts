@@ -25,12 +25,7 @@ export const learning = (settings = {}) =>
 /** All that one row brings. */
 export function observe(monitor, row) {
   const verdict = monitor.observe(row)
-  const score = verdict && {
-    ...verdict,
-    top: [...verdict.top],
-    observed: [...verdict.observed],
-    expected: [...verdict.expected],
-  }
+  const score = verdict && { ...verdict, ...verdict.worst }
   return { score, incidents: told.incidents.splice(0), warnings: told.warnings.splice(0) }
 }
 

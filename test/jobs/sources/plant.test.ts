@@ -1,4 +1,4 @@
-import { buildScoreModel, createScorer } from '../../../src/analysis'
+import { Scorer, buildScoreModel } from '../../../src/analysis'
 import { createPlant } from '../../../src/jobs/sources/plant'
 import { stack } from '../../../src/kernels/matrix'
 import { analyzeMatrix, resultLine } from '../../analysis/support'
@@ -14,10 +14,14 @@ test.each([1, 2])('with seed %d, alarms are rare until the fault, and then name 
   const plant = createPlant({ seed, faultAtRow: 14_000 })
   const { columns } = plant
   const baseline = await resultLine(plant.next(4000), { standardize: true, columns })
-  const score = createScorer(buildScoreModel(baseline, { components: null, confidence: 0.99 }))
+  const scorer = new Scorer(buildScoreModel(baseline, { components: null, confidence: 0.99 }))
   function share(rows, counts) {
     const { data } = plant.next(rows)
-    return Array.from({ length: rows }, (_, i) => score(data, i * columns.length)).filter(counts).length / rows
+    return (
+      Array.from({ length: rows }, (_, i) =>
+        scorer.score(data.subarray(i * columns.length, (i + 1) * columns.length)),
+      ).filter(counts).length / rows
+    )
   }
   // Either of two limits, each passed by 1% of rows, raises an alarm.
   expect(Math.abs(share(10_000, (row) => row.alarm) - 0.02)).toBeLessThan(0.01)

@@ -1,10 +1,9 @@
 import { FAULT_RULES, type Finding, trackFaults } from '../../../analysis/detection/faults'
 import { IncidentTracker } from '../../../analysis/detection/incident-tracker'
-import { emptyMonitorState } from '../../../analysis/detection/monitor'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import { type Incident, incidentFormat } from '../../../serde/records/detection'
-import { type Episode, type MonitorState, monitorStateFormat } from '../../../serde/records/monitor-state'
+import { type Episode, MonitorState, monitorStateFormat } from '../../../serde/records/monitor-state'
 import {
   ENTRY_WIDTH,
   Entry,
@@ -39,7 +38,7 @@ export class IncidentsStage implements Stage {
   ) {
     const state = saved && incidentsCheckpointFormat.decode(saved)
     this.queues = Array.from({ length: partitions }, (_, i) => ({ records: [], merged: state?.merged[i] ?? 0 }))
-    this.monitor = state ? monitorStateFormat.decode(state.monitor) : emptyMonitorState()
+    this.monitor = state ? monitorStateFormat.decode(state.monitor) : new MonitorState()
     this.tracker = new IncidentTracker(this.monitor.tracker, '', { incident: (incident) => this.publish(incident) })
   }
 
@@ -103,7 +102,7 @@ export class IncidentsStage implements Stage {
       (fault ? blamed !== NO_ALARM && masked.includes(name) : masked.length > 0)
         ? { score: NaN, suspects: null }
         : { score, suspects: blamed !== NO_ALARM && score > bar ? suspects : null }
-    trackFaults(tracker, at, { rules: FAULT_RULES.baseline, judge })
+    trackFaults(tracker, at, FAULT_RULES.baseline, judge)
     tracker.settle(at)
   }
 

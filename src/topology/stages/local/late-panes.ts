@@ -1,4 +1,4 @@
-import { createScorer } from '../../../analysis'
+import { Scorer } from '../../../analysis'
 import type { DecodedRows } from '../../../input/fields/decoder'
 import { releaseAll, zeros } from '../../../kernels/matrix'
 import type { OpenPaneState } from '../../../serde/records/checkpoint'
@@ -81,15 +81,10 @@ function lateRowsOf(buffer: BlockBuffer, { partition, settings }: StageContext):
 /** The rows were scored as they came. Scoring them again spares the checkpoint a count. */
 function alarmsIn({ rows, columns, data }: Block['matrix'], { baseline, layout }: Settings): LateRows['statistics'] {
   if (baseline === null) return {}
-  const score = createScorer(baseline)
+  const scorer = new Scorer(baseline)
   const places = baseline.columns.map((name) => layout.columns.indexOf(name))
   let alarms = 0
   for (let i = 0; i < rows; i++)
-    alarms += Number(
-      score(
-        Float64Array.from(places, (j) => data[i * columns + j]),
-        0,
-      ).alarm,
-    )
+    alarms += Number(scorer.score(Float64Array.from(places, (j) => data[i * columns + j])).alarm)
   return { alarms }
 }

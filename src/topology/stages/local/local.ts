@@ -87,7 +87,7 @@ export class LocalStage implements Stage {
     const { baseline } = context.settings
     // The feed hears of a watermark at the end of each record, so it may have yet to hear of this one.
     const fedWatermark = this.partial ? -Infinity : this.windows.watermark
-    this.feed = baseline && ports.feed && new ScoreFeed(context, baseline, ports.feed, fedWatermark)
+    this.feed = baseline && ports.feed && new ScoreFeed(context, ports.feed, fedWatermark)
     this.score = rowScorer(context, this.feed)
     this.times = partitionTimes(context.settings, state?.recentTimes)
   }

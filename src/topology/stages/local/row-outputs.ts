@@ -1,5 +1,5 @@
 // What the local stage publishes about single rows: dead letters and scores.
-import { createScorer } from '../../../analysis'
+import { Scorer } from '../../../analysis'
 import type { DecodedRows } from '../../../input/fields/decoder'
 import type { RowFault } from '../../../serde/records/faults'
 import type { LogRecord } from '../../../serde/records/log-record'
@@ -58,7 +58,7 @@ export type RowScorer = (
 export function rowScorer({ settings, partition, schemaIds }: StageContext, feed: ScoreFeed | null): RowScorer | null {
   const { baseline, layout } = settings
   if (baseline === null) return null
-  const score = createScorer(baseline)
+  const scorer = new Scorer(baseline)
   const places = baseline.columns.map((name) => layout.columns.indexOf(name))
   const row = new Float64Array(places.length)
 
@@ -66,10 +66,10 @@ export function rowScorer({ settings, partition, schemaIds }: StageContext, feed
     const scores: Score[] = []
     for (let index = start; index < end; index++) {
       places.forEach((place, j) => (row[j] = decoded.values[index * layout.columns.length + place]))
-      const scored = score(row, 0)
+      const scored = scorer.score(row)
       const [number, timeMs] = [rowNumberOf(decoded, index), timeOf(decoded, index)]
       scores.push({ index, row: number, timeMs, ...scored, top: scored.top.map((j) => baseline.columns[j]) })
-      feed?.add(timeMs, number, row, scored)
+      feed?.add(timeMs, number, row, scored, scorer)
     }
     const alarms = scores.filter(({ alarm }) => alarm)
     const { offset, key } = record

@@ -1,5 +1,4 @@
-import { BaselineModel, scoreAgainst } from '../../../analysis/detection/baseline-model'
-import type { RowScore, ScoreModel } from '../../../analysis/types'
+import type { RowScore, Scorer } from '../../../analysis'
 import { ENTRY_WIDTH, LAST_WATERMARK, NO_ALARM, WATERMARK, rowScoresFormat } from '../../../serde/records/row-scores'
 import type { StageContext } from '../../stage'
 
@@ -14,25 +13,19 @@ export interface FeedOptions {
 
 /** Sends a partition's scores and watermarks to the incidents stage. Their order depends on the log alone. */
 export class ScoreFeed {
-  private readonly model: BaselineModel
   private readonly entries: number[] = []
 
   constructor(
     private readonly context: StageContext,
-    private readonly baseline: ScoreModel,
     private readonly options: FeedOptions,
     private watermark: number,
-  ) {
-    this.model = new BaselineModel(baseline)
-  }
+  ) {}
 
-  /** `values` are in the baseline's order. */
-  add(rowTimeMs: number, row: number, values: Float64Array, scored: RowScore): void {
+  /** Takes the row that `scorer` has just scored. */
+  add(rowTimeMs: number, row: number, values: Float64Array, { score, alarm, top }: RowScore, scorer: Scorer): void {
     const timeMs = this.options.timed ? rowTimeMs : NaN
-    const score = scoreAgainst(this.baseline, scored)
-    const [blamed] = scored.top
-    if (scored.alarm)
-      this.entries.push(timeMs, row, score, blamed, values[blamed], this.model.expectedOf(values, blamed))
+    const [blamed] = top
+    if (alarm) this.entries.push(timeMs, row, score, blamed, values[blamed], scorer.expected(blamed)[blamed])
     else this.entries.push(timeMs, row, score, NO_ALARM, NaN, NaN)
     if (this.entries.length >= ENTRIES_PER_RECORD * ENTRY_WIDTH) this.flush()
   }

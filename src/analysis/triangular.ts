@@ -1,4 +1,4 @@
-import { type Matrix, zeros } from '../../kernels/matrix'
+import { type Matrix, zeros } from '../kernels/matrix'
 
 /** The upper triangular R with RᵀR = G, from G's upper triangle. Null if G is not positive definite. */
 export function cholesky({ columns: n, data: gram }: Matrix): Matrix | null {
