@@ -106,6 +106,11 @@ export class Monitor {
     const rules = state.bursty ? FAULT_RULES.bursts : learnt ? FAULT_RULES.learnt : FAULT_RULES.baseline
     if (isScored)
       trackFaults(tracker, at, rules, (masked, view, bar, fault) => this.judge(verdict, at, masked, view, bar, fault))
+    if (!learnt && tracker.find('fault')) {
+      // Faults are judged without each other's sensors, but a baseline's scores are defined for the whole row.
+      verdict.worst = this.relations.assess(verdict, NONE, this.margin, 0, 1)
+      verdict.alarm = verdict.worst.score > 1
+    }
     const stuck = sensors.report(at, verdict, verdict.worst.expected, this.margin)
     tracker.settle(at)
     if (learnt?.settings.adapt) this.adapt(learnt, at, columns)
