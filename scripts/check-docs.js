@@ -77,7 +77,7 @@ async function main() {
     process.exitCode = Number((await check(home, services, `http://127.0.0.1:${receiver.address().port}`)) > 0)
   } finally {
     receiver.close()
-    await services.release()
+    services.release()
     await stopServices({ home, logger })
     fs.rmSync(home, { recursive: true, force: true })
   }

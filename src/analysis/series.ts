@@ -5,12 +5,6 @@ export function median(values: readonly number[]): number {
   return values.toSorted((a, b) => a - b).at(values.length >> 1) ?? NaN
 }
 
-/** The lengths of time between successive different times, which may come in any order. */
-export function intervalsOf(times: readonly number[]): number[] {
-  const sorted = [...new Set(times.filter(Number.isFinite))].sort((a, b) => a - b)
-  return sorted.slice(1).map((time, i) => time - sorted[i])
-}
-
 /** The share of the values' variance that lies between their groups, from 0 to 1. */
 export function varianceBetween(groups: readonly (readonly number[])[]): number {
   const squares = (values: readonly number[]): number => {

@@ -1,14 +1,10 @@
 import type { Sensitivity } from '../analysis/detection/settings'
-import { parseOptions } from '../config/options'
-import { withServices } from '../drivers/services'
 import { type StandingOrder, giveOrders, ordersInForce, toStandingOrder } from '../jobs/admin/control'
-import { findRun } from '../runs/catalogue'
 import type { Action } from '../serde/records/orders'
-import { UsageError } from '../support/errors'
-import { silentLogger } from '../support/logger'
-import type { JobCallbacks, ReadOptions } from './jobs'
+import type { JobCallbacks } from './jobs'
+import { type RunOptions, collect, reading } from './stored-run'
 
-export interface ControlOptions extends Omit<ReadOptions, 'key'>, Pick<JobCallbacks, 'onWarning'> {
+export interface ControlOptions extends RunOptions, Pick<JobCallbacks, 'onWarning'> {
   /** Leave it out only to list the orders. */
   readonly action?: Action
   /** Names or `*` patterns. */
@@ -24,12 +20,9 @@ export interface ControlOptions extends Omit<ReadOptions, 'key'>, Pick<JobCallba
 /** Does what `tsqr control` does. Once the order is stored, it resolves with those that are in force. */
 export async function control(given: ControlOptions): Promise<StandingOrder[]> {
   const { action, key, for: length, level, sensor, onWarning, ...others } = given
-  const options = parseOptions(others)
-  const { job } = options
-  if (job === undefined) throw new UsageError('Name the job to control.')
-  return withServices(options, silentLogger, async ({ log }) => {
-    const run = await findRun(log, job, options.run)
+  const orders = reading(others, async (run, { log }) => {
     await giveOrders(log, run, { action, key, for: length, level, sensor }, (text) => void onWarning?.(text))
     return (await ordersInForce(log, run)).map(toStandingOrder)
   })
+  return collect(orders)
 }

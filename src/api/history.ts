@@ -1,18 +1,15 @@
-import { type JobOptions, parseOptions } from '../config/options'
-import { withServices } from '../drivers/services'
+import type { JobOptions } from '../config/options'
 import { type CompareQuestion, type Comparison, compareRun } from '../history/compare'
 import { questionOf } from '../history/options'
 import { type Query, type QueryResult, queryRun } from '../history/query'
 import type { HistorySource } from '../history/scan'
 import { loadKernels } from '../kernels/variants'
-import { findRun } from '../runs/catalogue'
-import { UsageError } from '../support/errors'
-import { silentLogger } from '../support/logger'
-import type { JobCallbacks, ReadOptions } from './jobs'
+import type { JobCallbacks } from './jobs'
+import { type RunOptions, collect, reading } from './stored-run'
 
 interface HistoryOptions
   extends
-    Omit<ReadOptions, 'key'>,
+    RunOptions,
     Pick<JobOptions, 'from' | 'to' | 'timezone' | 'columns' | 'exclude'>,
     Pick<JobCallbacks, 'signal' | 'onWarning'> {
   /** Names or `*` patterns. The default is every device. */
@@ -33,11 +30,7 @@ export interface CompareOptions extends HistoryOptions {
 
 /** Does what `tsqr query` does: one result for each period and key, in that order. */
 export function query(options: QueryOptions): Promise<QueryResult[]> {
-  return ask(options, async (source, question) => {
-    const results: QueryResult[] = []
-    for await (const result of queryRun(source, question)) results.push(result)
-    return results
-  })
+  return ask(options, queryRun)
 }
 
 /** Does what `tsqr compare` does. The farthest device comes first. */
@@ -45,16 +38,13 @@ export function compare(options: CompareOptions): Promise<Comparison[]> {
   return ask(options, compareRun)
 }
 
-async function ask<T>(
+function ask<T>(
   { key, eachKey, per, withFrom, withTo, signal, onWarning, ...given }: QueryOptions & CompareOptions,
-  answer: (source: HistorySource, question: Query & CompareQuestion) => Promise<T>,
-): Promise<T> {
-  const options = parseOptions(given)
-  const { job } = options
-  if (job === undefined) throw new UsageError('Name the job to read.')
-  const question = questionOf(options, { key, eachKey, per, withFrom, withTo })
-  return withServices(options, silentLogger, async ({ log }) => {
-    const run = await findRun(log, job, options.run)
-    return answer({ log, run, kernels: loadKernels(options.kernel).kernels, signal, onWarning }, question)
+  answer: (source: HistorySource, question: Query & CompareQuestion) => AsyncIterable<T> | Promise<T[]>,
+): Promise<T[]> {
+  const answers = reading(given, (run, { log }, options) => {
+    const source = { log, run, kernels: loadKernels(options.kernel).kernels, signal, onWarning }
+    return answer(source, questionOf(options, { key, eachKey, per, withFrom, withTo }))
   })
+  return collect(answers)
 }

@@ -1,10 +1,8 @@
 import { type ConnectionOptions, type JobOptions, parseOptions } from '../config/options'
-import { type Services, openServices, withServices } from '../drivers/services'
+import { withServices } from '../drivers/services'
 import { openDestination, sendRows } from '../jobs/admin/produce'
 import { type JobHooks, type JobSummary, executeJob } from '../jobs/run-job'
 import { rowRange } from '../kernels/matrix'
-import { findRun } from '../runs/catalogue'
-import type { Run } from '../runs/run'
 import { type IncidentResult, checkDetects, changesOf, latestIncidents, toIncidentResult } from '../sinks/incidents'
 import { checkKey, endsOf } from '../sinks/published'
 import { originOf } from '../sinks/q-order'
@@ -15,6 +13,7 @@ import { UsageError, refuse } from '../support/errors'
 import { isoTime } from '../support/iso-time'
 import { silentLogger } from '../support/logger'
 import { type Rows, toMatrix } from './rows'
+import { type RunOptions, reading } from './stored-run'
 
 export interface JobCallbacks {
   /** Called with each window, in order. The next waits for a promise that it returns. */
@@ -69,35 +68,32 @@ export async function publishRows({ rows, columns, times, ...given }: PublishOpt
   })
 }
 
-export interface ReadOptions extends ConnectionOptions {
-  readonly job: string
-  /** The default is the latest run that is no replay. */
-  readonly run?: number
+export interface ReadOptions extends RunOptions {
   /** With `by`: the one device to read. */
   readonly key?: string
 }
+
+type FollowOptions = ReadOptions & { readonly follow?: AbortSignal }
 
 /**
  * A run's committed results, from the first, each with its late rows. With `follow` it gives each as it first closed, and
  * waits for more until that signal aborts.
  */
-export function readResults({
-  follow,
-  ...options
-}: ReadOptions & { readonly follow?: AbortSignal }): AsyncGenerator<WindowResult, void> {
-  return reading(options, (run, services) => deliverWindows(services, run, { follow, key: options.key }))
+export function readResults({ follow, ...options }: FollowOptions): AsyncGenerator<WindowResult, void> {
+  return reading(options, (run, services) => {
+    checkKey(run, options.key)
+    return deliverWindows(services, run, { follow, key: options.key })
+  })
 }
 
 /**
  * A run's incidents as they now stand, the earliest first. With `follow` it then gives each opening and closing as it
  * comes, until that signal aborts.
  */
-export function readIncidents({
-  follow,
-  ...options
-}: ReadOptions & { readonly follow?: AbortSignal }): AsyncGenerator<IncidentResult, void> {
+export function readIncidents({ follow, ...options }: FollowOptions): AsyncGenerator<IncidentResult, void> {
   return reading(options, async function* (run, { log }) {
     const { key } = options
+    checkKey(run, key)
     checkDetects(run)
     const [offset] = await endsOf(log, run, 'incidents')
     yield* (await latestIncidents(log, run, { key })).map(toIncidentResult)
@@ -125,6 +121,7 @@ export interface QRow {
 /** The committed rows that a run's Q topic holds now, one partition after another. Windows with late rows come last. */
 export function readQ(options: ReadOptions): AsyncGenerator<QRow, void> {
   return reading(options, async function* (run, services) {
+    checkKey(run, options.key)
     refuse(
       run.settings.rOnly,
       `Run ${run.manifest.run} of ${options.job} has no Q: it is R only. Replay it with --no-r-only.`,
@@ -139,20 +136,4 @@ export function readQ(options: ReadOptions): AsyncGenerator<QRow, void> {
       }
     }
   })
-}
-
-async function* reading<T>(
-  given: ReadOptions,
-  read: (run: Run, services: Services) => AsyncGenerator<T>,
-): AsyncGenerator<T, void> {
-  const options = parseOptions(given)
-  if (options.job === undefined) throw new UsageError('Name the job to read.')
-  const services = await openServices(options, silentLogger)
-  try {
-    const run = await findRun(services.log, options.job, options.run)
-    checkKey(run, given.key)
-    yield* read(run, services)
-  } finally {
-    await services.close()
-  }
 }

@@ -1,5 +1,4 @@
 import { GROUPS, type JobOptions, type Options, parseOptions } from '../config/options'
-import { loadKernels } from '../kernels/variants'
 import { type JobHooks, type JobSummary, executeJob } from '../jobs/run-job'
 import { rowsPerRecord } from '../jobs/sources/file-rows'
 import { type QueuedRow, RowQueue } from '../jobs/sources/row-queue'
@@ -55,8 +54,7 @@ export async function openStream(
   refuse(foreign, `${foreign} is not for openStream, whose rows come from write(). Leave it out, or use runJob.`)
   refuse(!Array.isArray(columns) || columns.length === 0, 'openStream needs columns: the names of the values.')
   const hooks = { ...hooksOf(callbacks), onLate: callbacks.onLate }
-  const context = { options, kernels: loadKernels(options.kernel).kernels, ...hooks }
-  const plan = (hasKeys: boolean): Promise<StreamPlan> => planStream(context, namedColumns(columns), hasKeys)
+  const plan = (hasKeys: boolean): Promise<StreamPlan> => planStream(options, namedColumns(columns), hasKeys)
   // Whether there are keys is known only at the first row, so a mistake is reported now if neither way would work.
   await plan(false).catch(() => plan(true))
   if (options.out !== undefined) await checkFolder(options.out, [options.baseline])

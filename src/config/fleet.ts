@@ -5,7 +5,7 @@ import { selectColumns, splitNames } from '../input/fields/column-lists'
 import { findColumn } from '../input/fields/columns'
 import { envelopeReader } from '../input/fields/envelope'
 import { firstMatch } from '../input/fields/patterns'
-import type { Sampling, SamplingChoices } from '../input/fields/samples'
+import type { Sampling } from '../input/fields/samples'
 import type { SourceColumn } from '../input/fields/table'
 import { formatDuration } from '../support/duration'
 import { UsageError, refuse } from '../support/errors'
@@ -25,7 +25,7 @@ export function fleetFlag(choices: ResultOptions): string | null {
   return name && flagOf(name)
 }
 
-function sourceOf({ source = 'plain' }: ResultOptions): string | null {
+export function sourceOf({ source = 'plain' }: ResultOptions): string | null {
   return source === 'plain' ? null : source
 }
 
@@ -178,11 +178,4 @@ function learning({ learn, adapt, sensitivity }: ResultOptions): { learn?: Learn
       sensitivity: sensitivity ?? defaultOf('sensitivity'),
     },
   }
-}
-
-/** The flags that say what a fleet's fields are, as the user spelt them. */
-export function samplingChoicesOf(choices: ResultOptions): SamplingChoices | undefined {
-  if (fleetFlag(choices) === null) return undefined
-  const [by, pivot] = [choices.by, choices.pivot].map((entries = []) => splitNames(entries, []))
-  return { source: sourceOf(choices), each: choices.each ?? null, by, pivot }
 }

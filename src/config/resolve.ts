@@ -1,9 +1,6 @@
 // From what the user chose to the settings of a run. Every combination that cannot work is refused here, by name.
 import type { ScoreModel } from '../analysis/types'
 import { findColumn } from '../input/fields/columns'
-import type { RowLayout } from '../input/fields/decoder'
-import type { Sampling } from '../input/fields/samples'
-import type { SourceColumn } from '../input/fields/table'
 import { parseInstant } from '../input/fields/time'
 import { checkTimezone } from '../input/fields/zones'
 import { refuse } from '../support/errors'
@@ -12,19 +9,14 @@ import { type Algorithm, algorithmsWith, descriptorOf } from '../topology/method
 import { type Settings, defaultBlockRows, defaultFanIn, rootBlocksFor } from '../topology/settings'
 import { chooseColumns, conditionsIn } from './columns'
 import { checkFleetOptions, fleetColumns, fleetFlag, fleetSettings } from './fleet'
+import { type InputShape, layoutOf } from './layout'
 import { type Options, type ResultOptions, defaultOf } from './options'
-import { protoOf } from './proto-files'
+
+export type { InputShape }
 
 export const DEFAULT_GRACE_MS = defaultOf('grace')
 const MAX_PANES = 10_000
 const MAX_BLOCK_BYTES = 256 << 20
-
-/** What the input turned out to be. */
-export interface InputShape extends Pick<RowLayout, 'format' | 'width'> {
-  readonly origin: 'topic' | 'file' | 'simulator'
-  readonly sourceColumns: readonly SourceColumn[]
-  readonly partitions: number
-}
 
 /** The checks that need no input, so that a mistake is reported before anything is started. */
 export function checkResultOptions(choices: ResultOptions): void {
@@ -157,58 +149,6 @@ export function checkOutput(
     format === 'npy' && choices.window !== undefined,
     '--format npy holds a single window, and this run has windows. Use --format csv.',
   )
-}
-
-/** The one field that holds a record's time, as the user spelt it. */
-export function timeFieldOf({ time }: ResultOptions): string | null {
-  refuse(time && time.length > 1, '--time takes one field for a topic. A date and a time in two columns are for files.')
-  return time?.[0] ?? null
-}
-
-function layoutOf(choices: ResultOptions, input: InputShape, columns: string[], sampling?: Sampling): RowLayout {
-  const { origin, format, width, sourceColumns } = input
-  const layout = {
-    format,
-    width,
-    columns,
-    schema: choices.schemaText ?? null,
-    missing: choices.missing ?? [],
-    ...(sampling && { sampling }),
-  }
-  if (origin === 'file') {
-    for (const { name, kind } of sourceColumns.filter(({ name }) => columns.includes(name)))
-      refuse(
-        kind !== 'number' && !(sampling && kind === 'boolean'),
-        `The column ${excerpt(name)} is ${kind}, and its values were not read. Leave it out.`,
-      )
-    // The time and the filters were applied as the file was read.
-    return { ...layout, time: null, timezone: null, where: null }
-  }
-  return { ...layout, ...recordLayoutOf(choices, sourceColumns) }
-}
-
-/** How a record's time is read, and which records are kept. */
-export function recordLayoutOf(
-  choices: ResultOptions,
-  sourceColumns: readonly SourceColumn[],
-): Pick<RowLayout, 'booleans' | 'time' | 'timezone' | 'where' | 'timeUnit' | 'epochUnit' | 'timeFormat'> {
-  const { timeUnit, timeFormat } = choices
-  const [time, proto] = [timeFieldOf(choices), protoOf(choices)]
-  const where = conditionsIn(choices).map(({ field, value }) => {
-    return { field: findColumn(sourceColumns, field, '--where').name, value }
-  })
-  const timeColumn = time === null ? null : findColumn(sourceColumns, time, '--time')
-  const booleans = sourceColumns.filter(({ kind }) => kind === 'boolean').map(({ name }) => name)
-  return {
-    ...(choices.columns && booleans.length > 0 && { booleans }),
-    time: timeColumn?.name ?? null,
-    ...(timeColumn?.epochUnit && { epochUnit: timeColumn.epochUnit }),
-    timezone: choices.timezone ?? null,
-    where: where.length > 0 ? where : null,
-    ...(proto && { proto }),
-    ...(timeUnit && { timeUnit }),
-    ...(timeFormat && { timeFormat }),
-  }
 }
 
 function isCumulative({ cumulative, halfLife }: ResultOptions): boolean {

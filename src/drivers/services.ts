@@ -2,7 +2,7 @@ import type { Options } from '../config/options'
 import type { FactorCache } from '../log/factor-cache'
 import type { Driver, Log } from '../log/log'
 import { systemClock } from '../support/clock'
-import { UsageError } from '../support/errors'
+import { CannotStartServicesError, refuse } from '../support/errors'
 import type { Logger } from '../support/logger'
 import { kafkaSecurityOf, redisOptionsOf, registryOptionsOf } from './credentials'
 import type { AcquiredServices, HomeUsage } from './embedded'
@@ -40,15 +40,14 @@ export interface Services {
  * pass `mayRunInProcess`.
  */
 export async function openServices(options: Options, logger: Logger, mayRunInProcess = false): Promise<Services> {
-  if (options.inProcess) {
-    if (mayRunInProcess) return inProcess()
-    throw new UsageError(
-      '--in-process keeps nothing between commands, so this one needs Kafka. Leave --in-process out.',
-    )
-  }
+  refuse(
+    options.inProcess && !mayRunInProcess,
+    '--in-process keeps nothing between commands, so this one needs Kafka. Leave --in-process out.',
+  )
+  if (options.inProcess) return inProcess()
   if (options.brokers) return onKafka(options, options.brokers, logger)
 
-  const { CannotStartServicesError, acquireServices, defaultHome } = load.embedded()
+  const { acquireServices, defaultHome } = load.embedded()
   try {
     const embedded = await acquireServices({ home: options.home ?? defaultHome(process.env), logger })
     return await onEmbedded(options, embedded, logger)
@@ -87,14 +86,8 @@ function inProcess(): Services {
 
 async function onEmbedded(options: Options, embedded: AcquiredServices, logger: Logger): Promise<Services> {
   // The embedded Redis has its password in its URL.
-  const ownRedis = { redis: embedded.redis, redisPassword: undefined, redisPasswordFile: undefined }
-  const own = {
-    ...options,
-    ...(options.redis === undefined && ownRedis),
-    tls: false,
-    sasl: undefined,
-    replication: options.replication ?? 1,
-  }
+  const ownRedis = !options.redis && { redis: embedded.redis, redisPassword: undefined, redisPasswordFile: undefined }
+  const own = { replication: 1, ...options, ...ownRedis, tls: false, sasl: undefined }
   try {
     // A broker that has just died, as of a full disk, is being started again.
     const { brokers, sasl, failed: signal } = embedded
@@ -108,7 +101,7 @@ async function onEmbedded(options: Options, embedded: AcquiredServices, logger: 
       close: () => services.close().finally(() => embedded.release()),
     }
   } catch (error) {
-    await embedded.release()
+    embedded.release()
     throw error
   }
 }
@@ -119,15 +112,11 @@ async function onKafka(
   logger: Logger,
   supervision?: Pick<KafkaOptions, 'sasl' | 'signal' | 'awaitsStart'>,
 ): Promise<Services> {
-  const { redis, registry: registryUrl, replication } = options
+  const { redis, registry: url, replication } = options
   const cache = redis === undefined ? null : await redisOptionsOf(options, redis)
-  const registry =
-    registryUrl === undefined
-      ? null
-      : load.registry().connectRegistry(await registryOptionsOf(options, registryUrl), logger)
-  const log = await load
-    .kafka()
-    .connectKafka({ brokers, replication, ...(await kafkaSecurityOf(options)), ...supervision }, logger)
+  const registry = url ? load.registry().connectRegistry(await registryOptionsOf(options, url), logger) : null
+  const connection = { brokers, replication, ...(await kafkaSecurityOf(options)), ...supervision }
+  const log = await load.kafka().connectKafka(connection, logger)
   return {
     driver: 'kafka',
     description: `Kafka at ${brokers.join(',')}`,

@@ -3,13 +3,11 @@ import { checkResultOptions, checkOutput } from '../config/resolve'
 import { type Services, openServices } from '../drivers/services'
 import { loadKernels } from '../kernels/variants'
 import { listRuns, nearestJob, noSuchJob } from '../runs/catalogue'
-import { blame, groupDeadLetters, readDeadLetters } from '../sinks/dead-letters'
 import { checkFolder } from '../sinks/out-folder'
-import { UsageError, refuse } from '../support/errors'
+import { refuse } from '../support/errors'
 import type { Logger } from '../support/logger'
-import { adviceText, adviseOnFile, adviseOnTopic } from './advice/advice'
-import { OutputCounts } from './output-counts'
-import { Session, type SessionEnd } from './session'
+import { adviceText, advise } from './advice/advice'
+import { type JobSummary, Session } from './session'
 import type { Listeners } from './session-output'
 import { fileJob } from './sources/file'
 import type { JobSpec, JobContext } from './sources/job-spec'
@@ -17,26 +15,7 @@ import { replayJob } from './sources/replay'
 import { simulatorJob } from './sources/simulator'
 import { topicJob, runToResume } from './sources/topic'
 
-/** What one call did. The counts are of this process's own work. */
-export interface JobSummary {
-  job: string
-  run: number
-  driver: Services['driver']
-  /** False if the job was stopped before its end, or has none. */
-  finished: boolean
-  windows: number
-  failedWindows: number
-  rows: number
-  rejected: number
-  skipped: number
-  alarms: number
-  /** Those of `rows` that came after their window had closed. */
-  late: number
-  /** With `--by`: how many devices had a window. `windows` then counts one for each device. */
-  devices?: number
-  /** With `--baseline` or `--learn`: how many opened. */
-  incidents?: number
-}
+export type { JobSummary }
 
 export interface JobHooks extends Listeners {
   readonly logger: Logger
@@ -118,16 +97,11 @@ async function specOfRun(context: JobContext, connect: () => Promise<Services>):
 }
 
 /** It is a warning and no refusal, since one matrix of all the rows may be what the user wants. */
-async function giveAdvice(
-  { run: { manifest } }: JobSpec,
-  services: Services,
-  { options, logger }: JobContext,
-): Promise<void> {
-  const { job, input: topic, startOffsets: offsets, resumable } = manifest
-  const advice =
-    options.input === undefined
-      ? topic && (await adviseOnTopic({ topic, offsets, job: resumable ? job : undefined }, services, manifest))
-      : await adviseOnFile(options.input, options, manifest)
+async function giveAdvice({ run }: JobSpec, services: Services, { options, logger }: JobContext): Promise<void> {
+  const { job, input: topic, startOffsets: offsets, resumable } = run.manifest
+  const path = options.input
+  const input = path ? { path, options } : topic && { topic, services, offsets, job: resumable ? job : undefined }
+  const advice = input && (await advise(input, run.manifest))
   if (advice) logger.warn(adviceText(advice))
 }
 
@@ -146,45 +120,12 @@ async function runSession(
   if (usesFactors && cache === null)
     logger.warn('With no --redis, assemble reads the factors from Kafka, which takes longer.')
   const session = new Session(spec, services, cache, context)
-  const counts = new OutputCounts(run)
-  const around = hooks.around ?? ((_, work) => work())
+  const work = (): Promise<JobSummary> => session.execute(hooks)
   try {
-    return await around(session, async () => {
-      const end = await session.execute(counts.counting(hooks))
-      await accountForRejects(end, spec, services, logger)
-      return {
-        job: run.manifest.job,
-        run: run.manifest.run,
-        driver: services.driver,
-        finished: end.finished,
-        ...counts.summary(),
-        ...end.totals,
-      }
-    })
+    return await (hooks.around?.(session, work) ?? work())
   } finally {
     await cache?.close()
   }
-}
-
-async function accountForRejects(
-  end: SessionEnd,
-  { run, resumed }: JobSpec,
-  { log }: Services,
-  logger: Logger,
-): Promise<void> {
-  const { rows, rejected, skipped } = end.totals
-  if (!end.finished) return
-  const cause =
-    rejected > rows ? blame(await groupDeadLetters(readDeadLetters(log, run, end.deadLettersFrom), 1)) : null
-  if (rows === 0 && !resumed) {
-    const why = cause
-      ? `all ${rejected} were rejected. ${cause}`
-      : skipped > 0
-        ? `all ${skipped} were left out. Check --where, --from and --to${run.settings.fleet ? ', and the names in --columns' : ''}.`
-        : `the input has none${run.settings.fromMs === null ? '' : ' from the time of --from on. Give an earlier one'}.`
-    throw new UsageError(`No row is left to factor: ${why}`, { code: 'TSQR_NO_ROWS' })
-  }
-  if (cause) logger.warn(`Most rows were rejected: ${rejected} of ${rows + rejected}. ${cause}`)
 }
 
 function checkUsage(command: 'run' | 'replay', options: Options): void {

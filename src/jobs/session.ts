@@ -1,4 +1,6 @@
+import type { Options } from '../config/options'
 import type { Services } from '../drivers/services'
+import type { Kernels } from '../kernels/kernels'
 import { type KernelTime, timedKernels } from '../kernels/timed-kernels'
 import type { FactorCache } from '../log/factor-cache'
 import { withRetries } from '../log/retries'
@@ -6,18 +8,16 @@ import type { Run } from '../runs/run'
 import { withOwnFactors } from '../runtime/own-factors'
 import type { TaskContext, TaskObserver, Tuning } from '../runtime/task-context'
 import { TaskManager } from '../runtime/task-manager'
-import type { Totals } from '../serde/records/checkpoint'
 import { createRowDecoder, createSampleDecoder } from '../input/rows'
-import { describeBadRow } from '../sinks/dead-letters'
+import { blame, describeBadRow, groupDeadLetters, readDeadLetters } from '../sinks/dead-letters'
 import { notify, notifyInTurn, prepareReceivers } from '../sinks/notify/notifier'
 import { endsOf } from '../sinks/published'
 import { systemClock, unlessAborted } from '../support/clock'
 import { UsageError } from '../support/errors'
 import { isHistory } from '../topology/history-levels'
 import { ROLES, keepsLateRows } from '../topology/topology'
-import { FleetWarnings } from './fleet-warnings'
-import { LateRowWarnings } from './late-row-warnings'
 import { RowCounts } from './row-counts'
+import { RunWarnings } from './run-warnings'
 import { SessionOutput, type Listeners } from './session-output'
 import type { JobSpec, JobContext } from './sources/job-spec'
 
@@ -29,16 +29,32 @@ const FETCH_BUDGET_BYTES = 24 << 20
 /** A transaction takes three round trips whatever its size, so on a distant cluster each moves more. */
 const DISTANT_SCALE = 3
 
-export interface SessionEnd {
-  /** False if it was stopped. */
-  readonly finished: boolean
-  readonly totals: Totals
-  /** Where this session's dead letters begin. */
-  readonly deadLettersFrom: readonly number[]
+/** What one call did. The counts are of this process's own work. */
+export interface JobSummary {
+  job: string
+  run: number
+  driver: Services['driver']
+  /** False if the job was stopped before its end, or has none. */
+  finished: boolean
+  windows: number
+  failedWindows: number
+  rows: number
+  rejected: number
+  skipped: number
+  alarms: number
+  /** Those of `rows` that came after their window had closed. */
+  late: number
+  /** With `--by`: how many devices had a window. `windows` then counts one for each device. */
+  devices?: number
+  /** With `--baseline` or `--learn`: how many opened. */
+  incidents?: number
 }
 
 /** One command's time with one run: it feeds the run, works its stages, and delivers what they publish. */
 export class Session {
+  readonly run: Run
+  readonly options: Options
+  readonly kernels: Kernels
   readonly tasks: TaskManager
   readonly counts: RowCounts
   /** Add to these before `execute`. */
@@ -53,6 +69,9 @@ export class Session {
     private readonly cache: FactorCache | null,
     private readonly context: JobContext,
   ) {
+    this.run = spec.run
+    this.options = context.options
+    this.kernels = context.kernels
     this.stops = spec.stops === 'when-published' ? null : spec.stops
     this.counts = new RowCounts(spec.stops !== null)
     this.observers = [this.counts]
@@ -63,17 +82,21 @@ export class Session {
     return this.context.kernels.name
   }
 
-  /** In-process, summaries stay in memory, so they are kept only for the page of a run that ends. */
-  get keepsHistory(): boolean {
-    const { http, report = false } = this.context.options
-    const ends = this.spec.stops !== null && !this.spec.isOpenEnded
-    return this.services.driver === 'kafka' || (ends && (report || http !== undefined))
+  /** Whether output is delivered as it comes, and not at an end. */
+  get isLive(): boolean {
+    return this.spec.stops === null || this.spec.isOpenEnded === true
   }
 
-  private get verifies(): boolean {
-    const { origin, replayOf, settings } = this.spec.run.manifest
+  /** In-process, summaries stay in memory, so they are kept only for the page of a run that ends. */
+  get keepsHistory(): boolean {
+    const { http, report = false } = this.options
+    return this.services.driver === 'kafka' || (!this.isLive && (report || http !== undefined))
+  }
+
+  get verifies(): boolean {
+    const { origin, replayOf, settings } = this.run.manifest
     const canVerify = !settings.rOnly && settings.fleet?.keepInput !== false
-    return this.context.options.verify ?? (origin === 'simulator' && replayOf === null && canVerify)
+    return this.options.verify ?? (origin === 'simulator' && replayOf === null && canVerify)
   }
 
   /** Taking the times slows small windows, so it begins only with this call. The result stays up to date. */
@@ -81,28 +104,16 @@ export class Session {
     return (this.timeInKernels ??= {})
   }
 
-  async execute(listeners: Listeners): Promise<SessionEnd> {
-    const { services } = this
-    const { run, stops, isOpenEnded = false } = this.spec
-    const { options, signal, kernels, logger } = this.context
-    const live = stops === null || isOpenEnded
+  async execute(listeners: Listeners): Promise<JobSummary> {
+    const { run, services, options, isLive } = this
+    const { signal, logger } = this.context
+    const { totals } = this.counts
     // A job that outlasts an outage must not die of reading its own output.
-    const log = live ? withRetries(services.log, systemClock, logger, this.stop.signal) : services.log
-    const unheard = isOpenEnded && !listeners.onLate
-    const lateRows = new LateRowWarnings(run, this.counts.totals, { logger, clock: systemClock, unheard })
-    this.observers.push(new FleetWarnings(run, logger), lateRows)
+    const log = isLive ? withRetries(services.log, systemClock, logger, this.stop.signal) : services.log
+    this.observers.push(new RunWarnings(run, totals, logger, this.spec.isOpenEnded === true && !listeners.onLate))
     const notifying = { run, log: services.log, logger, clock: systemClock }
     const receivers = await prepareReceivers(notifying, options)
-    const output = await SessionOutput.open({
-      run,
-      services,
-      log,
-      options,
-      live,
-      isOpenEnded,
-      kernels,
-      verifyWith: this.verifies ? kernels : null,
-    })
+    const output = await SessionOutput.open(this, log)
     const workersDone = new AbortController()
     const until = { done: workersDone.signal, stop: this.stop.signal }
     const halt = (): void => this.stop.abort()
@@ -113,17 +124,15 @@ export class Session {
         this.tasks.run(this.stop.signal).finally(() => workersDone.abort()),
         this.publish(),
         ...output.deliver(listeners, workersDone.signal),
-        ...receivers.map((receiver) => (live ? notifyInTurn : notify)(receiver, notifying, until)),
+        ...receivers.map((receiver) => (isLive ? notifyInTurn : notify)(receiver, notifying, until)),
       ])
       await output.writeRowFiles()
       if (finished && !options.keepOpen) await this.cache?.clear()
       if (finished && !run.manifest.resumable) await services.log.expireTopics(topicsBetweenStages(run))
-      const { totals } = this.counts
-      return {
-        finished,
-        totals: { ...totals, skipped: totals.skipped + skipped },
-        deadLettersFrom: output.from.deadLetters,
-      }
+      const counts = { ...output.summary(), ...totals, skipped: totals.skipped + skipped }
+      const summary = { job: run.manifest.job, run: run.manifest.run, driver: services.driver, finished, ...counts }
+      if (finished) await this.accountForRejects(summary, output.from['dead-letters'])
+      return summary
     } finally {
       signal.removeEventListener('abort', halt)
       await output.close()
@@ -133,17 +142,32 @@ export class Session {
   private async publish(): Promise<number> {
     const { run, publisher } = this.spec
     const { signal } = this.stop
-    if (publisher === null) return 0
-    const published = await unlessAborted(publisher(signal), signal)
+    if (!publisher) return 0
+    const skipped = await unlessAborted(publisher(signal), signal)
     if (!signal.aborted) this.stops = await endsOf(this.services.log, run, 'rows')
-    return published?.skipped ?? 0
+    return skipped ?? 0
+  }
+
+  private async accountForRejects({ rows, rejected, skipped }: JobSummary, from: readonly number[]): Promise<void> {
+    const { run, services, spec, context } = this
+    const cause = rejected > rows ? blame(await groupDeadLetters(readDeadLetters(services.log, run, from), 1)) : null
+    if (rows === 0 && !spec.resumed) {
+      const why = cause
+        ? `all ${rejected} were rejected. ${cause}`
+        : skipped > 0
+          ? `all ${skipped} were left out. Check --where, --from and --to${run.settings.fleet ? ', and the names in --columns' : ''}.`
+          : `the input has none${run.settings.fromMs === null ? '' : ' from the time of --from on. Give an earlier one'}.`
+      throw new UsageError(`No row is left to factor: ${why}`, { code: 'TSQR_NO_ROWS' })
+    }
+    if (cause) context.logger.warn(`Most rows were rejected: ${rejected} of ${rows + rejected}. ${cause}`)
   }
 
   private taskContext(): TaskContext {
-    const { run, stops, repeat, isOpenEnded } = this.spec
+    const { run, stops, repeat = null, isOpenEnded } = this.spec
     const { options, kernels, logger } = this.context
     const { log, driver, registry } = this.services
     const partitions = stops === null || stops === 'when-published' ? run.manifest.startOffsets.length : stops.length
+    const schemas = registry?.forTopic(run.topic('rows')) ?? null
     const inProcess = driver === 'in-process'
     // A program may be held back for any time by its own callbacks, and must not lose rows by that.
     const idleMs = options.idle ?? (isOpenEnded ? Infinity : undefined)
@@ -154,7 +178,7 @@ export class Session {
         : (log.isDistant() ? DISTANT_SCALE : 1) *
           Math.max(1 << 20, Math.min(4 << 20, Math.floor(FETCH_BUDGET_BYTES / (2 * partitions)))),
       messageBytes: inProcess ? Infinity : log.maxValueBytes(),
-      checkpointMs: inProcess && stops !== null && !isOpenEnded ? 5 : 1000,
+      checkpointMs: inProcess && !this.isLive ? 5 : 1000,
       purgeMs: inProcess ? 5 : 2000,
       cacheWaitMs: inProcess ? 0 : 450,
       factorsAhead: log.isDistant() ? 32 : 0,
@@ -167,9 +191,8 @@ export class Session {
       kernels: timedKernels(kernels, () => this.timeInKernels),
       clock: systemClock,
       logger,
-      createDecoder: () => createRowDecoder(run.settings.layout, registry?.forTopic(run.topic('rows')) ?? null),
-      createSampleDecoder: () =>
-        createSampleDecoder(run.settings.layout, registry?.forTopic(run.topic('rows')) ?? null),
+      createDecoder: () => createRowDecoder(run.settings.layout, schemas),
+      createSampleDecoder: () => createSampleDecoder(run.settings.layout, schemas),
       bounds: stops === null ? null : { partitions, stops: () => this.stops, close: !options.keepOpen, isOpenEnded },
       idleMs: idleMs ?? DEFAULT_IDLE_MS,
       busyIdleMs: idleMs ?? (keepsLateRows(run.settings) ? DEFAULT_IDLE_MS : DEFAULT_BUSY_IDLE_MS),

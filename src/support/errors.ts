@@ -41,6 +41,12 @@ export class UnavailableError extends TsqrError {
   override readonly retriable = true
 }
 
+/** This machine cannot run the embedded services. The message is one line: the reason, then the remedy. */
+export class CannotStartServicesError extends TsqrError {
+  override readonly name: string = 'CannotStartServicesError'
+  override readonly code = 'TSQR_CANNOT_START'
+}
+
 export function messageOf(error: unknown): string {
   return typeof error === 'object' && error !== null && 'message' in error ? String(error.message) : String(error)
 }

@@ -40,7 +40,7 @@ async function releaseOf(scala, version, dir) {
   const artifacts = [`org.apache.kafka:kafka_${scala}:${version}`, 'org.slf4j:slf4j-simple:1.7.36']
   const download = { title: `Kafka ${version}`, folder: `kafka-${version}`, artifacts }
   const jars = await fetchOnce({ ...download, goal: ['copy-dependencies'] }, process.env, silentLogger)
-  const java = (await findJava(process.env)).path
+  const java = await findJava(process.env)
   const classPath = ['-cp', [join(jars, 'slf4j-simple-1.7.36.jar'), join(jars, '*'), dir].join(delimiter)]
   const servers = []
   mkdirSync(dir, { recursive: true })

@@ -25,7 +25,7 @@ export async function startRegistry() {
   const settings = [`http.host=${LOOPBACK}`, `http.port=${port}`, `http.body.uploads-directory=${dir}`]
   const server = await startServer({
     name: 'The schema registry',
-    command: (await findJava(process.env)).path,
+    command: await findJava(process.env),
     args: [
       '-Xmx256m',
       '-XX:TieredStopAtLevel=1',

@@ -137,21 +137,16 @@ test('a resumed run gives the windows that have gained rows, and counts those as
   expect(followed).toEqual([60, 30, 60, 60, 60])
 })
 
-test('where windows overlap, the log, status and inspect give the --grace that keeps the rows', async () => {
+test('where windows overlap, the log and status give the --grace that keeps the rows', async () => {
   const topic = jobs.name('time')
   await jobs.log.ensureTopics([{ name: topic, partitions: 2, retentionMs: null }])
   // Four producers take turns, each with 400 rows of its last ten seconds.
   const times = Array.from({ length: 3200 }, (_, i) => START + 2500 * Math.floor(i / 400) + 25 * (i % 400))
   await jobs.log.append(timedRows(topic, 0, times))
-  const flags = ['--topic', topic, '--time', 't', '--window', '1s']
-  const [run, inspection] = await Promise.all([
-    jobs.tsqr('run', ...flags, '--cumulative', '--once'),
-    jobs.tsqr('inspect', ...flags),
-  ])
+  const run = await jobs.tsqr('run', '--topic', topic, '--time', 't', '--window', '1s', '--cumulative', '--once')
   const advice = /rows were late, and left out.*needed --grace \ds/
   expect(run.stderr).toMatch(advice)
   expect((await jobs.tsqr('status', '--job', topic)).stdout).toMatch(advice)
-  expect(inspection.stdout).toMatch(/Out of order: .* by up to 8s.*give --grace 8s/)
   const options = { job: jobs.name('kept'), topic, time: 't', window: '1s', cumulative: true, grace: '8s', once: true }
   expect((await jobs.run(options)).at(-1).rows).toBe(3200)
 })

@@ -1,8 +1,8 @@
 import { chooseColumns } from '../../config/columns'
+import { tableOptionsOf } from '../../config/layout'
 import { withServices } from '../../drivers/services'
 import { openDestination, sendTable, sentFields } from '../../jobs/admin/produce'
-import { tableOptionsOf } from '../../jobs/sources/file-rows'
-import { plantedFaultsText, producedSimulation, simulate } from '../../jobs/sources/simulations'
+import { simulate } from '../../jobs/sources/simulator'
 import { openTable } from '../../input/files'
 import { unlessAborted } from '../../support/clock'
 import { UsageError, refuse } from '../../support/errors'
@@ -30,11 +30,9 @@ export const produce: Command = {
     await withServices(options, terminal, async (services) => {
       // A fleet sends plain JSON, so it has no schema to register.
       const registry = options.devices === undefined ? services.registry : null
-      const { writer, header } = await openDestination({ ...services, registry }, topic, options)
-      const simulation = producedSimulation(options, header)
+      const to = await openDestination({ ...services, registry }, topic, options)
       terminal.info(`Sending simulated rows to ${topic} on ${services.description}, until stopped.`)
-      for (const sentence of plantedFaultsText(simulation)) terminal.info(sentence)
-      await simulate(simulation, writer, signal)
+      await simulate(to, { options, logger: terminal, signal })
     })
   },
 }
@@ -44,8 +42,7 @@ async function produceFile(
   topic: string,
   { options, own, terminal, signal }: CommandContext,
 ): Promise<void> {
-  const tableOptions = { ...tableOptionsOf(options), warn: (message: string) => terminal.warn(message) }
-  const table = await unlessAborted(openTable(path, tableOptions), signal)
+  const table = await unlessAborted(openTable(path, tableOptionsOf(options, terminal)), signal)
   if (table === null) return
   try {
     const columns = chooseColumns(options, table.sourceColumns, null)

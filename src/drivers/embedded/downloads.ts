@@ -2,15 +2,15 @@ import { existsSync } from 'node:fs'
 import { access, chmod, constants, mkdir, rename, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { lock } from 'proper-lockfile'
-import { messageOf } from '../../support/errors'
+import { CannotStartServicesError, messageOf } from '../../support/errors'
 import { makeFolders } from '../../support/folders'
 import type { Logger } from '../../support/logger'
 import { cacheDirectory } from './directories'
-import { CannotStartServicesError } from './errors'
 import { findProgram, runProgram } from './programs'
 
 export const KAFKA_VERSION = '4.4.0'
 const DOWNLOAD_TIMEOUT_MS = 600_000
+const MAVEN_OPTIONS = ['--batch-mode', '--quiet', '--strict-checksums', '--update-snapshots', '-DoutputDirectory=files']
 
 interface Download {
   title: string
@@ -107,12 +107,8 @@ async function runMaven(maven: string, download: Download, cwd: string, env: Nod
   await writeFile(join(cwd, 'pom.xml'), projectFile(download.artifacts))
   const [goal, ...options] = download.goal
   const plugin = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1'
-  const args = ['--batch-mode', '--quiet', '--strict-checksums', '--update-snapshots', `${plugin}:${goal}`, ...options]
-  const { ok, output } = await runProgram(maven, [...args, '-DoutputDirectory=files'], {
-    timeout: DOWNLOAD_TIMEOUT_MS,
-    cwd,
-    env,
-  })
+  const args = [...MAVEN_OPTIONS, `${plugin}:${goal}`, ...options]
+  const { ok, output } = await runProgram(maven, args, { timeout: DOWNLOAD_TIMEOUT_MS, cwd, env })
   if (ok) return
   const log = join(cacheDirectory(env), 'maven.log')
   await writeFile(log, `${output}\n`)

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { makeFolders } from '../../support/folders'
 import type { Logger } from '../../support/logger'
 import { formatProperties } from './broker-properties'
+import { manageReserve } from './disk'
 import { endAbandonedKafka, type KafkaBroker, type KafkaLogin, startKafka } from './kafka'
 import { freePort } from './ports'
 import { keptPassword } from './secrets'
@@ -31,6 +32,7 @@ export async function startHomeKafka(
   logger: Logger,
 ): Promise<KafkaBroker & { login: KafkaLogin }> {
   const dir = kafkaFolder(home)
+  await manageReserve(home)
   await endAbandonedKafka(dir)
   const kept = await keptPort(home)
   port ??= await freePort(kept)

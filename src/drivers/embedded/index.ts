@@ -2,28 +2,19 @@ import { spawn } from 'node:child_process'
 import { open, readFile } from 'node:fs/promises'
 import type { Socket } from 'node:net'
 import { join, resolve } from 'node:path'
-import { messageOf, refuse, TsqrError, UnavailableError } from '../../support/errors'
+import { CannotStartServicesError, messageOf, refuse, TsqrError, UnavailableError } from '../../support/errors'
 import { makeFolders } from '../../support/folders'
 import type { Logger } from '../../support/logger'
-import {
-  dial,
-  receive,
-  type Request,
-  send,
-  type ServiceAddresses,
-  type StartReply,
-  type StopOutcome,
-} from './control-socket'
+import type { Request, ServiceAddresses, StartReply, StopOutcome } from './control-socket'
+import { dial, receive, send } from './control-socket'
 import { fullDiskError, type HomeUsage, isFull, manageReserve, usageOf } from './disk'
 import { redisProgram } from './downloads'
-import { CannotStartServicesError } from './errors'
 import { clientFile, kafkaFolder, keepPort, keptPort } from './home-kafka'
 import { endAbandonedKafka, kafkaJava } from './kafka'
 import { complaint } from './server-process'
 
-export type { HomeUsage, ServiceAddresses, StopOutcome }
+export type { HomeUsage }
 export { defaultHome } from './directories'
-export { CannotStartServicesError }
 
 // By way of the package's root, so that the sources, as tests run them, also find the built file.
 const SUPERVISOR = join(__dirname, '../../../dist/drivers/embedded/supervisor-main.js')
@@ -43,7 +34,7 @@ export interface AcquiredServices extends ServiceAddresses {
   watchDisk(): Promise<void>
   usage(): Promise<HomeUsage>
   /** Returns at once. The services stop in the background, shortly after their last user has left. */
-  release(): Promise<void>
+  release(): void
 }
 
 /**
@@ -76,7 +67,6 @@ export async function acquireServices({ home, logger }: ServiceOptions): Promise
     release() {
       clearInterval(diskTimer)
       socket.off('close', onClose).destroy()
-      return Promise.resolve()
     },
   }
 }
@@ -113,12 +103,11 @@ export async function stopServices({ home, logger }: ServiceOptions): Promise<St
   return outcome ?? { status: 'not-running' }
 }
 
-async function attach(
-  request: Request,
-  home: string,
-  logger: Logger,
-): Promise<{ socket: Socket; addresses: ServiceAddresses }> {
-  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+type Attached = { socket: Socket; addresses: ServiceAddresses }
+
+async function attach(request: Request, home: string, logger: Logger): Promise<Attached> {
+  let problem: string | undefined
+  for (let attempt = 0; attempt < ATTEMPTS && problem === undefined; attempt++) {
     await manageReserve(home).catch(() => {})
     const socket = (await dial(home)) ?? (await launchSupervisor(home, logger))
     const reply = socket && ((await ask(socket, request, home)) as StartReply | undefined)
@@ -126,30 +115,23 @@ async function attach(
     if (!reply) continue
     if (!('error' in reply)) return { socket, addresses: reply }
     socket.destroy()
-    await blameFullDisk(home)
-    throw new CannotStartServicesError(`${reply.error} Put that right, or set TSQR_HOME or --home to an empty folder.`)
+    problem = `${reply.error} Put that right, or set TSQR_HOME or --home to an empty folder.`
   }
-  await blameFullDisk(home)
   const reason = complaint(await readFile(supervisorLog(home), 'utf8').catch(messageOf))
-  throw new CannotStartServicesError(
-    `The services did not start in ${home} (${reason}). Set TSQR_HOME or --home to another folder.`,
-  )
-}
-
-async function blameFullDisk(home: string): Promise<void> {
-  if (await isFull(home)) throw new CannotStartServicesError(fullDiskError(home).message)
+  problem ??= `The services did not start in ${home} (${reason}). Set TSQR_HOME or --home to another folder.`
+  throw new CannotStartServicesError((await isFull(home)) ? fullDiskError(home).message : problem)
 }
 
 async function ask(socket: Socket, request: Request, home: string): Promise<unknown> {
-  let timer: NodeJS.Timeout | undefined
-  const silence = new Promise<never>((_, fail) => {
-    timer = setTimeout(() => {
-      fail(new UnavailableError(`The embedded services do not answer. End the tsqr supervisor process of ${home}.`))
-      socket.destroy()
-    }, REPLY_TIMEOUT_MS)
-  })
+  const silence = new UnavailableError(
+    `The embedded services do not answer. End the tsqr supervisor process of ${home}.`,
+  )
+  const timer = setTimeout(() => socket.destroy(silence), REPLY_TIMEOUT_MS)
   send(socket, request)
-  return Promise.race([receive(socket), silence]).finally(() => clearTimeout(timer))
+  const reply = await receive(socket)
+  clearTimeout(timer)
+  if (socket.errored === silence) throw silence
+  return reply
 }
 
 async function launchSupervisor(home: string, logger: Logger): Promise<Socket | undefined> {

@@ -54,8 +54,7 @@ export interface KafkaBroker extends ServerProcess {
 
 /** Starts one broker with its own controller, and waits until it serves. Start a cluster's brokers side by side. */
 export async function startKafka(options: KafkaOptions): Promise<KafkaBroker> {
-  const java = await findJava(process.env)
-  const classPath = await kafkaClassPath(process.env, options.logger ?? silentLogger)
+  const { java, args } = await kafkaJava(options.logger)
   await mkdir(options.dir, { recursive: true })
   const dir = await realpath(options.dir)
   const { settings, pidFile, data } = filesIn(dir)
@@ -65,17 +64,16 @@ export async function startKafka(options: KafkaOptions): Promise<KafkaBroker> {
   const network = networkProperties(options, port, options.controllerPort ?? (await freePort()))
   await writeFile(settings, formatProperties({ ...LONE_BROKER, ...network, 'log.dirs': data, ...options.properties }))
 
-  const args = [...JVM_OPTIONS, '-cp', classPath]
   if (!existsSync(join(data, 'meta.properties'))) {
     const identity = [`--cluster-id=${options.clusterId ?? newClusterId()}`, ...(options.formatArgs ?? [])]
     const format = ['-XX:TieredStopAtLevel=1', 'kafka.tools.StorageTool', 'format', '--config', settings, ...identity]
-    const { ok, output } = await runProgram(java.path, [...args, ...format], { timeout: 120_000 })
+    const { ok, output } = await runProgram(java, [...args, ...format], { timeout: 120_000 })
     if (!ok) throw new TsqrError(`Kafka could not prepare ${data}: ${complaint(output)}`)
   }
 
   const server = await startServer({
     name: 'Kafka',
-    command: java.path,
+    command: java,
     args: [...args, ...BROKER_MEMORY, 'kafka.Kafka', settings],
     port,
     logFile: join(dir, 'kafka.log'),
@@ -94,7 +92,7 @@ export async function endAbandonedKafka(dir: string): Promise<void> {
 /** How to run one of Kafka's classes, such as org.apache.kafka.tools.ProducerPerformance: append it to `args`. */
 export async function kafkaJava(logger: Logger = silentLogger): Promise<{ java: string; args: string[] }> {
   const java = await findJava(process.env)
-  return { java: java.path, args: [...JVM_OPTIONS, '-cp', await kafkaClassPath(process.env, logger)] }
+  return { java, args: [...JVM_OPTIONS, '-cp', await kafkaClassPath(process.env, logger)] }
 }
 
 export function newClusterId(): string {

@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto'
 import { connect, createServer } from 'node:net'
-import { CannotStartServicesError } from './errors'
+import { CannotStartServicesError } from '../../support/errors'
 
 export const LOOPBACK = '127.0.0.1'
 
@@ -11,10 +11,7 @@ const handedOut = new Set<number>()
  * numbers outgoing connections, so none of those takes it while a server starts or restarts.
  */
 export async function freePort(preferred?: number): Promise<number> {
-  if (preferred !== undefined && (await canListen(preferred))) {
-    handedOut.add(preferred)
-    return preferred
-  }
+  if (preferred !== undefined && (await canListen(preferred))) return preferred
   for (let attempt = 0; attempt < 200; attempt++) {
     const port = randomInt(12_000, 32_000)
     if (handedOut.has(port)) continue

@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process'
 import { accessSync, constants, statSync } from 'node:fs'
 import { delimiter, join, resolve } from 'node:path'
-import { CannotStartServicesError } from './errors'
+import { CannotStartServicesError } from '../../support/errors'
 
 const OLDEST_JAVA = 17
 
@@ -34,14 +34,8 @@ export function runProgram(
   })
 }
 
-export interface Java {
-  path: string
-  /** All that `java -version` prints. */
-  version: string
-}
-
 /** The first Java that can run Kafka: the one in JAVA_HOME, else the one on the PATH. */
-export async function findJava(env: NodeJS.ProcessEnv): Promise<Java> {
+export async function findJava(env: NodeJS.ProcessEnv): Promise<string> {
   const candidates = [env.JAVA_HOME && join(env.JAVA_HOME, 'bin', 'java'), findProgram('java', env)]
   let found = 'none was found'
   for (const java of candidates) {
@@ -49,7 +43,7 @@ export async function findJava(env: NodeJS.ProcessEnv): Promise<Java> {
     const { output } = await runProgram(java, ['-version'], { timeout: 20_000, env })
     // Java 8 and earlier call themselves 1.8 and so on.
     const major = Number(/version "(?:1\.)?(\d+)/.exec(output)?.[1])
-    if (major >= OLDEST_JAVA) return { path: java, version: output }
+    if (major >= OLDEST_JAVA) return java
     if (major) found = `${java} is Java ${major}`
   }
   throw new CannotStartServicesError(

@@ -28,14 +28,8 @@ interface ServerCommand {
 }
 
 /** Starts a server and waits until it listens. It is deaf to the terminal's Ctrl-C, and ends when this process does. */
-export async function startServer({
-  name,
-  command,
-  args,
-  port,
-  logFile,
-  onSpawn,
-}: ServerCommand): Promise<ServerProcess> {
+export async function startServer(server: ServerCommand): Promise<ServerProcess> {
+  const { name, command, args, port, logFile, onSpawn } = server
   if (existsSync(logFile)) renameSync(logFile, `${logFile}.previous`)
   const log = openSync(logFile, 'a')
   const child = spawn(command, args, { env: withUtf8(process.env), detached: true, stdio: ['ignore', log, log] })
@@ -74,8 +68,6 @@ function leash(pid: number): () => void {
 /** The line of a server's output that most likely says what went wrong. */
 export function complaint(output: string): string {
   const lines = output.split('\n').filter((line) => /^\S/.test(line))
-  return (lines.findLast((line) => /exception|error|fail/i.test(line)) ?? lines.at(-1) ?? 'it gave no reason').slice(
-    0,
-    300,
-  )
+  const likeliest = lines.findLast((line) => /exception|error|fail/i.test(line)) ?? lines.at(-1)
+  return likeliest?.slice(0, 300) ?? 'it gave no reason'
 }

@@ -1,7 +1,7 @@
 // The detached process that owns the embedded services of the home named by its argument.
 import { once } from 'node:events'
 import { chmodSync, rmSync, statSync } from 'node:fs'
-import { createServer, type Server } from 'node:net'
+import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { lock } from 'proper-lockfile'
 import { messageOf } from '../../support/errors'
@@ -11,9 +11,11 @@ import { Supervisor } from './supervisor'
 
 const log = (message: string): void => console.error(`${new Date().toISOString()} ${message}`)
 const logger: Logger = { debug() {}, info: log, warn: log }
+const [, , home] = process.argv
+const server = createServer().once('listening', supervise)
 
 /** Whoever listens on the socket owns the home. The lock covers only the replacing of a dead owner's socket. */
-async function claim(home: string, server: Server): Promise<void> {
+async function claim(): Promise<void> {
   const retries = { retries: 300, minTimeout: 50, factor: 1 }
   const unlock = await lock(join(home, SOCKET_NAME), { realpath: false, retries })
   try {
@@ -31,13 +33,7 @@ async function claim(home: string, server: Server): Promise<void> {
   }
 }
 
-async function main(home: string): Promise<void> {
-  const server = createServer().once('listening', () => supervise(home, server))
-  await claim(home, server)
-  process.stdout.write('ready\n')
-}
-
-function supervise(home: string, server: Server): void {
+function supervise(): void {
   const supervisor = new Supervisor(home, logger, () => {
     server.close()
     process.exit(0)
@@ -53,7 +49,10 @@ function supervise(home: string, server: Server): void {
 
 // The command that started us may be gone before we answer it.
 process.stdout.on('error', () => undefined)
-main(process.argv[2]).catch((error: unknown) => {
-  log(messageOf(error))
-  process.exit(1)
-})
+claim().then(
+  () => process.stdout.write('ready\n'),
+  (error: unknown) => {
+    log(messageOf(error))
+    process.exit(1)
+  },
+)

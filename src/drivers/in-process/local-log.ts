@@ -4,7 +4,8 @@ import { OffsetGoneError, type OutgoingRecord, type TopicPartition, type TopicSp
 import { MAX_VALUE_BYTES } from '../../serde/records/parts'
 import type { Clock } from '../../support/clock'
 import { TsqrError } from '../../support/errors'
-import { type Allowance, type Entry, StoredPartition } from './stored-partition'
+import { groupBy } from '../../support/groups'
+import { type Allowance, StoredPartition } from './stored-partition'
 
 const MEMORY_BYTES_PER_TOPIC = 32 << 20
 /** How long a paced write waits for a reader that may be busy with another partition. */
@@ -17,6 +18,9 @@ interface Topic {
   readonly partitions: StoredPartition[]
 }
 
+const done = (): Promise<void> => Promise.resolve()
+const unknown = (): Promise<null> => Promise.resolve(null)
+
 /** The in-process driver's stand-in for Kafka. It serves one process, and lasts as long as that does. */
 export class LocalLog implements Log {
   private readonly topics = new Map<string, Topic>()
@@ -24,6 +28,17 @@ export class LocalLog implements Log {
   private readonly paced = new Map<string, Reader>()
   private readonly waiting = new Map<StoredPartition, Set<() => void>>()
   private appended: Promise<void> = Promise.resolve()
+
+  // One process has no groups, leaders or settings, and trimming frees at once what would expire.
+  readonly checkTopics = done
+  readonly expireTopics = done
+  readonly deleteGroups = done
+  readonly topicId = unknown
+  readonly endOfEpoch = unknown
+  readonly groupMembers = (): Promise<string[]> => Promise.resolve([])
+  readonly isDistant = (): boolean => false
+  readonly offsetAtTime = (): Promise<number> =>
+    Promise.reject(new TsqrError('In-process, there is no seeking by time.'))
 
   constructor(private readonly clock: Clock) {}
 
@@ -49,22 +64,9 @@ export class LocalLog implements Log {
     return Promise.resolve()
   }
 
-  checkTopics(): Promise<void> {
-    return Promise.resolve()
-  }
-
   /** It has no limit, but records are cut as for Kafka, so that both drivers publish the same. */
   maxValueBytes(): number {
     return MAX_VALUE_BYTES
-  }
-
-  isDistant(): boolean {
-    return false
-  }
-
-  /** Trimming has freed them already. */
-  expireTopics(): Promise<void> {
-    return Promise.resolve()
   }
 
   deleteTopics(names: readonly string[]): Promise<void> {
@@ -84,21 +86,9 @@ export class LocalLog implements Log {
     return Promise.resolve(this.topics.get(topic)?.partitions.length ?? null)
   }
 
-  topicId(): Promise<null> {
-    return Promise.resolve(null)
-  }
-
-  endOfEpoch(): Promise<null> {
-    return Promise.resolve(null)
-  }
-
   offsetOf(at: TopicPartition, edge: keyof Extent): Promise<number> {
     const { start, end } = this.find(at)
     return Promise.resolve(edge === 'start' ? start : end)
-  }
-
-  offsetAtTime(): Promise<number> {
-    return Promise.reject(new TsqrError('The in-process driver has no topics to seek in by time.'))
   }
 
   async fetch(at: TopicPartition, offset: number, { maxBytes, maxWaitMs, signal }: FetchOptions): Promise<Fetched> {
@@ -122,24 +112,12 @@ export class LocalLog implements Log {
   }
 
   fence(): Promise<Writer> {
-    return Promise.resolve({ commit: (records) => this.write(records), close: () => Promise.resolve() })
+    return Promise.resolve({ commit: (records) => this.write(records), close: done })
   }
 
   join({ topic, onAssigned }: GroupOptions): Promise<Membership> {
     onAssigned([...(this.topics.get(topic)?.partitions.keys() ?? [])])
-    return Promise.resolve({
-      stillOwns: () => Promise.resolve(true),
-      reportPosition() {},
-      leave: () => Promise.resolve(),
-    })
-  }
-
-  groupMembers(): Promise<string[]> {
-    return Promise.resolve([])
-  }
-
-  deleteGroups(): Promise<void> {
-    return Promise.resolve()
+    return Promise.resolve({ stillOwns: () => Promise.resolve(true), reportPosition() {}, leave: done })
   }
 
   close(): Promise<void> {
@@ -155,21 +133,13 @@ export class LocalLog implements Log {
   private async write(records: readonly OutgoingRecord[]): Promise<void> {
     const paced = records.find(({ topic }) => this.paced.has(topic))
     if (paced) await this.awaitReader(paced)
-    const writes = new Map<StoredPartition, { entries: Entry[]; limit: number }>()
-    for (const record of records) {
-      const limit = this.limits.get(record.topic) ?? Infinity
-      if (limit === 0) continue
-      const write = writes.get(this.find(record)) ?? { entries: [], limit }
-      write.entries.push(record)
-      writes.set(this.find(record), write)
-    }
+    const kept = records.filter(({ topic }) => this.limits.get(topic) !== 0)
+    const writes = [...groupBy(kept, (record) => this.find(record))]
     const timeMs = this.clock.nowMs()
-    const reveals = await Promise.all(
-      Array.from(writes, ([partition, { entries }]) => partition.stage(entries, timeMs)),
-    )
+    const reveals = await Promise.all(writes.map(([partition, entries]) => partition.stage(entries, timeMs)))
     for (const reveal of reveals) reveal()
-    for (const [partition, { limit }] of writes) {
-      partition.trim(partition.end - limit)
+    for (const [partition, [{ topic }]] of writes) {
+      partition.trim(partition.end - (this.limits.get(topic) ?? Infinity))
       this.wake(partition)
     }
   }

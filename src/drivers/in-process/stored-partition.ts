@@ -32,7 +32,7 @@ interface Spilled {
   readonly skew: number
 }
 
-export type Entry = Pick<LogRecord, 'key'> & { readonly value: Buffer }
+type Entry = Pick<LogRecord, 'key'> & { readonly value: Buffer }
 
 /** Bytes that may still be held in memory. A topic's partitions share one. */
 export interface Allowance {
@@ -123,14 +123,9 @@ export class StoredPartition {
   /** Adds the buffers that the records lie in to `held`. */
   private async load({ offset, count, bytes, timeMs, place }: Chunk, held: Buffer[]): Promise<LogRecord[]> {
     if ('records' in place) {
-      const records = place.records.map(({ key, value }, i) => ({
-        offset: offset + i,
-        timeMs,
-        key,
-        value: retain(value),
-      }))
-      for (const { value } of records) held.push(value)
-      return records
+      const values = place.records.map(({ value }) => retain(value))
+      for (const value of values) held.push(value)
+      return place.records.map(({ key }, i) => ({ offset: offset + i, timeMs, key, value: values[i] }))
     }
     const data = allocateBytes(bytes, place.skew)
     held.push(data)

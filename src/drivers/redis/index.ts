@@ -4,9 +4,9 @@ import { messageOf } from '../../support/errors'
 import type { Logger } from '../../support/logger'
 import { explain, openClient, type RedisOptions, serverOf } from './client'
 
-export type { RedisOptions } from './client'
-
 const TTL_SECONDS = 60 * 60
+
+type Trouble = 'connection' | 'write' | 'read'
 
 /** Connects and no more, since an ACL may allow nothing but one job's keys and channel. */
 export async function checkRedis(options: RedisOptions): Promise<void> {
@@ -37,7 +37,7 @@ class RedisCache implements FactorCache {
   private readonly listeners = new Set<() => void>()
   private readonly channel: string
   /** What was last warned of, until that works again. */
-  private failing: 'connection' | 'write' | 'read' | null = null
+  private failing: Trouble | null = null
   private closed = false
 
   constructor(
@@ -66,32 +66,26 @@ class RedisCache implements FactorCache {
     await this.attempt('write', async () => {
       // One transaction, so that no hash is left without its time to live.
       const batch = this.commands.multi()
-      for (const { group, name, value } of factors) batch.hset(this.partitionKey(group), name, value)
-      for (const group of new Set(factors.map(({ group }) => group)))
-        batch.expire(this.partitionKey(group), TTL_SECONDS)
+      for (const { group, name, value } of factors) batch.hset(this.keyOf(group), name, value)
+      for (const group of new Set(factors.map(({ group }) => group))) batch.expire(this.keyOf(group), TTL_SECONDS)
       const failure = (await batch.publish(this.channel, '').exec())?.find(([error]) => error)?.[0]
       if (failure) throw failure
     })
   }
 
   get(group: string, name: string): Promise<Buffer | null> {
-    return this.attempt('read', () => this.commands.hgetBuffer(this.partitionKey(group), name))
+    return this.attempt('read', () => this.commands.hgetBuffer(this.keyOf(group), name))
   }
 
   async drop(groups: readonly string[]): Promise<void> {
-    if (groups.length > 0)
-      await this.attempt('read', () => this.commands.unlink(groups.map((g) => this.partitionKey(g))))
+    if (groups.length > 0) await this.attempt('read', () => this.commands.unlink(groups.map((g) => this.keyOf(g))))
   }
 
   async clear(): Promise<void> {
-    const pattern = `${this.partitionKey('').replace(/[\\*?[\]]/g, '\\$&')}*`
+    const pattern = `${this.keyOf('').replace(/[\\*?[\]]/g, '\\$&')}*`
     await this.attempt('read', async () => {
-      let cursor = '0'
-      do {
-        const [next, keys] = await this.commands.scan(cursor, 'MATCH', pattern, 'COUNT', 1000)
-        if (keys.length > 0) await this.commands.unlink(keys)
-        cursor = next
-      } while (cursor !== '0')
+      const pages: AsyncIterable<string[]> = this.commands.scanStream({ match: pattern, count: 1000 })
+      for await (const keys of pages) if (keys.length > 0) await this.commands.unlink(keys)
     })
   }
 
@@ -107,7 +101,7 @@ class RedisCache implements FactorCache {
     return Promise.resolve()
   }
 
-  private partitionKey(group: string): string {
+  private keyOf(group: string): string {
     return `${this.prefix}:factors:${group}`
   }
 
@@ -134,13 +128,13 @@ class RedisCache implements FactorCache {
     }
   }
 
-  private failed(kind: 'connection' | 'write' | 'read', reason: string): void {
+  private failed(kind: Trouble, reason: string): void {
     if (this.closed) return
     if (!this.failing) this.logger.warn(`${this.name} is failing: ${reason}. Factors come from Kafka meanwhile.`)
     if (this.failing !== 'connection') this.failing = kind
   }
 
-  private worked(kind: 'connection' | 'write' | 'read'): void {
+  private worked(kind: Trouble): void {
     if (this.failing !== kind) return
     this.failing = null
     this.logger.info(`${this.name} is working again.`)

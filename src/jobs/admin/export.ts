@@ -9,7 +9,7 @@ import { writeDeadLetters, writeScores } from '../../sinks/row-files'
 import type { WindowResult } from '../../sinks/window-result'
 import { checkDelivery, deliverWindows } from '../../sinks/window-sink'
 import type { Span } from '../../support/span'
-import { checkRegistry } from '../sources/topic-input'
+import { checkRegistry } from '../sources/topic-survey'
 
 export interface ExportOptions {
   readonly out: string | undefined

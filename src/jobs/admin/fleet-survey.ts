@@ -3,13 +3,14 @@ import { range } from '../../analysis/dense'
 import { Kind } from '../../serde/records/routed'
 import type { RowFault } from '../../serde/records/faults'
 import { firstMatch } from '../../input/fields/patterns'
+import type { RowLayout } from '../../input/rows'
 import { SampleKind, type SampleSink } from '../../serde/records/readings'
 import type { DeadLetter } from '../../serde/records/published'
 import { isoTime } from '../../support/iso-time'
 import { RowBuilder } from '../../topology/fleet/rows/row-builder'
 import { Rows } from '../../topology/fleet/rows/rows'
 import { columnOrder } from '../../topology/fleet/windows/columns'
-import { type FleetSettings, MAX_COLUMNS, type Settings } from '../../topology/settings'
+import { type FleetSettings, MAX_COLUMNS } from '../../topology/settings'
 
 const DEVICES_SHOWN = 1000
 const ROWS_SHOWN = 5
@@ -26,67 +27,20 @@ export interface FleetInspection {
   /** It stops at one more than --max-devices. */
   readonly deviceCount: number
   /** The first thousand, in order of key. */
-  readonly devices: readonly {
-    key: string
-    samples: number
-    sensors: number
-    first: string | null
-    last: string | null
-  }[]
-  readonly sensors: readonly SensorInspection[]
-  /** Of the device that sent first. A missing cell is null. */
-  readonly firstRows: {
-    readonly key: string
-    readonly columns: readonly string[]
-    readonly rows: readonly { time: string | null; values: (number | null)[] }[]
-  } | null
+  readonly devices: readonly { key: string; samples: number; sensors: number; first: Time; last: Time }[]
+  readonly sensors: readonly ({ name: string } & Omit<Sensor, 'intervals'> & Pace)[]
+  /** Of the device that sent first. */
+  readonly firstRows: FirstRows | null
 }
 
-export interface SensorInspection {
-  readonly name: string
-  readonly counter: boolean
-  readonly devices: number
-  readonly samples: number
-  /** The median time from one of a device's samples to its next. Null if none has two. */
-  readonly everyMs: number | null
-  readonly gaps: number
-  readonly longestGapMs: number | null
-}
+type Time = string | null
+/** `everyMs` is the median time from one of a device's samples to its next, or null if none has two. */
+type Pace = { everyMs: number | null; gaps: number; longestGapMs: number | null }
 
-/** Intervals by their first two digits, so that any number of them takes little memory. */
-class Intervals {
-  private readonly bins = new Map<number, { count: number; sumMs: number }>()
-  private count = 0
-  private longestMs = 0
+/** What was read. For a fleet, `rows` are readings. */
+export type Tally = Record<'rows' | 'skipped' | 'firstMs' | 'lastMs', number>
 
-  add(ms: number): void {
-    const unit = 10 ** Math.max(0, Math.floor(Math.log10(ms)) - 1)
-    const key = Math.round(ms / unit) * unit
-    const bin = this.bins.get(key) ?? { count: 0, sumMs: 0 }
-    this.bins.set(key, bin)
-    bin.count++
-    bin.sumMs += ms
-    this.count++
-    this.longestMs = Math.max(this.longestMs, ms)
-  }
-
-  summary(): Pick<SensorInspection, 'everyMs' | 'gaps' | 'longestGapMs'> {
-    const bins = [...this.bins.values()]
-      .map(({ count, sumMs }) => ({ count, ms: sumMs / count }))
-      .sort((a, b) => a.ms - b.ms)
-    let below = 0
-    const usual = bins.find(({ count }) => 2 * (below += count) >= this.count)
-    if (usual === undefined) return { everyMs: null, gaps: 0, longestGapMs: null }
-    const gaps = bins.reduce((sum, { count, ms }) => sum + (ms > GAP_RATIO * usual.ms ? count : 0), 0)
-    return {
-      everyMs: Number(Math.round(usual.ms).toPrecision(3)),
-      gaps,
-      longestGapMs: gaps > 0 ? this.longestMs : null,
-    }
-  }
-}
-
-interface DeviceRecord {
+interface Device {
   readonly key: string
   samples: number
   firstMs: number
@@ -95,33 +49,40 @@ interface DeviceRecord {
   readonly latestMs: Map<string, number>
 }
 
+interface Sensor {
+  counter: boolean
+  devices: number
+  samples: number
+  /** How often each interval came. They are rounded to three digits, so that any number takes little memory. */
+  readonly intervals: Map<number, number>
+}
+
+interface FirstRows {
+  readonly key: string
+  readonly columns: readonly string[]
+  /** A missing cell is null. */
+  readonly rows: readonly { time: Time; values: (number | null)[] }[]
+}
+
 /** It must be given each device's readings in order of time. */
 export class FleetSurvey implements SampleSink {
   /** Readings that would be dead letters. Whoever feeds the survey takes them away. */
-  readonly rejected: DeadLetter[] = []
-  /** The record that is being read. */
-  at = { partition: 0, offset: 0 }
-  readings = 0
-  skipped = 0
-  firstMs = Infinity
-  lastMs = -Infinity
-  private readonly devices = new Map<string, DeviceRecord>()
-  private readonly sensors = new Map<
-    string,
-    { counter: boolean; devices: number; samples: number; intervals: Intervals }
-  >()
+  readonly rejected: Omit<DeadLetter, 'partition' | 'offset'>[] = []
+  private readonly devices = new Map<string, Device>()
+  private readonly sensors = new Map<string, Sensor>()
   private readonly previewColumns: string[] = []
   private readonly preview: RowBuilder
   private readonly rateMatch: (column: string) => number
-  private previewed: DeviceRecord | undefined
-  private device: DeviceRecord | undefined
+  private previewed: Device | undefined
+  private device: Device | undefined
   private timeMs = NaN
   private samples = 0
   private series = 0
 
   constructor(
-    private readonly settings: Settings,
+    private readonly layout: RowLayout,
     private readonly fleet: FleetSettings,
+    private readonly tally: Tally,
   ) {
     this.preview = new RowBuilder(fleet, false)
     this.rateMatch = firstMatch(fleet.rate)
@@ -134,16 +95,16 @@ export class FleetSurvey implements SampleSink {
     if (this.device) this.device.lastMs = timeMs
     this.previewed ??= this.device
     this.timeMs = timeMs
-    this.readings++
-    if (timeMs < this.firstMs) this.firstMs = timeMs
-    if (timeMs > this.lastMs) this.lastMs = timeMs
+    this.tally.rows++
+    if (timeMs < this.tally.firstMs) this.tally.firstMs = timeMs
+    if (timeMs > this.tally.lastMs) this.tally.lastMs = timeMs
   }
 
   sample(column: string, value: number, kind: SampleKind): void {
     const { device, timeMs, sensors } = this
     this.samples++
     if (!sensors.has(column) && sensors.size < MOST_SENSORS)
-      sensors.set(column, { counter: this.rateMatch(column) >= 0, devices: 0, samples: 0, intervals: new Intervals() })
+      sensors.set(column, { counter: this.rateMatch(column) >= 0, devices: 0, samples: 0, intervals: new Map() })
     const sensor = sensors.get(column)
     if (device === undefined || sensor === undefined) return
     device.samples++
@@ -152,22 +113,26 @@ export class FleetSurvey implements SampleSink {
     const beforeMs = device.latestMs.get(column)
     if (beforeMs !== undefined || this.series++ < MOST_SERIES) device.latestMs.set(column, timeMs)
     if (beforeMs === undefined) sensor.devices += Number(this.series <= MOST_SERIES)
-    else if (timeMs > beforeMs) sensor.intervals.add(timeMs - beforeMs)
+    else if (timeMs > beforeMs) {
+      const unit = 10 ** Math.max(0, Math.floor(Math.log10(timeMs - beforeMs)) - 2)
+      const ms = Math.round((timeMs - beforeMs) / unit) * unit
+      sensor.intervals.set(ms, (sensor.intervals.get(ms) ?? 0) + 1)
+    }
     if (device === this.previewed && device.samples <= PREVIEW_SAMPLES) this.addToPreview(column, value, sensor.counter)
   }
 
   reject(fault: RowFault, device: string | null, timeMs: number, row: number): void {
     const key = device === null ? null : Buffer.from(device)
     const rest = { index: 0, value: null, values: new Float64Array(0) }
-    this.rejected.push({ ...fault, ...this.at, row, key, timeMs: Number.isNaN(timeMs) ? null : timeMs, ...rest })
+    this.rejected.push({ ...fault, row, key, timeMs: Number.isNaN(timeMs) ? null : timeMs, ...rest })
   }
 
   skip(samples: number): void {
-    this.skipped += samples
+    this.tally.skipped += samples
   }
 
   result(): FleetInspection {
-    const order = columnOrder(this.settings.layout)
+    const order = columnOrder(this.layout)
     const devices = [...this.devices.values()].sort((a, b) => (a.key < b.key ? -1 : 1)).slice(0, DEVICES_SHOWN)
     return {
       samples: this.samples,
@@ -181,7 +146,7 @@ export class FleetSurvey implements SampleSink {
       })),
       sensors: [...this.sensors]
         .sort(([a], [b]) => order(a, b))
-        .map(([name, { intervals, ...counts }]) => ({ name, ...counts, ...intervals.summary() })),
+        .map(([name, { intervals, ...counts }]) => ({ name, ...counts, ...paceOf(intervals) })),
       firstRows: this.previewed ? { key: this.previewed.key, ...this.buildRows(order) } : null,
     }
   }
@@ -191,10 +156,10 @@ export class FleetSurvey implements SampleSink {
     if (!columns.includes(column) && columns.length < MAX_COLUMNS) columns.push(column)
     const place = columns.indexOf(column)
     const label = 4 * place + (counter ? Kind.counter : Kind.gauge)
-    if (place >= 0) this.preview.samples.add(this.timeMs, value, this.readings, label, 0)
+    if (place >= 0) this.preview.samples.add(this.timeMs, value, this.tally.rows, label, 0)
   }
 
-  private buildRows(order: (a: string, b: string) => number): Omit<NonNullable<FleetInspection['firstRows']>, 'key'> {
+  private buildRows(order: (a: string, b: string) => number): Omit<FirstRows, 'key'> {
     const columns = this.previewColumns.toSorted(order)
     const places = columns.map((name) => this.previewColumns.indexOf(name))
     const [{ preview }, built] = [this, new Rows()]
@@ -210,4 +175,13 @@ export class FleetSurvey implements SampleSink {
     }))
     return { columns, rows }
   }
+}
+
+function paceOf(intervals: Sensor['intervals']): Pace {
+  const bins = [...intervals].sort(([a], [b]) => a - b)
+  const total = (some: typeof bins): number => some.reduce((sum, [, count]) => sum + count, 0)
+  let rest = total(bins) / 2
+  const everyMs = bins.find(([, count]) => (rest -= count) <= 0)?.[0] ?? null
+  const gaps = bins.filter(([ms]) => ms > GAP_RATIO * (everyMs ?? 0))
+  return { everyMs, gaps: total(gaps), longestGapMs: gaps.at(-1)?.[0] ?? null }
 }

@@ -2,25 +2,22 @@
 import type { Services } from '../../drivers/services'
 import type { SourceColumn } from '../../input/fields/table'
 import { formatNamed } from '../../input/formats'
+import { type SchemaSource, createRowDecoder, createSampleDecoder } from '../../input/rows'
+import { MAX_VALUE_BYTES } from '../../serde/records/parts'
 import type { DeadLetter } from '../../serde/records/published'
-import { type SchemaSource, createRowDecoder } from '../../input/rows'
 import { type DeadLetterGroup, groupDeadLetters } from '../../sinks/dead-letters'
 import { isoTime } from '../../support/iso-time'
-import type { FleetSettings, Settings } from '../../topology/settings'
+import type { Settings } from '../../topology/settings'
 import { deadLetter } from '../../topology/stages/local/row-outputs'
 import { timeOf } from '../../topology/stages/local/row-runs'
-import { type Advice, adviseOnFile, adviseOnTopic } from '../advice/advice'
-import { settleTopic } from '../sources/default-columns'
-import { recordsOf, settleFile } from '../sources/file'
-import { openFileInput } from '../sources/file-input'
-import { type JobContext, resultOptionsOf } from '../sources/job-spec'
-import { type Sample, discoverTopic, sampleTopic } from '../sources/topic-input'
-import { recogniseTopic } from '../sources/topic-recognition'
-import { Disorder, type DisorderReport, describeDisorder } from './disorder'
-import { type FleetInspection, FleetSurvey } from './fleet-survey'
-import { surveyRecords } from './inspect-fleet'
+import { type Advice, advise } from '../advice/advice'
+import { openFileSource } from '../sources/file'
+import { type InputContext, resultOptionsOf } from '../sources/job-spec'
+import { type Reading, readingsOf } from '../sources/readings'
+import { type Sample, type TopicSurvey, surveyTopic } from '../sources/topic-survey'
+import { type FleetInspection, FleetSurvey, type Tally } from './fleet-survey'
 
-const SAMPLES = 3
+const EXAMPLES = 3
 
 export interface Inspection {
   readonly notes: readonly string[]
@@ -30,133 +27,110 @@ export interface Inspection {
   readonly rows: number
   readonly skipped: number
   readonly rejected: readonly DeadLetterGroup[]
-  /** Absent for a file, whose rows are sorted, and for a fleet, whose devices each have their own time. */
-  readonly disorder?: DisorderReport
   readonly fleet?: FleetInspection
   /** The flags of a fleet that the input seems to need. */
   readonly advice: Advice | null
 }
 
-type Context = Omit<JobContext, 'kernels'>
-type Findings = Pick<Inspection, 'rows' | 'skipped' | 'rejected' | 'fleet'> & {
-  time: { first: string | null; last: string | null }
-}
+type Samples = AsyncIterable<Sample> | readonly Sample[]
 
-export async function inspectFile(path: string, context: Context): Promise<Inspection> {
-  const { options, logger } = context
-  const opened = await openFileInput(path, options, await resultOptionsOf(options), logger)
-  const { file, choices } = opened
+export async function inspectFile(path: string, { options, logger, signal }: InputContext): Promise<Inspection> {
+  const context = { options: { ...options, onBadRow: undefined }, logger, signal }
+  const source = await openFileSource(path, context)
+  const { file, choices, shape } = source
+  async function* samples(): AsyncGenerator<Sample> {
+    for await (const value of source.records(context, MAX_VALUE_BYTES, true))
+      yield { partition: 0, records: [{ offset: 0, timeMs: 0, key: null, value }] }
+  }
   try {
-    const { input, settings } = await settleFile(opened, 1, null)
-    const { sourceColumns } = input.file
-    // Only a fleet's rates and gaps need the rows in order of time.
-    const read = input.isFleet ? input : { ...input, choices: { ...choices, time: undefined } }
-    async function* records(): AsyncGenerator<Sample> {
-      for await (const value of recordsOf(read, settings, { ...context, options: { ...options, onBadRow: undefined } }))
-        yield { partition: 0, records: [{ offset: 0, timeMs: 0, key: null, value }] }
-    }
-    const found = await (settings.fleet
-      ? examineFleet(records(), settings, settings.fleet, null)
-      : examine(records(), settings, null))
-    return {
-      ...found,
-      notes: file.notes,
-      columns: marked(sourceColumns, settings),
-      time: choices.time ? { ...found.time, source: choices.time.join(' and ') } : null,
-      skipped: file.skipped + found.skipped,
-      advice: await adviseOnFile(path, options, { sourceColumns, settings, choices }),
-    }
+    const found = await examine(samples(), source, null, choices.time?.join(' and '))
+    const advice = await advise({ path, options }, { ...source, ...shape })
+    return { ...found, notes: file.notes, skipped: file.skipped + found.skipped, advice }
   } finally {
     await file.close()
   }
 }
 
-export async function inspectTopic(topic: string, services: Services, context: Context): Promise<Inspection> {
-  const start = { topic, wait: false }
-  const { choices, notes } = await recogniseTopic(
-    start,
-    await resultOptionsOf(context.options),
-    null,
-    services,
-    context,
-  )
-  const discovery = await discoverTopic(start, choices, services, context)
-  const samples = await sampleTopic(services.log, topic)
-  const schemas = services.registry?.forTopic(topic) ?? null
-  const shape = { ...discovery, origin: 'topic', partitions: 1 } as const
-  const { sourceColumns, settings } = await settleTopic(choices, shape, null, () => Promise.resolve(samples), schemas)
-  const { format } = discovery
-  const disorder = new Disorder()
-  const found = await (settings.fleet
-    ? examineFleet(samples, settings, settings.fleet, schemas)
-    : examine(samples, settings, schemas, disorder))
-  const source =
-    settings.layout.time ??
-    (format === 'own' ? "the rows' own times, or else the records' timestamps" : "the records' timestamps")
+export async function inspectTopic(topic: string, services: Services, context: InputContext): Promise<Inspection> {
+  const given = await resultOptionsOf(context.options)
+  const survey = await surveyTopic({ topic, given, baseline: null, recognises: true }, services, context)
+  const { notes, shape, settings, sample } = survey
+  const stamps = `${shape.format === 'own' ? "the rows' own times, or else " : ''}the records' timestamps`
+  const kind = notes.at(0) ?? `The records are ${formatNamed(shape.format).description}.`
   return {
-    ...found,
-    notes: [
-      `${notes.at(0) ?? `The records are ${formatNamed(format).description}.`} The counts are of a sample from the topic's start.`,
-      ...(settings.fleet ? [] : [describeDisorder(disorder.report, settings.graceMs)]),
-    ],
-    columns: marked(sourceColumns, settings),
-    time: { ...found.time, source },
-    ...(!settings.fleet && { disorder: disorder.report }),
-    advice: await adviseOnTopic({ topic }, services, { sourceColumns, settings, choices }),
+    ...(await examine(sample, survey, services.registry?.forTopic(topic) ?? null, settings.layout.time ?? stamps)),
+    notes: [`${kind} The counts are of a sample from the topic's start.`],
+    advice: await advise({ topic, services }, { ...survey, ...shape }),
   }
-}
-
-async function examineFleet(
-  samples: AsyncIterable<Sample> | readonly Sample[],
-  settings: Settings,
-  fleet: FleetSettings,
-  schemas: SchemaSource | null,
-): Promise<Findings> {
-  const survey = new FleetSurvey(settings, fleet)
-  const rejected = await groupDeadLetters(surveyRecords(samples, settings, schemas, survey), SAMPLES)
-  const time = { first: isoTime(survey.firstMs), last: isoTime(survey.lastMs) }
-  return { rows: survey.readings, skipped: survey.skipped, rejected, time, fleet: survey.result() }
 }
 
 async function examine(
-  samples: AsyncIterable<Sample> | Iterable<Sample>,
-  settings: Settings,
+  samples: Samples,
+  { shape, settings }: Pick<TopicSurvey, 'shape' | 'settings'>,
   schemas: SchemaSource | null,
-  disorder?: Disorder,
-): Promise<Findings> {
-  const decoder = createRowDecoder(settings.layout, schemas)
-  const counts = { rows: 0, skipped: 0 }
-  let [firstMs, lastMs] = [Infinity, -Infinity]
-  async function* letters(): AsyncGenerator<DeadLetter[]> {
-    for await (const { partition, records } of samples) {
-      await decoder.prepare(records)
-      for (const record of records) {
-        const decoded = decoder.decode(record)
-        const skipped = decoded.skipped
-          ? decoded.rows
-          : (decoded.skippedRows?.subarray(0, decoded.rows).filter(Boolean).length ?? 0)
-        counts.skipped += skipped
-        if (decoded.skipped) continue
-        counts.rows += decoded.rows - skipped - (decoded.faults?.size ?? 0)
-        for (let index = 0; index < decoded.rows; index++) {
-          const timeMs = timeOf(decoded, index)
-          if (!decoded.skippedRows?.[index]) disorder?.add(partition, timeMs)
-          if (timeMs < firstMs) firstMs = timeMs
-          if (timeMs > lastMs) lastMs = timeMs
-        }
-        yield Array.from(decoded.faults ?? [], ([index, fault]) =>
-          deadLetter({ settings, partition }, record, decoded, index, fault),
-        )
-      }
-    }
+  source: string | undefined,
+): Promise<Omit<Inspection, 'notes' | 'advice'>> {
+  const { layout, fleet } = settings
+  const tally = { rows: 0, skipped: 0, firstMs: Infinity, lastMs: -Infinity }
+  const survey = fleet && new FleetSurvey(layout, fleet, tally)
+  const letters = survey ? readSamples(samples, settings, schemas, survey) : readRows(samples, settings, schemas, tally)
+  const rejected = await groupDeadLetters(letters, EXAMPLES)
+  const isUsed = (name: string): boolean => layout.columns.includes(name) || name === layout.sampling?.value
+  return {
+    columns: shape.sourceColumns.map((column) => ({ ...column, used: isUsed(column.name) })),
+    time: source === undefined ? null : { source, first: isoTime(tally.firstMs), last: isoTime(tally.lastMs) },
+    rows: tally.rows,
+    skipped: tally.skipped,
+    rejected,
+    fleet: survey?.result(),
   }
-  const rejected = await groupDeadLetters(letters(), SAMPLES)
-  return { ...counts, rejected, time: { first: isoTime(firstMs), last: isoTime(lastMs) } }
 }
 
-function marked(columns: readonly SourceColumn[], { layout }: Settings): Inspection['columns'] {
-  return columns.map((column) => ({
-    ...column,
-    used: layout.columns.includes(column.name) || column.name === layout.sampling?.value,
-  }))
+/** Counts the rows, and yields those that would be dead letters. */
+async function* readRows(
+  samples: Samples,
+  settings: Settings,
+  schemas: SchemaSource | null,
+  tally: Tally,
+): AsyncGenerator<DeadLetter[]> {
+  const decoder = createRowDecoder(settings.layout, schemas)
+  for await (const { partition, records } of samples) {
+    await decoder.prepare(records)
+    for (const record of records) {
+      const decoded = decoder.decode(record)
+      const letters = []
+      for (let index = 0; index < decoded.rows; index++) {
+        const [timeMs, fault] = [timeOf(decoded, index), decoded.faults?.get(index)]
+        if (decoded.skipped || decoded.skippedRows?.[index]) tally.skipped++
+        else if (fault) letters.push(deadLetter({ settings, partition }, record, decoded, index, fault))
+        else tally.rows++
+        if (!decoded.skipped && timeMs < tally.firstMs) tally.firstMs = timeMs
+        if (!decoded.skipped && timeMs > tally.lastMs) tally.lastMs = timeMs
+      }
+      yield letters
+    }
+  }
+}
+
+/** The same for a fleet. A file's records come in order of time. A topic's sample does not, and is small enough to sort. */
+async function* readSamples(
+  samples: Samples,
+  { layout }: Settings,
+  schemas: SchemaSource | null,
+  survey: FleetSurvey,
+): AsyncGenerator<DeadLetter[]> {
+  const decoder = createSampleDecoder(layout, schemas)
+  const unsorted: Reading[][] = []
+  for await (const { partition, records } of samples) {
+    await decoder.prepare(records)
+    for (const record of records) {
+      if (Array.isArray(samples)) unsorted.push(readingsOf(decoder, record, survey))
+      else decoder.decode(record, survey)
+      yield survey.rejected.splice(0).map((letter) => ({ ...letter, partition, offset: record.offset }))
+    }
+  }
+  for (const { device, timeMs, samples: own } of unsorted.flat().sort((a, b) => a.timeMs - b.timeMs)) {
+    survey.reading(device, timeMs)
+    for (const sample of own) survey.sample(...sample)
+  }
 }

@@ -1,5 +1,5 @@
 // Putting rows on a user's topic, in our packed schema or, where they have labels, as JSON.
-import type { Options } from '../../config/options'
+import { type Options, defaultOf } from '../../config/options'
 import type { Services } from '../../drivers/services'
 import { type Matrix, rowRange, zeros } from '../../kernels/matrix'
 import { selectColumns } from '../../input/fields/column-lists'
@@ -10,14 +10,14 @@ import { PACKED_ROWS, confluentHeader, encodePackedRows } from '../../input/rows
 import { sleep, systemClock, untilAborted } from '../../support/clock'
 import { UsageError } from '../../support/errors'
 import { isoTime } from '../../support/iso-time'
-import { RoundRobinWriter, rowsPerRecord } from '../sources/file-rows'
-import { DEFAULT_PARTITIONS, DEFAULT_RETENTION_MS } from '../sources/job-spec'
+import { rowsPerRecord } from '../sources/file-rows'
+import { RowWriter } from '../sources/row-writer'
 
 /** Paced rows that are due within this time go in one record. */
 const PACE_STEP_MS = 20
 
 export interface Destination {
-  readonly writer: RoundRobinWriter
+  readonly writer: RowWriter
   /** Confluent framing, where there is a registry. */
   readonly header: Buffer | undefined
 }
@@ -29,11 +29,11 @@ export async function openDestination(
   options: Options,
 ): Promise<Destination> {
   const existing = await log.partitionCount(topic)
-  const partitions = existing ?? options.partitions ?? DEFAULT_PARTITIONS
-  await log.ensureTopics([{ name: topic, partitions, retentionMs: options.retention ?? DEFAULT_RETENTION_MS }])
+  const partitions = existing ?? options.partitions ?? defaultOf('partitions')
+  await log.ensureTopics([{ name: topic, partitions, retentionMs: options.retention ?? defaultOf('retention') }])
   const id = (await registry?.register(`${topic}-value`, PACKED_ROWS.schemaText)) ?? null
   const header = id === null ? undefined : confluentHeader(id)
-  return { writer: new RoundRobinWriter(log, topic, partitions), header }
+  return { writer: new RowWriter(log, topic, partitions), header }
 }
 
 export async function sendRows(

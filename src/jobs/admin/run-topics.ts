@@ -4,7 +4,7 @@ import type { Log } from '../../log/log'
 import { requiredSettings, type TopicSettings } from '../../log/topic-settings'
 import { listRuns, manifestOf, pickRun, runsTopicSpec } from '../../runs/catalogue'
 import { Run } from '../../runs/run'
-import { type JobContext, draftOf } from '../sources/job-spec'
+import { type InputContext, draftOf } from '../sources/job-spec'
 import { outlineRun, runToResume } from '../sources/topic'
 
 export interface NeededTopic {
@@ -24,7 +24,7 @@ export async function topicsOf(log: Log, run: Run): Promise<NeededTopic[]> {
 }
 
 /** The run that --job or --run names, or else the one that these options would resume or begin. It stores nothing. */
-export async function runOnTopic(topic: string, context: JobContext, services: Services): Promise<Run> {
+export async function runOnTopic(topic: string, context: InputContext, services: Services): Promise<Run> {
   const { options } = context
   const job = options.job ?? topic
   const runs = await listRuns(services.log, job)

@@ -1,14 +1,16 @@
 // Tells a user that the input needs flags of a fleet which they did not give.
-import { stat } from 'node:fs/promises'
-import type { Options } from '../../config/options'
 import type { Services } from '../../drivers/services'
 import type { Manifest } from '../../runs/run'
 import { formatDuration } from '../../support/duration'
 import { UsageError } from '../../support/errors'
 import { shellWord } from '../../support/text'
-import { sampleTopic } from '../sources/topic-input'
-import { type Fields, fieldsToSample, sampleFileRows, sampleRecordRows } from './sampled-rows'
-import { type SampledRow, suggestFlags, suggestKey } from './suggest'
+import type { Options } from '../../config/options'
+import { type Fields, sampleFileRows, sampleTopicRows } from './sampled-rows'
+import { isNamedAsKey, suggestFlags, suggestKey } from './suggest'
+
+const MOST_LABELS = 8
+const TIME_NAME = /(^|[._ ])(time|timestamp|ts|datetime)$/i
+const DATE_NAME = /(^|[._ ])date$/i
 
 export interface Advice {
   readonly findings: readonly string[]
@@ -16,64 +18,58 @@ export interface Advice {
   readonly command: string
 }
 
-type Input = Pick<Manifest, 'sourceColumns' | 'settings' | 'choices'>
+type Plan = Pick<Manifest, 'sourceColumns' | 'settings' | 'choices'>
+
+/** `job` is one that has begun without the flags, and so cannot be given them. */
+type Input =
+  | { readonly path: string; readonly options: Options }
+  | { readonly topic: string; readonly services: Services; readonly offsets?: readonly number[]; readonly job?: string }
 
 export function adviceText({ findings, command }: Advice): string {
   return `${findings.join(' ')} With your other options, try: ${command}`
 }
 
-export async function adviseOnFile(path: string, options: Options, input: Input): Promise<Advice | null> {
-  // A pipe cannot be read a second time, and /dev/stdin may share its position with the run's own reader.
-  if (path === '-' || path.startsWith('/dev/') || !(await stat(path)).isFile()) return null
-  return advise(['--input', path], 2, input, (fields) => sampleFileRows(path, options, fields))
-}
-
-/** `job` is one that has begun without the flags, and so cannot be given them. */
-export async function adviseOnTopic(
-  { topic, offsets, job }: { topic: string; offsets?: readonly number[]; job?: string },
-  { log, registry }: Services,
-  input: Input,
-): Promise<Advice | null> {
-  const { layout, windowMs } = input.settings
-  if (layout.format === 'own') return null
-  const words = ['--topic', topic, ...(job ? ['--job', `${job}-fleet`] : []), ...(windowMs === null ? ['--once'] : [])]
-  return advise(words, 1, input, async (fields) => {
-    const records = (await sampleTopic(log, topic, offsets)).flatMap(({ records }) => records)
-    return sampleRecordRows(records, layout, fields, registry?.forTopic(topic) ?? null)
-  })
-}
-
-async function advise(
-  words: readonly string[],
-  timeFields: 1 | 2,
-  { sourceColumns, settings, choices }: Input,
-  sample: (fields: Fields) => Promise<SampledRow[]>,
-): Promise<Advice | null> {
-  const { sampling, columns } = settings.layout
+export async function advise(input: Input, plan: Plan): Promise<Advice | null> {
+  const { layout, windowMs } = plan.settings
+  const { sampling } = layout
   if (sampling?.source ?? sampling?.each) return null
-  const keys = sampling ? [...sampling.by, ...sampling.pivot] : []
-  // Columns that were left out for their gaps may only take turns with the others.
-  const sparse = sourceColumns.filter(({ kind }) => kind === 'sparse' && !choices.columns && !sampling)
-  const found = fieldsToSample(
-    sourceColumns,
-    sampling?.value ? [sampling.value] : [...columns, ...sparse.map(({ name }) => name)],
-    (choices.time ?? sampling) ? 0 : timeFields,
-  )
-  const fields = { ...found, labels: [...new Set([...keys, ...found.labels])] }
+  const isFile = 'path' in input
+  // A file can have a date and a time apart.
+  const fields = fieldsToSample(plan, isFile ? 2 : 1)
+  const sample = isFile ? sampleFileRows(input, fields) : sampleTopicRows(input.services, input, layout, fields)
   // The reading is a trial with guessed options, so its refusal says nothing about the user's own.
-  const rows = await sample(fields).catch((error: unknown) => {
+  const rows = await sample.catch((error: unknown) => {
     if (error instanceof UsageError) return []
     throw error
   })
-  const suggestion = sampling ? suggestKey(rows, sampling) : suggestFlags(rows)
-  if (suggestion === null) return null
-  const time = choices.time ?? fields.likelyTime
-  const all = [
-    ...words,
-    ...(time.length > 0 ? ['--time', time.join(',')] : []),
-    ...(settings.windowMs === null ? [] : ['--window', formatDuration(settings.windowMs)]),
-    ...(choices.where ?? []).flatMap((condition) => ['--where', condition]),
-    ...suggestion.flags,
+  const findings = sampling ? suggestKey(rows, sampling) : suggestFlags(rows)
+  if (findings.length === 0) return null
+  const words = [
+    isFile ? ['--input', input.path] : ['--topic', input.topic, ...(input.job ? ['--job', `${input.job}-fleet`] : [])],
+    fields.time.length > 0 ? ['--time', fields.time.join(',')] : [],
+    windowMs !== null ? ['--window', formatDuration(windowMs)] : isFile ? [] : ['--once'],
+    (plan.choices.where ?? []).flatMap((condition) => ['--where', condition]),
+    findings.flatMap(({ flags }) => flags),
   ]
-  return { findings: suggestion.findings, command: `tsqr run ${all.map(shellWord).join(' ')}` }
+  return { findings: findings.map(({ text }) => text), command: `tsqr run ${words.flat().map(shellWord).join(' ')}` }
+}
+
+function fieldsToSample({ sourceColumns, settings, choices }: Plan, mostTimeFields: number): Fields {
+  const { sampling, columns } = settings.layout
+  const named = (fits: (column: (typeof sourceColumns)[number]) => boolean): string[] =>
+    sourceColumns.filter(fits).map(({ name }) => name)
+  const [dates, times] = [DATE_NAME, TIME_NAME].map((pattern) => named(({ name }) => pattern.test(name)))
+  const likely = [...dates.slice(0, 1), ...times.slice(0, 1)].slice(-mostTimeFields)
+  const guessed = likely.length > 0 ? likely : named(({ kind }) => kind === 'time').slice(0, 1)
+  const time = choices.time ?? (sampling ? [] : guessed)
+  const labels = named(({ name, kind }) => kind === 'text' || (kind === 'number' && isNamedAsKey(name)))
+    .filter((name) => !dates.includes(name) && !times.includes(name))
+    .slice(0, MOST_LABELS)
+  // Columns that were left out for their gaps may only take turns with the others.
+  const sparse = named(({ kind }) => kind === 'sparse' && !choices.columns && !sampling)
+  return {
+    columns: (sampling?.value ? [sampling.value] : [...columns, ...sparse]).filter((name) => !time.includes(name)),
+    labels: [...new Set([...(sampling?.by ?? []), ...(sampling?.pivot ?? []), ...labels])],
+    time,
+  }
 }

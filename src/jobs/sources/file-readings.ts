@@ -1,12 +1,13 @@
 // A fleet's file as `Readings` records.
+import type { SampleFile } from '../../input/files/samples/sample-file'
+import { sortByTime } from '../../input/files/sort/sort-by-time'
+import type { RowLayout } from '../../input/rows'
 import { release } from '../../kernels/buffer-pool'
 import type { RowFault } from '../../serde/records/faults'
-import type { SampleKind, SampleSink } from '../../serde/records/readings'
-import type { SampleRows } from '../../input/files/samples/sample-file'
-import { sortByTime } from '../../input/files/sort/sort-by-time'
-import { ReadingsBuilder } from '../../serde/records/readings'
+import { ReadingsBuilder, type SampleKind, type SampleSink } from '../../serde/records/readings'
 import { refuse } from '../../support/errors'
-import { rowsPerRecord } from './file-rows'
+import { rowsPerRecord, watched } from './file-rows'
+import type { InputContext } from './job-spec'
 
 const RECORD_BYTES = 256 << 10
 const MOST_BATCH_ROWS = 8192
@@ -53,16 +54,18 @@ export class RecordCutter implements SampleSink {
 
 /** In order of time if the file is `timed`, and else in its own order. */
 export async function* readingRecords(
-  rows: SampleRows,
+  file: SampleFile,
+  layout: RowLayout,
   timed: boolean,
+  context: InputContext,
   maxValueBytes: number,
-  signal: AbortSignal,
 ): AsyncIterable<Buffer> {
+  const rows = file.read(layout)
   const size = Math.min(MOST_BATCH_ROWS, rowsPerRecord(rows.width, true))
-  const read = rows.batches(size)
+  const read = watched(rows.batches(size), file.columns, layout, context)
   const cutter = new RecordCutter(maxValueBytes)
   for await (const batch of timed ? sortByTime(read, rows.width, size) : read) {
-    if (signal.aborted) return
+    if (context.signal.aborted) return
     rows.emit(batch, cutter)
     release(batch.values)
     yield* cutter.full.splice(0)

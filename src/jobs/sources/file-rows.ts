@@ -1,35 +1,91 @@
-// A file's batches as records of a topic.
-import { conditionsIn } from '../../config/columns'
-import { fleetFlag } from '../../config/fleet'
-import type { Options } from '../../config/options'
+// A table's batches as records of a topic.
+import type { ScoreModel } from '../../analysis/types'
+import type { ResultOptions } from '../../config/options'
+import { type InputShape, resolveSettings } from '../../config/resolve'
+import { type Table, type TableBatch, rowNumberOf } from '../../input/fields/table'
+import { sortByTime } from '../../input/files/sort/sort-by-time'
+import { Suspects } from '../../input/files/table/suspects'
+import { type RowLayout, encodeFileRows } from '../../input/rows'
 import { release } from '../../kernels/buffer-pool'
-import type { Log } from '../../log/log'
-import type { TableBatch, TableOptions } from '../../input/fields/table'
-import { MAX_VALUE_BYTES } from '../../serde/records/parts'
-import { encodeFileRows } from '../../input/rows'
-import { UsageError } from '../../support/errors'
+import { describeBadRow } from '../../sinks/dead-letters'
+import { untilAborted } from '../../support/clock'
+import { UsageError, refuse } from '../../support/errors'
+import { BLOCK_BYTES, type Settings } from '../../topology/settings'
+import { isLeftOut } from '../../topology/time/panes'
+import { JUDGED_ROWS, settleColumns } from './default-columns'
+import type { InputContext } from './job-spec'
 
 const RECORD_BYTES = 900_000
-const APPENDS_IN_FLIGHT = 3
-const BYTES_PER_APPEND = 1 << 20
+const JUDGED_CELLS = 100_000
 
-export function tableOptionsOf(options: Options): TableOptions {
-  const { time, timezone, timeUnit, timeFormat, dateOrder, decimal, delimiter, encoding, header, missing } = options
-  const { by, pivot, value, columns, exclude, regress, table } = options
-  return {
-    ...{ time, timezone, timeUnit, timeFormat, dateOrder, decimal, delimiter, encoding, header, missing },
-    ...{
-      by,
-      pivot,
-      value,
-      columns,
-      exclude,
-      regress,
-      table,
-      where: conditionsIn(options),
-      isFleet: fleetFlag(options) !== null,
-    },
+export interface FileRecords {
+  readonly shape: InputShape
+  readonly settings: Settings
+  /** They hold all the numeric columns, in order of time, so that a replay can choose other columns or windows. */
+  records(context: InputContext, maxValueBytes: number, mayBeUnsorted?: boolean): AsyncIterable<Buffer>
+}
+
+export async function tableRecords(
+  table: Table,
+  choices: ResultOptions,
+  found: InputShape,
+  baseline: ScoreModel | null,
+): Promise<FileRecords> {
+  const { columns } = table
+  const timed = choices.time !== undefined
+  // A record that is exactly a block is factored where it lies.
+  const sizeFor = ({ blockRows }: Settings): number =>
+    Math.min(blockRows, rowsPerRecord(columns.length, timed, BLOCK_BYTES))
+  // A file is read once, so the batches that its columns are judged by are kept.
+  const rest = table.batches(sizeFor(resolveSettings(choices, found, baseline)))[Symbol.asyncIterator]()
+  const head: TableBatch[] = []
+  const { shape, settings } = await settleColumns(choices, found, baseline, async ({ layout }) => {
+    const places = layout.columns.map((name) => columns.indexOf(name))
+    const rows: number[][] = []
+    for (let read = 0; read < Math.min(JUDGED_ROWS, JUDGED_CELLS / places.length);) {
+      const next = await rest.next()
+      if (next.done) break
+      const { values, rows: count } = next.value
+      head.push(next.value)
+      read += count
+      // The rows are spread over the batch, so that a sensor which starts a little late is not judged by that.
+      const step = Math.ceil(count / JUDGED_ROWS)
+      for (let i = 0; i < count; i += step) rows.push(places.map((j) => values[i * columns.length + j]))
+    }
+    return rows
+  })
+  async function* batches(stopsAtBadRow: boolean): AsyncIterable<TableBatch> {
+    for (const part of [head.splice(0), { [Symbol.asyncIterator]: () => rest }]) {
+      for await (const batch of part) {
+        if (stopsAtBadRow) refuseBadRow(batch, columns, settings)
+        yield batch
+      }
+    }
   }
+  const records: FileRecords['records'] = async function* (context, maxValueBytes, mayBeUnsorted) {
+    const read = watched(batches(context.options.onBadRow === 'fail'), columns, settings.layout, context)
+    for await (const batch of timed && !mayBeUnsorted ? sortByTime(read, columns.length, sizeFor(settings)) : read) {
+      if (context.signal.aborted) break
+      yield* encodeBatch(columns, batch, maxValueBytes)
+      release(batch.values)
+    }
+  }
+  return { shape, settings, records }
+}
+
+/** Ends with the signal, and then warns of the columns that look like no measurements. */
+export async function* watched(
+  batches: AsyncIterable<TableBatch>,
+  columns: readonly string[],
+  layout: RowLayout,
+  { logger, signal }: InputContext,
+): AsyncIterable<TableBatch> {
+  const suspects = new Suspects(columns, layout.sampling?.value ? [layout.sampling.value] : layout.columns)
+  for await (const batch of untilAborted(batches, signal)) {
+    suspects.add(batch)
+    yield batch
+  }
+  for (const warning of suspects.warnings()) logger.warn(warning)
 }
 
 /** Room is left for each row's time and number. */
@@ -38,24 +94,20 @@ export function rowsPerRecord(width: number, timed: boolean, bytes = RECORD_BYTE
 }
 
 /** One record, unless names or faults make it too large for a message. */
-export function encodeBatch(columns: readonly string[], batch: TableBatch, maxBytes = MAX_VALUE_BYTES): Buffer[] {
+export function encodeBatch(columns: readonly string[], batch: TableBatch, maxBytes: number): Buffer[] {
   const value = encodeFileRows(columns, batch)
   if (value.length <= maxBytes) return [value]
-  if (batch.rows === 1)
-    throw new UsageError(
-      `One row of the file, with the column names, is over the ${maxBytes} bytes of a message. Shorten the names.`,
-    )
+  refuse(
+    batch.rows === 1,
+    `One row of the file, with the column names, is over the ${maxBytes} bytes of a message. Shorten the names.`,
+  )
   const half = batch.rows >> 1
   const halves = [sliceBatch(batch, columns.length, 0, half), sliceBatch(batch, columns.length, half, batch.rows)]
   return halves.flatMap((part) => encodeBatch(columns, part, maxBytes))
 }
 
-function sliceBatch(
-  { values, times, rowNumbers, faults }: TableBatch,
-  width: number,
-  start: number,
-  end: number,
-): TableBatch {
+function sliceBatch(batch: TableBatch, width: number, start: number, end: number): TableBatch {
+  const { values, times, rowNumbers, faults } = batch
   return {
     rows: end - start,
     values: values.subarray(start * width, end * width),
@@ -67,46 +119,18 @@ function sliceBatch(
   }
 }
 
-/** Deals records out to a topic's partitions in turn, with a few writes under way while the next records are made. */
-export class RoundRobinWriter {
-  private written = 0
-  private waiting: { partition: number; key: Buffer | null; value: Buffer }[] = []
-  private waitingBytes = 0
-  private readonly inFlight: Promise<void>[] = []
-
-  constructor(
-    private readonly log: Log,
-    private readonly topic: string,
-    private readonly partitions: number,
-  ) {}
-
-  get maxValueBytes(): number {
-    return this.log.maxValueBytes()
-  }
-
-  /** It takes the value over. Records with the same key go to one partition. */
-  async write(value: Buffer, key: Buffer | null = null): Promise<void> {
-    const turn = key === null ? this.written++ : key.reduce((hash, byte) => (31 * hash + byte) >>> 0, 0)
-    this.waiting.push({ partition: turn % this.partitions, key, value })
-    this.waitingBytes += value.length
-    if (2 * this.waitingBytes < BYTES_PER_APPEND) return
-    this.send()
-    if (this.inFlight.length > APPENDS_IN_FLIGHT) await this.inFlight.shift()
-  }
-
-  async flush(): Promise<void> {
-    this.send()
-    await Promise.all(this.inFlight.splice(0))
-  }
-
-  private send(): void {
-    if (this.waiting.length === 0) return
-    const records = this.waiting.map((record) => ({ ...record, topic: this.topic }))
-    const append = this.log.append(records).then(() => records.forEach(({ value }) => release(value)))
-    // A failure is reported when its turn comes to be awaited.
-    append.catch(() => {})
-    this.inFlight.push(append)
-    this.waiting = []
-    this.waitingBytes = 0
+/** Stops at the first bad row in the file's own order, which the stages cannot know. */
+function refuseBadRow(batch: TableBatch, columns: readonly string[], settings: Settings): void {
+  const { rows, values, times, faults } = batch
+  const places = settings.layout.columns.map((name) => columns.indexOf(name))
+  const counts = (index: number): boolean => !isLeftOut(times?.[index] ?? NaN, settings)
+  const fault = faults.find(({ index, column }) => counts(index) && (column === null || places.includes(column)))
+  for (let index = 0; index < rows; index++) {
+    const place = places.find((column) => !Number.isFinite(values[index * columns.length + column]))
+    if (!counts(index) || (place === undefined && index !== fault?.index)) continue
+    const { column, reason, detail } =
+      index === fault?.index ? fault : { column: place ?? null, reason: 'missing', detail: 'It has no finite value.' }
+    const [row, name] = [rowNumberOf(batch, index), column === null ? null : columns[column]]
+    throw new UsageError(describeBadRow({ partition: 0, offset: 0, index, row, column: name, reason, detail }))
   }
 }

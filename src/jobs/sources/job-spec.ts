@@ -3,7 +3,7 @@ import { buildScoreModel } from '../../analysis'
 import type { ScoreModel } from '../../analysis/types'
 import { type ResultOptions, type Options, defaultOf, resultOptionsIn } from '../../config/options'
 import { readProtoFiles } from '../../config/proto-files'
-import { checkOutput } from '../../config/resolve'
+import { type InputShape, checkOutput } from '../../config/resolve'
 import { readLastJsonLine, readUserFile } from '../../config/user-files'
 import type { Services } from '../../drivers/services'
 import type { Kernels } from '../../kernels/kernels'
@@ -26,28 +26,29 @@ import type { Logger } from '../../support/logger'
 import type { Settings } from '../../topology/settings'
 import type { Channel } from '../../topology/stage'
 import { channelsOf, topologyOf } from '../../topology/topology'
+import { RowWriter } from './row-writer'
 
-export const DEFAULT_PARTITIONS = defaultOf('partitions')
 export const DEFAULT_RETENTION_MS = defaultOf('retention')
 
-export interface JobContext {
+export interface InputContext {
   readonly options: Options
-  readonly kernels: Kernels
   readonly logger: Logger
   readonly signal: AbortSignal
 }
 
-/** Writes a run's own input. Resolves with the rows that it left out. */
-export type Publisher = (signal: AbortSignal) => Promise<{ skipped: number }>
+export interface JobContext extends InputContext {
+  readonly kernels: Kernels
+}
 
 /** What one command is to do with one run. */
 export interface JobSpec {
   readonly run: Run
-  readonly resumed: boolean
+  readonly resumed?: boolean
   /** Where to stop reading: at these offsets, where the publisher stops, or never. */
   readonly stops: readonly number[] | 'when-published' | null
-  readonly publisher: Publisher | null
-  readonly repeat: TaskContext['repeat']
+  /** Writes the run's own input. Resolves with the rows that it left out. */
+  readonly publisher?: (signal: AbortSignal) => Promise<number>
+  readonly repeat?: TaskContext['repeat']
   /** Whether the publisher may go on for months, so that output is delivered as it comes, like that of a run with no end. */
   readonly isOpenEnded?: boolean
   /** Closes the input file, whether or not it was read. */
@@ -78,7 +79,7 @@ export async function resultOptionsOf(options: Options, earlier: ResultOptions =
 }
 
 export async function baselineOf(
-  { options }: JobContext,
+  options: Options,
   choices: ResultOptions,
   earlier?: Manifest,
 ): Promise<ScoreModel | null> {
@@ -102,11 +103,38 @@ export type Outline = Omit<RunDraft, 'id' | 'createdAt' | 'schemaIds' | 'retenti
 }
 
 /** For a run that writes its own input topic. */
-export function ownInput(
-  origin: 'file' | 'simulator',
-  partitions: number,
-): Omit<Outline, 'job' | 'sourceColumns' | 'choices' | 'settings'> {
-  return { origin, input: null, startOffsets: new Array<number>(partitions).fill(0), resumable: false, replayOf: null }
+export function ownShape(
+  origin: InputShape['origin'],
+  sourceColumns: InputShape['sourceColumns'],
+  partitions = defaultOf('partitions'),
+): InputShape {
+  return { origin, format: 'own', width: null, sourceColumns, partitions }
+}
+
+/** A new run on what `write` gives it, which resolves with the rows that it left out. `--job` overrides `name`. */
+export async function publishingJob(
+  name: string,
+  {
+    shape,
+    choices,
+    settings,
+    rowsRetentionMs,
+  }: Pick<Outline, 'choices' | 'settings' | 'rowsRetentionMs'> & { shape: InputShape },
+  { options }: InputContext,
+  services: Services,
+  write: (writer: RowWriter, signal: AbortSignal) => Promise<number>,
+): Promise<JobSpec> {
+  const { origin, sourceColumns, partitions } = shape
+  const input = { origin, sourceColumns, input: null, startOffsets: new Array<number>(partitions).fill(0) }
+  const outline = { ...input, job: options.job ?? name, resumable: false, replayOf: null, choices, settings }
+  const run = await startRun({ ...outline, rowsRetentionMs }, options, services)
+  const publisher: JobSpec['publisher'] = async (signal) => {
+    const writer = new RowWriter(services.log, run.topic('rows'), partitions)
+    const skipped = await write(writer, signal)
+    if (!signal.aborted) await writer.flush()
+    return skipped
+  }
+  return { run, stops: 'when-published', publisher }
 }
 
 export async function startRun(outline: Outline, options: Options, services: Services): Promise<Run> {

@@ -32,6 +32,7 @@ const SENSORS: readonly Sensor[] = [
 ]
 /** A second transmitter on the same pipe as the last sensor. */
 const BACKUP = { name: 'outlet_pressure_b', noise: 0.005 }
+export const SENSOR_NAMES = [...SENSORS.map(({ name }) => name), BACKUP.name]
 /** The reading jumps and then wavers, in swings, so the fault shows in a centred window too. */
 const FAULT = { sensor: 'bearing_temp', jump: 8, waver: 3 }
 /** In swings. */
@@ -48,7 +49,7 @@ export function swingOf(sensor: string): number {
 export function createPlant({ seed, faultAtRow }: { seed: number; faultAtRow: number | null }): Plant {
   const normal = normalSource(seed)
   const causes = [normal(), normal(), normal()]
-  const columns = [...SENSORS.map((sensor) => sensor.name), BACKUP.name]
+  const columns = [...SENSOR_NAMES]
   let row = 0
 
   function fill(data: Float64Array, start: number): void {

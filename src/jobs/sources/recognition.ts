@@ -1,6 +1,6 @@
 // A new run's flags for a known producer: which one wrote the records, and the defaults that follow.
 import type { ScoreModel } from '../../analysis/types'
-import { discoveryOptionsOf } from '../../config/discovery'
+import { discoveryOptionsOf } from '../../config/layout'
 import { type ResultOptions, flagOf } from '../../config/options'
 import { DEFAULT_GRACE_MS, resolveSettings } from '../../config/resolve'
 import { splitNames } from '../../input/fields/column-lists'
@@ -42,9 +42,12 @@ export interface Recognition {
   /** What to tell the user: what was chosen, and what they may want to change. */
   readonly notes: readonly string[]
   readonly warnings: readonly string[]
-  /** Whether a larger sample may give other defaults, and whether this one showed no series at all. */
+  /** Whether a larger sample may give other defaults. */
   readonly wantsMore: boolean
-  readonly isBlank: boolean
+}
+
+export function unrecognised(choices: ResultOptions): Recognition {
+  return { choices, notes: [], warnings: [], wantsMore: false }
 }
 
 /**
@@ -56,7 +59,7 @@ export async function recogniseSource(
   given: ResultOptions,
   context: RecognitionContext,
 ): Promise<Recognition> {
-  const unchanged = { choices: given, notes: [], warnings: [], wantsMore: false, isBlank: false }
+  const unchanged = unrecognised(given)
   if (given.source === 'plain') return unchanged
   if (given.source !== undefined) return withDefaults(producerNamed(given.source), partitions, given, context)
   const sample = partitions.flat()
@@ -137,7 +140,6 @@ async function withDefaults(
     notes: [noteOn(producer, withoutGiven(defaults, given)), ...unmarkedCounters(series, given.rate ?? defaults.rate)],
     warnings: [...warnings, ...tooManySeries(series, producer)],
     wantsMore: 2 * series.filter(({ values }) => values.length < AMPLE_VALUES).length > series.length,
-    isBlank: false,
   })
   const discover = (): Promise<Discovery | null> =>
     discoverColumns(sample, discoveryOptionsOf(result().choices), registry)
@@ -160,7 +162,7 @@ async function withDefaults(
     }
   }
   const discovery = await discover()
-  if (discovery === null) return { ...result(), wantsMore: true, isBlank: true }
+  if (discovery === null) return result()
   const { layout } = resolveSettings(result().choices, { ...discovery, origin: 'topic', partitions: 1 }, baseline)
   series = await sampleSeries(partitions, createSampleDecoder(layout, registry))
   const gauge = producer?.series?.guessesCounters ? misnamedGauges(series) : []

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
-import { type ResultOptions, flagOf } from '../../config/options'
-import { type InputShape, resolveAgain } from '../../config/resolve'
+import { flagOf } from '../../config/options'
+import { resolveAgain } from '../../config/resolve'
 import type { Services } from '../../drivers/services'
 import { Cursor } from '../../log/cursor'
 import type { TopicPartition } from '../../log/log'
@@ -10,16 +10,14 @@ import { OrderBook } from '../../runs/order-book'
 import { type Manifest, type Run, shapeOf } from '../../runs/run'
 import { progressOf, readCheckpoint } from '../../runtime/checkpoint-view'
 import { refuseIfMadeAnew } from '../../runtime/input-guard'
-import type { SampleSink } from '../../serde/records/readings'
 import { createRowDecoder, createSampleDecoder } from '../../input/rows'
 import { UsageError, refuse } from '../../support/errors'
 import { isoTime } from '../../support/iso-time'
 import type { Settings } from '../../topology/settings'
 import { timeOf } from '../../topology/stages/local/row-runs'
-import type { StageName } from '../../topology/topology'
 import { type JobSpec, type JobContext, baselineOf, resultOptionsOf, startRun } from './job-spec'
-import { checkRegistry, discoverTopic } from './topic-input'
-import { recogniseTopic } from './topic-recognition'
+import { readingsOf } from './readings'
+import { checkRegistry, surveyTopic } from './topic-survey'
 
 const HOW_RECORDS_ARE_READ = [
   ...(['time', 'timezone', 'timeUnit', 'timeFormat', 'where'] as const),
@@ -43,69 +41,41 @@ export async function replayJob(context: JobContext, services: Services): Promis
   checkRegistry(manifest, services)
   await refuseIfMadeAnew(log, source)
 
-  let choices = await resultOptionsOf(options, manifest.choices)
+  const given = await resultOptionsOf(options, manifest.choices)
+  const baseline = await baselineOf(options, given, manifest)
+  const changed = HOW_RECORDS_ARE_READ.find((name) => !isDeepStrictEqual(given[name], manifest.choices[name]))
+  refuse(
+    changed && manifest.origin === 'file',
+    `${flagOf(changed?.replace('Text', '') ?? '')} was applied as the file was read, so a replay cannot change it. Run the file again.`,
+  )
   // A source that is new to the job brings its defaults.
-  if (choices.source !== manifest.choices.source && manifest.origin === 'topic') {
-    const start = { topic, offsets: manifest.startOffsets, wait: false }
-    const found = await recogniseTopic(start, choices, null, services, context)
-    for (const note of found.notes) context.logger.info(note)
-    choices = found.choices
-  }
-  const shape = await inputShape(source, choices, context, services)
-  const settings = resolveAgain(manifest.settings, choices, shape, await baselineOf(context, choices, manifest))
+  const recognises = given.source !== manifest.choices.source && manifest.origin === 'topic'
+  const reading = { topic, offsets: manifest.startOffsets, given, baseline, recognises }
+  const survey = changed && (await surveyTopic(reading, services, context))
+  for (const note of survey?.notes ?? []) context.logger.info(note)
+  const { job, origin } = manifest
+  const [choices, shape] = [survey?.choices ?? given, { ...(survey?.shape ?? shapeOf(manifest)), origin }]
+  const settings = resolveAgain(manifest.settings, choices, shape, baseline)
   refuse(
     settings.fleet && !manifest.settings.fleet && manifest.origin === 'file' && choices.time === undefined,
     "The file's rows were stored without times and out of order, so a replay cannot learn from them. Run the file again.",
   )
-  const partitions = (await log.partitionCount(source.checkpoints(inputStageOf(source), 0).topic)) ?? 0
+  const partitions = (await log.partitionCount(source.checkpoints(source.stages[0].name, 0).topic)) ?? 0
   const spans = await Promise.all(
     Array.from({ length: partitions }, (_, partition) => spanRead(source, partition, settings, services)),
   )
 
-  const { job, origin } = manifest
-  const startOffsets = spans.map(({ start }) => start)
-  const outline = {
-    job,
-    origin,
-    input: topic,
-    startOffsets,
-    resumable: false,
-    replayOf: manifest.run,
-    choices,
-    settings,
-  }
   const repeat = decisionsToRepeat(source, settings)
   if (repeat === null && (await new OrderBook(log, source).refresh()).length > 0)
     context.logger.warn("The job's orders are not repeated, since its devices or their times are now read differently.")
-  const run = await startRun({ ...outline, sourceColumns: shape.sourceColumns }, options, services)
-  return {
-    run,
-    resumed: false,
-    stops: spans.map(({ stop }) => stop),
-    publisher: null,
-    repeat,
+  const input = {
+    origin,
+    sourceColumns: shape.sourceColumns,
+    input: topic,
+    startOffsets: spans.map(({ start }) => start),
   }
-}
-
-function inputStageOf({ stages }: Run): StageName {
-  return stages[0].name
-}
-
-async function inputShape(
-  source: Run,
-  choices: ResultOptions,
-  context: JobContext,
-  services: Services,
-): Promise<InputShape> {
-  const { manifest } = source
-  const changed = HOW_RECORDS_ARE_READ.find((name) => !isDeepStrictEqual(choices[name], manifest.choices[name]))
-  if (changed === undefined) return shapeOf(manifest)
-  refuse(
-    manifest.origin === 'file',
-    `${flagOf(changed.replace('Text', ''))} was applied as the file was read, so a replay cannot change it. Run the file again.`,
-  )
-  const input = { topic: source.topic('rows'), offsets: manifest.startOffsets, wait: false }
-  return { ...shapeOf(manifest), ...(await discoverTopic(input, choices, services, context)) }
+  const outline = { ...input, job, resumable: false, replayOf: manifest.run, choices, settings }
+  return { run: await startRun(outline, options, services), stops: spans.map(({ stop }) => stop), repeat }
 }
 
 /** A recorded decision is repeated only where the settings that it was made under are unchanged. */
@@ -128,7 +98,7 @@ async function spanRead(
   services: Services,
 ): Promise<{ start: number; stop: number }> {
   const rows = { channel: 'rows', partition } as const
-  const checkpoint = await readCheckpoint(services.log, source, { stage: inputStageOf(source), partition })
+  const checkpoint = await readCheckpoint(services.log, source, { stage: source.stages[0].name, partition })
   const { processedTo, eventTimeMs } = progressOf(source, partition, checkpoint)
   // A record that the run had begun may have given results already.
   const stop = processedTo + Number(Boolean(checkpoint.local?.partial))
@@ -154,15 +124,13 @@ async function firstTime(
   { log, registry }: Services,
 ): Promise<number | null> {
   const records = (await new Cursor(log, at, offset).next()) ?? []
-  if (layout.sampling) {
-    const decoder = createSampleDecoder({ ...layout, where: null }, registry?.forTopic(at.topic) ?? null)
-    await decoder.prepare(records)
-    const times: number[] = []
-    const sink: SampleSink = { reading: (_, timeMs) => times.push(timeMs), sample() {}, reject() {}, skip() {} }
-    for (const record of records) if (times.length === 0) decoder.decode(record, sink)
-    return times.find(Number.isFinite) ?? null
+  const [unfiltered, schemas] = [{ ...layout, where: null }, registry?.forTopic(at.topic) ?? null]
+  const rows = layout.sampling ? null : createRowDecoder(unfiltered, schemas)
+  const samples = layout.sampling && createSampleDecoder(unfiltered, schemas)
+  await (rows ?? samples)?.prepare(records)
+  for (const record of records) {
+    const timeMs = rows ? timeOf(rows.decode(record), 0) : samples && readingsOf(samples, record).at(0)?.timeMs
+    if (timeMs !== undefined && Number.isFinite(timeMs)) return timeMs
   }
-  const decoder = createRowDecoder({ ...layout, where: null }, registry?.forTopic(at.topic) ?? null)
-  await decoder.prepare(records)
-  return records.map((record) => timeOf(decoder.decode(record), 0)).find(Number.isFinite) ?? null
+  return null
 }

@@ -1,6 +1,6 @@
 // Many simulated pumps, each with noise and levels of its own, and with faults planted where the caller says.
 import assert from 'node:assert'
-import { createPlant, swingOf } from './plant'
+import { SENSOR_NAMES as columns, createPlant, swingOf } from './plant'
 
 export const FAULT_KINDS = ['offset', 'drift', 'stuck', 'dead', 'silent'] as const
 
@@ -62,14 +62,13 @@ export function createFleet(options: {
   faults: readonly PlantedFault[]
 }): SimulatedFleet {
   const devices = deviceNames(options.devices)
-  const { columns } = createPlant({ seed: 0, faultAtRow: null })
   const swings = columns.map(swingOf)
   for (const { device, sensor } of options.faults)
     assert(devices.includes(device) && (sensor === null || columns.includes(sensor)), `No ${sensor} on ${device}`)
   const pumps = devices.map((device, i) => ({
     plant: createPlant({ seed: options.seed * 1_000_003 + i, faultAtRow: null }),
     shift: LEVEL_SPREAD * (((i * GOLDEN_RATIO) % 1) - 0.5),
-    faults: options.faults.filter((fault) => fault.device === device).map((fault) => faultEffect(fault, columns)),
+    faults: options.faults.filter((fault) => fault.device === device).map(faultEffect),
   }))
   let row = 0
   return {
@@ -87,7 +86,7 @@ export function createFleet(options: {
   }
 }
 
-function faultEffect(fault: PlantedFault, columns: readonly string[]): (values: Float64Array, row: number) => void {
+function faultEffect(fault: PlantedFault): (values: Float64Array, row: number) => void {
   const { kind, sensor, fromRow, toRow = Infinity } = fault
   const at = sensor === null ? -1 : columns.indexOf(sensor)
   let lastGood: number | undefined

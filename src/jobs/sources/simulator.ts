@@ -1,39 +1,138 @@
+// What the simulator sends, and when: one plant in packed rows, or a fleet with a JSON sample to a record.
+import type { Options } from '../../config/options'
 import { checkStreams, resolveSettings } from '../../config/resolve'
 import type { Services } from '../../drivers/services'
-import { RoundRobinWriter } from './file-rows'
-import {
-  DEFAULT_PARTITIONS,
-  type JobSpec,
-  type JobContext,
-  type Publisher,
-  baselineOf,
-  resultOptionsOf,
-  ownInput,
-  startRun,
-} from './job-spec'
-import { plantedFaultsText, simulate, simulatedInput, simulationFor } from './simulations'
+import type { SourceColumn } from '../../input/fields/table'
+import { encodePackedRows } from '../../input/rows'
+import { sleep, systemClock } from '../../support/clock'
+import { UnavailableError } from '../../support/errors'
+import { isoTime } from '../../support/iso-time'
+import { type InputContext, type JobSpec, baselineOf, ownShape, publishingJob, resultOptionsOf } from './job-spec'
+import { type Plant, SENSOR_NAMES, createPlant } from './plant'
+import type { RowWriter } from './row-writer'
+import { type SimulatedFleet, createFleet, standardFaults } from './simulated-fleet'
 
+const PLANT = { rowsPerRecord: 100, rowsPerWindow: 2000, windows: 6, healthyWindows: 3 }
+const LIVE_PLANT = { rowEveryMs: 0.5, rows: Infinity, healthyRows: 60_000 }
+const FLEET = { rowsPerWindow: 60, healthyRows: 180, faultyRows: 300, rowsToFirstLiveFault: 30 }
+/** `tsqr produce` cannot know how long a job will learn for, so its fleet stays healthy for ten minutes. */
+const LIVE_FLEET = { rowEveryMs: 1000, rows: Infinity, healthyRows: 600 }
 const LIVE_RETENTION_MS = 86_400_000
+const SAMPLE_FIELDS = { time: 'time', device: 'text', sensor: 'text', value: 'number' } as const
 
-export async function simulatorJob(context: JobContext, connect: () => Promise<Services>): Promise<JobSpec> {
-  const { options, logger } = context
-  if (options.follow) checkStreams(options.algo, 'Leave out --follow, or use --algo direct.')
-  const { choices: implied, format, sourceColumns } = simulatedInput(options)
-  // A simulated run is verified unless it is told not to be, and a fleet must know that from its birth.
-  const choices = { ...implied, verify: true, ...(await resultOptionsOf(options)) }
-  const partitions = options.partitions ?? DEFAULT_PARTITIONS
-  const input = { origin: 'simulator', format, width: null, sourceColumns, partitions } as const
-  const settings = resolveSettings(choices, input, await baselineOf(context, choices))
+interface Timing {
+  readonly startMs: number
+  readonly rowEveryMs: number
+  readonly rows: number
+  readonly healthyRows: number
+}
 
-  const services = await connect()
-  const outline = { job: options.job ?? 'demo', sourceColumns, choices, settings }
-  const rowsRetentionMs = options.follow ? LIVE_RETENTION_MS : undefined
-  const run = await startRun({ ...outline, ...ownInput('simulator', partitions), rowsRetentionMs }, options, services)
-  const publisher: Publisher = async (signal) => {
-    const simulation = simulationFor(options, choices.window)
-    for (const sentence of plantedFaultsText(simulation)) logger.info(sentence)
-    await simulate(simulation, new RoundRobinWriter(services.log, run.topic('rows'), partitions), signal)
-    return { skipped: 0 }
+/** Records that are sent once the wall clock has reached `dueMs`. */
+interface Step {
+  readonly dueMs: number
+  readonly records: Iterable<{ value: Buffer; key?: Buffer }>
+}
+
+export async function simulatorJob(context: InputContext, connect: () => Promise<Services>): Promise<JobSpec> {
+  const { options } = context
+  const { devices, follow } = options
+  if (follow) checkStreams(options.algo, 'Leave out --follow, or use --algo direct.')
+  const asFleet = {
+    window: follow ? 30_000 : 60_000,
+    time: ['time'],
+    by: ['device'],
+    pivot: ['sensor'],
+    value: 'value',
   }
-  return { run, resumed: false, stops: options.follow ? null : 'when-published', publisher, repeat: null }
+  // A simulated run is verified unless it is told not to be, and a fleet must know that from its birth.
+  const choices = { ...(devices ? asFleet : { window: 1000 }), verify: true, ...(await resultOptionsOf(options)) }
+  const fields = devices ? Object.entries(SAMPLE_FIELDS) : SENSOR_NAMES.map((name) => [name, 'number'] as const)
+  const columns = fields.map(([name, kind], i): SourceColumn => ({ name, position: i + 1, kind }))
+  const shape = { ...ownShape('simulator', columns, options.partitions), ...(devices && { format: 'json' as const }) }
+  const settings = resolveSettings(choices, shape, await baselineOf(options, choices))
+  const plan = { shape, choices, settings, rowsRetentionMs: follow ? LIVE_RETENTION_MS : undefined }
+  const spec = await publishingJob('demo', plan, context, await connect(), async (writer, signal) => {
+    await simulate({ writer }, { ...context, signal }, timingFor(options, choices.window))
+    return 0
+  })
+  return follow ? { ...spec, stops: null } : spec
+}
+
+/** In step with the wall clock, for ever. */
+function liveTiming({ devices }: Options): Timing {
+  return { ...(devices ? LIVE_FLEET : LIVE_PLANT), startMs: Date.now() }
+}
+
+/** Without --follow: the last few whole windows before now, whatever their length. */
+export function timingFor(options: Options, windowMs: number): Timing {
+  const { devices, follow, learn = { rows: 0 } } = options
+  const ago = (count: number, lengthMs: number): number => (Math.floor(Date.now() / lengthMs) - count) * lengthMs
+  if (!devices) {
+    const { rowsPerWindow, windows, healthyWindows } = PLANT
+    const [rows, healthyRows] = [windows * rowsPerWindow, healthyWindows * rowsPerWindow]
+    if (follow) return liveTiming(options)
+    return { startMs: ago(windows, windowMs), rowEveryMs: windowMs / rowsPerWindow, rows, healthyRows }
+  }
+  // The faults begin once --learn is done. A live fleet starts in the past, so that nobody has to wait for that.
+  const rowEveryMs = follow ? LIVE_FLEET.rowEveryMs : Math.ceil(windowMs / FLEET.rowsPerWindow)
+  const healthyRows = ('rows' in learn ? learn.rows : Math.ceil(learn.ms / rowEveryMs)) + FLEET.healthyRows
+  if (follow) return { ...LIVE_FLEET, startMs: ago(healthyRows - FLEET.rowsToFirstLiveFault, rowEveryMs), healthyRows }
+  const windows = Math.ceil(((healthyRows + FLEET.faultyRows) * rowEveryMs) / windowMs)
+  const rows = Math.ceil((windows * windowMs) / rowEveryMs)
+  return { startMs: ago(windows, windowMs), rowEveryMs, rows, healthyRows }
+}
+
+/** `header` frames a plant's records for a registry. */
+export async function simulate(
+  { writer, header }: { writer: Pick<RowWriter, 'write' | 'flush'>; header?: Buffer },
+  { options, logger, signal }: InputContext,
+  timing = liveTiming(options),
+): Promise<void> {
+  const { devices, healthy } = options
+  // A healthy run has other noise than a faulty one, so that a baseline is never judged on its own rows.
+  const seed = healthy ? 2 : 1
+  const faults = devices && !healthy ? standardFaults(devices, timing.healthyRows) : []
+  const told = faults.map(({ device, kind, sensor, fromRow }) =>
+    [device, sensor ?? [], kind, 'from', isoTime(timing.startMs + fromRow * timing.rowEveryMs)].flat().join(' '),
+  )
+  if (told.length > 0) logger.info(`The simulator plants these faults: ${told.join('; ')}.`)
+  const steps = devices
+    ? fleetSteps(createFleet({ devices, seed, faults }), timing)
+    : plantSteps(createPlant({ seed, faultAtRow: healthy ? null : timing.healthyRows }), timing, header)
+  for (const { dueMs, records } of steps) {
+    try {
+      if (dueMs > Date.now()) await writer.flush()
+      await sleep(systemClock, Math.max(0, dueMs - Date.now()), signal)
+      if (signal.aborted) return
+      for (const { value, key } of records) await writer.write(value, key)
+    } catch (error) {
+      // Like a real sensor, one that runs for ever loses the rows of an outage and carries on.
+      if (timing.rows !== Infinity || !(error instanceof UnavailableError)) throw error
+    }
+  }
+}
+
+function* plantSteps(plant: Plant, { startMs, rowEveryMs, rows }: Timing, header?: Buffer): Iterable<Step> {
+  const { rowsPerRecord: length } = PLANT
+  for (let row = 0; row < rows; row += length) {
+    const times = Float64Array.from({ length }, (_, i) => startMs + Math.floor((row + i + 0.5) * rowEveryMs))
+    const value = encodePackedRows({ columns: plant.columns, matrix: plant.next(length), times }, header)
+    yield { dueMs: times[length - 1], records: [{ value }] }
+  }
+}
+
+function* fleetSteps(fleet: SimulatedFleet, { startMs, rowEveryMs, rows }: Timing): Iterable<Step> {
+  const keys = fleet.devices.map((device) => Buffer.from(device))
+  function* samples(round: Float64Array[], timeMs: number): Step['records'] {
+    for (const [i, values] of round.entries()) {
+      const head = `{"time":${timeMs},"device":"${fleet.devices[i]}","sensor":"`
+      for (const [j, value] of values.entries())
+        if (!Number.isNaN(value))
+          yield { key: keys[i], value: Buffer.from(`${head}${fleet.columns[j]}","value":${value.toFixed(4)}}`) }
+    }
+  }
+  for (let row = 0; row < rows; row++) {
+    const dueMs = startMs + row * rowEveryMs
+    yield { dueMs, records: samples(fleet.next(), dueMs) }
+  }
 }

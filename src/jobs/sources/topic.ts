@@ -1,5 +1,5 @@
 import { differences } from '../../config/differences'
-import type { ResultOptions, Options } from '../../config/options'
+import type { Options } from '../../config/options'
 import { checkResultOptions, checkOutput, checkStreams, resolveAgain } from '../../config/resolve'
 import type { Services } from '../../drivers/services'
 import { pickRun, runsTopicSpec } from '../../runs/catalogue'
@@ -9,19 +9,9 @@ import { type Manifest, type Run, shapeOf } from '../../runs/run'
 import { formatDuration } from '../../support/duration'
 import { UsageError, refuse } from '../../support/errors'
 import type { Settings } from '../../topology/settings'
-import {
-  NO_OVERLAP,
-  type JobSpec,
-  type JobContext,
-  type Outline,
-  baselineOf,
-  registerSchemas,
-  resultOptionsOf,
-  startRun,
-} from './job-spec'
-import { settleTopic } from './default-columns'
-import { type Sample, checkRegistry, discoverTopic, extentsOf, sampleTopic } from './topic-input'
-import { recogniseTopic } from './topic-recognition'
+import type { InputContext, JobSpec, JobContext, Outline } from './job-spec'
+import { NO_OVERLAP, baselineOf, registerSchemas, resultOptionsOf, startRun } from './job-spec'
+import { checkRegistry, extentsOf, surveyTopic } from './topic-survey'
 
 /** The run that this command would go on with, if there is one. */
 export function runToResume(runs: readonly Run[], job: string, options: Options): Run | null {
@@ -48,7 +38,7 @@ export async function topicJob(
     ? earlier
     : await startRun(await outlineRun(topic, earlier?.manifest, context, services), options, services)
   // A run that another process began at the same moment is held to the same check.
-  if (run.manifest.resumable) await refuseChanges(run.manifest, topic, context)
+  if (run.manifest.resumable) await refuseChanges(run.manifest, topic, options)
   if (!options.once) checkStreams(run.settings.algo, 'Add --once, or begin another job with --job.')
   checkRegistry(run.manifest, services)
 
@@ -61,14 +51,14 @@ export async function topicJob(
   if (resumed || extents.length > run.manifest.startOffsets.length) await log.ensureTopics(topics)
   if (resumed) await log.checkTopics([runsTopicSpec(run.manifest.job), ...topics], 'warn')
   const stops = options.once ? extents.map(({ stableEnd }) => stableEnd) : null
-  return { run, resumed, stops, publisher: null, repeat: null }
+  return { run, resumed, stops }
 }
 
 /** `earlier` is a run that could have been resumed. If only its job is named, the new run reads the topic as it does. */
 export async function outlineRun(
   topic: string,
   earlier: Manifest | undefined,
-  context: JobContext,
+  context: InputContext,
   services: Services,
 ): Promise<Outline> {
   const { options } = context
@@ -97,41 +87,27 @@ export async function outlineRun(
     endless && (options.verify || options.qPerRow || options.rOnly === false),
     'Q needs --window LENGTH, or --once.',
   )
-  const given = endless ? { ...options, rOnly: true } : options
-  const stated = await resultOptionsOf(given, { ...model?.choices, window: undefined, ...NO_OVERLAP })
+  const inherited = { ...model?.choices, window: undefined, ...NO_OVERLAP }
+  const given = await resultOptionsOf(endless ? { ...options, rOnly: true } : options, inherited)
   // The wait for a first row may be long, so what needs no row is checked before it.
-  checkResultOptions(stated)
-  const baseline = await baselineOf(context, stated, model)
+  checkResultOptions(given)
+  const baseline = await baselineOf(options, given, model)
   const extents = await extentsOf(log, topic)
   let startOffsets = extents.map(({ start, stableEnd }, partition) => {
-    if (stated.from !== 'latest') return start
+    if (given.from !== 'latest') return start
     return model ? Math.max(start, model.startOffsets.at(partition) ?? 0) : stableEnd
   })
-  const start = { topic, offsets: startOffsets, wait: live }
-  const { choices, notes, sample } = model
-    ? { choices: stated, notes: [], sample: undefined }
-    : await recogniseTopic(start, stated, baseline, services, context)
+  // A run that starts at the end learns from the records before it.
+  const offsets = given.from === 'latest' && !model ? extents.map(() => Infinity) : startOffsets
+  const reading = { topic, offsets, given, baseline, recognises: !model, waits: live }
+  const { choices, notes, shape, settings } = await surveyTopic(reading, services, context)
   for (const note of notes) context.logger.info(note)
-  const discovery = await discoverTopic(start, choices, services, context, sample)
-  const shape = { ...discovery, origin: 'topic', partitions: extents.length } as const
-  const sampled = async (): Promise<readonly Sample[]> => sample ?? sampleTopic(log, topic, start.offsets)
-  const schemas = services.registry?.forTopic(topic) ?? null
-  const { sourceColumns, settings } = await settleTopic(choices, shape, baseline, sampled, schemas)
   if (settings.fromMs !== null && goesByTimestamp(settings)) {
     const { fromMs } = settings
     startOffsets = await Promise.all(extents.map((_, partition) => log.offsetAtTime({ topic, partition }, fromMs)))
   }
-  return {
-    origin: 'topic',
-    job,
-    input: topic,
-    startOffsets,
-    resumable,
-    replayOf: null,
-    sourceColumns,
-    choices,
-    settings,
-  }
+  const input = { origin: shape.origin, sourceColumns: shape.sourceColumns, input: topic, startOffsets }
+  return { ...input, job, resumable, replayOf: null, choices, settings }
 }
 
 /** Only then can the broker's index of times find a row. */
@@ -140,14 +116,14 @@ function goesByTimestamp({ layout }: Settings): boolean {
 }
 
 /** What is not given is taken from the run. */
-async function refuseChanges(manifest: Manifest, topic: string, context: JobContext): Promise<void> {
+async function refuseChanges(manifest: Manifest, topic: string, options: Options): Promise<void> {
   const { job, input, settings } = manifest
   refuse(
     input !== topic,
     `The job ${job} reads the topic ${input}, not ${topic}. Give this one a name of its own with --job.`,
   )
-  const choices: ResultOptions = await resultOptionsOf(context.options, manifest.choices)
-  const wanted = resolveAgain(settings, choices, shapeOf(manifest), await baselineOf(context, choices, manifest))
+  const choices = await resultOptionsOf(options, manifest.choices)
+  const wanted = resolveAgain(settings, choices, shapeOf(manifest), await baselineOf(options, choices, manifest))
   // Where a default has changed since the run began, the run keeps its own.
   const unasked = differences(settings, resolveAgain(settings, manifest.choices, shapeOf(manifest), settings.baseline))
   const changes = differences(settings, wanted).filter((change) => !unasked.includes(change))

@@ -1,8 +1,9 @@
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { homedir, tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { acquireServices, CannotStartServicesError, defaultHome } from '../../../src/drivers/embedded'
+import { acquireServices, defaultHome } from '../../../src/drivers/embedded'
 import { kafkaClassPath } from '../../../src/drivers/embedded/downloads'
+import { CannotStartServicesError } from '../../../src/support/errors'
 import { silentLogger } from '../../../src/support/logger'
 
 const realEnv = process.env

@@ -140,7 +140,7 @@ describe('the embedded services of one home', () => {
     services = await keepServicesUp(options, port)
     expect(services.brokers).toEqual([`127.0.0.1:${port}`])
     await eventually(() => expect(before.failed.reason.message).toContain('have stopped'))
-    await before.release()
+    before.release()
     expect(await listening(before)).toEqual([false, false])
     expect(await withAdmin(services, (admin) => admin.listTopics())).toContain('kept')
   })
@@ -152,7 +152,8 @@ describe('the embedded services of one home', () => {
   })
 
   test('stay up without users between up and down', async () => {
-    await (await acquireServices(options)).release()
+    const user = await acquireServices(options)
+    user.release()
     await new Promise((done) => setTimeout(done, 2500))
     expect(await listening(services)).toEqual([true, true])
 

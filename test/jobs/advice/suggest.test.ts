@@ -40,15 +40,22 @@ test.each([
   [
     'sensors that never coincide',
     (i) => ({ timeMs: 333 * i, sensor: 'xyz'[i % 3], value: noise(i) }),
-    '--pivot sensor --value value --every 1s --hold 2s',
+    '--pivot sensor --value value',
   ],
   [
     'a counter that restarts',
     (i) => ({ timeMs: 1000 * i, sent: 100 * (i % 70) + 30 * noise(i) + 30, a: noise(i) }),
     '--rate sent',
   ],
-  ['mixed rates', (i) => ({ timeMs: 1000 * i, a: noise(i), b: i % 10 ? undefined : noise(i) }), '--hold 30s'],
-])('notices %s', (_, make, flags) => expect(suggestFlags(rowsOf(120, make))?.flags.join(' ')).toBe(flags))
+  ['mixed rates', (i) => ({ timeMs: 1000 * i, a: noise(i), b: i % 10 ? undefined : noise(i) }), '--hold 15s'],
+  ['columns that take turns', (i) => ({ timeMs: 333 * i, ['xyz'[i % 3]]: noise(i) }), '--hold 2s'],
+])('notices %s', (_, make, flags) =>
+  expect(
+    suggestFlags(rowsOf(120, make))
+      .flatMap(({ flags }) => flags)
+      .join(' '),
+  ).toBe(flags),
+)
 
 test.each([
   ['a status', (i) => ({ timeMs: 1000 * i, state: i < 60 ? 'idle' : 'busy', a: 50 * Number(i < 60) + noise(i) })],
@@ -61,4 +68,4 @@ test.each([
   ['a row number and a trend', (i) => ({ timeMs: 1000 * i, n: i, warming: 20 + i / 10 + noise(i) })],
   ['a few missing cells', (i) => ({ timeMs: 1000 * i, a: noise(i), b: i % 9 ? noise(i) : undefined })],
   ['classes in a table without times', (i) => ({ timeMs: NaN, species: 'xyz'[i % 3], a: 9 * (i % 3) + noise(i) })],
-])('has nothing to say of %s', (_, make) => expect(suggestFlags(rowsOf(120, make))).toBeNull())
+])('has nothing to say of %s', (_, make) => expect(suggestFlags(rowsOf(120, make))).toEqual([]))

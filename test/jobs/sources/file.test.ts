@@ -1,7 +1,5 @@
 import { gzipSync } from 'node:zlib'
-import { resolveSettings } from '../../../src/config/resolve'
-import { recordsOf } from '../../../src/jobs/sources/file'
-import { openFileInput } from '../../../src/jobs/sources/file-input'
+import { openFileSource } from '../../../src/jobs/sources/file'
 import { TextStore } from '../../../src/input/files/sort/text-store'
 import { readingsFormat, replayReadings } from '../../../src/serde/records/readings'
 import { silentLogger } from '../../../src/support/logger'
@@ -10,21 +8,12 @@ import { lines, npy, readPath, saved } from '../../input/files/support'
 
 /** What a fleet's file publishes: [row, device, time, samples or fault] for each reading. */
 async function published(content, options) {
-  const input = await openFileInput(saved(content), options, options, silentLogger)
+  const context = { options, logger: silentLogger, signal: new AbortController().signal }
+  const input = await openFileSource(saved(content), context)
   const readings = []
   let records = 0
   try {
-    const { sourceColumns } = input.file
-    const settings = resolveSettings(
-      input.choices,
-      { origin: 'file', format: 'own', width: null, sourceColumns, partitions: 1 },
-      null,
-    )
-    for await (const value of recordsOf(input, settings, {
-      options,
-      logger: silentLogger,
-      signal: new AbortController().signal,
-    })) {
+    for await (const value of input.records(context, 1e6)) {
       records++
       replayReadings(readingsFormat.decode(value), {
         reading: (device, timeMs, row) => readings.push([row, device, timeMs, {}]),

@@ -1,5 +1,7 @@
 import { createFleet, standardFaults } from '../../../src/jobs/sources/simulated-fleet'
-import { simulationFor } from '../../../src/jobs/sources/simulations'
+import { simulate, timingFor } from '../../../src/jobs/sources/simulator'
+import { groupBy } from '../../../src/support/groups'
+import { silentLogger } from '../../../src/support/logger'
 
 function rowsOf(faults) {
   const fleet = createFleet({ devices: 2, seed: 1, faults })
@@ -26,14 +28,13 @@ test('the standard faults are on different pumps, and leave some healthy', () =>
   }
 })
 
-test('a record is one sample under its device, and dead sensors and silent devices send none', () => {
-  const simulation = simulationFor({ devices: 10, learn: { rows: 100 } }, 60_000)
-  const steps = Array.from({ length: simulation.steps }, (_, step) => [...simulation.records(step)])
-  const [{ key, value }] = steps[0]
-  expect([`${key}`, JSON.parse(`${value}`)]).toEqual([
-    'pump-01',
-    { time: expect.any(Number), device: 'pump-01', sensor: 'motor_current', value: expect.any(Number) },
-  ])
-  expect([steps[0].length, steps.at(-1).length]).toEqual([120, 120 - 1 - 12])
-  expect(Math.min(...simulation.faults.map(({ fromRow }) => fromRow))).toBeGreaterThan(100)
+test('a record is one sample under its device, and dead sensors and silent devices send none', async () => {
+  const options = { devices: 10, learn: { rows: 100 } }
+  const sent = []
+  const writer = { write: (value, key) => sent.push({ ...JSON.parse(`${value}`), key: `${key}` }) }
+  const context = { options, logger: silentLogger, signal: new AbortController().signal }
+  await simulate({ writer }, context, timingFor(options, 60_000))
+  expect(sent[0]).toMatchObject({ key: 'pump-01', device: 'pump-01', sensor: 'motor_current' })
+  const counts = Array.from(groupBy(sent, ({ time }) => time).values(), ({ length }) => length)
+  expect([counts[0], counts[200], counts.at(-1)]).toEqual([120, 120, 120 - 1 - 12])
 })

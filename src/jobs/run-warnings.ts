@@ -1,0 +1,111 @@
+import type { OutgoingRecord } from '../log/log'
+import type { Run } from '../runs/run'
+import type { TaskId, TaskObserver } from '../runtime/task-context'
+import type { Checkpoint, Totals } from '../serde/records/checkpoint'
+import { deviceScoresFormat } from '../serde/records/detection'
+import { shardCheckpointFormat } from '../serde/records/fleet-state'
+import { type DeadLetter, deadLetterFormat } from '../serde/records/published'
+import { committedTo } from '../sinks/published'
+import { UntimelyRows, rowsWere } from '../sinks/untimely-rows'
+import type { Logger } from '../support/logger'
+import { excerpt, forTerminal } from '../support/text'
+import { MAX_COLUMNS } from '../topology/settings'
+
+const REMIND_AFTER_MS = 600_000
+/** Ten thousand devices may each have their own. */
+const MAX_MODEL_WARNINGS = 5
+/** A row or two that lack a value are bad luck, and nothing to mend. */
+const LACKING_ROWS = 3
+
+/** Tells of each kind of trouble as soon as there is any, and again after ten minutes if there is news of it. */
+export class RunWarnings implements TaskObserver {
+  private readonly said = new Map<string, { text: string; atMs: number }>()
+  private readonly modelWarnings = new Set<string>()
+  private readonly untimely: UntimelyRows
+  /** The latest rows of one device that lacked the same column. */
+  private lacking = { place: '', rows: 0 }
+
+  /**
+   * @param totals An earlier observer keeps them up to date.
+   * @param unheard Whether late parts reach nobody: a stream stores nothing, and may have no `onLate`.
+   */
+  constructor(
+    private readonly run: Run,
+    private readonly totals: Readonly<Totals>,
+    private readonly logger: Logger,
+    private readonly unheard: boolean,
+  ) {
+    this.untimely = new UntimelyRows(run.settings)
+  }
+
+  onCheckpoint({ stage }: TaskId, checkpoint: Checkpoint, records: readonly OutgoingRecord[]): void {
+    const { run, untimely, totals, unheard } = this
+    const { fleet, layout } = run.settings
+    for (const letter of committedTo(records, run, 'dead-letters', deadLetterFormat)) {
+      untimely.add(letter)
+      if (fleet) this.say(letter.reason, () => this.remedyFor(letter))
+    }
+    this.say(`untimely ${untimely.late > 0} ${untimely.early > 0}`, () => untimely.warning)
+    const fate = unheard
+      ? ', and in no result. Give openStream an onLate to have them, or a longer grace.'
+      : '. None is lost: tsqr export gives each window with its late rows.'
+    if (totals.late > 0)
+      this.say('kept', () => `So far ${rowsWere(totals.late)} late${fate}`, unheard ? 'warn' : 'info')
+    if (!fleet) return
+    if (stage === 'device' && (fleet.mergeReadings || layout.time !== null))
+      this.say('conflict', () => conflictIn(checkpoint))
+    for (const { key, warnings } of committedTo(records.filter(mayHoldWarnings), run, 'scores', deviceScoresFormat))
+      for (const warning of warnings) this.sayOfModel(key, warning)
+  }
+
+  private say(kind: string, news: () => string | null, level: 'warn' | 'info' = 'warn'): void {
+    const last = this.said.get(kind)
+    if (last && Date.now() - last.atMs < REMIND_AFTER_MS) return
+    const text = news()
+    if (text === null || text === last?.text) return
+    this.said.set(kind, { text, atMs: Date.now() })
+    this.logger[level](text)
+  }
+
+  private sayOfModel(key: string, warning: string): void {
+    const said = this.modelWarnings
+    if (said.size >= MAX_MODEL_WARNINGS || said.has(warning)) return
+    const more = said.add(warning).size === MAX_MODEL_WARNINGS ? ' Further warnings of this kind are not shown.' : ''
+    this.logger.warn(aboutDevice(key, forTerminal(warning) + more))
+  }
+
+  private remedyFor({ reason, key, column }: DeadLetter): string | null {
+    const { layout, fleet } = this.run.settings
+    const { by = [], pivot = [] } = layout.sampling ?? {}
+    const place = `${excerpt(column ?? '')}${key?.length ? ` on ${excerpt(key.toString())}` : ''}`
+    const suchAs = (name: string | null | undefined): string => (name ? `, such as ${excerpt(name)},` : '')
+    if (reason === 'too-many-devices')
+      return `--by ${by.join(',')} gives more devices than the limit of ${fleet?.maxDevices} allows. The samples of further ones${suchAs(key?.toString())} become dead letters. If a field is no device's name (a request id, say), leave it out of --by; or else raise --max-devices.`
+    if (reason === 'no-key')
+      return `Records without a device's name in --by ${by.join(',')} become dead letters. Choose a field that they all have, or leave them out with --where.`
+    if (reason === 'too-many-columns')
+      return `${pivot.length > 0 ? `--pivot ${pivot.join(',')} gives` : "The records' fields give"} a device more than ${MAX_COLUMNS} columns. The samples of further ones${suchAs(column)} become dead letters. Pivot on fields that name a sensor and nothing else, or choose some with --columns.`
+    if (reason === 'not-a-number' && column !== null)
+      return `Samples of ${place} are not numbers, and become dead letters. The other sensors go on.`
+    if (reason !== 'missing' || column === null) return null
+    this.lacking = { place, rows: place === this.lacking.place ? this.lacking.rows + 1 : 1 }
+    if (this.lacking.rows < LACKING_ROWS) return null
+    return `Rows are becoming dead letters for want of ${place}. A --hold that is longer than its gaps keeps them, and so does leaving it out with --exclude.`
+  }
+}
+
+function conflictIn({ fleet }: Checkpoint): string | null {
+  const conflict = fleet && shardCheckpointFormat.decode(fleet).conflict
+  if (!conflict) return null
+  const remedy = "If they are two devices', add the field that tells them apart to --by."
+  return aboutDevice(conflict.key, `${excerpt(conflict.column)} has two values for one time. ${remedy}`)
+}
+
+function aboutDevice(key: string, text: string): string {
+  return key === '' ? text : `Device ${excerpt(key)}: ${text}`
+}
+
+/** Saves decoding every score. The scores end with a zero byte, and so does an empty list of warnings after them. */
+function mayHoldWarnings({ value }: OutgoingRecord): boolean {
+  return value[value.length - 2] !== 0
+}
