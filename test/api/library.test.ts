@@ -8,9 +8,12 @@ test('the library exports these names, and keeps them', () => {
   expect(Object.keys(library).sort()).toEqual([
     'TsqrError',
     'UsageError',
+    'compare',
+    'control',
     'factor',
     'openStream',
     'publishRows',
+    'query',
     'readIncidents',
     'readQ',
     'readResults',

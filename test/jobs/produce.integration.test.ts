@@ -13,12 +13,13 @@ test('a file that is produced with its keys gives, from the topic, the matrices 
   })
   expect([sent.code, sent.stderr]).toEqual([0, expect.stringContaining('Sent 20 rows')])
 
-  const shown = (windows) => windows.map(({ key, rows, rejected, columns, r }) => ({ key, rows, rejected, columns, r }))
+  const shown = (windows) =>
+    windows.map(({ key, rows, samples, columns, r }) => ({ key, rows, held: samples.held, columns, r }))
   const fromTopic = shown(await jobs.run({ job: topic, topic, once: true, time: 'time', by: 'unit' }))
   const fromFile = shown(await jobs.run({ job: jobs.name('file'), input, time: 'day,clock', by: 'unit' }))
   expect(fromTopic).toEqual(fromFile)
   expect(fromTopic).toMatchObject([
-    { key: '007', rows: 10, rejected: 0 },
-    { key: 'pump 7', rows: 9, rejected: 1 },
+    { key: '007', rows: 10, held: 0 },
+    { key: 'pump 7', rows: 10, held: 1 },
   ])
 })

@@ -46,8 +46,9 @@ export async function advise(input: Input, plan: Plan): Promise<Advice | null> {
   if (findings.length === 0) return null
   const words = [
     isFile ? ['--input', input.path] : ['--topic', input.topic, ...(input.job ? ['--job', `${input.job}-fleet`] : [])],
+    windowMs === null && !isFile ? ['--once'] : [],
     fields.time.length > 0 ? ['--time', fields.time.join(',')] : [],
-    windowMs !== null ? ['--window', formatDuration(windowMs)] : isFile ? [] : ['--once'],
+    windowMs === null ? [] : ['--window', formatDuration(windowMs)],
     (plan.choices.where ?? []).flatMap((condition) => ['--where', condition]),
     findings.flatMap(({ flags }) => flags),
   ]

@@ -28,6 +28,8 @@ const SENSOR_WORD = /^(sensor|tag|metric|field|signal|channel|variable|parameter
 const VALUE_WORD = /^(value|val|v|reading)$/
 const LEAST_ROWS = 6
 const MOST_KEYS = 3
+/** A sensor is sparse if less than this share of the rows have it. */
+const SPARSE_SHARE = 0.7
 
 function isNamed(field: string, word: RegExp): boolean {
   const last = field.slice(field.lastIndexOf('.') + 1)
@@ -65,8 +67,8 @@ export function suggestFlags(rows: Rows): Finding[] {
       text: `These only rise, as counters do: ${excerpts(counters)}.`,
       flags: ['--rate', counters.join(',')],
     })
-  // Any of those flags makes a fleet, which holds its values unasked.
-  return findings.length > 0 ? findings : suggestHold(inOrder, numeric)
+  // Any of those flags makes a fleet, which joins and holds its samples unasked.
+  return findings.length > 0 ? findings : suggestForGaps(inOrder, numeric)
 }
 
 /** For a fleet: the fields that tell apart samples which its flags take for one. */
@@ -78,17 +80,31 @@ export function suggestKey(rows: Rows, { by, pivot, value }: Sampling): Finding[
   return [{ text, flags: ['--by', [...by, ...more].join(','), ...layout] }]
 }
 
-function suggestHold(inOrder: Rows, columns: readonly string[]): Finding[] {
-  const intervalOf = (rows: Rows): number => median(rows.slice(1).map(({ timeMs }, i) => timeMs - rows[i].timeMs))
-  const slowest = columns
-    .map((name) => ({ name, own: inOrder.filter(({ values }) => values.has(name)) }))
-    .filter(({ own }) => own.length > 1 && own.length < 0.7 * inOrder.length)
-    .map(({ name, own }) => ({ name, everyMs: intervalOf(own) }))
-    .sort((a, b) => b.everyMs - a.everyMs)
-    .at(0)
-  if (!slowest || slowest.everyMs <= 1.5 * intervalOf(inOrder)) return []
-  const text = `${excerpt(slowest.name)} reports every ${formatDuration(slowest.everyMs)}, so many rows lack it.`
-  return [{ text, flags: ['--hold', formatDuration(1000 * Math.ceil((1.5 * slowest.everyMs) / 1000))] }]
+function suggestForGaps(inOrder: Rows, columns: readonly string[]): Finding[] {
+  const paces = columns
+    .map((name) => {
+      const times = inOrder.filter(({ values }) => values.has(name)).map(({ timeMs }) => timeMs)
+      const everyMs = median(times.slice(1).map((timeMs, i) => timeMs - times[i]))
+      return { name, everyMs, isSparse: times.length < SPARSE_SHARE * inOrder.length }
+    })
+    .filter(({ everyMs }) => everyMs > 0)
+    .sort((a, b) => a.everyMs - b.everyMs)
+  const [fastest, slowest] = [paces.at(0), paces.at(-1)]
+  if (!fastest || !slowest?.isSparse) return []
+  if (paces.every(({ isSparse }) => isSparse))
+    return [
+      { text: 'The sensors take turns, so no row has them all.', flags: ['--every', roundLength(fastest.everyMs)] },
+    ]
+  const text = `${excerpt(slowest.name)} reports only every ${roundLength(slowest.everyMs)}, so many rows lack it.`
+  return slowest.everyMs > 1.5 * fastest.everyMs
+    ? [{ text, flags: ['--hold', roundLength(1.5 * slowest.everyMs)] }]
+    : []
+}
+
+/** In the largest unit that it is a whole number of, allowing for a little jitter. */
+function roundLength(ms: number): string {
+  const rounded = [3_600_000, 60_000, 1000, 100].map((unit) => unit * Math.round(ms / unit))
+  return formatDuration(rounded.find((near) => Math.abs(near - ms) < ms / 20) ?? Math.ceil(ms))
 }
 
 function isTimed(rows: Rows): boolean {

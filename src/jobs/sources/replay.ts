@@ -5,7 +5,6 @@ import type { Services } from '../../drivers/services'
 import { Cursor } from '../../log/cursor'
 import type { TopicPartition } from '../../log/log'
 import { findRun } from '../../runs/catalogue'
-import { hasRepeatableDecisions } from '../../runs/migration/manifest'
 import { OrderBook } from '../../runs/order-book'
 import { type Manifest, type Run, shapeOf } from '../../runs/run'
 import { progressOf, readCheckpoint } from '../../runtime/checkpoint-view'
@@ -80,7 +79,6 @@ export async function replayJob(context: JobContext, services: Services): Promis
 
 /** A recorded decision is repeated only where the settings that it was made under are unchanged. */
 function decisionsToRepeat(source: Run, settings: Settings): JobSpec['repeat'] {
-  if (!hasRepeatableDecisions(source.manifest)) return null
   const same = (...names: (keyof Manifest['settings'])[]): boolean =>
     names.every((name) => source.settings[name] === settings[name])
   const { time, timezone } = source.settings.layout

@@ -48,7 +48,7 @@ test.each([
     '--rate sent',
   ],
   ['mixed rates', (i) => ({ timeMs: 1000 * i, a: noise(i), b: i % 10 ? undefined : noise(i) }), '--hold 15s'],
-  ['columns that take turns', (i) => ({ timeMs: 333 * i, ['xyz'[i % 3]]: noise(i) }), '--hold 2s'],
+  ['columns that take turns', (i) => ({ timeMs: 333 * i, ['xyz'[i % 3]]: noise(i) }), '--every 1s'],
 ])('notices %s', (_, make, flags) =>
   expect(
     suggestFlags(rowsOf(120, make))
