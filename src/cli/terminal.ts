@@ -23,16 +23,11 @@ export class Terminal implements Logger {
     this.log('warn', message)
   }
 
-  /** Resolves when stdout can take more. The lines of one turn of the event loop share a write. */
-  async print(text: string): Promise<void> {
+  /** Resolves when stdout can take more. Bytes have their own line ends. */
+  async print(text: string | Buffer): Promise<void> {
     const { stdout } = process
-    if (!stdout.isTTY && stdout.writableCorked === 0) {
-      stdout.cork()
-      setImmediate(() => stdout.uncork())
-    }
-    if (this.underProgress(() => stdout.write(`${text}\n`))) return
-    stdout.uncork()
-    if (stdout.writableNeedDrain && !stdout.destroyed) await once(stdout, 'drain').catch(() => {})
+    const hasRoom = this.underProgress(() => stdout.write(typeof text === 'string' ? `${text}\n` : text))
+    if (!hasRoom && stdout.writableNeedDrain && !stdout.destroyed) await once(stdout, 'drain').catch(() => {})
   }
 
   /** A line for each. */
@@ -48,8 +43,6 @@ export class Terminal implements Logger {
   }
 
   private log(level: 'debug' | 'info' | 'warn', message: string): void {
-    // Both streams may go to one file.
-    process.stdout.uncork()
     if (this.interactive)
       this.underProgress(() => process.stderr.write(`${level === 'warn' ? 'Warning: ' : ''}${message}\n`))
     else process.stderr.write(`${JSON.stringify({ level, time: new Date().toISOString(), msg: message })}\n`)

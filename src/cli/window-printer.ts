@@ -1,41 +1,45 @@
-import { jsonText } from '../input/numbers/json-text'
+import { JsonLines } from '../input/numbers/json-text'
 import type { WindowResult } from '../sinks/window-result'
 import { FleetLines, TICK_MS } from './fleet-lines'
 import { diagnosisText, windowText } from './format'
 import type { Terminal } from './terminal'
 
-/** Prints each window as JSON, or as a line for people with a remark whenever the diagnosis changes. */
-export class WindowPrinter {
-  private readonly fleet = new FleetLines((window) => this.textOf(window))
-  private timer: NodeJS.Timeout | undefined
-  private lastDiagnosis = ''
+const WRITE_BYTES = 1 << 16
 
-  constructor(
-    private readonly terminal: Terminal,
-    private readonly json: boolean | undefined,
-  ) {}
+export interface Printer<T> {
+  readonly print: (value: T) => Promise<void> | void
+  /** Prints what is still waiting. */
+  readonly end: () => Promise<void>
+}
 
-  readonly print = (window: WindowResult): Promise<void> => {
-    if (this.json) return this.terminal.print(jsonText(window))
-    if (window.key === undefined) return this.terminal.print(this.textOf(window))
-    this.timer ??= setInterval(() => void this.printLines(this.fleet.tick()), TICK_MS).unref()
-    return this.printLines(this.fleet.add(window))
+/** The lines of one turn of the event loop share their writes. */
+export function jsonPrinter(terminal: Terminal): Printer<object> {
+  const lines = new JsonLines()
+  let written = Promise.resolve()
+  const end = (): Promise<void> => (lines.size > 0 ? (written = terminal.print(lines.take())) : written)
+  function print(value: object): Promise<void> {
+    if (lines.size === 0) setImmediate(() => void end())
+    lines.add(value)
+    return lines.size < WRITE_BYTES ? written : end()
   }
+  return { print, end }
+}
 
-  /** Prints the fleet's lines that are still waiting for more devices. */
-  end(): Promise<void> {
-    clearInterval(this.timer)
-    return this.printLines(this.fleet.end())
+/** A line for people, with a remark whenever the diagnosis changes. */
+export function textPrinter(terminal: Terminal): Printer<WindowResult> {
+  let lastDiagnosis = ''
+  function textOf(window: WindowResult): string {
+    const [before, diagnosis] = [lastDiagnosis, (lastDiagnosis = diagnosisText(window))]
+    return windowText(window) + (diagnosis && diagnosis !== before ? `\n  ${diagnosis}` : '')
   }
-
-  private async printLines(lines: readonly string[]): Promise<void> {
-    if (lines.length > 0) await this.terminal.print(lines.join('\n'))
-  }
-
-  private textOf(window: WindowResult): string {
-    const diagnosis = diagnosisText(window)
-    const remark = diagnosis && diagnosis !== this.lastDiagnosis ? `\n  ${diagnosis}` : ''
-    this.lastDiagnosis = diagnosis
-    return windowText(window) + remark
+  const fleet = new FleetLines(textOf)
+  const printLines = async (lines: string[]): Promise<void> => (lines[0] ? terminal.print(lines.join('\n')) : undefined)
+  const timer = setInterval(() => void printLines(fleet.tick()), TICK_MS).unref()
+  return {
+    print: (window) => printLines(window.key === undefined ? [textOf(window)] : fleet.add(window)),
+    end() {
+      clearInterval(timer)
+      return printLines(fleet.end())
+    },
   }
 }

@@ -9,13 +9,13 @@ const COLUMNS = { counted: 1024, shown: 3 }
 /** For each reason, what it means and what mends it. */
 export const REASONS: Record<RejectReason, readonly [cause: string, remedy: string]> = {
   tombstone: ['a record with no value', 'Keep tombstones off the topic.'],
-  undecodable: ['a record that cannot be decoded', 'Check the sender, and --input-format.'],
-  malformed: ['a record of the wrong shape', 'Check the sender. tsqr inspect shows the shape that is expected.'],
+  undecodable: ['a record that cannot be decoded', 'Check the producer, and --source, --schema, --proto or --registry.'],
+  malformed: ['a record of the wrong shape', 'Check the producer. tsqr inspect shows the shape that is expected.'],
   'not-a-number': ['a value that is not a number', 'Mend the sensor, or leave it out with --exclude.'],
   missing: ['a missing value', 'Mend the sensor, or leave it out with --exclude.'],
-  'no-time': ['a row with no time', 'Check the sender, and --time.'],
+  'no-time': ['a row with no time', 'Check the producer, and --time.'],
   late: ['a row that came after its window closed', 'Replay the job with a longer --grace.'],
-  'too-early': ['a time in the future', "Set the sender's clock, or allow for it with --max-skew."],
+  'too-early': ['a time in the future', "Set the producer's clock, or allow for it with --max-skew."],
   'no-key': ["a record with no device's name", 'Choose a --by that all records have, or leave these out with --where.'],
   'too-many-devices': ['a device beyond --max-devices', 'Raise that limit, or check that --by names a device.'],
   'too-many-columns': ['a device with too many columns', 'Choose some with --columns or --exclude.'],

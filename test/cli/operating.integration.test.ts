@@ -26,16 +26,18 @@ async function topicOf(stem, partitions) {
 }
 
 const counts = (windows) => windows.map(({ window, rows, rejected }) => [Date.parse(window.start), rows, rejected])
+/** It takes eight rows to move a partition's time. */
+const eightFrom = (timeMs) => Array.from({ length: 8 }, (_, i) => timeMs + i)
 const withoutRun = (windows) => windows.map((window) => ({ ...window, run: undefined }))
 
 test('a job goes on where it stopped, and refuses settings that would change its results', async () => {
   const { topic, send } = await topicOf('resume', 2)
-  await send(0, 100, 200, 1100, 1200)
-  await send(1, 300, 1300)
+  await send(0, 100, 200, ...eightFrom(1100))
+  await send(1, 300, ...eightFrom(1300))
   const settings = { topic, window: '1s', grace: '0', idle: '1h', once: true }
   expect(counts(await jobs.run({ ...settings, keepOpen: true }))).toEqual([[0, 3, 0]])
 
-  await send(0, 2100)
+  await send(0, ...eightFrom(2100))
   expect(await jobs.run({ ...settings, keepOpen: true })).toEqual([])
   const [status] = (await tsqr('status', '--job', topic, '--json')).lines()
   expect(status.openWindows[0]).toEqual({
@@ -51,24 +53,25 @@ test('a job goes on where it stopped, and refuses settings that would change its
     /--columns: the run has a,b,c, not a,c\n.*--window: the run has 1s, not 2s\n.*tsqr replay/,
   )
 
-  await send(1, 1400, 500)
+  await send(1, 1400, 500, Date.now() + 2 * 3_600_000)
   const last = await tsqr('run', '--topic', topic, '--window', '1s', '--once', '--json', '--verify')
   expect(counts(last.lines())).toEqual([
-    [1000, 4, 1],
-    [2000, 1, 0],
+    [0, 4, 0],
+    [1000, 17, 1],
+    [2000, 8, 0],
   ])
   expect(last.lines()[0].residual).toBeLessThan(TOLERANCE)
   expect(last.stderr).toMatch(/Resuming run 1.*are closed/s)
 
   const out = path()
   await tsqr('export', '--job', topic, '--out', out)
-  expect(readOut(out).map(({ labels }) => labels)).toEqual([
-    ['0/0/0', '0/1/0', '1/0/0'],
-    ['0/2/0', '0/3/0', '1/1/0', '1/2/0'],
-    ['0/4/0'],
+  expect(readOut(out).map(({ labels }) => labels.toSorted())).toEqual([
+    ['0/0/0', '0/1/0', '1/0/0', '1/10/0'],
+    [...eightFrom(2).map((at) => `0/${at}/0`), ...[...eightFrom(1), 9].map((at) => `1/${at}/0`)],
+    eightFrom(10).map((at) => `0/${at}/0`),
   ])
   expect((await tsqr('dead-letters', '--job', topic)).stdout).toMatch(
-    /^late: 1 row\n {2}row 1\/3\/0 at 1970-01-01T00:00:00.500Z: .*--grace/,
+    /^too-early: 1 row\n {2}row 1\/11\/0 at .*--max-skew/,
   )
 })
 
@@ -82,12 +85,11 @@ test('a replay beside a live job repeats its idle seals, late rows and added par
     await jobs.log.ensureTopics([{ name: topic, partitions: 3, retentionMs: null }])
     await send(2, minute + 2, 9)
     await send(1, 4, Date.now() + 2 * 3_600_000, minute + 3)
-    // One row that jumps a minute ahead would not be believed until the wall clock had caught up.
     await send(0, ...Array(300).fill(2 * minute))
     await until(() => live.lines().length === 2)
     expect(counts(live.lines())).toEqual([
       [0, 3, 0],
-      [minute, 3, 3],
+      [minute, 3, 1],
     ])
 
     const [first, second] = [path(), path()]
@@ -158,12 +160,12 @@ test('input that retention removed before it was read is an error, for a resume 
 
 test('with --keep-open an empty partition holds no window, and --once alone starts a run that reads as the job does', async () => {
   const { topic, send } = await topicOf('cron', 2)
-  await send(0, 100, 1100)
+  await send(0, 100, ...eightFrom(1100))
   const settings = { topic, exclude: 'b', window: '1s', grace: '0', once: true, keepOpen: true }
   expect(counts(await jobs.run(settings))).toEqual([[0, 1, 0]])
-  await send(0, 1200, 2100)
-  expect(counts(await jobs.run({ job: topic, once: true, keepOpen: true }))).toEqual([[1000, 2, 0]])
-  expect(await jobs.run({ job: topic, once: true })).toMatchObject([{ run: 2, rows: 4, columns: ['a', 'c'] }])
+  await send(0, 1200, ...eightFrom(2100))
+  expect(counts(await jobs.run({ job: topic, once: true, keepOpen: true }))).toEqual([[1000, 9, 0]])
+  expect(await jobs.run({ job: topic, once: true })).toMatchObject([{ run: 2, rows: 18, columns: ['a', 'c'] }])
 })
 
 test("a file's job takes no simulated rows, a refused replay leaves no run, and --no-r-only takes back a hop", async () => {
@@ -175,10 +177,9 @@ test("a file's job takes no simulated rows, a refused replay leaves no run, and 
   expect(replayed.lines()).toMatchObject([{ run: 2, r: [[5]], residual: expect.any(Number) }])
 })
 
-test('a late row is a dead letter if its own time is within --to, and skipped if not', async () => {
+test('a late row is kept if its own time is within --to, and skipped if not', async () => {
   const { topic, send } = await topicOf('range', 1)
-  // It takes most of a partition's last 256 rows to move its time.
-  await send(0, 1100, ...Array.from({ length: 200 }, (_, i) => 3500 + i), 1500, 2500)
+  await send(0, 1100, ...eightFrom(3500), 1500, 2500)
   const summary = await runJob({
     ...jobs.connection,
     topic,
@@ -187,7 +188,7 @@ test('a late row is a dead letter if its own time is within --to, and skipped if
     to: '1970-01-01T00:00:02Z',
     once: true,
   })
-  expect(summary).toMatchObject({ rows: 1, rejected: 1, skipped: 201, windows: 1 })
+  expect(summary).toMatchObject({ rows: 2, rejected: 0, skipped: 9, windows: 1 })
 })
 
 test('a partition that retention has emptied does not stand in the way of a later --from', async () => {
@@ -197,7 +198,7 @@ test('a partition that retention has emptied does not stand in the way of a late
   await jobs.run({ topic, window: '1s', once: true })
   await jobs.log.trim({ topic, partition: 1 }, 1)
   const replayed = await tsqr('replay', '--job', topic, '--from', '1970-01-01T00:00:01Z', '--json')
-  expect(counts(replayed.lines())).toEqual([[1000, 2, 0]])
+  expect(counts(replayed.lines())).toEqual([[1000, 9, 0]])
 })
 
 test('produce, inspect and --where work on a topic, and --on-bad-row fail loses nothing', async () => {
@@ -267,7 +268,7 @@ test('a live job on an empty topic refuses bad flags without waiting for a row',
 
 test('a switch that a replay turns off takes with it the flags that imply it', async () => {
   const { topic, send } = await topicOf('switch', 1)
-  await send(0, 100, 200, 1100, 1200)
+  await send(0, 100, 200, ...eightFrom(1100))
   await jobs.run({ topic, window: '1s', once: true, halfLife: '1m', standardize: true })
   const windows = (await tsqr('replay', '--job', topic, '--no-cumulative', '--no-center', '--json')).lines()
   expect(windows.map(({ rows, scale }) => [rows, scale])).toEqual(Array(2).fill([2, undefined]))

@@ -83,7 +83,7 @@ test.each([
   [{ baseline: input }, /--baseline: the last line.*is not JSON/],
   [{ onBadRow: 'fail' }, /Bad row 3, column "head"/],
   [
-    { input: file('gaps.csv', 'flow,head\n1,NA\n2,NA\nNA,3\n4,NA\n') },
+    { input: file('gaps.csv', 'flow,head\n1,NA\n2,NA\nNA,3\n4,NA\n'), columns: 'flow,head' },
     /No row is left.*"head" is to blame for 3.*--exclude head/,
   ],
   [

@@ -119,7 +119,7 @@ test('a pump that goes silent turns red without waiting for --idle', async () =>
 test('a fault leads, and rows that were rejected a while ago are told plainly, with when and the remedy', async () => {
   const page = await open(job.url)
   const told =
-    /^Earlier, the job rejected 40 of [\d,]+ rows\. The last was at [\d :-]+ UTC, for a record that .* Check the sender/
+    /^Earlier, the job rejected 40 of [\d,]+ rows\. The last was at [\d :-]+ UTC, for a record that .* Check the producer/
   await sees(page, '#verdict li[data-level=quiet]', told, 60_000)
   await sees(page, '#verdict li:first-child', 'pump-4: fault in y')
   expect(await page.textContent('#verdict h2')).not.toMatch(/reject/)

@@ -328,7 +328,7 @@ test.each([
 )
 
 test("beyond --max-devices the counts add up, and a device's rejects are those of all its windows", () => {
-  const file = sensorFile(PUMPS.slice(0, 5), (device, row) => device === 'pump-1' && [1, 2, 11].includes(row) && 'ERR')
+  const file = sensorFile(PUMPS.slice(0, 5), (device, row) => device === 'pump-1' && [1, 11, 21].includes(row) && 'ERR')
   return afterRun({ ...file, maxDevices: 3, partitions: 1 }, async (url) => {
     const page = await open(url)
     await sees(page, '#devices h2', '5 of 5 · 3 worth a look, 2 normal')

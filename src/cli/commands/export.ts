@@ -10,7 +10,7 @@ import { excerpt, forTerminal } from '../../support/text'
 import type { Channel } from '../../topology/stage'
 import { type Command, withRun } from '../command'
 import { count } from '../format'
-import { WindowPrinter } from '../window-printer'
+import { jsonPrinter, textPrinter } from '../window-printer'
 
 export const exportCommand: Command = {
   name: 'export',
@@ -21,7 +21,7 @@ export const exportCommand: Command = {
     const { out, format = 'csv', json, verify, key } = options
     const span = spanOf(options)
     return withRun(context, async (run, services) => {
-      const printer = json || out === undefined ? new WindowPrinter(terminal, json) : null
+      const printer = json ? jsonPrinter(terminal) : out === undefined ? textPrinter(terminal) : null
       const verifyWith = verify ? loadKernels(options.kernel).kernels : null
       let [windows, withoutQ] = [0, 0]
       for await (const window of exportRun(services, run, { out, format, key, span, verifyWith })) {

@@ -75,6 +75,6 @@ function firstRowsText({ key, columns, rows }: NonNullable<FleetInspection['firs
     `The first rows${key && ` of ${forTerminal(key)}`}${which}:`,
     table(['time', ...columns.slice(0, SHOWN.columns)], lines),
     rows.some(({ values }) => values.includes(null)) &&
-      "A row that lacks one of its window's columns is rejected. --every and --hold fill such cells.",
+      "A dash is a gap. A window leaves out its row or its column, whichever keeps more cells. A longer --hold fills gaps.",
   )
 }

@@ -7,7 +7,7 @@ import type { Command, CommandContext } from '../command'
 import { count, joined, leftOutText, settingsText, unlessZero } from '../format'
 import { IncidentPrinter } from '../incident-printer'
 import type { Terminal } from '../terminal'
-import { WindowPrinter } from '../window-printer'
+import { jsonPrinter, textPrinter } from '../window-printer'
 
 const PROGRESS_MS = 500
 
@@ -34,7 +34,7 @@ export const replay: Command = {
 async function execute(command: 'run' | 'replay', context: CommandContext): Promise<number> {
   const { options, terminal, signal, around = (_, work) => work() } = context
   const showsWindows = options.role?.includes('reduce') !== false || options.json || options.verify
-  const windows = new WindowPrinter(terminal, options.json)
+  const windows = (options.json ? jsonPrinter : textPrinter)(terminal)
   // With --json, stdout holds windows alone.
   const incidents = new IncidentPrinter((line) => (options.json ? terminal.info(line) : void terminal.print(line)))
   const summary = await executeJob(command, options, {

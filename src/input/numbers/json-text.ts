@@ -1,40 +1,70 @@
-import { allocateDoubles, release } from '../../kernels/buffer-pool'
+import { release } from '../../kernels/buffer-pool'
 import { SLOT, fillTemplate } from './template'
 
-/** The text of `JSON.stringify`, made faster for a plain object whose bulk is vectors and matrices. */
-export function jsonText(object: object): string {
-  const vectors: number[][] = []
-  let template = ''
-  for (const key in object) {
-    const value = object[key as keyof object] as unknown
-    if (value !== undefined) template += `${template && ','}${JSON.stringify(key)}:${templateOf(value, vectors)}`
+/** Makes the lines that `JSON.stringify` would, faster for plain objects whose bulk is vectors and matrices. */
+export class JsonLines {
+  private template = ''
+  private numbers = new Float64Array(1024)
+  private count = 0
+  /** The templates of vectors, by their length. */
+  private readonly vectors: (string | undefined)[] = []
+
+  /** About the bytes that the lines so far will take. */
+  get size(): number {
+    return this.template.length + 20 * this.count
   }
-  const numbers = joined(vectors)
-  const bytes = fillTemplate(`{${template}}`, numbers)
-  const text = bytes.toString()
-  release(numbers)
-  release(bytes)
-  return text
+
+  add(object: object): void {
+    let line = ''
+    for (const key in object) {
+      const value = object[key as keyof object] as unknown
+      if (value !== undefined) line += `${line && ','}${quoted(key)}:${this.templateOf(value)}`
+    }
+    this.template += `{${line}}\n`
+  }
+
+  /** The lines since the last time. */
+  take(): Buffer {
+    const pooled = fillTemplate(this.template, this.numbers.subarray(0, this.count))
+    const bytes = Buffer.from(pooled)
+    release(pooled)
+    ;[this.template, this.count] = ['', 0]
+    return bytes
+  }
+
+  private templateOf(value: unknown): string {
+    if (typeof value === 'string') return quoted(value)
+    if (!Array.isArray(value)) return JSON.stringify(value)
+    if (value.length === 0) return '[]'
+    if (Array.isArray(value[0])) return `[${value.map((row) => this.templateOf(row)).join()}]`
+    if (!this.keep(value)) return JSON.stringify(value)
+    return (this.vectors[value.length] ??= `[${Array<string>(value.length).fill(SLOT).join()}]`)
+  }
+
+  /** False unless all are finite numbers. */
+  private keep(values: readonly unknown[]): boolean {
+    if (this.count + values.length > this.numbers.length) {
+      const larger = new Float64Array(2 * (this.count + values.length))
+      larger.set(this.numbers)
+      this.numbers = larger
+    }
+    const { numbers, count } = this
+    for (let i = 0; i < values.length; i++) {
+      if (!Number.isFinite(values[i])) return false
+      // Adding 0 turns −0 into 0, as JSON does.
+      numbers[count + i] = (values[i] as number) + 0
+    }
+    this.count += values.length
+    return true
+  }
 }
 
-/** Adds the vectors that are to fill its slots to `vectors`. */
-function templateOf(value: unknown, vectors: number[][]): string {
-  if (!Array.isArray(value) || value.length === 0) return JSON.stringify(value)
-  if (Array.isArray(value[0])) return `[${value.map((row) => templateOf(row, vectors)).join()}]`
-  if (typeof value[0] !== 'number' || !areFinite(value)) return JSON.stringify(value)
-  vectors.push(value)
-  return `[${SLOT}${`,${SLOT}`.repeat(value.length - 1)}]`
+function quoted(text: string): string {
+  return /^[\w .:/-]*$/.test(text) ? `"${text}"` : JSON.stringify(text)
 }
 
-function areFinite(values: unknown[]): values is number[] {
-  for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) return false
-  return true
-}
-
-function joined(vectors: readonly number[][]): Float64Array {
-  const numbers = allocateDoubles(vectors.reduce((sum, { length }) => sum + length, 0))
-  let at = 0
-  // Adding 0 turns −0 into 0, as JSON does.
-  for (const vector of vectors) for (let i = 0; i < vector.length; i++) numbers[at++] = vector[i] + 0
-  return numbers
+export function jsonText(object: object): string {
+  const lines = new JsonLines()
+  lines.add(object)
+  return lines.take().toString().trimEnd()
 }
