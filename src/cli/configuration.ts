@@ -7,20 +7,11 @@ import { forTerminal } from '../support/text'
 
 export async function configure(flags: Record<string, unknown>, env: NodeJS.ProcessEnv): Promise<Options> {
   const path = typeof flags.config === 'string' ? flags.config : env.TSQR_CONFIG
-  const from = (valueOf: (name: string) => unknown): object =>
-    Object.fromEntries(OPTION_NAMES.map((name) => [name, valueOf(name)]))
-  const layers = [
-    path ? await readConfigFile(path) : {},
-    parseOptions(
-      from((name) => env[variableOf(name)] || undefined),
-      variableOf,
-    ),
-    parseOptions(
-      from((name) => flags[name]),
-      flagOf,
-    ),
-  ]
-  return layers.reduce(override)
+  const layerOf = (valueOf: (name: string) => unknown, label: (name: string) => string): Options =>
+    parseOptions(Object.fromEntries(OPTION_NAMES.map((name) => [name, valueOf(name)])), label)
+  const file = path ? await readConfigFile(path) : {}
+  const variables = layerOf((name) => env[variableOf(name)] || undefined, variableOf)
+  return [file, variables, layerOf((name) => flags[name], flagOf)].reduce(override)
 }
 
 /** Where there are two ways to say a thing, the higher layer's way replaces the other too. */

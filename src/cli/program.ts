@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { CommanderError, Help, type Option as Flag, Command as Parser } from 'commander'
+import { CommanderError, Help, Command as Parser } from 'commander'
 import { flagOf } from '../config/options'
 import { TsqrError, UsageError, messageOf } from '../support/errors'
 import { forTerminal } from '../support/text'
@@ -9,12 +9,13 @@ import { configure } from './configuration'
 import { flagsOf } from './flags'
 import { Terminal } from './terminal'
 
+const PACKAGE = join(__dirname, '..', '..', 'package.json')
 const EXIT = { done: 0, failure: 1, usage: 2, interrupted: 130 } as const
 
 /** Runs the command that the arguments name, and resolves with the exit code. */
 export async function runCli(commands: readonly Command[], args: readonly string[]): Promise<number> {
   let exitCode: number = EXIT.done
-  let stopsCleanly = false
+  let stopsCleanly: boolean | undefined
   const stop = new AbortController()
   process.stdout.on('error', ({ code, message }: NodeJS.ErrnoException) => {
     if (code !== 'EPIPE' && code !== 'ECONNRESET')
@@ -25,7 +26,7 @@ export async function runCli(commands: readonly Command[], args: readonly string
   })
   const parser = new Parser('tsqr')
     .usage('COMMAND, for exact QR and SVD of streaming telemetry on Kafka')
-    .version(version())
+    .version((JSON.parse(readFileSync(PACKAGE, 'utf8')) as { version: string }).version)
     .helpCommand(false)
     .exitOverride()
     .configureOutput({ outputError: (text, write) => write(parserComplaint(text)) })
@@ -38,10 +39,10 @@ export async function runCli(commands: readonly Command[], args: readonly string
     .addHelpText('after', 'Start with `tsqr run`, on simulated telemetry. Each command takes --help.')
   for (const command of commands) {
     // Declaring every command's flags would be a tenth of a short run.
-    const flags = args.includes(command.name) ? flagsOf(command.name) : []
-    const declared = declare(parser, command, flags)
+    const declared = parser.command(command.name).description(command.summary)
+    if (args.includes(command.name)) declare(declared, command)
     declared.action(async () => {
-      stopsCleanly = command.stopsCleanly ?? false
+      stopsCleanly = command.stopsCleanly
       exitCode = await execute(command, declared, stop)
     })
   }
@@ -63,17 +64,12 @@ function plainLines(text: string): string {
   return text.split('\n').map(forTerminal).join('\n')
 }
 
-function declare(parser: Parser, command: Command, flags: readonly Flag[]): Parser {
-  const { name, summary, operands = {}, ownFlags = {}, examples } = command
-  const declared = parser.command(name).description(summary)
-  for (const [operand, help] of Object.entries(operands)) declared.argument(operand, help)
-  for (const [flag, help] of Object.entries(ownFlags)) declared.option(flag, help)
-  declared.option('--config <file>', 'options as YAML; TSQR_* variables and flags override it')
-  for (const flag of flags) declared.addOption(flag)
-  return declared.addHelpText(
-    'after',
-    ['\nExamples:', ...examples.map((example) => `  tsqr ${name} ${example}`.trimEnd())].join('\n'),
-  )
+function declare(parser: Parser, { name, operands = {}, ownFlags = {}, examples }: Command): void {
+  for (const [operand, help] of Object.entries(operands)) parser.argument(operand, help)
+  for (const [flag, help] of Object.entries(ownFlags)) parser.option(flag, help)
+  parser.option('--config <file>', 'options as YAML; TSQR_* variables and flags override it')
+  for (const flag of flagsOf(name)) parser.addOption(flag)
+  parser.addHelpText('after', `\nExamples:${examples.map((args) => `\n  tsqr ${name} ${args}`.trimEnd()).join('')}`)
 }
 
 async function execute(command: Command, parsed: Parser, stop: AbortController): Promise<number> {
@@ -114,8 +110,4 @@ function report(error: unknown): number {
     error instanceof TsqrError || !(error instanceof Error) ? messageOf(error) : `this is a bug. ${error.stack}`
   process.stderr.write(`tsqr: ${plainLines(text)}\n`)
   return error instanceof UsageError ? EXIT.usage : EXIT.failure
-}
-
-function version(): string {
-  return (JSON.parse(readFileSync(join(__dirname, '..', '..', 'package.json'), 'utf8')) as { version: string }).version
 }

@@ -17,14 +17,9 @@ export class IncidentHistory {
     if (this.closed.size > CLOSED_KEPT) this.closed.delete(oldest)
   }
 
-  /** The worst first. */
-  open(): Incident[] {
-    return [...this.opened.values()].sort(bySeverity)
-  }
-
-  /** The open ones, then the rest, the last to close first. With a key, that device's. */
+  /** The open ones, the worst first, and then the rest, the last to close first. With a key, that device's. */
   all(key: string | null): Incident[] {
-    const all = [...this.open(), ...[...this.closed.values()].reverse()]
+    const all = [...[...this.opened.values()].sort(bySeverity), ...[...this.closed.values()].reverse()]
     return key === null ? all : all.filter((incident) => incident.key === key)
   }
 }

@@ -9,7 +9,10 @@ const COLUMNS = { counted: 1024, shown: 3 }
 /** For each reason, what it means and what mends it. */
 export const REASONS: Record<RejectReason, readonly [cause: string, remedy: string]> = {
   tombstone: ['a record with no value', 'Keep tombstones off the topic.'],
-  undecodable: ['a record that cannot be decoded', 'Check the producer, and --source, --schema, --proto or --registry.'],
+  undecodable: [
+    'a record that cannot be decoded',
+    'Check the producer, and --source, --schema, --proto or --registry.',
+  ],
   malformed: ['a record of the wrong shape', 'Check the producer. tsqr inspect shows the shape that is expected.'],
   'not-a-number': ['a value that is not a number', 'Mend the sensor, or leave it out with --exclude.'],
   missing: ['a missing value', 'Mend the sensor, or leave it out with --exclude.'],

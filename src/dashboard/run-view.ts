@@ -62,7 +62,8 @@ export class RunView {
     const [isRead] = await Promise.all([incidentTail.refresh(waitMs), scores])
     if (!isRead) return null
     const horizon = horizonOf(run.manifest, outline, Date.now())
-    const rows = judgeDevices(fleet.byKey, this.incidents.open(), horizon)
+    const open = this.incidents.all(null).filter(({ status }) => status === 'open')
+    const rows = judgeDevices(fleet.byKey, open, horizon)
     // The last score of a device that has gone says nothing of the present.
     const others = rows.filter(
       ({ incidents, device }) => incidents.length === 0 && !device.stoppedBefore(horizon.recentMs),

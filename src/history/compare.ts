@@ -70,20 +70,13 @@ export async function compareRun(source: HistorySource, question: CompareQuestio
   const piles = devices.map(({ pile }) => pile)
   const measured = then ? [] : await amongPeers(piles, source)
   for (const { pile, past } of devices) if (past) measured.push(await distanceFrom(past, pile, kernels))
-  return devices
-    .map(({ key, pile: { rows, columns } }, i) => {
-      const blamed = measured[i].blame()
-      const sensors = blamed.map(({ column }) => columns[column])
-      const remarks = blamed.flatMap((blame, k) => (blame.error < FAR ? [] : `${sensors[k]} ${describe(blame)}`))
-      return {
-        key,
-        rows,
-        distance: measured[i].distance,
-        sensors,
-        description: remarks.join('; ') || 'nothing stands out',
-      }
-    })
-    .sort((a, b) => b.distance - a.distance)
+  const lines = devices.map(({ key, pile: { rows, columns } }, i): Comparison => {
+    const [{ distance }, blamed] = [measured[i], measured[i].blame()]
+    const sensors = blamed.map(({ column }) => columns[column])
+    const remarks = blamed.flatMap((blame, k) => (blame.error < FAR ? [] : `${sensors[k]} ${describe(blame)}`))
+    return { key, rows, distance, sensors, description: remarks.join('; ') || 'nothing stands out' }
+  })
+  return lines.sort((a, b) => b.distance - a.distance)
 }
 
 /**
@@ -107,12 +100,7 @@ async function amongPeers(piles: readonly Pile[], { kernels, signal }: HistorySo
 
 /** Merges what comes before a device with what comes after it, so the work grows only with the number of devices. */
 async function againstOthers(piles: readonly Pile[], leftOut: Set<number>, kernels: Kernels): Promise<Measured[]> {
-  const join = (...some: (Pile | null)[]): Promise<Pile | null> =>
-    mergePiles(
-      some.filter((pile) => pile !== null),
-      piles[0].columns,
-      kernels,
-    )
+  const join = (...some: (Pile | null)[]): Promise<Pile | null> => mergePiles(some, piles[0].columns, kernels)
   const trusted = piles.map((pile, i) => (leftOut.has(i) ? null : pile))
   const after = piles.map((): Pile | null => null)
   for (let i = piles.length - 1; i > 0; i--) after[i - 1] = await join(trusted[i], after[i])

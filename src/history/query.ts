@@ -1,12 +1,13 @@
 import { analyze, emptyAnalysis, needsOnesColumn } from '../analysis'
 import { columnNorms, sum } from '../analysis/dense'
 import { centredFactor, meanRemainder, uncentredFactor } from '../analysis/factors'
-import type { AnalysisOptions, Analyzed } from '../analysis/types'
+import type { AnalysisOptions } from '../analysis/types'
 import { luxon, offsetMs } from '../input/fields/zones'
-import { type Matrix, toRows } from '../kernels/matrix'
+import type { Kernels } from '../kernels/kernels'
+import type { Matrix } from '../kernels/matrix'
+import type { Entry } from '../serde/records/summaries'
 import { compareKeys, hasKeys } from '../sinks/published'
-import type { WindowResult } from '../sinks/window-result'
-import { statisticsOf } from '../sinks/window-statistics'
+import { type WindowResult, analysisFields } from '../sinks/window-result'
 import { formatDuration } from '../support/duration'
 import { refuse } from '../support/errors'
 import { isoTime } from '../support/iso-time'
@@ -17,7 +18,7 @@ import { ONE_PERIOD, type Question, chooseColumns, gather, mergePiles } from './
 import type { HistorySource } from './scan'
 
 /** The least that each is long, in days, but for a change of summer time. */
-export const CALENDAR_DAYS = { day: 1, week: 7, month: 28 } as const
+const CALENDAR_DAYS = { day: 1, week: 7, month: 28 } as const
 
 export interface Query
   extends Question, Partial<Pick<AnalysisOptions, 'center' | 'standardize' | 'svd' | 'intercept'>> {
@@ -46,52 +47,29 @@ export async function* queryRun(source: HistorySource, query: Query): AsyncGener
   const { run, kernels } = source
   const { eachKey, per, center = false, standardize = false, svd = false, intercept = true } = query
   const periodOf = periodsOf(query, run.settings.windowMs)
-  const groupOf = ({ start, device }: { start: number; device: string }): string =>
-    `${periodOf(start)} ${eachKey ? device : ''}`
+  const groupOf = ({ start, device }: Entry): string => `${periodOf(start)} ${eachKey ? device : ''}`
   const { groups, centred } = await gather(source, query, groupOf, periodOf)
   const choice = chooseColumns([...groups.values()].flat(), query)
+  const asked = { svd, center, standardize, intercept, regress: choice.response, components: null, rOnly: true }
   const inOrder = Array.from(groups, ([group, piles]) => {
     return { period: parseFloat(group), key: group.slice(group.indexOf(' ') + 1), piles }
   }).sort((a, b) => a.period - b.period || compareKeys(a.key, b.key))
   const previous = new Map<string, { columns: string; basis: Matrix | null }>()
 
   for (const { period, key, piles } of inOrder) {
-    const columns = choice.of(piles)
-    const pile = await mergePiles(piles, columns, kernels)
-    const options = {
-      columns,
-      svd,
-      center,
-      standardize,
-      intercept,
-      regress: choice.response,
-      components: null,
-      rOnly: true,
-    }
-    const before = previous.get(key)
-    let analyzed: Analyzed = {
-      error: null,
-      analysis: { ...emptyAnalysis(options), warnings: [] },
-      toTall: null,
-      basis: null,
-    }
-    if (pile) {
-      const reduced = { ...pile, r: pile.matrix }
-      const r = needsOnesColumn(options) ? pile.matrix : await kernels.rFactor(uncentredFactor(reduced))
-      analyzed = await analyze(
-        { ...reduced, r },
-        options,
-        before?.columns === columns.join() ? before.basis : null,
-        kernels,
-      )
-    }
-    if (per !== undefined) previous.set(key, { columns: columns.join(), basis: analyzed.basis })
-    const { error } = analyzed
-    const analysis = error === null ? analyzed.analysis : null
-    const rows = pile?.rows ?? 0
+    const [columns, before] = [choice.of(piles), previous.get(key)]
+    const [options, pile] = [{ ...asked, columns }, await mergePiles(piles, columns, kernels)]
+    const earlierBasis = before?.columns === columns.join() ? before.basis : null
+    const analyzed = pile && (await analyzePile(pile, options, earlierBasis, kernels))
+    if (per !== undefined) previous.set(key, { columns: columns.join(), basis: analyzed?.basis ?? null })
+    const { error = null, analysis = { ...emptyAnalysis(options), warnings: [] } } = analyzed ?? {}
+    const { rows = 0, parts = 0, start = piles[0].start, end = piles[0].end } = pile ?? {}
     const skipped = sum(piles.map((each) => each.rows)) - rows
-    const lacked = columns.filter((name) => piles.some((each) => !each.columns.includes(name)))
-    const { start, end } = pile ?? piles[0]
+    const lacked = excerpts(columns.filter((name) => piles.some((each) => !each.columns.includes(name))))
+    const fields = analysisFields({ analysis: error === null ? analysis : null, rows }, choice.response !== null)
+    if (pile && !centred && needsOnesColumn(options)) fields.warnings.unshift(...lostDigitsWarning(pile))
+    if (skipped > 0)
+      fields.warnings.unshift(`${skipped} rows are skipped, since their windows lack ${lacked || 'these columns'}.`)
     yield {
       window:
         run.settings.windowMs === null ? { start: null, end: null } : { start: isoTime(start), end: isoTime(end) },
@@ -99,31 +77,20 @@ export async function* queryRun(source: HistorySource, query: Query): AsyncGener
       ...(eachKey && hasKeys(run.settings) && { key }),
       job: run.manifest.job,
       run: run.manifest.run,
-      status: error === null ? 'ok' : 'failed',
-      ...(error !== null && { error }),
+      ...(error === null ? { status: 'ok' } : { status: 'failed', error }),
       rows,
-      parts: pile?.parts ?? 0,
+      parts,
       skipped,
       columns,
       columnMeans: pile ? Array.from(pile.mean, (mean, j) => mean + meanRemainder({ ...pile, r: pile.matrix }, j)) : [],
-      r: analysis && toRows(analysis.r),
-      singularValues: analysis?.singularValues ?? null,
-      ...statisticsOf({ analysis, rows }),
-      ...(analysis?.v && { v: toRows(analysis.v) }),
-      ...analysis?.pca,
-      ...(choice.response !== null && { regression: analysis?.regression ?? null }),
-      stuck: analysis?.stuck ?? [],
-      collinear: analysis?.collinear ?? [],
-      drift: analysis?.drift ?? null,
-      warnings: [
-        ...(skipped > 0
-          ? [`${skipped} rows are skipped, since their windows lack ${excerpts(lacked) || 'these columns'}.`]
-          : []),
-        ...(pile && !centred && needsOnesColumn(options) ? lostDigitsWarning(pile) : []),
-        ...(analysis?.warnings ?? []),
-      ],
+      ...fields,
     }
   }
+}
+
+async function analyzePile(pile: Pile, options: AnalysisOptions, basis: Matrix | null, kernels: Kernels) {
+  const r = needsOnesColumn(options) ? pile.matrix : await kernels.rFactor(uncentredFactor({ ...pile, r: pile.matrix }))
+  return analyze({ ...pile, r }, options, basis, kernels)
 }
 
 /** Gives the start of the period that a time is in. */
@@ -135,18 +102,15 @@ function periodsOf({ per, timezone = 'UTC' }: Query, windowMs: number | null): (
     `--per is finer than the run's windows, which are ${window} long. Give ${window} or more, or replay with a shorter --window.`,
   )
   if (typeof per === 'number') return (timeMs) => sliceOf(timeMs, per)
-  const zone = Number.isNaN(offsetMs(timezone))
-    ? timezone
-    : luxon().FixedOffsetZone.instance(offsetMs(timezone) / 60_000)
-  // Luxon takes many microseconds, and neighbouring summaries are mostly of the same few periods.
-  const recent: { start: number; last: number }[] = []
+  const minutes = offsetMs(timezone) / 60_000
+  const zone = Number.isNaN(minutes) ? timezone : luxon().FixedOffsetZone.instance(minutes)
+  // Luxon takes many microseconds, and neighbouring summaries are mostly of the same period.
+  let [start, last] = [Infinity, -Infinity]
   return (timeMs) => {
-    const known = recent.find(({ start, last }) => start <= timeMs && timeMs <= last)
-    if (known) return known.start
+    if (start <= timeMs && timeMs <= last) return start
     const time = luxon().DateTime.fromMillis(timeMs, { zone })
-    recent.unshift({ start: time.startOf(per).toMillis(), last: time.endOf(per).toMillis() })
-    recent.length = Math.min(recent.length, 4)
-    return recent[0].start
+    ;[start, last] = [time.startOf(per).toMillis(), time.endOf(per).toMillis()]
+    return start
   }
 }
 

@@ -59,7 +59,16 @@ export async function gather(
   const unmatched = keys.filter((_, i) => ![...found].some(matchers[i]))
   if (groups.size > 0 && unmatched.length === 0) return { groups, centred }
 
-  const { devices, start, end } = await outline(source, hasDevice)
+  // A second scan finds all the run's devices, and the span of the chosen ones.
+  const known = new Set<string>()
+  let [start, end] = [Infinity, -Infinity]
+  await scan(source, { from: -Infinity, to: Infinity, hasDevice: () => true, periodOf: ONE_PERIOD }, (entries) => {
+    for (const entry of entries) {
+      known.add(entry.device)
+      if (hasDevice(entry.device)) [start, end] = [Math.min(start, entry.start), Math.max(end, entry.end)]
+    }
+  })
+  const devices = [...known].sort(compareKeys)
   refuse(devices.length === 0, `${name} has closed no window with rows yet. tsqr status shows how far it is.`)
   const unknown = unmatched.find((key) => !devices.some(patternMatcher(key)))
   if (unknown !== undefined) {
@@ -76,63 +85,42 @@ export async function gather(
   return { groups, centred }
 }
 
-/** All the run's devices, and the span of the chosen ones. */
-async function outline(
-  source: HistorySource,
-  isChosen: Selection['hasDevice'],
-): Promise<{ devices: string[]; start: number; end: number }> {
-  const devices = new Set<string>()
-  let [start, end] = [Infinity, -Infinity]
-  await scan(source, { from: -Infinity, to: Infinity, hasDevice: () => true, periodOf: ONE_PERIOD }, (entries) => {
-    for (const entry of entries) {
-      devices.add(entry.device)
-      if (isChosen(entry.device)) [start, end] = [Math.min(start, entry.start), Math.max(end, entry.end)]
-    }
-  })
-  return { devices: [...devices].sort(compareKeys), start, end }
-}
-
-export interface ColumnChoice {
-  /** The column that `--regress` names. */
-  readonly response: string | null
-  /** Those that are named in full, and of the others those that keep the most cells of these piles. */
-  of(piles: readonly Pile[]): string[]
-}
-
-/** Reads the question's lists of columns against those of all the piles. */
-export function chooseColumns(all: readonly Pile[], question: Question & { readonly regress?: string }): ColumnChoice {
+/**
+ * Reads the question's lists of columns against those of all the piles. `response` is the one that `--regress` names.
+ * `of` gives those that are named in full, and of the others those that keep the most cells of some piles.
+ */
+export function chooseColumns(
+  all: readonly Pile[],
+  question: Question & { readonly regress?: string },
+): { response: string | null; of: (piles: readonly Pile[]) => string[] } {
   const names = [...new Set(all.toSorted((a, b) => b.rows - a.rows).flatMap(({ columns }) => columns))]
   const known = names.map((name, j) => ({ name, position: j + 1, kind: 'number' as const }))
   const listed = (list: readonly string[], flag: string): string[] =>
     selectColumns(known, list, flag).map(({ name }) => name)
   const response = question.regress === undefined ? null : findColumn(known, question.regress, '--regress').name
   const excluded = listed(question.exclude ?? [], '--exclude')
-  const wanted = (question.columns ? listed(question.columns, '--columns') : names).filter(
-    (name) => !excluded.includes(name),
-  )
+  const chosen = question.columns ? listed(question.columns, '--columns') : names
+  const wanted = chosen.filter((name) => !excluded.includes(name))
   refuse(wanted.length === 0, `--exclude leaves no column of ${excerpts(names)}.`)
-  refuse(
-    response !== null && !wanted.includes(response),
-    `--regress names a column that --columns or --exclude leaves out.`,
-  )
+  refuse(response && !wanted.includes(response), '--regress names a column that --columns or --exclude leaves out.')
   const items = splitNames(question.columns ?? [], names)
   const inFull = items.filter((item) => !item.includes('*') || names.some((name) => folded(name) === folded(item)))
   const mustStay = [...listed(inFull, '--columns'), ...(response === null ? [] : [response])]
-  return { response, of: (piles) => columnsOfParts(piles, mustStay, wanted.filter(isIn(piles, mustStay))).columns }
-}
-
-function isIn(piles: readonly Pile[], others: readonly string[]): (name: string) => boolean {
-  const names = new Set([...others, ...piles.flatMap(({ columns }) => columns)])
-  return (name) => names.has(name)
+  function of(piles: readonly Pile[]): string[] {
+    const present = new Set([...mustStay, ...piles.flatMap(({ columns }) => columns)])
+    const among = wanted.filter((name) => present.has(name))
+    return columnsOfParts(piles, mustStay, among).columns
+  }
+  return { response, of }
 }
 
 /** Those of the piles that have all these columns, as one. Null if none has. */
 export async function mergePiles(
-  piles: readonly Pile[],
+  piles: readonly (Pile | null)[],
   columns: readonly string[],
   kernels: Kernels,
 ): Promise<Pile | null> {
-  const complete = piles.filter((pile) => columns.every((name) => pile.columns.includes(name)))
+  const complete = piles.filter((pile): pile is Pile => columns.every((name) => pile?.columns.includes(name)))
   if (complete.length === 0 || columns.length === 0) return null
   const { summary } = await merge(complete, columns, kernels)
   const matrix = matrixToKeep(summary.matrix)

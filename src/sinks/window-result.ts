@@ -81,16 +81,7 @@ export function toWindowResult(result: WholeResult, { job, run, settings }: Mani
     columns: [...result.columns],
     ...(device && { absent: [...device.absent] }),
     columnMeans: [...result.columnMeans],
-    r: analysis && toRows(analysis.r),
-    singularValues: analysis?.singularValues ?? null,
-    ...statisticsOf(result),
-    ...(analysis?.v && { v: toRows(analysis.v) }),
-    ...analysis?.pca,
-    ...(settings.regress !== null && { regression: analysis?.regression ? { ...analysis.regression } : null }),
-    stuck: analysis?.stuck ?? [],
-    collinear: analysis?.collinear ?? [],
-    drift: analysis?.drift ?? null,
-    warnings: analysis?.warnings ?? [],
+    ...analysisFields(result, settings.regress !== null),
     offsets: (whole?.partitions ?? []).map(({ partition, firstOffset, lastOffset, rows }) => ({
       partition,
       first: firstOffset,
@@ -99,5 +90,25 @@ export function toWindowResult(result: WholeResult, { job, run, settings }: Mani
     })),
     driver,
     kernel: result.kernel as KernelName,
+  }
+}
+
+/** The fields of a line that follow from the analysis of its rows. */
+export function analysisFields(
+  result: Pick<WholeResult, 'analysis' | 'rows'>,
+  regresses: boolean,
+): Pick<WindowResult, keyof WindowStatistics | 'r' | 'singularValues' | 'stuck' | 'collinear' | 'drift' | 'warnings'> {
+  const { analysis } = result
+  return {
+    r: analysis && toRows(analysis.r),
+    singularValues: analysis?.singularValues ?? null,
+    ...statisticsOf(result),
+    ...(analysis?.v && { v: toRows(analysis.v) }),
+    ...analysis?.pca,
+    ...(regresses && { regression: analysis?.regression ? { ...analysis.regression } : null }),
+    stuck: analysis?.stuck ?? [],
+    collinear: analysis?.collinear ?? [],
+    drift: analysis?.drift ?? null,
+    warnings: analysis?.warnings ?? [],
   }
 }

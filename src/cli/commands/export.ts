@@ -30,14 +30,12 @@ export const exportCommand: Command = {
         await printer?.print(window)
       }
       await printer?.end()
+      const { job, run: number } = run.manifest
       if (windows === 0 && (span.from ?? span.to) !== undefined)
-        terminal.warn(`No window starts in that span. tsqr query --job ${run.manifest.job} shows the run's.`)
-      else if (key !== undefined && windows === 0)
-        terminal.warn(
-          `Run ${run.manifest.run} has no window of the device ${excerpt(key)}. Leave out --key to see them all.`,
-        )
-      if (out !== undefined)
-        terminal.info(`Wrote ${count(windows, 'window')} of run ${run.manifest.run} to ${forTerminal(out)}.`)
+        terminal.warn(`No window starts in that span. tsqr query --job ${job} shows the run's.`)
+      else if (windows === 0 && key !== undefined)
+        terminal.warn(`Run ${number} has no window of the device ${excerpt(key)}. Leave out --key to see them all.`)
+      if (out !== undefined) terminal.info(`Wrote ${count(windows, 'window')} of run ${number} to ${forTerminal(out)}.`)
       if (withoutQ > 0)
         terminal.warn(
           `Q is missing for ${count(withoutQ, 'window')}: it is still to be assembled, or has expired. Export again later, or make it anew with tsqr replay.`,

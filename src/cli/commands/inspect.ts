@@ -75,6 +75,6 @@ function firstRowsText({ key, columns, rows }: NonNullable<FleetInspection['firs
     `The first rows${key && ` of ${forTerminal(key)}`}${which}:`,
     table(['time', ...columns.slice(0, SHOWN.columns)], lines),
     rows.some(({ values }) => values.includes(null)) &&
-      "A dash is a gap. A window leaves out its row or its column, whichever keeps more cells. A longer --hold fills gaps.",
+      'A dash is a gap. A window leaves out its row or its column, whichever keeps more cells. A longer --hold fills gaps.',
   )
 }

@@ -39,7 +39,7 @@ export function createPlot(box: HTMLElement, latest: () => Plotted, onPoint: (in
     height: box.clientHeight,
     ms: 1,
     tzDate: (timeMs) => uPlot.tzDate(new Date(timeMs), 'Etc/UTC'),
-    padding: [8, 14, 0, 0],
+    padding: [8, 24, 0, 0],
     legend: { show: false },
     cursor: { y: false, points: { show: false }, bind: { mousedown: () => null, dblclick: () => null } },
     scales: { x: { time, range: () => xRange(latest()) }, y: { range: (_, min, max) => yRange(scale, min, max) } },

@@ -14,10 +14,7 @@ export interface Pile extends CentredSummary {
 }
 
 interface OpenPile {
-  readonly columns: readonly string[]
-  start: number
-  end: number
-  parts: number
+  readonly head: Record<'start' | 'end' | 'parts', number> & Pick<Pile, 'columns'>
   merged: Summary[]
   /** Left packed until they are merged, so that the collector never has to move their many small arrays. */
   readonly entries: Entry[]
@@ -38,9 +35,9 @@ export class Piles {
   async add(entries: readonly Entry[], groupOf: (entry: Entry) => string): Promise<void> {
     for (const entry of entries) {
       const pile = this.pileOf(groupOf(entry), entry)
-      pile.start = Math.min(pile.start, entry.start)
-      pile.end = Math.max(pile.end, entry.end)
-      pile.parts += entry.parts
+      pile.head.start = Math.min(pile.head.start, entry.start)
+      pile.head.end = Math.max(pile.head.end, entry.end)
+      pile.head.parts += entry.parts
       pile.entries.push(entry)
       this.waiting.add(pile)
     }
@@ -51,13 +48,7 @@ export class Piles {
   /** By group, in the order that they first came. */
   async finish(): Promise<Map<string, Pile[]>> {
     await this.merge((summary) => ({ ...summary, matrix: copyOf(summary.matrix) }))
-    const close = ({ merged, columns, start, end, parts }: OpenPile): Pile => ({
-      ...merged[0],
-      columns,
-      start,
-      end,
-      parts,
-    })
+    const close = ({ merged, head }: OpenPile): Pile => ({ ...merged[0], ...head })
     return new Map(Array.from(this.groups, ([group, piles]) => [group, Array.from(piles.values(), close)]))
   }
 
@@ -68,7 +59,7 @@ export class Piles {
     if (piles === undefined) this.groups.set(group, (piles = new Map<string, OpenPile>()))
     let pile = piles.get(names)
     if (pile === undefined) {
-      piles.set(names, (pile = { columns, start, end, parts: 0, merged: [], entries: [] }))
+      piles.set(names, (pile = { head: { columns, start, end, parts: 0 }, merged: [], entries: [] }))
       this.bytes += 1500 + 8 * (columns.length + 2) ** 2
     }
     return pile

@@ -82,19 +82,11 @@ export class RollupStage implements Stage {
     const record = summariesFormat.decode(valueOf(stored))
     const [shard, end] = [shardOf(record, source), stored.lastOffset ?? stored.offset]
     const bySlice = new Map(this.open.get(`${level}/${shard}`)?.map((cover) => [cover.start, cover]))
+    const empty = { level, shard, readFrom: end, from: end, to: 0, bytes: 0, touchedAt: 0 }
     let now = lastTouch([...bySlice.values()])
     for (const entry of entriesOf(record)) {
       const start = sliceOf(entry.start, this.lengths[level])
-      const cover = bySlice.get(start) ?? {
-        level,
-        shard,
-        start,
-        readFrom: end,
-        from: end,
-        to: 0,
-        bytes: 0,
-        touchedAt: 0,
-      }
+      const cover = bySlice.get(start) ?? { ...empty, start }
       cover.readFrom = Math.min(cover.readFrom, stored.offset)
       cover.to = end + 1
       const bytes = summaryBytes(entry.rows, entry.columns.length)
