@@ -1,5 +1,5 @@
 import { once } from 'node:events'
-import { type Command, type CommandContext, withRun } from '../cli/command'
+import { type Command, type CommandContext, onRun } from '../cli/command'
 import { writeReport } from './report'
 import { serve } from './server'
 import { Site } from './site'
@@ -30,13 +30,10 @@ export async function serveRun(context: CommandContext): Promise<void> {
   const { options, terminal, signal } = context
   const site = new Site()
   const server = await serve(options, site.route, terminal)
-  try {
-    await withRun(context, async (run, services) => {
-      site.show(run, { services, keepsHistory: true }, () => true, signal)
-      terminal.info(`The dashboard of run ${run.manifest.run} of ${run.manifest.job} is at ${server.url}`)
-      if (!signal.aborted) await once(signal, 'abort')
-    })
-  } finally {
-    await server.close()
-  }
+  const show = onRun(async (run, services) => {
+    site.show(run, { services, keepsHistory: true }, () => true, signal)
+    terminal.info(`The dashboard of run ${run.manifest.run} of ${run.manifest.job} is at ${server.url}`)
+    if (!signal.aborted) await once(signal, 'abort')
+  })
+  await show(context).finally(server.close)
 }

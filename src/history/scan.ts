@@ -57,8 +57,8 @@ export async function scan(
   if (!run.channels.includes('summaries')) return { centred }
 
   // The checkpoint fixes one moment of the tree. What later rollups merge is read from below them.
-  const checkpoint =
-    run.channels.includes('rollups') && (await readCheckpoint(log, run, { stage: 'rollup', partition: 0 }))
+  const task = { stage: 'rollup', partition: 0 } as const
+  const checkpoint = run.channels.includes('rollups') ? await readCheckpoint(log, run, task) : null
   const root = checkpoint ? rootOf(checkpoint) : { sequence: 0, covers: [] }
   const read: RangeReader = (at, range) => readRange(log, run.at(at), range)
   const below: Cover[] = [...root.covers]
@@ -71,11 +71,9 @@ export async function scan(
   for (const [level, sliceMs] of [...sliceLengths(run.settings).entries()].reverse()) {
     const covers = below.filter((cover) => cover.level === level && cover.start < to && cover.start + sliceMs > from)
     for await (const { record, entries } of readCovered(covers, sliceMs, read)) await visit(record, entries)
-    for (const at of sourcesOf(level, run.settings)) {
-      const positions = checkpoint ? checkpoint.positions : []
-      const { restoreFrom = 0, processedTo = 0 } =
-        positions.find(({ channel, partition }) => channel === at.channel && partition === at.partition) ?? {}
-      if (level > 0 && root.sequence === 0) continue
+    for (const at of level === 0 || root.sequence > 0 ? sourcesOf(level, run.settings) : []) {
+      const isOwn = ({ channel, partition }: typeof at): boolean => channel === at.channel && partition === at.partition
+      const { restoreFrom = 0, processedTo = 0 } = checkpoint?.positions.find(isOwn) ?? {}
       for await (const records of read(at, { from: restoreFrom, to: Infinity, bytes: Infinity })) {
         for (const stored of records.filter(({ offset, lastOffset }) => (lastOffset ?? offset) >= processedTo)) {
           const record = summariesFormat.decode(valueOf(stored))

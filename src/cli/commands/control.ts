@@ -1,7 +1,7 @@
 import { giveOrders, ordersInForce, toStandingOrder } from '../../jobs/admin/control'
 import type { Order } from '../../serde/records/orders'
 import { forTerminal, shellWord } from '../../support/text'
-import { type Command, withRun } from '../command'
+import { type Command, onRun } from '../command'
 
 export const control: Command = {
   name: 'control',
@@ -20,19 +20,17 @@ export const control: Command = {
     "mute --for 2h --job pumps --key 'plant-2/*'",
     "ignore 'disk.*' --job hosts --key '*'",
   ],
-  run: (context) =>
-    withRun(context, async (run, { log }) => {
-      const { options, own, operands, terminal } = context
-      const [action, ...what] = operands
-      const subject = what.length > 0 && { [action === 'sensitivity' ? 'level' : 'sensor']: what[1] ? what : what[0] }
-      const request = { action, key: own.key, for: own.for, ...subject }
-      const given = await giveOrders(log, run, request, (text) => terminal.warn(text))
-      const shown = given.length > 0 ? given : await ordersInForce(log, run)
-      for (const order of shown)
-        await terminal.print(options.json ? forTerminal(JSON.stringify(toStandingOrder(order))) : orderText(order))
-      if (given.length > 0) terminal.info('Stored. A running job obeys within seconds, and a stopped one as it starts.')
-      else if (shown.length === 0) terminal.info('No order is in force.')
-    }),
+  run: onRun(async (run, { log }, { options, own, operands, terminal }) => {
+    const [action, ...what] = operands
+    const subject = what.length > 0 && { [action === 'sensitivity' ? 'level' : 'sensor']: what[1] ? what : what[0] }
+    const request = { action, key: own.key, for: own.for, ...subject }
+    const given = await giveOrders(log, run, request, (text) => terminal.warn(text))
+    const shown = given.length > 0 ? given : await ordersInForce(log, run)
+    for (const order of shown)
+      await terminal.print(options.json ? forTerminal(JSON.stringify(toStandingOrder(order))) : orderText(order))
+    if (given.length > 0) terminal.info('Stored. A running job obeys within seconds, and a stopped one as it starts.')
+    else if (shown.length === 0) terminal.info('No order is in force.')
+  }),
 }
 
 function orderText(order: Order): string {

@@ -1,6 +1,6 @@
 import { groupDeadLetters, readDeadLetters, toDeadLetterLine } from '../../sinks/dead-letters'
 import { checkKey } from '../../sinks/published'
-import { type Command, withRun } from '../command'
+import { type Command, onRun } from '../command'
 import { deadLetterText } from '../format'
 
 const SAMPLES = 3
@@ -10,17 +10,15 @@ export const deadLetters: Command = {
   summary: "show a run's rejected rows by reason, with samples",
   ownFlags: { '--all': 'every one, as JSON lines' },
   examples: ['--job telemetry', '--job telemetry --all'],
-  run: (context) =>
-    withRun(context, async (run, { log }) => {
-      const { options, own, terminal } = context
-      checkKey(run, options.key)
-      const batches = readDeadLetters(log, run, undefined, options.key)
-      if (own.all) {
-        for await (const letters of batches) await terminal.printJson(letters.map(toDeadLetterLine))
-        return
-      }
-      const groups = await groupDeadLetters(batches, SAMPLES)
-      const none = `Run ${run.manifest.run} has rejected no row${options.key === undefined ? '' : ' of that device'}.`
-      await (options.json ? terminal.printJson(groups) : terminal.print(deadLetterText(groups) || none))
-    }),
+  run: onRun(async (run, { log }, { options, own, terminal }) => {
+    checkKey(run, options.key)
+    const batches = readDeadLetters(log, run, undefined, options.key)
+    if (own.all) {
+      for await (const letters of batches) await terminal.printJson(letters.map(toDeadLetterLine))
+      return
+    }
+    const groups = await groupDeadLetters(batches, SAMPLES)
+    const none = `Run ${run.manifest.run} has rejected no row${options.key === undefined ? '' : ' of that device'}.`
+    await (options.json ? terminal.printJson(groups) : terminal.print(deadLetterText(groups) || none))
+  }),
 }

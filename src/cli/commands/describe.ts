@@ -7,7 +7,7 @@ import { formatSettings } from '../../log/topic-settings'
 import type { Run } from '../../runs/run'
 import type { Channel } from '../../topology/stage'
 import { type StageSpec, topologyOf } from '../../topology/topology'
-import { type Command, withRun } from '../command'
+import { type Command, onRun } from '../command'
 import { table } from '../format'
 
 type TopicOf = (channel: Channel) => string
@@ -40,7 +40,7 @@ export const describe: Command = {
       const job = { options, logger: terminal, signal, kernels: loadKernels(options.kernel).kernels }
       return withServices(options, terminal, async (services) => show(await runOnTopic(topic, job, services), services))
     }
-    if (options.job !== undefined) return withRun(context, show)
+    if (options.job !== undefined) return onRun(show)(context)
     checkResultOptions(options)
     const rOnly = onePassFlag(options) !== null
     const stages = topologyOf({

@@ -8,7 +8,7 @@ import { loadKernels } from '../../kernels/variants'
 import type { Regression } from '../../serde/records/analysis'
 import { OutFolder } from '../../sinks/out-folder'
 import { forTerminal } from '../../support/text'
-import { type Command, type CommandContext, withRun } from '../command'
+import { type Command, type CommandContext, onRun } from '../command'
 import { count, diagnosisText, joined, listed, table } from '../format'
 
 const KEY_FLAG = { '--key <device...>': 'only these devices; it repeats, and takes * patterns' }
@@ -30,29 +30,23 @@ export const query: Command = {
     "--job pumps --from 2026-03-01 --to 2026-04-01 --key 'plant-2/*' --standardize",
     '--job turbines --per week --each-key --columns wind,pitch,power --regress power --json',
   ],
-  async run(context) {
-    const { options, own, terminal } = context
-    const { out, json } = options
-    const question = questionOf(options, own)
-    await withHistory(context, async (source) => {
-      let folder: OutFolder | undefined
-      let results = 0
-      try {
-        for await (const result of queryRun(source, question)) {
-          terminal.showProgress('')
-          if (out !== undefined) folder ??= await OutFolder.create(out, { ...source.run.settings, rOnly: true }, 'csv')
-          folder?.writeWindow(result)
-          await folder?.flush()
-          if (json || !folder)
-            await terminal.print(json ? jsonText(result) : `${results ? '\n' : ''}${resultText(result)}`)
-          results++
-        }
-      } finally {
-        await folder?.close()
+  run: asking(async (source, question, { options: { out, json }, terminal }) => {
+    let folder: OutFolder | undefined
+    let results = 0
+    try {
+      for await (const result of queryRun(source, question)) {
+        terminal.showProgress('')
+        if (out !== undefined) folder ??= await OutFolder.create(out, { ...source.run.settings, rOnly: true }, 'csv')
+        folder?.writeWindow(result)
+        await folder?.flush()
+        if (json || !folder) await terminal.print(json ? jsonText(result) : (results ? '\n' : '') + resultText(result))
+        results++
       }
-      if (out !== undefined) terminal.info(`Wrote ${count(results, 'result')} to ${forTerminal(out)}.`)
-    })
-  },
+    } finally {
+      await folder?.close()
+    }
+    if (out !== undefined) terminal.info(`Wrote ${count(results, 'result')} to ${forTerminal(out)}.`)
+  }),
 }
 
 export const compare: Command = {
@@ -64,26 +58,29 @@ export const compare: Command = {
     '--with-to <time>': "compare with each device's own rows before this time",
   },
   examples: ['--job engines', '--job pumps --from 2026-04-02 --with-from 2026-03-01 --with-to 2026-04-01'],
-  async run(context) {
-    const { options, own, terminal } = context
-    const question = questionOf(options, own)
-    const ranked = await withHistory(context, (source) => compareRun(source, question))
+  run: asking(async (source, question, { options, terminal }) => {
+    const ranked = await compareRun(source, question)
+    terminal.showProgress('')
     await (options.json ? terminal.printJson(ranked) : terminal.print(rankingText(ranked)))
-  },
+  }),
 }
 
-function withHistory<T>(context: CommandContext, work: (source: HistorySource) => Promise<T>): Promise<T> {
-  const { options, terminal } = context
-  let shownMs = Date.now()
-  function onProgress(rows: number): void {
-    if (Date.now() - shownMs < QUIET_MS) return
-    shownMs = Date.now()
-    terminal.showProgress(`Merging the summaries of ${count(rows, 'row')}…`)
+function asking(
+  answer: (source: HistorySource, question: ReturnType<typeof questionOf>, context: CommandContext) => Promise<void>,
+): Command['run'] {
+  return (context) => {
+    const { options, own, terminal } = context
+    const question = questionOf(options, own)
+    let shownMs = Date.now()
+    function onProgress(rows: number): void {
+      if (Date.now() - shownMs < QUIET_MS) return
+      shownMs = Date.now()
+      terminal.showProgress(`Merging the summaries of ${count(rows, 'row')}…`)
+    }
+    const source = { ...loadKernels(options.kernel), onProgress, onWarning: terminal.warn.bind(terminal) }
+    const ask = onRun((run, { log }) => answer({ ...source, run, log }, question, context))
+    return ask(context).finally(() => terminal.showProgress(''))
   }
-  const { kernels } = loadKernels(options.kernel)
-  return withRun(context, (run, { log }) =>
-    work({ log, run, kernels, onProgress, onWarning: (message) => terminal.warn(message) }),
-  ).finally(() => terminal.showProgress(''))
 }
 
 function figure(value: number | null | undefined, digits = 6): string {

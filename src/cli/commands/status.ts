@@ -7,7 +7,7 @@ import { latestIncidents } from '../../sinks/incidents'
 import { untimelyRowsWarning } from '../../sinks/untimely-rows'
 import { formatDuration } from '../../support/duration'
 import { forTerminal } from '../../support/text'
-import { type Command, type CommandContext, withRun } from '../command'
+import { type Command, type CommandContext, onRun } from '../command'
 import { count, joined, table } from '../format'
 
 const WINDOWS_SHOWN = 10
@@ -19,7 +19,7 @@ export const status: Command = {
   run: (context) =>
     (context.options.job ?? context.options.topic) === undefined
       ? withServices(context.options, context.terminal, (services) => printJobs(services, context))
-      : withRun(context, (run, services) => printRun(run, services, context)),
+      : onRun(printRun)(context),
 }
 
 async function printJobs(services: Services, { options, terminal, program }: CommandContext): Promise<void> {

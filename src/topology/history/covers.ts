@@ -1,7 +1,6 @@
 // Where the history's summaries lie, and reading those that covers stand for.
 import type { JoinedRecord } from '../../serde/records/parts'
 import { type Cover, type Entry, type Summaries, entriesOf, summariesFormat } from '../../serde/records/summaries'
-import { chunks } from '../../support/chunks'
 import { groupBy } from '../../support/groups'
 import { sliceOf } from '../history-levels'
 import type { Settings } from '../settings'
@@ -9,7 +8,6 @@ import { type ChannelPartition, valueOf } from '../stage'
 
 /** Ranges this close are read as one, since a transaction's marker may be all that parts them. */
 const NEAR_OFFSETS = 2
-const RANGES_AHEAD = 8
 
 /** The partitions of one level. */
 export function sourcesOf(level: number, { fleet }: Pick<Settings, 'fleet'>): ChannelPartition[] {
@@ -24,7 +22,7 @@ export function shardOf({ covers }: Summaries, source: ChannelPartition): number
   return covers.at(0)?.shard ?? source.partition
 }
 
-export type Range = Record<'from' | 'to' | 'bytes', number>
+type Range = Record<'from' | 'to' | 'bytes', number>
 export type RangeReader = (source: ChannelPartition, range: Range) => AsyncGenerator<JoinedRecord[]>
 
 /** The summaries that these covers of one level stand for, record by record. No record is read twice. */
@@ -34,26 +32,22 @@ export async function* readCovered(
   read: RangeReader,
 ): AsyncGenerator<{ record: Summaries; cover: Cover; entries: Entry[] }> {
   const bySlice = groupBy(covers, ({ shard, start }) => `${shard}/${start}`)
-  for await (const { source, records } of readAhead(rangesOf(covers), read)) {
-    for (const { lastOffset, ...stored } of records) {
-      const [record, end] = [summariesFormat.decode(valueOf(stored)), lastOffset ?? stored.offset]
-      for (const [slice, entries] of groupBy(entriesOf(record), ({ start }) => sliceOf(start, sliceMs))) {
-        const cover = bySlice
-          .get(`${shardOf(record, source)}/${slice}`)
-          ?.find(({ from, to }) => from <= end && end < to)
-        if (cover) yield { record, cover, entries }
+  for (const { source, ...range } of rangesOf(covers)) {
+    for await (const records of read(source, range)) {
+      for (const stored of records) {
+        const [record, end] = [summariesFormat.decode(valueOf(stored)), stored.lastOffset ?? stored.offset]
+        for (const [slice, entries] of groupBy(entriesOf(record), ({ start }) => sliceOf(start, sliceMs))) {
+          const own = bySlice.get(`${shardOf(record, source)}/${slice}`)
+          const cover = own?.find(({ from, to }) => from <= end && end < to)
+          if (cover) yield { record, cover, entries }
+        }
       }
     }
   }
 }
 
 function rangesOf(covers: readonly Cover[]): (Range & { source: ChannelPartition })[] {
-  const wanted = covers.map((cover) => ({
-    source: sourceOf(cover),
-    from: cover.readFrom,
-    to: cover.to,
-    bytes: cover.bytes,
-  }))
+  const wanted = covers.map(({ readFrom: from, to, bytes, ...cover }) => ({ source: sourceOf(cover), from, to, bytes }))
   const ranges: typeof wanted = []
   for (const next of wanted.sort((a, b) => a.source.partition - b.source.partition || a.from - b.from)) {
     const last = ranges.at(-1)
@@ -61,19 +55,4 @@ function rangesOf(covers: readonly Cover[]): (Range & { source: ChannelPartition
     else Object.assign(last, { to: Math.max(last.to, next.to), bytes: last.bytes + next.bytes })
   }
   return ranges
-}
-
-/** In order, with the first fetches of several ranges under way at once. */
-async function* readAhead(
-  ranges: readonly (Range & { source: ChannelPartition })[],
-  read: RangeReader,
-): AsyncGenerator<{ source: ChannelPartition; records: JoinedRecord[] }> {
-  for (const some of chunks(ranges, RANGES_AHEAD)) {
-    const readers = some.map((range) => read(range.source, range))
-    for (const [i, first] of (await Promise.all(readers.map((reader) => reader.next()))).entries()) {
-      const { source } = some[i]
-      if (!first.done) yield { source, records: first.value }
-      for await (const records of readers[i]) yield { source, records }
-    }
-  }
 }
