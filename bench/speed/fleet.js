@@ -88,21 +88,12 @@ async function wholeProcess(cluster, { topic, fleet }) {
     ...FLAGS,
     ...cluster.flags,
   ])
-  const exported = await runProcess('bash', [
-    '-c',
-    '"$@" | wc -l',
-    '-',
-    process.execPath,
-    TSQR,
-    'export',
-    '--job',
-    job,
-    '--json',
-    ...cluster.flags,
-  ])
-  check(Number(exported.output) === fleet.devices * (fleet.windows + 1), 'the export lacks windows')
+  const command = [process.execPath, TSQR, 'export', '--job', job, '--json', ...cluster.flags]
+  const exported = await runProcess('bash', ['-c', 'TIMEFORMAT="%U %S"; { time "$@" | wc -l; } 2>&1', '-', ...command])
+  const [lines, user, system] = exported.output.trim().split(/\s+/).slice(-3).map(Number)
+  check(lines === fleet.devices * (fleet.windows + 1), 'the export lacks windows')
   await checkAndRemove(cluster, job, fleet)
-  return { seconds, peakMb, exportSeconds: exported.seconds }
+  return { seconds, peakMb, exportSeconds: exported.seconds, exportCpuSeconds: user + system }
 }
 
 /** The same fleet from a CSV, in one process on one core and on two. */
@@ -267,6 +258,11 @@ module.exports = {
         measure: 'speed with --learn, over without',
         valueOf: ({ learning }) => speedOver(learning.plain, learning.learnt),
         atLeast: 0.6,
+      },
+      {
+        measure: 'seconds of CPU to export 31 windows as JSON',
+        valueOf: ({ long }) => long.whole.exportCpuSeconds,
+        atMost: 9.25,
       },
       {
         measure: 'speed from a file on two cores, over one',
