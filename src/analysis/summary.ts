@@ -80,7 +80,8 @@ function narrow(part: CentredSummary, columns: readonly string[]): Summary {
   return { rows, weight, mean: pick(mean), min: pick(min), max: pick(max), matrix }
 }
 
-async function stackAndFactor(
+/** The same even for one part, which need not be a triangle. */
+export async function stackAndFactor(
   parts: readonly Summary[],
   centred: boolean,
   keepQ: boolean,

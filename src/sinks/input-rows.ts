@@ -1,34 +1,32 @@
+import type { Services } from '../drivers/services'
 import { allocateDoubles } from '../kernels/buffer-pool'
 import type { Matrix } from '../kernels/matrix'
-import { type Fetched, type LogReader, OffsetGoneError, type TopicPartition } from '../log/log'
+import { type Fetched, type LogReader, OffsetGoneError } from '../log/log'
+import type { Run } from '../runs/run'
 import type { RowSource } from '../serde/records/pipeline'
-import { type DecodedRows, type RowDecoder, type RowLayout, type SchemaSource, createRowDecoder } from '../input/rows'
+import { type DecodedRows, type RowDecoder, createRowDecoder } from '../input/rows'
 import { type LogRecord } from '../serde/records/log-record'
 
 const FETCH = { maxBytes: 2 << 20, maxWaitMs: 1000 }
 
 /** Reads the rows of A that rows of Q name, from one partition of the input. */
 export class InputRows {
-  private madeDecoder: RowDecoder | null = null
+  private readonly decoder: RowDecoder
   private batch = new Map<number, LogRecord>()
   private releaseBatch: Fetched['release']
   private last: { offset: number; decoded: DecodedRows } | null = null
 
   constructor(
-    private readonly log: LogReader,
-    private readonly at: TopicPartition,
-    private readonly layout: RowLayout,
-    private readonly schemas: SchemaSource | null,
-  ) {}
-
-  /** Made on first use: a reader that only writes Q needs no registry. */
-  private get decoder(): RowDecoder {
-    return (this.madeDecoder ??= createRowDecoder(this.layout, this.schemas))
+    private readonly services: { readonly log: LogReader } & Pick<Services, 'registry'>,
+    private readonly run: Run,
+    private readonly partition: number,
+  ) {
+    this.decoder = createRowDecoder(run.settings.layout, services.registry?.forTopic(run.topic('rows')) ?? null)
   }
 
   /** Null if retention or compaction has removed one of them. */
   async of(rows: number, sources: readonly Pick<RowSource, 'offset' | 'index' | 'count'>[]): Promise<Matrix | null> {
-    const columns = this.layout.columns.length
+    const columns = this.run.settings.layout.columns.length
     const result = { rows, columns, data: allocateDoubles(rows * columns) }
     let row = 0
     for (const { offset, index, count } of sources) {
@@ -44,8 +42,9 @@ export class InputRows {
   }
 
   private async fetch(offset: number): Promise<LogRecord | undefined> {
+    const at = this.run.at({ channel: 'rows', partition: this.partition })
     try {
-      const { records, release } = await this.log.fetch(this.at, offset, FETCH)
+      const { records, release } = await this.services.log.fetch(at, offset, FETCH)
       this.last = null
       this.releaseBatch?.()
       this.releaseBatch = release

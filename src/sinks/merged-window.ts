@@ -1,14 +1,14 @@
 // Direct TSQR once more, with the reader as the reducer: a window's result and its late parts make the whole window's.
-import { analyze, emptyAnalysis, needsOnesColumn } from '../analysis'
+import { analyze, needsOnesColumn } from '../analysis'
 import { at, tabulate } from '../analysis/dense'
 import { isCentred, uncentredFactor, withoutRoundingNoise } from '../analysis/factors'
 import { columnsOfParts } from '../analysis/most-cells'
 import { recentre, summaryOfResult } from '../analysis/recentre'
 import { regress } from '../analysis/regression'
-import { type CentredSummary, merge, pool } from '../analysis/summary'
-import type { AnalysisOptions, Analyzed, WindowAnalysis } from '../analysis/types'
+import { type CentredSummary, type Merged, merge, stackAndFactor } from '../analysis/summary'
+import type { AnalysisOptions, WindowAnalysis } from '../analysis/types'
 import type { Kernels } from '../kernels/kernels'
-import { type Matrix, allFinite, rowRange, stack, toArray, transpose } from '../kernels/matrix'
+import { type Matrix, allFinite, rowRange, toArray, transpose } from '../kernels/matrix'
 import type { Manifest } from '../runs/run'
 import type { DeviceResult } from '../serde/records/fleet'
 import type { LatePart, LateQRows } from '../serde/records/late'
@@ -16,8 +16,9 @@ import type { Summary } from '../serde/records/pipeline'
 import type { Result } from '../serde/records/published'
 import { analysisOptionsOf } from '../topology/methods'
 import { OVERFLOW } from '../topology/methods/method'
-import { timesOptional } from '../topology/methods/summaries'
+import { asRow, timesOptional } from '../topology/methods/summaries'
 import { defaultFanIn } from '../topology/settings'
+import type { QRecord } from './q-order'
 import type { Spool } from './spool'
 import { type WholeResult, WindowCounts } from './merged-counts'
 
@@ -42,10 +43,10 @@ export interface MergeContext {
 
 export interface MergedWindow {
   readonly result: WholeResult
-  /** Turns rows of the Q or U that was published on time into rows of the whole window's. */
-  readonly onTime?: (tall: Matrix) => Promise<Matrix>
-  /** The same for the pieces of the late parts that were kept, each with the columns of its `input`. */
-  readonly late?: () => AsyncGenerator<LateQRows & Pick<LatePart, 'columns'>>
+  /** Turns a record of the Q or U that was published on time into one of the whole window's. */
+  readonly onTime?: (record: QRecord) => Promise<QRecord>
+  /** Those of the late parts that were kept. */
+  readonly late?: () => AsyncGenerator<QRecord>
 }
 
 /** A stack of late parts, or of such stacks. */
@@ -82,26 +83,60 @@ export async function mergeWindow(
   const counted = counts.result()
   if (kept.length === 0 || onTime.error !== null) return { result: counted }
 
-  const options = {
-    ...analysisOptionsOf(settings),
-    columns,
-    regress: columns.find((name) => name === settings.regress) ?? null,
-  }
   const late = await mergeLate(kept, columns, context)
-  const { analyzed, mean, slices, onTimeFactor } = await mergeBoth(onTime, late.summary, options, context)
-  const { error, analysis, toTall } = analyzed
+  const published = onTime.rows > 0 ? onTime.analysis : null
+  const early = published ? [publishedSummary(onTime, published, context.exact)] : []
+  const response = columns.find((name) => name === settings.regress) ?? null
+  const options = { ...analysisOptionsOf(settings), columns, regress: response }
+  const { summary, slices } = isCentred(options)
+    ? await merge([...early, late.summary], columns, kernels, true)
+    : await mergeUncentred(early, late.summary, kernels)
+  if (!allFinite(summary.matrix.data)) return { result: { ...counted, error: OVERFLOW.error, analysis: null } }
+
+  // A plain Q does not span the ones, so a regression with an intercept is fitted to the centred summaries.
+  const fitsApart = needsOnesColumn(options) && !isCentred(options)
+  const reduced = { ...summary, r: summary.matrix }
+  const { error, analysis, toTall } = await analyze(
+    reduced,
+    { ...options, regress: fitsApart ? null : response },
+    null,
+    kernels,
+  )
   if (error !== null) return { result: { ...counted, error, analysis: null } }
+  const regression = fitsApart
+    ? await fitCentred(early, late.summary, options, analysis.warnings, context)
+    : analysis.regression
   // What was said of too few rows or too low a rank may hold no longer.
-  const wasAmple = onTime.rows > onTime.columns.length + 1 && onTime.analysis?.rank === onTime.columns.length
-  const warnings = [...new Set([...(wasAmple ? onTime.analysis.warnings : []), ...analysis.warnings])]
+  const wasAmple = onTime.rows > onTime.columns.length + 1 && published?.rank === onTime.columns.length
+  const warnings = [...new Set([...(wasAmple ? published.warnings : []), ...analysis.warnings])]
   const drift = onTime.analysis?.drift ?? null
-  const result = { ...counted, columnMeans: toArray(mean), analysis: { ...analysis, drift, warnings } }
+  const result = {
+    ...counted,
+    columnMeans: toArray(summary.mean),
+    analysis: { ...analysis, regression, drift, warnings },
+  }
   if (context.spool === undefined) return { result }
 
-  const [first, last] = await Promise.all(
-    [slices[0], slices[slices.length - 1]].map((slice) => timesOptional(slice, toTall, kernels)),
-  )
-  return { result, onTime: await onTimeFactor?.(first), late: () => rowsBelow(late.stack, last, kernels) }
+  const factors = await Promise.all(slices.map((slice) => timesOptional(slice, toTall, kernels)))
+  const toWhole = published && (await transformOf(published, onTime.rows, factors[0], options, kernels))
+  return {
+    result,
+    onTime: async (record) =>
+      recordOf(record, (await toWhole?.(record.matrix)) ?? record.matrix, onTime.columns, columns),
+    late: () => rowsBelow(late.stack, factors[early.length], columns, kernels),
+  }
+}
+
+/** With its new rows of Q, and its rows of A, if it has them, in the whole window's columns. */
+function recordOf(record: QRecord, matrix: Matrix, own: readonly string[], columns: readonly string[]): QRecord {
+  return 'input' in record && record.input
+    ? { ...record, matrix, input: columnsOf(record.input, own, columns) }
+    : { ...record, matrix }
+}
+
+function columnsOf(matrix: Matrix, own: readonly string[], columns: readonly string[]): Matrix {
+  const places = columns.map((name) => own.indexOf(name))
+  return tabulate(matrix.rows, places.length, (i, j) => at(matrix, i, places[j]))
 }
 
 async function mergeLate(
@@ -132,108 +167,57 @@ function summaryOfPart({ summary, columns }: LatePart): CentredSummary {
 async function* rowsBelow(
   { members, slices }: Stack,
   above: Matrix,
+  columns: readonly string[],
   kernels: Kernels,
-): AsyncGenerator<LateQRows & Pick<LatePart, 'columns'>> {
+): AsyncGenerator<QRecord> {
   for (const [i, slice] of (await slices()).entries()) {
     const [member, factor] = [members[i], await kernels.multiply(slice, above)]
     if ('members' in member) {
-      yield* rowsBelow(member, factor, kernels)
+      yield* rowsBelow(member, factor, columns, kernels)
       continue
     }
-    const { columns } = await member.load()
+    const part = await member.load()
     for (const load of member.pieces) {
       const piece = await load()
-      yield { ...piece, columns, matrix: await kernels.multiply(piece.matrix, factor) }
+      yield recordOf(piece, await kernels.multiply(piece.matrix, factor), part.columns, columns)
     }
   }
 }
 
-interface Both {
-  readonly analyzed: Analyzed
-  readonly mean: Float64Array
-  /** That of the rows on time, if there are any, and that of the late ones. */
-  readonly slices: readonly Matrix[]
-  readonly onTimeFactor?: (slice: Matrix) => Promise<MergedWindow['onTime']>
-}
-
-async function mergeBoth(
-  onTime: Result | DeviceResult,
+async function fitCentred(
+  early: readonly CentredSummary[],
   late: CentredSummary,
   options: AnalysisOptions,
-  { kernels, exact = null }: MergeContext,
-): Promise<Both> {
-  const { columns } = options
-  const analysis = onTime.rows > 0 ? onTime.analysis : null
-  const early = analysis ? [publishedSummary(onTime, analysis, exact)] : []
-  const { summary, slices } = isCentred(options)
-    ? await merge([...early, late], columns, kernels, true)
-    : await mergeUncentred(early, late, kernels)
-
-  // A plain Q does not span the ones, so a regression with an intercept is fitted to the centred summaries.
-  const fitsApart = needsOnesColumn(options) && !isCentred(options)
-  const analyzed = allFinite(summary.matrix.data)
-    ? await analyze(
-        { ...summary, r: summary.matrix },
-        fitsApart ? { ...options, regress: null } : options,
-        null,
-        kernels,
-      )
-    : { error: OVERFLOW.error, analysis: emptyAnalysis(options), toTall: null, basis: null }
-  let regression = analyzed.analysis.regression
-  if (fitsApart && analyzed.error === null) {
-    const centred = async (part: CentredSummary): Promise<CentredSummary> => ({
-      ...part,
-      matrix: exact?.matrix ?? (await recentre(part.matrix, part, kernels)),
-    })
-    const whole = (await merge([...(await Promise.all(early.map(centred))), late], columns, kernels)).summary
-    const reduced = withoutRoundingNoise({ ...whole, r: whole.matrix })
-    regression = await regress(
-      reduced,
-      columns.indexOf(options.regress ?? ''),
-      options,
-      kernels,
-      analyzed.analysis.warnings,
-    )
-  }
-  return {
-    analyzed: { ...analyzed, analysis: { ...analyzed.analysis, regression } },
-    mean: summary.mean,
-    slices,
-    ...(analysis && { onTimeFactor: (slice) => transformOf(analysis, onTime.rows, slice, options, kernels) }),
-  }
+  warnings: string[],
+  { kernels, exact }: MergeContext,
+): Promise<WindowAnalysis['regression']> {
+  const parts = [late]
+  for (const part of early)
+    parts.unshift({ ...part, matrix: exact?.matrix ?? (await recentre(part.matrix, part, kernels)) })
+  const { summary } = await merge(parts, options.columns, kernels)
+  const reduced = withoutRoundingNoise({ ...summary, r: summary.matrix })
+  return regress(reduced, options.columns.indexOf(options.regress ?? ''), options, kernels, warnings)
 }
 
 /** A centred result's mean is rounded. The exact summary has what that left, in its first row. */
 function publishedSummary(
   result: Result | DeviceResult,
   analysis: WindowAnalysis,
-  exact: Summary | null,
+  exact: MergeContext['exact'],
 ): CentredSummary {
   const published = summaryOfResult(result, analysis)
   if (exact && analysis.pca) published.matrix.data.set(rowRange(exact.matrix, 0, 1).data)
   return { ...published, ...exact, matrix: published.matrix, columns: result.columns, start: 0, end: 0 }
 }
 
-async function mergeUncentred(
-  early: readonly CentredSummary[],
-  late: CentredSummary,
-  kernels: Kernels,
-): Promise<{ summary: Summary; slices: readonly Matrix[] }> {
+function mergeUncentred(early: readonly CentredSummary[], late: CentredSummary, kernels: Kernels): Promise<Merged> {
   const narrowed = early.map((part): Summary => {
-    const places = late.columns.map((name) => part.columns.indexOf(name))
-    const [mean, min, max] = [part.mean, part.min, part.max].map((all) => Float64Array.from(places, (j) => all[j]))
-    const matrix = tabulate(part.matrix.rows, places.length, (i, j) => at(part.matrix, i, places[j]))
-    return { ...part, mean, min, max, matrix }
+    const pick = (matrix: Matrix): Matrix => columnsOf(matrix, part.columns, late.columns)
+    const [mean, min, max] = [part.mean, part.min, part.max].map((values) => pick(asRow(values)).data)
+    return { ...part, mean, min, max, matrix: pick(part.matrix) }
   })
   const parts = [...narrowed, { ...late, matrix: uncentredFactor({ ...late, r: late.matrix }) }]
-  const stacked = stack(parts.map(({ matrix }) => matrix))
-  if (!allFinite(stacked.data)) return { summary: { ...late, matrix: stacked }, slices: [] }
-  const { q, r } = await kernels.qr(stacked)
-  let row = 0
-  return {
-    summary: { ...pool(parts), matrix: r },
-    slices: parts.map(({ matrix }) => rowRange(q, row, (row += matrix.rows))),
-  }
+  return stackAndFactor(parts, false, true, kernels)
 }
 
 async function transformOf(
@@ -242,7 +226,7 @@ async function transformOf(
   slice: Matrix,
   { svd }: AnalysisOptions,
   kernels: Kernels,
-): Promise<MergedWindow['onTime']> {
+): Promise<(tall: Matrix) => Promise<Matrix>> {
   let factor = pca ? rowRange(slice, 1, slice.rows) : slice
   // U is Q times the small U, and that is the Q of R·V.
   if (svd && v && r.rows > 0)

@@ -30,7 +30,7 @@ const ONE_EMPTY_ROW = zeros(1, 0)
 
 /** Makes the folder, and refuses one where the output would replace a file that the command reads. */
 export async function checkFolder(path: string, read: readonly (string | undefined)[]): Promise<void> {
-  await makeFolder(path)
+  await makeFolders(path).catch(cannot('make the folder', path))
   const real = (file: string): Promise<string> => realpath(file).catch(() => '')
   const written = await Promise.all(OUR_FILES.map((name) => real(join(path, name))))
   for (const file of read.filter((name) => name !== undefined)) {
@@ -40,23 +40,15 @@ export async function checkFolder(path: string, read: readonly (string | undefin
   }
 }
 
-async function makeFolder(path: string): Promise<void> {
-  await makeFolders(path).catch((error: unknown) => {
-    throw new UsageError(
-      `--out: cannot make the folder ${forTerminal(path)} (${forTerminal(messageOf(error))}). Choose another.`,
-    )
-  })
+function cannot(action: string, path: string): (error: unknown) => never {
+  return (error) => {
+    const cause = forTerminal(messageOf(error))
+    throw new UsageError(`--out: cannot ${action} ${forTerminal(path)} (${cause}). Choose another.`)
+  }
 }
 
-/** Takes windows one by one: first its rows of Q, if it has any, and then its line. */
-export interface WindowTarget {
-  /** If the rows fail midway, none of them is kept. */
-  writeTall(parts: AsyncIterable<LabelledRows>, window: WindowResult): Promise<void>
-  writeWindow(window: WindowResult): void | Promise<void>
-}
-
-/** The windows and the tall factor in the folder that --out names. */
-export class OutFolder implements WindowTarget {
+/** The windows and the tall factor in the folder that --out names. It takes a window's rows of Q, and then its line. */
+export class OutFolder {
   private windows = 0
   private unflushed = ''
   private csv: CsvWriter | null = null
@@ -74,29 +66,24 @@ export class OutFolder implements WindowTarget {
   ) {}
 
   static async create(path: string, settings: Settings, format: 'csv' | 'parquet' | 'npy'): Promise<OutFolder> {
-    await makeFolder(path)
-    await Promise.all(OUR_FILES.map((name) => rm(join(path, name), { force: true }))).catch((error: unknown) => {
-      throw new UsageError(
-        `--out: cannot replace the files in ${forTerminal(path)} (${forTerminal(messageOf(error))}).`,
-      )
-    })
+    await makeFolders(path).catch(cannot('make the folder', path))
+    const removals = OUR_FILES.map((name) => rm(join(path, name), { force: true }))
+    await Promise.all(removals).catch(cannot('replace the files in', path))
     const letter = settings.svd ? 'u' : 'q'
     const linesPath = join(path, 'windows.jsonl')
     const lines = await OutputFile.create(linesPath)
     const folder = new OutFolder(join(path, `${letter}.${format}`), letter, linesPath, lines)
     const width = settings.fleet ? 0 : settings.layout.columns.length
     if (!settings.rOnly && format === 'csv') await folder.startCsv(width)
-    if (!settings.rOnly && format === 'parquet')
-      folder.parquet = await TallParquet.create(folder.tallPath, letter, width)
+    if (!settings.rOnly && format === 'parquet') folder.parquet = new TallParquet(folder.tallPath, letter, width)
     return folder
   }
 
   /** Makes room for a window of this many columns. Devices differ in theirs, so the lines so far may need padding. */
-  async widenTo(width: number): Promise<void> {
-    if (this.csv === null || width <= this.width) return
+  private async widen(narrowCsv: CsvWriter, width: number): Promise<CsvWriter> {
     const padding = ','.repeat(width - this.width)
     await this.flush()
-    await this.csv.close()
+    await narrowCsv.close()
     this.complete.csvBytes = 0
     // The open file can still be read once its name is gone.
     const narrow = await open(this.tallPath)
@@ -110,16 +97,17 @@ export class OutFolder implements WindowTarget {
         isHeader = false
       }
       await this.flush()
+      return csv
     } finally {
       await narrow.close()
     }
   }
 
+  /** If the rows fail midway, none of them is kept. */
   async writeTall(parts: AsyncIterable<LabelledRows>, { rows, r, columns }: WindowResult): Promise<void> {
     if (this.parquet) return this.parquet.write(parts, this.windows + 1, columns.length)
-    if (this.csv === null) return this.writeNpy(this.tallPath, parts, rows, r?.length ?? 0)
-    await this.widenTo(columns.length)
-    const { csv } = this
+    if (this.csv === null) return writeNpy(this.tallPath, parts, rows, r?.length ?? 0)
+    const csv = columns.length > this.width ? await this.widen(this.csv, columns.length) : this.csv
     const before = csv.position()
     try {
       for await (const { matrix, labelOf } of parts) {
@@ -168,23 +156,23 @@ export class OutFolder implements WindowTarget {
     const names = Array.from({ length: width }, (_, j) => `${this.letter}${j + 1}`)
     return (this.csv = await CsvWriter.create(this.tallPath, ['window', 'row', ...names]))
   }
+}
 
-  private async writeNpy(
-    path: string,
-    parts: AsyncIterable<LabelledRows>,
-    rows: number,
-    columns: number,
-  ): Promise<void> {
+async function writeNpy(
+  path: string,
+  parts: AsyncIterable<LabelledRows>,
+  rows: number,
+  columns: number,
+): Promise<void> {
+  try {
+    const npy = await NpyWriter.create(path, rows, columns)
     try {
-      const npy = await NpyWriter.create(path, rows, columns)
-      try {
-        for await (const { matrix } of parts) await npy.write(matrix)
-      } finally {
-        await npy.close()
-      }
-    } catch (error) {
-      await rm(path, { force: true })
-      throw error
+      for await (const { matrix } of parts) await npy.write(matrix)
+    } finally {
+      await npy.close()
     }
+  } catch (error) {
+    await rm(path, { force: true })
+    throw error
   }
 }

@@ -1,47 +1,40 @@
 // The files of --format parquet. A Parquet file's columns are fixed at its start, so these are written at the end.
 import { open } from 'node:fs/promises'
 import { type Fields, isFields, isList } from '../input/fields/datum'
-import { ScratchFile } from '../input/files/io/scratch-file'
 import { type ParquetColumn, ParquetWriter } from '../input/files/parquet/writer'
-import { bytesOf } from '../serde/binary/doubles'
+import { type Matrix, rowRange } from '../kernels/matrix'
 import type { LabelledRows } from './q-order'
+import { Spool } from './spool'
 
-/** Each part waits as its window, rows, columns and bytes of labels, then its numbers, then its labels. */
-const HEAD_NUMBERS = 4
 const LABEL_TYPES = [
   ['integer', /^\d+$/],
   ['time', /^\d{4}-.*Z$/],
 ] as const
 
+type Waiting = { window: number; labels: string[]; matrix: Matrix }
+
 /** Q or U, as in the CSV. A device's window may be wider than any before it, so rows wait in a temporary file. */
 export class TallParquet {
   private labelType: ParquetColumn['type'] | null = null
-  /** Where the last whole window ends. */
-  private end = 0
+  private readonly waiting = new Spool()
+  private readonly failed = new Set<number>()
 
-  private constructor(
+  constructor(
     private readonly path: string,
     private readonly letter: string,
     private width: number,
-    private readonly waiting: ScratchFile,
   ) {}
-
-  static async create(path: string, letter: string, width: number): Promise<TallParquet> {
-    return new TallParquet(path, letter, width, await ScratchFile.create())
-  }
 
   /** If the rows fail midway, none of them is kept. */
   async write(parts: AsyncIterable<LabelledRows>, window: number, width: number): Promise<void> {
-    this.waiting.size = this.end
     this.width = Math.max(this.width, width)
+    this.failed.add(window)
     for await (const { matrix, labelOf } of parts) {
       const labels = Array.from({ length: matrix.rows }, (_, row) => labelOf(row))
       if (labels.length > 0) this.labelType ??= LABEL_TYPES.find(([, form]) => form.test(labels[0]))?.[0] ?? 'text'
-      const text = Buffer.from(labels.join('\n'))
-      const head = Float64Array.of(window, matrix.rows, matrix.columns, text.length)
-      await this.waiting.append(bytesOf(head), bytesOf(matrix.data.subarray(0, matrix.rows * matrix.columns)), text)
+      await this.waiting.put({ window, labels, matrix })
     }
-    this.end = this.waiting.size
+    this.failed.delete(window)
   }
 
   async close(): Promise<void> {
@@ -51,18 +44,9 @@ export class TallParquet {
         { name: 'row', type: this.labelType ?? 'text' },
         ...Array.from({ length: this.width }, (_, j) => ({ name: `${this.letter}${j + 1}`, type: 'number' as const })),
       ])
-      let position = 0
-      const next = async <T extends Float64Array | Buffer>(target: T): Promise<T> => {
-        await this.waiting.read(target instanceof Float64Array ? bytesOf(target) : target, position)
-        position += target.byteLength
-        return target
-      }
-      while (position < this.end) {
-        const [window, rows, columns, labelBytes] = await next(new Float64Array(HEAD_NUMBERS))
-        const values = await next(new Float64Array(rows * columns))
-        const labels = (await next(Buffer.alloc(labelBytes))).toString().split('\n')
-        for (let row = 0; row < rows; row++)
-          await file.writeRow([window, labels[row], ...values.subarray(row * columns, (row + 1) * columns)])
+      for await (const { window, labels, matrix } of this.waiting.values<Waiting>()) {
+        for (const [row, label] of this.failed.has(window) ? [] : labels.entries())
+          await file.writeRow([window, label, ...rowRange(matrix, row, row + 1).data])
       }
       await file.close()
     } finally {

@@ -1,11 +1,10 @@
 // Reading what a run has published.
-import { Cursor, readAll } from '../log/cursor'
+import { Cursor } from '../log/cursor'
 import { type LogReader, type OutgoingRecord, readableOf } from '../log/log'
 import type { Run } from '../runs/run'
-import { type DeviceResult, deviceResultFormat } from '../serde/records/fleet'
+import { type DeviceQRows, type DeviceResult, deviceQRowsFormat, deviceResultFormat } from '../serde/records/fleet'
 import { PartJoiner } from '../serde/records/parts'
-import type { PublishedFormat, Result } from '../serde/records/published'
-import { resultFormat } from '../serde/records/published'
+import { type PublishedFormat, type QRows, type Result, qRowsFormat, resultFormat } from '../serde/records/published'
 import { refuse } from '../support/errors'
 import type { Span } from '../support/span'
 import type { Settings } from '../topology/settings'
@@ -19,22 +18,26 @@ export interface Reading {
   readonly follow?: AbortSignal
 }
 
-/** The records of a channel that has one partition, in batches. Each comes with the time that it was written. */
+interface ChannelReading<T extends object> {
+  readonly channel: Channel
+  readonly format: FormatReader<T>
+}
+
+/** The records of one partition of a channel, in batches. With `consume`, each batch is removed once it has been taken. */
 export async function* batchesOf<T extends object>(
   log: LogReader,
   run: Run,
-  { channel, format, offset, follow }: Reading & { channel: Channel; format: FormatReader<T> },
-): AsyncGenerator<{ value: T; writtenMs: number; offset: number }[]> {
+  reading: Reading & ChannelReading<T> & { partition?: number; consume?: boolean },
+): AsyncGenerator<{ value: T; offset: number; key: Buffer | null }[]> {
+  const { channel, partition = 0, format, offset, follow, consume } = reading
   if (!run.channels.includes(channel)) return
   const { schemaIds } = run.manifest
-  const at = run.at({ channel, partition: 0 })
+  const at = run.at({ channel, partition })
   const cursor = new Cursor(log, at, offset ?? (await log.offsetOf(at, 'start')), { schemaIds, follow })
-  for await (const records of cursor.batches())
-    yield records.map((record) => ({
-      value: format.read(valueOf(record), schemaIds),
-      writtenMs: record.timeMs,
-      offset: record.offset,
-    }))
+  for await (const records of cursor.batches()) {
+    yield records.map((one) => ({ value: format.read(valueOf(one), schemaIds), offset: one.offset, key: one.key }))
+    if (consume) await log.trim(at, cursor.position)
+  }
 }
 
 export async function* resultsOf(log: LogReader, run: Run, from?: Reading): AsyncGenerator<Result, void> {
@@ -58,6 +61,10 @@ export function resultFormatOf({ settings }: Run): FormatReader<Result | DeviceR
   return settings.fleet ? deviceResultFormat : resultFormat
 }
 
+export function qFormatOf({ settings }: Run): FormatReader<QRows | DeviceQRows> {
+  return settings.fleet ? deviceQRowsFormat : qRowsFormat
+}
+
 /** Those of a transaction's records that go to one channel. */
 export function committedTo<T extends object>(
   records: readonly OutgoingRecord[],
@@ -71,27 +78,34 @@ export function committedTo<T extends object>(
   return new PartJoiner(schemaIds).join(own).map((record) => format.read(valueOf(record), schemaIds))
 }
 
-/** The stable end of each partition of a channel. Empty if the run has no such channel. */
-export async function endsOf(log: LogReader, run: Run, channel: Channel): Promise<number[]> {
+/** The stable end of each partition of a channel, or its start. Empty if the run has no such channel. */
+export async function endsOf(
+  log: LogReader,
+  run: Run,
+  channel: Channel,
+  end: 'stableEnd' | 'start' = 'stableEnd',
+): Promise<number[]> {
   const length = run.channels.includes(channel) ? ((await log.partitionCount(run.topic(channel))) ?? 0) : 0
-  return Promise.all(
-    Array.from({ length }, (_, partition) => log.offsetOf(run.at({ channel, partition }), 'stableEnd')),
-  )
+  return Promise.all(Array.from({ length }, (_, partition) => log.offsetOf(run.at({ channel, partition }), end)))
+}
+
+/** Those of the channels whose topic has been deleted, or has lost its first records. We never trim what users read. */
+export async function channelsWithLoss(log: LogReader, run: Run, channels: readonly Channel[]): Promise<Channel[]> {
+  const present = channels.filter((channel) => run.channels.includes(channel))
+  const starts = await Promise.all(present.map((channel) => endsOf(log, run, channel, 'start')))
+  return present.filter((_, index) => Math.max(...starts[index]) !== 0)
 }
 
 /** What a channel holds now, in batches, one partition after another; from its start, or from the given offsets. */
 export async function* readChannel<T extends object>(
   log: LogReader,
   run: Run,
-  { channel, format, from }: { channel: Channel; format: FormatReader<T>; from?: readonly number[] },
+  { from, ...reading }: ChannelReading<T> & { from?: readonly number[] },
 ): AsyncGenerator<T[]> {
-  const { schemaIds } = run.manifest
-  for (const partition of (await endsOf(log, run, channel)).keys()) {
-    const at = run.at({ channel, partition })
-    const batches = from
-      ? new Cursor(log, at, from.at(partition) ?? 0, { schemaIds }).batches()
-      : readAll(log, at, { schemaIds })
-    for await (const records of batches) yield records.map((record) => format.read(valueOf(record), schemaIds))
+  for (const partition of (await endsOf(log, run, reading.channel)).keys()) {
+    const offset = from && (from.at(partition) ?? 0)
+    for await (const batch of batchesOf(log, run, { ...reading, partition, offset }))
+      yield batch.map(({ value }) => value)
   }
 }
 

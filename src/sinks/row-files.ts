@@ -1,21 +1,20 @@
 // The files of --out that have a line for a row: scores.csv and dead-letters.jsonl.
 import { join } from 'node:path'
-import { type Matrix, fromRows, toRows } from '../kernels/matrix'
 import { Cursor } from '../log/cursor'
 import type { LogReader } from '../log/log'
 import type { Run } from '../runs/run'
 import { CsvWriter } from '../input/files/csv/writer'
 import { OutputFile } from '../input/files/io/output-file'
 import { ParquetWriter } from '../input/files/parquet/writer'
-import { sortRows } from '../input/files/sort/external-sort'
 import { type DeviceScores, deviceScoresFormat } from '../serde/records/detection'
-import { type Score, type Scores, scoresFormat } from '../serde/records/published'
+import { type Scores, scoresFormat } from '../serde/records/published'
 import { sleep, systemClock } from '../support/clock'
 import { isoTime } from '../support/iso-time'
 import { valueOf } from '../topology/stage'
 import { type Span, isWithin } from '../support/span'
 import { readDeadLetters, toDeadLetterLine } from './dead-letters'
-import { type FormatReader, buildsRows, compareKeys, endsOf, readChannel, rowLabel } from './published'
+import { Names } from './names'
+import { type FormatReader, buildsRows, endsOf, readChannel, rowLabel } from './published'
 
 const SORT_KEYS = 4
 const LIVE_POLL_MS = 250
@@ -49,26 +48,13 @@ export async function writeScores(
 ): Promise<void> {
   if (!run.channels.includes('scores')) return
   const lines = new ScoreLines(run)
-  async function* matrices(): AsyncGenerator<Matrix> {
+  async function* numbers(): AsyncGenerator<number[][]> {
     for await (const records of readChannel(log, run, { channel: 'scores', format: lines.format, from }))
-      yield lines.toNumbers(
-        records.filter((record) => key === undefined || record.key === key),
-        span,
-      )
+      yield records.flatMap((record) => (key === undefined || record.key === key ? lines.toNumbers(record, span) : []))
   }
   const csv = await scoresFile(folder, run, format)
   try {
-    let tied: number[][] = []
-    for await (const sorted of sortRows(matrices(), SORT_KEYS, 4096)) {
-      for (const row of toRows(sorted)) {
-        if (tied.length > 0 && !(lines.built && tied[0][0] === row[0])) {
-          await lines.write(csv, lines.byKey(tied))
-          tied = []
-        }
-        tied.push(row)
-      }
-    }
-    await lines.write(csv, lines.byKey(tied))
+    for await (const rows of lines.names.sort(numbers(), SORT_KEYS)) await lines.write(csv, rows)
   } finally {
     await csv.close()
   }
@@ -96,8 +82,8 @@ export async function followScores(
         const cursor = (cursors[partition] ??= new Cursor(log, at, from.at(partition) ?? 0, { schemaIds }))
         while (cursor.position < end) {
           const lines = new ScoreLines(run)
-          const records = (await cursor.fetch(LIVE_POLL_MS)).map((one) => lines.format.read(valueOf(one), schemaIds))
-          await lines.write(csv, toRows(lines.toNumbers(records)))
+          for (const record of await cursor.fetch(LIVE_POLL_MS))
+            await lines.write(csv, lines.toNumbers(lines.format.read(valueOf(record), schemaIds)))
         }
       }
       await csv.flush()
@@ -110,57 +96,40 @@ export async function followScores(
 /** Turns scores into numbers alone, so that they can be sorted on disk, and those into lines. */
 class ScoreLines {
   readonly format: FormatReader<Scores | DeviceScores>
-  readonly built: boolean
-  private readonly names: string[] = []
-  private readonly ids = new Map<string, number>()
+  readonly names = new Names()
+  private readonly built: boolean
 
   constructor({ settings }: Run) {
     this.format = settings.fleet ? deviceScoresFormat : scoresFormat
     this.built = buildsRows(settings)
   }
 
-  toNumbers(records: readonly (Scores | DeviceScores)[], span?: Span): Matrix {
-    const rows = records.flatMap((record) =>
+  toNumbers(record: Scores | DeviceScores, span?: Span): number[][] {
+    const { names, built } = this
+    const key = names.idOf('sensors' in record ? record.key : '')
+    const scores =
       'sensors' in record
-        ? record.scores.map((score) => [
-            ...(this.built ? [score.timeMs, 0, 0, 0] : [score.row, score.partition, score.offset, score.index]),
-            ...this.measures(score, record.sensors[score.top[0]], record.key),
-          ])
-        : record.scores.map((score) => [
-            ...[score.row, record.partition, record.offset, score.index],
-            ...this.measures(score, score.top[0], ''),
-          ]),
-    )
-    return fromRows(
-      rows.filter((row) => isWithin(row[SORT_KEYS + 4], span)),
-      SORT_KEYS + 6,
-    )
-  }
-
-  byKey(rows: number[][]): number[][] {
-    return rows.sort((a, b) => compareKeys(this.names[a[a.length - 1]], this.names[b[b.length - 1]]))
+        ? record.scores.map((score) => ({ ...score, top: record.sensors.at(score.top.at(0) ?? Infinity) }))
+        : record.scores.map((score) => ({
+            ...score,
+            partition: record.partition,
+            offset: record.offset,
+            top: score.top.at(0),
+          }))
+    return scores
+      .filter(({ timeMs }) => isWithin(timeMs, span))
+      .map(({ row, partition, offset, index, t2, spe, alarm, top = '', timeMs }) => {
+        const order = built ? [timeMs, 0, 0, 0] : [row, partition, offset, index]
+        return order.concat(key, t2, spe, Number(alarm), names.idOf(top), timeMs)
+      })
   }
 
   async write(csv: ScoresFile, rows: readonly number[][]): Promise<void> {
-    for (const [row, partition, offset, index, t2, spe, alarm, top, timeMs, key] of rows) {
+    for (const [row, partition, offset, index, key, t2, spe, alarm, top, timeMs] of rows) {
       const time = isoTime(timeMs)
       const label = this.built ? time : rowLabel({ partition, offset, index, row })
-      await csv.writeRow([label, t2, spe, alarm, this.names[top], time, this.names[key]])
+      await csv.writeRow([label, t2, spe, alarm, this.names.all[top], time, this.names.all[key]])
     }
-  }
-
-  private measures(
-    { t2, spe, alarm, timeMs }: Pick<Score, 't2' | 'spe' | 'alarm' | 'timeMs'>,
-    top: string | undefined,
-    key: string,
-  ): number[] {
-    return [t2, spe, Number(alarm), this.idOf(top ?? ''), timeMs, this.idOf(key)]
-  }
-
-  private idOf(name: string): number {
-    const id = this.ids.get(name) ?? this.names.push(name) - 1
-    this.ids.set(name, id)
-    return id
   }
 }
 

@@ -40,9 +40,7 @@ export function rowsWere(count: number): string {
 /** The warning that a run's latest dead letters add up to, if there is one. */
 export async function untimelyRowsWarning(log: LogReader, run: Run): Promise<string | null> {
   const ends = await endsOf(log, run, 'dead-letters')
-  const starts = await Promise.all(
-    ends.map((_, partition) => log.offsetOf(run.at({ channel: 'dead-letters', partition }), 'start')),
-  )
+  const starts = await endsOf(log, run, 'dead-letters', 'start')
   const from = ends.map((end, partition) => Math.max(starts[partition], end - LETTERS_READ))
   const rows = new UntimelyRows(run.settings)
   for await (const letters of readChannel(log, run, { channel: 'dead-letters', format: deadLetterFormat, from }))

@@ -1,155 +1,108 @@
-// Pairs a run's results with their late parts, and finds the windows that have only those.
-import type { Kernels } from '../kernels/kernels'
+// Finds a run's windows. Their results, late parts and Q may lie in any order and number, so they are sorted on disk.
 import type { LogReader } from '../log/log'
 import { readLastCheckpoint } from '../runs/checkpoints'
 import type { Run } from '../runs/run'
-import { type DeviceResult, deviceResultFormat, nameOfDeviceResult } from '../serde/records/fleet'
+import { type DeviceQRows, type DeviceResult, deviceQRowsFormat } from '../serde/records/fleet'
+import type { Summary } from '../serde/records/pipeline'
 import type { Result } from '../serde/records/published'
-import { type Span, isWithin } from '../support/span'
-import { type Reading, seekWindow, batchesOf, resultFormatOf } from './published'
-import type { QReading } from './q-reader'
+import { chunks } from '../support/chunks'
+import { groupBy } from '../support/groups'
 import { emptyResult } from './merged-counts'
-import { LateStore, type LateWindow, type WindowName } from './late-store'
-import { type MergedWindow, mergeWindow } from './merged-window'
-import { WindowOrder, type WindowRecord } from './window-order'
+import type { StoredPart } from './merged-window'
+import { Names } from './names'
+import { type FormatReader, resultFormatOf } from './published'
+import { Spool } from './spool'
+import { type Gathering, Kind, type Selection, itemsOf, selectedResults } from './window-items'
 
 export interface Found {
   /** As it was published on time. */
   readonly result: Result | DeviceResult
-  readonly writtenMs: number
-  readonly late: LateWindow | null
+  /** A device's Q, where that has been sorted too. */
+  readonly q?: AsyncIterable<DeviceQRows>
+  /** `exact` is the summary of the rows on time, where the run has one and its analysis gains by it. */
+  readonly late?: { readonly parts: readonly StoredPart[]; readonly exact: Summary | null; readonly spool?: Spool }
 }
 
-interface Options extends Reading, QReading {
-  readonly lateOffset?: number
-  readonly key?: string
-  readonly span?: Span
-  readonly withQ: boolean
-  /** Asked for only if there is something to merge. */
-  readonly kernels: () => Kernels
+/** An item's entry in the index. After these come the four numbers of its part's first row. */
+const [WINDOW, KEY, KIND, IS_NEW, PLACE, FIRST] = [0, 1, 2, 3, 4, 5]
+const DEVICES_PER_BATCH = 256
+
+/** In the order of the results, without their late parts. */
+export async function* publishedWindows(log: LogReader, run: Run, selection: Selection): AsyncGenerator<Found[]> {
+  for await (const batch of selectedResults(log, run, selection, resultFormatOf(run)))
+    yield batch.map(({ value }) => ({ result: value }))
 }
 
-export class WholeWindows {
-  private loadedKernels: Kernels | undefined
+/**
+ * In order of window and key, each with its late parts. Nothing comes until all has been read.
+ * `kernel` names the one for a window that has only late parts.
+ */
+export async function* sortedWindows(
+  log: LogReader,
+  run: Run,
+  gathering: Gathering,
+  kernel: () => string,
+): AsyncGenerator<Found[]> {
+  const { manifest, settings } = run
+  const [spool, keys] = [new Spool(), new Names()]
+  // A single matrix's window may have late rows from one partition while another holds it open.
+  const reducer = gathering.late && !settings.fleet && (await readLastCheckpoint(log, run.checkpoints('reduce', 0)))
+  const closedThrough = reducer ? (reducer.reduce?.doneThrough ?? -Infinity) : Infinity
 
-  private constructor(
-    private readonly log: LogReader,
-    private readonly run: Run,
-    private readonly options: Options,
-    private readonly store: LateStore | null,
-    /** A single matrix's window may have late rows from one partition while another holds it open. */
-    private readonly closedThrough: number,
-  ) {}
-
-  /** The late parts are read first, so every result that they belong to has been published. */
-  static async open(log: LogReader, run: Run, options: Options): Promise<WholeWindows> {
-    const { follow, key, withQ, lateOffset: newFrom } = options
-    const store = follow ? null : await LateStore.open(log, run, { key, withQ, newFrom })
-    const reducer = store && !run.settings.fleet ? await readLastCheckpoint(log, run.checkpoints('reduce', 0)) : null
-    return new WholeWindows(log, run, options, store, reducer ? (reducer.reduce?.doneThrough ?? -Infinity) : Infinity)
-  }
-
-  private get kernels(): Kernels {
-    return (this.loadedKernels ??= this.options.kernels())
-  }
-
-  /** How to read the Q of these windows. Where some may be earlier ones, that begins at the start. */
-  get qReading(): QReading {
-    const { follow, consume, key, from, span } = this.options
-    const wants: QReading['wants'] = (rows, shard, offset) =>
-      rows.key === (key ?? rows.key) &&
-      isWithin(rows.window, span) &&
-      (offset >= (from?.at(shard) ?? 0) || this.mayHaveLateParts(rows))
-    return { follow, consume, wants, from: this.store?.hasNew ? undefined : from }
-  }
-
-  get hasLateParts(): boolean {
-    return this.store !== null
-  }
-
-  mayHaveLateParts(name: WindowName): boolean {
-    return this.store?.mayHold(name) ?? false
-  }
-
-  /** In the order of the results. A fleet's windows that have only late parts come last. */
-  async *batches(): AsyncGenerator<Found[]> {
-    const { log, run, store } = this
-    const { offset: from = 0, follow, key, span } = this.options
-    const start = span?.from !== undefined && !run.settings.fleet ? await seekWindow(log, run, span.from) : undefined
-    const reading = {
-      format: resultFormatOf(run),
-      offset: store?.hasNew ? start : (this.options.offset ?? start),
-      follow,
-    }
-    for await (const records of batchesOf(log, run, { channel: 'results', ...reading })) {
-      const batch: Found[] = []
-      for (const { value: result, writtenMs, offset } of records) {
-        const name = { key: 'key' in result ? result.key : '', window: result.window }
-        if (name.key !== (key ?? name.key) || !isWithin(name.window, span)) continue
-        if (store && !run.settings.fleet) {
-          if (batch.length > 0) yield batch.splice(0)
-          yield* this.lateOnly(result.window)
-        }
-        const late = store?.mayHold(name) ? await store.take(name) : null
-        if (offset >= from || late?.isNew) batch.push({ result, writtenMs, late })
-        // A window's list of parts may be long.
-        if (late && batch.length > 0) yield batch.splice(0)
+  async function* index(): AsyncGenerator<number[][]> {
+    for await (const items of itemsOf(log, run, gathering)) {
+      const entries: number[][] = []
+      for (const item of items) {
+        const { window, key = '', kind, isNew = false, bytes, first } = item
+        const { partition = 0, offset = 0, index = 0, timeMs = 0 } = first ?? {}
+        const place = await spool.putBytes(bytes)
+        entries.push([window, keys.idOf(key), kind, Number(isNew), place, partition, offset, index, timeMs])
       }
-      yield batch
-      if (!run.settings.fleet && (records.at(-1)?.value.window ?? -Infinity) >= (span?.to ?? Infinity)) break
-    }
-    yield* this.lateOnly(this.closedThrough)
-  }
-
-  /** A fleet's, in order of window and key. Each result is sorted as it was published, and decoded only then. */
-  async *sortedBatches(): AsyncGenerator<Found[]> {
-    const { log, run, store } = this
-    const { offset: from = 0, follow, key } = this.options
-    const { schemaIds } = run.manifest
-    const format = {
-      read: (bytes: Buffer): WindowRecord => {
-        // Reading a foreign record in full gives the error that names it.
-        const isOurs = deviceResultFormat.holds(bytes, schemaIds)
-        return { ...(isOurs ? nameOfDeviceResult(bytes) : deviceResultFormat.read(bytes, schemaIds)), bytes }
-      },
-    }
-    const order = new WindowOrder()
-    try {
-      const offset = store?.hasNew ? undefined : this.options.offset
-      for await (const records of batchesOf(log, run, { channel: 'results', format, offset, follow })) {
-        for (const { value, offset } of records) {
-          const late = store?.mayHold(value) ? await store.take(value) : null
-          if (value.key === (key ?? value.key) && (offset >= from || late?.isNew)) await order.add(value)
-        }
-      }
-      for await (const [{ result }] of this.lateOnly(Infinity))
-        if ('key' in result) await order.add({ ...result, bytes: deviceResultFormat.encodeToKeep(result) })
-      for await (const records of order.sorted()) {
-        const batch: Found[] = []
-        for (const record of records) {
-          const late = store?.mayHold(record) ? await store.take(record) : null
-          batch.push({ result: deviceResultFormat.read(record.bytes, schemaIds), writtenMs: 0, late })
-        }
-        yield batch
-      }
-    } finally {
-      await order.spool.close()
+      yield entries
     }
   }
 
-  merge({ result, late }: Found): Promise<MergedWindow> {
-    const { run, kernels, store, options } = this
-    const spool = options.withQ ? store?.spool : undefined
-    return mergeWindow(result, late?.parts ?? [], { manifest: run.manifest, kernels, spool, exact: late?.exact })
+  async function* recordsAt<T extends object>(
+    entries: number[][],
+    format: FormatReader<T>,
+  ): AsyncGenerator<T, undefined> {
+    for (const entry of entries) yield format.read(await spool.getBytes(entry[PLACE]), manifest.schemaIds)
   }
 
-  async close(): Promise<void> {
-    await this.store?.close()
+  async function windowOf(entries: number[][]): Promise<Found | null> {
+    const name = { window: entries[0][WINDOW], key: keys.all[entries[0][KEY]] }
+    const ofKind = (kind: number): number[][] => entries.filter((entry) => entry[KIND] === kind)
+    if (!entries.some((entry) => entry[IS_NEW])) return null
+    const { value: onTime } = await recordsAt(ofKind(Kind.result), resultFormatOf(run)).next()
+    if (!onTime && name.window >= closedThrough) return null
+    const result = onTime ?? emptyResult(name, manifest, kernel())
+    const q = settings.fleet && recordsAt(ofKind(Kind.q), deviceQRowsFormat)
+    if (ofKind(Kind.part).length === 0) return { result, q }
+    const pieces = groupBy(ofKind(Kind.piece), (entry) => entry.slice(FIRST).join())
+    const parts = ofKind(Kind.part)
+      .sort(byFirstRow)
+      .map((entry): StoredPart => ({
+        load: () => spool.get(entry[PLACE]),
+        pieces: (pieces.get(entry.slice(FIRST).join()) ?? []).map((piece) => () => spool.get(piece[PLACE])),
+      }))
+    const summary = ofKind(Kind.summary).at(0)
+    const exact = summary ? await spool.get<Summary>(summary[PLACE]) : null
+    return { result, q, late: { parts, exact, spool: gathering.withQ ? spool : undefined } }
   }
 
-  private async *lateOnly(beforeMs: number): AsyncGenerator<Found[]> {
-    for await (const late of this.store?.untaken(beforeMs) ?? [])
-      if (late.isNew && isWithin(late.window, this.options.span))
-        yield [{ result: emptyResult(late, this.run.manifest, this.kernels.name), writtenMs: 0, late }]
+  try {
+    for await (const entries of keys.sort(index(), 1)) {
+      const windows = [...groupBy(entries, (entry) => `${entry[WINDOW]}/${entry[KEY]}`).values()]
+      for (const some of chunks(windows, settings.fleet ? DEVICES_PER_BATCH : 1))
+        yield (await Promise.all(some.map(windowOf))).filter((found) => found !== null)
+    }
+  } finally {
+    await spool.close()
   }
+}
+
+/** By identity, never by arrival, so that a replay gives the same bits. */
+function byFirstRow(a: number[], b: number[]): number {
+  const at = a.findIndex((number, place) => place >= FIRST && number !== b[place])
+  return at < 0 ? 0 : a[at] - b[at]
 }

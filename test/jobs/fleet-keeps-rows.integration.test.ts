@@ -29,10 +29,10 @@ const matrixOf = (rows) =>
 const cellsIn = (windows) => windows.reduce((sum, { rows, columns }) => sum + rows * columns.length, 0)
 
 /** A bounded run's windows, each with the rows of its Q as `q`. */
-async function factorTopic(topic, { job = jobs.name('kept'), ...flags }) {
+async function factorTopic(topic, { job = jobs.name('kept'), earlier = [], ...flags }) {
   const onWindow = await jobs.run({ topic, job, window: '10m', once: true, ...flags })
   const windows = await collect(readResults({ ...jobs.connection, job }))
-  expect(windows).toHaveLength(onWindow.length)
+  expect(windows).toHaveLength(earlier.length + onWindow.length)
   const q = new Map(windows.map(({ key, window }) => [`${key} ${window.start}`, []]))
   expect(q.size).toBe(windows.length)
   for (const row of flags.rOnly ? [] : await collect(readQ({ ...jobs.connection, job })))
@@ -199,7 +199,7 @@ test('partitions that were added while the job was stopped are read in step with
   const [topic, partitionOf] = [jobs.name('grown'), (record) => record]
   const rounds = (from, to) => devices.flatMap((own) => own.slice(from, to))
   await publishRounds(jobs.log, topic, rounds(0, 70), { partitions: 2, partitionOf })
-  await jobs.run({ topic, ...PLAIN_FIELDS, window: '10m', once: true, keepOpen: true })
+  const earlier = await jobs.run({ topic, ...PLAIN_FIELDS, window: '10m', once: true, keepOpen: true })
   await publishRounds(jobs.log, topic, rounds(70, 200), { partitions: 4, partitionOf })
-  expectAllKept((await factorTopic(topic, { job: topic })).windows, devices, {})
+  expectAllKept((await factorTopic(topic, { job: topic, earlier })).windows, devices, {})
 })

@@ -116,7 +116,10 @@ async function checkLateParts(world, run, windows, late) {
 
     const q = new Map()
     for (const { id, values } of onTimeQ.filter((row) => row.window === window))
-      q.set(id, [...(await merged.onTime({ rows: 1, columns: values.length, data: Float64Array.from(values) })).data])
+      q.set(id, [
+        ...(await merged.onTime({ matrix: { rows: 1, columns: values.length, data: Float64Array.from(values) } }))
+          .matrix.data,
+      ])
     for await (const { matrix, origins } of merged.late?.() ?? [])
       rowsOf(matrix).forEach((values, i) => q.set(origins.subarray(4 * i, 4 * i + 3).join('/'), values))
     // The other methods' rows on time are as good as their own window's condition allows, and no better.

@@ -1,7 +1,7 @@
 import { spanOf } from '../../history/options'
 import { exportRun } from '../../jobs/admin/export'
 import { loadKernels } from '../../kernels/variants'
-import { channelsWithLoss } from '../../sinks/lost-output'
+import { channelsWithLoss } from '../../sinks/published'
 import { Q_MISSING } from '../../sinks/window-sink'
 import { excerpt, forTerminal } from '../../support/text'
 import type { Channel } from '../../topology/stage'

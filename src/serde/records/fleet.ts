@@ -4,7 +4,7 @@ import { compileSchema } from '../binary/block-codec'
 import { SINGLE_OBJECT_HEADER_BYTES, isSingleObject } from '../binary/record-format'
 import { CONFLUENT_HEADER_BYTES } from '../binary/confluent'
 import type { WindowAnalysis } from './analysis'
-import { PublishedFormat } from './published'
+import { PublishedFormat, type SchemaIds } from './published'
 
 /** What became of the samples that reached a window. */
 export interface SampleCounts {
@@ -52,7 +52,9 @@ export const deviceQRowsFormat = new PublishedFormat<DeviceQRows>('DeviceQRows')
 let resultHead: ReturnType<typeof compileSchema> | undefined
 
 /** The first fields of a `DeviceResult`, at a small share of the cost of it all. */
-export function nameOfDeviceResult(bytes: Buffer): Pick<DeviceResult, 'key' | 'window'> {
+export function nameOfDeviceResult(bytes: Buffer, schemaIds: SchemaIds): Pick<DeviceResult, 'key' | 'window'> {
+  // Reading a foreign record in full gives the error that names it.
+  if (!deviceResultFormat.holds(bytes, schemaIds)) return deviceResultFormat.read(bytes, schemaIds)
   if (resultHead === undefined) {
     const schema = JSON.parse(deviceResultFormat.schemaText) as { fields: unknown[] }
     resultHead = compileSchema({ ...schema, fields: schema.fields.slice(0, 3) })

@@ -59,11 +59,9 @@ async function merged({ key, window, onTime, parts }, { manifest, settings }) {
   const rows = []
   for (const piece of onTime?.pieces ?? []) {
     assert.equal(piece.firstRow, rows.length, `Rows of Q: window ${window} of ${key} has them out of order.`)
-    rows.push(
-      ...rowsOfPiece({ ...piece, matrix: (await whole.onTime?.(piece.matrix)) ?? piece.matrix }, onTime.columns),
-    )
+    rows.push(...rowsOfPiece((await whole.onTime?.(piece)) ?? piece, whole.result.columns))
   }
-  for await (const piece of whole.late?.() ?? []) rows.push(...rowsOfPiece(piece, piece.columns))
+  for await (const piece of whole.late?.() ?? []) rows.push(...rowsOfPiece(piece, whole.result.columns))
   return { result: whole.result, rows }
 }
 

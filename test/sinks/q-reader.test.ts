@@ -1,16 +1,15 @@
 import { LocalLog } from '../../src/drivers/in-process/local-log'
 import { fromRows } from '../../src/kernels/matrix'
 import { deviceQRowsFormat } from '../../src/serde/records/fleet'
-import { ShardQ } from '../../src/sinks/device-q-reader'
-import { IncompleteQError } from '../../src/sinks/q-reader'
+import { IncompleteQError, QReader } from '../../src/sinks/q-reader'
 import { systemClock } from '../../src/support/clock'
 
 const at = { topic: 'q', partition: 0 }
-const run: any = { at: () => at, manifest: { schemaIds: {} }, settings: {} }
+const run: any = { at: () => at, manifest: { schemaIds: {} }, settings: { fleet: {} } }
 
 /** Each record is [key, window, firstRow], and holds one row whose value is its place in the log. */
-async function logOf(records, clock = systemClock) {
-  const log = new LocalLog(clock)
+async function logOf(records) {
+  const log = new LocalLog(systemClock)
   await log.ensureTopics([{ name: 'q', partitions: 1, retentionMs: null }])
   for (const [i, [key, window, firstRow]] of records.entries()) {
     const rows = { matrix: fromRows([[i]]), times: Float64Array.of(0), origins: new Float64Array(4), input: null }
@@ -19,9 +18,9 @@ async function logOf(records, clock = systemClock) {
   return log
 }
 
-async function read(q, key, window, rows, writtenMs = Date.now()) {
+async function read(q, key, window, rows) {
   const places = []
-  for await (const { matrix } of q.rowsOf({ key, window, rows, blocks: rows }, writtenMs)) places.push(matrix.data[0])
+  for await (const { matrix } of q.rowsOf({ key, window }, rows)) places.push(matrix.data[0])
   return places
 }
 
@@ -37,7 +36,7 @@ test.each([
     ['c', 0, 1],
     ['a', 0, 1],
   ])
-  const q = new ShardQ(log, run, 0, { consume: true }, maxWaitingBytes)
+  const q = new QReader(log, run, 0, { consume: true }, maxWaitingBytes)
   expect(await read(q, 'a', 0, 2)).toEqual([1, 5])
   await expect(read(q, 'd', 0, 1)).rejects.toThrow(IncompleteQError)
   expect(await read(q, 'b', 0, 1)).toEqual([0])
@@ -46,19 +45,15 @@ test.each([
 })
 
 test('a window whose Q has expired is incomplete, and later ones are still read', async () => {
-  let hours = 0
-  const log = await logOf(
-    [
-      ['gone', 0, 0],
-      ['long', 0, 0],
-      ['a', 1, 0],
-      ['long', 0, 1],
-    ],
-    { ...systemClock, nowMs: () => 3_600_000 * hours++ },
-  )
+  const log = await logOf([
+    ['gone', 0, 0],
+    ['long', 0, 0],
+    ['a', 1, 0],
+    ['long', 0, 1],
+  ])
   await log.trim(at, 2)
-  const q = new ShardQ(log, run, 0, {})
-  await expect(read(q, 'gone', 0, 1, 0)).rejects.toThrow(IncompleteQError)
+  const q = new QReader(log, run, 0, {})
+  await expect(read(q, 'gone', 0, 1)).rejects.toThrow(IncompleteQError)
   await expect(read(q, 'long', 0, 2)).rejects.toThrow(IncompleteQError)
   expect(await read(q, 'a', 1, 1)).toEqual([2])
 })

@@ -1,0 +1,45 @@
+import { sortRows } from '../input/files/sort/external-sort'
+import { type Matrix, fromRows, toRows } from '../kernels/matrix'
+import { compareKeys } from './published'
+
+const PAGE_ROWS = 4096
+
+/** Gives names numbers, so that rows with names can be sorted on disk. Its memory grows only with the names. */
+export class Names {
+  readonly all: string[] = []
+  private readonly ids = new Map<string, number>()
+
+  idOf(name: string): number {
+    const id = this.ids.get(name) ?? this.all.push(name) - 1
+    this.ids.set(name, id)
+    return id
+  }
+
+  /** Sorts rows by their first `keys` numbers, and then by the name that the next stands for. No batch splits a tie. */
+  async *sort(batches: AsyncIterable<number[][]>, keys: number): AsyncGenerator<number[][]> {
+    async function* matrices(): AsyncGenerator<Matrix> {
+      for await (const rows of batches) yield fromRows(rows)
+    }
+    let ranks: number[] = []
+    const endTie = (): void => {
+      for (const row of tied.splice(0).sort((a, b) => ranks[a[keys]] - ranks[b[keys]])) ready.push(row)
+    }
+    const [ready, tied]: number[][][] = [[], []]
+    for await (const page of sortRows(matrices(), keys, PAGE_ROWS)) {
+      if (ranks.length === 0) ranks = this.ranks()
+      for (const row of toRows(page)) {
+        if (tied.at(0)?.some((number, at) => at < keys && number !== row[at])) endTie()
+        tied.push(row)
+      }
+      yield ready.splice(0)
+    }
+    endTie()
+    yield ready
+  }
+
+  private ranks(): number[] {
+    const ranks = this.all.map(() => 0)
+    this.all.toSorted(compareKeys).forEach((name, rank) => (ranks[this.idOf(name)] = rank))
+    return ranks
+  }
+}
