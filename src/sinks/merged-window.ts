@@ -52,7 +52,7 @@ export interface MergedWindow {
 /** A stack of late parts, or of such stacks. */
 interface Stack {
   readonly members: readonly (StoredPart | Stack)[]
-  readonly slices: () => Promise<readonly Matrix[]>
+  readonly slices: () => Promise<readonly Matrix[]> | undefined
 }
 
 /** `onTime` is the window's own result; `emptyResult` makes one for a window that has none. */
@@ -156,8 +156,8 @@ async function mergeLate(
     summaries.push(below?.summary ?? summaryOfPart(await parts[start].load()))
   }
   const { summary, slices } = await merge(summaries, columns, kernels, spool !== undefined)
-  const place = await spool?.put(slices)
-  return { summary, stack: { members, slices: async () => (spool && place ? spool.get(place) : []) } }
+  const place = (await spool?.put(slices)) ?? 0
+  return { summary, stack: { members, slices: () => spool?.get(place) } }
 }
 
 function summaryOfPart({ summary, columns }: LatePart): CentredSummary {
@@ -170,7 +170,7 @@ async function* rowsBelow(
   columns: readonly string[],
   kernels: Kernels,
 ): AsyncGenerator<QRecord> {
-  for (const [i, slice] of (await slices()).entries()) {
+  for (const [i, slice] of (await slices())?.entries() ?? []) {
     const [member, factor] = [members[i], await kernels.multiply(slice, above)]
     if ('members' in member) {
       yield* rowsBelow(member, factor, columns, kernels)

@@ -113,12 +113,9 @@ export class Shard implements ShardHost {
   }
 
   get view(): ShardView {
-    const { decisions, queues, members } = this.merge
+    const { decisions, queues, members, taken: begunTo } = this.merge
     const clocks = this.clocks.slice(0, members).map(({ nowMs }) => nowMs)
     const waiting = queues.some(({ batches }) => batches.length > 0)
-    const begunTo = queues
-      .slice(0, members)
-      .map(({ batches, state }) => (state.sample > 0 ? batches[0].processedTo : state.takenTo))
     const dueAt = this.due.step === this.step ? this.due.at : []
     return { decisions, waiting, clocks, begunTo, dueAt: clocks.map((_, partition) => dueAt[partition] ?? -Infinity) }
   }
