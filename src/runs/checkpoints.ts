@@ -43,12 +43,7 @@ function extend(earlier: SavedRows[] = [], { savedRows, saved }: OpenPaneState):
 
 function join(pieces: readonly SavedRows[]): SavedRows | null {
   if (pieces.length === 0) return null
-  const values = new Float64Array(pieces.reduce((sum, piece) => sum + piece.values.length, 0))
-  let at = 0
-  for (const piece of pieces) {
-    values.set(piece.values, at)
-    at += piece.values.length
-  }
+  const values = Float64Array.from(pieces.flatMap((piece) => [...piece.values]))
   const rows = pieces.reduce((sum, piece) => sum + piece.rows, 0)
   return { ...pieces[pieces.length - 1], rows, values, sources: pieces.flatMap(({ sources }) => sources) }
 }

@@ -6,8 +6,8 @@ import type { SchemaIds } from '../serde/records/published'
 import { topLevelOf } from '../topology/history-levels'
 import type { Settings } from '../topology/settings'
 import type { Channel, ChannelPartition } from '../topology/stage'
-import { type StageName, type StageSpec, channelsOf, hasOnePartition, topologyOf } from '../topology/topology'
-import { hasOrdersTopic, storedStages } from './migration/manifest'
+import { type StageName, type StageSpec, channelsOf, hasOnePartition, topologyOf, without } from '../topology/topology'
+import { notStored } from './migration/manifest'
 import { SHARDED_CHANNELS, SHARDED_STAGES } from './sharing'
 
 /** All that there is to know about a run before it starts. Stored as JSON; it holds no secret. */
@@ -61,11 +61,12 @@ export class Run {
 
   constructor(readonly manifest: Manifest) {
     this.prefix = `tsqr.${manifest.job}.${manifest.run}`
-    this.stages = storedStages(topologyOf(manifest.settings), manifest).map((stage) =>
+    const lacking = notStored(manifest)
+    this.stages = without(lacking, topologyOf(manifest.settings)).map((stage) =>
       manifest.shards && SHARDED_STAGES.includes(stage.name) ? { ...stage, tasks: 'per-shard' } : stage,
     )
     const channels = channelsOf(this.stages)
-    this.channels = channels.includes('incidents') && hasOrdersTopic(manifest) ? [...channels, 'orders'] : channels
+    this.channels = channels.includes('incidents') && !lacking.includes('orders') ? [...channels, 'orders'] : channels
   }
 
   get settings(): Settings {

@@ -8,7 +8,6 @@ import type { Manifest } from './run'
 
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0))
 const positive = v.pipe(count, v.minValue(1))
-const names = v.array(v.string())
 const numberOrNull = v.nullable(v.number())
 const textOrNull = v.nullable(v.string())
 
@@ -20,55 +19,35 @@ function objectOf<T>(): v.GenericSchema<T> {
 }
 
 const layout = v.looseObject({
+  ...v.entriesFromList(['schema', 'time', 'timezone'], textOrNull),
+  ...v.entriesFromList(['columns', 'missing'], v.array(v.string())),
   format: v.custom<Settings['layout']['format']>((value) => typeof value === 'string', 'Expected a name'),
-  schema: textOrNull,
-  columns: names,
   width: numberOrNull,
-  time: textOrNull,
-  timezone: textOrNull,
-  missing: names,
   where: v.nullable(objectOf<NonNullable<Settings['layout']['where']>>()),
 })
 
 const settings = v.looseObject({
+  ...v.entriesFromList(
+    ['refine', 'svd', 'rOnly', 'qPerRow', 'center', 'standardize', 'intercept', 'cumulative'],
+    v.boolean(),
+  ),
+  ...v.entriesFromList(['components', 'windowMs', 'hopMs', 'halfLifeMs', 'maxSkewMs', 'fromMs', 'toMs'], numberOrNull),
+  ...v.entriesFromList(['blockRows', 'fanIn', 'rootBlocks'], count),
   layout,
   algo: v.picklist(ALGORITHMS),
-  refine: v.boolean(),
-  svd: v.boolean(),
-  rOnly: v.boolean(),
-  qPerRow: v.boolean(),
-  center: v.boolean(),
-  standardize: v.boolean(),
   regress: textOrNull,
-  intercept: v.boolean(),
-  components: numberOrNull,
   baseline: v.nullable(objectOf<NonNullable<Settings['baseline']>>()),
-  windowMs: numberOrNull,
-  hopMs: numberOrNull,
-  cumulative: v.boolean(),
-  halfLifeMs: numberOrNull,
   graceMs: v.number(),
-  maxSkewMs: numberOrNull,
-  fromMs: numberOrNull,
-  toMs: numberOrNull,
-  blockRows: count,
-  fanIn: count,
-  rootBlocks: count,
 })
 
 const manifest: v.GenericSchema<unknown, Manifest> = v.looseObject({
-  format: positive,
-  job: v.string(),
-  run: positive,
-  id: v.string(),
-  createdAt: v.string(),
+  ...v.entriesFromList(['job', 'id', 'createdAt'], v.string()),
+  ...v.entriesFromList(['input', 'inputId'], textOrNull),
+  ...v.entriesFromList(['format', 'run'], positive),
+  ...v.entriesFromList(['shards', 'replayOf'], v.nullable(positive)),
   origin: v.picklist(['topic', 'file', 'simulator']),
-  input: textOrNull,
-  inputId: textOrNull,
   startOffsets: v.array(count),
-  shards: v.nullable(positive),
   resumable: v.boolean(),
-  replayOf: v.nullable(positive),
   sourceColumns: v.array(objectOf<Manifest['sourceColumns'][number]>()),
   choices: objectOf<Manifest['choices']>(),
   settings,

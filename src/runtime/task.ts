@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events'
 import { FencedError, type OutgoingRecord, type Writer } from '../log/log'
-import { type Checkpoint, NO_EPOCH, type Position, type StageState } from '../serde/records/checkpoint'
+import { type Checkpoint, NO_EPOCH, NO_STATE, type Position, type StageState } from '../serde/records/checkpoint'
 import { tableOf } from '../serde/records/log-record'
 import { Wakeup } from '../support/clock'
 import type { Emit, ChannelPartition, Stage } from '../topology/stage'
@@ -162,7 +162,7 @@ export class Task {
 
   /** Reading again always runs to its end, since what it has not passed cannot be reclaimed. */
   private reads(reader: SourceReader): boolean {
-    return reader.processedTo === null || this.stage.wants(reader.source)
+    return reader.processedTo === null || (this.stage.wants?.(reader.source) ?? true)
   }
 
   /** It begins after the source that last filled a transaction, so that one with a backlog cannot starve the others. */
@@ -188,7 +188,7 @@ export class Task {
         return
       }
       const records = batch.records.slice(batch.taken, batch.taken + RECORDS_PER_STEP)
-      if (seen) await this.stage.restore(reader.source, records)
+      if (seen) await this.stage.restore?.(reader.source, records)
       const taken = seen || records.length === 0 ? records.length : await this.stage.process(reader.source, records)
       for (let i = 0; i < taken && !seen; i++) this.outbox.bytes += records[i].value?.length ?? 0
       more = reader.take(taken, records.length)
@@ -229,7 +229,9 @@ export class Task {
   private positions(): Position[] {
     const unopened = this.setup.checkpoint.positions.filter((position) => !this.readers.has(channelKey(position)))
     return [
-      ...Array.from(this.readers.values(), (reader) => reader.position(this.stage.neededFrom(reader.source))),
+      ...Array.from(this.readers.values(), (reader) =>
+        reader.position(this.stage.neededFrom?.(reader.source) ?? Infinity),
+      ),
       ...unopened,
     ]
   }
@@ -243,11 +245,14 @@ export class Task {
   private saveDueInMs(): number {
     const input = this.savedInput()
     const nowMs = this.setup.context.clock.nowMs()
-    return (input && this.saves?.dueInMs(this.stage.neededFrom(input.source), input.processedTo, nowMs)) ?? Infinity
+    return (
+      (input && this.saves?.dueInMs(this.stage.neededFrom?.(input.source) ?? Infinity, input.processedTo, nowMs)) ??
+      Infinity
+    )
   }
 
   private stateToCommit(withRows: boolean): StageState {
-    const state = this.stage.state()
+    const state = this.stage.state?.() ?? NO_STATE
     const all = this.saves?.savesAll === true && state.local?.windows.some(({ savedRows }) => savedRows > 0) === true
     if (!(withRows || all) || this.savedInput() === null) return state
     // Other processes keep reading the last checkpoint, so a small one soon follows.

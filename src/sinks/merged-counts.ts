@@ -1,8 +1,10 @@
 // What a window's late parts add to its counts.
 import type { Manifest } from '../runs/run'
-import type { DeviceResult, SampleCounts } from '../serde/records/fleet'
+import type { DeviceResult } from '../serde/records/fleet'
 import type { LatePart, PartName } from '../serde/records/late'
-import type { Result, Share } from '../serde/records/published'
+import type { Result } from '../serde/records/published'
+import { NO_SAMPLES } from '../topology/late-parts'
+import { addShares } from '../topology/totals'
 
 export type WholeResult = (Result | DeviceResult) & {
   readonly late?: number
@@ -22,81 +24,53 @@ export function emptyResult(
   const [start, end] = windowMs === null ? [null, null] : [window, window + windowMs]
   const shared = { window, start, end, kernel, error: null, rows: 0, rejected: 0, columnMeans: [], analysis: null }
   if (!fleet) return { ...shared, algo, refine, skipped: 0, columns: layout.columns, partitions: [] }
-  const samples = { used: 0, superseded: 0, skipped: 0, rejected: 0 }
-  return { ...shared, key, shard: 0, blocks: 0, samples, columns: [], absent: [], statistics: {} }
+  return { ...shared, key, shard: 0, blocks: 0, samples: NO_SAMPLES, columns: [], absent: [], statistics: {} }
 }
 
-export class WindowCounts {
-  private late = 0
-  private leftOut = 0
-  private rejected = 0
-  private readonly samples: SampleCounts = { used: 0, superseded: 0, skipped: 0, rejected: 0 }
-  private readonly statistics: Record<string, number> = {}
-  private readonly seen = new Set<string>()
-  private readonly shares = new Map<number, Share>()
+/** The counts of the rows on time, in the columns that the whole window has. Its numbers are left as they were. */
+export function narrowedTo(columns: readonly string[], onTime: Result | DeviceResult): WholeResult {
+  const whole = { ...onTime, columns, late: 0, leftOut: 0, statistics: {} }
+  return 'key' in whole && 'key' in onTime ? withSamples({ ...whole, samples: NO_SAMPLES }, onTime, true) : whole
+}
 
-  /** `columns` are those that the whole window has. */
-  constructor(
-    private readonly onTime: Result | DeviceResult,
-    private readonly columns: readonly string[],
-  ) {
-    if (!('key' in onTime)) for (const share of onTime.partitions) this.shares.set(share.partition, share)
-    else {
-      this.addSamples(onTime, true)
-      for (const name of onTime.absent) this.seen.add(name)
-    }
-  }
+/** Whether a late part's rows are the window's. */
+export function isKept(part: LatePart, columns: readonly string[]): boolean {
+  const has = new Set(part.columns)
+  return part.summary !== null && columns.every((name) => has.has(name))
+}
 
-  /** Returns whether the part's rows are the window's. */
-  add(part: LatePart): boolean {
-    const { first, lastOffset, summary } = part
-    const has = new Set(part.columns)
-    const isKept = summary !== null && this.columns.every((name) => has.has(name))
-    const rows = summary?.rows ?? 0
-    this[isKept ? 'late' : 'leftOut'] += rows
-    this.rejected += part.rejected
-    this.addSamples(part, isKept)
-    if (!isKept) return false
-    const { partition, offset } = first
-    const share = this.shares.get(partition)
-    const before = share?.rows ? share : { rows: 0, blocks: 0, firstOffset: offset, lastOffset }
-    this.shares.set(partition, {
-      partition,
-      rows: before.rows + rows,
-      blocks: before.blocks + 1,
-      firstOffset: Math.min(before.firstOffset, offset),
-      lastOffset: Math.max(before.lastOffset, lastOffset),
-    })
-    return true
-  }
+export function withPart(before: WholeResult, part: LatePart): WholeResult {
+  const { late = 0, leftOut = 0, rejected } = before
+  const [keeps, rows] = [isKept(part, before.columns), part.summary?.rows ?? 0]
+  const counts = keeps ? { rows: before.rows + rows, late: late + rows } : { leftOut: leftOut + rows }
+  const whole = withSamples({ ...before, ...counts, rejected: rejected + part.rejected }, part, keeps)
+  if ('key' in whole || !keeps) return whole
+  const { partition, offset: firstOffset } = part.first
+  const own = whole.partitions.find((share) => share.partition === partition)
+  const sum = addShares(own, { partition, rows, blocks: 1, firstOffset, lastOffset: part.lastOffset })
+  const partitions = [...whole.partitions.filter((share) => share !== own), sum]
+  return { ...whole, partitions: partitions.sort((a, b) => a.partition - b.partition) }
+}
 
-  /** All but the numbers, which are still those of the rows on time. */
-  result(): WholeResult {
-    const { onTime, columns, late, leftOut, samples, statistics } = this
-    const whole = {
-      late,
-      leftOut,
-      columns,
-      statistics,
-      rows: onTime.rows + late,
-      rejected: onTime.rejected + this.rejected,
-    }
-    if ('key' in onTime)
-      return { ...onTime, ...whole, samples, absent: [...this.seen].filter((name) => !columns.includes(name)) }
-    return { ...onTime, ...whole, partitions: [...this.shares.values()].sort((a, b) => a.partition - b.partition) }
+/** Samples are not counted by column, so those of the columns that go are taken to be a fair share. */
+function withSamples(
+  whole: WholeResult,
+  part: Pick<LatePart, 'columns' | 'samples' | 'statistics'>,
+  keeps: boolean,
+): WholeResult {
+  const share = keeps ? Math.min(1, whole.columns.length / part.columns.length || 0) : 0
+  const statistics = { ...whole.statistics }
+  for (const [name, count] of Object.entries(part.statistics))
+    statistics[name] = (statistics[name] ?? 0) + Math.round(count * (name === 'held' ? share : Number(keeps)))
+  if (!('key' in whole)) return { ...whole, statistics }
+  const used = Math.round(part.samples.used * share)
+  const samples = {
+    used: whole.samples.used + used,
+    superseded: whole.samples.superseded + part.samples.superseded,
+    skipped: whole.samples.skipped + part.samples.skipped + part.samples.used - used,
+    rejected: whole.samples.rejected + part.samples.rejected,
   }
-
-  /** Samples are not counted by column, so those of the columns that go are taken to be a fair share. */
-  private addSamples(part: Pick<LatePart, 'columns' | 'samples' | 'statistics'>, isKept: boolean): void {
-    const { samples, statistics } = this
-    const keptShare = isKept ? Math.min(1, this.columns.length / part.columns.length || 0) : 0
-    const used = Math.round(part.samples.used * keptShare)
-    samples.used += used
-    samples.skipped += part.samples.skipped + part.samples.used - used
-    samples.superseded += part.samples.superseded
-    samples.rejected += part.samples.rejected
-    for (const [name, count] of Object.entries(part.statistics))
-      statistics[name] = (statistics[name] ?? 0) + Math.round(count * (name === 'held' ? keptShare : Number(isKept)))
-    for (const name of part.columns) this.seen.add(name)
-  }
+  const absent = new Set([...whole.absent, ...part.columns])
+  for (const name of whole.columns) absent.delete(name)
+  return { ...whole, statistics, samples, absent: [...absent] }
 }

@@ -20,7 +20,7 @@ import { asRow, timesOptional } from '../topology/methods/summaries'
 import { defaultFanIn } from '../topology/settings'
 import type { QRecord } from './q-order'
 import type { Spool } from './spool'
-import { type WholeResult, WindowCounts } from './merged-counts'
+import { type WholeResult, isKept, narrowedTo, withPart } from './merged-counts'
 
 /** A window may have more parts than fit in memory, so each is loaded when it is needed. */
 export interface StoredPart {
@@ -77,10 +77,13 @@ export async function mergeWindow(
         ? columnsOfParts([...shapes.values()], named)
         : onTime
 
-  const counts = new WindowCounts(onTime, columns)
+  let counted = narrowedTo(columns, onTime)
   const kept: StoredPart[] = []
-  for (const part of stored) if (counts.add(await part.load())) kept.push(part)
-  const counted = counts.result()
+  for (const each of stored) {
+    const part = await each.load()
+    counted = withPart(counted, part)
+    if (isKept(part, columns)) kept.push(each)
+  }
   if (kept.length === 0 || onTime.error !== null) return { result: counted }
 
   const late = await mergeLate(kept, columns, context)

@@ -1,9 +1,11 @@
 // Makes late rows, a device's or a single matrix's, into parts of their windows. Readers merge those.
+import { release } from '../kernels/buffer-pool'
 import { type Matrix, identity, releaseAll, rowRange } from '../kernels/matrix'
 import { copyOfDoubles, zeroedDoubles } from '../kernels/small-arrays'
 import { ORIGIN_WIDTH, type SampleCounts } from '../serde/records/fleet'
-import { type LatePart, type LateQRows, lateQFormat, latePartsFormat } from '../serde/records/late'
+import { type LatePart, type LateQRows, type PartName, lateQFormat, latePartsFormat } from '../serde/records/late'
 import type { RowSource, Summary } from '../serde/records/pipeline'
+import { chunks } from '../support/chunks'
 import { direct } from './methods/direct'
 import { summaryToKeep } from './methods/summaries'
 import type { OutputRecord, StageContext } from './stage'
@@ -29,9 +31,9 @@ export interface LateRows {
 
 type Context = Pick<StageContext, 'settings' | 'kernels' | 'schemaIds' | 'maxValueBytes' | 'partition' | 'keepsHistory'>
 
-const NO_SAMPLES = { used: 0, superseded: 0, skipped: 0, rejected: 0 }
-/** More than a part or a piece takes apart from its numbers and names. */
-const FRAMING_BYTES = 256
+export const NO_SAMPLES = { used: 0, superseded: 0, skipped: 0, rejected: 0 }
+/** More than a record of one piece takes apart from its numbers and names. */
+const FRAMING_BYTES = 512
 
 /**
  * Many parts share each record, so a flood is cheap if it is passed in batches. The rows are left to the caller, and must
@@ -60,14 +62,8 @@ export async function makeLateParts(
     for (const piece of piecesOf(rows, first, factored.tall, context)) pieces.push(piece)
   }
   const outputs = [
-    ...packed(parts, partBytes, maxValueBytes).map((some) => ({
-      ...addressOf('late', some[0]),
-      value: latePartsFormat.write({ parts: some }, schemaIds),
-    })),
-    ...packed(pieces, pieceBytes, maxValueBytes).map((some) => ({
-      ...addressOf('late-q', some[0]),
-      value: lateQFormat.write({ pieces: some }, schemaIds),
-    })),
+    ...packed('late', parts, (some) => latePartsFormat.write({ parts: some }, schemaIds), maxValueBytes),
+    ...packed('late-q', pieces, (some) => lateQFormat.write({ pieces: some }, schemaIds), maxValueBytes),
     ...(history?.records() ?? []),
   ]
   releaseAll(talls)
@@ -119,7 +115,7 @@ function* piecesOf(rows: LateRows, first: LatePart['first'], tall: Matrix, conte
   const input = context.settings.fleet?.keepInput ? matrix : null
   const longestKey = rowKeys.reduce((most, rowKey) => Math.max(most, 4 + (rowKey?.length ?? 0)), 0)
   const rowBytes = 8 * (tall.columns + (input?.columns ?? 0) + 1 + ORIGIN_WIDTH) + longestKey
-  const perPiece = Math.max(1, Math.floor((context.maxValueBytes - 2 * FRAMING_BYTES - 3 * key.length) / rowBytes))
+  const perPiece = Math.max(1, Math.floor((context.maxValueBytes - FRAMING_BYTES - 3 * key.length) / rowBytes))
   for (let start = 0; start < tall.rows; start += perPiece) {
     const end = Math.min(tall.rows, start + perPiece)
     yield {
@@ -136,32 +132,19 @@ function* piecesOf(rows: LateRows, first: LatePart['first'], tall: Matrix, conte
   }
 }
 
-function partBytes({ key, columns, summary }: LatePart): number {
-  const names = columns.reduce((sum, name) => sum + 2 + Buffer.byteLength(name), Buffer.byteLength(key))
-  return names + 8 * (3 * columns.length + (summary?.matrix.data.length ?? 0))
-}
-
-function pieceBytes({ key, matrix, times, origins, rowKeys, input }: LateQRows): number {
-  const names = rowKeys.reduce((sum, rowKey) => sum + 4 + (rowKey?.length ?? 0), Buffer.byteLength(key))
-  return names + 8 * (matrix.data.length + times.length + origins.length + (input?.data.length ?? 0))
-}
-
-/** In order, as many together as fit one message. */
-function packed<T>(items: readonly T[], bytesOf: (item: T) => number, maxBytes: number): T[][] {
-  const groups: T[][] = []
-  let room = 0
-  for (const item of items) {
-    const bytes = bytesOf(item) + FRAMING_BYTES
-    if (bytes > room) {
-      groups.push([])
-      room = maxBytes
-    }
-    groups[groups.length - 1].push(item)
-    room -= bytes
-  }
-  return groups
-}
-
-function addressOf(channel: 'late' | 'late-q', { key, first }: LatePart | LateQRows): Omit<OutputRecord, 'value'> {
-  return { channel, partition: 0, key: `${first.partition}/${first.offset}/${first.index}/${key}` }
+/** In order, with as many in each record as an even cut lets fit one message. */
+function packed<T extends PartName>(
+  channel: 'late' | 'late-q',
+  items: readonly T[],
+  write: (some: readonly T[]) => Buffer,
+  maxBytes: number,
+): OutputRecord[] {
+  if (items.length === 0) return []
+  const [{ key, first }] = items
+  const value = write(items)
+  if (items.length === 1 || value.length <= maxBytes)
+    return [{ channel, partition: 0, key: `${first.partition}/${first.offset}/${first.index}/${key}`, value }]
+  const fitting = Math.max(1, Math.floor((items.length * maxBytes) / value.length))
+  release(value)
+  return chunks(items, fitting).flatMap((some) => packed(channel, some, write, maxBytes))
 }

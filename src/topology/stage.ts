@@ -43,12 +43,13 @@ export interface StageContext {
 /**
  * One task of one stage. It sees records and emits outputs; the runtime commits those together with `state()` and the
  * position in each source. After a restart the runtime reads again from `neededFrom`, so bulky state is never stored.
+ * A stage that keeps nothing needs only `sources` and `process`.
  */
 export interface Stage {
   /** May grow over time. */
   sources(): readonly ChannelPartition[]
   /** A source that is not wanted stays paused, and its records wait in Kafka. */
-  wants(source: ChannelPartition): boolean
+  wants?(source: ChannelPartition): boolean
   /**
    * Returns how many records it took. The rest are offered again later, and the source pauses until then.
    * The bytes of those that it took are reused, so it must copy what it keeps.
@@ -57,11 +58,11 @@ export interface Stage {
   /** For a stage that takes a whole fetch at once. Otherwise one is offered in steps, until it fills a transaction. */
   processFetch?(records: RecordTable): Promise<void>
   /** Records that were processed before the last checkpoint, read again to rebuild the state. */
-  restore(source: ChannelPartition, records: readonly LogRecord[]): Promise<void>
+  restore?(source: ChannelPartition, records: readonly LogRecord[]): Promise<void>
   /** The earliest offset that a restart would need, or Infinity. */
-  neededFrom(source: ChannelPartition): number
+  neededFrom?(source: ChannelPartition): number
   /** A snapshot: later work must not change it. */
-  state(): StageState
+  state?(): StageState
   /**
    * The same, with the input rows that it holds: those that no earlier snapshot has, or all. Once that is committed,
    * it does not need them read again. It is never called while a source is being read again.

@@ -18,10 +18,6 @@ export interface StageSpec {
   readonly writes: readonly Channel[]
 }
 
-function when<T>(condition: boolean, ...items: T[]): T[] {
-  return condition ? items : []
-}
-
 type Wiring = Pick<Settings, 'algo' | 'refine' | 'rOnly' | 'baseline' | 'fleet' | 'windowMs' | 'hopMs' | 'cumulative'>
 
 /** Whether late rows become parts of their windows. Where windows overlap they are dead letters. */
@@ -29,79 +25,76 @@ export function keepsLateRows({ windowMs, hopMs, cumulative, fleet }: Wiring): b
   return (windowMs !== null || fleet !== undefined) && hopMs === null && !cumulative
 }
 
-function lateChannels(settings: Wiring): Channel[] {
-  return when<Channel>(keepsLateRows(settings), 'late', ...when<Channel>(!settings.rOnly, 'late-q'))
-}
-
 /** The first stage is the one that reads the input. */
 export function topologyOf(settings: Wiring): StageSpec[] {
-  const stages = settings.fleet ? fleetTopology(settings) : matrixTopology(settings)
-  return settings.hopMs === null && !settings.cumulative ? withHistory(stages, settings) : stages
+  const { algo, refine, rOnly, baseline, fleet, hopMs, cumulative } = settings
+  const iterates = refine || descriptorOf(algo).roundPerColumn
+  // Only the summaries of windows that share no rows add up.
+  const overlaps = hopMs !== null || cumulative
+  const unused = [
+    ...(rOnly ? ['assemble', 'q', 'q-blocks', 'factors', 'late-q'] : []),
+    ...(keepsLateRows(settings) ? [] : ['late', 'late-q']),
+    ...(baseline || fleet?.learn ? [] : ['incidents', 'scores', 'alarms', 'row-scores']),
+    ...(iterates ? [] : ['rounds', 'round-q-blocks', 'round-r-blocks']),
+    ...(overlaps ? ['summaries'] : []),
+    ...(overlaps || topLevelOf(settings) === 0 ? ['rollup'] : []),
+  ]
+  return without(unused, [...(fleet ? FLEET : matrixStages(settings, iterates)), ROLLUP])
 }
 
-/** Only for windows that share no rows, whose summaries add up. */
-function withHistory(stages: readonly StageSpec[], settings: Wiring): StageSpec[] {
-  const publishes = ({ writes }: StageSpec): boolean => writes.includes('results') || writes.includes('late')
-  return [
-    ...stages.map((stage): StageSpec =>
-      publishes(stage) ? { ...stage, writes: [...stage.writes, 'summaries'] } : stage,
-    ),
-    ...when<StageSpec>(topLevelOf(settings) > 0, {
-      name: 'rollup',
-      role: 'reduce',
-      tasks: 'single',
-      purpose: 'merges summaries into hours and days, for queries',
-      reads: ['summaries', 'rollups'],
-      writes: ['rollups'],
-    }),
-  ]
+/** Leaves out the stages and the channels of these names. */
+export function without(names: readonly string[], stages: readonly StageSpec[]): StageSpec[] {
+  const stays = (name: string): boolean => !names.includes(name)
+  return stages
+    .filter(({ name }) => stays(name))
+    .map((stage) => ({ ...stage, reads: stage.reads.filter(stays), writes: stage.writes.filter(stays) }))
+}
+
+/** What either topology's rows may lead to, besides results. */
+const ROW_OUTPUTS: readonly Channel[] = ['late', 'late-q', 'dead-letters', 'decisions', 'scores']
+
+const ROLLUP: StageSpec = {
+  name: 'rollup',
+  role: 'reduce',
+  tasks: 'single',
+  purpose: 'merges summaries into hours and days, for queries',
+  reads: ['summaries', 'rollups'],
+  writes: ['rollups'],
 }
 
 /** Many small matrices, each built and factored in one place. */
-function fleetTopology(settings: Wiring): StageSpec[] {
-  const { rOnly, baseline, fleet } = settings
-  return [
-    {
-      name: 'route',
-      role: 'local',
-      tasks: 'per-partition',
-      purpose: "decodes records, and sends each device's samples to its shard",
-      reads: ['rows'],
-      writes: ['by-device', 'dead-letters'],
-    },
-    {
-      name: 'device',
-      role: 'reduce',
-      tasks: 'per-shard',
-      purpose: "builds each device's rows, and factors its windows",
-      reads: ['by-device', 'changelog'],
-      writes: [
-        'results',
-        ...when<Channel>(!rOnly, 'q', 'q-blocks', 'factors'),
-        ...lateChannels(settings),
-        ...when<Channel>(baseline !== null || fleet?.learn !== undefined, 'scores', 'incidents'),
-        'dead-letters',
-        'changelog',
-        'decisions',
-      ],
-    },
-    ...when<StageSpec>(!rOnly, {
-      name: 'assemble',
-      role: 'assemble',
-      tasks: 'per-shard',
-      purpose: 'applies its factor to each block of a window that has several',
-      reads: ['q-blocks', 'factors'],
-      writes: ['q'],
-    }),
-  ]
-}
+const FLEET: readonly StageSpec[] = [
+  {
+    name: 'route',
+    role: 'local',
+    tasks: 'per-partition',
+    purpose: "decodes records, and sends each device's samples to its shard",
+    reads: ['rows'],
+    writes: ['by-device', 'dead-letters'],
+  },
+  {
+    name: 'device',
+    role: 'reduce',
+    tasks: 'per-shard',
+    purpose: "builds each device's rows, and factors its windows",
+    reads: ['by-device', 'changelog'],
+    writes: ['results', 'q', 'q-blocks', 'factors', ...ROW_OUTPUTS, 'incidents', 'changelog', 'summaries'],
+  },
+  {
+    name: 'assemble',
+    role: 'assemble',
+    tasks: 'per-shard',
+    purpose: 'applies its factor to each block of a window that has several',
+    reads: ['q-blocks', 'factors'],
+    writes: ['q'],
+  },
+]
 
 /** One large matrix, spread over the partitions. Each algorithm wires the shared stages together in its own way. */
-function matrixTopology(settings: Wiring): StageSpec[] {
-  const { algo, refine, rOnly, baseline } = settings
-  const { localWork, roundPerColumn, factorPerBlock } = descriptorOf(algo)
-  const iterates = refine || roundPerColumn
-  const tall = (...channels: Channel[]): Channel[] => when(!rOnly, ...channels)
+function matrixStages(settings: Wiring, iterates: boolean): StageSpec[] {
+  const { algo, refine } = settings
+  const { localWork, factorPerBlock } = descriptorOf(algo)
+  const lateSummaries: Channel[] = keepsLateRows(settings) ? ['summaries'] : []
   return [
     {
       name: 'local',
@@ -109,15 +102,7 @@ function matrixTopology(settings: Wiring): StageSpec[] {
       tasks: 'per-partition',
       purpose: localWork,
       reads: ['rows'],
-      writes: [
-        'r-blocks',
-        ...tall('q-blocks'),
-        'tree',
-        ...lateChannels(settings),
-        'dead-letters',
-        'decisions',
-        ...when<Channel>(baseline !== null, 'scores', 'alarms', 'row-scores'),
-      ],
+      writes: ['r-blocks', 'q-blocks', 'tree', ...ROW_OUTPUTS, 'alarms', 'row-scores', ...lateSummaries],
     },
     {
       name: 'tree',
@@ -125,7 +110,7 @@ function matrixTopology(settings: Wiring): StageSpec[] {
       tasks: 'per-partition',
       purpose: 'merges the blocks that would overfill the stack',
       reads: ['tree'],
-      writes: ['tree', 'tree-tops', ...(factorPerBlock ? tall('factors') : [])],
+      writes: factorPerBlock ? ['tree', 'tree-tops', 'factors'] : ['tree', 'tree-tops'],
     },
     {
       name: 'reduce',
@@ -133,32 +118,32 @@ function matrixTopology(settings: Wiring): StageSpec[] {
       tasks: 'single',
       purpose: "merges a window's stack",
       reads: ['r-blocks', 'tree-tops'],
-      writes: [iterates ? 'carries' : 'results', ...tall('factors')],
+      writes: iterates ? ['carries', 'factors'] : ['results', 'factors', 'summaries'],
     },
-    ...when<StageSpec>(iterates, {
+    {
       name: 'rounds',
       role: 'reduce',
       tasks: 'single',
       purpose: refine ? 'merges the refinement round' : 'makes one reflector a round',
       reads: ['carries', 'round-r-blocks'],
-      writes: ['results', 'factors', ...when<Channel>(!refine, 'carries')],
-    }),
-    ...when<StageSpec>(!rOnly, {
+      writes: refine ? ['results', 'factors', 'summaries'] : ['results', 'factors', 'carries', 'summaries'],
+    },
+    {
       name: 'assemble',
       role: 'assemble',
       tasks: 'per-partition',
       purpose: 'applies its factor to each block',
-      reads: ['q-blocks', 'factors', ...when<Channel>(iterates, 'round-q-blocks')],
-      writes: ['q', ...when<Channel>(iterates, 'round-q-blocks', 'round-r-blocks')],
-    }),
-    ...when<StageSpec>(baseline !== null, {
+      reads: ['q-blocks', 'factors', 'round-q-blocks'],
+      writes: ['q', 'round-q-blocks', 'round-r-blocks'],
+    },
+    {
       name: 'incidents',
       role: 'reduce',
       tasks: 'single',
       purpose: "merges the partitions' alarms into incidents",
       reads: ['row-scores'],
       writes: ['incidents'],
-    }),
+    },
   ]
 }
 

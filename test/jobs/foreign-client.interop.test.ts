@@ -6,6 +6,8 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { readResults, runJob } from '../../src'
 import { connectKafka } from '../../src/drivers/kafka'
+import { deviceScoresFormat, incidentFormat } from '../../src/serde/records/detection'
+import { deviceQRowsFormat, deviceResultFormat } from '../../src/serde/records/fleet'
 import { lateQFormat, latePartsFormat } from '../../src/serde/records/late'
 import { partFormat } from '../../src/serde/records/parts'
 import { deadLetterFormat, qRowsFormat, resultFormat, scoresFormat } from '../../src/serde/records/published'
@@ -121,6 +123,10 @@ test('the docs give the right header for each output schema', () => {
     latePartsFormat,
     lateQFormat,
     partFormat,
+    deviceResultFormat,
+    deviceQRowsFormat,
+    deviceScoresFormat,
+    incidentFormat,
   ]) {
     expect(DOC).toMatch(new RegExp(`\`${name}\` +\\| \`${header.toString('hex')}\``))
   }

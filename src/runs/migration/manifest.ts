@@ -1,7 +1,6 @@
 // What the manifest of an earlier format means today.
 import { CURRENT_FORMAT } from '../../serde/records/run'
 import type { Settings } from '../../topology/settings'
-import type { StageSpec } from '../../topology/topology'
 
 /** The parts of a stored manifest that have changed. The text is checked after this, so any may be missing. */
 interface OldManifest {
@@ -10,25 +9,15 @@ interface OldManifest {
   readonly choices?: { readonly where?: string | string[] }
 }
 
-const FORMAT_1 = [
-  ...['local', 'tree', 'reduce', 'rounds', 'assemble'],
-  ...['rows', 'r-blocks', 'q-blocks', 'tree-tops', 'factors', 'carries', 'round-q-blocks', 'round-r-blocks'],
-  ...['results', 'q', 'dead-letters', 'decisions', 'scores', 'alarms'],
+/** The stages and channels that formats 2 and 3 brought. */
+const ADDED = [
+  ['incidents', 'row-scores'],
+  ['rollup', 'late', 'late-q', 'summaries', 'rollups', 'orders'],
 ]
-const FORMAT_2 = [...FORMAT_1, 'incidents', 'row-scores', 'route', 'device', 'by-device', 'changelog']
 
-/** Leaves out the stages and channels that a run has no topics for until it is migrated. */
-export function storedStages(stages: StageSpec[], { format }: { readonly format: number }): StageSpec[] {
-  if (format === CURRENT_FORMAT) return stages
-  const isStored = (name: string): boolean => (format === 1 ? FORMAT_1 : FORMAT_2).includes(name)
-  return stages
-    .filter(({ name }) => isStored(name))
-    .map((stage) => ({ ...stage, reads: stage.reads.filter(isStored), writes: stage.writes.filter(isStored) }))
-}
-
-/** No stage writes that topic, so `storedStages` does not tell. */
-export function hasOrdersTopic({ format }: { readonly format: number }): boolean {
-  return format === CURRENT_FORMAT
+/** Those that a run has no topics for until it is migrated. */
+export function notStored({ format }: { readonly format: number }): string[] {
+  return ADDED.slice(format - 1).flat()
 }
 
 /** Of the manifests that claim a run's number the first stands, until the same run's migration is stored. */

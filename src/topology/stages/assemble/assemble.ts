@@ -1,7 +1,6 @@
 import { release } from '../../../kernels/buffer-pool'
 import { type Matrix, releaseAll } from '../../../kernels/matrix'
 import type { LogRecord } from '../../../serde/records/log-record'
-import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import { type Factor, type QBlock, factorFormat, qBlockFormat } from '../../../serde/records/pipeline'
 import { type FactorAddress, SHARED_FACTOR, factorGroup, nodeName, qBlockRecord, rBlockRecord } from '../../messages'
 import { type Output, type ChannelPartition, type Stage, type StageContext, valueOf } from '../../stage'
@@ -60,10 +59,6 @@ export class AssembleStage implements Stage {
     return this.partitions.flatMap((partition) => channels.map((channel) => ({ channel, partition })))
   }
 
-  wants(): boolean {
-    return true
-  }
-
   async process({ channel, partition }: ChannelPartition, records: readonly LogRecord[]): Promise<number> {
     const context = { ...this.context, partition }
     const source = `${channel}/${partition}`
@@ -77,10 +72,6 @@ export class AssembleStage implements Stage {
     return records.length
   }
 
-  restore(): Promise<void> {
-    return Promise.resolve()
-  }
-
   async tick(): Promise<number> {
     const { served } = this.ports
     if (served) this.partitions = await served()
@@ -90,14 +81,6 @@ export class AssembleStage implements Stage {
 
   unfinished(): Promise<boolean> {
     return this.ports.mayTurnUp(Array.from(this.waiting.values(), ({ next }) => next))
-  }
-
-  neededFrom(): number {
-    return Infinity
-  }
-
-  state(): StageState {
-    return NO_STATE
   }
 
   close(): void {

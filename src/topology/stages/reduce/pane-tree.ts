@@ -1,6 +1,7 @@
 import type { Summary, Tally } from '../../../serde/records/pipeline'
 import { summaryToKeep } from '../../methods/summaries'
 import type { StageContext } from '../../stage'
+import { addShares } from '../../totals'
 import { consume } from './r-blocks'
 
 /** All that a result needs of some panes in a row. */
@@ -78,21 +79,8 @@ function byPartition(tallies: readonly Tally[]): Tally[] {
   const sums = new Map<number, Tally>()
   for (const tally of tallies) {
     const sum = sums.get(tally.partition)
-    sums.set(tally.partition, sum ? added(sum, tally) : tally)
+    const [rejected, skipped] = [tally.rejected + (sum?.rejected ?? 0), tally.skipped + (sum?.skipped ?? 0)]
+    sums.set(tally.partition, { ...tally, ...addShares(sum, tally), rejected, skipped })
   }
   return [...sums.values()].sort((a, b) => a.partition - b.partition)
-}
-
-function added(a: Tally, b: Tally): Tally {
-  return {
-    window: a.window,
-    partition: a.partition,
-    blocks: a.blocks + b.blocks,
-    rows: a.rows + b.rows,
-    rejected: a.rejected + b.rejected,
-    skipped: a.skipped + b.skipped,
-    // A tally without rows has no offsets.
-    firstOffset: Math.min((a.rows > 0 ? a : b).firstOffset, (b.rows > 0 ? b : a).firstOffset),
-    lastOffset: Math.max((a.rows > 0 ? a : b).lastOffset, (b.rows > 0 ? b : a).lastOffset),
-  }
 }

@@ -31,10 +31,6 @@ export class TreeStage implements Stage {
     return [this.source]
   }
 
-  wants(): boolean {
-    return true
-  }
-
   process(source: ChannelPartition, records: readonly LogRecord[]): Promise<number> {
     for (const record of records) {
       const value = valueOf(record)

@@ -4,8 +4,8 @@ import type { Analyzed } from '../../../analysis/types'
 import { type Matrix, toArray } from '../../../kernels/matrix'
 import type { WindowAnalysis } from '../../../serde/records/analysis'
 import type { Cumulative, History } from '../../../serde/records/checkpoint'
-import { type Carry, type RBlock, type Tally, carryFormat } from '../../../serde/records/pipeline'
-import { type Share, resultFormat } from '../../../serde/records/published'
+import { type Carry, type RBlock, carryFormat } from '../../../serde/records/pipeline'
+import { resultFormat } from '../../../serde/records/published'
 import { SHARED_FACTOR, factorGroup, factorRecord, nodeName } from '../../messages'
 import type { Conclusion, Merged } from '../../methods/method'
 import { analysisOptionsOf } from '../../methods'
@@ -122,22 +122,17 @@ export class WindowFinisher {
       skipped: span.skipped,
       columns: settings.layout.columns,
       columnMeans: span.summary ? toArray(span.summary.mean) : [],
-      partitions: sharesOf(carry.tallies),
+      partitions: carry.tallies.filter(({ rows }) => rows > 0),
       analysis,
     }
-    return {
-      channel: 'results',
-      partition: 0,
-      key: `${carry.window}`,
-      value: resultFormat.write(result, schemaIds),
-    }
+    return { channel: 'results', partition: 0, key: `${carry.window}`, value: resultFormat.write(result, schemaIds) }
   }
 
   private async factorRecords({ carry, merged, nodes }: RoundEnd, matricesOf: FactorOf): Promise<OutputRecord[]> {
     const shared = this.context.method.factorPerBlock ? null : await matricesOf(null)
     const records: OutputRecord[] = []
     let rowsBefore = 0
-    for (const { partition, blocks, rows } of sharesOf(carry.tallies)) {
+    for (const { partition, blocks, rows } of carry.tallies.filter((tally) => tally.rows > 0)) {
       const group = factorGroup(carry.window, carry.round, partition)
       const send = (name: string, matrices: readonly Matrix[]): void => {
         records.push(factorRecord(partition, { group, name }, { matrices, parent: null, blocks, rowsBefore }))
@@ -156,16 +151,4 @@ export class WindowFinisher {
 function factorOf(conclusion: Conclusion, toTall: Matrix | null): FactorOf {
   if (conclusion.kind === 'done') return (slice) => conclusion.factor(toTall, slice)
   return () => Promise.resolve(conclusion.kind === 'again' ? conclusion.factor : [])
-}
-
-function sharesOf(tallies: readonly Tally[]): Share[] {
-  return tallies
-    .filter(({ rows }) => rows > 0)
-    .map(({ partition, rows, blocks, firstOffset, lastOffset }) => ({
-      partition,
-      rows,
-      blocks,
-      firstOffset,
-      lastOffset,
-    }))
 }
