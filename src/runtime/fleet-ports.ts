@@ -1,5 +1,6 @@
 // The clock and the I/O that a fleet's device tasks are given.
 import { Cursor, readAll } from '../log/cursor'
+import { hasRepeatableDecisions } from '../runs/migration/manifest'
 import { OrderBook } from '../runs/order-book'
 import { type FleetDecision, fleetDecisionFormat } from '../serde/records/fleet-state'
 import type { Order } from '../serde/records/orders'
@@ -74,11 +75,13 @@ function decisionPolicy(
   const atStop = decideAtStop(bounds.stops, closeAtMs)
   if (repeat === null) return atStop
   // Orders hold whatever the windows are.
-  const applies = ({ orders }: FleetDecision): boolean => repeat.seals || Boolean(orders)
+  const repeatsClocks = repeat.seals && hasRepeatableDecisions(repeat.run.manifest)
+  const applies = ({ orders }: FleetDecision): boolean => repeatsClocks || Boolean(orders)
   async function* recorded(topic: string): AsyncGenerator<FleetDecision[]> {
     let ahead: FleetDecision[] = []
     for await (const records of readAll(log, { topic, partition: shard })) {
-      ahead = inTurn([...ahead, ...records.map((record) => fleetDecisionFormat.decode(valueOf(record)))])
+      const values = records.map(valueOf).filter((value) => fleetDecisionFormat.matches(value))
+      ahead = inTurn([...ahead, ...values.map((value) => fleetDecisionFormat.decode(value))])
       // The next batch may cut in before the last of this one.
       yield ahead.splice(0, ahead.length - 1).filter(applies)
     }

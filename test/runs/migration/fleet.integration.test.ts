@@ -83,6 +83,27 @@ test('a fleet goes on through crashes, with every sample and score once, and its
   expect(totals).toMatchObject({ rows: 3 * 399 + 1, late: 1, rejected: 3 })
 })
 
+test('a fleet is read and replayed as it was stored, and once migrated its replay repeats only the orders', async () => {
+  const { job, args, sendLater } = await loadStoredRun(jobs, 'fleet-2')
+  const rowsIn = (windows) => windows.map(({ key, window, rows }) => `${window.start} ${key} ${rows}`)
+  const stored = await linesOf(jobs, 'export', '--job', job, '--out', path())
+  expect(stored.reduce((sum, { rows }) => sum + rows, 0)).toBe(3 * 179)
+  expect(await linesOf(jobs, 'compare', '--job', job)).toHaveLength(HOSTS.length)
+  for (const command of ['dead-letters', 'describe', 'control']) await linesOf(jobs, command, '--job', job)
+  expect(rowsIn(await linesOf(jobs, 'replay', '--job', job))).toEqual(expect.arrayContaining(rowsIn(stored)))
+  expect((await findRun(jobs.log, job)).manifest.format).toBe(2)
+
+  await linesOf(jobs, 'run', ...args, '--once', '--keep-open')
+  await linesOf(jobs, 'control', 'retire', '--job', job, '--key', 'p3')
+  await sendLater()
+  await linesOf(jobs, 'run', ...args, '--once')
+  const [ours, replayed] = [await linesOf(jobs, 'export', '--job', job), await linesOf(jobs, 'replay', '--job', job)]
+  expect(rowsIn(replayed)).toEqual(rowsIn(ours))
+  expect(await linesOf(jobs, 'incidents', '--job', job, '--run', '3')).toContainEqual(
+    expect.objectContaining({ key: 'p3', status: 'forgotten' }),
+  )
+})
+
 test('a long window keeps its blocks and its built rows, and Q has them all', async () => {
   const { job, args, stored, later, sendLater } = await loadStoredRun(jobs, 'long-fleet-2')
   await sendLater()
