@@ -34,27 +34,17 @@ export async function* readDeadLetters(
   key?: string,
 ): AsyncGenerator<KeyedLetter[]> {
   for await (const letters of readChannel(log, run, { channel: 'dead-letters', format: deadLetterFormat, from })) {
-    const kept = hasKeys(run.settings)
-      ? letters.map(withDevice).filter(({ device }) => key === undefined || device === key)
-      : letters
+    const kept = letters
+      .map((letter) => ({ ...letter, device: hasKeys(run.settings) ? (letter.key?.toString() ?? null) : undefined }))
+      .filter(({ device }) => key === undefined || device === key)
     if (kept.length > 0) yield kept
   }
 }
 
-function withDevice(letter: DeadLetter): KeyedLetter {
-  return { ...letter, device: letter.key?.toString() ?? null }
-}
-
 export function toDeadLetterLine(letter: KeyedLetter): DeadLetterLine {
   const { timeMs, reason, column, detail, device } = letter
-  return {
-    row: rowLabel(letter),
-    time: isoTime(timeMs),
-    reason,
-    column,
-    detail,
-    ...(device !== undefined && { key: device }),
-  }
+  const line = { row: rowLabel(letter), time: isoTime(timeMs), reason, column, detail }
+  return device === undefined ? line : { ...line, key: device }
 }
 
 /** By reason, most first. */

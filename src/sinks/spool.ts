@@ -3,6 +3,8 @@ import { ScratchFile } from '../input/files/io/scratch-file'
 
 const MEMORY_BYTES = 16 << 20
 const LENGTH_BYTES = 4
+/** A device's result mostly fits, and so takes one read. */
+const FIRST_READ_BYTES = 2048
 
 /** Values laid end to end, each known by its place: the latest in memory, and the rest in a temporary file. */
 export class Spool {
@@ -43,7 +45,10 @@ export class Spool {
   }
 
   async getBytes(place: number): Promise<Buffer> {
-    return this.read(place + LENGTH_BYTES, (await this.read(place, LENGTH_BYTES)).readUInt32LE())
+    const left = this.bytesOnDisk - place + (place < this.bytesOnDisk ? 0 : this.recentBytes)
+    const head = await this.read(place, Math.min(FIRST_READ_BYTES, left))
+    const end = LENGTH_BYTES + head.readUInt32LE()
+    return (end <= head.length ? head : await this.read(place, end)).subarray(LENGTH_BYTES, end)
   }
 
   async close(): Promise<void> {

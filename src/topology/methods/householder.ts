@@ -1,7 +1,6 @@
 // Householder QR, one round for each column. A block's summary holds two rows: the products of the column's tail with
 // every column, and the pivot row if the block has it. Their sums give the reflector's norm and its Aᵀv in one pass.
 // The blocks turn into the reflectors V as the rounds go, and the last pass forms Q = [I; 0] − V·T·V₁ᵀ from them.
-import assert from 'node:assert'
 import { pool, withOnesColumn } from '../../analysis/summary'
 import { release } from '../../kernels/buffer-pool'
 import type { Kernels } from '../../kernels/kernels'
@@ -48,10 +47,6 @@ export function householder({ columns, onesColumn }: MethodOptions, kernels: Ker
       const ownTop = top.data.subarray(firstRow * q.columns, (firstRow + q.rows) * q.columns)
       ownTop.forEach((value, at) => (q.data[at] += value))
       return { tall: q, summary: null }
-    },
-
-    reweigh() {
-      assert.fail('Householder QR keeps no summary that could be carried into another window')
     },
   }
 }

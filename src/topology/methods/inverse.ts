@@ -1,48 +1,74 @@
-import { withOnesColumn } from '../../analysis/summary'
+import { type Merged, mergeFactors, pool, shiftedTo, withOnesColumn } from '../../analysis/summary'
+import { cholesky, columnScales, invertUpper } from '../../analysis/triangular'
 import { release } from '../../kernels/buffer-pool'
 import type { Kernels } from '../../kernels/kernels'
 import { type Matrix, allFinite } from '../../kernels/matrix'
 import type { Summary } from '../../serde/records/pipeline'
 import type { Conclusion, Method, MethodOptions } from './method'
-import { type Reduction, byGram, byQr } from './reductions'
-import { asRow, bareSummary, prepare, timesOptional } from './summaries'
-import { cholesky, columnScales, invertUpper } from '../../analysis/triangular'
+import { asRow, bareSummary, prepare, sum, timesOptional } from './summaries'
 
 /** Past this estimate of ‖QᵀQ − I‖₂, a result carries a warning. */
 const WARNING_LOSS = 1e-12
 /** An entry of Q could grow past this only if a pivot is zero in all but name, and its square would overflow. */
 const LARGEST_GROWTH = 1e140
 
+/** A way to shrink a block to n×n so that the results can be merged. */
 interface Route {
-  readonly reduction: Reduction
+  /** Q then loses orthogonality as the square of the condition number. */
+  readonly isGram: boolean
+  shrink(block: Matrix): Promise<Matrix>
+  /** `shifted` parts are each of [1, A − 1·meanᵀ] with their own mean; the result is about the pooled mean. */
+  merge(parts: readonly Summary[], shifted: boolean): Promise<Merged>
   /** R, or why there is none. */
   toR(reduced: Matrix): Matrix | string
-  /** Q loses orthogonality as this power of the condition number. */
-  readonly lossExponent: number
 }
 
 /** Indirect TSQR: R from a tree of QR factorizations. */
 export function indirect(options: MethodOptions, refine: boolean, kernels: Kernels): Method {
-  const toR = (r: Matrix): Matrix | string => (allFinite(r.data) ? r : 'R has a pivot that is not finite')
-  return byInverse({ reduction: byQr(kernels, false), toR, lossExponent: 1 }, options, refine, kernels)
+  const route: Route = {
+    isGram: false,
+    shrink: (block) => kernels.rFactor(block),
+    merge: (parts, shifted) => mergeFactors(parts, shifted, false, kernels),
+    toR: (r) => (allFinite(r.data) ? r : 'R has a pivot that is not finite'),
+  }
+  return byInverse(route, options, refine, kernels)
 }
 
-/** Cholesky QR: R from AᵀA. */
+/** Cholesky QR: R from AᵀA, which is the sum of the blocks'. */
 export function choleskyQr(options: MethodOptions, refine: boolean, kernels: Kernels): Method {
-  const toR = (gram: Matrix): Matrix | string =>
-    allFinite(gram.data) ? (cholesky(gram) ?? 'The Gram matrix is not positive definite') : 'The Gram matrix overflows'
-  return byInverse({ reduction: byGram(kernels), toR, lossExponent: 2 }, options, refine, kernels)
+  const route: Route = {
+    isGram: true,
+    shrink: (block) => kernels.transposeMultiply(block, block),
+    merge(parts, shifted) {
+      const pooled = pool(parts)
+      const matrix = sum(parts.map((part) => (shifted ? shiftGram(part, pooled.mean) : part.matrix)))
+      return Promise.resolve({ summary: { ...pooled, matrix }, slices: [] })
+    },
+    toR: (gram) =>
+      allFinite(gram.data) ? (cholesky(gram) ?? 'The Gram matrix is not positive definite') : 'The Gram matrix overflows',
+  }
+  return byInverse(route, options, refine, kernels)
+}
+
+/** A Gram matrix needs the same change to its rows as well. */
+function shiftGram(part: Summary, target: Float64Array): Matrix {
+  const gram = shiftedTo(part, target)
+  const { columns: n, data } = gram
+  for (let i = 1; i < n; i++) {
+    for (let j = 0; j < n; j++) data[i * n + j] += data[j] * (part.mean[i - 1] - target[i - 1])
+  }
+  return gram
 }
 
 /** Q = A·R⁻¹. Refinement factors that Q again, Q = Q'·R', and gives Q' and R'·R. */
 function byInverse(route: Route, { onesColumn, rOnly }: MethodOptions, refine: boolean, kernels: Kernels): Method {
-  const { reduction } = route
+  const { isGram } = route
   const rounds = refine ? 2 : 1
   const isShifted = (round: number): boolean => onesColumn && round === 0
 
   async function conclude(summary: Summary, round: number, [earlierR]: readonly Matrix[]): Promise<Conclusion> {
     const tooShort = summary.rows < summary.matrix.columns
-    const needsFullRank = !rOnly || route.lossExponent > 1
+    const needsFullRank = !rOnly || isGram
     const r = tooShort && needsFullRank ? 'The window has too few rows for its columns' : route.toR(summary.matrix)
     if (typeof r === 'string') return breakdown(r)
     if (!needsFullRank) return { kind: 'done', r, warnings: [], factor: () => Promise.resolve([]) }
@@ -56,7 +82,7 @@ function byInverse(route: Route, { onesColumn, rOnly }: MethodOptions, refine: b
     return {
       kind: 'done',
       r: round === 0 ? r : await kernels.multiply(r, earlierR),
-      warnings: await accuracyWarnings(r, scales, route.lossExponent, kernels),
+      warnings: await accuracyWarnings(r, scales, isGram ? 2 : 1, kernels),
       factor: async (toTall) => [await timesOptional(inverse, toTall, kernels), ...shift],
     }
   }
@@ -64,21 +90,21 @@ function byInverse(route: Route, { onesColumn, rOnly }: MethodOptions, refine: b
   return {
     rounds,
     factorPerBlock: false,
+    isGram,
     async open(block) {
       const { operand, summaryOf } = await prepare(block, onesColumn, kernels)
-      const summary = summaryOf(await reduction.shrink(operand))
+      const summary = summaryOf(await route.shrink(operand))
       if (operand !== block) release(operand.data)
       return { tall: block, summary }
     },
-    merge: (parts, round) => reduction.merge(parts, isShifted(round)),
+    merge: (parts, round) => route.merge(parts, isShifted(round)),
     conclude,
     async apply(block, [inverse, shift], round) {
       const operand = isShifted(round) ? withOnesColumn(block, shift.data) : block
       const tall = await kernels.multiply(operand, inverse)
       if (operand !== block) release(operand.data)
-      return { tall, summary: round + 1 < rounds ? bareSummary(tall.rows, await reduction.shrink(tall)) : null }
+      return { tall, summary: round + 1 < rounds ? bareSummary(tall.rows, await route.shrink(tall)) : null }
     },
-    reweigh: (summary, weight) => reduction.reweigh(summary, weight),
   }
 }
 

@@ -24,6 +24,8 @@ export interface Method {
   readonly rounds: number
   /** Whether each block has a factor of its own, or all share one. */
   readonly factorPerBlock: boolean
+  /** Whether a summary's matrix is AᵀA, and not R. */
+  readonly isGram?: boolean
   open(block: Matrix): Promise<{ tall: Matrix; summary: Summary }>
   merge(parts: readonly Summary[], round: number): Promise<Merged>
   conclude(summary: Summary, round: number, carried: readonly Matrix[]): Promise<Conclusion>
@@ -34,8 +36,6 @@ export interface Method {
     round: number,
     firstRow: number,
   ): Promise<{ tall: Matrix; summary: Summary | null }>
-  /** The summary as if each row had been multiplied by √weight. */
-  reweigh(summary: Summary, weight: number): Summary
 }
 
 export interface MethodOptions {

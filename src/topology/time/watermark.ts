@@ -112,8 +112,7 @@ export function advanceAtStop(
 
 interface Proposal extends WatermarkAdvance {
   /** It holds only if these partitions turn out to have had no unread rows when it was made. */
-  readonly ends: readonly (readonly [partition: number, end: number])[]
-  readonly lastRowAtMs: readonly number[]
+  readonly witnesses: readonly Readonly<Record<'index' | 'end' | 'lastRowAtMs', number>>[]
 }
 
 /**
@@ -145,25 +144,20 @@ export function advanceLive(
     const follows = quietMs === 0 || sealAt(timeMs) > watermark
     const through = sealAt(follows ? timeMs : timeMs + quietMs)
     if (!(through > watermark)) return null
-    const witnesses = follows ? [partition] : progress.map((_, index) => index)
-    const ends = await Promise.all(witnesses.map(async (index) => [index, await job.endOffset(index)] as const))
-    return { ...advance(through, 0, timeMs), ends, lastRowAtMs: progress.map(({ lastRowAtMs }) => lastRowAtMs) }
+    const witnesses = (follows ? [partition] : [...progress.keys()]).map(async (index) => {
+      return { index, lastRowAtMs: progress[index].lastRowAtMs, end: await job.endOffset(index) }
+    })
+    return { ...advance(through, 0, timeMs), witnesses: await Promise.all(witnesses) }
   }
 
   async function whenIdle(own: PartitionProgress): Promise<WatermarkAdvance> {
     const progress = (await job.progress()).with(partition, own)
-    // A partition whose task is down never reads to its end. It must not keep this one from following those that are up.
-    const overtaken =
-      proposal !== null &&
-      proposal.ends.length > 1 &&
-      latest(progress, 'lastRowAtMs') > Math.max(...proposal.lastRowAtMs)
-    if (proposal === null || overtaken) proposal = await propose(progress, own.watermark)
-    const made = proposal
-    if (made === null || made.ends.some(([index, end]) => progress[index].processedTo < end))
-      return advance(null, POLL_MS)
+    // A row voids it at once, since a partition whose task is down never reads to its end.
+    const holds = proposal?.witnesses.every(({ index, lastRowAtMs }) => progress[index].lastRowAtMs === lastRowAtMs)
+    const made = (proposal = holds ? proposal : await propose(progress, own.watermark))
+    if (!made?.witnesses.every(({ index, end }) => progress[index].processedTo >= end)) return advance(null, POLL_MS)
     proposal = null
-    const stayedSilent = made.ends.every(([index]) => progress[index].lastRowAtMs === made.lastRowAtMs[index])
-    return stayedSilent && silenceMs(own) >= patienceMs(own, rule) ? made : advance(null, 0)
+    return silenceMs(own) >= patienceMs(own, rule) ? made : advance(null, 0)
   }
 
   async function next(own: PartitionProgress): Promise<WatermarkAdvance> {

@@ -3,6 +3,7 @@ import type { Cumulative } from '../../../serde/records/checkpoint'
 import type { Summary } from '../../../serde/records/pipeline'
 import { chunks } from '../../../support/chunks'
 import type { Merged } from '../../methods/method'
+import { scaled } from '../../methods/summaries'
 import type { StageContext } from '../../stage'
 
 /** Merges any number of summaries, no more than `fanIn` in one stack. Null if there are none. */
@@ -67,7 +68,7 @@ async function add(past: Cumulative | null, window: Cumulative, context: StageCo
   const { halfLifeMs } = context.settings
   const weight = halfLifeMs === null ? 1 : 2 ** ((past.end - window.end) / halfLifeMs)
   // Some weight must be left, however long the gap, or a window of rejects alone would have no mean.
-  const kept = past.summary && context.method.reweigh(past.summary, Math.max(weight, 2 ** -200 / past.summary.weight))
+  const kept = past.summary && reweighed(past.summary, Math.max(weight, 2 ** -200 / past.summary.weight), context)
   const merged = await mergeAll(
     [window.summary, kept].filter((summary) => summary !== null),
     0,
@@ -80,4 +81,10 @@ async function add(past: Cumulative | null, window: Cumulative, context: StageCo
     skipped: past.skipped + window.skipped,
     summary: merged?.summary ?? null,
   }
+}
+
+/** The summary as if each row had been multiplied by √weight. */
+function reweighed(summary: Summary, weight: number, { method }: StageContext): Summary {
+  const matrix = scaled(summary.matrix, method.isGram ? weight : Math.sqrt(weight))
+  return { ...summary, weight: summary.weight * weight, matrix }
 }
