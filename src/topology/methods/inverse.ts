@@ -45,7 +45,9 @@ export function choleskyQr(options: MethodOptions, refine: boolean, kernels: Ker
       return Promise.resolve({ summary: { ...pooled, matrix }, slices: [] })
     },
     toR: (gram) =>
-      allFinite(gram.data) ? (cholesky(gram) ?? 'The Gram matrix is not positive definite') : 'The Gram matrix overflows',
+      allFinite(gram.data)
+        ? (cholesky(gram) ?? 'The Gram matrix is not positive definite')
+        : 'The Gram matrix overflows',
   }
   return byInverse(route, options, refine, kernels)
 }
