@@ -1,3 +1,4 @@
+import { markIn, readNumber } from '../numbers/written'
 import { patternMatcher } from './patterns'
 
 const DECIMAL_TEXT = /^\s*[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?\s*$/i
@@ -18,31 +19,27 @@ export function validTime(timeMs: number): number {
   return Math.abs(timeMs) <= MAX_DATE_MS ? Math.floor(timeMs) : NaN
 }
 
-/** Whether trimmed text is a usual way to write a missing value, in a file or on a topic. */
-export function isUsualMissingText(text: string): boolean {
-  return USUAL_MISSING_TEXT.has(text.toLowerCase())
-}
-
-/** The markers of `--missing` that apply to a column: each plain VALUE, and the VALUE of its own COLUMN=VALUE. */
-export function markersFor(markers: readonly string[], column: string | null): string[] {
-  return markers.flatMap((marker) => {
-    // A series' name may itself hold `=`.
-    const at = marker.lastIndexOf('=')
-    if (at <= 0) return marker
-    return column !== null && patternMatcher(marker.slice(0, at))(column) ? marker.slice(at + 1) : []
-  })
-}
-
 /** The usual spellings of a missing value, and those that `--missing` gives for one column. */
 export class MissingMarkers {
   readonly numbers: readonly number[]
   private readonly texts: readonly string[]
 
-  constructor({ missing }: { missing: readonly string[] }, column: string | null) {
-    this.texts = markersFor(missing, column).map((marker) => marker.trim().toLowerCase())
+  /** Each plain VALUE applies, and the VALUE of this column's COLUMN=VALUE. A number matches by value. */
+  constructor({ missing = [] }: { readonly missing?: readonly string[] }, column: string | null) {
+    this.texts = missing.flatMap((marker) => {
+      // A series' name may itself hold `=`.
+      const at = marker.lastIndexOf('=')
+      const applies = at <= 0 || (column !== null && patternMatcher(marker.slice(0, at))(column))
+      return applies
+        ? marker
+            .slice(at <= 0 ? 0 : at + 1)
+            .trim()
+            .toLowerCase()
+        : []
+    })
+    const numbers = this.texts.map((text) => readNumber(text, markIn(text)))
     // -999.9 in a float field is not the double -999.9.
-    const numbers = this.texts.map(numberInText).flatMap((number) => [number, Math.fround(number) || number])
-    this.numbers = [...new Set(numbers.filter(Number.isFinite))]
+    this.numbers = [...new Set([...numbers, ...numbers.map((n) => Math.fround(n) || n)])].filter(Number.isFinite)
   }
 
   hasNumber(value: number): boolean {
@@ -52,7 +49,9 @@ export class MissingMarkers {
   }
 
   hasText(text: string): boolean {
-    const trimmed = text.trim()
-    return isUsualMissingText(trimmed) || this.texts.includes(trimmed.toLowerCase())
+    const plain = text.trim().toLowerCase()
+    return USUAL_MISSING_TEXT.has(plain) || this.texts.includes(plain)
   }
 }
+
+export const USUAL_MARKERS = new MissingMarkers({}, null)

@@ -45,6 +45,10 @@ export function uniqueNames(names: readonly string[]): string[] {
   })
 }
 
+export function numberedColumns(names: readonly string[], kind: SourceColumn['kind']): SourceColumn[] {
+  return names.map((name, index) => ({ name, position: index + 1, kind }))
+}
+
 export function numericNames(columns: readonly SourceColumn[]): string[] {
   return columns.filter(({ kind }) => kind === 'number').map(({ name }) => name)
 }

@@ -1,3 +1,5 @@
+import { MAX_NAME_LENGTH } from './limits'
+
 /**
  * A record's content as plain values, whatever its format: objects, arrays, numbers, text, booleans and null.
  * A Date is a value whose type says that it is a time. An integer that a double cannot hold may come as its digits.
@@ -16,6 +18,13 @@ export function isList(value: unknown): value is readonly unknown[] {
 /** Whatever is not an object becomes the field `value` of one. */
 export function asFields(value: unknown): Fields {
   return isFields(value) ? value : { value }
+}
+
+/** A value as the name of a device or a sensor. Null if it can be none. */
+export function nameIn(value: unknown): string | null {
+  if (typeof value === 'string') return value === '' || value.length > MAX_NAME_LENGTH ? null : value
+  if (typeof value === 'boolean' || (typeof value === 'number' && !Number.isNaN(value))) return String(value)
+  return value instanceof Date ? value.toJSON() : null
 }
 
 /** `--each` for a record that is itself an array. */

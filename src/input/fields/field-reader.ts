@@ -1,178 +1,125 @@
-import { excerpt } from '../../support/text'
-import { MissingMarkers, numberInText, validTime } from './cells'
-import type { RowLayout } from './decoder'
+// Gives a record's fields their meaning, so that the flags mean the same in every format, for one matrix or a fleet.
+import type { RowFault } from '../../serde/records/faults'
 import type { LogRecord } from '../../serde/records/log-record'
+import { excerpt } from '../../support/text'
+import { NO_TIMESTAMP, timestampOf } from './body-decoder'
+import { MissingMarkers, numberInText, validTime } from './cells'
+import { type Datum, type Fields, isFields, isList } from './datum'
+import type { RowLayout } from './decoder'
 import { truthIn } from './kinds'
+import { MAX_FIELDS } from './limits'
+import { type SampleColumn, SampleField, type SampleFields } from './sample-fields'
 import { type TimeParser, timeParser } from './time-parser'
 import { type WhereTest, whereTests } from './where'
 
-export type FieldSelection = Pick<
-  RowLayout,
-  'columns' | 'booleans' | 'time' | 'timezone' | 'timeUnit' | 'epochUnit' | 'timeFormat' | 'missing' | 'where'
->
+export type FieldSelection = Omit<RowLayout, 'format' | 'schema' | 'width'>
 
-export interface FieldFault {
-  /** An index into the selection's columns, or null for the time. */
-  readonly column: number | null
-  readonly reason: 'not-a-number' | 'no-time'
-  readonly detail: string
-  /** The field's whole value, if that is text. */
-  readonly text?: string
-}
-
-/** What a reader found besides the values. It holds until the next `read`. */
-export interface FieldOutcome {
-  /** NaN if no time field was asked for, or if it has a fault. */
-  readonly timeMs: number
-  /** Whether `where` keeps the datum. True without `where`; null if the datum lacks a field that it tests. */
-  readonly matches: boolean | null
-  /** Whether every value is finite. Any other is NaN: it has a fault, or else it is missing. */
-  readonly complete: boolean
-  readonly faults: readonly FieldFault[]
-  /** As `matches`, with the record's key and headers standing in for fields that the datum lacks. */
-  keeps(record: LogRecord): boolean
-}
-
-/** A node in the tree of the dotted paths that a selection uses. */
-export class WantedField {
-  readonly children = new Map<string, WantedField>()
-  /** Its index among the columns, or -1. */
-  column = -1
-  isTime = false
-  /** For a reader that must notice a field that comes twice. */
-  lastRecord = 0
-  /** The conditions on it. */
-  readonly where: WhereTest[] = []
-
-  get isOnlyColumn(): boolean {
-    return this.column >= 0 && !this.isTime && this.where.length === 0
-  }
-
-  /** A key may itself hold dots. */
-  find(key: string): WantedField | undefined {
-    const child = this.children.get(key)
-    if (child || !key.includes('.')) return child
-    return key.split('.').reduce<WantedField | undefined>((field, part) => field?.children.get(part), this)
-  }
-
-  add(path: string): WantedField {
-    return path.split('.').reduce<WantedField>((field, part) => {
-      const child = field.children.get(part) ?? new WantedField()
-      field.children.set(part, child)
-      return child
-    }, this)
-  }
-}
-
-const NO_FAULTS: readonly FieldFault[] = []
-
-/** Makes a row of the values that a format's reader finds, so that they mean the same in every format. */
-export class RowBuilder implements FieldOutcome {
-  readonly root = new WantedField()
-  timeMs = NaN
-  complete = false
-  faults = NO_FAULTS
-  values: Float64Array = new Float64Array(0)
-  offset = 0
-  private readonly width: number
-  private readonly where: readonly WhereTest[]
+/** A format hands it a record whole, or else calls `begin`, then `set` for each field as it meets it, and then `end`. */
+export abstract class FieldReader {
+  /** Whether a record is one row or reading, so that it may be handed over field by field. */
+  abstract readonly takesFields: boolean
+  /** The values of the fields that flags name, by their slots. */
+  readonly named: unknown[]
+  /** The cells that hold no number. */
+  readonly badCells: RowFault[] = []
+  protected readonly where: readonly WhereTest[]
   private readonly times: TimeParser
-  /** By column. */
-  private readonly missing: readonly MissingMarkers[]
-  private readonly hasMissingNumbers: boolean
   private readonly missingTimes: MissingMarkers
-  private timeText: string | null = null
 
-  constructor(readonly selection: FieldSelection) {
-    const { columns, time } = selection
-    columns.forEach((name, column) => (this.root.add(name).column = column))
-    if (time !== null) this.root.add(time).isTime = true
-    this.where = whereTests(selection.where)
-    for (const test of this.where) this.root.add(test.field).where.push(test)
-    this.width = columns.length
-    this.times = timeParser(selection)
-    this.missing = columns.map((name) => new MissingMarkers(selection, name))
-    this.hasMissingNumbers = this.missing.some(({ numbers }) => numbers.length > 0)
-    this.missingTimes = new MissingMarkers(selection, time)
+  constructor(
+    readonly layout: FieldSelection,
+    readonly fields: SampleFields,
+  ) {
+    this.named = fields.names.map(() => undefined)
+    this.where = whereTests(layout.where, layout)
+    this.times = timeParser(layout)
+    this.missingTimes = new MissingMarkers(layout, layout.time)
   }
 
-  get matches(): boolean | null {
-    const failed = this.where.find(({ holds }) => !holds)
-    return failed ? failed.holds : true
+  /** A string says why it is not a record of the run's producer. */
+  abstract addDatum(record: LogRecord, datum: Datum): string | null
+  abstract end(record: LogRecord): void
+  protected abstract addSample(column: SampleColumn, found: unknown): void
+
+  /** Whether a key that came twice may have misled it. Which of them counts is for the format's parser to say. */
+  get isDoubtful(): boolean {
+    return this.badCells.length > 0
   }
 
-  keeps(record: LogRecord): boolean {
-    for (const test of this.where) if (!(test.holds ?? test.holdsOutside(record))) return false
-    return true
+  /** It drops what was begun and not ended. */
+  begin(): void {
+    for (let slot = 0; slot < this.named.length; slot++) this.named[slot] = undefined
+    if (this.badCells.length > 0) this.badCells.length = 0
   }
 
-  begin(values: Float64Array, offset: number): void {
-    for (let at = offset, end = offset + this.width; at < end; at++) values[at] = NaN
-    this.values = values
-    this.offset = offset
-    this.timeMs = NaN
-    this.timeText = null
-    for (const test of this.where) test.holds = null
-    this.faults = NO_FAULTS
+  /** A field's value. For an object or an array, the fields within it follow. */
+  set(field: SampleField, value: unknown): void {
+    if (field.slot >= 0) this.named[field.slot] = value
+    if (field.column !== null) this.addSample(field.column, value)
   }
 
-  number(field: WantedField, value: number): void {
-    if (field.column >= 0) this.values[this.offset + field.column] = value
-    for (const test of field.where) test.holds = test.isNumber(value)
-    if (field.isTime && !this.missingTimes.hasNumber(value)) this.setTime(this.times.ofNumber(value), value)
+  /** As `set`, for the number at `values[0]`. Passing it as it is would make an object of it. */
+  setNumber(field: SampleField, values: Float64Array): void {
+    this.set(field, values[0])
   }
 
-  /** A value whose type says that it is a time. */
-  instant(field: WantedField, timeMs: number): void {
-    if (field.column >= 0) this.values[this.offset + field.column] = timeMs
-    for (const test of field.where) test.holds = test.isNumber(timeMs) || timeMs === this.times.ofText(test.text)
-    if (field.isTime) this.setTime(timeMs, timeMs)
+  protected walkFields(parent: SampleField, fields: Fields): void {
+    for (const key in fields) this.walk(this.fields.child(parent, key), fields[key])
   }
 
-  text(field: WantedField, text: string): void {
-    for (const test of field.where) test.holds = text === test.text
-    if (field.isTime && !this.missingTimes.hasText(text)) this.setTime(this.times.ofText(text), text)
-    if (field.column < 0 || this.missing[field.column].hasText(text)) return
-    const truth = this.selection.booleans?.includes(this.selection.columns[field.column]) ? truthIn(text) : NaN
-    const value = Number.isNaN(truth) ? numberInText(text) : truth
-    this.values[this.offset + field.column] = value
-    if (Number.isNaN(value)) this.addFault(field.column, 'not-a-number', `${excerpt(text)} is not a number`, text)
+  protected walk(field: SampleField, value: unknown): void {
+    if (field === SampleField.UNUSED || value === undefined) return
+    this.set(field, value)
+    if (isFields(value)) this.walkFields(field, value)
+    else if (isList(value)) value.forEach((item, index) => this.walk(this.fields.child(field, String(index)), item))
   }
 
-  null(field: WantedField): void {
-    for (const test of field.where) test.holds = test.text === 'null'
+  protected addBadCell(column: string, detail: string): void {
+    if (this.badCells.length < MAX_FIELDS) this.badCells.push({ reason: 'not-a-number', column, detail })
   }
 
-  /** A value that is neither a number nor text, such as "an array". */
-  other(field: WantedField, description: string): void {
-    for (const test of field.where) test.holds = false
-    if (field.isTime) this.timeText = description
-    if (field.column >= 0) this.addFault(field.column, 'not-a-number', `${description} is not a number`)
+  /** NaN for anything but a number in quotes. That is a fault only where the field is known to be a column. */
+  protected numberIn({ name, missing, isKnown, isBoolean }: SampleColumn, found: unknown): number {
+    if (found == null || (typeof found === 'string' && missing.hasText(found))) return NaN
+    if (isKnown && found instanceof Date) return found.getTime()
+    const truth = isBoolean && (typeof found === 'string' || typeof found === 'boolean') ? truthIn(String(found)) : NaN
+    const value = typeof found === 'string' && Number.isNaN(truth) ? numberInText(found) : truth
+    if (isKnown && Number.isNaN(value)) this.addBadCell(name, `${shown(found)} is not a number`)
+    return value
   }
 
-  end(): void {
-    const { values, offset, width, missing, hasMissingNumbers } = this
-    this.complete = true
-    for (let column = 0; column < width; column++) {
-      const value = values[offset + column]
-      if (Number.isFinite(value) && !(hasMissingNumbers && missing[column].hasNumber(value))) continue
-      if (Math.abs(value) === Infinity) this.addFault(column, 'not-a-number', `${value} is not finite`)
-      values[offset + column] = NaN
-      this.complete = false
-    }
-    if (this.selection.time !== null && Number.isNaN(this.timeMs)) {
-      this.addFault(null, 'no-time', this.timeText === null ? 'the time is missing' : `${this.timeText} is not a time`)
-    }
+  protected valueAt(slot: number, record: LogRecord): unknown {
+    const value = this.named[slot]
+    return value === undefined ? this.fields.outside[slot]?.(record) : value
   }
 
-  private setTime(timeMs: number, found: number | string): void {
-    this.timeMs = validTime(timeMs)
-    if (Number.isNaN(this.timeMs)) this.timeText = excerpt(String(found))
+  protected isWanted(record: LogRecord): boolean {
+    return this.where.every((test, index) => test.holds(this.valueAt(this.fields.where[index], record)))
   }
 
-  // A map may repeat a key without end, so a column gets one fault at most.
-  private addFault(column: number | null, reason: FieldFault['reason'], detail: string, text?: string): void {
-    if (this.faults.some((fault) => fault.column === column)) return
-    this.faults = [...this.faults, { column, reason, detail, text }]
+  /** `ownTimeMs` is a time that the format has read itself. */
+  protected timeOf(record: LogRecord, ownTimeMs: number | null): number {
+    const { time } = this.fields
+    const value = time < 0 ? undefined : this.valueAt(time, record)
+    if (typeof value === 'number' || typeof value === 'string') return this.timeIn(value)
+    if (value instanceof Date) return value.getTime()
+    if (ownTimeMs !== null) return validTime(ownTimeMs)
+    return time < 0 ? timestampOf(record) : NaN
   }
+
+  protected timeIn(value: string | number): number {
+    if (typeof value === 'number') return this.missingTimes.hasNumber(value) ? NaN : this.times.ofNumber(value)
+    return this.missingTimes.hasText(value) ? NaN : validTime(this.times.ofText(value))
+  }
+
+  protected timeFault(record: LogRecord, ownTimeMs: number | null = null): RowFault {
+    if (this.fields.time < 0) return NO_TIMESTAMP
+    const value = this.valueAt(this.fields.time, record) ?? ownTimeMs
+    const detail = value === null ? 'the time is missing' : `${shown(value)} is not a time`
+    return { reason: 'no-time', column: this.layout.time, detail }
+  }
+}
+
+export function shown(value: unknown): string {
+  return isList(value) ? 'an array' : isFields(value) ? 'an object' : excerpt(String(value))
 }

@@ -1,5 +1,8 @@
-import { type EpochUnit, epochUnitOf } from './kinds'
-import { MAX_FIELDS, MAX_LISTED_ITEMS, MAX_NAME_LENGTH } from './limits'
+// The fields that a schema declares and that sample data shows, listed by dotted path.
+import { MissingMarkers, numberInText, USUAL_MARKERS } from './cells'
+import { type Fields, isList } from './datum'
+import { type EpochUnit, epochUnitOf, kindOfWord } from './kinds'
+import { MAX_FIELDS, MAX_LISTED_ITEMS, MAX_NAME_LENGTH, MAX_NESTING } from './limits'
 import type { SourceColumn } from './table'
 
 type Kind = SourceColumn['kind']
@@ -7,17 +10,15 @@ type Kind = SourceColumn['kind']
 /** The first wins a tie. */
 const BY_PRECEDENCE: readonly Kind[] = ['number', 'time', 'text', 'boolean', 'broken']
 
-/** The fields that a schema declares and that sample data shows, gathered to be listed by dotted path. */
 export class FieldTree {
   private readonly children = new Map<string, FieldTree>()
-  private readonly votes = new Map<Kind, number>()
+  private readonly votes: Partial<Record<Kind | EpochUnit, number>> = {}
   private sightings = 0
-  private readonly epochs: Partial<Record<EpochUnit, number>> = {}
   private epochUnit: EpochUnit | undefined
   private declared = false
 
   constructor(
-    readonly path = '',
+    private readonly path = '',
     private readonly room = { leaves: MAX_FIELDS, nodes: 4 * MAX_FIELDS },
   ) {}
 
@@ -25,20 +26,16 @@ export class FieldTree {
     return this.room.leaves <= 0 || this.room.nodes <= 0
   }
 
-  /** The field of this name. Null if it cannot be listed. */
-  field(key: string): FieldTree | null {
+  /** The field of this name. Null if it cannot be listed, or would be one more than `most`. */
+  field(key: string, most = Infinity): FieldTree | null {
     const known = this.children.get(key)
     if (known) return known
-    if (key === '' || this.isFull || this.path.length + key.length >= MAX_NAME_LENGTH) return null
+    if (key === '' || this.isFull || this.children.size >= most || this.path.length + key.length >= MAX_NAME_LENGTH)
+      return null
     const child = new FieldTree(this.path === '' ? key : `${this.path}.${key}`, this.room)
     this.children.set(key, child)
     this.room.nodes--
     return child
-  }
-
-  /** As `field`, for an array's index or a map's key. */
-  item(key: string): FieldTree | null {
-    return this.children.size < MAX_LISTED_ITEMS ? this.field(key) : (this.children.get(key) ?? null)
   }
 
   /** The schema says that every record has this field. */
@@ -47,12 +44,18 @@ export class FieldTree {
     this.see(kind)
   }
 
-  /** One record of the sample has this field. `empty` stands for a null. */
-  see(kind: Kind, value = NaN): void {
-    if (this.sightings++ === 0) this.room.leaves--
-    this.votes.set(kind, this.votesFor(kind) + 1)
-    const unit = epochUnitOf(value)
-    if (unit && (this.epochs[unit] = (this.epochs[unit] ?? 0) + 1) > this.sightings / 2) this.epochUnit = unit
+  /** One record of the sample has this value here. */
+  add(value: unknown, markers = USUAL_MARKERS, depth = 0): void {
+    if (value === undefined || depth > MAX_NESTING) return
+    if (typeof value === 'number') this.see('number', value)
+    else if (typeof value === 'string') this.addText(value, markers)
+    else if (value === null) this.see('empty')
+    else if (value instanceof Date) this.see('time')
+    else if (typeof value !== 'object') this.see('boolean')
+    else {
+      for (const [key, item] of Object.entries(isList(value) ? value.slice(0, MAX_LISTED_ITEMS) : value))
+        this.field(key, MAX_LISTED_ITEMS)?.add(item, markers, depth + 1)
+    }
   }
 
   /** With a `sampleSize` of 0, rows may lack any of their cells, so no field is `sparse` or `broken`. */
@@ -65,14 +68,27 @@ export class FieldTree {
     }
     visit(this)
     return [...leaves].map(([name, tree], index) => {
-      const epochUnit =
-        tree.epochUnit && 2 * (tree.epochs[tree.epochUnit] ?? 0) > tree.sightings ? tree.epochUnit : null
+      const epochUnit = tree.epochUnit && 2 * tree.votesFor(tree.epochUnit) > tree.sightings && tree.epochUnit
       return { name, position: index + 1, kind: tree.kind(sampleSize), ...(epochUnit && { epochUnit }) }
     })
   }
 
-  private votesFor(kind: Kind): number {
-    return this.votes.get(kind) ?? 0
+  private addText(text: string, markers: MissingMarkers): void {
+    const number = numberInText(text)
+    if (!Number.isNaN(number)) this.see('number', number)
+    else if (markers.hasText(text)) this.see('empty')
+    else this.see(/^\d{4}-\d\d-\d\d([T ]\d\d:|$)/.test(text) ? 'time' : kindOfWord(text, this.path))
+  }
+
+  private see(kind: Kind, value = NaN): void {
+    if (this.sightings++ === 0) this.room.leaves--
+    this.votes[kind] = this.votesFor(kind) + 1
+    const unit = epochUnitOf(value)
+    if (unit && (this.votes[unit] = this.votesFor(unit) + 1) > this.sightings / 2) this.epochUnit = unit
+  }
+
+  private votesFor(choice: Kind | EpochUnit): number {
+    return this.votes[choice] ?? 0
   }
 
   private kind(sampleSize: number): Kind {
@@ -81,6 +97,22 @@ export class FieldTree {
     if (most === 'broken' && sampleSize === 0) return 'number'
     return most === 'number' && !this.declared && 2 * this.sightings < sampleSize ? 'sparse' : most
   }
+}
+
+/** A field is of the kind that most of its values are. In a fleet, one that is rare or broken counts as a number. */
+export function listFields(
+  sample: readonly Fields[],
+  options: { readonly missing?: readonly string[]; readonly isFleet?: boolean } = {},
+): SourceColumn[] {
+  const [root, markers] = [new FieldTree(), new MissingMarkers(options, null)]
+  for (const record of sample) root.add(record, markers)
+  return root.list(options.isFleet ? 0 : sample.length)
+}
+
+/** Devices that share an input may have different fields. Those of the one that `--where` chooses are the default. */
+export function withKindsOf(chosen: readonly SourceColumn[], all: SourceColumn[]): SourceColumn[] {
+  const kinds = new Map(chosen.map(({ name, kind }) => [name, kind]))
+  return chosen.length === 0 ? all : all.map((column) => ({ ...column, kind: kinds.get(column.name) ?? 'empty' }))
 }
 
 /** Adds a column at the end, unless there is one of that name in any case. */

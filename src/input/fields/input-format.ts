@@ -1,4 +1,4 @@
-// What a record format provides. Each is one file in formats/, and one entry in formats/index.ts.
+// What a record format provides. Each is one entry in formats/index.ts.
 import type { BodyDecoder } from './body-decoder'
 import type { Datum } from './datum'
 import type { RowLayout } from './decoder'

@@ -17,9 +17,10 @@ export function truthIn(text: string): number {
   return TRUTHS.get(text.trim().toLowerCase()) ?? NaN
 }
 
-/** Whether a word says that a sensor failed. In a column of statuses, the same word is only text. */
-export function isFaultWord(text: string, column: string): boolean {
-  return text.length < 32 && FAULT_WORD.test(text.trim()) && !STATUS_NAME.test(column)
+/** A word such as ERR says that a sensor failed. In a column of statuses, the same word is only text. */
+export function kindOfWord(text: string, column: string): 'boolean' | 'broken' | 'text' {
+  if (!Number.isNaN(truthIn(text))) return 'boolean'
+  return text.length < 32 && FAULT_WORD.test(text.trim()) && !STATUS_NAME.test(column) ? 'broken' : 'text'
 }
 
 export function isTimeName(column: string): boolean {

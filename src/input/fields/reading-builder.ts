@@ -1,18 +1,14 @@
-// Turns the fields of a fleet's record into readings, so that the flags mean the same in every format.
-import { excerpt } from '../../support/text'
-import { NO_TIMESTAMP, timestampOf } from './body-decoder'
-import { MissingMarkers, numberInText, validTime } from './cells'
-import { asFields, type Datum, type Fields, isFields, isList, splitEach, WHOLE_RECORD } from './datum'
-import type { RowLayout } from './decoder'
+// Turns the fields of a fleet's record into readings.
 import type { RowFault } from '../../serde/records/faults'
 import type { LogRecord } from '../../serde/records/log-record'
-import { truthIn } from './kinds'
-import { MAX_FIELDS, MAX_NAME_LENGTH, MAX_RECORD_SAMPLES, MAX_UNPACKED_SAMPLES } from './limits'
-import { type SampleColumn, SampleField, SampleFields } from './sample-fields'
-import type { PlainRecord, Sampling, Unpack } from './samples'
 import { SampleKind, type SampleSink } from '../../serde/records/readings'
-import { type TimeParser, timeParser } from './time-parser'
-import { type WhereTest, whereTests } from './where'
+import { timestampOf } from './body-decoder'
+import { asFields, type Datum, nameIn, splitEach, WHOLE_RECORD } from './datum'
+import type { RowLayout } from './decoder'
+import { FieldReader, shown } from './field-reader'
+import { MAX_FIELDS, MAX_RECORD_SAMPLES, MAX_UNPACKED_SAMPLES } from './limits'
+import { type SampleColumn, SampleFields } from './sample-fields'
+import type { PlainRecord, Sampling, Unpack } from './samples'
 
 const TOO_WIDE: RowFault = {
   reason: 'too-many-columns',
@@ -20,46 +16,29 @@ const TOO_WIDE: RowFault = {
   detail: `the record has more than ${MAX_FIELDS} numbers in one reading, or ${MAX_RECORD_SAMPLES} in all`,
 }
 
-export class ReadingBuilder {
-  readonly fields: SampleFields
-  /** Whether a record is one reading, so that a format may hand over its fields as it meets them. */
+/** A bad cell costs its own sample, and not the reading. */
+export class ReadingBuilder extends FieldReader {
   readonly takesFields: boolean
-  /** The values of the fields that flags name, by their slots. */
-  private readonly named: unknown[]
   private readonly columns: SampleColumn[] = []
   private readonly values = new Float64Array(MAX_FIELDS)
   private count = 0
   private fault: RowFault | null = null
-  /** The cells that hold no number. Each costs its own sample, and not the reading. */
-  private readonly badCells: RowFault[] = []
-  private readonly where: readonly WhereTest[]
-  private readonly times: TimeParser
-  private readonly missingTimes: MissingMarkers
   private readonly each: string | null
   private lastTime: { found: string | number; ms: number } = { found: NaN, ms: NaN }
 
   constructor(
-    private readonly layout: RowLayout,
+    layout: RowLayout,
     sampling: Sampling,
     /** For a known producer. */
     private readonly unpack: Unpack | null,
     /** Its owner sets it for each record. */
     public sink: SampleSink,
   ) {
-    this.fields = new SampleFields(layout, sampling)
-    this.named = this.fields.names.map(() => undefined)
-    this.where = whereTests(layout.where)
-    this.times = timeParser(layout)
-    this.missingTimes = new MissingMarkers(layout, layout.time)
+    super(layout, new SampleFields(layout, sampling))
     this.each = sampling.each
     this.takesFields = unpack === null && sampling.each === null
   }
 
-  get hasBadCells(): boolean {
-    return this.badCells.length > 0
-  }
-
-  /** Adds all of a record's readings. A string says why it is not a record of the run's producer. */
   addDatum(record: LogRecord, datum: Datum): string | null {
     if (this.unpack === null) {
       this.addItems(record, datum)
@@ -76,22 +55,10 @@ export class ReadingBuilder {
     return null
   }
 
-  /** Begins a reading, and drops one that was not ended. */
-  begin(): void {
-    for (let slot = 0; slot < this.named.length; slot++) this.named[slot] = undefined
+  override begin(): void {
+    super.begin()
     this.count = 0
     this.fault = null
-    if (this.badCells.length > 0) this.badCells.length = 0
-  }
-
-  /** A field's value. For an object or an array, the fields within it follow. */
-  set(field: SampleField, value: unknown): void {
-    if (field.slot >= 0) this.named[field.slot] = value
-    if (field.column !== null) this.addSample(field.column, value)
-  }
-
-  setNumber(field: SampleField, values: Float64Array): void {
-    this.set(field, values[0])
   }
 
   /** The first fault of a reading is its reason. */
@@ -122,7 +89,8 @@ export class ReadingBuilder {
     const column = nameIn(device) === null || nameIn(name) === null ? null : this.fields.pivoted(name)
     if (time !== this.lastTime.found) this.lastTime = { found: time, ms: this.timeIn(time) }
     const timeMs = this.lastTime.ms
-    if (column === null || Number.isNaN(timeMs) || !Number.isFinite(value) || column.missing.hasNumber(value)) return false
+    if (column === null || Number.isNaN(timeMs) || !Number.isFinite(value) || column.missing.hasNumber(value))
+      return false
     this.sink.reading(device, timeMs, 0)
     this.sink.sample(column.name, value, SampleKind.gauge)
     return true
@@ -172,18 +140,7 @@ export class ReadingBuilder {
     }
   }
 
-  private walkFields(parent: SampleField, fields: Fields): void {
-    for (const key in fields) this.walk(this.fields.child(parent, key), fields[key])
-  }
-
-  private walk(field: SampleField, value: unknown): void {
-    if (field === SampleField.UNUSED || value === undefined) return
-    this.set(field, value)
-    if (isFields(value)) this.walkFields(field, value)
-    else if (isList(value)) value.forEach((item, index) => this.walk(this.fields.child(field, String(index)), item))
-  }
-
-  private addSample(column: SampleColumn, found: unknown): void {
+  protected addSample(column: SampleColumn, found: unknown): void {
     const value = typeof found === 'number' ? found : this.numberIn(column, found)
     if (Number.isFinite(value)) {
       if (column.missing.hasNumber(value)) return
@@ -196,22 +153,6 @@ export class ReadingBuilder {
     } else if (!Number.isNaN(value)) {
       this.addBadCell(column.name, `${value} is not finite`)
     }
-  }
-
-  private addBadCell(column: string, detail: string): void {
-    if (this.badCells.length < MAX_FIELDS) this.badCells.push({ reason: 'not-a-number', column, detail })
-  }
-
-  /** NaN for anything but a number in quotes. That is a fault only where the field is known to be a column. */
-  private numberIn({ name, missing, isKnown, isBoolean }: SampleColumn, found: unknown): number {
-    if (found == null || (typeof found === 'string' && missing.hasText(found))) return NaN
-    if (isKnown && found instanceof Date) return found.getTime()
-    const truth = isBoolean && (typeof found === 'string' || typeof found === 'boolean') ? truthIn(String(found)) : NaN
-    const value = typeof found === 'string' && Number.isNaN(truth) ? numberInText(found) : truth
-    if (isKnown && Number.isNaN(value)) {
-      this.addBadCell(name, `${shown(found)} is not a number`)
-    }
-    return value
   }
 
   /** False if the sample is left out. A boolean is, unless `--columns` names it. */
@@ -228,11 +169,6 @@ export class ReadingBuilder {
     if (value !== undefined) this.addSample(column, value)
     else this.fail({ reason: 'missing', column: name, detail: 'the field that --value names is missing' })
     return true
-  }
-
-  private valueAt(slot: number, record: LogRecord): unknown {
-    const value = this.named[slot]
-    return value === undefined ? this.fields.outside[slot]?.(record) : value
   }
 
   /** The values of these fields as one name. Null if one of them can be no part of a name. */
@@ -252,44 +188,4 @@ export class ReadingBuilder {
     const detail = value == null || value === '' ? 'the field is missing' : `${shown(value)} cannot be a name`
     return { reason, column: this.fields.names[slot], detail }
   }
-
-  private isWanted(record: LogRecord): boolean {
-    return this.where.every((test, index) => {
-      const value = this.valueAt(this.fields.where[index], record)
-      if (typeof value === 'number') return test.isNumber(value) || test.isFloat(value)
-      if (value instanceof Date) return test.isNumber(+value) || +value === this.times.ofText(test.text)
-      return value === null ? test.text === 'null' : (value === '' ? value : nameIn(value)) === test.text
-    })
-  }
-
-  private timeOf(record: LogRecord, ownTimeMs: number | null): number {
-    const { time } = this.fields
-    const value = time < 0 ? undefined : this.valueAt(time, record)
-    if (typeof value === 'number' || typeof value === 'string') return this.timeIn(value)
-    if (value instanceof Date) return value.getTime()
-    if (ownTimeMs !== null) return validTime(ownTimeMs)
-    return time < 0 ? timestampOf(record) : NaN
-  }
-
-  private timeIn(value: string | number): number {
-    if (typeof value === 'number') return this.missingTimes.hasNumber(value) ? NaN : this.times.ofNumber(value)
-    return this.missingTimes.hasText(value) ? NaN : validTime(this.times.ofText(value))
-  }
-
-  private timeFault(record: LogRecord): RowFault {
-    if (this.fields.time < 0) return NO_TIMESTAMP
-    const value = this.valueAt(this.fields.time, record)
-    const detail = value == null ? 'the time is missing' : `${shown(value)} is not a time`
-    return { reason: 'no-time', column: this.layout.time, detail }
-  }
-}
-
-function nameIn(value: unknown): string | null {
-  if (typeof value === 'string') return value === '' || value.length > MAX_NAME_LENGTH ? null : value
-  if (typeof value === 'boolean' || (typeof value === 'number' && !Number.isNaN(value))) return String(value)
-  return value instanceof Date ? value.toJSON() : null
-}
-
-function shown(value: unknown): string {
-  return isList(value) ? 'an array' : isFields(value) ? 'an object' : excerpt(String(value))
 }

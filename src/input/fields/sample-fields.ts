@@ -1,17 +1,18 @@
-// What each field of a fleet's records is for. Fields are not known ahead, so their roles are worked out as they appear.
+// What each field of a run's records is for. Fields are not known ahead, so their roles are worked out as they appear.
 import { MissingMarkers } from './cells'
 import type { RowLayout } from './decoder'
 import { envelopeReader } from './envelope'
 import { MAX_FIELDS, MAX_NAME_LENGTH } from './limits'
 import { firstMatch, withoutLabels } from './patterns'
 import type { Sampling } from './samples'
-import { conditionsOf } from './where'
 
 /** Past this many, the roles are forgotten and worked out again, so that ever new names take no more memory. */
 const MAX_REMEMBERED = 4 * MAX_FIELDS
 
 export interface SampleColumn {
   readonly name: string
+  /** Its place among the layout's columns, or -1. */
+  readonly place: number
   readonly missing: MissingMarkers
   /** Whether it is sure to be a column, so that text in it is a fault. */
   readonly isKnown: boolean
@@ -24,6 +25,8 @@ export class SampleField {
   /** A field that plays no part, and holds none that does. */
   static readonly UNUSED = new SampleField('', -1, null)
   readonly children = new Map<string, SampleField>()
+  /** For a reader that must notice a field that comes twice. */
+  lastRow = 0
 
   constructor(
     readonly path: string,
@@ -53,29 +56,36 @@ export class SampleFields {
   readonly time: number
   readonly value: number
   private readonly keeps: (name: string) => boolean
-  private readonly known: ReadonlySet<string>
+  private readonly places: ReadonlyMap<string, number>
+  /** The paths that lead to a field in use. Null where any field may be a column. */
+  private readonly used: ReadonlySet<string> | null
   private readonly pivotedColumns = new Map<string, SampleColumn | null>()
   private readonly booleans: readonly string[]
   private readonly placeInGauge: (name: string) => number
-  private remembered = 0
+  /** How many fields it has met. */
+  remembered = 0
 
+  /** With `isFixed`, the columns are the layout's and no others. */
   constructor(
-    private readonly layout: RowLayout,
-    sampling: Sampling,
+    private readonly layout: Pick<RowLayout, 'columns' | 'booleans' | 'time' | 'missing' | 'where'>,
+    private readonly sampling: Omit<Sampling, 'source' | 'each'>,
+    private readonly isFixed = false,
   ) {
     const slotOf = (name: string): number => {
       return this.names.includes(name) ? this.names.indexOf(name) : this.names.push(name) - 1
     }
     this.by = sampling.by.map(slotOf)
     this.pivot = sampling.pivot.map(slotOf)
-    this.where = conditionsOf(layout.where).map(({ field }) => slotOf(field))
+    this.where = (layout.where ?? []).map(({ field }) => slotOf(field))
     this.time = layout.time === null ? -1 : slotOf(layout.time)
     this.value = sampling.pivot.length === 0 ? -1 : slotOf(sampling.value ?? 'value')
     this.outside = this.names.map(envelopeReader)
     this.booleans = (sampling.pivot.length > 0 ? sampling.include : layout.booleans) ?? []
     this.placeInGauge = firstMatch(sampling.gauge ?? [])
     this.keeps = columnFilter(sampling)
-    this.known = new Set([...layout.columns, ...(sampling.include ?? [])])
+    this.places = new Map(layout.columns.map((name, place) => [name, place]))
+    const paths = isFixed ? [...this.names, ...layout.columns] : this.pivot.length > 0 ? this.names : null
+    this.used = paths && new Set(paths.flatMap(pathsTo))
   }
 
   child(parent: SampleField, key: string): SampleField {
@@ -106,19 +116,29 @@ export class SampleFields {
   }
 
   private fieldAt(path: string): SampleField {
+    if (this.used?.has(path) === false) return SampleField.UNUSED
     const slot = this.names.indexOf(path)
-    if (this.pivot.length > 0) {
-      const isUsed = slot >= 0 || this.names.some((name) => name.startsWith(`${path}.`))
-      return isUsed ? new SampleField(path, slot, null) : SampleField.UNUSED
-    }
     const isLabel = slot >= 0 && (slot === this.time || this.by.includes(slot))
-    return new SampleField(path, slot, isLabel ? null : this.columnNamed(path, this.known.has(path)))
+    const isColumn = this.isFixed ? this.places.has(path) : this.pivot.length === 0 && !isLabel
+    const isKnown = this.places.has(path) || this.sampling.include?.includes(path) === true
+    return new SampleField(path, slot, isColumn ? this.columnNamed(path, isKnown) : null)
   }
 
   private columnNamed(name: string, isKnown: boolean): SampleColumn | null {
     if (!this.keeps(name)) return null
     const isGauge = [name, withoutLabels(name)].some((spelling) => this.placeInGauge(spelling) >= 0)
     const missing = new MissingMarkers(this.layout, name)
-    return { name, missing, isKnown, isBoolean: this.booleans.includes(name), isGauge }
+    return {
+      name,
+      place: this.places.get(name) ?? -1,
+      missing,
+      isKnown,
+      isBoolean: this.booleans.includes(name),
+      isGauge,
+    }
   }
+}
+
+function pathsTo(path: string): string[] {
+  return path.split('.').map((_, depth, parts) => parts.slice(0, depth + 1).join('.'))
 }

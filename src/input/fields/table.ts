@@ -94,8 +94,3 @@ export interface Table {
   batches(rowsPerBatch: number): AsyncIterable<TableBatch>
   close(): Promise<void>
 }
-
-/** What the reader of one format gives, from which `openTable` makes a `Table`. */
-export interface TableContent extends Pick<Table, 'sourceColumns' | 'notes' | 'batches'> {
-  skipped(): number
-}

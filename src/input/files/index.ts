@@ -1,13 +1,12 @@
-import { refuse, UsageError } from '../../support/errors'
-import { numericNames } from '../fields/columns'
-import type { Table, TableContent, TableOptions } from '../fields/table'
+import { refuse } from '../../support/errors'
+import type { Table, TableOptions } from '../fields/table'
 import { checkTimezone } from '../fields/zones'
-import { AVRO_MAGIC } from './avro-container/blocks'
-import { avroRecords, openAvroContainer } from './avro-container/reader'
+import { AVRO_MAGIC } from './avro/blocks'
+import { avroRecords, openAvroContainer } from './avro/reader'
 import { openDelimited } from './csv/reader'
 import { asText } from './io/encoding'
 import { openInput, type Input } from './io/input'
-import { seekable, type Seekable } from './io/seekable'
+import { seekable } from './io/seekable'
 import { oneRecordToALine } from './json-documents'
 import { isJsonLines, openJsonLines } from './json-lines'
 import { NPY_MAGIC } from './npy/header'
@@ -16,9 +15,8 @@ import { PARQUET_MAGIC } from './parquet/file'
 import { openParquet } from './parquet/reader'
 import { isOtlp, protobufRecords } from './samples/protobuf-records'
 import { textRecords, type RecordFile } from './samples/records'
+import { tableOf, type TablePlan } from './table/rows'
 import { openArchive, ZIP_MAGIC } from './zip/archive'
-
-export { findColumn } from '../fields/columns'
 
 const MOST_WARNINGS = 20
 
@@ -69,10 +67,32 @@ export async function openFile(
       notes.push(unpacked.note)
     }
     for (const [magic, what] of OTHER_FORMATS) refuse(startsWith(input, magic), `${input.name} is ${what}.`)
-    const format = BINARY_FORMATS.find(([magic]) => startsWith(input, magic))?.[1]
-    if (format === 'parquet') return parquetFile(input.name, await seekable(input), notes)
-    const rest = hasProto || isOtlp(input.head) ? 'protobuf' : 'text'
-    return streamedFile(input, format ?? rest, notes, { encoding: isSheet ? undefined : encoding, isSheet, hasProto })
+    const binary = BINARY_FORMATS.find(([magic]) => startsWith(input, magic))?.[1]
+    const format = binary ?? (hasProto || isOtlp(input.head) ? 'protobuf' : 'text')
+    const parquet = format === 'parquet' ? await seekable(input) : null
+    const [{ name }, close] = [input, (): Promise<void> => (parquet ?? input).close()]
+    if (isSheet) encoding = undefined
+
+    const planOf = async (options: TableOptions): Promise<TablePlan> => {
+      if (options.timezone) checkTimezone(options.timezone)
+      if (parquet) return openParquet(parquet, name, options)
+      if (format === 'npy') return openNpy(input, options)
+      if (format === 'avro') return openAvroContainer(input, options)
+      refuse(format === 'protobuf', `${name} looks like Protobuf. Add --source otlp, or give its schema with --proto.`)
+      const text = await oneRecordToALine(asText(input, encoding, options.warn))
+      if (isSheet) return openDelimited(text, { ...options, delimiter: ',' })
+      return (await isJsonLines(text)) ? openJsonLines(text, options) : openDelimited(text, options)
+    }
+    const records = async (keepsArrays: boolean): Promise<RecordFile> => {
+      const what = parquet ? 'Parquet' : 'a NumPy array'
+      refuse(parquet ?? format === 'npy', `${name} is ${what}, which has no records for --each or --source.`)
+      if (format === 'protobuf') return protobufRecords(input, hasProto)
+      if (format === 'avro') return avroRecords(input)
+      return textRecords(await oneRecordToALine(asText(input, encoding), keepsArrays))
+    }
+    const tableFor = async (options: TableOptions): Promise<Table> =>
+      tableOf(await planOf({ ...options, warn: options.warn && once(options.warn) }), notes, close)
+    return { name, format, table: tableFor, records, close }
   } catch (error) {
     await input.close()
     throw error
@@ -83,47 +103,6 @@ function startsWith({ head }: Input, magic: string): boolean {
   return head.toString('latin1', 0, magic.length) === magic
 }
 
-function parquetFile(name: string, source: Seekable, notes: readonly string[]): DataFile {
-  return {
-    name,
-    format: 'parquet',
-    table: (options) => tableOf(source, notes, options, (own) => openParquet(source, name, own)),
-    records: () => Promise.reject(new UsageError(`${name} is Parquet, which has no records for --each or --source.`)),
-    close: () => source.close(),
-  }
-}
-
-function streamedFile(
-  input: Input,
-  format: DataFile['format'],
-  notes: readonly string[],
-  { encoding, isSheet, hasProto }: { encoding?: string; isSheet: boolean; hasProto: boolean },
-): DataFile {
-  const contentOf = async (options: TableOptions): Promise<TableContent> => {
-    if (format === 'npy') return openNpy(input, options)
-    if (format === 'avro') return openAvroContainer(input, options)
-    refuse(
-      format === 'protobuf',
-      `${input.name} looks like Protobuf. Add --source otlp, or give its schema with --proto.`,
-    )
-    const text = await oneRecordToALine(asText(input, encoding, options.warn))
-    if (isSheet) return openDelimited(text, { ...options, delimiter: ',' })
-    return (await isJsonLines(text)) ? openJsonLines(text, options) : openDelimited(text, options)
-  }
-  return {
-    name: input.name,
-    format,
-    table: (options) => tableOf(input, notes, options, contentOf),
-    async records(keepsArrays) {
-      refuse(format === 'npy', `${input.name} is a NumPy array, which has no records for --each or --source.`)
-      if (format === 'protobuf') return protobufRecords(input, hasProto)
-      if (format === 'avro') return avroRecords(input)
-      return textRecords(await oneRecordToALine(asText(input, encoding), keepsArrays))
-    },
-    close: () => input.close(),
-  }
-}
-
 export async function openTable(path: string, options: TableOptions): Promise<Table> {
   const file = await openFile(path, options)
   try {
@@ -131,26 +110,6 @@ export async function openTable(path: string, options: TableOptions): Promise<Ta
   } catch (error) {
     await file.close()
     throw error
-  }
-}
-
-async function tableOf(
-  source: Pick<Input, 'close'>,
-  notes: readonly string[],
-  options: TableOptions,
-  open: (options: TableOptions) => Promise<TableContent>,
-): Promise<Table> {
-  if (options.timezone) checkTimezone(options.timezone)
-  const content = await open({ ...options, warn: options.warn && once(options.warn) })
-  return {
-    sourceColumns: content.sourceColumns,
-    columns: numericNames(content.sourceColumns),
-    notes: [...notes, ...content.notes],
-    get skipped() {
-      return content.skipped()
-    },
-    batches: (rowsPerBatch) => content.batches(rowsPerBatch),
-    close: () => source.close(),
   }
 }
 

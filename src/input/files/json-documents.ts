@@ -1,6 +1,6 @@
 // JSON that is not yet a record to a line: one array of them, or documents that are indented for people.
 import { release } from '../../kernels/buffer-pool'
-import { parseJsonDatum } from '../formats/json/fields'
+import { parseJsonDatum } from '../formats/json/parse'
 import type { TextInput } from './io/encoding'
 import { transformed } from './io/input'
 import { MAX_LINE_BYTES } from './io/limits'
@@ -12,7 +12,7 @@ const [LF, CR, SPACE, QUOTE, COMMA, BACKSLASH, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJ
 /** Such JSON as JSON Lines, and any other text as it is. With `keepsArrays`, an array is one record. */
 export async function oneRecordToALine(text: TextInput, keepsArrays = false): Promise<TextInput> {
   const lines = await firstJsonLines(text)
-  const isWhole = lines.map((line) => parseJsonDatum(line, false) !== null)
+  const isWhole = lines.map((line) => parseJsonDatum(line) !== null)
   const isBroken = !isWhole[0] && 2 * isWhole.filter(Boolean).length <= lines.length
   const start = lines.join('').trimStart()
   const isArray = /^\[\s*[[{]/.test(start) && (lines.length === 1 || isBroken)

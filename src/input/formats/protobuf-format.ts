@@ -1,11 +1,10 @@
 // Users' own Protobuf, by `--proto` or from a registry.
 import type { Type } from 'protobufjs'
-import { UsageError } from '../../support/errors'
 import { CONFLUENT_HEADER_BYTES, confluentId } from '../../serde/binary/confluent'
 import { MAX_NESTING } from '../fields/limits'
 import type { Encoding, Frame, InputFormat } from '../fields/input-format'
-import { AvroCursor, CorruptData } from './avro/cursor'
-import { datumEncoding, unreadableEncoding } from './datum-encoding'
+import { AvroCursor, problemIn } from './avro/cursor'
+import { datumEncoding, rephrasing, unreadableEncoding } from './datum-encoding'
 import { protobufReader } from './protobuf/datum'
 import { messageNamed, messagesIn, parseProtoSchema } from './protobuf/schema'
 
@@ -28,16 +27,10 @@ export const protobufFormat: InputFormat = {
   },
 }
 
-export function withProtoFile<T>(use: () => T): T {
-  try {
-    return use()
-  } catch (error) {
-    if (!(error instanceof UsageError)) throw error
-    throw new UsageError(
-      `The file given to --proto is not a usable schema: ${error.message}. Correct it, or put what it imports beside it.`,
-    )
-  }
-}
+export const withProtoFile = rephrasing(
+  'The file given to --proto is not a usable schema',
+  'Correct it, or put what it imports beside it.',
+)
 
 /**
  * For a registry's schema: frames a value whose message indexes start at `position`.
@@ -50,7 +43,7 @@ export function indexedFraming(
   const messages = parseProtoSchema(text, references)
   const encodings = new Map<Type, Encoding>()
   return (value, start) => {
-    const { indexes: [first, ...inner] = [], position = start } = readIndexes(value, start) ?? {}
+    const { indexes: [first = 0, ...inner] = [-1], position = start } = readIndexes(value, start) ?? {}
     const type = inner.reduce<Type | undefined>((outer, index) => outer && messagesIn(outer)[index], messages[first])
     if (!type) return { encoding: BAD_INDEXES, position }
     const encoding = encodings.get(type) ?? protobufEncoding(type)
@@ -62,16 +55,12 @@ export function indexedFraming(
 /** The message's place in its file, level by level: a count and as many zigzag varints. A count of 0 means the first. */
 function readIndexes(value: Buffer, position: number): { indexes: number[]; position: number } | null {
   const cursor = new AvroCursor()
-  cursor.open(value, position)
-  try {
-    const count = cursor.long()
-    if (count < 0 || count > MAX_NESTING) return null
-    const indexes = count === 0 ? [0] : Array.from({ length: count }, () => cursor.long())
-    return { indexes, position: cursor.position }
-  } catch (error) {
-    if (error instanceof CorruptData) return null
-    throw error
-  }
+  const indexes: number[] = []
+  const problem = problemIn(() => {
+    cursor.open(value, position)
+    for (let left = cursor.choice(MAX_NESTING); left > 0; left--) indexes.push(cursor.long())
+  })
+  return problem === null ? { indexes, position: cursor.position } : null
 }
 
 function protobufEncoding(type: Type): Encoding {

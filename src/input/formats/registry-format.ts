@@ -10,7 +10,7 @@ import type { RegisteredSchema, SchemaId, SchemaSource } from '../fields/schema-
 import { avroEncoding, encodingOfSchema } from './avro-format'
 import { parseAvroSchema } from './avro/schema'
 import { unreadableEncoding } from './datum-encoding'
-import { JSON_ENCODING } from './json-format'
+import { JSON_ENCODING } from './text-formats'
 import { indexedFraming } from './protobuf-format'
 
 const MAX_COMPILED_SCHEMAS = 256

@@ -9,7 +9,7 @@ import type { FramedRecord, RecordShape } from '../fields/input-format'
 import { schemaReferenceOf } from '../fields/schema-reference'
 import type { SchemaSource } from '../fields/schema-source'
 import { declaredColumns } from '../formats/avro-format'
-import { OwnParser } from '../formats/own/parser'
+import { refuseLaterSingleObject } from '../formats/own/parser'
 import { appearanceOf, isIndexedProtobuf } from './appearance'
 import { bestOf, type FormatTrial, readSample } from './sample'
 import { type ColumnOptions, describeRecords, withOutsideFields } from './sample-columns'
@@ -102,8 +102,7 @@ function unreadable(values: readonly Buffer[], trials: readonly FormatTrial[]): 
   if (appearance !== null) return new UsageError(`${none} can be read as it stands. They look like ${appearance}.`)
   if (producer) return new UsageError(`${none} fits --source: ${producer.problem}. Leave --source out, or correct it.`)
   try {
-    const parser = new OwnParser()
-    for (const value of framed) parser.refuseLaterSingleObject(value)
+    framed.forEach(refuseLaterSingleObject)
   } catch (error) {
     // Someone else's single objects can start just as a later version of ours does.
     return new UsageError(`${messageOf(error)} If the records have a schema of your own, give it with --schema FILE.`)

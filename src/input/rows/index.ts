@@ -5,5 +5,4 @@ export { encodeFileRows, encodePackedRows, encodeRow, FILE_ROWS, PACKED_ROWS, RO
 export { createRowDecoder } from './row-decoder'
 export { createSampleDecoder } from './sample-decoder'
 export type { SampleDecoder, Sampling } from '../fields/samples'
-export { conditionsOf } from '../fields/where'
 export type { RegisteredSchema, SchemaSource } from '../fields/schema-source'

@@ -4,14 +4,12 @@ import { excerpt } from '../../support/text'
 import { undecodable } from '../fields/body-decoder'
 import { findColumn } from '../fields/columns'
 import { asFields, type Datum, type Fields, isList, splitEach, WHOLE_RECORD } from '../fields/datum'
-import type { Condition, RowLayout } from '../fields/decoder'
+import type { RowLayout } from '../fields/decoder'
 import { envelopeFields, envelopeReader, KEY_FIELD } from '../fields/envelope'
-import { withColumn } from '../fields/field-tree'
+import { listFields, withColumn, withKindsOf } from '../fields/field-tree'
 import type { FramedRecord, RecordShape } from '../fields/input-format'
 import type { SamplingChoices, Unpacked } from '../fields/samples'
 import type { SourceColumn } from '../fields/table'
-import { conditionsOf } from '../fields/where'
-import { listJsonFields } from '../formats/json/fields'
 import { producerNamed } from '../formats/producers'
 
 export interface ColumnOptions extends Pick<RowLayout, 'time' | 'where'> {
@@ -28,21 +26,23 @@ export function describeRecords(records: readonly FramedRecord[], options: Colum
   const { encoding } = family[0]
   if (encoding.readDatum === null) return encoding.describe(family, options)
   if (options.sampling) return { width: null, sourceColumns: listFleetFields(records, options.sampling) }
-  const all = listFields(family, options)
+  const all = listVersions(family, options)
   if (options.where === null) return { width: null, sourceColumns: all }
-  // Devices that share a topic may have different fields. Those of the chosen one are the default.
   const named = withOutsideFields(all, options, [])
-  const where = conditionsOf(options.where).map(({ field, value }) => {
-    return { field: findColumn(named, field, '--where').name, value }
+  const where = options.where.map(({ field, value }) => ({ field: findColumn(named, field, '--where').name, value }))
+  const layout = { format: '', schema: null, width: null, columns: [], time: null, timezone: null, missing: [], where }
+  const kept = groupsBySize(family, (record) => record.encoding).flatMap(([own, group]) => {
+    const decode = own.rowDecoder(layout)
+    return group.filter(({ record, value, position }) => {
+      const rows = decode(record, value, position)
+      return typeof rows !== 'string' && !rows.skipped
+    })
   })
-  const kept = recordsWhere(family, where)
-  if (kept.length === 0) return { width: null, sourceColumns: all }
-  const kinds = new Map(listFields(kept, options).map(({ name, kind }) => [name, kind]))
-  return { width: null, sourceColumns: all.map((column) => ({ ...column, kind: kinds.get(column.name) ?? 'empty' })) }
+  return { width: null, sourceColumns: withKindsOf(listVersions(kept, options), all) }
 }
 
 /** The oldest record's schema gives the default columns, since later versions can be followed from it. */
-function listFields(records: readonly FramedRecord[], options: ColumnOptions): SourceColumn[] {
+function listVersions(records: readonly FramedRecord[], options: ColumnOptions): SourceColumn[] {
   const oldestFirst = records.toSorted((a, b) => a.record.timeMs - b.record.timeMs)
   const kinds = new Map<string, SourceColumn['kind']>()
   for (const encoding of new Set(oldestFirst.map((record) => record.encoding))) {
@@ -53,26 +53,6 @@ function listFields(records: readonly FramedRecord[], options: ColumnOptions): S
     }
   }
   return [...kinds].map(([name, kind], index) => ({ name, position: index + 1, kind }))
-}
-
-function recordsWhere(records: readonly FramedRecord[], where: readonly Condition[]): FramedRecord[] {
-  const layout = {
-    format: '',
-    schema: null,
-    width: null,
-    columns: [],
-    time: null,
-    timezone: null,
-    missing: [],
-    where,
-  }
-  return groupsBySize(records, ({ encoding }) => encoding).flatMap(([encoding, group]) => {
-    const decode = encoding.rowDecoder(layout)
-    return group.filter(({ record, value, position }) => {
-      const rows = decode(record, value, position)
-      return typeof rows !== 'string' && !rows.skipped
-    })
-  })
 }
 
 export function datumsOf(records: readonly FramedRecord[]): Datum[] {
@@ -86,7 +66,7 @@ export function datumsOf(records: readonly FramedRecord[]): Datum[] {
 function listFleetFields(records: readonly FramedRecord[], { source, by, each }: SamplingChoices): SourceColumn[] {
   const datums = source === null ? datumsOf(records) : unpacked(datumsOf(records), source, by)
   const items = each === null ? datums.map(asFields) : itemsOf(datums, each)
-  return listJsonFields(items.slice(-MAX_LISTED_RECORDS), [], { isSparse: true })
+  return listFields(items.slice(-MAX_LISTED_RECORDS), { isFleet: true })
 }
 
 /** @throws UsageError if the records are not that producer's. */
@@ -114,7 +94,7 @@ function unpacked(datums: readonly Datum[], source: string, by: readonly string[
 function itemsOf(datums: readonly Datum[], each: string): Fields[] {
   const parts = datums.flatMap((datum) => splitEach(datum, each) ?? [])
   if (parts.length === 0 && datums.length > 0) {
-    const paths = listJsonFields(datums.map(asFields)).flatMap(({ name }) => /^(.*?)\.0(\.|$)/.exec(name)?.[1] ?? [])
+    const paths = listFields(datums.map(asFields)).flatMap(({ name }) => /^(.*?)\.0(\.|$)/.exec(name)?.[1] ?? [])
     const hint =
       paths.length > 0 ? `Did you mean ${excerpt(isList(datums[0]) ? WHOLE_RECORD : paths[0])}?` : 'Leave --each out.'
     throw new UsageError(`--each: the records have no array ${excerpt(each)}. ${hint}`)
@@ -131,7 +111,7 @@ export function withOutsideFields(
   { where, time, sampling }: ColumnOptions,
   records: readonly FramedRecord[],
 ): SourceColumn[] {
-  const compared = conditionsOf(where).map(({ field }) => (field.toLowerCase() === KEY_FIELD ? KEY_FIELD : field))
+  const compared = (where ?? []).map(({ field }) => (field.toLowerCase() === KEY_FIELD ? KEY_FIELD : field))
   const seen = sampling ? [...new Set(records.flatMap(({ record }) => envelopeFields(record)))] : []
   // With records in view, a name that none of them has is a mistake, which findColumn then reports.
   const assumed = sampling && records.length === 0 ? [...sampling.by, ...sampling.pivot, time ?? ''] : []

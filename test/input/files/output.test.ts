@@ -87,8 +87,7 @@ describe('sortRows', () => {
     await fc.assert(property, { seed: 2, numRuns: 30 })
   })
 
-  test('merges in several passes when the runs are many', () =>
-    expectSorted(fc.sample(key, { seed: 2, numRuns: 400 }), 100))
+  test('merges more runs than its memory has rows', () => expectSorted(fc.sample(key, { seed: 2, numRuns: 400 }), 100))
 
   test('passes sorted rows through', () =>
     expectSorted(

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { epochToMs, parseInstant } from '../../../src/input/fields/time'
-import { findColumn } from '../../../src/input/files'
+import { findColumn } from '../../../src/input/fields/columns'
 import { scanNumber } from '../../../src/input/numbers/scan-number'
 import { excerpt, forTerminal } from '../../../src/support/text'
 

@@ -2,7 +2,8 @@ import { Type } from 'avsc'
 import fc from 'fast-check'
 import { fingerprint } from '../../../src/serde/binary/record-format'
 import { asFields } from '../../../src/input/fields/datum'
-import { avroDatumReader } from '../../../src/input/formats/avro/datum'
+import { RowBuilder } from '../../../src/input/fields/row-builder'
+import { AvroValues } from '../../../src/input/formats/avro/datum'
 import { AvroFieldReader } from '../../../src/input/formats/avro/fields'
 import { listAvroFields } from '../../../src/input/formats/avro/listing'
 import { canonicalForm, parseAvroSchema } from '../../../src/input/formats/avro/schema'
@@ -12,7 +13,11 @@ import { avro, decode, double, kinds, layout, long, recordOf, rowsOf, SEED, TIME
 
 const parse = (schema) => parseAvroSchema(JSON.stringify(schema))
 const list = (schema, ...datums) => listAvroFields(parse(schema), datums)
-const datumOf = (schema, bytes) => avroDatumReader(parse(schema), {})(bytes, 0)
+const datumOf = (schema, bytes) => new AvroValues(parse(schema)).read(bytes, 0)
+function readerOf(schema, columns) {
+  const row = new RowBuilder(layout('avro', columns))
+  return { reader: new AvroFieldReader(schema, row), values: row.values }
+}
 const leavesOf = (value, path = []) =>
   value && typeof value === 'object'
     ? Object.entries(value).flatMap(([key, item]) => leavesOf(item, [...path, key]))
@@ -37,15 +42,14 @@ test('on random schemas, what avsc writes is listed and read exactly', () => {
     })
 
     const columns = paths.filter((_, index) => (index + 1) % (2 + (pick % 4)) !== 0).reverse()
-    const reader = new AvroFieldReader(parse(schema), layout('avro', columns))
+    const { reader, values } = readerOf(parse(schema), columns)
     const block = Buffer.concat(encoded)
-    const values = new Float64Array(columns.length + 1)
     let position = 0
     datums.forEach(({ numbers }, index) => {
-      expect(reader.read(block, position, values, 1)).toBe((position += encoded[index].length))
+      expect(reader.readRow(block, position)).toBe((position += encoded[index].length))
       columns.forEach((path, column) => {
-        if (!numbers.has(path)) return expect(values[column + 1]).toBeNaN()
-        expect(values[column + 1]).toBe(Number.isFinite(numbers.get(path)) ? numbers.get(path) : NaN)
+        if (!numbers.has(path)) return expect(values[column]).toBeNaN()
+        expect(values[column]).toBe(numbers.get(path))
       })
     })
   })
@@ -54,11 +58,10 @@ test('on random schemas, what avsc writes is listed and read exactly', () => {
 
 describe('numbers', () => {
   test('a long is the nearest double, over its whole range', () => {
-    const reader = new AvroFieldReader(parse('long'), layout('avro', ['value']))
-    const values = new Float64Array(1)
+    const { reader, values } = readerOf(parse('long'), ['value'])
     const property = fc.property(fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n), fc.nat(63), (whole, shift) => {
       const value = whole >> BigInt(shift)
-      return reader.read(long(value), 0, values, 0) === long(value).length && Object.is(values[0], Number(value))
+      return reader.readRow(long(value), 0) === long(value).length && Object.is(values[0], Number(value))
     })
     const examples = [-(2n ** 63n), 2n ** 63n - 1n, -(2n ** 53n) - 1n, -(2n ** 53n) - 3n].map((value) => [value, 0])
     fc.assert(property, { seed: SEED, numRuns: 2000, examples })
@@ -81,9 +84,9 @@ describe('numbers', () => {
         const schema = parse(
           recordOf({ a: { type: 'fixed', name: 'D', size: 16, ...decimal }, b: { type: 'bytes', ...decimal } }),
         )
-        const values = new Float64Array(2)
+        const { reader, values } = readerOf(schema, ['a', 'b'])
         const bytes = Buffer.concat([fixed, avro('bytes', fixed.subarray(shift >> 3))])
-        new AvroFieldReader(schema, layout('avro', ['a', 'b'])).read(bytes, 0, values, 0)
+        reader.readRow(bytes, 0)
         return values[0] === expected && values[1] === expected
       },
     )

@@ -1,4 +1,5 @@
-import { listJsonFields, parseJsonRecord } from '../../../src/input/formats/json/fields'
+import { listFields } from '../../../src/input/fields/field-tree'
+import { parseJsonDatum } from '../../../src/input/formats/json/parse'
 import { decode, kinds, layout, rowsOf, TIMESTAMP } from '../rows/support'
 
 const read = (text, columns, rest = {}) => decode(layout('json', columns, rest), text)
@@ -46,17 +47,17 @@ test('--where tells apart ids that round to one double', () => {
 })
 
 test('a marker of --missing does not make a field text', () => {
-  expect(kinds(listJsonFields([{ a: 'off' }, { a: 'off' }, { a: 1 }], ['off']))).toBe('a')
+  expect(kinds(listFields([{ a: 'off' }, { a: 'off' }, { a: 1 }], { missing: ['off'] }))).toBe('a')
 })
 
 test('a long array leaves room in the list for the fields after it', () => {
-  const columns = listJsonFields([{ wave: Array(50_000).fill(0), a: 1 }])
+  const columns = listFields([{ wave: Array(50_000).fill(0), a: 1 }])
   expect([columns.length, columns.at(-1).name]).toEqual([4097, 'a'])
 })
 
 test('text beyond the limits is refused', () => {
   const nested = (depth) => '['.repeat(depth) + ']'.repeat(depth)
-  expect([100, 101, 1_000_000].map((depth) => parseJsonRecord(nested(depth)) !== null)).toEqual([true, false, false])
-  expect(parseJsonRecord(JSON.stringify({ a: '['.repeat(50_000) }))).not.toBeNull()
-  expect(parseJsonRecord(JSON.stringify({ a: ' '.repeat(4 << 20) }))).toBeNull()
+  expect([100, 101, 1_000_000].map((depth) => parseJsonDatum(nested(depth)) !== null)).toEqual([true, false, false])
+  expect(parseJsonDatum(JSON.stringify({ a: '['.repeat(50_000) }))).not.toBeNull()
+  expect(parseJsonDatum(JSON.stringify({ a: ' '.repeat(4 << 20) }))).toBeNull()
 })

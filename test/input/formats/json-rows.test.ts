@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { datumEncoding } from '../../../src/input/formats/datum-encoding'
-import { JSON_ENCODING, jsonReader } from '../../../src/input/formats/json-format'
+import { JSON_ENCODING, jsonReader } from '../../../src/input/formats/text-formats'
 
 const layout = { columns: ['a', 'b.c'], time: 't', timezone: null, missing: ['-999'], where: null }
 const numbers = fc.oneof(fc.double({ noNaN: true, noDefaultInfinity: true }).map(String), fc.integer().map(String))

@@ -1,83 +1,78 @@
-// Which of a file's first lines belong to its first table of data: not the settings above it, nor a second table.
+// Which of a file's first lines are the rows of its first table: not the settings above it, nor a second table.
 import { withoutCommentSign } from '../table/cells'
-import { isSameKind, isUnit, quantityIn } from '../table/units'
-import { filled, isUnits } from './names-row'
-import type { SampleRow } from './sample-row'
+import { filled, hasValues, isUnitsThroughout, type SampleRow, usualWidth } from './sample-row'
 
 /** A header's first row comes within this many lines of it. */
 const HEADER_REACH = 4
-const MOST_HEADERS = 20
-const ROWS_SHOWING_UNITS = 20
+/** So few rows of numbers above a full header are settings, and no data. */
+const MOST_NUMERIC_SETTINGS = 5
 
-/** Takes "63 %" for a number where most of its column is like it. Above plain numbers, "63 Hz" is a name. */
-export function withQuantities(rows: readonly SampleRow[]): readonly SampleRow[] {
-  const unitAt = ({ cells, kinds }: SampleRow, field: number): string | undefined =>
-    kinds[field] === 'text' ? quantityIn(cells[field])?.unit : undefined
-  const later = rows
-    .filter((row) => !row.comment)
-    .slice(1)
-    .slice(-ROWS_SHOWING_UNITS)
-  const units = (later.at(later.length >> 1)?.cells ?? []).map((_, field) => {
-    const found = later.map((row) => unitAt(row, field)).filter((unit) => unit !== undefined && isUnit(unit))
-    const written = later.filter(({ cells }) => /[1-9]/.test(cells.at(field) ?? ''))
-    return 2 * found.length > written.length ? found[0] : undefined
-  })
-  if (!units.some(Boolean)) return rows
-  return rows.map((row) => {
-    const isQuantity = (field: number): boolean => {
-      const [own, usual] = [unitAt(row, field), units[field]]
-      return own !== undefined && usual !== undefined && isSameKind(own, usual)
-    }
-    const kinds = row.kinds.map((kind, field) => (isQuantity(field) ? 'number' : kind))
-    return { ...row, kinds, values: row.values + kinds.filter((kind, field) => kind !== row.kinds[field]).length }
-  })
+/** Rows with values, and the words of the headers between them and the rows before. */
+interface Section {
+  readonly names: Set<string>
+  readonly rows: SampleRow[]
 }
 
-/** Marks lines such as "Samples,200,200" as comments, where a header parts them from rows that start with no word. */
-export function withoutSettings(rows: readonly SampleRow[]): readonly SampleRow[] {
-  const hasValues = (row: SampleRow): boolean => row.values > 0 && !row.comment
-  const startsWithWord = (row: SampleRow): boolean => row.kinds[0] === 'text'
-  const first = rows.findIndex((row) => hasValues(row) && !startsWithWord(row))
-  const last = rows.slice(0, Math.max(0, first)).findLastIndex(hasValues)
-  if (last < 0) return rows
+/** The rows with values, and the line of the last such row above them. */
+export function firstTable(
+  all: readonly SampleRow[],
+  spaced: boolean,
+  hasHeader: boolean | undefined,
+): { table: SampleRow[]; afterLine: number } {
+  const sections = sectionsOf(all, spaced)
+  if (sections[0].rows.length === 0) return { table: [], afterLine: 0 }
+  const size = ({ rows }: Section): number => rows.reduce((sum, { values }) => sum + values, 0)
+  const lastOfData = sections.findLastIndex((section) => !startsWithWord(section) && section.rows.length > 1)
+  const largest = sections
+    .filter((section, index) => index >= lastOfData || !areSettings(section))
+    .reduce((most, next) => (size(next) > size(most) ? next : most))
+  const words = ({ rows }: Section): number => Math.min(...rows.map(({ kinds }) => kinds.filter((kind) => kind === 'text').length))
+
+  // The largest section may only go on from an earlier one, under a second header.
+  const index = sections.findIndex((section) => {
+    const { names, rows } = section
+    const shared = [...names].filter((name) => largest.names.has(name)).length
+    const isAlike = shared > 0 && (words(largest) === 0 || 2 * shared >= Math.min(names.size, largest.names.size))
+    // Settings for each channel may have the same names as the data, but start with a word.
+    if (section === largest || (isAlike && words(section) <= words(largest))) return true
+    const areFew = rows.length <= MOST_NUMERIC_SETTINGS && 2 * rows.length < largest.rows.length && hasHeader !== false
+    const isPreamble = (areSettings(section) && (names.size === 0 || !areSettings(largest))) || (names.size === 0 && areFew)
+    return !isPreamble && words(section) === words(largest) && usedWidth(section) === usedWidth(largest)
+  })
   // A file of several segments repeats its settings, with other values.
-  const labels = new Set(
-    rows
-      .slice(0, last + 1)
-      .filter(hasValues)
-      .map(({ cells }) => cells[0]),
-  )
-  const isSetting = (row: SampleRow): boolean => labels.has(row.cells[0])
-  const data = rows.slice(first).filter((row) => hasValues(row) && !isSetting(row))
-  const isNames = (row: SampleRow): boolean =>
-    !isUnits(row) && new Set(row.cells.filter(Boolean)).size >= Math.max(2, filled(rows[first]))
-  const isParted = rows.slice(last + 1, first).some(isNames)
-  if (!isParted || data.length < 2 || 2 * data.filter(startsWithWord).length > data.length) return rows
-  return rows.map((row) => (row.values > 0 && isSetting(row) ? { ...row, comment: true } : row))
+  const above = sections.slice(0, index).flatMap(({ rows }) => rows)
+  const labels = new Set(startsWithWord(sections[index]) ? [] : above.map(({ cells }) => cells[0]))
+  const table = sections[index].rows.filter(({ cells, kinds }) => kinds[0] !== 'text' || !labels.has(cells[0]))
+  return { table, afterLine: above.at(-1)?.line ?? 0 }
 }
 
-/** The rows above the first header that shares names with an earlier one, and heads rows of the same sort. */
-export function beforeSecondHeader(rows: readonly SampleRow[], spaced: boolean): readonly SampleRow[] {
-  const headers: { key: string; names: ReadonlySet<string>; words: number; firstRow: number }[] = []
+function sectionsOf(rows: readonly SampleRow[], spaced: boolean): Section[] {
+  const sections: Section[] = [{ names: new Set(), rows: [] }]
   for (const [index, row] of rows.entries()) {
-    if (row.values > 0 || filled(row) < 2) continue
-    const cells = withoutCommentSign(row.cells, spaced)
-    const below = rows.slice(index + 1, index + 1 + HEADER_REACH)
-    const first = below.find(({ values, comment }) => values > 0 && !comment)
-    if (first?.cells.length !== cells.length) continue
-    const names = cells.filter(Boolean).map((name) => name.toLowerCase())
-    if (new Set(names).size < names.length && spaced) continue
-    const words = first.kinds.filter((kind) => kind === 'text').length
-    const follows = (earlier: (typeof headers)[number]): boolean => {
-      const shared = names.filter((name) => earlier.names.has(name)).length
-      const isHalf = 2 * shared >= Math.min(names.length, earlier.names.size)
-      // Above the data, settings for each channel may have the same names, but start with a word.
-      const isAlike = earlier.words <= words && (isHalf || (shared > 0 && words === 0))
-      return earlier.firstRow < row.line && isAlike && names.join() !== earlier.key
-    }
-    if (headers.some(follows)) return rows.slice(0, index)
-    if (headers.length < MOST_HEADERS)
-      headers.push({ key: names.join(), names: new Set(names), words, firstRow: first.line })
+    if (hasValues(row)) sections[sections.length - 1].rows.push(row)
+    const first = row.values === 0 && !isUnitsThroughout(row) && rows.slice(index + 1, index + 1 + HEADER_REACH).find(hasValues)
+    if (!first || row.kinds.filter((kind) => kind === 'text').length < 2) continue
+    const names = withoutCommentSign(row.cells, spaced).map((name) => name.toLowerCase())
+    // Any remark has words, so it must have just one for each field.
+    if (new Set(names).size < filled(first) || ((row.comment || spaced) && names.length !== first.cells.length))
+      continue
+    if (sections[sections.length - 1].rows.length > 0) sections.push({ names: new Set(), rows: [] })
+    for (const name of names.filter(Boolean)) sections[sections.length - 1].names.add(name)
   }
-  return rows
+  return sections
+}
+
+function startsWithWord({ rows }: Section): boolean {
+  return rows[0].kinds[0] === 'text'
+}
+
+/** Lines such as "Rate,100" each start with a word, and mostly with one of their own. */
+function areSettings({ rows }: Section): boolean {
+  const labels = new Set(rows.map(({ cells }) => cells[0]))
+  return rows.every(({ kinds }) => kinds[0] === 'text') && labels.size >= 0.75 * rows.length
+}
+
+/** A spreadsheet pads every line with separators, as far as the widest. */
+function usedWidth({ rows }: Section): number {
+  return usualWidth(rows.map((row) => ({ ...row, cells: row.cells.slice(0, row.cells.findLastIndex(Boolean) + 1) })))
 }

@@ -1,17 +1,13 @@
+// The first lines of a delimited file, and the delimiter that parts them.
+import { MissingMarkers } from '../../fields/cells'
+import type { TableOptions } from '../../fields/table'
 import { decodeText, type TextInput } from '../io/encoding'
 import { MAX_FIELDS, MAX_LINE_BYTES } from '../io/limits'
-import { LF, TextCursor } from '../io/text-cursor'
-import {
-  isBlank,
-  isComment,
-  isSignedName,
-  kindOf,
-  type CellKind,
-  type DecimalMark,
-  type MissingValues,
-} from '../table/cells'
-import { beforeSecondHeader, withoutSettings, withQuantities } from './first-table'
-import type { SampleRow } from './sample-row'
+import { LF, linesIn, TextCursor } from '../io/text-cursor'
+import { isBlank, isComment, isSignedName, kindOf } from '../table/cells'
+import { isUnit, quantityIn } from '../table/units'
+import { firstTable } from './first-table'
+import { hasValues, isValue, type SampleRow, usualWidth } from './sample-row'
 import { COMMA, NO_DELIMITER, PIPE, QUOTE, SEMICOLON, SPACE, Splitter, TAB } from './splitter'
 
 const ENOUGH_BYTES = 48 << 10
@@ -21,109 +17,103 @@ const MOST_LINES = 5000
 /** The sign of a wrong delimiter: splitting 1,5 2,5 at its commas leaves "5 2". */
 const SEVERAL_NUMBERS = /^(?=[+-]?\.?\d)[\d.,e+-]+(?:[\s;|]+[\d.,e+-]+)+$/i
 
-export const DELIMITER_NAMES = new Map([
-  [TAB, 'tab'],
-  [SEMICOLON, 'semicolon'],
-  [PIPE, 'pipe'],
-  [COMMA, 'comma'],
-  [SPACE, 'space'],
-])
+/** A rule of dashes under the names is neither a header nor data. */
+const RULE = /^(?=.*[-=_]{3})[-=_+|:;,\s]+$/
 
-/** The start of a file, split by one delimiter. */
+export const DELIMITERS = new Map(
+  Object.entries({ tab: TAB, semicolon: SEMICOLON, pipe: PIPE, comma: COMMA, space: SPACE }),
+)
+
 export interface Sample {
   readonly delimiter: number
   readonly rows: readonly SampleRow[]
-  /** The number of cells in the rows that hold most of the values. */
+  /** The first table's rows with values, and all lines but comments from the end of any settings above it. */
+  readonly table: readonly SampleRow[]
+  readonly lines: readonly SampleRow[]
+  /** The number of cells in the table's rows that hold most of the values. */
   readonly width: number
 }
 
-/** The file's first lines, each ending in LF. */
+/** Each ends in LF. */
 export async function firstLines(text: TextInput): Promise<Buffer> {
-  const cursor = new TextCursor(text.lookAhead(), text.name)
   const lines: Buffer[] = []
   let [dataLines, dataBytes] = [0, 0]
-  try {
-    while (lines.length < 2 * MOST_LINES && cursor.offset < MAX_LINE_BYTES && (await cursor.fill())) {
-      const end = cursor.lineEnd(cursor.at)
-      const line = cursor.bytes.subarray(cursor.at, end)
+  for await (const cursor of linesIn(text.lookAhead(), text.name)) {
+    while (cursor.hasLine) {
+      const line = cursor.bytes.subarray(cursor.at, cursor.lineEnd())
       lines.push(Buffer.from(line), Buffer.of(LF))
-      cursor.passLineEnd(end)
+      cursor.passLineEnd(cursor.at + line.length)
       // Prose and comments do not count, so that a long preamble cannot fill the sample.
       const start = line.toString('latin1', 0, 200)
-      if (isComment(start) || !/\d/.test(start)) continue
-      if (++dataLines >= ENOUGH_LINES && (dataBytes += line.length) >= ENOUGH_BYTES) break
+      if (!isComment(start) && /\d/.test(start) && ++dataLines >= ENOUGH_LINES) dataBytes += line.length
+      if (dataBytes >= ENOUGH_BYTES || cursor.line > MOST_LINES || cursor.offset >= MAX_LINE_BYTES)
+        return Buffer.concat(lines)
     }
-  } finally {
-    await cursor.close()
   }
   return Buffer.concat(lines)
 }
 
 /** Splits the lines by the delimiter that makes the most of them numbers and dates, in rows of one width. */
-export function bestSample(lines: Buffer, missing: MissingValues, mark: DecimalMark | undefined): Sample {
-  const taken = mark === ',' && !lines.includes(QUOTE) ? COMMA : null
-  const candidates = [...DELIMITER_NAMES.keys()].filter((byte) => byte !== taken && lines.includes(byte))
-  const samples = candidates.filter((byte) => byte !== SPACE).map((byte) => sampleOf(lines, byte, missing))
+export function bestSample(lines: Buffer, options: TableOptions): Sample {
+  const taken = options.decimal === ',' && !lines.includes(QUOTE) ? COMMA : null
+  const candidates = [...DELIMITERS.values()].filter((byte) => byte !== taken && lines.includes(byte))
+  const samples = candidates.filter((byte) => byte !== SPACE).map((byte) => sampleOf(lines, byte, options))
   if (!samples.some(isEvident)) {
-    if (candidates.includes(SPACE)) samples.push(sampleOf(lines, SPACE, missing))
-    samples.push(sampleOf(lines, NO_DELIMITER, missing))
+    if (candidates.includes(SPACE)) samples.push(sampleOf(lines, SPACE, options))
+    samples.push(sampleOf(lines, NO_DELIMITER, options))
   }
   const scores = samples.map(score)
   return samples[scores.indexOf(Math.max(...scores))]
 }
 
-export function sampleOf(bytes: Buffer, delimiter: number, missing: MissingValues): Sample {
-  const splitter = new Splitter(delimiter)
-  const lines = {
-    bytes,
-    at: 0,
-    line: 1,
-    passLineEnd(end: number): void {
-      this.at = end + 1
-      this.line++
-    },
-  }
-  const all: SampleRow[] = []
-  while (lines.at < bytes.length) {
-    const { at, line } = lines
-    splitter.split(lines, () => true)
+export function sampleOf(bytes: Buffer, delimiter: number, options: TableOptions): Sample {
+  const missing = new MissingMarkers(options, null)
+  const [splitter, cursor] = [new Splitter(delimiter), Object.assign(new TextCursor(''), { bytes })]
+  const rows: SampleRow[] = []
+  while (cursor.at < bytes.length && splitter.count <= MAX_FIELDS) {
+    const { at, line } = cursor
+    splitter.split(cursor, () => true)
     const cells = splitter.texts()
     if (isBlank(cells)) continue
-    const kinds = cells.map((cell) => kindOf(cell, missing))
-    const raw = decodeText(bytes, at, lines.at).trim()
-    const values = kinds.filter(isValue).length
-    all.push({ line, nextLine: lines.line, cells, kinds, values, comment: isComment(cells[0]), raw })
-    if (cells.length > MAX_FIELDS) break
+    const [kinds, raw] = [cells.map((cell) => kindOf(cell, missing)), decodeText(bytes, at, cursor.at).trim()]
+    rows.push({
+      line,
+      nextLine: cursor.line,
+      cells,
+      kinds,
+      values: kinds.filter(isValue).length,
+      comment: isComment(cells[0]),
+      raw,
+    })
   }
-  const rows = withoutSettings(beforeSecondHeader(withQuantities(all), delimiter === SPACE))
-  const width = usualWidth(rows.filter((row) => !row.comment))
-  // Where every row of values starts with #, that is no comment sign.
-  if (width === 0) return { delimiter, rows: rows.map((row) => ({ ...row, comment: false })), width: usualWidth(rows) }
-  const isLabelled = rows.findLast((row) => row.values > 0 && !row.comment)?.kinds[0] === 'text'
+  markQuantities(rows)
+  // Where every row of values starts with #, that is no comment sign. Nor is it in a name among others.
+  const [last, usual] = [rows.findLast(hasValues), usualWidth(rows.filter(hasValues))]
   const isNamed = (row: SampleRow): boolean =>
-    isLabelled && row.values > 0 && row.cells.length === width && isSignedName(row.cells[0])
-  return { delimiter, rows: rows.map((row) => (isNamed(row) ? { ...row, comment: false } : row)), width }
+    row.values > 0 && row.cells.length === usual && isSignedName(row.cells[0])
+  for (const row of rows) if (!last || (last.kinds[0] === 'text' && isNamed(row))) row.comment = false
+  const { table, afterLine } = firstTable(rows, delimiter === SPACE, options.header)
+  const lines = rows.filter((row) => row.line > afterLine && !row.comment && !RULE.test(row.raw))
+  return { delimiter, rows, table, lines, width: usualWidth(table) }
 }
 
-export function isValue(kind: CellKind | undefined): boolean {
-  return kind === 'number' || kind === 'date'
-}
-
-function usualWidth(rows: readonly SampleRow[]): number {
-  const totals = new Map<number, number>()
-  let best = 0
-  for (const { cells, values } of rows) {
-    if (values === 0) continue
-    const total = (totals.get(cells.length) ?? 0) + values
-    totals.set(cells.length, total)
-    if (total >= (totals.get(best) ?? 0)) best = cells.length
-  }
-  return best
+/** Takes "63 %" for a number where most of its column is like it. Above plain numbers, "63 Hz" is a name. */
+function markQuantities(rows: readonly SampleRow[]): void {
+  const later = rows.filter((row, index) => index > 0 && !row.comment).slice(-ENOUGH_LINES)
+  later.at(later.length >> 1)?.cells.forEach((_, field) => {
+    const isQuantity = ({ cells, kinds }: SampleRow): boolean =>
+      kinds[field] === 'text' && isUnit(quantityIn(cells[field])?.unit ?? '')
+    const written = later.filter(({ cells }) => /[1-9]/.test(cells.at(field) ?? ''))
+    if (2 * later.filter(isQuantity).length <= written.length) return
+    for (const row of rows.filter(isQuantity)) {
+      row.kinds[field] = 'number'
+      row.values++
+    }
+  })
 }
 
 /** Whether a delimiter is so clearly in use that "pump 12" must be one cell, although it holds a number. */
-function isEvident({ delimiter, rows }: Sample): boolean {
-  const lines = rows.filter((row) => !row.comment)
+function isEvident({ delimiter, lines }: Sample): boolean {
   const first = lines.findIndex((row) => row.values > 0)
   const isParted = ({ cells, kinds }: SampleRow): boolean =>
     cells.length > 1 && !cells.some((cell, field) => kinds[field] === 'text' && SEVERAL_NUMBERS.test(cell))
@@ -135,9 +125,9 @@ function isEvident({ delimiter, rows }: Sample): boolean {
   return delimiter !== COMMA || (first > 0 && isParted(lines[first - 1]))
 }
 
-function score({ delimiter, rows, width }: Sample): number {
+function score({ delimiter, rows, lines, width }: Sample): number {
   if (width < 2 && delimiter !== NO_DELIMITER) return 0
-  const body = rows.filter((row) => row.cells.length === width && row.values > 0 && !row.comment)
+  const body = lines.filter((row) => row.cells.length === width && hasValues(row))
   let covered = 0
   for (const { cells, kinds } of body) {
     cells.forEach((cell, field) => {

@@ -1,16 +1,15 @@
 // Files that were joined end to end, or whose logger was set up anew, have more than one header.
-import { UsageError } from '../../../support/errors'
+import { refuse } from '../../../support/errors'
 import { excerpts } from '../../../support/text'
+import { MissingMarkers } from '../../fields/cells'
 import { uniqueNames } from '../../fields/columns'
-import { isBlank, isComment, kindOf, withoutCommentSign, type MissingValues } from '../table/cells'
+import { markShownBy } from '../../numbers/written'
+import { isBlank, isComment, isSignedName, kindOf, withoutCommentSign } from '../table/cells'
+import type { Roles } from '../table/roles'
 import { quantityIn } from '../table/units'
-import { rowKey } from './header'
-import type { Layout } from './layout'
-import { isValue } from './sample'
+import type { Layout } from './header'
+import { isValue } from './sample-row'
 import { SPACE } from './splitter'
-
-/** The lines of units and the like that may stand between a header and its rows. */
-const MOST_LINES_UNDER_HEADER = 3
 
 /** Knows the lines among the data that are no rows, and where each column lies under the latest header. */
 export class Sections {
@@ -19,42 +18,47 @@ export class Sections {
   /** The fields that the latest header names. */
   width: number
   private readonly firstFields: readonly number[]
-  private readonly names: readonly string[]
   private readonly written: ReadonlySet<string>
-  private lastHeadingLine = -1
+  private readonly missing: MissingMarkers
+  /** The lines above the data, which joined files repeat, and the words that start the settings among them. */
+  private readonly preamble: ReadonlySet<string>
+  private readonly settings: ReadonlySet<string>
+  private readonly linesUnderHeader: number
   private headerLine = -Infinity
 
   constructor(
     private readonly file: string,
     private readonly layout: Layout,
-    private readonly missing: MissingValues,
+    private readonly roles: Roles,
     private readonly warn?: (message: string) => void,
   ) {
-    this.names = uniqueNames(layout.names)
-    this.written = new Set(layout.names.filter(Boolean).map((name) => name.toLowerCase()))
-    this.fields = this.firstFields = [...layout.names.keys()]
-    this.width = layout.names.length
+    const { names, above, header, isLabelled } = layout
+    const titles = above.filter(({ line }) => line < (header?.line ?? 0))
+    this.fields = this.firstFields = [...names.keys()]
+    this.width = names.length
+    this.written = new Set(names.filter(Boolean).map((name) => name.toLowerCase()))
+    this.missing = new MissingMarkers(roles, null)
+    this.preamble = new Set(above.map(({ cells }) => keyOf(cells)))
+    this.settings = new Set(
+      titles.filter(({ kinds }) => kinds[0] === 'text' && !isLabelled).map(({ cells }) => cells[0]),
+    )
+    this.linesUnderHeader = Math.min(3, above.length - titles.length - 1)
   }
 
   get isFirstLayout(): boolean {
     return this.fields === this.firstFields
   }
 
-  /** Whether the line is blank, a header, or like one of those above the first header. */
+  /** Whether the line is blank, a comment, a header or its units, or like one of those above the first header. */
   passes(cells: readonly string[], line: number): boolean {
-    const { layout } = this
-    const key = rowKey(cells)
-    if (layout.header && key === rowKey(layout.header)) {
-      this.enter(this.firstFields, layout.names.length, line)
-      return true
-    }
-    const isUnderHeader =
-      line === this.lastHeadingLine + 1 && line <= this.headerLine + MOST_LINES_UNDER_HEADER && this.isWords(cells)
-    if (layout.preamble.has(key) || (isUnderHeader && layout.linesUnderHeader >= line - this.headerLine)) {
-      this.lastHeadingLine = line
-      return true
-    }
-    return isBlank(cells) || this.followsHeader(cells, line) || layout.settings.has(cells[0])
+    const { header, isLabelled, leastWidth } = this.layout
+    const key = keyOf(cells)
+    if (header && key === keyOf(header.cells)) return this.enter(this.firstFields, this.firstFields.length, line)
+    if (this.preamble.has(key) || (line <= this.headerLine + this.linesUnderHeader && this.isWords(cells))) return true
+    if (isBlank(cells) || this.followsHeader(cells, line) || this.settings.has(cells[0])) return true
+    if (!isComment(cells[0])) return false
+    const isNamed = (isLabelled || this.roles.labels.includes(0)) && isSignedName(cells[0])
+    return !(isNamed && cells.some(markShownBy) && cells.length >= Math.min(leastWidth, this.width))
   }
 
   private isWords(cells: readonly string[]): boolean {
@@ -63,58 +67,58 @@ export class Sections {
   }
 
   private followsHeader(cells: readonly string[], line: number): boolean {
-    const { header, names: firstNames, delimiter } = this.layout
-    if (!header || (isComment(cells[0]) && !isComment(header[0]))) return false
-    const names = withoutCommentSign(cells, delimiter === SPACE)
-    const words = names.filter((name) => !this.missing.has(name)).map((name) => name.toLowerCase())
-    if (words.length < Math.min(2, this.written.size + 1) || !this.isWords(names)) return false
+    const { header, names: firstNames, delimiter, isLabelled } = this.layout
+    if (!header || (isComment(cells[0]) && !isComment(header.cells[0]))) return false
+    const spaced = delimiter === SPACE
+    const names = withoutCommentSign(cells, spaced)
+    if (!this.isWords(names)) return false
+    const words = names.filter((name) => !this.missing.hasText(name)).map((name) => name.toLowerCase())
+    if (words.length < Math.min(2, this.written.size + 1)) return false
     const known = words.filter((word) => this.written.has(word) && /\p{L}/u.test(word)).length
     const isDistinct = new Set(words).size === words.length
     const place = `${this.file}, line ${line}`
     // A remark may mention a column. It does not start as the header does, and nothing but spaces parts it into as many.
     const startsAlike = names[0] === firstNames[0]
     const mayBeRemark =
-      isComment(cells[0]) &&
-      !(delimiter === SPACE ? startsAlike && known > 1 : startsAlike || names.length === this.width)
+      isComment(cells[0]) && !(spaced ? startsAlike && known > 1 : startsAlike || names.length === this.width)
     if (mayBeRemark ? 2 * known <= words.length : known < (isDistinct ? 1 : 2)) {
-      const isNote = mayBeRemark || this.layout.settings.has(cells[0])
-      if (isDistinct && !isNote && words.length >= this.width && !this.layout.isLabelled) {
+      if (isDistinct && !mayBeRemark && !this.settings.has(cells[0]) && words.length >= this.width && !isLabelled) {
         this.warn?.(
           `${place} looks like a second header, but names none of the columns. The rows below it are read by position. If they are another table, split the file.`,
         )
       }
       return false
     }
-    if (withoutCommentSign(header, delimiter === SPACE).some((name, field) => name !== (firstNames[field] ?? ''))) {
-      throw new UsageError(`${place} is a second header, with other columns than the first. Split the file there.`)
-    }
-    const unique = uniqueNames(names)
-    const places = new Map([...unique.entries()].map(([field, name]) => [name.toLowerCase(), field]))
-    const exact = new Map([...unique.entries()].map(([field, name]) => [name, field]))
-    const anyCase = (name: string): number => {
-      const field = places.get(name.toLowerCase()) ?? -1
-      return this.names.includes(unique[field]) ? -1 : field
-    }
-    this.enter(
-      this.names.map((name) => exact.get(name) ?? anyCase(name)),
-      names.length,
-      line,
+    refuse(
+      withoutCommentSign(header.cells, spaced).some((name, field) => name !== (firstNames[field] ?? '')),
+      `${place} is a second header, with other columns than the first. Split the file there.`,
     )
-    const lacking = this.names.filter((_, column) => firstNames[column] && this.fields[column] < 0)
-    const added = names.filter((name, field) => name && !this.fields.includes(field))
-    this.warn?.(
-      `${place} is a second header, and the rows below it are read by its names.` +
-        (lacking.length > 0
-          ? ` It lacks ${excerpts(lacking)}, so those cells are missing; --exclude keeps the rows.`
-          : '') +
-        (added.length > 0 ? ` It adds ${excerpts(added)}, which cannot be read unless you split the file.` : ''),
+    const columns = uniqueNames(firstNames)
+    const spellings = new Map([
+      ...columns.map((name) => [name.toLowerCase(), name] as const),
+      ...columns.map((name) => [name, name] as const),
+    ])
+    const places = new Map(
+      uniqueNames(names).map((name, field) => [spellings.get(name) ?? spellings.get(name.toLowerCase()), field]),
     )
-    return true
+    const fields = columns.map((name) => places.get(name) ?? -1)
+    const lacking = columns.filter((_, column) => firstNames[column] && fields[column] < 0)
+    const added = names.filter((name, field) => name && !fields.includes(field))
+    const lacks =
+      lacking.length > 0 ? ` It lacks ${excerpts(lacking)}, so those cells are missing; --exclude keeps the rows.` : ''
+    const adds = added.length > 0 ? ` It adds ${excerpts(added)}, which cannot be read unless you split the file.` : ''
+    this.warn?.(`${place} is a second header, and the rows below it are read by its names.${lacks}${adds}`)
+    return this.enter(fields, names.length, line)
   }
 
-  private enter(fields: readonly number[], width: number, line: number): void {
+  private enter(fields: readonly number[], width: number, line: number): true {
     this.fields = fields
     this.width = width
-    this.headerLine = this.lastHeadingLine = line
+    this.headerLine = line
+    return true
   }
+}
+
+function keyOf(cells: readonly string[]): string {
+  return cells.join('\n').trim()
 }

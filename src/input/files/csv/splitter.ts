@@ -1,6 +1,6 @@
 import { decodeText } from '../io/encoding'
 import { MAX_FIELDS, MAX_QUOTED_BYTES } from '../io/limits'
-import { CR, LF } from '../io/text-cursor'
+import { CR, LF, type TextCursor } from '../io/text-cursor'
 
 export const TAB = 9
 /** As a delimiter, any run of spaces and tabs. */
@@ -8,14 +8,6 @@ export const SPACE = 32
 export const [QUOTE, COMMA, SEMICOLON, PIPE] = [34, 44, 59, 124]
 /** The delimiter of a file with one column. */
 export const NO_DELIMITER = -2
-
-/** What a splitter reads from and moves on: a `TextCursor`, or a sample of one. */
-export interface Lines {
-  readonly bytes: Buffer
-  readonly at: number
-  line: number
-  passLineEnd(end: number): void
-}
 
 /** Finds the cells of one row at a time, and makes a string only of those that are asked for. */
 export class Splitter {
@@ -34,7 +26,7 @@ export class Splitter {
    * Splits the next row and moves past it. A quoted cell may go on to later lines only if that makes a whole row, so
    * a row that is cut short inside quotes does not swallow the next.
    */
-  split(lines: Lines, isWhole: (count: number) => boolean): void {
+  split(lines: TextCursor, isWhole: (count: number) => boolean): void {
     this.bytes = lines.bytes
     let end = this.splitAt(lines.at, Math.min(lines.at + MAX_QUOTED_BYTES, lines.bytes.length))
     if (this.breaks > 0 && (this.unclosed || !isWhole(this.count))) end = this.splitAt(lines.at, 0)

@@ -1,205 +1,136 @@
-import { UsageError } from '../../../support/errors'
+// What a delimited file's columns hold, from as many of its first rows as it takes to tell.
 import { excerpt } from '../../../support/text'
-import { uniqueNames } from '../../fields/columns'
+import { MissingMarkers } from '../../fields/cells'
+import { numberedColumns, uniqueNames } from '../../fields/columns'
 import type { SourceColumn, TableOptions } from '../../fields/table'
+import { markIn } from '../../numbers/written'
 import type { TextInput } from '../io/encoding'
 import { LOOK_AHEAD_BYTES } from '../io/limits'
-import { TextCursor } from '../io/text-cursor'
-import { isComment, isSignedName, markIn, MissingValues, type DecimalMark } from '../table/cells'
-import { rolesOf, type Roles } from '../table/roles'
-import { TimeSurvey, type TimeReader } from '../table/time-reader'
-import type { Layout } from './layout'
+import { linesIn, type TextCursor } from '../io/text-cursor'
+import { isComment } from '../table/cells'
+import { rolesOf, withRoles } from '../table/roles'
+import type { TablePlan } from '../table/rows'
+import { TimeSurvey } from '../table/time-reader'
+import { assumedMark, Column } from './column'
+import type { Layout } from './header'
 import { Sections } from './sections'
 import { SEMICOLON, Splitter } from './splitter'
-import { Tally } from './tally'
 
 /** Every cell is looked at until this many have been, and this many rows. */
 const [SURVEYED_CELLS, SURVEYED_ROWS] = [20_000, 20]
 /** Where a point is nearly sure to be the decimal mark, we look only this far for a sign that it is not. */
 const SHORT_LOOK_BYTES = 1 << 20
 
-/** What a delimited file's columns hold. */
-export interface Survey {
-  readonly columns: readonly SourceColumn[]
-  /** By column; null where no number has shown it yet. */
-  readonly marks: readonly (DecimalMark | null)[]
-  /** By column: the unit that its cells carry, if they do. */
-  readonly units: readonly (string | null)[]
-  /** By column: whether its words are true and false. */
-  readonly booleans: readonly boolean[]
-  readonly missing: readonly MissingValues[]
-  readonly roles: Roles
-  readonly times: TimeReader | null
-  readonly notes: readonly string[]
+export interface Survey extends Pick<TablePlan, 'columns' | 'roles' | 'times' | 'notes'> {
+  readonly readers: readonly Column[]
 }
 
-export function surveyColumns(
-  text: TextInput,
-  layout: Layout,
-  options: TableOptions,
-  missing: MissingValues,
-): Promise<Survey> {
-  return new Surveyor(text, layout, options, missing).run()
-}
+export async function surveyColumns(text: TextInput, layout: Layout, options: TableOptions): Promise<Survey> {
+  const names = uniqueNames(layout.names)
+  const given = rolesOf(numberedColumns(names, 'text'), options)
+  const isSplit = given.time.length === 1 && given.time[0] === layout.splitDate
+  const roles = isSplit ? { ...given, time: [given.time[0], given.time[0] + 1] } : given
+  const readers = names.map((name, column) => new Column(name, new MissingMarkers(roles, name), column === roles.value))
+  const times =
+    roles.time.length > 0
+      ? new TimeSurvey(
+          roles.time.map((column) => names[column]),
+          options,
+        )
+      : null
+  const [splitter, sections] = [new Splitter(layout.delimiter), new Sections(text.name, layout, roles)]
+  let open = readers.map((_, column) => column)
+  let columns: SourceColumn[] = []
 
-/** The mark of a number such as 1,234, when nothing else in its file shows one. @throws UsageError if in real doubt. */
-export function assumedMark(text: string, delimiter: number, place: string): DecimalMark {
-  if (markIn(text) === '.' && delimiter !== SEMICOLON) return '.'
-  const [mark, other] = markIn(text) === '.' ? ['.', ','] : [',', '.']
-  throw new UsageError(
-    `${place}: ${excerpt(text)} could be a fraction or a number of thousands. Give --decimal ${mark} for a fraction, or --decimal ${other} for thousands.`,
-  )
-}
-
-class Surveyor {
-  private readonly names: readonly string[]
-  private readonly tallies: readonly Tally[]
-  private readonly roles: Roles
-  private readonly sections: Sections
-  private readonly times: TimeSurvey | null
-  private readonly splitter: Splitter
-
-  constructor(
-    private readonly text: TextInput,
-    private readonly layout: Layout,
-    private readonly options: TableOptions,
-    missing: MissingValues,
-  ) {
-    this.names = uniqueNames(layout.names)
-    const columns = this.names.map((name, field): SourceColumn => ({ name, position: field + 1, kind: 'text' }))
-    this.splitter = new Splitter(layout.delimiter)
-    this.sections = new Sections(text.name, layout, missing)
-    const roles = rolesOf(columns, options)
-    const markers = new MissingValues(roles.missing)
-    this.tallies = this.names.map((name, column) => new Tally(name, markers.forColumn(name), column === roles.value))
-    const isSplit = roles.time.length === 1 && roles.time[0] === layout.splitDate
-    this.roles = isSplit ? { ...roles, time: [roles.time[0], roles.time[0] + 1] } : roles
-    const timeNames = this.roles.time.map((column) => this.names[column])
-    this.times = timeNames.length > 0 ? new TimeSurvey(timeNames, options) : null
+  const lookAtRow = (cursor: TextCursor): void => {
+    const { line } = cursor
+    splitter.split(cursor, (count) => count === sections.width)
+    const [{ count }, first] = [splitter, splitter.text(0)]
+    // Most lines show that they are rows without text being made of every cell.
+    const isPlain =
+      !isComment(first) &&
+      first !== layout.header?.cells[0] &&
+      /^[-+\d]/.test(layout.isLabelled ? splitter.text(count - 1) : first)
+    if (splitter.unclosed || (!isPlain && sections.passes(splitter.texts(), line))) return
+    // The cells of a row with too many lie in the wrong columns, and the last of a row with too few may be cut.
+    if (splitter.text(sections.width) !== '') return
+    const usable = count < sections.width - 1 && count !== layout.leastWidth ? count - 1 : count
+    const cellOf = (column: number): string =>
+      sections.fields[column] < usable ? splitter.text(sections.fields[column]) : ''
+    for (const column of open) readers[column].add(cellOf(column), line)
+    if (times && !readers[roles.time[0]].missing.hasText(cellOf(roles.time[0]))) times.add(roles.time.map(cellOf))
   }
 
-  async run(): Promise<Survey> {
-    const cursor = new TextCursor(this.text.lookAhead(), this.text.name)
-    try {
-      await cursor.skipTo(this.layout.firstDataLine)
-      await this.look(cursor, [...this.names.keys()], Math.max(SURVEYED_ROWS, SURVEYED_CELLS / this.names.length))
-      let open = this.openFields(cursor.offset)
-      while ((open.length > 0 || this.times?.wantsMore) && (await cursor.fill())) {
-        await this.look(cursor, open, Math.max(SURVEYED_ROWS, SURVEYED_CELLS / this.names.length))
-        open = this.openFields(cursor.offset)
-      }
-      return this.conclude(!(await cursor.fill()) && !cursor.cutOff)
-    } finally {
-      await cursor.close()
-    }
+  /** Settles what the rows so far have shown. @returns the columns with a number whose mark is still in doubt. */
+  const judge = (): Column[] => {
+    const fields = readers.map(({ name, kind, epochUnit }, index) => ({ name, position: index + 1, kind, epochUnit }))
+    columns = withRoles(fields, roles, options)
+    const measured = readers.filter((_, column) => columns[column].kind === 'number')
+    // A column that shows no decimal mark of its own has the one that the others agree on.
+    const shown = [...new Set(measured.flatMap(({ shownMark }) => shownMark ?? []))]
+    for (const reader of readers)
+      reader.mark = options.decimal ?? reader.shownMark ?? (shown.length === 1 ? shown[0] : null)
+    return measured.filter(({ unsure, mark }) => unsure && !mark)
   }
 
-  private async look(cursor: TextCursor, columns: readonly number[], rows: number): Promise<void> {
-    const { splitter, sections, tallies, roles } = this
-    const isWhole = (count: number): boolean => count === sections.width
-    for (let row = 0; row < rows && (cursor.hasLine || (await cursor.fill())); row++) {
-      const { line } = cursor
-      splitter.split(cursor, isWhole)
-      if (splitter.unclosed || this.isAside(line)) continue
-      // The cells of a row with too many lie in the wrong columns, and the last of a row with too few may be cut.
-      if (splitter.text(sections.width) !== '') continue
-      const isShort = splitter.count < sections.width - 1 && splitter.count !== this.layout.leastWidth
-      const usable = isShort ? splitter.count - 1 : splitter.count
-      const cellOf = (column: number): string =>
-        sections.fields[column] < usable ? splitter.text(sections.fields[column]) : ''
-      for (const column of columns) tallies[column].add(cellOf(column), line)
-      const time = roles.time.map(cellOf)
-      if (this.times && !tallies[roles.time[0]].missing.has(time[0])) this.times.add(time)
-    }
-  }
-
-  /** Whether the present line is a comment, a header or the like. */
-  private isAside(line: number): boolean {
-    const { splitter, layout } = this
-    const first = splitter.text(0)
-    const startsLikeNumber = (cell: string): boolean => /^[-+\d]/.test(cell)
-    if (startsLikeNumber(first)) return false
-    const isRow =
-      layout.isLabelled && first !== layout.header?.[0] && startsLikeNumber(splitter.text(splitter.count - 1))
-    if (!isRow && this.sections.passes(splitter.texts(), line)) return true
-    return isComment(first) && !(isSignedName(first) && this.tallies[0].numbers === 0 && splitter.count > 1)
-  }
-
-  /** The fields that more rows might tell us something about. */
-  private openFields(offset: number): number[] {
-    const { tallies, layout } = this
-    const fields = offset < LOOK_AHEAD_BYTES ? [...tallies.keys()] : []
-    const known = this.marks()
-    const doubts = tallies.filter((tally, field) => this.isMeasured(field) && tally.unsure && !known[field])
-    const isRealDoubt = layout.delimiter === SEMICOLON || doubts.some(({ unsure }) => unsure?.text.includes(','))
-    const seekMark = doubts.length > 0 && (isRealDoubt || offset < SHORT_LOOK_BYTES)
+  /** @returns whether it saw the whole file. */
+  const look = async (): Promise<boolean> => {
+    const step = Math.max(SURVEYED_ROWS, Math.ceil(SURVEYED_CELLS / names.length))
     const lastNamed = layout.header ? layout.names.findLastIndex(Boolean) : Infinity
-    return fields.filter((field) => {
-      const { count, isNumeric } = tallies[field]
-      if (this.roles.labels.includes(field)) return false
-      return isNumeric ? seekMark : count < 5 && field <= lastNamed
-    })
+    let [rows, cutOff] = [0, false]
+    for await (const cursor of linesIn(text.lookAhead(), text.name, layout.firstDataLine)) {
+      for (cutOff = cursor.cutOff; cursor.hasLine; lookAtRow(cursor)) {
+        if (++rows % step > 0) continue
+        const isRealDoubt = ({ unsure }: Column): boolean =>
+          layout.delimiter === SEMICOLON || !!unsure?.text.includes(',')
+        const seeksMark = judge().some((reader) => isRealDoubt(reader) || cursor.offset < SHORT_LOOK_BYTES)
+        open = readers.flatMap(({ kind, count }, column) => {
+          const isOpen = kind === 'number' ? seeksMark : count < 5 && column <= lastNamed
+          return isOpen && cursor.offset < LOOK_AHEAD_BYTES && !roles.labels.includes(column) ? column : []
+        })
+        if (open.length === 0 && !times?.wantsMore) return false
+      }
+    }
+    return !cutOff
   }
 
-  private isMeasured(column: number): boolean {
-    const { value, labels, named } = this.roles
-    const { isNumeric, wordKind } = this.tallies[column]
-    // A broken sensor costs a fleet no row, and may be repaired.
-    const isWanted = named.includes(column)
-      ? wordKind !== 'text'
-      : wordKind === 'broken' && this.options.isFleet === true
-    return column === value || ((isNumeric || isWanted) && !labels.includes(column))
-  }
-
-  /** A column that shows no decimal mark of its own has the one that the others agree on. */
-  private marks(): (DecimalMark | null)[] {
-    const [points, commas] = ['.', ','].map((mark) =>
-      this.tallies.some((tally, column) => tally.mark === mark && this.isMeasured(column)),
+  const sawAll = await look()
+  for (const reader of judge())
+    reader.mark = assumedMark(
+      reader.unsure?.text ?? '',
+      layout.delimiter,
+      `${text.name}, line ${reader.unsure?.line ?? 0}`,
     )
-    const shared = points === commas ? null : points ? '.' : ','
-    return this.tallies.map((tally) => this.options.decimal ?? tally.mark ?? shared)
+  const notes = describeNumbers(
+    readers.filter((_, column) => columns[column].kind === 'number'),
+    options,
+  )
+  const lastUsed = readers.findLastIndex(({ count }, column) => count > 0 || layout.names[column])
+  columns = columns.map((column, index) => {
+    if (column.kind !== 'empty' || sawAll || index > lastUsed) return column
+    if (index >= layout.leastWidth) return { ...column, kind: 'text' }
+    notes.push(`${excerpt(column.name)} has no value near the start of the file, and is taken to hold numbers.`)
+    return { ...column, kind: 'number' }
+  })
+  const hasDateColumn = readers.some(({ hasDates }, column) => hasDates && !roles.time.includes(column))
+  const preamble = layout.above.map(({ cells }) => cells.join('\n'))
+  const timeReader = times?.reader(text.name, readers[roles.time[0]].mark ?? '.', hasDateColumn, preamble) ?? null
+  return { columns, roles, readers, notes, times: timeReader }
+}
+
+function describeNumbers(readers: readonly Column[], { warn }: TableOptions): string[] {
+  const notes: string[] = []
+  const marks = readers.map(({ mark }) => mark)
+  if (marks.includes(',')) notes.push(`Numbers have a decimal comma${marks.includes('.') ? ' in some columns' : ''}.`)
+  const grouped = readers.find(({ unsure, mark }) => unsure && markIn(unsure.text) !== mark)?.unsure
+  if (grouped) notes.push(`The mark in ${excerpt(grouped.text)} parts thousands.`)
+  for (const { name, unit, seen } of readers) {
+    if (unit === null) continue
+    notes.push(`${excerpt(name)} is read in ${excerpt(unit)}.`)
+    if (seen.bare === 0) continue
+    warn?.(
+      `Some numbers in ${excerpt(name)} have no unit, and are taken to be in ${excerpt(unit)} like the others. If they are not, --exclude that column.`,
+    )
   }
-
-  private conclude(sawAll: boolean): Survey {
-    const { tallies, layout, text, roles } = this
-    const notes: string[] = []
-    const lastUsed = tallies.findLastIndex((tally, field) => tally.count > 0 || layout.names[field])
-    const columns = tallies.map((tally, field): SourceColumn => {
-      const column = { name: this.names[field], position: field + 1 }
-      if (roles.time.includes(field)) return { ...column, kind: 'time' }
-      if (this.isMeasured(field)) return { ...column, kind: 'number', epochUnit: tally.epochUnit }
-      if (roles.labels.includes(field)) return { ...column, kind: 'text' }
-      if (tally.count > 0) return { ...column, kind: tally.wordKind }
-      if (sawAll || field > lastUsed) return { ...column, kind: 'empty' }
-      if (field >= layout.leastWidth) return { ...column, kind: 'text' }
-      notes.push(`${excerpt(column.name)} has no value near the start of the file, and is taken to hold numbers.`)
-      return { ...column, kind: 'number' }
-    })
-    const marks = this.marks().map((known, field) => {
-      const tally = tallies[field]
-      if (known || !tally.unsure || !this.isMeasured(field)) return known
-      return assumedMark(tally.unsure.text, layout.delimiter, `${text.name}, line ${tally.unsure.line}`)
-    })
-    if (marks.includes(',')) notes.push(`Numbers have a decimal comma${marks.includes('.') ? ' in some columns' : ''}.`)
-    const grouped = tallies.find((tally, field) => tally.unsure && markIn(tally.unsure.text) !== (marks[field] ?? '.'))
-    if (grouped?.unsure && grouped.isNumeric) notes.push(`The mark in ${excerpt(grouped.unsure.text)} parts thousands.`)
-
-    const units = tallies.map(({ unit }, field) => (columns[field].kind === 'number' ? unit : null))
-    units.forEach((unit, field) => {
-      if (unit === null) return
-      const name = excerpt(this.names[field])
-      notes.push(`${name} is read in ${excerpt(unit)}.`)
-      if (tallies[field].bareNumbers === 0) return
-      this.options.warn?.(
-        `Some numbers in ${name} have no unit, and are taken to be in ${excerpt(unit)} like the others. If they are not, --exclude that column.`,
-      )
-    })
-
-    const hasDateColumn = tallies.some((tally, field) => tally.dates > 0 && !roles.time.includes(field))
-    const times =
-      this.times?.reader(text.name, marks[roles.time[0]] ?? '.', hasDateColumn, [...layout.preamble]) ?? null
-    if (times) notes.push(times.note)
-    const booleans = tallies.map(({ wordKind }, field) => wordKind === 'boolean' && roles.named.includes(field))
-    return { columns, marks, units, booleans, missing: tallies.map(({ missing }) => missing), roles, times, notes }
-  }
+  return notes
 }

@@ -24,6 +24,22 @@ export class ByteReader {
     return bytes.subarray(0, await this.readInto(bytes))
   }
 
+  /** Null if there are fewer, or `count` is not between 0 and `limit`. */
+  async exactly(count: number, limit: number): Promise<Buffer | null> {
+    const bytes = count >= 0 && count <= limit ? await this.read(count) : null
+    return bytes?.length === count ? bytes : null
+  }
+
+  /** NaN if it is cut short, or too large for a double. */
+  async varint(): Promise<number> {
+    for (let value = 0, scale = 1; scale < 2 ** 53; scale *= 128) {
+      const byte = (await this.read(1)).at(0) ?? 0x80
+      value += (byte & 0x7f) * scale
+      if (byte < 0x80) return value
+    }
+    return NaN
+  }
+
   async atEnd(): Promise<boolean> {
     while (this.chunk.length === 0) {
       const next = await this.chunks.next()

@@ -1,5 +1,5 @@
 import { concatenate, release } from '../../../kernels/buffer-pool'
-import { UsageError } from '../../../support/errors'
+import { refuse } from '../../../support/errors'
 import { LookAheadSpent } from './input'
 import { MAX_LINE_BYTES, MAX_QUOTED_BYTES, mebibytes } from './limits'
 
@@ -10,7 +10,6 @@ const LEAST_REFILL_BYTES = 4 * MAX_QUOTED_BYTES
 /**
  * A place in streamed text. While `hasLine`, `bytes` holds the whole line at `at` with its line end, and enough lines
  * after it for any quoted cell. So scanners need no bounds checks, and never see how the bytes arrived.
- * `bytes` holds until the next `fill`.
  */
 export class TextCursor {
   bytes: Buffer = Buffer.alloc(0)
@@ -25,26 +24,19 @@ export class TextCursor {
   private partialLine: Buffer = Buffer.alloc(0)
   /** The handle to the memory of `bytes` and `partialLine`. */
   private held: Buffer = Buffer.alloc(0)
-  private readonly chunks: AsyncIterator<Buffer>
+  /** The next of each line end, or past the end of `bytes` if there is none. */
+  private cr = -1
+  private lf = -1
 
-  constructor(
-    chunks: AsyncIterable<Buffer>,
-    private readonly name: string,
-  ) {
-    this.chunks = chunks[Symbol.asyncIterator]()
-  }
+  constructor(private readonly name: string) {}
 
   get hasLine(): boolean {
     return this.at < this.stop
   }
 
-  get isNearEnd(): boolean {
-    return this.ended && this.bytes.length - this.at < 4096
-  }
-
-  /** Near the end, whether only blank lines and separators are left. */
-  restIsBlank(): boolean {
-    return /^[\s,;|]*$/.test(this.bytes.toString('latin1', this.at))
+  /** Whether only blank lines and separators are left. */
+  get isAtEnd(): boolean {
+    return this.ended && this.bytes.length - this.at < 4096 && /^[\s,;|]*$/.test(this.bytes.toString('latin1', this.at))
   }
 
   /** How many bytes lie before `at`. */
@@ -52,17 +44,12 @@ export class TextCursor {
     return this.dropped + this.at
   }
 
-  /** Reads on until `hasLine`. @returns false at the end of the text. */
-  async fill(): Promise<boolean> {
-    while (!this.hasLine && !this.ended) await this.readMore()
-    return this.hasLine
-  }
-
-  /** Where the line that holds `from` ends. */
-  lineEnd(from: number): number {
-    const { bytes } = this
-    while (bytes[from] !== LF && bytes[from] !== CR) from++
-    return from
+  /** Where the line at `at` ends. */
+  lineEnd(): number {
+    const { bytes, at } = this
+    if (this.cr < at) this.cr = bytes.indexOf(CR, at) >>> 0
+    if (this.lf < at) this.lf = bytes.indexOf(LF, at) >>> 0
+    return Math.min(this.cr, this.lf)
   }
 
   /** Moves past the line end at `end`. */
@@ -72,21 +59,12 @@ export class TextCursor {
     this.line++
   }
 
-  async skipTo(line: number): Promise<void> {
-    while (this.line < line && (this.hasLine || (await this.fill()))) this.passLineEnd(this.lineEnd(this.at))
-  }
-
-  async close(): Promise<void> {
-    await this.chunks.return?.()
-  }
-
-  private async readMore(): Promise<void> {
-    const parts = [this.bytes.subarray(this.at), this.partialLine]
-    for (let added = 0; added < LEAST_REFILL_BYTES && !this.ended; added += parts[parts.length - 1].length) {
-      parts.push(await this.nextChunk())
-    }
-    let all = concatenate(parts)
-    for (const used of [this.held, ...parts.slice(2)]) release(used)
+  /** It takes the chunks over. */
+  refill(chunks: readonly Buffer[], ended: boolean, fromLine: number): void {
+    let all = concatenate([this.bytes.subarray(this.at), this.partialLine, ...chunks])
+    for (const used of [this.held, ...chunks]) release(used)
+    this.ended = ended
+    this.cr = this.lf = -1
     this.held = all
     // A logger that loses power leaves NULs where its next rows would be. Before more text, one stands for the gap.
     if (all.at(-1) === 0) all = all.subarray(0, all.findLastIndex((byte) => byte !== 0) + (this.ended ? 1 : 2))
@@ -99,25 +77,32 @@ export class TextCursor {
     this.bytes = all.subarray(0, end)
     this.partialLine = all.subarray(end)
     this.stop = this.ended ? end : end - MAX_QUOTED_BYTES
-    if (this.partialLine.length > MAX_LINE_BYTES) this.refuseLongLine()
-  }
-
-  private async nextChunk(): Promise<Buffer> {
-    try {
-      const next = await this.chunks.next()
-      if (!next.done) return next.value
-    } catch (error) {
-      if (!(error instanceof LookAheadSpent)) throw error
-      this.cutOff = true
-    }
-    this.ended = true
-    return Buffer.alloc(0)
-  }
-
-  private refuseLongLine(): never {
-    while (this.at < this.bytes.length) this.passLineEnd(this.lineEnd(this.at))
-    throw new UsageError(
+    const isTooLong = this.partialLine.length > MAX_LINE_BYTES
+    while (isTooLong ? this.at < end : this.line < fromLine && this.hasLine) this.passLineEnd(this.lineEnd())
+    refuse(
+      isTooLong,
       `${this.name}, line ${this.line}: the line is longer than the limit of ${mebibytes(MAX_LINE_BYTES)}. Write one row to a line.`,
     )
   }
+}
+
+/** The same cursor each time that it has more lines. The reader moves it past them all, or else stops. */
+export async function* linesIn(chunks: AsyncIterable<Buffer>, name: string, fromLine = 1): AsyncIterable<TextCursor> {
+  const cursor = new TextCursor(name)
+  const waiting: Buffer[] = []
+  let bytes = 0
+  try {
+    for await (const chunk of chunks) {
+      waiting.push(chunk)
+      if ((bytes += chunk.length) < LEAST_REFILL_BYTES) continue
+      cursor.refill(waiting.splice(0), false, fromLine)
+      bytes = 0
+      yield cursor
+    }
+  } catch (error) {
+    if (!(error instanceof LookAheadSpent)) throw error
+    cursor.cutOff = true
+  }
+  cursor.refill(waiting, true, fromLine)
+  yield cursor
 }

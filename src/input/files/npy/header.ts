@@ -1,4 +1,4 @@
-import { UsageError } from '../../../support/errors'
+import { refuse, UsageError } from '../../../support/errors'
 import { excerpt } from '../../../support/text'
 import { MAX_FIELDS } from '../io/limits'
 
@@ -48,22 +48,14 @@ export function readNpyHeader(head: Buffer, file: string): NpyHeader {
   }
   const sizes = (shape[1].match(/\d+/g) ?? []).map(Number)
   const [rows, columns = 1] = sizes
-  if (sizes.length < 1 || sizes.length > 2 || columns === 0 || !Number.isSafeInteger(rows * columns * 8)) {
-    throw new UsageError(`${file} holds an array of shape ${excerpt(shape[1])}. Save a matrix of rows × columns.`)
-  }
-  if (columns > MAX_FIELDS) {
-    throw new UsageError(`${file} has ${columns} columns, and the limit is ${MAX_FIELDS}. Perhaps save its transpose.`)
-  }
-  const [typeName, elements] = known
-  const columnMajor = order[1] === 'True' && columns > 1
-  return {
-    rows,
-    columns,
-    columnMajor,
-    bigEndian: type[1] === '>',
-    typeName,
-    elements,
-    elementBytes: Number(type[2][1]),
-    dataStart,
-  }
+  refuse(
+    sizes.length < 1 || sizes.length > 2 || columns === 0 || !Number.isSafeInteger(rows * columns * 8),
+    `${file} holds an array of shape ${excerpt(shape[1])}. Save a matrix of rows × columns.`,
+  )
+  refuse(
+    columns > MAX_FIELDS,
+    `${file} has ${columns} columns, and the limit is ${MAX_FIELDS}. Perhaps save its transpose.`,
+  )
+  const [[typeName, elements], columnMajor, bigEndian] = [known, order[1] === 'True' && columns > 1, type[1] === '>']
+  return { rows, columns, columnMajor, bigEndian, typeName, elements, elementBytes: Number(type[2][1]), dataStart }
 }

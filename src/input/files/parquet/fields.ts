@@ -1,13 +1,10 @@
 // A Parquet file's fields. The schema says what a flat column of numbers holds, and the first rows show the rest.
 import type { SchemaTree } from 'hyparquet' with { 'resolution-mode': 'import' }
 import { selectColumns } from '../../fields/column-lists'
-import type { Fields } from '../../fields/datum'
+import { listFields } from '../../fields/field-tree'
 import { epochUnitOf, isTimeName } from '../../fields/kinds'
 import type { SourceColumn, TableOptions } from '../../fields/table'
-import { listJsonFields } from '../../formats/json/fields'
-import { clockUnits, type ParquetFile, type Span } from './file'
-
-const SAMPLED_ROWS = 1000
+import { clockUnits, type ParquetFile } from './file'
 
 export interface ParquetField {
   readonly field: SourceColumn
@@ -22,17 +19,16 @@ export async function listParquetFields(file: ParquetFile, options: TableOptions
   for (const column of file.columns) {
     const { name } = column.element
     const kind = declaredKind(column)
-    let found: Omit<SourceColumn, 'position'>[] = [{ name, kind: kind ?? 'empty' }]
-    if (kind === null || (kind === 'number' && isTimeName(name))) {
-      const sample = await firstRecords(file, [column])
-      if (kind === null) found = listJsonFields(sample, options.missing, { isSparse: options.isFleet })
-      else found = [{ name, kind, epochUnit: epochUnitOf(Number(sample.at(0)?.[name])) }]
-    }
-    if (kind === 'number' && isAllNull(file, name)) found = [{ name, kind: 'empty' }]
-    for (const field of found) {
-      const isFlat = kind === 'number' || kind === 'time'
-      fields.push({ field: { ...field, position: fields.length + 1 }, column, isFlat })
-    }
+    const sample = kind === null || (kind === 'number' && isTimeName(name)) ? await file.firstRecords([column]) : []
+    const epochUnit = kind === 'number' ? epochUnitOf(Number(sample.at(0)?.[name])) : undefined
+    const own =
+      kind && ({ name, kind: kind === 'number' && isAllNull(file, name) ? 'empty' : kind, epochUnit } as const)
+    for (const field of own ? [own] : listFields(sample, options))
+      fields.push({
+        field: { ...field, position: fields.length + 1 },
+        column,
+        isFlat: kind === 'number' || kind === 'time',
+      })
   }
   return fields
 }
@@ -47,32 +43,8 @@ export function withChoices(fields: readonly SourceColumn[], options: TableOptio
   const response = regress && !isLong ? named([regress], '--regress') : []
   return fields.map((field) => {
     const isUsed = response.includes(field) || (chosen.includes(field) && !excluded.includes(field))
-    if (field.kind === 'sparse' && isUsed && chosen !== fields) return { ...field, kind: 'number' }
     return field.kind === 'number' && !isUsed ? { ...field, kind: 'unchosen' } : field
   })
-}
-
-export async function firstRecords(file: ParquetFile, columns: readonly SchemaTree[]): Promise<Fields[]> {
-  for (const span of file.spans(SAMPLED_ROWS)) {
-    const recordAt = await readRecords(file, columns, span)
-    return Array.from({ length: span.rows }, (_, row) => recordAt(row))
-  }
-  return []
-}
-
-/** Gives each row of the span as a record of these columns. */
-export async function readRecords(
-  file: ParquetFile,
-  columns: readonly SchemaTree[],
-  span: Span,
-): Promise<(row: number) => Fields> {
-  const values: unknown[][] = []
-  for (const column of columns) values.push(await file.readValues(column, span))
-  return (row) => {
-    const record: Record<string, unknown> = {}
-    for (let at = 0; at < columns.length; at++) record[columns[at].element.name] = values[at][row]
-    return record
-  }
 }
 
 /** Null where only the values can tell. */

@@ -6,13 +6,14 @@ import type * as Parquet from 'hyparquet' with { 'resolution-mode': 'import' }
 import { messageOf, UsageError } from '../../../support/errors'
 import { forTerminal } from '../../../support/text'
 import { DAY_MS } from '../../fields/zones'
-import { isFields, isList } from '../../fields/datum'
+import { type Fields, isFields, isList } from '../../fields/datum'
 import { mebibytes } from '../io/limits'
 import type { Seekable } from '../io/seekable'
 
 /** With the first byte of a page's header or of the footer, so that a CSV's column may be named PAR1. */
 export const PARQUET_MAGIC = 'PAR1\x15'
 
+const SAMPLED_ROWS = 1000
 /** One page, once decompressed. */
 const MAX_PAGE_BYTES = 256 << 20
 
@@ -76,13 +77,25 @@ export class ParquetFile {
     })
   }
 
-  /** Any column, in the values that JSON would have for it. */
-  async readValues(column: Parquet.SchemaTree, span: Span): Promise<unknown[]> {
-    const values = new Array<unknown>(span.rows)
-    await this.read(column, span, {}, (page, from, to, at) => {
-      for (let row = from; row < to; row++) values[at++] = plain(page[row], column)
-    })
-    return values
+  /** Gives each row of the span as a record of these columns, in the values that JSON would have. */
+  async readRecords(columns: readonly Parquet.SchemaTree[], span: Span): Promise<(row: number) => Fields> {
+    const values = columns.map(() => new Array<unknown>(span.rows))
+    for (const [index, column] of columns.entries()) {
+      await this.read(column, span, {}, (page, from, to, at) => {
+        for (let row = from; row < to; row++) values[index][at++] = plain(page[row], column)
+      })
+    }
+    return (row) => {
+      const record: Record<string, unknown> = {}
+      for (let at = 0; at < columns.length; at++) record[columns[at].element.name] = values[at][row]
+      return record
+    }
+  }
+
+  async firstRecords(columns: readonly Parquet.SchemaTree[]): Promise<Fields[]> {
+    const [span] = this.spans(SAMPLED_ROWS)
+    const recordAt = await this.readRecords(columns, span)
+    return Array.from({ length: span.rows }, (_, row) => recordAt(row))
   }
 
   private async read(

@@ -1,5 +1,4 @@
 // A file of records, each of which is decoded as a topic's would be.
-import assert from 'node:assert'
 import type { RowLayout } from '../../fields/decoder'
 import type { RowFault } from '../../../serde/records/faults'
 import type { SampleKind, SampleSink } from '../../../serde/records/readings'
@@ -7,40 +6,32 @@ import { rowNumberOf, type TableBatch } from '../../fields/table'
 import { createSampleDecoder } from '../../rows'
 import { BatchBuilder } from '../table/batch-builder'
 import type { FileRecord } from './records'
-import type { SampleRows } from './sample-file'
+import { type SampleRows, withAllColumns } from './sample-file'
 
 // A row is the start of a reading, a sample, or both. Its labels are the device, and the column or the fault.
 const [VALUE, FLAGS, KIND, WIDTH] = [0, 1, 2, 3]
 const [STARTS, HAS_SAMPLE, IS_REJECTED, HAS_NO_DEVICE] = [1, 2, 4, 8]
 
 /** Collects a row for each sample. The sort is stable, so the rows of one reading stay together. */
-class RowsSink implements SampleSink {
+class RowsSink extends BatchBuilder implements SampleSink {
   readonly full: TableBatch[] = []
   skipped = 0
   /** The present record: its number, and where it lies. */
   row = 0
   place = ''
-  private batch: BatchBuilder
   private device = ''
   private timeMs = NaN
   private isPending = false
 
-  constructor(
-    private readonly rowsPerBatch: number,
-    private readonly timed: boolean,
-  ) {
-    this.batch = new BatchBuilder(rowsPerBatch, WIDTH, timed)
-  }
-
   reading(device: string, timeMs: number): void {
-    if (this.isPending) this.add(STARTS, '', 0)
+    this.endReading()
     this.device = device
     this.timeMs = timeMs
     this.isPending = true
   }
 
   sample(column: string, value: number, kind: SampleKind): void {
-    this.batch.values[this.batch.offset + KIND] = kind
+    this.values[this.offset + KIND] = kind
     this.add((this.isPending ? STARTS : 0) | HAS_SAMPLE, column, value)
   }
 
@@ -54,67 +45,47 @@ class RowsSink implements SampleSink {
     this.skipped += samples
   }
 
-  endRecord(): void {
+  endReading(): void {
     if (this.isPending) this.add(STARTS, '', 0)
   }
 
-  flush(): void {
-    if (this.batch.isEmpty) return
-    this.full.push(this.batch.finish())
-    this.batch = new BatchBuilder(this.rowsPerBatch, WIDTH, this.timed)
-  }
-
   private add(flags: number, label: string, value: number): void {
-    const { batch } = this
     this.isPending = false
-    batch.values[batch.offset + VALUE] = value
-    batch.values[batch.offset + FLAGS] = flags
-    batch.label([this.device, label])
-    batch.add(this.row, this.timeMs)
-    if (batch.isFull) this.flush()
+    this.values[this.offset + VALUE] = value
+    this.values[this.offset + FLAGS] = flags
+    this.label(this.device)
+    this.label(label)
+    this.push(this.row, this.timeMs)
+    if (this.isFull) this.full.push(this.take())
   }
 }
 
 /** `layout` says how the records are read; without `timed`, their readings have no times. */
 export function recordRows(
-  records: AsyncIterable<readonly FileRecord[]>,
+  records: AsyncIterable<Iterable<FileRecord>>,
   layout: RowLayout,
   timed: boolean,
   onSkipped: (samples: number) => void,
 ): SampleRows {
-  assert(layout.sampling, "Only a fleet's layout has samples")
-  const decoder = createSampleDecoder(withAllColumns(layout), null)
+  const decoder = createSampleDecoder({ ...layout, sampling: withAllColumns(layout) }, null)
   return {
     width: WIDTH,
     async *batches(rowsPerBatch) {
-      const sink = new RowsSink(rowsPerBatch, timed)
+      const sink = new RowsSink(rowsPerBatch, WIDTH, timed)
       for await (const some of records) {
         for (const { value, place } of some) {
           sink.row++
           sink.place = place
           // A file's record has no timestamp to fall back on; where times are not wanted, any will do.
           decoder.decode({ offset: sink.row, timeMs: timed ? -1 : 0, key: null, value }, sink)
-          sink.endRecord()
+          sink.endReading()
           if (sink.full.length > 0) yield* sink.full.splice(0)
         }
       }
-      sink.flush()
       onSkipped(sink.skipped)
-      yield* sink.full
+      if (!sink.isEmpty) yield sink.take()
     },
     emit,
-  }
-}
-
-/** A replay may choose other columns. The names stay beside `*`, since they say which booleans are read. */
-function withAllColumns(layout: RowLayout): RowLayout {
-  return {
-    ...layout,
-    sampling: layout.sampling && {
-      ...layout.sampling,
-      include: layout.sampling.include && ['*', ...layout.sampling.include],
-      exclude: [],
-    },
   }
 }
 

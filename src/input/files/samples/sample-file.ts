@@ -1,5 +1,7 @@
+import assert from 'node:assert'
 import type { RowLayout } from '../../fields/decoder'
 import type { SampleSink } from '../../../serde/records/readings'
+import type { Sampling } from '../../fields/samples'
 import type { Table, TableBatch } from '../../fields/table'
 
 /** A fleet's file. Its samples are read as rows of numbers and labels, which can be sorted, and then become readings. */
@@ -17,4 +19,10 @@ export interface SampleRows {
   batches(rowsPerBatch: number): AsyncIterable<TableBatch>
   /** Hands a batch's readings to a sink. */
   emit(batch: TableBatch, sink: SampleSink): void
+}
+
+/** Every column is handed on, so that a replay can choose others. The names stay, since they say which booleans are read. */
+export function withAllColumns({ sampling }: RowLayout): Sampling {
+  assert(sampling, "Only a fleet's layout has samples")
+  return { ...sampling, include: sampling.include && ['*', ...sampling.include], exclude: [] }
 }

@@ -1,43 +1,35 @@
 // A table's rows as a fleet's readings.
-import assert from 'node:assert'
+import { SampleKind, type SampleSink } from '../../../serde/records/readings'
 import type { RowLayout } from '../../fields/decoder'
 import { truthIn } from '../../fields/kinds'
 import { MAX_NAME_LENGTH } from '../../fields/limits'
-import { columnFilter } from '../../fields/sample-fields'
-import { SampleKind, type SampleSink } from '../../../serde/records/readings'
+import { columnFilter, SampleFields } from '../../fields/sample-fields'
 import { rowNumberOf, type CellFault, type Table, type TableBatch } from '../../fields/table'
-import { MissingValues } from '../table/cells'
-import type { SampleFile, SampleRows } from './sample-file'
+import { type SampleFile, type SampleRows, withAllColumns } from './sample-file'
 
 const NO_FAULTS: readonly CellFault[] = []
 
 /** The table must have been opened with the fleet's `by`, `pivot` and `value`. */
 export function tableSamples(table: Table): SampleFile {
-  return {
-    sourceColumns: table.sourceColumns,
-    columns: table.columns,
-    notes: table.notes,
-    get skipped() {
-      return table.skipped
-    },
-    close: () => table.close(),
-    read: (layout) => ({
-      width: table.columns.length,
-      batches: (rowsPerBatch) => table.batches(rowsPerBatch),
-      emit: emitter(table.columns, layout),
-    }),
-  }
+  const read = (layout: RowLayout): SampleRows => ({
+    width: table.columns.length,
+    batches: (rowsPerBatch) => table.batches(rowsPerBatch),
+    emit: emitter(table.columns, layout),
+  })
+  return Object.assign(table, { read })
 }
 
-/** Every numeric column is handed on, so that a replay can choose others. Only a chosen one's bad cell is a dead letter. */
-function emitter(columns: readonly string[], { sampling, missing }: RowLayout): SampleRows['emit'] {
-  assert(sampling, "Only a fleet's layout has samples")
-  const { by, pivot, include } = sampling
-  const labelNames = [...by, ...pivot]
-  const valuePlace = columns.indexOf(sampling.value ?? '')
-  const keeps = columnFilter(sampling)
-  const isChosen = columns.map((name, place) => (pivot.length > 0 ? place === valuePlace : keeps(name)))
-  const markers = new MissingValues(missing)
+/** Only a chosen column's bad cell is a dead letter. */
+function emitter(columns: readonly string[], layout: RowLayout): SampleRows['emit'] {
+  const all = withAllColumns(layout)
+  const { by, pivot } = all
+  const [labelNames, sensors, keeps] = [
+    [...by, ...pivot],
+    new SampleFields(layout, all),
+    columnFilter(layout.sampling ?? all),
+  ]
+  const places = pivot.length > 0 ? [columns.indexOf(all.value ?? '')] : [...columns.keys()]
+  const isChosen = columns.map((name, place) => (pivot.length > 0 ? place === places[0] : keeps(name)))
 
   const emitRow = (batch: TableBatch, index: number, faults: readonly CellFault[], sink: SampleSink): void => {
     const { values, times } = batch
@@ -45,49 +37,36 @@ function emitter(columns: readonly string[], { sampling, missing }: RowLayout): 
     const labels = batch.labels?.slice(index * labelNames.length, (index + 1) * labelNames.length) ?? []
     const unnamed = labels.findIndex((label) => label === '' || label.length > MAX_NAME_LENGTH)
     const device = unnamed >= 0 && unnamed < by.length ? null : labels.slice(0, by.length).join('/')
-    const sensor = pivot.length > 0 && unnamed < 0 ? labels.slice(by.length).join('.') : null
-    const own = sensor === null ? null : markers.forColumn(sensor)
-
     const ofRow = faults.find(({ column }) => column === null)
-    if (ofRow) {
-      sink.reject({ reason: ofRow.reason, column: null, detail: ofRow.detail }, device, timeMs, row)
-      return
-    }
+    if (ofRow)
+      return void sink.reject({ reason: ofRow.reason, column: null, detail: ofRow.detail }, device, timeMs, row)
     if (device === null || unnamed >= 0) {
       const detail = labels[unnamed] === '' ? 'the field is missing' : 'the field is too long to be a name'
       const reason = device === null ? 'no-key' : 'missing'
-      sink.reject({ reason, column: labelNames[unnamed], detail }, device, timeMs, row)
-      return
+      return void sink.reject({ reason, column: labelNames[unnamed], detail }, device, timeMs, row)
     }
 
-    let rejected = 0
-    const rejectCell = (place: number, detail: string): void => {
-      rejected++
-      sink.reject({ reason: 'not-a-number', column: sensor ?? columns[place], detail }, device, timeMs, row)
-    }
-    for (const { column, detail, text } of faults) {
-      if (
-        column === null ||
-        !isChosen[column] ||
-        (sensor !== null && !keeps(sensor)) ||
-        (text !== undefined && own?.has(text))
-      )
-        continue
-      const truth = sensor !== null && include?.includes(sensor) ? truthIn(text ?? '') : NaN
-      if (Number.isNaN(truth)) rejectCell(column, detail)
-      else values[at + column] = truth
-    }
-    for (let place = 0; place < columns.length; place++) {
+    const sensor = pivot.length > 0 ? sensors.pivoted(labels.slice(by.length).join('.')) : null
+    let [hasBadCell, hasValue] = [false, false]
+    for (const place of places) {
+      const fault = faults.length > 0 ? faults.find(({ column }) => column === place) : undefined
+      if (fault && sensor?.isBoolean) values[at + place] = truthIn(fault.text ?? '')
       const value = values[at + place]
-      if (isChosen[place] && Math.abs(value) === Infinity) rejectCell(place, `${value} is not finite`)
+      hasValue ||= isChosen[place] && Number.isFinite(value)
+      const isBad = fault
+        ? Number.isNaN(value) && !(fault.text && sensor?.missing.hasText(fault.text))
+        : Math.abs(value) === Infinity
+      if (!isBad || !isChosen[place] || (sensor && !keeps(sensor.name))) continue
+      const detail = fault?.detail ?? `${value} is not finite`
+      sink.reject({ reason: 'not-a-number', column: sensor?.name ?? columns[place], detail }, device, timeMs, row)
+      hasBadCell = true
     }
-    if (rejected > 0 && !isChosen.some((chosen, place) => chosen && Number.isFinite(values[at + place]))) return
+    if (hasBadCell && !hasValue) return
     sink.reading(device, timeMs, row)
-    for (let place = 0; place < columns.length; place++) {
+    for (const place of places) {
       const value = values[at + place]
-      if (!Number.isFinite(value)) continue
-      if (sensor === null) sink.sample(columns[place], value, SampleKind.gauge)
-      else if (place === valuePlace && !own?.numbers.includes(value)) sink.sample(sensor, value, SampleKind.gauge)
+      if (Number.isFinite(value) && !sensor?.missing.hasNumber(value))
+        sink.sample(sensor?.name ?? columns[place], value, SampleKind.gauge)
     }
   }
 

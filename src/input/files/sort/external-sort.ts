@@ -5,7 +5,8 @@ import { bytesOf } from '../../../serde/binary/doubles'
 import { ScratchFile } from '../io/scratch-file'
 
 const MEMORY_BYTES = 32 << 20
-const MOST_RUNS_MERGED = 64
+/** Held rows are written out in this many pieces. */
+const PAGES = 32
 const INDEX_BYTES_PER_ROW = 24
 
 /** Sorted rows that lie together in the scratch file. */
@@ -41,10 +42,8 @@ class Sorter {
   private readonly held: Matrix
   private heldRows = 0
   private file: ScratchFile | undefined
-  private runs: Run[] = []
+  private readonly runs: Run[] = []
   private lastKey: Float64Array | undefined
-  /** How many rows are read or written at once: the buffers of one merge together fill half the memory. */
-  private readonly pageRows: number
 
   constructor(
     private readonly columns: number,
@@ -52,7 +51,6 @@ class Sorter {
     memoryBytes: number,
   ) {
     this.held = blank(Math.ceil(memoryBytes / (columns * 8 + INDEX_BYTES_PER_ROW)), columns)
-    this.pageRows = Math.ceil(this.held.rows / MOST_RUNS_MERGED / 2)
   }
 
   async add(batch: Matrix): Promise<void> {
@@ -64,16 +62,6 @@ class Sorter {
       this.heldRows += count
       row += count
     }
-  }
-
-  async *sorted(rowsPerBatch: number): AsyncIterable<Matrix> {
-    if (!this.file) {
-      yield* this.heldInOrder(rowsPerBatch)
-      return
-    }
-    await this.spill()
-    while (this.runs.length > MOST_RUNS_MERGED) await this.mergePass(this.file)
-    yield* this.merge(this.file, this.runs, rowsPerBatch)
   }
 
   async close(): Promise<void> {
@@ -98,7 +86,7 @@ class Sorter {
   /** Rows that carry on from the last run extend it, so sorted input stays one run and needs no merging. */
   private async spill(): Promise<void> {
     this.file ??= await ScratchFile.create()
-    for (const page of this.heldInOrder(this.pageRows * 4)) {
+    for (const page of this.heldInOrder(Math.ceil(this.held.rows / PAGES))) {
       const position = await this.file.append(bytesOf(page.data))
       if (this.lastKey && compare(this.lastKey, 0, page.data, 0, this.keys) <= 0)
         this.runs[this.runs.length - 1].rows += page.rows
@@ -108,25 +96,10 @@ class Sorter {
     this.heldRows = 0
   }
 
-  private async mergePass(source: ScratchFile): Promise<void> {
-    const runs = this.runs
-    try {
-      const target = (this.file = await ScratchFile.create())
-      this.runs = []
-      for (let first = 0; first < runs.length; first += MOST_RUNS_MERGED) {
-        let run: Run | undefined
-        for await (const page of this.merge(source, runs.slice(first, first + MOST_RUNS_MERGED), this.pageRows)) {
-          const position = await target.append(bytesOf(page.data))
-          if (!run) this.runs.push((run = { position, rows: 0 }))
-          run.rows += page.rows
-        }
-      }
-    } finally {
-      await source.close()
-    }
-  }
-
-  private async *merge(file: ScratchFile, runs: readonly Run[], rowsPerBatch: number): AsyncIterable<Matrix> {
+  async *sorted(rowsPerBatch: number): AsyncIterable<Matrix> {
+    const { file, runs } = this
+    if (!file) return yield* this.heldInOrder(rowsPerBatch)
+    await this.spill()
     // The held rows are all on disk by now, so their memory serves for the pages.
     const share = Math.floor(this.held.rows / runs.length)
     const pageOf = (i: number): Matrix =>

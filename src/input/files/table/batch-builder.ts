@@ -1,23 +1,23 @@
-import { allocateDoubles, exchange, release } from '../../../kernels/buffer-pool'
+import { allocateDoubles, exchange } from '../../../kernels/buffer-pool'
 import type { CellFault, TableBatch } from '../../fields/table'
 
-/** A batch being filled. A reader writes the next row's values from `offset` on, and then calls `add`. */
+/** The batch being filled. A reader writes the next row's values from `offset` on, and then calls `push`. */
 export class BatchBuilder {
-  readonly values: Float64Array
+  values: Float64Array
+  private labels: string[] = []
   private rows = 0
-  private readonly times: Float64Array | null
+  private times: Float64Array | null
   private readonly rowNumbers: Float64Array
-  private readonly faults: CellFault[] = []
-  private readonly labels: string[] = []
+  private faults: CellFault[] = []
 
   constructor(
-    private readonly capacity: number,
-    private readonly width: number,
+    readonly capacity: number,
+    readonly width: number,
     timed: boolean,
   ) {
     this.values = allocateDoubles(capacity * width)
     this.times = timed ? allocateDoubles(capacity) : null
-    this.rowNumbers = allocateDoubles(capacity)
+    this.rowNumbers = new Float64Array(capacity)
   }
 
   get offset(): number {
@@ -37,34 +37,33 @@ export class BatchBuilder {
     this.faults.push({ index: this.rows, column, reason, detail, ...(text !== undefined && { text }) })
   }
 
-  /** Gives the labels of the row that is about to be added. */
-  label(texts: readonly string[]): void {
-    for (const text of texts) this.labels.push(text)
+  /** Gives the next label of the row that is about to be added. */
+  label(text: string): void {
+    this.labels.push(text)
   }
 
-  add(rowNumber: number, timeMs: number): void {
+  push(rowNumber: number, timeMs: number): void {
     if (this.times) this.times[this.rows] = timeMs
     this.rowNumbers[this.rows++] = rowNumber
   }
 
-  addMalformed(rowNumber: number, timeMs: number, detail: string): void {
-    this.values.fill(NaN, this.offset, this.offset + this.width)
-    this.fault(null, 'malformed', detail)
-    this.add(rowNumber, timeMs)
-  }
-
-  finish(): TableBatch {
-    const { rows, rowNumbers, faults } = this
-    const [first] = rowNumbers
-    const consecutive = rowNumbers[rows - 1] - first === rows - 1
-    if (consecutive) release(rowNumbers)
-    return {
+  /** Hands the rows over, and begins the next batch. */
+  take(): TableBatch {
+    const { rows, rowNumbers, faults, labels, capacity } = this
+    const areConsecutive = rowNumbers[rows - 1] - rowNumbers[0] === rows - 1
+    const batch = {
       rows,
       values: exchange(this.values, this.values.subarray(0, this.offset)),
       times: this.times?.subarray(0, rows) ?? null,
-      rowNumbers: consecutive ? first : rowNumbers.subarray(0, rows),
+      rowNumbers: areConsecutive ? rowNumbers[0] : rowNumbers.slice(0, rows),
       faults,
-      ...(this.labels.length > 0 && { labels: this.labels }),
+      ...(labels.length > 0 && { labels }),
     }
+    this.values = allocateDoubles(capacity * this.width)
+    this.times &&= allocateDoubles(capacity)
+    this.faults = []
+    this.labels = []
+    this.rows = 0
+    return batch
   }
 }

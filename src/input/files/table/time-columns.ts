@@ -1,5 +1,6 @@
 // A time that is spread over several columns, put together as one text.
 import { fullYear, instantOf, parseTimeOfDay } from '../../fields/time'
+import type { TimeSpelling } from '../../fields/time-parser'
 
 /** From the year to the millisecond. */
 export const MOST_TIME_COLUMNS = 7
@@ -19,7 +20,10 @@ export class TimeColumns {
   /** 4 or 6 once a clock has been seen as 930 or 93000, so that 30 in that column is no hour. */
   private clockDigits = 0
 
-  constructor(private readonly names: readonly string[]) {}
+  constructor(
+    private readonly names: readonly string[],
+    private readonly spelling: TimeSpelling,
+  ) {}
 
   learn(cells: readonly string[]): void {
     const [, [clock = '']] = this.parted(cells)
@@ -28,6 +32,7 @@ export class TimeColumns {
 
   text(cells: readonly string[]): string {
     if (cells.length === 1) return cells[0]
+    if (this.spelling.timeFormat) return cells.join(' ')
     if (cells.includes('')) return ''
     const [date, clock] = this.parted(cells)
     return clock.length === 0 ? date : `${date} ${this.clockText(clock)}`

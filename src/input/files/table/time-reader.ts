@@ -4,7 +4,8 @@ import type { TableOptions } from '../../fields/table'
 import { dateOrderOf, isCompactDate, parseInstant, parseTimeOfDay, type DateOrder } from '../../fields/time'
 import { AMBIGUOUS_ZONE, DAY_MS, isTimezone } from '../../fields/zones'
 import { timeFormat } from '../../fields/time-format'
-import { markShownBy, readNumber, type DecimalMark } from './cells'
+import { timeParser } from '../../fields/time-parser'
+import { markShownBy, readNumber, type DecimalMark } from '../../numbers/written'
 import { isClock, TimeColumns } from './time-columns'
 import { givenCounting, guessCounting } from './time-counts'
 import { CycleCounter, directionOf, RepeatedHour } from './time-sequence'
@@ -19,9 +20,15 @@ const ZONE_ABBREVIATION = /\b(?:[A-Z]{1,2}[SD]T|[CEW]ET|[CEW]EST|MES?Z)\b/
 export interface TimeReader {
   /** In milliseconds; NaN if it cannot. `series` is the row's device and sensor, where it has them. */
   read(cells: readonly string[], series: string): number
-  /** The same for a cell that is a whole number, where its text and its place in the file do not matter. */
+  /** The same for a cell that is a number, where its text and its place in the file do not matter. */
   readonly ofNumber?: (value: number) => number
-  readonly note: string
+  readonly note?: string
+}
+
+/** For the formats whose times are typed or plain numbers, and so need no survey. */
+export function plainTimes(columns: number, options: TableOptions): TimeReader | null {
+  const [{ ofNumber, ofText }, parts] = [timeParser(options), new TimeColumns(Array<string>(columns).fill(''), options)]
+  return columns === 0 ? null : { ofNumber, read: (cells) => ofText(parts.text(cells)) }
 }
 
 /** One way in which times are written. */
@@ -47,7 +54,7 @@ export class TimeSurvey {
     private readonly options: TableOptions,
   ) {
     this.name = names.join()
-    this.columns = new TimeColumns(names)
+    this.columns = new TimeColumns(names, options)
   }
 
   get wantsMore(): boolean {
@@ -57,19 +64,20 @@ export class TimeSurvey {
   }
 
   add(cells: readonly string[]): void {
+    if (cells[0] === '') return
     if (this.examples.length < MOST_EXAMPLES) this.examples.push(cells)
     this.columns.learn(cells)
-    const text = this.textOf(cells)
+    const text = this.columns.text(cells)
     const order = dateOrderOf(text)
     this.hasYearLast ||= order !== null
     if (order && (order !== 'either' || !isSameEitherWay(text))) this.shown[order] ??= text
   }
 
   /** `preamble` is the lines above the data. @throws UsageError if the cells are no times, or are ambiguous. */
-  reader(file: string, mark: DecimalMark, hasDateColumn: boolean, preamble: readonly string[] = []): TimeReader {
+  reader(file: string, mark: DecimalMark = '.', hasDateColumn = false, preamble: readonly string[] = []): TimeReader {
     const setting = preamble.map((line) => /time.?zone.{0,80}/is.exec(line)?.[0]).find(Boolean) ?? ''
     const timezone = this.options.timezone ?? zoneIn(this.name) ?? zoneIn(setting)
-    const texts = this.examples.map((cells) => this.textOf(cells))
+    const texts = this.examples.map((cells) => this.columns.text(cells))
     const { parse, ofNumber, manner, cycleMs = null } = this.spelling(file, texts, mark, hasDateColumn)
     const times = texts.map((text) => parse(text, timezone))
     const first = times.findIndex(Number.isFinite)
@@ -93,7 +101,7 @@ export class TimeSurvey {
     const example = excerpt(this.examples[first].join(' ').trim())
     return {
       read: (cells, series) => {
-        const text = this.textOf(cells)
+        const text = this.columns.text(cells)
         const timeMs = parse(text, timezone)
         if (Number.isNaN(timeMs)) return NaN
         return cycles?.place(timeMs, series) ?? repeats?.place(timeMs, series, () => isZoned(text)) ?? timeMs
@@ -101,10 +109,6 @@ export class TimeSurvey {
       ofNumber: ofNumber && timezone === null ? (value) => ofNumber(value, null) : undefined,
       note: `Times are ${manner}${zone}: ${example} is ${new Date(times[first]).toISOString()}.`,
     }
-  }
-
-  private textOf(cells: readonly string[]): string {
-    return this.options.timeFormat ? cells.join(' ') : this.columns.text(cells)
   }
 
   private spelling(file: string, texts: readonly string[], mark: DecimalMark, hasDateColumn: boolean): Spelling {

@@ -1,6 +1,5 @@
 // Cells such as "63 %" and "1.2 GiB", as nvidia-smi, Grafana and spreadsheets write them.
 
-const MOST_SENSORS = 1_000_000
 const LONGEST_QUANTITY = 48
 const QUANTITY = /^([-+−]?)([$€£¥]?) ?([-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?)(\D.*)?$/
 
@@ -20,14 +19,8 @@ const OTHER_UNIT =
 const SPELT_UNIT =
   /^(?:celsius|fahrenheit|kelvin|percent|(?:degree|met(?:er|re)|lit(?:er|re)|second|minute|volt|amp|watt|byte|count|knot)s)$/i
 
-export interface Quantity {
-  /** As it is written, with its sign. */
-  readonly number: string
-  readonly unit: string
-}
-
 /** Null unless the text is a number with something after it, or a currency's sign before it. */
-export function quantityIn(text: string): Quantity | null {
+export function quantityIn(text: string): { number: string; unit: string } | null {
   const match = text.length > LONGEST_QUANTITY ? null : QUANTITY.exec(text)
   if (!match) return null
   const [, sign, currency, digits, suffix = ''] = match
@@ -57,23 +50,6 @@ export function isSameKind(unit: string, other: string): boolean {
 /** The unit in a name such as "power [W]". */
 export function unitInName(name: string): string | undefined {
   return /[[(]([^[\]()]+)[\])]$/.exec(name)?.[1].trim()
-}
-
-/** A long layout's sensors, each read in the unit that its name or the column's gives, or else in its first. */
-export class SensorUnits {
-  private readonly units = new Map<string, string>()
-
-  constructor(private readonly column: string) {}
-
-  /** Null while the sensor has shown no unit, and `written` is none. */
-  unitOf(sensor: string, written: string): string | null {
-    const known = this.units.get(sensor)
-    if (known) return known
-    const named = [sensor, this.column].map(unitInName).find((unit) => unit && isSameKind(unit, written))
-    if (!named && !isUnit(written)) return null
-    if (this.units.size < MOST_SENSORS) this.units.set(sensor, named ?? written)
-    return named ?? written
-  }
 }
 
 function baseOf(unit: string): { base: string; size: number } {

@@ -11,19 +11,17 @@ export function chooseTable(
   holder: string,
   noun: string,
 ): number {
+  const listed = excerpts(names, NAMES_SHOWN)
   refuse(names.length === 0, `${holder} has no ${noun} with data.`)
-  if (wanted === undefined) {
-    refuse(
-      names.length > 1,
-      `${holder} has several ${noun}s: ${excerpts(names, NAMES_SHOWN)}. Choose one with --table NAME.`,
-    )
-    return 0
-  }
-  if (names.includes(wanted)) return names.indexOf(wanted)
+  refuse(
+    wanted === undefined && names.length > 1,
+    `${holder} has several ${noun}s: ${listed}. Choose one with --table NAME.`,
+  )
+  if (wanted === undefined || names.includes(wanted)) return names.indexOf(wanted ?? names[0])
   const alike = names.filter((name) => `/${folded(name)}`.endsWith(`/${folded(wanted)}`))
   refuse(
     alike.length !== 1,
-    `--table: ${excerpt(wanted)} must be one of the ${noun}s with data in ${holder}: ${excerpts(names, NAMES_SHOWN)}.`,
+    `--table: ${excerpt(wanted)} must be one of the ${noun}s with data in ${holder}: ${listed}.`,
   )
   return names.indexOf(alike[0])
 }

@@ -32,15 +32,8 @@ export async function sheetAsCsv(
   const hasNumber = (cell: Cell): boolean =>
     typeof cell === 'number' || (typeof cell === 'string' && /^-?\d/.test(cell))
   const sheets = (await readSheets(source, name)).filter(({ data }) => data.some((row) => row.some(hasNumber)))
-  const { sheet, data } =
-    sheets[
-      chooseTable(
-        sheets.map((each) => each.sheet),
-        wanted,
-        name,
-        'sheet',
-      )
-    ]
+  const names = sheets.map((each) => each.sheet)
+  const { sheet, data } = sheets[chooseTable(names, wanted, name, 'sheet')]
   function* chunks(): Iterable<Buffer> {
     for (let first = 0; first < data.length; first += ROWS_AT_ONCE) {
       const lines = data.slice(first, first + ROWS_AT_ONCE).map((row) => `${row.map(csvCell).join()}\n`)

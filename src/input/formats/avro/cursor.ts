@@ -11,6 +11,16 @@ export function problemOf(error: unknown): string {
   throw error
 }
 
+/** Why `read` finds its bytes corrupt, or null if it does not. */
+export function problemIn(read: () => void): string | null {
+  try {
+    read()
+    return null
+  } catch (error) {
+    return problemOf(error)
+  }
+}
+
 export const endsTooSoon = (): CorruptData => new CorruptData('it ends too soon')
 export const noSuchChoice = (): CorruptData => new CorruptData('a union or enum has no such index')
 
@@ -107,8 +117,9 @@ export class AvroCursor {
     return this.take(size)
   }
 
-  string(): string {
-    const start = this.sized()
+  /** `size` is that of a fixed. */
+  string(size: number | null = null): string {
+    const start = size === null ? this.sized() : this.take(size)
     return this.bytes.toString('utf8', start, this.position)
   }
 
@@ -143,7 +154,8 @@ export class AvroCursor {
   }
 
   finish(): void {
-    if (this.position < this.end) throw new CorruptData(leftOver(this.remaining))
+    const left = this.remaining
+    if (left > 0) throw new CorruptData(left === 1 ? '1 byte is left over' : `${left} bytes are left over`)
   }
 
   // The low 28 bits and the rest are each exact, so that their sum is the only rounding.
@@ -157,10 +169,6 @@ export class AvroCursor {
     const magnitude = high * 2 ** 27 + ((low >> 1) + (low & 1))
     return low & 1 ? -magnitude : magnitude
   }
-}
-
-export function leftOver(bytes: number): string {
-  return bytes === 1 ? '1 byte is left over' : `${bytes} bytes are left over`
 }
 
 /** For a few bytes, this is several times faster than `Buffer.compare`. */

@@ -1,140 +1,152 @@
-// Avro as plain values, decoded by avsc. It generates code from a schema's names, and refuses some that registries
-// hold, so it is given an equivalent schema of our making. It also trusts counts, so it sees only checked bytes.
-import type * as Avsc from 'avsc'
-import { asFields, type Fields, isList } from '../../fields/datum'
-import type { DatumReader } from '../../fields/input-format'
+// Avro as plain values. avsc would generate code from a schema's names, and believe any count.
+import { asFields, type Datum, isList } from '../../fields/datum'
+import type { FieldSelection } from '../../fields/field-reader'
 import { MAX_RECORD_SAMPLES } from '../../fields/limits'
+import { DAY_MS, toUtc } from '../../fields/zones'
 import { decimalIn } from '../../numbers/decimal'
-import { CorruptData } from './cursor'
-import type { AvroRecord, AvroScalar, AvroType } from './schema'
-import { instantOf, isVariableDecimal, kindOf, problemWithDatum } from './values'
+import { AvroCursor, CorruptData, problemOf } from './cursor'
+import type { AvroCollection, AvroRecord, AvroScalar, AvroType } from './schema'
 
-// eslint-disable-next-line @typescript-eslint/no-require-imports -- its files and services would be a tenth of a short run
-const { Type, types } = require('avsc/etc/browser/avsc-types') as typeof Avsc
+export class AvroValues {
+  /** In the last datum. Nulls and empty records take no bytes, so a short one can claim any number of them. */
+  count = 0
+  protected readonly cursor = new AvroCursor()
+  /** The fields that the run names. */
+  protected readonly paths: readonly string[]
+  private readonly timezone: string | null
+  private readonly keys = new Map<AvroRecord, readonly string[]>()
 
-const PLAIN_NAME = /^(?!__proto__$)[A-Za-z_]\w*$/
-export const TOO_MANY_VALUES = `it has more than ${MAX_RECORD_SAMPLES} values`
+  constructor(
+    protected readonly schema: AvroType,
+    layout: FieldSelection | null = null,
+    kept: readonly string[] = [],
+  ) {
+    const { columns, time, where, sampling: fleet, timezone = null } = layout ?? {}
+    const named = [fleet?.by, fleet?.pivot, fleet?.value, fleet?.each, fleet?.exclude, where?.map(({ field }) => field)]
+    this.paths = [columns, time, kept, ...named].flatMap((paths) => paths ?? [])
+    this.timezone = timezone
+  }
 
-const unused = (): void => {}
-const LONG = types.LongType.__with({
-  ...{ toBuffer: unused, fromJSON: unused, toJSON: unused, isValid: unused, compare: unused },
-  fromBuffer: (bytes: Buffer) => bytes.readBigInt64LE(),
-})
-
-export interface DatumOptions {
-  readonly timezone?: string | null
-  /** A renamed field keeps its former name, from `aliases`, if one of these uses that name. */
-  readonly paths?: readonly string[]
-  /** Makes each value show its kind: every long a number, however large, and a time of day text. */
-  readonly showsKinds?: boolean
-}
-
-export function avroDatumReader(type: AvroType, options: DatumOptions): DatumReader {
-  const translation = new Translation(options)
-  let decoder: Avsc.Type | undefined
-  return (bytes, position) => {
-    const problem = problemWithDatum(type, bytes, position)
-    if (problem !== null) return problem
-    translation.values = 0
+  /** As a `DatumReader`. */
+  read(bytes: Buffer, position: number): Datum | string {
+    this.count = 0
+    this.cursor.open(bytes, position)
     try {
-      decoder ??= Type.forSchema(translation.schemaOf(type) as Avsc.Schema, { typeHook, omitRecordMethods: true })
-      const value: unknown = decoder.decode(bytes, position).value
+      const value = this.value(this.schema)
+      this.cursor.finish()
       return isList(value) ? value : asFields(value)
     } catch (error) {
-      return error instanceof CorruptData ? error.message : 'it is too large to unfold into values'
+      return problemOf(error)
     }
   }
-}
 
-/** In a schema: a type whose values pass through a function. */
-class Conversion<T> {
-  constructor(
-    readonly schema: unknown,
-    readonly convert: (value: T) => unknown,
-  ) {}
-}
-
-function typeHook(schema: unknown, options: object): Avsc.Type | undefined {
-  if (!(schema instanceof Conversion)) return undefined
-  return Object.assign(new types.LogicalType(schema.schema as Avsc.Schema, options), { _fromValue: schema.convert })
-}
-
-class Translation {
-  /** Of the present datum. Nulls and empty records take no bytes, so a short one can claim any number of them. */
-  values = 0
-  private readonly names = new Map<AvroRecord, string>()
-  private readonly usedNames: ReadonlySet<string>
-  private branches = 0
-
-  constructor(private readonly options: DatumOptions) {
-    this.usedNames = new Set(options.paths?.flatMap((path) => path.split('.')))
+  /** A renamed field keeps its former name, from `aliases`, if the run uses that name. */
+  protected keysOf(record: AvroRecord): readonly string[] {
+    let keys = this.keys.get(record)
+    if (keys) return keys
+    const [used, taken] = [this.paths.flatMap((path) => path.split('.')), record.fields.map(({ name }) => name)].map(
+      (names) => new Set(names),
+    )
+    keys = record.fields.map(({ name, aliases }) => {
+      return used.has(name) ? name : (aliases.find((alias) => used.has(alias) && !taken.has(alias)) ?? name)
+    })
+    this.keys.set(record, keys)
+    return keys
   }
 
-  schemaOf(type: AvroType): unknown {
-    if (type.kind === 'record') return this.names.get(type) ?? this.record(type)
-    if (type.kind === 'union') return this.union(type.branches)
-    if (!('items' in type)) return this.scalar(type)
-    const item = this.schemaOf(type.items)
-    const items = type.items.kind === 'record' ? item : new Conversion(item, (value) => this.counted(value, 1))
-    return type.kind === 'map' ? { type: 'map', values: items } : { type: 'array', items }
-  }
-
-  private counted(value: unknown, count: number): unknown {
-    if ((this.values += count) > MAX_RECORD_SAMPLES) throw new CorruptData(TOO_MANY_VALUES)
+  protected value(type: AvroType): unknown {
+    const { cursor } = this
+    if (++this.count > MAX_RECORD_SAMPLES) throw new CorruptData(`it has more than ${MAX_RECORD_SAMPLES} values`)
+    if ('holds' in type) return this.scalar(type)
+    if (type.kind === 'union') return this.value(type.branches[cursor.choice(type.branches.length)])
+    if (type.kind === 'record' && isVariableDecimal(type)) return this.decimal(cursor.long(), null)
+    cursor.enter()
+    const value = type.kind === 'record' ? this.record(type) : this.collection(type)
+    cursor.leave()
     return value
   }
 
-  /** avsc would wrap the values of branches that it cannot tell apart, so each becomes a type of its own. */
-  private union(branches: readonly AvroType[]): unknown {
-    const schemas = branches.map((branch) => this.schemaOf(branch))
-    if (schemas.length === 2 && schemas.filter((schema) => schema === 'null').length === 1) return schemas
-    return schemas.map((type) => {
-      const record = { type: 'record', name: `Branch${this.branches++}`, fields: [{ name: 'value', type }] }
-      return new Conversion(record, ({ value }: Fields) => value)
-    })
+  protected scalar(type: AvroScalar): unknown {
+    const { cursor } = this
+    const { kind, size, symbols } = type
+    if (kind === 'double') return cursor.double()
+    if (type.logicalType === 'decimal') return this.decimal(type.scale, size)
+    if (type.holds === 'time') return new Date(this.instant(type))
+    if (kind === 'int' || kind === 'long') {
+      const integer = cursor.integer()
+      return typeof integer === 'bigint' ? String(integer) : integer
+    }
+    if (kind === 'float') return cursor.float()
+    if (kind === 'enum') return symbols[cursor.choice(symbols.length)]
+    return kind === 'null' ? null : kind === 'boolean' ? cursor.boolean() : cursor.string(size)
   }
 
-  private record(record: AvroRecord): unknown {
-    const name = `Record${this.names.size}`
-    this.names.set(record, name)
-    if (isVariableDecimal(record)) {
-      const fields = [
-        { name: 'scale', type: 'int' },
-        { name: 'value', type: 'bytes' },
-      ]
-      return new Conversion({ type: 'record', name, fields }, (d: { scale: number; value: Buffer }) =>
-        decimalIn(d.value, d.scale),
-      )
-    }
-    const taken = new Set(record.fields.map((field) => field.name))
-    const isUsed = (key: string, index: number): boolean => this.usedNames.has(key) && (index === 0 || !taken.has(key))
-    const keys = record.fields.map((field) => [field.name, ...field.aliases].find(isUsed) ?? field.name)
-    const isPlain = keys.every((key) => PLAIN_NAME.test(key)) && new Set(keys).size === keys.length
-    const fields = record.fields.map(({ type }, i) => ({
-      name: isPlain ? keys[i] : `f${i}`,
-      type: this.schemaOf(type),
-    }))
-    return new Conversion({ type: 'record', name, fields }, (value: Fields) => {
-      this.counted(value, keys.length + 1)
-      return isPlain ? value : Object.fromEntries(Object.values(value).map((item, i) => [keys[i], item]))
-    })
+  /** In whole milliseconds since the epoch. */
+  protected instant({ logicalType }: AvroScalar): number {
+    if (logicalType === 'timestamp-millis') return this.cursor.long()
+    const count = this.cursor.integer()
+    // As a double, the last nanoseconds of a window would round into the next.
+    const ms = logicalType?.endsWith('nanos')
+      ? Number((BigInt(count) - (count < 0 ? 999_999n : 0n)) / 1_000_000n)
+      : Math.floor(
+          logicalType === 'date'
+            ? Number(count) * DAY_MS
+            : Number(count) / (logicalType?.endsWith('micros') ? 1000 : 1),
+        )
+    return logicalType?.startsWith('timestamp') ? ms : toUtc(ms, '', this.timezone)
   }
 
-  private scalar(type: AvroScalar): unknown {
-    const { kind, size, symbols, scale } = type
-    const binary = kind === 'fixed' ? { type: kind, size } : 'bytes'
-    if (type.logicalType === 'decimal') return new Conversion(binary, (bytes: Buffer) => decimalIn(bytes, scale))
-    if (kind === 'fixed') return new Conversion(binary, String)
-    if (kind === 'enum') return new Conversion('int', (index: number) => symbols[index])
-    if (kindOf(type) === 'time') {
-      const toMs = instantOf(type, this.options.timezone ?? null)
-      return new Conversion(LONG, (count: bigint) => new Date(toMs(count)))
+  private decimal(scale: number, size: number | null): number {
+    const { cursor } = this
+    return decimalIn(cursor.bytes, scale, size === null ? cursor.sized() : cursor.take(size), cursor.position)
+  }
+
+  private record(type: AvroRecord): unknown {
+    const keys = this.keysOf(type)
+    const record = (keys.includes('__proto__') ? Object.create(null) : {}) as Record<string, unknown>
+    for (let i = 0; i < keys.length; i++) record[keys[i]] = this.value(type.fields[i].type)
+    return record
+  }
+
+  private collection(type: AvroCollection): unknown {
+    const items: unknown[] = []
+    const isMap = type.kind === 'map'
+    for (let count; (count = this.cursor.block(leastItemBytes(type))) > 0;)
+      while (count-- > 0) items.push(isMap ? [this.cursor.string(), this.value(type.items)] : this.value(type.items))
+    return isMap ? Object.fromEntries(items as [string, unknown][]) : items
+  }
+}
+
+/** Debezium's record for a NUMERIC column that declares no scale. */
+export function isVariableDecimal({ name, encoded }: AvroRecord): boolean {
+  return name === 'io.debezium.data.VariableScaleDecimal' && encoded.map(({ kind }) => kind).join() === 'int,bytes'
+}
+
+export function leastItemBytes({ kind, items }: AvroCollection): number {
+  return (items.size ?? 1) + (kind === 'map' ? 1 : 0)
+}
+
+/** Takes time in proportion to the bytes passed over, however many empty items they claim to hold. */
+export function skip(cursor: AvroCursor, type: AvroType): void {
+  if (type.size !== null) cursor.take(type.size)
+  else if (type.kind === 'string' || type.kind === 'bytes') cursor.sized()
+  else if (type.kind === 'union') skip(cursor, type.branches[cursor.choice(type.branches.length)])
+  else if (type.kind === 'enum') cursor.choice(type.symbols.length)
+  else if ('holds' in type) cursor.long()
+  else {
+    cursor.enter()
+    if (type.kind === 'record') for (const field of type.encoded) skip(cursor, field)
+    else for (let count; (count = cursor.block(leastItemBytes(type))) > 0;) skipItems(cursor, type, count)
+    cursor.leave()
+  }
+}
+
+export function skipItems(cursor: AvroCursor, { kind, items }: AvroCollection, count: number): void {
+  if (kind === 'array' && items.size !== null) cursor.take(count * items.size)
+  else {
+    for (let i = 0; i < count; i++) {
+      if (kind === 'map') cursor.sized()
+      skip(cursor, items)
     }
-    if (this.options.showsKinds && (kind === 'int' || kind === 'long'))
-      return new Conversion(LONG, kindOf(type) === 'text' ? String : Number)
-    if (kind !== 'long') return kind === 'bytes' ? 'string' : kind
-    return new Conversion(LONG, (value: bigint) =>
-      Number.isSafeInteger(Number(value)) ? Number(value) : String(value),
-    )
   }
 }

@@ -1,65 +1,70 @@
-import { type FieldOutcome, type FieldSelection, RowBuilder, type WantedField } from '../../fields/field-reader'
+// The hot path of Avro records: only the chosen fields are read, about three times as fast as whole datums are.
 import { MAX_FIELDS, MAX_NAME_LENGTH } from '../../fields/limits'
-import { AvroCursor, CorruptData, hasBytesAt } from './cursor'
-import { PlainField, readPlainFields } from './plain-fields'
-import type { AvroCollection, AvroRecord, AvroScalar, AvroType } from './schema'
-import {
-  instantOf,
-  isVariableDecimal,
-  kindOf,
-  leastItemBytes,
-  readDecimal,
-  skip,
-  skipItems,
-  withNamedValues,
-} from './values'
+import type { RowBuilder } from '../../fields/row-builder'
+import { SampleField } from '../../fields/sample-fields'
+import { endsTooSoon, hasBytesAt, noSuchChoice, problemOf } from './cursor'
+import { AvroValues, isVariableDecimal, leastItemBytes, skip, skipItems } from './datum'
+import type { AvroCollection, AvroRecord, AvroType } from './schema'
+
+const [DOUBLE, FLOAT, INTEGER] = [0, 1, 2]
+const ENCODINGS: Partial<Record<AvroType['kind'], number>> = {
+  double: DOUBLE,
+  float: FLOAT,
+  int: INTEGER,
+  long: INTEGER,
+}
 
 /** Reads one value at the cursor, and hands what is wanted of it to the row. */
 type Step = () => void
 
-/**
- * Reads the chosen fields of one schema's datums, about three times as fast as avsc decodes a record of a dozen numbers.
- * The schema is compiled to closures, never to source text.
- */
-export class AvroFieldReader {
-  /** Why the last `read` returned -1. */
+/** A number, nullable or not, that is a column and nothing else. Most fields of telemetry are. */
+interface PlainField {
+  readonly place: number
+  readonly encoding: number
+  /** The branch of its union that is null, or -1 if it is no union. */
+  readonly nullBranch: number
+}
+
+/** The schema is compiled to closures, never to source text. */
+export class AvroFieldReader extends AvroValues {
+  /** Why the last `readRow` returned -1. */
   problem = ''
-  private readonly cursor = new AvroCursor()
-  private readonly row: RowBuilder
-  private readonly steps = new Map<WantedField, Map<AvroType, Step>>()
+  private readonly steps = new WeakMap<SampleField, Map<AvroType, Step>>()
   private readonly readDatum: Step
 
-  constructor(schema: AvroType, selection: FieldSelection) {
-    this.row = new RowBuilder(selection)
-    this.readDatum = this.compile(withNamedValues(schema), this.row.root)
+  constructor(
+    schema: AvroType,
+    private readonly row: RowBuilder,
+  ) {
+    super(schema, row.layout, row.fields.names)
+    this.readDatum = this.compile(schema, row.fields.root)
   }
 
-  get outcome(): FieldOutcome {
-    return this.row
-  }
-
-  /**
-   * Decodes the datum at `position` into `values`, from `offset` on, one value for each column of the selection.
-   * @returns where the datum ends, or -1 if the bytes do not fit the schema.
-   */
-  read(bytes: Buffer, position: number, values: Float64Array, offset: number): number {
+  /** Begins a row and sets its fields. @returns where the datum ends, or -1 if the bytes do not fit the schema. */
+  readRow(bytes: Buffer, position: number): number {
     this.cursor.open(bytes, position)
-    this.row.begin(values, offset)
+    this.count = 0
+    this.row.begin()
     try {
       this.readDatum()
+      return this.cursor.position
     } catch (error) {
-      if (!(error instanceof CorruptData)) throw error
-      this.problem = error.message
+      this.problem = problemOf(error)
       return -1
     }
-    this.row.end()
-    return this.cursor.position
+  }
+
+  scan(bytes: Buffer, position: number): boolean {
+    return this.readRow(bytes, position) === bytes.length
   }
 
   // Steps are shared, or a recursive union would compile to exponentially many.
-  private compile(type: AvroType, field: WantedField | undefined): Step {
+  private compile(type: AvroType, field: SampleField): Step {
     const { cursor } = this
-    if (!field) return () => skip(cursor, type)
+    const { fields } = this.row
+    // A bare number or array is the field `value`.
+    if (field === fields.root && ('holds' in type || type.kind === 'array')) field = fields.child(field, 'value')
+    if (field === SampleField.UNUSED) return () => skip(cursor, type)
     const known = this.steps.get(field) ?? new Map<AvroType, Step>()
     this.steps.set(field, known)
     const step = known.get(type) ?? this.compileWanted(type, field)
@@ -67,141 +72,103 @@ export class AvroFieldReader {
     return step
   }
 
-  private compileWanted(type: AvroType, field: WantedField): Step {
+  private compileWanted(type: AvroType, field: SampleField): Step {
     const { cursor, row } = this
     if (type.kind === 'union') {
       const branches = type.branches.map((branch) => this.compile(branch, field))
       return () => branches[cursor.choice(branches.length)]()
     }
-    if (type.kind !== 'record' && !('items' in type)) return this.compileScalar(type, field)
-    if (type.kind === 'record' && isVariableDecimal(type) && field.children.size === 0) {
-      return () => row.number(field, readDecimal(cursor, { size: null, scale: cursor.long() }))
+    if ('holds' in type) {
+      const isOnlyTime =
+        field.slot >= 0 && field.slot === row.fields.time && !field.column && !row.fields.where.includes(field.slot)
+      if (isOnlyTime && type.holds === 'time') return () => void (row.timeMs = this.instant(type))
+      if (isOnlyTime && type.kind === 'long') return () => row.set(field, cursor.long())
+      return () => row.set(field, this.scalar(type))
     }
-    const description = type.kind === 'array' ? 'an array' : `a ${type.kind}`
-    const readContent = this.compileContent(type, field)
+    if (type.kind === 'record' && isVariableDecimal(type)) return () => row.set(field, this.value(type))
+    const steps = type.kind === 'record' ? this.compileRecord(type, field) : [this.compileCollection(type, field)]
+    const standIn = type.kind === 'array' ? [] : {}
     return () => {
-      row.other(field, description)
+      if (field.column !== null || field.slot >= 0) row.set(field, standIn)
       cursor.enter()
-      readContent()
+      for (let i = 0; i < steps.length; i++) steps[i]()
       cursor.leave()
     }
   }
 
-  private compileContent(type: AvroRecord | AvroCollection, field: WantedField): Step {
-    if (type.kind === 'record') return this.compileRecord(type, field)
-    return type.kind === 'array' ? this.compileArray(type, field) : this.compileMap(type, field)
-  }
-
-  private compileRecord(record: AvroRecord, parent: WantedField): Step {
-    const names = new Set(record.fields.map(({ name }) => name))
-    return this.compileSequence(
-      record.fields.flatMap(({ name, aliases, type }) => {
-        // A renamed field lists its former name as an alias.
-        const candidates = [name, ...aliases.filter((alias) => !names.has(alias))]
-        const field = candidates.map((candidate) => parent.find(candidate)).find(Boolean)
-        return field || type.size !== 0 ? [PlainField.of(type, field) ?? this.compile(type, field)] : []
-      }),
-    )
-  }
-
-  private compileSequence(parts: readonly (PlainField | Step)[]): Step {
-    const { cursor, row } = this
+  private compileRecord(record: AvroRecord, parent: SampleField): Step[] {
     const runs: (PlainField[] | Step)[] = []
-    for (const part of parts) {
-      const last = runs.at(-1)
-      if (typeof part === 'function') runs.push(part)
-      else if (Array.isArray(last)) last.push(part)
-      else runs.push([part])
-    }
-    const steps = runs.map((run) => (Array.isArray(run) ? () => readPlainFields(cursor, run, row) : run))
-    return () => {
-      for (let i = 0; i < steps.length; i++) steps[i]()
-    }
+    this.keysOf(record).forEach((key, index) => {
+      const [{ type }, field] = [record.fields[index], this.row.fields.child(parent, key)]
+      const [plain, last] = [plainField(type, field), runs.at(-1)]
+      if (plain && Array.isArray(last)) last.push(plain)
+      else if (field !== SampleField.UNUSED || type.size !== 0) runs.push(plain ? [plain] : this.compile(type, field))
+    })
+    return runs.map((run) => (Array.isArray(run) ? () => this.readPlain(run) : run))
   }
 
-  private compileArray(array: AvroCollection, parent: WantedField): Step {
+  /** An array is read as far as the last item that is wanted. */
+  private compileCollection(type: AvroCollection, parent: SampleField): Step {
     const { cursor } = this
-    const indices = [...parent.children.keys()].filter((key) => /^\d{1,6}$/.test(key)).map(Number)
-    const skipItem = this.compile(array.items, undefined)
-    const steps = Array.from({ length: indices.reduce((most, index) => Math.max(most, index + 1), 0) }, (_, index) => {
-      const field = parent.children.get(String(index))
-      return field ? this.compile(array.items, field) : skipItem
-    })
-    const itemBytes = leastItemBytes(array)
+    const stepFor = (key: string): Step => this.compile(type.items, this.row.fields.child(parent, key))
+    const within = this.paths.filter((path) => path.startsWith(`${parent.path}.`))
+    const ends = within.map((path) => 1 + Number(/^\d{1,6}\b/.exec(path.slice(parent.path.length + 1)) ?? -1))
+    const wanted = type.kind === 'map' ? Infinity : Math.max(0, ...ends)
+    const known: ({ key: Buffer; step: Step } | undefined)[] = []
+    // A producer nearly always writes a map's keys in one order. Guessing the last record's saves decoding them.
+    const stepAt = (index: number): Step => {
+      const start = type.kind === 'map' ? cursor.sized() : cursor.position
+      const [guess, size] = [known[index], cursor.position - start]
+      if (guess?.key.length === size && hasBytesAt(cursor.bytes, start, guess.key)) return guess.step
+      const key = Buffer.from(cursor.bytes.subarray(start, start + Math.min(size, 4 * MAX_NAME_LENGTH)))
+      const step = stepFor(String(type.kind === 'map' ? key : index))
+      if (index < MAX_FIELDS) known[index] = { key, step }
+      return step
+    }
     return () => {
-      let index = 0
-      for (let count; (count = cursor.block(itemBytes)) > 0;) {
-        for (; count > 0 && index < steps.length; count--) steps[index++]()
-        skipItems(cursor, array, count)
+      for (let index = 0, count; (count = cursor.block(leastItemBytes(type))) > 0;) {
+        for (; count > 0 && index < wanted; count--) stepAt(index++)()
+        skipItems(cursor, type, count)
       }
     }
   }
 
-  // A producer nearly always writes its keys in one order. Guessing the last record's saves decoding them.
-  private compileMap(map: AvroCollection, parent: WantedField): Step {
+  /** One loop, with the position in a local variable. */
+  private readPlain(fields: readonly PlainField[]): void {
     const { cursor } = this
-    const guesses: { key: Buffer; step: Step }[] = []
-    const stepForKey = (index: number): Step => {
-      const start = cursor.sized()
-      const { bytes, position: end } = cursor
-      const guess = guesses[index] as (typeof guesses)[number] | undefined
-      if (guess?.key.length === end - start && hasBytesAt(bytes, start, guess.key)) return guess.step
-      if (end - start > 3 * MAX_NAME_LENGTH) return this.compile(map.items, undefined)
-      const step = this.compile(map.items, parent.find(bytes.toString('utf8', start, end)))
-      if (index < MAX_FIELDS) guesses[index] = { key: Buffer.from(bytes.subarray(start, end)), step }
-      return step
+    const { values, offset } = this.row
+    const { bytes, view, base } = cursor
+    const end = bytes.length
+    let at = cursor.position
+    for (let i = 0; i < fields.length; i++) {
+      const { place, encoding, nullBranch } = fields[i]
+      if (nullBranch >= 0) {
+        if (at === end) throw endsTooSoon()
+        // Branches 0 and 1 are the bytes 0 and 2.
+        const branch = bytes[at++]
+        if (branch === 2 * nullBranch) continue
+        if (branch !== 2 - 2 * nullBranch) throw noSuchChoice()
+      }
+      if (encoding === INTEGER) {
+        cursor.position = at
+        values[offset + place] = cursor.long()
+        at = cursor.position
+      } else if (encoding === DOUBLE && at + 8 <= end) {
+        values[offset + place] = view.getFloat64(base + at, true)
+        at += 8
+      } else if (encoding === FLOAT && at + 4 <= end) {
+        values[offset + place] = view.getFloat32(base + at, true)
+        at += 4
+      } else throw endsTooSoon()
     }
-    const itemBytes = leastItemBytes(map)
-    return () => {
-      let index = 0
-      for (let count; (count = cursor.block(itemBytes)) > 0;) while (count-- > 0) stepForKey(index++)()
-    }
+    cursor.position = at
   }
+}
 
-  private compileScalar(type: AvroScalar, field: WantedField): Step {
-    const { cursor, row } = this
-    const { where } = field
-    if (type.logicalType === 'decimal') return () => row.number(field, readDecimal(cursor, type))
-    if (kindOf(type) === 'time') {
-      const toMs = instantOf(type, row.selection.timezone)
-      return () => row.instant(field, toMs(cursor.integer()))
-    }
-    switch (type.kind) {
-      case 'null':
-        return () => row.null(field)
-      case 'boolean':
-        return () => row.text(field, cursor.boolean() ? 'true' : 'false')
-      case 'enum':
-        return () => row.text(field, type.symbols[cursor.choice(type.symbols.length)])
-      case 'double':
-        return () => row.number(field, cursor.double())
-      case 'float':
-        return () => {
-          const value = cursor.float()
-          row.number(field, value)
-          for (const test of where) test.holds = test.isFloat(value)
-        }
-      case 'int':
-      case 'long':
-        return () => {
-          const value = cursor.integer()
-          row.number(field, Number(value))
-          // Neighbouring 64-bit ids round to one double.
-          if (typeof value === 'bigint') for (const test of where) test.holds &&= value === test.integer
-        }
-      default:
-        return this.compileText(type, field)
-    }
-  }
-
-  private compileText({ size }: AvroScalar, field: WantedField): Step {
-    const { cursor, row } = this
-    const test = field.where.length === 1 && field.column < 0 && !field.isTime ? field.where[0] : null
-    return () => {
-      const start = size === null ? cursor.sized() : cursor.take(size)
-      const { bytes, position: end } = cursor
-      if (test) test.holds = test.bytes.length === end - start && hasBytesAt(bytes, start, test.bytes)
-      else row.text(field, bytes.toString('utf8', start, end))
-    }
-  }
+function plainField(type: AvroType, { column, slot }: SampleField): PlainField | null {
+  const branches = type.kind === 'union' && type.branches.length === 2 ? type.branches : []
+  const nullBranch = branches.findIndex(({ kind }) => kind === 'null')
+  const number = nullBranch < 0 ? type : branches[1 - nullBranch]
+  const encoding = 'logicalType' in number && number.logicalType === null ? ENCODINGS[number.kind] : undefined
+  return column === null || slot >= 0 || encoding === undefined ? null : { place: column.place, encoding, nullBranch }
 }

@@ -1,5 +1,6 @@
 import { messageOf, UsageError } from '../../../support/errors'
 import { excerpt, forTerminal } from '../../../support/text'
+import { type Fields, isFields } from '../../fields/datum'
 import { MAX_NESTING, MAX_SCHEMA_BYTES } from '../../fields/limits'
 
 // avsc's own parser refuses schemas that registries hold: a hyphen in a namespace, or a default of a union's second branch.
@@ -15,19 +16,15 @@ export interface AvroScalar {
   readonly symbols: readonly string[]
   readonly logicalType: string | null
   readonly scale: number
-}
-
-export interface AvroField {
-  readonly name: string
-  readonly aliases: readonly string[]
-  readonly type: AvroType
+  /** What its values are to a matrix. */
+  readonly holds: 'number' | 'time' | 'text' | 'boolean' | 'empty'
 }
 
 export interface AvroRecord {
   readonly kind: 'record'
   readonly name: string
   size: number | null
-  fields: readonly AvroField[]
+  fields: readonly { readonly name: string; readonly aliases: readonly string[]; readonly type: AvroType }[]
   /** The types of the fields that take up any bytes. */
   encoded: readonly AvroType[]
 }
@@ -43,8 +40,6 @@ export interface AvroUnion {
   readonly size: null
   readonly branches: readonly AvroType[]
 }
-
-type Definition = Readonly<Record<string, unknown>>
 
 const PRIMITIVES = ['null', 'boolean', 'int', 'long', 'float', 'double', 'bytes', 'string'] as const
 const FIXED_SIZES: Partial<Record<AvroScalar['kind'], number>> = { null: 0, boolean: 1, float: 4, double: 8 }
@@ -84,7 +79,7 @@ class SchemaParser {
       if (branches.some(({ kind }) => kind === 'union')) throw new UsageError('a union is directly inside a union')
       return { kind: 'union', size: null, branches }
     }
-    if (!isDefinition(schema) || schema.type === undefined) throw new UsageError('a "type" is missing')
+    if (!isFields(schema) || schema.type === undefined) throw new UsageError('a "type" is missing')
     const { type } = schema
     if (typeof type !== 'string') return this.parse(type, namespace, depth + 1)
     switch (type) {
@@ -104,7 +99,7 @@ class SchemaParser {
     }
   }
 
-  private lookUp(name: string, namespace: string, definition: Definition): AvroType {
+  private lookUp(name: string, namespace: string, definition: Fields): AvroType {
     const primitive = PRIMITIVES.find((kind) => kind === name)
     if (primitive) return scalar(primitive, definition)
     const type = this.named.get(qualify(name, namespace)) ?? this.named.get(name)
@@ -112,14 +107,14 @@ class SchemaParser {
     return type
   }
 
-  private parseRecord(schema: Definition, outer: string, depth: number): AvroRecord {
+  private parseRecord(schema: Fields, outer: string, depth: number): AvroRecord {
     const name = fullName(schema, outer)
     const namespace = name.slice(0, Math.max(0, name.lastIndexOf('.')))
     if (!Array.isArray(schema.fields)) throw new UsageError(`the record ${excerpt(name)} has no "fields"`)
     // It is defined before its fields, which may refer to it. Those see a size that varies.
     const record = this.define<AvroRecord>(name, { kind: 'record', name, size: null, fields: [], encoded: [] })
     record.fields = schema.fields.map((field: unknown) => {
-      if (!isDefinition(field) || !isName(field.name)) throw new UsageError(`a field of ${excerpt(name)} has no name`)
+      if (!isFields(field) || !isName(field.name)) throw new UsageError(`a field of ${excerpt(name)} has no name`)
       const aliases = Array.isArray(field.aliases) ? field.aliases.filter(isName) : []
       return { name: field.name, aliases, type: this.parse(field.type, namespace, depth + 1) }
     })
@@ -136,7 +131,7 @@ class SchemaParser {
     return record
   }
 
-  private parseNamedScalar(kind: 'enum' | 'fixed', schema: Definition, namespace: string): AvroScalar {
+  private parseNamedScalar(kind: 'enum' | 'fixed', schema: Fields, namespace: string): AvroScalar {
     const name = fullName(schema, namespace)
     const { size, symbols } = schema
     if (kind === 'fixed') {
@@ -158,30 +153,28 @@ class SchemaParser {
 }
 
 /** As the specification asks, a logical type that does not suit its base type is ignored. */
-function scalar(kind: AvroScalar['kind'], { logicalType, scale = 0 }: Definition): AvroScalar {
+function scalar(kind: AvroScalar['kind'], { logicalType, scale = 0 }: Fields): AvroScalar {
   const isBinary = kind === 'bytes' || kind === 'fixed'
   const suits = logicalType === 'decimal' ? isBinary && isCount(scale) : kind === 'int' || kind === 'long'
-  return {
-    kind,
-    size: FIXED_SIZES[kind] ?? null,
-    name: null,
-    symbols: [],
-    logicalType: suits && typeof logicalType === 'string' ? logicalType : null,
-    scale: isCount(scale) ? scale : 0,
-  }
+  const logical = suits && typeof logicalType === 'string' ? logicalType : null
+  const [size, holds] = [FIXED_SIZES[kind] ?? null, kindOf(kind, logical ?? '')]
+  return { kind, size, name: null, symbols: [], logicalType: logical, scale: isCount(scale) ? scale : 0, holds }
 }
 
-function fullName({ type, name, namespace }: Definition, outer: string): string {
+function kindOf(kind: AvroScalar['kind'], logicalType: string): AvroScalar['holds'] {
+  if (kind === 'null' || kind === 'boolean') return kind === 'null' ? 'empty' : kind
+  if (/^(date|(local-)?timestamp-(millis|micros|nanos))$/.test(logicalType)) return 'time'
+  const isNumber = logicalType === 'decimal' || /^(int|long|float|double)$/.test(kind)
+  return isNumber && !/^time-(millis|micros)$/.test(logicalType) ? 'number' : 'text'
+}
+
+function fullName({ type, name, namespace }: Fields, outer: string): string {
   if (!isName(name)) throw new UsageError(`a type "${String(type)}" has no name`)
   return qualify(name, typeof namespace === 'string' ? namespace : outer)
 }
 
 function qualify(name: string, namespace: string): string {
   return namespace === '' || name.includes('.') ? name : `${namespace}.${name}`
-}
-
-function isDefinition(value: unknown): value is Definition {
-  return typeof value === 'object' && value !== null
 }
 
 function isName(value: unknown): value is string {

@@ -1,59 +1,57 @@
 // The hot path of JSON records: a small object goes from bytes to a row or a reading, with no text or object made on the way.
+import type { FieldReader } from '../../fields/field-reader'
 import { MAX_JSON_BYTES } from '../../fields/limits'
+import type { SampleField as Field } from '../../fields/sample-fields'
 import * as scanning from '../../numbers/scan-number'
 
 // A local copy, which the engine folds into the hot loop as it cannot fold another module's exports.
 const { scanNumber } = scanning
-const [QUOTE, COMMA, MINUS, POINT, ZERO, COLON, BACKSLASH, OPEN, CLOSE] = Buffer.from('",-.0:\\{}')
+const [QUOTE, COMMA, MINUS, POINT, ZERO, COLON, BACKSLASH, OPEN, CLOSE, OPEN_ARRAY, CLOSE_ARRAY] =
+  Buffer.from('",-.0:\\{}[]')
 const MAX_DEPTH = 8
 const MAX_KEPT_LENGTH = 64
 /** A power of two. It holds the names of tens of thousands of devices with few collisions. */
 const KEPT_TEXTS = 1 << 17
 const KEPT_KEYS = 256
-const AN_OBJECT = {}
+const [AN_OBJECT, AN_ARRAY] = [{}, []]
 const LITERALS = [true, false, null].map((value) => ({ value, text: String(value) }))
 
 /** Texts that were met before, by their hash. All scanners share it, since it only saves work. */
 let keptTexts: string[] | undefined
 
-/** Takes a record's values, each under the field that its path leads to. An object comes as `{}`, before its own fields. */
-export interface ScanTarget<Field> {
-  readonly fields: { readonly root: Field; child(parent: Field, key: string): Field }
-  begin(): void
-  set(field: Field, value: unknown): void
-  /** As `set`, for the number at `values[0]`. Passing it as it is would make an object of it. */
-  setNumber(field: Field, values: Float64Array): void
-}
-
-export class JsonScanner<Field extends object> {
+export class JsonScanner {
   private bytes: Buffer = Buffer.alloc(0)
   private at = 0
+  private end = 0
   /** The keys of the last record, in order, each with all that lay before its value. The next one nearly always has the same. */
   private readonly keys: { parent: Field; spelling: Uint8Array; field: Field }[] = []
   private keysMet = 0
   private readonly scanned = new Float64Array(1)
 
-  constructor(private readonly builder: ScanTarget<Field>) {}
+  constructor(private readonly builder: FieldReader) {}
 
   /**
-   * Begins a record and sets its fields. False leaves the record to `JSON.parse`: it is not sound, or it has an array,
-   * an escape, or an integer that a double cannot hold.
+   * Begins a record and sets its fields. False leaves the record to `JSON.parse`: it is not sound, or it has
+   * an escape, bytes that are not UTF-8, a key that comes twice, or an integer that a double cannot hold.
    */
-  scan(bytes: Buffer, position: number): boolean {
+  scan(bytes: Buffer, position: number, end = bytes.length): boolean {
     // `scanNumber` does not look for the end, so the last byte must be no part of a number.
-    const last = bytes[bytes.length - 1]
-    if (bytes.length > MAX_JSON_BYTES || !(last === CLOSE || last <= 0x20)) return false
+    const last = bytes[end - 1]
+    if (end - position > MAX_JSON_BYTES || !(last === CLOSE || last <= 0x20)) return false
     this.bytes = bytes
     this.at = position
+    this.end = end
     this.keysMet = 0
     this.builder.begin()
-    return this.next() === OPEN && this.object(this.builder.fields.root, 1) && this.next() < 0
+    return (
+      this.next() === OPEN && this.object(this.builder.fields.root, 1) && this.next() < 0 && !this.builder.isDoubtful
+    )
   }
 
   /** Takes the next byte that is not white space, or gives -1 at the end. */
   private next(): number {
     const { bytes } = this
-    while (this.at < bytes.length) {
+    while (this.at < this.end) {
       const byte = bytes[this.at++]
       if (byte > 0x20 || !(byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09)) return byte
     }
@@ -70,11 +68,19 @@ export class JsonScanner<Field extends object> {
     }
   }
 
+  private array(parent: Field, depth: number): boolean {
+    for (let index = 0; this.value(this.builder.fields.child(parent, String(index)), depth); index++) {
+      const after = this.next()
+      if (after !== COMMA) return after === CLOSE_ARRAY
+    }
+    return false
+  }
+
   private expectedKey(parent: Field): Field | null {
     const { bytes, at, keys, keysMet } = this
     if (keysMet >= keys.length || keys[keysMet].parent !== parent) return null
     const { spelling, field } = keys[keysMet]
-    if (at + spelling.length > bytes.length) return null
+    if (at + spelling.length > this.end) return null
     for (let i = 0; i < spelling.length; i++) if (bytes[at + i] !== spelling[i]) return null
     this.at = at + spelling.length
     return field
@@ -102,9 +108,9 @@ export class JsonScanner<Field extends object> {
       if (text !== null) builder.set(field, text)
       return text !== null
     }
-    if (first === OPEN) {
-      builder.set(field, AN_OBJECT)
-      return depth < MAX_DEPTH && this.object(field, depth + 1)
+    if (first === OPEN || first === OPEN_ARRAY) {
+      builder.set(field, first === OPEN ? AN_OBJECT : AN_ARRAY)
+      return depth < MAX_DEPTH && (first === OPEN ? this.object(field, depth + 1) : this.array(field, depth + 1))
     }
     if (first < 0) return false
     this.at--
@@ -114,10 +120,11 @@ export class JsonScanner<Field extends object> {
   /** From just past its opening quote. */
   private text(): string | null {
     const { bytes, at: start } = this
-    for (let end = start; end < bytes.length && bytes[end] >= 0x20 && bytes[end] !== BACKSLASH; end++) {
+    for (let end = start; end < this.end && bytes[end] >= 0x20 && bytes[end] !== BACKSLASH; end++) {
       if (bytes[end] !== QUOTE) continue
       this.at = end + 1
-      return textAt(bytes, start, end)
+      const text = textAt(bytes, start, end)
+      return text.includes('\ufffd') ? null : text
     }
     return null
   }
@@ -134,7 +141,7 @@ export class JsonScanner<Field extends object> {
   private literal(field: Field): boolean {
     const { bytes, at } = this
     for (const { text, value } of LITERALS) {
-      if (at + text.length > bytes.length || !spells(bytes, at, text)) continue
+      if (at + text.length > this.end || !spells(bytes, at, text)) continue
       this.at += text.length
       this.builder.set(field, value)
       return true

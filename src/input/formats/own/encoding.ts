@@ -1,14 +1,15 @@
 import { groupsBySize } from '../../../support/groups'
 import { isSingleObject, SINGLE_OBJECT_HEADER_BYTES } from '../../../serde/binary/record-format'
+import type { RowFault } from '../../../serde/records/faults'
 import type { LogRecord } from '../../../serde/records/log-record'
+import { numberedColumns } from '../../fields/columns'
 import { withColumn } from '../../fields/field-tree'
 import type { Encoding, Frame, FramedRecord, RecordShape } from '../../fields/input-format'
 import type { ReadingBuilder } from '../../fields/reading-builder'
-import type { SourceColumn } from '../../fields/table'
-import { hasBytesAt, problemOf } from '../avro/cursor'
+import { hasBytesAt } from '../avro/cursor'
 import { OWN_FORMATS, type OwnFormat } from './encoders'
-import { defaultNames, OwnParser } from './parser'
-import { OwnDecoder } from './rows'
+import { OwnParser } from './parser'
+import { OwnRows, widthFault } from './rows'
 
 /** Names the time that a record of ours holds, unless a column has this name. */
 const OWN_TIME_FIELD = 'time'
@@ -34,29 +35,23 @@ function newEncoding(format: OwnFormat): Encoding {
   return {
     family: 'own',
     readDatum: null,
-    problemWith: (value, position) => parseWith(new OwnParser(), format, value, position),
+    problemWith: (value, position) => new OwnParser().parse(format, value, position),
     describe: (records, { time }) => describe(records, time !== null),
     rowDecoder(layout) {
-      const decoder = new OwnDecoder(layout)
-      return (record, value, position) => decoder.decode(format, record, value, position)
-    },
-    readingDecoder({ width }, builder) {
       const parser = new OwnParser()
+      let rows: OwnRows | undefined
       return (record, value, position) => {
-        const problem = parseWith(parser, format, value, position)
-        if (problem === null) addRows(builder, record, parser, width)
-        return problem
+        const problem = parser.parse(format, value, position)
+        if (problem !== null) return problem
+        if (rows?.names !== parser.names || rows.width !== parser.width) rows = new OwnRows(layout, parser)
+        return rows.rowsOf(record)
       }
     },
-  }
-}
-
-function parseWith(parser: OwnParser, format: OwnFormat, value: Buffer, position: number): string | null {
-  try {
-    parser.parse(format, value, position)
-    return null
-  } catch (error) {
-    return problemOf(error)
+    readingDecoder(layout, builder) {
+      const parser = new OwnParser()
+      return (record, value, position) =>
+        parser.parse(format, value, position) ?? addRows(builder, record, parser, widthFault(parser, layout))
+    },
   }
 }
 
@@ -65,30 +60,23 @@ function describe(records: readonly FramedRecord[], wantsTime: boolean): RecordS
   const parser = new OwnParser()
   const shapes = records.map(({ encoding, value, position }) => {
     parser.parse(OWN_FORMATS[FRAMES.findIndex((frame) => frame.encoding === encoding)], value, position)
-    return { names: parser.names, width: parser.width, hasTimes: parser.times !== null }
+    return { names: parser.columns, width: parser.names ? null : parser.width, hasTimes: parser.times !== null }
   })
-  const [[, alike]] = groupsBySize(shapes, ({ names, width }) => JSON.stringify(names?.toSorted() ?? width))
+  const [[, alike]] = groupsBySize(shapes, ({ names, width }) => JSON.stringify(width ?? names.toSorted()))
   const { names, width } = alike[0]
-  const columns = (names ?? defaultNames(width)).map((name, index): SourceColumn => {
-    return { name, position: index + 1, kind: 'number' }
-  })
+  const columns = numberedColumns(names, 'number')
   const listsTime = wantsTime && alike.some(({ hasTimes }) => hasTimes)
-  return {
-    width: names ? null : width,
-    sourceColumns: listsTime ? withColumn(columns, OWN_TIME_FIELD, 'time') : columns,
-  }
+  return { width, sourceColumns: listsTime ? withColumn(columns, OWN_TIME_FIELD, 'time') : columns }
 }
 
 /** Each row is one reading. */
-function addRows(builder: ReadingBuilder, record: LogRecord, parser: OwnParser, wantedWidth: number | null): void {
-  const { names, width, values, times, rowNumbers } = parser
-  const fields = (names ?? defaultNames(width)).map((name) => builder.fields.child(builder.fields.root, name))
+function addRows(builder: ReadingBuilder, record: LogRecord, parser: OwnParser, misfit: RowFault | null): null {
+  const { width, values, times, rowNumbers } = parser
+  const fields = parser.columns.map((name) => builder.fields.child(builder.fields.root, name))
   const faults = new Map(groupsBySize(parser.faults, ({ index }) => index))
   for (let row = 0; row < parser.rows; row++) {
     builder.begin()
-    if (names === null && wantedWidth !== null && width !== wantedWidth) {
-      builder.fail({ reason: 'malformed', column: null, detail: `the row has ${width} values, not ${wantedWidth}` })
-    }
+    if (misfit) builder.fail(misfit)
     for (const { column, reason, detail } of faults.get(row) ?? []) {
       const name = column === null ? null : fields[column].column?.name
       if (name !== undefined) builder.fail({ reason, column: name, detail })
@@ -97,4 +85,5 @@ function addRows(builder: ReadingBuilder, record: LogRecord, parser: OwnParser, 
     const number = typeof rowNumbers === 'number' ? rowNumbers && rowNumbers + row : rowNumbers[row]
     builder.end(record, undefined, number, times instanceof Float64Array ? times[row] : times)
   }
+  return null
 }

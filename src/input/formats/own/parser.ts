@@ -3,7 +3,7 @@ import { bytesOf } from '../../../serde/binary/doubles'
 import { isSingleObject, SINGLE_OBJECT_HEADER_BYTES, unknownFormat } from '../../../serde/binary/record-format'
 import { MAX_FIELDS } from '../../fields/limits'
 import type { CellFault } from '../../fields/table'
-import { AvroCursor, CorruptData } from '../avro/cursor'
+import { AvroCursor, CorruptData, problemIn, problemOf } from '../avro/cursor'
 import { areDistinctNames, FILE_ROWS, MAX_DETAIL_LENGTH, type OwnFormat, ROW } from './encoders'
 
 /** The latest version of the records that carry input. */
@@ -53,8 +53,21 @@ export class OwnParser {
   private encodedNames = new DataView(new ArrayBuffer(1))
   private readonly memory = { values: new ReusedDoubles(), times: new ReusedDoubles(), numbers: new ReusedDoubles() }
 
-  /** @throws CorruptData, or TsqrError if the record is sound but of a later version. */
-  parse(format: OwnFormat, bytes: Buffer, position: number): void {
+  get columns(): readonly string[] {
+    return this.names ?? Array.from({ length: this.width }, (_, index) => `c${index + 1}`)
+  }
+
+  /** Why the record cannot be read, or null if it can. @throws TsqrError if it is sound but of a later version. */
+  parse(format: OwnFormat, bytes: Buffer, position: number): string | null {
+    try {
+      this.read(format, bytes, position)
+      return null
+    } catch (error) {
+      return problemOf(error)
+    }
+  }
+
+  private read(format: OwnFormat, bytes: Buffer, position: number): void {
     const version = this.readHead(bytes, position)
     this.rowNumbers = 0
     this.faults = NO_FAULTS
@@ -68,25 +81,8 @@ export class OwnParser {
     refuseIfLater(format, version)
   }
 
-  /**
-   * For a record whose schema is unknown. Every version of our input formats starts with `version` and `columns`,
-   * which tells a later one from garbage.
-   * @throws TsqrError if it is of a later version.
-   */
-  refuseLaterVersion(bytes: Buffer, position: number, format: OwnFormat): void {
-    try {
-      refuseIfLater(format, this.readHead(bytes, position))
-    } catch (error) {
-      if (!(error instanceof CorruptData)) throw error
-    }
-  }
-
-  /** The same, for a single object with an unknown fingerprint. Any other record passes. */
-  refuseLaterSingleObject(bytes: Buffer): void {
-    if (isSingleObject(bytes)) this.refuseLaterVersion(bytes, SINGLE_OBJECT_HEADER_BYTES, ROW)
-  }
-
-  private readHead(bytes: Buffer, position: number): number {
+  /** Every version of our input formats starts with `version` and `columns`, which tells a later one from garbage. */
+  readHead(bytes: Buffer, position: number): number {
     const { cursor } = this
     cursor.open(bytes, position)
     const version = cursor.long()
@@ -171,8 +167,14 @@ export class OwnParser {
   }
 }
 
-export function defaultNames(width: number): string[] {
-  return Array.from({ length: width }, (_, index) => `c${index + 1}`)
+/** For a record whose schema is unknown. @throws TsqrError if it is of a later version. */
+export function refuseLaterVersion(bytes: Buffer, position: number, format: OwnFormat): void {
+  problemIn(() => refuseIfLater(format, new OwnParser().readHead(bytes, position)))
+}
+
+/** The same, for a single object with an unknown fingerprint. Any other record passes. */
+export function refuseLaterSingleObject(bytes: Buffer): void {
+  if (isSingleObject(bytes)) refuseLaterVersion(bytes, SINGLE_OBJECT_HEADER_BYTES, ROW)
 }
 
 function refuseIfLater(format: OwnFormat, version: number): void {

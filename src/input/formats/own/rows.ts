@@ -1,193 +1,143 @@
 import { allFinite } from '../../../kernels/matrix'
-import { missingValue, NO_TIMESTAMP, oneRow, type ReusedRows, timestampOf } from '../../fields/body-decoder'
-import { MissingMarkers, validTime } from '../../fields/cells'
-import type { DecodedRows, RowLayout } from '../../fields/decoder'
 import type { RowFault } from '../../../serde/records/faults'
 import type { LogRecord } from '../../../serde/records/log-record'
+import { groupBy } from '../../../support/groups'
+import { NO_TIMESTAMP, oneRow, type ReusedRows, timestampOf, valueFault } from '../../fields/body-decoder'
+import { MissingMarkers, validTime } from '../../fields/cells'
+import type { DecodedRows, RowLayout } from '../../fields/decoder'
 import { type TimeParser, timeParser } from '../../fields/time-parser'
-import { conditionsOf, type WhereTest, whereTests } from '../../fields/where'
-import { problemOf } from '../avro/cursor'
-import type { OwnFormat } from './encoders'
-import { defaultNames, OwnParser, ReusedDoubles } from './parser'
+import { type WhereTest, whereTests } from '../../fields/where'
+import { type OwnParser, ReusedDoubles } from './parser'
 
-/** Where the run's columns are in records that have these names. An index is -1 for a column that they lack. */
-interface ColumnPlan {
+/** Takes a run's rows out of the Row, PackedRows and FileRows records that have the columns of a parser's last. */
+export class OwnRows {
   readonly names: readonly string[] | null
   readonly width: number
-  readonly sources: Int32Array
-  readonly takesAllInOrder: boolean
-  readonly timeSource: number
-  readonly whereSources: readonly number[]
-  /** What is wrong with every row of such a record, if anything is. */
-  readonly fault: RowFault | null
-}
-
-const NO_VALUES = new Float64Array(0)
-
-/** Takes a run's rows out of Row, PackedRows and FileRows records. */
-export class OwnDecoder {
-  private readonly parser = new OwnParser()
   private readonly result: ReusedRows = oneRow(0)
-  private readonly values = new ReusedDoubles()
-  private readonly times = new ReusedDoubles()
-  /** By column. */
+  private readonly memory = { values: new ReusedDoubles(), times: new ReusedDoubles() }
+  /** Where the run's columns, time and conditions are in the records. An index is -1 for one that they lack. */
+  private readonly sources: readonly number[]
+  private readonly timeSource: number
+  private readonly where: readonly (WhereTest & { source: number })[]
+  private readonly takesAllInOrder: boolean
+  /** What is wrong with every row, if anything is. */
+  private readonly fault: RowFault | null
   private readonly missing: readonly MissingMarkers[]
-  private readonly missingNumbers: readonly number[]
+  private readonly markers: readonly number[]
   private readonly missingTimes: MissingMarkers
-  private readonly timeParser: TimeParser
-  private readonly where: readonly WhereTest[]
-  private lastPlan: ColumnPlan | null = null
-  private faults: Map<number, RowFault> | null = null
+  private readonly times: TimeParser
 
-  constructor(private readonly layout: RowLayout) {
-    this.missing = layout.columns.map((name) => new MissingMarkers(layout, name))
-    this.missingNumbers = [...new Set(this.missing.flatMap(({ numbers }) => numbers))]
-    this.missingTimes = new MissingMarkers(layout, layout.time)
-    this.timeParser = timeParser(layout)
-    this.where = whereTests(layout.where)
+  constructor(
+    private readonly layout: RowLayout,
+    private readonly parser: OwnParser,
+  ) {
+    const { columns, time, where } = layout
+    const indices = new Map(parser.columns.map((name, index) => [name, index]))
+    const indexOf = (name: string | null): number => indices.get(name ?? '') ?? -1
+    this.names = parser.names
+    this.width = parser.width
+    this.sources = columns.map(indexOf)
+    this.takesAllInOrder = columns.length === this.width && this.sources.every((source, index) => source === index)
+    const [misfit, lacking] = [widthFault(parser, layout), columns.find((name) => !indices.has(name))]
+    this.fault =
+      misfit ?? (lacking ? { reason: 'missing', column: lacking, detail: 'the record has no such column' } : null)
+    // Positions mean nothing in a row of the wrong width, its time's included.
+    this.timeSource = misfit ? -1 : indexOf(time)
+    this.where = whereTests(where).map((test) => ({ ...test, source: indexOf(test.field) }))
+    this.missing = columns.map((name) => new MissingMarkers(layout, name))
+    this.markers = [...new Set(this.missing.flatMap(({ numbers }) => numbers))]
+    this.missingTimes = new MissingMarkers(layout, time)
+    this.times = timeParser(layout)
   }
 
-  /** As a `BodyDecoder`. */
-  decode(format: OwnFormat, record: LogRecord, value: Buffer, position: number): DecodedRows | string {
+  /** Of the record that the parser has just read. */
+  rowsOf(record: LogRecord): DecodedRows {
     const { parser, result } = this
-    try {
-      parser.parse(format, value, position)
-    } catch (error) {
-      return problemOf(error)
-    }
-    const plan = this.planFor(parser)
     result.rows = parser.rows
     result.rowNumbers = parser.rowNumbers
-    result.faults = this.faults = null
-    this.applyWhere(plan, record)
+    result.faults = null
+    if (this.where.length > 0) this.applyWhere(record)
     if (result.skipped) return result
-    result.times = this.timesOf(plan, record)
-    result.values = plan.fault ? NO_VALUES : this.valuesOf(plan)
-    // A row keeps its first fault, so the most telling come first.
-    if (parser.faults.length > 0) this.addFileFaults(null)
-    this.addTimeFaults(plan)
-    if (plan.fault) {
-      for (let row = 0; row < parser.rows; row++) this.addFault(row, plan.fault)
-    } else {
-      if (parser.faults.length > 0) this.addFileFaults(plan)
-      this.addValueFaults()
-    }
-    result.faults = this.faults
+    const times = (result.times = this.timesOf(record))
+    const values = (result.values = this.fault ? new Float64Array(0) : this.valuesOf())
+    const isTimed = typeof times === 'number' ? !Number.isNaN(times) : allFinite(times)
+    const isWhole = allFinite(values) && !this.markers.some((marker) => values.includes(marker))
+    if (this.fault || parser.faults.length > 0 || !isTimed || !isWhole) result.faults = this.faultsOf()
     return result
   }
 
-  private planFor({ names, width }: OwnParser): ColumnPlan {
-    if (this.lastPlan?.names !== names || this.lastPlan.width !== width) {
-      this.lastPlan = planColumns(this.layout, names, width)
-    }
-    return this.lastPlan
-  }
-
-  private applyWhere({ whereSources, width }: ColumnPlan, record: LogRecord): void {
-    const { parser, result, where } = this
-    result.skippedRows = null
-    result.skipped = false
-    if (where.length === 0) return
-    result.skipped = where.some((test, index) => whereSources[index] < 0 && !test.holdsOutside(record))
-    if (result.skipped || whereSources.every((source) => source < 0)) return
-    const isSkipped = (row: number): boolean =>
-      whereSources.some((source, index) => source >= 0 && !where[index].isNumber(parser.values[row * width + source]))
-    let count = 0
-    for (let row = 0; row < parser.rows; row++) if (isSkipped(row)) count++
-    result.skipped = count === parser.rows
-    if (count > 0 && !result.skipped) result.skippedRows = new Uint8Array(parser.rows).map((_, row) => +isSkipped(row))
-  }
-
-  private timesOf({ timeSource, width }: ColumnPlan, record: LogRecord): Float64Array | number {
-    const { rows, values, times } = this.parser
-    if (timeSource >= 0) {
-      const converted = this.times.ofLength(rows)
-      for (let row = 0; row < rows; row++) {
-        const epoch = values[row * width + timeSource]
-        converted[row] = this.missingTimes.hasNumber(epoch) ? NaN : this.timeParser.ofNumber(epoch)
-      }
-      return converted
-    }
-    if (times === null) return this.layout.time === null ? timestampOf(record) : NaN
-    if (typeof times === 'number') return validTime(times)
-    // They may be the record's own memory, which must not be changed.
-    return indexOfInvalidTime(times) < 0 ? times : times.map(validTime)
-  }
-
-  private valuesOf({ takesAllInOrder, sources, width }: ColumnPlan): Float64Array {
+  private applyWhere(record: LogRecord): void {
+    const { result, width } = this
     const { rows, values } = this.parser
-    if (takesAllInOrder) return values
-    const chosen = this.values.ofLength(rows * sources.length)
+    const skips = new Uint8Array(rows)
+    for (const { holds, source, outside } of this.where) {
+      if (source < 0 && !holds(outside(record))) skips.fill(1)
+      for (let row = 0; source >= 0 && row < rows; row++) if (!holds(values[row * width + source])) skips[row] = 1
+    }
+    result.skipped = !skips.includes(0)
+    result.skippedRows = !result.skipped && skips.includes(1) ? skips : null
+  }
+
+  private timesOf(record: LogRecord): Float64Array | number {
+    const { timeSource, width } = this
+    const { rows, values, times } = this.parser
+    if (timeSource < 0 && times === null) return this.layout.time === null ? timestampOf(record) : NaN
+    if (timeSource < 0 && typeof times === 'number') return validTime(times)
+    const converted = this.memory.times.ofLength(rows)
+    for (let row = 0; row < rows; row++) {
+      const time = timeSource < 0 ? (times as Float64Array)[row] : values[row * width + timeSource]
+      converted[row] =
+        timeSource < 0 ? validTime(time) : this.missingTimes.hasNumber(time) ? NaN : this.times.ofNumber(time)
+    }
+    return converted
+  }
+
+  private valuesOf(): Float64Array {
+    const { sources, width } = this
+    const { rows, values } = this.parser
+    if (this.takesAllInOrder) return values
+    const chosen = this.memory.values.ofLength(rows * sources.length)
     for (let from = 0, to = 0; from < values.length; from += width) {
       for (let column = 0; column < sources.length; column++) chosen[to++] = values[from + sources[column]]
     }
     return chosen
   }
 
-  /** Without a plan, the faults of whole rows. With one, those of its columns. */
-  private addFileFaults(plan: ColumnPlan | null): void {
-    const chosen = new Map<number | null, string | null>(
-      plan ? this.layout.columns.map((name, index) => [plan.sources[index], name]) : [[null, null]],
-    )
-    for (const { index, column, reason, detail } of this.parser.faults) {
-      const name = chosen.get(column)
-      if (name === undefined) continue
-      this.addFault(index, { reason, column: name, detail: detail || 'see this row of the file' })
+  /** A row has one fault, so the most telling come first. */
+  private faultsOf(): Map<number, RowFault> | null {
+    const { parser, sources } = this
+    const { columns, time } = this.layout
+    const { rows, values, times, skippedRows } = this.result
+    const faults = new Map<number, RowFault>()
+    const add = (row: number, fault: RowFault): void => {
+      if (!skippedRows?.[row] && !faults.has(row)) faults.set(row, fault)
     }
-  }
-
-  private addTimeFaults({ timeSource }: ColumnPlan): void {
-    const { times, rows } = this.result
-    if (typeof times === 'number' ? !Number.isNaN(times) : indexOfInvalidTime(times) < 0) return
-    const usesTimestamp = timeSource < 0 && this.parser.times === null && this.layout.time === null
-    const fault: RowFault = usesTimestamp
-      ? NO_TIMESTAMP
-      : { reason: 'no-time', column: this.layout.time, detail: 'the time is missing or out of range' }
+    const ofFile = groupBy(parser.faults, ({ column }) => column)
+    const addOfFile = (source: number | null, column: string | null): void => {
+      for (const { index, reason, detail } of ofFile.get(source) ?? [])
+        add(index, { reason, column, detail: detail || 'see this row of the file' })
+    }
+    const noTime: RowFault =
+      parser.times === null && time === null
+        ? NO_TIMESTAMP
+        : { reason: 'no-time', column: time, detail: 'the time is missing or out of range' }
+    addOfFile(null, null)
     for (let row = 0; row < rows; row++) {
-      if (typeof times === 'number' || Number.isNaN(times[row])) this.addFault(row, fault)
+      if (Number.isNaN(typeof times === 'number' ? times : times[row])) add(row, noTime)
+      if (this.fault) add(row, this.fault)
     }
-  }
-
-  private addValueFaults(): void {
-    const { values } = this.result
-    const { missing } = this
-    if (allFinite(values) && !this.missingNumbers.some((marker) => values.includes(marker))) return
-    const { columns } = this.layout
+    sources.forEach((source, place) => addOfFile(source, columns[place]))
     for (let at = 0; at < values.length; at++) {
-      const value = values[at]
-      if (Number.isFinite(value) && !missing[at % columns.length].hasNumber(value)) continue
-      const column = columns[at % columns.length]
-      const row = Math.floor(at / columns.length)
-      if (Math.abs(value) !== Infinity) this.addFault(row, missingValue(column))
-      else this.addFault(row, { reason: 'not-a-number', column, detail: `${value} is not finite` })
+      const place = at % columns.length
+      if (!Number.isFinite(values[at]) || this.missing[place].hasNumber(values[at]))
+        add((at - place) / columns.length, valueFault(columns[place], values[at]))
     }
-  }
-
-  private addFault(row: number, fault: RowFault): void {
-    if (this.result.skippedRows?.[row] || this.faults?.has(row)) return
-    this.faults ??= new Map()
-    this.faults.set(row, fault)
+    return faults.size > 0 ? faults : null
   }
 }
 
-function planColumns(layout: RowLayout, names: readonly string[] | null, width: number): ColumnPlan {
-  const indices = new Map((names ?? defaultNames(width)).map((name, index) => [name, index]))
-  const indexOf = (name: string | null | undefined): number => indices.get(name ?? '') ?? -1
-  const sources = Int32Array.from(layout.columns, indexOf)
-  let fault: RowFault | null = null
-  if (names === null && layout.width !== null && width !== layout.width) {
-    fault = { reason: 'malformed', column: null, detail: `the row has ${width} values, not ${layout.width}` }
-  } else if (sources.includes(-1)) {
-    fault = { reason: 'missing', column: layout.columns[sources.indexOf(-1)], detail: 'the record has no such column' }
-  }
-  const takesAllInOrder = sources.length === width && sources.every((source, index) => source === index)
-  // Positions mean nothing in a row of the wrong width, its time's included.
-  const timeSource = fault?.reason === 'malformed' ? -1 : indexOf(layout.time)
-  const whereSources = conditionsOf(layout.where).map(({ field }) => indexOf(field))
-  return { names, width, sources, takesAllInOrder, timeSource, whereSources, fault }
-}
-
-function indexOfInvalidTime(times: Float64Array): number {
-  for (let row = 0; row < times.length; row++) if (validTime(times[row]) !== times[row]) return row
-  return -1
+/** Records that name no columns must all have one width. */
+export function widthFault({ names, width }: OwnParser, layout: RowLayout): RowFault | null {
+  if (names !== null || layout.width === null || width === layout.width) return null
+  return { reason: 'malformed', column: null, detail: `the row has ${width} values, not ${layout.width}` }
 }

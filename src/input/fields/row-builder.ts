@@ -1,0 +1,94 @@
+// Turns the fields of a record into one row of a single matrix.
+import type { RowFault } from '../../serde/records/faults'
+import type { LogRecord } from '../../serde/records/log-record'
+import { oneRow, type ReusedRows, valueFault } from './body-decoder'
+import { asFields, type Datum } from './datum'
+import { FieldReader, type FieldSelection } from './field-reader'
+import { type SampleColumn, SampleField, SampleFields } from './sample-fields'
+
+export class RowBuilder extends FieldReader {
+  readonly takesFields = true
+  /** The row that was last ended. */
+  readonly result: ReusedRows
+  /** Where the row's numbers go. A file's reader points these into its batch, and has no need of `end`. */
+  values: Float64Array
+  offset = 0
+  /** A format may put the time here, in place of setting its field. */
+  timeMs: number | null = null
+  private readonly markers: readonly (readonly [place: number, marker: number])[]
+  private rows = 0
+  private hasRepeats = false
+
+  /** `kept` are further fields whose values are wanted in `named`, where they come first. */
+  constructor(layout: FieldSelection, kept: readonly string[] = []) {
+    super(layout, new SampleFields(layout, { by: kept, pivot: [], value: null, include: null, exclude: [] }, true))
+    this.result = oneRow(layout.columns.length)
+    this.values = this.result.values
+    this.markers = layout.columns.flatMap((name, place) =>
+      (this.fields.pivoted(name)?.missing.numbers ?? []).map((marker) => [place, marker] as const),
+    )
+  }
+
+  override get isDoubtful(): boolean {
+    return this.hasRepeats
+  }
+
+  addDatum(record: LogRecord, datum: Datum): null {
+    this.setAll(datum)
+    this.end(record)
+    return null
+  }
+
+  setAll(datum: Datum): void {
+    this.begin()
+    this.walkFields(this.fields.root, asFields(datum))
+  }
+
+  override begin(): void {
+    super.begin()
+    const { values, offset } = this
+    for (let at = offset, end = offset + this.layout.columns.length; at < end; at++) values[at] = NaN
+    this.timeMs = null
+    this.hasRepeats = false
+    this.rows++
+  }
+
+  override set(field: SampleField, value: unknown): void {
+    if (field === SampleField.UNUSED) return
+    if (field.lastRow === this.rows) this.hasRepeats = true
+    field.lastRow = this.rows
+    super.set(field, value)
+  }
+
+  override setNumber(field: SampleField, scanned: Float64Array): void {
+    if (field.column === null || field.slot >= 0 || field.lastRow === this.rows) this.set(field, scanned[0])
+    else this.values[this.offset + field.column.place] = scanned[0]
+    field.lastRow = this.rows
+  }
+
+  end(record: LogRecord): void {
+    const { result, values, markers } = this
+    for (let i = 0; i < markers.length; i++) if (values[markers[i][0]] === markers[i][1]) values[markers[i][0]] = NaN
+    result.times = this.timeOf(record, this.timeMs)
+    result.skipped = this.where.length > 0 && !this.isWanted(record)
+    const fault = result.skipped
+      ? null
+      : Number.isNaN(result.times)
+        ? this.timeFault(record, this.timeMs)
+        : this.cellFault()
+    result.faults = fault && new Map([[0, fault]])
+  }
+
+  protected addSample(column: SampleColumn, found: unknown): void {
+    this.values[this.offset + column.place] = typeof found === 'number' ? found : this.numberIn(column, found)
+  }
+
+  private cellFault(): RowFault | null {
+    const { values } = this
+    let place = 0
+    while (place < values.length && Number.isFinite(values[place])) place++
+    if (place === values.length) return null
+    const name = this.layout.columns[place]
+    return this.badCells.find(({ column }) => column === name) ?? valueFault(name, values[place])
+  }
+}

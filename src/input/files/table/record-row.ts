@@ -1,0 +1,79 @@
+// A table's row out of a record, for the formats whose rows have fields: JSON, Avro and Parquet.
+import { numericNames } from '../../fields/columns'
+import type { Datum } from '../../fields/datum'
+import { RowBuilder } from '../../fields/row-builder'
+import type { SampleColumn } from '../../fields/sample-fields'
+import type { SourceColumn, TableOptions } from '../../fields/table'
+import { textOf } from './cells'
+import { rolesOf, withRoles } from './roles'
+import type { TablePlan, TableRows } from './rows'
+
+export class RecordRow extends RowBuilder {
+  readonly plan: Pick<TablePlan, 'columns' | 'roles' | 'cellAt'>
+  readonly timeNames: readonly string[]
+  /** A long layout's value, and its text if it is no number. Whether that is a fault depends on its sensor. */
+  private readonly valueName: string | null
+  private valueText: string | undefined
+
+  constructor(fields: readonly SourceColumn[], options: TableOptions) {
+    const roles = rolesOf(fields, options)
+    const columns = withRoles(fields, roles, options)
+    const namesOf = (indices: readonly number[]): string[] => indices.map((index) => fields[index].name)
+    const timeNames = namesOf(roles.time)
+    const layout = {
+      columns: numericNames(columns),
+      booleans: namesOf(roles.named.filter((index) => fields[index].kind === 'boolean')),
+      time: timeNames.length === 1 ? timeNames[0] : null,
+      timezone: options.timezone ?? null,
+      missing: roles.missing,
+      where: roles.where.map(({ column, value }) => ({ field: fields[column].name, value })),
+    }
+    super(layout, [...timeNames, ...namesOf(roles.labels)])
+    this.timeNames = timeNames
+    this.valueName = roles.value === null ? null : fields[roles.value].name
+    const slots = fields.map(({ name }) => this.fields.names.indexOf(name))
+    this.plan = { columns, roles, cellAt: (column) => this.named[slots[column]] }
+  }
+
+  /** For the records that are looked at before any row is read. */
+  timeCellsOf(datum: Datum): string[] {
+    this.setAll(datum)
+    return this.plan.roles.time.map((column) => textOf(this.plan.cellAt(column)))
+  }
+
+  matches(datum: Datum): boolean {
+    this.setAll(datum)
+    return this.isWanted({ offset: 0, timeMs: 0, key: null, value: null })
+  }
+
+  /** The next record's numbers go to the next row. */
+  aimAt(rows: TableRows): void {
+    this.values = rows.values
+    this.offset = rows.offset
+  }
+
+  /** Adds the record whose fields have been set. False if it is left out. */
+  addTo(rows: TableRows, place: number, timeMs = this.timeMs): boolean {
+    if (!rows.next()) return false
+    for (const { column, detail } of this.badCells) {
+      const text = column === this.valueName ? this.valueText : undefined
+      rows.fault(
+        this.layout.columns.indexOf(column ?? ''),
+        'not-a-number',
+        `${rows.plan.unit} ${place}: ${detail}`,
+        text,
+      )
+    }
+    rows.add(place, timeMs)
+    return true
+  }
+
+  protected override addSample(column: SampleColumn, found: unknown): void {
+    super.addSample(column, found)
+    const value = this.values[this.offset + column.place]
+    if (Number.isFinite(value)) return
+    if (column.name === this.valueName) this.valueText = textOf(found) || undefined
+    if (!Number.isNaN(value)) this.addBadCell(column.name, `${value} is not finite`)
+    this.values[this.offset + column.place] = NaN
+  }
+}

@@ -1,0 +1,56 @@
+import type { Datum } from '../../fields/datum'
+import { MAX_JSON_BYTES, MAX_NESTING } from '../../fields/limits'
+
+export const NOT_JSON = `it is not a JSON object or array of at most ${MAX_JSON_BYTES >> 20} MiB, nested at most ${MAX_NESTING} deep`
+
+/** A JSON object or array, or else null. With `exactIntegers`, those that a double cannot hold come as their digits. */
+export function parseJsonDatum(text: string, exactIntegers = false): Datum | null {
+  if (text.length > MAX_JSON_BYTES || !/^\s*[[{]/.test(text)) return null
+  if (hasManyBrackets(text) && nestsTooDeep(text)) return null
+  const plain = exactIntegers && /[:,[\s]-?\d{16}/.test(text) ? withExactTokens(text) : text
+  const parsed = parseOrNull(plain) ?? (/nan|inf/i.test(text) ? parseOrNull(withExactTokens(text)) : null)
+  return parsed as Datum | null
+}
+
+function parseOrNull(text: string): unknown {
+  try {
+    return JSON.parse(text.trimStart())
+  } catch {
+    return null
+  }
+}
+
+/**
+ * Quotes the integers that a double cannot hold, so that `where` can tell 64-bit ids apart. It also replaces the bare
+ * NaN and infinity that Python and printf write, which should cost that cell and not the record.
+ */
+function withExactTokens(text: string): string {
+  let inString = false
+  return text.replace(/\\.|"|[-+]?\b(?:nan|inf(?:inity)?)\b|(?<=[:,[\s])-?[1-9]\d{15,19}(?![\d.e])/gi, (token) => {
+    if (token === '"') inString = !inString
+    if (inString || token === '"' || token.startsWith('\\')) return token
+    return /nan/i.test(token) ? 'null' : /inf/i.test(token) ? token.replace(/\+?inf.*/i, '1e999') : `"${token}"`
+  })
+}
+
+/** Far cheaper than finding the depth, and false for most records. */
+function hasManyBrackets(text: string): boolean {
+  let count = 0
+  for (const bracket of ['[', '{']) {
+    for (let at = -1; (at = text.indexOf(bracket, at + 1)) >= 0;) if (++count > MAX_NESTING) return true
+  }
+  return false
+}
+
+function nestsTooDeep(text: string): boolean {
+  let inString = false
+  for (let at = 0, depth = 0; at < text.length; at++) {
+    const character = text[at]
+    if (character === '\\') at++
+    else if (character === '"') inString = !inString
+    else if (inString) continue
+    else if (character === ']' || character === '}') depth--
+    else if ((character === '[' || character === '{') && ++depth > MAX_NESTING) return true
+  }
+  return false
+}
