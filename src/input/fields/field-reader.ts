@@ -41,11 +41,6 @@ export abstract class FieldReader {
   abstract end(record: LogRecord): void
   protected abstract addSample(column: SampleColumn, found: unknown): void
 
-  /** Whether a key that came twice may have misled it. Which of them counts is for the format's parser to say. */
-  get isDoubtful(): boolean {
-    return this.badCells.length > 0
-  }
-
   /** It drops what was begun and not ended. */
   begin(): void {
     for (let slot = 0; slot < this.named.length; slot++) this.named[slot] = undefined

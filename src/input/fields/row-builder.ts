@@ -4,7 +4,7 @@ import type { LogRecord } from '../../serde/records/log-record'
 import { oneRow, type ReusedRows, valueFault } from './body-decoder'
 import { asFields, type Datum } from './datum'
 import { FieldReader, type FieldSelection } from './field-reader'
-import { type SampleColumn, SampleField, SampleFields } from './sample-fields'
+import { type SampleColumn, type SampleField, SampleFields } from './sample-fields'
 
 export class RowBuilder extends FieldReader {
   readonly takesFields = true
@@ -16,8 +16,6 @@ export class RowBuilder extends FieldReader {
   /** A format may put the time here, in place of setting its field. */
   timeMs: number | null = null
   private readonly markers: readonly (readonly [place: number, marker: number])[]
-  private rows = 0
-  private hasRepeats = false
 
   /** `kept` are further fields whose values are wanted in `named`, where they come first. */
   constructor(layout: FieldSelection, kept: readonly string[] = []) {
@@ -27,10 +25,6 @@ export class RowBuilder extends FieldReader {
     this.markers = layout.columns.flatMap((name, place) =>
       (this.fields.pivoted(name)?.missing.numbers ?? []).map((marker) => [place, marker] as const),
     )
-  }
-
-  override get isDoubtful(): boolean {
-    return this.hasRepeats
   }
 
   addDatum(record: LogRecord, datum: Datum): null {
@@ -49,21 +43,11 @@ export class RowBuilder extends FieldReader {
     const { values, offset } = this
     for (let at = offset, end = offset + this.layout.columns.length; at < end; at++) values[at] = NaN
     this.timeMs = null
-    this.hasRepeats = false
-    this.rows++
-  }
-
-  override set(field: SampleField, value: unknown): void {
-    if (field === SampleField.UNUSED) return
-    if (field.lastRow === this.rows) this.hasRepeats = true
-    field.lastRow = this.rows
-    super.set(field, value)
   }
 
   override setNumber(field: SampleField, scanned: Float64Array): void {
-    if (field.column === null || field.slot >= 0 || field.lastRow === this.rows) this.set(field, scanned[0])
+    if (field.column === null || field.slot >= 0) this.set(field, scanned[0])
     else this.values[this.offset + field.column.place] = scanned[0]
-    field.lastRow = this.rows
   }
 
   end(record: LogRecord): void {

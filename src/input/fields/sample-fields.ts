@@ -25,8 +25,8 @@ export class SampleField {
   /** A field that plays no part, and holds none that does. */
   static readonly UNUSED = new SampleField('', -1, null)
   readonly children = new Map<string, SampleField>()
-  /** For a reader that must notice a field that comes twice. */
-  lastRow = 0
+  /** For a scanner that must notice a field that comes twice. */
+  lastParse = 0
 
   constructor(
     readonly path: string,

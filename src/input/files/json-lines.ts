@@ -46,7 +46,8 @@ export async function openJsonLines(text: TextInput, options: TableOptions): Pro
   let known = 0
 
   const readLine = (cursor: TextCursor, rows: TableRows): void => {
-    const [{ bytes, at, line }, end] = [cursor, cursor.lineEnd()]
+    const { bytes, at, line } = cursor
+    const end = cursor.lineEnd()
     cursor.passLineEnd(end)
     row.aimAt(rows)
     if (!scanner.scan(bytes, at, end)) {
@@ -71,7 +72,9 @@ export async function openJsonLines(text: TextInput, options: TableOptions): Pro
   }
 
   return {
-    ...row.plan, unit: 'line', times: survey?.reader(text.name) ?? null,
+    ...row.plan,
+    unit: 'line',
+    times: survey?.reader(text.name) ?? null,
     notes: [...text.notes, 'The file is JSON Lines.'],
     async *read(rows) {
       for await (const cursor of linesIn(text.read(), text.name)) {

@@ -24,7 +24,10 @@ export async function openAvroContainer(input: Input, options: TableOptions): Pr
   refuse(roles.time.length > 1, `--time: ${input.name} is Avro, so name one field that holds the time.`)
   const reader = new AvroFieldReader(schema, row)
   return {
-    ...row.plan, notes, unit: 'record', times: plainTimes(roles.time.length, options),
+    ...row.plan,
+    notes,
+    unit: 'record',
+    times: plainTimes(roles.time.length, options),
     async *read(rows) {
       for await (const block of avroBlocks(input.read(), input.name)) {
         for (let left = block.count, at = 0; left > 0; left--) {

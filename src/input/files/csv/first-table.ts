@@ -26,7 +26,8 @@ export function firstTable(
   const largest = sections
     .filter((section, index) => index >= lastOfData || !areSettings(section))
     .reduce((most, next) => (size(next) > size(most) ? next : most))
-  const words = ({ rows }: Section): number => Math.min(...rows.map(({ kinds }) => kinds.filter((kind) => kind === 'text').length))
+  const words = ({ rows }: Section): number =>
+    Math.min(...rows.map(({ kinds }) => kinds.filter((kind) => kind === 'text').length))
 
   // The largest section may only go on from an earlier one, under a second header.
   const index = sections.findIndex((section) => {
@@ -36,7 +37,8 @@ export function firstTable(
     // Settings for each channel may have the same names as the data, but start with a word.
     if (section === largest || (isAlike && words(section) <= words(largest))) return true
     const areFew = rows.length <= MOST_NUMERIC_SETTINGS && 2 * rows.length < largest.rows.length && hasHeader !== false
-    const isPreamble = (areSettings(section) && (names.size === 0 || !areSettings(largest))) || (names.size === 0 && areFew)
+    const isPreamble =
+      (areSettings(section) && (names.size === 0 || !areSettings(largest))) || (names.size === 0 && areFew)
     return !isPreamble && words(section) === words(largest) && usedWidth(section) === usedWidth(largest)
   })
   // A file of several segments repeats its settings, with other values.
@@ -50,7 +52,8 @@ function sectionsOf(rows: readonly SampleRow[], spaced: boolean): Section[] {
   const sections: Section[] = [{ names: new Set(), rows: [] }]
   for (const [index, row] of rows.entries()) {
     if (hasValues(row)) sections[sections.length - 1].rows.push(row)
-    const first = row.values === 0 && !isUnitsThroughout(row) && rows.slice(index + 1, index + 1 + HEADER_REACH).find(hasValues)
+    const first =
+      row.values === 0 && !isUnitsThroughout(row) && rows.slice(index + 1, index + 1 + HEADER_REACH).find(hasValues)
     if (!first || row.kinds.filter((kind) => kind === 'text').length < 2) continue
     const names = withoutCommentSign(row.cells, spaced).map((name) => name.toLowerCase())
     // Any remark has words, so it must have just one for each field.

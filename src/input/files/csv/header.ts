@@ -76,8 +76,8 @@ export class HeaderSearch {
     const comments = above.slice(above.findLastIndex((row) => !row.comment) + 1)
     const header =
       this.headerAmong(rows.slice(0, sure)) ??
-      this.headerAmong(before ? [this.asNames(before)] : []) ??
-      this.headerAmong(comments.map((row) => this.asNames(row)))
+      this.headerAmong(comments.map((row) => this.asNames(row))) ??
+      this.headerAmong(before ? [this.asNames(before)] : [])
     if (header) {
       const line = rows.find((row) => row.line > header.line && this.isDataLike(row))?.line
       return this.layout(
@@ -201,7 +201,10 @@ export class HeaderSearch {
     const needed = names.findLastIndex((name) => !OPTIONAL_COLUMN.test(name)) + 1
     const short = table.filter(({ cells }) => cells.length >= needed && cells.length < this.width)
     return {
-      delimiter: sample.delimiter, names, firstDataLine, splitDate: header?.splitDate,
+      delimiter: sample.delimiter,
+      names,
+      firstDataLine,
+      splitDate: header?.splitDate,
       above: sample.rows.filter((row) => row.line < firstDataLine),
       header: sample.rows.find((row) => row.line === header?.line),
       // A row or two that are short were cut.

@@ -40,8 +40,7 @@ async function findLayout(text: TextInput, options: TableOptions): Promise<Layou
   const declared = /^"?sep=([^\n])"?[,;\t]*\n/i.exec(lines.toString('latin1', 0, MAX_FIELDS))
   if (declared) lines.fill(SPACE, 0, declared[0].length - 1)
   const given = options.delimiter ?? declared?.[1]
-  const sample =
-    given === undefined ? bestSample(lines, options) : sampleOf(lines, delimiterByte(given), options)
+  const sample = given === undefined ? bestSample(lines, options) : sampleOf(lines, delimiterByte(given), options)
   const { rows } = sample
   refuse(rows.length === 0, `${text.name} is empty, or starts with thousands of blank lines.`)
   const [{ line, raw }, last] = [rows[Math.min(1, rows.length - 1)], rows[rows.length - 1]]

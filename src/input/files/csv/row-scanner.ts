@@ -77,7 +77,8 @@ export class RowScanner {
 
   /** 7 is 7.0. But 007 is a name, and two long serial numbers are not the same for rounding to one double. */
   numberAt(column: number): number {
-    const [{ bytes, starts, ends, count }, field] = [this.splitter, this.fields[column]]
+    const { bytes, starts, ends, count } = this.splitter
+    const field = this.fields[column]
     if (field < 0 || field >= Math.min(count, this.wholeFields)) return NaN
     const isPlain =
       bytes[starts[field]] > ZERO && scanNumber(bytes, starts[field], NO_MARK, this.scanned, 0) === ends[field]

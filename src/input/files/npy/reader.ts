@@ -26,7 +26,10 @@ export async function openNpy(input: Input, options: TableOptions): Promise<Tabl
   let values: Float64Array = new Float64Array(0)
   let at = 0
   return {
-    columns, roles, unit: 'row', times: plainTimes(roles.time.length, options),
+    columns,
+    roles,
+    unit: 'row',
+    times: plainTimes(roles.time.length, options),
     notes: [`The file is a NumPy array of ${header.rows} × ${width} ${typeName}.`],
     cellAt: (column) => values[at + column],
     async *read(rows) {

@@ -45,7 +45,9 @@ export async function openParquet(source: Seekable, name: string, options: Table
   const mostRows = Math.min(longest, Math.ceil(MOST_SPAN_VALUES / (1 + flat.length + 4 * inRecords.length)))
 
   return {
-    ...row.plan, unit: 'record', notes: ['The file is Parquet.'],
+    ...row.plan,
+    unit: 'record',
+    notes: ['The file is Parquet.'],
     times: survey?.reader(name) ?? plainTimes(roles.time.length, options),
     async *read(rows) {
       const [timesMs, ...cells] = [null, ...flat].map(() => new Float64Array(mostRows))

@@ -54,7 +54,8 @@ export async function* lineRecords(chunks: AsyncIterable<Buffer>, name: string):
     const isPlain = isUtf8(cursor.bytes)
     yield (function* () {
       while (cursor.hasLine) {
-        const [{ bytes, at, line }, end] = [cursor, cursor.lineEnd()]
+        const { bytes, at, line } = cursor
+        const end = cursor.lineEnd()
         cursor.passLineEnd(end)
         const text = isPlain && bytes[at] === LEFT_BRACE ? null : decodeText(bytes, at, end).trim()
         if (text === null || !isAside(text))

@@ -52,7 +52,8 @@ export class TableRows extends BatchBuilder {
     const { plan } = this
     this.rowNumber++
     for (let at = 0; at < this.where.length; at++) {
-      const [{ holds }, { column }] = [this.where[at], plan.roles.where[at]]
+      const { holds } = this.where[at]
+      const { column } = plan.roles.where[at]
       const cell = plan.cellAt(column)
       if (holds(typeof cell === 'string' ? asLabel(cell) : cell) || (isDamaged && cell === undefined)) continue
       if (plan.columns[column].kind === 'number' && holds(plan.numberAt?.(column))) continue

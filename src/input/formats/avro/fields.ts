@@ -118,7 +118,8 @@ export class AvroFieldReader extends AvroValues {
     // A producer nearly always writes a map's keys in one order. Guessing the last record's saves decoding them.
     const stepAt = (index: number): Step => {
       const start = type.kind === 'map' ? cursor.sized() : cursor.position
-      const [guess, size] = [known[index], cursor.position - start]
+      const guess = known[index]
+      const size = cursor.position - start
       if (guess?.key.length === size && hasBytesAt(cursor.bytes, start, guess.key)) return guess.step
       const key = Buffer.from(cursor.bytes.subarray(start, start + Math.min(size, 4 * MAX_NAME_LENGTH)))
       const step = stepFor(String(type.kind === 'map' ? key : index))

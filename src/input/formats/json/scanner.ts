@@ -1,152 +1,136 @@
-// The hot path of JSON records: a small object goes from bytes to a row or a reading, with no text or object made on the way.
+// The hot path of JSON: a small object goes from bytes to a row or a reading, with no text or object made on the way.
+// A record nearly always differs from the one before only in its values, so the bytes between those are just compared.
 import type { FieldReader } from '../../fields/field-reader'
 import { MAX_JSON_BYTES } from '../../fields/limits'
-import type { SampleField as Field } from '../../fields/sample-fields'
+import { SampleField } from '../../fields/sample-fields'
 import * as scanning from '../../numbers/scan-number'
 
 // A local copy, which the engine folds into the hot loop as it cannot fold another module's exports.
 const { scanNumber } = scanning
-const [QUOTE, COMMA, MINUS, POINT, ZERO, COLON, BACKSLASH, OPEN, CLOSE, OPEN_ARRAY, CLOSE_ARRAY] =
-  Buffer.from('",-.0:\\{}[]')
+const [QUOTE, COMMA, MINUS, POINT, ZERO, COLON, BACKSLASH] = [34, 44, 45, 46, 48, 58, 92]
+const [OPEN, CLOSE, OPEN_ARRAY, CLOSE_ARRAY] = [123, 125, 91, 93]
 const MAX_DEPTH = 8
 const MAX_KEPT_LENGTH = 64
+const LONGEST_TEMPLATE = 1 << 16
 /** A power of two. It holds the names of tens of thousands of devices with few collisions. */
 const KEPT_TEXTS = 1 << 17
-const KEPT_KEYS = 256
 const [AN_OBJECT, AN_ARRAY] = [{}, []]
 const LITERALS = [true, false, null].map((value) => ({ value, text: String(value) }))
 
 /** Texts that were met before, by their hash. All scanners share it, since it only saves work. */
 let keptTexts: string[] | undefined
+let parses = 0
 
 export class JsonScanner {
   private bytes: Buffer = Buffer.alloc(0)
   private at = 0
   private end = 0
-  /** The keys of the last record, in order, each with all that lay before its value. The next one nearly always has the same. */
-  private readonly keys: { parent: Field; spelling: Uint8Array; field: Field }[] = []
-  private keysMet = 0
   private readonly scanned = new Float64Array(1)
+  /** The last record that was parsed, with each value's field, start and end. A bracket counts as a value. */
+  private readonly template = Buffer.allocUnsafeSlow(LONGEST_TEMPLATE)
+  private readonly fields: SampleField[] = []
+  private readonly spans: number[] = []
+  private length = 0
+  private values = 0
 
   constructor(private readonly builder: FieldReader) {}
 
   /**
-   * Begins a record and sets its fields. False leaves the record to `JSON.parse`: it is not sound, or it has
-   * an escape, bytes that are not UTF-8, a key that comes twice, or an integer that a double cannot hold.
+   * Begins a record and sets its fields. False leaves the record to `JSON.parse`: it is not sound, or it has an escape,
+   * bytes that are not UTF-8, a key that comes twice, or an integer that a double cannot hold.
    */
-  scan(bytes: Buffer, position: number, end = bytes.length): boolean {
+  scan(bytes: Buffer, start: number, end = bytes.length): boolean {
     // `scanNumber` does not look for the end, so the last byte must be no part of a number.
-    const last = bytes[end - 1]
-    if (end - position > MAX_JSON_BYTES || !(last === CLOSE || last <= 0x20)) return false
+    if (end - start > MAX_JSON_BYTES || !(bytes[end - 1] === CLOSE || bytes[end - 1] <= 0x20)) return false
     this.bytes = bytes
-    this.at = position
     this.end = end
-    this.keysMet = 0
+    return (this.length > 0 && this.followTemplate(start)) || this.parse(start)
+  }
+
+  private followTemplate(at: number): boolean {
+    const { bytes, end, template, fields, spans, values } = this
     this.builder.begin()
-    return (
-      this.next() === OPEN && this.object(this.builder.fields.root, 1) && this.next() < 0 && !this.builder.isDoubtful
-    )
+    for (let index = 0, from = 0; ; from = spans[2 * index++ + 1]) {
+      const to = index < values ? spans[2 * index] : this.length
+      if (at + to - from > end) return false
+      while (from < to) if (bytes[at++] !== template[from++]) return false
+      if (index === values) return at === end
+      // An object or an array must be just where it was.
+      if ((isBracket(template[to]) || isBracket(bytes[at])) && bytes[at] !== template[to]) return false
+      if ((at = this.value(fields[index], at)) < 0) return false
+    }
+  }
+
+  private parse(start: number): boolean {
+    parses++
+    this.at = start
+    this.length = this.values = 0
+    this.builder.begin()
+    if (this.next() !== OPEN || !this.items(this.builder.fields.root, OPEN, 1, start) || this.next() >= 0) return false
+    if (this.end - start <= LONGEST_TEMPLATE) this.length = this.bytes.copy(this.template, 0, start, this.end)
+    return true
   }
 
   /** Takes the next byte that is not white space, or gives -1 at the end. */
   private next(): number {
-    const { bytes } = this
     while (this.at < this.end) {
-      const byte = bytes[this.at++]
+      const byte = this.bytes[this.at++]
       if (byte > 0x20 || !(byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09)) return byte
     }
     return -1
   }
 
-  private object(parent: Field, depth: number): boolean {
-    for (;;) {
-      const field = this.expectedKey(parent) ?? this.key(parent)
-      this.keysMet++
-      if (field === null || !this.value(field, depth)) return false
+  /** Those of an object or an array, from just past its bracket. `start` is the record's. */
+  private items(parent: SampleField, bracket: number, depth: number, start: number): boolean {
+    for (let index = 0; ; index++) {
+      const key = bracket === OPEN_ARRAY ? String(index) : this.next() === QUOTE ? this.text(this.at) : null
+      if (key === null || (bracket === OPEN && this.next() !== COLON)) return false
+      const field = this.builder.fields.child(parent, key)
+      const first = this.next()
+      const from = this.at - 1
+      if (first < 0 || (field.lastParse === parses && field !== SampleField.UNUSED)) return false
+      if ((this.at = this.value(field, from)) < 0) return false
+      field.lastParse = parses
+      this.fields[this.values] = field
+      this.spans[2 * this.values] = from - start
+      this.spans[2 * this.values++ + 1] = this.at - start
+      if (isBracket(first) && (depth === MAX_DEPTH || !this.items(field, first, depth + 1, start))) return false
       const after = this.next()
-      if (after !== COMMA) return after === CLOSE
+      if (after !== COMMA) return after === (bracket === OPEN ? CLOSE : CLOSE_ARRAY)
     }
   }
 
-  private array(parent: Field, depth: number): boolean {
-    for (let index = 0; this.value(this.builder.fields.child(parent, String(index)), depth); index++) {
-      const after = this.next()
-      if (after !== COMMA) return after === CLOSE_ARRAY
+  /** Sets the field. @returns where the value ends, or just its bracket; -1 if there is none that it can take. */
+  private value(field: SampleField, at: number): number {
+    const { bytes, builder } = this
+    const first = bytes[at]
+    if (isDigit(first) || first === MINUS) {
+      const end = scanNumber(bytes, at, POINT, this.scanned, 0)
+      if (end < 0 || !isStrict(bytes, at + Number(first === MINUS))) return -1
+      builder.setNumber(field, this.scanned)
+      return end
     }
-    return false
-  }
-
-  private expectedKey(parent: Field): Field | null {
-    const { bytes, at, keys, keysMet } = this
-    if (keysMet >= keys.length || keys[keysMet].parent !== parent) return null
-    const { spelling, field } = keys[keysMet]
-    if (at + spelling.length > this.end) return null
-    for (let i = 0; i < spelling.length; i++) if (bytes[at + i] !== spelling[i]) return null
-    this.at = at + spelling.length
-    return field
-  }
-
-  private key(parent: Field): Field | null {
-    const { bytes, at: start, keys, keysMet } = this
-    const text = this.next() === QUOTE ? this.text() : null
-    if (text === null || this.next() !== COLON) return null
-    const field = this.builder.fields.child(parent, text)
-    if (keysMet <= keys.length && keysMet < KEPT_KEYS && this.at - start <= MAX_KEPT_LENGTH) {
-      const spelling = new Uint8Array(this.at - start)
-      for (let i = 0; i < spelling.length; i++) spelling[i] = bytes[start + i]
-      keys[keysMet] = { parent, spelling, field }
-    }
-    return field
-  }
-
-  private value(field: Field, depth: number): boolean {
-    const { builder } = this
-    const first = this.next()
-    if (isDigit(first) || first === MINUS) return this.number(field, this.at - 1)
     if (first === QUOTE) {
-      const text = this.text()
-      if (text !== null) builder.set(field, text)
-      return text !== null
+      const text = this.text(at + 1, field.slot >= 0 || field.column !== null)
+      builder.set(field, text)
+      return text === null ? -1 : this.at
     }
-    if (first === OPEN || first === OPEN_ARRAY) {
-      builder.set(field, first === OPEN ? AN_OBJECT : AN_ARRAY)
-      return depth < MAX_DEPTH && (first === OPEN ? this.object(field, depth + 1) : this.array(field, depth + 1))
-    }
-    if (first < 0) return false
-    this.at--
-    return this.literal(field)
+    const literal = isBracket(first) ? null : LITERALS.find(({ text }) => at + text.length < this.end && spells(bytes, at, text))
+    builder.set(field, literal ? literal.value : first === OPEN ? AN_OBJECT : AN_ARRAY)
+    return literal === undefined ? -1 : at + (literal?.text.length ?? 1)
   }
 
-  /** From just past its opening quote. */
-  private text(): string | null {
-    const { bytes, at: start } = this
-    for (let end = start; end < this.end && bytes[end] >= 0x20 && bytes[end] !== BACKSLASH; end++) {
+  /** From just past its opening quote, and moves past its closing one. */
+  private text(start: number, isWanted = true): string | null {
+    const { bytes } = this
+    let bits = 0
+    for (let end = start; end < this.end && bytes[end] >= 0x20 && bytes[end] !== BACKSLASH; bits |= bytes[end++]) {
       if (bytes[end] !== QUOTE) continue
       this.at = end + 1
-      const text = textAt(bytes, start, end)
-      return text.includes('\ufffd') ? null : text
+      const text = isWanted ? textAt(bytes, start, end) : ''
+      return bits >= 0x80 && text.includes('\ufffd') ? null : text
     }
     return null
-  }
-
-  private number(field: Field, start: number): boolean {
-    const { bytes, scanned } = this
-    const end = scanNumber(bytes, start, POINT, scanned, 0)
-    if (end < 0 || !isStrict(bytes, start + Number(bytes[start] === MINUS))) return false
-    this.at = end
-    this.builder.setNumber(field, scanned)
-    return true
-  }
-
-  private literal(field: Field): boolean {
-    const { bytes, at } = this
-    for (const { text, value } of LITERALS) {
-      if (at + text.length > this.end || !spells(bytes, at, text)) continue
-      this.at += text.length
-      this.builder.set(field, value)
-      return true
-    }
-    return false
   }
 }
 
@@ -173,6 +157,10 @@ function isStrict(bytes: Buffer, first: number): boolean {
   while (isDigit(bytes[at])) at++
   if (at === first || (bytes[first] === ZERO && at > first + 1) || at - first > 15) return false
   return bytes[at] !== POINT || isDigit(bytes[at + 1])
+}
+
+function isBracket(byte: number): boolean {
+  return byte === OPEN || byte === OPEN_ARRAY
 }
 
 function isDigit(byte: number): boolean {
