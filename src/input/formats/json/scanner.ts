@@ -115,7 +115,9 @@ export class JsonScanner {
       builder.set(field, text)
       return text === null ? -1 : this.at
     }
-    const literal = isBracket(first) ? null : LITERALS.find(({ text }) => at + text.length < this.end && spells(bytes, at, text))
+    const literal = isBracket(first)
+      ? null
+      : LITERALS.find(({ text }) => at + text.length < this.end && spells(bytes, at, text))
     builder.set(field, literal ? literal.value : first === OPEN ? AN_OBJECT : AN_ARRAY)
     return literal === undefined ? -1 : at + (literal?.text.length ?? 1)
   }
