@@ -15,7 +15,7 @@ import { chooseColumns, conditionsIn, isNumeric, secondTimes } from './columns'
 import { type ResultOptions, defaultOf, flagOf } from './options'
 
 /** Longer than the minute at which many agents report. */
-export const DEFAULT_IDLE_MS = 70_000
+const DEFAULT_IDLE_MS = 70_000
 const FLEET_FLAGS = ['by', 'each', 'pivot', 'every', 'hold', 'rate', 'learn'] as const
 const NEED_TIME = ['pivot', 'every', 'hold', 'rate'] as const
 

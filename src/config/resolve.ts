@@ -14,13 +14,12 @@ import { type Options, type ResultOptions, defaultOf } from './options'
 
 export type { InputShape }
 
-export const DEFAULT_GRACE_MS = defaultOf('grace')
 const MAX_PANES = 10_000
 const MAX_BLOCK_BYTES = 256 << 20
 
 /** The checks that need no input, so that a mistake is reported before anything is started. */
 export function checkResultOptions(choices: ResultOptions): void {
-  const { algo = defaultOf('algo'), refine, window, hop, grace = DEFAULT_GRACE_MS, timezone } = choices
+  const { algo = defaultOf('algo'), refine, window, hop, grace = defaultOf('grace'), timezone } = choices
   const { refinable, roundPerColumn, forFleets } = descriptorOf(algo)
   const onePass = onePassFlag(choices)
   refuse(
@@ -101,7 +100,7 @@ export function resolveSettings(choices: ResultOptions, input: InputShape, basel
     cumulative: isCumulative(choices),
     halfLifeMs: choices.halfLife ?? null,
     // Our own rows come in order of time, so there is nothing to wait for.
-    graceMs: choices.grace ?? (origin === 'topic' ? DEFAULT_GRACE_MS : 0),
+    graceMs: choices.grace ?? (origin === 'topic' ? defaultOf('grace') : 0),
     // Each device of a fleet has its own time, so a clock that is ahead does no harm there.
     maxSkewMs: origin === 'topic' ? (choices.maxSkew ?? (fleet ? null : defaultOf('maxSkew'))) : null,
     fromMs: instant('--from', choices.from, choices.timezone),

@@ -78,10 +78,6 @@ export class Session {
     this.tasks = new TaskManager(this.taskContext(), context.options.role ?? ROLES)
   }
 
-  get kernelName(): string {
-    return this.context.kernels.name
-  }
-
   /** Whether output is delivered as it comes, and not at an end. */
   get isLive(): boolean {
     return this.spec.stops === null || this.spec.isOpenEnded === true

@@ -1,6 +1,5 @@
 import { type Options, defaultOf, flagOf } from '../../config/options'
-import { DEFAULT_GRACE_MS, checkResultOptions, checkStreams, onePassFlag } from '../../config/resolve'
-import { DEFAULT_RETENTION_MS } from '../../jobs/sources/job-spec'
+import { checkResultOptions, checkStreams, onePassFlag } from '../../config/resolve'
 import { formatDuration } from '../../support/duration'
 import { UsageError, refuse } from '../../support/errors'
 import { excerpt } from '../../support/text'
@@ -85,8 +84,8 @@ function streamOf(options: Options, given: Pick<Numbers, 'rate' | 'columns' | 'r
     recordRows,
     blockRows: options.blockRows ?? defaultBlockRows(columns),
     fanIn: options.fanIn ?? defaultFanIn(columns),
-    graceMs: options.grace ?? DEFAULT_GRACE_MS,
-    retentionMs: options.retention ?? DEFAULT_RETENTION_MS,
+    graceMs: options.grace ?? defaultOf('grace'),
+    retentionMs: options.retention ?? defaultOf('retention'),
     replication: options.replication ?? REPLICATION,
     partitions: options.partitions ?? null,
   }

@@ -59,14 +59,14 @@ async function execute(command: 'run' | 'replay', context: CommandContext): Prom
   return summary.failedWindows > 0 && summary.finished ? 1 : 0
 }
 
-function introduce({ spec, services, kernelName }: Session, { options, terminal }: CommandContext): void {
+function introduce({ spec, services, kernels }: Session, { options, terminal }: CommandContext): void {
   const { job, run, origin, replayOf, settings, sourceColumns, choices } = spec.run.manifest
   const { columns, sampling } = settings.layout
   const what = spec.resumed ? 'Resuming run' : replayOf === null ? 'Run' : `Replaying run ${replayOf} as run`
   const rows = origin === 'simulator' ? ', on simulated rows' : ''
   const role = options.role ? ` as ${options.role.join(' and ')}` : ''
   const how = settingsText(settings).join(', ')
-  terminal.info(`${what} ${run} of ${job}${role}${rows}: ${how}; ${services.description}; ${kernelName} kernel.`)
+  terminal.info(`${what} ${run} of ${job}${role}${rows}: ${how}; ${services.description}; ${kernels.name} kernel.`)
   for (const warning of leftOutWarnings(choices, sourceColumns, columns)) terminal.warn(warning)
   for (const sentence of sampling ? [] : leftOutText(sourceColumns, columns)) terminal.info(sentence)
 }

@@ -28,8 +28,6 @@ import type { Channel } from '../../topology/stage'
 import { channelsOf, topologyOf } from '../../topology/topology'
 import { RowWriter } from './row-writer'
 
-export const DEFAULT_RETENTION_MS = defaultOf('retention')
-
 export interface InputContext {
   readonly options: Options
   readonly logger: Logger
@@ -148,7 +146,7 @@ export function draftOf({ rowsRetentionMs, ...outline }: Outline, options: Optio
     id: randomUUID(),
     createdAt: new Date().toISOString(),
     schemaIds,
-    retentionMs: { q: options.retention ?? DEFAULT_RETENTION_MS, rows: rowsRetentionMs ?? null },
+    retentionMs: { q: options.retention ?? defaultOf('retention'), rows: rowsRetentionMs ?? null },
   }
 }
 

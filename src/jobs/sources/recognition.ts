@@ -1,8 +1,8 @@
 // A new run's flags for a known producer: which one wrote the records, and the defaults that follow.
 import type { ScoreModel } from '../../analysis/types'
 import { discoveryOptionsOf } from '../../config/layout'
-import { type ResultOptions, flagOf } from '../../config/options'
-import { DEFAULT_GRACE_MS, resolveSettings } from '../../config/resolve'
+import { type ResultOptions, defaultOf, flagOf } from '../../config/options'
+import { resolveSettings } from '../../config/resolve'
 import { splitNames } from '../../input/fields/column-lists'
 import { findColumn } from '../../input/fields/columns'
 import { envelopeReader, KEY_FIELD } from '../../input/fields/envelope'
@@ -23,8 +23,6 @@ import { MAX_COLUMNS } from '../../topology/settings'
 import { misnamedGauges, unmarkedCounters } from './series-kinds'
 
 const MAX_MEASURED_GRACE_MS = 300_000
-/** An MQTT bridge's records, whose timestamps are their times. */
-const BARE_NUMBERS = { flushMs: DEFAULT_GRACE_MS }
 /** So many values of most series are enough to tell their kinds. */
 const AMPLE_VALUES = 8
 
@@ -102,15 +100,10 @@ async function obstacleIn(
   if (given.algo && !descriptorOf(given.algo).forFleets) return '--algo'
   if (outputFormat === 'npy') return '--format npy'
   const fields = (await plainDiscovery(sample, registry))?.sourceColumns ?? []
-  const named = {
-    ...Object.fromEntries(
-      (['time', 'by', 'pivot', 'value', 'rate', 'regress'] as const).map((name) => [name, given[name]]),
-    ),
-    missing: given.missing?.flatMap((marker) => /^(.+)=/.exec(marker)?.[1] ?? []),
-    baseline: baseline?.columns,
-  }
-  const found = Object.entries(named).find(([, names = []]) =>
-    splitNames([names].flat(), []).some((name) => has(fields, name)),
+  const { time, by, pivot, value, rate, regress } = given
+  const missing = given.missing?.flatMap((marker) => /^(.+)=/.exec(marker)?.[1] ?? [])
+  const found = Object.entries({ time, by, pivot, value, rate, regress, missing, baseline: baseline?.columns }).find(
+    ([, names = []]) => splitNames([names].flat(), []).some((name) => has(fields, name)),
   )
   return found ? flagOf(found[0]) : given.each === undefined || fields.length === 0 ? null : '--each'
 }
@@ -123,7 +116,7 @@ function has(fields: readonly SourceColumn[], name: string): boolean {
   }
 }
 
-/** Without a producer, the records are bare numbers that their keys name. */
+/** Without a producer, the records are an MQTT bridge's: bare numbers that their keys name. */
 async function withDefaults(
   producer: Producer | null,
   partitions: readonly (readonly LogRecord[])[],
@@ -131,65 +124,54 @@ async function withDefaults(
   { origin, baseline, registry }: RecognitionContext,
 ): Promise<Recognition> {
   const sample = partitions.flatMap((records) => records.slice(0, Math.ceil(1000 / partitions.length)))
-  const usual = producer ? producer.series : BARE_NUMBERS
-  let defaults: ResultOptions = producer ? { source: producer.name } : { pivot: [KEY_FIELD] }
+  const defaults: ResultOptions = producer ? { source: producer.name } : { pivot: [KEY_FIELD] }
+  const choices = (): ResultOptions => ({ ...given, ...withoutGiven(defaults, given) })
+  const discover = (): Promise<Discovery | null> => discoverColumns(sample, discoveryOptionsOf(choices()), registry)
+  const { by, listsFrom, checkDevices, guessesCounters, flushMs = defaultOf('grace') } = producer?.series ?? {}
+  const datums =
+    producer && listsFrom ? await producerDatums(partitions.flat().slice(0, 20_000), producer.name, registry) : []
+  const warnings = given.by ? [] : (checkDevices?.(datums) ?? [])
+  if (by !== undefined) {
+    if ((await discover())?.sourceColumns.some(({ name }) => name === by)) defaults.by = [by]
+    const { pivot, value, time } = SERIES_FIELDS
+    Object.assign(defaults, { pivot: [pivot], value, time: [time] }, listsFrom?.(datums))
+  }
   let series: SampledSeries[] = []
-  const warnings: string[] = []
-  const result = (): Recognition => ({
-    choices: { ...given, ...withoutGiven(defaults, given) },
-    notes: [noteOn(producer, withoutGiven(defaults, given)), ...unmarkedCounters(series, given.rate ?? defaults.rate)],
+  const discovery = producer && !producer.series ? null : await discover()
+  if (discovery !== null) {
+    const { layout } = resolveSettings(choices(), { ...discovery, origin: 'topic', partitions: 1 }, baseline)
+    series = await sampleSeries(partitions, createSampleDecoder(layout, registry))
+    if (guessesCounters) defaults.gauge = misnamedGauges(series)
+    // A series that comes later than its device's others must still meet them in its row.
+    const behindMs = series.reduce((most, each) => Math.max(most, each.behindMs), 0)
+    const measuredMs = Math.min(MAX_MEASURED_GRACE_MS, 1000 * Math.ceil((1.5 * behindMs) / 1000))
+    if (origin === 'topic') defaults.grace = Math.max(flushMs, measuredMs)
+  }
+  return {
+    choices: choices(),
+    notes: [noteOn(producer, withoutGiven(defaults, given)), ...unmarkedCounters(series, choices().rate)],
     warnings: [...warnings, ...tooManySeries(series, producer)],
     wantsMore: 2 * series.filter(({ values }) => values.length < AMPLE_VALUES).length > series.length,
-  })
-  const discover = (): Promise<Discovery | null> =>
-    discoverColumns(sample, discoveryOptionsOf(result().choices), registry)
-  if (!usual) return result()
-  if (producer?.series) {
-    const { by, listsFrom, checkDevices } = producer.series
-    const hasDevices = (await discover())?.sourceColumns.some(({ name }) => name === by)
-    const datums = listsFrom ? await producerDatums(partitions.flat().slice(0, 20_000), producer.name, registry) : []
-    const { rate = [], scoped = [] } = listsFrom?.(datums) ?? {}
-    if (given.by === undefined) warnings.push(...(checkDevices?.(datums) ?? []))
-    const { pivot, value, time } = SERIES_FIELDS
-    defaults = {
-      ...defaults,
-      ...(hasDevices && { by: [by] }),
-      pivot: [pivot],
-      value,
-      time: [time],
-      ...(rate.length > 0 && { rate }),
-      ...(scoped.length > 0 && { scoped }),
-    }
   }
-  const discovery = await discover()
-  if (discovery === null) return result()
-  const { layout } = resolveSettings(result().choices, { ...discovery, origin: 'topic', partitions: 1 }, baseline)
-  series = await sampleSeries(partitions, createSampleDecoder(layout, registry))
-  const gauge = producer?.series?.guessesCounters ? misnamedGauges(series) : []
-  if (gauge.length > 0) defaults = { ...defaults, gauge }
-  // A series that comes later than its device's others must still meet them in its row.
-  const behindMs = series.reduce((most, each) => Math.max(most, each.behindMs), 0)
-  const grace = Math.max(usual.flushMs, Math.min(MAX_MEASURED_GRACE_MS, 1000 * Math.ceil((1.5 * behindMs) / 1000)))
-  if (origin === 'topic') defaults = { ...defaults, grace }
-  return result()
 }
 
+/** An empty list is no default. */
 function withoutGiven(defaults: ResultOptions, given: ResultOptions): ResultOptions {
   return Object.fromEntries(
-    Object.entries(defaults).filter(([name]) => given[name as keyof ResultOptions] === undefined),
+    Object.entries(defaults).filter(
+      ([name, value]) => given[name as keyof ResultOptions] === undefined && String(value),
+    ),
   )
 }
 
 function noteOn(producer: Producer | null, defaults: ResultOptions): string {
-  const flags = Object.entries(defaults as Record<string, number | string | string[]>).map(([name, value]) => {
-    return `${flagOf(name)} ${typeof value === 'number' ? formatDuration(value) : forTerminal(String(value))}`
-  })
-  return [
-    `The records are ${producer?.description ?? 'bare numbers, named by their keys'}${flags.length > 0 ? ', so this run has ' : ''}${flags.join(' ')}.`,
-    ...(defaults.source
-      ? ['A flag of your own overrides its part, and --source plain reads the records as they stand.']
-      : []),
-  ].join(' ')
+  const flags = Object.entries(defaults as Record<string, number | string | string[]>).map(
+    ([name, value]) =>
+      `${flagOf(name)} ${typeof value === 'number' ? formatDuration(value) : forTerminal(String(value))}`,
+  )
+  const kind = producer?.description ?? 'bare numbers, named by their keys'
+  const hint = ' A flag of your own overrides its part, and --source plain reads the records as they stand.'
+  return `The records are ${kind}${flags.length > 0 ? ', so this run has ' : ''}${flags.join(' ')}.${defaults.source ? hint : ''}`
 }
 
 /** @throws UsageError if most devices have too many. */
