@@ -42,18 +42,22 @@ function isDrained(world, run) {
   if (world.input.some(({ unmarked }) => unmarked.size > 0)) return false
   if (world.checkpoint(run, 'reduce', 0)?.reduce.waiting.length > 0) return false
 
+  const isTaken = (stage, channel) => (stored, partition) => {
+    const positions = world.checkpoint(run, stage.name, partition % run.taskCount(stage, Infinity))?.positions ?? []
+    const position = positions.find((one) => one.channel === channel && one.partition === partition)
+    const next = position?.[channel === 'row-scores' ? 'restoreFrom' : 'processedTo']
+    return (next ?? run.startOffset({ channel, partition })) > (stored.committed().at(-1)?.offset ?? -1)
+  }
+  // Scores are merged only while every partition has one, so those of late rows wait for the next seal.
   return run.stages.every((stage) =>
     stage.reads
       .filter((channel) => channel !== 'factors')
-      .every((channel) =>
-        world.broker.topics.get(run.topic(channel)).every((stored, partition) => {
-          const positions =
-            world.checkpoint(run, stage.name, partition % run.taskCount(stage, Infinity))?.positions ?? []
-          const position = positions.find((one) => one.channel === channel && one.partition === partition)
-          const next = position?.processedTo ?? run.startOffset({ channel, partition })
-          return next > (stored.committed().at(-1)?.offset ?? -1)
-        }),
-      ),
+      .every((channel) => {
+        const partitions = world.broker.topics.get(run.topic(channel))
+        return channel === 'row-scores'
+          ? partitions.slice(0, run.manifest.startOffsets.length).some(isTaken(stage, channel))
+          : partitions.every(isTaken(stage, channel))
+      }),
   )
 }
 

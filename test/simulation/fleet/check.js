@@ -76,7 +76,12 @@ async function checkFleet(world, run, { stops, scenario, isClosed }, tally = wor
     })
     // Lateness loses nothing, but it must have a cause. A pod cannot tell its own windows from those of dropped ones.
     const mayBeLate = device.trouble || !scenario.isMostlySound || isRagged || scenario.theme === 'pods'
-    assert(mayBeLate || !(result.late > 0), `Rows of ${name} were late, though they were sent in order and on time.`)
+    // A job learns of an added partition only after a moment.
+    const isExplained = ({ late, summary, first }) => !late || !summary || first.partition >= scenario.partitions
+    assert(
+      mayBeLate || parts.every(isExplained),
+      `Rows of ${name} were late, though they were sent in order and on time.`,
+    )
     tally(result.late > 0 ? 'merged window of a device' : 'window of a device')
     if (parts.some(({ blocks }) => blocks > 1)) tally('window of a device, in several blocks')
   }
