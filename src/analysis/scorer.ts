@@ -79,15 +79,14 @@ export class Scorer implements Model {
   assess({ columns, trusted }: Row, masked: readonly number[], margin: number, _: number, bar: number): Assessment {
     const own = columns.map((name) => this.places.get(name) ?? -1)
     const values = new Float64Array(this.z.length).fill(NaN)
-    own.forEach((j, place) => j >= 0 && !masked.includes(place) && (values[j] = trusted[place]))
-    const { t2, spe, score, top } = this.score(values)
-    const blamed = score / margin > bar ? top.slice(0, 1) : NONE
-    const expected = this.expected(blamed.at(0))
-    return {
-      ...{ score: score / margin, t2, spe, shares: blamed.map(() => 1) },
-      top: top.map((j) => own.indexOf(j)),
-      expected: own.map((j) => (j < 0 ? NaN : expected[j])),
-    }
+    for (const [place, j] of own.entries()) if (j >= 0 && !masked.includes(place)) values[j] = trusted[place]
+    const scored = this.score(values)
+    const score = scored.score / margin
+    const faulty = score > bar ? scored.top.at(0) : undefined
+    const readings = this.expected(faulty)
+    const expected = own.map((j) => (j < 0 ? NaN : readings[j]))
+    const top = scored.top.map((j) => own.indexOf(j))
+    return { ...scored, score, top, shares: faulty === undefined ? NONE : [1], expected }
   }
 
   private project(): void {

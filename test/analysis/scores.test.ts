@@ -70,6 +70,18 @@ test('a lone fault ranks first, even where its residual falls on a neighbour', a
   }
 })
 
+test('a missing or wild cell is told from the others', async () => {
+  const model = await modelOf(
+    build(500, ([a, b, c]) => [a, b, a + b + c / 1000]),
+    2,
+  )
+  const scorer = new Scorer(model)
+  expect(scorer.score(Float64Array.of(0.25, NaN, 0.75)).alarm).toBe(false)
+  expect(scorer.expected()[1]).toBeCloseTo(0.5, 2)
+  expect(scorer.score(Float64Array.of(0.25, 1e30, 0.75)).alarm).toBe(true)
+  expect(scorer.expected(1)[1]).toBeCloseTo(0.5, 2)
+})
+
 test('the wildest readings give finite scores', async () => {
   const model = await modelOf(
     build(50, ([a, b, c]) => [a / 1e200, (a + b) / 1e200, c]),
