@@ -1,7 +1,8 @@
 // The model of a device whose errors are heavy-tailed, as a host's are. Relations between its sensors come and go, so
 // each is judged by its own recent level, and the device by how much it is usually surprised.
-import type { MonitorState } from '../../serde/records/monitor-state'
-import { largestOf, listOf } from '../dense'
+import type { Episode, MonitorState } from '../../serde/records/monitor-state'
+import { largestOf, listOf, sum } from '../dense'
+import { namedIn } from './incident-tracker'
 import { type Assessment, HIGHEST_SCORE, type Model, NONE, type Row } from './model'
 import { MEMORY_ROWS, follow, lastingSurprise } from './profile'
 
@@ -90,4 +91,15 @@ export class BurstModel implements Model {
     state.today[slot] = Math.max(state.today[slot], Math.min(score, MOST_REMEMBERED))
     return state.earlier.at(slot) ?? 0
   }
+}
+
+/**
+ * A burst soon stops surprising, but is over only when its sensors are more than halfway back. Their distances add up,
+ * since a load may move from one core to another.
+ */
+export function lasts(burst: Episode, { columns, trusted }: Row): boolean {
+  const shares = namedIn(burst).map(
+    ({ name, observed, expected }) => (trusted[columns.indexOf(name)] - expected) / (observed - expected),
+  )
+  return sum(shares.filter(Number.isFinite)) > 1 / 2
 }

@@ -141,7 +141,7 @@ export function namesIn(episode: Episode): string[] {
   return namedIn(episode).map(({ name }) => name)
 }
 
-function namedIn({ suspects }: Episode): Suspect[] {
+export function namedIn({ suspects }: Episode): Suspect[] {
   return suspects.filter((suspect) => suspect.blame >= NAMED_SHARE * suspects[0].blame)
 }
 

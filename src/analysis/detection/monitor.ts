@@ -11,7 +11,7 @@ import {
 import { MOST_BLAMED, listOf } from '../dense'
 import { Scorer } from '../scorer'
 import type { ScoreModel } from '../types'
-import { BurstModel, DAY_MS } from './bursts'
+import { BurstModel, DAY_MS, lasts } from './bursts'
 import { FAULT_RULES, type Finding, trackFaults } from './faults'
 import { rowsToModel } from './grouping'
 import { IncidentTracker, namesIn } from './incident-tracker'
@@ -238,8 +238,7 @@ export class Monitor {
     const { score, top, shares, expected } = assessment
     if (Number.isNaN(verdict.worst.score) || score > verdict.worst.score) verdict.worst = assessment
 
-    // A burst is over only when its sensors are back.
-    const isAway = bursty && goesOn && placesOf(namesIn(fault), columns).some((place) => sensors.isAway(place))
+    const isAway = bursty && goesOn && lasts(fault, verdict)
     if (!(score > bar) && !isAway) {
       const chief = (fault ?? tracker.find('fault', false))?.suspects.at(0)
       return { score: chief && sensors.isBetweenReadings(columns.indexOf(chief.name)) ? NaN : score, suspects: null }

@@ -89,10 +89,6 @@ export class Sensors {
     return this.model?.settings.rows === null ? this.state.ageMs : index
   }
 
-  isAway(place: number): boolean {
-    return !this.ignored[place] && (this.state.sensors.at(place)?.profile.awayRows ?? 0) > 0
-  }
-
   isDrifting(place: number): boolean {
     const sensor = this.state.sensors.at(place)
     return sensor !== undefined && followDrift(sensor.profile, NaN) > STAYING_DRIFT

@@ -35,6 +35,14 @@ test.each([1, 3, 200])('a load of %d rows is one incident, which lasts as long',
   expect(Math.abs(closed[0].observed[0] - closed[0].expected[0] - 80)).toBeLessThan(5)
 })
 
+test('a load that moves between sensors lasts until it has left both', () => {
+  const shareAt = (row) => [1, 0, 0.45][row % 3]
+  const rows = spoil(host(5), 'retries', [1000, 1100], (value, row) => value + 100 * shareAt(row))
+  spoil(rows, 'busy', [1000, 1100], (value, row) => value + 100 * (1 - shareAt(row)))
+  const { closed, alarmShare } = observeHost(rows, { rows: DAY })
+  expect([closed, alarmShare(1000, 1100)]).toMatchObject([[{ firstRow: 1000, rows: 100 }], 1])
+})
+
 test('a load that stays is the new normal, and no drift', () => {
   const { opened, closed } = observeHost(spoil(host(7), 'memory', [1000, 7 * DAY], (value) => 2 * value))
   expect([opened.length, closed]).toMatchObject([1, [{ sensors: ['memory'], status: 'new-normal', rows: 301 }]])

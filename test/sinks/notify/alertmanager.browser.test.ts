@@ -50,9 +50,9 @@ test('an incident fires in a real Alertmanager, though it was over by the time o
 test('its alert is resolved when it closes', async () => {
   const hook = await webhook()
   const alertmanager = await startAlertmanager(hook.url)
-  const { publish, drain, clock } = await setUp({ alertmanager: [alertmanager.url] })
-  clock.nowMs = Date.now
   try {
+    const { publish, drain, clock } = await setUp({ alertmanager: [alertmanager.url] })
+    clock.nowMs = Date.now
     for (const [posts, status] of ['open', 'recovered'].entries()) {
       await publish(incident('a', status))
       await drain()
