@@ -37,7 +37,7 @@ export const incident = (key, status = 'open') => ({
 /** A run's incidents topic and its receivers, on a clock that skips every wait. */
 export async function setUp(options) {
   const log = new LocalLog(systemClock)
-  const settings = { baseline: null, fleet: { shards: 1, learn: {} } }
+  const settings = { algo: 'direct', windowMs: null, hopMs: null, baseline: null, fleet: { shards: 1, learn: {} } }
   const run = new Run({
     format: 3,
     job: 'pumps',
