@@ -46,10 +46,6 @@ export class RollupStage implements Stage {
     return this.inputs
   }
 
-  wants(): boolean {
-    return true
-  }
-
   async process(source: ChannelPartition, records: readonly JoinedRecord[]): Promise<number> {
     const level = source.channel === 'summaries' ? 0 : source.partition + 1
     const due: Cover[][] = []
@@ -62,14 +58,6 @@ export class RollupStage implements Stage {
     }
     await this.rollUp(level, due)
     return taken
-  }
-
-  restore(): Promise<void> {
-    return Promise.resolve()
-  }
-
-  neededFrom(): number {
-    return Infinity
   }
 
   state(): StageState {
