@@ -24,12 +24,12 @@ import { type WholeResult, isKept, narrowedTo, withPart } from './merged-counts'
 
 /** A window may have more parts than fit in memory, so each is loaded when it is needed. */
 export interface StoredPart {
-  load(): Promise<LatePart>
-  readonly pieces: readonly (() => Promise<LateQRows>)[]
+  load(): LatePart
+  readonly pieces: readonly (() => LateQRows)[]
 }
 
 export function inMemory(part: LatePart): StoredPart {
-  return { load: () => Promise.resolve(part), pieces: [] }
+  return { load: () => part, pieces: [] }
 }
 
 export interface MergeContext {
@@ -52,7 +52,7 @@ export interface MergedWindow {
 /** A stack of late parts, or of such stacks. */
 interface Stack {
   readonly members: readonly (StoredPart | Stack)[]
-  readonly slices: () => Promise<readonly Matrix[]> | undefined
+  readonly slices: () => readonly Matrix[] | undefined
 }
 
 /** `onTime` is the window's own result; `emptyResult` makes one for a window that has none. */
@@ -65,7 +65,7 @@ export async function mergeWindow(
   const { settings, choices } = manifest
   const shapes = new Map<string, { rows: number; columns: readonly string[] }>()
   for (const part of stored) {
-    const { columns, summary } = await part.load()
+    const { columns, summary } = part.load()
     const names = JSON.stringify(columns)
     if (summary) shapes.set(names, { columns, rows: summary.rows + (shapes.get(names)?.rows ?? 0) })
   }
@@ -80,7 +80,7 @@ export async function mergeWindow(
   let counted = narrowedTo(columns, onTime)
   const kept: StoredPart[] = []
   for (const each of stored) {
-    const part = await each.load()
+    const part = each.load()
     counted = withPart(counted, part)
     if (isKept(part, columns)) kept.push(each)
   }
@@ -156,7 +156,7 @@ async function mergeLate(
   for (let start = 0; start < parts.length; start += share) {
     const below = share > 1 ? await mergeLate(parts.slice(start, start + share), columns, context) : null
     members.push(below?.stack ?? parts[start])
-    summaries.push(below?.summary ?? summaryOfPart(await parts[start].load()))
+    summaries.push(below?.summary ?? summaryOfPart(parts[start].load()))
   }
   const { summary, slices } = await merge(summaries, columns, kernels, spool !== undefined)
   const place = (await spool?.put(slices)) ?? 0
@@ -173,15 +173,15 @@ async function* rowsBelow(
   columns: readonly string[],
   kernels: Kernels,
 ): AsyncGenerator<QRecord> {
-  for (const [i, slice] of (await slices())?.entries() ?? []) {
+  for (const [i, slice] of slices()?.entries() ?? []) {
     const [member, factor] = [members[i], await kernels.multiply(slice, above)]
     if ('members' in member) {
       yield* rowsBelow(member, factor, columns, kernels)
       continue
     }
-    const part = await member.load()
+    const part = member.load()
     for (const load of member.pieces) {
-      const piece = await load()
+      const piece = load()
       yield recordOf(piece, await kernels.multiply(piece.matrix, factor), part.columns, columns)
     }
   }

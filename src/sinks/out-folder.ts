@@ -4,7 +4,7 @@ import { zeros } from '../kernels/matrix'
 import { CsvWriter } from '../input/files/csv/writer'
 import { OutputFile } from '../input/files/io/output-file'
 import { NpyWriter } from '../input/files/npy/writer'
-import { jsonText } from '../input/numbers/json-text'
+import { JsonLines } from '../input/numbers/json-text'
 import { UsageError, messageOf } from '../support/errors'
 import { makeFolders } from '../support/folders'
 import { forTerminal } from '../support/text'
@@ -50,7 +50,7 @@ function cannot(action: string, path: string): (error: unknown) => never {
 /** The windows and the tall factor in the folder that --out names. It takes a window's rows of Q, and then its line. */
 export class OutFolder {
   private windows = 0
-  private unflushed = ''
+  private readonly unflushed = new JsonLines()
   private csv: CsvWriter | null = null
   private parquet: TallParquet | null = null
   /** How many numbers each line of the CSV has room for. */
@@ -122,13 +122,12 @@ export class OutFolder {
   /** The line is written by the next `flush`. */
   writeWindow(window: object): void {
     this.windows++
-    this.unflushed += `${jsonText(window)}\n`
+    this.unflushed.add(window)
   }
 
   /** Whoever sees a window's line finds its rows complete. */
   async flush(): Promise<void> {
-    const lines = Buffer.from(this.unflushed)
-    this.unflushed = ''
+    const lines = this.unflushed.take()
     await this.csv?.flush()
     await this.lines.append(lines)
     await this.lines.flush()

@@ -44,7 +44,7 @@ export class TallParquet {
         { name: 'row', type: this.labelType ?? 'text' },
         ...Array.from({ length: this.width }, (_, j) => ({ name: `${this.letter}${j + 1}`, type: 'number' as const })),
       ])
-      for await (const { window, labels, matrix } of this.waiting.values<Waiting>()) {
+      for (const { window, labels, matrix } of this.waiting.values<Waiting>()) {
         for (const [row, label] of this.failed.has(window) ? [] : labels.entries())
           await file.writeRow([window, label, ...rowRange(matrix, row, row + 1).data])
       }

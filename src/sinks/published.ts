@@ -27,13 +27,13 @@ interface ChannelReading<T extends object> {
 export async function* batchesOf<T extends object>(
   log: LogReader,
   run: Run,
-  reading: Reading & ChannelReading<T> & { partition?: number; consume?: boolean },
+  reading: Reading & ChannelReading<T> & { partition?: number; consume?: boolean; transient?: boolean },
 ): AsyncGenerator<{ value: T; offset: number; key: Buffer | null }[]> {
-  const { channel, partition = 0, format, offset, follow, consume } = reading
+  const { channel, partition = 0, format, offset, follow, consume, transient } = reading
   if (!run.channels.includes(channel)) return
   const { schemaIds } = run.manifest
   const at = run.at({ channel, partition })
-  const cursor = new Cursor(log, at, offset ?? (await log.offsetOf(at, 'start')), { schemaIds, follow })
+  const cursor = new Cursor(log, at, offset ?? (await log.offsetOf(at, 'start')), { schemaIds, follow, transient })
   for await (const records of cursor.batches()) {
     yield records.map((one) => ({ value: format.read(valueOf(one), schemaIds), offset: one.offset, key: one.key }))
     if (consume) await log.trim(at, cursor.position)

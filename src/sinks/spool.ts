@@ -1,3 +1,4 @@
+import { readSync } from 'node:fs'
 import { deserialize, serialize } from 'node:v8'
 import { ScratchFile } from '../input/files/io/scratch-file'
 
@@ -11,6 +12,7 @@ export class Spool {
   private file: ScratchFile | null = null
   private recent = Buffer.alloc(0)
   private recentBytes = 0
+  private readonly head = Buffer.alloc(FIRST_READ_BYTES)
 
   constructor(private readonly memoryBytes = MEMORY_BYTES) {}
 
@@ -18,16 +20,16 @@ export class Spool {
     return this.putBytes(serialize(value))
   }
 
-  async get<T>(place: number): Promise<T> {
-    return deserialize(await this.getBytes(place)) as T
+  /** What is deserialized may share the bytes, so they are copied. */
+  get<T>(place: number): T {
+    return this.parse(place, (bytes) => deserialize(Buffer.from(bytes)) as T)
   }
 
   /** In the order that they were put. */
-  async *values<T>(): AsyncGenerator<T> {
+  *values<T>(): Generator<T> {
     for (let place = 0; place < this.bytesOnDisk + this.recentBytes;) {
-      const bytes = await this.getBytes(place)
-      place += LENGTH_BYTES + bytes.length
-      yield deserialize(bytes) as T
+      yield this.get<T>(place)
+      place += LENGTH_BYTES + this.read(place, this.head).readUInt32LE()
     }
   }
 
@@ -44,11 +46,11 @@ export class Spool {
     return this.bytesOnDisk + start
   }
 
-  async getBytes(place: number): Promise<Buffer> {
-    const left = this.bytesOnDisk - place + (place < this.bytesOnDisk ? 0 : this.recentBytes)
-    const head = await this.read(place, Math.min(FIRST_READ_BYTES, left))
+  /** What `parse` makes of a value's bytes, which hold only until it returns. */
+  parse<T>(place: number, parse: (bytes: Buffer) => T): T {
+    const head = this.read(place, this.head)
     const end = LENGTH_BYTES + head.readUInt32LE()
-    return (end <= head.length ? head : await this.read(place, end)).subarray(LENGTH_BYTES, end)
+    return parse((end <= head.length ? head : this.read(place, Buffer.allocUnsafe(end))).subarray(LENGTH_BYTES, end))
   }
 
   async close(): Promise<void> {
@@ -59,10 +61,10 @@ export class Spool {
     return this.file?.size ?? 0
   }
 
-  private async read(position: number, length: number): Promise<Buffer> {
-    const [bytes, start] = [Buffer.allocUnsafe(length), position - this.bytesOnDisk]
-    if (start < 0) await this.file?.read(bytes, position)
-    else this.recent.copy(bytes, 0, start, start + length)
-    return bytes
+  /** On the spot, since the trip to a thread would take far longer for most. It stops at the end of what is there. */
+  private read(position: number, target: Buffer): Buffer {
+    if (this.file && position < this.file.size) readSync(this.file.handle.fd, target, 0, target.length, position)
+    else this.recent.copy(target, 0, position - this.bytesOnDisk)
+    return target
   }
 }

@@ -40,7 +40,7 @@ export class TallReader {
   }
 
   private async *checked(
-    records: AsyncIterable<QRecord>,
+    records: AsyncIterable<QRecord> | Iterable<QRecord>,
     rows: number,
     verifier: Verifier | null,
     toWhole?: MergedWindow['onTime'],

@@ -18,14 +18,14 @@ export interface Found {
   /** As it was published on time. */
   readonly result: Result | DeviceResult
   /** A device's Q, where that has been sorted too. */
-  readonly q?: AsyncIterable<DeviceQRows>
+  readonly q?: Iterable<DeviceQRows>
   /** `exact` is the summary of the rows on time, where the run has one and its analysis gains by it. */
   readonly late?: { readonly parts: readonly StoredPart[]; readonly exact: Summary | null; readonly spool?: Spool }
 }
 
 /** An item's entry in the index. After these come the four numbers of its part's first row. */
 const [WINDOW, KEY, KIND, IS_NEW, PLACE, FIRST] = [0, 1, 2, 3, 4, 5]
-const DEVICES_PER_BATCH = 256
+const DEVICES_PER_BATCH = 64
 
 /** In the order of the results, without their late parts. */
 export async function* publishedWindows(log: LogReader, run: Run, selection: Selection): AsyncGenerator<Found[]> {
@@ -62,22 +62,24 @@ export async function* sortedWindows(
     }
   }
 
-  async function* recordsAt<T extends object>(
-    entries: number[][],
-    format: FormatReader<T>,
-  ): AsyncGenerator<T, undefined> {
-    for (const entry of entries) yield format.read(await spool.getBytes(entry[PLACE]), manifest.schemaIds)
+  const recordAt = <T extends object>(entry: number[], format: FormatReader<T>): T =>
+    spool.parse(entry[PLACE], (bytes) => format.read(bytes, manifest.schemaIds))
+
+  function* qAt(entries: number[][]): Generator<DeviceQRows> {
+    for (const entry of entries) if (entry[KIND] === Kind.q) yield recordAt(entry, deviceQRowsFormat)
   }
 
-  async function windowOf(entries: number[][]): Promise<Found | null> {
+  function windowOf(entries: number[][]): Found | null {
     const name = { window: entries[0][WINDOW], key: keys.all[entries[0][KEY]] }
+    const onTime = entries.find((entry) => entry[KIND] === Kind.result)
+    if (!entries.some((entry) => entry[IS_NEW]) || (!onTime && name.window >= closedThrough)) return null
+    const result = onTime ? recordAt(onTime, resultFormatOf(run)) : emptyResult(name, manifest, kernel())
+    const q = settings.fleet && gathering.withQ ? qAt(entries) : undefined
+    return { result, q, late: entries.some((entry) => entry[KIND] === Kind.part) ? lateOf(entries) : undefined }
+  }
+
+  function lateOf(entries: number[][]): Found['late'] {
     const ofKind = (kind: number): number[][] => entries.filter((entry) => entry[KIND] === kind)
-    if (!entries.some((entry) => entry[IS_NEW])) return null
-    const { value: onTime } = await recordsAt(ofKind(Kind.result), resultFormatOf(run)).next()
-    if (!onTime && name.window >= closedThrough) return null
-    const result = onTime ?? emptyResult(name, manifest, kernel())
-    const q = settings.fleet && recordsAt(ofKind(Kind.q), deviceQRowsFormat)
-    if (ofKind(Kind.part).length === 0) return { result, q }
     const pieces = groupBy(ofKind(Kind.piece), (entry) => entry.slice(FIRST).join())
     const parts = ofKind(Kind.part)
       .sort(byFirstRow)
@@ -86,15 +88,17 @@ export async function* sortedWindows(
         pieces: (pieces.get(entry.slice(FIRST).join()) ?? []).map((piece) => () => spool.get(piece[PLACE])),
       }))
     const summary = ofKind(Kind.summary).at(0)
-    const exact = summary ? await spool.get<Summary>(summary[PLACE]) : null
-    return { result, q, late: { parts, exact, spool: gathering.withQ ? spool : undefined } }
+    const exact = summary ? spool.get<Summary>(summary[PLACE]) : null
+    return { parts, exact, spool: gathering.withQ ? spool : undefined }
   }
 
   try {
     for await (const entries of keys.sort(index(), 1)) {
-      const windows = [...groupBy(entries, (entry) => `${entry[WINDOW]}/${entry[KEY]}`).values()]
-      for (const some of chunks(windows, settings.fleet ? DEVICES_PER_BATCH : 1))
-        yield (await Promise.all(some.map(windowOf))).filter((found) => found !== null)
+      for (const ofWindow of groupBy(entries, (entry) => entry[WINDOW]).values()) {
+        const devices = [...groupBy(ofWindow, (entry) => entry[KEY]).values()]
+        for (const some of chunks(devices, DEVICES_PER_BATCH))
+          yield some.map(windowOf).filter((found) => found !== null)
+      }
     }
   } finally {
     await spool.close()

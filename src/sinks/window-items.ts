@@ -70,6 +70,7 @@ export async function findLateWindows(log: LogReader, run: Run, selection: Selec
   return lastOffset < 0 ? null : { mayInclude, newFrom: lastOffset < lateOffset ? Infinity : lateOffset }
 }
 
+/** Each batch's bytes hold only until the next is asked for. */
 export async function* selectedResults<T extends WindowName>(
   log: LogReader,
   run: Run,
@@ -78,7 +79,8 @@ export async function* selectedResults<T extends WindowName>(
 ): AsyncGenerator<{ value: T; offset: number }[]> {
   const { from, to = Infinity } = (!run.settings.fleet && selection.span) || {}
   const offset = selection.offset ?? (from === undefined ? undefined : await seekWindow(log, run, from))
-  for await (const batch of batchesOf(log, run, { channel: 'results', format, offset, follow: selection.follow })) {
+  const reading = { format, offset, follow: selection.follow, transient: true }
+  for await (const batch of batchesOf(log, run, { channel: 'results', ...reading })) {
     yield batch.filter(({ value }) => isSelected(value, selection))
     if (batch[batch.length - 1].value.window >= to) return
   }
@@ -94,13 +96,13 @@ export async function* itemsOf(log: LogReader, run: Run, gathering: Gathering): 
   const unread = (kind: number, nameIn: FormatReader<WindowName>['read']): FormatReader<Item> => ({
     read(bytes, schemaIds) {
       const { key, window } = nameIn(bytes, schemaIds)
-      return { kind, key, window, bytes }
+      return { kind, key, window, bytes, isNew: false }
     },
   })
 
   async function* wanted(batches: AsyncIterable<{ value: Item; offset: number }[]>, from = 0): AsyncGenerator<Item[]> {
     for await (const batch of batches)
-      yield batch.map(({ value, offset }) => ({ ...value, isNew: offset >= from })).filter(isWanted)
+      yield batch.map(({ value, offset }) => Object.assign(value, { isNew: offset >= from })).filter(isWanted)
   }
 
   async function* qOf(partition: number): AsyncGenerator<Item[]> {

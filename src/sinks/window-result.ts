@@ -59,12 +59,21 @@ export interface WindowResult extends WindowStatistics {
   residual?: number | null
 }
 
+/** A fleet's results come in runs of one window, and writing its times anew would be a third of making each line. */
+let last = { times: [NaN, NaN] as (number | null)[], window: { start: null, end: null } as WindowResult['window'] }
+
+function windowOf({ start, end }: WholeResult): WindowResult['window'] {
+  if (start !== last.times[0] || end !== last.times[1])
+    last = { times: [start, end], window: { start: isoTime(start), end: isoTime(end) } }
+  return { ...last.window }
+}
+
 export function toWindowResult(result: WholeResult, { job, run, settings }: Manifest, driver: Driver): WindowResult {
   const { analysis, error, late = 0, leftOut = 0 } = result
   const [whole, device] = 'key' in result ? [null, result] : [result, null]
   const { held = 0, ...statistics } = device?.statistics ?? {}
   return {
-    window: { start: isoTime(result.start), end: isoTime(result.end) },
+    window: windowOf(result),
     ...(device && hasKeys(settings) && { key: device.key }),
     job,
     run,

@@ -10,11 +10,13 @@ const STATISTICS = {
   rank: ({ rank }) => rank,
   condition: ({ condition }) => condition,
 } satisfies Record<string, Statistic>
+const ENTRIES = Object.entries<Statistic>(STATISTICS)
 
 /** Each is null for a window that failed. */
 export type WindowStatistics = Record<keyof typeof STATISTICS, number | null>
 
 export function statisticsOf({ analysis, rows }: { analysis: WindowAnalysis | null; rows: number }): WindowStatistics {
-  const entries = Object.entries<Statistic>(STATISTICS).map(([name, of]) => [name, analysis && of(analysis, rows)])
-  return Object.fromEntries(entries) as WindowStatistics
+  const statistics: Record<string, number | null> = {}
+  for (const [name, of] of ENTRIES) statistics[name] = analysis && of(analysis, rows)
+  return statistics as WindowStatistics
 }

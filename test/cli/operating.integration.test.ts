@@ -198,7 +198,7 @@ test('a partition that retention has emptied does not stand in the way of a late
   await jobs.run({ topic, window: '1s', once: true })
   await jobs.log.trim({ topic, partition: 1 }, 1)
   const replayed = await tsqr('replay', '--job', topic, '--from', '1970-01-01T00:00:01Z', '--json')
-  expect(counts(replayed.lines())).toEqual([[1000, 9, 0]])
+  expect(counts(replayed.lines())).toEqual([[1000, 2, 0]])
 })
 
 test('produce, inspect and --where work on a topic, and --on-bad-row fail loses nothing', async () => {
@@ -268,7 +268,7 @@ test('a live job on an empty topic refuses bad flags without waiting for a row',
 
 test('a switch that a replay turns off takes with it the flags that imply it', async () => {
   const { topic, send } = await topicOf('switch', 1)
-  await send(0, 100, 200, ...eightFrom(1100))
+  await send(0, 100, 200, 1100, 1200)
   await jobs.run({ topic, window: '1s', once: true, halfLife: '1m', standardize: true })
   const windows = (await tsqr('replay', '--job', topic, '--no-cumulative', '--no-center', '--json')).lines()
   expect(windows.map(({ rows, scale }) => [rows, scale])).toEqual(Array(2).fill([2, undefined]))

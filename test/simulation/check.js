@@ -102,10 +102,10 @@ async function checkLateParts(world, run, windows, late) {
     const stored = parts
       .filter((part) => part.window === window)
       .map((part) => ({
-        load: async () => part,
+        load: () => part,
         pieces: pieces
           .filter(({ first }) => JSON.stringify(first) === JSON.stringify(part.first))
-          .map((piece) => async () => piece),
+          .map((piece) => () => piece),
       }))
     const onTime = results.find((result) => result.window === window) ?? emptyResult({ key: '', window }, manifest, '')
     const spool = settings.rOnly ? undefined : new Spool()

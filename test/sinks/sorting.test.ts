@@ -30,8 +30,8 @@ test('a spool gives back what has gone to disk, by place and in order', async ()
   const values = range(0, 300).map((i) => 'x'.repeat((i * 37) % 1500))
   const places = []
   for (const value of values) places.push(await spool.put(value))
-  expect(await Promise.all(places.map((place) => spool.get(place)))).toEqual(values)
-  expect(await collect(spool.values())).toEqual(values)
+  expect(places.map((place) => spool.get(place))).toEqual(values)
+  expect([...spool.values()]).toEqual(values)
   await spool.close()
 })
 

@@ -3,7 +3,6 @@ import { type Comparison, compareRun } from '../../history/compare'
 import { questionOf } from '../../history/options'
 import { type QueryResult, queryRun } from '../../history/query'
 import type { HistorySource } from '../../history/scan'
-import { jsonText } from '../../input/numbers/json-text'
 import { loadKernels } from '../../kernels/variants'
 import type { Regression } from '../../serde/records/analysis'
 import { OutFolder } from '../../sinks/out-folder'
@@ -39,7 +38,8 @@ export const query: Command = {
         if (out !== undefined) folder ??= await OutFolder.create(out, { ...source.run.settings, rOnly: true }, 'csv')
         folder?.writeWindow(result)
         await folder?.flush()
-        if (json || !folder) await terminal.print(json ? jsonText(result) : (results ? '\n' : '') + resultText(result))
+        if (json) await terminal.printJson([result])
+        else if (!folder) await terminal.print((results ? '\n' : '') + resultText(result))
         results++
       }
     } finally {

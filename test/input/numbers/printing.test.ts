@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { nativeHelpers } from '../../../src/kernels/variants'
-import { jsonText } from '../../../src/input/numbers/json-text'
+import { JsonLines } from '../../../src/input/numbers/json-text'
 import { SLOT, fillTemplate } from '../../../src/input/numbers/template'
 
 const powersOfTwo = Array.from({ length: 2098 }, (_, i) => 2 ** (i - 1074))
@@ -30,11 +30,22 @@ describe.each([
   })
 })
 
-test('jsonText gives the text of JSON.stringify', () => {
-  const text = fc.string({ unit: fc.constantFrom(SLOT, '"', '\\', 'é', '\ud800', 'a') })
+test('JsonLines gives the lines of JSON.stringify', () => {
+  const text = fc.string({ unit: fc.constantFrom(SLOT, '"', '\\', 'é', 'Ģ', '\x7f', '\ud800', 'a') })
   const vector = fc.array(fc.oneof(fc.double(), fc.integer(), fc.constantFrom(-0, NaN)))
   const mixed = fc.array(fc.oneof(fc.double(), text, vector, fc.constant(null), fc.record({ vector })))
-  const value = fc.oneof(vector, fc.array(vector), mixed, text, fc.double(), fc.constantFrom(null, undefined))
-  const same = (object) => void expect(jsonText(object)).toBe(JSON.stringify(object))
-  fc.assert(fc.property(fc.dictionary(text, value), same), { seed: 1, numRuns: 1000 })
+  const value = fc.oneof(
+    vector,
+    fc.array(vector),
+    mixed,
+    text,
+    fc.double(),
+    fc.constantFrom(null, undefined, true, false),
+  )
+  const lines = new JsonLines()
+  function same(objects) {
+    for (const object of objects) lines.add(object)
+    expect(lines.take().toString()).toBe(objects.map((object) => `${JSON.stringify(object)}\n`).join(''))
+  }
+  fc.assert(fc.property(fc.array(fc.dictionary(text, value), { maxLength: 3 }), same), { seed: 1, numRuns: 1000 })
 })

@@ -53,7 +53,7 @@ function rowsOfPiece({ times, matrix, input }, columns) {
 async function merged({ key, window, onTime, parts }, { manifest, settings }) {
   const stored = parts
     .filter(({ late }) => late)
-    .map((part) => ({ load: async () => part, pieces: part.pieces.map((piece) => async () => piece) }))
+    .map((part) => ({ load: () => part, pieces: part.pieces.map((piece) => () => piece) }))
   const context = { manifest, kernels, spool: settings.rOnly ? undefined : new Spool() }
   const whole = await mergeWindow(onTime ?? emptyResult({ key, window }, manifest, ''), stored, context)
   const rows = []
