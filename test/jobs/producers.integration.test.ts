@@ -112,8 +112,10 @@ const PRODUCERS: [string, (reading: Reading) => [unknown, string?][], string[]][
 ]
 
 function commandOf(producer: string): string[] {
-  const line = MANUAL.split('\n').find((text) => text.split('|').at(1)?.includes(producer))
-  return /`tsqr run --topic T (.*?)`/.exec(line)[1].replace('pump.proto', PROTO).split(' ')
+  const section = MANUAL.slice(0, MANUAL.indexOf('## Known producers'))
+  const line = section.split('\n').find((text) => text.includes(producer))
+  const flags = `${/tsqr run --topic T (--window.*)/.exec(section)[1]} ${/\| `(--.*?)`/.exec(line)?.[1] ?? ''}`
+  return flags.trim().replace('pump.proto', PROTO).split(' ')
 }
 
 test.each(PRODUCERS)('%s gives a matrix for each host, and loses no row', async (producer, recordsOf, columns) => {

@@ -2,10 +2,11 @@
 import { isUtf8 } from 'node:buffer'
 import { CONFLUENT_HEADER_BYTES, confluentId } from '../../serde/binary/confluent'
 import type { LogRecord } from '../../serde/records/log-record'
-import { headerOf, headersOf } from './headers'
+import { AvroCursor, problemIn } from '../formats/avro/cursor'
 
 export const KEY_FIELD = 'key'
 const HEADER_PREFIX = 'header.'
+const cursor = new AvroCursor()
 
 /** Null if `field` names nothing outside the value. `key.N` is a part of a key such as plant/pump-7/flow, from 0. */
 export function envelopeReader(field: string): ((record: LogRecord) => string | undefined) | null {
@@ -17,7 +18,7 @@ export function envelopeReader(field: string): ((record: LogRecord) => string | 
   if (!field.startsWith(HEADER_PREFIX)) return null
   const name = field.slice(HEADER_PREFIX.length)
   return (record) => {
-    const value = headerOf(record, name)
+    const value = headersOf(record).findLast(([found]) => found === name)?.[1]
     return value ? textOrHex(value) : undefined
   }
 }
@@ -30,6 +31,20 @@ export function envelopeFields(record: LogRecord): string[] {
     ...(parts.length > 1 ? parts.map((_, part) => `${KEY_FIELD}.${part}`) : []),
     ...headersOf(record).map(([name]) => HEADER_PREFIX + name),
   ]
+}
+
+/** A count, then a name and a value for each, with Avro's varints. Any that are cut short are left out. */
+export function headersOf({ headers: bytes }: LogRecord): [name: string, value: Buffer | null][] {
+  const headers: [string, Buffer | null][] = []
+  if (!bytes) return headers
+  problemIn(() => {
+    cursor.open(bytes, 0)
+    for (let left = cursor.long(); left > 0; left--) {
+      const [name, length] = [cursor.string(), cursor.long()]
+      headers.push([name, length < 0 ? null : bytes.subarray(cursor.take(length), cursor.position)])
+    }
+  })
+  return headers
 }
 
 /** A key is UTF-8 text, or an Avro string with Confluent framing. */

@@ -1,7 +1,7 @@
 // Where a record names its schema: before its value, or in a header as Confluent's or Apicurio's serializers write it.
 import { CONFLUENT_HEADER_BYTES, confluentId } from '../../serde/binary/confluent'
 import type { LogRecord } from '../../serde/records/log-record'
-import { headersOf } from './headers'
+import { headersOf } from './envelope'
 import type { SchemaId } from './schema-source'
 
 const GUID_VERSION = 1

@@ -66,7 +66,6 @@ export interface TableOptions extends TimeSpelling {
   readonly table?: string
   /** Whether rows may lack any of their cells, so that every field which ever holds a number is read. */
   readonly isFleet?: boolean
-  readonly dateOrder?: 'dmy' | 'mdy'
   readonly decimal?: '.' | ','
   readonly delimiter?: string
   readonly encoding?: string

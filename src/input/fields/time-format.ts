@@ -1,7 +1,8 @@
 // --time-format: times read by a pattern in strftime's letters.
 import { UsageError } from '../../support/errors'
 import { excerpt } from '../../support/text'
-import { instantOf, type TimePart, wholeMs } from './time'
+import { countToMs, instantOf, type TimePart } from './time'
+import type { TimeParser } from './time-parser'
 import { DAY_MS, toUtc } from './zones'
 
 /** Where a pattern has a day but no year. It is a leap year, so that every day can be read. */
@@ -38,15 +39,8 @@ const SYNONYMS: Partial<Record<string, string>> = {
 /** A letter may carry the padding flags and widths of GNU's `date`, as in %-d, %3N and %:z. */
 const TOKEN = /%[-_0:]?\d?(.?)|\s+|[^]/gu
 
-export interface TimeFormat {
-  /** How often such times repeat: every day if they have no date, every year if they have no year, and else never. */
-  readonly cycleMs: number | null
-  /** In whole milliseconds; NaN unless the whole text fits the pattern. */
-  readonly parse: (text: string, timezone: string | null) => number
-}
-
 /** @throws UsageError if the pattern has a letter that is not read, or says nothing of a time. */
-export function timeFormat(pattern: string): TimeFormat {
+export function timeFormat(pattern: string, timezone: string | null): TimeParser {
   const parts: Part[] = []
   const compile = (text: string): string =>
     text.replace(TOKEN, (token, letter: string | undefined) => {
@@ -65,18 +59,17 @@ export function timeFormat(pattern: string): TimeFormat {
   if (parts.length === 0) refusePattern(`${excerpt(pattern)} has none of strftime's letters`)
   const has = (...wanted: Part[]): boolean => wanted.some((part) => parts.includes(part))
   const hasDay = has('month', 'day', 'yearDay')
-  return {
-    cycleMs: has('year', 'epoch') ? null : hasDay ? 366 * DAY_MS : DAY_MS,
-    parse(text, timezone) {
-      const found = text.length > LONGEST_TIME ? undefined : expression.exec(text.trim())?.groups
-      if (!found) return NaN
-      if (has('epoch')) return wholeMs(Number(found.epoch) * 1e6) + instantOf({ fraction: found.fraction }, null)
-      if (hasDay && !has('year')) found.year = UNKNOWN_YEAR
-      // An abbreviation that does not settle the zone is passed over.
-      if (has('zoneName') && !has('zone') && !Number.isNaN(toUtc(0, found.zoneName, null))) found.zone = found.zoneName
-      return instantOf(found, timezone)
-    },
+  const ofText = (text: string): number => {
+    const found = text.length > LONGEST_TIME ? undefined : expression.exec(text.trim())?.groups
+    if (!found) return NaN
+    if (has('epoch')) return countToMs(Number(found.epoch), 's', null) + instantOf({ fraction: found.fraction }, null)
+    if (hasDay && !has('year')) found.year = UNKNOWN_YEAR
+    // An abbreviation that does not settle the zone is passed over.
+    if (has('zoneName') && !has('zone') && !Number.isNaN(toUtc(0, found.zoneName, null))) found.zone = found.zoneName
+    return instantOf(found, timezone)
   }
+  const cycleMs = has('year', 'epoch') ? undefined : hasDay ? 366 * DAY_MS : DAY_MS
+  return { ofText, ofNumber: (value) => ofText(String(value)), cycleMs }
 }
 
 function refusePattern(problem: string): never {

@@ -1,20 +1,17 @@
+import { numberInText } from './cells'
 import { type EpochUnit, epochUnitOf } from './kinds'
-import { epochToMs, parseInstant, wholeMs } from './time'
-import { DAY_MS, toUtc } from './zones'
+import { countToMs, type CountUnit, type DateOrder, epochToMs, parseInstant } from './time'
 import { timeFormat } from './time-format'
 
 export const TIME_UNITS = ['s', 'ms', 'us', 'ns', 'days'] as const
 export type TimeUnit = (typeof TIME_UNITS)[number]
 
-/** Spreadsheets count days, and 1970 began on this one. */
-export const SPREADSHEET_EPOCH = 25_569
-const NUMBER = /^\s*[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?\s*$/i
-
-/** What the user has said of how times are written. */
+/** How times are written, as the user has said or a sample has shown. */
 export interface TimeSpelling {
   readonly timezone?: string | null
-  readonly timeUnit?: TimeUnit | null
+  readonly timeUnit?: CountUnit | null
   readonly timeFormat?: string | null
+  readonly dateOrder?: DateOrder
   /** The unit that a sample showed. A clock that was reset to 1970 still counts in it. */
   readonly epochUnit?: EpochUnit
 }
@@ -23,23 +20,17 @@ export interface TimeSpelling {
 export interface TimeParser {
   readonly ofNumber: (value: number) => number
   readonly ofText: (text: string) => number
+  /** Present if the times have no date or no year, and so start over after this long. */
+  readonly cycleMs?: number
 }
 
 /** @throws UsageError for a pattern that cannot be used. */
-export function timeParser({ timezone = null, timeUnit, timeFormat: pattern, epochUnit }: TimeSpelling): TimeParser {
-  if (pattern) {
-    const format = timeFormat(pattern)
-    const ofText = (text: string): number => format.parse(text, timezone)
-    return { ofText, ofNumber: (value) => ofText(String(value)) }
-  }
-  if (!timeUnit && !epochUnit) return { ofNumber: epochToMs, ofText: (text) => parseInstant(text, timezone) }
+export function timeParser(spelling: TimeSpelling): TimeParser {
+  const { timezone = null, timeUnit, dateOrder, epochUnit } = spelling
+  if (spelling.timeFormat) return timeFormat(spelling.timeFormat, timezone)
+  const ofDate = (text: string): number => parseInstant(text, timezone, dateOrder)
+  if (!timeUnit && !epochUnit) return { ofNumber: epochToMs, ofText: ofDate }
   const ofNumber = (value: number): number =>
     countToMs(value, timeUnit ?? epochUnitOf(value) ?? epochUnit ?? 's', timezone)
-  return { ofNumber, ofText: (text) => (NUMBER.test(text) ? ofNumber(Number(text)) : parseInstant(text, timezone)) }
-}
-
-/** A count of `unit` as an instant. Only a spreadsheet's days are a wall clock's, and so depend on the zone. */
-export function countToMs(value: number, unit: TimeUnit, timezone: string | null): number {
-  if (unit === 'days') return toUtc(wholeMs(1e3 * Math.round((value - SPREADSHEET_EPOCH) * DAY_MS)), '', timezone)
-  return wholeMs(unit === 's' ? value * 1e6 : unit === 'ms' ? value * 1e3 : unit === 'us' ? value : value / 1e3)
+  return { ofNumber, ofText: (text) => (Number.isNaN(numberInText(text)) ? ofDate(text) : ofNumber(Number(text))) }
 }

@@ -1,5 +1,6 @@
-// Times as text. Expressions only find the parts; luxon knows the calendar and the zones.
-import { DAY_MS, luxon, toUtc } from './zones'
+// Times as text and as counts.
+import { numberInText, validTime } from './cells'
+import { DAY_MS, toUtc } from './zones'
 
 export type DateOrder = 'dmy' | 'mdy'
 
@@ -8,11 +9,13 @@ export type TimeParts = Partial<Record<TimePart, string>>
 export type TimePart =
   'year' | 'month' | 'day' | 'yearDay' | 'hour' | 'minute' | 'second' | 'fraction' | 'half' | 'zone'
 
-const LATEST_MS = 8.64e15
 const LONGEST_SPELLING = 80
-const MOST_KNOWN_DATES = 20_000
+/** Spreadsheets count days, and 1970 began on this one. */
+export const SPREADSHEET_EPOCH = 25_569
+const MICROSECONDS = { us: 1, ms: 1e3, s: 1e6, min: 6e7, h: 3.6e9 }
+export type CountUnit = keyof typeof MICROSECONDS | 'ns' | 'days'
 
-const NUMBER = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i
+const MONTHS = 'january february march april may june july august september october november december'.split(' ')
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +/i
 const CTIME = /^([a-z]{3} +\d\d?) (\d\d:[\d:.]+(?: [a-z]+)?) (\d{4})$/i
 const CLOCK = String.raw`(?<hour>\d\d?)(?:[:.h-](?<minute>\d\d)(?:(?:[:.]|(?<!:\d\d)-)(?<second>\d\d)(?:[.,:](?<fraction>\d+))?)?)?(?: ?(?<half>[ap])\.?m\.?)?`
@@ -39,21 +42,21 @@ const SPELLINGS = [
   COMPACT,
 ]
 
-/**
- * An epoch number as whole milliseconds, its unit told by its size: seconds below 1e11, then milliseconds,
- * microseconds and nanoseconds. That is right for any date from 1974 to 5138, and makes 0, 1, 2 seconds.
- */
-export function epochToMs(value: number): number {
+/** Seconds below 1e11, and so on. That is right for any date from 1974 to 5138, and makes 0, 1, 2 seconds. */
+export function unitBySize(value: number): 's' | 'ms' | 'us' | 'ns' {
   const size = Math.abs(value)
-  if (!(size < 1e20)) return NaN
-  return wholeMs(size < 1e11 ? value * 1e6 : size < 1e14 ? value * 1e3 : size < 1e17 ? value : value / 1e3)
+  return size < 1e11 ? 's' : size < 1e14 ? 'ms' : size < 1e17 ? 'us' : 'ns'
 }
 
-/** Microseconds as whole milliseconds; NaN unless a Date can hold them. */
-export function wholeMs(microseconds: number): number {
+export function epochToMs(value: number): number {
+  return Math.abs(value) < 1e20 ? countToMs(value, unitBySize(value), null) : NaN
+}
+
+/** In whole milliseconds; NaN unless a Date can hold it. Only a spreadsheet's days are a wall clock's, and have a zone. */
+export function countToMs(value: number, unit: CountUnit, timezone: string | null): number {
+  if (unit === 'days') return toUtc(validTime(Math.round((value - SPREADSHEET_EPOCH) * DAY_MS)), '', timezone)
   // Rounding first keeps 1.001 s, which is a little less in binary, from falling into the millisecond before.
-  const ms = Math.floor(Math.round(microseconds) / 1e3)
-  return Math.abs(ms) <= LATEST_MS ? ms : NaN
+  return validTime(Math.round(unit === 'ns' ? value / 1e3 : value * MICROSECONDS[unit]) / 1e3)
 }
 
 /**
@@ -65,7 +68,7 @@ export function parseInstant(text: string, timezone: string | null, order?: Date
   if (!Number.isNaN(iso) || text.length > LONGEST_SPELLING) return iso
   const plain = text.trim().replace(/\s+/g, ' ')
   const date = instantOf(partsOf(plain.replace(WEEKDAY, '').replace(CTIME, '$1 $3 $2'), order), timezone)
-  return Number.isNaN(date) && NUMBER.test(plain) ? epochToMs(Number(plain)) : date
+  return Number.isNaN(date) ? epochToMs(numberInText(plain)) : date
 }
 
 /** Whether digits such as 20240131 or 202401311200 spell a date, which `parseInstant` prefers to an epoch number. */
@@ -108,10 +111,8 @@ function parseIso(text: string, timezone: string | null): number {
   if (text[at] === '.') {
     for (let weight = 100; digitAt(text, ++at) >= 0; weight = Math.floor(weight / 10)) ms += weight * digitAt(text, at)
   }
-  const [year, month, day] = [pairAt(text, 0) * 100 + pairAt(text, 2), pairAt(text, 5), pairAt(text, 8)]
-  const dayMs = Date.UTC(year, month - 1, day)
-  if (year < 100 || month < 1 || month > 12 || day < 1 || (day > 28 && dayMs >= Date.UTC(year, month))) return NaN
-  const local = dayMs + timeMs(pairAt(text, 11), pairAt(text, 14), pairAt(text, 17), ms)
+  const day = dayMs(pairAt(text, 0) * 100 + pairAt(text, 2), pairAt(text, 5), pairAt(text, 8))
+  const local = day + timeMs(pairAt(text, 11), pairAt(text, 14), pairAt(text, 17), ms)
   return toUtc(local, text.slice(at), timezone)
 }
 
@@ -132,21 +133,16 @@ function partsOf(text: string, order: DateOrder | undefined): TimeParts | undefi
   return known === 'dmy' || known === 'mdy' ? IN_ORDER[known].exec(text)?.groups : undefined
 }
 
-/** Rows share their dates, and luxon takes microseconds for each. */
-const knownDates = new Map<number | string, number>()
-
 function dateMs({ year = '1970', month = '1', day = '1', yearDay }: TimeParts): number {
-  const isPlain = yearDay === undefined && month.length < 3
-  const key = isPlain ? fullYear(year) * 1e4 + Number(month) * 100 + Number(day) : `${year} ${yearDay ?? month + day}`
-  let ms = knownDates.get(key)
-  if (ms !== undefined) return ms
-  const name = month.replace(/^sept$/i, 'sep')
-  const format = yearDay ? 'o' : isPlain ? 'M d' : name.length === 3 ? 'MMM d' : 'MMMM d'
-  const date = `${fullYear(year)} ${yearDay ?? `${name} ${day.trim()}`}`
-  ms = luxon().DateTime.fromFormat(date, `yyyy ${format}`, { zone: 'utc', locale: 'en-US' }).toMillis()
-  if (knownDates.size === MOST_KNOWN_DATES) knownDates.clear()
-  knownDates.set(key, ms)
-  return ms
+  const number = month.length < 3 ? Number(month) : 1 + MONTHS.findIndex((name) => name.startsWith(month.toLowerCase()))
+  if (yearDay === undefined) return dayMs(fullYear(year), number, Number(day))
+  const date = new Date(Date.UTC(fullYear(year), 0, Number(yearDay)))
+  return date.getUTCFullYear() === fullYear(year) ? date.getTime() : NaN
+}
+
+function dayMs(year: number, month: number, day: number): number {
+  const ms = Date.UTC(year, month - 1, day)
+  return year < 100 || month < 1 || month > 12 || day < 1 || (day > 28 && ms >= Date.UTC(year, month)) ? NaN : ms
 }
 
 function clockMs({ hour = '0', minute = '0', second = '0', fraction = '', half }: TimeParts): number {

@@ -1,9 +1,9 @@
 // JSON that is not yet a record to a line: one array of them, or documents that are indented for people.
 import { release } from '../../kernels/buffer-pool'
+import { MAX_JSON_BYTES as MAX_LINE_BYTES } from '../fields/limits'
 import { parseJsonDatum } from '../formats/json/parse'
 import type { TextInput } from './io/encoding'
 import { transformed } from './io/input'
-import { MAX_LINE_BYTES } from './io/limits'
 
 const LINES_TO_TELL = 5
 const [LF, CR, SPACE, QUOTE, COMMA, BACKSLASH, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] =

@@ -2,11 +2,11 @@ import { refuse } from '../../support/errors'
 import { excerpt, forTerminal } from '../../support/text'
 import { asFields, type Fields } from '../fields/datum'
 import { listFields, withKindsOf } from '../fields/field-tree'
+import { LOOK_AHEAD_BYTES } from '../fields/limits'
 import type { SourceColumn, TableOptions } from '../fields/table'
 import { NOT_JSON, parseJsonDatum } from '../formats/json/parse'
 import { JsonScanner } from '../formats/json/scanner'
 import { decodeText, type TextInput } from './io/encoding'
-import { LOOK_AHEAD_BYTES } from './io/limits'
 import { linesIn, type TextCursor } from './io/text-cursor'
 import { isAside, lineRecords, sampleOf } from './samples/records'
 import { RecordRow } from './table/record-row'
@@ -21,6 +21,8 @@ const LATEST_RECORDS = 20
 const LINES_TO_TELL = 5
 /** A fleet's sample also takes the first record with each set of fields, up to this many. */
 const MOST_SHAPES = 2000
+/** New fields are looked for in a line with a new key, and in one line of this many, for those that lie deeper. */
+const WATCH_SPACING = 997
 
 export async function isJsonLines(text: TextInput): Promise<boolean> {
   const lines = (await sampleOf(lineRecords(text.lookAhead(), text.name), LINES_TO_TELL)).map(String)
@@ -59,8 +61,8 @@ export async function openJsonLines(text: TextInput, options: TableOptions): Pro
         rows.addMalformed(`line ${line}: ${NOT_JSON}: ${excerpt(json)}`)
       if (!datum) return
     }
-    // Only a line that has shown a new path can have a new field.
-    if (!row.addTo(rows, line) || !isWatching || known === row.fields.remembered) return
+    if (!row.addTo(rows, line) || !isWatching) return
+    if (known === row.fields.remembered && rows.rowNumber % WATCH_SPACING > 0) return
     known = row.fields.remembered
     const record = asFields(parseJsonDatum(decodeText(bytes, at, end)))
     const found = listFields([record]).find(({ name, kind }) => kind === 'number' && !listed.has(name))

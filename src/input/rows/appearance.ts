@@ -5,6 +5,7 @@ import { excerpt } from '../../support/text'
 import { groupsBySize } from '../../support/groups'
 import { CONFLUENT_HEADER_BYTES } from '../../serde/binary/confluent'
 import { PRODUCERS } from '../formats/producers'
+import { protobuf } from '../formats/protobuf/schema'
 
 const LOOKED_AT = 100
 const AS_JSON = 'Have the producer write JSON'
@@ -71,23 +72,15 @@ export function isIndexedProtobuf(value: Buffer): boolean {
 
 /** The tags of a message's fields, or null unless the bytes are just such fields, with small numbers in rising order. */
 function protobufTags(bytes: Buffer): number[] | null {
-  const tags: number[] = []
-  let at = 0
-  const varint = (): number => {
-    let value = 0
-    for (let weight = 1; at < bytes.length && weight < 2 ** 70; weight *= 128) {
-      value += (bytes[at] & 0x7f) * weight
-      if (bytes[at++] < 0x80) return value
+  const [reader, tags] = [protobuf().Reader.create(bytes), [] as number[]]
+  try {
+    for (let tag; reader.pos < reader.len; tags.push(tag)) {
+      tag = reader.uint32()
+      if (tag < (tags.at(-1) ?? 8) || tag > 8000 || ![0, 1, 2, 5].includes(tag & 7)) return null
+      reader.skipType(tag & 7)
     }
-    return (at = Infinity)
+    return tags
+  } catch {
+    return null
   }
-  while (at < bytes.length) {
-    const tag = varint()
-    if (tag < (tags.at(-1) ?? 8) || tag > 8000 || ![0, 1, 2, 5].includes(tag & 7)) return null
-    // The wire types are a varint, eight bytes, a length and as many bytes, and four bytes.
-    const size = tag & 1 ? (tag & 4 ? 4 : 8) : varint()
-    if (tag & 7) at += size
-    tags.push(tag)
-  }
-  return at === bytes.length ? tags : null
 }

@@ -1,4 +1,4 @@
-import { messageOf, UsageError } from '../../support/errors'
+import { messageOf, refuse, UsageError } from '../../support/errors'
 import { groupsBySize } from '../../support/groups'
 import { confluentId } from '../../serde/binary/confluent'
 import { isSingleObject } from '../../serde/binary/record-format'
@@ -38,18 +38,15 @@ export async function discoverColumns(
   }
   const trials = await readSample(sample, options, schemas)
   const best = bestOf(trials)
-  if (best.records.length === 0 && schemas === null && sample.some((record) => schemaReferenceOf(record)?.afterId)) {
-    throw new UsageError(
-      "The topic's records name their schemas in headers. Give the schema registry with --registry URL.",
-    )
-  }
-  if (best.records.length === 0 || isOutnumbered(best, values)) throw unreadable(values, trials)
+  refuse(
+    best.records.length === 0 && schemas === null && sample.some((record) => schemaReferenceOf(record)?.afterId),
+    "The topic's records name their schemas in headers. Give the schema registry with --registry URL.",
+  )
+  if (best.records.length === 0 || isOutnumbered(best, values)) throw new UsageError(whyUnreadable(values, trials))
   const found = describeRecords(best.records, options)
-  if (found.sourceColumns.some(({ kind }) => kind === 'number' || kind === 'boolean')) {
-    return withOptions({ format: best.format, ...found }, options, best.records)
-  }
-  if (found.sourceColumns.length === 0 || found.sourceColumns.some(({ kind }) => kind === 'empty' || kind === 'sparse'))
-    return null
+  const has = (...kinds: string[]): boolean => found.sourceColumns.some(({ kind }) => kinds.includes(kind))
+  if (has('number', 'boolean')) return withOptions({ format: best.format, ...found }, options, best.records)
+  if (found.sourceColumns.length === 0 || has('empty', 'sparse')) return null
   if (best.records.some(({ encoding }) => encoding.mayGainNumbers)) return null
   throw new UsageError("The topic's records have no numeric field, so there is no matrix to factor. Check --topic.")
 }
@@ -67,57 +64,47 @@ function framingOf(value: Buffer): 'confluent' | 'single-object' | 'none' {
   return confluentId(value) > 0 && confluentId(value) < 2 ** 24 ? 'confluent' : 'none'
 }
 
-function unreadable(values: readonly Buffer[], trials: readonly FormatTrial[]): UsageError {
+function whyUnreadable(values: readonly Buffer[], trials: readonly FormatTrial[]): string {
   const [own, avro, registry, protobuf, producer] = ['own', 'avro', 'registry', 'protobuf', 'producer'].map((name) =>
     trials.find(({ format }) => format === name),
   )
   const [[framing, framed]] = groupsBySize(values, framingOf)
   const none = `None of the topic's ${values.length} sampled records`
-  if (framing === 'confluent' && registry?.problem) {
-    return new UsageError(
-      `${none} can be read: ${registry.problem}. Check that --registry is the one its producers use.`,
-    )
-  }
+  if (framing === 'confluent' && registry?.problem)
+    return `${none} can be read: ${registry.problem}. Check that --registry is the one its producers use.`
   const seemsConfluent = framing === 'confluent' && !registry
   if (avro) {
     const remedy = seemsConfluent
       ? 'They seem to have Confluent framing: give --registry URL instead.'
       : 'Give the very schema that the producer writes with.'
-    return new UsageError(`${none} fits --schema: ${avro.problem}. ${remedy}`)
+    return `${none} fits --schema: ${avro.problem}. ${remedy}`
   }
-  if (protobuf) return new UsageError(`${none} fits --proto: ${protobuf.problem}. Check the file, and --message.`)
-  if (own?.problem) return new UsageError(`${none} can be read: ${own.problem}. Correct the producer.`)
-  if (seemsConfluent && framed.every(isIndexedProtobuf)) {
-    return new UsageError(
-      "The topic's records look like Protobuf with Confluent framing. Give --registry URL, or their schema with --proto FILE.",
-    )
-  }
-  if (seemsConfluent) {
-    return new UsageError(
+  if (protobuf) return `${none} fits --proto: ${protobuf.problem}. Check the file, and --message.`
+  if (own?.problem) return `${none} can be read: ${own.problem}. Correct the producer.`
+  if (seemsConfluent && framed.every(isIndexedProtobuf))
+    return "The topic's records look like Protobuf with Confluent framing. Give --registry URL, or their schema with --proto FILE."
+  if (seemsConfluent)
+    return (
       "The topic's records seem to have Confluent framing. Give the schema registry with --registry URL, or, " +
-        'if they are unframed Avro, their schema with --schema FILE.',
+      'if they are unframed Avro, their schema with --schema FILE.'
     )
-  }
   const appearance = framing === 'none' ? appearanceOf(values) : null
-  if (appearance !== null) return new UsageError(`${none} can be read as it stands. They look like ${appearance}.`)
-  if (producer) return new UsageError(`${none} fits --source: ${producer.problem}. Leave --source out, or correct it.`)
+  if (appearance !== null) return `${none} can be read as it stands. They look like ${appearance}.`
+  if (producer) return `${none} fits --source: ${producer.problem}. Leave --source out, or correct it.`
   try {
     framed.forEach(refuseLaterSingleObject)
   } catch (error) {
     // Someone else's single objects can start just as a later version of ours does.
-    return new UsageError(`${messageOf(error)} If the records have a schema of your own, give it with --schema FILE.`)
+    return `${messageOf(error)} If the records have a schema of your own, give it with --schema FILE.`
   }
-  return new UsageError(
+  return (
     `${none} is JSON or in a format of kafka-tsqr: they are binary, with nothing that names their format. If they are Avro, give their schema ` +
-      `with --schema FILE, or their registry with --registry URL.`,
+    `with --schema FILE, or their registry with --registry URL.`
   )
 }
 
 function withOptions(discovery: Discovery, options: DiscoveryOptions, records: readonly FramedRecord[]): Discovery {
   const columns = withOutsideFields(discovery.sourceColumns, options, records)
   const time = options.time === null ? null : findColumn(columns, options.time, '--time')
-  return {
-    ...discovery,
-    sourceColumns: columns.map((column) => (column === time ? { ...time, kind: 'time' } : column)),
-  }
+  return { ...discovery, sourceColumns: columns.map((own) => (own === time ? { ...time, kind: 'time' } : own)) }
 }

@@ -1,6 +1,6 @@
 import { groupsBySize } from '../../support/groups'
 import type { LogRecord } from '../../serde/records/log-record'
-import type { FormatOptions, FramedRecord, InputFormat } from '../fields/input-format'
+import type { FormatOptions, FramedRecord } from '../fields/input-format'
 import { schemaReferenceOf } from '../fields/schema-reference'
 import type { SchemaId, SchemaSource } from '../fields/schema-source'
 import { INPUT_FORMATS } from '../formats'
@@ -25,8 +25,20 @@ export async function readSample(
 ): Promise<FormatTrial[]> {
   const trials: FormatTrial[] = []
   for (const format of INPUT_FORMATS.filter((candidate) => candidate.suits(options))) {
-    if (!format.needsRegistry) trials.push(await readAs(sample, format, options, null))
-    else if (schemas) trials.push(await readAs(withCommonSchemas(sample), format, options, schemas))
+    if (format.needsRegistry && !schemas) continue
+    const trial: FormatTrial = { format: format.name, records: [], problem: null }
+    const records = format.needsRegistry ? withCommonSchemas(sample) : sample
+    const framing = format.open(options, format.needsRegistry ? schemas : null)
+    await framing.prepare?.(records)
+    for (const record of records) {
+      const { value } = record
+      const frame = value && framing.frame(record, value)
+      if (!value || !frame || typeof frame === 'string') continue
+      const problem = frame.encoding.problemWith(value, frame.position)
+      if (problem === null) trial.records.push({ record, value, ...frame })
+      else trial.problem ??= `at offset ${record.offset}, ${problem}`
+    }
+    trials.push(trial)
   }
   return trials
 }
@@ -40,25 +52,4 @@ function withCommonSchemas(sample: readonly LogRecord[]): LogRecord[] {
   const ids = groupsBySize(sample, idOf).flatMap(([id]) => id ?? [])
   const rare = new Set<SchemaId | undefined>(ids.slice(MAX_SCHEMA_IDS))
   return sample.filter((record) => !rare.has(idOf(record)))
-}
-
-async function readAs(
-  sample: readonly LogRecord[],
-  format: InputFormat,
-  options: FormatOptions,
-  schemas: SchemaSource | null,
-): Promise<FormatTrial> {
-  const trial: FormatTrial = { format: format.name, records: [], problem: null }
-  const framing = format.open(options, schemas)
-  await framing.prepare?.(sample)
-  for (const record of sample) {
-    const { value } = record
-    const frame = value && framing.frame(record, value)
-    if (!value || !frame || typeof frame === 'string') continue
-    const { encoding, position } = frame
-    const problem = encoding.problemWith(value, position)
-    if (problem === null) trial.records.push({ record, value, position, encoding })
-    else trial.problem ??= `at offset ${record.offset}, ${problem}`
-  }
-  return trial
 }

@@ -5,11 +5,12 @@ import { inflateRawSync } from 'node:zlib'
 import { unzip, unzstd } from '../../../serde/binary/decompression'
 import { messageOf, UsageError } from '../../../support/errors'
 import { excerpt, forTerminal } from '../../../support/text'
-import { MAX_SCHEMA_BYTES } from '../../fields/limits'
+import { MAX_SCHEMA_BYTES, mebibytes } from '../../fields/limits'
 import { ByteReader } from '../io/byte-reader'
-import { MAX_BLOCK_BYTES, mebibytes } from '../io/limits'
 
 export const AVRO_MAGIC = 'Obj\x01'
+/** As stored, and after decompression. */
+const MAX_BLOCK_BYTES = 64 << 20
 const SYNC_BYTES = 16
 const MOST_HEADER_ENTRIES = 10_000
 

@@ -1,8 +1,8 @@
 // The first lines of a delimited file, and the delimiter that parts them.
 import { MissingMarkers } from '../../fields/cells'
+import { MAX_FIELDS, MAX_JSON_BYTES as MAX_LINE_BYTES } from '../../fields/limits'
 import type { TableOptions } from '../../fields/table'
 import { decodeText, type TextInput } from '../io/encoding'
-import { MAX_FIELDS, MAX_LINE_BYTES } from '../io/limits'
 import { LF, linesIn, TextCursor } from '../io/text-cursor'
 import { isBlank, isComment, isSignedName, kindOf } from '../table/cells'
 import { isUnit, quantityIn } from '../table/units'

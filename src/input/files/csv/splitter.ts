@@ -1,5 +1,5 @@
+import { MAX_FIELDS, MAX_QUOTED_BYTES } from '../../fields/limits'
 import { decodeText } from '../io/encoding'
-import { MAX_FIELDS, MAX_QUOTED_BYTES } from '../io/limits'
 import { CR, LF, type TextCursor } from '../io/text-cursor'
 
 export const TAB = 9

@@ -1,10 +1,11 @@
 import { open, type FileHandle } from 'node:fs/promises'
 import { pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
-import { allocateBytes, exchange } from '../../../kernels/buffer-pool'
+import { allocateBytes, exchange, release } from '../../../kernels/buffer-pool'
 import { messageOf, TsqrError, UsageError } from '../../../support/errors'
 import { forTerminal } from '../../../support/text'
-import { LOOK_AHEAD_BYTES } from './limits'
+import { LOOK_AHEAD_BYTES } from '../../fields/limits'
+import { ScratchFile } from './scratch-file'
 
 const CHUNK_BYTES = 1 << 19
 const HEAD_BYTES = 4096
@@ -34,6 +35,12 @@ export interface Input extends Rereadable {
   close(): Promise<void>
 }
 
+export interface Seekable {
+  readonly file: FileHandle
+  readonly size: number
+  close(): Promise<void>
+}
+
 type RawInput = Omit<Input, 'name' | 'head' | 'gzipped'>
 
 export async function openInput(path: string): Promise<Input> {
@@ -48,6 +55,20 @@ export async function openInput(path: string): Promise<Input> {
     await raw.close()
     throw error instanceof TsqrError ? error : new UsageError(`Cannot read ${name}: ${messageOf(error)}`)
   }
+}
+
+/** For a format that is not read in order. A pipe, or a file that had to be unpacked, is first copied to a temporary file. */
+export async function seekable(input: Input): Promise<Seekable> {
+  const close = (): Promise<void> => input.close()
+  if (input.file) return { file: input.file, size: (await input.file.stat()).size, close }
+  const copy = await ScratchFile.create()
+  try {
+    for await (const chunk of input.read()) await copy.append(chunk).then(() => release(chunk))
+  } catch (error) {
+    await copy.close()
+    throw error
+  }
+  return { file: copy.handle, size: copy.size, close: () => copy.close().then(close) }
 }
 
 export function transformed(

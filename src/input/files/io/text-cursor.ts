@@ -1,7 +1,7 @@
 import { concatenate, release } from '../../../kernels/buffer-pool'
 import { refuse } from '../../../support/errors'
+import { MAX_JSON_BYTES as MAX_LINE_BYTES, MAX_QUOTED_BYTES, mebibytes } from '../../fields/limits'
 import { LookAheadSpent } from './input'
-import { MAX_LINE_BYTES, MAX_QUOTED_BYTES, mebibytes } from './limits'
 
 export const LF = 10
 export const CR = 13

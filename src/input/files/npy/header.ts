@@ -1,6 +1,6 @@
 import { refuse, UsageError } from '../../../support/errors'
 import { excerpt } from '../../../support/text'
-import { MAX_FIELDS } from '../io/limits'
+import { MAX_FIELDS } from '../../fields/limits'
 
 export const NPY_MAGIC = '\x93NUMPY'
 

@@ -5,10 +5,10 @@ import { brotliDecompressSync, gunzipSync } from 'node:zlib'
 import type * as Parquet from 'hyparquet' with { 'resolution-mode': 'import' }
 import { messageOf, UsageError } from '../../../support/errors'
 import { forTerminal } from '../../../support/text'
+import { mebibytes } from '../../fields/limits'
 import { DAY_MS } from '../../fields/zones'
 import { type Fields, isFields, isList } from '../../fields/datum'
-import { mebibytes } from '../io/limits'
-import type { Seekable } from '../io/seekable'
+import type { Seekable } from '../io/input'
 
 /** With the first byte of a page's header or of the footer, so that a CSV's column may be named PAR1. */
 export const PARQUET_MAGIC = 'PAR1\x15'

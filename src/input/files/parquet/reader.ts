@@ -1,6 +1,6 @@
 import { refuse } from '../../../support/errors'
 import type { TableOptions } from '../../fields/table'
-import type { Seekable } from '../io/seekable'
+import type { Seekable } from '../io/input'
 import { RecordRow } from '../table/record-row'
 import type { TablePlan } from '../table/rows'
 import { plainTimes, TimeSurvey } from '../table/time-reader'

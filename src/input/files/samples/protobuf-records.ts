@@ -1,10 +1,9 @@
 // A file of Protobuf messages. A message does not show its own end, so writers put its length before it.
 import { UsageError } from '../../../support/errors'
-import { MAX_JSON_BYTES as MAX_MESSAGE_BYTES } from '../../fields/limits'
+import { MAX_JSON_BYTES as MAX_MESSAGE_BYTES, mebibytes } from '../../fields/limits'
 import { protobuf } from '../../formats/protobuf/schema'
 import { ByteReader } from '../io/byte-reader'
 import type { Input } from '../io/input'
-import { mebibytes } from '../io/limits'
 import { type FileRecord, type RecordFile, sampleOf } from './records'
 
 /** The tag of the one field of an OpenTelemetry request. */

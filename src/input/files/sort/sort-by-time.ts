@@ -61,12 +61,6 @@ async function unpack({ rows, columns, data }: Matrix, width: number, store: Tex
     if (Number.isNaN(data[at + FAULTS])) continue
     for (const fault of JSON.parse(await store.read(data[at + FAULTS])) as CellFault[]) faults.push({ ...fault, index })
   }
-  return {
-    rows,
-    values,
-    times,
-    rowNumbers: consecutive ? numbers[0] : numbers,
-    faults,
-    ...(labels.length > 0 && { labels }),
-  }
+  const rowNumbers = consecutive ? numbers[0] : numbers
+  return { rows, values, times, rowNumbers, faults, ...(labels.length > 0 && { labels }) }
 }

@@ -1,14 +1,13 @@
-import { UsageError } from '../../../support/errors'
+import { refuse, UsageError } from '../../../support/errors'
 import { excerpt } from '../../../support/text'
 import type { TableOptions } from '../../fields/table'
-import { dateOrderOf, isCompactDate, parseInstant, parseTimeOfDay, type DateOrder } from '../../fields/time'
+import { dateOrderOf, isCompactDate, parseTimeOfDay, type DateOrder } from '../../fields/time'
+import { type TimeParser, timeParser } from '../../fields/time-parser'
 import { AMBIGUOUS_ZONE, DAY_MS, isTimezone } from '../../fields/zones'
-import { timeFormat } from '../../fields/time-format'
-import { timeParser } from '../../fields/time-parser'
 import { markShownBy, readNumber, type DecimalMark } from '../../numbers/written'
 import { isClock, TimeColumns } from './time-columns'
-import { givenCounting, guessCounting } from './time-counts'
-import { CycleCounter, directionOf, RepeatedHour } from './time-sequence'
+import { guessCounting, UNITS } from './time-counts'
+import { cycleCounter, directionOf, hourCounter } from './time-sequence'
 
 const MOST_EXAMPLES = 200
 const ZONE_IN_NAME = /(?:GMT|UTC) ?[+-]\d\d?(?::?\d\d)?(?![\d.])|(?<=[[(\s])[+-]\d\d:\d\d|\b[A-Z][a-z]+\/[A-Z][\w/-]+/
@@ -31,15 +30,8 @@ export function plainTimes(columns: number, options: TableOptions): TimeReader |
   return columns === 0 ? null : { ofNumber, read: (cells) => ofText(parts.text(cells)) }
 }
 
-/** One way in which times are written. */
-interface Spelling {
-  readonly parse: (text: string, timezone: string | null) => number
-  readonly ofNumber?: (value: number, timezone: string | null) => number
-  /** Completes "Times are …". */
-  readonly manner: string
-  /** Present if the times have no date or no year, and so start over after this long. */
-  readonly cycleMs?: number | null
-}
+/** How a file's times are read in a given zone. `manner` completes "Times are …". */
+type Spelling = (timezone: string | null) => Omit<TimeParser, 'ofNumber'> & Partial<TimeParser> & { manner: string }
 
 /** Gathers a time column's first cells, and as many more as it takes to tell whether days or months come first. */
 export class TimeSurvey {
@@ -75,67 +67,77 @@ export class TimeSurvey {
 
   /** `preamble` is the lines above the data. @throws UsageError if the cells are no times, or are ambiguous. */
   reader(file: string, mark: DecimalMark = '.', hasDateColumn = false, preamble: readonly string[] = []): TimeReader {
+    const { options, columns } = this
+    const warn = (message: string): void => options.warn?.(message)
     const setting = preamble.map((line) => /time.?zone.{0,80}/is.exec(line)?.[0]).find(Boolean) ?? ''
-    const timezone = this.options.timezone ?? zoneIn(this.name) ?? zoneIn(setting)
-    const texts = this.examples.map((cells) => this.columns.text(cells))
-    const { parse, ofNumber, manner, cycleMs = null } = this.spelling(file, texts, mark, hasDateColumn)
-    const times = texts.map((text) => parse(text, timezone))
+    const timezone = options.timezone ?? zoneIn(this.name) ?? zoneIn(setting)
+    const texts = this.examples.map((cells) => columns.text(cells))
+    const [{ ofText, ofNumber, manner, cycleMs }, utc, ahead] = [timezone, null, '+01:00'].map(
+      this.spelling(file, texts, mark, hasDateColumn),
+    )
+    const times = texts.map(ofText)
     const first = times.findIndex(Number.isFinite)
     if (first < 0) throw this.unreadable(file)
 
-    const warn = (message: string): void => this.options.warn?.(message)
-    const isZoned = (text: string): boolean => parse(text, '+01:00') === parse(text, null)
+    const isZoned = (text: string): boolean => ahead.ofText(text) === utc.ofText(text)
     const abbreviation = ZONE_ABBREVIATION.exec(
-      `${this.name} ${setting} ${this.options.timeFormat ? texts[first] : ''}`,
+      `${this.name} ${setting} ${options.timeFormat ? texts[first] : ''}`,
     )?.[0]
-    if (timezone === null && abbreviation && !isZoned(texts[first])) {
+    if (timezone === null && abbreviation && !isZoned(texts[first]))
       warn(`The times are read as UTC, since ${abbreviation} may mean several zones. Name theirs with --timezone.`)
-    }
     const direction = directionOf(times.filter(Number.isFinite), cycleMs)
-    const cycles = cycleMs === null ? null : new CycleCounter(cycleMs, direction, warn)
-    const repeats = timezone === null ? null : new RepeatedHour(timezone, direction, warn)
+    const place = cycleMs
+      ? cycleCounter(cycleMs, direction, warn)
+      : timezone && hourCounter(timezone, direction, warn, isZoned)
     const zone =
-      timezone !== null && !this.options.timezone && !isZoned(texts[first])
-        ? `, in the zone ${timezone} that the header gives`
-        : ''
+      timezone && !options.timezone && !isZoned(texts[first]) ? `, in the zone ${timezone} that the header gives` : ''
     const example = excerpt(this.examples[first].join(' ').trim())
     return {
-      read: (cells, series) => {
-        const text = this.columns.text(cells)
-        const timeMs = parse(text, timezone)
-        if (Number.isNaN(timeMs)) return NaN
-        return cycles?.place(timeMs, series) ?? repeats?.place(timeMs, series, () => isZoned(text)) ?? timeMs
+      read(cells, series) {
+        const text = columns.text(cells)
+        const timeMs = ofText(text)
+        return place && !Number.isNaN(timeMs) ? place(timeMs, series, text) : timeMs
       },
-      ofNumber: ofNumber && timezone === null ? (value) => ofNumber(value, null) : undefined,
+      ofNumber: timezone === null ? ofNumber : undefined,
       note: `Times are ${manner}${zone}: ${example} is ${new Date(times[first]).toISOString()}.`,
     }
   }
 
   private spelling(file: string, texts: readonly string[], mark: DecimalMark, hasDateColumn: boolean): Spelling {
-    const { timeFormat: pattern, timeUnit } = this.options
-    if (pattern) {
-      const format = timeFormat(pattern)
-      return { ...format, manner: format.cycleMs === null ? 'read by the pattern' : 'read by a pattern with no year' }
+    const { timeFormat, timeUnit, warn } = this.options
+    if (timeFormat) {
+      const manner = timeParser({ timeFormat }).cycleMs ? 'read by a pattern with no year' : 'read by the pattern'
+      return (timezone) => ({ ...timeParser({ timeFormat, timezone }), ofNumber: undefined, manner })
     }
     const mostly = (test: (text: string) => boolean): boolean => texts.filter(test).length > texts.length / 2
     const numbers = texts.map((text) => readNumber(text, mark)).filter(Number.isFinite)
     if (numbers.length > 0 && (timeUnit || !mostly(isCompactDate)) && mostly((text) => markShownBy(text) !== null)) {
-      const { toMs, manner, doubt } = timeUnit ? givenCounting(timeUnit) : guessCounting(this.name, numbers)
-      if (doubt) this.options.warn?.(doubt)
-      return { parse: (text, timezone) => toMs(readNumber(text, mark), timezone), ofNumber: toMs, manner }
+      const counting: ReturnType<typeof guessCounting> = timeUnit ? { timeUnit } : guessCounting(this.name, numbers)
+      const { guess, timeUnit: unit } = counting
+      if (guess)
+        warn?.(
+          `The times in ${excerpt(this.name)}, such as ${numbers[0]}, are taken for ${guess}. If they count something else, give --time-unit s, ms, us, ns or days.`,
+        )
+      const manner = unit ? `counted in ${UNITS[unit][0]}` : guess || 'numbers counted from 1970'
+      return (timezone) => {
+        const { ofNumber } = timeParser({ ...counting, timezone })
+        return { ofNumber, ofText: (text) => ofNumber(readNumber(text, mark)), manner }
+      }
     }
     if (mostly(isClock)) {
-      if (!hasDateColumn) return { parse: parseTimeOfDay, manner: 'times of day with no date', cycleMs: DAY_MS }
-      throw new UsageError(
+      refuse(
+        hasDateColumn,
         `--time: ${excerpt(this.name)} in ${file} holds times of day. Name the date column too, as in --time Date,Time.`,
       )
+      return () => ({ ofText: parseTimeOfDay, manner: 'times of day with no date', cycleMs: DAY_MS })
     }
-    const order = this.order(file)
-    return {
+    const dateOrder = this.order(file)
+    const manner =
+      dateOrder && this.hasYearLast ? `dates with the ${dateOrder === 'dmy' ? 'day' : 'month'} first` : 'dates'
+    return (timezone) => {
+      const { ofText } = timeParser({ dateOrder, timezone })
       // Among dates, a bare number is damage and no epoch.
-      parse: (text, timezone) =>
-        !Number.isNaN(Number(text)) && !isCompactDate(text) ? NaN : parseInstant(text, timezone, order),
-      manner: order && this.hasYearLast ? `dates with the ${order === 'dmy' ? 'day' : 'month'} first` : 'dates',
+      return { ofText: (text) => (Number.isNaN(Number(text)) || isCompactDate(text) ? ofText(text) : NaN), manner }
     }
   }
 

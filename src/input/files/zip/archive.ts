@@ -5,9 +5,8 @@ import { finished } from 'node:stream/promises'
 import type { Entry, ZipFile } from 'yauzl'
 import { messageOf, refuse, TsqrError, UsageError } from '../../../support/errors'
 import { excerpt, forTerminal } from '../../../support/text'
-import { headOf, type Input } from '../io/input'
-import { mebibytes } from '../io/limits'
-import { seekable, type Seekable } from '../io/seekable'
+import { mebibytes } from '../../fields/limits'
+import { headOf, type Input, seekable } from '../io/input'
 import { chooseTable } from './choice'
 import { MAX_WORKBOOK_BYTES, sheetAsCsv } from './workbook'
 
@@ -43,66 +42,44 @@ export async function openArchive(archive: Input, wanted: string | undefined): P
     for await (const entry of zip.eachEntry()) if (!NO_FILE.test(entry.fileName)) entries.push(entry)
     const has = (pattern: RegExp): boolean => entries.some(({ fileName }) => pattern.test(fileName))
     refuse(has(/^xl\/workbook\.bin$|^content\.xml$/), `${archive.name} is an .xlsb or .ods workbook. Save it as .xlsx.`)
-    const open = has(/^xl\/workbook\.xml$/) ? openSheet : openEntry
-    return await open({ name: archive.name, source, zip, entries }, wanted)
+    const inputOf = async (name: string, chunks: () => AsyncIterable<Buffer>): Promise<Input> => {
+      const bytes = { lookAhead: chunks, read: chunks }
+      return { ...bytes, name, head: await headOf(bytes), gzipped: false, file: null, close: () => source.close() }
+    }
+
+    if (has(/^xl\/workbook\.xml$/)) {
+      const parts = entries.filter(({ fileName }) => /\.(?:xml|rels)$/.test(fileName))
+      const size = parts.reduce((sum, { uncompressedSize }) => sum + uncompressedSize, 0)
+      refuse(
+        Math.max(size, source.size) > MAX_WORKBOOK_BYTES,
+        `${archive.name} unpacks to more than the limit of ${mebibytes(MAX_WORKBOOK_BYTES)} for a workbook. Save the sheet as CSV.`,
+      )
+      // The workbook's reader trusts the sizes that an archive declares, whereas unpacking here checks them.
+      for (const part of parts) await finished(Readable.from(unpack(zip, part, archive.name)).resume())
+      const { sheet, chunks } = await sheetAsCsv(source, archive.name, wanted)
+      const input = await inputOf(`sheet ${excerpt(sheet)} of ${archive.name}`, chunks)
+      const note = `The file is an Excel workbook, and its sheet ${excerpt(sheet)} is read.`
+      return { input, note, isSheet: true, hadSeveral: true }
+    }
+
+    const [names, hadSeveral] = [entries.map(({ fileName }) => fileName), entries.length > 1]
+    // A lone file may be a workbook, among whose sheets the flag chooses.
+    const entry = entries[chooseTable(names, hadSeveral ? wanted : undefined, archive.name, 'file')]
+    const name = `${forTerminal(entry.fileName)} in ${archive.name}`
+    refuse(entry.isEncrypted(), `${name} needs a password. Unpack it first.`)
+    refuse(
+      entry.uncompressedSize > Math.max(ANY_RATIO_BYTES, MAX_RATIO * entry.compressedSize),
+      `${name} unpacks to over ${MAX_RATIO} times its size. If you trust it, pipe it through unzip -p into --input -.`,
+    )
+    const input = await inputOf(name, () => unpack(zip, entry, archive.name))
+    return { input, note: `The file is ${excerpt(entry.fileName)} in a zip archive.`, isSheet: false, hadSeveral }
   } catch (error) {
     await source.close()
     throw explained(error, archive.name)
   }
 }
 
-interface Archive {
-  readonly name: string
-  readonly source: Seekable
-  readonly zip: ZipFile
-  readonly entries: readonly Entry[]
-}
-
-async function openEntry(archive: Archive, wanted: string | undefined): Promise<Unpacked> {
-  const names = archive.entries.map(({ fileName }) => fileName)
-  // A lone file may be a workbook, among whose sheets the flag chooses.
-  const entry = archive.entries[chooseTable(names, names.length > 1 ? wanted : undefined, archive.name, 'file')]
-  const name = `${forTerminal(entry.fileName)} in ${archive.name}`
-  refuse(entry.isEncrypted(), `${name} needs a password. Unpack it first.`)
-  refuse(
-    entry.uncompressedSize > Math.max(ANY_RATIO_BYTES, MAX_RATIO * entry.compressedSize),
-    `${name} unpacks to over ${MAX_RATIO} times its size. If you trust it, pipe it through unzip -p into --input -.`,
-  )
-  const input = await inputOf(name, archive.source, () => unpack(archive, entry))
-  return {
-    input,
-    note: `The file is ${excerpt(entry.fileName)} in a zip archive.`,
-    isSheet: false,
-    hadSeveral: names.length > 1,
-  }
-}
-
-async function openSheet(archive: Archive, wanted: string | undefined): Promise<Unpacked> {
-  const { name, source, entries } = archive
-  const parts = entries.filter(({ fileName }) => /\.(?:xml|rels)$/.test(fileName))
-  const size = parts.reduce((sum, { uncompressedSize }) => sum + uncompressedSize, 0)
-  refuse(
-    Math.max(size, source.size) > MAX_WORKBOOK_BYTES,
-    `${name} unpacks to more than the limit of ${mebibytes(MAX_WORKBOOK_BYTES)} for a workbook. Save the sheet as CSV.`,
-  )
-  // The workbook's reader trusts the sizes that an archive declares, whereas unpacking here checks them.
-  for (const part of parts) await finished(Readable.from(unpack(archive, part)).resume())
-  const { sheet, chunks } = await sheetAsCsv(source, name, wanted)
-  const input = await inputOf(`sheet ${excerpt(sheet)} of ${name}`, source, chunks)
-  return {
-    input,
-    note: `The file is an Excel workbook, and its sheet ${excerpt(sheet)} is read.`,
-    isSheet: true,
-    hadSeveral: true,
-  }
-}
-
-async function inputOf(name: string, source: Seekable, chunks: () => AsyncIterable<Buffer>): Promise<Input> {
-  const bytes = { lookAhead: chunks, read: chunks }
-  return { ...bytes, name, head: await headOf(bytes), gzipped: false, file: null, close: () => source.close() }
-}
-
-async function* unpack({ zip, name }: Archive, entry: Entry): AsyncIterable<Buffer> {
+async function* unpack(zip: ZipFile, entry: Entry, name: string): AsyncIterable<Buffer> {
   const { crc32 } = createRequire(__filename)('@node-rs/crc32') as typeof import('@node-rs/crc32')
   let checksum = 0
   try {

@@ -5,7 +5,7 @@ import { Readable } from 'node:stream'
 import { Worker } from 'node:worker_threads'
 import { messageOf, UsageError } from '../../../support/errors'
 import { forTerminal } from '../../../support/text'
-import type { Seekable } from '../io/seekable'
+import type { Seekable } from '../io/input'
 import { chooseTable } from './choice'
 
 /** Of XML, once unpacked. That is about three million cells. */

@@ -1,4 +1,4 @@
-import { messageOf, UsageError } from '../../../support/errors'
+import { messageOf, refuse, UsageError } from '../../../support/errors'
 import { excerpt, forTerminal } from '../../../support/text'
 import { type Fields, isFields } from '../../fields/datum'
 import { MAX_NESTING, MAX_SCHEMA_BYTES } from '../../fields/limits'
@@ -42,6 +42,7 @@ export interface AvroUnion {
 }
 
 const PRIMITIVES = ['null', 'boolean', 'int', 'long', 'float', 'double', 'bytes', 'string'] as const
+const TOO_DEEP = `it nests more than ${MAX_NESTING} deep`
 const FIXED_SIZES: Partial<Record<AvroScalar['kind'], number>> = { null: 0, boolean: 1, float: 4, double: 8 }
 
 /**
@@ -49,107 +50,89 @@ const FIXED_SIZES: Partial<Record<AvroScalar['kind'], number>> = { null: 0, bool
  * @throws UsageError with the reason alone, for the caller to say which schema it was.
  */
 export function parseAvroSchema(text: string, references: readonly string[] = []): AvroType {
-  const parser = new SchemaParser()
-  for (const reference of references) parser.parseDocument(reference)
-  return parser.parseDocument(text)
-}
+  const [named, heights, definedHere] = [new Map<string, AvroType>(), new Map<AvroType, number>(), new Set<string>()]
 
-class SchemaParser {
-  private readonly named = new Map<string, AvroType>()
-  private readonly heights = new Map<AvroType, number>()
-  private readonly definedHere = new Set<string>()
-
-  parseDocument(text: string): AvroType {
-    if (text.length > MAX_SCHEMA_BYTES) throw new UsageError(`it is longer than ${MAX_SCHEMA_BYTES} characters`)
-    let schema: unknown
-    try {
-      schema = JSON.parse(text.replace(/^\uFEFF/, ''))
-    } catch (error) {
-      throw new UsageError(`it is not JSON (${forTerminal(messageOf(error))})`)
-    }
-    this.definedHere.clear()
-    return this.parse(schema, '', 0)
-  }
-
-  private parse(schema: unknown, namespace: string, depth: number): AvroType {
-    if (depth > MAX_NESTING) throw new UsageError(`it nests more than ${MAX_NESTING} deep`)
-    if (typeof schema === 'string') return this.lookUp(schema, namespace, {})
+  function parse(schema: unknown, namespace: string, depth: number): AvroType {
+    refuse(depth > MAX_NESTING, TOO_DEEP)
     if (Array.isArray(schema)) {
-      const branches = schema.map((branch) => this.parse(branch, namespace, depth + 1))
-      if (branches.some(({ kind }) => kind === 'union')) throw new UsageError('a union is directly inside a union')
+      const branches = schema.map((branch) => parse(branch, namespace, depth + 1))
+      refuse(
+        branches.some(({ kind }) => kind === 'union'),
+        'a union is directly inside a union',
+      )
       return { kind: 'union', size: null, branches }
     }
-    if (!isFields(schema) || schema.type === undefined) throw new UsageError('a "type" is missing')
-    const { type } = schema
-    if (typeof type !== 'string') return this.parse(type, namespace, depth + 1)
-    switch (type) {
-      case 'record':
-      case 'error':
-        return this.parseRecord(schema, namespace, depth)
-      case 'array':
-      case 'map': {
-        const items = type === 'array' ? schema.items : schema.values
-        return { kind: type, size: null, items: this.parse(items, namespace, depth + 1) }
-      }
-      case 'enum':
-      case 'fixed':
-        return this.parseNamedScalar(type, schema, namespace)
-      default:
-        return this.lookUp(type, namespace, schema)
-    }
-  }
-
-  private lookUp(name: string, namespace: string, definition: Fields): AvroType {
-    const primitive = PRIMITIVES.find((kind) => kind === name)
+    const definition = isFields(schema) ? schema : { type: isName(schema) ? schema : undefined }
+    const { type = fail('a "type" is missing'), items, values } = definition
+    if (typeof type !== 'string') return parse(type, namespace, depth + 1)
+    if (type === 'array' || type === 'map')
+      return { kind: type, size: null, items: parse(type === 'array' ? items : values, namespace, depth + 1) }
+    if (type === 'record' || type === 'error') return parseRecord(definition, fullName(definition, namespace), depth)
+    if (type === 'enum' || type === 'fixed')
+      return define(namedScalar(type, definition, fullName(definition, namespace)))
+    const primitive = PRIMITIVES.find((kind) => kind === type)
     if (primitive) return scalar(primitive, definition)
-    const type = this.named.get(qualify(name, namespace)) ?? this.named.get(name)
-    if (!type) throw new UsageError(`the type ${excerpt(name)} is not defined`)
-    return type
+    return named.get(qualify(type, namespace)) ?? named.get(type) ?? fail(`the type ${excerpt(type)} is not defined`)
   }
 
-  private parseRecord(schema: Fields, outer: string, depth: number): AvroRecord {
-    const name = fullName(schema, outer)
-    const namespace = name.slice(0, Math.max(0, name.lastIndexOf('.')))
-    if (!Array.isArray(schema.fields)) throw new UsageError(`the record ${excerpt(name)} has no "fields"`)
+  function parseRecord({ fields }: Fields, name: string, depth: number): AvroRecord {
+    if (!Array.isArray(fields)) fail(`the record ${excerpt(name)} has no "fields"`)
     // It is defined before its fields, which may refer to it. Those see a size that varies.
-    const record = this.define<AvroRecord>(name, { kind: 'record', name, size: null, fields: [], encoded: [] })
-    record.fields = schema.fields.map((field: unknown) => {
-      if (!isFields(field) || !isName(field.name)) throw new UsageError(`a field of ${excerpt(name)} has no name`)
+    const record = define<AvroRecord>({ kind: 'record', name, size: null, fields: [], encoded: [] })
+    record.fields = fields.map((field: unknown) => {
+      if (!isFields(field) || !isName(field.name)) fail(`a field of ${excerpt(name)} has no name`)
       const aliases = Array.isArray(field.aliases) ? field.aliases.filter(isName) : []
-      return { name: field.name, aliases, type: this.parse(field.type, namespace, depth + 1) }
+      return {
+        name: field.name,
+        aliases,
+        type: parse(field.type, name.slice(0, Math.max(0, name.lastIndexOf('.'))), depth + 1),
+      }
     })
-    if (new Set(record.fields.map((field) => field.name)).size < record.fields.length) {
-      throw new UsageError(`two fields of ${excerpt(name)} have the same name`)
-    }
+    refuse(
+      new Set(record.fields.map((field) => field.name)).size < fields.length,
+      `two fields of ${excerpt(name)} have the same name`,
+    )
     record.encoded = record.fields.map((field) => field.type).filter((type) => type.size !== 0)
     const size = record.encoded.reduce((sum, type) => sum + (type.size ?? NaN), 0)
     record.size = Number.isSafeInteger(size) ? size : null
     // Records may nest by name, and one of a known size is passed over without counting its levels.
-    const height = record.fields.reduce((most, { type }) => Math.max(most, this.heights.get(type) ?? 0), 0) + 1
-    if (height > MAX_NESTING) throw new UsageError(`it nests more than ${MAX_NESTING} deep`)
-    this.heights.set(record, height)
+    const height = record.fields.reduce((most, { type }) => Math.max(most, heights.get(type) ?? 0), 0) + 1
+    refuse(height > MAX_NESTING, TOO_DEEP)
+    heights.set(record, height)
     return record
   }
 
-  private parseNamedScalar(kind: 'enum' | 'fixed', schema: Fields, namespace: string): AvroScalar {
-    const name = fullName(schema, namespace)
-    const { size, symbols } = schema
-    if (kind === 'fixed') {
-      if (!isCount(size)) throw new UsageError(`the fixed ${excerpt(name)} has no valid "size"`)
-      return this.define(name, { ...scalar(kind, schema), name, size })
-    }
-    if (!Array.isArray(symbols) || !symbols.every(isName)) {
-      throw new UsageError(`the enum ${excerpt(name)} has no valid "symbols"`)
-    }
-    return this.define(name, { ...scalar(kind, schema), name, symbols })
-  }
-
-  private define<T extends AvroType>(name: string, type: T): T {
-    if (this.definedHere.has(name)) throw new UsageError(`the type ${excerpt(name)} is defined twice`)
-    this.definedHere.add(name)
-    this.named.set(name, type)
+  function define<T extends AvroType & { name: string }>(type: T): T {
+    refuse(definedHere.has(type.name), `the type ${excerpt(type.name)} is defined twice`)
+    definedHere.add(type.name)
+    named.set(type.name, type)
     return type
   }
+
+  return [...references, text].map((document) => (definedHere.clear(), parse(jsonIn(document), '', 0)))[
+    references.length
+  ]
+}
+
+function jsonIn(text: string): unknown {
+  refuse(text.length > MAX_SCHEMA_BYTES, `it is longer than ${MAX_SCHEMA_BYTES} characters`)
+  try {
+    return JSON.parse(text.replace(/^\uFEFF/, ''))
+  } catch (error) {
+    fail(`it is not JSON (${forTerminal(messageOf(error))})`)
+  }
+}
+
+function fail(reason: string): never {
+  throw new UsageError(reason)
+}
+
+function namedScalar(kind: 'enum' | 'fixed', definition: Fields, name: string): AvroScalar & { name: string } {
+  const [{ size, symbols }, base] = [definition, { ...scalar(kind, definition), name }]
+  if (kind === 'fixed')
+    return isCount(size) ? { ...base, size } : fail(`the fixed ${excerpt(name)} has no valid "size"`)
+  if (Array.isArray(symbols) && symbols.every(isName)) return { ...base, symbols }
+  fail(`the enum ${excerpt(name)} has no valid "symbols"`)
 }
 
 /** As the specification asks, a logical type that does not suit its base type is ignored. */

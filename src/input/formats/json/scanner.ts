@@ -104,9 +104,10 @@ export class JsonScanner {
   private value(field: SampleField, at: number): number {
     const { bytes, builder } = this
     const first = bytes[at]
-    if (isDigit(first) || first === MINUS) {
+    // Signs come at random, so one test takes them with the digits.
+    if ((first - MINUS) >>> 0 < ZERO + 10 - MINUS) {
       const end = scanNumber(bytes, at, POINT, this.scanned, 0)
-      if (end < 0 || !isStrict(bytes, at + Number(first === MINUS))) return -1
+      if (end < 0 || !isStrict(bytes, at + Number(first === MINUS), end, this.scanned)) return -1
       builder.setNumber(field, this.scanned)
       return end
     }
@@ -153,12 +154,12 @@ export function textAt(bytes: Buffer, start: number, end: number): string {
     : (texts[place] = bytes.toString('latin1', start, end))
 }
 
-/** Whether the number whose digits begin here is one that JSON allows, and has no more whole digits than a double holds. */
-function isStrict(bytes: Buffer, first: number): boolean {
-  let at = first
-  while (isDigit(bytes[at])) at++
-  if (at === first || (bytes[first] === ZERO && at > first + 1) || at - first > 15) return false
-  return bytes[at] !== POINT || isDigit(bytes[at + 1])
+/** Whether JSON allows the number that was scanned from `first`, past its sign, and it is no integer too long for a double. */
+function isStrict(bytes: Buffer, first: number, end: number, scanned: Float64Array): boolean {
+  if (!isDigit(bytes[first]) || !isDigit(bytes[end - 1]) || (bytes[first] === ZERO && isDigit(bytes[first + 1])))
+    return false
+  for (let at = end - 2; at > first && at > end - 7; at--) if (bytes[at] > COLON) return bytes[at - 1] !== POINT
+  return Math.abs(scanned[0]) < 1e15
 }
 
 function isBracket(byte: number): boolean {

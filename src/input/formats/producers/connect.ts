@@ -1,4 +1,4 @@
-// Kafka Connect's JsonConverter, which wraps each value as {schema, payload}.
+// Kafka Connect's JsonConverter, which wraps each value as {schema, payload}, and Debezium's events in it or without.
 import { decimalIn } from '../../numbers/decimal'
 import { asFields, type Fields, isFields, isList } from '../../fields/datum'
 import { DAY_MS } from '../../fields/zones'
@@ -38,8 +38,28 @@ export const connect: Producer = {
   },
 }
 
+/** The row after the change is the record. */
+export const debezium: Producer = {
+  name: 'debezium',
+  description: "Debezium's change events",
+  skipsTombstones: true,
+  recognises: (datum) => isChange(payloadOf(datum)),
+  unpacker: () => (datum) => {
+    const change = payloadOf(datum)
+    if (change === null) return [null]
+    if (!isChange(change)) return 'it is not a change event of Debezium'
+    // A delete or a truncation leaves no row.
+    return [isFields(change.after) ? { fields: change.after } : null]
+  },
+}
+
+function isChange(value: unknown): value is Fields {
+  if (!isFields(value) || typeof value.op !== 'string' || !/^[cudrt]$/.test(value.op)) return false
+  return 'after' in value || 'before' in value || 'source' in value
+}
+
 /** The value within the wrapper, with its decimals as numbers and its times as times. Any other datum stays as it is. */
-export function payloadOf(datum: unknown): unknown {
+function payloadOf(datum: unknown): unknown {
   return isWrapped(datum) ? converted(datum.payload, datum.schema) : datum
 }
 

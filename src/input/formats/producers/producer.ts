@@ -1,7 +1,7 @@
 import type { Datum } from '../../fields/datum'
 import type { Unpack } from '../../fields/samples'
 
-/** A known source of records: a decoder, and defaults for a fleet's flags. Each is one file here, listed in index.ts. */
+/** A known source of records: a decoder, and defaults for a fleet's flags. Each is listed in index.ts. */
 export interface Producer {
   /** The value of `--source`. */
   readonly name: string
