@@ -12,6 +12,7 @@ import { isRuledOut, whereTests } from '../fields/where'
 import { FlatRecords } from '../formats/json/flat-records'
 import { producerNamed } from '../formats/producers'
 import { readingsFormat, ReadingsBuilder } from '../../serde/records/readings'
+import { KnownLines } from './known-lines'
 import { readingsReader } from './readings-input'
 import { RecordReader } from './record-reader'
 
@@ -34,7 +35,16 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
     if (isRuledOut(where, record)) sink.skip(1)
     else sink.reject(fault, null, NaN, 0)
   }
+  const lines = KnownLines.for(layout, builder.fields)
   function decode(record: LogRecord, sink: SampleSink): void {
+    const { value } = record
+    if (lines && value) {
+      if (lines.read(value, sink)) return
+      if (lines.learn(value, (learner) => parse(record, learner)) && lines.read(value, sink)) return
+    }
+    parse(record, sink)
+  }
+  function parse(record: LogRecord, sink: SampleSink): void {
     builder.sink = sink
     const { value } = record
     if (value === null) {
