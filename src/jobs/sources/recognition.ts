@@ -25,6 +25,8 @@ import { misnamedGauges, unmarkedCounters } from './series-kinds'
 const MAX_MEASURED_GRACE_MS = 300_000
 /** So many values of most series are enough to tell their kinds. */
 const AMPLE_VALUES = 8
+/** No sample that is quick to read holds ample values of more series than this. */
+const MOST_JUDGED_SERIES = 10_000
 
 export interface RecognitionContext {
   readonly origin: 'topic' | 'file'
@@ -151,7 +153,9 @@ async function withDefaults(
     choices: choices(),
     notes: [noteOn(producer, withoutGiven(defaults, given)), ...unmarkedCounters(series, choices().rate)],
     warnings: [...warnings, ...tooManySeries(series, producer)],
-    wantsMore: 2 * series.filter(({ values }) => values.length < AMPLE_VALUES).length > series.length,
+    wantsMore:
+      series.length <= MOST_JUDGED_SERIES &&
+      2 * series.filter(({ values }) => values.length < AMPLE_VALUES).length > series.length,
   }
 }
 

@@ -35,8 +35,8 @@ test.each([[['host']], [[]], [['field']], [['value']]])(
     const read = jest.spyOn(KnownLines.prototype, 'read')
     const seasoned = createSampleDecoder(layout, null)
     // A marker for missing values leaves every line to the general parser.
-  const general = createSampleDecoder({ ...layout, missing: ['-12345'] }, null)
-  fc.assert(
+    const general = createSampleDecoder({ ...layout, missing: ['-12345'] }, null)
+    fc.assert(
       fc.property(line, (text) => {
         expect(linesOf(seasoned, record(text))).toEqual(linesOf(general, record(text)))
       }),
