@@ -33,8 +33,9 @@ describeWithDatasets('public data on Kafka', () => {
   })
 
   test.each([
-    [{}, 827, 13],
-    [{ exclude: 'NMHC(GT)' }, 6941, 12],
+    [{ columns: '3-15' }, 827, 13],
+    // NMHC(GT) is mostly missing, so by default it is left out.
+    [{}, 6941, 12],
   ])('UCI air quality with %j', async (options, rows, columns) => {
     const [window] = await windowsOf('uci-air-quality/AirQualityUCI.csv', {
       missing: '-200',

@@ -27,7 +27,8 @@ beforeAll(() => {
     cpSync(join(root, path), inProject(path), { recursive: true })
   }
   symlinkSync(join(root, 'node_modules'), inProject('node_modules'))
-  mkdirSync(inProject('src'))
+  mkdirSync(inProject('src/dashboard/browser'), { recursive: true })
+  writeFileSync(inProject('src/dashboard/browser/main.tsx'), '')
   writeFileSync(inProject('src/word.ts'), "export const word: number = 'a type error is no obstacle'")
   writeFileSync(
     inProject('src/main.ts'),

@@ -39,7 +39,7 @@ test('a schema is followed as it evolves', async () => {
   for (const [schema, value] of versions)
     records.push(framed(await registry.add('pump-value', schema), avro(schema, value)))
   const found = await discoverColumns(records, { schema: null, time: null, where: null }, connectRegistry(registry))
-  expect([found.format, kinds(found.sourceColumns)]).toEqual(['registry', 'temp bar celsius:empty rpm:empty'])
+  expect([found.format, kinds(found.sourceColumns)]).toEqual(['registry', 'temp bar celsius:sparse rpm:sparse'])
   expect(await read(registry.url, ['temp', 'bar'], records)).toEqual([[1, 2], [3.5, 4], 'missing bar'])
 })
 
