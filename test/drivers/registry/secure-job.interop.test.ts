@@ -79,7 +79,7 @@ test('a job follows a change of schema and waits out the registry, and no secret
     proxy.outage = 503
     const evolved = [{ name: 'noise', type: ['null', 'int'], default: null }, head, at, flow]
     await send(evolved, after, 60_000)
-    await send(evolved, after.slice(0, 2), 120_000)
+    await send(evolved, after, 120_000)
     await until(() => job.output.stderr.includes('will start again'))
     expect(job.lines()).toEqual([])
     proxy.outage = null
