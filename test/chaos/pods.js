@@ -1,10 +1,12 @@
 // Memory and the changelog must follow the pods that are alive, however many have been. Floods of late rows follow.
+const { setTimeout: sleep } = require('node:timers/promises')
 const { setFlagsFromString } = require('node:v8')
 const { runInNewContext } = require('node:vm')
 const { program } = require('commander')
 const { runJob } = require('../../dist')
 const { runStatus } = require('../../dist/jobs/admin/status')
 const { readAll } = require('../../dist/log/cursor')
+const { OffsetGoneError } = require('../../dist/log/log')
 const { findRun } = require('../../dist/runs/catalogue')
 const { Harness, printTable, wholeNumber } = require('./harness')
 const { startServers } = require('./servers')
@@ -116,6 +118,18 @@ harness.run(async () => {
   const endOf = (channel) => log.offsetOf(run.at({ channel, partition: 0 }), 'stableEnd')
   const published = async () => (await endOf('results')) + (await endOf('late'))
 
+  /** A snapshot lies beside the one before until that is trimmed, which takes a few seconds. */
+  async function changelogBytes() {
+    for (let before = NaN; ; await sleep(3 * SECOND)) {
+      const { total } = await sizesOf(log, run, 'changelog').catch((error) => {
+        if (error instanceof OffsetGoneError) return { total: NaN }
+        throw error
+      })
+      if (total === before) return total
+      before = total
+    }
+  }
+
   const table = [['After', 'Memory, MiB', 'Resident, MiB', 'Changelog, MiB']]
   async function measure(name) {
     const markMs = await feed.marks()
@@ -128,7 +142,7 @@ harness.run(async () => {
       )
     }
     const memory = memoryInUse()
-    const changelog = (await sizesOf(log, run, 'changelog')).total
+    const changelog = await changelogBytes()
     table.push([name, ...[memory, process.memoryUsage.rss(), changelog].map(mebibytes)])
     harness.progress(table.at(-1).join('  '))
     return { memory, changelog }

@@ -99,6 +99,9 @@ test('a fleet is read and replayed as it was stored, and once migrated its repla
   await linesOf(jobs, 'run', ...args, '--once')
   const [ours, replayed] = [await linesOf(jobs, 'export', '--job', job), await linesOf(jobs, 'replay', '--job', job)]
   expect(rowsIn(replayed)).toEqual(rowsIn(ours))
+  expect(await linesOf(jobs, 'incidents', '--job', job, '--run', '3')).toContainEqual(
+    expect.objectContaining({ key: 'p3', status: 'forgotten' }),
+  )
 })
 
 test('a long window keeps its blocks and its built rows, and Q has them all', async () => {
