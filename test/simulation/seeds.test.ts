@@ -40,6 +40,7 @@ test('200 seeds keep every promise', () => {
 test.each([
   ['a reducer that starts again reclaims the tree tops that it had used', '9170'],
   ["a later stage's task for an added partition waits for its checkpoint topic to grow", '734'],
+  ['a shard that restarts within a batch, behind an empty one, takes no sample twice', '1103'],
 ])('%s', (_, seed) => {
   expect(simulate('--seed', seed).stdout).toContain('1 seeds passed, 0 failed.')
 })

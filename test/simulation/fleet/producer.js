@@ -69,7 +69,8 @@ class Sender {
       drawRound(random, input, device, tick, firstMs + i),
     )
     const readings = rounds.flat()
-    const isOneRecord = rounds.length > 1 || (device.spread && !input.splitsRows) || random.chance(0.3)
+    const isOneRecord =
+      rounds.length > 1 || (device.spread && !input.splitsRows) || device.sendsWholeRows || random.chance(0.3)
     const records = isOneRecord ? [readings] : readings.map((reading) => [reading])
     return records.filter(({ length }) => length > 0).map((some) => recordOf(some, input))
   }

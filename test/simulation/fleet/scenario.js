@@ -102,6 +102,8 @@ function drawFleetScenario(random) {
   // A retry is known by its row, so not if that was torn between two parts.
   for (const device of devices)
     if (ragged && (device.spread || device.trouble?.kind === 'delayed')) device.retryRate = 0
+  // Where windows overlap, a row that is late in part loses that part. Only a ragged fleet's checker follows held values.
+  for (const device of devices) device.sendsWholeRows = theme === 'overlapping' && device.trouble !== null
   if (theme === 'pods') {
     // There is room for three times the pods that have sent within --idle, which is under half of them all.
     settings.fleet.maxDevices = devices.length + 3 * (2 + idleMs / (POD_TICKS * PERIOD_MS))

@@ -224,7 +224,9 @@ export class PartitionMerge {
       const [{ offset, processedTo, partitionMs, bytes, body }] = batches.splice(0, 1)
       releaseBody(body)
       this.heldBytes -= bytes
-      Object.assign(state, { batchOffset: offset + 1, group: 0, sample: 0, takenTo: processedTo, partitionMs })
+      Object.assign(state, { batchOffset: offset + 1, takenTo: processedTo, partitionMs })
+      // A restart may meet an empty batch that was passed over, just before the one that it had begun.
+      if (bytes > 0) state.group = state.sample = 0
     }
   }
 }
