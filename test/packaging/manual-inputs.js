@@ -33,7 +33,7 @@ async function writeTopics(log) {
     ['flow', 'head'].map((sensor) => JSON.stringify({ time, device, sensor, value: Number(values[sensor]) })),
   )
   const lines = READINGS.map((r) => `pump,host=${r.device} flow=${r.flow},head=${r.head} ${r.timeMs}000000`)
-  for (const [topic, values] of Object.entries({ telemetry: samples, pumps: samples, telegraf: lines })) {
+  for (const [topic, values] of Object.entries({ telemetry: samples, pumps: samples, telegraf: lines, T: lines })) {
     await log.ensureTopics([{ name: topic, partitions: 1, retentionMs: null }])
     await log.append(values.map((value) => ({ topic, partition: 0, key: null, value: Buffer.from(value) })))
   }
