@@ -2,9 +2,6 @@
 import type { Kernels, Svd } from '../kernels/kernels'
 import { type Matrix, zeros } from '../kernels/matrix'
 
-/** How many sensors a row's score names. */
-export const MOST_BLAMED = 3
-
 export function range(length: number): number[] {
   const numbers: number[] = []
   for (let i = 0; i < length; i++) numbers.push(i)
@@ -34,7 +31,9 @@ export function sum(values: readonly number[]): number {
 }
 
 export function dot(a: readonly number[], b: readonly number[]): number {
-  return a.reduce((total, value, i) => total + value * b[i], 0)
+  let total = 0
+  for (let i = 0; i < a.length; i++) total += a[i] * b[i]
+  return total
 }
 
 /** The 2-norm of `entry(i)` for i below `length`, with no overflow or underflow on the way. */
@@ -48,18 +47,6 @@ export function normOver(length: number, entry: (i: number) => number): number {
 export function withoutPart(vector: readonly number[], direction: readonly number[]): number[] {
   const part = dot(vector, direction) / dot(direction, direction)
   return vector.map((value, i) => value - part * direction[i])
-}
-
-/** The places of the MOST_BLAMED largest sizes over 0, the largest first. */
-export function largestOf(sizes: readonly number[]): number[] {
-  const top: number[] = []
-  for (let place = 0; place < sizes.length; place++) {
-    if (!(sizes[place] > (top.length < MOST_BLAMED ? 0 : sizes[top[MOST_BLAMED - 1]]))) continue
-    let rank = Math.min(top.length, MOST_BLAMED - 1)
-    for (; rank > 0 && sizes[top[rank - 1]] < sizes[place]; rank--) top[rank] = top[rank - 1]
-    top[rank] = place
-  }
-  return top
 }
 
 /** The connected components, lone members included, of a symmetric relation. Each is sorted, and so are their firsts. */

@@ -1,5 +1,4 @@
 export { analyze, emptyAnalysis } from './analyze'
 export { needsOnesColumn } from './factors'
 export { buildScoreModel } from './score-model'
-export { Scorer } from './scorer'
 export type * from './types'

@@ -1,30 +1,24 @@
 import { release } from '../kernels/buffer-pool'
 import type { Kernels } from '../kernels/kernels'
-import { type Matrix, fromRows, identity, stack, transpose, zeros } from '../kernels/matrix'
+import { type Matrix, fromRows, stack, zeros } from '../kernels/matrix'
 import type { WindowAnalysis } from '../serde/records/analysis'
+import { at, tabulate } from './dense'
 
-/** A running sum of matrices that keeps what each addition rounds off. */
+/** A running sum of matrices, which carries what each addition rounds off into the next (Kahan). */
 class MatrixSum {
-  private readonly high: Matrix
-  private readonly low: Float64Array
+  private readonly carries: Float64Array
 
-  constructor(start: Matrix) {
-    this.high = start
-    this.low = new Float64Array(start.data.length)
+  constructor(readonly total: Matrix) {
+    this.carries = new Float64Array(total.data.length)
   }
 
   add({ data }: Matrix): void {
-    const high = this.high.data
+    const { carries, total } = this
     for (let i = 0; i < data.length; i++) {
-      const sum = high[i] + data[i]
-      const taken = sum - high[i]
-      this.low[i] += high[i] - (sum - taken) + (data[i] - taken)
-      high[i] = sum
+      const [before, term] = [total.data[i], data[i] + carries[i]]
+      total.data[i] += term
+      carries[i] = term - (total.data[i] - before)
     }
-  }
-
-  total(): Matrix {
-    return { ...this.high, data: this.high.data.map((value, i) => value + this.low[i]) }
   }
 }
 
@@ -41,15 +35,13 @@ export class Verifier {
     private readonly norm: number,
     private readonly kernels: Kernels,
   ) {
-    const start = identity(right.rows)
-    this.gramLessIdentity = new MatrixSum({ ...start, data: start.data.map((value) => -value) })
+    this.gramLessIdentity = new MatrixSum(tabulate(right.rows, right.rows, (i, j) => (i === j ? -1 : 0)))
     this.errorGram = new MatrixSum(zeros(right.columns, right.columns))
   }
 
   static async create(analysis: WindowAnalysis, rows: number, svd: boolean, kernels: Kernels): Promise<Verifier> {
     const { r, v, singularValues, pca } = analysis
-    const vt = svd && v ? transpose(v) : null
-    const right = vt ? { ...vt, data: vt.data.map((x, at) => x * singularValues[Math.floor(at / vt.columns)]) } : r
+    const right = svd && v ? tabulate(v.columns, v.rows, (k, j) => singularValues[k] * at(v, j, k)) : r
     // Centring takes √m·mean out of R. The residual is relative to the norm with it.
     const meanRow = pca && fromRows([pca.mean.map((mean, j) => (mean / pca.scale[j]) * Math.sqrt(rows))])
     const norm = meanRow ? await spectralNorm(stack([meanRow, r]), kernels) : (singularValues.at(0) ?? 0)
@@ -68,8 +60,8 @@ export class Verifier {
     this.sawAllOfA &&= a !== null
     if (a === null || product === null) return
     const error = product.data
-    for (let at = 0, j = 0; at < error.length; at++, j = j + 1 === a.columns ? 0 : j + 1) {
-      error[at] = ((pca ? (a.data[at] - pca.mean[j]) / pca.scale[j] : a.data[at]) - error[at]) / norm
+    for (let cell = 0, j = 0; cell < error.length; cell++, j = j + 1 === a.columns ? 0 : j + 1) {
+      error[cell] = ((pca ? (a.data[cell] - pca.mean[j]) / pca.scale[j] : a.data[cell]) - error[cell]) / norm
     }
     this.errorGram.add(await kernels.transposeMultiply(product, product))
     release(error)
@@ -78,8 +70,8 @@ export class Verifier {
   /** ‖QᵀQ − I‖₂ and ‖A − QR‖₂/‖R‖₂. */
   async errors(): Promise<{ orthogonality: number; residual: number | null }> {
     return {
-      orthogonality: await spectralNorm(this.gramLessIdentity.total(), this.kernels),
-      residual: this.sawAllOfA ? Math.sqrt(await spectralNorm(this.errorGram.total(), this.kernels)) : null,
+      orthogonality: await spectralNorm(this.gramLessIdentity.total, this.kernels),
+      residual: this.sawAllOfA ? Math.sqrt(await spectralNorm(this.errorGram.total, this.kernels)) : null,
     }
   }
 }

@@ -21,7 +21,7 @@ export interface ControlOptions extends RunOptions, Pick<JobCallbacks, 'onWarnin
 export async function control(given: ControlOptions): Promise<StandingOrder[]> {
   const { action, key, for: length, level, sensor, onWarning, ...others } = given
   const orders = reading(others, async (run, { log }) => {
-    await giveOrders(log, run, { action, key, for: length, level, sensor }, (text) => void onWarning?.(text))
+    await giveOrders(log, run, { action, key, for: length, level, sensor }, (text) => onWarning?.(text))
     return (await ordersInForce(log, run)).map(toStandingOrder)
   })
   return collect(orders)

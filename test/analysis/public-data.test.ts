@@ -1,4 +1,5 @@
-import { Scorer, buildScoreModel } from '../../src/analysis'
+import { buildScoreModel } from '../../src/analysis'
+import { Scorer } from '../../src/analysis/detection/scorer'
 import { transpose } from '../../src/kernels/matrix'
 import { describeWithDatasets } from '../helpers/datasets'
 import { correctDigits, fitNist, readNist } from './nist'

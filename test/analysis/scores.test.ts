@@ -1,4 +1,5 @@
-import { Scorer, buildScoreModel } from '../../src/analysis'
+import { buildScoreModel } from '../../src/analysis'
+import { Scorer } from '../../src/analysis/detection/scorer'
 import { speLimit } from '../../src/analysis/limits'
 import { fromRows, toRows } from '../../src/kernels/matrix'
 import { UsageError } from '../../src/support/errors'

@@ -1,7 +1,8 @@
 // Which sensors are at fault, and what they should have read.
-import { MOST_BLAMED, dot, range, sum, withoutPart } from '../dense'
+import { dot, range, sum, withoutPart } from '../dense'
 import { SMOOTHED_ROWS } from './control-limits'
 import type { Judgement } from './group'
+import { MOST_BLAMED } from './model'
 import { Prediction } from './prediction'
 import { momentsOf } from './triangle'
 

@@ -1,9 +1,9 @@
 // The model of a device whose errors are heavy-tailed, as a host's are. Relations between its sensors come and go, so
 // each is judged by its own recent level, and the device by how much it is usually surprised.
 import type { Episode, MonitorState } from '../../serde/records/monitor-state'
-import { largestOf, listOf, sum } from '../dense'
+import { listOf, sum } from '../dense'
 import { namedIn } from './incident-tracker'
-import { type Assessment, HIGHEST_SCORE, type Model, NONE, type Row } from './model'
+import { type Assessment, HIGHEST_SCORE, type Model, NONE, type Row, largestOf } from './model'
 import { MEMORY_ROWS, follow, lastingSurprise } from './profile'
 
 export const DAY_MS = 86_400_000

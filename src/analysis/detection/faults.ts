@@ -38,7 +38,11 @@ const UNDECIDED: Finding = { score: NaN, suspects: null }
 type Judge = (masked: readonly string[], view: number, bar: number, fault?: Episode) => Finding
 
 export function trackFaults(tracker: IncidentTracker, at: Moment, rules: FaultRules, judge: Judge): void {
-  if (!tracker.find('fault')) return gather(tracker, at, judge(NONE, 0, 1), rules, 0, 1)
+  if (tracker.find('fault')) trackBesideOpen(tracker, at, rules, judge)
+  else gather(tracker, at, judge(NONE, 0, 1), rules, 0, 1)
+}
+
+function trackBesideOpen(tracker: IncidentTracker, at: Moment, rules: FaultRules, judge: Judge): void {
   const { state } = tracker
   const faults = tracker.open.filter(({ kind }) => kind === 'fault')
   let view = 0

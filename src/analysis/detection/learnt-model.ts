@@ -1,10 +1,10 @@
 // The model of a plant: a device's sensors in groups, which learn at first and then score.
 import type { LearntState } from '../../serde/records/monitor-state'
-import { MOST_BLAMED, largestOf, listOf } from '../dense'
+import { listOf } from '../dense'
 import { type Culprit, blame, expectations } from './blame'
 import { Judgement, advance, learn, learnStep, withoutSensors } from './group'
 import { GROUPING_ROWS, formGroups } from './grouping'
-import { type Assessment, HIGHEST_SCORE, type Model, NONE, type Row } from './model'
+import { type Assessment, HIGHEST_SCORE, type Model, NONE, type Row, MOST_BLAMED, largestOf } from './model'
 import type { LearnSettings } from './settings'
 
 const LEAST_HALF_LIFE_ROWS = 1000

@@ -6,7 +6,9 @@ export interface Row {
   /** With NaN for a missing cell. */
   readonly observed: readonly number[]
   /** The same, with NaN too for each cell that a model must not use. */
-  readonly trusted: number[]
+  readonly trusted: readonly number[]
+  /** Of its assessments so far. */
+  worst: Assessment
 }
 
 export interface Assessment {
@@ -30,8 +32,21 @@ export interface Model {
   assess(row: Row, masked: readonly number[], margin: number, view: number, bar: number): Assessment
 }
 
+export const MOST_BLAMED = 3
 export const NONE: readonly never[] = []
 /** A score is reported as no more than this. A sensor that never moved before would otherwise score 10²⁰. */
 export const HIGHEST_SCORE = 1e6
 /** A wilder reading counts as this one, so that no power of it overflows. */
 export const WILDEST = 1e50
+
+/** The places of the MOST_BLAMED largest sizes over 0, the largest first. */
+export function largestOf(sizes: readonly number[]): number[] {
+  const top: number[] = []
+  for (let place = 0; place < sizes.length; place++) {
+    if (!(sizes[place] > (top.length < MOST_BLAMED ? 0 : sizes[top[MOST_BLAMED - 1]]))) continue
+    let rank = Math.min(top.length, MOST_BLAMED - 1)
+    for (; rank > 0 && sizes[top[rank - 1]] < sizes[place]; rank--) top[rank] = top[rank - 1]
+    top[rank] = place
+  }
+  return top
+}

@@ -8,16 +8,16 @@ import {
   MonitorState,
   monitorStateFormat,
 } from '../../serde/records/monitor-state'
-import { MOST_BLAMED, listOf } from '../dense'
-import { Scorer } from '../scorer'
+import { listOf } from '../dense'
 import type { ScoreModel } from '../types'
 import { BurstModel, DAY_MS, lasts } from './bursts'
 import { FAULT_RULES, type Finding, trackFaults } from './faults'
 import { rowsToModel } from './grouping'
 import { IncidentTracker, namesIn } from './incident-tracker'
 import { LearntModel } from './learnt-model'
-import { type Assessment, type Model, NONE, type Row } from './model'
+import { type Assessment, type Model, NONE, type Row, MOST_BLAMED } from './model'
 import { MOST_AWAY_ROWS, isBursty, mostSwayAmong } from './profile'
+import { Scorer } from './scorer'
 import { NEW_NORMAL_ROWS, Sensors } from './sensors'
 import { type LearnSettings, MARGINS, MIN_LEARN_ROWS, type Sensitivity } from './settings'
 import { allowedSilenceMs, keepPace } from './silence'
@@ -43,11 +43,9 @@ export interface ObservedRow {
   readonly values: ArrayLike<number>
 }
 
-/** A row, and the worst of its assessments. */
 export interface RowVerdict extends Row, Omit<ObservedRow, 'values'> {
   readonly key: string
   alarm: boolean
-  worst: Assessment
 }
 
 /** One serves all the monitors of a factory. */
@@ -105,13 +103,13 @@ export class Monitor {
     const isScored = !learnt || state.learnt.scoring
     const rules = state.bursty ? FAULT_RULES.bursts : learnt ? FAULT_RULES.learnt : FAULT_RULES.baseline
     if (isScored)
-      trackFaults(tracker, at, rules, (masked, view, bar, fault) => this.judge(verdict, at, masked, view, bar, fault))
+      trackFaults(tracker, at, rules, (masked, view, bar, fault) => this.judge(verdict, masked, view, bar, fault))
     if (!learnt && tracker.find('fault')) {
       // Faults are judged without each other's sensors, but a baseline's scores are defined for the whole row.
       verdict.worst = this.relations.assess(verdict, NONE, this.margin, 0, 1)
       verdict.alarm = verdict.worst.score > 1
     }
-    const stuck = sensors.report(at, verdict, verdict.worst.expected, this.margin)
+    const stuck = sensors.report(at, verdict, this.margin)
     tracker.settle(at)
     if (learnt?.settings.adapt) this.adapt(learnt, at, columns)
 
@@ -220,18 +218,11 @@ export class Monitor {
       for (const warning of state.learnt.warnings.splice(0)) if (!state.bursty) this.listener.warning(this.key, warning)
   }
 
-  private judge(
-    verdict: RowVerdict,
-    at: Moment,
-    masked: readonly string[],
-    view: number,
-    bar: number,
-    fault?: Episode,
-  ): Finding {
+  private judge(verdict: RowVerdict, masked: readonly string[], view: number, bar: number, fault?: Episode): Finding {
     const { sensors, tracker } = this
     const { columns, observed } = verdict
-    const { bursty } = this.state
-    const goesOn = fault?.lastIndex === at.index - 1
+    const { bursty, last } = this.state
+    const goesOn = last && fault?.lastIndex === last.index - 1
     if (goesOn && this.learnt && !bursty) bar *= STAYING_SCORE
     const model = bursty ? this.bursts : this.relations
     const assessment = model.assess(verdict, placesOf(masked, columns), this.margin, view, bar)
@@ -270,10 +261,10 @@ export class Monitor {
       const learningRows = learnt.settings.rows ?? Math.round((learnt.settings.spanMs ?? 0) / state.pace.usualMs)
       const isBurst = state.bursty && kind === 'fault'
       const lastingRows = isBurst ? MOST_AWAY_ROWS : Math.max(NEW_NORMAL_ROWS, NEW_NORMAL_SPANS * learningRows)
-      if (at.index - start.index < lastingRows) continue
+      if (at.index - start.index < lastingRows || !state.tracker.episodes.includes(episode)) continue
       tracker.close(episode, 'new-normal', at.timeMs)
       if (isBurst) sensors.acceptLevels()
-      else if (kind === 'fault') return this.relearn()
+      else if (kind === 'fault') this.relearn()
       else sensors.drop(placesOf(namesIn(episode), columns))
     }
   }

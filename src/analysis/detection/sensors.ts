@@ -44,12 +44,7 @@ export class Sensors {
   }
 
   /** Reports the sensors that are stuck, missing or drifting, and returns the first kind. */
-  report(
-    at: Moment,
-    { columns, trusted: values }: Row,
-    expected: readonly number[],
-    margin: number,
-  ): readonly number[] {
+  report(at: Moment, { columns, trusted: values, worst: { expected } }: Row, margin: number): readonly number[] {
     const { state, tracker } = this
     const drift = tracker.find('drift')
     // One cause gives one incident, and a fault moves many sensors besides those that it blames.

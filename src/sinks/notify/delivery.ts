@@ -146,12 +146,12 @@ export class Delivery {
     }
   }
 
-  /** False if it is not to be tried again. */
+  /** False if it gives up. */
   private async waitAfter({ reason, retryAfterMs }: PostFailure): Promise<boolean> {
+    if (this.until.stop.aborted) return false
     const { name } = this.receiver
     const { done, stop } = this.until
     const { logger, clock } = this.context
-    if (stop.aborted) return false
     if (++this.failures === 1)
       logger.warn(
         `${name}: a post failed (${reason}). Incidents wait and are tried again.${retryAfterMs ? '' : ' Check the URL.'}`,
@@ -163,12 +163,13 @@ export class Delivery {
       Math.max(retryAfterMs, Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** (this.failures - 1))),
       done,
     )
-    if (!done.aborted) return true
+    if (!done.aborted || stop.aborted) return true
     const waitMs = Math.max(FIRST_RETRY_MS, allowedAtMs - clock.nowMs())
-    const goesOn = !isLast && waitMs <= LONGEST_RETRY_MS
-    if (goesOn) await sleep(clock, waitMs, stop)
-    else if (!stop.aborted)
+    if (isLast || waitMs > LONGEST_RETRY_MS) {
       logger.warn(`${name}: some incidents were not delivered (${reason}). tsqr incidents lists them.`)
-    return goesOn && !stop.aborted
+      return false
+    }
+    await sleep(clock, waitMs, stop)
+    return true
   }
 }

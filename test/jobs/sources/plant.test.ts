@@ -1,4 +1,5 @@
-import { Scorer, buildScoreModel } from '../../../src/analysis'
+import { buildScoreModel } from '../../../src/analysis'
+import { Scorer } from '../../../src/analysis/detection/scorer'
 import { createPlant } from '../../../src/jobs/sources/plant'
 import { stack } from '../../../src/kernels/matrix'
 import { analyzeMatrix, resultLine } from '../../analysis/support'

@@ -1,4 +1,4 @@
-import { Scorer } from '../../../analysis'
+import { Scorer } from '../../../analysis/detection/scorer'
 import type { DecodedRows } from '../../../input/fields/decoder'
 import { releaseAll, zeros } from '../../../kernels/matrix'
 import type { OpenPaneState } from '../../../serde/records/checkpoint'

@@ -1,5 +1,5 @@
 // What the local stage publishes about single rows: dead letters and scores.
-import { Scorer } from '../../../analysis'
+import { Scorer } from '../../../analysis/detection/scorer'
 import type { DecodedRows } from '../../../input/fields/decoder'
 import type { RowFault } from '../../../serde/records/faults'
 import type { LogRecord } from '../../../serde/records/log-record'

@@ -1,4 +1,5 @@
-import type { RowScore, Scorer } from '../../../analysis'
+import type { RowScore } from '../../../analysis'
+import type { Scorer } from '../../../analysis/detection/scorer'
 import { ENTRY_WIDTH, LAST_WATERMARK, NO_ALARM, WATERMARK, rowScoresFormat } from '../../../serde/records/row-scores'
 import type { StageContext } from '../../stage'
 

@@ -1,9 +1,9 @@
 // Scores rows against a baseline. For a standardized row z, the index T²/limit + SPE/limit is a quadratic form zᵀMz.
 // Correcting column j alone would lower it by (Mz)ⱼ²/Mⱼⱼ, which ranks the columns (Alcala and Qin). Plain residuals smear
 // a fault over the sensors that move with the faulty one; by this measure a lone fault always ranks first.
-import { clamp, largestOf, listOf, range, sumOver, tabulate } from './dense'
-import { type Assessment, HIGHEST_SCORE, type Model, NONE, type Row } from './detection/model'
-import type { RowScore, ScoreModel } from './types'
+import { clamp, dot, listOf } from '../dense'
+import { type Assessment, HIGHEST_SCORE, type Model, NONE, type Row, largestOf } from './model'
+import type { RowScore, ScoreModel } from '../types'
 
 /** In deviations of the first component. A wilder reading is scored as this one, so that no sum overflows. */
 const WILDEST = 1e100
@@ -14,47 +14,48 @@ const FILLING_PASSES = 20
 export class Scorer implements Model {
   private readonly places: ReadonlyMap<string, number>
   private readonly divisors: number[]
-  /** A row for each column. */
-  private readonly loadings: Float64Array
-  /** What each component's square, and the residual's, count for in the index. */
-  private readonly weights: number[]
+  /** For each column, its loadings, and the same times what each component's square counts for in the index. */
+  private readonly loadings: number[][]
+  private readonly weighted: number[][]
   private readonly speWeight: number
   /** Of M. It is 0 for a column that the index does not see. */
   private readonly diagonal: number[]
   /** The last row, and its components. */
-  private readonly z: Float64Array
-  private readonly components: Float64Array
+  private readonly z: number[]
+  private readonly components: number[]
 
   constructor(private readonly model: ScoreModel) {
     const { columns, scale, loadings, variances, t2Limit, speLimit } = model
     const [unit] = variances
     this.places = new Map(columns.map((name, j) => [name, j]))
     this.divisors = scale.map((size) => size * Math.sqrt(unit))
-    this.loadings = tabulate(columns.length, loadings.length, (j, k) => loadings[k][j]).data
-    this.weights = variances.map((variance) => unit / variance / t2Limit)
+    this.loadings = columns.map((_, j) => loadings.map((component) => component[j]))
+    this.weighted = this.loadings.map((own) => own.map((loading, k) => (loading * (unit / variances[k])) / t2Limit))
     this.speWeight = speLimit === null ? 0 : Math.min(unit / speLimit, WILDEST)
-    this.diagonal = columns.map((_, j) => {
-      const outside = Math.max(Number.EPSILON, 1 - sumOver(loadings.length, (k) => loadings[k][j] ** 2))
-      return sumOver(loadings.length, (k) => loadings[k][j] ** 2 * this.weights[k]) + this.speWeight * outside
-    })
-    this.z = new Float64Array(columns.length)
-    this.components = new Float64Array(loadings.length)
+    this.diagonal = this.loadings.map(
+      (own, j) => dot(own, this.weighted[j]) + this.speWeight * Math.max(Number.EPSILON, 1 - dot(own, own)),
+    )
+    this.z = listOf(columns.length, NaN)
+    this.components = listOf(loadings.length, NaN)
   }
 
   /** `values` are in the baseline's order. A NaN gets the value that scores least, so the other cells decide. */
   score(values: Float64Array): RowScore {
     const { z, components, diagonal } = this
     const { mean, constant, variances, t2Limit, speLimit } = this.model
-    for (let j = 0; j < z.length; j++) z[j] = clamp((values[j] - mean[j]) / this.divisors[j], WILDEST) || 0
-    const missing = values.includes(NaN) ? range(z.length).filter((j) => Number.isNaN(values[j])) : NONE
+    const missing: number[] = []
+    for (let j = 0; j < z.length; j++) {
+      z[j] = clamp((values[j] - mean[j]) / this.divisors[j], WILDEST) || 0
+      if (Number.isNaN(values[j])) missing.push(j)
+    }
     this.project()
-    for (let pass = 0; pass < FILLING_PASSES; pass++) for (const j of missing) this.moveTo(j, this.bestFit(j))
+    for (let i = 0; i < FILLING_PASSES * missing.length; i++) this.correct(missing[i % missing.length])
 
     let [t2, spe] = [0, 0]
     for (let k = 0; k < components.length; k++) t2 += components[k] * components[k] * (variances[0] / variances[k])
     const gains = listOf(z.length, 0)
     for (let j = 0; j < z.length; j++) {
-      const residual = this.residualOf(j)
+      const residual = z[j] - dot(this.loadings[j], components)
       spe += residual * residual
       if (diagonal[j] > 0 && !Number.isNaN(values[j]))
         gains[j] = Math.abs(this.pullOn(j, residual)) / Math.sqrt(diagonal[j])
@@ -71,7 +72,7 @@ export class Scorer implements Model {
       // Taking a wild reading out of the components would leave them no digits.
       this.z[faulty] = 0
       this.project()
-      this.moveTo(faulty, this.bestFit(faulty))
+      this.correct(faulty)
     }
     return this.model.mean.map((mean, j) => mean + this.bestFit(j) * this.divisors[j])
   }
@@ -90,37 +91,22 @@ export class Scorer implements Model {
   }
 
   private project(): void {
-    const { z, components, loadings } = this
-    for (let k = 0; k < components.length; k++) {
-      let total = 0
-      for (let j = 0; j < z.length; j++) total += loadings[j * components.length + k] * z[j]
-      components[k] = total
-    }
+    for (let k = 0; k < this.components.length; k++) this.components[k] = dot(this.model.loadings[k], this.z)
   }
 
-  private moveTo(j: number, value: number): void {
-    const { z, components, loadings } = this
-    for (let k = 0; k < components.length; k++) components[k] += loadings[j * components.length + k] * (value - z[j])
-    z[j] = value
-  }
-
-  private residualOf(j: number): number {
-    const { components, loadings } = this
-    let residual = this.z[j]
-    for (let k = 0; k < components.length; k++) residual -= loadings[j * components.length + k] * components[k]
-    return residual
+  private correct(j: number): void {
+    const step = this.bestFit(j) - this.z[j]
+    this.loadings[j].forEach((loading, k) => (this.components[k] += loading * step))
+    this.z[j] += step
   }
 
   /** (Mz)ⱼ. */
-  private pullOn(j: number, residual: number): number {
-    const { components, loadings, weights } = this
-    let pull = this.speWeight * residual
-    for (let k = 0; k < components.length; k++) pull += loadings[j * components.length + k] * components[k] * weights[k]
-    return pull
+  private pullOn(j: number, residual = this.z[j] - dot(this.loadings[j], this.components)): number {
+    return this.speWeight * residual + dot(this.weighted[j], this.components)
   }
 
   /** The zⱼ that makes the index least. */
   private bestFit(j: number): number {
-    return this.diagonal[j] > 0 ? this.z[j] - this.pullOn(j, this.residualOf(j)) / this.diagonal[j] : 0
+    return this.diagonal[j] > 0 ? this.z[j] - this.pullOn(j) / this.diagonal[j] : 0
   }
 }
