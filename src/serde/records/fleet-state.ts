@@ -61,7 +61,7 @@ export interface ColumnsState {
 
 export interface Lane {
   rowMs: number
-  readonly latest: number[]
+  latest: number[]
 }
 
 export interface RowBuilderState {

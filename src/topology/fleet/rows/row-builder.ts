@@ -15,7 +15,8 @@ const [OLDER_GAP, LAST_GAP, INTERVAL, IS_DELTA] = [0, 1, 2, 3]
 const [VALUE, TIME, COUNT, COUNT_TIME] = [0, 1, 2, 3]
 /** These gaps make the first interval its only gap, and the second the shorter of two. */
 const NEW_PACE = [Infinity, 0, 0, 0]
-const NEW_LATEST = [NaN, NaN, NaN, NaN]
+const NEW_PACES = Array.from({ length: MAX_COLUMNS }, () => NEW_PACE).flat()
+const NEW_LATEST = NEW_PACES.map(() => NaN)
 const NO_LANE: Lane = { rowMs: NaN, latest: [] }
 /** A value stands for this many of its series' intervals, so that one lost sample costs no row. */
 const HELD_INTERVALS = 1.5
@@ -26,11 +27,14 @@ const UNKNOWN_INTERVAL_MS = 120_000
 
 /** Where each column was last met, in whichever buffer is being read. */
 const lastMet = new Int32Array(MAX_COLUMNS)
+/** While looking ahead, each column's last time, unless its interval is known. */
+const lastAheadMs = new Float64Array(MAX_COLUMNS)
+const KNOWN = Infinity
 
 /** Builds one device's rows from its samples, which may be added in any order until their rows are asked for. */
 export class RowBuilder {
   readonly samples: SampleBuffer
-  private readonly paces: number[]
+  private paces: number[]
   private lanes: Lane[]
   /** The one that `begin` chose. */
   private lane: Lane = NO_LANE
@@ -55,8 +59,8 @@ export class RowBuilder {
 
   /** Readies the builder for the rows from this sample on. Those that are `behind` leave the others' values alone. */
   begin(from: number, width: number, behind: boolean): void {
-    const { paces, lanes, samples } = this
-    while (paces.length < 4 * width) paces.push(...NEW_PACE)
+    const { lanes, samples } = this
+    this.paces = widened(this.paces, NEW_PACES, width)
     const timeMs = this.tickOf(samples.timeMs(from))
     // A straggler from a row that has been built must not make that row again out of its held values.
     const afterMs = timeMs - (behind ? this.quickestMs() / 2 : 0)
@@ -65,7 +69,7 @@ export class RowBuilder {
     // After a gap the old lane stays as it is, since the rows of that gap may yet come.
     const lane =
       source && !this.followsGap(source, timeMs) ? source : { rowMs: timeMs, latest: [...(source?.latest ?? [])] }
-    while (lane.latest.length < 4 * width) lane.latest.push(...NEW_LATEST)
+    lane.latest = widened(lane.latest, NEW_LATEST, width)
     if (lane !== lanes[0]) this.lanes = lanes.length === 0 ? [lane] : behind ? [lanes[0], lane] : [lane, lanes[0]]
     this.lane = lane
     this.lookAhead(from, width)
@@ -125,17 +129,18 @@ export class RowBuilder {
   /** Learns the intervals that are not known yet from the samples to come, so that a series' first value is held too. */
   private lookAhead(from: number, width: number): void {
     const { paces, samples, lane } = this
-    let lastMs: number[] | undefined
+    let learns = false
     for (let column = 0; column < width; column++) {
-      if (paces[4 * column + INTERVAL] === 0)
-        (lastMs ??= new Array<number>(width))[column] = lane.latest[4 * column + TIME]
+      const isUnknown = paces[4 * column + INTERVAL] === 0
+      lastAheadMs[column] = isUnknown ? lane.latest[4 * column + TIME] : KNOWN
+      learns ||= isUnknown
     }
-    for (let i = from; lastMs && i < samples.size; i++) {
+    for (let i = from; learns && i < samples.size; i++) {
       const column = samples.code(i) >> 2
-      if (!(column in lastMs)) continue
+      if (column >= width || lastAheadMs[column] === KNOWN) continue
       const timeMs = this.tickOf(samples.timeMs(i))
-      noteGap(paces, 4 * column, timeMs - lastMs[column])
-      lastMs[column] = timeMs
+      noteGap(paces, 4 * column, timeMs - lastAheadMs[column])
+      lastAheadMs[column] = timeMs
     }
   }
 
@@ -250,4 +255,9 @@ function rateOf(latest: number[], at: number, count: number, timeMs: number): nu
   latest[at + COUNT] = count
   latest[at + COUNT_TIME] = timeMs
   return Number.isFinite(rate) ? rate : NaN
+}
+
+/** Pushing would leave room to spare, for each of a fleet's devices. */
+function widened(numbers: number[], fresh: readonly number[], width: number): number[] {
+  return numbers.length < 4 * width ? numbers.concat(fresh.slice(numbers.length, 4 * width)) : numbers
 }

@@ -65,6 +65,7 @@ export class SampleBuffer {
   /** How many are earlier than this time. It sorts them. */
   countBefore(timeMs: number): number {
     this.sort()
+    if (this.size === 0 || !(this.timeMs(0) < timeMs)) return 0
     let low = 0
     let high = this.size
     while (low < high) {

@@ -29,7 +29,7 @@ export interface ShardSetup {
 }
 
 /** A pass over the devices waits for this many samples for each, beyond the first few, so that it costs little beside them. */
-const SAMPLES_PER_VISIT = 32
+const SAMPLES_PER_VISIT = 128
 const FREE_VISITS = 512
 /** A decision is a record of two topics, and a pass, so it counts as this many samples do. */
 const DECISION_STEPS = 100

@@ -19,7 +19,7 @@ export class DeviceTime {
   /** When its latest round of samples began. */
   roundMs: number
   readonly recent: RecentTimes
-  private readonly sightings: Sighting[]
+  private sightings: Sighting[]
   private stepBack: Sighting | null
 
   constructor(
@@ -87,15 +87,14 @@ export class DeviceTime {
   sight(partition: number, timeMs: number): void {
     const { sightings, rules } = this
     const silenceMs = sightings.length > 1 ? this.silenceMs : 0
-    if (sightings.length === 0 || this.latest.partition !== partition) {
-      const place = sightings.findIndex((sighting) => sighting.partition === partition)
-      sightings.push(place < 0 ? { partition, timeMs: -Infinity, clockMs: 0 } : sightings.splice(place, 1)[0])
-    }
+    if (sightings.length === 0) this.sightings = [{ partition, timeMs: -Infinity, clockMs: 0 }]
+    else if (this.latest.partition !== partition) this.putLast(partition)
     const { latest } = this
     const clockMs = rules.clocks[partition].nowMs
     // What it sends after an outage, or from its buffer, comes on its other partitions too.
-    for (const other of silenceMs > rules.idleMs / 2 && silenceMs > this.gapMs ? sightings : []) {
-      other.clockMs = Math.min(other.clockMs + silenceMs, rules.clocks[other.partition].nowMs)
+    if (silenceMs > rules.idleMs / 2 && silenceMs > this.gapMs) {
+      for (const other of sightings)
+        other.clockMs = Math.min(other.clockMs + silenceMs, rules.clocks[other.partition].nowMs)
     }
     if (timeMs < latest.timeMs - rules.idleMs)
       this.stepBack = { partition, timeMs, clockMs: clockMs - rules.idleMs / 2 }
@@ -105,6 +104,15 @@ export class DeviceTime {
 
   state(): DeviceTimeState {
     return { rounds: this.rounds, recent: this.recent.state(), sightings: this.sightings, stepBack: this.stepBack }
+  }
+
+  private putLast(partition: number): void {
+    const { sightings } = this
+    let at = 0
+    while (at < sightings.length && sightings[at].partition !== partition) at++
+    const own = at < sightings.length ? sightings[at] : { partition, timeMs: -Infinity, clockMs: 0 }
+    for (; at + 1 < sightings.length; at++) sightings[at] = sightings[at + 1]
+    sightings[at] = own
   }
 
   private holdsBackTo({ partition, timeMs, clockMs }: Sighting): number {
