@@ -72,7 +72,7 @@ async function backlog({ cluster, scale, runs }) {
   const pair = {
     work: `A backlog of ${count(matrix.rows / 4)} windows of four rows, to Q`,
     peer: 'the same rows as one window',
-    atLeast: 0.25,
+    atLeast: 0.3,
     ours: inWindows(matrix.rows / 4, ['--window', '1s']),
     theirs: inWindows(1, []),
   }
