@@ -6,7 +6,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { startKafka } from '../../src/drivers/embedded/kafka'
 import { connectKafka } from '../../src/drivers/kafka'
 import { silentLogger } from '../../src/support/logger'
-import { start, until } from '../helpers/cli'
+import { start, tsqr, until } from '../helpers/cli'
+import { eventually } from '../helpers/services-wait'
 import { timedRows } from '../helpers/timed-rows'
 
 const dir = mkdtempSync(join(tmpdir(), 'tsqr-stalls-'))
@@ -23,7 +24,10 @@ afterAll(async () => {
   rmSync(dir, { recursive: true, force: true })
 })
 
-/** Two producers, a partition each. `mishap` is given a way to hold back the second. Now and then a row is 30 minutes ahead. */
+/**
+ * Two producers, a partition each. `mishap` is given a way to hold back the second, and the end of the last closed window.
+ * Now and then a row is 30 minutes ahead. Resolves with the number of rows that came late.
+ */
 async function expectNoLoss(topic, flags, mishap) {
   await log.ensureTopics([{ name: topic, partitions: 2, retentionMs: null }])
   const [sent, held, sends] = [[], [], []]
@@ -35,27 +39,22 @@ async function expectNoLoss(topic, flags, mishap) {
     const first = timedRows(topic, 0, sent.length % 100 === 0 ? [nowMs, nowMs + 1_800_000] : [nowMs])
     sends.push(log.append([...first, ...timedRows(topic, 1, holding ? [] : held.splice(0))]))
   }, 100)
-  const job = start([
-    'run',
-    '--brokers',
-    broker.address,
-    '--topic',
-    topic,
-    '--time',
-    't',
-    '--window',
-    '1s',
-    '--json',
-    ...flags,
-  ])
+  const brokers = ['--brokers', broker.address]
+  const job = start(['run', ...brokers, '--topic', topic, '--time', 't', '--window', '1s', '--json', ...flags])
+  const closedMs = () => Date.parse(job.lines().at(-1).window.end)
   try {
     await until(() => job.lines().length >= 3)
-    await mishap((value) => (holding = value))
-    const [backAtMs, windows] = [Date.now(), job.lines]
-    await until(() => Date.parse(windows().at(-1).window.end) > backAtMs + 2000)
-    const closed = windows()
-    const throughMs = Date.parse(closed.at(-1).window.end)
-    expect(closed.reduce((sum, { rows }) => sum + rows, 0)).toBe(sent.filter((timeMs) => timeMs < throughMs).length)
+    await mishap((value) => (holding = value), closedMs)
+    const backAtMs = Date.now()
+    await until(() => closedMs() > backAtMs + 2000)
+    const throughMs = closedMs()
+    let windows
+    const total = (field) => windows.reduce((sum, window) => sum + window[field], 0)
+    await eventually(async () => {
+      windows = (await tsqr(['export', ...brokers, '--job', topic, '--to', `${throughMs}`, '--json'])).lines()
+      expect(total('rows')).toBe(sent.filter((timeMs) => timeMs < throughMs).length)
+    })
+    return total('late')
   } finally {
     clearInterval(timer)
     job.child.kill('SIGKILL')
@@ -63,16 +62,18 @@ async function expectNoLoss(topic, flags, mishap) {
   }
 }
 
-test('one of two producers stalls for 25 s', async () => {
-  await expectNoLoss('stall', [], async (hold) => {
+test('one of two producers stalls until windows have closed without it', async () => {
+  const late = await expectNoLoss('stall', [], async (hold, closedMs) => {
+    const stalledAtMs = Date.now()
     hold(true)
-    await sleep(25_000)
+    await until(() => closedMs() > stalledAtMs + 3000)
     hold(false)
   })
+  expect(late).toBeGreaterThan(20)
 }, 180_000)
 
 test('the broker freezes for 5 s, and a producer is back 7 s after it, with --idle 10s', async () => {
-  await expectNoLoss('freeze', ['--idle', '10s'], async (hold) => {
+  const late = await expectNoLoss('freeze', ['--idle', '10s'], async (hold) => {
     hold(true)
     process.kill(broker.pid, 'SIGSTOP')
     await sleep(5000)
@@ -80,4 +81,5 @@ test('the broker freezes for 5 s, and a producer is back 7 s after it, with --id
     await sleep(7000)
     hold(false)
   })
+  expect(late).toBe(0)
 }, 180_000)
