@@ -68,7 +68,7 @@ static double gap_below(const double *sigma, size_t rank, size_t count) {
 }
 
 static size_t leading_count(const double *sigma, size_t rank, size_t dimensions, double components, size_t before) {
-  if (components > 0) return components < 1 ? count_for_share(sigma, rank, components) : (size_t)fmin(components, rank);
+  if (components > 0) return components < 1 ? count_for_share(sigma, rank, components) : (size_t)fmin(components, (double)rank);
   size_t most = larger(1, smaller(rank, larger(dimensions, 1) - 1));
   size_t best = smaller(count_for_share(sigma, rank, DEFAULT_SHARE), most);
   for (size_t count = best + 1; count <= most; count++) {
