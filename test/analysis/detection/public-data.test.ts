@@ -5,7 +5,10 @@ import { dataset, describeWithDatasets } from '../../helpers/datasets'
 import { readLines } from '../support'
 import { learning, observeAll, published } from './support'
 
-const cellsOf = (path, separator) => readLines(dataset(path)).map((line) => line.trim().split(separator))
+const cellsOf = (path, separator) =>
+  readLines(path)
+    .filter(Boolean)
+    .map((line) => line.trim().split(separator))
 
 function observeTable(table, rows) {
   const columns = table[0].map((_, j) => `c${j + 1}`)
