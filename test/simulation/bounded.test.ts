@@ -71,7 +71,7 @@ test.each([
       rig.write(0, rig.nowMs, rig.nowMs + 1, rig.nowMs + 2)
       await rig.wait(1000)
     }
-    const lasting = ['rows', 'results', 'q'].map((channel) => run.topic(channel))
+    const lasting = ['rows', 'results', 'q', 'summaries', 'rollups'].map((channel) => run.topic(channel))
     const partitions = [...world.broker.topics].flatMap(([name, topic]) => (lasting.includes(name) ? [] : topic))
     const stored = partitions.reduce((sum, { start, entries }) => sum + entries.length - start, 0)
     return { memory: entriesHeld(worker), stored, cached: world.redis.groups.size }
