@@ -7,7 +7,7 @@ import type { SourceColumn, TableOptions } from '../fields/table'
 import { NOT_JSON, parseJsonDatum } from '../formats/json/parse'
 import { JsonScanner } from '../formats/json/scanner'
 import { decodeText, type TextInput } from './io/encoding'
-import { linesIn, type TextCursor } from './io/text-cursor'
+import { CR, LF, linesIn, type TextCursor } from './io/text-cursor'
 import { isAside, lineRecords, sampleOf } from './samples/records'
 import { RecordRow } from './table/record-row'
 import type { TablePlan, TableRows } from './table/rows'
@@ -49,10 +49,12 @@ export async function openJsonLines(text: TextInput, options: TableOptions): Pro
 
   const readLine = (cursor: TextCursor, rows: TableRows): void => {
     const { bytes, at, line } = cursor
-    const end = cursor.lineEnd()
-    cursor.passLineEnd(end)
     row.aimAt(rows)
-    if (!scanner.scan(bytes, at, end)) {
+    // Nothing in a line is a line end, so following the last one finds this one's end with no search.
+    const like = scanner.followTemplate(bytes, at, bytes.length)
+    const end = like >= 0 && (bytes[like] === LF || bytes[like] === CR) ? like : cursor.lineEnd()
+    cursor.passLineEnd(end)
+    if (end !== like && !scanner.scan(bytes, at, end)) {
       const json = decodeText(bytes, at, end)
       // A device may be named by a 64-bit id.
       const datum = parseJsonDatum(json, roles.labels.length + roles.where.length > 0)

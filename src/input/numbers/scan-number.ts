@@ -78,6 +78,8 @@ function scanRest(
   let power = places > 0 ? -places : 0
 
   if ((bytes[at] | 32) === LOWER_E) {
+    // JSON does not allow 1.e5, and it is rare elsewhere.
+    if (bytes[at - 1] === mark) return -1
     const negative = bytes[++at] === MINUS
     if (negative || bytes[at] === PLUS) at++
     const from = at

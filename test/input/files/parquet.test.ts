@@ -26,6 +26,10 @@ describe.each(['pyarrow', 'int96', 'polars', 'duckdb'])('as %s writes it', (name
   })
 })
 
+test("Spark's LZ4 has the framing of Hadoop", async () => {
+  expect((await readPath(written('spark'))).rows).toEqual(ROWS.map((i) => [i * 1.1]))
+})
+
 test('--timezone places a local time, and leaves an instant alone', async () => {
   const timesOf = async (...time) => (await readPath(written('pyarrow'), { time, timezone: 'Europe/Rome' })).times
   expect(await timesOf('at')).toEqual(minutesFrom(6))

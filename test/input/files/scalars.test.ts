@@ -13,7 +13,7 @@ describe('scanNumber', () => {
     const spelled = fc
       .tuple(digits, fc.integer({ min: 1, max: 28 }), fc.nat(28), fc.integer({ min: -220, max: 220 }))
       .map(([all, length, point, power]) => [all.slice(0, length), point, power])
-      .map(([text, point, power]) => `${text.slice(0, point)}.${text.slice(point)}e${power}`)
+      .map(([text, point, power]) => `${text.slice(0, point)}.${text.slice(point)}e${power}`.replace('.e', 'e'))
     const printed = fc.noBias(fc.double({ min: 1e-200, max: 1e200, noNaN: true })).map((x) => String(-x))
     const texts = fc.sample(fc.oneof(spelled, printed), { seed: 3, numRuns: 20_000 })
     const scanned = texts.filter((text) => scan(text) !== undefined)

@@ -6,7 +6,7 @@ const layout = { columns: ['a', 'b.c'], time: 't', timezone: null, missing: ['-9
 const numbers = fc.oneof(fc.double({ noNaN: true, noDefaultInfinity: true }).map(String), fc.integer().map(String))
 const leaves = fc.oneof(
   numbers,
-  fc.constantFrom('null', 'true', '"7.5"', '"x"', '"\\n"', '[1]', '{}', '-999', '01', '1e999', '1.'),
+  fc.constantFrom('null', 'true', '"7.5"', '"x"', '"\\n"', '[1]', '[]', '[{"c":2}]', '{}', '-999', '01', '1e999', '1.'),
   fc.constantFrom('-0', '-', '1e', '1.e2', '1E+2', '1e-400', '.5', '1.5.5'),
 )
 const objectOf = (values) =>

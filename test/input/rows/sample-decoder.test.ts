@@ -64,6 +64,14 @@ describe('a sample to a record', () => {
     ).toEqual(['p@0 flow=1', 'skip 1', 'skip 1', 'skip 1', 'skip 1'])
   })
 
+  test.each([
+    ['100000001', 100_000_000],
+    ['007', 7],
+  ])('--where device=%s does not take %d', (value, device) => {
+    const where = [{ field: 'device', value }]
+    expect(samplesOf({ ...LONG, where }, { device, sensor: 'flow', v: 1, t: 0 })).toEqual(['skip 1'])
+  })
+
   test('takes a marker for one column, and a unit of time', () => {
     const choices = { ...LONG, missing: ['flow=0'], timeUnit: 'ms' as const }
     expect(samplesOf(choices, { device: 'p', sensor: 'flow', v: 0, t: 5 })).toEqual(['p@5'])

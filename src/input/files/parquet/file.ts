@@ -164,7 +164,22 @@ async function decompressors({ row_groups: groups }: Parquet.FileMetaData): Prom
     const { uncompressSync } = createRequire(__filename)('lz4-napi') as typeof import('lz4-napi')
     return uncompressSync(Buffer.concat([new Uint8Array(Uint32Array.of(bounded(size)).buffer), page]))
   }
+  // Hadoop's framing, as Spark writes it: the size of each block, and then its pieces, each after its own size.
+  const framedLz4 = (page: Uint8Array, size: number): Uint8Array => {
+    const [bytes, plain] = [Buffer.from(page), Buffer.alloc(bounded(size))]
+    for (let at = 0, filled = 0; filled < size;) {
+      const end = filled + bytes.readUInt32BE((at += 4) - 4)
+      for (let stored; filled < end; at += 4 + stored) {
+        stored = bytes.readUInt32BE(at)
+        const piece = lz4(bytes.subarray(at + 4, at + 4 + stored), Math.min(end, size) - filled)
+        plain.set(piece, filled)
+        filled += piece.length
+      }
+    }
+    return plain
+  }
   return {
+    LZ4: framedLz4,
     GZIP: (page, size) => gunzipSync(page, { maxOutputLength: bounded(size) || 1 }),
     BROTLI: (page, size) => brotliDecompressSync(page, { maxOutputLength: bounded(size) || 1 }),
     LZ4_RAW: lz4,

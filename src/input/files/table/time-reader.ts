@@ -137,7 +137,11 @@ export class TimeSurvey {
     return (timezone) => {
       const { ofText } = timeParser({ dateOrder, timezone })
       // Among dates, a bare number is damage and no epoch.
-      return { ofText: (text) => (Number.isNaN(Number(text)) || isCompactDate(text) ? ofText(text) : NaN), manner }
+      return {
+        ofText: (text) =>
+          text.includes(':') || Number.isNaN(Number(text)) || isCompactDate(text) ? ofText(text) : NaN,
+        manner,
+      }
     }
   }
 

@@ -42,22 +42,29 @@ export class JsonScanner {
   scan(bytes: Buffer, start: number, end = bytes.length): boolean {
     // `scanNumber` does not look for the end, so the last byte must be no part of a number.
     if (end - start > MAX_JSON_BYTES || !(bytes[end - 1] === CLOSE || bytes[end - 1] <= 0x20)) return false
-    this.bytes = bytes
-    this.end = end
-    return (this.length > 0 && this.followTemplate(start)) || this.parse(start)
+    return this.followTemplate(bytes, start, end) === end || this.parse(start)
   }
 
-  private followTemplate(at: number): boolean {
-    const { bytes, end, template, fields, spans, values } = this
-    this.builder.begin()
+  /** The same for a record that is like the last, and ends by `end`. @returns where it ends, or else -1. */
+  followTemplate(bytes: Buffer, at: number, end: number): number {
+    const { template, fields, spans, values, builder, scanned } = this
+    this.bytes = bytes
+    this.end = end
+    if (this.length === 0) return -1
+    builder.begin()
     for (let index = 0, from = 0; ; from = spans[2 * index++ + 1]) {
       const to = index < values ? spans[2 * index] : this.length
-      if (at + to - from > end) return false
-      while (from < to) if (bytes[at++] !== template[from++]) return false
-      if (index === values) return at === end
+      if (at + to - from > end) return -1
+      while (from < to) if (bytes[at++] !== template[from++]) return -1
+      if (index === values) return at
+      if (startsNumber(template[to]) && startsNumber(bytes[at])) {
+        if ((at = scanStrictNumber(bytes, at, scanned)) < 0) return -1
+        builder.setNumber(fields[index], scanned)
+        continue
+      }
       // An object or an array must be just where it was.
-      if ((isBracket(template[to]) || isBracket(bytes[at])) && bytes[at] !== template[to]) return false
-      if ((at = this.value(fields[index], at)) < 0) return false
+      if ((isBracket(template[to]) || isBracket(bytes[at])) && bytes[at] !== template[to]) return -1
+      if ((at = this.value(fields[index], at)) < 0) return -1
     }
   }
 
@@ -104,10 +111,8 @@ export class JsonScanner {
   private value(field: SampleField, at: number): number {
     const { bytes, builder } = this
     const first = bytes[at]
-    // Signs come at random, so one test takes them with the digits.
-    if ((first - MINUS) >>> 0 < ZERO + 10 - MINUS) {
-      const end = scanNumber(bytes, at, POINT, this.scanned, 0)
-      if (end < 0 || !isStrict(bytes, at + Number(first === MINUS), end, this.scanned)) return -1
+    if (startsNumber(first)) {
+      const end = scanStrictNumber(bytes, at, this.scanned)
       builder.setNumber(field, this.scanned)
       return end
     }
@@ -154,12 +159,18 @@ export function textAt(bytes: Buffer, start: number, end: number): string {
     : (texts[place] = bytes.toString('latin1', start, end))
 }
 
-/** Whether JSON allows the number that was scanned from `first`, past its sign, and it is no integer too long for a double. */
-function isStrict(bytes: Buffer, first: number, end: number, scanned: Float64Array): boolean {
-  if (!isDigit(bytes[first]) || !isDigit(bytes[end - 1]) || (bytes[first] === ZERO && isDigit(bytes[first + 1])))
-    return false
-  for (let at = end - 2; at > first && at > end - 7; at--) if (bytes[at] > COLON) return bytes[at - 1] !== POINT
-  return Math.abs(scanned[0]) < 1e15
+/** Signs come at random, so one test takes them with the digits. */
+function startsNumber(byte: number): boolean {
+  return (byte - MINUS) >>> 0 < ZERO + 10 - MINUS
+}
+
+/** As `scanNumber`, for one that JSON allows, and that is no integer too long for a double. */
+function scanStrictNumber(bytes: Buffer, start: number, scanned: Float64Array): number {
+  const first = start + Number(bytes[start] === MINUS)
+  if (!isDigit(bytes[first]) || (bytes[first] === ZERO && isDigit(bytes[first + 1]))) return -1
+  const end = scanNumber(bytes, start, POINT, scanned, 0)
+  if (end < 0 || bytes[end - 1] === POINT) return -1
+  return Math.abs(scanned[0]) < 1e15 || bytes.subarray(start, end).some((byte) => byte > COLON) ? end : -1
 }
 
 function isBracket(byte: number): boolean {

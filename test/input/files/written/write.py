@@ -1,13 +1,17 @@
-"""Writes the files in this folder with other people's libraries: pip install pyarrow polars duckdb openpyxl."""
+"""Writes the files in this folder with other people's libraries: pip install pyarrow polars duckdb openpyxl pyspark."""
 
 from datetime import datetime, timedelta
 from decimal import Decimal
+from glob import glob
+from shutil import copy
+from tempfile import TemporaryDirectory
 
 import duckdb
 import openpyxl
 import polars
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pyspark.sql import SparkSession
 
 rows = range(12)
 times = [datetime(2026, 3, 2, 6) + timedelta(minutes=i) for i in rows]
@@ -30,6 +34,11 @@ pq.write_table(table, "pyarrow.parquet", compression=codecs, row_group_size=5, s
 pq.write_table(table, "int96.parquet", flavor="spark", use_deprecated_int96_timestamps=True, store_schema=False)
 polars.from_arrow(table).write_parquet("polars.parquet")
 duckdb.from_arrow(table).write_parquet("duckdb.parquet")
+
+with TemporaryDirectory() as folder:
+    flows = SparkSession.builder.master("local[1]").getOrCreate().range(12).selectExpr("id * 1.1D as flow")
+    flows.coalesce(1).write.mode("overwrite").option("compression", "lz4").parquet(folder)
+    copy(glob(f"{folder}/*.parquet")[0], "spark.parquet")
 
 book = openpyxl.Workbook()
 book.active.title = "Notes"
