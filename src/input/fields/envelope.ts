@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer'
 import { CONFLUENT_HEADER_BYTES, confluentId } from '../../serde/binary/confluent'
 import type { LogRecord } from '../../serde/records/log-record'
-import { AvroCursor, problemIn } from '../formats/avro/cursor'
+import { AvroCursor, problemIn } from './cursor'
 
 export const KEY_FIELD = 'key'
 const HEADER_PREFIX = 'header.'

@@ -1,4 +1,4 @@
-import { EXACT_POWERS } from './double-double'
+import { EXACT_POWERS } from './scan-number'
 
 const MAX_DECIMAL_BYTES = 128
 

@@ -1,7 +1,4 @@
-import * as doubleDouble from './double-double'
-
-// Local copies, which the engine folds into the hot loop as it cannot fold another module's exports.
-const { EXACT_POWERS, WIDEST_POWER, powerHigh, powerLow, powerSlot, productError } = doubleDouble
+// Products with a power of ten are taken to about 104 bits, which is enough to convert nearly every double from decimal.
 const [PLUS, MINUS, ZERO, LOWER_E] = [43, 45, 48, 101]
 
 /** Below this, one more digit still gives an exact integer. */
@@ -9,6 +6,15 @@ const EXACT_HEAD = 9e14
 const MOST_TAIL_DIGITS = 15
 /** Generous: the product's true relative error is below 2⁻¹⁰². */
 const PRODUCT_ERROR = 2 ** -96
+/** Within these powers of ten, no part of such a product overflows or underflows. */
+const WIDEST_POWER = 250
+/** The powers of ten that are doubles. */
+export const EXACT_POWERS = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`))
+const SPLITTER = 2 ** 27 + 1
+
+/** Each power of ten as the sum of two doubles, from the least on. It is worked out when it is first needed. */
+const powerHigh = new Float64Array(2 * WIDEST_POWER + 1)
+const powerLow = new Float64Array(2 * WIDEST_POWER + 1)
 
 /**
  * Reads a plain decimal such as -12.5e3 at `at`, and stores the nearest double in `out[index]`, making no string.
@@ -98,7 +104,8 @@ function scanRest(
     return at
   }
   const low = productError(head, EXACT_POWERS[tailDigits], shifted) + (tail - (high - shifted))
-  const slot = powerSlot(power)
+  const slot = power + WIDEST_POWER
+  if (powerHigh[slot] === 0) tabulate(power)
   const product = high * powerHigh[slot]
   const rest = productError(high, powerHigh[slot], product) + (high * powerLow[slot] + low * powerHigh[slot])
   // If both ends of the error bound round to one double, the true value does too.
@@ -106,4 +113,23 @@ function scanRest(
   if (size !== product + (rest - product * PRODUCT_ERROR)) return -1
   out[index] = sign * size
   return at
+}
+
+/** Exactly a × b − product, where product is a × b rounded (Dekker). */
+function productError(a: number, b: number, product: number): number {
+  const aHigh = a * SPLITTER - (a * SPLITTER - a)
+  const bHigh = b * SPLITTER - (b * SPLITTER - b)
+  const aLow = a - aHigh
+  const bLow = b - bHigh
+  return aHigh * bHigh - product + aHigh * bLow + aLow * bHigh + aLow * bLow
+}
+
+function tabulate(power: number): void {
+  const exact = 10n ** BigInt(Math.abs(power))
+  // A negative power becomes an integer of about 130 bits, over a power of two.
+  const shift = power < 0 ? exact.toString(2).length + 130 : 0
+  const scaled = power < 0 ? (1n << BigInt(shift)) / exact : exact
+  const scale = Number(1n << BigInt(shift))
+  powerHigh[power + WIDEST_POWER] = Number(scaled) / scale
+  powerLow[power + WIDEST_POWER] = Number(scaled - BigInt(Number(scaled))) / scale
 }

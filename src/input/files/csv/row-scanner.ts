@@ -183,10 +183,13 @@ export class RowScanner {
     // A row's last cell may be the one that was cut, and a cut time can still be a valid one.
     if (damage !== null) this.wholeFields = cells.length - 1
     if (!rows.next(damage !== null)) return
-    if (damage !== null)
-      return void rows.addMalformed(`line ${line} ${damage}: ${excerpt(splitter.textAt(at, cursor.at))}`)
+    if (damage === null) this.readCells(cells, cursor, rows, line)
+    else rows.addMalformed(`line ${line} ${damage}: ${excerpt(splitter.textAt(at, cursor.at))}`)
+  }
+
+  private readCells(cells: readonly string[], cursor: cursors.TextCursor, rows: TableRows, line: number): void {
     const sensor = this.survey.roles.pivot.map((column) => asLabel(this.cellAt(column) ?? '')).join('.')
-    targets.forEach((target, field) => {
+    this.targets.forEach((target, field) => {
       if (target < 0) return
       const [text, reader] = [cells[field], this.readers[field]]
       const isMissing = reader.missing.hasText(text)

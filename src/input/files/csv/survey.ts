@@ -79,7 +79,9 @@ export async function surveyColumns(text: TextInput, layout: Layout, options: Ta
     const lastNamed = layout.header ? layout.names.findLastIndex(Boolean) : Infinity
     let [rows, cutOff] = [0, false]
     for await (const cursor of linesIn(text.lookAhead(), text.name, layout.firstDataLine)) {
-      for (cutOff = cursor.cutOff; cursor.hasLine; lookAtRow(cursor)) {
+      cutOff = cursor.cutOff
+      while (cursor.hasLine) {
+        lookAtRow(cursor)
         if (++rows % step > 0) continue
         const isRealDoubt = ({ unsure }: Column): boolean =>
           layout.delimiter === SEMICOLON || !!unsure?.text.includes(',')

@@ -38,12 +38,11 @@ function emitter(columns: readonly string[], layout: RowLayout): SampleRows['emi
     const unnamed = labels.findIndex((label) => label === '' || label.length > MAX_NAME_LENGTH)
     const device = unnamed >= 0 && unnamed < by.length ? null : labels.slice(0, by.length).join('/')
     const ofRow = faults.find(({ column }) => column === null)
-    if (ofRow)
-      return void sink.reject({ reason: ofRow.reason, column: null, detail: ofRow.detail }, device, timeMs, row)
-    if (device === null || unnamed >= 0) {
-      const detail = labels[unnamed] === '' ? 'the field is missing' : 'the field is too long to be a name'
-      const reason = device === null ? 'no-key' : 'missing'
-      return void sink.reject({ reason, column: labelNames[unnamed], detail }, device, timeMs, row)
+    if (ofRow || device === null || unnamed >= 0) {
+      const problem = labels[unnamed] === '' ? 'the field is missing' : 'the field is too long to be a name'
+      const { reason, detail } = ofRow ?? ({ reason: device === null ? 'no-key' : 'missing', detail: problem } as const)
+      sink.reject({ reason, column: ofRow ? null : labelNames[unnamed], detail }, device, timeMs, row)
+      return
     }
 
     const sensor = pivot.length > 0 ? sensors.pivoted(labels.slice(by.length).join('.')) : null

@@ -4,7 +4,7 @@ import type { FieldSelection } from '../../fields/field-reader'
 import { MAX_RECORD_SAMPLES } from '../../fields/limits'
 import { DAY_MS, toUtc } from '../../fields/zones'
 import { decimalIn } from '../../numbers/decimal'
-import { AvroCursor, CorruptData, problemOf } from './cursor'
+import { AvroCursor, CorruptData, problemOf } from '../../fields/cursor'
 import type { AvroCollection, AvroRecord, AvroScalar, AvroType } from './schema'
 
 export class AvroValues {

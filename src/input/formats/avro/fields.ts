@@ -2,7 +2,7 @@
 import { MAX_FIELDS, MAX_NAME_LENGTH } from '../../fields/limits'
 import type { RowBuilder } from '../../fields/row-builder'
 import { SampleField } from '../../fields/sample-fields'
-import { endsTooSoon, hasBytesAt, noSuchChoice, problemOf } from './cursor'
+import { endsTooSoon, hasBytesAt, noSuchChoice, problemOf } from '../../fields/cursor'
 import { AvroValues, isVariableDecimal, leastItemBytes, skip, skipItems } from './datum'
 import type { AvroCollection, AvroRecord, AvroType } from './schema'
 

@@ -6,10 +6,9 @@ export const NOT_JSON = `it is not a JSON object or array of at most ${MAX_JSON_
 /** A JSON object or array, or else null. With `exactIntegers`, those that a double cannot hold come as their digits. */
 export function parseJsonDatum(text: string, exactIntegers = false): Datum | null {
   if (text.length > MAX_JSON_BYTES || !/^\s*[[{]/.test(text)) return null
-  if (hasManyBrackets(text) && nestsTooDeep(text)) return null
   const plain = exactIntegers && /[:,[\s]-?\d{16}/.test(text) ? withExactTokens(text) : text
   const parsed = parseOrNull(plain) ?? (/nan|inf/i.test(text) ? parseOrNull(withExactTokens(text)) : null)
-  return parsed as Datum | null
+  return hasManyBrackets(text) && nestsTooDeep(parsed) ? null : (parsed as Datum | null)
 }
 
 function parseOrNull(text: string): unknown {
@@ -42,15 +41,7 @@ function hasManyBrackets(text: string): boolean {
   return false
 }
 
-function nestsTooDeep(text: string): boolean {
-  let inString = false
-  for (let at = 0, depth = 0; at < text.length; at++) {
-    const character = text[at]
-    if (character === '\\') at++
-    else if (character === '"') inString = !inString
-    else if (inString) continue
-    else if (character === ']' || character === '}') depth--
-    else if ((character === '[' || character === '{') && ++depth > MAX_NESTING) return true
-  }
-  return false
+function nestsTooDeep(value: unknown, depth = 1): boolean {
+  if (typeof value !== 'object' || value === null) return false
+  return depth > MAX_NESTING || Object.values(value).some((item) => nestsTooDeep(item, depth + 1))
 }

@@ -3,7 +3,7 @@ import { bytesOf } from '../../../serde/binary/doubles'
 import { isSingleObject, SINGLE_OBJECT_HEADER_BYTES, unknownFormat } from '../../../serde/binary/record-format'
 import { MAX_FIELDS } from '../../fields/limits'
 import type { CellFault } from '../../fields/table'
-import { AvroCursor, CorruptData, problemIn, problemOf } from '../avro/cursor'
+import { AvroCursor, CorruptData, problemIn, problemOf } from '../../fields/cursor'
 import { areDistinctNames, FILE_ROWS, MAX_DETAIL_LENGTH, type OwnFormat, ROW } from './encoders'
 
 /** The latest version of the records that carry input. */

@@ -3,7 +3,7 @@ import type { Field, Long, Type } from 'protobufjs'
 import { asFields, type Fields } from '../../fields/datum'
 import type { DatumReader } from '../../fields/input-format'
 import { MAX_RECORD_SAMPLES } from '../../fields/limits'
-import { CorruptData, endsTooSoon } from '../avro/cursor'
+import { CorruptData, endsTooSoon } from '../../fields/cursor'
 import { messagesWithin, protobuf } from './schema'
 import { STANDARD_VALUES } from './standard-types'
 
@@ -72,7 +72,7 @@ function fieldValue(field: Field, message: Decoded): unknown {
 function itemValue({ type, resolvedType }: Field, value: unknown): unknown {
   if (value === null) return null
   if (resolvedType && 'fields' in resolvedType) return messageValue(resolvedType, value as Decoded)
-  if (resolvedType) return (resolvedType.valuesById[value as number] as string | undefined) ?? `#${value as number}`
+  if (resolvedType) return (resolvedType.valuesById[value as number]) ?? `#${value as number}`
   if (type === 'bytes') return `0x${Buffer.from(value as Uint8Array).toString('hex')}`
   return typeof value === 'object' ? integerOf(value as Long) : value
 }

@@ -1,4 +1,4 @@
-import { MAX_NESTING } from '../../fields/limits'
+import { MAX_NESTING } from './limits'
 
 /** The bytes are not what their format says. The message completes "The record cannot be read: …". */
 export class CorruptData extends Error {
