@@ -72,7 +72,7 @@ function fieldValue(field: Field, message: Decoded): unknown {
 function itemValue({ type, resolvedType }: Field, value: unknown): unknown {
   if (value === null) return null
   if (resolvedType && 'fields' in resolvedType) return messageValue(resolvedType, value as Decoded)
-  if (resolvedType) return (resolvedType.valuesById[value as number]) ?? `#${value as number}`
+  if (resolvedType) return resolvedType.valuesById[value as number] ?? `#${value as number}`
   if (type === 'bytes') return `0x${Buffer.from(value as Uint8Array).toString('hex')}`
   return typeof value === 'object' ? integerOf(value as Long) : value
 }
