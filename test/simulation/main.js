@@ -1,6 +1,7 @@
 // Usage: npm run simulate -- [--seeds COUNT] [--from SEED] [--seed SEED] [--kind matrix|senders|fleet]
-//   [--defect no-fencing|delivers-aborted|loses-a-record]
+//   [--defect no-fencing|delivers-aborted|loses-a-record] [--stop]
 // Runs the real workers on a simulated Kafka, Redis and clock, through faults that each seed determines.
+// It ends at the tenth failure, or with --stop at the first.
 const { parseArgs } = require('node:util')
 
 require('../helpers/v8-flags')
@@ -15,11 +16,10 @@ const { Simulation } = require('./simulation')
 // Blocks and records are pooled, while a summary's three means are not, just as at full size.
 guardReleasedMemory(32)
 
-const MAX_FAILURES = 10
-
 function readOptions() {
   const text = { type: 'string' }
-  const { values } = parseArgs({ options: { seeds: text, from: text, seed: text, kind: text, defect: text } })
+  const options = { seeds: text, from: text, seed: text, kind: text, defect: text, stop: { type: 'boolean' } }
+  const { values } = parseArgs({ options })
   const { seed, from = '1', seeds = '500', kind, defect = null } = values
   const [first, count] = seed === undefined ? [Number(from), Number(seeds)] : [Number(seed), 1]
   if (!Number.isInteger(first) || !Number.isInteger(count) || count < 1) {
@@ -27,11 +27,11 @@ function readOptions() {
   }
   if (defect !== null && !DEFECTS.includes(defect)) throw new Error(`--defect takes ${DEFECTS.join(' or ')}.`)
   if (kind !== undefined && !(kind in KINDS)) throw new Error(`--kind takes ${Object.keys(KINDS).join(' or ')}.`)
-  return { first, count, kind, defect }
+  return { first, count, kind, defect, mostFailures: values.stop ? 1 : 10 }
 }
 
 async function main() {
-  const { first, count, kind, defect } = readOptions()
+  const { first, count, kind, defect, mostFailures } = readOptions()
   // Every aborted signal takes a stack trace, which only the run of a single seed shows.
   if (count > 1) Error.stackTraceLimit = 0
   const seen = new Map()
@@ -40,7 +40,7 @@ async function main() {
   process.on('unhandledRejection', (error) => simulation.world.timeline.fail(error))
 
   let [passed, failed] = [0, 0]
-  for (let seed = first; seed < first + count && failed < MAX_FAILURES; seed++) {
+  for (let seed = first; seed < first + count && failed < mostFailures; seed++) {
     simulation = new Simulation(seed, { kind, defect, tally })
     if (count === 1) console.log(JSON.stringify(simulation.scenario))
     try {

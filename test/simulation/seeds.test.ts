@@ -46,12 +46,12 @@ test.each([
 })
 
 describe.each([
-  ['matrix', '30', /Seed (\d+) failed\. ((?:Rows of Q|Results|Dead letters): .*)/],
-  ['fleet', '12', /Seed (\d+) failed\. (.*)/],
+  ['matrix', ['--seeds', '30'], /Seed (\d+) failed\. ((?:Rows of Q|Results|Dead letters): .*)/],
+  ['fleet', ['--seeds', '100', '--stop'], /Seed (\d+) failed\. (.*)/],
 ])('under a %s', (kind, seeds, failure) => {
   test.each(DEFECTS)('a log with the defect %s is caught, and its seed printed', (defect) => {
     const flags = ['--kind', kind, '--defect', defect]
-    const { stdout, status } = simulate('--seeds', seeds, ...flags)
+    const { stdout, status } = simulate(...seeds, ...flags)
     expect(status).toBe(1)
     const [, seed, cause] = failure.exec(stdout)
     expect(stdout).toContain(`npm run simulate -- --seed ${seed} ${flags.join(' ')}`)
