@@ -1,5 +1,5 @@
 import { sortRows } from '../input/files/sort/external-sort'
-import { type Matrix, fromRows, toRows } from '../kernels/matrix'
+import { type Matrix, fromRows } from '../kernels/matrix'
 import { compareKeys } from './published'
 
 const PAGE_ROWS = 4096
@@ -27,8 +27,10 @@ export class Names {
     const [ready, tied]: number[][][] = [[], []]
     for await (const page of sortRows(matrices(), keys, PAGE_ROWS)) {
       if (ranks.length === 0) ranks = this.ranks()
-      for (const row of toRows(page)) {
-        if (tied.at(0)?.some((number, at) => at < keys && number !== row[at])) endTie()
+      for (let at = 0; at < page.data.length; at += page.columns) {
+        // These rows live long. If `toRows` made them, the engine would take all that it makes for long-lived too.
+        const row = Array.from(page.data.subarray(at, at + page.columns))
+        if (tied.at(0)?.some((number, j) => j < keys && number !== row[j])) endTie()
         tied.push(row)
       }
       yield ready.splice(0)
