@@ -3,16 +3,14 @@ import { Option as Flag } from 'commander'
 import { GROUPS, flagOf } from '../config/options'
 import type { CommandName, Option, OptionTable } from '../config/options/option'
 
-const HEADINGS: Readonly<Partial<Record<string, string>>> = {
-  Security: 'Security (secrets also come from variables such as TSQR_SASL_PASSWORD)',
-}
+const SECURITY_HEADING = 'Security (secrets also come from variables such as TSQR_SASL_PASSWORD)'
 
 export function flagsOf(command: CommandName): Flag[] {
   return Object.entries<OptionTable>(GROUPS).flatMap(([group, options]) =>
     Object.entries(options)
       .filter(([, { commands }]) => commands.includes(command))
       .flatMap(([name, option]) => flagsFor(name, option))
-      .map((flag) => flag.helpGroup(`${HEADINGS[group] ?? group}:`)),
+      .map((flag) => flag.helpGroup(`${group === 'Security' ? SECURITY_HEADING : group}:`)),
   )
 }
 

@@ -9,6 +9,7 @@ import { toRows } from '../kernels/matrix'
 import { loadKernels } from '../kernels/variants'
 import type { Run } from '../runs/run'
 import type { WholeResult } from '../sinks/merged-counts'
+import { hasKeys } from '../sinks/published'
 import { type WindowResult, toWindowResult } from '../sinks/window-result'
 import { UsageError } from '../support/errors'
 import { dateTime, number } from './format'
@@ -32,8 +33,9 @@ export async function windowPanel(result: WholeResult, { manifest }: Run): Promi
 export async function spanPanel(source: HistorySource, { key, from, to }: Question): Promise<Panel> {
   // A device's name may hold a *, and so match others too.
   const devices = key === undefined ? {} : { keys: [key], eachKey: true }
+  const pooled = key === undefined && hasKeys(source.run.settings) ? ['The rows of all devices are pooled.'] : []
   for await (const result of queryRun(source, { ...spanOf({ from, to }), ...devices, standardize: true }))
-    if (result.key === key) return loadingsPanel(result)
+    if (result.key === key) return loadingsPanel({ ...result, warnings: [...pooled, ...result.warnings] })
   throw new UsageError('No window of this device starts in the span.')
 }
 

@@ -1,4 +1,4 @@
-import { type Clock, sleep, systemClock } from '../support/clock'
+import { type Clock, systemClock, unlessAborted } from '../support/clock'
 import { messageOf } from '../support/errors'
 
 /** A read is followed by a rest of four times its length, within these bounds, so that watching a job costs it little. */
@@ -32,11 +32,7 @@ export class SharedRead<T> {
   async refresh(waitMs: number): Promise<boolean> {
     const nowMs = this.clock.nowMs()
     if (nowMs >= this.restUntilMs) this.current ??= { done: this.attempt(), startedMs: nowMs }
-    if (this.current) {
-      const answered = new AbortController()
-      await Promise.race([this.current.done, sleep(this.clock, waitMs, answered.signal)])
-      answered.abort()
-    }
+    if (this.current) await unlessAborted(this.current.done, AbortSignal.timeout(waitMs))
     return this.current === null && this.failure === null
   }
 

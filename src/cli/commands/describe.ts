@@ -43,16 +43,9 @@ export const describe: Command = {
     if (options.job !== undefined) return onRun(show)(context)
     checkResultOptions(options)
     const rOnly = onePassFlag(options) !== null
-    const stages = topologyOf({
-      algo: options.algo ?? 'direct',
-      refine: options.refine ?? false,
-      rOnly,
-      baseline: null,
-      windowMs: options.window ?? null,
-      hopMs: options.hop ?? null,
-      cumulative: options.cumulative ?? false,
-      fleet: fleetFlag(options) === null ? undefined : fleetSettings(options, ANY_COLUMNS, rOnly),
-    })
+    const { algo = 'direct', refine = false, window: windowMs = null, hop: hopMs = null, cumulative = false } = options
+    const fleet = fleetFlag(options) === null ? undefined : fleetSettings(options, ANY_COLUMNS, rOnly)
+    const stages = topologyOf({ algo, refine, rOnly, baseline: null, windowMs, hopMs, cumulative, fleet })
     await terminal.print(render(stages, (channel) => channel))
     if (render === asText)
       terminal.info('For the topics that an admin must create, and their settings, add --topic NAME.')

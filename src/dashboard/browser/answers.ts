@@ -31,15 +31,12 @@ async function ask(what: keyof Answers, question: Question): Promise<unknown> {
   return reply.json()
 }
 
-/**
- * The last answer, and why the last request failed if it did. Requests go one at a time, however fast the question
- * changes. The state is asked for again and again, and anything else until it comes.
- */
-export function useAnswer<What extends keyof Answers>(
-  what: What,
-  question: Question | null,
-): { value?: Answers[What]; failure?: string } {
-  const [answer, setAnswer] = useState<{ value?: Answers[What]; failure?: string }>({})
+/** The last answer, and why the last request failed if it did. */
+export type Answer<T> = Readonly<{ value?: T; failure?: string }>
+
+/** Requests go one at a time, however fast the question changes. The state is polled, and anything else until it comes. */
+export function useAnswer<What extends keyof Answers>(what: What, question: Question | null): Answer<Answers[What]> {
+  const [answer, setAnswer] = useState<Answer<Answers[What]>>({})
   const queue = useRef(Promise.resolve())
   const text = JSON.stringify(question)
   useEffect(() => {

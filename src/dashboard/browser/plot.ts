@@ -4,13 +4,11 @@ import { number, reading } from '../format'
 import type { Chart, Line, Plots } from '../view'
 import { chooseSpan, chosenSpan } from './address'
 
-export interface Picking {
+export interface Plotted extends Plots, Chart {
   /** Where to draw an upright line. */
   readonly mark?: number
   readonly onPick?: (x: number) => void
 }
-
-export type Plotted = Plots & Chart & Picking
 
 const FEW_POINTS = 30
 const LEAST_PIXELS = { shade: 3, drag: 6 }

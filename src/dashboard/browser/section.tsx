@@ -3,24 +3,35 @@ import type { ComponentChildren, JSX } from 'preact'
 import { useLayoutEffect } from 'preact/hooks'
 import { DEVICES_LISTED, type Finding, type Panel, type Table } from '../view'
 import { type Address, address, choose, hrefOf, visit } from './address'
+import type { Answer } from './answers'
 import { Figure } from './figure'
-import type { Picking } from './plot'
+import type { Plotted } from './plot'
 
-interface SectionProps extends Picking {
-  readonly id: string
-  readonly title: string
-  readonly value?: Panel
-  readonly failure?: string
-  /** What to say of a panel that has nothing to show. */
-  readonly empty?: string
+/** Each one's title, and what it says when it has nothing to show. */
+const SECTIONS = {
+  devices: ['Devices', 'No device has a result yet.'],
+  compare: ['The least like their peers first', ''],
+  scores: ['Rows against what is normal', 'No row has been scored yet.'],
+  peers: ['Against its peers', 'It is not among those compared.'],
+  incidents: ['Incidents', 'There has been no incident.'],
+  history: ['Windows over time', 'No window has closed yet.'],
+  window: ['Loadings', 'No window has closed yet.'],
+  span: ['Principal components of the span', ''],
+  rejects: ['Dead letters', 'No row has been rejected.'],
+  pipeline: ['Pipeline', ''],
+}
+
+interface SectionProps extends Answer<Panel>, Pick<Plotted, 'mark' | 'onPick'> {
+  readonly id: keyof typeof SECTIONS
+  readonly loading?: boolean
   /** Whether the states in its table may be out of date. */
   readonly stale?: boolean
   /** Controls, beside the title. */
   readonly children?: ComponentChildren
 }
 
-export function Section(props: SectionProps): JSX.Element {
-  const { id, title, value, failure, empty, stale, children, mark, onPick } = props
+export function Section({ id, value, failure, loading, stale, children, mark, onPick }: SectionProps): JSX.Element {
+  const [title, empty] = SECTIONS[id]
   const { hint, findings, loadings, table, facts, plots, notes = [] } = failure ? {} : (value ?? {})
   const hasContent = Boolean(facts ?? (plots?.xs ?? table?.rows ?? findings)?.length)
   const listed = table?.total === undefined ? '' : `${table.rows.length} of ${table.total.toLocaleString('en')} · `
@@ -43,7 +54,9 @@ export function Section(props: SectionProps): JSX.Element {
           {facts && <Facts facts={facts} />}
         </div>
       ) : (
-        <p class="muted">{failure ?? (value ? empty : 'Reading…')}</p>
+        <p class="muted">
+          {failure ?? (!value || loading ? 'Reading…' : table?.total ? 'No device has such a name.' : empty)}
+        </p>
       )}
       <p class="notes">{notes.join('\n')}</p>
     </section>

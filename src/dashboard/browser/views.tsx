@@ -7,17 +7,13 @@ import { Findings, Section } from './section'
 import { Windows } from './windows'
 
 const PARTIAL = 'Part of the history has expired or was too much to read. The charts and their counts leave it out.'
-const NO_SUCH_NAME = 'No device has such a name.'
 
 export const canCompare = ({ outline }: State): boolean => outline.hasHistory && canAnswer('compare', {})
 
 export function Views({ state, stale }: { state: State; stale: boolean }): JSX.Element {
   const { outline, key, verdict, panels, loading, partial } = state
-  const section = (id: keyof typeof panels, title: string, empty = '', more = {}): JSX.Element | undefined =>
-    panels[id] && (
-      <Section {...{ id, title, ...more }} value={panels[id]} empty={loading ? 'Reading the history…' : empty} />
-    )
-  const whyNoDevice = panels.devices?.table?.total ? NO_SUCH_NAME : 'No device has a result yet.'
+  const section = (id: keyof typeof panels, more = {}): JSX.Element | undefined =>
+    panels[id] && <Section id={id} value={panels[id]} loading={loading} {...more} />
   const comparing = panels.devices && address.view && canCompare(state)
   return (
     <main>
@@ -25,14 +21,14 @@ export function Views({ state, stale }: { state: State; stale: boolean }): JSX.E
         <h2 aria-live="polite">{(stale && verdict.level === 'good' ? 'When last seen: ' : '') + verdict.headline}</h2>
         <Findings findings={verdict.findings} />
       </section>
-      {comparing ? <Ranking /> : section('devices', 'Devices', whyNoDevice, { stale, children: <Finder /> })}
-      {section('scores', 'Rows against what is normal', 'No row has been scored yet.')}
+      {comparing ? <Ranking /> : section('devices', { stale, children: <Finder /> })}
+      {section('scores')}
       {key !== null && !loading && canCompare(state) && <Peers device={key} />}
-      {section('incidents', 'Incidents', 'There has been no incident.')}
+      {section('incidents')}
       {!panels.devices && <Windows state={state} />}
-      {(address.from ?? address.to) && outline.hasHistory && outline.windowed && !report && <Span state={state} />}
-      {section('rejects', 'Dead letters', 'No row has been rejected.')}
-      {section('pipeline', 'Pipeline')}
+      {(address.from ?? address.to) && outline.hasHistory && outline.windowed && !report && <Span device={key} />}
+      {section('rejects')}
+      {section('pipeline')}
       <small>{[loading && 'Earlier history is still being read. ', partial && PARTIAL]}</small>
     </main>
   )
@@ -52,40 +48,16 @@ function Finder(): JSX.Element {
 
 function Ranking(): JSX.Element {
   const { find, rows, from, to } = address
-  const answer = useAnswer('compare', { find, rows, from, to })
-  return (
-    <Section
-      id="compare"
-      title="The least like their peers first"
-      {...answer}
-      empty={NO_SUCH_NAME}
-      children={<Finder />}
-    />
-  )
+  return <Section id="compare" {...useAnswer('compare', { find, rows, from, to })} children={<Finder />} />
 }
 
 function Peers({ device }: { device: string }): JSX.Element {
   const { value, failure } = useAnswer('compare', { find: device, from: address.from, to: address.to })
   const { head = [], rows = [] } = value?.table ?? {}
   const own = value && { ...value, table: { head, rows: rows.filter(({ key }) => key === device) } }
-  return (
-    <Section
-      id="peers"
-      title="Against its peers"
-      value={own}
-      failure={failure}
-      empty="It is not among those compared."
-    />
-  )
+  return <Section id="peers" value={own} failure={failure} />
 }
 
-function Span({ state: { key, panels } }: { state: State }): JSX.Element {
-  const answer = useAnswer('span', { key: key ?? undefined, from: address.from, to: address.to })
-  return (
-    <Section
-      id="span"
-      title={`Principal components of the span${panels.devices ? ', of all devices' : ''}`}
-      {...answer}
-    />
-  )
+function Span({ device }: { device: string | null }): JSX.Element {
+  return <Section id="span" {...useAnswer('span', { key: device ?? undefined, from: address.from, to: address.to })} />
 }

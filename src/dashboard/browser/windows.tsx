@@ -18,12 +18,11 @@ export function Windows({ state: { outline, key: device, version, loading } }: {
   // A late part changes its singular values, and so has the window asked for again.
   const spectrum = charts.at(0)?.lines.map(({ ys }) => ys[xs.indexOf(at ?? NaN)])
   const detail = useAnswer('window', at === undefined ? null : { key, at: `${at}`, version: spectrum?.join() })
-  const empty = loading ? 'Reading the history…' : 'No window has closed yet.'
   const picking = { mark: address.window ? at : undefined, onPick: pick }
   return (
     <>
-      {outline.windowed && <Section id="history" title="Windows over time" {...history} {...picking} empty={empty} />}
-      <Section id="window" title="Loadings" {...(at === undefined ? { value: {} } : detail)} empty={empty}>
+      {outline.windowed && <Section id="history" {...history} {...picking} loading={loading} />}
+      <Section id="window" {...(at === undefined ? { value: {} } : detail)} loading={loading}>
         {at !== undefined && offered.length > 1 && (
           <div class="picker">
             <input
