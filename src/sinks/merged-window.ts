@@ -160,7 +160,7 @@ async function mergeLate(
   }
   const { summary, slices } = await merge(summaries, columns, kernels, spool !== undefined)
   const place = (await spool?.put(slices)) ?? 0
-  return { summary, stack: { members, slices: () => spool?.get(place) } }
+  return { summary, stack: { members, slices: () => spool?.get(place) as Matrix[] | undefined } }
 }
 
 function summaryOfPart({ summary, columns }: LatePart): CentredSummary {

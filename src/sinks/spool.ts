@@ -21,14 +21,14 @@ export class Spool {
   }
 
   /** What is deserialized may share the bytes, so they are copied. */
-  get<T>(place: number): T {
-    return this.parse(place, (bytes) => deserialize(Buffer.from(bytes)) as T)
+  get(place: number): unknown {
+    return this.parse(place, (bytes) => deserialize(Buffer.from(bytes)) as unknown)
   }
 
   /** In the order that they were put. */
   *values<T>(): Generator<T> {
     for (let place = 0; place < this.bytesOnDisk + this.recentBytes;) {
-      yield this.get<T>(place)
+      yield this.get(place) as T
       place += LENGTH_BYTES + this.read(place, this.head).readUInt32LE()
     }
   }

@@ -3,6 +3,7 @@ import type { LogReader } from '../log/log'
 import { readLastCheckpoint } from '../runs/checkpoints'
 import type { Run } from '../runs/run'
 import { type DeviceQRows, type DeviceResult, deviceQRowsFormat } from '../serde/records/fleet'
+import type { LatePart, LateQRows } from '../serde/records/late'
 import type { Summary } from '../serde/records/pipeline'
 import type { Result } from '../serde/records/published'
 import { chunks } from '../support/chunks'
@@ -84,11 +85,11 @@ export async function* sortedWindows(
     const parts = ofKind(Kind.part)
       .sort(byFirstRow)
       .map((entry): StoredPart => ({
-        load: () => spool.get(entry[PLACE]),
-        pieces: (pieces.get(entry.slice(FIRST).join()) ?? []).map((piece) => () => spool.get(piece[PLACE])),
+        load: () => spool.get(entry[PLACE]) as LatePart,
+        pieces: (pieces.get(entry.slice(FIRST).join()) ?? []).map((piece) => () => spool.get(piece[PLACE]) as LateQRows),
       }))
     const summary = ofKind(Kind.summary).at(0)
-    const exact = summary ? spool.get<Summary>(summary[PLACE]) : null
+    const exact = summary ? (spool.get(summary[PLACE]) as Summary) : null
     return { parts, exact, spool: gathering.withQ ? spool : undefined }
   }
 

@@ -69,7 +69,7 @@ function windowOf({ start, end }: WholeResult): WindowResult['window'] {
 }
 
 export function toWindowResult(result: WholeResult, { job, run, settings }: Manifest, driver: Driver): WindowResult {
-  const { analysis, error, late = 0, leftOut = 0 } = result
+  const { error, late = 0, leftOut = 0 } = result
   const [whole, device] = 'key' in result ? [null, result] : [result, null]
   const { held = 0, ...statistics } = device?.statistics ?? {}
   return {

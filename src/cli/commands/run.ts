@@ -32,7 +32,7 @@ export const replay: Command = {
 }
 
 async function execute(command: 'run' | 'replay', context: CommandContext): Promise<number> {
-  const { options, terminal, signal, around = (_, work) => work() } = context
+  const { options, terminal, signal, around } = context
   const showsWindows = options.role?.includes('reduce') !== false || options.json || options.verify
   const windows = (options.json ? jsonPrinter : textPrinter)(terminal)
   // With --json, stdout holds windows alone.
@@ -51,7 +51,8 @@ async function execute(command: 'run' | 'replay', context: CommandContext): Prom
         incidents.end()
         return windows.end()
       }
-      const summary = await around(session, () => work().finally(endPrinting))
+      const printed = (): Promise<JobSummary> => work().finally(endPrinting)
+      const summary = await (around?.(session, printed) ?? printed())
       conclude(summary, Date.now() - startedMs, session, context)
       return summary
     },
