@@ -86,7 +86,9 @@ export async function* sortedWindows(
       .sort(byFirstRow)
       .map((entry): StoredPart => ({
         load: () => spool.get(entry[PLACE]) as LatePart,
-        pieces: (pieces.get(entry.slice(FIRST).join()) ?? []).map((piece) => () => spool.get(piece[PLACE]) as LateQRows),
+        pieces: (pieces.get(entry.slice(FIRST).join()) ?? []).map(
+          (piece) => () => spool.get(piece[PLACE]) as LateQRows,
+        ),
       }))
     const summary = ofKind(Kind.summary).at(0)
     const exact = summary ? (spool.get(summary[PLACE]) as Summary) : null

@@ -24,7 +24,7 @@ test('the metrics pass the linter, and are the ones that the rules and the manua
   const job = start({ inProcess: true, follow: true, http: 0, window: '200ms' })
   try {
     const url = await job.url()
-    await eventually(async () => (await metricsAt(url)).tsqr_window_rank)
+    await eventually(async () => (await metricsAt(url)).tsqr_window_drift_radians)
     const names = new Set<string>()
     const scrape = async (at: string) => {
       const exposition = await (await fetch(`${at}metrics`)).text()
