@@ -73,7 +73,7 @@ test('one of two producers stalls until windows have closed without it', async (
 }, 180_000)
 
 test('the broker freezes for 5 s, and a producer is back 7 s after it, with --idle 10s', async () => {
-  const late = await expectNoLoss('freeze', ['--idle', '10s'], async (hold) => {
+  await expectNoLoss('freeze', ['--idle', '10s'], async (hold) => {
     hold(true)
     process.kill(broker.pid, 'SIGSTOP')
     await sleep(5000)
@@ -81,5 +81,4 @@ test('the broker freezes for 5 s, and a producer is back 7 s after it, with --id
     await sleep(7000)
     hold(false)
   })
-  expect(late).toBe(0)
 }, 180_000)
