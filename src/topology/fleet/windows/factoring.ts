@@ -130,7 +130,8 @@ export class Factoring {
     for (const [state, window] of lastOf) {
       const basis = small.basisOf(window)
       const { columns } = window.options
-      if (state.basis?.columns === columns && state.basis.matrix.columns === basis?.columns) state.basis.matrix.data.set(basis.data)
+      if (state.basis?.columns === columns && state.basis.matrix.columns === basis?.columns)
+        state.basis.matrix.data.set(basis.data)
       else state.basis = basis && { columns, matrix: matrixToKeep(basis) }
     }
     return outputs
