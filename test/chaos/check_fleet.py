@@ -74,11 +74,18 @@ def name_of(part):
 
 
 def by_device(records):
-    """Scores share records as they happen to be batched. As text, a NaN equals itself."""
+    """As text, a NaN equals itself."""
     found = defaultdict(list)
     for record in records:
-        found[record["key"]].extend(map(repr, record.get("scores", [record])))
+        entries = [named(score, record["sensors"]) for score in record["scores"]] if "scores" in record else [record]
+        found[record["key"]].extend(map(repr, entries))
     return found
+
+
+def named(score, sensors):
+    """Scores share records as they happen to be batched, and a wide device's record lists only the sensors that it blames."""
+    top = [(sensors[place], score["observed"][place], score["expected"][place]) for place in score["top"]]
+    return {**score, "top": top, "observed": None, "expected": None}
 
 
 def judge(where, rows, count, parts, pieces, faults):

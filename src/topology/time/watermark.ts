@@ -100,12 +100,8 @@ export function advanceAtStop(
     const highestMs = latest(progress, 'eventTimeMs')
     if (ending === 'close') return advance(panes.closingTime(highestMs), null, highestMs)
     const nowMs = job.nowMs()
-    const { timeMs } = jobTime(
-      nowMs - own.lastRowAtMs < patienceMs(own, ending) ? [own] : progress,
-      ending,
-      nowMs,
-      ({ times }) => times.newestMs,
-    )
+    const counted = nowMs - own.lastRowAtMs < patienceMs(own, ending) ? [own] : progress
+    const { timeMs } = jobTime(counted, ending, nowMs, ({ times }) => times.newestMs)
     return advance(panes.boundaryAt(timeMs - ending.graceMs), null, timeMs)
   }
 }

@@ -213,3 +213,11 @@ test('series that come and go cost no row, and give up their places', async () =
   expect(output.windows.at(-1).absent).toContain('job-199-0')
   expect(output.windows.at(-1).absent).not.toContain('job-50-0')
 })
+
+test('a partition that begins with two wrong clocks is read in step with the others', async () => {
+  const wrong = [...range(0, 5).map((i) => ['ahead', 1800 + i]), ...range(0, 5).map((i) => ['behind', i - 1800])]
+  const half = (j) => range(0, 100).flatMap((second) => ['x', 'y', 'z'].map((device) => rowOf(device, second)[j]))
+  const first = wrong.flatMap(([device, second]) => rowOf(device, second))
+  const output = await runFleet([[...first, ...half(0)], half(1)], OPTIONS)
+  for (const device of ['x', 'y', 'z']) expect(secondsOf(output, device)).toEqual(range(0, 100))
+})

@@ -36,10 +36,15 @@ export function vote(state: RouteCheckpoint, device: number, timeMs: number, sla
   own.timeMs = timeMs
   own.age = 0
   if (state.ballots <= FIRST_BALLOTS) state.timeMs = FIRST_COUNT + state.ballots
-  else if (timeMs !== state.timeMs) {
+  else if (timeMs !== state.timeMs && (isTime(state.timeMs) || !awaitsThird(state, slackMs))) {
     const medianMs = medianOf(state)
     if (medianMs > state.timeMs || medianMs < state.timeMs - slackMs) state.timeMs = medianMs
   }
+}
+
+/** Two first voters that disagree have no majority, and a wrong start would set the partition behind all the others. */
+function awaitsThird({ votes, ballots }: RouteCheckpoint, slackMs: number): boolean {
+  return votes.length === 2 && ballots <= LIFETIME && Math.abs(votes[0].timeMs - votes[1].timeMs) > slackMs
 }
 
 /** The later of two, so that a device that has stopped does not hold back the only other. */
