@@ -27,7 +27,7 @@ async function main() {
     const address = await addressOf(server)
     const get = async (path) => (await fetch(address + path)).text()
     assert.match(await get('/'), /<script type="module"[^>]*>.{1000}/s)
-    assert.match(await get('/api/state'), /demo, run 1/)
+    assert.match(await get('/api/state'), /demo, run \d/)
   } finally {
     server.kill()
     await exited

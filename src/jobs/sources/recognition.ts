@@ -161,11 +161,9 @@ async function withDefaults(
 
 /** An empty list is no default. */
 function withoutGiven(defaults: ResultOptions, given: ResultOptions): ResultOptions {
-  return Object.fromEntries(
-    Object.entries(defaults).filter(
-      ([name, value]) => given[name as keyof ResultOptions] === undefined && String(value),
-    ),
-  )
+  const applies = ([name, value]: [string, unknown]): boolean =>
+    given[name as keyof ResultOptions] === undefined && !(Array.isArray(value) && value.length === 0)
+  return Object.fromEntries(Object.entries(defaults).filter(applies))
 }
 
 function noteOn(producer: Producer | null, defaults: ResultOptions): string {
