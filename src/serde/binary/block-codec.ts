@@ -129,7 +129,10 @@ class NameListType extends types.ArrayType {
     const start = tap.pos
     let alike = 0
     while (alike < names.length && names[alike] === lastList.names[alike]) alike++
-    if (alike === names.length && alike === lastList.names.length) return void tap.writeFixed(lastList.bytes)
+    if (alike === names.length && alike === lastList.names.length) {
+      tap.writeFixed(lastList.bytes)
+      return
+    }
     if (names.length > 0) tap.writeLong(names.length)
     for (const name of names) tap.writeString(name)
     tap.writeLong(0)

@@ -95,7 +95,10 @@ export class PartitionMerge {
     const body = routedFormat.decode(valueOf(record))
     this.receivedTo = Math.max(this.receivedTo, offset + 1)
     const queue = this.queueOf(body.partition)
-    if (offset < queue.state.batchOffset) return void releaseBody(body)
+    if (offset < queue.state.batchOffset) {
+      releaseBody(body)
+      return
+    }
     const { batches } = queue
     // A batch with no samples only tells of progress, which the next one does too.
     if (batches.at(-1)?.bytes === 0) batches.pop()
