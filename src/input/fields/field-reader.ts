@@ -53,11 +53,6 @@ export abstract class FieldReader {
     if (field.column !== null) this.addSample(field.column, value)
   }
 
-  /** As `set`, for the number at `values[0]`. Passing it as it is would make an object of it. */
-  setNumber(field: SampleField, values: Float64Array): void {
-    this.set(field, values[0])
-  }
-
   protected walkFields(parent: SampleField, fields: Fields): void {
     for (const key in fields) this.walk(this.fields.child(parent, key), fields[key])
   }

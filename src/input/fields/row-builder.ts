@@ -4,7 +4,7 @@ import type { LogRecord } from '../../serde/records/log-record'
 import { oneRow, type ReusedRows, valueFault } from './body-decoder'
 import { asFields, type Datum } from './datum'
 import { FieldReader, type FieldSelection } from './field-reader'
-import { type SampleColumn, type SampleField, SampleFields } from './sample-fields'
+import { type SampleColumn, SampleFields } from './sample-fields'
 
 export class RowBuilder extends FieldReader {
   readonly takesFields = true
@@ -43,11 +43,6 @@ export class RowBuilder extends FieldReader {
     const { values, offset } = this
     for (let at = offset, end = offset + this.layout.columns.length; at < end; at++) values[at] = NaN
     this.timeMs = null
-  }
-
-  override setNumber(field: SampleField, scanned: Float64Array): void {
-    if (field.column === null || field.slot >= 0) this.set(field, scanned[0])
-    else this.values[this.offset + field.column.place] = scanned[0]
   }
 
   end(record: LogRecord): void {

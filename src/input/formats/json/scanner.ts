@@ -1,7 +1,9 @@
 // The hot path of JSON: a small object goes from bytes to a row or a reading, with no text or object made on the way.
 // A record nearly always differs from the one before only in its values, so the bytes between those are just compared.
+import { AvroCursor } from '../../fields/cursor'
 import type { FieldReader } from '../../fields/field-reader'
 import { MAX_JSON_BYTES } from '../../fields/limits'
+import { RowBuilder } from '../../fields/row-builder'
 import { SampleField } from '../../fields/sample-fields'
 import * as scanning from '../../numbers/scan-number'
 
@@ -23,17 +25,25 @@ let parses = 0
 
 export class JsonScanner {
   private bytes: Buffer = Buffer.alloc(0)
+  /** For its view of the bytes' memory. */
+  private readonly cursor = new AvroCursor()
   private at = 0
   private end = 0
   private readonly scanned = new Float64Array(1)
   /** The last record that was parsed, with each value's field, start and end. A bracket counts as a value. */
   private readonly template = Buffer.allocUnsafeSlow(LONGEST_TEMPLATE)
+  private readonly words = new DataView(this.template.buffer)
   private readonly fields: SampleField[] = []
   private readonly spans: number[] = []
+  /** For a value that is a column of a row and nothing else, its place there. Otherwise -1. */
+  private readonly places: number[] = []
+  private readonly row: RowBuilder | null
   private length = 0
   private values = 0
 
-  constructor(private readonly builder: FieldReader) {}
+  constructor(private readonly builder: FieldReader) {
+    this.row = builder instanceof RowBuilder ? builder : null
+  }
 
   /**
    * Begins a record and sets its fields. False leaves the record to `JSON.parse`: it is not sound, or it has an escape,
@@ -47,19 +57,29 @@ export class JsonScanner {
 
   /** The same for a record that is like the last, and ends by `end`. @returns where it ends, or else -1. */
   followTemplate(bytes: Buffer, at: number, end: number): number {
-    const { template, fields, spans, values, builder, scanned } = this
-    this.bytes = bytes
+    const { template, fields, spans, places, values, builder, row } = this
+    if (bytes !== this.bytes) this.cursor.open((this.bytes = bytes), 0)
     this.end = end
     if (this.length === 0) return -1
+    const { view, base } = this.cursor
+    const { words } = this
+    const numbers = row?.values ?? this.scanned
+    const offset = row?.offset ?? 0
     builder.begin()
     for (let index = 0, from = 0; ; from = spans[2 * index++ + 1]) {
       const to = index < values ? spans[2 * index] : this.length
       if (at + to - from > end) return -1
-      while (from < to) if (bytes[at++] !== template[from++]) return -1
+      if (to - from < 4) {
+        while (from < to) if (bytes[at++] !== template[from++]) return -1
+      } else {
+        // Four bytes at a time, of which the last four may overlap those before.
+        for (; from + 4 < to; from += 4, at += 4)
+          if (view.getInt32(base + at, true) !== words.getInt32(from, true)) return -1
+        if (view.getInt32(base + (at += to - from) - 4, true) !== words.getInt32(to - 4, true)) return -1
+      }
       if (index === values) return at
-      if (startsNumber(template[to]) && startsNumber(bytes[at])) {
-        if ((at = scanStrictNumber(bytes, at, scanned)) < 0) return -1
-        builder.setNumber(fields[index], scanned)
+      if (places[index] >= 0 && startsNumber(bytes[at])) {
+        if ((at = scanStrictNumber(bytes, at, numbers, offset + places[index])) < 0) return -1
         continue
       }
       // An object or an array must be just where it was.
@@ -99,6 +119,8 @@ export class JsonScanner {
       if ((this.at = this.value(field, from)) < 0) return false
       field.lastParse = parses
       this.fields[this.values] = field
+      this.places[this.values] =
+        this.row && field.column && field.slot < 0 && !isBracket(first) ? field.column.place : -1
       this.spans[2 * this.values] = from - start
       this.spans[2 * this.values++ + 1] = this.at - start
       if (isBracket(first) && (depth === MAX_DEPTH || !this.items(field, first, depth + 1, start))) return false
@@ -112,8 +134,8 @@ export class JsonScanner {
     const { bytes, builder } = this
     const first = bytes[at]
     if (startsNumber(first)) {
-      const end = scanStrictNumber(bytes, at, this.scanned)
-      builder.setNumber(field, this.scanned)
+      const end = scanStrictNumber(bytes, at, this.scanned, 0)
+      if (field !== SampleField.UNUSED) builder.set(field, this.scanned[0])
       return end
     }
     if (first === QUOTE) {
@@ -165,12 +187,12 @@ function startsNumber(byte: number): boolean {
 }
 
 /** As `scanNumber`, for one that JSON allows, and that is no integer too long for a double. */
-function scanStrictNumber(bytes: Buffer, start: number, scanned: Float64Array): number {
+function scanStrictNumber(bytes: Buffer, start: number, out: Float64Array, index: number): number {
   const first = start + Number(bytes[start] === MINUS)
   if (!isDigit(bytes[first]) || (bytes[first] === ZERO && isDigit(bytes[first + 1]))) return -1
-  const end = scanNumber(bytes, start, POINT, scanned, 0)
+  const end = scanNumber(bytes, start, POINT, out, index)
   if (end < 0 || bytes[end - 1] === POINT) return -1
-  return Math.abs(scanned[0]) < 1e15 || bytes.subarray(start, end).some((byte) => byte > COLON) ? end : -1
+  return Math.abs(out[index]) < 1e15 || bytes.subarray(start, end).some((byte) => byte > COLON) ? end : -1
 }
 
 function isBracket(byte: number): boolean {
