@@ -9,15 +9,16 @@ const webhook = webhooks()
 
 const [REPAIRED, RETIRED, IGNORED, MUTED, PLAIN] = ['pump-1', 'pump-2', 'pump-3', 'pump-4', 'pump-5']
 const ROWS = 700
+const PAIR_ORDERS = ['ignore', 'watch', 'mute', 'unmute'].map((action) => ({ action }))
 
-/** The twins send what the plain pump does. The second is first heard of after the orders. */
+/** The twins send what the plain pump does. The late ones are first heard of after the orders. */
 function recordsOf(fromRow, toRow) {
   const faults = [
     ...[offsetIn(REPAIRED, 230), offsetIn(RETIRED, 230), offsetIn(IGNORED, 300, 340), offsetIn(IGNORED, 600)],
     ...[offsetIn(MUTED, 320), offsetIn(PLAIN, 600)],
   ]
   const records = pumpRecords({ rows: ROWS, devices: 5, faults }).slice(5 * fromRow, 5 * toRow)
-  const twins = fromRow === 0 ? ['twin-early'] : ['twin-early', 'twin-late', 'unordered-late']
+  const twins = ['twin-early', 'pair-1', 'pair-2', ...(fromRow === 0 ? [] : ['twin-late', 'unordered-late'])]
   return records.flatMap((row) => [row, ...(row.device === PLAIN ? twins.map((device) => ({ ...row, device })) : [])])
 }
 
@@ -56,6 +57,10 @@ test('each order takes effect, live or stopped, and a SIGKILL and a replay repea
     await until(async () => (await statusesOf(REPAIRED, RETIRED)).length === 2)
     await tsqr('control', 'mute', '--for', '1h', '--job', job, '--key', MUTED)
     await order('sensitivity', 'twin-*', { level: 'high' })
+    await order('ignore', 'pair-*', { sensor: 'bearing_*' })
+    await order('watch', 'pair-2', { sensor: 'bearing_temp' })
+    await order('mute', 'pair-*', { for: '1h' })
+    await order('unmute', 'pair-2')
     await order('relearn', REPAIRED)
     await order('retire', RETIRED)
     await until(async () => !(await statusesOf(REPAIRED, RETIRED)).includes('open'))
@@ -73,6 +78,7 @@ test('each order takes effect, live or stopped, and a SIGKILL and a replay repea
   expect((await tsqr('control', '--job', job, '--json')).lines()).toMatchObject([
     { action: 'mute', key: MUTED, until: expect.any(String) },
     { action: 'sensitivity', key: 'twin-*', level: 'high' },
+    ...PAIR_ORDERS,
     { action: 'ignore', key: IGNORED, sensor: 'bearing_*' },
   ])
 
@@ -81,7 +87,7 @@ test('each order takes effect, live or stopped, and a SIGKILL and a replay repea
   await expect(order('sensitivity', PLAIN, { level: 'max' })).rejects.toThrow(/low, normal/)
   await expect(order('retire')).rejects.toThrow(/--key/)
   await order('watch', IGNORED, { sensor: 'bearing_*' })
-  expect(await order('unmute', MUTED)).toMatchObject([{ action: 'sensitivity' }])
+  expect(await order('unmute', MUTED)).toMatchObject([{ action: 'sensitivity' }, ...PAIR_ORDERS])
   await send(500, ROWS)
   await tsqr(...run, '--once')
 
@@ -89,6 +95,8 @@ test('each order takes effect, live or stopped, and a SIGKILL and a replay repea
   expect(await statusesOf(REPAIRED, RETIRED)).toEqual(['new-normal', 'forgotten'])
   expect(await faultsOf(IGNORED)).toMatchObject([{ start: '2024-01-01T00:10:00.000Z' }])
   expect(told().filter(({ key, kind }) => key === MUTED && kind === 'fault')).toMatchObject([{ status: 'open' }])
+  expect([await statusesOf('pair-1'), await statusesOf('pair-2')]).toEqual([[], ['open']])
+  expect(told().filter(({ key, kind }) => key === 'pair-2' && kind === 'fault')).toHaveLength(1)
   const peakOf = async (key) => (await faultsOf(key)).at(-1).peak
   expect(await peakOf('twin-early')).toBeGreaterThan(await peakOf(PLAIN))
   expect(await peakOf('twin-late')).toBeGreaterThan(await peakOf('unordered-late'))
