@@ -2,12 +2,19 @@
 import { UsageError } from '../../support/errors'
 import { excerpt } from '../../support/text'
 import { countToMs, instantOf, type TimePart } from './time'
-import type { TimeParser } from './time-parser'
 import { DAY_MS, toUtc } from './zones'
 
 /** Where a pattern has a day but no year. It is a leap year, so that every day can be read. */
 const UNKNOWN_YEAR = '1972'
 const LONGEST_TIME = 200
+
+/** Both give whole milliseconds since the epoch, or NaN. */
+export interface TimeParser {
+  readonly ofNumber: (value: number) => number
+  readonly ofText: (text: string) => number
+  /** Present if the times have no date or no year, and so start over after this long. */
+  readonly cycleMs?: number
+}
 
 type Part = TimePart | 'zoneName' | 'epoch'
 

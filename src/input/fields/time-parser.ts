@@ -1,7 +1,9 @@
 import { numberInText } from './cells'
 import { type EpochUnit, epochUnitOf } from './kinds'
 import { countToMs, type CountUnit, type DateOrder, epochToMs, parseInstant } from './time'
-import { timeFormat } from './time-format'
+import { timeFormat, type TimeParser } from './time-format'
+
+export type { TimeParser }
 
 export const TIME_UNITS = ['s', 'ms', 'us', 'ns', 'days'] as const
 export type TimeUnit = (typeof TIME_UNITS)[number]
@@ -14,14 +16,6 @@ export interface TimeSpelling {
   readonly dateOrder?: DateOrder
   /** The unit that a sample showed. A clock that was reset to 1970 still counts in it. */
   readonly epochUnit?: EpochUnit
-}
-
-/** Both give whole milliseconds since the epoch, or NaN. */
-export interface TimeParser {
-  readonly ofNumber: (value: number) => number
-  readonly ofText: (text: string) => number
-  /** Present if the times have no date or no year, and so start over after this long. */
-  readonly cycleMs?: number
 }
 
 /** @throws UsageError for a pattern that cannot be used. */
