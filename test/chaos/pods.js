@@ -157,6 +157,8 @@ harness.run(async () => {
     const growth = stages.at(-1)[what] / stages[0][what]
     harness.demand(growth <= MOST_GROWTH, `The ${what} grew ${growth.toFixed(2)} times.`)
   }
+  // The last pods' windows close at the next pass over the devices.
+  await harness.until("the last pods' windows", () => podRows >= ROUNDS * feed.born)
   harness.demand(
     podRows === ROUNDS * feed.born,
     `The pods sent ${ROUNDS * feed.born} rows, and windows have ${podRows}.`,
