@@ -72,13 +72,14 @@ test('one of two producers stalls until windows have closed without it', async (
   expect(late).toBeGreaterThan(20)
 }, 180_000)
 
-test('the broker freezes for 5 s, and a producer is back 7 s after it, with --idle 10s', async () => {
-  await expectNoLoss('freeze', ['--idle', '10s'], async (hold) => {
+test('a silence is timed afresh after the broker has been frozen, so with --idle 10s no row is late', async () => {
+  const late = await expectNoLoss('freeze', ['--idle', '10s'], async (hold) => {
     hold(true)
     process.kill(broker.pid, 'SIGSTOP')
-    await sleep(5000)
-    process.kill(broker.pid, 'SIGCONT')
     await sleep(7000)
+    process.kill(broker.pid, 'SIGCONT')
+    await sleep(6000)
     hold(false)
   })
+  expect(late).toBe(0)
 }, 180_000)
