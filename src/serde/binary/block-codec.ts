@@ -79,8 +79,8 @@ class DoublesType extends types.LogicalType {
     const start = tap.pos
     // Past the end, avsc only counts the bytes that are lacking.
     if ((tap.pos += 8 * length) > tap.buf.length) return
-    const view = scratchView
-    for (let i = 0; i < length; i++) view.setFloat64(start + 8 * i, values[i], true)
+    if (length > 32) tap.buf.set(new Uint8Array(values.buffer, values.byteOffset, 8 * length), start)
+    else for (let i = 0; i < length; i++) scratchView.setFloat64(start + 8 * i, values[i], true)
   }
 
   _read(tap: Tap): Float64Array {

@@ -5,7 +5,6 @@ import { Kind, type RoutedBuilder } from '../../../serde/records/routed'
 import { MAX_JSON_BYTES, MAX_NAME_LENGTH } from '../../fields/limits'
 import type { ReadingBuilder } from '../../fields/reading-builder'
 import type { SampleColumn, SampleField } from '../../fields/sample-fields'
-import { textAt } from './scanner'
 
 const NUMBER = -1
 /** By the negative of their token. */
@@ -158,7 +157,7 @@ export class FlatRecords {
       nativeHelpers().scanJson?.(bytes, spans.subarray(0, 2 * count), this.tokens, this.numbers, textSpans) ?? 0
     this.texts.length = texts
     for (let i = 0; i < texts; i++)
-      this.texts[i] = textAt(bytes, textSpans[2 * i], textSpans[2 * i] + textSpans[2 * i + 1])
+      this.texts[i] = bytes.toString('utf8', textSpans[2 * i], textSpans[2 * i] + textSpans[2 * i + 1])
     this.fields.length = this.columns.length = texts
     this.fields.fill(undefined)
     this.columns.fill(undefined)

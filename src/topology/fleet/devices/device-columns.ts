@@ -1,6 +1,6 @@
 import type { ColumnsState } from '../../../serde/records/fleet-state'
 import { MAX_COLUMNS } from '../../settings'
-import type { ColumnRules } from '../windows/columns'
+import type { ColumnRules, SeriesList } from '../windows/columns'
 
 /** A series that has stopped is listed as absent in this many windows. */
 export const ABSENT_WINDOWS = 10
@@ -11,15 +11,16 @@ const FEW = 32
 
 /** One device's series. Each keeps its place in the device's rows until that is needed for another. */
 export class DeviceColumns {
-  readonly names: string[]
+  names: string[]
   /** The round of each one's last sample. */
   readonly heardIn: number[]
   /** Whether --rate names it. */
-  readonly isCounter: boolean[]
+  isCounter: boolean[]
   /** For how many more windows each is expected. */
   private readonly expectedFor: number[]
   private places: Map<string, number> | null = null
-  private sorted: readonly number[] | null = null
+  /** While it has one, `names` and `isCounter` are that list's, and must not be changed. */
+  private shared: SeriesList | null = null
   private last = -1
 
   constructor(
@@ -34,7 +35,15 @@ export class DeviceColumns {
 
   /** Their places, in the order that a matrix has them. */
   get order(): readonly number[] {
-    return (this.sorted ??= this.rules.orderOf(this.names))
+    return (this.shared ?? this.share()).order
+  }
+
+  /** A list that many devices share stays in the processor's cache. */
+  share(): SeriesList {
+    const shared = (this.shared = this.rules.listOf(this.names))
+    this.names = shared.names
+    this.isCounter = shared.isCounter
+    return shared
   }
 
   /** -1 for a new name. */
@@ -56,13 +65,13 @@ export class DeviceColumns {
   }
 
   put(name: string, place: number): void {
+    if (this.shared) [this.names, this.isCounter, this.shared] = [[...this.names], [...this.isCounter], null]
     this.places?.delete(this.names[place])
     this.places?.set(name, place)
     this.names[place] = name
     this.heardIn[place] = -1
     this.expectedFor[place] = 0
     this.isCounter[place] = this.rules.isCounter(name)
-    this.sorted = null
     this.last = place
   }
 

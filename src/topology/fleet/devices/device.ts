@@ -86,6 +86,7 @@ export class Device {
       const comesAgain = time.rounds === 0 || (column >= 0 && columns.heardIn[column] === time.rounds)
       if (Number.isNaN(timeMs) ? at === group.from : comesAgain && timeMs !== time.roundMs) {
         time.beginRound(timeMs)
+        if (time.rounds === 2) columns.share()
         scoring?.advance()
         windows?.advance()
         pane = undefined

@@ -20,6 +20,13 @@ export function blockRowsFor({ blockRows }: Pick<Settings, 'blockRows'>, width: 
 /** Names and lists of names are forgotten past this many, so that ever new ones take no more memory. */
 const MOST_INTERNED = 1 << 16
 
+/** A device's series by their places, and those places in the order of a matrix. */
+export interface SeriesList {
+  readonly names: string[]
+  readonly isCounter: boolean[]
+  readonly order: readonly number[]
+}
+
 /** What a run's settings say of its devices' columns. Devices with the same ones share their names, and lists of them. */
 export class ColumnRules {
   readonly compare: (a: string, b: string) => number
@@ -29,7 +36,7 @@ export class ColumnRules {
   readonly response: string | null
   private readonly interned = new Map<string, string>()
   private lastNames: readonly string[] = []
-  private lastOrder: { names: readonly string[]; order: readonly number[] } = { names: [], order: [] }
+  private lastList: SeriesList = { names: [], isCounter: [], order: [] }
 
   constructor(private readonly settings: Settings) {
     const { layout, fleet, regress } = settings
@@ -52,10 +59,10 @@ export class ColumnRules {
     return this.interned.get(name) ?? name
   }
 
-  orderOf(names: readonly string[]): readonly number[] {
-    if (!sameColumns(this.lastOrder.names, names))
-      this.lastOrder = { names: [...names], order: [...names.keys()].sort((a, b) => this.compare(names[a], names[b])) }
-    return this.lastOrder.order
+  listOf(names: string[]): SeriesList {
+    if (sameColumns(this.lastList.names, names)) return this.lastList
+    const order = [...names.keys()].sort((a, b) => this.compare(names[a], names[b]))
+    return (this.lastList = { names, isCounter: names.map(this.isCounter), order })
   }
 
   namesAt(names: readonly string[], places: readonly number[]): readonly string[] {
