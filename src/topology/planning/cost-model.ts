@@ -7,8 +7,8 @@ import type { Channel } from '../stage'
 const DOUBLE_BYTES = 8
 /** Two matrices that travel together each say their rows and columns. */
 const SHAPES = 4
-/** Factors reach their readers through Redis, and what is published is for the user to read. */
-const UNREAD: readonly string[] = ['factors', 'results', 'q'] satisfies Channel[]
+/** Factors reach their readers through Redis, and what is published is for the user or the history to read. */
+const UNREAD: readonly string[] = ['factors', 'results', 'q', 'summaries'] satisfies Channel[]
 
 /** One window whose rows are spread evenly over the partitions. */
 export interface Workload extends Pick<Settings, 'algo' | 'refine' | 'rOnly' | 'blockRows' | 'fanIn'> {
