@@ -110,8 +110,8 @@ test('a partition that is added joins the windows that are still open', async ()
   expect(rig.results.map(([, rows]) => rows)).toEqual([1, 2])
 })
 
-describe('after an outage longer than the idle timeout', () => {
-  function outage(answerMs) {
+describe('after an outage', () => {
+  function outage(answerMs, { idleMs = 3000, frozenUntilMs = 0 } = {}) {
     const own = {
       processedTo: 1,
       eventTimeMs: 0,
@@ -121,9 +121,10 @@ describe('after an outage longer than the idle timeout', () => {
     }
     const clock = { nowMs: 0 }
     const progress = async () => ((clock.nowMs += answerMs()), [own])
-    const job = { nowMs: () => clock.nowMs, progress, endOffset: async () => 1 }
+    const endOffset = async () => ((clock.nowMs = Math.max(clock.nowMs, frozenUntilMs)), 1)
+    const job = { nowMs: () => clock.nowMs, progress, endOffset }
     const panes = new Panes({ windowMs: 1000, hopMs: null })
-    const policy = advanceLive({ idleMs: 3000, busyIdleMs: 3000, graceMs: 0, partition: 0 }, panes, job)
+    const policy = advanceLive({ idleMs, busyIdleMs: idleMs, graceMs: 0, partition: 0 }, panes, job)
     return async function timeOfSeal() {
       own.lastRowAtMs = clock.nowMs
       for (let verdict; ((verdict = await policy(own)).through ?? 0) <= 0;) clock.nowMs += verdict.askAgainInMs
@@ -134,6 +135,11 @@ describe('after an outage longer than the idle timeout', () => {
   test('producers get another idle timeout to send what they held back', async () => {
     const delays = [20_000]
     expect(await outage(() => delays.shift() ?? 0)()).toBe(3000 + 20_000 + 3000)
+  })
+
+  test('they do so too where the outage was shorter than that timeout', async () => {
+    const sealMs = await outage(() => 0, { idleMs: 70_000, frozenUntilMs: 60_000 })()
+    expect(Math.floor(sealMs / 1000)).toBe(60 + 70)
   })
 
   test('a broker that is only slow does not put the seal off', async () => {

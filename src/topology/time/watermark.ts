@@ -42,7 +42,8 @@ export type WatermarkPolicy = (own: PartitionProgress) => Promise<WatermarkAdvan
 const STOP_POLL_MS = 25
 const POLL_MS = 250
 /** A task that could not look for this long was cut off or frozen, and its producers may have been too. */
-const OUTAGE_MS = 5000
+const OUTAGE_MS = 3000
+const PROBE_MS = 1000
 
 function advance(through: number | null, askAgainInMs: number | null, highestMs = -Infinity): WatermarkAdvance {
   return { through, highestMs, askAgainInMs }
@@ -123,7 +124,7 @@ export function advanceLive(
 ): WatermarkPolicy {
   const { partition, graceMs } = rule
   let proposal: Proposal | null = null
-  let [watchedSinceMs, lookedAtMs, publishedAtMs] = [-Infinity, -Infinity, -Infinity]
+  let [watchedSinceMs, lookedAtMs, publishedAtMs, probedAtMs] = [-Infinity, -Infinity, -Infinity, -Infinity]
 
   function silenceMs({ lastRowAtMs }: PartitionProgress): number {
     const nowMs = job.nowMs()
@@ -161,6 +162,11 @@ export function advanceLive(
     const leftMs = patienceMs(own, rule) - silentMs
     if (leftMs <= 0) return whenIdle(own)
     proposal = null
+    // Only a question shows that the silence is the broker's own: it then holds up the next look.
+    if (Math.min(silentMs, lookedAtMs - probedAtMs) >= PROBE_MS) {
+      probedAtMs = lookedAtMs
+      await job.endOffset(partition)
+    }
     // Only the median may take a partition past the wall clock.
     const timeMs = silentMs < POLL_MS ? -Infinity : Math.min(own.times.newestMs, own.lastRowAtMs)
     const through = panes.boundaryAt(timeMs - graceMs)
