@@ -1,3 +1,4 @@
+import { allocateDoubles, release, releaseEach } from '../kernels/buffer-pool'
 import type { Kernels } from '../kernels/kernels'
 import type { Matrix } from '../kernels/matrix'
 import type { WindowAnalysis } from '../serde/records/analysis'
@@ -29,6 +30,35 @@ export async function recentre(r: Matrix, summary: Omit<Summary, 'matrix'>, kern
     return column === 0 ? one : min[j] === max[j] ? 0 : entry(i, j) - one * mean[j]
   })
   return kernels.rFactor(shifted)
+}
+
+/** Centring after the factoring loses the digits of a mean over its spread, so this costs at most two. */
+const MOST_MEAN_IN_SPREADS = 100
+
+/** The R of [1, A − mean] from A's Q and R, with no second factoring of A. Null where that would cost digits. */
+export async function centredByQ(
+  q: Matrix,
+  { rows, mean, matrix: r }: Summary,
+  kernels: Kernels,
+): Promise<Matrix | null> {
+  const n = r.columns
+  if (rows <= n) return null
+  // The column of ones is Q·along, and a rest at right angles to Q.
+  const ones = allocateDoubles(rows).fill(1)
+  const along = await kernels.transposeMultiply(q, { rows, columns: 1, data: ones })
+  const { data: within } = await kernels.multiply(q, along)
+  let squares = 0
+  for (let i = 0; i < rows; i++) squares += (1 - within[i]) ** 2
+  releaseEach([ones, within])
+  const shifted = tabulate(n + 1, n + 1, (i, j) => {
+    const one = i < n ? along.data[i] : Math.sqrt(squares)
+    return j === 0 ? one : (i < n ? at(r, i, j - 1) : 0) - one * mean[j - 1]
+  })
+  release(along.data)
+  const norms = columnNorms(shifted)
+  const isSafe = (x: number, j: number): boolean =>
+    Number.isFinite(norms[j + 1]) && Math.sqrt(rows) * Math.abs(x) <= MOST_MEAN_IN_SPREADS * norms[j + 1]
+  return mean.every(isSafe) ? kernels.rFactor(shifted) : null
 }
 
 /**

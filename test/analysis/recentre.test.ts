@@ -1,29 +1,33 @@
-import fc from 'fast-check'
-import { uncentredFactor } from '../../src/analysis/factors'
-import { recentre } from '../../src/analysis/recentre'
+import { centredByQ } from '../../src/analysis/recentre'
 import { summarize } from '../../src/analysis/summary'
-import { fromRows } from '../../src/kernels/matrix'
-import { expectNear } from '../helpers/pipeline'
-import { kernels } from './support'
+import { loadKernels } from '../../src/kernels/variants'
 
-const gram = async (a) => [...(await kernels.transposeMultiply(a, a)).data]
+const { kernels } = loadKernels()
+const ROWS = 500
+const noise = (i: number, j: number) => Math.sin((i + 1) ** 2 * (j + 1))
 
-test('an R that was never centred gives the centred one, at any rank and shape', async () => {
-  const cell = fc.integer({ min: -9, max: 9 })
-  const shapes = [
-    ([a, b, c]) => [a, b, c],
-    ([a, b]) => [a, 7, b, 0],
-    ([a, b]) => [a, b, a + b, 1e-9 * a],
-    ([a]) => [a, 5 - a],
-  ]
-  const rows = fc.array(fc.tuple(cell, cell, cell), { minLength: 1, maxLength: 8 })
-  const property = fc.asyncProperty(rows, fc.constantFrom(...shapes), async (rows, shape) => {
-    const a = fromRows(rows.map(shape))
-    const exact = await summarize(a, kernels)
-    const r = await recentre(await kernels.rFactor(a), exact, kernels)
-    expect(r.rows).toBe(exact.matrix.rows)
-    expectNear(await gram(r), await gram(exact.matrix), 1e-11)
-    expectNear(await gram(uncentredFactor({ ...exact, r })), await gram(a), 1e-12)
-  })
-  await fc.assert(property, { seed: 4, numRuns: 400 })
+async function bothWays(rowOf: (i: number) => number[]) {
+  const data = Float64Array.from(Array.from({ length: ROWS }, (_, i) => rowOf(i)).flat())
+  const block = { rows: ROWS, columns: data.length / ROWS, data }
+  const [{ q, r }, exact] = [await kernels.qr(block), await summarize(block, kernels)]
+  return { quick: await centredByQ(q, { ...exact, matrix: r }, kernels), exact: exact.matrix }
+}
+
+test.each([
+  ['means near 0', (i) => [noise(i, 0), noise(i, 1), noise(i, 2)]],
+  ['means of 70 spreads, in unlike units', (i) => [50 + noise(i, 0), 1e9 * (noise(i, 1) - 50), 1e-9 * noise(i, 2)]],
+  ['two columns that add up to a constant', (i) => [noise(i, 0), 30 + noise(i, 1), 20 - noise(i, 1)]],
+])('the centred R from Q is that of a second factoring, with %s', async (_, rowOf) => {
+  const { quick, exact } = await bothWays(rowOf)
+  for (let j = 0; j < exact.columns; j++) {
+    const [found, wanted] = [quick, exact].map(({ data }) => [...data].filter((_, at) => at % exact.columns === j))
+    expect(Math.hypot(...found.map((x, i) => x - wanted[i])) / Math.hypot(...wanted)).toBeLessThan(1e-13)
+  }
+})
+
+test.each([
+  ['a mean of a million spreads', (i) => [noise(i, 0), 1e6 + noise(i, 1)]],
+  ['a constant column', (i) => [noise(i, 0), 3]],
+])('it is not taken from Q with %s', async (_, rowOf) => {
+  expect((await bothWays(rowOf)).quick).toBeNull()
 })

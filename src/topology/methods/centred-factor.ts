@@ -1,5 +1,6 @@
 // The history needs the R of [1, A − mean], which the R of A cannot give to full accuracy. So where a method factors A as
 // it is, that second R travels with the method's own matrix, both laid out in one row after their shapes.
+import { centredByQ } from '../../analysis/recentre'
 import { mergeFactors, summarize } from '../../analysis/summary'
 import type { Kernels } from '../../kernels/kernels'
 import { type Matrix, releaseAll, zeros } from '../../kernels/matrix'
@@ -8,12 +9,14 @@ import type { Method } from './method'
 
 const SHAPES = 4
 
-export function withCentredFactor(method: Method, kernels: Kernels): Method {
+/** With `opensToQ`, the tall matrix of an opened block is its orthonormal Q. */
+export function withCentredFactor(method: Method, opensToQ: boolean, kernels: Kernels): Method {
   return {
     ...method,
     async open(block) {
       const { tall, summary } = await method.open(block)
-      return { tall, summary: pair(summary, (await summarize(block, kernels, summary)).matrix) }
+      const quick = opensToQ ? await centredByQ(tall, summary, kernels) : null
+      return { tall, summary: pair(summary, quick ?? (await summarize(block, kernels, summary)).matrix) }
     },
     async merge(parts, round) {
       const merged = await method.merge(parts.map(ownOf), round)

@@ -26,5 +26,7 @@ export function methodFor(settings: MethodSettings, kernels: Kernels, summarizes
     rOnly: settings.rOnly,
   }
   const method = descriptorOf(settings.algo).create(options, settings.refine, kernels)
-  return summarizes && !options.onesColumn ? withCentredFactor(method, kernels) : method
+  return summarizes && !options.onesColumn
+    ? withCentredFactor(method, settings.algo === 'direct' && !settings.rOnly, kernels)
+    : method
 }
