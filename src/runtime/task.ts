@@ -226,12 +226,14 @@ export class Task {
     return reader
   }
 
+  private neededFrom(source: ChannelPartition): number {
+    return this.stage.neededFrom?.(source) ?? Infinity
+  }
+
   private positions(): Position[] {
     const unopened = this.setup.checkpoint.positions.filter((position) => !this.readers.has(channelKey(position)))
     return [
-      ...Array.from(this.readers.values(), (reader) =>
-        reader.position(this.stage.neededFrom?.(reader.source) ?? Infinity),
-      ),
+      ...Array.from(this.readers.values(), (reader) => reader.position(this.neededFrom(reader.source))),
       ...unopened,
     ]
   }
@@ -245,10 +247,7 @@ export class Task {
   private saveDueInMs(): number {
     const input = this.savedInput()
     const nowMs = this.setup.context.clock.nowMs()
-    return (
-      (input && this.saves?.dueInMs(this.stage.neededFrom?.(input.source) ?? Infinity, input.processedTo, nowMs)) ??
-      Infinity
-    )
+    return (input && this.saves?.dueInMs(this.neededFrom(input.source), input.processedTo, nowMs)) ?? Infinity
   }
 
   private stateToCommit(withRows: boolean): StageState {

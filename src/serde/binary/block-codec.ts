@@ -21,6 +21,8 @@ interface Tap {
 
 /** Up to this many numbers are copied one by one, which is quicker than making views of both sides. */
 const FEW_DOUBLES = 256
+/** Writing needs a view of one side only, which pays sooner. */
+const FEW_WRITTEN_DOUBLES = 32
 const FEW_NAMES = 3
 
 /** The small fields of the record that is being encoded, and where its large ones go between them. */
@@ -79,7 +81,7 @@ class DoublesType extends types.LogicalType {
     const start = tap.pos
     // Past the end, avsc only counts the bytes that are lacking.
     if ((tap.pos += 8 * length) > tap.buf.length) return
-    if (length > 32) tap.buf.set(new Uint8Array(values.buffer, values.byteOffset, 8 * length), start)
+    if (length > FEW_WRITTEN_DOUBLES) tap.buf.set(new Uint8Array(values.buffer, values.byteOffset, 8 * length), start)
     else for (let i = 0; i < length; i++) scratchView.setFloat64(start + 8 * i, values[i], true)
   }
 

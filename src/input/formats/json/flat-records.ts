@@ -2,7 +2,8 @@
 import { nativeHelpers } from '../../../kernels/variants'
 import { type RecordTable, tableOf } from '../../../serde/records/log-record'
 import { Kind, type RoutedBuilder } from '../../../serde/records/routed'
-import { MAX_JSON_BYTES, MAX_NAME_LENGTH } from '../../fields/limits'
+import { nameIn } from '../../fields/datum'
+import { MAX_JSON_BYTES } from '../../fields/limits'
 import type { ReadingBuilder } from '../../fields/reading-builder'
 import type { SampleColumn, SampleField } from '../../fields/sample-fields'
 
@@ -107,10 +108,8 @@ export class FlatRecords {
   private columnAt(token: number): SampleColumn | null {
     const text = this.tokens[2 * token + 1]
     if (text < 0) return null
-    return (this.columns[text] ??=
-      this.texts[text].length > MAX_NAME_LENGTH || this.texts[text] === ''
-        ? null
-        : this.builder.fields.pivoted(this.texts[text]))
+    const name = this.texts[text]
+    return (this.columns[text] ??= nameIn(name) === null ? null : this.builder.fields.pivoted(name))
   }
 
   private readPlain(slots: readonly number[], from: number): boolean {
