@@ -2,7 +2,7 @@ const { availableParallelism } = require('node:os')
 
 const common = {
   roots: ['<rootDir>/test'],
-  setupFiles: ['<rootDir>/test/helpers/guard-memory.ts', '<rootDir>/test/helpers/v8-flags.js'],
+  setupFiles: ['guard-memory.ts', 'v8-flags.js', 'seed.js'].map((file) => `<rootDir>/test/helpers/${file}`),
   // Looking a global up through jest's sandbox costs more than the arithmetic that it is wanted for.
   sandboxInjectedGlobals: [
     'Math',
