@@ -64,7 +64,7 @@ async function describe(
   ])
   const leading =
     rank && leadingCount(significant, freeDimensions(reduced, options), options.components, previous?.columns ?? null)
-  const judged = reduced.newest && reduced.newest.rows > 1 ? { ...reduced, ...reduced.newest } : reduced
+  const judged = reduced.newest && reduced.newest.rows > 1 ? reduced.newest : reduced
   return {
     error: null,
     analysis: {

@@ -1,8 +1,7 @@
 import type { Kernels, RightSvd } from '../kernels/kernels'
 import { type Matrix, toArray } from '../kernels/matrix'
-import { at, columnNorms, connectedGroups, divideColumns, range, sumOver, tabulate } from './dense'
+import { at, cholesky, columnNorms, connectedGroups, divideColumns, range, sumOver, tabulate } from './dense'
 import { centredFactor, isStuck } from './factors'
-import { cholesky } from './triangular'
 import type { Reduced } from './types'
 
 /** The variance below which a unit combination of standardized columns is nearly nothing. For a pair, it is 1 − |r|. */
@@ -54,8 +53,8 @@ export async function collinearGroups(
 /** Without a ones column the means are subtracted from RᵀR, which magnifies rounding by (mean / deviation)². */
 async function correlate(reduced: Reduced, kernels: Kernels): Promise<Correlation> {
   const n = reduced.mean.length
-  const hasOnes = reduced.r.columns > n
-  const r = hasOnes ? centredFactor(reduced) : reduced.r
+  const hasOnes = reduced.matrix.columns > n
+  const r = hasOnes ? centredFactor(reduced) : reduced.matrix
   const norms = columnNorms(r).map((norm) => norm || 1)
   const unit = divideColumns(r, norms)
   const gram = await kernels.transposeMultiply(unit, unit)

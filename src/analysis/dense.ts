@@ -2,6 +2,8 @@
 import type { Kernels, Svd } from '../kernels/kernels'
 import { type Matrix, zeros } from '../kernels/matrix'
 
+export const EMPTY_MATRIX = zeros(0, 0)
+
 export function range(length: number): number[] {
   const numbers: number[] = []
   for (let i = 0; i < length; i++) numbers.push(i)
@@ -73,6 +75,18 @@ export function at(a: Matrix, i: number, j: number): number {
   return a.data[i * a.columns + j]
 }
 
+export function asRow(values: Float64Array): Matrix {
+  return { rows: 1, columns: values.length, data: values }
+}
+
+export function scaled(a: Matrix, factor: number): Matrix {
+  return { ...a, data: a.data.map((value) => value * factor) }
+}
+
+export async function timesOptional(a: Matrix, b: Matrix | null, kernels: Kernels): Promise<Matrix> {
+  return b === null ? a : kernels.multiply(a, b)
+}
+
 export function leadingColumns(a: Matrix, count: number): Matrix {
   return tabulate(a.rows, count, (i, j) => at(a, i, j))
 }
@@ -89,4 +103,21 @@ export function columnNorms(a: Matrix): number[] {
 export async function thinSvd(a: Matrix, kernels: Kernels): Promise<Svd> {
   if (a.data.length > 0) return kernels.svd(a)
   return { u: zeros(a.rows, 0), singularValues: new Float64Array(0), v: zeros(a.columns, 0) }
+}
+
+/** The upper triangular R with RᵀR = G, from G's upper triangle. Null if G is not positive definite. */
+export function cholesky({ columns: n, data: gram }: Matrix): Matrix | null {
+  const result = zeros(n, n)
+  const r = result.data
+  for (let i = 0; i < n; i++) {
+    r.set(gram.subarray(i * n + i, (i + 1) * n), i * n + i)
+    for (let k = 0; k < i; k++) {
+      const above = r[k * n + i]
+      for (let j = i; j < n; j++) r[i * n + j] -= above * r[k * n + j]
+    }
+    const pivot = Math.sqrt(r[i * n + i])
+    if (!(pivot > 0 && pivot < Infinity)) return null
+    for (let j = i; j < n; j++) r[i * n + j] /= pivot
+  }
+  return result
 }

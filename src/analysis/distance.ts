@@ -59,7 +59,7 @@ function momentsOf(
   summary: CentredSummary,
   divisor: number,
 ): { factor: Matrix; spreads: number[]; remainders: number[] } {
-  const reduced = withoutRoundingNoise({ ...summary, r: summary.matrix })
+  const reduced = withoutRoundingNoise(summary)
   const factor = divideColumns(
     centredFactor(reduced),
     summary.columns.map(() => Math.sqrt(divisor)),

@@ -35,17 +35,17 @@ export function isStuck(reduced: Reduced, column: number): boolean {
 
 /** What rounding left out of `reduced.mean[column]`. */
 export function meanRemainder(reduced: Reduced, column: number): number {
-  return isStuck(reduced, column) ? 0 : at(reduced.r, 0, column + 1) / at(reduced.r, 0, 0)
+  return isStuck(reduced, column) ? 0 : at(reduced.matrix, 0, column + 1) / at(reduced.matrix, 0, 0)
 }
 
 /** The R of A minus its exact means: the first reflection has already removed all that lies along the ones. */
 export function centredFactor(reduced: Reduced): Matrix {
-  const { r } = reduced
+  const { matrix: r } = reduced
   return tabulate(r.rows - 1, r.columns - 1, (i, j) => (isStuck(reduced, j) ? 0 : at(r, i + 1, j + 1)))
 }
 
 /** The M of A = Q·M, with the means put back. It has one diagonal more than a triangle. */
-export function uncentredFactor({ r, mean }: Reduced): Matrix {
+export function uncentredFactor({ matrix: r, mean }: Reduced): Matrix {
   return tabulate(r.rows, r.columns - 1, (i, j) => at(r, i, j + 1) + at(r, i, 0) * mean[j])
 }
 
@@ -64,7 +64,7 @@ export async function publishedFactor(
   kernels: Kernels,
 ): Promise<Published> {
   const ones = options.columns.map(() => 1)
-  if (!needsOnesColumn(options)) return { r: reduced.r, scale: ones, toTall: (u) => Promise.resolve(u) }
+  if (!needsOnesColumn(options)) return { r: reduced.matrix, scale: ones, toTall: (u) => Promise.resolve(u) }
   if (!isCentred(options)) {
     const { q, r } = await kernels.qr(uncentredFactor(reduced))
     return { r, scale: ones, toTall: (u) => (u ? kernels.multiply(q, u) : Promise.resolve(q)) }

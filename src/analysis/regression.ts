@@ -72,7 +72,7 @@ async function fitColumns(
   options: AnalysisOptions,
   kernels: Kernels,
 ): Promise<Fit> {
-  let factor = reduced.r
+  let factor = reduced.matrix
   if (needsOnesColumn(options)) factor = options.intercept ? centredFactor(reduced) : uncentredFactor(reduced)
   const norms = columnNorms(factor)
   const columns = [...predictors.filter((j) => norms[j] > 0), response]

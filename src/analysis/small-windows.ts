@@ -149,7 +149,7 @@ export class SmallWindows {
       mean,
       min,
       max,
-      r: this.matrixAt(summary, Math.min(rows, n + 1), n + 1),
+      matrix: this.matrixAt(summary, Math.min(rows, n + 1), n + 1),
     })
   }
 

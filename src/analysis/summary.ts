@@ -1,10 +1,11 @@
-// A summary stands for some rows. Those of any sets of rows merge exactly into that of them all.
+// A summary stands for some rows. Those of any sets of rows merge exactly into that of them all. Its matrix is the R of
+// the rows as they are, or, if it has one column more than the rows, the R of [1, rows − mean].
 import { allocateDoubles, release } from '../kernels/buffer-pool'
 import type { ColumnStats, Kernels } from '../kernels/kernels'
-import { type Matrix, allFinite, copyOf, identity, rowRange, stack, zeros } from '../kernels/matrix'
+import { type Matrix, allFinite, copyOf, identity, matrixToKeep, rowRange, stack, zeros } from '../kernels/matrix'
 import { copyOfDoubles } from '../kernels/small-arrays'
 import type { Summary } from '../serde/records/pipeline'
-import { at, tabulate } from './dense'
+import { EMPTY_MATRIX, at, tabulate } from './dense'
 
 /** Its `matrix` is the R of [1, rows − mean], whose first row keeps what rounding left of the mean. */
 export interface CentredSummary extends Summary {
@@ -19,7 +20,19 @@ export interface Merged<Kind extends Summary = Summary> {
   /** Where Q is kept: each part's rows of the stack's Q, in its memory. Otherwise empty. */
   readonly slices: readonly Matrix[]
   /** The matrix that the slices lie in, to release once they are used. */
-  readonly q?: Matrix | null
+  readonly q?: Matrix
+}
+
+export type OpenedBlock = { readonly tall: Matrix; readonly summary: Summary }
+type Factors = { readonly q: Matrix; readonly r: Matrix }
+
+export function hasOnes({ matrix, mean }: Summary): boolean {
+  return matrix.columns === mean.length + 1
+}
+
+/** As `matrixToKeep`. */
+export function summaryToKeep({ rows, weight, mean, min, max, matrix }: Summary): Summary {
+  return { rows, weight, mean: mean.slice(), min: min.slice(), max: max.slice(), matrix: matrixToKeep(matrix) }
 }
 
 /** [1, A − 1·shiftᵀ], in pooled memory. */
@@ -32,13 +45,28 @@ export function withOnesColumn({ rows, columns, data }: Matrix, shift: Float64Ar
   return { rows, columns: columns + 1, data: result }
 }
 
-/** The numbers of a block's centred summary. Requires at least one row. */
+/** Without `keepQ`, Q is empty. */
+export async function factorize(a: Matrix, keepQ: boolean, kernels: Kernels): Promise<Factors> {
+  return keepQ ? kernels.qr(a) : { q: EMPTY_MATRIX, r: await kernels.rFactor(a) }
+}
+
+/** Factors a block of one row or more. Shifting by the block's own mean keeps a small spread exact. */
+export async function openBlock(
+  block: Matrix,
+  { mean, min, max }: ColumnStats,
+  centred: boolean,
+  factor: (operand: Matrix) => Promise<Factors>,
+): Promise<OpenedBlock> {
+  const operand = centred ? withOnesColumn(block, mean) : block
+  const { q, r } = await factor(operand)
+  if (centred) release(operand.data)
+  return { tall: q, summary: { rows: block.rows, weight: block.rows, mean, min, max, matrix: r } }
+}
+
+/** A block's centred summary. */
 export async function summarize(block: Matrix, kernels: Kernels, known?: ColumnStats): Promise<Summary> {
-  const { mean, min, max } = known ?? (await kernels.columnStats(block))
-  const operand = withOnesColumn(block, mean)
-  const { r } = await factorOrOverflow(operand, false, kernels)
-  release(operand.data)
-  return { rows: block.rows, weight: block.rows, mean, min, max, matrix: r }
+  const stats = known ?? (await kernels.columnStats(block))
+  return (await openBlock(block, stats, true, (operand) => factorize(operand, false, kernels))).summary
 }
 
 /**
@@ -51,57 +79,45 @@ export async function merge(
   kernels: Kernels,
   keepQ = false,
 ): Promise<Merged<CentredSummary>> {
-  const narrowed = parts.map((part) => narrow(part, columns))
-  const merged = await stackAndFactor(narrowed, true, keepQ, kernels)
+  const narrowed = parts.map((part) => narrow(part, part.columns, columns))
+  const merged = await stackAndFactor(narrowed, keepQ, kernels)
   const start = parts.reduce((least, part) => Math.min(least, part.start), Infinity)
   const end = parts.reduce((most, part) => Math.max(most, part.end), -Infinity)
   return { ...merged, summary: { ...merged.summary, columns, start, end } }
 }
 
-/** The same for parts whose columns are alike. Those that are not `centred` hold the R of the rows as they are. */
-export async function mergeFactors(
-  parts: readonly Summary[],
-  centred: boolean,
-  keepQ: boolean,
-  kernels: Kernels,
-): Promise<Merged> {
+/** The same for parts whose columns are alike. */
+export async function mergeFactors(parts: readonly Summary[], keepQ: boolean, kernels: Kernels): Promise<Merged> {
   if (parts.length === 1) return { summary: parts[0], slices: keepQ ? [identity(parts[0].matrix.rows)] : [] }
-  return stackAndFactor(parts, centred, keepQ, kernels)
+  return stackAndFactor(parts, keepQ, kernels)
 }
 
-/** Its matrix is no longer a triangle. */
-function narrow(part: CentredSummary, columns: readonly string[]): Summary {
-  if (part.columns.length === columns.length && columns.every((name, j) => name === part.columns[j])) return part
-  const places = columns.map((name) => part.columns.indexOf(name))
+/** The summary with only these of its columns. Its Q stays as it is, and its matrix is no longer a triangle. */
+export function narrow(summary: Summary, own: readonly string[], columns: readonly string[]): Summary {
+  if (own.length === columns.length && columns.every((name, j) => name === own[j])) return summary
+  const places = columns.map((name) => own.indexOf(name))
   if (places.includes(-1)) throw new RangeError(`A summary has no column ${columns[places.indexOf(-1)]}`)
   const pick = (values: Float64Array): Float64Array => copyOfDoubles(places.map((j) => values[j]))
-  const { rows, weight, mean, min, max, matrix: r } = part
-  const matrix = tabulate(r.rows, places.length + 1, (i, j) => at(r, i, j && places[j - 1] + 1))
+  const { rows, weight, mean, min, max, matrix: r } = summary
+  const kept = hasOnes(summary) ? [0, ...places.map((j) => j + 1)] : places
+  const matrix = tabulate(r.rows, kept.length, (i, j) => at(r, i, kept[j]))
   return { rows, weight, mean: pick(mean), min: pick(min), max: pick(max), matrix }
 }
 
-/** The same even for one part, which need not be a triangle. */
-export async function stackAndFactor(
-  parts: readonly Summary[],
-  centred: boolean,
-  keepQ: boolean,
-  kernels: Kernels,
-): Promise<Merged> {
+async function stackAndFactor(parts: readonly Summary[], keepQ: boolean, kernels: Kernels): Promise<Merged> {
   const pooled = pool(parts)
-  const stacked = stack(parts.map((part) => (centred ? shiftedTo(part, pooled.mean) : part.matrix)))
-  const { q, r } = await factorOrOverflow(stacked, keepQ, kernels)
+  const stacked = stack(parts.map((part) => (hasOnes(part) ? shiftedTo(part, pooled.mean) : part.matrix)))
+  const { q, r } = allFinite(stacked.data) ? await factorize(stacked, keepQ, kernels) : overflowOf(stacked)
   release(stacked.data)
   let row = 0
-  const slices = q === null ? [] : parts.map(({ matrix }) => rowRange(q, row, (row += matrix.rows)))
+  const slices = keepQ ? parts.map(({ matrix }) => rowRange(q, row, (row += matrix.rows))) : []
   return { summary: { ...pooled, matrix: r }, slices, q }
 }
 
-async function factorOrOverflow(a: Matrix, keepQ: boolean, kernels: Kernels): Promise<{ q: Matrix | null; r: Matrix }> {
-  if (allFinite(a.data)) return keepQ ? kernels.qr(a) : { q: null, r: await kernels.rFactor(a) }
-  // Kernels take finite input only. The overflow is passed up in the right shape, and the window fails at the top.
-  const r = zeros(Math.min(a.rows, a.columns), a.columns)
-  r.data.fill(NaN)
-  return { q: keepQ ? zeros(a.rows, r.rows) : null, r }
+/** Kernels take finite input only. An overflow is passed up in the right shape, and the window fails at the top. */
+function overflowOf({ rows, columns }: Matrix): Factors {
+  const r = tabulate(Math.min(rows, columns), columns, () => NaN)
+  return { q: zeros(rows, r.rows), r }
 }
 
 /** A part's matrix about another mean. Moving by d adds d times the first column, which stands for the ones, to the others. */

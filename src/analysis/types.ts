@@ -1,22 +1,13 @@
-import type { ColumnStats } from '../kernels/kernels'
 import type { Matrix } from '../kernels/matrix'
 import type { Pca, Regression, WindowAnalysis } from '../serde/records/analysis'
+import type { Summary } from '../serde/records/pipeline'
 
 export type { Pca, Regression, WindowAnalysis }
 
-/** All that is known of a window once it is reduced. */
-export interface Reduced extends ColumnStats {
-  /** At least 1. */
-  readonly rows: number
-  /** The sum of the rows' weights. It is `rows`, unless a half-life has scaled old rows down (each by √weight). */
-  readonly weight: number
-  /**
-   * The R of A, min(m, n)×n. Where `needsOnesColumn` says so, it is the R of [1, A − 1·meanᵀ], min(m, n + 1)×(n + 1):
-   * `mean` is rounded, and the first row of this R holds what the rounding left.
-   */
-  readonly r: Matrix
+/** All that is known of a window of one row or more. Its matrix is of [1, A − mean] where `needsOnesColumn` says so. */
+export interface Reduced extends Summary {
   /** Under a half-life, the newest window alone. Counts and extremes do not fade, so rank and stuck sensors go by this. */
-  readonly newest?: (ColumnStats & { readonly rows: number }) | null
+  readonly newest?: Summary | null
 }
 
 export interface AnalysisOptions {
@@ -38,7 +29,7 @@ export interface Analyzed {
   /** Why the window has failed, if it has. The other fields then hold nothing. */
   readonly error: string | null
   readonly analysis: WindowAnalysis
-  /** The Q that belongs to `Reduced.r`, times this, is the tall factor to publish (Q or U). Null for the identity. */
+  /** The Q that belongs to the window's matrix, times this, is the tall factor to publish (Q or U). Null for the identity. */
   readonly toTall: Matrix | null
   /** The leading subspace, n×k, to pass as `previous` with the next window. */
   readonly basis: Matrix | null

@@ -80,7 +80,7 @@ export async function factor(rows: Rows, given: FactorOptions = {}): Promise<Fac
   const { tall, summary } = await method.open(a)
   const conclusion = await method.conclude(summary, 0, [])
   if (conclusion.kind === 'failed') throw new UsageError(conclusion.error)
-  const { error, analysis, toTall } = await analyze({ ...summary, r: summary.matrix }, options, null, kernels)
+  const { error, analysis, toTall } = await analyze(summary, options, null, kernels)
   if (error !== null) throw new UsageError(error)
   const { r, v, singularValues, rank, condition, pca, regression } = analysis
   const tallRows = rOnly ? null : toRows(toTall === null ? tall : await kernels.multiply(tall, toTall))

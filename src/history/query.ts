@@ -82,15 +82,15 @@ export async function* queryRun(source: HistorySource, query: Query): AsyncGener
       parts,
       skipped,
       columns,
-      columnMeans: pile ? Array.from(pile.mean, (mean, j) => mean + meanRemainder({ ...pile, r: pile.matrix }, j)) : [],
+      columnMeans: pile ? Array.from(pile.mean, (mean, j) => mean + meanRemainder(pile, j)) : [],
       ...fields,
     }
   }
 }
 
 async function analyzePile(pile: Pile, options: AnalysisOptions, basis: Matrix | null, kernels: Kernels) {
-  const r = needsOnesColumn(options) ? pile.matrix : await kernels.rFactor(uncentredFactor({ ...pile, r: pile.matrix }))
-  return analyze({ ...pile, r }, options, basis, kernels)
+  const matrix = needsOnesColumn(options) ? pile.matrix : await kernels.rFactor(uncentredFactor(pile))
+  return analyze({ ...pile, matrix }, options, basis, kernels)
 }
 
 /** Gives the start of the period that a time is in. */
@@ -116,7 +116,7 @@ function periodsOf({ per, timezone = 'UTC' }: Query, windowMs: number | null): (
 
 /** For rows that were stored as an R that was never centred. Its rounding is relative to the squares of the means. */
 export function lostDigitsWarning(pile: Pile): string[] {
-  const spreads = columnNorms(centredFactor({ ...pile, r: pile.matrix })).map((norm) => norm / Math.sqrt(pile.rows))
+  const spreads = columnNorms(centredFactor(pile)).map((norm) => norm / Math.sqrt(pile.rows))
   const isRough = (j: number): boolean => 4 * Number.EPSILON * (pile.mean[j] / spreads[j]) ** 2 > 1e-6
   const rough = pile.columns.filter((_, j) => pile.min[j] < pile.max[j] && isRough(j))
   if (rough.length === 0) return []

@@ -1,11 +1,11 @@
 // Direct TSQR once more, with the reader as the reducer: a window's result and its late parts make the whole window's.
 import { analyze, needsOnesColumn } from '../analysis'
-import { at, tabulate } from '../analysis/dense'
+import { at, tabulate, timesOptional } from '../analysis/dense'
 import { isCentred, uncentredFactor, withoutRoundingNoise } from '../analysis/factors'
 import { columnsOfParts } from '../analysis/most-cells'
 import { recentre, summaryOfResult } from '../analysis/recentre'
 import { regress } from '../analysis/regression'
-import { type CentredSummary, type Merged, merge, stackAndFactor } from '../analysis/summary'
+import { type CentredSummary, merge } from '../analysis/summary'
 import type { AnalysisOptions, WindowAnalysis } from '../analysis/types'
 import type { Kernels } from '../kernels/kernels'
 import { type Matrix, allFinite, rowRange, toArray, transpose } from '../kernels/matrix'
@@ -16,7 +16,6 @@ import type { Summary } from '../serde/records/pipeline'
 import type { Result } from '../serde/records/published'
 import { analysisOptionsOf } from '../topology/methods'
 import { OVERFLOW } from '../topology/methods/method'
-import { asRow, timesOptional } from '../topology/methods/summaries'
 import { defaultFanIn } from '../topology/settings'
 import type { QRecord } from './q-order'
 import type { Spool } from './spool'
@@ -91,16 +90,14 @@ export async function mergeWindow(
   const early = published ? [publishedSummary(onTime, published, context.exact)] : []
   const response = columns.find((name) => name === settings.regress) ?? null
   const options = { ...analysisOptionsOf(settings), columns, regress: response }
-  const { summary, slices } = isCentred(options)
-    ? await merge([...early, late.summary], columns, kernels, true)
-    : await mergeUncentred(early, late.summary, kernels)
+  const lateSummary = isCentred(options) ? late.summary : { ...late.summary, matrix: uncentredFactor(late.summary) }
+  const { summary, slices } = await merge([...early, lateSummary], columns, kernels, true)
   if (!allFinite(summary.matrix.data)) return { result: { ...counted, error: OVERFLOW.error, analysis: null } }
 
   // A plain Q does not span the ones, so a regression with an intercept is fitted to the centred summaries.
   const fitsApart = needsOnesColumn(options) && !isCentred(options)
-  const reduced = { ...summary, r: summary.matrix }
   const { error, analysis, toTall } = await analyze(
-    reduced,
+    summary,
     { ...options, regress: fitsApart ? null : response },
     null,
     kernels,
@@ -198,7 +195,7 @@ async function fitCentred(
   for (const part of early)
     parts.unshift({ ...part, matrix: exact?.matrix ?? (await recentre(part.matrix, part, kernels)) })
   const { summary } = await merge(parts, options.columns, kernels)
-  const reduced = withoutRoundingNoise({ ...summary, r: summary.matrix })
+  const reduced = withoutRoundingNoise(summary)
   return regress(reduced, options.columns.indexOf(options.regress ?? ''), options, kernels, warnings)
 }
 
@@ -211,16 +208,6 @@ function publishedSummary(
   const published = summaryOfResult(result, analysis)
   if (exact && analysis.pca) published.matrix.data.set(rowRange(exact.matrix, 0, 1).data)
   return { ...published, ...exact, matrix: published.matrix, columns: result.columns, start: 0, end: 0 }
-}
-
-function mergeUncentred(early: readonly CentredSummary[], late: CentredSummary, kernels: Kernels): Promise<Merged> {
-  const narrowed = early.map((part): Summary => {
-    const pick = (matrix: Matrix): Matrix => columnsOf(matrix, part.columns, late.columns)
-    const [mean, min, max] = [part.mean, part.min, part.max].map((values) => pick(asRow(values)).data)
-    return { ...part, mean, min, max, matrix: pick(part.matrix) }
-  })
-  const parts = [...narrowed, { ...late, matrix: uncentredFactor({ ...late, r: late.matrix }) }]
-  return stackAndFactor(parts, false, true, kernels)
 }
 
 async function transformOf(

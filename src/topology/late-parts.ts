@@ -1,4 +1,5 @@
 // Makes late rows, a device's or a single matrix's, into parts of their windows. Readers merge those.
+import { summaryToKeep } from '../analysis/summary'
 import { release } from '../kernels/buffer-pool'
 import { type Matrix, identity, releaseAll, rowRange } from '../kernels/matrix'
 import { copyOfDoubles, zeroedDoubles } from '../kernels/small-arrays'
@@ -7,7 +8,6 @@ import { type LatePart, type LateQRows, type PartName, lateQFormat, latePartsFor
 import type { RowSource, Summary } from '../serde/records/pipeline'
 import { chunks } from '../support/chunks'
 import { direct } from './methods/direct'
-import { summaryToKeep } from './methods/summaries'
 import type { OutputRecord, StageContext } from './stage'
 import { SummaryWriter } from './summary-writer'
 

@@ -108,7 +108,7 @@ describe('PCA', () => {
       ...stats,
       rows: 100,
       weight: 4,
-      r: fromRows([
+      matrix: fromRows([
         [2, 0],
         [0, 3],
       ]),

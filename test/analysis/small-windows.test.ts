@@ -29,7 +29,7 @@ function windowOf(random, rows, kinds) {
 async function plainly(block, options, previous) {
   const method = direct({ columns: block.columns, onesColumn: needsOnesColumn(options), rOnly: false }, kernels)
   const { tall, summary } = await method.open(block)
-  const analyzed = await analyze({ ...summary, r: summary.matrix }, options, previous, kernels)
+  const analyzed = await analyze(summary, options, previous, kernels)
   return { ...analyzed, tall: analyzed.toTall ? await kernels.multiply(tall, analyzed.toTall) : tall }
 }
 

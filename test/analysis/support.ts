@@ -23,7 +23,12 @@ export async function analyzeMatrix(a: Matrix, chosen: Partial<AnalysisOptions> 
   const stats = await kernels.columnStats(a)
   const withOnes = () => matrixOf(rows, n + 1, (i, j) => (j === 0 ? 1 : a.data[i * n + j - 1] - stats.mean[j - 1]))
   const { q, r } = await kernels.qr(needsOnesColumn(options) ? withOnes() : a)
-  const { analysis, toTall, basis } = await analyze({ ...stats, rows, weight: rows, r }, options, previous, kernels)
+  const { analysis, toTall, basis } = await analyze(
+    { ...stats, rows, weight: rows, matrix: r },
+    options,
+    previous,
+    kernels,
+  )
   return { ...analysis, basis, tall: toTall ? await kernels.multiply(q, toTall) : q }
 }
 

@@ -3,8 +3,7 @@ import { checkResultOptions, checkStreams, onePassFlag } from '../../config/reso
 import { formatDuration } from '../../support/duration'
 import { UsageError, refuse } from '../../support/errors'
 import { excerpt } from '../../support/text'
-import { type Assumptions, type Capacity, type Stream, capacityFor } from '../../topology/planning/capacity'
-import { type Fleet, fleetCapacityFor } from '../../topology/planning/fleet-capacity'
+import { type Assumptions, type Capacity, type Fleet, type Stream, capacityFor } from '../../topology/planning/capacity'
 import { MAX_COLUMNS, defaultBlockRows, defaultFanIn } from '../../topology/settings'
 import type { Command, CommandContext } from '../command'
 import { count, table } from '../format'
@@ -51,7 +50,7 @@ export const plan: Command = {
     )
     refuse(devices && stream.algo !== 'direct', 'A fleet is factored by --algo direct. Leave --algo out.')
     const fleet = devices === undefined ? undefined : { devices, recordSamples }
-    const capacity = fleet ? fleetCapacityFor(stream, fleet, assumptions) : capacityFor(stream, assumptions)
+    const capacity = capacityFor(stream, assumptions, fleet)
     const all = { ...capacity, stream, fleet, assumptions }
     await terminal.print(options.json ? JSON.stringify(all) : asText(all))
   },

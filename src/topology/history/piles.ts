@@ -1,9 +1,8 @@
-import { type CentredSummary, mergeFactors } from '../../analysis/summary'
+import { type CentredSummary, mergeFactors, summaryToKeep } from '../../analysis/summary'
 import type { Kernels } from '../../kernels/kernels'
 import { copyOf, releaseAll } from '../../kernels/matrix'
 import type { Summary } from '../../serde/records/pipeline'
 import type { Entry } from '../../serde/records/summaries'
-import { summaryToKeep } from '../methods/summaries'
 
 /** Summaries wait until they hold this much memory, since one tall stack is quicker than many short ones. */
 const WAITING_BYTES = 24 << 20
@@ -68,7 +67,7 @@ export class Piles {
   private async merge(keep: (summary: Summary) => Summary): Promise<void> {
     for (const pile of this.waiting) {
       const summaries = pile.merged.concat(pile.entries.splice(0).map((entry) => entry.unpack()))
-      const { summary } = await mergeFactors(summaries, true, false, this.kernels)
+      const { summary } = await mergeFactors(summaries, false, this.kernels)
       pile.merged = [keep(summary)]
       releaseAll([summary.matrix])
     }

@@ -2,11 +2,11 @@
 import type { Kernels } from '../../kernels/kernels'
 import { direct } from './direct'
 import { householder } from './householder'
-import { choleskyQr, indirect } from './inverse'
+import { byInverse } from './inverse'
 import type { Method, MethodOptions } from './method'
 
 export interface AlgorithmDescriptor {
-  create(options: MethodOptions, refine: boolean, kernels: Kernels): Method
+  create(options: MethodOptions, kernels: Kernels): Method
   /** What the local stage computes, for `tsqr describe`. */
   readonly localWork: string
   readonly refinable: boolean
@@ -48,7 +48,7 @@ const BY_INVERSE = {
 
 const DESCRIPTORS = {
   direct: {
-    create: (options, _, kernels) => direct(options, kernels),
+    create: direct,
     localWork: 'QR of each block',
     refinable: false,
     roundPerColumn: false,
@@ -57,10 +57,10 @@ const DESCRIPTORS = {
     flops: () => 6,
     doubles: squareMessages,
   },
-  indirect: { create: indirect, localWork: 'R of each block', ...BY_INVERSE },
-  cholesky: { create: choleskyQr, localWork: 'AᵀA of each block', ...BY_INVERSE },
+  indirect: { create: byInverse.bind(null, false), localWork: 'R of each block', ...BY_INVERSE },
+  cholesky: { create: byInverse.bind(null, true), localWork: 'AᵀA of each block', ...BY_INVERSE },
   householder: {
-    create: (options, _, kernels) => householder(options, kernels),
+    create: householder,
     localWork: 'column ranges of each block',
     refinable: false,
     roundPerColumn: true,

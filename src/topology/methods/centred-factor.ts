@@ -18,14 +18,14 @@ export function withCentredFactor(method: Method, opensToQ: boolean, kernels: Ke
       const quick = opensToQ ? await centredByQ(tall, summary, kernels) : null
       return { tall, summary: pair(summary, quick ?? (await summarize(block, kernels, summary)).matrix) }
     },
-    async merge(parts, round) {
-      const merged = await method.merge(parts.map(ownOf), round)
+    async merge(parts) {
+      const merged = await method.merge(parts.map(ownOf))
       if (parts.length === 1) return { ...merged, summary: parts[0] }
       if (!parts.every(isPair)) return merged
       const centred = parts.map((part) => ({ ...part, matrix: half(part, 1) }))
       return {
         ...merged,
-        summary: pair(merged.summary, (await mergeFactors(centred, true, false, kernels)).summary.matrix),
+        summary: pair(merged.summary, (await mergeFactors(centred, false, kernels)).summary.matrix),
       }
     },
     conclude: (summary, round, carried) => method.conclude(ownOf(summary), round, carried),

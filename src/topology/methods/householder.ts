@@ -1,13 +1,13 @@
 // Householder QR, one round for each column. A block's summary holds two rows: the products of the column's tail with
 // every column, and the pivot row if the block has it. Their sums give the reflector's norm and its Aᵀv in one pass.
 // The blocks turn into the reflectors V as the rounds go, and the last pass forms Q = [I; 0] − V·T·V₁ᵀ from them.
-import { pool, withOnesColumn } from '../../analysis/summary'
+import { EMPTY_MATRIX, asRow, scaled, timesOptional } from '../../analysis/dense'
+import { withOnesColumn } from '../../analysis/summary'
 import { release } from '../../kernels/buffer-pool'
 import type { Kernels } from '../../kernels/kernels'
 import { type Matrix, allFinite, copyOf, rowRange, stack, transpose, zeros } from '../../kernels/matrix'
 import type { Summary } from '../../serde/records/pipeline'
-import { type Conclusion, type Method, type MethodOptions, OVERFLOW } from './method'
-import { EMPTY_MATRIX, asRow, bareSummary, prepare, scaled, sum, timesOptional } from './summaries'
+import { type Conclusion, type Method, type MethodOptions, OVERFLOW, bareSummary, mergeSums } from './method'
 
 /** Columns are scaled to about 1 first, so a tail whose square is below this is rounding residue many times over. */
 const NEGLIGIBLE_SQUARE = 1e-280
@@ -20,13 +20,13 @@ export function householder({ columns, onesColumn }: MethodOptions, kernels: Ker
     factorPerBlock: false,
 
     async open(block) {
-      const { summaryOf } = await prepare(block, false, kernels)
-      return { tall: block, summary: summaryOf(EMPTY_MATRIX) }
+      return {
+        tall: block,
+        summary: { ...bareSummary(block.rows, EMPTY_MATRIX), ...(await kernels.columnStats(block)) },
+      }
     },
 
-    merge(parts) {
-      return Promise.resolve({ summary: { ...pool(parts), matrix: sum(parts.map((part) => part.matrix)) }, slices: [] })
-    },
+    merge: (parts) => mergeSums(parts, ({ matrix }) => matrix),
 
     conclude(summary, round, carried) {
       if (round === 0) return Promise.resolve(begin(summary, onesColumn))

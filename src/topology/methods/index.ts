@@ -20,13 +20,8 @@ export function analysisOptionsOf(settings: MethodSettings): AnalysisOptions {
 
 /** With `summarizes`, a window's centred summary is worked out too, even if the analysis has no use for it. */
 export function methodFor(settings: MethodSettings, kernels: Kernels, summarizes = false): Method {
-  const options = {
-    columns: settings.layout.columns.length,
-    onesColumn: needsOnesColumn(analysisOptionsOf(settings)),
-    rOnly: settings.rOnly,
-  }
-  const method = descriptorOf(settings.algo).create(options, settings.refine, kernels)
-  return summarizes && !options.onesColumn
-    ? withCentredFactor(method, settings.algo === 'direct' && !settings.rOnly, kernels)
-    : method
+  const { algo, refine, rOnly, layout } = settings
+  const onesColumn = needsOnesColumn(analysisOptionsOf(settings))
+  const method = descriptorOf(algo).create({ columns: layout.columns.length, onesColumn, rOnly, refine }, kernels)
+  return summarizes && !onesColumn ? withCentredFactor(method, algo === 'direct' && !rOnly, kernels) : method
 }

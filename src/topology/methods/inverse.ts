@@ -1,90 +1,48 @@
-import { type Merged, mergeFactors, pool, shiftedTo, withOnesColumn } from '../../analysis/summary'
-import { cholesky, columnScales, invertUpper } from '../../analysis/triangular'
+import { asRow, cholesky, divideColumns, listOf, timesOptional } from '../../analysis/dense'
+import { hasOnes, mergeFactors, openBlock, shiftedTo, withOnesColumn } from '../../analysis/summary'
 import { release } from '../../kernels/buffer-pool'
 import type { Kernels } from '../../kernels/kernels'
-import { type Matrix, allFinite } from '../../kernels/matrix'
+import { type Matrix, allFinite, zeros } from '../../kernels/matrix'
 import type { Summary } from '../../serde/records/pipeline'
-import type { Conclusion, Method, MethodOptions } from './method'
-import { asRow, bareSummary, prepare, sum, timesOptional } from './summaries'
+import { type Conclusion, type Method, type MethodOptions, bareSummary, mergeSums } from './method'
 
 /** Past this estimate of ‖QᵀQ − I‖₂, a result carries a warning. */
 const WARNING_LOSS = 1e-12
 /** An entry of Q could grow past this only if a pivot is zero in all but name, and its square would overflow. */
 const LARGEST_GROWTH = 1e140
 
-/** A way to shrink a block to n×n so that the results can be merged. */
-interface Route {
-  /** Q then loses orthogonality as the square of the condition number. */
-  readonly isGram: boolean
-  shrink(block: Matrix): Promise<Matrix>
-  /** `shifted` parts are each of [1, A − 1·meanᵀ] with their own mean; the result is about the pooled mean. */
-  merge(parts: readonly Summary[], shifted: boolean): Promise<Merged>
-  /** R, or why there is none. */
-  toR(reduced: Matrix): Matrix | string
-}
-
-/** Indirect TSQR: R from a tree of QR factorizations. */
-export function indirect(options: MethodOptions, refine: boolean, kernels: Kernels): Method {
-  const route: Route = {
-    isGram: false,
-    shrink: (block) => kernels.rFactor(block),
-    merge: (parts, shifted) => mergeFactors(parts, shifted, false, kernels),
-    toR: (r) => (allFinite(r.data) ? r : 'R has a pivot that is not finite'),
-  }
-  return byInverse(route, options, refine, kernels)
-}
-
-/** Cholesky QR: R from AᵀA, which is the sum of the blocks'. */
-export function choleskyQr(options: MethodOptions, refine: boolean, kernels: Kernels): Method {
-  const route: Route = {
-    isGram: true,
-    shrink: (block) => kernels.transposeMultiply(block, block),
-    merge(parts, shifted) {
-      const pooled = pool(parts)
-      const matrix = sum(parts.map((part) => (shifted ? shiftGram(part, pooled.mean) : part.matrix)))
-      return Promise.resolve({ summary: { ...pooled, matrix }, slices: [] })
-    },
-    toR: (gram) =>
-      allFinite(gram.data)
-        ? (cholesky(gram) ?? 'The Gram matrix is not positive definite')
-        : 'The Gram matrix overflows',
-  }
-  return byInverse(route, options, refine, kernels)
-}
-
-/** A Gram matrix needs the same change to its rows as well. */
-function shiftGram(part: Summary, target: Float64Array): Matrix {
-  const gram = shiftedTo(part, target)
-  const { columns: n, data } = gram
-  for (let i = 1; i < n; i++) {
-    for (let j = 0; j < n; j++) data[i * n + j] += data[j] * (part.mean[i - 1] - target[i - 1])
-  }
-  return gram
-}
-
-/** Q = A·R⁻¹. Refinement factors that Q again, Q = Q'·R', and gives Q' and R'·R. */
-function byInverse(route: Route, { onesColumn, rOnly }: MethodOptions, refine: boolean, kernels: Kernels): Method {
-  const { isGram } = route
+/**
+ * Q = A·R⁻¹. Indirect TSQR has R from a tree of QR factorizations, and Cholesky QR from the Gram matrix AᵀA, which is
+ * the sum of the blocks'. Refinement factors that Q again, Q = Q'·R', and gives Q' and R'·R.
+ */
+export function byInverse(isGram: boolean, { onesColumn, rOnly, refine }: MethodOptions, kernels: Kernels): Method {
   const rounds = refine ? 2 : 1
   const isShifted = (round: number): boolean => onesColumn && round === 0
+  const shrink = (a: Matrix): Promise<Matrix> => (isGram ? kernels.transposeMultiply(a, a) : kernels.rFactor(a))
 
-  async function conclude(summary: Summary, round: number, [earlierR]: readonly Matrix[]): Promise<Conclusion> {
-    const tooShort = summary.rows < summary.matrix.columns
+  async function conclude(
+    { rows, mean, matrix }: Summary,
+    round: number,
+    [earlierR]: readonly Matrix[],
+  ): Promise<Conclusion> {
     const needsFullRank = !rOnly || isGram
-    const r = tooShort && needsFullRank ? 'The window has too few rows for its columns' : route.toR(summary.matrix)
-    if (typeof r === 'string') return breakdown(r)
+    if (needsFullRank && rows < matrix.columns) return breakdown('The window has too few rows for its columns')
+    if (!allFinite(matrix.data))
+      return breakdown(isGram ? 'The Gram matrix overflows' : 'R has a pivot that is not finite')
+    const r = isGram ? cholesky(matrix) : matrix
+    if (r === null) return breakdown('The Gram matrix is not positive definite')
     if (!needsFullRank) return { kind: 'done', r, warnings: [], factor: () => Promise.resolve([]) }
 
     const inverse = invertUpper(r)
     const scales = columnScales(r)
     const tame = inverse.data.every((x, at) => Math.abs(x) * scales[Math.floor(at / r.columns)] < LARGEST_GROWTH)
     if (!tame) return breakdown('R has a zero pivot')
-    const shift = isShifted(round) ? [asRow(summary.mean)] : []
+    const shift = isShifted(round) ? [asRow(mean)] : []
     if (round + 1 < rounds) return { kind: 'again', carried: [r], factor: [inverse, ...shift] }
     return {
       kind: 'done',
       r: round === 0 ? r : await kernels.multiply(r, earlierR),
-      warnings: await accuracyWarnings(r, scales, isGram ? 2 : 1, kernels),
+      warnings: accuracyWarnings(await kernels.singularValues(divideColumns(r, scales)), isGram),
       factor: async (toTall) => [await timesOptional(inverse, toTall, kernels), ...shift],
     }
   }
@@ -93,36 +51,58 @@ function byInverse(route: Route, { onesColumn, rOnly }: MethodOptions, refine: b
     rounds,
     factorPerBlock: false,
     isGram,
-    async open(block) {
-      const { operand, summaryOf } = await prepare(block, onesColumn, kernels)
-      const summary = summaryOf(await route.shrink(operand))
-      if (operand !== block) release(operand.data)
-      return { tall: block, summary }
-    },
-    merge: (parts, round) => route.merge(parts, isShifted(round)),
+    open: async (block) =>
+      openBlock(block, await kernels.columnStats(block), onesColumn, async (a) => ({ q: block, r: await shrink(a) })),
+    merge: (parts) => (isGram ? mergeSums(parts, shiftGram) : mergeFactors(parts, false, kernels)),
     conclude,
     async apply(block, [inverse, shift], round) {
       const operand = isShifted(round) ? withOnesColumn(block, shift.data) : block
       const tall = await kernels.multiply(operand, inverse)
       if (operand !== block) release(operand.data)
-      return { tall, summary: round + 1 < rounds ? bareSummary(tall.rows, await route.shrink(tall)) : null }
+      return { tall, summary: round + 1 < rounds ? bareSummary(tall.rows, await shrink(tall)) : null }
     },
   }
+}
+
+/** A Gram matrix needs the same change to its rows as well. */
+function shiftGram(part: Summary, target: Float64Array): Matrix {
+  if (!hasOnes(part)) return part.matrix
+  const gram = shiftedTo(part, target)
+  const { columns: n, data } = gram
+  for (let i = 1; i < n; i++) {
+    for (let j = 0; j < n; j++) data[i * n + j] += data[j] * (part.mean[i - 1] - target[i - 1])
+  }
+  return gram
+}
+
+/** Solves X·R = I row by row, which is the residual that matters in A·R⁻¹. A zero pivot gives non-finite entries. */
+function invertUpper({ columns: n, data: r }: Matrix): Matrix {
+  const result = zeros(n, n)
+  const x = result.data
+  for (let i = 0; i < n; i++) {
+    x[i * n + i] = 1
+    for (let k = i; k < n; k++) {
+      const solved = (x[i * n + k] /= r[k * n + k])
+      for (let j = k + 1; j < n; j++) x[i * n + j] -= solved * r[k * n + j]
+    }
+  }
+  return result
+}
+
+/** Each column's largest magnitude. */
+function columnScales({ columns, data }: Matrix): number[] {
+  const scales = listOf(columns, 0)
+  data.forEach((value, at) => (scales[at % columns] = Math.max(scales[at % columns], Math.abs(value))))
+  return scales
 }
 
 function breakdown(cause: string): Conclusion {
   return { kind: 'failed', error: `${cause}. Use --algo direct, which works at any rank and shape.` }
 }
 
-/** Judged with the columns scaled alike, since a column's unit costs these methods nothing. */
-async function accuracyWarnings(
-  r: Matrix,
-  scales: Float64Array,
-  exponent: number,
-  kernels: Kernels,
-): Promise<string[]> {
-  const values = await kernels.singularValues({ ...r, data: r.data.map((x, at) => x / scales[at % r.columns]) })
-  const loss = Number.EPSILON * (values[0] / values[values.length - 1]) ** exponent
+/** From the singular values with the columns scaled alike, since a column's unit costs these methods nothing. */
+function accuracyWarnings(values: Float64Array, isGram: boolean): string[] {
+  const loss = Number.EPSILON * (values[0] / values[values.length - 1]) ** (isGram ? 2 : 1)
   if (loss <= WARNING_LOSS) return []
   const size = loss < 1 ? `by about ${loss.toExponential(0)}` : 'altogether'
   return [`At this condition number Q has lost accuracy: it may fall short of orthogonal ${size}. Use --algo direct.`]

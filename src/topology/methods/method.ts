@@ -1,8 +1,6 @@
-import type { Merged } from '../../analysis/summary'
+import { type Merged, type OpenedBlock, pool } from '../../analysis/summary'
 import type { Matrix } from '../../kernels/matrix'
 import type { Summary } from '../../serde/records/pipeline'
-
-export type { Merged }
 
 /** What a round of reduction comes to. */
 export type Conclusion =
@@ -26,8 +24,8 @@ export interface Method {
   readonly factorPerBlock: boolean
   /** Whether a summary's matrix is AᵀA, and not R. */
   readonly isGram?: boolean
-  open(block: Matrix): Promise<{ tall: Matrix; summary: Summary }>
-  merge(parts: readonly Summary[], round: number): Promise<Merged>
+  open(block: Matrix): Promise<OpenedBlock>
+  merge(parts: readonly Summary[]): Promise<Merged>
   conclude(summary: Summary, round: number, carried: readonly Matrix[]): Promise<Conclusion>
   /** `firstRow` is the block's place in the window. The summary is null in the last round, when `tall` is Q. */
   apply(
@@ -43,9 +41,35 @@ export interface MethodOptions {
   /** Factor [1, A − 1·meanᵀ] in place of A, for centring or an intercept. */
   readonly onesColumn: boolean
   readonly rOnly: boolean
+  readonly refine?: boolean
 }
 
 export const OVERFLOW = {
   kind: 'failed',
   error: "The window's norm is too large for a double. Scale the data down.",
 } satisfies Conclusion
+
+const NONE = new Float64Array(0)
+
+/** For rounds after the first, whose blocks are no longer the user's data. */
+export function bareSummary(rows: number, matrix: Matrix): Summary {
+  return { rows, weight: rows, mean: NONE, min: NONE, max: NONE, matrix }
+}
+
+/** The merge of summaries whose matrices are sums over their rows. `termOf` gives a part's about the pooled mean. */
+export function mergeSums(
+  parts: readonly Summary[],
+  termOf: (part: Summary, mean: Float64Array) => Matrix,
+): Promise<Merged> {
+  const pooled = pool(parts)
+  const matrix = sum(parts.map((part) => termOf(part, pooled.mean)))
+  return Promise.resolve({ summary: { ...pooled, matrix }, slices: [] })
+}
+
+/** Added pairwise, so that the error grows with the logarithm of their number. */
+function sum(terms: readonly Matrix[]): Matrix {
+  if (terms.length === 1) return terms[0]
+  const half = terms.length >> 1
+  const [left, right] = [sum(terms.slice(0, half)), sum(terms.slice(half))]
+  return { ...left, data: left.data.map((value, i) => value + right.data[i]) }
+}

@@ -4,11 +4,9 @@ import { descriptorOf } from '../methods/algorithms'
 import { type Settings, rootBlocksFor } from '../settings'
 import type { Channel } from '../stage'
 
-const DOUBLE_BYTES = 8
+export const DOUBLE_BYTES = 8
 /** Two matrices that travel together each say their rows and columns. */
 const SHAPES = 4
-/** Factors reach their readers through Redis, and what is published is for the user or the history to read. */
-const UNREAD: readonly string[] = ['factors', 'results', 'q', 'summaries'] satisfies Channel[]
 
 /** One window whose rows are spread evenly over the partitions. */
 export interface Workload extends Pick<Settings, 'algo' | 'refine' | 'rOnly' | 'blockRows' | 'fanIn'> {
@@ -20,7 +18,6 @@ export interface Workload extends Pick<Settings, 'algo' | 'refine' | 'rOnly' | '
 }
 
 export interface Traffic {
-  /** Only topics that carry something. */
   readonly topics: Partial<Record<Channel, number>>
   /** From Kafka, by the stages. The input is read but not written. */
   readonly readBytes: number
@@ -35,15 +32,19 @@ export function trafficOf(workload: Workload): Traffic {
     ...Object.entries(passes).map(([channel, count]) => [channel, count * tall] as const),
     ...Object.entries(smallDoubles(workload)).map(([channel, count]) => [channel, count * DOUBLE_BYTES] as const),
   ].filter(([, bytes]) => bytes > 0)
+  // Factors reach their readers through Redis, and what is published is for the user or the history to read.
+  return trafficOver(Object.fromEntries(topics), ['factors', 'results', 'q', 'summaries'])
+}
+
+export function trafficOver(topics: Traffic['topics'], unread: readonly Channel[]): Traffic {
   const total = (except: readonly string[]): number =>
-    topics.reduce((sum, [channel, bytes]) => sum + (except.includes(channel) ? 0 : bytes), 0)
-  return { topics: Object.fromEntries(topics), readBytes: total(UNREAD), writtenBytes: total(['rows']) }
+    Object.entries(topics).reduce((sum, [channel, bytes]) => sum + (except.includes(channel) ? 0 : bytes), 0)
+  return { topics, readBytes: total(unread), writtenBytes: total(['rows']) }
 }
 
 /** The leading term only. */
-export function flopsOf({ algo, refine, rOnly, rows, columns }: Workload): number {
-  const units = rOnly ? 2 : descriptorOf(algo).flops(refine)
-  return units * rows * columns ** 2
+export function flopsOf(work: Pick<Workload, 'algo' | 'refine' | 'rOnly' | 'columns'>, rows: number): number {
+  return (work.rOnly ? 2 : descriptorOf(work.algo).flops(work.refine)) * rows * work.columns ** 2
 }
 
 /** Each one rewrites every tall block. */

@@ -1,7 +1,7 @@
 import { parseOptions } from '../../../src/config/options'
 import { executeJob } from '../../../src/jobs/run-job'
 import { silentLogger } from '../../../src/support/logger'
-import { fleetTrafficOf } from '../../../src/topology/planning/fleet-capacity'
+import { fleetTrafficOf } from '../../../src/topology/planning/capacity'
 
 test("the model of a fleet's traffic is within a tenth of what the simulated fleet commits", async () => {
   const written = {}
@@ -20,7 +20,7 @@ test("the model of a fleet's traffic is within a tenth of what the simulated fle
     },
   )
   const stream: any = { rowsPerSecond: rows, windowMs: 1000, columns: 12, rOnly: false, blockRows: 10_000 }
-  const model = fleetTrafficOf(stream, { devices: windows, recordSamples: 1 })
+  const model = fleetTrafficOf(stream, { devices: windows, recordSamples: 1 }).topics
   for (const channel of ['by-device', 'q', 'results'])
     expect([channel, Math.abs(written[channel] / model[channel] - 1) < 0.1]).toEqual([channel, true])
 })

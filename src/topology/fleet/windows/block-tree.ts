@@ -1,10 +1,10 @@
 // Recursive TSQR for a device's pane of several blocks. Q¹ and the factors go to `assemble`; only a few R factors stay.
+import { summaryToKeep } from '../../../analysis/summary'
 import { type Matrix, fromRows } from '../../../kernels/matrix'
 import type { DeviceQRows } from '../../../serde/records/fleet'
 import { type TreeNode, type TreeState, deviceQBlockFormat } from '../../../serde/records/fleet-state'
 import type { Summary } from '../../../serde/records/pipeline'
 import { factorGroup, factorRecord, nodeName } from '../../messages'
-import { summaryToKeep } from '../../methods/summaries'
 import type { OutputRecord, StageContext } from '../../stage'
 import { narrow, sameColumns } from './columns'
 
@@ -26,10 +26,7 @@ export async function growTree(
   nodes.push({ level: 0, index, summary: summaryToKeep(summary) })
   for (let level = 0; nodes.at(-settings.fanIn)?.level === level; level++) {
     const children = nodes.splice(-settings.fanIn)
-    const merged = await method.merge(
-      children.map((child) => child.summary),
-      0,
-    )
+    const merged = await method.merge(children.map((child) => child.summary))
     const parent = {
       level: level + 1,
       index: children[0].index / settings.fanIn,

@@ -1,6 +1,8 @@
 // Each of a fleet's windows has columns of its own. These give it the order, the block size and the method for them.
 import { needsOnesColumn } from '../../../analysis'
-import { allFinite, zeros } from '../../../kernels/matrix'
+import { uncentredFactor } from '../../../analysis/factors'
+import { hasOnes, narrow as narrowSummary } from '../../../analysis/summary'
+import { allFinite } from '../../../kernels/matrix'
 import type { RowLayout } from '../../../input/fields/decoder'
 import { firstMatch } from '../../../input/fields/patterns'
 import type { Summary } from '../../../serde/records/pipeline'
@@ -121,17 +123,6 @@ export async function keepColumns(summary: Summary, from: readonly string[], con
 export function narrow(summary: Summary, from: readonly string[], { settings }: StageContext): Summary {
   const { columns } = settings.layout
   if (sameColumns(from, columns)) return summary
-  const places = columns.map((name) => from.indexOf(name))
-  const { matrix: r, mean, min, max } = summary
-  const hadOnes = r.columns - from.length
-  const keepsOnes = Number(needsOnesColumn(analysisOptionsOf(settings)))
-  const matrix = zeros(r.rows, keepsOnes + places.length)
-  for (let i = 0, to = 0; i < r.rows; i++) {
-    const ones = hadOnes ? r.data[i * r.columns] : 0
-    if (keepsOnes) matrix.data[to++] = ones
-    // Without its column of ones, the factor must take back the means that were subtracted.
-    for (const j of places) matrix.data[to++] = r.data[i * r.columns + hadOnes + j] + (keepsOnes ? 0 : ones * mean[j])
-  }
-  const pick = (values: Float64Array): Float64Array => Float64Array.from(places, (j) => values[j])
-  return { ...summary, mean: pick(mean), min: pick(min), max: pick(max), matrix }
+  const losesOnes = hasOnes(summary) && !needsOnesColumn(analysisOptionsOf(settings))
+  return narrowSummary(losesOnes ? { ...summary, matrix: uncentredFactor(summary) } : summary, from, columns)
 }

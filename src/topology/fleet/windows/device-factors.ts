@@ -1,12 +1,10 @@
 import { analyze, emptyAnalysis } from '../../../analysis'
-import { merge, summarize } from '../../../analysis/summary'
+import { merge, summarize, summaryToKeep } from '../../../analysis/summary'
 import { type Matrix, matrixToKeep, toArray } from '../../../kernels/matrix'
 import type { WindowAnalysis } from '../../../serde/records/analysis'
 import type { ClosedPane, FactorState, TreeState, WindowTally } from '../../../serde/records/fleet-state'
 import type { Summary } from '../../../serde/records/pipeline'
-import type { Merged } from '../../methods/method'
 import { analysisOptionsOf } from '../../methods'
-import { summaryToKeep } from '../../methods/summaries'
 import type { OutputRecord, StageContext } from '../../stage'
 import { accumulate, mergeAll } from '../../stages/reduce/merging'
 import type { SummaryWriter } from '../../summary-writer'
@@ -77,7 +75,7 @@ export class DeviceFactors {
     const tree = state.trees.find((each) => each.serial === serial)
     if (tree) state.trees = state.trees.filter((each) => each !== tree)
     const only = !tree && matrix.rows > 0 ? await context.method.open(matrix) : null
-    const merged = await mergeAll(tree?.nodes.map((node) => node.summary) ?? (only ? [only.summary] : []), 0, context)
+    const merged = await mergeAll(tree?.nodes.map((node) => node.summary) ?? (only ? [only.summary] : []), context)
     const summary = merged && (this.panes.overlapMs > 0 ? summaryToKeep(merged.summary) : merged.summary)
     state.panes.push({ start, columns, blocks: tree?.blocks ?? Number(only !== null), tally, summary })
     const { outputs, factor, failed } = await this.finishWindow(window, context)
@@ -142,7 +140,7 @@ export class DeviceFactors {
       warnings.push('Rows that share no column with the latest ones are left out of this window.')
     const context = contextFor(columns, this.context)
     const summaries = await Promise.all(parts.reverse().map((pane) => keepColumns(pane.summary, pane.columns, context)))
-    const merged: Merged | null = await mergeAll(summaries, 0, context)
+    const merged = await mergeAll(summaries, context)
     return { start, context, tally: sumOfTallies(covered.map(({ tally }) => tally)), summary: merged?.summary ?? null }
   }
 
@@ -187,7 +185,7 @@ export class DeviceFactors {
     }
     const { basis: last } = this.state
     const previous = last && sameColumns(last.columns, options.columns) ? last.matrix : null
-    const reduced = { ...summary, r: conclusion.r, newest }
+    const reduced = { ...summary, matrix: conclusion.r, newest }
     const { error, analysis, toTall, basis } = await analyze(reduced, options, previous, kernels)
     if (error !== null) return { error, analysis: null, factor: NO_FACTOR }
     this.state.basis = basis && { columns: options.columns, matrix: matrixToKeep(basis) }

@@ -1,25 +1,19 @@
-import { normOver } from '../../../analysis/dense'
+import type { Merged } from '../../../analysis/summary'
+import { normOver, scaled } from '../../../analysis/dense'
 import type { Cumulative } from '../../../serde/records/checkpoint'
 import type { Summary } from '../../../serde/records/pipeline'
 import { chunks } from '../../../support/chunks'
-import type { Merged } from '../../methods/method'
-import { scaled } from '../../methods/summaries'
 import type { StageContext } from '../../stage'
 
 /** Merges any number of summaries, no more than `fanIn` in one stack. Null if there are none. */
-export async function mergeAll(
-  parts: readonly Summary[],
-  round: number,
-  context: StageContext,
-): Promise<Merged | null> {
+export async function mergeAll(parts: readonly Summary[], context: StageContext): Promise<Merged | null> {
   const { method, kernels, settings } = context
   if (parts.length === 0) return null
-  if (parts.length <= settings.fanIn) return method.merge(parts, round)
+  if (parts.length <= settings.fanIn) return method.merge(parts)
   const lower: Merged[] = []
-  for (const some of chunks(parts, settings.fanIn)) lower.push(await method.merge(some, round))
+  for (const some of chunks(parts, settings.fanIn)) lower.push(await method.merge(some))
   const upper = await mergeAll(
     lower.map(({ summary }) => summary),
-    round,
     context,
   )
   if (upper === null) return null
@@ -71,7 +65,6 @@ async function add(past: Cumulative | null, window: Cumulative, context: StageCo
   const kept = past.summary && reweighed(past.summary, Math.max(weight, 2 ** -200 / past.summary.weight), context)
   const merged = await mergeAll(
     [window.summary, kept].filter((summary) => summary !== null),
-    0,
     context,
   )
   return {

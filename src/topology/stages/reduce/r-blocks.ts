@@ -1,7 +1,7 @@
+import type { Merged } from '../../../analysis/summary'
 // R blocks are decoded into pooled memory. All that the reducing stages need to know of that is here.
 import { copyOf, releaseAll } from '../../../kernels/matrix'
 import type { Summary } from '../../../serde/records/pipeline'
-import type { Merged } from '../../methods/method'
 import type { StageContext } from '../../stage'
 import { mergeAll } from './merging'
 
@@ -14,12 +14,11 @@ export function discard(blocks: readonly Holder[]): void {
 /** Merges the blocks, which it uses up. The slices last only while `use` runs; the summary may be kept. */
 export async function consume<T>(
   blocks: readonly Holder[],
-  round: number,
   context: StageContext,
   use: (merged: Merged | null) => T | Promise<T>,
 ): Promise<T> {
   const parts = blocks.map(({ summary }) => summary)
-  const merged = await mergeAll(parts, round, context)
+  const merged = await mergeAll(parts, context)
   if (merged === null) return use(null)
   const summary = { ...merged.summary, matrix: copyOf(merged.summary.matrix) }
   discard([...blocks, merged])

@@ -1,8 +1,8 @@
+import type { Merged } from '../../../analysis/summary'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import { type RBlock, type Tally, rBlockFormat, sealFormat } from '../../../serde/records/pipeline'
 import { bisect } from '../../../support/bisect'
-import type { Merged } from '../../methods/method'
 import { type ChannelPartition, type Stage, type StageContext, valueOf } from '../../stage'
 import { Panes } from '../../time/panes'
 import { PendingGroups } from './pending-groups'
@@ -200,7 +200,7 @@ export class ReduceStage implements Stage {
     if (panes.overlapMs > 0) await this.reduceSliding(window, end)
     else {
       const nodes = inStackOrder(this.held[0].nodes.splice(0))
-      await consume(nodes, 0, this.context, (merged) => this.conclude(window, talliesOf(this.held[0]), merged, nodes))
+      await consume(nodes, this.context, (merged) => this.conclude(window, talliesOf(this.held[0]), merged, nodes))
     }
     this.doneThrough = end
     while (this.held.length > 0 && this.isSpent(this.held[0].start)) {
@@ -215,7 +215,7 @@ export class ReduceStage implements Stage {
     const { lengthMs } = this.panes
     for (const pane of this.panesOf(end)) {
       const nodes = inStackOrder(pane.nodes.splice(0))
-      const summary = await consume(nodes, 0, this.context, (merged) => merged?.summary ?? null)
+      const summary = await consume(nodes, this.context, (merged) => merged?.summary ?? null)
       this.tree.add(pane.start / lengthMs, { summary, tallies: talliesOf(pane) })
       this.inTree++
       this.heldBytes -= pane.bytes

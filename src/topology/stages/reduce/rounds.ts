@@ -91,7 +91,7 @@ export class RoundsStage implements Stage {
     const nodes = this.stacks.join(factorGroup(window, round, partition), source, offset)
     nodes.push({ level: 0, summary })
     for (let level = 0; nodes.at(-settings.fanIn)?.level === level; level++) {
-      const merged = await consume(nodes.splice(-settings.fanIn), round, this.context, (result) => result?.summary)
+      const merged = await consume(nodes.splice(-settings.fanIn), this.context, (result) => result?.summary)
       if (merged) nodes.push({ level: level + 1, summary: merged })
     }
   }
@@ -106,6 +106,6 @@ export class RoundsStage implements Stage {
     const keys = carry.tallies.map(({ partition }) => factorGroup(carry.window, carry.round, partition))
     const parts = keys.flatMap((key) => this.stacks.members(key))
     for (const key of keys) this.stacks.close(key)
-    await consume(parts, carry.round, this.context, (merged) => this.finisher.conclude({ carry, merged, nodes: [] }))
+    await consume(parts, this.context, (merged) => this.finisher.conclude({ carry, merged, nodes: [] }))
   }
 }

@@ -1,9 +1,9 @@
+import type { Merged } from '../../../analysis/summary'
 import assert from 'node:assert'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import { type RBlock, levelEndFormat, rBlockFormat } from '../../../serde/records/pipeline'
 import { factorGroup, factorRecord, levelEndRecord, nodeName, rBlockRecord } from '../../messages'
-import type { Merged } from '../../methods/method'
 import { type Output, type ChannelPartition, type Stage, type StageContext, valueOf } from '../../stage'
 import { PendingGroups } from './pending-groups'
 import { consume, discard } from './r-blocks'
@@ -78,7 +78,7 @@ export class TreeStage implements Stage {
   private merge(key: string, last: boolean): void {
     const { context } = this
     const children = this.stacks.members(key)
-    context.emit(consume(children, 0, context, (merged) => recordsOf(children, merged, last, context)))
+    context.emit(consume(children, context, (merged) => recordsOf(children, merged, last, context)))
     this.stacks.close(key)
   }
 }

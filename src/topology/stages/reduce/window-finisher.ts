@@ -1,5 +1,6 @@
 import { analyze, emptyAnalysis, needsOnesColumn } from '../../../analysis'
 import { recentre } from '../../../analysis/recentre'
+import type { Merged } from '../../../analysis/summary'
 import type { Analyzed } from '../../../analysis/types'
 import { type Matrix, toArray } from '../../../kernels/matrix'
 import type { WindowAnalysis } from '../../../serde/records/analysis'
@@ -7,7 +8,7 @@ import type { Cumulative, History } from '../../../serde/records/checkpoint'
 import { type Carry, type RBlock, carryFormat } from '../../../serde/records/pipeline'
 import { resultFormat } from '../../../serde/records/published'
 import { SHARED_FACTOR, factorGroup, factorRecord, nodeName } from '../../messages'
-import type { Conclusion, Merged } from '../../methods/method'
+import type { Conclusion } from '../../methods/method'
 import { analysisOptionsOf } from '../../methods'
 import { centredFactorOf } from '../../methods/centred-factor'
 import type { OutputRecord, StageContext } from '../../stage'
@@ -85,7 +86,7 @@ export class WindowFinisher {
     const options = analysisOptionsOf(this.context.settings)
     if (conclusion?.kind !== 'done' || summary === null)
       return { error: null, analysis: emptyAnalysis(options), toTall: null }
-    const reduced = { ...summary, r: conclusion.r, newest }
+    const reduced = { ...summary, matrix: conclusion.r, newest }
     const { error, analysis, toTall, basis } = await analyze(reduced, options, this.basis, this.context.kernels)
     this.basis = basis
     return { error, analysis: { ...analysis, warnings: [...conclusion.warnings, ...analysis.warnings] }, toTall }
