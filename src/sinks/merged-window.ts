@@ -18,7 +18,7 @@ import { analysisOptionsOf } from '../topology/methods'
 import { OVERFLOW } from '../topology/methods/method'
 import { defaultFanIn } from '../topology/settings'
 import type { QRecord } from './q-order'
-import type { Spool } from './spool'
+import type { Spool } from '../input/files/io/spool'
 import { type WholeResult, isKept, narrowedTo, withPart } from './merged-counts'
 
 /** A window may have more parts than fit in memory, so each is loaded when it is needed. */

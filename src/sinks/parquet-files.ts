@@ -4,7 +4,7 @@ import { type Fields, isFields, isList } from '../input/fields/datum'
 import { type ParquetColumn, ParquetWriter } from '../input/files/parquet/writer'
 import { type Matrix, rowRange } from '../kernels/matrix'
 import type { LabelledRows } from './q-order'
-import { Spool } from './spool'
+import { Spool } from '../input/files/io/spool'
 
 const LABEL_TYPES = [
   ['integer', /^\d+$/],

@@ -12,7 +12,7 @@ import { emptyResult } from './merged-counts'
 import type { StoredPart } from './merged-window'
 import { Names } from './names'
 import { type FormatReader, resultFormatOf } from './published'
-import { Spool } from './spool'
+import { Spool } from '../input/files/io/spool'
 import { type Gathering, Kind, type Selection, itemsOf, selectedResults } from './window-items'
 
 export interface Found {

@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { fromRows } from '../../src/kernels/matrix'
 import { Names } from '../../src/sinks/names'
 import { OutFolder } from '../../src/sinks/out-folder'
-import { Spool } from '../../src/sinks/spool'
+import { Spool } from '../../src/input/files/io/spool'
 import { collect, range } from '../helpers/fleet-feeds'
 import { scratch } from '../helpers/scratch'
 

@@ -5,7 +5,7 @@ const { deviceQRowsFormat, deviceResultFormat } = require('../../../dist/serde/r
 const { lateQFormat } = require('../../../dist/serde/records/late')
 const { emptyResult } = require('../../../dist/sinks/merged-counts')
 const { mergeWindow } = require('../../../dist/sinks/merged-window')
-const { Spool } = require('../../../dist/sinks/spool')
+const { Spool } = require('../../../dist/input/files/io/spool')
 const { decoded, latePartsOf } = require('../check')
 const { rowsOf } = require('../check-numbers')
 

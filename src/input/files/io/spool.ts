@@ -1,6 +1,6 @@
 import { readSync } from 'node:fs'
 import { deserialize, serialize } from 'node:v8'
-import { ScratchFile } from '../input/files/io/scratch-file'
+import { ScratchFile } from './scratch-file'
 
 const MEMORY_BYTES = 16 << 20
 const LENGTH_BYTES = 4
