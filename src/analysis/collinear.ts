@@ -16,8 +16,8 @@ interface Correlation {
   readonly matrix: Matrix
   /** How many columns can be judged. */
   readonly judged: number
-  /** The size of the rounding error in an entry. */
-  readonly error: number
+  /** The size of the rounding error in each column's variance. An entry's is the geometric mean of two of these. */
+  readonly errors: readonly number[]
 }
 
 type Link = (i: number, j: number) => boolean
@@ -30,15 +30,15 @@ export async function collinearGroups(
 ): Promise<number[][]> {
   const freedom = reduced.weight - 1
   if (freedom < 2 || reduced.mean.length < 2) return []
-  const { matrix, judged, error } = await correlate(reduced, kernels)
+  const { matrix, judged, errors } = await correlate(reduced, kernels)
   if (judged < 2) return []
 
   const pairLimit = varianceLimit(2, freedom, CHANCE / ((judged * (judged - 1)) / 2))
-  const copies: Link = (i, j) => 1 - Math.abs(at(matrix, i, j)) + error < pairLimit
+  const copies: Link = (i, j) => 1 - Math.abs(at(matrix, i, j)) + Math.sqrt(errors[i] * errors[j]) < pairLimit
   let combined: Link = () => false
   // With fewer rows than columns, every column is a combination of the others, and that says nothing about the sensors.
   const limit = judged > 2 && freedom >= judged ? varianceLimit(judged, freedom, CHANCE) : 0
-  const noise = error * Math.sqrt(judged)
+  const noise = Math.max(...errors) * Math.sqrt(judged)
   if (limit > noise && (standardized || mayFallBelow(limit, matrix))) {
     const { v, singularValues } = await (standardized ?? kernels.rightSvd(matrix))
     const variances = toArray(singularValues).map((value) =>
@@ -66,7 +66,7 @@ async function correlate(reduced: Reduced, kernels: Kernels): Promise<Correlatio
   return {
     matrix: tabulate(n, n, (i, j) => covariance(i, j) * gain[i] * gain[j]),
     judged: gain.filter((value) => value > 0).length,
-    error: 8 * Number.EPSILON * Math.max(...gain) ** 2,
+    errors: gain.map((value) => 8 * Number.EPSILON * value ** 2),
   }
 }
 

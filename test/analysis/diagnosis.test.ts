@@ -33,6 +33,10 @@ describe.each([{}, { center: true }, { standardize: true }])('collinear groups w
     expect(await groups(build(100, (x) => x.slice(0, 6).map((value) => mean + value)))).toEqual([])
   })
 
+  test('a bystander that barely moves does not hide a copy', async () => {
+    expect(await groups(build(4, ([a, b, c]) => [a, a + b / 1e6, 3 + c / 2e4]))).toEqual([['c0', 'c1']])
+  })
+
   test('few rows make no group by luck', async () => {
     for (let seed = 0; seed < 60; seed++)
       expect(await groups(randomMatrix(1 + (seed % 12), 8, seededRandom(seed)))).toEqual([])

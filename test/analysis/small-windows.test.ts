@@ -57,7 +57,9 @@ test('a chain of small windows gets what `analyze` gives each', () =>
         for (const [i, window] of windows.entries()) {
           const { analysis: expected, tall, basis } = await plainly(blocks[i], options, previous)
           const found = { ...batch.analysisOf(window), collinear: (await batch.collinearOf(window)) ?? [] }
-          const { rank, stuck, collinear, warnings, drift } = expected
+          const { rank, stuck, warnings, drift } = expected
+          // The batch has each window's centred R whatever the flags, and that resolves groups which a plain R cannot.
+          const { collinear } = (await plainly(blocks[i], { ...options, center: true }, null)).analysis
           expect(found).toMatchObject({ rank, stuck, collinear, warnings })
           expect(found.drift).toEqual(drift === null ? null : expect.closeTo(drift, 6))
           expectNear(toRows(found.r), toRows(expected.r), 1e-14)
