@@ -106,7 +106,7 @@ function localPorts(
   const feedsIncidents = run.channels.includes('row-scores') && partition < run.manifest.startOffsets.length
   const timed = run.manifest.origin !== 'file' || run.manifest.choices.time !== undefined
   return {
-    nowMs: () => clock.nowMs(),
+    nowMs: () => clock.wallMs(),
     watermarkPolicy: watermarkPolicy(partition, context, checkpoints),
     recorded: recordedDecisions(partition, checkpoint.positions.at(0)?.processedTo ?? 0, context),
     admission: partition < run.manifest.startOffsets.length ? null : admission,
@@ -128,7 +128,7 @@ function watermarkPolicy(
 ): WatermarkPolicy {
   const panes = new Panes(run.settings)
   const job: JobView = {
-    nowMs: () => clock.nowMs(),
+    nowMs: () => clock.wallMs(),
     progress: () => checkpoints.progress(),
     endOffset: (index) => log.offsetOf(run.at({ channel: 'rows', partition: index }), 'end'),
   }

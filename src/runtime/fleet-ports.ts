@@ -71,7 +71,7 @@ function decisionPolicy(
   const skewMs = run.manifest.resumable
     ? (run.settings.maxSkewMs ?? (keepsLateRows(run.settings) ? Infinity : 0))
     : Infinity
-  const closeAtMs = (): number | null => (bounds.close ? clock.nowMs() + skewMs : null)
+  const closeAtMs = (): number | null => (bounds.close ? clock.wallMs() + skewMs : null)
   const atStop = decideAtStop(bounds.stops, closeAtMs)
   if (repeat === null) return atStop
   // Orders hold whatever the windows are.

@@ -1,11 +1,15 @@
 export interface Clock {
+  /** For lengths of time. It never steps, and means nothing to another process. */
   nowMs(): number
+  /** The host's clock, which may be set forward or back at any moment. */
+  wallMs(): number
   /** Returns the way to cancel the call. */
   after(delayMs: number, call: () => void): () => void
 }
 
 export const systemClock: Clock = {
-  nowMs: Date.now,
+  nowMs: () => performance.now(),
+  wallMs: Date.now,
   after(delayMs, call) {
     const timer = setTimeout(call, delayMs)
     return () => clearTimeout(timer)

@@ -5,14 +5,17 @@ const LONGEST_LATENCY_MS = 150
 /** One simulated process. Whatever reaches its code passes `deliver`, so it can die or freeze at any await. */
 class Machine {
   dead = false
+  clockErrorMs = 0
   /** What has arrived during a freeze; null when there is none. */
   #held = null
 
   constructor(world) {
     const { timeline } = world
+    const bootedAtMs = timeline.nowMs
     this.world = world
     this.clock = {
-      nowMs: () => timeline.nowMs,
+      nowMs: () => timeline.nowMs - bootedAtMs,
+      wallMs: () => timeline.nowMs + this.clockErrorMs,
       after: (delayMs, call) => {
         let cancelled = false
         const cancel = timeline.after(delayMs, () => this.deliver(() => cancelled || call()))

@@ -135,7 +135,7 @@ export class LocalLog implements Log {
     if (paced) await this.awaitReader(paced)
     const kept = records.filter(({ topic }) => this.limits.get(topic) !== 0)
     const writes = [...groupBy(kept, (record) => this.find(record))]
-    const timeMs = this.clock.nowMs()
+    const timeMs = this.clock.wallMs()
     const reveals = await Promise.all(writes.map(([partition, entries]) => partition.stage(entries, timeMs)))
     for (const reveal of reveals) reveal()
     for (const [partition, [{ topic }]] of writes) {

@@ -94,8 +94,8 @@ export class Delivery {
 
   private async readOrders(): Promise<void> {
     const mutes = standingOrders((await this.orders.refresh()).filter(isAboutMuting))
-    const nowMs = this.context.clock.nowMs()
-    this.isMuted = (key) => mutedUntil(mutes, key, nowMs) !== null
+    const [nowMs, wallMs] = [this.context.clock.nowMs(), this.context.clock.wallMs()]
+    this.isMuted = (key) => mutedUntil(mutes, key, wallMs) !== null
     for (const [id, atMs] of this.closableAtMs) if (atMs <= nowMs) this.closableAtMs.delete(id)
   }
 
@@ -129,7 +129,7 @@ export class Delivery {
       if (pauseMs > 0) await sleep(clock, pauseMs, until.stop)
       if (until.stop.aborted) return null
       const incidents = some.map(([, incident]) => incident)
-      const failure = await post(receiver.url, receiver.body(incidents, clock.nowMs()), until.stop)
+      const failure = await post(receiver.url, receiver.body(incidents, clock.wallMs()), until.stop)
       this.postedAtMs = clock.nowMs()
       if (failure === null) {
         if (this.failures > 0) logger.info(`${receiver.name}: the receiver takes incidents again.`)

@@ -49,7 +49,7 @@ test('however long the backlog, a transaction holds a few blocks', async () => {
 
 test('a paced write waits until its reader has fetched the backlog, however long that takes', async () => {
   const timers = []
-  log = new LocalLog({ nowMs: () => 0, after: (_, call) => (timers.push(call), () => {}) })
+  log = new LocalLog({ nowMs: () => 0, wallMs: () => 0, after: (_, call) => (timers.push(call), () => {}) })
   await log.ensureTopics([{ name: at.topic, partitions: 1, retentionMs: null }])
   log.pace(at.topic, 'steady')
   await log.append([{ ...at, key: null, value: Buffer.alloc(20e6) }])

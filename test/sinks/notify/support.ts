@@ -53,6 +53,7 @@ export async function setUp(options) {
   const clock = {
     now: 1e12,
     nowMs: () => clock.now,
+    wallMs: () => clock.now,
     waits: [],
     after(ms, call) {
       clock.waits.push(ms)
