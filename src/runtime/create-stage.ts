@@ -133,10 +133,10 @@ function watermarkPolicy(
     endOffset: (index) => log.offsetOf(run.at({ channel: 'rows', partition: index }), 'end'),
   }
   const idleRule = { idleMs, busyIdleMs, graceMs: run.settings.graceMs }
-  if (bounds === null) return advanceLive({ ...idleRule, partition }, panes, job)
+  if (bounds === null) return advanceLive(partition, idleRule, panes, job)
   if (bounds.isOpenEnded) {
     const [live, atStop] = [
-      advanceLive({ ...idleRule, partition }, panes, job),
+      advanceLive(partition, idleRule, panes, job),
       advanceAtStop(bounds.stops, 'close', panes, job),
     ]
     return (own) => (bounds.stops() === null ? live : atStop)(own)

@@ -5,13 +5,7 @@ import { OrderBook } from '../runs/order-book'
 import { type FleetDecision, fleetDecisionFormat } from '../serde/records/fleet-state'
 import type { Order } from '../serde/records/orders'
 import type { DevicePorts } from '../topology/fleet/stages/device-stage'
-import {
-  type DecisionPolicy,
-  decideAtStop,
-  inTurn,
-  liveDecisions,
-  repeatDecisions,
-} from '../topology/fleet/stages/decisions'
+import { type DecisionPolicy, boundedDecisions, inTurn, liveDecisions } from '../topology/fleet/stages/decisions'
 import type { FleetSettings } from '../topology/settings'
 import { valueOf } from '../topology/stage'
 import { keepsLateRows } from '../topology/topology'
@@ -72,8 +66,7 @@ function decisionPolicy(
     ? (run.settings.maxSkewMs ?? (keepsLateRows(run.settings) ? Infinity : 0))
     : Infinity
   const closeAtMs = (): number | null => (bounds.close ? clock.wallMs() + skewMs : null)
-  const atStop = decideAtStop(bounds.stops, closeAtMs)
-  if (repeat === null) return atStop
+  if (repeat === null) return boundedDecisions(bounds.stops, closeAtMs, null)
   // Orders hold whatever the windows are.
   const repeatsClocks = repeat.seals && hasRepeatableDecisions(repeat.run.manifest)
   const applies = ({ orders }: FleetDecision): boolean => repeatsClocks || Boolean(orders)
@@ -87,5 +80,5 @@ function decisionPolicy(
     }
     yield ahead.filter(applies)
   }
-  return repeatDecisions(recorded(repeat.run.topic('decisions')), bounds.stops() ?? [], atStop)
+  return boundedDecisions(bounds.stops, closeAtMs, recorded(repeat.run.topic('decisions')))
 }

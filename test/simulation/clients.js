@@ -89,7 +89,7 @@ class Redis {
       put: (factors) =>
         request(() => {
           for (const { group, name, value } of factors.map(copied)) {
-            this.history.push({ key: `${group}#${name}`, value, atMs: machine.clock.nowMs() })
+            this.history.push({ key: `${group}#${name}`, value, atMs: machine.clock.wallMs() })
             this.groups.set(group, (this.groups.get(group) ?? new Map()).set(name, value))
           }
           for (const listener of this.listeners) listener()

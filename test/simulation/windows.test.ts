@@ -124,7 +124,7 @@ describe('after an outage', () => {
     const endOffset = async () => ((clock.nowMs = Math.max(clock.nowMs, frozenUntilMs)), 1)
     const job = { nowMs: () => clock.nowMs, progress, endOffset }
     const panes = new Panes({ windowMs: 1000, hopMs: null })
-    const policy = advanceLive({ idleMs, busyIdleMs: idleMs, graceMs: 0, partition: 0 }, panes, job)
+    const policy = advanceLive(0, { idleMs, busyIdleMs: idleMs, graceMs: 0 }, panes, job)
     return async function timeOfSeal() {
       own.lastRowAtMs = clock.nowMs
       for (let verdict; ((verdict = await policy(own)).through ?? 0) <= 0;) clock.nowMs += verdict.askAgainInMs

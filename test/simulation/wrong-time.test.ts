@@ -205,6 +205,23 @@ describe('a silence', () => {
   })
 })
 
+test.each([-MONTH, MONTH])(
+  "a host's clock that is wrong by %i ms for a while holds no window open",
+  async (errorMs) => {
+    const rig = topic({ partitions: 2, maxSkewMs: null, busyIdleMs: 10_000 })
+    const machine = rig.start()
+    machine.clockErrorMs = errorMs
+    await everySecond(rig, 3, () => [0, 1].forEach((partition) => rig.write(partition, rig.nowMs)))
+    machine.clockErrorMs = 0
+    await everySecond(rig, 27, () => rig.write(0, rig.nowMs))
+    expect(rig.results.slice(0, 3)).toEqual([
+      [0, 8],
+      [5000, 5],
+      [10_000, 5],
+    ])
+  },
+)
+
 describe('a partition with few rows', () => {
   test.each([
     ['on time', 0],

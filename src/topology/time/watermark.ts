@@ -43,42 +43,25 @@ const STOP_POLL_MS = 25
 const POLL_MS = 250
 /** A task that could not look for this long was cut off or frozen, and its producers may have been too. */
 const OUTAGE_MS = 3000
-const PROBE_MS = 1000
 
 function advance(through: number | null, askAgainInMs: number | null, highestMs = -Infinity): WatermarkAdvance {
   return { through, highestMs, askAgainInMs }
 }
 
-function latest(progress: readonly PartitionProgress[], field: 'eventTimeMs' | 'lastRowAtMs'): number {
-  return Math.max(...progress.map((partition) => partition[field]))
+/** The wall clock may have been set back since the last row, so the time between them counts either way. */
+function idleInMs({ lastRowAtMs }: PartitionProgress, rule: IdleRule, nowMs: number, watchedMs = Infinity): number {
+  return (lastRowAtMs > -Infinity ? rule.busyIdleMs : rule.idleMs) - Math.min(Math.abs(nowMs - lastRowAtMs), watchedMs)
 }
 
-function patienceMs({ lastRowAtMs }: PartitionProgress, rule: IdleRule): number {
-  return lastRowAtMs > -Infinity ? rule.busyIdleMs : rule.idleMs
-}
-
-/**
- * The time that an idle partition goes by: that of the slowest one that still has rows coming. When all are idle it is
- * that of the foremost, and `quietMs` is how long they have been.
- */
-function jobTime(
-  progress: readonly PartitionProgress[],
-  rule: IdleRule,
-  nowMs: number,
-  timeOf: (active: PartitionProgress) => number,
-): { timeMs: number; quietMs: number } {
-  const sealedMs = ({ watermark }: PartitionProgress): number => watermark + rule.graceMs
+/** The time that an idle partition goes by: that of the slowest active one, or with none, that of the foremost. */
+function jobTime(progress: readonly PartitionProgress[], activeMs: number[], graceMs: number, nowMs: number): number {
   // After a backfill the last rows are old ones, so a partition has at least the time of its last window with rows.
   const stoodAt = progress
-    .map((one) => Math.max(one.times.newestMs, Math.min(sealedMs(one), one.eventTimeMs)))
+    .map(({ times, watermark, eventTimeMs }) => Math.max(times.newestMs, Math.min(watermark + graceMs, eventTimeMs)))
     .filter((timeMs) => timeMs > -Infinity)
   // A wrong clock may have a partition to itself, so it takes most partitions to pass the wall clock.
   const limitMs = Math.max(nowMs, stoodAt.sort((a, b) => a - b)[(stoodAt.length - 1) >> 1] ?? nowMs)
-  const active = progress
-    .filter((partition) => nowMs - partition.lastRowAtMs < patienceMs(partition, rule))
-    .map((partition) => Math.max(sealedMs(partition), timeOf(partition)))
-  if (active.length > 0) return { timeMs: Math.min(limitMs, ...active), quietMs: 0 }
-  return { timeMs: Math.min(limitMs, Math.max(...stoodAt)), quietMs: nowMs - latest(progress, 'lastRowAtMs') }
+  return Math.min(limitMs, ...(activeMs.length > 0 ? activeMs : [Math.max(...stoodAt)]))
 }
 
 /**
@@ -98,18 +81,14 @@ export function advanceAtStop(
       return advance(null, STOP_POLL_MS)
     if (ending === 'hold') return advance(own.watermark, null)
     if (!panes.windowed) return advance(Infinity, null, 0)
-    const highestMs = latest(progress, 'eventTimeMs')
+    const highestMs = Math.max(...progress.map(({ eventTimeMs }) => eventTimeMs))
     if (ending === 'close') return advance(panes.closingTime(highestMs), null, highestMs)
-    const nowMs = job.nowMs()
-    const counted = nowMs - own.lastRowAtMs < patienceMs(own, ending) ? [own] : progress
-    const { timeMs } = jobTime(counted, ending, nowMs, ({ times }) => times.newestMs)
+    const isActive = (partition: PartitionProgress): boolean => idleInMs(partition, ending, job.nowMs()) > 0
+    const counted = isActive(own) ? [own] : progress
+    const activeMs = counted.filter(isActive).map((one) => Math.max(one.watermark + ending.graceMs, one.times.newestMs))
+    const timeMs = jobTime(counted, activeMs, ending.graceMs, job.nowMs())
     return advance(panes.boundaryAt(timeMs - ending.graceMs), null, timeMs)
   }
-}
-
-interface Proposal extends WatermarkAdvance {
-  /** It holds only if these partitions turn out to have had no unread rows when it was made. */
-  readonly witnesses: readonly Readonly<Record<'index' | 'end' | 'lastRowAtMs', number>>[]
 }
 
 /**
@@ -117,34 +96,31 @@ interface Proposal extends WatermarkAdvance {
  * when all are idle. Such a seal is first proposed, and made only when the reading has passed the offsets that were
  * the end at that moment. So a partition that lags is never idle.
  */
-export function advanceLive(
-  rule: IdleRule & { readonly partition: number },
-  panes: Panes,
-  job: JobView,
-): WatermarkPolicy {
-  const { partition, graceMs } = rule
-  let proposal: Proposal | null = null
-  let [watchedSinceMs, lookedAtMs, publishedAtMs, probedAtMs] = [-Infinity, -Infinity, -Infinity, -Infinity]
+export function advanceLive(partition: number, rule: IdleRule, panes: Panes, job: JobView): WatermarkPolicy {
+  const { graceMs } = rule
+  let proposal: { seal: WatermarkAdvance; witnesses: Record<'index' | 'end' | 'lastRowAtMs', number>[] } | null = null
+  let [watchedSinceMs, lookedAtMs] = [-Infinity, -Infinity]
 
-  function silenceMs({ lastRowAtMs }: PartitionProgress): number {
-    const nowMs = job.nowMs()
-    if (nowMs - lookedAtMs > OUTAGE_MS) watchedSinceMs = nowMs
-    lookedAtMs = nowMs
-    return nowMs - Math.max(lastRowAtMs, watchedSinceMs)
+  function lookForIdleness(own: PartitionProgress): number {
+    if (Math.abs(job.nowMs() - lookedAtMs) > OUTAGE_MS) watchedSinceMs = job.nowMs()
+    lookedAtMs = job.nowMs()
+    return idleInMs(own, rule, lookedAtMs, lookedAtMs - watchedSinceMs)
   }
 
-  async function propose(progress: readonly PartitionProgress[], watermark: number): Promise<Proposal | null> {
+  async function propose(progress: readonly PartitionProgress[], watermark: number): Promise<typeof proposal> {
+    const nowMs = job.nowMs()
     // Nothing lies past the last window with rows, so a topic that stays quiet costs no more seals.
-    const lastEnd = panes.closingTime(latest(progress, 'eventTimeMs'))
+    const lastEnd = panes.closingTime(Math.max(...progress.map(({ eventTimeMs }) => eventTimeMs)))
     const sealAt = (timeMs: number): number => Math.min(panes.boundaryAt(timeMs - graceMs), lastEnd)
-    const { timeMs, quietMs } = jobTime(progress, rule, job.nowMs(), () => -Infinity)
-    const follows = quietMs === 0 || sealAt(timeMs) > watermark
-    const through = sealAt(follows ? timeMs : timeMs + quietMs)
-    if (!(through > watermark)) return null
+    const activeMs = progress.filter((one) => idleInMs(one, rule, nowMs) > 0).map((one) => one.watermark + graceMs)
+    const timeMs = jobTime(progress, activeMs, graceMs, nowMs)
+    const follows = activeMs.length > 0 || sealAt(timeMs) > watermark
+    const quietMs = follows ? 0 : Math.min(...progress.map(({ lastRowAtMs }) => Math.abs(nowMs - lastRowAtMs)))
+    if (!(sealAt(timeMs + quietMs) > watermark)) return null
     const witnesses = (follows ? [partition] : [...progress.keys()]).map(async (index) => {
       return { index, lastRowAtMs: progress[index].lastRowAtMs, end: await job.endOffset(index) }
     })
-    return { ...advance(through, 0, timeMs), witnesses: await Promise.all(witnesses) }
+    return { seal: advance(sealAt(timeMs + quietMs), POLL_MS, timeMs), witnesses: await Promise.all(witnesses) }
   }
 
   async function whenIdle(own: PartitionProgress): Promise<WatermarkAdvance> {
@@ -152,31 +128,22 @@ export function advanceLive(
     // A row voids it at once, since a partition whose task is down never reads to its end.
     const holds = proposal?.witnesses.every(({ index, lastRowAtMs }) => progress[index].lastRowAtMs === lastRowAtMs)
     const made = (proposal = holds ? proposal : await propose(progress, own.watermark))
-    if (!made?.witnesses.every(({ index, end }) => progress[index].processedTo >= end)) return advance(null, POLL_MS)
+    const isRead = made?.witnesses.every(({ index, end }) => progress[index].processedTo >= end)
+    if (!made || !isRead || lookForIdleness(own) > 0) return advance(own.watermark, POLL_MS)
     proposal = null
-    return silenceMs(own) >= patienceMs(own, rule) ? made : advance(null, 0)
-  }
-
-  async function next(own: PartitionProgress): Promise<WatermarkAdvance> {
-    const silentMs = silenceMs(own)
-    const leftMs = patienceMs(own, rule) - silentMs
-    if (leftMs <= 0) return whenIdle(own)
-    proposal = null
-    // Only a question shows that the silence is the broker's own: it then holds up the next look.
-    if (Math.min(silentMs, lookedAtMs - probedAtMs) >= PROBE_MS) {
-      probedAtMs = lookedAtMs
-      await job.endOffset(partition)
-    }
-    // Only the median may take a partition past the wall clock.
-    const timeMs = silentMs < POLL_MS ? -Infinity : Math.min(own.times.newestMs, own.lastRowAtMs)
-    const through = panes.boundaryAt(timeMs - graceMs)
-    return advance(through > own.watermark ? through : null, Math.min(POLL_MS, leftMs), timeMs)
+    return made.seal
   }
 
   return async (own) => {
-    const made = await next(own)
-    if (made.through !== null || job.nowMs() - publishedAtMs < POLL_MS) return made
-    publishedAtMs = job.nowMs()
-    return { ...made, through: own.watermark }
+    const restedMs = Math.abs(job.nowMs() - lookedAtMs)
+    if (restedMs < POLL_MS) return advance(null, POLL_MS - restedMs)
+    if (lookForIdleness(own) <= 0) return whenIdle(own)
+    proposal = null
+    if (lookedAtMs - own.lastRowAtMs < POLL_MS) return advance(own.watermark, POLL_MS)
+    // Only a question shows that the silence is the broker's own: it then holds up the next look.
+    await job.endOffset(partition)
+    // Only the median may take a partition past the wall clock.
+    const timeMs = Math.min(own.times.newestMs, own.lastRowAtMs)
+    return advance(Math.max(own.watermark, panes.boundaryAt(timeMs - graceMs)), POLL_MS, timeMs)
   }
 }

@@ -52,7 +52,7 @@ test('its alert is resolved when it closes', async () => {
   const alertmanager = await startAlertmanager(hook.url)
   try {
     const { publish, drain, clock } = await setUp({ alertmanager: [alertmanager.url] })
-    clock.nowMs = Date.now
+    clock.nowMs = clock.wallMs = Date.now
     for (const [posts, status] of ['open', 'recovered'].entries()) {
       await publish(incident('a', status))
       await drain()

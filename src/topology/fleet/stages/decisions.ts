@@ -16,16 +16,11 @@ export interface ShardView {
   readonly dueAt: readonly number[]
 }
 
-export interface Decided {
-  readonly decisions: readonly FleetDecision[]
-  /** Null when these are the last. */
-  readonly askAgainInMs: number | null
-}
-
 export interface DecisionPolicy {
   /** Whether it must be asked before any sample is taken outside a decision. Otherwise, only when the merge is blocked. */
   readonly leads: boolean
-  next(shard: ShardView): Promise<Decided>
+  /** `askAgainInMs` is null when these are the last. */
+  next(shard: ShardView): Promise<{ decisions: readonly FleetDecision[]; askAgainInMs: number | null }>
 }
 
 const STOP_POLL_MS = 25
@@ -44,10 +39,8 @@ export function liveDecisions(
   input: { nowMs(): number; ends(): Promise<readonly number[]> },
 ): DecisionPolicy {
   // Each decision is stored, so they are no more frequent than prompt results need.
-  const pollMs = Math.max(
-    50,
-    Math.min(learn || baseline ? 1000 : 3000, (hopMs ?? windowMs ?? Infinity) / 20, idleMs / 4),
-  )
+  const promptMs = Math.min(learn || baseline ? 1000 : 3000, (hopMs ?? windowMs ?? Infinity) / 20, idleMs / 4)
+  const pollMs = Math.max(50, promptMs)
   let last = { atMs: -Infinity, ends: new Array<number>(), clocks: new Array<number>() }
   let [quietMs, firstAtMs] = [0, Infinity]
 
@@ -67,51 +60,44 @@ export function liveDecisions(
     return nowMs < firstAtMs ? [] : [{ through: ends, clocks, closeAtMs: null }]
   }
 
-  return {
-    leads: false,
-    async next(shard) {
-      const decisions = input.nowMs() >= last.atMs + pollMs ? await poll(input.nowMs(), shard) : []
-      return { decisions, askAgainInMs: Math.max(0, last.atMs + pollMs - input.nowMs()) }
-    },
+  async function next(shard: ShardView): ReturnType<DecisionPolicy['next']> {
+    const decisions = input.nowMs() >= last.atMs + pollMs ? await poll(input.nowMs(), shard) : []
+    return { decisions, askAgainInMs: Math.max(0, last.atMs + pollMs - input.nowMs()) }
   }
+  return { leads: false, next }
 }
 
-/** `closeAtMs` gives null to leave the windows open. */
-export function decideAtStop(stops: () => readonly number[] | null, closeAtMs: () => number | null): DecisionPolicy {
-  return {
-    leads: false,
-    next(shard) {
-      const through = stops()
-      if (through === null) return Promise.resolve({ decisions: [], askAgainInMs: STOP_POLL_MS })
-      const decisions = [...joining(through, shard), { through, clocks: [], closeAtMs: closeAtMs() }]
-      return Promise.resolve({ decisions, askAgainInMs: null })
-    },
-  }
-}
-
-/** Repeats the recorded decisions that the shard has not made yet, and then ends as `atStop` does. */
-export function repeatDecisions(
-  recorded: AsyncIterator<readonly FleetDecision[]>,
-  stops: readonly number[],
-  atStop: DecisionPolicy,
+/**
+ * Repeats the `recorded` decisions that the shard has not made yet, and then takes all that lies before the stops.
+ * `closeAtMs` gives null to leave the windows open.
+ */
+export function boundedDecisions(
+  stops: () => readonly number[] | null,
+  closeAtMs: () => number | null,
+  recorded: AsyncIterator<readonly FleetDecision[]> | null,
 ): DecisionPolicy {
   let read = 0
-  return {
-    leads: true,
-    async next(shard) {
-      const batch = await recorded.next()
-      if (batch.done) return atStop.next(shard)
-      const unmade = batch.value.slice(Math.max(0, shard.decisions - read))
-      read += batch.value.length
-      // The earlier run may have been stopped before it had carried out its last decision.
-      const decisions = unmade.map((decision) => {
-        const through = decision.through.slice(0, stops.length).map((end, at) => Math.min(end, stops[at]))
-        const isWhole = decision.through.every((end, at) => end <= (stops.at(at) ?? 0))
-        return isWhole ? { ...decision, through } : { through, clocks: [], closeAtMs: null }
-      })
-      return { decisions, askAgainInMs: 0 }
-    },
+  async function next(shard: ShardView): ReturnType<DecisionPolicy['next']> {
+    const ends = stops()
+    if (ends === null) return { decisions: [], askAgainInMs: STOP_POLL_MS }
+    const batch = await recorded?.next()
+    if (!batch || batch.done)
+      return { decisions: [...joining(ends, shard), taking(ends, closeAtMs())], askAgainInMs: null }
+    const unmade = batch.value.slice(Math.max(0, shard.decisions - read))
+    read += batch.value.length
+    // The earlier run may have been stopped before it had carried out its last decision.
+    const decisions = unmade.map((decision) => {
+      const through = decision.through.slice(0, ends.length).map((end, at) => Math.min(end, ends[at]))
+      return decision.through.every((end, at) => end <= (ends.at(at) ?? 0)) ? { ...decision, through } : taking(through)
+    })
+    return { decisions, askAgainInMs: 0 }
   }
+  return { leads: recorded !== null, next }
+}
+
+/** A decision that lets no time pass. */
+export function taking(through: readonly number[], closeAtMs: number | null = null): FleetDecision {
+  return { through, clocks: [], closeAtMs }
 }
 
 /** From the order in which they were recorded to that in which they were carried out. */
@@ -129,6 +115,5 @@ export function inTurn(recorded: readonly FleetDecision[]): FleetDecision[] {
  * It goes no further than it must, or a spread device's samples on them would come too late for their rows.
  */
 function joining(ends: readonly number[], { begunTo }: ShardView): FleetDecision[] {
-  const through = ends.map((_, partition) => begunTo.at(partition) ?? 0)
-  return ends.length > begunTo.length ? [{ through, clocks: [], closeAtMs: null }] : []
+  return ends.length > begunTo.length ? [taking(ends.map((_, partition) => begunTo.at(partition) ?? 0))] : []
 }

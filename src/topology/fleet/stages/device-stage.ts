@@ -13,7 +13,7 @@ import type { FleetSettings } from '../../settings'
 import type { ChannelPartition, Stage, StageContext } from '../../stage'
 import { isTime } from '../time/partition-time'
 import { Changelog } from './changelog'
-import { type DecisionPolicy, inTurn } from './decisions'
+import { type DecisionPolicy, inTurn, taking } from './decisions'
 import { Shard, type ShardSetup } from './shard'
 import { ShardOutputs } from './shard-outputs'
 
@@ -221,7 +221,7 @@ export class DeviceStage implements Stage {
   private beginOrders({ merge, ordersTaken }: Shard, given: readonly Order[]): void {
     const records = given.slice(ordersTaken, ordersTaken + STEP_ORDERS).map((order) => orderFormat.encodeToKeep(order))
     const orders = { records, cutsIn: merge.pending !== null }
-    const decision = { through: merge.taken, clocks: [], closeAtMs: null, orders }
+    const decision = { ...taking(merge.taken), orders }
     this.changelog.loaded.decisions.push(...merge.withdraw())
     merge.begin(decision)
     this.record(decision)

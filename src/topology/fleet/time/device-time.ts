@@ -5,6 +5,7 @@ import { isTime } from './partition-time'
 const RECENT_ROUNDS = 5
 /** A gap of more than this many of a device's intervals is a silence, or a step of its clock. */
 export const GAP_INTERVALS = 3
+const UNSEEN: Sighting = { partition: -1, timeMs: -Infinity, clockMs: 0 }
 
 export interface TimeRules {
   readonly graceMs: number
@@ -19,6 +20,8 @@ export class DeviceTime {
   /** When its latest round of samples began. */
   roundMs: number
   readonly recent: RecentTimes
+  /** The last that any partition brought of it. */
+  latest: Sighting
   private sightings: Sighting[]
   private stepBack: Sighting | null
 
@@ -30,6 +33,7 @@ export class DeviceTime {
     this.roundMs = state?.recent.at(-1) ?? -Infinity
     this.recent = new RecentTimes(RECENT_ROUNDS, state?.recent)
     this.sightings = state?.sightings ?? []
+    this.latest = this.sightings.at(-1) ?? UNSEEN
     this.stepBack = state?.stepBack ?? null
   }
 
@@ -42,11 +46,6 @@ export class DeviceTime {
 
   get gapMs(): number {
     return GAP_INTERVALS * this.recent.intervalMs
-  }
-
-  /** The last that any partition brought of it. */
-  get latest(): Sighting {
-    return this.sightings[this.sightings.length - 1]
   }
 
   get silenceMs(): number {
@@ -87,9 +86,10 @@ export class DeviceTime {
   sight(partition: number, timeMs: number): void {
     const { sightings, rules } = this
     const silenceMs = sightings.length > 1 ? this.silenceMs : 0
-    if (sightings.length === 0) this.sightings = [{ partition, timeMs: -Infinity, clockMs: 0 }]
-    else if (this.latest.partition !== partition) this.putLast(partition)
-    const { latest } = this
+    const known =
+      this.latest.partition === partition ? this.latest : sightings.find((one) => one.partition === partition)
+    const latest = (this.latest = known ?? { ...UNSEEN, partition })
+    if (!known) this.sightings = sightings.concat(latest)
     const clockMs = rules.clocks[partition].nowMs
     // What it sends after an outage, or from its buffer, comes on its other partitions too.
     if (silenceMs > rules.idleMs / 2 && silenceMs > this.gapMs) {
@@ -103,16 +103,8 @@ export class DeviceTime {
   }
 
   state(): DeviceTimeState {
-    return { rounds: this.rounds, recent: this.recent.state(), sightings: this.sightings, stepBack: this.stepBack }
-  }
-
-  private putLast(partition: number): void {
-    const { sightings } = this
-    let at = 0
-    while (at < sightings.length && sightings[at].partition !== partition) at++
-    const own = at < sightings.length ? sightings[at] : { partition, timeMs: -Infinity, clockMs: 0 }
-    for (; at + 1 < sightings.length; at++) sightings[at] = sightings[at + 1]
-    sightings[at] = own
+    const sightings = [...this.sightings.filter((one) => one !== this.latest), this.latest]
+    return { rounds: this.rounds, recent: this.recent.state(), sightings, stepBack: this.stepBack }
   }
 
   private holdsBackTo({ partition, timeMs, clockMs }: Sighting): number {

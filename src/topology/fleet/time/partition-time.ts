@@ -1,5 +1,5 @@
 // An input partition's time, by which partitions are read in step, and its clock, by which silences are measured.
-import type { PartitionClock, RouteCheckpoint } from '../../../serde/records/fleet-state'
+import type { PartitionClock, RouteCheckpoint, Vote } from '../../../serde/records/fleet-state'
 
 const MOST_VOTES = 15
 /** A vote lapses after this many ballots for later times. Those for earlier ones, as in a backfill, count for little. */
@@ -10,6 +10,7 @@ const ROUND_MS = 1000
 /** The first times may all be one wrong clock's, so the first ballots are only counted, far below any real time. */
 const FIRST_BALLOTS = 8
 const FIRST_COUNT = -9e15
+const times = new Float64Array(MOST_VOTES)
 
 export function isTime(partitionMs: number): boolean {
   return partitionMs > FIRST_COUNT + FIRST_BALLOTS
@@ -18,47 +19,27 @@ export function isTime(partitionMs: number): boolean {
 /** Moves the partition's time to the median of its last few devices' times. A fall within `slackMs` is mere disorder. */
 export function vote(state: RouteCheckpoint, device: number, timeMs: number, slackMs: number): void {
   if (Number.isNaN(timeMs)) return
-  const { votes } = state
-  let own = votes.find((each) => each.device === device)
+  const last = state.votes.at(-1)
   const roundMs = state.ballots <= FIRST_BALLOTS ? 1 : ROUND_MS
-  if (own === undefined || own.age > 0 || Math.abs(timeMs - own.timeMs) >= roundMs) {
-    state.ballots++
-    let oldest = 0
-    for (let i = 0; i < votes.length; i++) {
-      votes[i].age += votes[i] === own ? 0 : timeMs >= votes[i].timeMs ? 1 : EARLIER_AGING
-      if (votes[i] !== own && (votes[oldest] === own || votes[i].age > votes[oldest].age)) oldest = i
-    }
-    if (own === undefined && votes.length === MOST_VOTES) own = votes[oldest]
-    else if (votes.length > 0 && votes[oldest].age >= LIFETIME && votes[oldest] !== own) votes.splice(oldest, 1)
-    if (own === undefined) votes.push((own = { device, timeMs, age: 0 }))
-  }
-  own.device = device
-  own.timeMs = timeMs
-  own.age = 0
+  if (last?.device === device && Math.abs(timeMs - last.timeMs) < roundMs) last.timeMs = timeMs
+  else castBallot(state, { device, timeMs, age: 0 })
   if (state.ballots <= FIRST_BALLOTS) state.timeMs = FIRST_COUNT + state.ballots
-  else if (timeMs !== state.timeMs && (isTime(state.timeMs) || !awaitsThird(state, slackMs))) {
-    const medianMs = medianOf(state)
-    if (medianMs > state.timeMs || medianMs < state.timeMs - slackMs) state.timeMs = medianMs
-  }
+  if (state.ballots <= FIRST_BALLOTS || timeMs === state.timeMs) return
+  const voters = state.votes.length
+  for (let at = 0; at < MOST_VOTES; at++) times[at] = at < voters ? state.votes[at].timeMs : Infinity
+  times.sort()
+  // Two first voters that disagree have no majority, and a wrong start would set the partition behind all the others.
+  if (!isTime(state.timeMs) && state.ballots <= LIFETIME && voters === 2 && times[1] - times[0] > slackMs) return
+  // The later of two, so that a device that has stopped does not hold back the only other.
+  const medianMs = times[voters >> 1]
+  if (medianMs > state.timeMs || medianMs < state.timeMs - slackMs) state.timeMs = medianMs
 }
 
-/** Two first voters that disagree have no majority, and a wrong start would set the partition behind all the others. */
-function awaitsThird({ votes, ballots }: RouteCheckpoint, slackMs: number): boolean {
-  return votes.length === 2 && ballots <= LIFETIME && Math.abs(votes[0].timeMs - votes[1].timeMs) > slackMs
-}
-
-/** The later of two, so that a device that has stopped does not hold back the only other. */
-function medianOf({ votes }: RouteCheckpoint): number {
-  for (const { timeMs } of votes) {
-    let earlier = 0
-    let later = 0
-    for (const other of votes) {
-      earlier += Number(other.timeMs < timeMs)
-      later += Number(other.timeMs > timeMs)
-    }
-    if (2 * earlier <= votes.length && 2 * later < votes.length) return timeMs
-  }
-  return NaN
+function castBallot(state: RouteCheckpoint, ballot: Vote): void {
+  state.ballots++
+  for (const other of state.votes) other.age += ballot.timeMs >= other.timeMs ? 1 : EARLIER_AGING
+  state.votes = state.votes.filter(({ device, age }) => device !== ballot.device && age < LIFETIME)
+  if (state.votes.push(ballot) > MOST_VOTES) state.votes.shift()
 }
 
 export function newClock(): PartitionClock {
