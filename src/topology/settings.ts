@@ -1,25 +1,16 @@
 import type { LearnSettings } from '../analysis/detection/settings'
 import type { ScoreModel } from '../analysis/types'
 import type { RowLayout } from '../input/fields/decoder'
-import type { Algorithm } from './methods/algorithms'
+import type { MethodSettings } from './methods'
 
 export { ALGORITHMS, type Algorithm } from './methods/algorithms'
 
 export const MAX_COLUMNS = 1024
 
 /** All that a run's output depends on, besides its input and its recorded decisions. Plain JSON, stored with the run. */
-export interface Settings {
+export interface Settings extends MethodSettings {
   readonly layout: RowLayout
-  readonly algo: Algorithm
-  readonly refine: boolean
-  readonly svd: boolean
-  readonly rOnly: boolean
   readonly qPerRow: boolean
-  readonly center: boolean
-  readonly standardize: boolean
-  readonly regress: string | null
-  readonly intercept: boolean
-  readonly components: number | null
   readonly baseline: ScoreModel | null
   /** Null makes all rows one window. */
   readonly windowMs: number | null

@@ -28,7 +28,7 @@ export function keepsLateRows({ windowMs, hopMs, cumulative, fleet }: Wiring): b
 /** The first stage is the one that reads the input. */
 export function topologyOf(settings: Wiring): StageSpec[] {
   const { algo, refine, rOnly, baseline, fleet, hopMs, cumulative } = settings
-  const iterates = refine || descriptorOf(algo).roundPerColumn
+  const iterates = refine || descriptorOf(algo).roundPerColumn === true
   // Only the summaries of windows that share no rows add up.
   const overlaps = hopMs !== null || cumulative
   const unused = [

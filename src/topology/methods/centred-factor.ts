@@ -1,6 +1,6 @@
 // The history needs the R of [1, A − mean], which the R of A cannot give to full accuracy. So where a method factors A as
 // it is, that second R travels with the method's own matrix, both laid out in one row after their shapes.
-import { centredByQ } from '../../analysis/recentre'
+import { centredByQ, recentre } from '../../analysis/recentre'
 import { mergeFactors, summarize } from '../../analysis/summary'
 import type { Kernels } from '../../kernels/kernels'
 import { type Matrix, releaseAll, zeros } from '../../kernels/matrix'
@@ -32,9 +32,10 @@ export function withCentredFactor(method: Method, opensToQ: boolean, kernels: Ke
   }
 }
 
-/** Null if a block came without one. */
-export function centredFactorOf(summary: Summary): Matrix | null {
-  return isPair(summary) ? half(summary, 1) : null
+/** From a window's merged summary and its R. The blocks of an earlier release came without one. */
+export function centredFactorOf(summary: Summary, r: Matrix, kernels: Kernels): Matrix | Promise<Matrix> {
+  if (r.columns > summary.mean.length) return r
+  return isPair(summary) ? half(summary, 1) : recentre(r, summary, kernels)
 }
 
 /** A later round's summary has no means, and is never a pair. */

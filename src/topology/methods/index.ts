@@ -6,7 +6,7 @@ import { withCentredFactor } from './centred-factor'
 import type { Method } from './method'
 
 /** The part of a run's settings that its arithmetic depends on. */
-interface MethodSettings extends Omit<AnalysisOptions, 'columns'> {
+export interface MethodSettings extends Omit<AnalysisOptions, 'columns'> {
   readonly layout: Pick<AnalysisOptions, 'columns'>
   readonly algo: Algorithm
   readonly refine: boolean

@@ -43,8 +43,11 @@ export function trafficOver(topics: Traffic['topics'], unread: readonly Channel[
 }
 
 /** The leading term only. */
-export function flopsOf(work: Pick<Workload, 'algo' | 'refine' | 'rOnly' | 'columns'>, rows: number): number {
-  return (work.rOnly ? 2 : descriptorOf(work.algo).flops(work.refine)) * rows * work.columns ** 2
+export function flopsOf(
+  { algo, refine, rOnly, columns }: Omit<Workload, 'rows' | 'partitions' | 'labelBytes'>,
+  rows: number,
+): number {
+  return (rOnly ? 2 : descriptorOf(algo).flops * (refine ? 2 : 1)) * rows * columns ** 2
 }
 
 /** Each one rewrites every tall block. */
@@ -56,16 +59,19 @@ function smallDoubles(workload: Workload): Partial<Record<Channel, number>> {
   const { algo, rOnly, columns: n, partitions } = workload
   const { blocks, inRoot, inTree, tops } = nodesPerPartition(workload)
   const rounds = laterRounds(workload)
-  const descriptor = descriptorOf(algo)
-  const sizes = descriptor.doubles(n, rounds)
+  const { roundPerColumn, factorPerBlock } = descriptorOf(algo)
+  // A block's summary in the first round and in later ones, what a round hands to the next, and all rounds' factors.
+  const sizes = roundPerColumn
+    ? { first: 0, later: 2 * n, carry: n + 2 * n * n, factor: (2 + rounds) * n + 2 * n * n }
+    : { first: n * n, later: n * n, carry: n * n, factor: (1 + rounds) * n * n }
   // A block's first summary also has each column's mean, least and greatest value, and a centred R for the history.
-  const summary = 3 * n + sizes.firstSummary + (n + 1) ** 2 + SHAPES
-  const factors = sizes.factor * (descriptor.factorPerBlock ? inRoot + inTree + tops : 1)
+  const summary = 3 * n + sizes.first + (n + 1) ** 2 + SHAPES
+  const factors = sizes.factor * (factorPerBlock ? inRoot + inTree + tops : 1)
   return {
     'r-blocks': partitions * inRoot * summary,
     tree: partitions * inTree * summary,
     'tree-tops': partitions * tops * summary,
-    'round-r-blocks': rounds * partitions * blocks * sizes.laterSummary,
+    'round-r-blocks': rounds * partitions * blocks * sizes.later,
     carries: rounds * (summary + sizes.carry),
     factors: rOnly ? 0 : partitions * factors,
     results: n * n + 2 * n,

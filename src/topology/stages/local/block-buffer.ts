@@ -1,11 +1,11 @@
 import { allocateDoubles, exchange, release, share } from '../../../kernels/buffer-pool'
-import type { Matrix } from '../../../kernels/matrix'
 import { copyOfDoubles } from '../../../kernels/small-arrays'
 import type { DecodedRows } from '../../../input/fields/decoder'
 import type { LogRecord } from '../../../serde/records/log-record'
 import type { OpenPaneState, SavedRows } from '../../../serde/records/checkpoint'
-import { type RowSource, type Tally, sourceBytes } from '../../../serde/records/pipeline'
+import { type QBlock, type RowSource, type Tally, sourceBytes } from '../../../serde/records/pipeline'
 import type { Settings } from '../../settings'
+import type { StageContext } from '../../stage'
 import { rowNumberOf, timeOf } from './row-runs'
 
 /** Long keys must not make a block of few columns enormous. */
@@ -15,14 +15,6 @@ const NOTHING = new Float64Array(0)
 /** Which of the buffered rows a checkpoint is to hold. */
 export type Saving = 'none' | 'new' | 'all'
 
-export interface Block {
-  readonly window: number
-  readonly index: number
-  readonly firstRow: number
-  readonly matrix: Matrix
-  readonly sources: readonly RowSource[]
-}
-
 /** One partition's part of a window that is not sealed yet: what it has emitted, and the rows of its next block. */
 export class BlockBuffer {
   readonly tally: Tally
@@ -30,7 +22,7 @@ export class BlockBuffer {
   bufferedOffset: number
   bufferedIndex: number
   private readonly columns: number
-  private readonly isLate: boolean
+  readonly isLate: boolean
   private values: Float64Array = NOTHING
   private rows = 0
   private firstOffset = -1
@@ -55,12 +47,10 @@ export class BlockBuffer {
     if (state.saved) this.load(state.saved)
   }
 
-  static empty(window: number, partition: number, settings: Settings, isLate = false): BlockBuffer {
+  static empty(window: number, { partition, settings }: StageContext, isLate: boolean): BlockBuffer {
     const tally = { window, partition, blocks: 0, rows: 0, rejected: 0, skipped: 0, firstOffset: -1, lastOffset: -1 }
-    return new BlockBuffer(
-      { tally, bufferedOffset: -1, bufferedIndex: 0, bufferedRows: null, savedRows: 0, saved: null, isLate },
-      settings,
-    )
+    const nothing = { bufferedOffset: -1, bufferedIndex: 0, bufferedRows: null, savedRows: 0, saved: null }
+    return new BlockBuffer({ tally, ...nothing, isLate }, settings)
   }
 
   get full(): boolean {
@@ -83,12 +73,12 @@ export class BlockBuffer {
   }
 
   /** Ends the block. Null if it has no rows. */
-  cut(): Block | null {
+  cut(): QBlock | null {
     const { tally, rows, columns, sources } = this
     this.bufferedOffset = -1
     if (rows === 0) return null
     const matrix = { rows, columns, data: exchange(this.values, this.values.subarray(0, rows * columns)) }
-    const block = { window: tally.window, index: tally.blocks, firstRow: tally.rows, matrix, sources }
+    const block = { window: tally.window, round: 0, index: tally.blocks, firstRow: tally.rows, matrix, sources }
     if (tally.blocks === 0) tally.firstOffset = this.firstOffset
     tally.lastOffset = this.lastOffset
     tally.blocks += 1
@@ -101,9 +91,9 @@ export class BlockBuffer {
 
   /** False if rows that it had before the restart were not found again. */
   endRestore(): boolean {
-    const { expectedRows } = this
+    const isWhole = (this.expectedRows ?? this.rows) === this.rows
     this.expectedRows = null
-    return expectedRows === null || expectedRows === this.rows
+    return isWhole
   }
 
   state(saving: Saving): OpenPaneState {

@@ -1,25 +1,18 @@
 import type { DecodedRows, RowDecoder } from '../../../input/fields/decoder'
 import type { RowFault } from '../../../serde/records/faults'
 import type { LogRecord } from '../../../serde/records/log-record'
-import {
-  NO_STATE,
-  NO_TOTALS,
-  type PartialRecord,
-  type StageState,
-  type Totals,
-} from '../../../serde/records/checkpoint'
+import { type LocalState, NO_STATE, NO_TOTALS, type StageState, type Totals } from '../../../serde/records/checkpoint'
 import { type Decision, decisionFormat } from '../../../serde/records/pipeline'
 import type { DeadLetter } from '../../../serde/records/published'
 import type { ChannelPartition, Stage, StageContext } from '../../stage'
 import { isLeftOut, lateFault } from '../../time/panes'
 import { type RecentTimes, partitionTimes } from '../../time/recent-times'
-import type { PartitionProgress, WatermarkPolicy } from '../../time/watermark'
+import type { WatermarkPolicy } from '../../time/watermark'
 import { keepsLateRows } from '../../topology'
 import type { Saving } from './block-buffer'
 import { OpenPanes } from './open-panes'
-import { type RowScorer, deadLetter, deadLetterRecord, rowScorer } from './row-outputs'
+import { type FeedOptions, RowScorer, deadLetter, deadLetterRecord } from './row-outputs'
 import { endOfRun, latestTime, timeOf } from './row-runs'
-import { type FeedOptions, ScoreFeed } from './score-feed'
 
 export interface LocalPorts {
   readonly decoder: RowDecoder
@@ -55,12 +48,11 @@ const CROWDED: RowFault = {
 
 /** Turns one input partition's rows into factored blocks, seals, late parts, dead letters and scores. */
 export class LocalStage implements Stage {
-  private readonly source: ChannelPartition
   private readonly windows: OpenPanes
   private readonly totals: Totals
-  private readonly score: RowScorer | null
-  private readonly feed: ScoreFeed | null
+  private readonly scorer: RowScorer | null
   private readonly times: RecentTimes
+  private eventTimeMs: number
   private lastRowAtMs: number
   private admitted: boolean
   private restored = false
@@ -69,7 +61,7 @@ export class LocalStage implements Stage {
   private nowMs = 0
   /** The recorded limit on one record's times, where there is one. */
   private horizon: Decision | null = null
-  private partial: PartialRecord | null
+  private partial: LocalState['partial']
   /** In a replay: decisions that have been read, and whose turn has not come. */
   private decisionsAhead: Decision[] = []
 
@@ -78,22 +70,21 @@ export class LocalStage implements Stage {
     { local: state }: StageState,
     private readonly ports: LocalPorts,
   ) {
-    this.source = { channel: 'rows', partition: context.partition }
-    this.windows = new OpenPanes(context, state)
+    const { baseline } = context.settings
+    // The feed hears of a watermark at the end of each record, so it may have yet to hear of this one.
+    const fedWatermark = state?.partial === null ? state.watermark : -Infinity
+    this.scorer = baseline && new RowScorer(context, baseline, ports.feed, fedWatermark)
+    this.windows = new OpenPanes(context, state, this.scorer)
     this.totals = { ...(state?.totals ?? NO_TOTALS) }
+    this.eventTimeMs = state?.eventTimeMs ?? -Infinity
     this.lastRowAtMs = state?.lastRowAtMs ?? -Infinity
     this.partial = state?.partial ?? null
     this.admitted = state !== null || ports.admission === null
-    const { baseline } = context.settings
-    // The feed hears of a watermark at the end of each record, so it may have yet to hear of this one.
-    const fedWatermark = this.partial ? -Infinity : this.windows.watermark
-    this.feed = baseline && ports.feed && new ScoreFeed(context, ports.feed, fedWatermark)
-    this.score = rowScorer(context, this.feed)
     this.times = partitionTimes(context.settings, state?.recentTimes)
   }
 
   sources(): ChannelPartition[] {
-    return [this.source]
+    return [{ channel: 'rows', partition: this.context.partition }]
   }
 
   wants(): boolean {
@@ -113,12 +104,12 @@ export class LocalStage implements Stage {
     const takeBefore = (offset: number): boolean => {
       for (; taken < records.length && records[taken].offset < offset; taken++) {
         if ((taken > 0 && !hasRoom()) || !this.take(records[taken])) return false
-        this.feed?.advanceTo(this.windows.watermark)
+        this.scorer?.advanceTo(this.windows.watermark)
       }
       return true
     }
     if (await this.repeatDecisions(records[records.length - 1].offset, takeBefore)) takeBefore(Infinity)
-    this.feed?.flush()
+    this.scorer?.flush()
     return taken
   }
 
@@ -128,7 +119,7 @@ export class LocalStage implements Stage {
   }
 
   async tick(next: (source: ChannelPartition) => number | null): Promise<number> {
-    const offset = next(this.source)
+    const offset = next(this.sources()[0])
     // No decision may fall inside a record.
     if (offset === null || this.partial !== null) return Infinity
     this.endRestore()
@@ -139,7 +130,9 @@ export class LocalStage implements Stage {
       this.decide({ offset, kind: 'seal', timeMs: doneThrough, highestMs: -Infinity })
     }
     await this.repeatDecisions(offset, () => true)
-    const { through, highestMs, askAgainInMs } = await this.ports.watermarkPolicy(this.progress(offset))
+    const { eventTimeMs, lastRowAtMs, times } = this
+    const progress = { processedTo: offset, eventTimeMs, watermark: this.windows.watermark, lastRowAtMs, times }
+    const { through, highestMs, askAgainInMs } = await this.ports.watermarkPolicy(progress)
     if (through !== null) this.decide({ offset, kind: 'seal', timeMs: through, highestMs })
     this.watermarkDone = askAgainInMs === null
     return askAgainInMs ?? Infinity
@@ -174,21 +167,9 @@ export class LocalStage implements Stage {
 
   private snapshot(saving: Saving): StageState {
     if (!this.admitted) return NO_STATE
-    return {
-      ...NO_STATE,
-      local: {
-        ...this.windows.state(saving),
-        lastRowAtMs: this.lastRowAtMs,
-        totals: { ...this.totals },
-        partial: this.partial,
-        recentTimes: this.times.state(),
-      },
-    }
-  }
-
-  private progress(processedTo: number): PartitionProgress {
-    const { windows, lastRowAtMs, times } = this
-    return { processedTo, eventTimeMs: windows.eventTimeMs, watermark: windows.watermark, lastRowAtMs, times }
+    const { eventTimeMs, lastRowAtMs, partial, totals, times } = this
+    const own = { eventTimeMs, lastRowAtMs, partial, totals: { ...totals }, recentTimes: times.state() }
+    return { ...NO_STATE, local: { ...this.windows.state(saving), ...own } }
   }
 
   /** Refills the blocks that had not been cut. A window that is still open took every sound row since they began. */
@@ -251,16 +232,13 @@ export class LocalStage implements Stage {
       windows.countStrays('rejected', end - start)
       this.reject(record, decoded, start, end, (Number.isNaN(timeMs) && fault) || this.timeFault(timeMs, isLate))
     } else if (fault !== undefined) {
-      const window = isLate ? windows.late.findOrOpen(pane, record.offset) : windows.findOrOpen(pane)
-      window.tally.rejected += 1
-      if (isLate) windows.late.added(window, 0)
+      windows.countRejected(pane, isLate, record)
       this.reject(record, decoded, start, end, fault)
     } else {
       this.totals.rows += end - start
       this.totals.late += isLate ? end - start : 0
-      this.emitScores(record, decoded, start, end)
-      if (isLate) windows.late.append(pane, record, decoded, start, end)
-      else windows.append(pane, record, decoded, start, end)
+      this.totals.alarms += this.scorer?.publish(record, decoded, start, end) ?? 0
+      windows.append(pane, isLate, record, decoded, start, end)
     }
   }
 
@@ -269,7 +247,7 @@ export class LocalStage implements Stage {
     const { windows, times } = this
     if (!isLate) this.lastRowAtMs = this.nowMs
     if (!isLate || keepsLateRows(this.context.settings))
-      windows.eventTimeMs = Math.max(windows.eventTimeMs, latestTime(decoded, start, end))
+      this.eventTimeMs = Math.max(this.eventTimeMs, latestTime(decoded, start, end))
     const fromMs = times.medianMs
     for (let at = Math.max(start, end - Math.min(times.size, MOST_TIMES_OF_A_RUN)); at < end; at++)
       times.add(timeOf(decoded, at))
@@ -280,7 +258,6 @@ export class LocalStage implements Stage {
     if (this.horizon?.offset !== offset)
       this.decide({ offset, kind: 'horizon', timeMs: horizonMs, highestMs: -Infinity })
     // `restore` knows no horizon, so no buffer may reach back across a row that was turned away.
-    if (this.windows.late.buffers.has(pane)) this.windows.late.publish()
     this.windows.cut(this.windows.find(pane))
   }
 
@@ -298,13 +275,6 @@ export class LocalStage implements Stage {
       this.ports.onBadRow(letter)
       this.context.emit([deadLetterRecord(letter, this.context)])
     }
-  }
-
-  private emitScores(record: LogRecord, decoded: DecodedRows, start: number, end: number): void {
-    if (this.score === null) return
-    const { outputs, alarms } = this.score(record, decoded, start, end)
-    this.totals.alarms += alarms
-    this.context.emit(outputs)
   }
 
   /** False if `takeBefore` could not take all the records that come before a decision. */
@@ -325,12 +295,12 @@ export class LocalStage implements Stage {
     const { windows } = this
     if (decision.kind === 'horizon') this.horizon = decision
     else {
-      const hadLateRows = windows.late.publish(decision.offset)
+      const hadLateRows = windows.publishLate(decision.offset)
       if (decision.timeMs > windows.watermark) windows.sealAll(decision.timeMs, decision.highestMs)
       else if (!hadLateRows) return
     }
     const { emit, partition } = this.context
     emit([{ channel: 'decisions', partition, key: `${partition}`, value: decisionFormat.encode(decision) }])
-    this.feed?.seal(this.windows.watermark)
+    this.scorer?.seal(this.windows.watermark)
   }
 }

@@ -1,52 +1,56 @@
+import { sum } from '../../../analysis/dense'
 import type { DecodedRows } from '../../../input/fields/decoder'
-import { releaseAll } from '../../../kernels/matrix'
-import type { LocalState, OpenPaneState } from '../../../serde/records/checkpoint'
+import { releaseAll, zeros } from '../../../kernels/matrix'
+import type { LocalState } from '../../../serde/records/checkpoint'
 import type { LogRecord } from '../../../serde/records/log-record'
-import { sealFormat } from '../../../serde/records/pipeline'
+import { type QBlock, sealFormat } from '../../../serde/records/pipeline'
 import { bisect } from '../../../support/bisect'
+import { type LateRows, makeLateParts, rowsOfSources } from '../../late-parts'
 import { levelEndRecord, qBlockRecord, rBlockRecord } from '../../messages'
 import type { Output, StageContext } from '../../stage'
 import { Panes } from '../../time/panes'
-import { type Block, BlockBuffer, type Saving } from './block-buffer'
-import { LatePanes } from './late-panes'
+import { BlockBuffer, type Saving } from './block-buffer'
+import type { RowScorer } from './row-outputs'
 
 /** Open panes beyond those that the grace needs. */
 const SPARE_PANES = 4096
+const MOST_LATE_PANES = 256
 
-type WindowsState = Pick<LocalState, 'eventTimeMs' | 'watermark' | 'windows' | 'strays'>
+type WindowsState = Pick<LocalState, 'watermark' | 'windows' | 'strays'>
 
-/** One partition's event time and open windows. It cuts their blocks, has them factored, and seals them. */
+/** One partition's panes that have rows waiting. It cuts their blocks, has them factored, and seals them. */
 export class OpenPanes {
   readonly panes: Panes
-  readonly late: LatePanes
-  eventTimeMs: number
   watermark: number
-  private readonly open: Map<number, BlockBuffer>
-  /** The same in order of time. Every new window searches them, and a long grace keeps thousands open. */
-  private readonly inOrder: BlockBuffer[]
+  /** The open panes and the late ones. */
+  private readonly buffers: Map<number, BlockBuffer>
+  /** In order of time. Every new window searches them, and a long grace keeps thousands open. */
+  private readonly open: BlockBuffer[]
+  /** Late rows wait a moment, so that a backfill makes few parts. Together they fill at most a block. */
+  private readonly late: BlockBuffer[]
+  private lateRows: number
   private readonly strays: { rejected: number; skipped: number }
 
   constructor(
     private readonly context: StageContext,
     state: WindowsState | null,
+    private readonly scorer: RowScorer | null,
   ) {
+    const saved = state?.windows ?? []
+    const buffers = saved.map((pane) => new BlockBuffer(pane, context.settings))
     this.panes = new Panes(context.settings)
-    this.eventTimeMs = state?.eventTimeMs ?? -Infinity
     this.watermark = state?.watermark ?? -Infinity
+    this.buffers = new Map(buffers.map((buffer) => [buffer.tally.window, buffer]))
+    this.open = buffers.filter(({ isLate }) => !isLate).sort((a, b) => a.tally.window - b.tally.window)
+    this.late = buffers.filter(({ isLate }) => isLate)
+    this.lateRows = sum(saved.map(({ isLate, bufferedRows }) => (isLate && bufferedRows) || 0))
     this.strays = { rejected: 0, skipped: 0, ...state?.strays }
-    const saved = (isLate: boolean): OpenPaneState[] => state?.windows.filter((pane) => pane.isLate === isLate) ?? []
-    this.late = new LatePanes(context, saved(true))
-    this.open = new Map(saved(false).map((pane) => [pane.tally.window, new BlockBuffer(pane, context.settings)]))
-    this.inOrder = [...this.open.values()].sort((a, b) => a.tally.window - b.tally.window)
   }
 
   get neededFrom(): number {
-    const offsets = this.buffers.map((window) => window.bufferedOffset)
-    return Math.min(...offsets.filter((offset) => offset >= 0))
-  }
-
-  private get buffers(): BlockBuffer[] {
-    return [...this.open.values(), ...this.late.buffers.values()]
+    return Math.min(
+      ...Array.from(this.buffers.values(), ({ bufferedOffset }) => bufferedOffset).filter((at) => at >= 0),
+    )
   }
 
   private isSealed(pane: number): boolean {
@@ -56,9 +60,8 @@ export class OpenPanes {
   /** Whether a pane's rows are late: it is sealed, or lies ahead of the partition's time when too many are open. */
   turnsAway(pane: number, timeMs: number): boolean {
     if (this.isSealed(pane)) return true
-    if (this.open.has(pane)) return false
-    const isCrowded = this.open.size >= SPARE_PANES + this.context.settings.graceMs / this.panes.lengthMs
-    return this.late.buffers.has(pane) || (isCrowded && pane > timeMs + this.panes.lengthMs)
+    const isCrowded = this.open.length >= SPARE_PANES + this.context.settings.graceMs / this.panes.lengthMs
+    return this.buffers.get(pane)?.isLate ?? (isCrowded && pane > timeMs + this.panes.lengthMs)
   }
 
   /** Whether --from and --to leave out the whole pane. It is still tracked, so that the others come out the same. */
@@ -68,37 +71,55 @@ export class OpenPanes {
   }
 
   find(pane: number): BlockBuffer | undefined {
-    return this.open.get(pane) ?? this.late.buffers.get(pane)
+    return this.buffers.get(pane)
   }
 
-  findOrOpen(pane: number): BlockBuffer {
-    let window = this.open.get(pane)
-    if (window === undefined) {
-      window = BlockBuffer.empty(pane, this.context.partition, this.context.settings)
-      this.open.set(pane, window)
-      this.inOrder.splice(this.countEndedBy(this.panes.endOf(pane)), 0, window)
-      if (this.isWhollyLeftOut(pane)) return window
-      Object.assign(window.tally, this.strays)
-      this.strays.rejected = this.strays.skipped = 0
-    }
-    return window
+  findOrOpen(pane: number, isLate = false): BlockBuffer {
+    let buffer = this.buffers.get(pane)
+    if (buffer !== undefined) return buffer
+    this.buffers.set(pane, (buffer = BlockBuffer.empty(pane, this.context, isLate)))
+    if (isLate) this.late.push(buffer)
+    else this.open.splice(this.countEndedBy(this.panes.endOf(pane)), 0, buffer)
+    if (isLate || this.isWhollyLeftOut(pane)) return buffer
+    Object.assign(buffer.tally, this.strays)
+    this.strays.rejected = this.strays.skipped = 0
+    return buffer
+  }
+
+  countRejected(pane: number, isLate: boolean, { offset }: LogRecord): void {
+    const buffer = this.findOrOpen(pane, isLate)
+    buffer.tally.rejected += 1
+    if (isLate) this.noteLate(buffer, offset, 0)
   }
 
   /** Counts rows that have no window of their own in the earliest open one, or else in the next to open. */
   countStrays(kind: 'rejected' | 'skipped', rows: number): void {
-    const counts = this.inOrder.find(({ tally }) => !this.isWhollyLeftOut(tally.window))?.tally ?? this.strays
+    const counts = this.open.find(({ tally }) => !this.isWhollyLeftOut(tally.window))?.tally ?? this.strays
     counts[kind] += rows
   }
 
-  append(pane: number, record: LogRecord, decoded: DecodedRows, start: number, end: number): void {
-    const window = this.findOrOpen(pane)
-    for (let at = start; at < end;) {
-      at = window.append(record, decoded, at, end)
-      if (!window.full) continue
-      // The median comes too late to keep the last window's tail from queueing behind this block.
-      this.cutTails(-Infinity, pane)
-      this.cut(window)
+  append(pane: number, isLate: boolean, record: LogRecord, decoded: DecodedRows, start: number, end: number): void {
+    for (let at = start, stop; at < end; at = stop) {
+      const buffer = this.findOrOpen(pane, isLate)
+      stop = buffer.append(record, decoded, at, end)
+      if (isLate) this.noteLate(buffer, record.offset, stop - at)
+      else if (buffer.full) {
+        // The median comes too late to keep the last window's tail from queueing behind this block.
+        this.cutTails(-Infinity, pane)
+        this.cut(buffer)
+      }
     }
+  }
+
+  /** False if no late rows wait, or some came at this offset or later: a replay may meet a decision again after a restart. */
+  publishLate(beforeOffset = Infinity): boolean {
+    const { context, late } = this
+    if (late.length === 0 || late.some(({ tally }) => tally.lastOffset >= beforeOffset)) return false
+    const batch = late.splice(0).map((buffer) => this.takeLate(buffer))
+    const outputs = makeLateParts(batch, context).then((made) => made.outputs)
+    context.emit(outputs.finally(() => releaseAll(batch.map(({ matrix }) => matrix))))
+    this.lateRows = 0
+    return true
   }
 
   /** The partition's time has moved. Each window that it leaves gets its tail cut, so as not to queue behind later ones. */
@@ -111,7 +132,7 @@ export class OpenPanes {
 
   /** Cuts what is buffered of the panes that end in this span, in order. */
   private cutTails(afterMs: number, throughMs: number): void {
-    for (let i = this.countEndedBy(afterMs), end = this.countEndedBy(throughMs); i < end; i++) this.cut(this.inOrder[i])
+    for (let i = this.countEndedBy(afterMs), end = this.countEndedBy(throughMs); i < end; i++) this.cut(this.open[i])
   }
 
   /** A seal that no row set off. Strays that have found no window go to the one with the job's latest row. */
@@ -122,38 +143,58 @@ export class OpenPanes {
     this.seal(through)
   }
 
+  /** Ends the pane's block. A late one goes out with all the other late rows. */
   cut(window: BlockBuffer | undefined): void {
+    if (window?.isLate) return void this.publishLate()
     const block = window?.cut()
     if (block) this.context.emit(factorBlock(block, this.context))
   }
 
   /** False if rows that were buffered before the restart were not found again. */
   endRestore(): boolean {
-    return this.buffers.every((window) => window.endRestore())
+    return [...this.buffers.values()].every((window) => window.endRestore())
   }
 
   close(): void {
-    for (const window of this.buffers) window.close()
+    for (const window of this.buffers.values()) window.close()
   }
 
   state(saving: Saving): WindowsState {
-    const windows = this.buffers.map((window) => window.state(saving))
-    return { eventTimeMs: this.eventTimeMs, watermark: this.watermark, windows, strays: { ...this.strays } }
+    const windows = Array.from(this.buffers.values(), (window) => window.state(saving))
+    return { watermark: this.watermark, windows, strays: { ...this.strays } }
+  }
+
+  private noteLate(buffer: BlockBuffer, offset: number, rows: number): void {
+    buffer.tally.lastOffset = offset
+    this.lateRows += rows
+    const isFull = buffer.full || this.lateRows >= this.context.settings.blockRows
+    if (isFull || this.late.length >= MOST_LATE_PANES) this.publishLate()
+  }
+
+  private takeLate(buffer: BlockBuffer): LateRows {
+    const { partition, settings } = this.context
+    const { columns } = settings.layout
+    const { matrix, sources } = buffer.cut() ?? { matrix: zeros(0, columns.length), sources: [] }
+    const { window, rejected } = buffer.tally
+    this.buffers.delete(window)
+    // The rows were scored as they came. Scoring them again spares the checkpoint a count.
+    const statistics = this.scorer ? { alarms: this.scorer.alarmsIn(matrix) } : undefined
+    return { key: '', window, columns, matrix, ...rowsOfSources(partition, sources, matrix.rows), rejected, statistics }
   }
 
   private countEndedBy(timeMs: number): number {
-    return bisect(this.inOrder, ({ tally }) => this.panes.endOf(tally.window) > timeMs)
+    return bisect(this.open, ({ tally }) => this.panes.endOf(tally.window) > timeMs)
   }
 
   private seal(through: number): void {
     if (through <= this.watermark) return
     this.watermark = through
     const { emit, partition, settings } = this.context
-    const closing = this.inOrder.splice(0, this.countEndedBy(through))
+    const closing = this.open.splice(0, this.countEndedBy(through))
     for (const window of closing) {
       const pane = window.tally.window
       this.cut(window)
-      this.open.delete(pane)
+      this.buffers.delete(pane)
       if (window.tally.blocks <= settings.rootBlocks) continue
       emit([levelEndRecord(partition, { window: pane, level: 0 })])
     }
@@ -163,12 +204,12 @@ export class OpenPanes {
 }
 
 /** Step 1 of TSQR. Both factors come from one attempt, and commit together. */
-async function factorBlock(block: Block, { method, settings, partition }: StageContext): Promise<Output[]> {
+async function factorBlock(block: QBlock, { method, settings, partition }: StageContext): Promise<Output[]> {
   const { window, index } = block
   const { tall, summary } = await method.open(block.matrix)
   const channel = index < settings.rootBlocks ? 'r-blocks' : 'tree'
   const small = rBlockRecord(channel, { window, round: 0, partition, level: 0, index, summary })
-  const outputs = settings.rOnly ? [small] : [qBlockRecord(partition, { ...block, round: 0, matrix: tall }), small]
+  const outputs = settings.rOnly ? [small] : [qBlockRecord(partition, { ...block, matrix: tall }), small]
   releaseAll([block.matrix, tall, summary.matrix])
   return outputs
 }

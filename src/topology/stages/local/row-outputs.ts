@@ -1,16 +1,20 @@
 // What the local stage publishes about single rows: dead letters and scores.
+import { sumOver } from '../../../analysis/dense'
 import { Scorer } from '../../../analysis/detection/scorer'
+import type { RowScore, ScoreModel } from '../../../analysis/types'
 import type { DecodedRows } from '../../../input/fields/decoder'
+import type { Matrix } from '../../../kernels/matrix'
 import type { RowFault } from '../../../serde/records/faults'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { type DeadLetter, type Score, deadLetterFormat, scoresFormat } from '../../../serde/records/published'
+import { ENTRY_WIDTH, LAST_WATERMARK, NO_ALARM, WATERMARK, rowScoresFormat } from '../../../serde/records/row-scores'
 import { chunks } from '../../../support/chunks'
 import type { OutputRecord, StageContext } from '../../stage'
 import { rowNumberOf, timeOf } from './row-runs'
-import type { ScoreFeed } from './score-feed'
 
 const NO_VALUES = new Float64Array(0)
 const SCORES_PER_RECORD = 2000
+const ENTRIES_PER_RECORD = 1000
 
 export function deadLetter(
   { settings, partition }: Pick<StageContext, 'settings' | 'partition'>,
@@ -39,47 +43,89 @@ export function deadLetter(
 
 export function deadLetterRecord(letter: DeadLetter, { schemaIds }: Pick<StageContext, 'schemaIds'>): OutputRecord {
   const { partition, offset, index } = letter
-  return {
-    channel: 'dead-letters',
-    partition,
-    key: `${offset}/${index}`,
-    value: deadLetterFormat.write(letter, schemaIds),
-  }
+  const value = deadLetterFormat.write(letter, schemaIds)
+  return { channel: 'dead-letters', partition, key: `${offset}/${index}`, value }
 }
 
-export type RowScorer = (
-  record: LogRecord,
-  decoded: DecodedRows,
-  start: number,
-  end: number,
-) => { outputs: OutputRecord[]; alarms: number }
+export interface FeedOptions {
+  /** False for a file without times, whose rows carry the time at which they were published. */
+  readonly timed: boolean
+  /** Whether the run ends at its next seal. */
+  readonly bounded: boolean
+}
 
-/** Null for a run without a baseline. */
-export function rowScorer({ settings, partition, schemaIds }: StageContext, feed: ScoreFeed | null): RowScorer | null {
-  const { baseline, layout } = settings
-  if (baseline === null) return null
-  const scorer = new Scorer(baseline)
-  const places = baseline.columns.map((name) => layout.columns.indexOf(name))
-  const row = new Float64Array(places.length)
+/** Scores a partition's rows. With a `feed`, the incidents stage gets them and the watermarks, in the log's own order. */
+export class RowScorer {
+  private readonly scorer: Scorer
+  private readonly places: number[]
+  private readonly row: Float64Array
+  private readonly entries: number[] = []
 
-  return (record, decoded, start, end) => {
+  constructor(
+    private readonly context: StageContext,
+    private readonly baseline: ScoreModel,
+    private readonly feed: FeedOptions | null,
+    private watermark: number,
+  ) {
+    this.scorer = new Scorer(baseline)
+    this.places = baseline.columns.map((name) => context.settings.layout.columns.indexOf(name))
+    this.row = new Float64Array(this.places.length)
+  }
+
+  /** Returns how many of the rows are in alarm. */
+  publish({ offset, key }: LogRecord, decoded: DecodedRows, start: number, end: number): number {
+    const { partition, schemaIds, emit } = this.context
     const scores: Score[] = []
     for (let index = start; index < end; index++) {
-      places.forEach((place, j) => (row[j] = decoded.values[index * layout.columns.length + place]))
-      const scored = scorer.score(row)
-      const [number, timeMs] = [rowNumberOf(decoded, index), timeOf(decoded, index)]
-      scores.push({ index, row: number, timeMs, ...scored, top: scored.top.map((j) => baseline.columns[j]) })
-      feed?.add(timeMs, number, row, scored, scorer)
+      const scored = this.score(decoded.values, index)
+      const [row, timeMs] = [rowNumberOf(decoded, index), timeOf(decoded, index)]
+      scores.push({ index, row, timeMs, ...scored, top: scored.top.map((j) => this.baseline.columns[j]) })
+      if (this.feed) this.addEntry(this.feed.timed ? timeMs : NaN, row, scored)
     }
     const alarms = scores.filter(({ alarm }) => alarm)
-    const { offset, key } = record
     const toRecords = (channel: 'scores' | 'alarms', all: Score[]): OutputRecord[] =>
-      chunks(all, SCORES_PER_RECORD).map((some) => ({
-        channel,
-        partition,
-        key: `${offset}/${some[0].index}`,
-        value: scoresFormat.write({ partition, offset, key, scores: some }, schemaIds),
-      }))
-    return { outputs: [...toRecords('scores', scores), ...toRecords('alarms', alarms)], alarms: alarms.length }
+      chunks(all, SCORES_PER_RECORD).map((some) => {
+        const value = scoresFormat.write({ partition, offset, key, scores: some }, schemaIds)
+        return { channel, partition, key: `${offset}/${some[0].index}`, value }
+      })
+    emit([...toRecords('scores', scores), ...toRecords('alarms', alarms)])
+    return alarms.length
+  }
+
+  alarmsIn({ rows, data }: Matrix): number {
+    return sumOver(rows, (index) => Number(this.score(data, index).alarm))
+  }
+
+  advanceTo(watermark: number, marker: number = WATERMARK): void {
+    if (!this.feed || watermark <= this.watermark) return
+    this.watermark = watermark
+    this.entries.push(watermark, 0, 0, marker, NaN, NaN)
+  }
+
+  /** Takes a watermark that the clock or the end of the input has set. */
+  seal(watermark: number): void {
+    this.advanceTo(watermark, this.feed?.bounded ? LAST_WATERMARK : WATERMARK)
+    this.flush()
+  }
+
+  /** Must be called before the stage's state is taken. */
+  flush(): void {
+    if (this.entries.length === 0) return
+    const { emit, partition } = this.context
+    const value = rowScoresFormat.encode({ entries: Float64Array.from(this.entries.splice(0)) })
+    emit([{ channel: 'row-scores', partition, key: 'scores', value }])
+  }
+
+  private score(values: Float64Array, index: number): RowScore {
+    const from = index * this.context.settings.layout.columns.length
+    this.places.forEach((place, j) => (this.row[j] = values[from + place]))
+    return this.scorer.score(this.row)
+  }
+
+  /** For the row that has just been scored. */
+  private addEntry(timeMs: number, row: number, { score, alarm, top: [blamed] }: RowScore): void {
+    if (alarm) this.entries.push(timeMs, row, score, blamed, this.row[blamed], this.scorer.expected(blamed)[blamed])
+    else this.entries.push(timeMs, row, score, NO_ALARM, NaN, NaN)
+    if (this.entries.length >= ENTRIES_PER_RECORD * ENTRY_WIDTH) this.flush()
   }
 }

@@ -1,24 +1,42 @@
 import type { Merged } from '../../../analysis/summary'
 import { normOver, scaled } from '../../../analysis/dense'
+import { copyOf, releaseAll } from '../../../kernels/matrix'
 import type { Cumulative } from '../../../serde/records/checkpoint'
 import type { Summary } from '../../../serde/records/pipeline'
 import { chunks } from '../../../support/chunks'
 import type { StageContext } from '../../stage'
 
+type Holder = { readonly summary: Summary }
+
 /** Merges any number of summaries, no more than `fanIn` in one stack. Null if there are none. */
 export async function mergeAll(parts: readonly Summary[], context: StageContext): Promise<Merged | null> {
+  return parts.length === 0 ? null : mergeInStacks(parts, context)
+}
+
+async function mergeInStacks(parts: readonly Summary[], context: StageContext): Promise<Merged> {
   const { method, kernels, settings } = context
-  if (parts.length === 0) return null
   if (parts.length <= settings.fanIn) return method.merge(parts)
   const lower: Merged[] = []
   for (const some of chunks(parts, settings.fanIn)) lower.push(await method.merge(some))
-  const upper = await mergeAll(
-    lower.map(({ summary }) => summary),
-    context,
-  )
-  if (upper === null) return null
+  const upper = await mergeInStacks(summariesOf(lower), context)
   const slices = lower.flatMap((merged, i) => merged.slices.map((slice) => kernels.multiply(slice, upper.slices[i])))
   return { summary: upper.summary, slices: await Promise.all(slices) }
+}
+
+/** Merges one R block or more, and gives their pooled memory back. The caller releases `q`, and may keep the summary. */
+export async function consume(blocks: readonly Holder[], context: StageContext): Promise<Merged> {
+  const merged = await mergeInStacks(summariesOf(blocks), context)
+  const summary = { ...merged.summary, matrix: copyOf(merged.summary.matrix) }
+  discard([...blocks, merged])
+  return { ...merged, summary }
+}
+
+export function discard(blocks: readonly Holder[]): void {
+  releaseAll(blocks.map(({ summary }) => summary.matrix))
+}
+
+function summariesOf(holders: readonly Holder[]): Summary[] {
+  return holders.map(({ summary }) => summary)
 }
 
 export interface Accumulated extends Cumulative {
@@ -38,46 +56,29 @@ const TOO_LARGE = "The window's norm is too large to add to the earlier ones, so
  */
 export async function accumulate(
   past: Cumulative | null,
-  window: Cumulative,
+  own: Cumulative,
   context: StageContext,
 ): Promise<Accumulated> {
   const { halfLifeMs } = context.settings
-  const sum = await add(past, window, context)
-  if (sum.summary === null || normOf(sum.summary) <= LARGEST_NORM)
-    return { ...sum, error: null, ...(halfLifeMs !== null && { newest: window.summary }) }
-  return { ...(await add(past, { ...window, summary: null }, context)), error: TOO_LARGE }
+  const { start, end, rejected, skipped, summary: earlier } = past ?? { ...own, rejected: 0, skipped: 0, summary: null }
+  const counts = { start, end: own.end, rejected: rejected + own.rejected, skipped: skipped + own.skipped }
+  const kept = earlier && faded(earlier, halfLifeMs === null ? 1 : 2 ** ((end - own.end) / halfLifeMs), context)
+  const parts = [own.summary, kept].filter((part) => part !== null)
+  const summary = (await mergeAll(parts, context))?.summary ?? null
+  if (summary && !(normOf(summary) <= LARGEST_NORM)) return { ...counts, summary: kept, error: TOO_LARGE }
+  return { ...counts, summary, error: null, ...(halfLifeMs !== null && { newest: own.summary }) }
 }
 
 /** With the means, which a centred summary leaves out. NaN or Infinity after an overflow. */
-function normOf({ matrix, mean, weight }: Summary): number {
-  const offset = Math.sqrt(weight) * normOver(mean.length, (j) => mean[j])
-  return Math.hypot(
-    normOver(matrix.data.length, (at) => matrix.data[at]),
-    offset,
-  )
+function normOf({ matrix: { data }, mean, weight }: Summary): number {
+  const spread = normOver(data.length, (at) => data[at])
+  return Math.hypot(spread, Math.sqrt(weight) * normOver(mean.length, (j) => mean[j]))
 }
 
-async function add(past: Cumulative | null, window: Cumulative, context: StageContext): Promise<Cumulative> {
-  if (past === null) return window
-  const { halfLifeMs } = context.settings
-  const weight = halfLifeMs === null ? 1 : 2 ** ((past.end - window.end) / halfLifeMs)
+/** The summary as if each row had been multiplied by √share. */
+function faded(summary: Summary, share: number, { method }: StageContext): Summary {
   // Some weight must be left, however long the gap, or a window of rejects alone would have no mean.
-  const kept = past.summary && reweighed(past.summary, Math.max(weight, 2 ** -200 / past.summary.weight), context)
-  const merged = await mergeAll(
-    [window.summary, kept].filter((summary) => summary !== null),
-    context,
-  )
-  return {
-    start: past.start,
-    end: window.end,
-    rejected: past.rejected + window.rejected,
-    skipped: past.skipped + window.skipped,
-    summary: merged?.summary ?? null,
-  }
-}
-
-/** The summary as if each row had been multiplied by √weight. */
-function reweighed(summary: Summary, weight: number, { method }: StageContext): Summary {
-  const matrix = scaled(summary.matrix, method.isGram ? weight : Math.sqrt(weight))
-  return { ...summary, weight: summary.weight * weight, matrix }
+  const kept = Math.max(share, 2 ** -200 / summary.weight)
+  const matrix = scaled(summary.matrix, method.isGram ? kept : Math.sqrt(kept))
+  return { ...summary, weight: summary.weight * kept, matrix }
 }

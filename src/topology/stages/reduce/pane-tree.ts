@@ -2,7 +2,7 @@ import type { Summary, Tally } from '../../../serde/records/pipeline'
 import { summaryToKeep } from '../../../analysis/summary'
 import type { StageContext } from '../../stage'
 import { addShares } from '../../totals'
-import { consume } from './r-blocks'
+import { consume } from './merging'
 
 /** All that a result needs of some panes in a row. */
 export interface Span {
@@ -56,7 +56,7 @@ export class PaneTree {
     const parts = spans.filter((span) => span !== null)
     if (parts.length <= 1) return parts.at(0) ?? null
     const blocks = parts.flatMap(({ summary }) => (summary ? { summary } : []))
-    const summary = await consume(blocks, this.context, (merged) => merged?.summary ?? null)
+    const summary = blocks.length > 0 ? (await consume(blocks, this.context)).summary : null
     return { summary, tallies: byPartition(parts.flatMap(({ tallies }) => tallies)) }
   }
 

@@ -5,9 +5,8 @@ import { type RBlock, type Tally, rBlockFormat, sealFormat } from '../../../serd
 import { bisect } from '../../../support/bisect'
 import { type ChannelPartition, type Stage, type StageContext, valueOf } from '../../stage'
 import { Panes } from '../../time/panes'
-import { PendingGroups } from './pending-groups'
-import { PaneTree } from './pane-tree'
-import { consume, discard } from './r-blocks'
+import { PaneTree, type Span } from './pane-tree'
+import { consume, discard } from './merging'
 import { WindowFinisher } from './window-finisher'
 
 export interface ReducePorts {
@@ -21,6 +20,8 @@ interface Pane {
   readonly start: number
   readonly nodes: RBlock[]
   readonly tallies: Tally[]
+  /** Where its records begin in each source. */
+  readonly offsets: Map<string, number>
   bytes: number
 }
 
@@ -38,10 +39,9 @@ export class ReduceStage implements Stage {
   private readonly finisher: WindowFinisher
   /** In order of time. */
   private readonly held: Pane[] = []
-  /** With a hop: the first so many of `held` are in the tree, where they wait for their later windows. */
+  /** The first so many of `held` are merged. With a hop they wait in the tree for their later windows. */
   private inTree = 0
   private readonly tree: PaneTree
-  private readonly starts = new PendingGroups<never>(null)
   /** Each partition's last seal. It is always read again after a restart, with the tallies before it. */
   private readonly seals: { through: number; offset: number }[] = []
   private readonly admittedAt: number[]
@@ -126,13 +126,14 @@ export class ReduceStage implements Stage {
 
   neededFrom(source: ChannelPartition): number {
     const lastSeal = source.channel === 'r-blocks' ? this.seals.at(source.partition)?.offset : undefined
-    return Math.min(this.starts.neededFrom(source), lastSeal ?? Infinity)
+    const key = `${source.channel}/${source.partition}`
+    return this.held.reduce((least, { offsets }) => Math.min(least, offsets.get(key) ?? least), lastSeal ?? Infinity)
   }
 
   state(): StageState {
     const waiting = this.held.slice(0, WAITING_SHOWN).map(({ start }) => start)
     const reduce = { doneThrough: this.doneThrough, admittedAt: [...this.admittedAt], waiting }
-    return { ...NO_STATE, reduce, history: this.finisher.history() }
+    return { ...NO_STATE, reduce, history: this.finisher.history }
   }
 
   close(): void {
@@ -155,9 +156,10 @@ export class ReduceStage implements Stage {
   private hold(start: number, source: ChannelPartition, offset: number, bytes: number): Pane | null {
     if (this.isSpent(start)) return null
     const place = this.placeOf(start)
-    if (this.held.at(place)?.start !== start) this.held.splice(place, 0, { start, nodes: [], tallies: [], bytes: 0 })
-    const pane = this.held[place]
-    this.starts.join(`${start}`, source, offset)
+    if (this.held.at(place)?.start !== start)
+      this.held.splice(place, 0, { start, nodes: [], tallies: [], offsets: new Map(), bytes: 0 })
+    const [pane, key] = [this.held[place], `${source.channel}/${source.partition}`]
+    if (!pane.offsets.has(key)) pane.offsets.set(key, offset)
     pane.bytes += bytes + RECORD_OVERHEAD_BYTES
     this.heldBytes += bytes + RECORD_OVERHEAD_BYTES
     return pane
@@ -195,54 +197,29 @@ export class ReduceStage implements Stage {
   }
 
   private async reduce(end: number): Promise<void> {
-    const { panes } = this
-    const window = panes.windowed ? end - panes.lengthMs - panes.overlapMs : 0
-    if (panes.overlapMs > 0) await this.reduceSliding(window, end)
-    else {
-      const nodes = inStackOrder(this.held[0].nodes.splice(0))
-      await consume(nodes, this.context, (merged) => this.conclude(window, talliesOf(this.held[0]), merged, nodes))
-    }
-    this.doneThrough = end
-    while (this.held.length > 0 && this.isSpent(this.held[0].start)) {
-      const [{ start, bytes }] = this.held.splice(0, 1)
-      this.heldBytes -= bytes
-      this.inTree = Math.max(0, this.inTree - 1)
-      this.starts.close(`${start}`)
-    }
-  }
-
-  private async reduceSliding(start: number, end: number): Promise<void> {
-    const { lengthMs } = this.panes
+    const { windowed, lengthMs, overlapMs } = this.panes
+    const window = windowed ? end - lengthMs - overlapMs : 0
     for (const pane of this.panesOf(end)) {
-      const nodes = inStackOrder(pane.nodes.splice(0))
-      const summary = await consume(nodes, this.context, (merged) => merged?.summary ?? null)
-      this.tree.add(pane.start / lengthMs, { summary, tallies: talliesOf(pane) })
-      this.inTree++
+      // By identity, never by arrival.
+      const nodes = pane.nodes
+        .splice(0)
+        .sort((a, b) => a.partition - b.partition || a.level - b.level || a.index - b.index)
+      const merged = nodes.length > 0 ? await consume(nodes, this.context) : null
+      const span = { summary: merged?.summary ?? null, tallies: pane.tallies.sort((a, b) => a.partition - b.partition) }
+      if (overlapMs > 0) this.tree.add(pane.start / lengthMs, span)
+      else await this.conclude(window, span, merged, nodes)
       this.heldBytes -= pane.bytes
-      pane.bytes = 0
+      this.inTree++
     }
-    const span = await this.tree.spanOf(start / lengthMs, end / lengthMs)
-    await this.conclude(start, span?.tallies ?? [], span?.summary ? { summary: span.summary, slices: [] } : null, [])
+    if (overlapMs > 0) await this.conclude(window, await this.tree.spanOf(window / lengthMs, end / lengthMs), null, [])
+    this.doneThrough = end
+    for (; this.held.length > 0 && this.isSpent(this.held[0].start); this.inTree--) this.held.shift()
   }
 
-  private async conclude(
-    window: number,
-    tallies: readonly Tally[],
-    merged: Merged | null,
-    nodes: RBlock[],
-  ): Promise<void> {
+  private async conclude(window: number, span: Span | null, merged: Merged | null, nodes: RBlock[]): Promise<void> {
     // Rows that were only skipped make no window.
-    if (!tallies.some(({ rows, rejected }) => rows + rejected > 0)) return
-    const carry = { window, round: 0, tallies, first: merged?.summary ?? null, matrices: [], error: null }
-    await this.finisher.conclude({ carry, merged, nodes })
+    if (!span?.tallies.some(({ rows, rejected }) => rows + rejected > 0)) return
+    const carry = { window, round: 0, tallies: span.tallies, first: span.summary, matrices: [], error: null }
+    await this.finisher.conclude(carry, merged, nodes)
   }
-}
-
-function talliesOf({ tallies }: Pane): Tally[] {
-  return tallies.toSorted((a, b) => a.partition - b.partition)
-}
-
-/** By identity, never by arrival. */
-function inStackOrder(nodes: readonly RBlock[]): RBlock[] {
-  return nodes.toSorted((a, b) => a.partition - b.partition || a.level - b.level || a.index - b.index)
 }

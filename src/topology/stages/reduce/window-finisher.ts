@@ -1,155 +1,119 @@
-import { analyze, emptyAnalysis, needsOnesColumn } from '../../../analysis'
-import { recentre } from '../../../analysis/recentre'
+import { analyze, emptyAnalysis } from '../../../analysis'
+import { sum } from '../../../analysis/dense'
 import type { Merged } from '../../../analysis/summary'
-import type { Analyzed } from '../../../analysis/types'
-import { type Matrix, toArray } from '../../../kernels/matrix'
-import type { WindowAnalysis } from '../../../serde/records/analysis'
-import type { Cumulative, History } from '../../../serde/records/checkpoint'
-import { type Carry, type RBlock, carryFormat } from '../../../serde/records/pipeline'
-import { resultFormat } from '../../../serde/records/published'
+import { type Matrix, releaseAll, toArray } from '../../../kernels/matrix'
+import type { History } from '../../../serde/records/checkpoint'
+import { type Carry, type RBlock, type Summary, carryFormat } from '../../../serde/records/pipeline'
+import { type Result, resultFormat } from '../../../serde/records/published'
 import { SHARED_FACTOR, factorGroup, factorRecord, nodeName } from '../../messages'
-import type { Conclusion } from '../../methods/method'
 import { analysisOptionsOf } from '../../methods'
 import { centredFactorOf } from '../../methods/centred-factor'
-import type { OutputRecord, StageContext } from '../../stage'
+import type { StageContext } from '../../stage'
 import { SummaryWriter } from '../../summary-writer'
 import { type Accumulated, accumulate } from './merging'
 
-type FactorOf = (slice: Matrix | null) => Promise<readonly Matrix[]>
+type FactorOf = (slice: Matrix | null) => readonly Matrix[] | Promise<readonly Matrix[]>
 
-/** What is known of a window as a round ends. `nodes` are the members of the stack that gave `merged`. */
-export interface RoundEnd {
-  readonly carry: Carry
-  readonly merged: Merged | null
-  readonly nodes: readonly RBlock[]
-}
-
-/** Ends each round of a window: it sends out the factors, and then the result or the carry into the next round. */
+/** Ends each round of a window: it sends out the result or the carry into the next round, and then the factors. */
 export class WindowFinisher {
-  private basis: Matrix | null
-  private cumulative: Cumulative | null
+  history: History
 
   constructor(
     private readonly context: StageContext,
     history: History | null,
   ) {
-    this.basis = history?.basis ?? null
-    this.cumulative = history?.cumulative ?? null
+    this.history = history ?? { basis: null, cumulative: null }
   }
 
-  history(): History {
-    return { basis: this.basis, cumulative: this.cumulative }
-  }
-
-  async conclude(end: RoundEnd): Promise<void> {
-    const { method, emit } = this.context
-    const { carry, merged } = end
+  /** `nodes` are the members of the stack that gave `merged`. */
+  async conclude(carry: Carry, merged: Merged | null, nodes: readonly RBlock[] = []): Promise<void> {
+    const { method, settings, kernels, emit } = this.context
+    const { window, round } = carry
+    const options = analysisOptionsOf(settings)
     const span = await this.spanOf(carry)
-    const summary = carry.round === 0 ? span.summary : merged?.summary
-    let conclusion = summary && span.error === null ? await method.conclude(summary, carry.round, carry.matrices) : null
-    let error = conclusion?.kind === 'failed' ? conclusion.error : (span.error ?? carry.error)
+    const summary = round === 0 ? span.summary : merged?.summary
+    const conclusion = summary && span.error === null ? await method.conclude(summary, round, carry.matrices) : null
+    const error = conclusion?.kind === 'failed' ? conclusion.error : (span.error ?? carry.error)
+    // A failed window's factors are empty, which tells assemble to drop its blocks.
+    let factorOf: FactorOf = () => (conclusion?.kind === 'again' ? conclusion.factor : [])
 
-    let toTall: Matrix | null = null
-    if (carry.round + 1 < method.rounds) {
+    if (round + 1 < method.rounds) {
       // A failed or empty window goes through every round too, which keeps the results in order.
       const matrices = conclusion?.kind === 'again' ? conclusion.carried : []
-      const value = carryFormat.encode({ ...carry, round: carry.round + 1, matrices, error })
-      emit([{ channel: 'carries', partition: 0, key: `${carry.window}/${carry.round + 1}`, value }])
-    } else {
-      const analyzed = await this.analyze(conclusion, span)
-      toTall = analyzed.toTall
-      if (analyzed.error !== null) conclusion = { kind: 'failed', error: (error = analyzed.error) }
-      emit([this.resultRecord(carry, span, error, error === null ? analyzed.analysis : null)])
-      if (conclusion?.kind === 'done') await this.publishSummary(span, conclusion.r)
-    }
-    if (conclusion === null || this.context.settings.rOnly) return
-    // The slices of `merged` last only until this returns.
-    emit(await this.factorRecords(end, factorOf(conclusion, toTall)))
+      const value = carryFormat.encode({ ...carry, round: round + 1, matrices, error })
+      emit([{ channel: 'carries', partition: 0, key: `${window}/${round + 1}`, value }])
+    } else if (conclusion?.kind === 'done' && span.summary) {
+      const reduced = { ...span.summary, matrix: conclusion.r, newest: span.newest }
+      const { basis, toTall, ...outcome } = await analyze(reduced, options, this.history.basis, kernels)
+      this.history = { ...this.history, basis }
+      outcome.analysis.warnings.unshift(...conclusion.warnings)
+      this.publish(carry, span, outcome)
+      if (outcome.error === null) {
+        await this.publishSummary(span, span.summary, conclusion.r)
+        factorOf = (slice) => conclusion.factor(toTall, slice)
+      }
+    } else this.publish(carry, span, { error, analysis: emptyAnalysis(options) })
+
+    if (conclusion && !settings.rOnly) await this.sendFactors(carry, nodes, merged?.slices ?? [], factorOf)
+    if (merged?.q) releaseAll([merged.q])
   }
 
   /** The rows that the result covers: the window's own, or with --cumulative all so far. */
   private async spanOf({ window, tallies, first }: Carry): Promise<Accumulated> {
-    const { settings } = this.context
-    const total = (field: 'rejected' | 'skipped'): number => tallies.reduce((sum, tally) => sum + tally[field], 0)
-    const end = window + (settings.windowMs ?? 0)
-    const own = { start: window, end, rejected: total('rejected'), skipped: total('skipped'), summary: first }
-    if (!settings.cumulative) return { ...own, error: null }
-    const sum = await accumulate(this.cumulative, own, this.context)
-    this.cumulative = sum
-    return sum.error === null ? sum : { ...own, error: sum.error }
+    const { windowMs, cumulative } = this.context.settings
+    const [rejected, skipped] = [sum(tallies.map((t) => t.rejected)), sum(tallies.map((t) => t.skipped))]
+    const own = { start: window, end: window + (windowMs ?? 0), rejected, skipped, summary: first }
+    if (!cumulative) return { ...own, error: null }
+    const total = await accumulate(this.history.cumulative, own, this.context)
+    this.history = { ...this.history, cumulative: total }
+    return total.error === null ? total : { ...own, error: total.error }
   }
 
-  private async analyze(
-    conclusion: Conclusion | null,
-    { summary, newest }: Accumulated,
-  ): Promise<Omit<Analyzed, 'basis'>> {
-    const options = analysisOptionsOf(this.context.settings)
-    if (conclusion?.kind !== 'done' || summary === null)
-      return { error: null, analysis: emptyAnalysis(options), toTall: null }
-    const reduced = { ...summary, matrix: conclusion.r, newest }
-    const { error, analysis, toTall, basis } = await analyze(reduced, options, this.basis, this.context.kernels)
-    this.basis = basis
-    return { error, analysis: { ...analysis, warnings: [...conclusion.warnings, ...analysis.warnings] }, toTall }
-  }
-
-  private async publishSummary({ start, end, summary }: Cumulative, r: Matrix): Promise<void> {
+  private async publishSummary({ start, end }: Accumulated, summary: Summary, r: Matrix): Promise<void> {
     const { settings, kernels, emit } = this.context
-    const history = SummaryWriter.for(this.context, 'reduce')
-    if (history === null || summary === null) return
-    const isCentred = needsOnesColumn(analysisOptionsOf(settings))
-    const matrix = isCentred ? r : (centredFactorOf(summary) ?? (await recentre(r, summary, kernels)))
-    history.add('', settings.layout.columns, start, end, { ...summary, matrix })
-    emit(history.records())
+    const writer = SummaryWriter.for(this.context, 'reduce')
+    if (writer === null) return
+    writer.add('', settings.layout.columns, start, end, {
+      ...summary,
+      matrix: await centredFactorOf(summary, r, kernels),
+    })
+    emit(writer.records())
   }
 
-  private resultRecord(
-    carry: Carry,
-    span: Cumulative,
-    error: string | null,
-    analysis: WindowAnalysis | null,
-  ): OutputRecord {
-    const { settings, kernels, schemaIds } = this.context
-    const windowed = settings.windowMs !== null
+  private publish({ window, tallies }: Carry, span: Accumulated, outcome: Pick<Result, 'error' | 'analysis'>): void {
+    const { settings, kernels, schemaIds, emit } = this.context
     const result = {
-      window: carry.window,
-      start: windowed ? span.start : null,
-      end: windowed ? span.end : null,
+      window,
+      start: settings.windowMs === null ? null : span.start,
+      end: settings.windowMs === null ? null : span.end,
       algo: settings.algo,
       refine: settings.refine,
       kernel: kernels.name,
-      error,
+      error: outcome.error,
       rows: span.summary?.rows ?? 0,
       rejected: span.rejected,
       skipped: span.skipped,
       columns: settings.layout.columns,
       columnMeans: span.summary ? toArray(span.summary.mean) : [],
-      partitions: carry.tallies.filter(({ rows }) => rows > 0),
-      analysis,
+      partitions: tallies.filter(({ rows }) => rows > 0),
+      analysis: outcome.error === null ? outcome.analysis : null,
     }
-    return { channel: 'results', partition: 0, key: `${carry.window}`, value: resultFormat.write(result, schemaIds) }
+    emit([{ channel: 'results', partition: 0, key: `${window}`, value: resultFormat.write(result, schemaIds) }])
   }
 
-  private async factorRecords({ carry, merged, nodes }: RoundEnd, matricesOf: FactorOf): Promise<OutputRecord[]> {
-    const shared = this.context.method.factorPerBlock ? null : await matricesOf(null)
-    const records: OutputRecord[] = []
+  private async sendFactors(carry: Carry, nodes: readonly RBlock[], slices: readonly Matrix[], factorOf: FactorOf) {
+    const { method, emit } = this.context
+    const shared = method.factorPerBlock ? null : await factorOf(null)
     let rowsBefore = 0
     for (const { partition, blocks, rows } of carry.tallies.filter((tally) => tally.rows > 0)) {
       const group = factorGroup(carry.window, carry.round, partition)
-      const send = (name: string, matrices: readonly Matrix[]): void => {
-        records.push(factorRecord(partition, { group, name }, { matrices, parent: null, blocks, rowsBefore }))
-      }
+      const send = (name: string, matrices: readonly Matrix[]): void =>
+        emit([factorRecord(partition, { group, name }, { matrices, parent: null, blocks, rowsBefore })])
       if (shared !== null) send(SHARED_FACTOR, shared)
       for (const [i, node] of shared === null ? nodes.entries() : []) {
-        if (node.partition === partition) send(nodeName(node), await matricesOf(merged?.slices[i] ?? null))
+        if (node.partition === partition) send(nodeName(node), await factorOf(slices[i]))
       }
       rowsBefore += rows
     }
-    return records
   }
-}
-
-/** A failed window's factors are empty, which tells assemble to drop its blocks. */
-function factorOf(conclusion: Conclusion, toTall: Matrix | null): FactorOf {
-  if (conclusion.kind === 'done') return (slice) => conclusion.factor(toTall, slice)
-  return () => Promise.resolve(conclusion.kind === 'again' ? conclusion.factor : [])
 }
