@@ -8,7 +8,7 @@ import { kafkaSecurityOf, redisOptionsOf, registryOptionsOf } from './credential
 import type { AcquiredServices, HomeUsage } from './embedded'
 import { localCache } from './in-process/local-cache'
 import { LocalLog } from './in-process/local-log'
-import type { KafkaOptions } from './kafka/protocol/options'
+import type { KafkaOptions } from './kafka/bootstrap'
 import type { Registry } from './registry'
 
 /* eslint-disable @typescript-eslint/no-require-imports -- the in-process driver starts sooner without the clients */

@@ -2,6 +2,7 @@ import type { TopicSpec } from './log'
 
 /** Kafka's topic settings, by their names there. */
 export type TopicSettings = Readonly<Record<string, string>>
+export type Setting = Readonly<Record<'name' | 'value', string>>
 
 export const UNLIMITED = '-1'
 
@@ -15,8 +16,10 @@ export function requiredSettings({ retentionMs, compacted }: TopicSpec): TopicSe
   }
 }
 
-export function formatSettings(settings: TopicSettings): string {
-  return Object.entries(settings)
-    .map(([name, value]) => `${name}=${value}`)
-    .join(' ')
+export function listSettings(settings: TopicSettings): Setting[] {
+  return Object.entries(settings).map(([name, value]) => ({ name, value }))
 }
+
+export const formatSetting = ({ name, value }: Setting): string => `${name}=${value}`
+
+export const formatSettings = (settings: TopicSettings): string => listSettings(settings).map(formatSetting).join(' ')

@@ -99,8 +99,8 @@ async function startServers(harness, brokerCount) {
     redisClient: new Redis(redisUrl).on('error', () => {}),
     /** Whether every broker holds an up-to-date replica of these topics and of Kafka's own. */
     async inSync(topics) {
-      const { topicMetadata } = await describe([...topics, '__consumer_offsets', '__transaction_state'])
-      return topicMetadata.every((topic) => topic.partitionMetadata.every(({ isr }) => isr.length === brokerCount))
+      const described = await describe([...topics, '__consumer_offsets', '__transaction_state'])
+      return described.topics.every(({ partitions }) => partitions.every(({ inSync }) => inSync.length === brokerCount))
     },
   }
 }

@@ -1,4 +1,5 @@
-import { MemberAssignment, MemberMetadata } from './protocol/kafkajs'
+import { array, bytes, byTopic, fixed, int16, int32, string, struct } from './protocol/wire'
+import { WireReader } from './protocol/wire-reader'
 
 export interface Claim {
   readonly memberId: string
@@ -24,19 +25,23 @@ export function assignSticky(claims: readonly Claim[], partitionCount: number): 
   return new Map(members.map(({ memberId }, rank) => [memberId, shares[rank].sort((a, b) => a - b)]))
 }
 
-/** The standard consumer subscription, so that Kafka's tools can read it. Its user data is the present share. */
+// The standard consumer protocol, so that Kafka's tools can read it. A subscription's user data is the present share.
+const version = fixed(int16, 0)
+const SUBSCRIPTION = struct({ version, topics: array(string), share: bytes })
+const SHARE = struct({ version, partitions: byTopic({ partition: int32 }), userData: fixed(bytes, Buffer.alloc(0)) })
+
 export function encodeSubscription(topic: string, owned: readonly number[]): Buffer {
-  return MemberMetadata.encode({ version: 0, topics: [topic], userData: encodeShare(topic, owned) })
+  return Buffer.concat(SUBSCRIPTION.write({ topics: [topic], share: encodeShare(topic, owned) }))
 }
 
-export function decodeSubscription(topic: string, bytes: Buffer): number[] {
-  return decodeShare(topic, MemberMetadata.decode(bytes)?.userData ?? Buffer.alloc(0))
+export function decodeSubscription(encoded: Buffer): number[] {
+  return decodeShare(SUBSCRIPTION.read(new WireReader(encoded)).share)
 }
 
 export function encodeShare(topic: string, partitions: readonly number[]): Buffer {
-  return MemberAssignment.encode({ version: 0, assignment: { [topic]: [...partitions] } })
+  return Buffer.concat(SHARE.write({ partitions: partitions.map((partition) => ({ topic, partition })) }))
 }
 
-export function decodeShare(topic: string, bytes: Buffer): number[] {
-  return MemberAssignment.decode(bytes)?.assignment[topic] ?? []
+export function decodeShare(encoded: Buffer): number[] {
+  return encoded.length === 0 ? [] : SHARE.read(new WireReader(encoded)).partitions.map(({ partition }) => partition)
 }

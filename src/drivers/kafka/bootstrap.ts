@@ -1,16 +1,29 @@
 import { messageOf, UnavailableError, UsageError } from '../../support/errors'
 import type { Logger } from '../../support/logger'
-import { secureContextOf } from '../../support/tls'
-import { Cluster, QUICK_LANE } from './cluster'
+import { secureContextOf, type TlsOptions } from '../../support/tls'
+import { Cluster, type Metadata, QUICK_LANE } from './cluster'
 import { type Address, ConnectionFault } from './protocol/connection'
-import type { KafkaOptions } from './protocol/options'
-import { type Metadata, metadata } from './protocol/requests'
+import { metadata } from './protocol/requests'
 import { RetriableError, retrying } from './protocol/retry'
-import { Login } from './protocol/sasl'
+import { Login, type SaslOptions } from './protocol/sasl'
 
 /** No attempt begins after this, and one takes up to 4 s at each of its two steps. */
 const CONNECT_BUDGET_MS = 3000
 const HANG_UP_PATIENCE_MS = 1000
+
+export interface KafkaOptions {
+  /** Each is HOST:PORT. */
+  readonly brokers: readonly string[]
+  readonly clientId?: string
+  /** For new topics. The default is three, or the number of brokers, up or down, if that is less. */
+  readonly replication?: number
+  readonly tls?: TlsOptions
+  readonly sasl?: SaslOptions
+  /** Waits for a broker that is not there yet as for any passing fault, where a wrong address would fail in 3 s. */
+  readonly awaitsStart?: boolean
+  /** Once it aborts, every call fails with its reason. */
+  readonly signal?: AbortSignal
+}
 
 /** Resolves once a broker has answered at the address that the cluster advertises for it. */
 export async function reachCluster(options: KafkaOptions, logger: Logger): Promise<Cluster> {
@@ -40,14 +53,16 @@ export async function reachCluster(options: KafkaOptions, logger: Logger): Promi
   }
 }
 
+type Answered = Metadata & { address: Address }
+
 async function firstToAnswer(
   cluster: Cluster,
   addresses: readonly Address[],
   options: KafkaOptions,
   remedy: string,
-): Promise<Metadata & { address: Address }> {
-  const ask = async (address: Address): Promise<Metadata & { address: Address }> => ({
-    ...(await cluster.send(address, QUICK_LANE, metadata([]))),
+): Promise<Answered> {
+  const ask = async (address: Address): Promise<Answered> => ({
+    ...(await cluster.send(address, QUICK_LANE, metadata({ topics: [] }))),
     address,
   })
   try {

@@ -4,8 +4,9 @@ import { groupBy } from '../../support/groups'
 import { MAX_BATCH_BYTES } from './protocol/batch-encoder'
 import { type Address, Connection, type ConnectionSettings, formatAddress } from './protocol/connection'
 import { check, Code, faultOf } from './protocol/error-codes'
-import { findCoordinator, type Metadata, metadata, type Request } from './protocol/requests'
-import { RetriableError } from './protocol/retry'
+import { type AnswerOf, findCoordinator, metadata, type Request } from './protocol/requests'
+import { RetriableError, retrying } from './protocol/retry'
+import { inRounds } from './rounds'
 import { StallWatch } from './stall-watch'
 
 /**
@@ -13,27 +14,35 @@ import { StallWatch } from './stall-watch'
  * to that broker with a name of its own. This lane is for those that are answered at once.
  */
 export const QUICK_LANE = 'quick'
+export const ADMIN_LANE = 'admin'
 
 /** When leaders keep proving wrong for this long, another broker is asked. */
 const DOUBT_MS = 2000
 /** Within a region a round trip takes a few milliseconds, and between regions some tens. */
 const DISTANT_MS = 20
 
-export interface Led<Partition> {
-  readonly leader: Address
-  readonly led: Partition[]
+export type Metadata = AnswerOf<typeof metadata>
+
+export interface Survey {
+  readonly liveBrokers: number
+  readonly controller: Address
+  /** Of the topics that exist. */
+  readonly partitionCounts: ReadonlyMap<string, number>
 }
 
-/** Knows the brokers and which of them leads what, and holds the connections. It retries nothing. */
+/** Knows the brokers and which of them leads what, and holds the connections. */
 export class Cluster {
   /** What the strictest topic that we write to allows. */
   maxBatchBytes = MAX_BATCH_BYTES
   /** The most brokers that one answer has shown, up or down. */
   brokersSeen = 0
-  private readonly connections = new Map<string, Connection>()
-  private readonly retiring = new Set<Connection>()
-  private readonly leaders = new Map<string, Promise<Map<number, Address>>>()
-  private gathering: { topics: Set<string>; described: Promise<Metadata> } | null = null
+  private readonly lanes = new Map<string, Connection>()
+  /** Those of the lanes, and those that have been replaced and still await answers. */
+  private readonly connections = new Set<Connection>()
+  /** A partition that has no leader has null. */
+  private readonly leaders = new Map<string, Promise<Map<number, Address | null>>>()
+  /** Topics that are looked up at the same moment share one request. */
+  private readonly describeWithOthers = inRounds((topics: string[]) => this.describe([...new Set(topics)]))
   /** Whom to ask for metadata. One that fails goes to the back. */
   private informants: Address[]
   private quickestAnswerMs: number | null = null
@@ -47,9 +56,7 @@ export class Cluster {
     private readonly settings: ConnectionSettings,
   ) {
     this.informants = [...seeds]
-    const all = (): Connection[] => [...this.connections.values(), ...this.retiring].filter(({ closed }) => !closed)
-    const open = (address: Address): Connection => new Connection(address, settings)
-    this.stallWatch = new StallWatch({ all, open }, settings.logger)
+    this.stallWatch = new StallWatch(this.connections, settings)
   }
 
   get isDistant(): boolean {
@@ -59,11 +66,13 @@ export class Cluster {
   async send<T>(address: Address, lane: string, request: Request<T>, waitMs = 0): Promise<T> {
     if (this.closedBy) throw this.closedBy
     const key = `${formatAddress(address)} ${lane}`
-    let connection = this.connections.get(key)
+    let connection = this.lanes.get(key)
     if (!connection?.usable) {
-      if (connection) this.retire(connection)
+      if (connection?.idle) connection.close()
+      for (const old of this.connections) if (old.closed) this.connections.delete(old)
       connection = new Connection(address, this.settings, this.stallWatch)
-      this.connections.set(key, connection)
+      this.lanes.set(key, connection)
+      this.connections.add(connection)
     }
     return connection.send(request, waitMs)
   }
@@ -81,14 +90,29 @@ export class Cluster {
   /** Asks a broker afresh. */
   async describe(topics: readonly string[]): Promise<Metadata> {
     const askedAt = performance.now()
-    const described = await this.sendToAny(metadata(topics))
+    const described = await this.sendToAny(metadata({ topics }))
     this.quickestAnswerMs = Math.min(this.quickestAnswerMs ?? Infinity, performance.now() - askedAt)
     if (described.brokers.length === 0) throw new RetriableError('The Kafka cluster has no broker in service.')
     this.meet([this.informants[0], ...described.brokers])
-    const replicas = described.topicMetadata.flatMap((topic) => topic.partitionMetadata.flatMap((one) => one.replicas))
+    const replicas = described.topics.flatMap(({ partitions }) => partitions.flatMap((one) => one.replicas))
     const brokerIds = new Set([...described.brokers.map(({ nodeId }) => nodeId), ...replicas])
     this.brokersSeen = Math.max(this.brokersSeen, brokerIds.size)
     return described
+  }
+
+  async survey(names: readonly string[]): Promise<Survey> {
+    const { brokers, controllerId, topics } = await this.describe(names)
+    const known = topics.filter(({ errorCode }) => errorCode !== Code.unknownTopicOrPartition)
+    for (const { topic, errorCode } of known) check(errorCode, `describe topic ${topic}`)
+    return {
+      liveBrokers: brokers.length,
+      controller: brokers.find(({ nodeId }) => nodeId === controllerId) ?? brokers[0],
+      partitionCounts: new Map(known.map(({ topic, partitions }) => [topic, partitions.length])),
+    }
+  }
+
+  partitionCount(topic: string): Promise<number | null> {
+    return retrying(async () => (await this.survey([topic])).partitionCounts.get(topic) ?? null)
   }
 
   limitBatches(bytes: number): void {
@@ -107,8 +131,9 @@ export class Cluster {
     this.leaders.set(topic, lookup)
     try {
       const leader = (await lookup).get(partition)
-      if (!leader) throw faultOf(Code.unknownTopicOrPartition, `describe partition ${partition} of topic ${topic}`)
-      if (leader === NO_LEADER) throw new RetriableError(`Partition ${partition} of topic ${topic} has no leader.`)
+      if (leader === undefined)
+        throw faultOf(Code.unknownTopicOrPartition, `describe partition ${partition} of topic ${topic}`)
+      if (leader === null) throw new RetriableError(`Partition ${partition} of topic ${topic} has no leader.`)
       return leader
     } catch (error) {
       if (this.leaders.get(topic) === lookup) this.forgetLeaders(topic)
@@ -116,7 +141,7 @@ export class Cluster {
     }
   }
 
-  async byLeader<Partition extends TopicPartition>(partitions: readonly Partition[]): Promise<Led<Partition>[]> {
+  async byLeader<At extends TopicPartition>(partitions: readonly At[]): Promise<{ leader: Address; led: At[] }[]> {
     const found = await Promise.all(partitions.map(async (at) => ({ at, leader: await this.leaderOf(at) })))
     const brokers = groupBy(found, ({ leader }) => formatAddress(leader))
     return Array.from(brokers.values(), (own) => ({ leader: own[0].leader, led: own.map(({ at }) => at) }))
@@ -133,29 +158,29 @@ export class Cluster {
     this.changeInformant()
   }
 
-  async withLeader<T>(at: TopicPartition, action: (leader: Address) => Promise<T>): Promise<T> {
-    const leader = await this.leaderOf(at)
-    try {
-      return await action(leader)
-    } catch (error) {
-      this.forgetLeaders(at.topic)
-      throw error
-    }
+  /** Tries again after a passing fault, with whoever leads by then. */
+  withLeader<T>(at: TopicPartition, action: (leader: Address) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    const attempt = async (): Promise<T> =>
+      action(await this.leaderOf(at)).catch((error: unknown) => {
+        this.forgetLeaders(at.topic)
+        throw error
+      })
+    return retrying(attempt, { signal })
   }
 
   /** Drops a lane's connections, and with them any request that waits there. */
   closeLane(lane: string): void {
-    for (const [key, connection] of this.connections) {
+    for (const [key, connection] of this.lanes) {
       if (!key.endsWith(` ${lane}`)) continue
       connection.close()
-      this.connections.delete(key)
+      this.lanes.delete(key)
     }
   }
 
   /** Every request under way, and every later one, fails with the first reason given. */
   close(reason: Error = new TsqrError('The connection to Kafka has been closed.')): void {
     this.closedBy ??= reason
-    for (const connection of [...this.connections.values(), ...this.retiring]) connection.close(this.closedBy)
+    for (const connection of this.connections) connection.close(this.closedBy)
     this.stallWatch.stop()
   }
 
@@ -163,37 +188,14 @@ export class Cluster {
     this.informants = [...this.informants.slice(1), this.informants[0]]
   }
 
-  private retire(connection: Connection): void {
-    connection.retire()
-    this.retiring.add(connection)
-    for (const old of this.retiring) if (old.closed) this.retiring.delete(old)
-  }
-
-  /** Topics that are looked up at the same moment share one request. */
-  private describeWithOthers(topic: string): Promise<Metadata> {
-    if (this.gathering === null) {
-      const topics = new Set<string>()
-      const described = Promise.resolve().then(() => {
-        this.gathering = null
-        return this.describe([...topics])
-      })
-      this.gathering = { topics, described }
-    }
-    this.gathering.topics.add(topic)
-    return this.gathering.described
-  }
-
-  private async lookUpLeaders(topic: string): Promise<Map<number, Address>> {
-    const { brokers, topicMetadata } = await this.describeWithOthers(topic)
-    const described = topicMetadata.find((one) => one.topic === topic)
-    check(described?.topicErrorCode ?? Code.unknownTopicOrPartition, `describe topic ${topic}`)
-    const partitionMetadata = described?.partitionMetadata ?? []
-    const addressOf = (id: number): Address => brokers.find(({ nodeId }) => nodeId === id) ?? NO_LEADER
-    return new Map(partitionMetadata.map(({ partitionId, leader }) => [partitionId, addressOf(leader)]))
+  private async lookUpLeaders(topic: string): Promise<Map<number, Address | null>> {
+    const { brokers, topics } = await this.describeWithOthers(topic)
+    const described = topics.find((one) => one.topic === topic)
+    check(described?.errorCode ?? Code.unknownTopicOrPartition, `describe topic ${topic}`)
+    const addressOf = (id: number): Address | null => brokers.find(({ nodeId }) => nodeId === id) ?? null
+    return new Map(described?.partitions.map(({ partition, leader }) => [partition, addressOf(leader)]))
   }
 }
-
-const NO_LEADER: Address = { host: '', port: 0 }
 
 /** The broker in charge of one group or transactional id. */
 export class Coordinator {
@@ -202,7 +204,7 @@ export class Coordinator {
   private address: Address | null = null
 
   constructor(
-    private readonly cluster: Cluster,
+    readonly cluster: Cluster,
     private readonly kind: 'group' | 'transactional id',
     readonly id: string,
   ) {
@@ -211,8 +213,7 @@ export class Coordinator {
 
   async locate(): Promise<Address> {
     if (this.address) return this.address
-    const coordinatorType = this.kind === 'group' ? 0 : 1
-    const found = await this.cluster.sendToAny(findCoordinator({ coordinatorKey: this.id, coordinatorType }))
+    const found = await this.cluster.sendToAny(findCoordinator({ id: this.id, type: this.kind === 'group' ? 0 : 1 }))
     check(found.errorCode, `use ${this.subject}`)
     return (this.address = found.coordinator)
   }

@@ -2,8 +2,9 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { partitionKey } from '../../log/log'
 import type { Cluster } from './cluster'
 import type { Address } from './protocol/connection'
-import { fetchRequest, type PartitionData, type Wanted } from './protocol/fetch'
+import { fetch, type PartitionData, type Wanted } from './protocol/requests'
 import { RetriableError } from './protocol/retry'
+import { inRounds } from './rounds'
 
 const SOLO_LANES = 24
 /** A request cannot be called back, so this is also the longest that an abandoned one occupies its lane. */
@@ -19,99 +20,47 @@ export interface Polled {
   readonly exclusive?: boolean
 }
 
+/** May come back empty before the deadline. `foundEmpty` says that the caller has just looked. */
+export type Poll = (wanted: Wanted, deadline: number, foundEmpty: boolean) => Promise<Polled>
+
 /**
  * The fetch connections to one broker. A poll has a connection to itself while there is one to spare. Beyond that,
  * polls are merged on two more: one that never waits, for a first look, and one that does.
  */
-export class FetchLanes {
-  /** A stack, so that few connections are opened when few are needed. */
-  private readonly spare = Array.from({ length: SOLO_LANES }, (_, index) => `fetch-${index}`)
-  private readonly underWay = new Map<string, { endsAt: number; polled: Promise<Polled>; shared: boolean }>()
-  private readonly looking = new MergedLane((wanted) => this.request('fetch-look', wanted, 0))
-  private readonly waiting = new MergedLane((wanted) => this.request('fetch-wait', wanted, MERGED_WAIT_MS))
+export function fetchLanes(cluster: Cluster, broker: Address): Poll {
+  const request = async (lane: string, partitions: Wanted[], waitMs: number): Promise<readonly PartitionData[]> =>
+    (await cluster.send(broker, lane, fetch({ partitions, waitMs }), waitMs)).partitions
 
-  constructor(
-    private readonly cluster: Cluster,
-    private readonly broker: Address,
-  ) {}
-
-  /** May come back empty before the deadline. `foundEmpty` says that the caller has just looked. */
-  poll(wanted: Wanted, deadline: number, foundEmpty: boolean): Promise<Polled> {
-    const now = performance.now()
-    const waitMs = Math.min(Math.max(Math.ceil(deadline - now), 0), SOLO_WAIT_MS)
-    const key = `${partitionKey(wanted)}@${wanted.offset}+${wanted.maxBytes}`
-    // A fetch that is aborted and issued again takes up the request that it left behind.
-    const earlier = this.underWay.get(key)
-    if (earlier && waitMs > 0 && earlier.endsAt <= deadline) {
-      earlier.shared = true
-      return earlier.polled
-    }
-    const lane = this.spare.pop()
-    if (lane === undefined) return (foundEmpty && waitMs > 0 ? this.waiting : this.looking).poll(wanted)
-    const polled: Promise<Polled> = this.request(lane, [wanted], waitMs)
-      .finally(() => {
-        this.spare.push(lane)
-        if (this.underWay.get(key)?.polled === polled) this.underWay.delete(key)
-      })
-      .then((response) => ({ ...pick(response, wanted), exclusive: !entry.shared }))
-    const entry = { endsAt: now + waitMs, polled, shared: false }
-    if (waitMs > 0) this.underWay.set(key, entry)
-    return polled
-  }
-
-  private async request(lane: string, wanted: readonly Wanted[], waitMs: number): Promise<FetchResponse> {
-    const all = await this.cluster.send(this.broker, lane, fetchRequest(wanted, waitMs), waitMs)
-    return {
-      partitions: new Map(all.map((data) => [partitionKey(data), data])),
-      filled: all.filter(({ batches }) => batches.length > 0).length,
-    }
-  }
-}
-
-interface FetchResponse {
-  readonly partitions: ReadonlyMap<string, PartitionData>
-  /** How many partitions brought any bytes. */
-  readonly filled: number
-}
-
-function pick({ partitions, filled }: FetchResponse, wanted: Wanted): Polled {
-  const data = partitions.get(partitionKey(wanted))
-  if (!data) throw new RetriableError(`A quota is holding back the reading of topic ${wanted.topic}.`)
-  return { data, crowded: filled > (data.batches.length > 0 ? 1 : 0) }
-}
-
-/** Sends whatever has gathered as one request, again and again. */
-class MergedLane {
-  private queue: { wanted: Wanted; settle(polled: Promise<Polled>): void }[] = []
-  private running = false
-
-  constructor(private readonly request: (wanted: readonly Wanted[]) => Promise<FetchResponse>) {}
-
-  poll(wanted: Wanted): Promise<Polled> {
-    return new Promise((settle) => {
-      this.queue.push({ wanted, settle })
-      if (!this.running) void this.run()
-    })
-  }
-
-  private async run(): Promise<void> {
-    this.running = true
-    while (this.queue.length > 0) {
-      // Lets those who were just answered with nothing ask again in time for this request.
-      await nextTurn()
-      // A request can name a partition once. Those who want it at another offset wait for the next.
+  function merged(lane: string, waitMs: number): (wanted: Wanted) => Promise<Polled> {
+    // The turn lets those who were just answered with nothing ask again in time for the next request.
+    const join = inRounds(async (all: Wanted[]) => {
+      // A request can name a partition once. The first to ask has it, and those who want another offset ask again.
       const chosen = new Map<string, Wanted>()
-      for (const { wanted } of this.queue)
-        if (!chosen.has(partitionKey(wanted))) chosen.set(partitionKey(wanted), wanted)
-      const response = this.request([...chosen.values()])
-      for (const entry of this.queue.splice(0)) {
-        const { wanted } = entry
-        if (chosen.get(partitionKey(wanted))?.offset === wanted.offset)
-          entry.settle(response.then((all) => pick(all, wanted)))
-        else this.queue.push(entry)
+      for (const wanted of all) if (!chosen.has(partitionKey(wanted))) chosen.set(partitionKey(wanted), wanted)
+      return { chosen, response: await request(lane, [...chosen.values()], waitMs) }
+    }, nextTurn)
+    return async (wanted) => {
+      for (;;) {
+        const { chosen, response } = await join(wanted)
+        if (chosen.get(partitionKey(wanted))?.offset === wanted.offset) return pick(response, wanted)
       }
-      await response.catch(() => {})
     }
-    this.running = false
   }
+
+  // A stack, so that few connections are opened when few are needed.
+  const spare = Array.from({ length: SOLO_LANES }, (_, index) => `fetch-${index}`)
+  const [look, wait] = [merged('fetch-look', 0), merged('fetch-wait', MERGED_WAIT_MS)]
+  return async (wanted, deadline, foundEmpty) => {
+    const waitMs = Math.min(Math.max(Math.ceil(deadline - performance.now()), 0), SOLO_WAIT_MS)
+    const lane = spare.pop()
+    if (lane === undefined) return foundEmpty && waitMs > 0 ? wait(wanted) : look(wanted)
+    const response = await request(lane, [wanted], waitMs).finally(() => spare.push(lane))
+    return { ...pick(response, wanted), exclusive: true }
+  }
+}
+
+function pick(response: readonly PartitionData[], { topic, partition }: Wanted): Polled {
+  const data = response.find((one) => one.partition === partition && one.topic === topic)
+  if (!data) throw new RetriableError(`A quota is holding back the reading of topic ${topic}.`)
+  return { data, crowded: response.some((other) => other !== data && other.batches.length > 0) }
 }

@@ -1,26 +1,54 @@
+import type { Log } from '../../log/log'
+import type { Logger } from '../../support/logger'
 import { type Cluster, Coordinator, QUICK_LANE } from './cluster'
+import { GroupMember, type Members } from './membership'
 import { Code } from './protocol/error-codes'
-import * as requests from './protocol/requests'
+import { deleteGroups, describeGroups } from './protocol/requests'
 import { RetriableError, retrying } from './protocol/retry'
 
-export function groupMembers(cluster: Cluster, group: string): Promise<string[]> {
-  const coordinator = new Coordinator(cluster, 'group', group)
-  return retrying(async () => {
-    const { groups } = await coordinator.send(QUICK_LANE, requests.describeGroups({ groupIds: [group] }))
-    const [{ errorCode, members }] = groups
-    if (errorCode !== Code.groupIdNotFound) coordinator.check(errorCode, `describe group ${group}`)
-    return members.map(({ clientId, clientHost }) => `${clientId} at ${clientHost.replace(/^\//, '')}`)
-  })
-}
+/** Just over the least that brokers allow by default, which is 6 s. */
+const SESSION_TIMEOUT_MS = 7000
 
-/** @param patienceMs How long to wait for dead members to time out. */
-export function deleteGroup(cluster: Cluster, group: string, patienceMs: number): Promise<void> {
-  const coordinator = new Coordinator(cluster, 'group', group)
-  return retrying(async () => {
-    const [{ errorCode }] = (await coordinator.send(QUICK_LANE, requests.deleteGroups([group]))).results
-    if (errorCode === Code.nonEmptyGroup) {
-      throw new RetriableError(`Group ${group} still has members. Stop them first.`, patienceMs)
-    }
+/** Closing leaves every group, and then closes the cluster. */
+export function groupCalls(
+  cluster: Cluster,
+  logger: Logger,
+): Pick<Log, 'join' | 'groupMembers' | 'deleteGroups' | 'close'> {
+  const members: Members = { all: new Set(), sessionMs: SESSION_TIMEOUT_MS }
+  const coordinatorOf = (group: string): Coordinator => new Coordinator(cluster, 'group', group)
+
+  async function deleteGroup(group: string): Promise<void> {
+    const coordinator = coordinatorOf(group)
+    const [{ errorCode }] = (await coordinator.send(QUICK_LANE, deleteGroups({ groups: [group] }))).groups
+    // Dead members are given the time to expire.
+    if (errorCode === Code.nonEmptyGroup)
+      throw new RetriableError(`Group ${group} still has members. Stop them first.`, 1.5 * members.sessionMs)
     if (errorCode !== Code.groupIdNotFound) coordinator.check(errorCode, `delete group ${group}`)
-  })
+  }
+
+  return {
+    /** Resolves once the coordinator is found. The first share comes later, even if it is empty. */
+    async join(options) {
+      const coordinator = coordinatorOf(options.group)
+      await retrying(() => coordinator.locate())
+      return new GroupMember(options, coordinator, members, logger)
+    },
+
+    groupMembers: (group) =>
+      retrying(async () => {
+        const coordinator = coordinatorOf(group)
+        const [found] = (await coordinator.send(QUICK_LANE, describeGroups({ groups: [group] }))).groups
+        if (found.errorCode !== Code.groupIdNotFound) coordinator.check(found.errorCode, `describe group ${group}`)
+        return found.members.map(({ clientId, host }) => `${clientId} at ${host.replace(/^\//, '')}`)
+      }),
+
+    async deleteGroups(groups) {
+      await Promise.all(groups.map((group) => retrying(() => deleteGroup(group))))
+    },
+
+    async close() {
+      await Promise.all(Array.from(members.all, (member) => member.leave()))
+      cluster.close()
+    },
+  }
 }

@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto'
 import { type GroupOptions, type Membership, type TopicPartition, partitionKey } from '../../log/log'
+import { Wakeup, systemClock, unlessAborted } from '../../support/clock'
 import { messageOf, UnavailableError } from '../../support/errors'
 import type { Logger } from '../../support/logger'
 import { assignSticky, decodeShare, decodeSubscription, encodeShare, encodeSubscription } from './assignment'
-import { type Cluster, Coordinator } from './cluster'
+import type { Coordinator } from './cluster'
 import { Code } from './protocol/error-codes'
 import * as requests from './protocol/requests'
-import { RetriableError, pause, retrying } from './protocol/retry'
-import { partitionCount } from './topics'
+import { RetriableError, retrying } from './protocol/retry'
 
 const HEARTBEAT_MS = 1000
 /** Tried in turn where group.min.session.timeout.ms is higher than our own timeout. A broker does not say its limit. */
@@ -17,12 +17,11 @@ const LEAVE_TIMEOUT_MS = 2000
 /** A heartbeat confirms ownership for this long: tasks move only once their member rejoins, or its session times out. */
 const OWNERSHIP_HOLDS_MS = 250
 
-interface Context {
-  readonly cluster: Cluster
-  readonly logger: Logger
-  /** Shared by all members, and raised when the brokers demand more. */
-  readonly session: { timeoutMs: number }
-  onLeft(member: Membership): void
+/** What the members of one client share. */
+export interface Members {
+  readonly all: Set<Membership>
+  /** Raised when the brokers demand more. */
+  sessionMs: number
 }
 
 /**
@@ -30,19 +29,18 @@ interface Context {
  * members may hold a task for a moment: fencing, not the group, is what keeps them apart.
  */
 export class GroupMember implements Membership {
-  private readonly coordinator: Coordinator
   /** Its own, because a join waits for the whole group. */
   private readonly lane = `group-${randomUUID()}`
   private readonly stopped = new AbortController()
   private readonly positions = new Map<string, TopicPartition & { offset: number }>()
-  private nap = new AbortController()
+  private readonly nap = new Wakeup(systemClock)
   private memberId = ''
   /** Null while it has to join. */
   private generation: number | null = null
   /** Null until the first assignment. */
   private share: readonly number[] | null = null
-  /** How many partitions it shared out, if it leads the group. */
-  private sharedOut: number | null = null
+  /** How many partitions it shared out, if it leads the group, and otherwise Infinity. */
+  private sharedOut = Infinity
   private watchingTopic = false
   private reportedAt = -Infinity
   /** When the last heartbeat that confirmed its share was sent. */
@@ -51,14 +49,11 @@ export class GroupMember implements Membership {
 
   constructor(
     private readonly options: GroupOptions,
-    private readonly context: Context,
+    private readonly coordinator: Coordinator,
+    private readonly members: Members,
+    private readonly logger: Logger,
   ) {
-    this.coordinator = new Coordinator(context.cluster, 'group', options.group)
-  }
-
-  /** Resolves once the coordinator is found. The first share comes later, even if it is empty. */
-  async start(): Promise<void> {
-    await retrying(() => this.coordinator.locate())
+    members.all.add(this)
     void this.run()
   }
 
@@ -99,11 +94,9 @@ export class GroupMember implements Membership {
           this.options.onFailed(error as Error)
           return
         }
-        this.context.logger.warn(`Still trying to join ${this.coordinator.subject}. ${messageOf(error)}`)
+        this.logger.warn(`Still trying to join ${this.coordinator.subject}. ${messageOf(error)}`)
       }
-      if (this.generation === null || this.hasLeft()) continue
-      this.nap = new AbortController()
-      await pause(Math.min(HEARTBEAT_MS, this.context.session.timeoutMs / 3), this.nap.signal)
+      if (this.generation !== null && !this.hasLeft()) await this.nap.wait(HEARTBEAT_MS)
     }
   }
 
@@ -115,52 +108,37 @@ export class GroupMember implements Membership {
   }
 
   private async rejoin(): Promise<void> {
-    const { group: groupId, topic } = this.options
-    const sessionTimeoutMs = this.context.session.timeoutMs
-    const join = requests.joinGroup({
-      groupId,
-      memberId: this.memberId,
-      sessionTimeout: sessionTimeoutMs,
-      rebalanceTimeout: sessionTimeoutMs,
-      protocolType: 'consumer',
-      groupProtocols: [{ name: 'tsqr-sticky', metadata: encodeSubscription(topic, this.share ?? []) }],
-    })
-    const joined = await this.coordinator.send(this.lane, join, sessionTimeoutMs)
-    const longer = LONGER_SESSIONS_MS.find((timeoutMs) => timeoutMs > sessionTimeoutMs)
-    if (joined.errorCode === Code.invalidSessionTimeout && longer !== undefined) {
-      this.context.session.timeoutMs = Math.max(this.context.session.timeoutMs, longer)
+    const { group, topic } = this.options
+    const { sessionMs } = this.members
+    const protocols = [{ name: 'tsqr-sticky', subscription: encodeSubscription(topic, this.share ?? []) }]
+    const join = requests.joinGroup({ group, memberId: this.memberId, sessionMs, rebalanceMs: sessionMs, protocols })
+    const { errorCode, memberId, generation, leaderId, members } = await this.coordinator.send(
+      this.lane,
+      join,
+      sessionMs,
+    )
+    const longer = LONGER_SESSIONS_MS.find((timeoutMs) => timeoutMs > sessionMs)
+    if (errorCode === Code.invalidSessionTimeout && longer !== undefined) {
+      this.members.sessionMs = Math.max(this.members.sessionMs, longer)
       throw this.rebalancing()
     }
-    if (joined.errorCode === Code.memberIdRequired) this.memberId = joined.memberId
-    if (!this.accepts(joined.errorCode)) throw this.rebalancing()
-    const { memberId, generationId } = joined
-    this.memberId = memberId
-    this.sharedOut = null
-    const groupAssignment = joined.leaderId === memberId ? await this.shareOut(joined) : []
-    if (this.hasLeft()) return
-    const sync = requests.syncGroup({ groupId, memberId, generationId, groupAssignment })
-    const synced = await this.coordinator.send(this.lane, sync, sessionTimeoutMs)
-    if (!this.accepts(synced.errorCode)) throw this.rebalancing()
-    this.generation = generationId
-    this.announce(decodeShare(topic, synced.memberAssignment))
-  }
+    if (errorCode === Code.none || errorCode === Code.memberIdRequired) this.memberId = memberId
+    if (!this.accepts(errorCode)) throw this.rebalancing()
 
-  private async shareOut({ members }: requests.Joined): Promise<{ memberId: string; memberAssignment: Buffer }[]> {
-    const { topic } = this.options
-    this.sharedOut = (await partitionCount(this.context.cluster, topic)) ?? 0
-    const claims = members.map(({ memberId, memberMetadata }) => ({
-      memberId,
-      owned: decodeSubscription(topic, memberMetadata),
-    }))
-    return Array.from(assignSticky(claims, this.sharedOut), ([memberId, share]) => ({
-      memberId,
-      memberAssignment: encodeShare(topic, share),
-    }))
+    this.sharedOut = leaderId === memberId ? ((await this.coordinator.cluster.partitionCount(topic)) ?? 0) : Infinity
+    if (this.hasLeft()) return
+    const claims = members.map((member) => ({ ...member, owned: decodeSubscription(member.subscription) }))
+    const assigned = leaderId === memberId ? [...assignSticky(claims, this.sharedOut)] : []
+    const shares = assigned.map(([memberId, share]) => ({ memberId, share: encodeShare(topic, share) }))
+    const sync = requests.syncGroup({ group, memberId, generation, shares })
+    const synced = await this.coordinator.send(this.lane, sync, sessionMs)
+    if (!this.accepts(synced.errorCode)) throw this.rebalancing()
+    this.generation = generation
+    this.announce(decodeShare(synced.share))
   }
 
   private async heartbeat(generation: number): Promise<void> {
-    const request = requests.heartbeat({ ...this.identity(), groupGenerationId: generation })
-    const { errorCode } = await this.coordinator.send(this.lane, request)
+    const { errorCode } = await this.coordinator.send(this.lane, requests.heartbeat({ ...this.identity(), generation }))
     if (generation === this.generation && !this.accepts(errorCode)) this.askToRejoin()
   }
 
@@ -178,20 +156,16 @@ export class GroupMember implements Membership {
 
   /** The leader starts a rebalance when the topic grows. Heartbeats do not wait for this, as any broker may be slow. */
   private async watchTopic(): Promise<void> {
-    if (this.sharedOut === null || this.watchingTopic) return
+    if (this.sharedOut === Infinity || this.watchingTopic) return
     this.watchingTopic = true
-    const count = await partitionCount(this.context.cluster, this.options.topic).catch(() => null)
+    const count = await this.coordinator.cluster.partitionCount(this.options.topic).catch(() => null)
     this.watchingTopic = false
-    if (count !== null && this.isOutgrownBy(count)) this.askToRejoin()
-  }
-
-  private isOutgrownBy(count: number): boolean {
-    return this.sharedOut !== null && count > this.sharedOut
+    if (count !== null && count > this.sharedOut) this.askToRejoin()
   }
 
   private askToRejoin(): void {
     this.generation = null
-    this.nap.abort()
+    this.nap.signal()
   }
 
   private loseShare(): void {
@@ -206,37 +180,35 @@ export class GroupMember implements Membership {
 
   private async commitPositions(): Promise<void> {
     if (this.generation === null || this.positions.size === 0) return
-    const topics = requests.byTopic(this.positions.values(), ({ partition, offset }) => ({ partition, offset }))
+    const positions = [...this.positions.values()]
+    const request = requests.offsetCommit({ ...this.identity(), generation: this.generation, positions })
     this.positions.clear()
     this.reportedAt = performance.now()
-    const request = requests.offsetCommit({ ...this.identity(), groupGenerationId: this.generation, topics })
     await this.coordinator.send(this.lane, request)
   }
 
   /** Best effort: the session timeout removes a member that could not say goodbye. */
   private async depart(): Promise<void> {
-    const { cluster } = this.context
+    const { cluster } = this.coordinator
     this.stopped.abort()
-    this.nap.abort()
+    this.nap.signal()
     const goodbye = async (): Promise<void> => {
       if (this.generation === null) cluster.closeLane(this.lane) // A join may be waiting there.
       await this.commitPositions()
-      const { groupId, memberId } = this.identity()
-      if (memberId) await this.coordinator.send(this.lane, requests.leaveGroup({ groupId, members: [{ memberId }] }))
+      const { group, memberId } = this.identity()
+      if (memberId) await this.coordinator.send(this.lane, requests.leaveGroup({ group, members: [{ memberId }] }))
     }
-    const done = new AbortController()
-    await Promise.race([goodbye().catch(() => {}), pause(LEAVE_TIMEOUT_MS, done.signal)])
-    done.abort()
+    await unlessAborted(goodbye(), AbortSignal.timeout(LEAVE_TIMEOUT_MS)).catch(() => {})
     cluster.closeLane(this.lane)
-    this.context.onLeft(this)
+    this.members.all.delete(this)
   }
 
   private hasLeft(): boolean {
     return this.stopped.signal.aborted
   }
 
-  private identity(): { groupId: string; memberId: string } {
-    return { groupId: this.options.group, memberId: this.memberId }
+  private identity(): { group: string; memberId: string } {
+    return { group: this.options.group, memberId: this.memberId }
   }
 
   private rebalancing(): RetriableError {

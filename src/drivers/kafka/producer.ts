@@ -4,8 +4,7 @@ import type { Cluster } from './cluster'
 import { type EncodedBatch, encodeBatches } from './protocol/batch-encoder'
 import type { Address } from './protocol/connection'
 import { Code, faultOf } from './protocol/error-codes'
-import { produceRequest } from './protocol/produce'
-import type { ProducerIdentity } from './protocol/requests'
+import { produce, type ProducerIdentity } from './protocol/requests'
 import { RetriableError, retrying } from './protocol/retry'
 
 /** A broker recognises a repeat of any of a producer's last five batches on a partition. */
@@ -36,10 +35,7 @@ export interface PartitionQueue extends TopicPartition {
   acknowledgedAt: number
 }
 
-interface Shipment extends TopicPartition, EncodedBatch {
-  readonly queue: PartitionQueue
-  readonly batch: EncodedBatch
-}
+type Shipment = TopicPartition & { readonly queue: PartitionQueue; readonly parts: EncodedBatch['parts'] }
 
 /** Writes under one producer id and epoch, each record once and in order. After a rejection it must not be used. */
 export class Producer {
@@ -57,13 +53,8 @@ export class Producer {
     return byPartition(records).map((own) => {
       const { topic, partition } = own[0]
       const key = partitionKey(own[0])
-      const queue = this.queues.get(key) ?? {
-        topic,
-        partition,
-        batches: [],
-        nextSequence: 0,
-        acknowledgedAt: -Infinity,
-      }
+      const fresh = { topic, partition, batches: [], nextSequence: 0, acknowledgedAt: -Infinity }
+      const queue: PartitionQueue = this.queues.get(key) ?? fresh
       this.queues.set(key, queue)
       const stamp = { producer: this.identity, sequence: queue.nextSequence, timeMs }
       queue.batches = encodeBatches(own, stamp, this.cluster.maxBatchBytes)
@@ -101,15 +92,15 @@ export class Producer {
     const mayRiskMore = transactionalId !== null && this.cluster.isDistant
     const loads = planRequests(queues, mayRiskMore ? DISTANT_BATCHES_IN_FLIGHT : BATCHES_IN_FLIGHT)
     const answers = await Promise.allSettled(
-      loads.map((load) => this.cluster.send(leader, this.lane, produceRequest(transactionalId, load))),
+      loads.map((batches) => this.cluster.send(leader, this.lane, produce({ transactionalId, batches }))),
     )
     const faults: Error[] = []
     answers.forEach((answer, index) => {
       if (answer.status === 'rejected') return void faults.push(answer.reason as Error)
-      const codes = new Map(answer.value.map((outcome) => [partitionKey(outcome), outcome.errorCode]))
-      for (const { queue, batch } of loads[index]) {
+      const codes = new Map(answer.value.partitions.map((outcome) => [partitionKey(outcome), outcome.errorCode]))
+      for (const { queue, parts } of loads[index]) {
         // Whatever was said of a batch behind a failed one, it is sent again after it.
-        if (queue.batches[0] !== batch) continue
+        if (queue.batches[0].parts !== parts) continue
         const code = codes.get(partitionKey(queue)) ?? -1
         if (code === Code.none || code === Code.duplicateSequence) {
           queue.batches.shift()
@@ -162,7 +153,7 @@ function planRequests(queues: readonly PartitionQueue[], inFlight: number): Ship
         loads.push([])
         room = MAX_REQUEST_BYTES
       }
-      loads[loads.length - 1].push({ ...batch, topic: queue.topic, partition: queue.partition, queue, batch })
+      loads[loads.length - 1].push({ topic: queue.topic, partition: queue.partition, queue, parts: batch.parts })
       room -= batch.size
     }
   }

@@ -1,5 +1,4 @@
-import type { Logger } from '../../support/logger'
-import { type Address, type Connection, type ConnectionWatcher, formatAddress } from './protocol/connection'
+import { Connection, type ConnectionSettings, type ConnectionWatcher } from './protocol/connection'
 import { pause } from './protocol/retry'
 
 /** An answer that is this overdue sets off a probe. */
@@ -18,12 +17,6 @@ interface AnsweredProbe {
   readonly dropAtMs: number
 }
 
-interface Connections {
-  all(): Iterable<Connection>
-  /** One that belongs to no lane. */
-  open(address: Address): Connection
-}
-
 /**
  * Notices connections that a network has dropped without a word. A broker that is only busy is slow on every
  * connection, so a silent one is given up only once a new connection to the same broker has been answered.
@@ -35,12 +28,12 @@ export class StallWatch implements ConnectionWatcher {
   private readonly warned = new Set<string>()
 
   constructor(
-    private readonly connections: Connections,
-    private readonly logger: Logger,
+    private readonly connections: ReadonlySet<Connection>,
+    private readonly settings: ConnectionSettings,
   ) {}
 
   onWaiting(connection: Connection): void {
-    const { overdueMs, silentSince, awaitsReplicas } = connection
+    const { broker, overdueMs, silentSince, awaitsReplicas } = connection
     if (overdueMs < PROBE_AFTER_MS) return
     const probe = this.probes.get(connection)
     if (probe?.silentSince === silentSince) {
@@ -48,15 +41,14 @@ export class StallWatch implements ConnectionWatcher {
       return
     }
     void this.probe(connection)
-    if (overdueMs >= WARN_AFTER_MS && !this.siblingsOf(connection).some(({ heardAt }) => heardAt > silentSince)) {
-      this.warnOnce(connection, 'It is frozen or overloaded, or the network is down. Still trying.')
-    }
+    const isHeard = (other: Connection): boolean =>
+      other.broker === broker && !other.closed && other.heardAt > silentSince
+    if (overdueMs >= WARN_AFTER_MS && ![...this.connections].some(isHeard))
+      this.warnOnce(broker, 'It is frozen or overloaded, or the network is down. Still trying.')
   }
 
-  onAnswer({ address }: Connection): void {
-    if (this.warned.size > 0 && this.warned.delete(formatAddress(address))) {
-      this.logger.info(`The Kafka broker at ${formatAddress(address)} answers again.`)
-    }
+  onAnswer({ broker }: Connection): void {
+    if (this.warned.delete(broker)) this.settings.logger.info(`The Kafka broker at ${broker} answers again.`)
   }
 
   stop(): void {
@@ -64,10 +56,9 @@ export class StallWatch implements ConnectionWatcher {
   }
 
   private async probe(suspect: Connection): Promise<void> {
-    const broker = formatAddress(suspect.address)
+    const { broker, silentSince, overdueMs } = suspect
     if (this.probing.has(broker)) return
-    const { silentSince, overdueMs } = suspect
-    const probe = this.connections.open(suspect.address)
+    const probe = new Connection(suspect.address, this.settings)
     this.probing.set(broker, probe)
     if (await probe.opened()) {
       const tookMs = suspect.overdueMs - overdueMs
@@ -80,23 +71,15 @@ export class StallWatch implements ConnectionWatcher {
   }
 
   /** What dropped one connection has likely dropped the others that are silent, and those that are idle. */
-  private dropSilent(suspect: Connection): void {
-    this.warnOnce(suspect, 'It answers on a new connection, so the network dropped the old one. Connecting again.')
-    const siblings = this.siblingsOf(suspect)
-    for (const connection of [...this.connections.all()]) {
-      if (connection.heardAt > suspect.silentSince) continue
-      if (connection.idle || siblings.includes(connection)) connection.close()
-    }
+  private dropSilent({ broker, silentSince }: Connection): void {
+    this.warnOnce(broker, 'It answers on a new connection, so the network dropped the old one. Connecting again.')
+    for (const other of this.connections)
+      if (other.heardAt <= silentSince && (other.idle || other.broker === broker)) other.close()
   }
 
-  private siblingsOf({ address }: Connection): Connection[] {
-    return [...this.connections.all()].filter((other) => formatAddress(other.address) === formatAddress(address))
-  }
-
-  private warnOnce({ address }: Connection, explanation: string): void {
-    const broker = formatAddress(address)
-    if (!this.warned.has(broker))
-      this.logger.warn(`The Kafka broker at ${broker} has stopped answering. ${explanation}`)
+  private warnOnce(broker: string, explanation: string): void {
+    if (this.warned.has(broker)) return
     this.warned.add(broker)
+    this.settings.logger.warn(`The Kafka broker at ${broker} has stopped answering. ${explanation}`)
   }
 }

@@ -1,11 +1,16 @@
 import type { TopicSpec } from '../../log/log'
-import { requiredSettings, type TopicSettings } from '../../log/topic-settings'
+import {
+  formatSetting,
+  listSettings,
+  requiredSettings,
+  type Setting,
+  type TopicSettings,
+} from '../../log/topic-settings'
 import type { Logger } from '../../support/logger'
-import type { Cluster } from './cluster'
+import { ADMIN_LANE, type Cluster, type Survey } from './cluster'
 import { Code, faultOf, SETTING_REFUSED } from './protocol/error-codes'
-import { createTopics, type NewTopic } from './protocol/requests'
+import { createTopics, type FieldsOf } from './protocol/requests'
 import { RetriableError } from './protocol/retry'
-import { ADMIN_LANE, ADMIN_TIMEOUT_MS, type Survey } from './topic-survey'
 
 const FULL_REPLICATION = 3
 /** A broker frees disk by whole segments, so these bound what a trimmed partition still occupies. */
@@ -14,7 +19,7 @@ const KAFKA_DEFAULT_LIMIT: TopicSettings = { 'max.message.bytes': '1048588' }
 /** Their replicas show the brokers that are down, which metadata does not list. */
 const INTERNAL_TOPICS = ['__consumer_offsets', '__transaction_state']
 
-type Setting = NewTopic['configEntries'][number]
+type NewTopic = FieldsOf<typeof createTopics>['topics'][number]
 
 /** Makes topics with as many replicas, and as many of our settings, as the cluster will take. */
 export class TopicCreator {
@@ -33,52 +38,49 @@ export class TopicCreator {
   }
 
   /**
-   * Returns the topics that it made, without those that someone else made first.
+   * One attempt. Returns the topics that it made, without those that someone else made first.
    * @param limitIsHidden This user may not read a topic's message limit, so the topics are given a known one.
    */
   async create(specs: readonly TopicSpec[], found: Survey, limitIsHidden: boolean): Promise<string[]> {
-    const made: string[] = []
-    for (let todo = specs; todo.length > 0;) {
-      const topics = todo.map((spec) => this.newTopic(spec, limitIsHidden))
-      const request = createTopics({ topics, timeout: ADMIN_TIMEOUT_MS })
-      const { topicErrors } = await this.cluster.send(found.controller, ADMIN_LANE, request)
-      for (const { topic } of topicErrors.filter(({ errorCode }) => errorCode === Code.none)) {
-        made.push(topic)
-        this.made.add(topic)
-      }
-      const failed = topicErrors.filter(({ errorCode: code }) => code !== Code.none && code !== Code.topicAlreadyExists)
-      todo = todo.filter(({ name }) => failed.some(({ topic }) => topic === name))
-      const asked = topics.find(({ topic }) => topic === failed.at(0)?.topic)
-      if (asked) await this.askForLess(asked, failed[0].errorCode, failed[0].errorMessage ?? '', found)
-    }
-    if (made.length > 0) this.warnOfShortfall(specs, found)
+    const topics = specs.map((spec) => this.newTopic(spec, limitIsHidden))
+    const { outcomes } = await this.cluster.send(found.controller, ADMIN_LANE, createTopics({ topics }))
+    const made = outcomes.filter(({ errorCode }) => errorCode === Code.none).map(({ topic }) => topic)
+    for (const topic of made) this.made.add(topic)
+    if (made.length > 0)
+      this.warnOfShortfall(
+        specs.filter(({ name }) => made.includes(name)),
+        found,
+      )
+    const failed = outcomes.find(({ errorCode: code }) => code !== Code.none && code !== Code.topicAlreadyExists)
+    const asked = topics.find(({ topic }) => topic === failed?.topic)
+    if (failed && asked) await this.askForLess(asked, failed.errorCode, failed.errorMessage, found)
     return made
   }
 
-  /** Gives up a replica or a setting that the cluster refused, or else throws. */
+  /** Gives up a replica or a setting that the cluster refused, for the next attempt, or else throws. */
   private async askForLess(asked: NewTopic, code: number, reason: string, { liveBrokers }: Survey): Promise<void> {
     const fault = faultOf(code, `create topic ${asked.topic}`, reason)
     if (code === Code.invalidReplicationFactor && this.chosenReplicas === undefined) {
-      if (asked.replicationFactor <= liveBrokers) throw new RetriableError(fault.message)
+      if (asked.replicas <= liveBrokers) throw new RetriableError(fault.message)
       // A KRaft controller counts the brokers that are down too. One that runs on ZooKeeper does not.
       await this.cluster.describe(INTERNAL_TOPICS)
-      if (asked.replicationFactor <= this.cluster.brokersSeen) {
+      if (asked.replicas <= this.cluster.brokersSeen) {
         throw new RetriableError(`${fault.message} A broker is down: start it, or accept fewer with --replication.`)
       }
-      this.replicas = asked.replicationFactor - 1
+      this.replicas = asked.replicas - 1
       return
     }
-    const setting = SETTING_REFUSED.includes(code) ? settingToBlame(asked.configEntries, reason) : undefined
+    const setting = SETTING_REFUSED.includes(code) ? settingToBlame(asked.settings, reason) : undefined
     if (setting === undefined) throw fault
     this.logger.debug(`${fault.message} Trying without ${setting.name}.`)
-    this.refused.add(textOf(setting))
+    this.refused.add(formatSetting(setting))
   }
 
   private warnOfShortfall(specs: readonly TopicSpec[], { liveBrokers }: Survey): void {
     if (this.replicas > liveBrokers && this.chosenReplicas === undefined) {
       this.logger.warn(`A Kafka broker is down. New topics get ${this.replicas} replicas all the same.`)
     }
-    const required = specs.flatMap((spec) => entriesOf(requiredSettings(spec)).map(textOf))
+    const required = specs.flatMap((spec) => listSettings(requiredSettings(spec)).map(formatSetting))
     const dropped = [...new Set(required)].filter((setting) => this.refused.has(setting))
     if (dropped.length === 0) return
     this.logger.warn(
@@ -97,9 +99,9 @@ export class TopicCreator {
     }
     return {
       topic: spec.name,
-      numPartitions: spec.partitions,
-      replicationFactor: this.replicas,
-      configEntries: entriesOf(settings).filter((setting) => !this.refused.has(textOf(setting))),
+      partitions: spec.partitions,
+      replicas: this.replicas,
+      settings: listSettings(settings).filter((setting) => !this.refused.has(formatSetting(setting))),
     }
   }
 }
@@ -108,12 +110,4 @@ export class TopicCreator {
 function settingToBlame(settings: readonly Setting[], reason: string): Setting | undefined {
   const named = settings.filter(({ name }) => reason.includes(name))
   return named.sort((a, b) => reason.indexOf(a.name) - reason.indexOf(b.name)).at(0) ?? settings.at(0)
-}
-
-function entriesOf(settings: TopicSettings): Setting[] {
-  return Object.entries(settings).map(([name, value]) => ({ name, value }))
-}
-
-function textOf({ name, value }: Setting): string {
-  return `${name}=${value}`
 }

@@ -1,86 +1,113 @@
-import type { TopicSpec } from '../../log/log'
-import type { Cluster } from './cluster'
-import { checkLeaders } from './offsets'
-import { Code, faultOf } from './protocol/error-codes'
+import type { Log, TopicSpec } from '../../log/log'
+import { messageOf } from '../../support/errors'
+import type { Logger } from '../../support/logger'
+import { ADMIN_LANE, type Cluster, QUICK_LANE } from './cluster'
+import { EARLIEST } from './offsets'
+import { unlessUnserved } from './protocol/connection'
+import { check, Code } from './protocol/error-codes'
 import * as requests from './protocol/requests'
 import { RetriableError, retrying } from './protocol/retry'
-import { readSettings } from './topic-configs'
-import type { TopicCreator } from './topic-creator'
-import { ADMIN_LANE, ADMIN_TIMEOUT_MS, survey } from './topic-survey'
+import { checkSettings, readSettings, setSettings } from './topic-configs'
+import { TopicCreator } from './topic-creator'
 
 /** A broker takes some milliseconds to open each new log, so asking sooner only slows it. */
-const FIRST_POLL_MS = 15
+const POLLING = { firstPauseMs: 15 }
 
-export function partitionCount(cluster: Cluster, topic: string): Promise<number | null> {
-  return retrying(async () => (await survey(cluster, [topic])).partitionCounts.get(topic) ?? null)
-}
+type TopicCall = `${'ensure' | 'check' | 'expire' | 'delete' | 'list'}Topics` | 'partitionCount' | 'topicId'
 
-export async function listTopics(cluster: Cluster): Promise<string[]> {
-  const { topicMetadata } = await retrying(() => cluster.sendToAny(requests.metadataOfAllTopics(), ADMIN_LANE))
-  return topicMetadata.map(({ topic }) => topic)
-}
+export function topicCalls(cluster: Cluster, logger: Logger, replicas?: number): Pick<Log, TopicCall> {
+  const creator = new TopicCreator(cluster, logger, replicas)
 
-export async function ensureTopics(
-  cluster: Cluster,
-  creator: TopicCreator,
-  specs: readonly TopicSpec[],
-): Promise<void> {
-  if (specs.length === 0) return
-  const names = specs.map(({ name }) => name)
-  // What this call has made or grown, and brokers may not have heard of yet.
-  const changed = new Set<string>()
-  const attempt = async (): Promise<void> => {
-    const [found, settings] = await Promise.all([survey(cluster, names), readSettings(cluster, names)])
+  /** One attempt. `changed` holds what earlier ones have made or grown, and brokers may not have heard of yet. */
+  async function ensure(specs: readonly TopicSpec[], changed: Set<string>): Promise<void> {
+    const names = specs.map(({ name }) => name)
+    const [found, settings] = await Promise.all([cluster.survey(names), readSettings(cluster, names)])
     const lacking = specs.filter(({ name, partitions }) => (found.partitionCounts.get(name) ?? 0) < partitions)
     const unready = lacking.at(0)?.name ?? names.find((name) => !settings.has(name))
     if (unready === undefined) {
-      for (const topic of settings.values()) if (topic !== 'denied') cluster.limitBatches(topic.maxBatchBytes)
-      return awaitLeaders(cluster, specs)
+      for (const { name, value } of [...settings.values()].flatMap((own) => own ?? []))
+        if (name === 'max.message.bytes') cluster.limitBatches(Number(value ?? Infinity))
+      return checkLeaders(cluster, specs)
     }
     const todo = lacking.filter(({ name }) => !changed.has(name))
     const missing = todo.filter(({ name }) => !found.partitionCounts.has(name))
-    const limitIsHidden = missing.some(({ name }) => settings.get(name) === 'denied')
-    for (const topic of await creator.create(missing, found, limitIsHidden)) changed.add(topic)
-    const topicPartitions = todo
-      .filter(({ name }) => found.partitionCounts.has(name))
-      .map(({ name, partitions }) => ({ topic: name, count: partitions }))
-    if (topicPartitions.length > 0) {
-      const request = requests.createPartitions({ topicPartitions, timeout: ADMIN_TIMEOUT_MS })
-      const answer = await cluster.send(found.controller, ADMIN_LANE, request)
-      for (const topic of succeeded(answer, 'grow', Code.invalidPartitions)) changed.add(topic)
+    const limitIsHidden = missing.some(({ name }) => settings.get(name) === null)
+    if (missing.length > 0) for (const topic of await creator.create(missing, found, limitIsHidden)) changed.add(topic)
+    const topics = todo.filter((spec) => !missing.includes(spec))
+    if (topics.length > 0) {
+      const { outcomes } = await cluster.send(found.controller, ADMIN_LANE, requests.createPartitions({ topics }))
+      for (const { topic, errorCode, errorMessage } of outcomes) {
+        if (errorCode === Code.invalidPartitions) continue // Someone else got there first.
+        check(errorCode, `grow topic ${topic}`, errorMessage)
+        changed.add(topic)
+      }
     }
     throw new RetriableError(`Topic ${unready} is not ready: it may still be being deleted.`)
   }
-  await retrying(attempt, { firstPauseMs: FIRST_POLL_MS })
-}
 
-export async function deleteTopics(cluster: Cluster, names: readonly string[]): Promise<void> {
-  const attempt = async (): Promise<void> => {
-    const { controller, partitionCounts } = await survey(cluster, names)
+  async function remove(names: readonly string[]): Promise<void> {
+    const { controller, partitionCounts } = await cluster.survey(names)
     const topics = [...partitionCounts.keys()]
-    if (topics.length === 0) return
-    const request = requests.deleteTopics({ topics, timeout: ADMIN_TIMEOUT_MS })
-    succeeded(await cluster.send(controller, ADMIN_LANE, request), 'delete', Code.unknownTopicOrPartition)
+    if (topics.length === 0) return names.forEach((name) => cluster.forgetLeaders(name))
+    const { outcomes } = await cluster.send(controller, ADMIN_LANE, requests.deleteTopics({ topics }))
+    for (const { topic, errorCode } of outcomes)
+      if (errorCode !== Code.unknownTopicOrPartition) check(errorCode, `delete topic ${topic}`)
     throw new RetriableError(`Topic ${topics[0]} is still being deleted.`)
   }
-  await retrying(attempt, { firstPauseMs: FIRST_POLL_MS })
-  for (const name of names) cluster.forgetLeaders(name)
+
+  return {
+    partitionCount: (topic) => cluster.partitionCount(topic),
+    deleteTopics: (names) => retrying(() => remove(names), POLLING),
+
+    async ensureTopics(specs) {
+      const changed = new Set<string>()
+      if (specs.length > 0) await retrying(() => ensure(specs, changed), POLLING)
+    },
+
+    async checkTopics(specs, onMismatch) {
+      const madeByOthers = specs.filter(({ name }) => !creator.made.has(name))
+      if (madeByOthers.length > 0) await retrying(() => checkSettings(cluster, madeByOthers, onMismatch, logger))
+    },
+
+    /** Lets retention remove all that these topics hold, which trimming cannot do for the last segment. */
+    async expireTopics(names) {
+      try {
+        const changes = names.map((topic) => ({ topic, wanted: { 'retention.ms': '1' } }))
+        for (const { topic, errorCode, errorMessage } of await setSettings(cluster, changes))
+          check(errorCode, `shorten the retention of topic ${topic}`, errorMessage)
+      } catch (error) {
+        logger.debug(messageOf(error))
+      }
+    },
+
+    async listTopics() {
+      const { topics } = await retrying(() => cluster.sendToAny(requests.allMetadata({}), ADMIN_LANE))
+      return topics.map(({ topic }) => topic)
+    },
+
+    topicId: (topic) =>
+      retrying(async () => {
+        const { errorCode, id } = (await cluster.sendToAny(requests.topicId({ topic }))).described
+        check(errorCode, `describe topic ${topic}`)
+        return id.some(Boolean) ? id.toString('base64url') : null
+      }).catch(unlessUnserved),
+  }
 }
 
-/** The topics that were changed. `raceCode` is what the controller says when someone else got there first. */
-function succeeded({ topicErrors }: requests.TopicOutcomes, verb: string, raceCode: number): string[] {
-  const refused = topicErrors.find(({ errorCode }) => errorCode !== Code.none && errorCode !== raceCode)
-  if (refused) throw faultOf(refused.errorCode, `${verb} topic ${refused.topic}`, refused.errorMessage)
-  return topicErrors.filter(({ errorCode }) => errorCode === Code.none).map(({ topic }) => topic)
-}
-
-/** A partition appears in metadata before its leader has opened the log, so each leader is asked. */
-async function awaitLeaders(cluster: Cluster, specs: readonly TopicSpec[]): Promise<void> {
-  const partitions = specs.flatMap(({ name: topic, partitions: length }) =>
-    Array.from({ length }, (_, partition) => ({ topic, partition })),
+/** A partition appears in metadata before its leader has opened the log, so each leader is asked, in one request. */
+async function checkLeaders(cluster: Cluster, specs: readonly TopicSpec[]): Promise<void> {
+  const all = specs.flatMap(({ name: topic, partitions: length }) =>
+    Array.from({ length }, (_, partition) => ({ topic, partition, timeMs: EARLIEST })),
   )
-  await checkLeaders(cluster, partitions).catch((error: unknown) => {
+  try {
+    const asked = (await cluster.byLeader(all)).map(({ leader, led: partitions }) =>
+      cluster.send(leader, QUICK_LANE, requests.listOffsets({ isolation: requests.Isolation.uncommitted, partitions })),
+    )
+    for (const { topic, errorCode } of (await Promise.all(asked)).flatMap(({ partitions }) => partitions))
+      check(errorCode, `list the offsets of topic ${topic}`)
+  } catch (error) {
+    for (const { name } of specs) cluster.forgetLeaders(name)
     // Opening many logs can take longer than an unknown partition is otherwise waited for.
     throw error instanceof RetriableError ? new RetriableError(error.message) : error
-  })
+  }
 }

@@ -1,101 +1,89 @@
-import assert from 'node:assert'
-import type { OutgoingRecord, TopicPartition, Writer } from '../../log/log'
+import type { Log, OutgoingRecord, TopicPartition, Writer } from '../../log/log'
 import { TsqrError, UnavailableError } from '../../support/errors'
-import type { Cluster, Coordinator } from './cluster'
+import { type Cluster, Coordinator } from './cluster'
 import { checkSizes, Producer } from './producer'
 import { ConnectionFault } from './protocol/connection'
 import { Code } from './protocol/error-codes'
-import { addPartitionsToTransaction, byTopic, endTransaction, initProducerId } from './protocol/requests'
+import { addPartitionsToTransaction, endTransaction, initProducerId } from './protocol/requests'
 import { RetriableError, retrying } from './protocol/retry'
 
 const TRANSACTION_TIMEOUT_MS = 20_000
+/** Writers take turns at this many connections to each broker. */
+const WRITER_LANES = 16
 
-/** The coordinator answers CONCURRENT_TRANSACTIONS until every marker of the last transaction is replicated. */
-export async function fence(cluster: Cluster, lane: string, coordinator: Coordinator): Promise<Writer> {
-  const transactionalId = coordinator.id
-  const request = initProducerId({ transactionalId, transactionTimeout: TRANSACTION_TIMEOUT_MS })
-  const { producerId, producerEpoch } = await retrying(async () => {
-    const answer = await coordinator.send(lane, request)
-    if (answer.errorCode === Code.invalidProducerEpoch) {
-      throw new RetriableError(`Another writer is taking ${coordinator.subject} too.`)
+export function fencer(cluster: Cluster): Log['fence'] {
+  // A task that starts again finds its coordinator known and its connection open.
+  const known = new Map<string, { lane: string; coordinator: Coordinator }>()
+  return (transactionalId) => {
+    const { lane, coordinator } = known.get(transactionalId) ?? {
+      lane: `write-${known.size % WRITER_LANES}`,
+      coordinator: new Coordinator(cluster, 'transactional id', transactionalId),
     }
-    coordinator.check(answer.errorCode, `use ${coordinator.subject}`)
-    return answer
-  })
-  const producer = new Producer(cluster, lane, { transactionalId, producerId, producerEpoch })
-  return new TransactionalWriter(coordinator, lane, producer)
+    known.set(transactionalId, { lane, coordinator })
+    const request = initProducerId({ transactionalId, transactionTimeoutMs: TRANSACTION_TIMEOUT_MS })
+    // The coordinator answers CONCURRENT_TRANSACTIONS until every marker of the last transaction is replicated.
+    return retrying(async () => {
+      const { errorCode, ...identity } = await coordinator.send(lane, request)
+      if (errorCode === Code.invalidProducerEpoch)
+        throw new RetriableError(`Another writer is taking ${coordinator.subject} too.`)
+      coordinator.check(errorCode, `use ${coordinator.subject}`)
+      return transactionalWriter(coordinator, lane, new Producer(cluster, lane, { ...identity, transactionalId }))
+    })
+  }
 }
 
-class TransactionalWriter implements Writer {
-  private busy = false
+function transactionalWriter(coordinator: Coordinator, lane: string, producer: Producer): Writer {
   /** Why no further transaction may begin. */
-  private spent: Error | null = null
+  let spent: Error | null = null
 
-  constructor(
-    private readonly coordinator: Coordinator,
-    private readonly lane: string,
-    private readonly producer: Producer,
-  ) {}
-
-  async commit(records: readonly OutgoingRecord[]): Promise<void> {
-    if (this.spent) throw this.spent
-    assert(!this.busy, 'A writer commits one transaction at a time.')
-    if (records.length === 0) return
-    this.busy = true
-    try {
-      await this.write(records)
-      await retrying(() => this.end(true))
-    } catch (error) {
-      this.spent = error as Error
-      throw error
-    } finally {
-      this.busy = false
-    }
+  function check(code: number, action: string): void {
+    const fenced = producer.fencedBy(code)
+    if (fenced) throw fenced
+    coordinator.check(code, action)
   }
 
-  close(): Promise<void> {
-    this.spent ??= new TsqrError(`The writer with ${this.coordinator.subject} has been closed.`)
-    return Promise.resolve()
-  }
-
-  private async write(records: readonly OutgoingRecord[]): Promise<void> {
-    checkSizes(records)
-    const queues = this.producer.pack(records)
-    await retrying(() => this.enlist(queues))
-    try {
-      await this.producer.deliver(queues)
-    } catch (error) {
-      // Readers would otherwise wait for the next fence or the timeout, either of which aborts it too.
-      if (!(error instanceof UnavailableError)) await this.end(false).catch(() => {})
-      throw error
-    }
-  }
-
-  private async enlist(partitions: readonly TopicPartition[]): Promise<void> {
-    const topics = byTopic(partitions, ({ partition }) => partition)
-    const request = addPartitionsToTransaction({ ...this.producer.identity, topics })
-    const { errors } = await this.coordinator.send(this.lane, request)
-    const outcomes = errors.flatMap(({ topic, partitionErrors }) => partitionErrors.map((e) => ({ topic, ...e })))
-    const failed = outcomes.filter(({ errorCode }) => errorCode !== Code.none)
+  async function enlist(partitions: readonly TopicPartition[]): Promise<void> {
+    const answer = await coordinator.send(lane, addPartitionsToTransaction({ ...producer.identity, partitions }))
+    const failed = answer.partitions.filter(({ errorCode }) => errorCode !== Code.none)
     if (failed.length === 0) return
     const { topic, errorCode } = failed.find(({ errorCode }) => errorCode !== Code.operationNotAttempted) ?? failed[0]
     const ofTopic = errorCode === Code.topicAuthorizationFailed || errorCode === Code.unknownTopicOrPartition
-    this.check(errorCode, ofTopic ? `write to topic ${topic}` : `use ${this.coordinator.subject}`)
+    check(errorCode, ofTopic ? `write to topic ${topic}` : `use ${coordinator.subject}`)
   }
 
-  private async end(transactionResult: boolean): Promise<void> {
-    const request = endTransaction({ ...this.producer.identity, transactionResult })
-    const { errorCode } = await this.coordinator.send(this.lane, request).catch((error: unknown) => {
+  async function end(outcome: 'commit' | 'abort'): Promise<void> {
+    const request = endTransaction({ ...producer.identity, commits: Number(outcome === 'commit') })
+    const { errorCode } = await coordinator.send(lane, request).catch((error: unknown) => {
       // The lost request may yet arrive, and would then commit half of this epoch's next transaction.
-      if (error instanceof ConnectionFault) this.spent = new UnavailableError(error.message)
+      if (error instanceof ConnectionFault) spent = new UnavailableError(error.message)
       throw error
     })
-    this.check(errorCode, `end a transaction of ${this.coordinator.subject}`)
+    check(errorCode, `end a transaction of ${coordinator.subject}`)
   }
 
-  private check(code: number, action: string): void {
-    const fenced = this.producer.fencedBy(code)
-    if (fenced) throw fenced
-    this.coordinator.check(code, action)
+  async function transact(records: readonly OutgoingRecord[]): Promise<void> {
+    checkSizes(records)
+    const queues = producer.pack(records)
+    await retrying(() => enlist(queues))
+    await producer.deliver(queues).catch(async (error: unknown) => {
+      // Readers would otherwise wait for the next fence or the timeout, either of which aborts it too.
+      if (!(error instanceof UnavailableError)) await end('abort').catch(() => {})
+      throw error
+    })
+    await retrying(() => end('commit'))
+  }
+
+  return {
+    async commit(records) {
+      if (spent) throw spent
+      if (records.length === 0) return
+      await transact(records).catch((error: unknown) => {
+        throw (spent = error as Error)
+      })
+    },
+    close() {
+      spent ??= new TsqrError(`The writer with ${coordinator.subject} has been closed.`)
+      return Promise.resolve()
+    },
   }
 }

@@ -13,7 +13,7 @@ import { texts } from './support'
 const SEED = { seed: 20_261_220 }
 const TIME = 1_700_000_000_000
 const stamp = (producerId = 1, sequence = 0) => ({
-  producer: { transactionalId: null, producerId: `${producerId}`, producerEpoch: 0 },
+  producer: { transactionalId: null, producerId: BigInt(producerId), producerEpoch: 0 },
   sequence,
   timeMs: TIME,
 })

@@ -1,11 +1,10 @@
 import { once } from 'node:events'
 import { createServer } from 'node:net'
 import { connectKafka } from '../../../src/drivers/kafka'
-import { Appender } from '../../../src/drivers/kafka/appender'
+import { appender } from '../../../src/drivers/kafka/appender'
 import { reachCluster } from '../../../src/drivers/kafka/bootstrap'
-import { Coordinator } from '../../../src/drivers/kafka/cluster'
 import { ConnectionFault } from '../../../src/drivers/kafka/protocol/connection'
-import { fence } from '../../../src/drivers/kafka/writer'
+import { fencer } from '../../../src/drivers/kafka/writer'
 import { FencedError } from '../../../src/log/log'
 import { UnavailableError } from '../../../src/support/errors'
 import { silentLogger } from '../../../src/support/logger'
@@ -32,12 +31,12 @@ async function meddling(apiName, meddle) {
   return cluster
 }
 
-const newWriter = (cluster) => fence(cluster, 'test', new Coordinator(cluster, 'transactional id', unique('id')))
+const newWriter = (cluster) => fencer(cluster)(unique('id'))
 const lose = () => Promise.reject(new ConnectionFault('Lost.'))
 const lossy = (count, deliver) => (count % 4 === 1 ? lose() : count % 7 === 3 ? deliver().then(lose) : deliver())
 
 test.each([
-  ['append', async (cluster, records) => new Appender(cluster).append(records)],
+  ['append', async (cluster, records) => appender(cluster)(records)],
   ['commit', async (cluster, records) => (await newWriter(cluster)).commit(records)],
 ])('%s neither loses, doubles nor reorders when requests and answers go missing', async (_, write) => {
   const at = await newTopic(log)
@@ -81,13 +80,17 @@ test.each([-1, 52])('a coordinator that answers with the error %i is asked again
 
 test('appends behind a failed one fail too, and a later one is not mistaken for a repeat', async () => {
   const at = await newTopic(log)
-  const fail = () => Promise.reject(new Error('Unknown outcome.'))
-  const appender = new Appender(
+  let behind
+  const fail = () => {
+    behind = append([record(at, 'behind')])
+    return Promise.reject(new Error('Unknown outcome.'))
+  }
+  const append = appender(
     await meddling('Produce', (count, deliver) => (count === 1 ? deliver().then(fail) : deliver())),
   )
-  const outcomes = await Promise.allSettled(['unknown', 'behind'].map((value) => appender.append([record(at, value)])))
-  expect(outcomes.map(({ status }) => status)).toEqual(['rejected', 'rejected'])
-  await appender.append([record(at, 'later')])
+  await expect(append([record(at, 'unknown')])).rejects.toThrow('Unknown outcome.')
+  await expect(behind).rejects.toThrow('Unknown outcome.')
+  await append([record(at, 'later')])
   expect(texts(await readAll(log, at))).toEqual(['unknown', 'later'])
 })
 

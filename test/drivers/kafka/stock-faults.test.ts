@@ -29,7 +29,7 @@ test('an idle connection rearms a timer every millisecond', () => {
 })
 
 test('a damaged batch is delivered', async () => {
-  const producer = { transactionalId: null, producerId: '1', producerEpoch: 0 }
+  const producer = { transactionalId: null, producerId: 1n, producerEpoch: 0 }
   const [{ parts }] = encodeBatches([{ key: null, value: Buffer.from('1.5') }], { producer, sequence: 0, timeMs: 0 })
   const bytes = Buffer.concat(parts)
   bytes.write('9', bytes.lastIndexOf('1.5'))
@@ -83,5 +83,5 @@ test('a connection lost in mid-login counts as a failed login, and with us as a 
 test('asking about no topics asks about them all', async () => {
   const ALL_TOPICS = -1
   expect((await stockMetadata({ topics: [] }).encode()).buffer.readInt32BE()).toBe(ALL_TOPICS)
-  expect((await metadata([]).encode())[0].readInt32BE()).toBe(0)
+  expect(metadata({ topics: [] }).body[0].readInt32BE()).toBe(0)
 })

@@ -39,7 +39,7 @@ function onRequest(intercept) {
   const { send } = Cluster.prototype
   jest.spyOn(Cluster.prototype, 'send').mockImplementation(async function (...args) {
     const request = args[2]
-    return intercept(request.apiName, String(Buffer.concat(await request.encode()))) ?? send.apply(this, args)
+    return intercept(request.apiName, String(Buffer.concat(request.body))) ?? send.apply(this, args)
   })
 }
 
@@ -79,7 +79,7 @@ describe('a topic that exists', () => {
 })
 
 describe('a new topic', () => {
-  const refusal = (errorMessage) => ({ topicErrors: [{ topic: name, errorCode: 44, errorMessage }] })
+  const refusal = (errorMessage) => ({ outcomes: [{ topic: name, errorCode: 44, errorMessage }] })
 
   test('does without the settings that a service refuses, and keeps the rest', async () => {
     onRequest((api, text) => {

@@ -3,7 +3,7 @@ import { messageOf, TsqrError } from '../../../support/errors'
 import { Attribute, Field, MAGIC } from './batch-layout'
 import { BatchRecords } from './batch-records'
 import { crc32c } from './checksum'
-import type { AbortedTransaction, PartitionData } from './fetch'
+import type { PartitionData } from './requests'
 import { readInt64 } from './wire-reader'
 
 /** Batches beyond this much decompressed data are left for the next fetch. */
@@ -68,10 +68,10 @@ function verify(batch: Buffer): void {
 /** Follows which producers are inside an aborted transaction, batch by batch, as the Java consumer does. */
 class AbortTracker {
   /** The earliest last. A broker lists them in the order of their ends. */
-  private readonly upcoming: AbortedTransaction[]
+  private readonly upcoming: PartitionData['aborted'][number][]
   private readonly aborting = new Set<bigint>()
 
-  constructor(aborted: readonly AbortedTransaction[]) {
+  constructor(aborted: PartitionData['aborted']) {
     this.upcoming = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset)
   }
 

@@ -108,7 +108,7 @@ function writeHeader(own: Buffer, { producer, sequence, timeMs }: BatchStamp, co
   own.writeInt32BE(count - 1, Field.lastOffsetDelta)
   own.writeBigInt64BE(BigInt(timeMs), Field.baseTime)
   own.writeBigInt64BE(BigInt(timeMs), Field.maxTime)
-  own.writeBigInt64BE(BigInt(producer.producerId), Field.producerId)
+  own.writeBigInt64BE(producer.producerId, Field.producerId)
   own.writeInt16BE(producer.producerEpoch, Field.producerEpoch)
   own.writeInt32BE(sequence, Field.baseSequence)
   own.writeInt32BE(count, Field.recordCount)

@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module'
 import { gunzipSync } from 'node:zlib'
 import { tooLarge, unzip, unzstd } from '../../../serde/binary/decompression'
+import { int32 } from './wire'
 import { WireReader } from './wire-reader'
 
 /** The most that one batch may hold once decompressed. Producers fill batches to about 1 MiB. */
@@ -31,7 +32,7 @@ function snappy(bytes: Buffer): Buffer {
   const blocks: Buffer[] = []
   if (bytes.subarray(0, XERIAL_MAGIC.length).equals(XERIAL_MAGIC)) {
     for (const cursor = new WireReader(bytes, XERIAL_HEADER_BYTES); cursor.at < bytes.length;)
-      blocks.push(cursor.bytes())
+      blocks.push(cursor.take(int32.read(cursor)))
   } else {
     blocks.push(bytes)
   }

@@ -1,28 +1,24 @@
 import net from 'node:net'
 import tls from 'node:tls'
-import { exchange } from '../../../kernels/buffer-pool'
+import { release } from '../../../kernels/buffer-pool'
 import { messageOf, TsqrError } from '../../../support/errors'
 import type { Logger } from '../../../support/logger'
 import { FrameReader } from './frames'
 import { apiVersions, type Request } from './requests'
 import { RetriableError } from './retry'
 import type { Login } from './sasl'
+import { int16, int32, pieces, string, struct } from './wire'
+import { WireReader } from './wire-reader'
 
 const HANDSHAKE_TIMEOUT_MS = 4000
 const REQUEST_TIMEOUT_MS = 15_000
 /** Waiting is counted in ticks, which a busy or frozen process misses, so that it blames no broker for its own delay. */
 const TICK_MS = 250
 /** The requests that a broker answers without waiting for other brokers. */
-const ANSWERED_ALONE = [
-  'Fetch',
-  'Metadata',
-  'ListOffsets',
-  'Heartbeat',
-  'GroupCoordinator',
-  'JoinGroup',
-  'DescribeGroups',
-  'DescribeConfigs',
-]
+const ANSWERED_ALONE = /^(Fetch|Metadata|ListOffsets|Heartbeat|FindCoordinator|JoinGroup|Describe\w+)$/
+/** A request up to this size is cheaper to copy than to write piece by piece. */
+const COPIED_BYTES = 8192
+const HEADER = struct({ apiKey: int16, apiVersion: int16, correlationId: int32, clientId: string })
 const TLS_ALERT = 0x15
 const CERTIFICATE_FAULT = /CERT|SIGNATURE|ISSUER|INVALID_CA|INVALID_PURPOSE|^ERR_SSL_/
 
@@ -60,19 +56,24 @@ export class ConnectionFault extends RetriableError {
   }
 }
 
+class UnservedError extends TsqrError {}
+
+/** For a question that an older broker cannot answer. */
+export function unlessUnserved(error: unknown): null {
+  if (error instanceof UnservedError) return null
+  throw error
+}
+
 interface Pending {
   readonly correlationId: number
   readonly request: Request<unknown>
   /** How long the broker may hold it on purpose. */
   readonly waitMs: number
-  resolve(body: Buffer): void
+  resolve(answer: unknown): void
   reject(error: Error): void
 }
 
-/**
- * One socket to one broker, which answers in order. It stands in for the connection of kafkajs, which copies each
- * request and response several times and spins a timer while idle. Any fault ends it for good.
- */
+/** One socket to one broker, which answers in order. Any fault ends it for good. */
 export class Connection {
   /** When bytes last came. */
   heardAt = performance.now()
@@ -80,6 +81,8 @@ export class Connection {
   silentSince = this.heardAt
   /** How late those are, beyond what the broker may take on purpose. */
   overdueMs = 0
+  /** As HOST:PORT. */
+  readonly broker: string
   private readonly name: string
   private readonly socket: net.Socket
   private readonly ready: Promise<void>
@@ -90,7 +93,6 @@ export class Connection {
   private failure: Error | null = null
   private expiresAt = Infinity
   private callers = 0
-  private retired = false
   private established = false
   private throttledUntil = -Infinity
 
@@ -99,7 +101,8 @@ export class Connection {
     private readonly settings: ConnectionSettings,
     private readonly watcher?: ConnectionWatcher,
   ) {
-    this.name = `the Kafka broker at ${formatAddress(address)}`
+    this.broker = formatAddress(address)
+    this.name = `the Kafka broker at ${this.broker}`
     this.socket = this.dial(address)
     this.ready = this.handshake().catch((error: unknown) => this.close(error as Error))
   }
@@ -119,7 +122,7 @@ export class Connection {
 
   /** Whether the answer that is next may have to wait for other brokers, as that to a write does. */
   get awaitsReplicas(): boolean {
-    return !ANSWERED_ALONE.includes(this.pending.at(0)?.request.apiName ?? '')
+    return !ANSWERED_ALONE.test(this.pending.at(0)?.request.apiName ?? '')
   }
 
   /** Whether the handshake succeeds. */
@@ -135,18 +138,13 @@ export class Connection {
       await this.ready
       if (this.failure) throw this.failure
       if (this.serves(request)) return await this.exchange(request, waitMs)
-      if (request.ifUnserved) return request.ifUnserved
       const { apiName, apiVersion } = request
-      throw new TsqrError(`Version ${apiVersion} of ${apiName} is not served by ${this.name}. Use Kafka 2.4 to 4.x.`)
+      throw new UnservedError(
+        `Version ${apiVersion} of ${apiName} is not served by ${this.name}. Use Kafka 2.4 to 4.x.`,
+      )
     } finally {
-      if (--this.callers === 0 && this.retired) this.close()
+      if (--this.callers === 0 && !this.usable) this.close()
     }
-  }
-
-  /** Closes once the requests under way are answered. */
-  retire(): void {
-    this.retired = true
-    if (this.callers === 0) this.close()
   }
 
   close(reason: Error = new ConnectionFault(`The connection to ${this.name} was closed.`)): void {
@@ -207,8 +205,8 @@ export class Connection {
 
   private async handshake(): Promise<void> {
     const { address, name } = this
-    const offered = await this.exchange(apiVersions(null))
-    this.versions = new Map(offered.apiVersions.map((api) => [api.apiKey, api]))
+    const offered = await this.exchange(apiVersions({}))
+    this.versions = new Map(offered.apis.map((api) => [api.apiKey, api]))
     const startedAt = performance.now()
     const lifetimeMs = await this.settings.login?.authenticate({ address, name, send: (one) => this.exchange(one) })
     if (lifetimeMs) this.expiresAt = startedAt + 0.8 * lifetimeMs
@@ -220,45 +218,34 @@ export class Connection {
     return range !== undefined && range.minVersion <= apiVersion && apiVersion <= range.maxVersion
   }
 
-  private async exchange<T>(request: Request<T>, waitMs = 0): Promise<T> {
-    const parts = await request.encode()
-    if (this.failure) throw this.failure
-    const body = await new Promise<Buffer>((resolve, reject) => {
+  private exchange<T>(request: Request<T>, waitMs = 0): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (this.failure) throw this.failure
       const correlationId = (this.nextCorrelationId = (this.nextCorrelationId + 1) | 0)
+      const header = HEADER.write({ ...request, correlationId, clientId: this.settings.clientId })
+      const frame = pieces.write([...header, ...request.body])
       if (this.pending.push({ correlationId, request, waitMs, resolve, reject }) === 1) this.restartWait()
       this.socket.cork()
-      this.socket.write(this.header(request, correlationId, parts))
-      for (const part of parts) this.socket.write(part)
+      for (const piece of frame[0].readInt32BE() > COPIED_BYTES ? frame : [Buffer.concat(frame)])
+        this.socket.write(piece)
       this.socket.uncork()
     })
-    try {
-      return await request.decode(body)
-    } catch (error) {
-      throw new TsqrError(`Cannot read the answer to ${request.apiName} from ${this.name}: ${messageOf(error)}.`)
-    }
-  }
-
-  /** Size, API key, API version, correlation id, client id. */
-  private header(request: Request<unknown>, correlationId: number, parts: readonly Buffer[]): Buffer {
-    const { clientId } = this.settings
-    const header = Buffer.allocUnsafe(14 + Buffer.byteLength(clientId))
-    header.writeInt32BE(parts.reduce((size, part) => size + part.length, header.length - 4))
-    header.writeInt16BE(request.apiKey, 4)
-    header.writeInt16BE(request.apiVersion, 6)
-    header.writeInt32BE(correlationId, 8)
-    header.writeInt16BE(header.write(clientId, 14), 12)
-    return header
   }
 
   private receive(frame: Buffer): void {
-    if (this.pending[0]?.correlationId !== frame.readInt32BE(0)) {
-      this.close(this.nonsense(0))
-      return
-    }
+    const cursor = new WireReader(frame)
+    if (int32.read(cursor) !== this.pending.at(0)?.correlationId) return this.close(this.nonsense(0))
     const [answered] = this.pending.splice(0, 1)
-    const body = exchange(frame, frame.subarray(4))
-    if (body.length >= 4) this.throttledUntil = this.heardAt + (answered.request.throttleMs?.(body) ?? 0)
-    answered.resolve(body)
+    const { apiName, decode } = answered.request
+    try {
+      const answer = decode(cursor) as { throttleMs?: number }
+      // For so long, a quota makes the broker ignore this connection.
+      this.throttledUntil = this.heardAt + (answer.throttleMs ?? 0)
+      answered.resolve(answer)
+    } catch (error) {
+      answered.reject(new TsqrError(`Cannot read the answer to ${apiName} from ${this.name}: ${messageOf(error)}.`))
+    }
+    release(frame)
     if (this.established) this.watcher?.onAnswer(this)
   }
 

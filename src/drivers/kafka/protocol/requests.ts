@@ -1,174 +1,265 @@
-/**
- * The requests that kafkajs encodes and decodes for us, each at one version that Kafka 2.4 to 4.x accepts.
- * Error codes come back as data, because kafkajs's own checks lose the topic or group that was refused.
- */
-import { groupBy } from '../../../support/groups'
-import { loadApi } from './kafkajs'
+// Each request at one version that Kafka 2.4 to 4.x accepts. A response's layout may stop at the last field that we use.
+import { type Fields, type Layout, array, bigInt64, byTopic, bytes, fixed, heldBytes, list, pieces } from './wire'
+import { compactLength, compactString, int8, int16, int32, int64, nullableString, string } from './wire'
+import { struct, tags, uuid } from './wire'
+import type { WireReader } from './wire-reader'
 
 export interface Request<Response> {
+  readonly apiName: string
   readonly apiKey: number
   readonly apiVersion: number
-  readonly apiName: string
-  /** The answer to go by where a broker does not serve this version. Without one, that is an error. */
-  readonly ifUnserved?: Response
-  encode(): Promise<readonly Buffer[]>
-  decode(body: Buffer): Response | Promise<Response>
-  /** For how long the answer says that a quota makes the broker ignore this connection. */
-  throttleMs?(body: Buffer): number
+  readonly body: readonly Buffer[]
+  readonly decode: (cursor: WireReader) => Response
 }
 
-type RequestMaker<Fields, Response> = (fields: Fields) => Request<Response>
+export type FieldsOf<Api extends (fields: never) => unknown> = Parameters<Api>[0]
+export type AnswerOf<Api extends (fields: never) => Request<unknown>> = ReturnType<ReturnType<Api>['decode']>
 
-export function define<Fields, Response>(name: string, apiVersion: number): RequestMaker<Fields, Response> {
-  const api = loadApi(name, apiVersion)
-  const decode = api.decode as Request<Response>['decode']
-  return (fields) => {
-    const request = api.request(fields)
-    const { apiKey, apiName } = request
-    return { apiKey, apiVersion, apiName, encode: async () => [(await request.encode()).buffer], decode }
-  }
+function api<In extends Layout, Out extends Layout>(
+  [apiName, apiKey, apiVersion]: [string, number, number],
+  layouts: { request: In; response: Out },
+): (fields: Fields<In>) => Request<Fields<Out>> {
+  const [request, response] = [struct(layouts.request), struct(layouts.response)]
+  const decode = (cursor: WireReader): Fields<Out> => response.read(cursor)
+  return (fields) => ({ apiName, apiKey, apiVersion, body: request.write(fields), decode })
 }
 
-export type ByTopic<Partition> = { topic: string; partitions: Partition[] }[]
+const [throttleMs, partition, errorCode, topic, errorMessage] = [int32, int32, int16, string, string]
+const no = fixed(int8, 0)
+/** Also a null array. As a replica it means a consumer, and as a leader epoch whichever is the present one. */
+const none = fixed(int32, -1)
+const noText = fixed(nullableString, null)
+const emptyArray = fixed(int32, 0)
+const timeoutMs = fixed(int32, 10_000)
+const outcome = { throttleMs, errorCode }
 
-/** Nests a flat list the way that requests do. */
-export function byTopic<Item extends { topic: string }, Partition>(
-  items: Iterable<Item>,
-  toPartition: (item: Item) => Partition,
-): ByTopic<Partition> {
-  const topics = groupBy([...items], ({ topic }) => topic)
-  return Array.from(topics, ([topic, own]) => ({ topic, partitions: own.map(toPartition) }))
+export const apiVersions = api(['ApiVersions', 18, 2], {
+  request: {},
+  response: { errorCode, apis: list({ apiKey: int16, minVersion: int16, maxVersion: int16 }) },
+})
+
+export const saslHandshake = api(['SaslHandshake', 17, 1], {
+  request: { mechanism: string },
+  response: { errorCode, mechanisms: array(string) },
+})
+
+export const saslAuthenticate = api(['SaslAuthenticate', 36, 1], {
+  request: { message: bytes },
+  response: { errorCode, errorMessage, message: bytes, lifetimeMs: int64 },
+})
+
+const broker = { nodeId: int32, host: string, port: int32 }
+const nodes = array(int32)
+const replication = { errorCode, partition, leader: int32, replicas: nodes, inSync: nodes, offline: nodes }
+const described = {
+  throttleMs,
+  brokers: list({ ...broker, rack: string }),
+  clusterId: string,
+  controllerId: int32,
+  topics: list({ errorCode, topic, isInternal: int8, partitions: list(replication) }),
 }
 
-type Outcome = { errorCode: number }
-type Explained = Outcome & { errorMessage?: string | null }
-export type TopicOutcomes = { topicErrors: (Explained & { topic: string })[] }
+export const metadata = api(['Metadata', 3, 6], { request: { topics: array(string), create: no }, response: described })
 
-export const apiVersions = define<
-  null,
-  Outcome & { apiVersions: { apiKey: number; minVersion: number; maxVersion: number }[] }
->('apiVersions', 2)
+export const allMetadata = api(['Metadata', 3, 6], { request: { topics: none, create: no }, response: described })
 
-export const saslHandshake = define<{ mechanism: string }, Outcome & { enabledMechanisms: string[] }>(
-  'saslHandshake',
-  1,
-)
+const justOne = fixed(compactLength, 1)
+const compactBrokers = array(struct({ ...broker, host: compactString, rack: compactString, tags }), compactLength)
 
-export const saslAuthenticate = define<
-  { authBytes: Buffer },
-  Explained & { authBytes: Buffer; sessionLifetimeMs: string }
->('saslAuthenticate', 1)
-
-export interface Metadata {
-  brokers: { nodeId: number; host: string; port: number }[]
-  controllerId: number
-  topicMetadata: {
-    topic: string
-    topicErrorCode: number
-    partitionMetadata: { partitionId: number; leader: number; replicas: number[] }[]
-  }[]
-}
-
-const namedMetadata = define<{ topics: readonly string[]; allowAutoTopicCreation: false }, Metadata>('metadata', 6)
-
-/** An empty array of topics, and no automatic creation. kafkajs would send a null array, which asks for every topic. */
-const NO_TOPICS = Buffer.alloc(5)
-
-export function metadata(topics: readonly string[]): Request<Metadata> {
-  const request = namedMetadata({ topics, allowAutoTopicCreation: false })
-  return topics.length > 0 ? request : { ...request, encode: () => Promise.resolve([NO_TOPICS]) }
-}
-
-export function metadataOfAllTopics(): Request<Metadata> {
-  return namedMetadata({ topics: [], allowAutoTopicCreation: false })
-}
-
-export const listOffsets = define<
-  { replicaId: -1; isolationLevel: number; topics: ByTopic<{ partition: number; timestamp: number }> },
-  { responses: ByTopic<Outcome & { partition: number; offset: string }> }
->('listOffsets', 3)
-
-export const deleteRecords = define<
-  { topics: ByTopic<{ partition: number; offset: number }>; timeout: number },
-  { topics: ByTopic<Outcome> }
->('deleteRecords', 1)
-
-export interface NewTopic {
-  topic: string
-  numPartitions: number
-  replicationFactor: number
-  configEntries: { name: string; value: string }[]
-}
-
-export const createTopics = define<{ topics: NewTopic[]; timeout: number }, TopicOutcomes>('createTopics', 3)
-
-export const createPartitions = define<
-  { topicPartitions: { topic: string; count: number }[]; timeout: number },
-  TopicOutcomes
->('createPartitions', 1)
-
-export const deleteTopics = define<{ topics: readonly string[]; timeout: number }, TopicOutcomes>('deleteTopics', 1)
-
-/** The key is a group when the type is 0, and a transactional id when it is 1. */
-export const findCoordinator = define<
-  { coordinatorKey: string; coordinatorType: 0 | 1 },
-  Outcome & { coordinator: { host: string; port: number } }
->('findCoordinator', 2)
-
-export interface ProducerIdentity {
-  readonly transactionalId: string | null
-  readonly producerId: string
-  readonly producerEpoch: number
-}
-
-export const initProducerId = define<
-  { transactionalId: string | null; transactionTimeout: number },
-  Outcome & { producerId: string; producerEpoch: number }
->('initProducerId', 1)
-
-export const addPartitionsToTransaction = define<
-  ProducerIdentity & { topics: ByTopic<number> },
-  { errors: { topic: string; partitionErrors: Outcome[] }[] }
->('addPartitionsToTxn', 1)
-
-export const endTransaction = define<ProducerIdentity & { transactionResult: boolean }, Outcome>('endTxn', 1)
-
-type Member = { groupId: string; memberId: string }
-
-export interface Joined extends Outcome {
-  generationId: number
-  leaderId: string
-  memberId: string
-  members: { memberId: string; memberMetadata: Buffer }[]
-}
-
-export const joinGroup = define<
-  Member & {
-    sessionTimeout: number
-    rebalanceTimeout: number
-    protocolType: string
-    groupProtocols: { name: string; metadata: Buffer }[]
+/** Of Kafka 2.8. Its first tags end the header. */
+export const topicId = api(['Metadata', 3, 10], {
+  request: {
+    tags,
+    topics: justOne,
+    id: fixed(uuid, Buffer.alloc(16)),
+    topic: compactString,
+    topicTags: tags,
+    flags: fixed(struct({ create: no, clusterOperations: no, topicOperations: no }), {}),
+    requestTags: tags,
   },
-  Joined
->('joinGroup', 5)
+  response: {
+    tags,
+    throttleMs,
+    brokers: compactBrokers,
+    clusterId: compactString,
+    controllerId: int32,
+    topics: justOne,
+    described: struct({ errorCode, topic: compactString, id: uuid }),
+  },
+})
 
-export const syncGroup = define<
-  Member & { generationId: number; groupAssignment: { memberId: string; memberAssignment: Buffer }[] },
-  Outcome & { memberAssignment: Buffer }
->('syncGroup', 3)
+export const MAX_FETCH_BYTES = 32 << 20
+export const Isolation = { uncommitted: 0, committed: 1 } as const
+const aborted = list({ producerId: bigInt64, firstOffset: int64 })
 
-export const heartbeat = define<Member & { groupGenerationId: number }, Outcome>('heartbeat', 3)
+/** The first version that may carry zstd, and the last that only a leader will answer. The last batch may be cut short. */
+export const fetch = api(['Fetch', 1, 10], {
+  request: {
+    replica: none,
+    waitMs: int32,
+    minBytes: fixed(int32, 1),
+    maxBytes: fixed(int32, MAX_FETCH_BYTES),
+    isolation: fixed(int8, Isolation.committed),
+    session: fixed(struct({ id: int32, epoch: int32 }), { id: 0, epoch: -1 }),
+    partitions: byTopic({ partition, leaderEpoch: none, offset: int64, start: fixed(int64, -1), maxBytes: int32 }),
+    forgotten: emptyArray,
+  },
+  response: {
+    ...outcome,
+    session: int32,
+    partitions: byTopic({
+      partition,
+      errorCode,
+      end: int64,
+      stableEnd: int64,
+      start: int64,
+      aborted,
+      batches: heldBytes,
+    }),
+  },
+})
+export type Wanted = FieldsOf<typeof fetch>['partitions'][number]
+export type PartitionData = AnswerOf<typeof fetch>['partitions'][number]
 
-export const leaveGroup = define<{ groupId: string; members: { memberId: string }[] }, Outcome>('leaveGroup', 3)
+const allReplicas = fixed(int16, -1)
 
-export const offsetCommit = define<
-  Member & { groupGenerationId: number; topics: ByTopic<{ partition: number; offset: number }> },
-  unknown
->('offsetCommit', 5)
+/** Takes at most one batch for each partition. */
+export const produce = api(['Produce', 0, 7], {
+  request: { transactionalId: nullableString, allReplicas, timeoutMs, batches: byTopic({ partition, parts: pieces }) },
+  response: { partitions: byTopic({ partition, errorCode, offset: int64, timeMs: int64, start: int64 }), throttleMs },
+})
 
-export const describeGroups = define<
-  { groupIds: string[] },
-  { groups: (Outcome & { members: { clientId: string; clientHost: string }[] })[] }
->('describeGroups', 2)
+export const listOffsets = api(['ListOffsets', 2, 3], {
+  request: { replica: none, isolation: int8, partitions: byTopic({ partition, timeMs: int64 }) },
+  response: { throttleMs, partitions: byTopic({ partition, errorCode, timeMs: int64, offset: int64 }) },
+})
 
-export const deleteGroups = define<string[], { results: Outcome[] }>('deleteGroups', 1)
+export const endOfEpoch = api(['OffsetForLeaderEpoch', 23, 3], {
+  request: { replica: none, partitions: byTopic({ partition, presentEpoch: none, epoch: int32 }) },
+  response: { throttleMs, partitions: byTopic({ errorCode, partition, epoch: int32, offset: int64 }) },
+})
+
+export const deleteRecords = api(['DeleteRecords', 21, 1], {
+  request: { partitions: byTopic({ partition, offset: int64 }), timeoutMs },
+  response: { throttleMs, partitions: byTopic({ partition, start: int64, errorCode }) },
+})
+
+const topicOutcomes = { throttleMs, outcomes: list({ topic, errorCode, errorMessage }) }
+const settings = list({ name: string, value: string })
+
+export const createTopics = api(['CreateTopics', 19, 3], {
+  request: {
+    topics: list({ topic, partitions: int32, replicas: int16, placement: emptyArray, settings }),
+    timeoutMs,
+    onlyValidate: no,
+  },
+  response: topicOutcomes,
+})
+
+export const createPartitions = api(['CreatePartitions', 37, 1], {
+  request: { topics: list({ name: string, partitions: int32, placement: none }), timeoutMs, onlyValidate: no },
+  response: topicOutcomes,
+})
+
+export const deleteTopics = api(['DeleteTopics', 20, 1], {
+  request: { topics: array(string), timeoutMs },
+  response: { throttleMs, outcomes: list({ topic, errorCode }) },
+})
+
+/** Of all that can have settings, a topic. */
+const resource = { type: fixed(int8, 2), topic }
+const setting = {
+  name: string,
+  value: nullableString,
+  readOnly: int8,
+  source: int8,
+  secret: int8,
+  synonyms: emptyArray,
+}
+
+export const describeConfigs = api(['DescribeConfigs', 32, 2], {
+  request: { topics: list({ ...resource, names: array(string) }), withSynonyms: no },
+  response: { throttleMs, topics: list({ errorCode, errorMessage, ...resource, settings: list(setting) }) },
+})
+
+/** Sets these, and leaves a topic's other settings alone. */
+export const alterConfigs = api(['IncrementalAlterConfigs', 44, 0], {
+  request: {
+    topics: list({ ...resource, settings: list({ name: string, operation: fixed(int8, 0), value: string }) }),
+    onlyValidate: no,
+  },
+  response: { throttleMs, outcomes: list({ errorCode, errorMessage, ...resource }) },
+})
+
+/** The id is a group's when the type is 0, and a transactional id when it is 1. */
+export const findCoordinator = api(['FindCoordinator', 10, 2], {
+  request: { id: string, type: int8 },
+  response: { ...outcome, errorMessage, coordinator: struct(broker) },
+})
+
+const producer = { transactionalId: nullableString, producerId: bigInt64, producerEpoch: int16 }
+export type ProducerIdentity = Fields<typeof producer>
+
+export const initProducerId = api(['InitProducerId', 22, 1], {
+  request: { transactionalId: nullableString, transactionTimeoutMs: int32 },
+  response: { ...outcome, producerId: bigInt64, producerEpoch: int16 },
+})
+
+export const addPartitionsToTransaction = api(['AddPartitionsToTxn', 24, 1], {
+  request: { ...producer, partitions: byTopic({ partition }) },
+  response: { throttleMs, partitions: byTopic({ partition, errorCode }) },
+})
+
+export const endTransaction = api(['EndTxn', 26, 1], { request: { ...producer, commits: int8 }, response: outcome })
+
+const member = { memberId: string, instanceId: noText }
+const inGeneration = { group: string, generation: int32, memberId: string }
+
+export const joinGroup = api(['JoinGroup', 11, 5], {
+  request: {
+    group: string,
+    sessionMs: int32,
+    rebalanceMs: int32,
+    ...member,
+    protocolType: fixed(string, 'consumer'),
+    protocols: list({ name: string, subscription: bytes }),
+  },
+  response: {
+    ...outcome,
+    generation: int32,
+    protocol: string,
+    leaderId: string,
+    memberId: string,
+    members: list({ ...member, subscription: bytes }),
+  },
+})
+
+export const syncGroup = api(['SyncGroup', 14, 3], {
+  request: { ...inGeneration, ...member, shares: list({ memberId: string, share: bytes }) },
+  response: { ...outcome, share: bytes },
+})
+
+export const heartbeat = api(['Heartbeat', 12, 3], { request: { ...inGeneration, ...member }, response: outcome })
+
+export const leaveGroup = api(['LeaveGroup', 13, 3], {
+  request: { group: string, members: list(member) },
+  response: {},
+})
+
+export const offsetCommit = api(['OffsetCommit', 8, 5], {
+  request: { ...inGeneration, positions: byTopic({ partition, offset: int64, note: noText }) },
+  response: {},
+})
+
+const client = { memberId: string, clientId: string, host: string, subscription: bytes, share: bytes }
+const group = { errorCode, group: string, state: string, protocolType: string, protocol: string, members: list(client) }
+
+export const describeGroups = api(['DescribeGroups', 15, 2], {
+  request: { groups: array(string) },
+  response: { throttleMs, groups: list(group) },
+})
+
+export const deleteGroups = api(['DeleteGroups', 42, 1], {
+  request: { groups: array(string) },
+  response: { throttleMs, groups: list({ group: string, errorCode }) },
+})

@@ -2,14 +2,18 @@ import { messageOf, TsqrError } from '../../../support/errors'
 import type { Logger } from '../../../support/logger'
 import { forTerminal } from '../../../support/text'
 import { Code } from './error-codes'
-import { saslMechanisms, type SaslStep } from './kafkajs'
-import type { SaslOptions } from './options'
+import { saslMechanism, type SaslStep } from './kafkajs'
 import { type Request, saslAuthenticate, saslHandshake } from './requests'
 import { RetriableError } from './retry'
+import { bytes } from './wire'
 
-/** kafkajs leaves the length in front of the bytes that a broker answers with. */
+/** kafkajs keeps the length in front of each message. */
 const LENGTH_BYTES = 4
 const LONGEST_REASON = 300
+
+export type SaslOptions =
+  | { mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512'; username: string; password: string }
+  | { mechanism: 'oauthbearer'; token: () => Promise<string>; extensions?: Readonly<Record<string, string>> }
 
 interface Peer {
   readonly address: { readonly host: string; readonly port: number }
@@ -37,26 +41,25 @@ export class Login {
     let interruption: RetriableError | undefined
     let reason = ''
     const step = async ({ request, response }: SaslStep): Promise<unknown> => {
-      const answer = await peer
-        .send(saslAuthenticate({ authBytes: await request.encode() }))
-        .catch((error: unknown) => {
-          if (error instanceof RetriableError) interruption = error
-          throw error
-        })
+      const message = (await request.encode()).subarray(LENGTH_BYTES)
+      const answer = await peer.send(saslAuthenticate({ message })).catch((error: unknown) => {
+        if (error instanceof RetriableError) interruption = error
+        throw error
+      })
       // A broker turns a token down with a challenge and no error code, which kafkajs takes for success.
-      const challenge = response ? '' : answer.authBytes.toString('utf8', LENGTH_BYTES)
+      const challenge = response ? '' : answer.message.toString()
       if (answer.errorCode !== Code.none || challenge) {
         reason = answer.errorMessage || challenge
         throw new Error('the broker refused the credentials')
       }
-      lifetimeMs = Number(answer.sessionLifetimeMs)
-      return response?.parse(await response.decode(answer.authBytes))
+      lifetimeMs = answer.lifetimeMs
+      return response?.parse(await response.decode(Buffer.concat(bytes.write(answer.message))))
     }
 
     const debug = (message: string): void => logger.debug(`kafkajs: ${message}.`)
     const context = { ...peer.address, logger: { debug, error: debug }, saslAuthenticate: step }
     try {
-      await saslMechanisms[sasl.mechanism](credentials)(context).authenticate()
+      await saslMechanism(sasl.mechanism)(credentials)(context).authenticate()
     } catch {
       throw interruption ?? this.refusal(peer, reason)
     }
@@ -89,8 +92,8 @@ async function credentialsOf(sasl: SaslOptions): Promise<object> {
 }
 
 async function agreeOn(mechanism: string, peer: Peer): Promise<void> {
-  const { errorCode, enabledMechanisms } = await peer.send(saslHandshake({ mechanism }))
+  const { errorCode, mechanisms } = await peer.send(saslHandshake({ mechanism }))
   if (errorCode === Code.none) return
-  const remedy = enabledMechanisms.length > 0 ? `Use ${enabledMechanisms.join(' or ')}.` : 'Turn SASL off.'
+  const remedy = mechanisms.length > 0 ? `Use ${mechanisms.join(' or ')}.` : 'Turn SASL off.'
   throw new TsqrError(`SASL ${mechanism} is not offered by ${peer.name}. ${remedy}`)
 }

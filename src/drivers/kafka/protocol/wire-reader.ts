@@ -3,28 +3,12 @@ export function readInt64(bytes: Buffer, at: number): number {
   return bytes.readInt32BE(at) * 2 ** 32 + bytes.readUInt32BE(at + 4)
 }
 
-/** Reads Kafka's types one after another. Reading past the end throws RangeError. */
+/** A place in some bytes. Reading past the end throws RangeError. */
 export class WireReader {
   constructor(
-    private readonly source: Buffer,
+    readonly source: Buffer,
     public at = 0,
   ) {}
-
-  int16(): number {
-    return this.source.readInt16BE(this.skip(2))
-  }
-
-  int32(): number {
-    return this.source.readInt32BE(this.skip(4))
-  }
-
-  int64(): number {
-    return readInt64(this.source, this.skip(8))
-  }
-
-  bigInt64(): bigint {
-    return this.source.readBigInt64BE(this.skip(8))
-  }
 
   /** A zigzag integer of up to 64 bits. Those beyond 2^53 are rounded. */
   varint(): number {
@@ -41,20 +25,9 @@ export class WireReader {
     return negative ? -magnitude - 1 : magnitude
   }
 
-  string(): string {
-    return this.source.toString('utf8', this.skip(Math.max(this.int16(), 0)), this.at)
-  }
-
-  /** A view, empty for null. */
-  bytes(): Buffer {
-    return this.source.subarray(this.skip(Math.max(this.int32(), 0)), this.at)
-  }
-
-  /** Empty for null. */
-  array<T>(readItem: () => T): T[] {
-    const items: T[] = []
-    for (let left = this.int32(); left > 0; left--) items.push(readItem())
-    return items
+  /** A view of the next bytes. */
+  take(length: number): Buffer {
+    return this.source.subarray(this.skip(length), this.at)
   }
 
   /** Returns where the skipped bytes begin. */

@@ -1,0 +1,124 @@
+// Kafka's types. A message is laid out in these once, which gives its encoding, its decoding and its TypeScript type.
+import { retain } from '../../../kernels/buffer-pool'
+import { groupBy } from '../../../support/groups'
+import { type WireReader, readInt64 } from './wire-reader'
+
+export interface Codec<T> {
+  write(value: T): readonly Buffer[]
+  read(cursor: WireReader): T
+}
+
+/** Fields by name, in their order on the wire. */
+export type Layout = Readonly<Record<string, Codec<unknown>>>
+
+/** The values of a layout's fields, but for those that are `fixed`. */
+export type Fields<L extends Layout> = {
+  readonly [Name in keyof L as L[Name] extends Codec<undefined> ? never : Name]: ReturnType<L[Name]['read']>
+}
+
+function ofSize<T>(
+  size: number,
+  write: (to: Buffer, value: T) => void,
+  read: (from: Buffer, at: number) => T,
+): Codec<T> {
+  return {
+    write(value) {
+      const target = Buffer.allocUnsafe(size)
+      write(target, value)
+      return [target]
+    },
+    read: (cursor) => read(cursor.source, cursor.skip(size)),
+  }
+}
+
+function integer(size: number): Codec<number> {
+  const read = (from: Buffer, at: number): number => from.readIntBE(at, size)
+  return ofSize(size, (to, value) => to.writeIntBE(value, 0, size), read)
+}
+
+function convert<From, To>(codec: Codec<From>, decode: (raw: From) => To, encode: (value: To) => From): Codec<To> {
+  return { write: (value) => codec.write(encode(value)), read: (cursor) => decode(codec.read(cursor)) }
+}
+
+/** Bytes after their length, which is -1 for null. They are read as a view, which `decode` must not keep. */
+function sized<T>(length: Codec<number>, decode: (view: Buffer | null) => T): Codec<T> {
+  return {
+    write(value) {
+      const own = typeof value === 'string' ? Buffer.from(value) : value
+      return own instanceof Buffer ? [...length.write(own.length), own] : length.write(-1)
+    },
+    read(cursor) {
+      const size = length.read(cursor)
+      return decode(size < 0 ? null : cursor.take(size))
+    },
+  }
+}
+
+export const [int8, int16, int32] = [1, 2, 4].map(integer)
+export const int64 = ofSize(8, (to, value: number) => to.writeBigInt64BE(BigInt(value)), readInt64)
+const readBigInt = (from: Buffer, at: number): bigint => from.readBigInt64BE(at)
+export const bigInt64 = ofSize(8, (to, value: bigint) => to.writeBigInt64BE(value), readBigInt)
+export const uuid: Codec<Buffer> = { write: (id) => [id], read: (cursor) => Buffer.from(cursor.take(16)) }
+
+export const nullableString = sized(int16, (view) => view && view.toString())
+/** Like `bytes` and `array`, it reads null as empty. */
+export const string = sized(int16, (view) => view?.toString() ?? '')
+export const bytes = sized<Buffer>(int32, (view) => Buffer.from(view ?? []))
+/** Read as a handle to the response's own memory. */
+export const heldBytes = sized(int32, (view) => retain(view ?? Buffer.alloc(0)))
+/** Bytes that go to the socket in pieces, with no copy. */
+export const pieces: Codec<readonly Buffer[]> = {
+  write: (all) => [...int32.write(all.reduce((size, piece) => size + piece.length, 0)), ...all],
+  read: (cursor) => [bytes.read(cursor)],
+}
+
+/** A field that we always send with one value. */
+export function fixed<T>(codec: Codec<T>, value: T): Codec<undefined> {
+  const written = codec.write(value)
+  return { write: () => written, read: (cursor) => void codec.read(cursor) }
+}
+
+export function struct<L extends Layout>(layout: L): Codec<Fields<L>> {
+  const fields = Object.entries(layout)
+  return {
+    write: (value) => fields.flatMap(([name, codec]) => codec.write((value as Record<string, unknown>)[name])),
+    read: (cursor) => Object.fromEntries(fields.map(([name, codec]) => [name, codec.read(cursor)])) as Fields<L>,
+  }
+}
+
+export function array<T>(item: Codec<T>, length = int32): Codec<readonly T[]> {
+  return {
+    write: (items) => [...length.write(items.length), ...items.flatMap((each) => item.write(each))],
+    read(cursor) {
+      const items: T[] = []
+      for (let left = length.read(cursor); left > 0; left--) items.push(item.read(cursor))
+      return items
+    },
+  }
+}
+
+export const list = <L extends Layout>(layout: L): Codec<readonly Fields<L>[]> => array(struct(layout))
+
+/** Partitions, which Kafka nests in their topics, and we keep in one flat list. */
+export function byTopic<L extends Layout>(layout: L): Codec<readonly (Fields<L> & { readonly topic: string })[]> {
+  return convert(
+    list({ topic: string, partitions: list(layout) as Codec<readonly object[]> }),
+    (topics) => topics.flatMap(({ topic, partitions }) => partitions.map((one) => ({ ...(one as Fields<L>), topic }))),
+    (all) => [...groupBy(all, ({ topic }) => topic)].map(([topic, partitions]) => ({ topic, partitions })),
+  )
+}
+
+// In a flexible version, a length is an unsigned varint that counts from 1, and each structure ends in tagged fields.
+const unsigned: Codec<number> = {
+  write: (value) => (value < 0x80 ? [Buffer.of(value)] : [Buffer.of(value | 0x80), ...unsigned.write(value >>> 7)]),
+  read(cursor) {
+    const [byte] = cursor.take(1)
+    return byte < 0x80 ? byte : (byte & 0x7f) + 128 * unsigned.read(cursor)
+  },
+}
+export const compactLength: Codec<number> = {
+  write: (length) => unsigned.write(length + 1),
+  read: (cursor) => unsigned.read(cursor) - 1,
+}
+export const compactString = sized(compactLength, (view) => view?.toString() ?? '')
+export const tags = fixed(array(struct({ tag: unsigned, value: sized(unsigned, () => null) }), unsigned), [])
