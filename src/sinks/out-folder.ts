@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { zeros } from '../kernels/matrix'
 import { CsvWriter } from '../input/files/csv/writer'
 import { OutputFile } from '../input/files/io/output-file'
-import { NpyWriter } from '../input/files/npy/writer'
+import { writeNpy } from '../input/files/npy/writer'
 import { JsonLines } from '../input/numbers/json-text'
 import { UsageError, messageOf } from '../support/errors'
 import { makeFolders } from '../support/folders'
@@ -106,9 +106,14 @@ export class OutFolder {
   /** If the rows fail midway, none of them is kept. */
   async writeTall(parts: AsyncIterable<LabelledRows>, { rows, r, columns }: WindowResult): Promise<void> {
     if (this.parquet) return this.parquet.write(parts, this.windows + 1, columns.length)
-    if (this.csv === null) return writeNpy(this.tallPath, parts, rows, r?.length ?? 0)
+    if (this.csv === null) {
+      return writeNpy(this.tallPath, [rows, r?.length ?? 0], parts).catch(async (error: unknown) => {
+        await rm(this.tallPath, { force: true })
+        throw error
+      })
+    }
     const csv = columns.length > this.width ? await this.widen(this.csv, columns.length) : this.csv
-    const before = csv.position()
+    const before = csv.size
     try {
       for await (const { matrix, labelOf } of parts) {
         await csv.writeMatrix(matrix, (row) => `${this.windows + 1},${labelOf(row)}`, this.width)
@@ -131,7 +136,7 @@ export class OutFolder {
     await this.csv?.flush()
     await this.lines.append(lines)
     await this.lines.flush()
-    if (this.windows > 0) this.complete = { csvBytes: this.csv?.position() ?? 0, lineBytes: this.lines.size }
+    if (this.windows > 0) this.complete = { csvBytes: this.csv?.size ?? 0, lineBytes: this.lines.size }
   }
 
   /** After a failed write it takes back whatever follows the last whole window, and throws. */
@@ -154,24 +159,5 @@ export class OutFolder {
     this.width = width
     const names = Array.from({ length: width }, (_, j) => `${this.letter}${j + 1}`)
     return (this.csv = await CsvWriter.create(this.tallPath, ['window', 'row', ...names]))
-  }
-}
-
-async function writeNpy(
-  path: string,
-  parts: AsyncIterable<LabelledRows>,
-  rows: number,
-  columns: number,
-): Promise<void> {
-  try {
-    const npy = await NpyWriter.create(path, rows, columns)
-    try {
-      for await (const { matrix } of parts) await npy.write(matrix)
-    } finally {
-      await npy.close()
-    }
-  } catch (error) {
-    await rm(path, { force: true })
-    throw error
   }
 }

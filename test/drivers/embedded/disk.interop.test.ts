@@ -4,7 +4,7 @@ import { once } from 'node:events'
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { usageOf } from '../../../src/drivers/embedded/disk'
-import { NpyWriter } from '../../../src/input/files/npy/writer'
+import { writeNpy } from '../../../src/input/files/npy/writer'
 import { until } from '../../helpers/cli'
 import { randomMatrix, seededRandom } from '../../helpers/matrices'
 import { scratch } from '../../helpers/scratch'
@@ -38,9 +38,7 @@ const FULL = { status: 1, stderr: expect.stringMatching(/disk is full.*tsqr rese
     })
     await once(holder.stdout, 'data')
     const a = randomMatrix(250_000, 12, seededRandom(1))
-    const npy = await NpyWriter.create(input, a.rows, a.columns)
-    await npy.write(a)
-    await npy.close()
+    await writeNpy(input, [a.rows, a.columns], [{ matrix: a }])
     expect(tsqr('up').status).toBe(0)
   })
   afterAll(() => {

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import fc from 'fast-check'
 import { fromRows, toRows } from '../../../src/kernels/matrix'
 import { CsvWriter } from '../../../src/input/files/csv/writer'
-import { NpyWriter } from '../../../src/input/files/npy/writer'
+import { writeNpy } from '../../../src/input/files/npy/writer'
 import { sortRows } from '../../../src/input/files/sort/external-sort'
 import { sortByTime } from '../../../src/input/files/sort/sort-by-time'
 import { freshPath, npy } from './support'
@@ -50,7 +50,7 @@ describe('CsvWriter', () => {
     const path = freshPath()
     const writer = await CsvWriter.create(path, ['=cmd()', 'é,"b"', 'x;@y', '\t+1'])
     await writer.writeMatrix(fromRows([[1.5]]), () => '1', 3)
-    const position = writer.position()
+    const position = writer.size
     await writer.writeRow(['taken back', 1, 2, 3])
     await writer.flush()
     await writer.truncate(position)
@@ -60,14 +60,11 @@ describe('CsvWriter', () => {
   })
 })
 
-test('NpyWriter writes the format, and no more rows than it declared', async () => {
+test('writeNpy writes the format, and no more rows than it declared', async () => {
   const rows = [1, 2, 3].map((i) => [i, -i / 3])
   const path = freshPath()
-  const writer = await NpyWriter.create(path, 3, 2)
-  await writer.write(fromRows(rows.slice(0, 2)))
-  await writer.write(fromRows(rows.slice(2)))
-  await expect(writer.write(fromRows(rows))).rejects.toThrow(/does not fit/)
-  await writer.close()
+  const parts = [rows.slice(0, 2), rows.slice(2), rows].map((part) => ({ matrix: fromRows(part) }))
+  await expect(writeNpy(path, [3, 2], streamOf(parts))).rejects.toThrow(/does not fit/)
   expect(readFileSync(path)).toEqual(npy(rows))
 })
 
@@ -118,4 +115,12 @@ test('sortByTime keeps each row with its number and faults', async () => {
       [fault(1, 'é\n'), fault(1, 'b')],
     ],
   ])
+})
+
+test('labels beyond the room in memory come back from disk', async () => {
+  const labels = Array.from({ length: 3000 }, (_, i) => `réquest ${i % 2800}`.padEnd(10_000))
+  const times = Float64Array.from(labels, (_, i) => -i)
+  const batch = { rows: labels.length, values: times, times, rowNumbers: 1, faults: [], labels }
+  const output = await collected(sortByTime(streamOf([batch]), 1, 1000))
+  expect(output.flatMap((sorted) => sorted.labels)).toEqual(labels.toReversed())
 })

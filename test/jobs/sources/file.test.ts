@@ -1,6 +1,5 @@
 import { gzipSync } from 'node:zlib'
 import { openFileSource } from '../../../src/jobs/sources/file'
-import { TextStore } from '../../../src/input/files/sort/text-store'
 import { readingsFormat, replayReadings } from '../../../src/serde/records/readings'
 import { silentLogger } from '../../../src/support/logger'
 import { avroFile } from '../../input/files/avro-support'
@@ -138,16 +137,4 @@ test.each([
     [2, 'b', 1000, { 'values.v': 3 }],
     [1, 'a}', 2000, { 'values.v': 1 }],
   ])
-})
-
-test('labels beyond the room in memory come back from disk', async () => {
-  const store = new TextStore(200)
-  const texts = Array.from({ length: 5000 }, (_, i) => `réquest ${i % 4000}`)
-  const numbers = texts.map((text) => store.intern(text))
-  await store.flush()
-  const back = []
-  for (const number of numbers.toReversed()) back.unshift(store.held(number) ?? (await store.read(number)))
-  await store.close()
-  expect(back).toEqual(texts)
-  expect(new Set(numbers.filter((number) => store.held(number))).size).toBe(3)
 })

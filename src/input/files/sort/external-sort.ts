@@ -1,4 +1,3 @@
-import assert from 'node:assert'
 import { allocateDoubles } from '../../../kernels/buffer-pool'
 import { rowRange, type Matrix } from '../../../kernels/matrix'
 import { bytesOf } from '../../../serde/binary/doubles'
@@ -9,23 +8,21 @@ const MEMORY_BYTES = 32 << 20
 const PAGES = 32
 const INDEX_BYTES_PER_ROW = 24
 
-/** Sorted rows that lie together in the scratch file. In a merge, the present one starts at `page[at]`. */
+/** Sorted rows in the scratch file, of which those from `position` to `end` are unread. The present one is at `page[at]`. */
 interface Run {
   position: number
-  /** The numbers that have not been loaded. */
-  left: number
+  readonly end: number
   page: Float64Array
   at: number
-  readonly rank: number
 }
 
 /**
- * Sorts rows by their first `keyColumns` columns, NaN first, keeping the order of equal rows. Rows beyond
+ * Sorts rows by their first `keys` columns, NaN first, keeping the order of equal rows. Rows beyond
  * `memoryBytes` go through a temporary file. Each batch owns its data, and all but the last have `rowsPerBatch` rows.
  */
 export async function* sortRows(
   batches: AsyncIterable<Matrix>,
-  keyColumns: number,
+  keys: number,
   rowsPerBatch: number,
   memoryBytes: number = MEMORY_BYTES,
 ): AsyncIterable<Matrix> {
@@ -33,16 +30,14 @@ export async function* sortRows(
   let heldRows = 0
   let file: ScratchFile | undefined
   let lastRow: Float64Array | undefined
-  const runs: Run[] = []
+  const runStarts: number[] = []
 
   // Rows that carry on from the last run extend it, so sorted input stays one run and needs no merging.
   const spill = async (): Promise<ScratchFile> => {
     file ??= await ScratchFile.create()
-    for (const { data } of inOrder(rowRange(held, 0, heldRows), keyColumns, Math.ceil(held.rows / PAGES))) {
-      const position = await file.append(bytesOf(data))
-      if (!lastRow || compare(lastRow, 0, data, 0, keyColumns) > 0)
-        runs.push({ position, left: 0, page: held.data, at: 0, rank: runs.length })
-      runs[runs.length - 1].left += data.length
+    for (const { data } of inOrder(rowRange(held, 0, heldRows), keys, Math.ceil(held.rows / PAGES))) {
+      if (!lastRow || compare(lastRow, 0, data, 0, keys) > 0) runStarts.push(file.size)
+      await file.append(bytesOf(data))
       lastRow = data.slice(-held.columns)
     }
     heldRows = 0
@@ -51,17 +46,15 @@ export async function* sortRows(
   try {
     for await (const batch of batches) {
       const { rows, columns } = batch
-      if (rows > 0 && held.rows === 0)
-        held = blank(Math.ceil(memoryBytes / (columns * 8 + INDEX_BYTES_PER_ROW)), columns)
-      if (rows > 0 && columns !== held.columns) assert.fail(`${columns} columns, expected ${held.columns}`)
       for (let row = 0, count; row < rows; row += count, heldRows += count) {
+        if (held.rows === 0) held = blank(Math.ceil(memoryBytes / (columns * 8 + INDEX_BYTES_PER_ROW)), columns)
         if (heldRows === held.rows) await spill()
         count = Math.min(rows - row, held.rows - heldRows)
         held.data.set(rowRange(batch, row, row + count).data, heldRows * columns)
       }
     }
-    if (file) yield* merged(await spill(), runs, held, keyColumns, rowsPerBatch)
-    else yield* inOrder(rowRange(held, 0, heldRows), keyColumns, rowsPerBatch)
+    if (file) yield* merged(await spill(), runStarts, held, keys, rowsPerBatch)
+    else yield* inOrder(rowRange(held, 0, heldRows), keys, rowsPerBatch)
   } finally {
     await file?.close()
   }
@@ -84,25 +77,26 @@ function* inOrder(matrix: Matrix, keys: number, rowsPerBatch: number): Iterable<
 /** The runs share `memory` for their pages. */
 async function* merged(
   file: ScratchFile,
-  heap: Run[],
+  starts: readonly number[],
   memory: Matrix,
   keys: number,
   rowsPerBatch: number,
 ): AsyncIterable<Matrix> {
   const { columns } = memory
-  const [rows, share] = [heap.reduce((sum, run) => sum + run.left / columns, 0), Math.floor(memory.rows / heap.length)]
+  const share = Math.floor(memory.rows / starts.length)
+  const heap = starts.map((position, rank): Run => {
+    const page = share > 0 ? rowRange(memory, rank * share, (rank + 1) * share) : blank(1, columns)
+    return { position, end: starts.at(rank + 1) ?? file.size, page: page.data, at: 0 }
+  })
   const load = async (run: Run): Promise<void> => {
-    const page = run.page.subarray(0, run.left)
-    await file.read(bytesOf(page), run.position)
-    Object.assign(run, { page, at: 0, position: run.position + page.byteLength, left: run.left - page.length })
+    run.page = run.page.subarray((run.at = 0), (run.end - run.position) / 8)
+    await file.read(bytesOf(run.page), run.position)
+    run.position += run.page.byteLength
   }
-  for (const run of heap) {
-    run.page = (share > 0 ? rowRange(memory, run.rank * share, (run.rank + 1) * share) : blank(1, columns)).data
-    await load(run)
-  }
-  const order = (a: Run, b: Run): number => compare(a.page, a.at, b.page, b.at, keys) || a.rank - b.rank
+  for (const run of heap) await load(run)
+  const order = (a: Run, b: Run): number => compare(a.page, a.at, b.page, b.at, keys) || a.end - b.end
   heap.sort(order)
-  for (let left = rows; left > 0; left -= rowsPerBatch) {
+  for (let left = file.size / (8 * columns); left > 0; left -= rowsPerBatch) {
     const batch = blank(Math.min(left, rowsPerBatch), columns)
     for (let row = 0; row < batch.rows; row++) {
       const least = heap[0]

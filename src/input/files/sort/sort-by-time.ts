@@ -1,12 +1,16 @@
 import { allocateDoubles } from '../../../kernels/buffer-pool'
 import type { Matrix } from '../../../kernels/matrix'
+import { groupBy } from '../../../support/groups'
 import { rowNumberOf, type CellFault, type TableBatch } from '../../fields/table'
+import { Spool } from '../io/spool'
 import { sortRows } from './external-sort'
-import { TextStore } from './text-store'
 
-// While it is sorted, a row is its time, its number, its faults, its values and then its labels. Text is kept aside.
+// While it is sorted, a row is its time, its number, its faults, its values and then its labels.
 const [TIME, ROW_NUMBER, FAULTS, VALUES] = [0, 1, 2, 3]
 const NO_FAULTS = NaN
+const LABEL_MEMORY_BYTES = 16 << 20
+/** Roughly what an entry of a Map and a string cost beyond the characters. */
+const ENTRY_BYTES = 80
 
 /** The same rows, with their numbers, faults and labels, in order of time. Rows with no time come first. */
 export async function* sortByTime(
@@ -14,39 +18,54 @@ export async function* sortByTime(
   width: number,
   rowsPerBatch: number,
 ): AsyncIterable<TableBatch> {
-  const store = new TextStore()
+  // A text stands in a row as its place in the spool, or if it is one of the first labels, as a negative number.
+  const [spool, firstLabels, numbers] = [new Spool(), [] as string[], new Map<string, number>()]
+  const textAt = (number: number): string => (number < 0 ? firstLabels[-number - 1] : spool.parse(number, String))
+  let roomBytes = LABEL_MEMORY_BYTES
+
+  async function keep(label: string): Promise<number> {
+    if ((roomBytes -= ENTRY_BYTES + 2 * label.length) < 0) return spool.putBytes(Buffer.from(label))
+    numbers.set(label, -firstLabels.push(label))
+    return -firstLabels.length
+  }
+
   async function* packed(): AsyncIterable<Matrix> {
     for await (const batch of batches) {
-      const matrix = pack(batch, width, store)
-      await store.flush()
+      const { faults, labels = [] } = batch
+      const matrix = pack(batch, width)
+      const { rows, columns, data } = matrix
+      for (const [row, own] of groupBy(faults, ({ index }) => index))
+        data[row * columns + FAULTS] = await spool.putBytes(Buffer.from(JSON.stringify(own)))
+      for (let row = 0, next = 0; row < rows && next < labels.length; row++) {
+        for (let j = VALUES + width; j < columns; j++, next++)
+          data[row * columns + j] = numbers.get(labels[next]) ?? (await keep(labels[next]))
+      }
       yield matrix
     }
   }
+
   try {
-    for await (const matrix of sortRows(packed(), 1, rowsPerBatch)) yield await unpack(matrix, width, store)
+    for await (const matrix of sortRows(packed(), 1, rowsPerBatch)) yield unpack(matrix, width, textAt)
   } finally {
-    await store.close()
+    await spool.close()
   }
 }
 
-function pack(batch: TableBatch, width: number, store: TextStore): Matrix {
-  const { rows, values, times, faults, labels = [] } = batch
-  const labelCount = labels.length / rows
-  const columns = VALUES + width + labelCount
+/** It leaves room for the faults and labels. */
+function pack(batch: TableBatch, width: number): Matrix {
+  const { rows, values, times, labels = [] } = batch
+  const columns = VALUES + width + labels.length / rows
   const data = allocateDoubles(rows * columns)
-  for (let i = 0, at = 0, next = 0; i < rows; i++, at += columns) {
-    const first = next
-    while (next < faults.length && faults[next].index === i) next++
+  for (let i = 0, at = 0; i < rows; i++, at += columns) {
     data[at + TIME] = times ? times[i] : NaN
     data[at + ROW_NUMBER] = rowNumberOf(batch, i)
-    data[at + FAULTS] = next === first ? NO_FAULTS : store.write(JSON.stringify(faults.slice(first, next)))
+    data[at + FAULTS] = NO_FAULTS
     for (let j = 0; j < width; j++) data[at + VALUES + j] = values[i * width + j]
-    for (let j = 0; j < labelCount; j++) data[at + VALUES + width + j] = store.intern(labels[i * labelCount + j])
   }
   return { rows, columns, data }
 }
 
-async function unpack({ rows, columns, data }: Matrix, width: number, store: TextStore): Promise<TableBatch> {
+function unpack({ rows, columns, data }: Matrix, width: number, textAt: (number: number) => string): TableBatch {
   const [values, times, numbers] = [rows * width, rows, rows].map(allocateDoubles)
   const faults: CellFault[] = []
   const labels: string[] = []
@@ -56,10 +75,9 @@ async function unpack({ rows, columns, data }: Matrix, width: number, store: Tex
     numbers[index] = data[at + ROW_NUMBER]
     consecutive &&= numbers[index] === numbers[0] + index
     for (let j = 0; j < width; j++) values[index * width + j] = data[at + VALUES + j]
-    for (let j = VALUES + width; j < columns; j++)
-      labels.push(store.held(data[at + j]) ?? (await store.read(data[at + j])))
+    for (let j = VALUES + width; j < columns; j++) labels.push(textAt(data[at + j]))
     if (Number.isNaN(data[at + FAULTS])) continue
-    for (const fault of JSON.parse(await store.read(data[at + FAULTS])) as CellFault[]) faults.push({ ...fault, index })
+    for (const fault of JSON.parse(textAt(data[at + FAULTS])) as CellFault[]) faults.push({ ...fault, index })
   }
   const rowNumbers = consecutive ? numbers[0] : numbers
   return { rows, values, times, rowNumbers, faults, ...(labels.length > 0 && { labels }) }
