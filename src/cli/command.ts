@@ -1,10 +1,10 @@
 import type { Options } from '../config/options'
-import type { CommandName } from '../config/options/option'
 import { type Services, withServices } from '../drivers/services'
 import type { JobHooks } from '../jobs/run-job'
 import { findRun } from '../runs/catalogue'
 import type { Run } from '../runs/run'
 import { UsageError } from '../support/errors'
+import type { TAKES } from './flags'
 import type { Terminal } from './terminal'
 
 export interface CommandContext {
@@ -22,8 +22,7 @@ export interface CommandContext {
 }
 
 export interface Command {
-  /** The option table gives the command its flags by this name. */
-  readonly name: CommandName
+  readonly name: keyof typeof TAKES
   readonly summary: string
   /** The words that may follow its name, with their help. */
   readonly operands?: Readonly<Record<string, string>>

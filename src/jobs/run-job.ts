@@ -1,4 +1,4 @@
-import { type OptionName, type Options, flagOf, optionsOnlyFor } from '../config/options'
+import { type OptionName, type Options, flagOf, optionsIn } from '../config/options'
 import { checkResultOptions, checkOutput } from '../config/resolve'
 import { type Services, openServices } from '../drivers/services'
 import { loadKernels } from '../kernels/variants'
@@ -26,9 +26,9 @@ export interface JobHooks extends Listeners {
   readonly around?: (session: Session, work: () => Promise<JobSummary>) => Promise<JobSummary>
 }
 
-const TOPIC_ONLY = optionsOnlyFor('topic')
-const FILE_ONLY = optionsOnlyFor('file')
-const SIMULATOR_ONLY = optionsOnlyFor('simulator')
+const TOPIC_ONLY = ['keepOpen', 'schema', 'run', 'role'] as const
+const FILE_ONLY = optionsIn('Ambiguous files')
+const SIMULATOR_ONLY = optionsIn('Simulator')
 
 export async function executeJob(command: 'run' | 'replay', options: Options, hooks: JobHooks): Promise<JobSummary> {
   const { logger, signal } = hooks

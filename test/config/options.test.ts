@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { MANUAL, withFlagTables } from '../../scripts/flag-tables'
-import { manualRows } from '../../src/cli/flags'
+import { TAKES, flagsOf, manualRows } from '../../src/cli/flags'
 import { GROUPS, OPTIONS, OPTION_NAMES, SECRETS, defaultOf, parseOptions } from '../../src/config/options'
 
 test("the manual's flag tables are current (else run: node scripts/launch.js scripts/flag-tables.js)", () => {
@@ -13,7 +13,8 @@ test('no two groups declare one name', () => {
 })
 
 test('every option but the secrets has a flag in some command', () => {
-  expect(OPTION_NAMES.filter((name) => OPTIONS[name].commands.length === 0)).toEqual(SECRETS)
+  const flags = Object.keys(TAKES).flatMap(flagsOf)
+  expect(OPTION_NAMES.filter((name) => !flags.some((flag) => flag.attributeName() === name))).toEqual(SECRETS)
 })
 
 test('every default passes its own check', () => {

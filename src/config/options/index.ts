@@ -3,34 +3,17 @@ import * as v from 'valibot'
 import { UsageError } from '../../support/errors'
 import { nearestName } from '../../support/nearest-name'
 import { excerpt } from '../../support/text'
-import { DETECTION } from './detection'
-import { COLUMNS, FILES, FLEET, INPUT, SIMULATOR, TIME } from './input'
-import { JOB, SECURITY, SERVICES } from './job'
+import { GROUPS } from './groups'
 import type { Option, OptionTable } from './option'
-import { ANALYSIS, METHOD, OUTPUT } from './results'
 
-/** By their headings in --help and in the manual. */
-export const GROUPS = {
-  Input: INPUT,
-  Simulator: SIMULATOR,
-  Columns: COLUMNS,
-  Fleet: FLEET,
-  Time: TIME,
-  Method: METHOD,
-  Analysis: ANALYSIS,
-  Incidents: DETECTION,
-  Output: OUTPUT,
-  'Ambiguous files': FILES,
-  Job: JOB,
-  Services: SERVICES,
-  Security: SECURITY,
-} as const
+export { GROUPS }
 
 type Intersection<Union> = (Union extends unknown ? (each: Union) => void : never) extends (all: infer All) => void
   ? All
   : never
 type Table = Intersection<(typeof GROUPS)[keyof typeof GROUPS]>
 type NamesWhere<Trait> = { [Name in OptionName]: Table[Name] extends Trait ? Name : never }[OptionName]
+type Secret = NamesWhere<{ scope: 'secret' }>
 type Given<Names extends OptionName> = { -readonly [Name in Names]?: v.InferInput<Table[Name]['check']> }
 
 export type OptionName = keyof Table
@@ -38,6 +21,8 @@ export type Options = { -readonly [Name in OptionName]?: v.InferOutput<Table[Nam
 /** The options of `tsqr run`, in camel case. */
 export type JobOptions = Given<Exclude<OptionName, NamesWhere<{ scope: 'display' }>>>
 export type ConnectionOptions = Given<NamesWhere<{ scope: 'connection' | 'secret' }>>
+
+export type NotifyFormat = NonNullable<Options['notifyFormat']>
 
 /** The files that options name are stored by their content, so that other machines need no copy. */
 export type ResultOptions = Pick<Options, NamesWhere<{ scope: 'result' | 'fleet-result' }>> & {
@@ -52,12 +37,10 @@ export const OPTIONS = Object.fromEntries(
 export const OPTION_NAMES = Object.keys(OPTIONS) as OptionName[]
 
 /** Each has a twin, NAME-file, that names a file to read it from. */
-export const SECRETS = OPTION_NAMES.filter((name) => OPTIONS[name].scope === 'secret') as NamesWhere<{
-  scope: 'secret'
-}>[]
+export const SECRETS = OPTION_NAMES.filter((name) => OPTIONS[name].scope === 'secret') as Secret[]
 
-export function optionsOnlyFor(input: Option['onlyFor']): OptionName[] {
-  return OPTION_NAMES.filter((name) => OPTIONS[name].onlyFor === input)
+export function optionsIn(...groups: (keyof typeof GROUPS)[]): OptionName[] {
+  return groups.flatMap((group) => Object.keys(GROUPS[group]) as OptionName[])
 }
 
 function isOption(name: string): name is OptionName {

@@ -1,6 +1,6 @@
 // What is posted, in the form that each kind of receiver documents. Devices choose their own names, so all text is defused.
 import { describeIncident } from '../../analysis/detection/describe'
-import type { NotifyFormat } from '../../config/options/detection'
+import type { NotifyFormat } from '../../config/options'
 import type { Manifest } from '../../runs/run'
 import type { Incident } from '../../serde/records/detection'
 import { forTerminal } from '../../support/text'

@@ -1,7 +1,6 @@
 // The webhooks and Alertmanagers that the options name.
 import { createHash } from 'node:crypto'
-import type { Options } from '../../config/options'
-import type { NotifyFormat } from '../../config/options/detection'
+import type { NotifyFormat, Options } from '../../config/options'
 import type { Incident } from '../../serde/records/detection'
 import { ALERT_REPEAT_MS, LEAST_FIRING_MS, type RunName, WEBHOOK_BODIES, alertsOf } from './messages'
 
