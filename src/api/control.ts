@@ -1,5 +1,5 @@
 import type { Sensitivity } from '../analysis/detection/settings'
-import { type StandingOrder, giveOrders, ordersInForce, toStandingOrder } from '../jobs/admin/control'
+import { type StandingOrder, giveOrders, ordersInForce, toStandingOrder } from '../jobs/control'
 import type { Action } from '../serde/records/orders'
 import type { JobCallbacks } from './jobs'
 import { type RunOptions, collect, reading } from './stored-run'

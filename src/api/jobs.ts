@@ -1,6 +1,6 @@
 import { type ConnectionOptions, type JobOptions, parseOptions } from '../config/options'
 import { withServices } from '../drivers/services'
-import { openDestination, sendRows } from '../jobs/admin/produce'
+import { openDestination, sendRows } from '../jobs/produce'
 import { type JobHooks, type JobSummary, executeJob } from '../jobs/run-job'
 import { rowRange } from '../kernels/matrix'
 import { type IncidentResult, checkDetects, changesOf, latestIncidents, toIncidentResult } from '../sinks/incidents'

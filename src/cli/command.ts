@@ -42,13 +42,12 @@ export function jobOf({ job, topic }: Options): string {
   return name
 }
 
-type RunWork<T> = (run: Run, services: Services, context: CommandContext) => Promise<T>
-
 /** Has a command work on the run that --job and --run name. */
-export function onRun<T>(work: RunWork<T>): (context: CommandContext) => Promise<T> {
-  return async (context) => {
+export function onRun<T>(work: (run: Run, services: Services, context: CommandContext) => Promise<T>) {
+  return async (context: CommandContext): Promise<T> => {
     const [{ options, terminal }, job] = [context, jobOf(context.options)]
-    const find = (services: Services): Promise<Run> => findRun(services.log, job, options.run)
-    return withServices(options, terminal, async (services) => work(await find(services), services, context))
+    return withServices(options, terminal, async (services) =>
+      work(await findRun(services.log, job, options.run), services, context),
+    )
   }
 }

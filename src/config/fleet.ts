@@ -1,5 +1,5 @@
 // From a fleet's flags to its settings: how records become samples, and how samples become rows.
-import { type LearnSettings, MIN_LEARN_ROWS } from '../analysis/detection/settings'
+import { MIN_LEARN_ROWS } from '../analysis/detection/settings'
 import type { ScoreModel } from '../analysis/types'
 import { selectColumns, splitNames } from '../input/fields/column-lists'
 import { findColumn } from '../input/fields/columns'
@@ -48,45 +48,31 @@ export function checkFleetOptions(choices: ResultOptions, timeless: boolean, bas
   refuse('ms' in learn && timeless, 'A file without --time needs --learn as a number of rows, such as --learn 500.')
 }
 
-export interface FleetColumns {
-  readonly sampling: Sampling
-  /** Those that are known at the start. */
-  readonly columns: string[]
-  readonly regress: string | null
-  readonly rate: string[]
-}
+/** `columns` are those that are known at the start. */
+type Chosen = { columns: string[]; regress: string | null; rate: string[] }
+type Selection = Chosen & Pick<Sampling, 'include' | 'exclude'>
 
 export function fleetColumns(
   choices: ResultOptions,
   all: readonly SourceColumn[],
   baseline: ScoreModel | null,
-): FleetColumns {
-  const fields = (name: 'by' | 'pivot'): string[] => [...new Set(namesIn(all, choices[name], flagOf(name)))]
-  const [by, pivot] = [fields('by'), fields('pivot')]
+): Chosen & { sampling: Sampling } {
+  const [by, pivot] = [namesIn(all, choices, 'by'), namesIn(all, choices, 'pivot')]
   const both = by.find((name) => pivot.includes(name))
   refuse(both, `${excerpt(both ?? '')} is in both --by and --pivot. A field names either the device or the column.`)
-  const { include, exclude, ...found } = (pivot.length > 0 ? pivotedColumns : wideColumns)(choices, all, baseline)
+  const { include, exclude, ...found } =
+    pivot.length > 0 ? pivotedColumns(choices, baseline) : wideColumns(choices, all, baseline)
   const value = pivot.length > 0 ? valueField(choices, all, [...by, ...pivot]) : null
-  return {
-    ...found,
-    sampling: {
-      source: sourceOf(choices),
-      by,
-      each: choices.each ?? null,
-      pivot,
-      value,
-      include,
-      exclude,
-      ...(choices.gauge && { gauge: splitNames(choices.gauge, []) }),
-      ...(choices.scoped && { scoped: splitNames(choices.scoped, []) }),
-    },
+  const lists = {
+    ...(choices.gauge && { gauge: splitNames(choices.gauge, []) }),
+    ...(choices.scoped && { scoped: splitNames(choices.scoped, []) }),
   }
+  const [source, each] = [sourceOf(choices), choices.each ?? null]
+  return { ...found, sampling: { source, by, each, pivot, value, include, exclude, ...lists } }
 }
 
-type Selection = Omit<FleetColumns, 'sampling'> & Pick<Sampling, 'include' | 'exclude'>
-
 /** Columns are named by the data as it comes, so the lists stay names and patterns that cannot be checked yet. */
-function pivotedColumns(choices: ResultOptions, _: readonly SourceColumn[], baseline: ScoreModel | null): Selection {
+function pivotedColumns(choices: ResultOptions, baseline: ScoreModel | null): Selection {
   const regress = choices.regress ?? null
   const include = choices.columns ? splitNames(choices.columns, []) : (baseline?.columns ?? null)
   const exclude = splitNames(choices.exclude ?? [], [])
@@ -108,7 +94,7 @@ function wideColumns(choices: ResultOptions, all: readonly SourceColumn[], basel
   const filters = conditionsIn(choices).map(({ field }) => field)
   const counters = selectColumns(all, choices.rate ?? [], '--rate', isNumeric).map(({ name }) => name)
   // Text that sometimes spells a number, as a serial number may, must not come and go as a column.
-  const keys = namesIn(all, choices.by, '--by')
+  const keys = namesIn(all, choices, 'by')
   const texts = all.filter(({ name, kind }) => kind === 'text' && !keys.includes(name) && !envelopeReader(name))
   const unused = counters.find((name) => !columns.includes(name))
   refuse(
@@ -119,7 +105,7 @@ function wideColumns(choices: ResultOptions, all: readonly SourceColumn[], basel
     columns,
     include: (choices.columns ?? baseline) ? [...columns, ...patternsIn(choices.columns)] : null,
     exclude: [
-      ...namesIn(all, choices.exclude, '--exclude'),
+      ...selectColumns(all, choices.exclude ?? [], '--exclude').map(({ name }) => name),
       ...patternsIn(choices.exclude),
       ...[...filters, ...secondTimes(choices, all)].filter((name) => !columns.includes(name)),
       ...texts.map(({ name }) => name),
@@ -129,8 +115,8 @@ function wideColumns(choices: ResultOptions, all: readonly SourceColumn[], basel
   }
 }
 
-function namesIn(all: readonly SourceColumn[], entries: readonly string[] | undefined, flag: string): string[] {
-  return selectColumns(all, entries ?? [], flag).map(({ name }) => name)
+export function namesIn(all: readonly SourceColumn[], choices: ResultOptions, flag: 'by' | 'pivot'): string[] {
+  return [...new Set(selectColumns(all, choices[flag] ?? [], flagOf(flag)))].map(({ name }) => name)
 }
 
 /** --value may be left out where only one numeric field is free to be it. */
@@ -148,13 +134,15 @@ function valueField(choices: ResultOptions, all: readonly SourceColumn[], taken:
   )
 }
 
-export function fleetSettings(choices: ResultOptions, { sampling, rate }: FleetColumns, rOnly: boolean): FleetSettings {
+export function fleetSettings(choices: ResultOptions, rate: string[], rOnly: boolean): FleetSettings {
+  const { learn, adapt = defaultOf('adapt'), sensitivity = defaultOf('sensitivity') } = choices
+  const span = learn && { rows: 'rows' in learn ? learn.rows : null, spanMs: 'ms' in learn ? learn.ms : null }
   // A device that was forgotten sooner would lose its open window, or its held values.
   const leastForgetMs = (choices.window ?? 0) + (choices.hold ?? 0)
   const { forget = Math.max(defaultOf('forget'), leastForgetMs) } = choices
   refuse(forget < leastForgetMs, `--forget must be at least --window plus --hold: ${formatDuration(leastForgetMs)}.`)
   return {
-    mergeReadings: sampling.pivot.length > 0,
+    mergeReadings: choices.pivot !== undefined,
     everyMs: choices.every ?? null,
     aggregate: choices.aggregate ?? defaultOf('aggregate'),
     holdMs: choices.hold ?? null,
@@ -164,18 +152,6 @@ export function fleetSettings(choices: ResultOptions, { sampling, rate }: FleetC
     forgetMs: forget,
     maxDevices: choices.maxDevices ?? defaultOf('maxDevices'),
     keepInput: (choices.verify ?? false) && !rOnly,
-    ...learning(choices),
-  }
-}
-
-function learning({ learn, adapt, sensitivity }: ResultOptions): { learn?: LearnSettings } {
-  if (learn === undefined) return {}
-  return {
-    learn: {
-      rows: 'rows' in learn ? learn.rows : null,
-      spanMs: 'ms' in learn ? learn.ms : null,
-      adapt: adapt ?? defaultOf('adapt'),
-      sensitivity: sensitivity ?? defaultOf('sensitivity'),
-    },
+    ...(span && { learn: { ...span, adapt, sensitivity } }),
   }
 }

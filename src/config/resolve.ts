@@ -108,7 +108,7 @@ export function resolveSettings(choices: ResultOptions, input: InputShape, basel
     blockRows,
     fanIn,
     rootBlocks: rootBlocksFor(fanIn, partitions),
-    ...(fleet && { fleet: fleetSettings(choices, fleet, rOnly) }),
+    ...(fleet && { fleet: fleetSettings(choices, fleet.rate, rOnly) }),
   }
 }
 

@@ -1,7 +1,7 @@
 import { sum } from '../analysis/dense'
 import { count } from '../cli/format'
 import type { Services } from '../drivers/services'
-import { type RunStatus, runStatus } from '../jobs/admin/status'
+import { type RunStatus, runStatus } from '../jobs/status'
 import type { Run } from '../runs/run'
 import type { Panel } from './view'
 

@@ -1,5 +1,5 @@
 import { FleetLines } from '../../src/cli/fleet-lines'
-import { IncidentPrinter } from '../../src/cli/incident-printer'
+import { incidentPrinter } from '../../src/cli/printers'
 
 const windowOf = (minute, key, more = {}): any => ({
   window: { start: new Date(60_000 * minute).toISOString(), end: new Date(60_000 * (minute + 1)).toISOString() },
@@ -29,7 +29,7 @@ test('a window is one line for the fleet, once its devices are in', () => {
 
 test('ten thousand incidents at once are eleven lines', () => {
   const lines = []
-  const printer = new IncidentPrinter((line) => lines.push(line))
+  const printer = incidentPrinter((line) => lines.push(line))
   const silent: any = { kind: 'silent', status: 'open', start: 0, sensors: [] }
   for (let i = 0; i < 10_000; i++) printer.print({ ...silent, key: `pump-${i}` })
   printer.end()

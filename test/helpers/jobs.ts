@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { runJob } from '../../src'
+import { resetJob } from '../../src/cli/commands/reset'
 import { openServices } from '../../src/drivers/services'
-import { carryOutReset, planReset } from '../../src/jobs/admin/reset'
 import { silentLogger } from '../../src/support/logger'
 import { tsqr } from './cli'
 import { testServices } from './services'
@@ -20,8 +20,7 @@ export function kafkaJobs() {
   afterAll(() => services.close())
   afterEach(async () => {
     for (const name of names.splice(0)) {
-      if (await services.log.partitionCount(`tsqr.${name}.runs`))
-        await carryOutReset(services, await planReset(services, name))
+      if (await services.log.partitionCount(`tsqr.${name}.runs`)) await resetJob(services, name)
       await services.log.deleteTopics([name])
     }
   })

@@ -1,4 +1,4 @@
-import { giveOrders, ordersInForce, toStandingOrder } from '../../jobs/admin/control'
+import { giveOrders, ordersInForce, toStandingOrder } from '../../jobs/control'
 import type { Order } from '../../serde/records/orders'
 import { forTerminal, shellWord } from '../../support/text'
 import { type Command, onRun } from '../command'

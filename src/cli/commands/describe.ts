@@ -1,9 +1,9 @@
-import { type FleetColumns, fleetFlag, fleetSettings } from '../../config/fleet'
+import { fleetFlag, fleetSettings } from '../../config/fleet'
 import { checkResultOptions, onePassFlag } from '../../config/resolve'
 import { type Services, withServices } from '../../drivers/services'
-import { type NeededTopic, runOnTopic, topicsOf } from '../../jobs/admin/run-topics'
-import { loadKernels } from '../../kernels/variants'
-import { formatSettings } from '../../log/topic-settings'
+import { runOnTopic } from '../../jobs/sources/topic'
+import { type TopicSettings, formatSettings, requiredSettings } from '../../log/topic-settings'
+import { runsTopicSpec } from '../../runs/catalogue'
 import type { Run } from '../../runs/run'
 import type { Channel } from '../../topology/stage'
 import { type StageSpec, topologyOf } from '../../topology/topology'
@@ -11,14 +11,8 @@ import { type Command, onRun } from '../command'
 import { table } from '../format'
 
 type TopicOf = (channel: Channel) => string
-
-/** The wiring does not depend on the fields. */
-const ANY_COLUMNS: FleetColumns = {
-  sampling: { source: null, by: [], each: null, pivot: [], value: null, include: null, exclude: [] },
-  columns: [],
-  regress: null,
-  rate: [],
-}
+/** One that an admin must create, for a job whose user may not. */
+type NeededTopic = { name: string; partitions: number; settings: TopicSettings }
 
 export const describe: Command = {
   name: 'describe',
@@ -33,18 +27,25 @@ export const describe: Command = {
   async run(context) {
     const { options, own, terminal, signal } = context
     const render = own.mermaid ? asMermaid : options.json ? asJson : asText
-    const show = async (run: Run, { log }: Services): Promise<void> =>
-      terminal.print(render(run.stages, (channel) => run.topic(channel), await topicsOf(log, run)))
-    const { topic } = options
-    if (topic !== undefined) {
-      const job = { options, logger: terminal, signal, kernels: loadKernels(options.kernel).kernels }
-      return withServices(options, terminal, async (services) => show(await runOnTopic(topic, job, services), services))
+    async function show(run: Run, { log }: Services): Promise<void> {
+      const { job, input, startOffsets } = run.manifest
+      const ofInput = (input === null ? null : await log.partitionCount(input)) ?? startOffsets.length
+      const specs = [runsTopicSpec(job), ...run.topicSpecs(ofInput)]
+      const topics = specs.map((one) => ({
+        name: one.name,
+        partitions: one.partitions,
+        settings: requiredSettings(one),
+      }))
+      await terminal.print(render(run.stages, (channel) => run.topic(channel), topics))
     }
+    const [{ topic }, job] = [options, { options, logger: terminal, signal }]
+    if (topic !== undefined)
+      return withServices(options, terminal, async (services) => show(await runOnTopic(topic, job, services), services))
     if (options.job !== undefined) return onRun(show)(context)
     checkResultOptions(options)
     const rOnly = onePassFlag(options) !== null
     const { algo = 'direct', refine = false, window: windowMs = null, hop: hopMs = null, cumulative = false } = options
-    const fleet = fleetFlag(options) === null ? undefined : fleetSettings(options, ANY_COLUMNS, rOnly)
+    const fleet = fleetFlag(options) === null ? undefined : fleetSettings(options, [], rOnly)
     const stages = topologyOf({ algo, refine, rOnly, baseline: null, windowMs, hopMs, cumulative, fleet })
     await terminal.print(render(stages, (channel) => channel))
     if (render === asText)

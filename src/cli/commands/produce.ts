@@ -1,14 +1,24 @@
 import { chooseColumns } from '../../config/columns'
+import { namesIn } from '../../config/fleet'
 import { tableOptionsOf } from '../../config/layout'
 import { withServices } from '../../drivers/services'
-import { openDestination, sendTable, sentFields } from '../../jobs/admin/produce'
-import { simulate } from '../../jobs/sources/simulator'
+import { uniqueNames } from '../../input/fields/columns'
+import type { SourceColumn, Table, TableBatch } from '../../input/fields/table'
 import { openTable } from '../../input/files'
-import { unlessAborted } from '../../support/clock'
+import { sortByTime } from '../../input/files/sort/sort-by-time'
+import { type Destination, openDestination, sendRows } from '../../jobs/produce'
+import { rowsPerRecord } from '../../jobs/sources/file-rows'
+import { simulate } from '../../jobs/sources/simulator'
+import { type Matrix, rowRange, zeros } from '../../kernels/matrix'
+import { sleep, systemClock, unlessAborted, untilAborted } from '../../support/clock'
 import { UsageError, refuse } from '../../support/errors'
+import { isoTime } from '../../support/iso-time'
 import { excerpt } from '../../support/text'
 import type { Command, CommandContext } from '../command'
 import { count, leftOutText } from '../format'
+
+/** Paced rows that are due within this time go in one record. */
+const PACE_STEP_MS = 20
 
 export const produce: Command = {
   name: 'produce',
@@ -26,7 +36,11 @@ export const produce: Command = {
     refuse((input !== undefined) === Boolean(own.simulate), 'tsqr produce needs either --input FILE or --simulate.')
     refuse(options.devices && !own.simulate, '--devices needs --simulate.')
     refuse(own.pace && options.time === undefined, '--pace needs --time COLUMN.')
-    if (input !== undefined) return produceFile(input, topic, context)
+    if (input !== undefined) {
+      const table = await unlessAborted(openTable(input, tableOptionsOf(options, terminal)), signal)
+      if (table) await produceTable(table, topic, context).finally(() => table.close())
+      return
+    }
     await withServices(options, terminal, async (services) => {
       // A fleet sends plain JSON, so it has no schema to register.
       const registry = options.devices === undefined ? services.registry : null
@@ -37,30 +51,69 @@ export const produce: Command = {
   },
 }
 
-async function produceFile(
-  path: string,
-  topic: string,
-  { options, own, terminal, signal }: CommandContext,
-): Promise<void> {
-  const table = await unlessAborted(openTable(path, tableOptionsOf(options, terminal)), signal)
-  if (table === null) return
-  try {
-    const columns = chooseColumns(options, table.sourceColumns, null)
-    const { by, pivot, time } = sentFields(table.sourceColumns, options)
-    const hasLabels = by.length + pivot.length > 0
-    const leftOut = leftOutText(table.sourceColumns, [...columns, ...by, ...pivot])
-    for (const note of [...table.notes, ...leftOut]) terminal.info(note)
-    if (hasLabels) terminal.info(`Each row is a JSON record${time ? `, with its time in ${excerpt(time)}` : ''}.`)
-    else if (table.sourceColumns.some(({ kind }) => kind === 'text'))
-      terminal.info('To send a column of text too, name it with --by or --pivot.')
-    await withServices(options, terminal, async (services) => {
-      const to = await openDestination({ ...services, registry: hasLabels ? null : services.registry }, topic, options)
-      const rows = await sendTable(table, { columns, time, by, pivot, pace: Boolean(own.pace), signal }, to)
-      terminal.info(
-        `Sent ${count(rows, 'row')} of ${count(columns.length, 'column')} to ${topic} on ${services.description}.`,
-      )
-    })
-  } finally {
-    await table.close()
+/** Rows with a time go in order of it, so that none is late. A bad row goes too, with NaN, for jobs to account for. */
+async function produceTable(table: Table, topic: string, { options, own, terminal, signal }: CommandContext) {
+  const all = table.sourceColumns
+  const [columns, by, time] = [chooseColumns(options, all, null), namesIn(all, options, 'by'), timeNameIn(all)]
+  const labelled = [...by, ...namesIn(all, options, 'pivot')]
+  for (const note of [...table.notes, ...leftOutText(all, [...columns, ...labelled])]) terminal.info(note)
+  // Packed rows hold no text.
+  const isJson = labelled.length > 0
+  if (isJson) terminal.info(`Each row is a JSON record${time ? `, with its time in ${excerpt(time)}` : ''}.`)
+  else if (all.some(({ kind }) => kind === 'text'))
+    terminal.info('To send a column of text too, name it with --by or --pivot.')
+
+  /** The record's key is its device, so that each device's rows stay in order. What is missing or bad is null. */
+  function sendJson(to: Destination, { labels = [], times }: TableBatch, matrix: Matrix, row: number): Promise<void> {
+    const texts = labels.slice(row * labelled.length, (row + 1) * labelled.length)
+    const record = Object.fromEntries<string | number | null>([
+      ...(time && times ? [[time, isoTime(times[row])] as const] : []),
+      ...labelled.map((name, j) => [name, texts[j] || null] as const),
+      ...columns.map((name, j) => [name, matrix.data[row * matrix.columns + j]] as const),
+    ])
+    return to.writer.write(Buffer.from(JSON.stringify(record)), Buffer.from(texts.slice(0, by.length).join('/')))
   }
+
+  await withServices(options, terminal, async (services) => {
+    const to = await openDestination({ ...services, registry: isJson ? null : services.registry }, topic, options)
+    const [width, places] = [table.columns.length, columns.map((name) => table.columns.indexOf(name))]
+    const size = rowsPerRecord(width, time !== undefined)
+    const batches = time ? sortByTime(table.batches(size), width, size) : table.batches(size)
+    let sent = 0
+    let lagMs: number | undefined
+    for await (const batch of untilAborted(batches, signal)) {
+      const [{ rows, times }, matrix] = [batch, chosenCells(batch, width, places)]
+      for (let start = 0, end = rows; start < rows; start = end) {
+        if (own.pace && times) {
+          // Rows with no time sort first, and are due at once.
+          const firstMs = times[start]
+          for (end = start + 1; end < rows && times[end] < firstMs + PACE_STEP_MS;) end++
+          await to.writer.flush()
+          if (!Number.isNaN(firstMs))
+            await sleep(systemClock, firstMs + (lagMs ??= Date.now() - firstMs) - Date.now(), signal)
+          if (signal.aborted) break
+        }
+        if (isJson) for (let row = start; row < end; row++) await sendJson(to, batch, matrix, row)
+        else await sendRows(to, columns, rowRange(matrix, start, end), times && times.subarray(start, end))
+        sent += end - start
+      }
+    }
+    await to.writer.flush()
+    const what = `${count(sent, 'row')} of ${count(columns.length, 'column')}`
+    terminal.info(`Sent ${what} to ${topic} on ${services.description}.`)
+  })
+}
+
+/** A time that was read from several columns goes under `time`. */
+function timeNameIn(all: readonly SourceColumn[]): string | undefined {
+  const times = all.filter(({ kind }) => kind === 'time')
+  const others = all.filter(({ kind }) => kind !== 'time').map(({ name }) => name)
+  return times.length > 1 ? uniqueNames([...others, 'time']).at(-1) : times.at(0)?.name
+}
+
+function chosenCells({ rows, values, faults }: TableBatch, width: number, places: readonly number[]): Matrix {
+  const chosen = zeros(rows, places.length)
+  for (let i = 0, at = 0; i < rows; i++) for (const place of places) chosen.data[at++] = values[i * width + place]
+  for (const { index, column } of faults) if (column === null) rowRange(chosen, index, index + 1).data.fill(NaN)
+  return chosen
 }

@@ -1,5 +1,6 @@
-import { withServices } from '../../drivers/services'
-import { carryOutReset, planReset } from '../../jobs/admin/reset'
+import { type Services, withServices } from '../../drivers/services'
+import { listRuns, noSuchJob, runsTopic } from '../../runs/catalogue'
+import { refuseIfLive } from '../../runs/live-run'
 import { type Command, jobOf } from '../command'
 import { count } from '../format'
 
@@ -11,13 +12,34 @@ export const reset: Command = {
   run({ options, own, terminal }) {
     const job = jobOf(options)
     return withServices(options, terminal, async (services) => {
-      const plan = await planReset(services, job)
-      const what = `${count(plan.runs.length, 'run')} of ${job}: ${count(plan.topics.length, 'topic')}, ${count(plan.groups.length, 'group')} and their Redis keys`
-      const kept = plan.inputs.map((topic) => `The input topic ${topic} stays as it is.`)
-      if (own.yes) await carryOutReset(services, plan)
-      const topics = plan.topics.map((topic) => `  ${topic}`)
-      const dryRun = [`This would remove ${what}.`, ...topics, ...kept, 'Nothing has been removed. Add --yes to do it.']
-      await terminal.print((own.yes ? [`Removed ${what}.`, ...kept] : dryRun).join('\n'))
+      await terminal.print((await resetJob(services, job, !own.yes)).join('\n'))
     })
   },
+}
+
+/** Gives the lines of its report. It refuses a job that is live. */
+export async function resetJob(services: Services, job: string, isDryRun = false): Promise<string[]> {
+  const { log } = services
+  const runs = await listRuns(log, job)
+  if (runs.length === 0) throw await noSuchJob(log, job)
+  await Promise.all(runs.map((run) => refuseIfLive(run, log, 'Stop it before a reset.')))
+  const inputs = new Set(runs.filter(({ manifest }) => manifest.origin === 'topic').map((run) => run.topic('rows')))
+  const topics = runs.flatMap((run) => run.topicSpecs(1).map(({ name }) => name)).filter((name) => !inputs.has(name))
+  const groups = runs.flatMap((run) => run.stages.map(({ name }) => run.group(name)))
+  const listing = [...topics, runsTopic(job)].map((topic) => `  ${topic}`)
+  const what = `${count(runs.length, 'run')} of ${job}: ${count(listing.length, 'topic')}, ${count(groups.length, 'group')} and their Redis keys`
+  const kept = Array.from(inputs, (topic) => `The input topic ${topic} stays as it is.`)
+  if (isDryRun)
+    return [`This would remove ${what}.`, ...listing, ...kept, 'Nothing has been removed. Add --yes to do it.']
+
+  for (const run of runs) {
+    const cache = await services.openCache(run.cachePrefix)
+    await cache?.clear()
+    await cache?.close()
+  }
+  await log.deleteGroups(groups)
+  await log.deleteTopics(topics)
+  // The list of runs goes last, so that a reset which is cut short can be run again.
+  await log.deleteTopics([runsTopic(job)])
+  return [`Removed ${what}.`, ...kept]
 }

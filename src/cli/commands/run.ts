@@ -5,9 +5,8 @@ import type { Session } from '../../jobs/session'
 import { forTerminal } from '../../support/text'
 import type { Command, CommandContext } from '../command'
 import { count, joined, leftOutText, settingsText, unlessZero } from '../format'
-import { IncidentPrinter } from '../incident-printer'
+import { incidentPrinter, jsonPrinter, textPrinter } from '../printers'
 import type { Terminal } from '../terminal'
-import { jsonPrinter, textPrinter } from '../window-printer'
 
 const PROGRESS_MS = 500
 
@@ -36,7 +35,7 @@ async function execute(command: 'run' | 'replay', context: CommandContext): Prom
   const showsWindows = options.role?.includes('reduce') !== false || options.json || options.verify
   const windows = (options.json ? jsonPrinter : textPrinter)(terminal)
   // With --json, stdout holds windows alone.
-  const incidents = new IncidentPrinter((line) => (options.json ? terminal.info(line) : void terminal.print(line)))
+  const incidents = incidentPrinter((line) => (options.json ? terminal.info(line) : void terminal.print(line)))
   const summary = await executeJob(command, options, {
     logger: terminal,
     signal,
@@ -45,11 +44,11 @@ async function execute(command: 'run' | 'replay', context: CommandContext): Prom
     async around(session, work) {
       introduce(session, context)
       const [startedMs, progress] = [Date.now(), showProgress(session, terminal)]
-      const endPrinting = (): Promise<void> => {
+      const endPrinting = async (): Promise<void> => {
         clearInterval(progress)
         terminal.showProgress('')
-        incidents.end()
-        return windows.end()
+        await incidents.end()
+        await windows.end()
       }
       const printed = (): Promise<JobSummary> => work().finally(endPrinting)
       const summary = await (around?.(session, printed) ?? printed())

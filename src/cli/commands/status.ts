@@ -1,6 +1,6 @@
 import type { HomeUsage } from '../../drivers/embedded'
 import { type Services, withServices } from '../../drivers/services'
-import { type RunStatus, runStatus } from '../../jobs/admin/status'
+import { type RunStatus, runStatus } from '../../jobs/status'
 import { listJobs, listRuns } from '../../runs/catalogue'
 import type { Run } from '../../runs/run'
 import { latestIncidents } from '../../sinks/incidents'

@@ -49,8 +49,14 @@ export const GROUPS = {
     keepOpen: toggle('with --once: leave them open for a resume'),
     from: option(text, 'time', "leave out rows before this time; latest is the topic's end", { scope: 'result' }),
     to: option(text, 'time', 'leave out rows from this time on', { scope: 'result' }),
-    where: option(conditions, 'field=value', 'only these rows; if repeated, each must hold', { scope: 'result', repeats: true }),
-    source: option(oneOf([...SOURCES, 'plain']), 'name', `the producer: ${SOURCES.join(', ')} or plain`, { scope: 'result', defaultText: 'recognised' }),
+    where: option(conditions, 'field=value', 'only these rows; if repeated, each must hold', {
+      scope: 'result',
+      repeats: true,
+    }),
+    source: option(oneOf([...SOURCES, 'plain']), 'name', `the producer: ${SOURCES.join(', ')} or plain`, {
+      scope: 'result',
+      defaultText: 'recognised',
+    }),
     schema: file('the Avro schema of unframed records'),
     proto: file('the .proto file of Protobuf records without a registry'),
     message: name('which of its messages the records are', { scope: 'result' }),
@@ -63,8 +69,15 @@ export const GROUPS = {
   Columns: group('result', {
     columns: columns('names, numbers from 1, ranges or * patterns, in order', { defaultText: 'the numeric ones' }),
     exclude: columns('all but these'),
-    missing: option(texts, 'value', 'one more marker of a missing value; COLUMN=VALUE for one column', { repeats: true }),
-    onBadRow: option(oneOf(['dead-letter', 'fail']), 'action', 'dead-letter sets it aside; fail stops, and leaves it unread', { scope: 'process', default: 'dead-letter' }),
+    missing: option(texts, 'value', 'one more marker of a missing value; COLUMN=VALUE for one column', {
+      repeats: true,
+    }),
+    onBadRow: option(
+      oneOf(['dead-letter', 'fail']),
+      'action',
+      'dead-letter sets it aside; fail stops, and leaves it unread',
+      { scope: 'process', default: 'dead-letter' },
+    ),
   }),
   Fleet: group('result', {
     by: columns('one matrix for each value: a device', { value: 'field,…' }),
@@ -90,7 +103,10 @@ export const GROUPS = {
     cumulative: toggle('each window covers all rows so far; implies --r-only'),
     halfLife: length("cumulative, with a window's weight halving in this time"),
     grace: lengthOrZero("how long a window waits for a topic's rows", { default: '2s' }),
-    idle: length('how long a silent partition or device holds a window open', { scope: 'fleet-result', defaultText: '10s; 70s if windows overlap, or a fleet' }),
+    idle: length('how long a silent partition or device holds a window open', {
+      scope: 'fleet-result',
+      defaultText: '10s; 70s if windows overlap, or a fleet',
+    }),
     maxSkew: lengthOrZero('how far ahead of the clock a row may be; a fleet has no default', { default: '1h' }),
   }),
   Method: group('result', {
@@ -98,32 +114,53 @@ export const GROUPS = {
     refine: toggle(`one step of refinement, for ${algorithmsWith(({ refinable }) => refinable)}`),
     svd: toggle('also V, with U in place of Q'),
     rOnly: toggle('no tall factor: one pass'),
-    blockRows: option(whole(1, 1e7), 'n', 'rows in a block', { defaultText: '960 kB, and at least 4 times the columns' }),
+    blockRows: option(whole(1, 1e7), 'n', 'rows in a block', {
+      defaultText: '960 kB, and at least 4 times the columns',
+    }),
     fanIn: option(whole(2, 100_000), 'n', 'the most R blocks in a stack', { defaultText: 'about 8 MB' }),
-    kernel: option(oneOf(KERNELS), 'name', 'one of auto, avx512, avx2, portable or typescript', { scope: 'process', default: 'auto' }),
+    kernel: option(oneOf(KERNELS), 'name', 'one of auto, avx512, avx2, portable or typescript', {
+      scope: 'process',
+      default: 'auto',
+    }),
   }),
   Analysis: group('result', {
     center: toggle('take the column means out first (PCA)'),
     standardize: toggle('also divide by the sample deviations'),
     regress: option(text, 'column', 'least squares of this column on the others'),
     intercept: toggle('regress through the origin', { default: true }),
-    baseline: file("score each row against the last line of a windows.jsonl, in that line's columns", { scope: 'process' }),
-    components: option(countOrShare, 'k', 'a count, or a share of the variance, for scores and drift', { defaultText: '0.9 for scores' }),
+    baseline: file("score each row against the last line of a windows.jsonl, in that line's columns", {
+      scope: 'process',
+    }),
+    components: option(countOrShare, 'k', 'a count, or a share of the variance, for scores and drift', {
+      defaultText: '0.9 for scores',
+    }),
     confidence: option(confidence, 'p', 'of the control limits', { default: 0.99 }),
   }),
   Incidents: group('result', {
-    learn: option(lengthOrRows, 'length|rows', "learn each device's normal from its first span or rows; report incidents"),
+    learn: option(
+      lengthOrRows,
+      'length|rows',
+      "learn each device's normal from its first span or rows; report incidents",
+    ),
     adapt: toggle('keep the model as first learnt', { default: true }),
     sensitivity: option(oneOf(SENSITIVITIES), 'level', 'low, normal or high', { default: 'normal' }),
     notify: receivers('post each incident to this webhook, as it opens and closes', { scope: 'process' }),
-    notifyFormat: option(oneOf(NOTIFY_FORMATS), 'name', 'one of json, slack, teams or google-chat', { scope: 'process', defaultText: 'by the URL' }),
+    notifyFormat: option(oneOf(NOTIFY_FORMATS), 'name', 'one of json, slack, teams or google-chat', {
+      scope: 'process',
+      defaultText: 'by the URL',
+    }),
     alertmanager: receivers('send incidents to this Alertmanager', { scope: 'process' }),
     notifyHistory: toggle('send the incidents of a file or a replay too', { scope: 'process' }),
   }),
   Output: group('display', {
     json: toggle('JSON lines on stdout'),
-    out: option(text, 'dir', 'write windows.jsonl, q.csv and the rest there, replacing earlier ones', { scope: 'process' }),
-    format: option(oneOf(FORMATS), 'name', 'of Q and scores: csv, parquet, or npy for a run without --window', { scope: 'process', default: 'csv' }),
+    out: option(text, 'dir', 'write windows.jsonl, q.csv and the rest there, replacing earlier ones', {
+      scope: 'process',
+    }),
+    format: option(oneOf(FORMATS), 'name', 'of Q and scores: csv, parquet, or npy for a run without --window', {
+      scope: 'process',
+      default: 'csv',
+    }),
     key: option(text, 'device', 'only this device'),
     verify: toggle('measure ‖QᵀQ − I‖₂ and ‖A − QR‖₂/‖R‖₂ from the published Q', { scope: 'fleet-result' }),
     report: toggle('with --out: also report.html'),
@@ -144,7 +181,10 @@ export const GROUPS = {
     job: option(kafkaName(200), 'name', "the job's name", { defaultText: "the topic's or the file's" }),
     run: option(whole(1, 1e9), 'n', 'which run', { defaultText: 'the latest that is no replay' }),
     role: option(roles, 'name', "only these of a live job's stages: local, reduce, assemble", { defaultText: 'all' }),
-    partitions: option(whole(1, 1024), 'n', "of an input topic that it makes; a fleet's shards", { scope: 'fleet-result', default: 4 }),
+    partitions: option(whole(1, 1024), 'n', "of an input topic that it makes; a fleet's shards", {
+      scope: 'fleet-result',
+      default: 4,
+    }),
     replication: option(whole(1, 32), 'n', 'of the topics that it makes', { defaultText: 'up to 3' }),
     retention: option(duration(1000), 'length', 'of Q, scores and a produced topic', { default: '7d' }),
   }),

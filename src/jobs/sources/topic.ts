@@ -2,15 +2,15 @@ import { differences } from '../../config/differences'
 import type { Options } from '../../config/options'
 import { checkResultOptions, checkOutput, checkStreams, resolveAgain } from '../../config/resolve'
 import type { Services } from '../../drivers/services'
-import { pickRun, runsTopicSpec } from '../../runs/catalogue'
+import { listRuns, manifestOf, pickRun, runsTopicSpec } from '../../runs/catalogue'
 import { refuseIfLive } from '../../runs/live-run'
 import { migrateRun } from '../../runs/migration/steps/migrate'
-import { type Manifest, type Run, shapeOf } from '../../runs/run'
+import { type Manifest, Run, shapeOf } from '../../runs/run'
 import { formatDuration } from '../../support/duration'
 import { UsageError, refuse } from '../../support/errors'
 import type { Settings } from '../../topology/settings'
 import type { InputContext, JobSpec, JobContext, Outline } from './job-spec'
-import { NO_OVERLAP, baselineOf, registerSchemas, resultOptionsOf, startRun } from './job-spec'
+import { NO_OVERLAP, baselineOf, draftOf, registerSchemas, resultOptionsOf, startRun } from './job-spec'
 import { checkRegistry, extentsOf, surveyTopic } from './topic-survey'
 
 /** The run that this command would go on with, if there is one. */
@@ -54,8 +54,23 @@ export async function topicJob(
   return { run, resumed, stops }
 }
 
+/** The run that --job or --run names, or else the one that these options would resume or begin. It stores nothing. */
+export async function runOnTopic(topic: string, context: InputContext, services: Services): Promise<Run> {
+  const { options } = context
+  const job = options.job ?? topic
+  const runs = await listRuns(services.log, job)
+  if (options.run !== undefined || (options.job !== undefined && runs.length > 0))
+    return pickRun(runs, job, options.run)
+  const earlier = runToResume(runs, job, options)
+  if (earlier) return earlier
+  // As with --once, an empty topic is an error and is not waited for.
+  const bounded = { ...options, once: true, keepOpen: (options.window ?? options.learn) !== undefined }
+  const outline = await outlineRun(topic, undefined, { ...context, options: bounded }, services)
+  return new Run(manifestOf(draftOf(outline, options, {}), runs.length + 1, null))
+}
+
 /** `earlier` is a run that could have been resumed. If only its job is named, the new run reads the topic as it does. */
-export async function outlineRun(
+async function outlineRun(
   topic: string,
   earlier: Manifest | undefined,
   context: InputContext,

@@ -1,15 +1,21 @@
+// How a run's windows and incidents are printed as they come.
+import { describeIncident } from '../analysis/detection/describe'
 import { JsonLines } from '../input/numbers/json-text'
+import type { Incident } from '../serde/records/detection'
 import type { WindowResult } from '../sinks/window-result'
 import { FleetLines, TICK_MS } from './fleet-lines'
-import { diagnosisText, windowText } from './format'
+import { count, diagnosisText, windowText } from './format'
 import type { Terminal } from './terminal'
 
 const WRITE_BYTES = 1 << 16
+/** Beyond so many lines with no quiet spell between them, incidents are only counted. */
+const LINES_IN_A_BURST = 10
+const QUIET_MS = 2000
 
-export interface Printer<T> {
+interface Printer<T> {
   readonly print: (value: T) => Promise<void> | void
   /** Prints what is still waiting. */
-  readonly end: () => Promise<void>
+  readonly end: () => Promise<void> | void
 }
 
 /** The lines of one turn of the event loop share their writes. */
@@ -40,6 +46,32 @@ export function textPrinter(terminal: Terminal): Printer<WindowResult> {
     end() {
       clearInterval(timer)
       return printLines(fleet.end())
+    },
+  }
+}
+
+/** Shows each incident as it opens and closes. An event that strikes a whole fleet is a few lines, and then a count. */
+export function incidentPrinter(write: (line: string) => void): Printer<Incident> {
+  let shown = 0
+  const unshown = new Map<string, number>()
+  function summarize(): void {
+    const groups = Array.from(unshown, ([group, n]) => `${count(n)} ${group}`)
+    if (groups.length === 0) shown = 0
+    else write(`More incidents: ${groups.join(', ')}. tsqr incidents, or incidents.jsonl with --out, lists them all.`)
+    unshown.clear()
+  }
+  let timer: NodeJS.Timeout | undefined
+  return {
+    print(incident) {
+      const change = incident.status === 'open' ? 'opened' : 'closed'
+      const group = `${incident.kind} ${change}`
+      timer ??= setInterval(summarize, QUIET_MS).unref()
+      if (shown++ < LINES_IN_A_BURST) write(`Incident ${change}: ${describeIncident(incident)}`)
+      else unshown.set(group, (unshown.get(group) ?? 0) + 1)
+    },
+    end() {
+      clearInterval(timer)
+      summarize()
     },
   }
 }

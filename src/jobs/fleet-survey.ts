@@ -1,16 +1,16 @@
 // What `inspect` shows of a fleet: its devices, each sensor's rate and gaps, and the first rows as they would be built.
-import { range } from '../../analysis/dense'
-import { Kind } from '../../serde/records/routed'
-import type { RowFault } from '../../serde/records/faults'
-import { firstMatch } from '../../input/fields/patterns'
-import type { RowLayout } from '../../input/rows'
-import { SampleKind, type SampleSink } from '../../serde/records/readings'
-import type { DeadLetter } from '../../serde/records/published'
-import { isoTime } from '../../support/iso-time'
-import { RowBuilder } from '../../topology/fleet/rows/row-builder'
-import { Rows } from '../../topology/fleet/rows/rows'
-import { columnOrder } from '../../topology/fleet/windows/columns'
-import { type FleetSettings, MAX_COLUMNS } from '../../topology/settings'
+import { range } from '../analysis/dense'
+import { Kind } from '../serde/records/routed'
+import type { RowFault } from '../serde/records/faults'
+import { firstMatch } from '../input/fields/patterns'
+import type { RowLayout } from '../input/rows'
+import { SampleKind, type SampleSink } from '../serde/records/readings'
+import type { DeadLetter } from '../serde/records/published'
+import { isoTime } from '../support/iso-time'
+import { RowBuilder } from '../topology/fleet/rows/row-builder'
+import { Rows } from '../topology/fleet/rows/rows'
+import { columnOrder } from '../topology/fleet/windows/columns'
+import { type FleetSettings, MAX_COLUMNS } from '../topology/settings'
 
 const DEVICES_SHOWN = 1000
 const ROWS_SHOWN = 5

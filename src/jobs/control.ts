@@ -1,20 +1,18 @@
 // Checks what `tsqr control` is asked, and puts it on the run's topic of orders.
 import * as v from 'valibot'
-import { SENSITIVITIES } from '../../analysis/detection/settings'
-import { duration, oneOf, texts } from '../../config/options/checks'
-import { patternMatcher } from '../../input/fields/patterns'
-import type { Log } from '../../log/log'
-import { liveMembers } from '../../runs/live-run'
-import { OrderBook } from '../../runs/order-book'
-import type { Run } from '../../runs/run'
-import { ACTIONS, type Action, type Order, orderFormat } from '../../serde/records/orders'
-import { checkDetects } from '../../sinks/incidents'
-import { checkKey, hasKeys } from '../../sinks/published'
-import { UsageError, refuse } from '../../support/errors'
-import { nearestNames } from '../../support/nearest-name'
-import { excerpt, excerpts } from '../../support/text'
-import { isAboutMuting, standingOrders } from '../../topology/orders'
-import { knownDevices } from './known-devices'
+import { SENSITIVITIES } from '../analysis/detection/settings'
+import { duration, oneOf, texts } from '../config/options/checks'
+import { patternMatcher } from '../input/fields/patterns'
+import type { Log } from '../log/log'
+import { liveMembers } from '../runs/live-run'
+import { OrderBook } from '../runs/order-book'
+import type { Run } from '../runs/run'
+import { ACTIONS, type Action, type Order, orderFormat } from '../serde/records/orders'
+import { checkDetects } from '../sinks/incidents'
+import { checkKey, hasKeys } from '../sinks/published'
+import { UsageError, refuse } from '../support/errors'
+import { isAboutMuting, standingOrders } from '../topology/orders'
+import { checkNames } from './known-names'
 
 const MOST_ORDERS = 1000
 const NAMES = v.pipe(texts, v.nonEmpty('must be named'), v.array(v.pipe(v.string(), v.maxLength(1024, 'is too long'))))
@@ -107,39 +105,4 @@ async function checkObeys(log: Log, run: Run, order: Order): Promise<void> {
     !run.settings.fleet && !isAboutMuting(order),
     `${name} scores one matrix against a fixed baseline, so it takes only mute and unmute. A run with --learn takes ${order.action}.`,
   )
-}
-
-/** A name that an earlier order has is always good, so that the order can be undone after its device has gone. */
-async function checkNames(log: Log, run: Run, orders: readonly Order[], warn: (text: string) => void): Promise<void> {
-  const earlier = standingOrders(await new OrderBook(log, run).refresh())
-  const unknown = (names: string[], field: 'key' | 'argument'): string[] =>
-    [...new Set(names)].filter((name) => name !== '*' && !earlier.some((order) => order[field] === name))
-  const keyNames = orders.map(({ key }) => key)
-  const sensorNames = orders.filter(({ action }) => /ignore|watch/.test(action)).map(({ argument }) => argument)
-  const [keys, sensors] = [new NameSearch(unknown(keyNames, 'key')), new NameSearch(unknown(sensorNames, 'argument'))]
-  for await (const sighted of knownDevices(log, run)) {
-    keys.see(sighted.devices)
-    sensors.see(sighted.sensors)
-    if (keys.unmatched.length + sensors.unmatched.length === 0) return
-  }
-  if (keys.unmatched.length > 0) throw new UsageError(`${keys.complaint('device')} No order was given.`)
-  if (sensors.unmatched.length > 0) warn(`${sensors.complaint('sensor')} The order stands, for any that comes later.`)
-}
-
-class NameSearch {
-  private readonly seen = new Set<string>()
-
-  constructor(public unmatched: readonly string[]) {}
-
-  see(names: readonly string[]): void {
-    const fresh = names.filter((name) => !this.seen.has(name))
-    for (const name of fresh) this.seen.add(name)
-    this.unmatched = this.unmatched.filter((pattern) => !fresh.some(patternMatcher(pattern)))
-  }
-
-  complaint(noun: string): string {
-    const [pattern] = this.unmatched
-    const near = nearestNames(pattern, [...this.seen], 5)
-    return `No ${noun} matches ${excerpt(pattern)}. ${near.length > 0 ? `The nearest: ${excerpts(near)}.` : 'The run has seen none yet.'}`
-  }
 }
