@@ -54,8 +54,9 @@ export const exportCommand: Command = {
     if (out !== undefined) {
       const stepMs = run.settings.hopMs ?? run.settings.windowMs ?? 1
       const [from, to] = [span.from, span.to].map((timeMs) => timeMs && Math.ceil(timeMs / stepMs) * stepMs)
-      const ofThoseWindows = { key, format, span: { from, to } }
-      for (const write of [writeScores, writeDeadLetters, writeIncidents]) await write(out, log, run, ofThoseWindows)
+      await writeScores(out, log, run, { key, format, span: { from, to } })
+      await writeDeadLetters(out, log, run, { key, span: { from, to } })
+      await writeIncidents(out, log, run, { key, span: { from, to } })
       terminal.info(`Wrote ${count(windows, 'window')} of run ${number} to ${forTerminal(out)}.`)
     }
     if (withoutQ > 0)
