@@ -4,7 +4,7 @@ import type { Run } from '../runs/run'
 import type { Checkpoint } from '../serde/records/checkpoint'
 import { partitionTimes } from '../topology/time/recent-times'
 import type { PartitionProgress } from '../topology/time/watermark'
-import type { TaskContext, TaskId } from './task-context'
+import { type TaskContext, type TaskId, taskKey } from './task-context'
 
 const FRESH_FOR_MS = 500
 
@@ -84,8 +84,4 @@ export class CheckpointView {
     this.knownPartitions = Math.max(this.knownPartitions, partitions)
     this.shared = null
   }
-}
-
-function taskKey({ stage, partition }: TaskId): string {
-  return `${stage}/${partition}`
 }

@@ -10,7 +10,7 @@ import { RouteStage } from '../topology/fleet/stages/route'
 import { readDeviceBlock } from '../topology/fleet/windows/q-records'
 import { methodFor } from '../topology/methods'
 import { MAX_VALUE_BYTES } from '../serde/records/parts'
-import { type Emit, type Stage, type StageContext, valueOf } from '../topology/stage'
+import { type Emit, type Stage, valueOf } from '../topology/stage'
 import { RollupStage } from '../topology/history/rollup'
 import { AssembleStage } from '../topology/stages/assemble/assemble'
 import { IncidentsStage } from '../topology/stages/incidents/incidents'
@@ -20,97 +20,72 @@ import { RoundsStage } from '../topology/stages/reduce/rounds'
 import { TreeStage } from '../topology/stages/reduce/tree'
 import { Panes } from '../topology/time/panes'
 import { type JobView, type WatermarkPolicy, advanceAtStop, advanceLive } from '../topology/time/watermark'
-import type { CheckpointView } from './checkpoint-view'
-import { FactorLookup } from './factor-lookup'
+import { factorLookup } from './factor-lookup'
 import { devicePorts } from './fleet-ports'
-import type { TaskContext, TaskId } from './task-context'
+import type { TaskScope } from './task-context'
 
 /** Makes one task's stage anew for each start, and gives it the clock and the I/O that it needs. */
-export function stageMaker(
-  task: TaskId,
-  context: TaskContext,
-  checkpoints: CheckpointView,
-): (checkpoint: Checkpoint, emit: Emit, hasRoom: () => boolean) => Stage {
-  const { run, kernels } = context
+export function stageMaker(scope: TaskScope): (checkpoint: Checkpoint, emit: Emit, hasRoom: () => boolean) => Stage {
+  const { id, log, run, kernels, checkpoints, onBadRow } = scope
   const { settings, schemaIds, shards } = run.manifest
   const { fleet } = settings
-  const { partition } = task
+  const { partition } = id
+  const keepsHistory = !scope.skipsHistory && run.channels.includes('summaries')
+  const maxValueBytes = Math.min(scope.tuning.messageBytes, MAX_VALUE_BYTES)
   // It holds no progress, only compiled schemas and memory, so it outlasts a restart.
   let decoder: RowDecoder | undefined
   let sampleDecoder: SampleDecoder | undefined
   return (checkpoint, emit, hasRoom) => {
-    const keepsHistory = !context.skipsHistory && run.channels.includes('summaries')
     const method = methodFor(settings, kernels, keepsHistory && !fleet)
-    const maxValueBytes = Math.min(context.tuning.messageBytes, MAX_VALUE_BYTES)
-    const stageContext: StageContext = {
-      settings,
-      method,
-      kernels,
-      schemaIds,
-      maxValueBytes,
-      partition,
-      emit,
-      keepsHistory,
-    }
-    switch (task.stage) {
+    const context = { settings, method, kernels, schemaIds, maxValueBytes, partition, emit, keepsHistory }
+    switch (id.stage) {
       case 'local':
-        decoder ??= context.createDecoder()
-        return new LocalStage(stageContext, checkpoint, {
-          decoder,
-          hasRoom,
-          ...localPorts(partition, checkpoint, context, checkpoints),
-        })
+        decoder ??= scope.createDecoder()
+        return new LocalStage(context, checkpoint, { decoder, hasRoom, ...localPorts(scope, checkpoint) })
       case 'tree':
-        return new TreeStage(stageContext, checkpoint, shards !== null)
+        return new TreeStage(context, checkpoint, shards !== null)
       case 'reduce':
-        return new ReduceStage(stageContext, checkpoint, {
+        return new ReduceStage(context, checkpoint, {
           partitions: (fresh) => checkpoints.partitions(fresh),
           topsLieWithBlocks: shards !== null,
         })
       case 'rounds':
-        return new RoundsStage(stageContext, checkpoint)
+        return new RoundsStage(context, checkpoint)
       case 'incidents':
-        return new IncidentsStage(stageContext, checkpoint, run.manifest.startOffsets.length)
+        return new IncidentsStage(context, checkpoint, run.manifest.startOffsets.length)
       case 'assemble': {
-        const { factor, mayTurnUp } = new FactorLookup(partition, context)
         const served = async (): Promise<number[]> => run.servedBy(partition, await checkpoints.partitions(false))
-        const ports = { factor, mayTurnUp, served: shards === null ? null : served }
-        return new AssembleStage(stageContext, ports, fleet && readDeviceBlock)
+        const ports = { ...factorLookup(scope), served: shards === null ? null : served }
+        return new AssembleStage(context, ports, fleet && readDeviceBlock)
       }
       case 'rollup':
-        return new RollupStage(stageContext, checkpoint, (source, range) =>
-          readRange(context.log, run.at(source), range),
-        )
+        return new RollupStage(context, checkpoint, (source, range) => readRange(log, run.at(source), range))
       case 'route': {
         assert(fleet)
-        sampleDecoder ??= context.createSampleDecoder()
-        const ports = { decoder: sampleDecoder, ordered: run.manifest.origin === 'file', onBadRow: context.onBadRow }
-        return new RouteStage(stageContext, fleet, checkpoint, ports)
+        sampleDecoder ??= scope.createSampleDecoder()
+        const ports = { decoder: sampleDecoder, ordered: run.manifest.origin === 'file', onBadRow }
+        return new RouteStage(context, fleet, checkpoint, ports)
       }
       case 'device':
         assert(fleet)
-        return new DeviceStage(stageContext, fleet, checkpoint, devicePorts(partition, fleet, context, checkpoints))
+        return new DeviceStage(context, fleet, checkpoint, devicePorts(scope, fleet))
     }
   }
 }
 
-function localPorts(
-  partition: number,
-  checkpoint: Checkpoint,
-  context: TaskContext,
-  checkpoints: CheckpointView,
-): Omit<LocalPorts, 'hasRoom' | 'decoder'> {
-  const { run, clock, onBadRow } = context
+function localPorts(scope: TaskScope, checkpoint: Checkpoint): Omit<LocalPorts, 'hasRoom' | 'decoder'> {
+  const { run, clock, checkpoints, onBadRow } = scope
+  const { partition } = scope.id
   const admission = async (): Promise<number | null> =>
     (await checkpoints.latest({ stage: 'reduce', partition: 0 })).reduce?.admittedAt.at(partition) ?? null
   const feedsIncidents = run.channels.includes('row-scores') && partition < run.manifest.startOffsets.length
   const timed = run.manifest.origin !== 'file' || run.manifest.choices.time !== undefined
   return {
     nowMs: () => clock.wallMs(),
-    watermarkPolicy: watermarkPolicy(partition, context, checkpoints),
-    recorded: recordedDecisions(partition, checkpoint.positions.at(0)?.processedTo ?? 0, context),
+    watermarkPolicy: watermarkPolicy(scope),
+    recorded: recordedDecisions(scope, checkpoint.positions.at(0)?.processedTo ?? 0),
     admission: partition < run.manifest.startOffsets.length ? null : admission,
-    feed: feedsIncidents ? { timed, bounded: context.bounds !== null } : null,
+    feed: feedsIncidents ? { timed, bounded: scope.bounds !== null } : null,
     onBadRow,
     onRowsGone() {
       throw new InputChangedError(
@@ -121,11 +96,8 @@ function localPorts(
   }
 }
 
-function watermarkPolicy(
-  partition: number,
-  { run, log, clock, bounds, repeat, idleMs, busyIdleMs = idleMs }: TaskContext,
-  checkpoints: CheckpointView,
-): WatermarkPolicy {
+function watermarkPolicy(scope: TaskScope): WatermarkPolicy {
+  const { id, run, log, clock, bounds, repeat, checkpoints, idleMs, busyIdleMs = idleMs } = scope
   const panes = new Panes(run.settings)
   const job: JobView = {
     nowMs: () => clock.wallMs(),
@@ -133,26 +105,18 @@ function watermarkPolicy(
     endOffset: (index) => log.offsetOf(run.at({ channel: 'rows', partition: index }), 'end'),
   }
   const idleRule = { idleMs, busyIdleMs, graceMs: run.settings.graceMs }
-  if (bounds === null) return advanceLive(partition, idleRule, panes, job)
-  if (bounds.isOpenEnded) {
-    const [live, atStop] = [
-      advanceLive(partition, idleRule, panes, job),
-      advanceAtStop(bounds.stops, 'close', panes, job),
-    ]
-    return (own) => (bounds.stops() === null ? live : atStop)(own)
-  }
-  if (bounds.close) return advanceAtStop(bounds.stops, 'close', panes, job)
+  const live = advanceLive(id.partition, idleRule, panes, job)
+  if (bounds === null) return live
+  const closing = advanceAtStop(bounds.stops, 'close', panes, job)
+  if (bounds.isOpenEnded) return (own) => (bounds.stops() === null ? live : closing)(own)
+  if (bounds.close) return closing
   if (run.manifest.replayOf === null) return advanceAtStop(bounds.stops, idleRule, panes, job)
   // A replay waits out no silence. Where it has no seals to repeat, the median alone would leave its last windows open.
   if (repeat?.seals || run.settings.windowMs === null) return advanceAtStop(bounds.stops, 'hold', panes, job)
   return advanceAtStop(bounds.stops, { ...idleRule, idleMs: Infinity, busyIdleMs: Infinity }, panes, job)
 }
 
-function recordedDecisions(
-  partition: number,
-  fromOffset: number,
-  { log, repeat }: TaskContext,
-): LocalPorts['recorded'] {
+function recordedDecisions({ id: { partition }, log, repeat }: TaskScope, fromOffset: number): LocalPorts['recorded'] {
   if (repeat === null) return null
   const batches = readAll(log, repeat.run.at({ channel: 'decisions', partition }))
   // Repeating a seal does nothing, so those from before the start may stay: they say what was closed by then.

@@ -3,28 +3,18 @@ import { type FactorAddress, factorKey, nodeName } from '../topology/messages'
 
 const MAX_BYTES_AHEAD = 4 << 20
 
-/** Asks the cache for the factors of a window's next blocks, so that each does not cost a round trip of its own. */
-export class FactorsAhead {
-  private asked = new Map<string, Promise<Buffer | null>>()
-
-  constructor(
-    private readonly cache: FactorCache | null,
-    private readonly most: number,
-  ) {}
-
-  /** Null or undefined says nothing of the cache now, since the factor may have come after it was asked for. */
-  take(address: FactorAddress): Promise<Buffer | null> | undefined {
-    return this.asked.get(factorKey(address))
-  }
-
-  /** It looks no further ahead than the window has blocks so far, so small windows cost no extra requests. */
-  askAfter({ group, name }: FactorAddress, factorBytes: number): void {
-    const { cache } = this
-    if (cache === null || this.most === 0) return
-    const [level, index] = name.split('.').map(Number)
-    if (level !== 0) return
-    const length = Math.min(this.most, index, Math.floor(MAX_BYTES_AHEAD / factorBytes))
-    const next = Array.from({ length }, (_, step) => ({ group, name: nodeName({ level, index: index + 1 + step }) }))
-    this.asked = new Map(next.map((one) => [factorKey(one), this.take(one) ?? cache.get(one.group, one.name)]))
+/** Reads the cache, and asks it for the factors of a window's next blocks, so that each costs no round trip of its own. */
+export function readingAhead(cache: FactorCache, most: number): (address: FactorAddress) => Promise<Buffer | null> {
+  let asked = new Map<string, Promise<Buffer | null>>()
+  return async ({ group, name }) => {
+    // A factor may have come since it was asked for.
+    const value = (await asked.get(factorKey({ group, name }))) ?? (await cache.get(group, name))
+    if (value === null || most === 0 || !name.startsWith('0.')) return value
+    // It looks no further ahead than the window has blocks so far, so small windows cost no extra requests.
+    const index = Number(name.slice(2))
+    const length = Math.min(most, index, Math.floor(MAX_BYTES_AHEAD / value.length))
+    const next = Array.from({ length }, (_, step) => ({ group, name: nodeName({ level: 0, index: index + 1 + step }) }))
+    asked = new Map(next.map((one) => [factorKey(one), asked.get(factorKey(one)) ?? cache.get(group, one.name)]))
+    return value
   }
 }

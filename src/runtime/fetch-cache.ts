@@ -13,6 +13,7 @@ const KEPT_BLOCKS = 3
 const PORTIONS_PER_TRANSACTION = 4
 
 interface Kept {
+  readonly source: string
   readonly from: number
   readonly arrival: Promise<Fetched>
   fetched?: Fetched
@@ -25,7 +26,8 @@ interface Kept {
  * that, so the next failure costs the computing again but not the reading. Committed records never change.
  */
 export class FetchCache {
-  private readonly kept = new Map<string, Kept[]>()
+  /** The oldest first. */
+  private readonly kept = new Set<Kept>()
   private readonly mostKept: number
 
   constructor(
@@ -52,12 +54,11 @@ export class FetchCache {
 
   /** No restart will read before this offset. */
   forget(source: ChannelPartition, beforeOffset: number): void {
-    this.drop(source, ({ fetched }) => fetched !== undefined && fetched.nextOffset <= beforeOffset)
+    for (const kept of this.keptOf(source)) if (kept.fetched && kept.fetched.nextOffset <= beforeOffset) this.drop(kept)
   }
 
   close(): void {
-    for (const all of this.kept.values()) all.forEach(letGo)
-    this.kept.clear()
+    for (const kept of this.kept) this.drop(kept)
   }
 
   private read(source: ChannelPartition, offset: number, signal: AbortSignal, asTable = false): Promise<Fetched> {
@@ -66,29 +67,23 @@ export class FetchCache {
   }
 
   private keep(source: ChannelPartition, from: number): Kept {
-    const kept: Kept = { from, arrival: this.read(source, from, this.stop), holders: 1 }
-    const all = [...this.keptOf(source), kept]
-    this.kept.set(channelKey(source), all)
-    this.drop(source, (_, place) => place < all.length - this.mostKept)
-    const dropIt = (): void => this.drop(source, (other) => other === kept)
-    kept.arrival.then((fetched) => {
+    const kept: Kept = { source: channelKey(source), from, arrival: this.read(source, from, this.stop), holders: 1 }
+    this.kept.add(kept)
+    for (const old of this.keptOf(source).slice(0, -this.mostKept)) this.drop(old)
+    const arrive = (fetched?: Fetched): void => {
       kept.fetched = fetched
-      if (fetched.nextOffset === from) dropIt()
-    }, dropIt)
+      if (!fetched || fetched.nextOffset === from) this.drop(kept)
+    }
+    kept.arrival.then(arrive, () => arrive())
     return kept
   }
 
-  private drop(source: ChannelPartition, isDropped: (kept: Kept, place: number) => boolean): void {
-    const all = this.keptOf(source)
-    this.kept.set(
-      channelKey(source),
-      all.filter((kept, place) => !isDropped(kept, place)),
-    )
-    all.filter(isDropped).forEach(letGo)
+  private drop(kept: Kept): void {
+    if (this.kept.delete(kept)) letGo(kept)
   }
 
-  private keptOf(source: ChannelPartition): readonly Kept[] {
-    return this.kept.get(channelKey(source)) ?? []
+  private keptOf(source: ChannelPartition): Kept[] {
+    return [...this.kept].filter((kept) => kept.source === channelKey(source))
   }
 }
 

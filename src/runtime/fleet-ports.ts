@@ -9,34 +9,28 @@ import { type DecisionPolicy, boundedDecisions, inTurn, liveDecisions } from '..
 import type { FleetSettings } from '../topology/settings'
 import { valueOf } from '../topology/stage'
 import { keepsLateRows } from '../topology/topology'
-import type { CheckpointView } from './checkpoint-view'
-import type { TaskContext } from './task-context'
+import type { TaskScope } from './task-context'
 
 const ORDERS_POLL_MS = 1000
 
-export function devicePorts(
-  shard: number,
-  fleet: FleetSettings,
-  context: TaskContext,
-  checkpoints: CheckpointView,
-): DevicePorts {
-  const { run, log, tuning, onBadRow } = context
+export function devicePorts(scope: TaskScope, fleet: FleetSettings): DevicePorts {
+  const { id, run, log, tuning, onBadRow } = scope
+  const routed = run.at({ channel: 'by-device', partition: id.partition })
   const { startOffsets, resumable, settings } = run.manifest
   return {
     startOffsets,
     // A run that has no end could never close its only window.
     makesWindows: settings.windowMs !== null || !resumable,
     hasRetries: run.manifest.origin !== 'file',
-    policy: decisionPolicy(shard, fleet, context, checkpoints),
-    orders: polledOrders(context),
-    reread: async (offset) =>
-      (await new Cursor(log, run.at({ channel: 'by-device', partition: shard }), offset).next()) ?? [],
+    policy: decisionPolicy(scope, fleet),
+    orders: polledOrders(scope),
+    reread: async (offset) => (await new Cursor(log, routed, offset).next()) ?? [],
     onBadRow,
     restoreSamples: tuning.restoreSamples,
   }
 }
 
-function polledOrders({ run, log, clock }: TaskContext): DevicePorts['orders'] {
+function polledOrders({ run, log, clock }: TaskScope): DevicePorts['orders'] {
   const book = new OrderBook(log, run)
   let last: { atMs: number; orders: readonly Order[] } = { atMs: -Infinity, orders: [] }
   return async () => {
@@ -45,13 +39,8 @@ function polledOrders({ run, log, clock }: TaskContext): DevicePorts['orders'] {
   }
 }
 
-function decisionPolicy(
-  shard: number,
-  fleet: FleetSettings,
-  context: TaskContext,
-  checkpoints: CheckpointView,
-): DecisionPolicy {
-  const { run, log, clock, bounds, repeat } = context
+function decisionPolicy(scope: TaskScope, fleet: FleetSettings): DecisionPolicy {
+  const { id, run, log, clock, bounds, repeat, checkpoints } = scope
   if (bounds === null) {
     const endOf = (partition: number): Promise<number> =>
       log.offsetOf(run.at({ channel: 'rows', partition }), 'stableEnd')
@@ -72,7 +61,7 @@ function decisionPolicy(
   const applies = ({ orders }: FleetDecision): boolean => repeatsClocks || Boolean(orders)
   async function* recorded(topic: string): AsyncGenerator<FleetDecision[]> {
     let ahead: FleetDecision[] = []
-    for await (const records of readAll(log, { topic, partition: shard })) {
+    for await (const records of readAll(log, { topic, partition: id.partition })) {
       const values = records.map(valueOf).filter((value) => fleetDecisionFormat.matches(value))
       ahead = inTurn([...ahead, ...values.map((value) => fleetDecisionFormat.decode(value))])
       // The next batch may cut in before the last of this one.

@@ -1,6 +1,6 @@
-import { type Fetched, InputChangedError, type Log, type TopicPartition } from '../log/log'
+import { type Fetched, InputChangedError, type Log } from '../log/log'
 import type { Run } from '../runs/run'
-import { NO_EPOCH } from '../serde/records/checkpoint'
+import { NO_EPOCH, type Position } from '../serde/records/checkpoint'
 
 /** A topic that was deleted and made anew has other records at the same offsets. Its id tells. */
 export async function refuseIfMadeAnew(log: Log, run: Run): Promise<void> {
@@ -15,20 +15,22 @@ export async function refuseIfMadeAnew(log: Log, run: Run): Promise<void> {
  * as in an unclean election, goes on under a new leader epoch, and the broker knows where the old one now ends.
  */
 export class InputGuard {
+  /** The latest that the task has seen in the partition's records. */
+  leaderEpoch: number
   private hasUncheckedReads = false
   private checked = Promise.resolve()
 
-  /** `leaderEpoch` is the latest that the task has seen in the partition's records. */
   constructor(
     private readonly log: Log,
     private readonly run: Run,
-    private readonly at: TopicPartition,
-    public leaderEpoch: number,
-  ) {}
+    private readonly saved: Position,
+  ) {
+    this.leaderEpoch = saved.leaderEpoch
+  }
 
-  async checkAtStart(readTo: number): Promise<void> {
+  async checkAtStart(): Promise<void> {
     await refuseIfMadeAnew(this.log, this.run)
-    await this.refuseIfTruncated(readTo)
+    await this.refuseIfTruncated(this.saved.processedTo)
   }
 
   /** Call it before the records are used, with the offset that had been reached before this fetch. */
@@ -48,11 +50,12 @@ export class InputGuard {
   }
 
   private async refuseIfTruncated(readTo: number): Promise<void> {
-    const end = this.leaderEpoch === NO_EPOCH ? null : await this.log.endOfEpoch(this.at, this.leaderEpoch)
+    const at = this.run.at(this.saved)
+    const end = this.leaderEpoch === NO_EPOCH ? null : await this.log.endOfEpoch(at, this.leaderEpoch)
     if (end === null || end >= readTo) return
     await refuseIfMadeAnew(this.log, this.run)
     throw new InputChangedError(
-      `Partition ${this.at.partition} of ${this.at.topic} has lost its tail: ` +
+      `Partition ${at.partition} of ${at.topic} has lost its tail: ` +
         `the job has read to offset ${readTo}, but the broker dropped the records from offset ${end} on`,
     )
   }

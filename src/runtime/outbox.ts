@@ -4,21 +4,12 @@ import { type Checkpoint, checkpointFormat } from '../serde/records/checkpoint'
 import { splitValue } from '../serde/records/parts'
 import { parseFactorKey } from '../topology/messages'
 import type { Channel, Emit, Output, OutputRecord } from '../topology/stage'
-import type { TaskContext, TaskId } from './task-context'
+import type { TaskScope } from './task-context'
 
 /** Roughly the memory that a computation under way takes, and a record beyond its value. They bound the number of both. */
 const PROMISE_BYTES = 32 << 10
 const RECORD_BYTES = 1024
-const PUBLISHED: readonly Channel[] = [
-  'results',
-  'q',
-  'late',
-  'late-q',
-  'dead-letters',
-  'scores',
-  'alarms',
-  'incidents',
-]
+const PUBLISHED = new Set<Channel>(['results', 'q', 'late', 'late-q', 'dead-letters', 'scores', 'alarms', 'incidents'])
 
 /** Collects a task's outputs while its last transaction is still under way, so that a backlog makes large ones. */
 export class Outbox {
@@ -26,10 +17,7 @@ export class Outbox {
   bytes = 0
   private pending: Parameters<Emit>[0][] = []
 
-  constructor(
-    private readonly task: TaskId,
-    private readonly context: TaskContext,
-  ) {}
+  constructor(private readonly scope: TaskScope) {}
 
   get size(): number {
     return this.pending.length
@@ -55,13 +43,18 @@ export class Outbox {
     checkpoint: Checkpoint,
     onCommitted: (records: OutgoingRecord[]) => void,
   ): Promise<void> {
-    const { run } = this.context
+    const { id, run, tuning } = this.scope
     const outputs = await this.collect()
     const sent = outputs.filter((output) => 'value' in output)
-    const records: OutgoingRecord[] = []
-    for (const output of sent) this.addRecords(records, run.at(output), output, PUBLISHED.includes(output.channel))
     const saved = { key: 'checkpoint', value: checkpointFormat.encode(checkpoint) }
-    this.addRecords(records, run.checkpoints(this.task.stage, this.task.partition), saved, false)
+    const records: OutgoingRecord[] = []
+    function add({ topic, partition }: TopicPartition, output: Pick<OutputRecord, 'key' | 'value'>, ids = {}): void {
+      const key = typeof output.key === 'string' ? Buffer.from(output.key) : output.key
+      for (const value of splitValue(output.value, ids, tuning.messageBytes))
+        records.push({ topic, partition, key, value })
+    }
+    for (const output of sent) add(run.at(output), output, PUBLISHED.has(output.channel) ? run.manifest.schemaIds : {})
+    add(run.checkpoints(id.stage, id.partition), saved)
     try {
       await write(records)
       await this.updateCache(outputs)
@@ -87,24 +80,12 @@ export class Outbox {
   }
 
   private async updateCache(outputs: readonly Output[]): Promise<void> {
-    const { cache } = this.context
+    const { cache } = this.scope
     const factors = outputs.filter((output) => 'value' in output).filter(({ channel }) => channel === 'factors')
     const released = outputs.filter((output) => 'release' in output).map(({ release }) => release)
     if (factors.length > 0)
       await cache?.put(factors.map(({ key, value }) => ({ ...parseFactorKey(String(key)), value })))
     if (released.length > 0) await cache?.drop(released)
-  }
-
-  private addRecords(
-    records: OutgoingRecord[],
-    { topic, partition }: TopicPartition,
-    output: Pick<OutputRecord, 'key' | 'value'>,
-    published: boolean,
-  ): void {
-    const { run, tuning } = this.context
-    const key = typeof output.key === 'string' ? Buffer.from(output.key) : output.key
-    const parts = splitValue(output.value, published ? run.manifest.schemaIds : {}, tuning.messageBytes)
-    for (const value of parts) records.push({ topic, partition, key, value })
   }
 }
 

@@ -1,6 +1,6 @@
 import { release } from '../kernels/buffer-pool'
 import type { Fetched } from '../log/log'
-import type { Position } from '../serde/records/checkpoint'
+import { NO_EPOCH, type Position } from '../serde/records/checkpoint'
 import { type RecordTable, recordsIn } from '../serde/records/log-record'
 import { type JoinedRecord, PartJoiner } from '../serde/records/parts'
 import { bisect } from '../support/bisect'
@@ -29,6 +29,7 @@ const MAX_BATCHES = 2
 export class SourceReader {
   /** Whether the stage left records that it was offered. */
   blocked = false
+  private readonly saved: Position
   private cursor: number
   private fetchOffset: number
   private readonly batches: Batch[] = []
@@ -40,26 +41,21 @@ export class SourceReader {
 
   constructor(
     readonly source: ChannelPartition,
-    private readonly saved: Omit<Position, keyof ChannelPartition>,
+    saved: Position | undefined,
     private readonly context: TaskContext,
-    private readonly fetchCache: FetchCache,
-    private readonly wake: () => void,
-    private readonly signal: AbortSignal,
+    private readonly task: { fetchCache: FetchCache; wake: () => void; signal: AbortSignal },
   ) {
-    this.cursor = this.fetchOffset = saved.restoreFrom
-    this.joiner = source.channel === 'rows' ? null : new PartJoiner({}, true)
     const { log, run } = context
-    const isForeign = source.channel === 'rows' && run.manifest.input !== null
-    this.guard = isForeign ? new InputGuard(log, run, run.at(source), saved.leaderEpoch) : null
+    const start = run.startOffset(source)
+    this.saved = saved ?? { ...source, processedTo: start, restoreFrom: start, leaderEpoch: NO_EPOCH }
+    this.cursor = this.fetchOffset = this.saved.restoreFrom
+    this.joiner = source.channel === 'rows' ? null : new PartJoiner({}, true)
+    this.guard = source.channel === 'rows' && run.manifest.input !== null ? new InputGuard(log, run, this.saved) : null
   }
 
   /** Null until the reading has come back to where the checkpoint was. */
   get processedTo(): number | null {
     return this.cursor >= this.saved.processedTo ? this.cursor : null
-  }
-
-  get savedTo(): number {
-    return this.saved.processedTo
   }
 
   position(stageNeedsFrom: number): Position {
@@ -112,9 +108,10 @@ export class SourceReader {
   }
 
   private async fetch(): Promise<void> {
+    const { fetchCache, wake, signal } = this.task
     this.fetching = true
     try {
-      const fetched = await this.fetchCache.fetch(this.source, this.fetchOffset, this.saved.processedTo, this.signal)
+      const fetched = await fetchCache.fetch(this.source, this.fetchOffset, this.saved.processedTo, signal)
       await this.guard?.checkFetch(fetched, this.fetchOffset).catch((error: unknown) => {
         fetched.release?.()
         throw error
@@ -124,32 +121,30 @@ export class SourceReader {
       this.failure = { error }
     }
     this.fetching = false
-    this.wake()
+    wake()
   }
 
   private enqueue(fetched: Fetched): void {
     const stop = this.stop()
     const nextOffset = Math.min(fetched.nextOffset, stop)
-    if (nextOffset <= this.fetchOffset || this.signal.aborted) return fetched.release?.()
+    if (nextOffset <= this.fetchOffset || this.task.signal.aborted) return fetched.release?.()
     const { table } = fetched
-    if (table && fetched.nextOffset <= stop && this.fetchOffset >= this.saved.processedTo) {
-      this.batches.push({ records: [], table, taken: 0, nextOffset, seen: false, release: fetched.release })
-      this.fetchOffset = nextOffset
-      return
-    }
+    const { processedTo } = this.saved
+    const isRereading = this.fetchOffset < processedTo
+    this.fetchOffset = nextOffset
+    if (table && fetched.nextOffset <= stop && !isRereading)
+      return void this.batches.push({ records: [], table, taken: 0, nextOffset, seen: false, release: fetched.release })
     const all = table ? recordsIn(table) : fetched.records
     const inBounds = fetched.nextOffset > stop ? all.filter(({ offset }) => offset < stop) : all
     const records = this.joiner?.join(inBounds) ?? inBounds
-    const { processedTo } = this.saved
     const firstNew = bisect(records, (record) => lastOffsetOf(record) >= processedTo)
-    if (this.fetchOffset < processedTo) {
+    if (isRereading) {
       const seen = records.slice(0, firstNew)
       this.batches.push({ records: seen, taken: 0, nextOffset: Math.min(nextOffset, processedTo), seen: true })
     }
     if (nextOffset > processedTo)
       this.batches.push({ records: records.slice(firstNew), taken: 0, nextOffset, seen: false })
     this.batches[this.batches.length - 1].release = fetched.release
-    this.fetchOffset = nextOffset
   }
 }
 

@@ -10,15 +10,16 @@ import type { Clock } from '../support/clock'
 import type { Logger } from '../support/logger'
 import type { ChannelPartition } from '../topology/stage'
 import type { StageName } from '../topology/topology'
+import type { CheckpointView } from './checkpoint-view'
 
 export interface TaskId {
   readonly stage: StageName
   readonly partition: number
 }
 
-export function channelKey({ channel, partition }: ChannelPartition): string {
-  return `${channel}/${partition}`
-}
+export const taskKey = ({ stage, partition }: TaskId): string => `${stage}/${partition}`
+
+export const channelKey = ({ channel, partition }: ChannelPartition): string => `${channel}/${partition}`
 
 export interface TaskObserver {
   /** A task has started from this checkpoint, or committed it with these records. They hold only during the call. */
@@ -81,3 +82,6 @@ export interface TaskContext {
   readonly tuning: Tuning
   readonly observers: readonly TaskObserver[]
 }
+
+/** The same, as one task has it. */
+export type TaskScope = TaskContext & { readonly id: TaskId; readonly checkpoints: CheckpointView }

@@ -4,15 +4,17 @@ import { TsqrError, UnavailableError } from '../support/errors'
 import type { Role, StageSpec } from '../topology/topology'
 import { CheckpointView } from './checkpoint-view'
 import type { Task } from './task'
-import type { TaskContext } from './task-context'
-import { TaskSupervisor } from './task-supervisor'
+import { type TaskContext, type TaskId, taskKey } from './task-context'
+import { superviseTask } from './task-supervisor'
 
 const SETTLE_POLL_MS = 15
 const SHARING_PATIENCE_MS = 120_000
 
 interface Held {
-  readonly supervisor: TaskSupervisor
+  readonly id: TaskId
   readonly stop: AbortController
+  /** Null while it is starting, or waiting out a fault. */
+  task: Task | null
 }
 
 /** This process's share of a run: it joins the group of each stage in its roles, and runs the tasks that it is given. */
@@ -41,15 +43,13 @@ export class TaskManager {
 
   /** It has begun to join every group, and none of the tasks given to it is waiting out a fault. */
   get ready(): boolean {
-    return (
-      this.joined === this.stages.length && [...this.held.values()].every(({ supervisor }) => supervisor.task !== null)
-    )
+    return this.joined === this.stages.length && [...this.held.values()].every(({ task }) => task !== null)
   }
 
   /** Until `stop` aborts, a task fails for good, or a bounded run has nothing left to do. True in the last case. */
   async run(stop: AbortSignal): Promise<boolean> {
     stop.addEventListener('abort', this.wakeup.signal)
-    const memberships = this.stages.map((stage) => this.join(stage))
+    const memberships = this.stages.map((stage) => this.join(stage).catch(this.fail))
     let finished = false
     try {
       while (!stop.aborted && this.failure === null && !(finished = await this.settled())) {
@@ -66,52 +66,44 @@ export class TaskManager {
     return finished
   }
 
-  private readonly fail = (error: unknown): null => {
+  private readonly fail = (error: unknown): void => {
     this.failure ??= { error }
     this.wakeup.signal()
-    return null
   }
 
-  private join(stage: StageSpec): Promise<Membership | null> {
+  private async join(stage: StageSpec): Promise<Membership> {
     const { log, run } = this.context
     const topic = stage.tasks === 'per-partition' ? run.topic(stage.reads[0]) : run.checkpoints(stage.name, 0).topic
-    const membership: Promise<Membership | null> = log
-      .join({
-        group: run.group(stage.name),
-        topic,
-        onAssigned: (partitions) => {
-          // Deferred, since the first share may come before `join` has returned.
-          queueMicrotask(() => void membership.then((member) => member && this.assign(stage, partitions, member)))
-        },
-        onFailed: this.fail,
-      })
-      .then((member) => {
-        this.joined++
-        return member
-      }, this.fail)
+    // Deferred, since the first share may come before `join` has returned.
+    const onAssigned = (partitions: readonly number[]): void =>
+      queueMicrotask(() => void joining.then((member) => this.assign(stage, partitions, member), this.fail))
+    const joining = log.join({ group: run.group(stage.name), topic, onAssigned, onFailed: this.fail })
+    const membership = await joining
+    this.joined++
     return membership
   }
 
   private assign(stage: StageSpec, given: readonly number[], membership: Membership): void {
     if (this.stopping) return
-    const { name } = stage
-    const { run, bounds } = this.context
-    const partitions = given.filter((partition) => partition < run.taskCount(stage, bounds?.partitions ?? Infinity))
-    for (const [key, { supervisor, stop }] of this.held) {
-      if (supervisor.id.stage !== name || partitions.includes(supervisor.id.partition)) continue
+    const { context, checkpoints } = this
+    const count = context.run.taskCount(stage, context.bounds?.partitions ?? Infinity)
+    for (const [key, { id, stop }] of this.held) {
+      if (id.stage !== stage.name || given.includes(id.partition)) continue
       stop.abort()
       this.held.delete(key)
     }
-    for (const partition of partitions) {
-      const key = `${name}/${partition}`
-      if (this.held.has(key)) continue
-      const supervisor = new TaskSupervisor({ stage: name, partition }, this.context, this.checkpoints, membership)
-      const stop = new AbortController()
-      this.held.set(key, { supervisor, stop })
-      const before = this.runs.get(key) ?? Promise.resolve()
+    for (const partition of given) {
+      const id = { stage: stage.name, partition }
+      if (partition >= count || this.held.has(taskKey(id))) continue
+      const held: Held = { id, stop: new AbortController(), task: null }
+      const supervise = (): Promise<void> =>
+        superviseTask({ ...context, id, checkpoints }, membership, held.stop.signal, (task) => (held.task = task))
+      this.held.set(taskKey(id), held)
       this.runs.set(
-        key,
-        before.then(() => supervisor.run(stop.signal)).catch((error: unknown) => void this.fail(error)),
+        taskKey(id),
+        Promise.resolve(this.runs.get(taskKey(id)))
+          .then(supervise)
+          .catch(this.fail),
       )
     }
   }
@@ -134,8 +126,7 @@ export class TaskManager {
     if (bounds === null || bounds.stops() === null) return false
     const expected = this.stages.reduce((sum, stage) => sum + run.taskCount(stage, bounds.partitions), 0)
     this.refuseToShare(expected)
-    const idleTasks = (): Task[] =>
-      [...this.held.values()].flatMap(({ supervisor: { task } }) => (task?.idle ? [task] : []))
+    const idleTasks = (): Task[] => [...this.held.values()].flatMap(({ task }) => (task?.idle ? [task] : []))
     const tasks = idleTasks()
     if (tasks.length < expected) return false
     // A checkpoint is all that is left to do, and other tasks may be waiting to see it.

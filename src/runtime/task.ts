@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events'
 import { FencedError, type OutgoingRecord, type Writer } from '../log/log'
-import { type Checkpoint, NO_EPOCH, NO_STATE, type Position, type StageState } from '../serde/records/checkpoint'
+import { type Checkpoint, NO_STATE, type Position, type StageState } from '../serde/records/checkpoint'
 import { tableOf } from '../serde/records/log-record'
 import { Wakeup } from '../support/clock'
 import type { Emit, ChannelPartition, Stage } from '../topology/stage'
@@ -9,7 +9,7 @@ import type { FetchCache } from './fetch-cache'
 import { Outbox } from './outbox'
 import { SaveSchedule } from './saved-rows'
 import { SourceReader } from './source-reader'
-import { type TaskContext, type TaskId, channelKey } from './task-context'
+import { type TaskScope, channelKey } from './task-context'
 import type { TopicPurger } from './topic-purger'
 import type { TransactionSizer } from './transaction-sizer'
 
@@ -19,15 +19,13 @@ const OVERTAKEN_POLL_MS = 2000
 const RECORDS_PER_STEP = 1024
 
 export interface TaskSetup {
-  readonly id: TaskId
-  readonly context: TaskContext
   /** Fenced before the checkpoint was read. */
   readonly writer: Writer
   readonly checkpoint: Checkpoint
   readonly sizer: TransactionSizer
   readonly fetchCache: FetchCache
   readonly purger: TopicPurger
-  readonly createStage: (emit: Emit, hasRoom: () => boolean) => Stage
+  readonly makeStage: (checkpoint: Checkpoint, emit: Emit, hasRoom: () => boolean) => Stage
   readonly onCommit: (checkpoint: Checkpoint, records: readonly OutgoingRecord[]) => void
 }
 
@@ -51,25 +49,26 @@ export class Task {
   private asleep = false
   private failure: { error: unknown } | null = null
 
-  constructor(private readonly setup: TaskSetup) {
-    const { id, context } = setup
-    this.outbox = new Outbox(id, context)
-    this.wakeup = new Wakeup(context.clock)
-    this.stage = setup.createStage(this.outbox.emit, () => this.hasRoom())
-    const { input, replayOf } = context.run.manifest
+  constructor(
+    private readonly scope: TaskScope,
+    private readonly setup: TaskSetup,
+  ) {
+    this.outbox = new Outbox(scope)
+    this.wakeup = new Wakeup(scope.clock)
+    this.stage = setup.makeStage(setup.checkpoint, this.outbox.emit, () => this.hasRoom())
+    const { input, replayOf } = scope.run.manifest
     this.saves = this.stage.stateWithRows && input !== null && replayOf === null ? new SaveSchedule() : null
-    this.nextOvertakenPollMs = context.clock.nowMs() + OVERTAKEN_POLL_MS
+    this.nextOvertakenPollMs = scope.clock.nowMs() + OVERTAKEN_POLL_MS
     setMaxListeners(0, this.fetches.signal)
   }
 
   /** Runs until `stop` aborts, then commits what it has done. */
   async run(stop: AbortSignal): Promise<void> {
-    const { id, context } = this.setup
-    const unsubscribe = id.stage === 'assemble' ? context.cache?.onPut(this.wakeup.signal) : undefined
+    const { id, cache } = this.scope
+    const unsubscribe = id.stage === 'assemble' ? cache?.onPut(this.wakeup.signal) : undefined
     stop.addEventListener('abort', this.wakeup.signal)
     try {
-      for (const { guard, savedTo } of this.stage.sources().map((source) => this.readerOf(source)))
-        await guard?.checkAtStart(savedTo)
+      for (const source of this.stage.sources()) await this.readerOf(source).guard?.checkAtStart()
       while (!stop.aborted && this.failure === null) await this.step()
       await this.committing
       const holdsRows = this.saveDueInMs() < Infinity
@@ -116,21 +115,20 @@ export class Task {
    * that fenced it can have used up and reclaimed the very factor that it waits for.
    */
   private async isOvertaken(): Promise<boolean> {
-    const { id, context } = this.setup
+    const { id, log, run } = this.scope
     if (![...this.readers.values()].some((reader) => reader.blocked)) return false
-    const { positions } = await readCheckpoint(context.log, context.run, id)
+    const { positions } = await readCheckpoint(log, run, id)
     return positions.some(
       (stored) => stored.processedTo > (this.readers.get(channelKey(stored))?.processedTo ?? Infinity),
     )
   }
 
   private async step(): Promise<void> {
-    const { clock } = this.setup.context
+    const { clock } = this.scope
     const [activity, outputs] = [this.activity, this.outbox.size]
     await this.offerAll()
     let sleepMs = LONGEST_SLEEP_MS
-    if (this.stage.tick && this.hasRoom())
-      sleepMs = await this.stage.tick((source) => this.readerOf(source).processedTo)
+    if (this.stage.tick && this.hasRoom()) sleepMs = await this.stage.tick((at) => this.readerOf(at).processedTo)
     if (this.outbox.size > outputs || this.stage.sources().length > this.readers.size) this.noteProgress()
     if (clock.nowMs() >= this.nextOvertakenPollMs) {
       this.nextOvertakenPollMs = clock.nowMs() + OVERTAKEN_POLL_MS
@@ -184,8 +182,7 @@ export class Task {
       if (this.stage.processFetch && !seen) {
         await this.stage.processFetch(table ?? tableOf(batch.records))
         reader.take(batch.records.length, batch.records.length)
-        this.noteProgress()
-        return
+        return this.noteProgress()
       }
       const records = batch.records.slice(batch.taken, batch.taken + RECORDS_PER_STEP)
       if (seen) await this.stage.restore?.(reader.source, records)
@@ -203,25 +200,18 @@ export class Task {
 
   private noteProgress(): void {
     this.activity++
-    const { clock, tuning } = this.setup.context
+    const { clock, tuning } = this.scope
     this.commitByMs ??= clock.nowMs() + tuning.checkpointMs
   }
 
   private readerOf(source: ChannelPartition): SourceReader {
-    const { checkpoint, context, fetchCache } = this.setup
-    let reader = this.readers.get(channelKey(source))
+    const key = channelKey(source)
+    let reader = this.readers.get(key)
     if (reader === undefined) {
-      const start = context.run.startOffset(source)
-      const saved = checkpoint.positions.find((position) => channelKey(position) === channelKey(source))
-      reader = new SourceReader(
-        source,
-        saved ?? { processedTo: start, restoreFrom: start, leaderEpoch: NO_EPOCH },
-        context,
-        fetchCache,
-        this.wakeup.signal,
-        this.fetches.signal,
-      )
-      this.readers.set(channelKey(source), reader)
+      const { checkpoint, fetchCache } = this.setup
+      const saved = checkpoint.positions.find((position) => channelKey(position) === key)
+      const link = { fetchCache, wake: this.wakeup.signal, signal: this.fetches.signal }
+      this.readers.set(key, (reader = new SourceReader(source, saved, this.scope, link)))
     }
     return reader
   }
@@ -231,22 +221,19 @@ export class Task {
   }
 
   private positions(): Position[] {
-    const unopened = this.setup.checkpoint.positions.filter((position) => !this.readers.has(channelKey(position)))
-    return [
-      ...Array.from(this.readers.values(), (reader) => reader.position(this.neededFrom(reader.source))),
-      ...unopened,
-    ]
+    const opened = Array.from(this.readers.values(), (reader) => reader.position(this.neededFrom(reader.source)))
+    return [...opened, ...this.setup.checkpoint.positions.filter((position) => !this.readers.has(channelKey(position)))]
   }
 
   /** The input partition, if the task saves rows and has read again all that it needs of it. */
   private savedInput(): { source: ChannelPartition; processedTo: number } | null {
-    const reader = this.saves && this.readers.get(channelKey({ channel: 'rows', partition: this.setup.id.partition }))
+    const reader = this.saves && this.readers.get(channelKey({ channel: 'rows', partition: this.scope.id.partition }))
     return reader && reader.processedTo !== null ? { source: reader.source, processedTo: reader.processedTo } : null
   }
 
   private saveDueInMs(): number {
     const input = this.savedInput()
-    const nowMs = this.setup.context.clock.nowMs()
+    const nowMs = this.scope.clock.nowMs()
     return (input && this.saves?.dueInMs(this.neededFrom(input.source), input.processedTo, nowMs)) ?? Infinity
   }
 
@@ -263,12 +250,13 @@ export class Task {
     this.commitByMs = null
     // The outbox is about to have room for the next transaction.
     this.wakeup.signal()
-    const { writer, onCommit, sizer, context } = this.setup
+    const { writer, onCommit, sizer } = this.setup
+    const { clock } = this.scope
     const write = async (records: readonly OutgoingRecord[]): Promise<void> => {
       for (const { guard } of this.readers.values()) if (guard) await guard.checkReads()
-      const startMs = context.clock.nowMs()
+      const startMs = clock.nowMs()
       await writer.commit(records)
-      sizer.committed(context.clock.nowMs() - startMs)
+      sizer.committed(clock.nowMs() - startMs)
     }
     try {
       const state = this.stateToCommit(withRows)
@@ -284,11 +272,7 @@ export class Task {
   }
 
   private async purge(): Promise<void> {
-    try {
-      await this.setup.purger.purge()
-    } catch (error) {
-      this.failure ??= { error }
-    }
+    await this.setup.purger.purge().catch((error: unknown) => (this.failure ??= { error }))
     this.purging = null
     this.wakeup.signal()
   }

@@ -1,8 +1,9 @@
 import { type TopicPartition, partitionKey } from '../log/log'
 import type { Position } from '../serde/records/checkpoint'
 import { UnavailableError } from '../support/errors'
+import { groupBy } from '../support/groups'
 import { isHistory } from '../topology/history-levels'
-import { type TaskContext, type TaskId, channelKey } from './task-context'
+import { type TaskScope, channelKey } from './task-context'
 
 /**
  * Reclaims what one task is done with. Nothing between stages expires, so this is the only way that it goes.
@@ -18,16 +19,11 @@ export class TopicPurger {
   private upToDate = true
   private restsUntilMs: number
   private readonly trimmedTo = new Map<string, number>()
-  /** The checkpoints of commit number `commits` and later ones lie at `end` or after. */
-  private checkpointMark: { end: number; commits: number } | null = null
-  /** A block is written before its factor. So once the blocks before `blockEnds` are assembled, so are these factors used. */
-  private factorMark: { end: number; blockEnds: Map<string, number> } | null = null
+  /** For each topic, where it once ended, and how to tell that all before that is done with. */
+  private readonly marks = new Map<string, { end: number; isDone: () => boolean }>()
 
-  constructor(
-    private readonly task: TaskId,
-    private readonly context: TaskContext,
-  ) {
-    this.restsUntilMs = context.clock.nowMs() + context.tuning.purgeMs
+  constructor(private readonly scope: TaskScope) {
+    this.restsUntilMs = scope.clock.nowMs() + scope.tuning.purgeMs
   }
 
   get dueAtMs(): number {
@@ -48,20 +44,18 @@ export class TopicPurger {
   }
 
   async purge(): Promise<void> {
-    const { run, trimInput, clock, tuning } = this.context
-    const { positions } = this
-    const used = positions.filter(({ channel }) => (channel === 'rows' ? trimInput : !isHistory(channel)))
+    const { id, run, trimInput, clock, tuning } = this.scope
+    const used = this.positions.filter(({ channel }) => (channel === 'rows' ? trimInput : !isHistory(channel)))
     // Two sources may read one partition.
-    const least = new Map<string, number>()
-    const placeOf = (position: Position): string => partitionKey(run.at(position))
-    const neededFrom = (position: Position): number => least.get(placeOf(position)) ?? position.restoreFrom
-    for (const position of used) least.set(placeOf(position), Math.min(neededFrom(position), position.restoreFrom))
+    const partitions = [...groupBy(used, (position) => partitionKey(run.at(position))).values()]
+    const hasFactors = id.stage === 'assemble' && this.positions.length > 0
     this.upToDate = true
     try {
       await Promise.all([
-        ...used.map((position) => this.trim(run.at(position), neededFrom(position))),
-        this.purgeCheckpoints(),
-        this.task.stage === 'assemble' && positions.length > 0 ? this.purgeFactors(positions) : null,
+        ...partitions.map((all) => this.trim(run.at(all[0]), Math.min(...all.map(({ restoreFrom }) => restoreFrom)))),
+        this.trimToMark(run.checkpoints(id.stage, id.partition), () => this.watchCheckpoints()),
+        hasFactors &&
+          this.trimToMark(run.at({ channel: 'factors', partition: id.partition }), () => this.watchBlocks()),
       ])
     } catch (error) {
       // Whatever a passing fault leaves is purged the next time.
@@ -70,50 +64,40 @@ export class TopicPurger {
     this.restsUntilMs = clock.nowMs() + tuning.purgeMs
   }
 
-  private async purgeCheckpoints(): Promise<void> {
-    const at = this.context.run.checkpoints(this.task.stage, this.task.partition)
-    if (this.checkpointMark !== null) {
-      if (this.lastVisibleWhole < this.checkpointMark.commits) return
-      await this.trim(at, this.checkpointMark.end)
-    }
-    const stableEnd = await this.context.log.offsetOf(at, 'stableEnd')
-    // One commit may be under way, so only the one after it is sure to lie beyond this end.
-    this.checkpointMark = { end: stableEnd, commits: this.commits + 2 }
+  /** Trims to the last mark, if that is done with, and then marks the present end. */
+  private async trimToMark(at: TopicPartition, watch: () => (() => boolean) | Promise<() => boolean>): Promise<void> {
+    const last = this.marks.get(at.topic)
+    if (last && !last.isDone()) return
+    if (last) await this.trim(at, last.end)
+    const mark = { end: await this.scope.log.offsetOf(at, 'stableEnd'), isDone: await watch() }
+    this.marks.set(at.topic, mark)
+    if (mark.isDone()) await this.trim(at, mark.end)
   }
 
-  private async purgeFactors(positions: readonly Position[]): Promise<void> {
-    const { log, run } = this.context
-    const at = run.at({ channel: 'factors', partition: this.task.partition })
-    const usedTo = new Map(positions.map((position) => [channelKey(position), position.restoreFrom]))
-    const reached = (blockEnds: Map<string, number>): boolean =>
-      [...blockEnds].every(([source, end]) => (usedTo.get(source) ?? 0) >= end)
-    if (this.factorMark !== null) {
-      if (!reached(this.factorMark.blockEnds)) return
-      await this.trim(at, this.factorMark.end)
-    }
-    const end = await log.offsetOf(at, 'stableEnd')
-    const blockEnds = await this.blockEnds(positions)
-    this.factorMark = { end, blockEnds }
-    if (reached(blockEnds)) await this.trim(at, end)
+  /** One commit may be under way, so only the one after it is sure to lie beyond the mark. */
+  private watchCheckpoints(): () => boolean {
+    const beyond = this.commits + 2
+    return () => this.lastVisibleWhole >= beyond
   }
 
-  /** They cover any partition that was added to the task's share, even if the task has yet to learn of it. */
-  private async blockEnds(positions: readonly Position[]): Promise<Map<string, number>> {
-    const { log, run } = this.context
+  /** A block is written before its factor. So once the blocks so far are assembled, the factors so far are used. */
+  private async watchBlocks(): Promise<() => boolean> {
+    const { id, log, run } = this.scope
+    // A partition may have been added to the task's share, even if the task has yet to learn of it.
     const partitions = run.manifest.shards ? await log.partitionCount(run.topic('q-blocks')) : null
     const added = run
-      .servedBy(this.task.partition, partitions ?? 0)
+      .servedBy(id.partition, partitions ?? 0)
       .map((partition) => ({ channel: 'q-blocks' as const, partition }))
-    const sources = new Map([...added, ...positions].map((source) => [channelKey(source), run.at(source)]))
-    return new Map(
-      await Promise.all(Array.from(sources, async ([key, at]) => [key, await log.offsetOf(at, 'end')] as const)),
-    )
+    const sources = [...new Map([...added, ...this.positions].map((source) => [channelKey(source), run.at(source)]))]
+    const ends = await Promise.all(sources.map(([, at]) => log.offsetOf(at, 'end')))
+    const usedTo = (key: string): number => this.positions.find((one) => channelKey(one) === key)?.restoreFrom ?? 0
+    return () => sources.every(([key], place) => usedTo(key) >= ends[place])
   }
 
   private async trim(at: TopicPartition, beforeOffset: number): Promise<void> {
     const key = partitionKey(at)
     if (beforeOffset <= (this.trimmedTo.get(key) ?? 0)) return
-    await this.context.log.trim(at, beforeOffset)
+    await this.scope.log.trim(at, beforeOffset)
     this.trimmedTo.set(key, beforeOffset)
   }
 }

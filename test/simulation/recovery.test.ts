@@ -48,7 +48,13 @@ test('a sweep leaves readers a checkpoint while the newest still lacks its marke
     offsetOf: async (_, edge) => partition.extent()[edge],
     trim: async (_, offset) => broker.trim(at, offset),
   }
-  const purger = new TopicPurger({ stage: 'local', partition: 0 }, { run, log, clock: { nowMs: () => 0 }, tuning: {} })
+  const purger = new TopicPurger({
+    id: { stage: 'local', partition: 0 },
+    run,
+    log,
+    clock: { nowMs: () => 0 },
+    tuning: {},
+  })
   const write = () => {
     const transaction = { state: 'committed', partitions: new Set() }
     partition.append({ key: null, value: Buffer.alloc(1) }, transaction)
