@@ -10,7 +10,7 @@ const { startKafka } = require('../dist/drivers/embedded/kafka')
 const { connectKafka } = require('../dist/drivers/kafka')
 const { findRun } = require('../dist/runs/catalogue')
 const { deviceResultFormat: format } = require('../dist/serde/records/fleet')
-const { batchesOf } = require('../dist/sinks/published')
+const { batchesOf } = require('../dist/runs/published')
 const { silentLogger } = require('../dist/support/logger')
 
 const RESULTS = 1e6
@@ -23,7 +23,7 @@ async function fill(address, flags) {
   spawnSync(process.execPath, [TSQR, 'run', '--devices', '2', '--no-follow', ...flags], { stdio: 'ignore' })
   const log = await connectKafka({ brokers: [address] }, silentLogger)
   const run = await findRun(log, 'pages')
-  const [, , { value: model }] = (await batchesOf(log, run, { channel: 'results', format }).next()).value
+  const [, , { value: model }] = (await batchesOf(log, run, 'results').next()).value
   const at = run.at({ channel: 'results', partition: 0 })
   const recordOf = (i) => {
     const start = model.start + Math.floor(i / DEVICES) * run.settings.windowMs

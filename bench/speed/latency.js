@@ -2,7 +2,7 @@ const { once } = require('node:events')
 const fs = require('node:fs')
 const { setTimeout: sleep } = require('node:timers/promises')
 const { Cursor } = require('../../dist/log/cursor')
-const { resultsOf } = require('../../dist/sinks/published')
+const { valuesOf } = require('../../dist/runs/published')
 const { toWindowResult } = require('../../dist/sinks/window-result')
 const { listRuns } = require('../../dist/runs/catalogue')
 const { qRowsFormat } = require('../../dist/serde/records/published')
@@ -41,7 +41,8 @@ async function until(what, attempt) {
 function watch(log, run, follow) {
   const [results, tall] = [new Map(), new Map()]
   async function readResults() {
-    for await (const result of resultsOf(log, run, { follow })) results.set(result.window, { result, atMs: Date.now() })
+    for await (const result of valuesOf(log, run, 'results', { follow }))
+      results.set(result.window, { result, atMs: Date.now() })
   }
   async function readQ(partition) {
     for await (const records of new Cursor(log, run.at({ channel: 'q', partition }), 0, { follow }).batches()) {

@@ -6,7 +6,7 @@ const { connectKafka } = require('../../dist/drivers/kafka')
 const { toRows } = require('../../dist/kernels/matrix')
 const { findRun } = require('../../dist/runs/catalogue')
 const { encodeRow } = require('../../dist/input/formats/own/encoders')
-const { resultsOf } = require('../../dist/sinks/published')
+const { valuesOf } = require('../../dist/runs/published')
 const { silentLogger } = require('../../dist/support/logger')
 const { listenersOf, startProxy } = require('../../test/chaos/servers')
 const { Cluster, PARTITIONS } = require('../support/cluster')
@@ -47,7 +47,7 @@ async function runOnce(cluster, topic, flags, verify) {
   const { seconds, peakMb } = await runMeasured(args)
   const run = await findRun(cluster.log, job)
   const results = []
-  for await (const result of resultsOf(cluster.log, run)) results.push(result)
+  for await (const result of valuesOf(cluster.log, run, 'results')) results.push(result)
   verify(results)
   await cluster.removeRun(run, 0)
   return { seconds, peakMb }

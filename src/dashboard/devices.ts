@@ -1,11 +1,10 @@
 // What a run has published of its devices. A run without --by has one, whose key is empty.
 import { count, listed } from '../cli/format'
-import { type DeviceScores, deviceScoresFormat } from '../serde/records/detection'
-import { type LatePart, latePartsFormat } from '../serde/records/late'
+import type { Published } from '../runs/published'
+import type { LatePart } from '../serde/records/late'
 import type { LogRecord } from '../serde/records/log-record'
-import { type DeadLetter, deadLetterFormat, scoresFormat } from '../serde/records/published'
+import type { DeadLetter } from '../serde/records/published'
 import type { WholeResult } from '../sinks/merged-counts'
-import { resultFormatOf } from '../sinks/published'
 import { Rejects } from './rejects'
 import { BaselineHistory, SensorHistory } from './score-history'
 import { SharedRead } from './shared-read'
@@ -51,6 +50,7 @@ export class Devices {
   readonly results
   readonly scores
   readonly tails
+  private readonly matrix
   /** To be refreshed once the tails have been read. */
   readonly merging = new SharedRead(async () => {
     for (const { history } of this.byKey.values()) await history?.windows.merge(!this.results.skipped)
@@ -63,7 +63,7 @@ export class Devices {
     private readonly followed?: readonly string[],
   ) {
     const { fleet, baseline } = source.run.settings
-    const matrix = baseline && !fleet ? new BaselineHistory(outline, baseline) : null
+    const matrix = (this.matrix = baseline && !fleet ? new BaselineHistory(outline, baseline) : null)
     for (const key of followed ?? []) {
       const history = { windows: new WindowHistory(source), scores: matrix ?? new SensorHistory(outline.axis) }
       this.byKey.set(key, Object.assign(new Device(), { history }))
@@ -71,16 +71,14 @@ export class Devices {
     const all = { backlogMib: BACKLOG_MIB.decoded }
     const keys = followed && outline.by !== null ? new Set(followed) : undefined
     const own = followed ? { keys, backlogMib: BACKLOG_MIB.filtered } : all
-    this.results = new Tail(source, 'results', resultFormatOf(source.run), this.addResult, own)
-    this.scores = matrix
-      ? new Tail(source, 'scores', scoresFormat, matrix.addScores, all)
-      : new Tail(source, 'scores', deviceScoresFormat, this.addScores, keys ? own : all)
+    this.results = new Tail(source, 'results', this.addResult, own)
+    this.scores = new Tail(source, 'scores', this.addScores, keys ? own : all)
     this.tails = [
       this.results,
       this.scores,
-      new Tail(source, 'dead-letters', deadLetterFormat, this.addLetter, all),
-      new Tail(source, 'late', latePartsFormat, this.addLate, all),
-      ...(matrix ? [new Tail(source, 'alarms', scoresFormat, matrix.addAlarms, all)] : []),
+      new Tail(source, 'dead-letters', this.addLetter, all),
+      new Tail(source, 'late', this.addLate, all),
+      ...(matrix ? [new Tail(source, 'alarms', matrix.addAlarms, all)] : []),
     ]
   }
 
@@ -99,7 +97,8 @@ export class Devices {
     device.result = { offset, endMs: end, size, trouble }
   }
 
-  readonly addScores = (record: DeviceScores, { offset, timeMs }: Written): void => {
+  readonly addScores = (record: Published<'scores'>, { offset, timeMs }: Written): void => {
+    if (!('sensors' in record)) return this.matrix?.addScores(record)
     const device = this.heardFrom(record.key, timeMs)
     if (device.history?.scores instanceof SensorHistory) device.history.scores.add(record)
     for (const { timeMs, score, top } of record.scores.slice(-2)) {

@@ -2,11 +2,10 @@
 import { Counter, Gauge, Histogram, Registry, collectDefaultMetrics } from 'prom-client'
 import { sum } from '../analysis/dense'
 import type { Session } from '../jobs/session'
+import { committedTo } from '../runs/published'
 import type { Run } from '../runs/run'
 import { INCIDENT_KINDS, type Incident } from '../serde/records/detection'
-import { deadLetterFormat } from '../serde/records/published'
 import type { WholeResult } from '../sinks/merged-counts'
-import { committedTo, resultFormatOf } from '../sinks/published'
 import { messageOf } from '../support/errors'
 import type { Logger } from '../support/logger'
 import { REASONS } from './rejects'
@@ -119,9 +118,9 @@ export class Metrics {
         if (records.length > 0) this.add('transactions_total', 1, { stage })
         this.add('written_bytes_total', sum(records.map(({ value }) => value.length)), { stage })
         try {
-          for (const { reason } of committedTo(records, run, 'dead-letters', deadLetterFormat))
+          for (const { reason } of committedTo(records, run, 'dead-letters'))
             this.add('dead_letters_total', 1, { reason })
-          for (const result of committedTo(records, run, 'results', resultFormatOf(run)))
+          for (const result of committedTo(records, run, 'results'))
             this.countWindow(result, session.spec.stops === null ? latency : null)
         } catch (error) {
           logger.warn(`The metrics have missed a commit: ${messageOf(error)}`)

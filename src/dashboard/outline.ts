@@ -1,7 +1,7 @@
 import { settingsText } from '../cli/format'
 import type { Driver } from '../log/log'
+import { hasKeys } from '../runs/published'
 import type { Run } from '../runs/run'
-import { hasKeys } from '../sinks/published'
 import type { Outline } from './view'
 
 export function outlineOf(

@@ -1,7 +1,7 @@
 import { count } from '../cli/format'
+import { rowLabel } from '../runs/published'
 import type { RejectReason } from '../serde/records/faults'
 import type { DeadLetter } from '../serde/records/published'
-import { rowLabel } from '../sinks/published'
 import type { Table } from './view'
 
 const COLUMNS = { counted: 1024, shown: 3 }

@@ -4,7 +4,6 @@ import type { Session } from '../jobs/session'
 import { loadKernels } from '../kernels/variants'
 import { OrderBook } from '../runs/order-book'
 import type { Run } from '../runs/run'
-import { incidentFormat } from '../serde/records/detection'
 import { UsageError, refuse } from '../support/errors'
 import { rankDevices, spanPanel, windowPanel } from './details'
 import { Devices } from './devices'
@@ -48,7 +47,7 @@ export class RunView {
     this.source = { log: services.log, run, whole, signal }
     this.outline = outlineOf(run, services.driver, { ended, keepsHistory })
     // Incidents are read whole, or an open one would be missed.
-    this.incidentTail = new Tail(this.source, 'incidents', incidentFormat, this.incidents.add)
+    this.incidentTail = new Tail(this.source, 'incidents', this.incidents.add)
     this.fleet = new Devices(this.source, this.outline)
     this.pipeline = new SharedRead(watchPipeline(run, services))
     const book = new OrderBook(services.log, run)

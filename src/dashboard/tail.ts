@@ -1,10 +1,10 @@
 import { type LogReader, OffsetGoneError, type TopicPartition, readableOf } from '../log/log'
+import { type Output, type Published, decode } from '../runs/published'
 import type { Run } from '../runs/run'
 import type { LogRecord } from '../serde/records/log-record'
 import { PartJoiner } from '../serde/records/parts'
-import type { FormatReader } from '../sinks/published'
 import { UnavailableError } from '../support/errors'
-import { type Channel, valueOf } from '../topology/stage'
+import { valueOf } from '../topology/stage'
 import { SharedRead } from './shared-read'
 
 const FETCH = { maxBytes: 2 << 20, maxWaitMs: 1000 }
@@ -27,7 +27,7 @@ interface TailOptions {
 }
 
 /** Reads what a channel has gained since the last time. The newest comes first, so a page opens at once on a run of any age. */
-export class Tail<T extends object> extends SharedRead<true> {
+export class Tail<C extends Output> extends SharedRead<true> {
   /** Some records have expired, or were too many to read. */
   skipped = false
   /** When the newest record was written, whatever its key. */
@@ -37,9 +37,8 @@ export class Tail<T extends object> extends SharedRead<true> {
 
   constructor(
     private readonly source: TailSource,
-    private readonly channel: Channel,
-    private readonly format: FormatReader<T>,
-    private readonly take: (value: T, record: LogRecord) => void,
+    private readonly channel: C,
+    private readonly take: (value: Published<C>, record: LogRecord) => void,
     private readonly options: TailOptions = {},
   ) {
     super(() => this.catchUp())
@@ -70,7 +69,7 @@ export class Tail<T extends object> extends SharedRead<true> {
       const { records, bytes } = await this.readStretch(at, from, from + length)
       if (from === gap.from) gap.from += length
       else gap.to = from
-      for (const record of records) this.take(this.format.read(valueOf(record), run.manifest.schemaIds), record)
+      for (const record of records) this.take(decode(run, this.channel, valueOf(record)), record)
       budget -= bytes
       reach = Math.ceil(length * Math.min(STRETCH.growth, STRETCH.bytes / bytes))
     }

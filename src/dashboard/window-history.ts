@@ -2,11 +2,10 @@
 import { range } from '../analysis/dense'
 import { count } from '../cli/format'
 import { loadKernels } from '../kernels/variants'
-import { Cursor } from '../log/cursor'
+import { type Published, decode, recordsOf } from '../runs/published'
 import type { LatePart } from '../serde/records/late'
 import { type WholeResult, emptyResult } from '../sinks/merged-counts'
 import { inMemory, mergeWindow } from '../sinks/merged-window'
-import { resultFormatOf } from '../sinks/published'
 import { valueOf } from '../topology/stage'
 import { Series, linesThrough } from './series'
 import type { TailSource } from './tail'
@@ -106,11 +105,10 @@ export class WindowHistory {
 }
 
 /** Undefined if it has expired. */
-async function readResult({ log, run }: TailSource, offset: number): Promise<WholeResult | undefined> {
-  const [at, { schemaIds }] = [run.at({ channel: 'results', partition: 0 }), run.manifest]
-  if (offset < (await log.offsetOf(at, 'start'))) return undefined
-  const records = await new Cursor(log, at, offset, { schemaIds }).next()
-  return records ? resultFormatOf(run).read(valueOf(records[0]), schemaIds) : undefined
+async function readResult({ log, run }: TailSource, offset: number): Promise<Published<'results'> | undefined> {
+  if (offset < (await log.offsetOf(run.at({ channel: 'results', partition: 0 }), 'start'))) return undefined
+  const { value: records } = await recordsOf(log, run, 'results', { offset }).next()
+  return records && decode(run, 'results', valueOf(records[0]))
 }
 
 /** A window that failed has no rank, and is the worst. */

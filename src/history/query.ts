@@ -5,8 +5,8 @@ import type { AnalysisOptions } from '../analysis/types'
 import { luxon, offsetMs } from '../input/fields/zones'
 import type { Kernels } from '../kernels/kernels'
 import type { Matrix } from '../kernels/matrix'
+import { compareKeys, hasKeys } from '../runs/published'
 import type { Entry } from '../serde/records/summaries'
-import { compareKeys, hasKeys } from '../sinks/published'
 import { type WindowResult, analysisFields } from '../sinks/window-result'
 import { formatDuration } from '../support/duration'
 import { refuse } from '../support/errors'
@@ -66,7 +66,7 @@ export async function* queryRun(source: HistorySource, query: Query): AsyncGener
     const { rows = 0, parts = 0, start = piles[0].start, end = piles[0].end } = pile ?? {}
     const skipped = sum(piles.map((each) => each.rows)) - rows
     const lacked = excerpts(columns.filter((name) => piles.some((each) => !each.columns.includes(name))))
-    const fields = analysisFields({ analysis: error === null ? analysis : null, rows }, choice.response !== null)
+    const fields = analysisFields(error === null ? analysis : null, choice.response !== null)
     if (pile && !centred && needsOnesColumn(options)) fields.warnings.unshift(...lostDigitsWarning(pile))
     if (skipped > 0)
       fields.warnings.unshift(`${skipped} rows are skipped, since their windows lack ${lacked || 'these columns'}.`)

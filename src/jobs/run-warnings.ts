@@ -1,11 +1,10 @@
 import type { OutgoingRecord } from '../log/log'
+import { committedTo } from '../runs/published'
 import type { Run } from '../runs/run'
 import type { TaskId, TaskObserver } from '../runtime/task-context'
 import type { Checkpoint, Totals } from '../serde/records/checkpoint'
-import { deviceScoresFormat } from '../serde/records/detection'
 import { shardCheckpointFormat } from '../serde/records/fleet-state'
-import { type DeadLetter, deadLetterFormat } from '../serde/records/published'
-import { committedTo } from '../sinks/published'
+import type { DeadLetter } from '../serde/records/published'
 import { UntimelyRows, rowsWere } from '../sinks/untimely-rows'
 import type { Logger } from '../support/logger'
 import { excerpt, forTerminal } from '../support/text'
@@ -41,7 +40,7 @@ export class RunWarnings implements TaskObserver {
   onCheckpoint({ stage }: TaskId, checkpoint: Checkpoint, records: readonly OutgoingRecord[]): void {
     const { run, untimely, totals, unheard } = this
     const { fleet, layout } = run.settings
-    for (const letter of committedTo(records, run, 'dead-letters', deadLetterFormat)) {
+    for (const letter of committedTo(records, run, 'dead-letters')) {
       untimely.add(letter)
       if (fleet) this.say(letter.reason, () => this.remedyFor(letter))
     }
@@ -54,8 +53,8 @@ export class RunWarnings implements TaskObserver {
     if (!fleet) return
     if (stage === 'device' && (fleet.mergeReadings || layout.time !== null))
       this.say('conflict', () => conflictIn(checkpoint))
-    for (const { key, warnings } of committedTo(records.filter(mayHoldWarnings), run, 'scores', deviceScoresFormat))
-      for (const warning of warnings) this.sayOfModel(key, warning)
+    for (const scores of committedTo(records.filter(mayHoldWarnings), run, 'scores'))
+      if ('warnings' in scores) for (const warning of scores.warnings) this.sayOfModel(scores.key, warning)
   }
 
   private say(kind: string, news: () => string | null, level: 'warn' | 'info' = 'warn'): void {

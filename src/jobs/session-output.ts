@@ -1,13 +1,12 @@
 import { once } from 'node:events'
 import { LocalLog } from '../drivers/in-process/local-log'
 import type { LogReader } from '../log/log'
+import { batchesOf, endsOf, hasKeys } from '../runs/published'
 import type { Incident } from '../serde/records/detection'
-import { latePartsFormat } from '../serde/records/late'
 import { changesOf, writeIncidents } from '../sinks/incidents'
 import { emptyResult } from '../sinks/merged-counts'
 import { inMemory, mergeWindow } from '../sinks/merged-window'
 import { OutFolder } from '../sinks/out-folder'
-import { batchesOf, endsOf, hasKeys } from '../sinks/published'
 import { followScores, writeDeadLetters, writeScores } from '../sinks/row-files'
 import { type WindowResult, toWindowResult } from '../sinks/window-result'
 import { checkDelivery, deliverWindows } from '../sinks/window-sink'
@@ -122,7 +121,7 @@ export class SessionOutput {
   private async deliverLateParts(onLate: Listeners['onLate'], follow: AbortSignal): Promise<void> {
     const { run, services, kernels } = this.session
     const { manifest } = run
-    for await (const batch of batchesOf(services.log, run, { channel: 'late', format: latePartsFormat, follow })) {
+    for await (const batch of batchesOf(services.log, run, 'late', { follow })) {
       for (const part of onLate ? batch.flatMap(({ value }) => value.parts) : []) {
         const empty = emptyResult(part, manifest, kernels.name)
         const { result } = await mergeWindow(empty, [inMemory(part)], { manifest, kernels })

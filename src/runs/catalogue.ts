@@ -1,6 +1,6 @@
 // A job's runs are listed in the topic tsqr.JOB.runs.
 import { readAll } from '../log/cursor'
-import type { Log, TopicSpec } from '../log/log'
+import type { Log, OutgoingRecord, TopicPartition, TopicSpec } from '../log/log'
 import { splitValue } from '../serde/records/parts'
 import { CURRENT_FORMAT, runFormat } from '../serde/records/run'
 import { TsqrError, UsageError } from '../support/errors'
@@ -8,8 +8,7 @@ import { nearestName } from '../support/nearest-name'
 import { excerpts } from '../support/text'
 import { valueOf } from '../topology/stage'
 import { supersedes } from './migration/manifest'
-import { type Manifest, Run } from './run'
-import { shardsFor } from './sharing'
+import { type Manifest, Run, shardsFor } from './run'
 import { parseManifest } from './stored-manifest'
 
 export type RunDraft = Omit<Manifest, 'format' | 'run' | 'inputId' | 'shards'>
@@ -32,10 +31,7 @@ export async function listJobs(log: Log): Promise<string[]> {
 /** In order. Empty if there is no such job. */
 export async function listRuns(log: Log, job: string): Promise<Run[]> {
   const topic = runsTopic(job)
-  return (await log.partitionCount(topic)) === null ? [] : readRuns(log, topic)
-}
-
-async function readRuns(log: Log, topic: string): Promise<Run[]> {
+  if ((await log.partitionCount(topic)) === null) return []
   const runs = new Map<number, Run>()
   for await (const records of readAll(log, { topic, partition: 0 })) {
     for (const record of records) {
@@ -73,10 +69,8 @@ export async function noSuchJob(log: Log, job: string): Promise<UsageError> {
 
 /** The job that a mistyped name may stand for. */
 export async function nearestJob(log: Log, typed: string): Promise<string | null> {
-  return nearestName(
-    typed,
-    (await listJobs(log)).filter((job) => job !== typed),
-  )
+  const others = (await listJobs(log)).filter((job) => job !== typed)
+  return nearestName(typed, others)
 }
 
 export function manifestOf(draft: RunDraft, run: number, inputId: string | null): Manifest {
@@ -84,10 +78,13 @@ export function manifestOf(draft: RunDraft, run: number, inputId: string | null)
   return { format: CURRENT_FORMAT, ...draft, run, inputId, shards }
 }
 
+export function partsOf(log: Log, at: TopicPartition, key: string, value: Buffer): OutgoingRecord[] {
+  return splitValue(value, {}, log.maxValueBytes()).map((part) => ({ ...at, key: Buffer.from(key), value: part }))
+}
+
 export async function storeManifest(log: Log, manifest: Manifest): Promise<void> {
-  const at = { topic: runsTopic(manifest.job), partition: 0, key: Buffer.from(manifest.id) }
   const value = runFormat.encode({ run: manifest.run, manifest: JSON.stringify(manifest) })
-  await log.append(splitValue(value, {}, log.maxValueBytes()).map((part) => ({ ...at, value: part })))
+  await log.append(partsOf(log, { topic: runsTopic(manifest.job), partition: 0 }, manifest.id, value))
 }
 
 /**
@@ -95,14 +92,13 @@ export async function storeManifest(log: Log, manifest: Manifest): Promise<void>
  * log wins. A loser that wanted a resumable run gets the winner's, so roles that start together share one run.
  */
 export async function createRun(log: Log, draft: RunDraft): Promise<Run> {
-  const topic = runsTopic(draft.job)
   const catalogue = runsTopicSpec(draft.job)
   const [inputId] = await Promise.all([
     draft.input === null ? null : log.topicId(draft.input),
     log.ensureTopics([catalogue]),
   ])
   for (let attempt = 0; attempt < CLAIM_ATTEMPTS; attempt++) {
-    const runs = await readRuns(log, topic)
+    const runs = await listRuns(log, draft.job)
     const ours = runs.findLast(({ manifest }) => manifest.id === draft.id || (manifest.resumable && draft.resumable))
     if (ours) {
       await log.ensureTopics(ours.topicSpecs(ours.manifest.startOffsets.length))

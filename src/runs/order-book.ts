@@ -1,7 +1,7 @@
-import { Cursor } from '../log/cursor'
 import type { LogReader } from '../log/log'
 import { type Order, orderFormat } from '../serde/records/orders'
 import { valueOf } from '../topology/stage'
+import { recordsOf } from './published'
 import type { Run } from './run'
 
 /** All the orders that a run has been given, oldest first. Their topic is never trimmed. */
@@ -17,11 +17,9 @@ export class OrderBook {
   /** Reads those that are new. One call at a time. */
   async refresh(): Promise<readonly Order[]> {
     const { log, run, orders } = this
-    if (!run.channels.includes('orders')) return orders
-    const cursor = new Cursor(log, run.at({ channel: 'orders', partition: 0 }), this.position)
-    for await (const records of cursor.batches()) {
+    for await (const records of recordsOf(log, run, 'orders', { offset: this.position })) {
       for (const record of records) orders.push(orderFormat.decode(valueOf(record)))
-      this.position = cursor.position
+      this.position = records[records.length - 1].offset + 1
     }
     return orders
   }

@@ -1,44 +1,25 @@
-import type { ResultOptions } from '../config/options'
 import type { InputShape } from '../config/resolve'
 import type { TopicPartition, TopicSpec } from '../log/log'
-import type { SourceColumn } from '../input/fields/table'
-import type { SchemaIds } from '../serde/records/published'
 import { topLevelOf } from '../topology/history-levels'
 import type { Settings } from '../topology/settings'
 import type { Channel, ChannelPartition } from '../topology/stage'
 import { type StageName, type StageSpec, channelsOf, hasOnePartition, topologyOf, without } from '../topology/topology'
 import { notStored } from './migration/manifest'
-import { SHARDED_CHANNELS, SHARDED_STAGES } from './sharing'
+import type { Manifest } from './stored-manifest'
 
-/** All that there is to know about a run before it starts. Stored as JSON; it holds no secret. */
-export interface Manifest {
-  /** Only `./migration` goes by it. */
-  readonly format: number
-  /** For a migrated run: the results before this offset are an earlier release's, and have no summaries. */
-  readonly migratedAt?: number
-  readonly job: string
-  readonly run: number
-  /** Tells this run from one that had its name before a reset. */
-  readonly id: string
-  readonly createdAt: string
-  readonly origin: InputShape['origin']
-  /** The input topic. Null if it is this run's own `rows` topic. */
-  readonly input: string | null
-  /** The id that the input topic had at the start, if the broker gave one. */
-  readonly inputId: string | null
-  /** One for each partition that the input had at the start. */
-  readonly startOffsets: readonly number[]
-  /** How many tasks the tree and assemble stages have, if not one for each input partition. Always null for a fleet. */
-  readonly shards: number | null
-  /** Whether running the job again goes on with this run. */
-  readonly resumable: boolean
-  readonly replayOf: number | null
-  readonly sourceColumns: readonly SourceColumn[]
-  /** What the user asked for, and the settings that came of it. */
-  readonly choices: ResultOptions
-  readonly settings: Settings
-  readonly schemaIds: SchemaIds
-  readonly retentionMs: { readonly q: number | null; readonly rows: number | null }
+export type { Manifest }
+
+// Services charge by the partition. So in a run on many input partitions, each task of the tree and of assemble serves
+// several, and the topics that only such a task reads have a partition for each task. Results are the same either way.
+const SHARDED_STAGES: readonly StageName[] = ['tree', 'assemble']
+/** Q blocks are not among them: one that waits for its window to close would hold up another partition's. */
+const SHARDED_CHANNELS: readonly Channel[] = ['tree', 'factors', 'decisions']
+const LEAST_SHARDS = 8
+const MOST_PARTITIONS_PER_SHARD = 12
+
+/** Null gives each input partition tasks of its own. */
+export function shardsFor(partitions: number): number | null {
+  return partitions > LEAST_SHARDS ? Math.max(LEAST_SHARDS, Math.ceil(partitions / MOST_PARTITIONS_PER_SHARD)) : null
 }
 
 export function shapeOf({ origin, settings, sourceColumns, startOffsets }: Manifest): InputShape {

@@ -1,17 +1,16 @@
-// What a stored manifest must hold. Fields that are not listed pass unchecked.
+// What a stored manifest must hold. Settings that are not listed pass unchecked.
 import * as v from 'valibot'
+import type { ResultOptions } from '../config/options/index'
+import type { SourceColumn } from '../input/fields/table'
 import { TsqrError } from '../support/errors'
 import { forTerminal } from '../support/text'
-import { ALGORITHMS } from '../topology/settings'
+import { ALGORITHMS, type Settings } from '../topology/settings'
 import { upgradeManifest } from './migration/manifest'
-import type { Manifest } from './run'
 
 const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0))
 const positive = v.pipe(count, v.minValue(1))
 const numberOrNull = v.nullable(v.number())
 const textOrNull = v.nullable(v.string())
-
-type Settings = Manifest['settings']
 
 /** An object whose fields are checked by the code that uses them. */
 function objectOf<T>(): v.GenericSchema<T> {
@@ -26,7 +25,7 @@ const layout = v.looseObject({
   where: v.nullable(objectOf<NonNullable<Settings['layout']['where']>>()),
 })
 
-const settings = v.looseObject({
+const settings: v.GenericSchema<unknown, Settings> = v.looseObject({
   ...v.entriesFromList(
     ['refine', 'svd', 'rOnly', 'qPerRow', 'center', 'standardize', 'intercept', 'cumulative'],
     v.boolean(),
@@ -40,20 +39,38 @@ const settings = v.looseObject({
   graceMs: v.number(),
 })
 
-const manifest: v.GenericSchema<unknown, Manifest> = v.looseObject({
-  ...v.entriesFromList(['job', 'id', 'createdAt'], v.string()),
-  ...v.entriesFromList(['input', 'inputId'], textOrNull),
-  ...v.entriesFromList(['format', 'run'], positive),
-  ...v.entriesFromList(['shards', 'replayOf'], v.nullable(positive)),
+const manifest = v.object({
+  /** Only `./migration` goes by it. */
+  format: positive,
+  /** For a migrated run: the results before this offset are an earlier release's, and have no summaries. */
+  migratedAt: v.optional(count),
+  job: v.string(),
+  run: positive,
+  /** Tells this run from one that had its name before a reset. */
+  id: v.string(),
+  createdAt: v.string(),
   origin: v.picklist(['topic', 'file', 'simulator']),
-  startOffsets: v.array(count),
+  /** The input topic. Null if it is this run's own `rows` topic. */
+  input: textOrNull,
+  /** The id that the input topic had at the start, if the broker gave one. */
+  inputId: textOrNull,
+  /** One for each partition that the input had at the start. */
+  startOffsets: v.pipe(v.array(count), v.readonly()),
+  /** How many tasks the tree and assemble stages have, if not one for each input partition. Always null for a fleet. */
+  shards: v.nullable(positive),
+  /** Whether running the job again goes on with this run. */
   resumable: v.boolean(),
-  sourceColumns: v.array(objectOf<Manifest['sourceColumns'][number]>()),
-  choices: objectOf<Manifest['choices']>(),
+  replayOf: v.nullable(positive),
+  sourceColumns: v.pipe(v.array(objectOf<SourceColumn>()), v.readonly()),
+  /** What the user asked for, and the settings that came of it. */
+  choices: objectOf<ResultOptions>(),
   settings,
   schemaIds: v.record(v.string(), count),
   retentionMs: v.object({ q: numberOrNull, rows: numberOrNull }),
 })
+
+/** All that there is to know about a run before it starts. Stored as JSON; it holds no secret. */
+export type Manifest = Readonly<v.InferOutput<typeof manifest>>
 
 /** `topic` is where the text was found. */
 export function parseManifest(text: string, topic: string): Manifest {

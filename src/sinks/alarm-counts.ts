@@ -1,8 +1,7 @@
-import { Cursor } from '../log/cursor'
 import type { LogReader } from '../log/log'
+import { batchesOf } from '../runs/published'
 import type { Run } from '../runs/run'
-import { type Result, type Scores, scoresFormat } from '../serde/records/published'
-import { valueOf } from '../topology/stage'
+import type { Result, Scores } from '../serde/records/published'
 import { Panes } from '../topology/time/panes'
 
 /** Counts each window's alarms from the alarms topic, since a `Result` has no field for them. */
@@ -10,7 +9,7 @@ export class AlarmCounts {
   private readonly panes: Panes
   private readonly byPane = new Map<number, number>()
   /** For each partition, how far it has been read, and the records from there back that are still to be counted. */
-  private readonly readers = new Map<number, { position: number; ahead: Scores[] }>()
+  private readonly readers: { offset: number; ahead: Scores[] }[] = []
 
   constructor(
     private readonly log: LogReader,
@@ -37,24 +36,20 @@ export class AlarmCounts {
 
   /** Alarms are in the order of their input records. Those beyond this one may be of late rows, whose parts count them. */
   private async readPast(partition: number, inputOffset: number, fromMs: number): Promise<void> {
-    const { schemaIds } = this.run.manifest
-    const at = this.run.at({ channel: 'alarms', partition })
-    const reader = this.readers.get(partition) ?? { position: 0, ahead: [] }
-    this.readers.set(partition, reader)
-    const cursor = new Cursor(this.log, at, Math.max(reader.position, await this.log.offsetOf(at, 'start')), {
-      schemaIds,
-    })
+    const { log, run } = this
+    const reader = (this.readers[partition] ??= { offset: 0, ahead: [] })
+    const offset = Math.max(reader.offset, await log.offsetOf(run.at({ channel: 'alarms', partition }), 'start'))
+    const batches = batchesOf(log, run, 'alarms', { partition, offset })
     for (;;) {
-      if (reader.ahead.length === 0)
-        reader.ahead = ((await cursor.next()) ?? [])
-          .map((record) => scoresFormat.read(valueOf(record), schemaIds))
-          .reverse()
-      const next = reader.ahead.at(-1)
-      if (next === undefined || next.offset > inputOffset) break
-      reader.ahead.pop()
-      for (const pane of next.scores.map(({ timeMs }) => this.panes.paneOf(timeMs)))
+      if (reader.ahead.length === 0) {
+        const { done, value: batch } = await batches.next()
+        if (done) return
+        reader.offset = batch[batch.length - 1].offset + 1
+        reader.ahead = batch.map(({ value }) => value).reverse()
+      }
+      if (reader.ahead[reader.ahead.length - 1].offset > inputOffset) return
+      for (const pane of reader.ahead.pop()?.scores.map(({ timeMs }) => this.panes.paneOf(timeMs)) ?? [])
         if (pane >= fromMs) this.byPane.set(pane, (this.byPane.get(pane) ?? 0) + 1)
     }
-    reader.position = cursor.position
   }
 }

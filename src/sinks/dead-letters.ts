@@ -1,9 +1,9 @@
 import type { LogReader } from '../log/log'
+import { hasKeys, readChannel, rowLabel } from '../runs/published'
 import type { Run } from '../runs/run'
-import { type DeadLetter, deadLetterFormat } from '../serde/records/published'
+import type { DeadLetter } from '../serde/records/published'
 import { isoTime } from '../support/iso-time'
 import { excerpt, forTerminal, shellWord } from '../support/text'
-import { hasKeys, readChannel, rowLabel } from './published'
 
 export interface DeadLetterGroup {
   readonly reason: string
@@ -33,7 +33,7 @@ export async function* readDeadLetters(
   from?: readonly number[],
   key?: string,
 ): AsyncGenerator<KeyedLetter[]> {
-  for await (const letters of readChannel(log, run, { channel: 'dead-letters', format: deadLetterFormat, from })) {
+  for await (const letters of readChannel(log, run, 'dead-letters', from)) {
     const kept = letters
       .map((letter) => ({ ...letter, device: hasKeys(run.settings) ? (letter.key?.toString() ?? null) : undefined }))
       .filter(({ device }) => key === undefined || device === key)

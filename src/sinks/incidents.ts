@@ -1,14 +1,14 @@
 import { rename } from 'node:fs/promises'
 import { join } from 'node:path'
-import type { LogReader } from '../log/log'
-import type { Run } from '../runs/run'
 import { OutputFile } from '../input/files/io/output-file'
-import { type Incident, incidentFormat } from '../serde/records/detection'
+import type { LogReader } from '../log/log'
+import { type Reading, batchesOf, compareKeys } from '../runs/published'
+import type { Run } from '../runs/run'
+import type { Incident } from '../serde/records/detection'
 import { chunks } from '../support/chunks'
 import { refuse } from '../support/errors'
 import { isoTime } from '../support/iso-time'
 import { type Span, isWithin } from '../support/span'
-import { type Reading, batchesOf, compareKeys } from './published'
 import { jsonLines } from './row-files'
 
 /** An incident as JSON. */
@@ -42,7 +42,7 @@ export async function* changesOf(
   { key, offset: from = 0, follow }: IncidentReading,
 ): AsyncGenerator<Incident[]> {
   const open = new Set<string>()
-  for await (const batch of batchesOf(log, run, { channel: 'incidents', format: incidentFormat, follow })) {
+  for await (const batch of batchesOf(log, run, 'incidents', { follow })) {
     if (batch.length === 0) continue
     const changes = batch.filter(({ value, offset }) => {
       const isUpdate = open.delete(value.id) && value.status === 'open'
@@ -60,7 +60,7 @@ export async function latestIncidents(
   { key, span, ...reading }: IncidentReading = {},
 ): Promise<Incident[]> {
   const byId = new Map<string, Incident>()
-  for await (const batch of batchesOf(log, run, { channel: 'incidents', format: incidentFormat, ...reading }))
+  for await (const batch of batchesOf(log, run, 'incidents', { ...reading }))
     for (const { value } of batch) if (value.key === (key ?? value.key)) byId.set(value.id, value)
   const { from, to } = span ?? {}
   const overlaps = ({ start, end }: Incident): boolean => isWithin(start, { to }) && isWithin(end ?? Infinity, { from })

@@ -1,6 +1,6 @@
 import { sortRows } from '../input/files/sort/external-sort'
 import { type Matrix, fromRows } from '../kernels/matrix'
-import { compareKeys } from './published'
+import { compareKeys } from '../runs/published'
 
 const PAGE_ROWS = 4096
 

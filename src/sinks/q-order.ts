@@ -2,13 +2,13 @@
 import { sortRows } from '../input/files/sort/external-sort'
 import { allocateDoubles } from '../kernels/buffer-pool'
 import { type Matrix, rowRange } from '../kernels/matrix'
+import { buildsRows, rowLabel } from '../runs/published'
 import type { Manifest } from '../runs/run'
 import { type DeviceQRows, ORIGIN_WIDTH } from '../serde/records/fleet'
 import type { LateQRows } from '../serde/records/late'
 import type { QRows } from '../serde/records/published'
 import { isoTime } from '../support/iso-time'
 import { rowsOfSources } from '../topology/late-parts'
-import { buildsRows, rowLabel } from './published'
 
 export type QRecord = QRows | DeviceQRows | LateQRows
 

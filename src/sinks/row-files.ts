@@ -1,20 +1,16 @@
 // The files of --out that have a line for a row: scores.csv and dead-letters.jsonl.
 import { join } from 'node:path'
-import { Cursor } from '../log/cursor'
-import type { LogReader } from '../log/log'
-import type { Run } from '../runs/run'
 import { CsvWriter } from '../input/files/csv/writer'
 import { OutputFile } from '../input/files/io/output-file'
 import { ParquetWriter } from '../input/files/parquet/writer'
-import { type DeviceScores, deviceScoresFormat } from '../serde/records/detection'
-import { type Scores, scoresFormat } from '../serde/records/published'
+import type { LogReader } from '../log/log'
+import { type Published, buildsRows, endsOf, readChannel, rowLabel, valuesOf } from '../runs/published'
+import type { Run } from '../runs/run'
 import { sleep, systemClock } from '../support/clock'
 import { isoTime } from '../support/iso-time'
-import { valueOf } from '../topology/stage'
 import { type Span, isWithin } from '../support/span'
 import { readDeadLetters, toDeadLetterLine } from './dead-letters'
 import { Names } from './names'
-import { type FormatReader, buildsRows, endsOf, readChannel, rowLabel } from './published'
 
 const SORT_KEYS = 4
 const LIVE_POLL_MS = 250
@@ -27,36 +23,22 @@ interface RowReading {
   readonly format?: string
 }
 
-type ScoresFile = CsvWriter | ParquetWriter
-
-function scoresFile(folder: string, { settings, manifest }: Run, format?: string): Promise<ScoresFile> {
-  const row = buildsRows(settings) ? 'time' : manifest.origin === 'file' ? 'integer' : 'text'
-  const types = { row, t2: 'number', spe: 'number', alarm: 'integer', top: 'text', time: 'time', key: 'text' } as const
-  if (format !== 'parquet') return CsvWriter.create(join(folder, 'scores.csv'), Object.keys(types))
-  return ParquetWriter.create(
-    join(folder, 'scores.parquet'),
-    Object.entries(types).map(([name, type]) => ({ name, type })),
-  )
-}
-
 /** Every score so far, in the order of the input rows. Rows built from samples go by time, then by key. */
-export async function writeScores(
-  folder: string,
-  log: LogReader,
-  run: Run,
-  { from, key, span, format }: RowReading,
-): Promise<void> {
+export async function writeScores(folder: string, log: LogReader, run: Run, reading: RowReading): Promise<void> {
   if (!run.channels.includes('scores')) return
-  const lines = new ScoreLines(run)
+  const [{ from, key, span, format }, names] = [reading, new Names()]
   async function* numbers(): AsyncGenerator<number[][]> {
-    for await (const records of readChannel(log, run, { channel: 'scores', format: lines.format, from }))
-      yield records.flatMap((record) => (key === undefined || record.key === key ? lines.toNumbers(record, span) : []))
+    for await (const all of readChannel(log, run, 'scores', from))
+      yield all.flatMap((scores) =>
+        key === undefined || scores.key === key ? toNumbers(scores, run, names, span) : [],
+      )
   }
-  const csv = await scoresFile(folder, run, format)
+  const file = await scoresFile(folder, run, format)
   try {
-    for await (const rows of lines.names.sort(numbers(), SORT_KEYS)) await lines.write(csv, rows)
+    for await (const rows of names.sort(numbers(), SORT_KEYS))
+      for (const row of rows) await file.writeRow(toCells(row, run, names))
   } finally {
-    await csv.close()
+    await file.close()
   }
 }
 
@@ -70,76 +52,61 @@ export async function followScores(
   format?: string,
 ): Promise<void> {
   if (!run.channels.includes('scores')) return
-  const { schemaIds } = run.manifest
-  const csv = await scoresFile(folder, run, format)
-  const cursors: Cursor[] = []
+  const file = await scoresFile(folder, run, format)
   try {
     for (let last = false; !last;) {
       await sleep(systemClock, LIVE_POLL_MS, signal)
       last = signal.aborted
-      for (const [partition, end] of (await endsOf(log, run, 'scores')).entries()) {
-        const at = run.at({ channel: 'scores', partition })
-        const cursor = (cursors[partition] ??= new Cursor(log, at, from.at(partition) ?? 0, { schemaIds }))
-        while (cursor.position < end) {
-          const lines = new ScoreLines(run)
-          for (const record of await cursor.fetch(LIVE_POLL_MS))
-            await lines.write(csv, lines.toNumbers(lines.format.read(valueOf(record), schemaIds)))
-        }
-      }
-      await csv.flush()
+      const [ends, names] = [await endsOf(log, run, 'scores'), new Names()]
+      for (const [partition, end] of ends.entries())
+        for await (const scores of valuesOf(log, run, 'scores', { partition, offset: from.at(partition) ?? 0, end }))
+          for (const row of toNumbers(scores, run, names)) await file.writeRow(toCells(row, run, names))
+      from = ends
+      await file.flush()
     }
   } finally {
-    await csv.close()
+    await file.close()
   }
 }
 
-/** Turns scores into numbers alone, so that they can be sorted on disk, and those into lines. */
-class ScoreLines {
-  readonly format: FormatReader<Scores | DeviceScores>
-  readonly names = new Names()
-  private readonly built: boolean
+function scoresFile(folder: string, { settings, manifest }: Run, format?: string): Promise<CsvWriter | ParquetWriter> {
+  const row = buildsRows(settings) ? 'time' : manifest.origin === 'file' ? 'integer' : 'text'
+  const types = { row, t2: 'number', spe: 'number', alarm: 'integer', top: 'text', time: 'time', key: 'text' } as const
+  if (format !== 'parquet') return CsvWriter.create(join(folder, 'scores.csv'), Object.keys(types))
+  const columns = Object.entries(types).map(([name, type]) => ({ name, type }))
+  return ParquetWriter.create(join(folder, 'scores.parquet'), columns)
+}
 
-  constructor({ settings }: Run) {
-    this.format = settings.fleet ? deviceScoresFormat : scoresFormat
-    this.built = buildsRows(settings)
-  }
+/** Scores as numbers alone, so that they can be sorted on disk. */
+function toNumbers(record: Published<'scores'>, { settings }: Run, names: Names, span?: Span): number[][] {
+  const key = names.idOf('sensors' in record ? record.key : '')
+  const scores =
+    'sensors' in record
+      ? record.scores.map((score) => ({ ...score, top: record.sensors.at(score.top.at(0) ?? Infinity) }))
+      : record.scores.map((score) => ({
+          ...score,
+          partition: record.partition,
+          offset: record.offset,
+          top: score.top[0],
+        }))
+  return scores
+    .filter(({ timeMs }) => isWithin(timeMs, span))
+    .map(({ row, partition, offset, index, t2, spe, alarm, top = '', timeMs }) => {
+      const order = buildsRows(settings) ? [timeMs, 0, 0, 0] : [row, partition, offset, index]
+      return order.concat(key, t2, spe, Number(alarm), names.idOf(top), timeMs)
+    })
+}
 
-  toNumbers(record: Scores | DeviceScores, span?: Span): number[][] {
-    const { names, built } = this
-    const key = names.idOf('sensors' in record ? record.key : '')
-    const scores =
-      'sensors' in record
-        ? record.scores.map((score) => ({ ...score, top: record.sensors.at(score.top.at(0) ?? Infinity) }))
-        : record.scores.map((score) => ({
-            ...score,
-            partition: record.partition,
-            offset: record.offset,
-            top: score.top.at(0),
-          }))
-    return scores
-      .filter(({ timeMs }) => isWithin(timeMs, span))
-      .map(({ row, partition, offset, index, t2, spe, alarm, top = '', timeMs }) => {
-        const order = built ? [timeMs, 0, 0, 0] : [row, partition, offset, index]
-        return order.concat(key, t2, spe, Number(alarm), names.idOf(top), timeMs)
-      })
-  }
-
-  async write(csv: ScoresFile, rows: readonly number[][]): Promise<void> {
-    for (const [row, partition, offset, index, key, t2, spe, alarm, top, timeMs] of rows) {
-      const time = isoTime(timeMs)
-      const label = this.built ? time : rowLabel({ partition, offset, index, row })
-      await csv.writeRow([label, t2, spe, alarm, this.names.all[top], time, this.names.all[key]])
-    }
-  }
+function toCells(numbers: readonly number[], { settings }: Run, names: Names): (string | number | null)[] {
+  const [row, partition, offset, index, key, t2, spe, alarm, top, timeMs] = numbers
+  const time = isoTime(timeMs)
+  const label = buildsRows(settings) ? time : rowLabel({ partition, offset, index, row })
+  return [label, t2, spe, alarm, names.all[top], time, names.all[key]]
 }
 
 /** No file is made where there are none. */
-export async function writeDeadLetters(
-  folder: string,
-  log: LogReader,
-  run: Run,
-  { from, key, span }: RowReading,
-): Promise<void> {
+export async function writeDeadLetters(folder: string, log: LogReader, run: Run, reading: RowReading): Promise<void> {
+  const { from, key, span } = reading
   let file: OutputFile | undefined
   try {
     for await (const all of readDeadLetters(log, run, from, key)) {

@@ -1,53 +1,57 @@
 // Reads whole windows' Q (or U), and shows it to the verifier on the way.
 import type { Verifier } from '../analysis/verifier'
 import type { Services } from '../drivers/services'
-import { release } from '../kernels/buffer-pool'
+import { type DecodedRows, createRowDecoder } from '../input/rows'
+import { allocateDoubles, release } from '../kernels/buffer-pool'
 import { type Matrix, copyOf } from '../kernels/matrix'
-import { loadKernels } from '../kernels/variants'
-import type { LogReader } from '../log/log'
+import { Cursor } from '../log/cursor'
+import { type LogReader, OffsetGoneError } from '../log/log'
+import { readChannel } from '../runs/published'
 import type { Run } from '../runs/run'
-import { InputRows } from './input-rows'
-import { type MergedWindow, mergeWindow } from './merged-window'
-import { qFormatOf, readChannel } from './published'
+import type { LogRecord } from '../serde/records/log-record'
 import { type QRecord, type TallRows, asTallRows, originOf } from './q-order'
-import { IncompleteQError, QReader, type QReading } from './q-reader'
-import { type Found, sortedWindows } from './whole-windows'
-import { findLateWindows, isSelected } from './window-items'
+import { IncompleteQError, QReader } from './q-reader'
+import { type Selection, findLateWindows, isSelected } from './selection'
+import { type WholeWindow, sortedWindows } from './whole-windows'
 
 export type Sources = Pick<Services, 'driver' | 'registry'> & { readonly log: LogReader }
+
+const INPUT_WAIT_MS = 1000
 
 /** Windows must be asked for in the order that they were found. */
 export class TallReader {
   private readonly q: QReader[] = []
-  private readonly inputs: InputRows[] = []
+  private readonly inputs: ReturnType<typeof inputReader>[] = []
 
   constructor(
     private readonly services: Sources,
     private readonly run: Run,
-    private readonly reading: QReading,
+    private readonly reading: Selection,
   ) {}
 
   /** One for each partition's rows on time, and then one for the late rows. Each record holds until the next. */
-  readersOf({ result, q }: Found, merged: MergedWindow, verifier: Verifier | null): AsyncGenerator<QRecord>[] {
+  readersOf(
+    { published, result, q, onTime, late }: WholeWindow,
+    verifier?: Verifier | null,
+  ): AsyncGenerator<QRecord>[] {
     const { services, run, reading } = this
-    const shares = 'key' in result ? [{ partition: result.shard, rows: result.rows }] : result.partitions
-    const onTime = shares.map(({ partition, rows }) => {
-      const records =
-        q ?? (this.q[partition] ??= new QReader(services.log, run, partition, reading)).rowsOf(result, rows)
-      return this.checked(records, rows, verifier, merged.onTime)
+    const shares = 'key' in published ? [{ partition: published.shard, rows: published.rows }] : published.partitions
+    const readers = shares.map(({ partition, rows }) => {
+      const own = q ?? (this.q[partition] ??= new QReader(services.log, run, partition, reading)).rowsOf(result, rows)
+      return this.checked(own, rows, verifier, onTime)
     })
-    return merged.late ? [...onTime, this.checked(merged.late(), merged.result.late ?? 0, verifier)] : onTime
+    return late ? [...readers, this.checked(late(), result.late ?? 0, verifier)] : readers
   }
 
   private async *checked(
     records: AsyncIterable<QRecord> | Iterable<QRecord>,
     rows: number,
-    verifier: Verifier | null,
-    toWhole?: MergedWindow['onTime'],
+    verifier?: Verifier | null,
+    toWhole?: WholeWindow['onTime'],
   ): AsyncGenerator<QRecord> {
     for await (const own of records) {
       const record = toWhole ? await toWhole(own) : own
-      const a = verifier && (await this.inputOf(record))
+      const a = verifier ? await this.inputOf(record) : null
       await verifier?.add(record.matrix, a)
       rows -= record.matrix.rows
       yield record
@@ -56,17 +60,48 @@ export class TallReader {
     if (rows > 0) throw new IncompleteQError()
   }
 
-  /** A fleet's records carry their rows of A, and a single matrix's are in its input. */
+  /** A fleet's records carry their rows of A. A single matrix's are in its input, unless that has lost one. */
   private async inputOf(record: QRecord): Promise<Matrix | null> {
     const { services, run } = this
     if (run.settings.fleet) return asTallRows(record).input
-    const partition = 'sources' in record ? record.partition : originOf(record, 0).partition
+    const { partition } = 'sources' in record ? record : originOf(record, 0)
     const sources =
       'sources' in record
         ? record.sources
         : Array.from(record.times, (_, at) => ({ ...originOf(record, at), count: 1 }))
-    this.inputs[partition] ??= new InputRows(services, run, partition)
-    return this.inputs[partition].of(record.matrix.rows, sources)
+    const rowsAt = (this.inputs[partition] ??= inputReader(services, run, partition))
+    const [{ rows }, columns] = [record.matrix, run.settings.layout.columns.length]
+    const data = allocateDoubles(rows * columns)
+    let row = 0
+    for (const { offset, index, count } of sources) {
+      const decoded = await rowsAt(offset)
+      if (decoded === undefined) return null
+      data.set(decoded.values.subarray(index * columns, (index + count) * columns), row * columns)
+      row += count
+    }
+    return { rows, columns, data }
+  }
+}
+
+/** Decodes the input record at an offset, unless retention or compaction has removed it. Each holds until the next. */
+function inputReader({ log, registry }: Sources, run: Run, partition: number) {
+  const decoder = createRowDecoder(run.settings.layout, registry?.forTopic(run.topic('rows')) ?? null)
+  const cursor = new Cursor(log, run.at({ channel: 'rows', partition }), 0, { transient: true })
+  let batch = new Map<number, LogRecord>()
+  let last: { offset: number; decoded?: DecodedRows } | undefined
+  return async (offset: number): Promise<DecodedRows | undefined> => {
+    if (!batch.has(offset)) {
+      cursor.position = offset
+      const records = await cursor.fetch(INPUT_WAIT_MS).catch((error: unknown) => {
+        if (error instanceof OffsetGoneError) return []
+        throw error
+      })
+      await decoder.prepare(records)
+      batch = new Map(records.map((record) => [record.offset, record]))
+    }
+    const record = batch.get(offset)
+    if (last?.offset !== offset) last = { offset, decoded: record && decoder.decode(record) }
+    return last.decoded
   }
 }
 
@@ -74,19 +109,14 @@ export class TallReader {
 export async function* allOfQ(services: Sources, run: Run, key: string | undefined): AsyncGenerator<TallRows> {
   const { log } = services
   const late = await findLateWindows(log, run, { key })
-  for await (const records of readChannel(log, run, { channel: 'q', format: qFormatOf(run) }))
+  for await (const records of readChannel(log, run, 'q'))
     yield* records.filter((rows) => isSelected(rows, { key }) && !late?.mayInclude(rows)).map(asTallRows)
   if (late === null) return
-  const [{ kernels }, reader] = [loadKernels(), new TallReader(services, run, {})]
-  for await (const batch of sortedWindows(log, run, { key, late, withQ: true, onlyLate: true }, () => kernels.name)) {
-    for (const found of batch) {
-      const merged = await mergeWindow(found.result, found.late?.parts ?? [], {
-        ...found.late,
-        manifest: run.manifest,
-        kernels,
-      })
+  const reader = new TallReader(services, run, {})
+  for await (const batch of sortedWindows(log, run, { key, late, withQ: true, onlyLate: true })) {
+    for (const window of batch.filter(({ result }) => result.error === null)) {
       try {
-        for (const records of merged.result.error === null ? reader.readersOf(found, merged, null) : [])
+        for (const records of reader.readersOf(window))
           for await (const record of records) yield { ...asTallRows(record), matrix: copyOf(record.matrix) }
       } catch (error) {
         // Like any other window's, its Q may have expired or be still to come.

@@ -1,9 +1,9 @@
 // Rows that are dead letters for their time alone: too early for --max-skew, or late where windows overlap.
 import type { LogReader } from '../log/log'
+import { endsOf, readChannel } from '../runs/published'
 import type { Run } from '../runs/run'
-import { type DeadLetter, deadLetterFormat } from '../serde/records/published'
+import type { DeadLetter } from '../serde/records/published'
 import type { Settings } from '../topology/settings'
-import { endsOf, readChannel } from './published'
 
 /** Of each partition. A job may have millions, and its status must come at once. */
 const LETTERS_READ = 5000
@@ -43,7 +43,7 @@ export async function untimelyRowsWarning(log: LogReader, run: Run): Promise<str
   const starts = await endsOf(log, run, 'dead-letters', 'start')
   const from = ends.map((end, partition) => Math.max(starts[partition], end - LETTERS_READ))
   const rows = new UntimelyRows(run.settings)
-  for await (const letters of readChannel(log, run, { channel: 'dead-letters', format: deadLetterFormat, from }))
+  for await (const letters of readChannel(log, run, 'dead-letters', from))
     for (const letter of letters) rows.add(letter)
   const isPart = from.some((offset) => offset > 0)
   return rows.warning && `${isPart ? 'Among the latest dead letters, ' : ''}${rows.warning}`

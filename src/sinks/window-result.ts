@@ -1,17 +1,16 @@
 import type { KernelName } from '../kernels/kernels'
 import { toRows } from '../kernels/matrix'
 import type { Driver } from '../log/log'
+import { hasKeys } from '../runs/published'
 import type { Manifest } from '../runs/run'
 import type { Regression } from '../serde/records/analysis'
 import type { SampleCounts } from '../serde/records/fleet'
 import { isoTime } from '../support/iso-time'
 import type { Algorithm } from '../topology/settings'
 import type { WholeResult } from './merged-counts'
-import { hasKeys } from './published'
-import { type WindowStatistics, statisticsOf } from './window-statistics'
 
 /** One window, as `--json` prints it. For a failed window, `r` and the fields that follow from it are null. */
-export interface WindowResult extends WindowStatistics {
+export interface WindowResult {
   /** ISO 8601 in UTC. Both are null for a run without windows. */
   window: { start: string | null; end: string | null }
   /** With `--by`: the device. */
@@ -38,6 +37,8 @@ export interface WindowResult extends WindowStatistics {
   columnMeans: number[]
   r: number[][] | null
   singularValues: number[] | null
+  rank: number | null
+  condition: number | null
   /** Its columns are the right singular vectors. */
   v?: number[][]
   mean?: number[]
@@ -90,7 +91,7 @@ export function toWindowResult(result: WholeResult, { job, run, settings }: Mani
     columns: [...result.columns],
     ...(device && { absent: [...device.absent] }),
     columnMeans: [...result.columnMeans],
-    ...analysisFields(result, settings.regress !== null),
+    ...analysisFields(result.analysis, settings.regress !== null),
     offsets: (whole?.partitions ?? []).map(({ partition, firstOffset, lastOffset, rows }) => ({
       partition,
       first: firstOffset,
@@ -102,16 +103,16 @@ export function toWindowResult(result: WholeResult, { job, run, settings }: Mani
   }
 }
 
-/** The fields of a line that follow from the analysis of its rows. */
+/** The fields that follow from the analysis. They are worked out as a result is read, so stored runs gain a new one too. */
 export function analysisFields(
-  result: Pick<WholeResult, 'analysis' | 'rows'>,
+  analysis: WholeResult['analysis'],
   regresses: boolean,
-): Pick<WindowResult, keyof WindowStatistics | 'r' | 'singularValues' | 'stuck' | 'collinear' | 'drift' | 'warnings'> {
-  const { analysis } = result
+): Pick<WindowResult, 'r' | 'singularValues' | 'rank' | 'condition' | 'stuck' | 'collinear' | 'drift' | 'warnings'> {
   return {
     r: analysis && toRows(analysis.r),
     singularValues: analysis?.singularValues ?? null,
-    ...statisticsOf(result),
+    rank: analysis?.rank ?? null,
+    condition: analysis?.condition ?? null,
     ...(analysis?.v && { v: toRows(analysis.v) }),
     ...analysis?.pca,
     ...(regresses && { regression: analysis?.regression ? { ...analysis.regression } : null }),

@@ -2,18 +2,16 @@
 import { Verifier } from '../analysis/verifier'
 import type { Kernels } from '../kernels/kernels'
 import { typescriptKernels } from '../kernels/typescript'
-import { loadKernels } from '../kernels/variants'
+import { hasKeys } from '../runs/published'
 import type { Run } from '../runs/run'
 import { refuse } from '../support/errors'
 import { AlarmCounts } from './alarm-counts'
-import { type MergedWindow, mergeWindow } from './merged-window'
 import type { OutFolder } from './out-folder'
-import { hasKeys } from './published'
 import { inInputOrder } from './q-order'
 import { IncompleteQError } from './q-reader'
+import { type Selection, findLateWindows } from './selection'
 import { type Sources, TallReader } from './tall-reader'
-import { type Found, publishedWindows, sortedWindows } from './whole-windows'
-import { type Selection, findLateWindows } from './window-items'
+import { type WholeWindow, publishedWindows, sortedWindows } from './whole-windows'
 import { type WindowResult, toWindowResult } from './window-result'
 
 export interface DeliveryOptions extends Selection {
@@ -56,27 +54,20 @@ export async function* deliverWindows(
   options: DeliveryOptions,
 ): AsyncGenerator<WindowResult, void> {
   const { folder = null, verifyWith = null, follow, consume } = options
-  const { log, driver } = services
-  const { settings, manifest } = run
+  const [{ log, driver }, { settings, manifest }] = [services, run]
   const withQ = !settings.rOnly && Boolean(folder ?? verifyWith)
   const late = follow ? null : await findLateWindows(log, run, options)
   const alarms = run.channels.includes('alarms') ? new AlarmCounts(log, run) : null
   // An earlier window that has gained a part has its Q further back.
-  const tall = new TallReader(services, run, late && late.newFrom < Infinity ? {} : options)
-  let loaded = verifyWith
-  const kernels = (): Kernels => (loaded ??= loadKernels().kernels)
+  const tall = new TallReader(services, run, late?.haveNews ? {} : options)
 
-  async function deliver(found: Found): Promise<WindowResult> {
-    const { result, late } = found
-    const merged: MergedWindow = late
-      ? await mergeWindow(result, late.parts, { ...late, manifest, kernels: kernels() })
-      : { result }
-    const window = toWindowResult(merged.result, manifest, driver)
-    if (alarms && !('key' in result))
-      window.alarms = (await alarms.of(result)) + (merged.result.statistics?.alarms ?? 0)
+  async function deliver(whole: WholeWindow): Promise<WindowResult> {
+    const { published, result } = whole
+    const window = toWindowResult(result, manifest, driver)
+    if (alarms && !('key' in published)) window.alarms = (await alarms.of(published)) + (result.statistics?.alarms ?? 0)
     if (verifyWith) Object.assign(window, { orthogonality: null, residual: null })
     try {
-      if (withQ) await readTall(found, merged, window)
+      if (withQ) await readTall(whole, window)
     } catch (error) {
       if (!(error instanceof IncompleteQError)) throw error
       window.warnings.push(Q_MISSING)
@@ -85,8 +76,8 @@ export async function* deliverWindows(
     return window
   }
 
-  async function readTall(found: Found, merged: MergedWindow, window: WindowResult): Promise<void> {
-    const [{ rows, late, columns }, { analysis }] = [window, merged.result]
+  async function readTall(whole: WholeWindow, window: WindowResult): Promise<void> {
+    const [{ rows, late, columns }, { analysis }] = [window, whole.result]
     if (analysis === null || rows === 0) return
     const isSmall = settings.fleet && (rows + columns.length) * columns.length ** 2 <= SMALL_WORK
     const verifier =
@@ -94,7 +85,7 @@ export async function* deliverWindows(
     // The in-process driver's input is in order of time, so later windows need nothing from before this one.
     for (const { partition, first } of verifier && consume ? window.offsets : [])
       await log.trim(run.at({ channel: 'rows', partition }), first)
-    const readers = tall.readersOf(found, merged, verifier)
+    const readers = tall.readersOf(whole, verifier)
     if (folder) await folder.writeTall(inInputOrder(readers, { rows, late, width: analysis.r.rows }, manifest), window)
     else for (const reader of readers) while (!(await reader.next()).done);
     if (!verifier) return
@@ -104,15 +95,13 @@ export async function* deliverWindows(
 
   // A followed run's only device is in order already, and is shown as it comes.
   const sorts = late !== null || (options.sorted && settings.fleet && (hasKeys(settings) || !follow))
-  const batches = sorts
-    ? sortedWindows(log, run, { ...options, late, withQ }, () => kernels().name)
-    : publishedWindows(log, run, options)
+  const gathering = { ...options, late, withQ, kernels: verifyWith }
   const ready: WindowResult[] = []
-  for await (const batch of batches) {
-    for (const [i, found] of batch.entries()) {
-      ready.push(await deliver(found))
+  for await (const batch of (sorts ? sortedWindows : publishedWindows)(log, run, gathering)) {
+    for (const [i, whole] of batch.entries()) {
+      ready.push(await deliver(whole))
       // A fleet's small windows share their writes. Any other window may have to wait for its Q.
-      const next = batch.at(i + 1)?.result
+      const next = batch.at(i + 1)?.published
       if (next && 'key' in next && next.blocks <= 1) continue
       await folder?.flush()
       yield* ready.splice(0)

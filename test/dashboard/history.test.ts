@@ -87,7 +87,13 @@ describe.each([
   ['split', 40_000],
 ])('a tail of %s records', (_, messageBytes) => {
   const at = { topic: 'scores', partition: 0 }
-  const run: any = { channels: ['scores'], manifest: { schemaIds: {} }, topic: () => at.topic, at: () => at }
+  const run: any = {
+    channels: ['scores'],
+    settings: {},
+    manifest: { schemaIds: {} },
+    topic: () => at.topic,
+    at: () => at,
+  }
 
   async function read(backlogMib?: number, trimBefore = 0) {
     const log = new LocalLog(systemClock)
@@ -100,7 +106,7 @@ describe.each([
     await log.trim(at, trimBefore)
     const seen: number[] = []
     const source = { log, run, whole: false, signal: new AbortController().signal }
-    const tail = new Tail(source, 'scores', scoresFormat, ({ offset }) => seen.push(offset), { backlogMib })
+    const tail = new Tail(source, 'scores', ({ offset }) => seen.push(offset), { backlogMib })
     const fetch = log.fetch.bind(log)
     let fetches = 0
     log.fetch = (...args) => (++fetches === 3 ? Promise.reject(new Error('No answer.')) : fetch(...args))

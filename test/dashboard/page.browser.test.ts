@@ -5,7 +5,7 @@ import type { Page } from 'playwright-core'
 import { incidentFormat } from '../../src/serde/records/detection'
 import { deviceResultFormat } from '../../src/serde/records/fleet'
 import { resultFormat } from '../../src/serde/records/published'
-import { batchesOf, resultsOf } from '../../src/sinks/published'
+import { batchesOf, valuesOf } from '../../src/runs/published'
 import { fleetFile, noise } from '../helpers/fleet-file'
 import { scratch } from '../helpers/scratch'
 import { PHONE, addressOf, browserPages, chartOf, deviceNames, drag, sees } from './browser'
@@ -127,7 +127,7 @@ test('the page has plain empty states, outlasts its server, and then follows the
 
 test('12,000 windows are shown thinned, failed ones among them', () =>
   afterRun(plant, async (url, { spec: { run }, services: { log } }) => {
-    const { value: model } = await resultsOf(log, run).next()
+    const { value: model } = await valuesOf(log, run, 'results').next()
     const records = Array.from({ length: 12_000 - 6 }, (_, i) => {
       const start = model.start + 60_000 * (6 + i)
       const failure = i === 11_993 && { error: 'A pivot is not positive.', analysis: null }
@@ -205,7 +205,7 @@ test("a fleet's page and its report lead with the verdict, and have a page for e
 
 test('of 10,000 devices the worst are listed, and any is found by name', () =>
   afterRun(fleetFile(files, ['a', 'b']), async (url, { spec: { run }, services: { log } }) => {
-    const { value: batch } = await batchesOf(log, run, { channel: 'results', format: deviceResultFormat }).next()
+    const { value: batch } = await batchesOf(log, run, 'results').next()
     const records = Array.from({ length: 9998 }, (_, i) => {
       const result = { ...batch[0].value, key: `host-${i}`, absent: i === 7000 ? ['z'] : [] }
       const value = deviceResultFormat.write(result, {})

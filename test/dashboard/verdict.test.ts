@@ -48,7 +48,7 @@ function rejectsAt(timeMs) {
 function scoredEvery(intervalMs) {
   const fleet = newFleet(['p7'])
   for (const timeMs of [NOW - 600_000, NOW - 600_000 - intervalMs])
-    fleet.addScores({ key: 'p7', scores: [{ timeMs, score: 0.5 }] } as any, { offset: timeMs, timeMs })
+    fleet.addScores({ key: 'p7', sensors: [], scores: [{ timeMs, score: 0.5 }] } as any, { offset: timeMs, timeMs })
   return { key: 'p7', devices: null, device: fleet.byKey.get('p7') }
 }
 
@@ -99,7 +99,7 @@ test('the table of 10,000 devices puts the worst first, whatever the order of th
   const table = newFleet()
   const incidents = new IncidentHistory()
   const scored = (key, score, offset, timeMs = NOW) =>
-    table.addScores({ key, scores: [{ timeMs, score, top: [] }] } as any, { offset, timeMs })
+    table.addScores({ key, sensors: [], scores: [{ timeMs, score, top: [] }] } as any, { offset, timeMs })
   for (let i = 1; i <= 10_000; i++) scored(`p${i}`, 0.5, 10, i === 31 ? NOW - 600_000 : NOW)
   scored('p1', 0, 9)
   for (const timeMs of [NOW, NOW - 600_000]) table.addLetter(letter('p70'), { offset: 0, timeMs })

@@ -1,5 +1,4 @@
-import { Run } from '../../src/runs/run'
-import { shardsFor } from '../../src/runs/sharing'
+import { Run, shardsFor } from '../../src/runs/run'
 import { Rig } from '../simulation/rig'
 
 test('a new run on 100 input partitions makes 555 fewer partitions than a stored one has', () => {

@@ -24,10 +24,7 @@ async function read(q, key, window, rows) {
   return places
 }
 
-test.each([
-  ['in memory', 1 << 20],
-  ['by their offsets', 0],
-])('records that come before their turn wait %s, and are not trimmed away', async (_, maxWaitingBytes) => {
+test('records that come before their turn wait, and are not trimmed away', async () => {
   const log = await logOf([
     ['b', 0, 0],
     ['a', 0, 0],
@@ -36,7 +33,7 @@ test.each([
     ['c', 0, 1],
     ['a', 0, 1],
   ])
-  const q = new QReader(log, run, 0, { consume: true }, maxWaitingBytes)
+  const q = new QReader(log, run, 0, { consume: true })
   expect(await read(q, 'a', 0, 2)).toEqual([1, 5])
   await expect(read(q, 'd', 0, 1)).rejects.toThrow(IncompleteQError)
   expect(await read(q, 'b', 0, 1)).toEqual([0])

@@ -1,9 +1,9 @@
 // --notify and --alertmanager. They only read what the stages have committed, so no receiver can hold a stage up.
 import type { Options } from '../../config/options'
+import { endsOf } from '../../runs/published'
 import { Wakeup, sleep } from '../../support/clock'
 import { UnavailableError } from '../../support/errors'
 import { checkDetects } from '../incidents'
-import { endsOf } from '../published'
 import { Delivery, type NotifyContext, type Until } from './delivery'
 import { readProgress, writeProgress } from './progress'
 import { type Receiver, receiversOf } from './receivers'

@@ -2,21 +2,18 @@
 // they are read here once and saved. What was published decides: a dead letter stays one, and any other row is new.
 import assert from 'node:assert'
 import { createRowDecoder } from '../../../input/rows'
-import { Cursor } from '../../../log/cursor'
 import { InputChangedError } from '../../../log/log'
-import { deadLetterFormat } from '../../../serde/records/published'
-import type { OutputRecord } from '../../../topology/stage'
+import type { Checkpoint } from '../../../serde/records/checkpoint'
 import { BlockBuffer } from '../../../topology/stages/local/block-buffer'
 import { deadLetter, deadLetterRecord } from '../../../topology/stages/local/row-outputs'
 import { timeOf } from '../../../topology/stages/local/row-runs'
 import { Panes, isLeftOut } from '../../../topology/time/panes'
-import type { Conversion } from './conversion'
-import { recordsOf } from './published'
+import { recordsOf, valuesOf } from '../../published'
+import type { HaltedTask } from './migrate'
 
-export const saveBufferedRows: Conversion = async (stored, { run, partition }, { log, registry }) => {
-  const { local } = stored
-  const outputs: OutputRecord[] = []
-  if (!local?.windows.some(({ bufferedOffset }) => bufferedOffset >= 0)) return { checkpoint: stored, outputs }
+export async function saveBufferedRows(stored: Checkpoint, task: HaltedTask): Promise<Checkpoint> {
+  const [{ local }, { log, registry, run, partition, outputs }] = [stored, task]
+  if (!local?.windows.some(({ bufferedOffset }) => bufferedOffset >= 0)) return stored
   const { settings, schemaIds } = run.manifest
   const [position] = stored.positions
   const panes = new Panes(settings)
@@ -25,15 +22,14 @@ export const saveBufferedRows: Conversion = async (stored, { run, partition }, {
     local.windows.map((state) => [state.tally.window, { state, buffer: new BlockBuffer(state, settings), found: 0 }]),
   )
   const dead = new Set<string>()
-  for await (const { offset, index } of recordsOf(log, run, { channel: 'dead-letters', partition }, deadLetterFormat))
+  for await (const { offset, index } of valuesOf(log, run, 'dead-letters', { partition }))
     if (offset >= position.restoreFrom) dead.add(`${offset}/${index}`)
 
   const decoder = createRowDecoder(settings.layout, registry)
-  const cursor = new Cursor(log, run.at(position), position.restoreFrom)
   const end = position.processedTo + Number(local.partial !== null)
-  for (let records; cursor.position < end && (records = await cursor.next());) {
+  for await (const records of recordsOf(log, run, 'rows', { partition, offset: position.restoreFrom, end })) {
     await decoder.prepare(records)
-    for (const record of records.filter(({ offset }) => offset < end)) {
+    for (const record of records) {
       const decoded = decoder.decode(record)
       const rows = record.offset === local.partial?.offset ? local.partial.rowsTaken : decoded.rows
       for (let index = 0; index < rows && !decoded.skipped; index++) {
@@ -67,5 +63,5 @@ export const saveBufferedRows: Conversion = async (stored, { run, partition }, {
     return { ...whole, bufferedRows: whole.savedRows }
   })
   const positions = [{ ...position, restoreFrom: position.processedTo }]
-  return { checkpoint: { ...stored, positions, local: { ...local, windows, totals } }, outputs }
+  return { ...stored, positions, local: { ...local, windows, totals } }
 }

@@ -3,6 +3,7 @@
 import { sum } from '../../../analysis/dense'
 import type { Incident } from '../../../serde/records/detection'
 import type { DeviceState, Origin, RowBuilderState, WindowsState } from '../../../serde/records/fleet-state'
+import type { DeadLetter } from '../../../serde/records/published'
 import { CODES, Kind } from '../../../serde/records/routed'
 import { Device, NO_VALUE } from '../../../topology/fleet/devices/device'
 import { ABSENT_WINDOWS } from '../../../topology/fleet/devices/device-columns'
@@ -15,7 +16,6 @@ import { MAX_COLUMNS } from '../../../topology/settings'
 import { type OldBuilder, type OldDevice, type OldWindows, oldDeviceFormat } from '../fleet-records'
 import { upgradeMonitor } from '../monitor'
 import type { OldReading, SavedDevice } from './old-shard'
-import type { Published } from './published'
 
 interface Sample extends Origin {
   readonly timeMs: number
@@ -38,13 +38,8 @@ export class ReplayOutputs extends ShardOutputs {
   }
 }
 
-export function convertDevice(
-  { bytes, since }: SavedDevice,
-  published: Published | undefined,
-  shard: Shard,
-  outputs: ReplayOutputs,
-): DeviceState {
-  const old = oldDeviceFormat.decode(bytes)
+export function convertDevice(saved: SavedDevice, shard: Shard, outputs: ReplayOutputs): DeviceState {
+  const [{ since }, old] = [saved, oldDeviceFormat.decode(saved.bytes)]
   const taken = since.flatMap((reading) => samplesOf(reading, old.columns, shard))
   const device = new Device(old.key, shard, bareState(old, shard))
   const ticks = new RowBuilder(shard.fleet, false)
@@ -52,7 +47,7 @@ export function convertDevice(
     device.time.sight(partition, timeMs)
     if (ticks.tickOf(timeMs) !== ticks.tickOf(device.time.roundMs)) device.time.beginRound(timeMs)
   }
-  if (old.windows) fillWindows(device, old.windows, taken, published, shard)
+  if (old.windows) fillWindows(device, old.windows, taken, saved.letters, shard)
 
   const { replayed } = outputs
   replayed.clear()
@@ -61,7 +56,7 @@ export function convertDevice(
   let throughMs = -Infinity
   if (old.scoring && scoring) {
     // While a device learns it publishes no scores, and only its time tells how far it had got.
-    if (published) throughMs = published.scoredMs ?? device.time.watermarkMs(ticks, false) - 1
+    if (since.length > 0) throughMs = saved.scoredMs ?? device.time.watermarkMs(ticks, false) - 1
     const samples = [...waitingIn(old.scoring.builder), ...taken].filter(({ column }) => column >= 0)
     for (const sample of samples) if (ticks.tickOf(sample.timeMs) <= throughMs) scoring.add(...argumentsOf(sample))
     scoring.close()
@@ -69,7 +64,7 @@ export function convertDevice(
   }
   outputs.muted = false
   // Today's rules may have seen those rows otherwise.
-  const told = published?.incidents ?? replayed
+  const told = since.length > 0 ? saved.incidents : replayed
   for (const incident of replayed.values())
     if (told.get(incident.id)?.status !== incident.status) outputs.incident(incident)
   for (const incident of told.values())
@@ -136,7 +131,7 @@ function fillWindows(
   { key, windows }: Device,
   old: OldWindows,
   taken: readonly Sample[],
-  published: Published | undefined,
+  published: readonly DeadLetter[],
   { panes, fleet, outputs }: Shard,
 ): void {
   if (windows === null) return
@@ -156,7 +151,7 @@ function fillWindows(
   const readingOf = ({ partition, offset, index }: Origin): string => `${partition}/${offset}/${index}`
   const isPieced = fleet.mergeReadings || fleet.everyMs !== null
   const dead = new Set(
-    published?.letters.map((letter) => (isPieced && letter.reason !== 'late' ? letter.timeMs : readingOf(letter))),
+    published.map((letter) => (isPieced && letter.reason !== 'late' ? letter.timeMs : readingOf(letter))),
   )
   const letters = new Set<unknown>()
   for (const sample of [...built, ...waitingIn(old.builder), ...taken]) {

@@ -1,6 +1,6 @@
 // Gives a shard of format 2 a snapshot of today's kind, and routes again the readings that it had yet to take.
 import assert from 'node:assert'
-import { NO_EPOCH } from '../../../serde/records/checkpoint'
+import { type Checkpoint, NO_EPOCH } from '../../../serde/records/checkpoint'
 import { shardCheckpointFormat } from '../../../serde/records/fleet-state'
 import { MAX_VALUE_BYTES } from '../../../serde/records/parts'
 import { Mark, RoutedBuilder, Signal } from '../../../serde/records/routed'
@@ -9,19 +9,18 @@ import { Shard } from '../../../topology/fleet/stages/shard'
 import { methodFor } from '../../../topology/methods'
 import type { OutputRecord, StageContext } from '../../../topology/stage'
 import { timeOf } from '../fleet-records'
-import type { Conversion } from './conversion'
 import { ReplayOutputs, convertDevice } from './fleet-device'
+import type { HaltedTask } from './migrate'
 import { type Unread, readOldShard } from './old-shard'
-import { readPublished } from './published'
 
 const ROUTED_BYTES = 512 << 10
 
-export const convertShard: Conversion = async (stored, { run, partition, commit }, { log, kernels }) => {
+export async function convertShard(stored: Checkpoint, task: HaltedTask): Promise<Checkpoint> {
+  const { log, kernels, run, partition, outputs, commit } = task
   const { settings, schemaIds, startOffsets } = run.manifest
   assert(settings.fleet)
   const saved = stored.fleet && shardCheckpointFormat.decode(stored.fleet)
-  const old = await readOldShard(log, run, partition, saved?.snapshot ?? 0, saved?.step ?? 0)
-  const published = await readPublished(log, run, partition, old)
+  const old = await readOldShard(task, saved?.snapshot ?? 0, saved?.step ?? 0)
   // The task begins here, past what an attempt that crashed may have written.
   const positions = await Promise.all(
     (['changelog', 'by-device'] as const).map(async (channel) => {
@@ -30,7 +29,6 @@ export const convertShard: Conversion = async (stored, { run, partition, commit 
     }),
   )
 
-  const outputs: OutputRecord[] = []
   const context: StageContext = {
     ...{ settings, method: methodFor(settings, kernels), kernels, schemaIds, partition },
     maxValueBytes: MAX_VALUE_BYTES,
@@ -54,19 +52,20 @@ export const convertShard: Conversion = async (stored, { run, partition, commit 
   }
 
   const changelog = new Changelog(context, null)
-  const devices = Array.from(old.devices, ([key, device]) => ({
-    state: () => convertDevice(device, published.get(key), shard, gathered),
-  }))
-  for (const writing = changelog.snapshot(state, devices); !writing.next().done;) await commit(outputs.splice(0))
+  const devices = old.devices.map((device) => ({ state: () => convertDevice(device, shard, gathered) }))
+  for (const writing = changelog.snapshot(state, devices); !writing.next().done;) await commit()
   for (const [input, unread] of old.unread.entries())
-    for await (const value of routed(unread, input))
-      await commit([{ channel: 'by-device', partition, key: `${input}`, value }])
+    for await (const value of routed(unread, input)) {
+      outputs.push({ channel: 'by-device', partition, key: `${input}`, value })
+      await commit()
+    }
 
   const fleet = shardCheckpointFormat.encodeToKeep({
     ...{ ...changelog.position, ...gathered.counts, step: state.step, takenTo: setup.startOffsets },
     ...{ devices: devices.length, eventTimeMs: saved?.eventTimeMs ?? -Infinity },
   })
-  return { checkpoint: { ...stored, positions, fleet }, outputs: outputs.concat(gathered.take()) }
+  for (const output of gathered.take()) outputs.push(output)
+  return { ...stored, positions, fleet }
 }
 
 async function* routed({ head, rest }: Unread, partition: number): AsyncGenerator<Buffer> {

@@ -1,27 +1,40 @@
 // Brings a run of an earlier format to today's. Each step is one transaction of one task, so after a crash the next
 // attempt goes on with those that are left. The manifest comes last, and no task starts before it.
+import { range } from '../../../analysis/dense'
+import type { Services } from '../../../drivers/services'
+import type { Kernels } from '../../../kernels/kernels'
 import { readLast } from '../../../log/cursor'
-import { FencedError, type Log, type OutgoingRecord, type TopicPartition } from '../../../log/log'
+import { FencedError, type Log, type OutgoingRecord } from '../../../log/log'
 import { versionOf } from '../../../serde/binary/record-format'
 import { checkpointFormat } from '../../../serde/records/checkpoint'
-import { splitValue } from '../../../serde/records/parts'
 import type { SchemaIds } from '../../../serde/records/published'
 import { CURRENT_FORMAT } from '../../../serde/records/run'
 import { sleep, systemClock } from '../../../support/clock'
+import type { Logger } from '../../../support/logger'
 import { type OutputRecord, valueOf } from '../../../topology/stage'
 import type { StageName } from '../../../topology/topology'
-import { findRun, storeManifest } from '../../catalogue'
+import { findRun, partsOf, storeManifest } from '../../catalogue'
 import { readWholeCheckpoint } from '../../checkpoints'
 import { Run } from '../../run'
 import { saveBufferedRows } from './buffered-rows'
-import type { Conversion, MigrationPorts } from './conversion'
 import { convertShard } from './fleet-shard'
 
 const ATTEMPTS = 10
 const FIRST_RETRY_MS = 250
 
-/** The stages whose state is more than their checkpoint. */
-const CONVERSIONS: Partial<Record<StageName, Conversion>> = { local: saveBufferedRows, device: convertShard }
+type MigrationPorts = Pick<Services, 'log' | 'registry'> & { readonly kernels: Kernels; readonly logger: Logger }
+
+type Task = MigrationPorts & { readonly run: Run; readonly stage: StageName; readonly partition: number }
+
+export interface HaltedTask extends Task {
+  /** They commit with the task's new checkpoint. */
+  readonly outputs: OutputRecord[]
+  /** Commits the outputs so far, for what is too much for one transaction. An attempt that crashes leaves them behind. */
+  readonly commit: () => Promise<void>
+}
+
+/** The stages whose state is more than their checkpoint. Each gives the checkpoint that today's stage starts from. */
+const CONVERSIONS: Partial<Record<StageName, typeof convertShard>> = { local: saveBufferedRows, device: convertShard }
 
 /** How far a task has got. The last two are its checkpoint's key. */
 type Phase = 'old' | 'halted' | 'checkpoint'
@@ -59,25 +72,19 @@ async function taskCount(run: Run, stage: StageName, log: Log): Promise<number> 
 }
 
 async function migrateTasks(run: Run, stages: Run['stages'], ports: MigrationPorts): Promise<void> {
-  const tasks: { stage: StageName; partition: number }[] = []
-  for (const { name: stage } of stages) {
-    const length = await taskCount(run, stage, ports.log)
-    tasks.push(...Array.from({ length }, (_, partition) => ({ stage, partition })))
-  }
+  const tasks: Task[] = []
+  for (const { name: stage } of stages)
+    for (const partition of range(await taskCount(run, stage, ports.log)))
+      tasks.push({ ...ports, run, stage, partition })
   // First every task is halted, quickly: an old process that is still running stops at a checkpoint of today's version.
-  const halts = await Promise.allSettled(tasks.map((task) => advance(run, task, 'old', ports)))
+  const halts = await Promise.allSettled(tasks.map((task) => advance(task, 'old')))
   for (const halt of halts) if (halt.status === 'rejected') throw halt.reason
-  for (const task of tasks) await advance(run, task, 'halted', ports)
+  for (const task of tasks) await advance(task, 'halted')
 }
 
 /** Takes a task from this phase to the next, if it is in it. */
-async function advance(
-  run: Run,
-  { stage, partition }: { stage: StageName; partition: number },
-  from: Phase,
-  ports: MigrationPorts,
-): Promise<void> {
-  const { log } = ports
+async function advance(task: Task, from: Phase): Promise<void> {
+  const { log, run, stage, partition } = task
   const at = run.checkpoints(stage, partition)
   const isDue = async (): Promise<boolean> => {
     const last = await readLast(log, at)
@@ -85,22 +92,19 @@ async function advance(
   }
   if (!(await isDue())) return
   const writer = await log.fence(run.transactionalId(stage, partition))
+  const outputs: OutputRecord[] = []
+  const commit = (last: OutgoingRecord[] = []): Promise<void> =>
+    writer.commit([
+      ...outputs.splice(0).flatMap((one) => partsOf(log, run.at(one), String(one.key), one.value)),
+      ...last,
+    ])
   try {
     if (!(await isDue())) return
-    const stored = await readWholeCheckpoint(log, at)
-    const recordsOf = (outputs: readonly OutputRecord[]): OutgoingRecord[] =>
-      outputs.flatMap((output) => partsOf(run.at(output), String(output.key), output.value, log))
-    const task = { run, partition, commit: (outputs: readonly OutputRecord[]) => writer.commit(recordsOf(outputs)) }
-    const convert = CONVERSIONS[stage]
-    const { checkpoint, outputs } =
-      convert && from === 'halted' ? await convert(stored, task, ports) : { checkpoint: stored, outputs: [] }
+    const [stored, convert] = [await readWholeCheckpoint(log, at), CONVERSIONS[stage]]
+    const checkpoint = convert && from === 'halted' ? await convert(stored, { ...task, outputs, commit }) : stored
     const next: Phase = convert && from === 'old' ? 'halted' : 'checkpoint'
-    await writer.commit([...recordsOf(outputs), ...partsOf(at, next, checkpointFormat.encode(checkpoint), log)])
+    await commit(partsOf(log, at, next, checkpointFormat.encode(checkpoint)))
   } finally {
     await writer.close()
   }
-}
-
-function partsOf(at: TopicPartition, key: string, value: Buffer, log: Log): OutgoingRecord[] {
-  return splitValue(value, {}, log.maxValueBytes()).map((part) => ({ ...at, key: Buffer.from(key), value: part }))
 }

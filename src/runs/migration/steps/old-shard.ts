@@ -1,13 +1,17 @@
 // Reads a shard of format 2. That saved a device only now and then, and a restart took again the readings since, in the
 // order in which it had merged the input's partitions. So the same merge tells which readings a saved device has had.
 import assert from 'node:assert'
-import { Cursor, readAll } from '../../../log/cursor'
-import type { Log, TopicPartition } from '../../../log/log'
+import type { Incident } from '../../../serde/records/detection'
 import type { Origin } from '../../../serde/records/fleet-state'
+import type { DeadLetter } from '../../../serde/records/published'
 import { Kind } from '../../../serde/records/routed'
 import { valueOf } from '../../../topology/stage'
-import type { Run } from '../../run'
+import { type Output, type Published, recordsOf, valuesOf } from '../../published'
 import { type OldMerge, oldChangeFormat, oldDeviceFormat, oldReadingsFormat } from '../fleet-records'
+import type { HaltedTask } from './migrate'
+
+/** A task may have moved between hosts whose clocks differ. */
+const CLOCK_SLACK_MS = 600_000
 
 export interface OldReading extends Origin {
   readonly timeMs: number
@@ -24,6 +28,11 @@ export interface SavedDevice {
   readonly step: number
   /** Those that it took after that. */
   readonly since: OldReading[]
+  /** What was published of it lately, which decides about those: its dead letters, and the time of its last score. */
+  readonly letters: DeadLetter[]
+  scoredMs?: number
+  /** The last record of each. */
+  readonly incidents: Map<string, Incident>
 }
 
 /** One input partition's readings that the shard has yet to take. */
@@ -32,26 +41,18 @@ export interface Unread {
   readonly rest: AsyncGenerator<RoutedReading, undefined>
 }
 
-export interface OldShard {
-  readonly devices: ReadonlyMap<string, SavedDevice>
-  readonly unread: readonly Unread[]
-  /** No device was saved before this, by the wall clock. */
-  readonly savedAtMs: number
-}
-
 /** `generation` is the first of the changelog that counts, and `steps` how many readings the shard had taken in all. */
 export async function readOldShard(
-  log: Log,
-  run: Run,
-  shard: number,
+  task: HaltedTask,
   generation: number,
   steps: number,
-): Promise<OldShard> {
+): Promise<{ devices: SavedDevice[]; unread: Unread[] }> {
+  const { log, run } = task
   const devices = new Map<string, SavedDevice>()
   const limits: (readonly number[])[] = []
   let base: OldMerge | null = null
   let savedAtMs = Date.now()
-  for await (const records of readAll(log, run.at({ channel: 'changelog', partition: shard }))) {
+  for await (const records of recordsOf(log, run, 'changelog', { partition: task.partition })) {
     for (const record of records.filter((each) => oldChangeFormat.matches(valueOf(each)))) {
       const change = oldChangeFormat.decode(valueOf(record))
       if (change.generation < generation) continue
@@ -59,8 +60,9 @@ export async function readOldShard(
       savedAtMs = Math.min(savedAtMs, record.timeMs)
       if (change.decision) limits.push(change.decision.through)
       for (const key of change.forgotten) devices.delete(key)
+      const { step } = change
       for (const bytes of change.saved)
-        devices.set(oldDeviceFormat.decode(bytes).key, { bytes, step: change.step, since: [] })
+        devices.set(oldDeviceFormat.decode(bytes).key, { bytes, step, since: [], letters: [], incidents: new Map() })
     }
   }
   if (base?.pending) limits.unshift(base.pending.through)
@@ -70,7 +72,7 @@ export async function readOldShard(
   for (let partition = 0; partition < partitions; partition++) {
     const { batchOffset = 0, at = 0 } = base?.senders.at(partition) ?? {}
     const from = Math.max(batchOffset, base?.neededFrom ?? 0)
-    const rest = readingsOf(log, run.at({ channel: 'by-device', partition: shard }), partition, from, at)
+    const rest = readingsOf(task, partition, from, at)
     unread.push({ head: (await rest.next()).value, rest })
   }
   // A decision admitted partitions, and had the readings through its offsets taken before any others.
@@ -91,18 +93,31 @@ export async function readOldShard(
     unread[next.partition].head = (await unread[next.partition].rest.next()).value
     step++
   }
-  return { devices, unread, savedAtMs }
+  const active = [...devices].filter(([, { since }]) => since.length > 0)
+  await addPublished(task, new Map(active), Math.max(0, savedAtMs - CLOCK_SLACK_MS))
+  return { devices: [...devices.values()], unread }
 }
 
-/** From the record at `from` on, less the first `skip`. */
-async function* readingsOf(
-  log: Log,
-  at: TopicPartition,
-  partition: number,
-  from: number,
-  skip: number,
-): Unread['rest'] {
-  for await (const records of new Cursor(log, at, from).batches()) {
+async function addPublished(task: HaltedTask, devices: Map<string, SavedDevice>, fromMs: number): Promise<void> {
+  const { log, run, partition } = task
+  async function* lately<C extends Output>(channel: C): AsyncGenerator<Published<C>> {
+    if (!run.channels.includes(channel)) return
+    const offset = await log.offsetAtTime(run.at({ channel, partition }), fromMs)
+    yield* valuesOf(log, run, channel, { partition, offset })
+  }
+  for await (const letter of lately('dead-letters'))
+    if (letter.reason === 'late' || letter.reason === 'missing') devices.get(String(letter.key))?.letters.push(letter)
+  for await (const { key, scores } of lately('scores')) {
+    const device = devices.get(String(key))
+    if (device) device.scoredMs = scores.at(-1)?.timeMs ?? device.scoredMs
+  }
+  for await (const incident of valuesOf(log, run, 'incidents'))
+    devices.get(incident.key)?.incidents.set(incident.id, incident)
+}
+
+/** An input partition's, from the record at `from` on, less the first `skip`. */
+async function* readingsOf(task: HaltedTask, partition: number, from: number, skip: number): Unread['rest'] {
+  for await (const records of recordsOf(task.log, task.run, 'by-device', { partition: task.partition, offset: from })) {
     for (const record of records) {
       if (Number(record.key) !== partition || !oldReadingsFormat.matches(valueOf(record))) continue
       const { devices, columns, readings, samples } = oldReadingsFormat.decode(valueOf(record))

@@ -1,0 +1,163 @@
+// Reading what a run has published.
+import { Cursor, type CursorOptions } from '../log/cursor'
+import type { LogReader, OutgoingRecord } from '../log/log'
+import { deviceScoresFormat, incidentFormat } from '../serde/records/detection'
+import { deviceQRowsFormat, deviceResultFormat } from '../serde/records/fleet'
+import { latePartsFormat, lateQFormat } from '../serde/records/late'
+import { type JoinedRecord, PartJoiner } from '../serde/records/parts'
+import {
+  type DeadLetter,
+  type PublishedFormat,
+  deadLetterFormat,
+  qRowsFormat,
+  resultFormat,
+  scoresFormat,
+} from '../serde/records/published'
+import { refuse } from '../support/errors'
+import type { Span } from '../support/span'
+import type { Settings } from '../topology/settings'
+import { type Channel, valueOf } from '../topology/stage'
+import type { Run } from './run'
+
+const FORMATS = {
+  results: resultFormat,
+  q: qRowsFormat,
+  scores: scoresFormat,
+  alarms: scoresFormat,
+  late: latePartsFormat,
+  'late-q': lateQFormat,
+  'dead-letters': deadLetterFormat as PublishedFormat<DeadLetter>,
+  incidents: incidentFormat,
+}
+const FLEET_FORMATS = { ...FORMATS, results: deviceResultFormat, q: deviceQRowsFormat, scores: deviceScoresFormat }
+
+export type Output = keyof typeof FORMATS
+/** What a record of this channel holds. */
+export type Published<C extends Output> = ReturnType<(typeof FORMATS | typeof FLEET_FORMATS)[C]['read']>
+
+export interface Reading extends Omit<CursorOptions, 'schemaIds'> {
+  readonly partition?: number
+  /** Where to begin, if not at the start. */
+  readonly offset?: number
+  /** Removes each batch once it has been taken. Only for the in-process driver, which has no other reader. */
+  readonly consume?: boolean
+}
+
+export function decode<C extends Output>({ settings, manifest }: Run, channel: C, bytes: Buffer): Published<C> {
+  return (settings.fleet ? FLEET_FORMATS : FORMATS)[channel].read(bytes, manifest.schemaIds) as Published<C>
+}
+
+/** One partition of a channel, in batches that are never empty. A channel that the run lacks holds nothing. */
+export async function* recordsOf(
+  log: LogReader,
+  run: Run,
+  channel: Channel,
+  { partition = 0, offset, consume, ...options }: Reading = {},
+): AsyncGenerator<JoinedRecord[], undefined> {
+  if (!run.channels.includes(channel)) return
+  const [at, { schemaIds }] = [run.at({ channel, partition }), run.manifest]
+  const cursor = new Cursor(log, at, offset ?? (await log.offsetOf(at, 'start')), { ...options, schemaIds })
+  for await (const records of cursor.batches()) {
+    const { end = Infinity } = options
+    if (records[0].offset < end) yield records.filter((record) => record.offset < end)
+    if (consume) await log.trim(at, cursor.position)
+  }
+}
+
+/** The same, decoded. */
+export async function* batchesOf<C extends Output>(
+  log: LogReader,
+  run: Run,
+  channel: C,
+  reading?: Reading,
+): AsyncGenerator<{ value: Published<C>; offset: number }[], undefined> {
+  for await (const records of recordsOf(log, run, channel, reading))
+    yield records.map((record) => ({ value: decode(run, channel, valueOf(record)), offset: record.offset }))
+}
+
+/** The same, one by one. */
+export async function* valuesOf<C extends Output>(
+  log: LogReader,
+  run: Run,
+  channel: C,
+  reading?: Reading,
+): AsyncGenerator<Published<C>, undefined> {
+  for await (const batch of batchesOf(log, run, channel, reading)) for (const { value } of batch) yield value
+}
+
+/** What a channel holds now, in batches, one partition after another; from its start, or from the given offsets. */
+export async function* readChannel<C extends Output>(
+  log: LogReader,
+  run: Run,
+  channel: C,
+  from?: readonly number[],
+): AsyncGenerator<Published<C>[]> {
+  for (const partition of (await endsOf(log, run, channel)).keys()) {
+    const offset = from && (from.at(partition) ?? 0)
+    for await (const batch of batchesOf(log, run, channel, { partition, offset })) yield batch.map(({ value }) => value)
+  }
+}
+
+/** Those of a transaction's records that go to one channel. */
+export function committedTo<C extends Output>(all: readonly OutgoingRecord[], run: Run, channel: C): Published<C>[] {
+  const topic = run.topic(channel)
+  const own = all.filter((record) => record.topic === topic).map((record) => ({ ...record, offset: 0, timeMs: 0 }))
+  return new PartJoiner(run.manifest.schemaIds).join(own).map((record) => decode(run, channel, valueOf(record)))
+}
+
+/** The stable end of each partition of a channel, or its start. Empty if the run has no such channel. */
+export async function endsOf(
+  log: LogReader,
+  run: Run,
+  channel: Channel,
+  end: 'stableEnd' | 'start' = 'stableEnd',
+): Promise<number[]> {
+  const length = run.channels.includes(channel) ? ((await log.partitionCount(run.topic(channel))) ?? 0) : 0
+  return Promise.all(Array.from({ length }, (_, partition) => log.offsetOf(run.at({ channel, partition }), end)))
+}
+
+/** Those of the channels whose topic has been deleted, or has lost its first records. We never trim what users read. */
+export async function channelsWithLoss(log: LogReader, run: Run, channels: readonly Channel[]): Promise<Channel[]> {
+  const present = channels.filter((channel) => run.channels.includes(channel))
+  const starts = await Promise.all(present.map((channel) => endsOf(log, run, channel, 'start')))
+  return present.filter((_, index) => Math.max(...starts[index]) !== 0)
+}
+
+/** A file's row number, or partition/offset/index. */
+export function rowLabel({
+  partition,
+  offset,
+  index,
+  row,
+}: Record<'partition' | 'offset' | 'index' | 'row', number>): string {
+  return row > 0 ? `${row}` : `${partition}/${offset}/${index}`
+}
+
+/** Whether a row is built from several samples, and so is known by its time and not by its input record. */
+export function buildsRows({ fleet }: Settings): boolean {
+  return fleet !== undefined && (fleet.mergeReadings || fleet.everyMs !== null)
+}
+
+/** Whether the run has named devices. A fleet's topology without --by has one, with no name. */
+export function hasKeys({ layout }: Settings): boolean {
+  return (layout.sampling?.by.length ?? 0) > 0
+}
+
+export function checkKey({ manifest, settings }: Run, key: string | undefined): void {
+  refuse(
+    key !== undefined && !hasKeys(settings),
+    `--key names a device, but run ${manifest.run} of ${manifest.job} has none. Leave it out, or replay with --by FIELD.`,
+  )
+}
+
+export function checkSpan({ manifest, settings }: Run, { from, to, per }: Span & { per?: unknown }): void {
+  refuse(
+    settings.windowMs === null && (from ?? to ?? per) !== undefined,
+    `Run ${manifest.run} of ${manifest.job} has no windows, so it is one span. Leave out ${per ? '--per' : '--from and --to'}, or replay it with --window.`,
+  )
+}
+
+/** The byte order of UTF-8, in which devices are listed. */
+export function compareKeys(a: string, b: string): number {
+  return Buffer.compare(Buffer.from(a), Buffer.from(b))
+}
