@@ -1,5 +1,5 @@
 import { MAX_SCHEMA_BYTES } from '../../input/fields/limits'
-import type { RegisteredSchema, SchemaId, SchemaSource } from '../../input/fields/schema-source'
+import type { RegisteredSchema, SchemaId, SchemaSource } from '../../input/formats/registry'
 import { TsqrError } from '../../support/errors'
 import { type Logger, silentLogger } from '../../support/logger'
 import { excerpt } from '../../support/text'

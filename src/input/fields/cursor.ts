@@ -123,6 +123,11 @@ export class AvroCursor {
     return this.bytes.toString('utf8', start, this.position)
   }
 
+  /** A copy, for `takeIfNext`. */
+  takenSince(start: number): DataView {
+    return new DataView(new Uint8Array(this.bytes.subarray(start, this.position)).buffer)
+  }
+
   /** Passes over `expected`, if that is what comes next. */
   takeIfNext(expected: DataView): boolean {
     const size = expected.byteLength
@@ -169,12 +174,4 @@ export class AvroCursor {
     const magnitude = high * 2 ** 27 + ((low >> 1) + (low & 1))
     return low & 1 ? -magnitude : magnitude
   }
-}
-
-/** For a few bytes, this is several times faster than `Buffer.compare`. */
-export function hasBytesAt(bytes: Buffer, start: number, expected: Buffer): boolean {
-  const size = expected.length
-  if (size > bytes.length - start) return false
-  for (let i = 0; i < size; i++) if (bytes[start + i] !== expected[i]) return false
-  return true
 }

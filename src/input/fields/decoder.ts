@@ -1,7 +1,9 @@
+// How a run's records are read: as rows, or for a fleet as readings, each of which is one device's samples at one time.
 import type { RowFault } from '../../serde/records/faults'
-import type { LogRecord } from '../../serde/records/log-record'
+import type { LogRecord, RecordTable } from '../../serde/records/log-record'
+import type { SampleSink } from '../../serde/records/readings'
+import type { RoutedBuilder } from '../../serde/records/routed'
 import type { EpochUnit } from './kinds'
-import type { Sampling } from './samples'
 import type { TimeUnit } from './time-parser'
 
 /** The rows of one record. A decoder may reuse this object and its arrays, so it holds until the next `decode`. */
@@ -27,7 +29,7 @@ export interface DecodedRows {
 
 export interface RowDecoder {
   /**
-   * Fetches the schemas that these records name. Call it before decoding them.
+   * Fetches the schemas that these records name. Call it before decoding them, since it may forget any others.
    * @throws UnavailableError while the registry cannot answer, so that an outage never makes dead letters.
    */
   prepare(records: readonly LogRecord[]): Promise<void>
@@ -36,6 +38,19 @@ export interface RowDecoder {
    * @throws TsqrError for a record of ours that a later release wrote.
    */
   decode(record: LogRecord): DecodedRows
+}
+
+export interface SampleDecoder extends Pick<RowDecoder, 'prepare'> {
+  /** Never throws on bad data, keeps no state between records, and gives the same answer whenever it is asked. */
+  decode(record: LogRecord, sink: SampleSink): void
+  /** The same two for a whole fetch, and far quicker for flat JSON. Its records must be decoded in order. */
+  open(records: RecordTable): Promise<void>
+  decodeAt(place: number, sink: SampleSink): void
+  /**
+   * The records after the one just decoded often differ from it only in their one sample. This adds any such to its
+   * group, and returns the place of the last that is done with.
+   */
+  addAlike(place: number, group: RoutedBuilder): number
 }
 
 /** One `--where FIELD=VALUE`. */
@@ -53,7 +68,7 @@ export interface ProtoSchema {
 
 /** How a run reads its input records. Plain JSON with no secrets: it is stored with the run. */
 export interface RowLayout {
-  /** The name of an `InputFormat`. */
+  /** A name in `INPUT_FORMATS`. */
   readonly format: string
   /** The Avro schema's JSON text, for the format `avro`. */
   readonly schema: string | null
@@ -75,4 +90,23 @@ export interface RowLayout {
   readonly proto?: ProtoSchema | null
   /** Present for a fleet. `columns` then holds only those known at the start, which come first; it may be empty. */
   readonly sampling?: Sampling
+}
+
+/** The part of a run's layout that only a fleet has. Plain JSON: it is stored with the run. */
+export interface Sampling {
+  /** The known producer whose records these are, or null for the user's own. */
+  readonly source: string | null
+  /** The fields whose values, joined by `/`, name the device. With none, there is one device, named ''. */
+  readonly by: readonly string[]
+  readonly each: string | null
+  /** The fields whose values, joined by `.`, name a sample's column. With none, each numeric field is a column. */
+  readonly pivot: readonly string[]
+  readonly value: string | null
+  /** Names or `*` patterns of the columns to keep, in the order wanted. Null keeps all. */
+  readonly include: readonly string[] | null
+  readonly exclude: readonly string[]
+  /** Names or patterns of the series that are no counters, whatever their producer says. */
+  readonly gauge?: readonly string[]
+  /** Names or patterns of OpenTelemetry's metrics whose columns are named for their scope too. */
+  readonly scoped?: readonly string[]
 }

@@ -2,7 +2,6 @@
 import type { RowFault } from '../../serde/records/faults'
 import type { LogRecord } from '../../serde/records/log-record'
 import { excerpt } from '../../support/text'
-import { NO_TIMESTAMP, timestampOf } from './body-decoder'
 import { MissingMarkers, numberInText, validTime } from './cells'
 import { type Datum, type Fields, isFields, isList } from './datum'
 import type { RowLayout } from './decoder'
@@ -13,6 +12,8 @@ import { type TimeParser, timeParser } from './time-parser'
 import { type WhereTest, whereTests } from './where'
 
 export type FieldSelection = Omit<RowLayout, 'format' | 'schema' | 'width'>
+
+export const NO_TIMESTAMP: RowFault = { reason: 'no-time', column: null, detail: 'the record has no timestamp' }
 
 /** A format hands it a record whole, or else calls `begin`, then `set` for each field as it meets it, and then `end`. */
 export abstract class FieldReader {
@@ -51,6 +52,11 @@ export abstract class FieldReader {
   set(field: SampleField, value: unknown): void {
     if (field.slot >= 0) this.named[field.slot] = value
     if (field.column !== null) this.addSample(field.column, value)
+  }
+
+  /** For a record whose value cannot be read: whether its key or a header shows that it is not wanted anyway. */
+  isRuledOut(record: LogRecord): boolean {
+    return this.where.some(({ holds, outside }) => outside(record) !== undefined && !holds(outside(record)))
   }
 
   protected walkFields(parent: SampleField, fields: Fields): void {
@@ -108,6 +114,11 @@ export abstract class FieldReader {
     const detail = value === null ? 'the time is missing' : `${shown(value)} is not a time`
     return { reason: 'no-time', column: this.layout.time, detail }
   }
+}
+
+/** Kafka gives -1 for a record that has none. */
+export function timestampOf(record: LogRecord): number {
+  return record.timeMs === -1 ? NaN : validTime(record.timeMs)
 }
 
 export function shown(value: unknown): string {

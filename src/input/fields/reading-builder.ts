@@ -2,13 +2,25 @@
 import type { RowFault } from '../../serde/records/faults'
 import type { LogRecord } from '../../serde/records/log-record'
 import { SampleKind, type SampleSink } from '../../serde/records/readings'
-import { timestampOf } from './body-decoder'
-import { asFields, type Datum, nameIn, splitEach, WHOLE_RECORD } from './datum'
-import type { RowLayout } from './decoder'
-import { FieldReader, shown } from './field-reader'
+import { asFields, type Datum, type Fields, nameIn, splitEach, WHOLE_RECORD } from './datum'
+import type { RowLayout, Sampling } from './decoder'
+import { FieldReader, shown, timestampOf } from './field-reader'
 import { MAX_FIELDS, MAX_RECORD_SAMPLES, MAX_UNPACKED_SAMPLES } from './limits'
 import { type SampleColumn, SampleFields } from './sample-fields'
-import type { PlainRecord, Sampling, Unpack } from './samples'
+
+/** One plain record out of a known producer's. */
+interface PlainRecord {
+  readonly fields: Fields
+  /** Further fields that flags may name, by their paths. Many records share them, so they are not copied into each. */
+  readonly labels?: readonly ReadonlyMap<string, unknown>[]
+  readonly kind?: SampleKind
+}
+
+/** A part of a known producer's record, or why it cannot be read, or null if it is skipped. */
+export type Unpacked = PlainRecord | RowFault | null
+
+/** Takes a known producer's record apart. A string says why it is none of that producer's. `timestamp` is the record's. */
+export type Unpack = (datum: Datum, timestamp: Date) => readonly Unpacked[] | string
 
 const TOO_WIDE: RowFault = {
   reason: 'too-many-columns',
@@ -19,6 +31,8 @@ const TOO_WIDE: RowFault = {
 /** A bad cell costs its own sample, and not the reading. */
 export class ReadingBuilder extends FieldReader {
   readonly takesFields: boolean
+  /** Its owner sets it for each record. */
+  sink!: SampleSink
   private readonly columns: SampleColumn[] = []
   private readonly values = new Float64Array(MAX_FIELDS)
   private count = 0
@@ -31,8 +45,6 @@ export class ReadingBuilder extends FieldReader {
     sampling: Sampling,
     /** For a known producer. */
     private readonly unpack: Unpack | null,
-    /** Its owner sets it for each record. */
-    public sink: SampleSink,
   ) {
     super(layout, new SampleFields(layout, sampling))
     this.each = sampling.each

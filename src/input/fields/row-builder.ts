@@ -1,10 +1,12 @@
 // Turns the fields of a record into one row of a single matrix.
 import type { RowFault } from '../../serde/records/faults'
 import type { LogRecord } from '../../serde/records/log-record'
-import { oneRow, type ReusedRows, valueFault } from './body-decoder'
 import { asFields, type Datum } from './datum'
+import type { DecodedRows } from './decoder'
 import { FieldReader, type FieldSelection } from './field-reader'
 import { type SampleColumn, SampleFields } from './sample-fields'
+
+type ReusedRows = { -readonly [Key in keyof DecodedRows]-?: DecodedRows[Key] }
 
 export class RowBuilder extends FieldReader {
   readonly takesFields = true
@@ -50,12 +52,10 @@ export class RowBuilder extends FieldReader {
     for (let i = 0; i < markers.length; i++) if (values[markers[i][0]] === markers[i][1]) values[markers[i][0]] = NaN
     result.times = this.timeOf(record, this.timeMs)
     result.skipped = this.where.length > 0 && !this.isWanted(record)
-    const fault = result.skipped
-      ? null
-      : Number.isNaN(result.times)
-        ? this.timeFault(record, this.timeMs)
-        : this.cellFault()
-    result.faults = fault && new Map([[0, fault]])
+    result.faults = null
+    if (result.skipped) return
+    const fault = Number.isNaN(result.times) ? this.timeFault(record, this.timeMs) : this.cellFault()
+    if (fault) result.faults = new Map([[0, fault]])
   }
 
   protected addSample(column: SampleColumn, found: unknown): void {
@@ -70,4 +70,16 @@ export class RowBuilder extends FieldReader {
     const name = this.layout.columns[place]
     return this.badCells.find(({ column }) => column === name) ?? valueFault(name, values[place])
   }
+}
+
+export function oneRow(width: number): ReusedRows {
+  const values = new Float64Array(width)
+  return { rows: 1, skipped: false, skippedRows: null, values, times: NaN, rowNumbers: 0, faults: null }
+}
+
+/** For a value that is infinite, NaN or a marker. */
+export function valueFault(column: string, value: number): RowFault {
+  return Math.abs(value) === Infinity
+    ? { reason: 'not-a-number', column, detail: `${value} is not finite` }
+    : { reason: 'missing', column, detail: 'the value is missing' }
 }

@@ -1,10 +1,9 @@
 // What each field of a run's records is for. Fields are not known ahead, so their roles are worked out as they appear.
 import { MissingMarkers } from './cells'
-import type { RowLayout } from './decoder'
+import type { RowLayout, Sampling } from './decoder'
 import { envelopeReader } from './envelope'
 import { MAX_FIELDS, MAX_NAME_LENGTH } from './limits'
 import { firstMatch, withoutLabels } from './patterns'
-import type { Sampling } from './samples'
 
 /** Past this many, the roles are forgotten and worked out again, so that ever new names take no more memory. */
 const MAX_REMEMBERED = 4 * MAX_FIELDS

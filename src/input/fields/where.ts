@@ -30,8 +30,3 @@ export function whereTests(where: RowLayout['where'] | undefined, spelling: Time
     }
   })
 }
-
-/** For a record whose value cannot be read: whether its key or a header shows that it is not wanted anyway. */
-export function isRuledOut(tests: readonly WhereTest[], record: LogRecord): boolean {
-  return tests.some(({ holds, outside }) => outside(record) !== undefined && !holds(outside(record)))
-}

@@ -2,17 +2,15 @@ import { messageOf, refuse, UsageError } from '../../support/errors'
 import { groupsBySize } from '../../support/groups'
 import { confluentId } from '../../serde/binary/confluent'
 import { isSingleObject } from '../../serde/binary/record-format'
+import type { LogRecord } from '../../serde/records/log-record'
 import { findColumn } from '../fields/columns'
 import type { RowLayout } from '../fields/decoder'
-import type { LogRecord } from '../../serde/records/log-record'
-import type { FramedRecord, RecordShape } from '../fields/input-format'
-import { schemaReferenceOf } from '../fields/schema-reference'
-import type { SchemaSource } from '../fields/schema-source'
-import { declaredColumns } from '../formats/avro-format'
-import { refuseLaterSingleObject } from '../formats/own/parser'
+import { declaredColumns } from '../formats/avro/encoding'
+import { refuseLaterSingleObject } from '../formats/own/record'
+import { schemaReferenceOf, type SchemaSource } from '../formats/registry'
 import { appearanceOf, isIndexedProtobuf } from './appearance'
-import { bestOf, type FormatTrial, readSample } from './sample'
-import { type ColumnOptions, describeRecords, withOutsideFields } from './sample-columns'
+import { bestOf, type FormatTrial, readSample, type SampledRecord } from './sample'
+import { type ColumnOptions, describeRecords, type RecordShape, withOutsideFields } from './sample-columns'
 
 export type DiscoveryOptions = Pick<RowLayout, 'schema' | 'proto'> & ColumnOptions
 
@@ -103,7 +101,7 @@ function whyUnreadable(values: readonly Buffer[], trials: readonly FormatTrial[]
   )
 }
 
-function withOptions(discovery: Discovery, options: DiscoveryOptions, records: readonly FramedRecord[]): Discovery {
+function withOptions(discovery: Discovery, options: DiscoveryOptions, records: readonly SampledRecord[]): Discovery {
   const columns = withOutsideFields(discovery.sourceColumns, options, records)
   const time = options.time === null ? null : findColumn(columns, options.time, '--time')
   return { ...discovery, sourceColumns: columns.map((own) => (own === time ? { ...time, kind: 'time' } : own)) }

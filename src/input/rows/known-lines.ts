@@ -1,7 +1,8 @@
 // Telegraf sends the same lines again and again, with new numbers. The general parser says once what a line's fields
 // stand for, and after that only its numbers are read.
+import type { LogRecord } from '../../serde/records/log-record'
 import type { SampleKind, SampleSink } from '../../serde/records/readings'
-import type { RowLayout } from '../fields/decoder'
+import type { RowLayout, SampleDecoder } from '../fields/decoder'
 import type { SampleFields } from '../fields/sample-fields'
 import { type TimeParser, timeParser } from '../fields/time-parser'
 import { scanNumber } from '../numbers/scan-number'
@@ -27,21 +28,30 @@ export class KnownLines {
   private readonly lines = new Map<string, { readonly device: string; readonly fields: readonly Field[] }>()
   private remembered = 0
   private readonly values = new Float64Array(LONGEST_LINE / 4)
+  private readonly times: TimeParser
 
-  /** Null where a flag lets a line's numbers, key or headers decide what becomes of it. */
-  static for(layout: RowLayout, { names, outside, by, pivot }: SampleFields): KnownLines | null {
+  /** Not where a flag lets a line's numbers, key or headers decide what becomes of it. */
+  static suits(layout: RowLayout, { names, outside, by, pivot }: SampleFields): boolean {
     const { format, sampling, missing, where, time } = layout
     const isFixed = (slot: number): boolean => !outside[slot] && names[slot] !== 'value' && names[slot] !== 'time'
     const isPlain = sampling?.source === 'telegraf' && sampling.value === 'value' && sampling.each === null
     const suits =
       isPlain && format === 'producer' && time === 'time' && missing.length === 0 && where === null && pivot.length > 0
-    return suits && [...by, ...pivot].every(isFixed) ? new KnownLines(timeParser(layout)) : null
+    return suits && [...by, ...pivot].every(isFixed)
   }
 
-  private constructor(private readonly times: TimeParser) {}
+  constructor(layout: RowLayout, private readonly parse: SampleDecoder['decode']) {
+    this.times = timeParser(layout)
+  }
+
+  decode(record: LogRecord, sink: SampleSink): void {
+    const line = record.value
+    const isRead = line && (this.read(line, sink) || (this.learn(line, record) && this.read(line, sink)))
+    if (!isRead) this.parse(record, sink)
+  }
 
   /** False, with nothing done, for a line that it does not know. */
-  read(line: Buffer, sink: SampleSink): boolean {
+  private read(line: Buffer, sink: SampleSink): boolean {
     let at = line.indexOf(EQUALS, line.indexOf(SPACE)) + 1
     const known = this.lines.get(line.toString('latin1', 0, at))
     // Each number needs a byte after it, and the space before the time is that for them all.
@@ -72,13 +82,13 @@ export class KnownLines {
   }
 
   /** Remembers what `parse` makes of each of the line's fields. False if the line is not so plain. */
-  learn(line: Buffer, parse: (sink: SampleSink) => void): boolean {
+  private learn(line: Buffer, record: LogRecord): boolean {
     const plain = line.length > LONGEST_LINE ? null : PLAIN_LINE.exec(line.toString('latin1'))
     if (plain === null) return false
     const [first, ...others] = plain[2].split(',').map((field) => field.slice(0, field.indexOf('=') + 1))
     const befores = ['', ...others.map((key) => `,${key}`)]
     const [fields, devices] = [new Array<Field>(), new Set<string | null>()]
-    parse({
+    this.parse(record, {
       reading: (device) => devices.add(device),
       sample: (column, _value, kind) => fields.push({ before: befores[fields.length], column, kind }),
       skip: () => fields.push({ before: befores[fields.length], column: null, kind: 0 }),

@@ -2,7 +2,7 @@
 import { SINGLE_OBJECT_HEADER_BYTES } from '../../serde/binary/record-format'
 import { validTime } from '../fields/cells'
 import { columnFilter } from '../fields/sample-fields'
-import type { Sampling } from '../fields/samples'
+import type { Sampling } from '../fields/decoder'
 import type { SampleSink } from '../../serde/records/readings'
 import { avroEncoding } from '../formats/avro-format'
 import { parseAvroSchema } from '../formats/avro/schema'

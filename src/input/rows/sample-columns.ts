@@ -1,16 +1,28 @@
 import { UsageError } from '../../support/errors'
 import { groupsBySize } from '../../support/groups'
 import { excerpt } from '../../support/text'
-import { undecodable } from '../fields/body-decoder'
-import { findColumn } from '../fields/columns'
+import { findColumn, numberedColumns } from '../fields/columns'
 import { asFields, type Datum, type Fields, isList, splitEach, WHOLE_RECORD } from '../fields/datum'
-import type { RowLayout } from '../fields/decoder'
+import type { RowLayout, Sampling } from '../fields/decoder'
 import { envelopeFields, envelopeReader, KEY_FIELD } from '../fields/envelope'
 import { listFields, withColumn, withKindsOf } from '../fields/field-tree'
-import type { FramedRecord, RecordShape } from '../fields/input-format'
-import type { SamplingChoices, Unpacked } from '../fields/samples'
+import type { Unpacked } from '../fields/reading-builder'
+import { RowBuilder } from '../fields/row-builder'
 import type { SourceColumn } from '../fields/table'
+import { bodyDecoder } from '../formats/encoding'
+import { OWN_FAMILY } from '../formats/own/encoding'
+import type { OwnRecord } from '../formats/own/record'
 import { producerNamed } from '../formats/producers'
+import { malformed } from '../formats/producers/series'
+import { datumsOf, type SampledRecord } from './sample'
+
+export interface RecordShape {
+  readonly width: RowLayout['width']
+  readonly sourceColumns: SourceColumn[]
+}
+
+/** The flags of a fleet that say what its fields are. */
+type SamplingChoices = Pick<Sampling, 'source' | 'each' | 'by' | 'pivot'>
 
 export interface ColumnOptions extends Pick<RowLayout, 'time' | 'where'> {
   readonly sampling?: SamplingChoices
@@ -21,49 +33,55 @@ const MAX_LISTED_RECORDS = 20_000
 const MAX_LISTED_OUTSIDE = 64
 
 /** The columns of records that can be read. Where they are of several sorts, the most common one counts. */
-export function describeRecords(records: readonly FramedRecord[], options: ColumnOptions): RecordShape {
-  const [[, family]] = groupsBySize(records, ({ encoding }) => encoding.family)
-  const { encoding } = family[0]
-  if (encoding.readDatum === null) return encoding.describe(family, options)
-  if (options.sampling) return { width: null, sourceColumns: listFleetFields(records, options.sampling) }
-  const all = listVersions(family, options)
-  if (options.where === null) return { width: null, sourceColumns: all }
+export function describeRecords(records: readonly SampledRecord[], options: ColumnOptions): RecordShape {
+  const [[family, alike]] = groupsBySize(records, ({ encoding }) => encoding.family)
+  if (family === OWN_FAMILY) return describeOwn(alike, options.time !== null)
+  const { sampling } = options
+  return { width: null, sourceColumns: sampling ? listFleetFields(records, sampling) : listChosen(alike, options) }
+}
+
+/** `time` names the time that a record of ours holds, unless a column has that name. */
+function describeOwn(records: readonly SampledRecord[], wantsTime: boolean): RecordShape {
+  const shapes = records.map(({ encoding, body }) => {
+    const { names, columns, times } = encoding.reader()(body, 0) as OwnRecord
+    return { columns, width: names ? null : columns.length, hasTimes: times !== null }
+  })
+  const [[, alike]] = groupsBySize(shapes, ({ columns, width }) => JSON.stringify(width ?? columns.toSorted()))
+  const columns = numberedColumns(alike[0].columns, 'number')
+  const listsTime = wantsTime && alike.some(({ hasTimes }) => hasTimes)
+  return { width: alike[0].width, sourceColumns: listsTime ? withColumn(columns, 'time', 'time') : columns }
+}
+
+/** The records that `--where` chooses say what kind each field is. */
+function listChosen(records: readonly SampledRecord[], options: ColumnOptions): SourceColumn[] {
+  const all = listVersions(records)
+  if (options.where === null) return all
   const named = withOutsideFields(all, options, [])
   const where = options.where.map(({ field, value }) => ({ field: findColumn(named, field, '--where').name, value }))
-  const layout = { format: '', schema: null, width: null, columns: [], time: null, timezone: null, missing: [], where }
-  const kept = groupsBySize(family, (record) => record.encoding).flatMap(([own, group]) => {
-    const decode = own.rowDecoder(layout)
-    return group.filter(({ record, value, position }) => {
-      const rows = decode(record, value, position)
-      return typeof rows !== 'string' && !rows.skipped
-    })
+  const row = new RowBuilder({ columns: [], time: null, timezone: null, missing: [], where })
+  const chosen = groupsBySize(records, ({ encoding }) => encoding).flatMap(([encoding, own]) => {
+    const decode = bodyDecoder(encoding, row)
+    return own.filter(({ record, body }) => decode(record, body, 0) === null && !row.result.skipped)
   })
-  return { width: null, sourceColumns: withKindsOf(listVersions(kept, options), all) }
+  return withKindsOf(listVersions(chosen), all)
 }
 
 /** The oldest record's schema gives the default columns, since later versions can be followed from it. */
-function listVersions(records: readonly FramedRecord[], options: ColumnOptions): SourceColumn[] {
+function listVersions(records: readonly SampledRecord[]): SourceColumn[] {
   const oldestFirst = records.toSorted((a, b) => a.record.timeMs - b.record.timeMs)
   const kinds = new Map<string, SourceColumn['kind']>()
   for (const encoding of new Set(oldestFirst.map((record) => record.encoding))) {
     const isOldest = encoding === oldestFirst[0].encoding
     const own = records.filter((record) => record.encoding === encoding)
-    for (const { name, kind } of encoding.describe(own, options).sourceColumns) {
+    for (const { name, kind } of encoding.list?.(own.map(({ body }) => body)) ?? listFields(datumsOf(own).map(asFields))) {
       if (!kinds.has(name)) kinds.set(name, isOldest || kind !== 'number' ? kind : 'sparse')
     }
   }
   return [...kinds].map(([name, kind], index) => ({ name, position: index + 1, kind }))
 }
 
-export function datumsOf(records: readonly FramedRecord[]): Datum[] {
-  return records.flatMap(({ encoding, value, position }) => {
-    const datum = encoding.readDatum?.(value, position)
-    return typeof datum === 'object' ? [datum] : []
-  })
-}
-
 /** Each device has columns of its own, so a field counts however few records have it. */
-function listFleetFields(records: readonly FramedRecord[], { source, by, each }: SamplingChoices): SourceColumn[] {
+function listFleetFields(records: readonly SampledRecord[], { source, by, each }: SamplingChoices): SourceColumn[] {
   const datums = source === null ? datumsOf(records) : unpacked(datumsOf(records), source, by)
   const items = each === null ? datums.map(asFields) : itemsOf(datums, each)
   return listFields(items.slice(-MAX_LISTED_RECORDS), { isFleet: true })
@@ -77,7 +95,7 @@ function unpacked(datums: readonly Datum[], source: string, by: readonly string[
   for (const datum of datums) {
     if (items.length >= MAX_LISTED_RECORDS) break
     const found = unpack(datum, new Date(0))
-    for (const item of typeof found === 'string' ? [undecodable(found)] : found) items.push(item)
+    for (const item of typeof found === 'string' ? [malformed(found)] : found) items.push(item)
   }
   if (items.length > 0 && items.every((item) => item && 'reason' in item)) {
     throw new UsageError(`--source ${source}: the records are not ${description}. Leave --source out, or correct it.`)
@@ -109,7 +127,7 @@ function itemsOf(datums: readonly Datum[], each: string): Fields[] {
 export function withOutsideFields(
   columns: SourceColumn[],
   { where, time, sampling }: ColumnOptions,
-  records: readonly FramedRecord[],
+  records: readonly SampledRecord[],
 ): SourceColumn[] {
   const compared = (where ?? []).map(({ field }) => (field.toLowerCase() === KEY_FIELD ? KEY_FIELD : field))
   const seen = sampling ? [...new Set(records.flatMap(({ record }) => envelopeFields(record)))] : []

@@ -1,7 +1,7 @@
 // The first values of each series in a sample of records, from which its kind can be judged.
 import type { LogRecord } from '../../serde/records/log-record'
 import type { SampleKind, SampleSink } from '../../serde/records/readings'
-import type { SampleDecoder } from '../fields/samples'
+import type { SampleDecoder } from '../fields/decoder'
 
 const MOST_SERIES = 50_000
 const MOST_VALUES = 32

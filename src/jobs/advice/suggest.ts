@@ -1,6 +1,6 @@
 // Notices, from a sample of rows, that the input is not one machine's whole rows, and says which flags suit it.
 import { isCounter, median, varianceBetween } from '../../analysis/series'
-import type { Sampling } from '../../input/fields/samples'
+import type { Sampling } from '../../input/fields/decoder'
 import { formatDuration } from '../../support/duration'
 import { groupBy } from '../../support/groups'
 import { excerpt, excerpts } from '../../support/text'

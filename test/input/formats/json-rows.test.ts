@@ -1,6 +1,7 @@
 import fc from 'fast-check'
-import { datumEncoding } from '../../../src/input/formats/datum-encoding'
-import { JSON_ENCODING, jsonReader } from '../../../src/input/formats/text-formats'
+import { RowBuilder } from '../../../src/input/fields/row-builder'
+import { bodyDecoder } from '../../../src/input/formats/encoding'
+import { JSON_ENCODING } from '../../../src/input/formats/text'
 
 const layout = { columns: ['a', 'b.c'], time: 't', timezone: null, missing: ['-999'], where: null }
 const numbers = fc.oneof(fc.double({ noNaN: true, noDefaultInfinity: true }).map(String), fc.integer().map(String))
@@ -14,20 +15,24 @@ const objectOf = (values) =>
     .array(fc.tuple(fc.constantFrom('a', 'b', 'c', 'b.c', 't', 'other'), values), { maxLength: 6 })
     .map((fields) => `{${fields.map(([key, value]) => `"${key}": ${value}`).join()}}`)
 
+function rowDecoder(encoding) {
+  const row = new RowBuilder(layout)
+  const decode = bodyDecoder(encoding, row)
+  return (record) => decode(record, record.value, 0) ?? row.result
+}
+
 test.each(['{"t":5,"a":1', '{"t":5,"a":1.', '{"t":5,"a":1e', '{"t":5,"a":-', ''])('%j is cut off', (text) => {
   const record = { offset: 0, timeMs: 1, key: null, value: Buffer.from(text) }
-  expect(JSON_ENCODING.rowDecoder(layout)(record, record.value, 0)).toMatch('not a JSON object')
+  expect(rowDecoder(JSON_ENCODING)(record)).toMatch('not a JSON object')
 })
 
 test('a record gives the row that JSON.parse gives, whichever way it is read', () => {
-  const decoders = [JSON_ENCODING, datumEncoding('json', () => jsonReader(false))].map((each) =>
-    each.rowDecoder(layout),
-  )
+  const decoders = [JSON_ENCODING, { ...JSON_ENCODING, scanner: undefined }].map(rowDecoder)
   const sound = fc.tuple(numbers, numbers).map(([a, c]) => `{"t":5,"a":${a},"b":{"c":${c}}}`)
   fc.assert(
     fc.property(fc.oneof(sound, objectOf(fc.oneof(leaves, objectOf(leaves)))), (text) => {
       const record = { offset: 0, timeMs: 1, key: null, value: Buffer.from(text) }
-      const [scanned, parsed] = decoders.map((decode) => decode(record, record.value, 0))
+      const [scanned, parsed] = decoders.map((decode) => decode(record))
       expect(scanned).toEqual(parsed)
     }),
     { numRuns: 3000 },

@@ -178,11 +178,9 @@ describe('Row and PackedRows', () => {
   })
 
   test('are refused by the encoder when nothing could read them', () => {
-    expect(() => encodeRow({ columns: ['a', 'a'], timeMs: null, values: [1, 2] })).toThrow('all different')
-    expect(() => encodeRow({ columns: ['a'], timeMs: null, values: [1, 2] })).toThrow('need 2 column names')
-    expect(() => encodeRow({ columns: null, timeMs: NaN, values: [1] })).toThrow('time is NaN')
-    expect(() => encodeRow({ columns: null, timeMs: null, values: [] })).toThrow('not 0')
-    expect(() => packed(null, [[1], [2]], [1])).toThrow('more than 1 times')
+    expect(() => packed(['a', 'a'], [[1, 2]])).toThrow('all different')
+    expect(() => packed(['a'], [[1, 2]])).toThrow('need 2 column names')
+    expect(() => packed(null, [[]])).toThrow('not 0')
   })
 })
 

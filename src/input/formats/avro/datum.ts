@@ -18,7 +18,7 @@ export class AvroValues {
 
   constructor(
     protected readonly schema: AvroType,
-    layout: FieldSelection | null = null,
+    layout?: FieldSelection,
     kept: readonly string[] = [],
   ) {
     const { columns, time, where, sampling: fleet, timezone = null } = layout ?? {}
@@ -27,7 +27,7 @@ export class AvroValues {
     this.timezone = timezone
   }
 
-  /** As a `DatumReader`. */
+  /** As a `BodyReader`. */
   read(bytes: Buffer, position: number): Datum | string {
     this.count = 0
     this.cursor.open(bytes, position)

@@ -2,7 +2,7 @@
 import { MAX_FIELDS, MAX_NAME_LENGTH } from '../../fields/limits'
 import type { RowBuilder } from '../../fields/row-builder'
 import { SampleField } from '../../fields/sample-fields'
-import { endsTooSoon, hasBytesAt, noSuchChoice, problemOf } from '../../fields/cursor'
+import { endsTooSoon, noSuchChoice, problemOf } from '../../fields/cursor'
 import { AvroValues, isVariableDecimal, leastItemBytes, skip, skipItems } from './datum'
 import type { AvroCollection, AvroRecord, AvroType } from './schema'
 
@@ -114,16 +114,14 @@ export class AvroFieldReader extends AvroValues {
     const within = this.paths.filter((path) => path.startsWith(`${parent.path}.`))
     const ends = within.map((path) => 1 + Number(/^\d{1,6}\b/.exec(path.slice(parent.path.length + 1)) ?? -1))
     const wanted = type.kind === 'map' ? Infinity : Math.max(0, ...ends)
-    const known: ({ key: Buffer; step: Step } | undefined)[] = []
+    const known: ({ key: DataView; step: Step } | undefined)[] = []
     // A producer nearly always writes a map's keys in one order. Guessing the last record's saves decoding them.
     const stepAt = (index: number): Step => {
-      const start = type.kind === 'map' ? cursor.sized() : cursor.position
-      const guess = known[index]
-      const size = cursor.position - start
-      if (guess?.key.length === size && hasBytesAt(cursor.bytes, start, guess.key)) return guess.step
-      const key = Buffer.from(cursor.bytes.subarray(start, start + Math.min(size, 4 * MAX_NAME_LENGTH)))
-      const step = stepFor(String(type.kind === 'map' ? key : index))
-      if (index < MAX_FIELDS) known[index] = { key, step }
+      const [guess, start] = [known[index], cursor.position]
+      if (guess && cursor.takeIfNext(guess.key)) return guess.step
+      const step = stepFor(type.kind === 'map' ? cursor.string() : String(index))
+      const isKept = index < MAX_FIELDS && cursor.position - start < 4 * MAX_NAME_LENGTH
+      if (isKept) known[index] = { key: cursor.takenSince(start), step }
       return step
     }
     return () => {

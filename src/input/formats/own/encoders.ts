@@ -1,8 +1,7 @@
 import type { Matrix } from '../../../kernels/matrix'
-import { UsageError } from '../../../support/errors'
+import { refuse } from '../../../support/errors'
 import { bytesOf } from '../../../serde/binary/doubles'
 import { RecordFormat } from '../../../serde/binary/record-format'
-import { validTime } from '../../fields/cells'
 import { MAX_FIELDS } from '../../fields/limits'
 import type { CellFault, TableBatch } from '../../fields/table'
 
@@ -20,23 +19,14 @@ export const PACKED_ROWS = new RecordFormat<Packed>('PackedRows')
 export const FILE_ROWS = new RecordFormat<Packed & { rowNumbers: number | Buffer; faults: CellFault[] }>('FileRows')
 
 export type OwnFormat = typeof ROW | typeof PACKED_ROWS | typeof FILE_ROWS
-export const OWN_FORMATS: readonly OwnFormat[] = [ROW, PACKED_ROWS, FILE_ROWS]
 
 export const MAX_DETAIL_LENGTH = 200
 const DETAIL_BYTES_PER_RECORD = 64 * 1024
 
-/** In all three encoders, `header` replaces the single-object framing: pass `confluentHeader(id)` with a registry. */
-export function encodeRow(
-  row: { readonly columns: Names; readonly timeMs: number | null; readonly values: ArrayLike<number> },
-  header?: Buffer,
-): Buffer {
-  const { columns, timeMs, values } = row
-  checkColumns(columns, values.length)
-  if (timeMs !== null && Number.isNaN(validTime(timeMs))) {
-    throw new UsageError(`A row's time is ${timeMs}. Give milliseconds since the epoch, or null.`)
-  }
-  const record = { columns, time: timeMs === null ? null : Math.floor(timeMs), values: Array.from(values) }
-  return ROW.encode(record, header)
+/** `header` replaces the single-object framing: pass `confluentHeader(id)` with a registry. */
+export function encodeRow(row: { columns: Names; timeMs: number | null; values: ArrayLike<number> }, header?: Buffer): Buffer {
+  const time = row.timeMs === null ? null : Math.floor(row.timeMs)
+  return ROW.encode({ columns: row.columns, time, values: Array.from(row.values) }, header)
 }
 
 export function encodePackedRows(
@@ -47,27 +37,20 @@ export function encodePackedRows(
 }
 
 /** Beyond its numbers and names, the record takes at most 64 KiB, and 26 bytes for each fault. */
-export function encodeFileRows(columns: readonly string[], batch: TableBatch, header?: Buffer): Buffer {
+export function encodeFileRows(columns: readonly string[], batch: TableBatch): Buffer {
   const { rows, values, times, rowNumbers } = batch
   const packed = pack(columns, { rows, columns: columns.length, data: values }, times)
   const faults = withBoundedDetail(batch.faults)
   const numbers = typeof rowNumbers === 'number' ? rowNumbers : bytesOf(rowNumbers.subarray(0, rows))
-  return FILE_ROWS.encode({ ...packed, rowNumbers: numbers, faults }, header)
+  return FILE_ROWS.encode({ ...packed, rowNumbers: numbers, faults })
 }
 
 function pack(columns: Names, { rows, columns: width, data }: Matrix, times: Float64Array | null): Packed {
-  checkColumns(columns, width)
-  if (data.length < rows * width) throw new UsageError(`${rows} rows of ${width} need more than ${data.length} values.`)
-  if (times && times.length < rows) throw new UsageError(`${rows} rows need more than ${times.length} times.`)
+  refuse(width < 1 || width > MAX_FIELDS, `A row must have 1 to ${MAX_FIELDS} values, not ${width}.`)
+  const areFit = columns === null || (columns.length === width && areDistinctNames(columns))
+  refuse(!areFit, `Rows of ${width} values need ${width} column names, all different and none empty.`)
   const values = bytesOf(data.subarray(0, rows * width))
   return { columns, width, values, times: times && bytesOf(times.subarray(0, rows)) }
-}
-
-function checkColumns(columns: Names, width: number): void {
-  if (width < 1 || width > MAX_FIELDS) throw new UsageError(`A row must have 1 to ${MAX_FIELDS} values, not ${width}.`)
-  if (columns !== null && (columns.length !== width || !areDistinctNames(columns))) {
-    throw new UsageError(`Rows of ${width} values need ${width} column names, all different and none empty.`)
-  }
 }
 
 export function areDistinctNames(names: readonly string[]): boolean {

@@ -1,19 +1,22 @@
+// Records of ours, as a single matrix's rows or a fleet's readings.
 import { allFinite } from '../../../kernels/matrix'
 import type { RowFault } from '../../../serde/records/faults'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { groupBy } from '../../../support/groups'
-import { NO_TIMESTAMP, oneRow, type ReusedRows, timestampOf, valueFault } from '../../fields/body-decoder'
 import { MissingMarkers, validTime } from '../../fields/cells'
 import type { DecodedRows, RowLayout } from '../../fields/decoder'
+import { NO_TIMESTAMP, timestampOf } from '../../fields/field-reader'
+import type { ReadingBuilder } from '../../fields/reading-builder'
+import { oneRow, valueFault } from '../../fields/row-builder'
 import { type TimeParser, timeParser } from '../../fields/time-parser'
 import { type WhereTest, whereTests } from '../../fields/where'
-import { type OwnParser, ReusedDoubles } from './parser'
+import { type OwnRecord, ReusedDoubles } from './record'
 
-/** Takes a run's rows out of the Row, PackedRows and FileRows records that have the columns of a parser's last. */
+/** Takes a run's rows out of the Row, PackedRows and FileRows records that have one set of columns. */
 export class OwnRows {
-  readonly names: readonly string[] | null
-  readonly width: number
-  private readonly result: ReusedRows = oneRow(0)
+  private readonly names: readonly string[] | null
+  private readonly width: number
+  private readonly result = oneRow(0)
   private readonly memory = { values: new ReusedDoubles(), times: new ReusedDoubles() }
   /** Where the run's columns, time and conditions are in the records. An index is -1 for one that they lack. */
   private readonly sources: readonly number[]
@@ -29,16 +32,16 @@ export class OwnRows {
 
   constructor(
     private readonly layout: RowLayout,
-    private readonly parser: OwnParser,
+    private readonly own: OwnRecord,
   ) {
     const { columns, time, where } = layout
-    const indices = new Map(parser.columns.map((name, index) => [name, index]))
+    const indices = new Map(own.columns.map((name, index) => [name, index]))
     const indexOf = (name: string | null): number => indices.get(name ?? '') ?? -1
-    this.names = parser.names
-    this.width = parser.width
+    this.names = own.names
+    this.width = own.width
     this.sources = columns.map(indexOf)
     this.takesAllInOrder = columns.length === this.width && this.sources.every((source, index) => source === index)
-    const [misfit, lacking] = [widthFault(parser, layout), columns.find((name) => !indices.has(name))]
+    const [misfit, lacking] = [widthFault(own, layout), columns.find((name) => !indices.has(name))]
     this.fault =
       misfit ?? (lacking ? { reason: 'missing', column: lacking, detail: 'the record has no such column' } : null)
     // Positions mean nothing in a row of the wrong width, its time's included.
@@ -50,11 +53,15 @@ export class OwnRows {
     this.times = timeParser(layout)
   }
 
-  /** Of the record that the parser has just read. */
+  fits(own: OwnRecord): boolean {
+    return own === this.own && own.names === this.names && own.width === this.width
+  }
+
+  /** Of the record that `own` has just read. */
   rowsOf(record: LogRecord): DecodedRows {
-    const { parser, result } = this
-    result.rows = parser.rows
-    result.rowNumbers = parser.rowNumbers
+    const { own, result } = this
+    result.rows = own.rows
+    result.rowNumbers = own.rowNumbers
     result.faults = null
     if (this.where.length > 0) this.applyWhere(record)
     if (result.skipped) return result
@@ -62,13 +69,13 @@ export class OwnRows {
     const values = (result.values = this.fault ? new Float64Array(0) : this.valuesOf())
     const isTimed = typeof times === 'number' ? !Number.isNaN(times) : allFinite(times)
     const isWhole = allFinite(values) && !this.markers.some((marker) => values.includes(marker))
-    if (this.fault || parser.faults.length > 0 || !isTimed || !isWhole) result.faults = this.faultsOf()
+    if (this.fault || own.faults.length > 0 || !isTimed || !isWhole) result.faults = this.faultsOf()
     return result
   }
 
   private applyWhere(record: LogRecord): void {
     const { result, width } = this
-    const { rows, values } = this.parser
+    const { rows, values } = this.own
     const skips = new Uint8Array(rows)
     for (const { holds, source, outside } of this.where) {
       if (source < 0 && !holds(outside(record))) skips.fill(1)
@@ -80,7 +87,7 @@ export class OwnRows {
 
   private timesOf(record: LogRecord): Float64Array | number {
     const { timeSource, width } = this
-    const { rows, values, times } = this.parser
+    const { rows, values, times } = this.own
     if (timeSource < 0 && times === null) return this.layout.time === null ? timestampOf(record) : NaN
     if (timeSource < 0 && typeof times === 'number') return validTime(times)
     const converted = this.memory.times.ofLength(rows)
@@ -94,7 +101,7 @@ export class OwnRows {
 
   private valuesOf(): Float64Array {
     const { sources, width } = this
-    const { rows, values } = this.parser
+    const { rows, values } = this.own
     if (this.takesAllInOrder) return values
     const chosen = this.memory.values.ofLength(rows * sources.length)
     for (let from = 0, to = 0; from < values.length; from += width) {
@@ -105,20 +112,20 @@ export class OwnRows {
 
   /** A row has one fault, so the most telling come first. */
   private faultsOf(): Map<number, RowFault> | null {
-    const { parser, sources } = this
+    const { own, sources } = this
     const { columns, time } = this.layout
     const { rows, values, times, skippedRows } = this.result
     const faults = new Map<number, RowFault>()
     const add = (row: number, fault: RowFault): void => {
       if (!skippedRows?.[row] && !faults.has(row)) faults.set(row, fault)
     }
-    const ofFile = groupBy(parser.faults, ({ column }) => column)
+    const ofFile = groupBy(own.faults, ({ column }) => column)
     const addOfFile = (source: number | null, column: string | null): void => {
       for (const { index, reason, detail } of ofFile.get(source) ?? [])
         add(index, { reason, column, detail: detail || 'see this row of the file' })
     }
     const noTime: RowFault =
-      parser.times === null && time === null
+      own.times === null && time === null
         ? NO_TIMESTAMP
         : { reason: 'no-time', column: time, detail: 'the time is missing or out of range' }
     addOfFile(null, null)
@@ -136,8 +143,26 @@ export class OwnRows {
   }
 }
 
+/** Each row is one reading. */
+export function addReadings(builder: ReadingBuilder, record: LogRecord, own: OwnRecord, layout: RowLayout): void {
+  const { width, values, times, rowNumbers } = own
+  const fields = own.columns.map((name) => builder.fields.child(builder.fields.root, name))
+  const [misfit, faults] = [widthFault(own, layout), groupBy(own.faults, ({ index }) => index)]
+  for (let row = 0; row < own.rows; row++) {
+    builder.begin()
+    if (misfit) builder.fail(misfit)
+    for (const { column, reason, detail } of faults.get(row) ?? []) {
+      const name = column === null ? null : fields[column].column?.name
+      if (name !== undefined) builder.fail({ reason, column: name, detail })
+    }
+    for (let column = 0; column < width; column++) builder.set(fields[column], values[row * width + column])
+    const number = typeof rowNumbers === 'number' ? rowNumbers && rowNumbers + row : rowNumbers[row]
+    builder.end(record, undefined, number, times instanceof Float64Array ? times[row] : times)
+  }
+}
+
 /** Records that name no columns must all have one width. */
-export function widthFault({ names, width }: OwnParser, layout: RowLayout): RowFault | null {
+function widthFault({ names, width }: OwnRecord, layout: RowLayout): RowFault | null {
   if (names !== null || layout.width === null || width === layout.width) return null
   return { reason: 'malformed', column: null, detail: `the row has ${width} values, not ${layout.width}` }
 }

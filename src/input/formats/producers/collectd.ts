@@ -1,7 +1,7 @@
 // The JSON of collectd's write_kafka: an array of value lists.
 import { groupsBySize } from '../../../support/groups'
 import { type Datum, type Fields, isFields, isList } from '../../fields/datum'
-import type { Unpacked } from '../../fields/samples'
+import type { Unpacked } from '../../fields/reading-builder'
 import type { Producer } from './producer'
 import { malformed, numberOf, seriesNamer, textOf } from './series'
 

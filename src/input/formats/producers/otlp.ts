@@ -3,9 +3,9 @@ import { refuse } from '../../../support/errors'
 import { groupBy } from '../../../support/groups'
 import { excerpt } from '../../../support/text'
 import { asFields, type Datum, type Fields, isFields, isList } from '../../fields/datum'
-import type { DatumReader } from '../../fields/input-format'
 import { firstMatch } from '../../fields/patterns'
-import type { Unpacked } from '../../fields/samples'
+import type { Unpacked } from '../../fields/reading-builder'
+import type { BodyReader } from '../encoding'
 import { protobufReader } from '../protobuf/datum'
 import { parseProtoSchema } from '../protobuf/schema'
 import { SampleKind } from '../../../serde/records/readings'
@@ -65,7 +65,7 @@ interface ScopedMetric {
   readonly metric: Fields
 }
 
-let readRequest: DatumReader | undefined
+let readRequest: BodyReader | undefined
 
 export const otlp: Producer = {
   name: 'otlp',

@@ -1,5 +1,5 @@
 import type { Datum } from '../../fields/datum'
-import type { Unpack } from '../../fields/samples'
+import type { Unpack } from '../../fields/reading-builder'
 
 /** A known source of records: a decoder, and defaults for a fleet's flags. Each is listed in index.ts. */
 export interface Producer {

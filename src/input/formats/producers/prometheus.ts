@@ -1,7 +1,7 @@
 // Prometheus's samples: one to a record from prometheus-kafka-adapter, or many in an answer of its HTTP API.
 import { SampleKind } from '../../../serde/records/readings'
 import { asFields, type Fields, isFields, isList } from '../../fields/datum'
-import type { Unpacked } from '../../fields/samples'
+import type { Unpacked } from '../../fields/reading-builder'
 import type { Producer } from './producer'
 import { labelsIn, objectsIn, seriesNamer, textOf } from './series'
 

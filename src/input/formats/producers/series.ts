@@ -5,7 +5,7 @@ import { type Fields, isFields, isList } from '../../fields/datum'
 import type { RowFault } from '../../../serde/records/faults'
 import type { SampleKind } from '../../../serde/records/readings'
 import { MAX_NAME_LENGTH } from '../../fields/limits'
-import type { Unpacked } from '../../fields/samples'
+import type { Unpacked } from '../../fields/reading-builder'
 
 export const SERIES_FIELDS = { pivot: 'series', value: 'value', time: 'time' } as const
 const RESERVED = ['name', 'field', ...Object.values(SERIES_FIELDS)]

@@ -1,7 +1,7 @@
 import { type Datum, type Fields, isFields, isList } from '../../fields/datum'
 import { MAX_JSON_BYTES } from '../../fields/limits'
 import { firstMatch } from '../../fields/patterns'
-import type { Unpacked } from '../../fields/samples'
+import type { Unpacked } from '../../fields/reading-builder'
 import { parseLines } from './line-protocol'
 import { SampleKind } from '../../../serde/records/readings'
 import type { Producer } from './producer'

@@ -1,9 +1,9 @@
 // A message as plain values: protobufjs decodes it, and its fields are given the meaning that they have in any format.
 import type { Field, Long, Type } from 'protobufjs'
 import { asFields, type Fields } from '../../fields/datum'
-import type { DatumReader } from '../../fields/input-format'
 import { MAX_RECORD_SAMPLES } from '../../fields/limits'
 import { CorruptData, endsTooSoon } from '../../fields/cursor'
+import type { BodyReader } from '../encoding'
 import { messagesWithin, protobuf } from './schema'
 import { STANDARD_VALUES } from './standard-types'
 
@@ -13,7 +13,7 @@ type Decoded = Fields & { readonly $unknowns?: readonly Uint8Array[] }
 let values = 0
 const counted = new WeakSet<object>()
 
-export function protobufReader(type: Type): DatumReader {
+export function protobufReader(type: Type): BodyReader {
   if (!counted.has(type.root)) messagesWithin(type.root).forEach(countValuesOf)
   counted.add(type.root)
   const { Reader } = protobuf()

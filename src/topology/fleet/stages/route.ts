@@ -1,4 +1,4 @@
-import type { SampleDecoder } from '../../../input/fields/samples'
+import type { SampleDecoder } from '../../../input/fields/decoder'
 import { NO_STATE, NO_TOTALS, type StageState } from '../../../serde/records/checkpoint'
 import type { RowFault } from '../../../serde/records/faults'
 import { type RouteCheckpoint, routeCheckpointFormat } from '../../../serde/records/fleet-state'

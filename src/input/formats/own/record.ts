@@ -11,7 +11,6 @@ const INPUT_VERSION = 1
 /** Every version up to this is one byte. A larger number is taken for garbage. */
 const LAST_VERSION = 63
 const FAULT_REASONS = ['malformed', 'not-a-number', 'no-time'] as const
-const NO_FAULTS: readonly CellFault[] = []
 
 /** Memory for doubles, kept from one record to the next unless a block has taken a share in it. */
 export class ReusedDoubles {
@@ -38,47 +37,43 @@ export class ReusedDoubles {
   }
 }
 
-/** Parses Row, PackedRows and FileRows. Its fields describe the last record, and may share that record's memory. */
-export class OwnParser {
-  /** The same array for as long as the names stay the same. */
+/** The last Row, PackedRows or FileRows record that it has read. It may share that record's memory. */
+export class OwnRecord {
+  /** Null if the record names no columns. The same array for as long as the names stay the same. */
   names: readonly string[] | null = null
   width = 0
   rows = 0
   values: Float64Array = new Float64Array(0)
   times: Float64Array | number | null = null
   rowNumbers: Float64Array | number = 0
-  faults = NO_FAULTS
+  faults: CellFault[] = []
   private readonly cursor = new AvroCursor()
   /** The bytes of `names`. One zero byte is null. */
   private encodedNames = new DataView(new ArrayBuffer(1))
   private readonly memory = { values: new ReusedDoubles(), times: new ReusedDoubles(), numbers: new ReusedDoubles() }
 
+  constructor(private readonly format: OwnFormat) {}
+
   get columns(): readonly string[] {
     return this.names ?? Array.from({ length: this.width }, (_, index) => `c${index + 1}`)
   }
 
-  /** Why the record cannot be read, or null if it can. @throws TsqrError if it is sound but of a later version. */
-  parse(format: OwnFormat, bytes: Buffer, position: number): string | null {
+  /** As a `BodyReader`. @throws TsqrError if the record is sound but of a later version. */
+  read(bytes: Buffer, position: number): this | string {
+    const { format } = this
     try {
-      this.read(format, bytes, position)
-      return null
+      const version = this.readHead(bytes, position)
+      if (format === ROW) this.readRow()
+      else this.readPacked()
+      if (format === FILE_ROWS) this.readFileFields()
+      this.cursor.finish()
+      if (this.names !== null && this.names.length !== this.width)
+        return `it names ${this.names.length} columns, but a row has ${this.width} values`
+      refuseIfLater(format, version)
+      return this
     } catch (error) {
       return problemOf(error)
     }
-  }
-
-  private read(format: OwnFormat, bytes: Buffer, position: number): void {
-    const version = this.readHead(bytes, position)
-    this.rowNumbers = 0
-    this.faults = NO_FAULTS
-    if (format === ROW) this.readRow()
-    else this.readPacked()
-    if (format === FILE_ROWS) this.readFileFields()
-    this.cursor.finish()
-    if (this.names !== null && this.names.length !== this.width) {
-      throw new CorruptData(`it names ${this.names.length} columns, but a row has ${this.width} values`)
-    }
-    refuseIfLater(format, version)
   }
 
   /** Every version of our input formats starts with `version` and `columns`, which tells a later one from garbage. */
@@ -90,7 +85,7 @@ export class OwnParser {
     const start = cursor.position
     if (!cursor.takeIfNext(this.encodedNames)) {
       this.names = cursor.choice(2) === 0 ? null : this.readNames()
-      this.encodedNames = new DataView(Uint8Array.from(bytes.subarray(start, cursor.position)).buffer)
+      this.encodedNames = cursor.takenSince(start)
     }
     return version
   }
@@ -143,9 +138,8 @@ export class OwnParser {
       throw new CorruptData('a row number is not a whole number from 1')
     }
     this.rowNumbers = numbers
-    const faults: CellFault[] = []
-    for (let count; (count = cursor.block(4)) > 0;) while (count-- > 0) faults.push(this.readFault())
-    this.faults = faults
+    this.faults = []
+    for (let count; (count = cursor.block(4)) > 0;) while (count-- > 0) this.faults.push(this.readFault())
   }
 
   private readFault(): CellFault {
@@ -169,7 +163,7 @@ export class OwnParser {
 
 /** For a record whose schema is unknown. @throws TsqrError if it is of a later version. */
 export function refuseLaterVersion(bytes: Buffer, position: number, format: OwnFormat): void {
-  problemIn(() => refuseIfLater(format, new OwnParser().readHead(bytes, position)))
+  problemIn(() => refuseIfLater(format, new OwnRecord(format).readHead(bytes, position)))
 }
 
 /** The same, for a single object with an unknown fingerprint. Any other record passes. */
