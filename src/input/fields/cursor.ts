@@ -22,7 +22,6 @@ export function problemIn(read: () => void): string | null {
 }
 
 export const endsTooSoon = (): CorruptData => new CorruptData('it ends too soon')
-export const noSuchChoice = (): CorruptData => new CorruptData('a union or enum has no such index')
 
 /** Reads Avro's primitive encodings. No length or count is believed beyond the bytes that remain. */
 export class AvroCursor {
@@ -106,7 +105,7 @@ export class AvroCursor {
   /** A union's branch or an enum's symbol. */
   choice(choices: number): number {
     const index = this.long()
-    if (index < 0 || index >= choices) throw noSuchChoice()
+    if (index < 0 || index >= choices) throw new CorruptData('a union or enum has no such index')
     return index
   }
 
@@ -124,7 +123,7 @@ export class AvroCursor {
   }
 
   /** A copy, for `takeIfNext`. */
-  takenSince(start: number): DataView {
+  takenSince(start: number): DataView<ArrayBuffer> {
     return new DataView(new Uint8Array(this.bytes.subarray(start, this.position)).buffer)
   }
 

@@ -15,6 +15,11 @@ export function isList(value: unknown): value is readonly unknown[] {
   return Array.isArray(value)
 }
 
+/** The objects of an array, or none if it is no array. */
+export function objectsIn(value: unknown): Fields[] {
+  return isList(value) ? value.filter(isFields) : []
+}
+
 /** Whatever is not an object becomes the field `value` of one. */
 export function asFields(value: unknown): Fields {
   return isFields(value) ? value : { value }

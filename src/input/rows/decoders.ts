@@ -114,5 +114,7 @@ class RecordReader {
 }
 
 function undecodable(problem: string | null): RowFault | null {
-  return problem === null ? null : { reason: 'undecodable', column: null, detail: `the record cannot be read: ${problem}` }
+  return problem === null
+    ? null
+    : { reason: 'undecodable', column: null, detail: `the record cannot be read: ${problem}` }
 }

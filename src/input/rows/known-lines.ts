@@ -40,7 +40,10 @@ export class KnownLines {
     return suits && [...by, ...pivot].every(isFixed)
   }
 
-  constructor(layout: RowLayout, private readonly parse: SampleDecoder['decode']) {
+  constructor(
+    layout: RowLayout,
+    private readonly parse: SampleDecoder['decode'],
+  ) {
     this.times = timeParser(layout)
   }
 

@@ -73,7 +73,8 @@ function listVersions(records: readonly SampledRecord[]): SourceColumn[] {
   for (const encoding of new Set(oldestFirst.map((record) => record.encoding))) {
     const isOldest = encoding === oldestFirst[0].encoding
     const own = records.filter((record) => record.encoding === encoding)
-    for (const { name, kind } of encoding.list?.(own.map(({ body }) => body)) ?? listFields(datumsOf(own).map(asFields))) {
+    for (const { name, kind } of encoding.list?.(own.map(({ body }) => body)) ??
+      listFields(datumsOf(own).map(asFields))) {
       if (!kinds.has(name)) kinds.set(name, isOldest || kind !== 'number' ? kind : 'sparse')
     }
   }

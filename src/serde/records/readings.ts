@@ -94,19 +94,6 @@ export class ReadingsBuilder implements SampleSink {
   }
 }
 
-/** Hands a record's readings to a sink, as the decoder that first found them did. */
-export function replayReadings({ devices, columns, readings, samples, faults }: Readings, sink: SampleSink): void {
-  for (let at = 0, next = 0; at < readings.length; at += READING_WIDTH) {
-    const [place, count] = [readings[at + Reading.device], readings[at + Reading.samples]]
-    const [timeMs, row] = [readings[at + Reading.timeMs], readings[at + Reading.row]]
-    if (count < 0) sink.reject(faults[-count - 1], place < 0 ? null : devices[place], timeMs, row)
-    else sink.reading(devices[place], timeMs, row)
-    for (let left = count; left > 0; left--, next += SAMPLE_WIDTH) {
-      sink.sample(columns[samples[next] >> 1], samples[next + 1], (samples[next] % 2) as SampleKind)
-    }
-  }
-}
-
 class DoubleList {
   data = zeroedDoubles(0)
   length = 0

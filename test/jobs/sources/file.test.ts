@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib'
 import { openFileSource } from '../../../src/jobs/sources/file'
-import { readingsFormat, replayReadings } from '../../../src/serde/records/readings'
+import { readingsReader } from '../../../src/input/rows/readings-input'
 import { silentLogger } from '../../../src/support/logger'
 import { avroFile } from '../../input/files/avro-support'
 import { lines, npy, readPath, saved } from '../../input/files/support'
@@ -14,7 +14,7 @@ async function published(content, options) {
   try {
     for await (const value of input.records(context, 1e6)) {
       records++
-      replayReadings(readingsFormat.decode(value), {
+      readingsReader({ include: null, exclude: [], pivot: [] })(value, {
         reading: (device, timeMs, row) => readings.push([row, device, timeMs, {}]),
         sample: (column, sample) => (readings.at(-1)[3][column] = sample),
         reject: ({ reason }, device, timeMs, row) => readings.push([row, device, timeMs, reason]),

@@ -1,7 +1,6 @@
 import assert from 'node:assert'
-import type { RowLayout } from '../../fields/decoder'
+import type { RowLayout, Sampling } from '../../fields/decoder'
 import type { SampleSink } from '../../../serde/records/readings'
-import type { Sampling } from '../../fields/decoder'
 import type { Table, TableBatch } from '../../fields/table'
 
 /** A fleet's file. Its samples are read as rows of numbers and labels, which can be sorted, and then become readings. */

@@ -4,7 +4,7 @@ import type { FieldSelection } from '../../fields/field-reader'
 import { MAX_RECORD_SAMPLES } from '../../fields/limits'
 import { DAY_MS, toUtc } from '../../fields/zones'
 import { decimalIn } from '../../numbers/decimal'
-import { AvroCursor, CorruptData, problemOf } from '../../fields/cursor'
+import { AvroCursor, CorruptData, problemIn, problemOf } from '../../fields/cursor'
 import type { AvroCollection, AvroRecord, AvroScalar, AvroType } from './schema'
 
 export class AvroValues {
@@ -124,6 +124,13 @@ export function isVariableDecimal({ name, encoded }: AvroRecord): boolean {
 
 export function leastItemBytes({ kind, items }: AvroCollection): number {
   return (items.size ?? 1) + (kind === 'map' ? 1 : 0)
+}
+
+/** Why the bytes are not one datum, or null if they are. */
+export function problemInDatum(type: AvroType, bytes: Buffer): string | null {
+  const cursor = new AvroCursor()
+  cursor.open(bytes, 0)
+  return problemIn(() => skip(cursor, type)) ?? problemIn(() => cursor.finish())
 }
 
 /** Takes time in proportion to the bytes passed over, however many empty items they claim to hold. */

@@ -1,19 +1,17 @@
 import { fingerprint, hasHeader } from '../../../serde/binary/record-format'
 import { refuse } from '../../../support/errors'
-import { AvroCursor, problemIn } from '../../fields/cursor'
 import { RowBuilder } from '../../fields/row-builder'
 import type { SourceColumn } from '../../fields/table'
 import { type Encoding, type Framing, rephrasing } from '../encoding'
 import { OWN_FAMILY, OWN_FRAMES } from '../own/encoding'
 import { refuseLaterVersion } from '../own/record'
-import { AvroValues, skip } from './datum'
+import { AvroValues, problemInDatum } from './datum'
 import { AvroFieldReader } from './fields'
 import { hasNumericCollection, listAvroFields } from './listing'
 import { type AvroType, canonicalForm, parseAvroSchema } from './schema'
 
 const withSchemaFile = rephrasing('The file given to --schema is not a usable Avro schema', 'Correct the file.')
 const withRegistered = rephrasing('The schema that --registry gives for the topic cannot be used')
-const cursor = new AvroCursor()
 
 /** By the schema of `--schema`, unframed or as single objects. */
 export function avroFraming({ schema }: { readonly schema: string | null }): Framing {
@@ -50,13 +48,10 @@ export function avroEncoding(type: AvroType, mayBeOurs = true): Encoding {
       }
     },
     scanner: (builder) => (builder instanceof RowBuilder && !namesake ? new AvroFieldReader(type, builder) : null),
-    problemWith: (body) =>
-      problemIn(() => {
-        if (namesake) refuseLaterVersion(body, 0, namesake.format)
-        cursor.open(body, 0)
-        skip(cursor, type)
-        cursor.finish()
-      }),
+    problemWith(body) {
+      if (namesake) refuseLaterVersion(body, 0, namesake.format)
+      return problemInDatum(type, body)
+    },
     list: (bodies) => withRegistered(() => listAvroFields(type, bodies)),
   }
 }

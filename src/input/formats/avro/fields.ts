@@ -1,29 +1,13 @@
 // The hot path of Avro records: only the chosen fields are read, about three times as fast as whole datums are.
+import { problemOf } from '../../fields/cursor'
 import { MAX_FIELDS, MAX_NAME_LENGTH } from '../../fields/limits'
 import type { RowBuilder } from '../../fields/row-builder'
 import { SampleField } from '../../fields/sample-fields'
-import { endsTooSoon, noSuchChoice, problemOf } from '../../fields/cursor'
 import { AvroValues, isVariableDecimal, leastItemBytes, skip, skipItems } from './datum'
 import type { AvroCollection, AvroRecord, AvroType } from './schema'
 
-const [DOUBLE, FLOAT, INTEGER] = [0, 1, 2]
-const ENCODINGS: Partial<Record<AvroType['kind'], number>> = {
-  double: DOUBLE,
-  float: FLOAT,
-  int: INTEGER,
-  long: INTEGER,
-}
-
 /** Reads one value at the cursor, and hands what is wanted of it to the row. */
 type Step = () => void
-
-/** A number, nullable or not, that is a column and nothing else. Most fields of telemetry are. */
-interface PlainField {
-  readonly place: number
-  readonly encoding: number
-  /** The branch of its union that is null, or -1 if it is no union. */
-  readonly nullBranch: number
-}
 
 /** The schema is compiled to closures, never to source text. */
 export class AvroFieldReader extends AvroValues {
@@ -60,11 +44,10 @@ export class AvroFieldReader extends AvroValues {
 
   // Steps are shared, or a recursive union would compile to exponentially many.
   private compile(type: AvroType, field: SampleField): Step {
-    const { cursor } = this
     const { fields } = this.row
     // A bare number or array is the field `value`.
     if (field === fields.root && ('holds' in type || type.kind === 'array')) field = fields.child(field, 'value')
-    if (field === SampleField.UNUSED) return () => skip(cursor, type)
+    if (field === SampleField.UNUSED) return () => skip(this.cursor, type)
     const known = this.steps.get(field) ?? new Map<AvroType, Step>()
     this.steps.set(field, known)
     const step = known.get(type) ?? this.compileWanted(type, field)
@@ -86,25 +69,38 @@ export class AvroFieldReader extends AvroValues {
       return () => row.set(field, this.scalar(type))
     }
     if (type.kind === 'record' && isVariableDecimal(type)) return () => row.set(field, this.value(type))
-    const steps = type.kind === 'record' ? this.compileRecord(type, field) : [this.compileCollection(type, field)]
+    const readItems = type.kind === 'record' ? this.compileRecord(type, field) : this.compileCollection(type, field)
     const standIn = type.kind === 'array' ? [] : {}
     return () => {
       if (field.column !== null || field.slot >= 0) row.set(field, standIn)
       cursor.enter()
-      for (let i = 0; i < steps.length; i++) steps[i]()
+      readItems()
       cursor.leave()
     }
   }
 
-  private compileRecord(record: AvroRecord, parent: SampleField): Step[] {
-    const runs: (PlainField[] | Step)[] = []
-    this.keysOf(record).forEach((key, index) => {
-      const [{ type }, field] = [record.fields[index], this.row.fields.child(parent, key)]
-      const [plain, last] = [plainField(type, field), runs.at(-1)]
-      if (plain && Array.isArray(last)) last.push(plain)
-      else if (field !== SampleField.UNUSED || type.size !== 0) runs.push(plain ? [plain] : this.compile(type, field))
+  /** Most fields of telemetry are numbers, nullable or not, that are columns and nothing else. They need no step. */
+  private compileRecord(record: AvroRecord, parent: SampleField): Step {
+    const { cursor, row } = this
+    const members = this.keysOf(record).flatMap((key, index) => {
+      const [{ type }, field] = [record.fields[index], row.fields.child(parent, key)]
+      if (field === SampleField.UNUSED && type.size === 0) return []
+      const branches = type.kind === 'union' && type.branches.length === 2 ? type.branches : []
+      const nullBranch = branches.findIndex(({ kind }) => kind === 'null')
+      const inner = nullBranch < 0 ? type : branches[1 - nullBranch]
+      const isNumber = 'holds' in inner && inner.holds === 'number' && inner.logicalType === null
+      const place = isNumber && field.slot < 0 ? (field.column?.place ?? -1) : -1
+      return { place, nullBranch, size: inner.size ?? 0, step: this.compile(type, field) }
     })
-    return runs.map((run) => (Array.isArray(run) ? () => this.readPlain(run) : run))
+    return () => {
+      const { values, offset } = row
+      for (let i = 0; i < members.length; i++) {
+        const { place, nullBranch, size, step } = members[i]
+        if (place < 0) step()
+        else if (nullBranch < 0 || cursor.choice(2) !== nullBranch)
+          values[offset + place] = size === 8 ? cursor.double() : size === 4 ? cursor.float() : cursor.long()
+      }
+    }
   }
 
   /** An array is read as far as the last item that is wanted. */
@@ -131,43 +127,4 @@ export class AvroFieldReader extends AvroValues {
       }
     }
   }
-
-  /** One loop, with the position in a local variable. */
-  private readPlain(fields: readonly PlainField[]): void {
-    const { cursor } = this
-    const { values, offset } = this.row
-    const { bytes, view, base } = cursor
-    const end = bytes.length
-    let at = cursor.position
-    for (let i = 0; i < fields.length; i++) {
-      const { place, encoding, nullBranch } = fields[i]
-      if (nullBranch >= 0) {
-        if (at === end) throw endsTooSoon()
-        // Branches 0 and 1 are the bytes 0 and 2.
-        const branch = bytes[at++]
-        if (branch === 2 * nullBranch) continue
-        if (branch !== 2 - 2 * nullBranch) throw noSuchChoice()
-      }
-      if (encoding === INTEGER) {
-        cursor.position = at
-        values[offset + place] = cursor.long()
-        at = cursor.position
-      } else if (encoding === DOUBLE && at + 8 <= end) {
-        values[offset + place] = view.getFloat64(base + at, true)
-        at += 8
-      } else if (encoding === FLOAT && at + 4 <= end) {
-        values[offset + place] = view.getFloat32(base + at, true)
-        at += 4
-      } else throw endsTooSoon()
-    }
-    cursor.position = at
-  }
-}
-
-function plainField(type: AvroType, { column, slot }: SampleField): PlainField | null {
-  const branches = type.kind === 'union' && type.branches.length === 2 ? type.branches : []
-  const nullBranch = branches.findIndex(({ kind }) => kind === 'null')
-  const number = nullBranch < 0 ? type : branches[1 - nullBranch]
-  const encoding = 'logicalType' in number && number.logicalType === null ? ENCODINGS[number.kind] : undefined
-  return column === null || slot >= 0 || encoding === undefined ? null : { place: column.place, encoding, nullBranch }
 }

@@ -11,7 +11,7 @@ export function parseJsonDatum(text: string, exactIntegers = false): Datum | nul
   return hasManyBrackets(text) && nestsTooDeep(parsed) ? null : (parsed as Datum | null)
 }
 
-function parseOrNull(text: string): unknown {
+export function parseOrNull(text: string): unknown {
   try {
     return JSON.parse(text.trimStart())
   } catch {

@@ -7,7 +7,7 @@ import type { CellFault, TableBatch } from '../../fields/table'
 
 type Names = readonly string[] | null
 
-interface Packed {
+export interface Packed {
   readonly columns: Names
   readonly width: number
   readonly values: Buffer
@@ -24,7 +24,10 @@ export const MAX_DETAIL_LENGTH = 200
 const DETAIL_BYTES_PER_RECORD = 64 * 1024
 
 /** `header` replaces the single-object framing: pass `confluentHeader(id)` with a registry. */
-export function encodeRow(row: { columns: Names; timeMs: number | null; values: ArrayLike<number> }, header?: Buffer): Buffer {
+export function encodeRow(
+  row: { columns: Names; timeMs: number | null; values: ArrayLike<number> },
+  header?: Buffer,
+): Buffer {
   const time = row.timeMs === null ? null : Math.floor(row.timeMs)
   return ROW.encode({ columns: row.columns, time, values: Array.from(row.values) }, header)
 }

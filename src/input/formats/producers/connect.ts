@@ -1,9 +1,9 @@
 // Kafka Connect's JsonConverter, which wraps each value as {schema, payload}, and Debezium's events in it or without.
 import { decimalIn } from '../../numbers/decimal'
-import { asFields, type Fields, isFields, isList } from '../../fields/datum'
+import { asFields, type Fields, isFields, isList, objectsIn } from '../../fields/datum'
 import { DAY_MS } from '../../fields/zones'
 import type { Producer } from './producer'
-import { numberOf, objectsIn, textOf } from './series'
+import { numberOf, textOf } from './series'
 
 type Conversion = (value: unknown, schema: Fields) => unknown
 

@@ -2,7 +2,7 @@
 import { refuse } from '../../../support/errors'
 import { groupBy } from '../../../support/groups'
 import { excerpt } from '../../../support/text'
-import { asFields, type Datum, type Fields, isFields, isList } from '../../fields/datum'
+import { asFields, type Datum, type Fields, isFields, isList, objectsIn } from '../../fields/datum'
 import { firstMatch } from '../../fields/patterns'
 import type { Unpacked } from '../../fields/reading-builder'
 import type { BodyReader } from '../encoding'
@@ -10,7 +10,7 @@ import { protobufReader } from '../protobuf/datum'
 import { parseProtoSchema } from '../protobuf/schema'
 import { SampleKind } from '../../../serde/records/readings'
 import type { Producer } from './producer'
-import { type Labels, malformed, MAX_LABELS, numberOf, objectsIn, seriesNamer, textOf } from './series'
+import { type Labels, malformed, MAX_LABELS, numberOf, seriesNamer, textOf } from './series'
 
 /** The part of opentelemetry-proto that is read, under the names that its JSON uses. */
 const SCHEMA = `syntax = "proto3";

@@ -1,9 +1,9 @@
 // Prometheus's samples: one to a record from prometheus-kafka-adapter, or many in an answer of its HTTP API.
 import { SampleKind } from '../../../serde/records/readings'
-import { asFields, type Fields, isFields, isList } from '../../fields/datum'
+import { asFields, type Fields, isFields, isList, objectsIn } from '../../fields/datum'
 import type { Unpacked } from '../../fields/reading-builder'
 import type { Producer } from './producer'
-import { labelsIn, objectsIn, seriesNamer, textOf } from './series'
+import { labelsIn, seriesNamer, textOf } from './series'
 
 /** A sample does not carry its type, but Prometheus keeps these endings for counters. */
 export const COUNTER_ENDING = /_(total|count|sum|bucket)$/

@@ -1,7 +1,7 @@
 // What the producers of metrics share: each sample becomes a plain record of `series`, `value`, `time` and its labels.
 import { excerpt } from '../../../support/text'
 import { numberInText } from '../../fields/cells'
-import { type Fields, isFields, isList } from '../../fields/datum'
+import { isFields } from '../../fields/datum'
 import type { RowFault } from '../../../serde/records/faults'
 import type { SampleKind } from '../../../serde/records/readings'
 import { MAX_NAME_LENGTH } from '../../fields/limits'
@@ -58,11 +58,6 @@ export function textOf(value: unknown): string {
 /** `Number` would throw for some objects, and take null for 0. */
 export function numberOf(value: unknown): number {
   return typeof value === 'number' ? value : typeof value === 'string' ? numberInText(value) : NaN
-}
-
-/** The objects of an array, or none if it is no array. */
-export function objectsIn(value: unknown): Fields[] {
-  return isList(value) ? value.filter(isFields) : []
 }
 
 export function malformed(detail: string): RowFault {
