@@ -1,10 +1,9 @@
 import type { Kernels, RightSvd } from '../kernels/kernels'
 import { type Matrix, toArray, zeros } from '../kernels/matrix'
 import { collinearGroups } from './collinear'
-import { leadingColumns, thinSvd } from './dense'
-import { driftAngle, leadingCount } from './drift'
-import { isCentred, isStuck, publishedFactor, withoutRoundingNoise } from './factors'
-import { describePca } from './pca'
+import { leadingColumns, thinSvd, timesOptional } from './dense'
+import { isCentred, isStuck, publishedFactor } from './factors'
+import { describePca, driftAngle, leadingCount } from './pca'
 import { regress } from './regression'
 import type { AnalysisOptions, Analyzed, Reduced, WindowAnalysis } from './types'
 
@@ -23,7 +22,7 @@ export async function analyze(
   kernels: Kernels,
 ): Promise<Analyzed> {
   try {
-    return await describe(withoutRoundingNoise(reduced), options, previous, kernels)
+    return await describe(reduced, options, previous, kernels)
   } catch (cause) {
     // This is how the kernels refuse a number that is not finite.
     if (!(cause instanceof RangeError)) throw cause
@@ -58,7 +57,7 @@ async function describe(
   if (previous && rank === 0) warnings.push(NO_DRIFT)
 
   const [toTall, regression, drift] = await Promise.all([
-    options.rOnly ? null : published.toTall(svd.u ?? null),
+    published.q ? timesOptional(published.q, svd.u ?? null, kernels) : (svd.u ?? null),
     options.regress === null ? null : regress(reduced, columns.indexOf(options.regress), options, kernels, warnings),
     previous && rank > 0 ? driftAngle(previous, svd.v, rank, kernels) : null,
   ])

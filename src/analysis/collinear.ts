@@ -11,15 +11,6 @@ const CHANCE = 1e-4
 /** The least share of a column's square sum that its variance must be, for a downdate to leave five digits of it. */
 const RESOLVABLE = 1e-10
 
-interface Correlation {
-  /** Zero in the row and column of a column that cannot be judged. */
-  readonly matrix: Matrix
-  /** How many columns can be judged. */
-  readonly judged: number
-  /** The size of the rounding error in each column's variance. An entry's is the geometric mean of two of these. */
-  readonly errors: readonly number[]
-}
-
 type Link = (i: number, j: number) => boolean
 
 /** Groups of near copies and combinations. `standardized` is the SVD of the standardized R, where that is being made anyway. */
@@ -30,7 +21,8 @@ export async function collinearGroups(
 ): Promise<number[][]> {
   const freedom = reduced.weight - 1
   if (freedom < 2 || reduced.mean.length < 2) return []
-  const { matrix, judged, errors } = await correlate(reduced, kernels)
+  const { matrix, errors } = await correlate(reduced, kernels)
+  const judged = errors.filter((error) => error > 0).length
   if (judged < 2) return []
 
   const pairLimit = varianceLimit(2, freedom, CHANCE / ((judged * (judged - 1)) / 2))
@@ -50,8 +42,11 @@ export async function collinearGroups(
   return connectedGroups(matrix.rows, linked).filter((group) => group.length > 1)
 }
 
-/** Without a ones column the means are subtracted from RᵀR, which magnifies rounding by (mean / deviation)². */
-async function correlate(reduced: Reduced, kernels: Kernels): Promise<Correlation> {
+/**
+ * The correlations, with zeros for a column that cannot be judged, and the size of the rounding error in each column's
+ * variance. Without a ones column the means are subtracted from RᵀR, which magnifies that by (mean / deviation)².
+ */
+async function correlate(reduced: Reduced, kernels: Kernels): Promise<{ matrix: Matrix; errors: number[] }> {
   const n = reduced.mean.length
   const hasOnes = reduced.matrix.columns > n
   const r = hasOnes ? centredFactor(reduced) : reduced.matrix
@@ -65,7 +60,6 @@ async function correlate(reduced: Reduced, kernels: Kernels): Promise<Correlatio
   )
   return {
     matrix: tabulate(n, n, (i, j) => covariance(i, j) * gain[i] * gain[j]),
-    judged: gain.filter((value) => value > 0).length,
     errors: gain.map((value) => 8 * Number.EPSILON * value ** 2),
   }
 }

@@ -1,9 +1,9 @@
 // How unlike a reference some rows are, and which sensors make them so, from the two summaries alone.
 import type { Kernels } from '../kernels/kernels'
 import { type Matrix, toRows } from '../kernels/matrix'
-import { at, columnNorms, divideColumns, dot, normOver, range, tabulate, withoutPart } from './dense'
-import { centredFactor, meanRemainder, withoutRoundingNoise } from './factors'
-import type { CentredSummary } from './summary'
+import type { Summary } from '../serde/records/pipeline'
+import { at, columnNorms, divideColumns, dot, listOf, normOver, range, tabulate, withoutPart } from './dense'
+import { centredFactor, meanRemainder } from './factors'
 
 /** In deviations of the reference. A direction in which it varies less, as a copied column makes, counts as varying this much. */
 const LEAST_SPREAD = 1e-6
@@ -25,14 +25,14 @@ export interface Blame {
 
 /** The root mean square of the rows' Mahalanobis distances, over the root of the reference's rank. */
 export async function distanceFrom(
-  reference: CentredSummary,
-  device: CentredSummary,
+  reference: Summary,
+  device: Summary,
   kernels: Kernels,
 ): Promise<{ distance: number; blame: () => Blame[] }> {
-  const n = reference.columns.length
+  const n = reference.mean.length
   const [usual, own] = [momentsOf(reference, Math.max(1, reference.rows - 1)), momentsOf(device, device.rows)]
   const shift = range(n).map((j) => {
-    const step = device.mean[j] - reference.mean[j] + (own.remainders[j] - usual.remainders[j])
+    const step = device.mean[j] - reference.mean[j] + (meanRemainder(device, j) - meanRemainder(reference, j))
     return usual.spreads[j] === 0 && Math.abs(step) <= 4 * Number.EPSILON * Math.abs(device.mean[j]) ? 0 : step
   })
   const units = usual.spreads.map(
@@ -55,16 +55,10 @@ export async function distanceFrom(
   }
 }
 
-function momentsOf(
-  summary: CentredSummary,
-  divisor: number,
-): { factor: Matrix; spreads: number[]; remainders: number[] } {
-  const reduced = withoutRoundingNoise(summary)
-  const factor = divideColumns(
-    centredFactor(reduced),
-    summary.columns.map(() => Math.sqrt(divisor)),
-  )
-  return { factor, spreads: columnNorms(factor), remainders: summary.columns.map((_, j) => meanRemainder(reduced, j)) }
+/** The centred R over the root of `divisor`, and its columns' norms. */
+function momentsOf(summary: Summary, divisor: number): { factor: Matrix; spreads: number[] } {
+  const factor = divideColumns(centredFactor(summary), listOf(summary.mean.length, Math.sqrt(divisor)))
+  return { factor, spreads: columnNorms(factor) }
 }
 
 /**

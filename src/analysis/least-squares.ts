@@ -26,7 +26,7 @@ export interface Solution {
  */
 export async function solveLeastSquares(system: Matrix, units: number[], kernels: Kernels): Promise<Solution> {
   const n = system.columns - 1
-  const r = isTriangular(system) ? system : await kernels.rFactor(system)
+  const r = await kernels.rFactor(system)
   const { u, v, singularValues } = await thinSvd(leadingColumns(r, n), kernels)
   const tolerance = RANK_TOLERANCE * Math.max(1, singularValues[0])
   const rank = singularValues.filter((value) => value > tolerance).length
@@ -46,11 +46,6 @@ export async function solveLeastSquares(system: Matrix, units: number[], kernels
   const dependent = await dependentColumns(determined, tolerance / singularValues[rank - 1], kernels)
   for (const group of dependent) await shorten(x, group, determined, units, kernels)
   return { x, remainder: x.map(() => 0), ...spread, rank, residualNorm, dependent }
-}
-
-function isTriangular(a: Matrix): boolean {
-  const fits = (i: number): boolean => at(a, i, i) >= 0 && range(i).every((j) => at(a, i, j) === 0)
-  return a.rows <= a.columns && range(a.rows).every(fits)
 }
 
 /** Solves in twice the precision, since an intercept is a small difference of large multiples of these unknowns. */
@@ -84,20 +79,12 @@ async function dependentColumns(determined: Matrix, error: number, kernels: Kern
  * Makes one group's part of `x` the shortest in the original units that fits as well. Taking groups one at a time keeps
  * the rounding of large columns out of the coefficients of unrelated small ones.
  */
-async function shorten(
-  x: number[],
-  group: number[],
-  determined: Matrix,
-  units: number[],
-  kernels: Kernels,
-): Promise<void> {
+async function shorten(x: number[], group: number[], v: Matrix, units: number[], kernels: Kernels): Promise<void> {
   if (group.length === 1) return
   // Householder QR needs rows of very different sizes to come largest first.
   const order = group.toSorted((a, b) => units[b] - units[a])
   const relative = order.map((j) => units[j] / units[order[0]])
-  const { u, singularValues } = await kernels.svd(
-    tabulate(order.length, determined.columns, (i, k) => at(determined, order[i], k)),
-  )
+  const { u, singularValues } = await kernels.svd(tabulate(order.length, v.columns, (i, k) => at(v, order[i], k)))
   const rank = singularValues.filter((value) => value > 0.5).length
   const { q, r } = await kernels.qr(tabulate(order.length, rank, (i, k) => relative[i] * at(u, i, k)))
   const weights: number[] = []

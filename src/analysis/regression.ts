@@ -1,8 +1,9 @@
 import type { Kernels } from '../kernels/kernels'
 import { CompensatedSum } from './compensated'
 import { at, columnNorms, range, tabulate } from './dense'
-import { centredFactor, meanRemainder, needsOnesColumn, uncentredFactor } from './factors'
+import { centredFactor, meanRemainder, uncentredFactor } from './factors'
 import { type Solution, solveLeastSquares } from './least-squares'
+import { hasOnes } from './summary'
 import type { AnalysisOptions, Reduced, Regression } from './types'
 
 /** A column's unit is at least this share of its uncentred norm, which puts the data's own rounding below the rank tolerance. */
@@ -14,8 +15,6 @@ interface Fit {
   readonly columns: number[]
   /** The powers of two that the columns were divided by. */
   readonly units: number[]
-  /** The response's norm, in its unit. */
-  readonly totalNorm: number
 }
 
 /** Least squares of one column on the others, in the input's own units whether or not the window is centred. */
@@ -27,9 +26,18 @@ export async function regress(
   warnings: string[],
 ): Promise<Regression | null> {
   const predictors = range(options.columns.length).filter((j) => j !== response)
-  const fit = await fitColumns(reduced, predictors, response, options, kernels)
-  const { solution, columns, units, totalNorm } = fit
+  let factor = reduced.matrix
+  if (hasOnes(reduced)) factor = options.intercept ? centredFactor(reduced) : uncentredFactor(reduced)
+  const norms = columnNorms(factor)
+  const columns = [...predictors.filter((j) => norms[j] > 0), response]
   const n = columns.length - 1
+  const offsetWeight = OFFSET_SHARE * Math.sqrt(reduced.weight)
+  const units = columns.map((j) => powerOfTwoBelow(Math.max(norms[j], offsetWeight * Math.abs(reduced.mean[j]))))
+  const system = tabulate(factor.rows, n + 1, (i, j) => at(factor, i, columns[j]) / units[j])
+  const solution = await solveLeastSquares(system, units, kernels)
+  const fit = { solution, columns, units }
+  const totalNorm = norms[response] / units[n]
+
   const inTermOrder = (intercept: number, slopes: number[]): number[] => {
     const byColumn = new Map(slopes.map((slope, i) => [columns[i], rescale(slope, units[n], units[i])]))
     return [...(options.intercept ? [intercept * units[n]] : []), ...predictors.map((j) => byColumn.get(j) ?? 0)]
@@ -49,10 +57,8 @@ export async function regress(
   const noise = solution.residualNorm / Math.sqrt(freedom)
   const means = range(n).map((i) => reduced.mean[columns[i]] / units[i])
   const interceptError = noise * Math.hypot(1 / Math.sqrt(reduced.weight), solution.deviationOf(means))
-  const errors = inTermOrder(
-    interceptError,
-    solution.deviations.map((deviation) => noise * deviation),
-  )
+  const slopeErrors = solution.deviations.map((deviation) => noise * deviation)
+  const errors = inTermOrder(interceptError, slopeErrors)
   const residualStd = noise * units[n]
   const hasErrors = freedom > 0 && [residualStd, ...errors].every(Number.isFinite)
   if (freedom > 0 && !hasErrors) warnings.push('No standard errors: they are beyond the range of a double.')
@@ -63,24 +69,6 @@ export async function regress(
     residualStd: Number.isFinite(residualStd) ? residualStd : null,
     rSquared: totalNorm > 0 ? Math.max(0, 1 - (solution.residualNorm / totalNorm) ** 2) : null,
   }
-}
-
-async function fitColumns(
-  reduced: Reduced,
-  predictors: number[],
-  response: number,
-  options: AnalysisOptions,
-  kernels: Kernels,
-): Promise<Fit> {
-  let factor = reduced.matrix
-  if (needsOnesColumn(options)) factor = options.intercept ? centredFactor(reduced) : uncentredFactor(reduced)
-  const norms = columnNorms(factor)
-  const columns = [...predictors.filter((j) => norms[j] > 0), response]
-  const offsetWeight = OFFSET_SHARE * Math.sqrt(reduced.weight)
-  const units = columns.map((j) => powerOfTwoBelow(Math.max(norms[j], offsetWeight * Math.abs(reduced.mean[j]))))
-  const system = tabulate(factor.rows, columns.length, (i, j) => at(factor, i, columns[j]) / units[j])
-  const solution = await solveLeastSquares(system, units, kernels)
-  return { solution, columns, units, totalNorm: norms[response] / units[columns.length - 1] }
 }
 
 function powerOfTwoBelow(value: number): number {

@@ -3,7 +3,7 @@ import type { Kernels } from '../kernels/kernels'
 import { type Matrix, toArray } from '../kernels/matrix'
 import { NO_DRIFT } from './analyze'
 import { NEAR, collinearGroups } from './collinear'
-import { isCentred, isRoundingNoise, withoutRoundingNoise } from './factors'
+import { isCentred, isRoundingNoise } from './factors'
 import { describePca } from './pca'
 import type { AnalysisOptions, Reduced, WindowAnalysis } from './types'
 
@@ -143,14 +143,7 @@ export class SmallWindows {
 
   private reducedOf({ rows, columns: n, stats, summary }: SmallWindow): Reduced {
     const [mean, min, max] = [0, 1, 2].map((i) => this.matrixAt(stats + i * n, 1, n).data)
-    return withoutRoundingNoise({
-      rows,
-      weight: rows,
-      mean,
-      min,
-      max,
-      matrix: this.matrixAt(summary, Math.min(rows, n + 1), n + 1),
-    })
+    return { rows, weight: rows, mean, min, max, matrix: this.matrixAt(summary, Math.min(rows, n + 1), n + 1) }
   }
 
   private matrixAt(at: number, rows: number, columns: number): Matrix {

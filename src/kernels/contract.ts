@@ -41,17 +41,8 @@ function withFixedSigns<T extends RightSvd & { u?: Matrix }>(svd: T): T {
   return svd
 }
 
-/** A variant may answer at once, which spares a small matrix the cost of a promise. */
-type BareKernels = {
-  readonly [Name in Exclude<keyof Kernels, 'windows'>]: Kernels[Name] extends (
-    ...inputs: infer Inputs
-  ) => Promise<infer Result>
-    ? (...inputs: Inputs) => Result | Promise<Result>
-    : Kernels[Name]
-}
-
 /** Adds the parts of the contract that every variant shares: the checks of shapes, and the signs of singular vectors. */
-export function withContract(bare: BareKernels): Kernels {
+export function withContract(bare: Kernels): Kernels {
   return {
     name: bare.name,
     qr: async (a) => bare.qr(wellFormed(a)),

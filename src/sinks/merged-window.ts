@@ -1,7 +1,7 @@
 // Direct TSQR once more, with the reader as the reducer: a window's result and its late parts make the whole window's.
 import { analyze, needsOnesColumn } from '../analysis'
 import { at, tabulate, timesOptional } from '../analysis/dense'
-import { isCentred, uncentredFactor, withoutRoundingNoise } from '../analysis/factors'
+import { isCentred, uncentredFactor } from '../analysis/factors'
 import { columnsOfParts } from '../analysis/most-cells'
 import { recentre, summaryOfResult } from '../analysis/recentre'
 import { regress } from '../analysis/regression'
@@ -195,8 +195,7 @@ async function fitCentred(
   for (const part of early)
     parts.unshift({ ...part, matrix: exact?.matrix ?? (await recentre(part.matrix, part, kernels)) })
   const { summary } = await merge(parts, options.columns, kernels)
-  const reduced = withoutRoundingNoise(summary)
-  return regress(reduced, options.columns.indexOf(options.regress ?? ''), options, kernels, warnings)
+  return regress(summary, options.columns.indexOf(options.regress ?? ''), options, kernels, warnings)
 }
 
 /** A centred result's mean is rounded. The exact summary has what that left, in its first row. */

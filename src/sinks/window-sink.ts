@@ -1,5 +1,5 @@
 // Takes published results to the user. Each window's Q is read once, to verify it and to write it.
-import { Verifier } from '../analysis/verifier'
+import { verifierOf } from '../analysis/verifier'
 import type { Kernels } from '../kernels/kernels'
 import { typescriptKernels } from '../kernels/typescript'
 import { hasKeys } from '../runs/published'
@@ -81,7 +81,7 @@ export async function* deliverWindows(
     if (analysis === null || rows === 0) return
     const isSmall = settings.fleet && (rows + columns.length) * columns.length ** 2 <= SMALL_WORK
     const verifier =
-      verifyWith && (await Verifier.create(analysis, rows, settings.svd, isSmall ? typescriptKernels : verifyWith))
+      verifyWith && (await verifierOf(analysis, rows, settings.svd, isSmall ? typescriptKernels : verifyWith))
     // The in-process driver's input is in order of time, so later windows need nothing from before this one.
     for (const { partition, first } of verifier && consume ? window.offsets : [])
       await log.trim(run.at({ channel: 'rows', partition }), first)

@@ -1,25 +1,18 @@
 // Makes late rows, a device's or a single matrix's, into parts of their windows. Readers merge those.
-import { summaryToKeep } from '../analysis/summary'
+import { type OpenedBlock, factorize, openBlock, summaryToKeep } from '../analysis/summary'
 import { release } from '../kernels/buffer-pool'
 import { type Matrix, identity, releaseAll, rowRange } from '../kernels/matrix'
 import { copyOfDoubles, zeroedDoubles } from '../kernels/small-arrays'
 import { ORIGIN_WIDTH, type SampleCounts } from '../serde/records/fleet'
 import { type LatePart, type LateQRows, type PartName, lateQFormat, latePartsFormat } from '../serde/records/late'
-import type { RowSource, Summary } from '../serde/records/pipeline'
+import type { RowSource } from '../serde/records/pipeline'
 import { chunks } from '../support/chunks'
-import { direct } from './methods/direct'
 import type { OutputRecord, StageContext } from './stage'
 import { SummaryWriter } from './summary-writer'
 
 /** At most a block of rows of one window. With no rows, it only adds to the window's counts. */
-export interface LateRows {
-  /** Empty where the run has no devices. */
-  readonly key: string
-  readonly window: number
+export interface LateRows extends Pick<LateQRows, 'key' | 'window' | 'matrix' | 'times' | 'origins'> {
   readonly columns: readonly string[]
-  readonly matrix: Matrix
-  readonly times: Float64Array
-  readonly origins: Float64Array
   /** For a single matrix, the Kafka key of each row's record. */
   readonly rowKeys?: readonly (Buffer | null)[]
   /** Its dead letters. */
@@ -88,26 +81,20 @@ export function rowsOfSources(
   return { times, origins, rowKeys }
 }
 
-interface Factored {
-  readonly tall: Matrix
-  readonly summary: Summary
-}
-
 /** Always of [1, A − mean], which serves whatever analysis the reader wants. */
-async function factor(matrix: Matrix, { settings: { rOnly }, kernels }: Context): Promise<Factored> {
-  const { tall, summary } = await direct({ columns: matrix.columns, onesColumn: true, rOnly }, kernels).open(matrix)
+async function factor(matrix: Matrix, { settings: { rOnly }, kernels }: Context): Promise<OpenedBlock> {
+  const stats = await kernels.columnStats(matrix)
+  const { tall, summary } = await openBlock(matrix, stats, true, (operand) => factorize(operand, !rOnly, kernels))
   const kept = summaryToKeep(summary)
   releaseAll([summary.matrix])
   return { tall, summary: kept }
 }
 
 /** A single row is its own mean, so it needs no kernel. */
-function factorRow({ columns, data }: Matrix): Factored {
+function factorRow({ columns, data }: Matrix): OpenedBlock {
   const mean = copyOfDoubles(data)
-  return {
-    tall: identity(1),
-    summary: { rows: 1, weight: 1, mean, min: mean, max: mean, matrix: identity(1, columns + 1) },
-  }
+  const summary = { rows: 1, weight: 1, mean, min: mean, max: mean, matrix: identity(1, columns + 1) }
+  return { tall: identity(1), summary }
 }
 
 function* piecesOf(rows: LateRows, first: LatePart['first'], tall: Matrix, context: Context): Generator<LateQRows> {

@@ -1,6 +1,5 @@
 import { type Matrix, zeros } from '../matrix'
-import type { Steps } from './steps'
-import { columnsOf, dot, scale, unitScale } from './vectors'
+import { type Steps, columnsOf, dot, scale, unitScale } from './vectors'
 
 const { min, sqrt } = Math
 

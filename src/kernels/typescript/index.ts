@@ -1,9 +1,27 @@
+import { setImmediate } from 'node:timers/promises'
 import { withContract } from '../contract'
 import type { Kernels } from '../kernels'
 import { qr, triangularize } from './householder'
 import { singularValues, svd } from './jacobi'
 import { columnStats, multiply, transposeMultiply } from './products'
-import { complete } from './steps'
+import type { Steps } from './vectors'
+
+/** Some ten milliseconds of work. */
+const WORK_PER_TURN = 4_000_000
+
+/** Runs to the end, letting the event loop turn in between. A small computation needs no turn. */
+async function complete<T>(steps: Steps<T>): Promise<T> {
+  let work = 0
+  for (;;) {
+    const step = steps.next()
+    if (step.done) return step.value
+    work += step.value
+    if (work >= WORK_PER_TURN) {
+      work = 0
+      await setImmediate()
+    }
+  }
+}
 
 /** The readable reference, and the fallback where no C can be compiled. It uses no thread, and on small inputs no timer. */
 export const typescriptKernels: Kernels = withContract({

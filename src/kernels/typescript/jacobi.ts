@@ -3,8 +3,7 @@
 import type { Svd } from '../kernels'
 import { type Matrix, rowRange, zeros } from '../matrix'
 import { qr, triangularize } from './householder'
-import type { Steps } from './steps'
-import { columnsOf, dot, largestMagnitude, unitScale } from './vectors'
+import { type Steps, columnsOf, dot, largestMagnitude, unitScale } from './vectors'
 
 const { abs, max, sign, sqrt } = Math
 const { EPSILON } = Number

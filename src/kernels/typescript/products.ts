@@ -1,7 +1,6 @@
 import type { ColumnStats } from '../kernels'
 import { type Matrix, zeros } from '../matrix'
-import type { Steps } from './steps'
-import { columnsOf, dot, scale, unitScale } from './vectors'
+import { type Steps, columnsOf, dot, scale, unitScale } from './vectors'
 
 export function* multiply(a: Matrix, b: Matrix): Steps<Matrix> {
   const product = zeros(a.rows, b.columns)

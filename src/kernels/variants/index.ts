@@ -1,30 +1,25 @@
+// The only I/O in this layer: finding the C addon, which is built on first use if the install did not build it.
+import { createRequire } from 'node:module'
 import { messageOf, UsageError } from '../../support/errors'
 import type { KernelName, Kernels } from '../kernels'
 import { typescriptKernels } from '../typescript'
-import { type Addon, loadAddon } from './addon'
-import { nativeKernels } from './native'
+import { type Addon, nativeKernels } from './native'
 
 export { typescriptKernels }
 
-interface Native {
-  readonly variants: readonly Kernels[]
-  /** Why there are no variants. */
-  readonly obstacle: string | null
-  readonly addon?: Addon
-}
+/** `obstacle` is a clause that says why there is no addon. */
+let native: { addon?: Addon; variants: readonly Kernels[]; obstacle?: string } | undefined
 
-let native: Native | undefined
-
-function loadNative(): Native {
+function loadNative(): NonNullable<typeof native> {
+  const load = createRequire(__filename)
+  let file: string | undefined
   try {
-    const addon = loadAddon()
-    return {
-      variants: Array.from(addon.variants, (name) => nativeKernels(addon, name)),
-      obstacle: null,
-      addon,
-    }
+    file = (load('../../../scripts/build-native.js') as { ensureAddon: () => string }).ensureAddon()
+    const addon = load(file) as Addon
+    return { addon, variants: Array.from(addon.variants, (name) => nativeKernels(addon, name)) }
   } catch (error) {
-    return { variants: [], obstacle: messageOf(error) }
+    const broken = file && `${file} does not load on this system (delete it to have it built again)`
+    return { variants: [], obstacle: broken ?? messageOf(error) }
   }
 }
 
@@ -35,8 +30,7 @@ export function nativeHelpers(): Pick<Addon, 'crc32c' | 'fillTemplate' | 'scanJs
 
 /** Every variant that runs here, fastest first. */
 export function availableKernels(): Kernels[] {
-  native ??= loadNative()
-  return [...native.variants, typescriptKernels]
+  return [...(native ??= loadNative()).variants, typescriptKernels]
 }
 
 /** `fallbackReason` is a sentence for the user when `auto` had to settle for TypeScript. */

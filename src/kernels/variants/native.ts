@@ -2,25 +2,40 @@ import { allocateDoubles } from '../buffer-pool'
 import { withContract } from '../contract'
 import type { KernelName, Kernels } from '../kernels'
 import type { Matrix } from '../matrix'
-import type { Addon, Operation } from './addon'
 
-function thinWidth(a: Matrix): number {
-  return Math.min(a.rows, a.columns)
+type Operation = Exclude<keyof Kernels, 'name'>
+
+/** What native/addon.c exports. */
+export interface Addon {
+  readonly variants: readonly KernelName[]
+  readonly operations: readonly Operation[]
+  /** Only where the CPU has the instruction. */
+  readonly crc32c?: (bytes: Uint8Array, before: number) => number
+  /** Only on 64-bit machines. */
+  readonly fillTemplate?: (template: Uint8Array, values: Float64Array, out: Uint8Array) => number
+  readonly scanJson?: (
+    bytes: Uint8Array,
+    spans: Int32Array,
+    tokens: Int32Array,
+    numbers: Float64Array,
+    texts: Int32Array,
+  ) => number
+  run(variant: number, operation: number, ...inputsAndOutputs: (number | Float64Array)[]): Promise<void> | undefined
 }
 
-function blank(rows: number, columns: number): Matrix {
-  return { rows, columns, data: allocateDoubles(rows * columns) }
-}
+const thinWidth = (a: Matrix): number => Math.min(a.rows, a.columns)
+const blank = (rows: number, columns: number): Matrix => ({ rows, columns, data: allocateDoubles(rows * columns) })
 
 /** One of the addon's variants. */
 export function nativeKernels(addon: Addon, name: KernelName): Kernels {
   const variant = addon.variants.indexOf(name)
   /** `more` is any second input, and then the arrays of `result`, for the addon to fill. */
-  function run<T>(operation: Operation, a: Matrix, result: T, ...more: (number | Float64Array)[]): T | Promise<T> {
+  async function run<T>(operation: Operation, a: Matrix, result: T, ...more: (number | Float64Array)[]): Promise<T> {
     const working = addon.run(variant, addon.operations.indexOf(operation), a.rows, a.columns, a.data, ...more)
-    return working ? working.then(() => result) : result
+    if (working) await working
+    return result
   }
-  const product = (operation: Operation, a: Matrix, b: Matrix, c: Matrix): Matrix | Promise<Matrix> =>
+  const product = (operation: Operation, a: Matrix, b: Matrix, c: Matrix): Promise<Matrix> =>
     run(operation, a, c, b.rows, b.columns, b.data, c.data)
   const perColumn = (a: Matrix): Float64Array => allocateDoubles(a.columns)
   const perRank = (a: Matrix): Float64Array => allocateDoubles(thinWidth(a))
@@ -53,5 +68,5 @@ export function nativeKernels(addon: Addon, name: KernelName): Kernels {
       return run('singularValues', a, values, values)
     },
   })
-  return { ...kernels, windows: async (heads, numbers) => run('windows', heads, undefined, numbers) }
+  return { ...kernels, windows: (heads, numbers) => run('windows', heads, undefined, numbers) }
 }
