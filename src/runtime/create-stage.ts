@@ -115,21 +115,13 @@ function watermarkPolicy(scope: TaskScope): WatermarkPolicy {
   return advanceAtStop(bounds.stops, { ...idleRule, idleMs: Infinity, busyIdleMs: Infinity }, panes, job)
 }
 
-function recordedDecisions({ id: { partition }, log, repeat }: TaskScope, fromOffset: number): LocalPorts['recorded'] {
-  if (repeat === null) return null
-  const batches = readAll(log, repeat.run.at({ channel: 'decisions', partition }))
+async function* recordedDecisions({ id: { partition }, log, repeat }: TaskScope, fromOffset: number) {
+  if (repeat === null) return
   // Repeating a seal does nothing, so those from before the start may stay: they say what was closed by then.
   const applies = ({ kind, offset }: Decision): boolean =>
     kind === 'seal' ? repeat.seals : repeat.horizons && offset >= fromOffset
-  let ahead: Decision[] = []
-  return async (throughOffset) => {
-    while (ahead.length === 0) {
-      const batch = await batches.next()
-      if (batch.done) return []
-      const own = batch.value.filter(({ key }) => repeat.run.manifest.shards === null || Number(key) === partition)
-      ahead = own.map((record) => decisionFormat.decode(valueOf(record))).filter(applies)
-    }
-    const beyond = ahead.findIndex(({ offset }) => offset > throughOffset)
-    return ahead.splice(0, beyond < 0 ? ahead.length : beyond)
+  for await (const records of readAll(log, repeat.run.at({ channel: 'decisions', partition }))) {
+    const own = records.filter(({ key }) => repeat.run.manifest.shards === null || Number(key) === partition)
+    yield* own.map((record) => decisionFormat.decode(valueOf(record))).filter(applies)
   }
 }

@@ -37,12 +37,27 @@ const UNDECIDED: Finding = { score: NaN, suspects: null }
 /** Judges the present row without some sensors, for an open fault or a new one. It is an alarm over `bar`. */
 type Judge = (masked: readonly string[], view: number, bar: number, fault?: Episode) => Finding
 
+/** Gathers the evidence of a fault that is not open yet, once the open ones have had their say. */
 export function trackFaults(tracker: IncidentTracker, at: Moment, rules: FaultRules, judge: Judge): void {
-  if (tracker.find('fault')) trackBesideOpen(tracker, at, rules, judge)
-  else gather(tracker, at, judge(NONE, 0, 1), rules, 0, 1)
+  const { finding, view, bar } = tracker.find('fault')
+    ? trackOpen(tracker, at, rules, judge)
+    : { finding: judge(NONE, 0, 1), view: 0, bar: 1 }
+  let fault = tracker.find('fault', false)
+  if (fault && isFalseStart(fault, at, finding.score, bar)) {
+    tracker.remove(fault)
+    fault = undefined
+  }
+  if (!fault && !(finding.score > RISING_SCORE * bar)) return
+  fault ??= tracker.begin('fault', at)
+  weigh(fault, at, finding, rules.alarms)
+  if (fault.evidence < rules.alarms) return
+  Object.assign(fault, { view, bar })
+  Object.assign(tracker.state, { rest: 0, restRows: 0 })
+  tracker.declare(fault, at, rules)
 }
 
-function trackBesideOpen(tracker: IncidentTracker, at: Moment, rules: FaultRules, judge: Judge): void {
+/** Returns what is found of a further fault, with the view and the bar that it was judged by. */
+function trackOpen(tracker: IncidentTracker, at: Moment, rules: FaultRules, judge: Judge) {
   const { state } = tracker
   const faults = tracker.open.filter(({ kind }) => kind === 'fault')
   let view = 0
@@ -66,30 +81,7 @@ function trackBesideOpen(tracker: IncidentTracker, at: Moment, rules: FaultRules
     weigh(fault, at, isLarger ? UNDECIDED : finding, rules.alarms)
     if (finding.score > larger && further.suspects === null) [further, bar] = [finding, larger]
   }
-  gather(tracker, at, hasRoom ? further : { score: 0, suspects: null }, rules, view, bar)
-}
-
-/** Gathers the evidence of a fault that is not open yet. */
-function gather(
-  tracker: IncidentTracker,
-  at: Moment,
-  finding: Finding,
-  rules: FaultRules,
-  view: number,
-  bar: number,
-): void {
-  let fault = tracker.find('fault', false)
-  if (fault && isFalseStart(fault, at, finding.score, bar)) {
-    tracker.remove(fault)
-    fault = undefined
-  }
-  if (!fault && !(finding.score > RISING_SCORE * bar)) return
-  fault ??= tracker.begin('fault', at)
-  weigh(fault, at, finding, rules.alarms)
-  if (fault.evidence < rules.alarms) return
-  Object.assign(fault, { view, bar })
-  Object.assign(tracker.state, { rest: 0, restRows: 0 })
-  tracker.declare(fault, at, rules)
+  return { finding: hasRoom ? further : { score: 0, suspects: null }, view, bar }
 }
 
 function weigh(fault: Episode, at: Moment, { score, suspects }: Finding, alarms: number): void {

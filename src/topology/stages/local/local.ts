@@ -18,8 +18,8 @@ export interface LocalPorts {
   readonly decoder: RowDecoder
   readonly nowMs: () => number
   readonly watermarkPolicy: WatermarkPolicy
-  /** In a replay: the next of the earlier run's decisions that hold at or before this offset, a bounded number at a time. */
-  readonly recorded: ((throughOffset: number) => Promise<readonly Decision[]>) | null
+  /** In a replay: the earlier run's decisions, in order. Otherwise none. */
+  readonly recorded: AsyncIterator<Decision, void>
   /** For a partition added mid-run: how far the reducer had got when it learnt of it, or null until it has. */
   readonly admission: (() => Promise<number | null>) | null
   /** Null unless the incidents stage reads this partition's scores. */
@@ -62,8 +62,8 @@ export class LocalStage implements Stage {
   /** The recorded limit on one record's times, where there is one. */
   private horizon: Decision | null = null
   private partial: LocalState['partial']
-  /** In a replay: decisions that have been read, and whose turn has not come. */
-  private decisionsAhead: Decision[] = []
+  /** In a replay: the decision that has been read, and whose turn has not come. */
+  private upcoming: Decision | null = null
 
   constructor(
     private readonly context: StageContext,
@@ -101,14 +101,12 @@ export class LocalStage implements Stage {
     this.endRestore()
     this.nowMs = this.ports.nowMs()
     let taken = 0
-    const takeBefore = (offset: number): boolean => {
-      for (; taken < records.length && records[taken].offset < offset; taken++) {
-        if ((taken > 0 && !hasRoom()) || !this.take(records[taken])) return false
-        this.scorer?.advanceTo(this.windows.watermark)
-      }
-      return true
+    for (const record of records) {
+      if (taken === 0 || record.offset >= (this.upcoming?.offset ?? Infinity)) await this.repeatDecisions(record.offset)
+      if ((taken > 0 && !hasRoom()) || !this.take(record)) break
+      this.scorer?.advanceTo(this.windows.watermark)
+      taken++
     }
-    if (await this.repeatDecisions(records[records.length - 1].offset, takeBefore)) takeBefore(Infinity)
     this.scorer?.flush()
     return taken
   }
@@ -129,7 +127,7 @@ export class LocalStage implements Stage {
       this.admitted = true
       this.decide({ offset, kind: 'seal', timeMs: doneThrough, highestMs: -Infinity })
     }
-    await this.repeatDecisions(offset, () => true)
+    await this.repeatDecisions(offset)
     const { eventTimeMs, lastRowAtMs, times } = this
     const progress = { processedTo: offset, eventTimeMs, watermark: this.windows.watermark, lastRowAtMs, times }
     const { through, highestMs, askAgainInMs } = await this.ports.watermarkPolicy(progress)
@@ -277,17 +275,11 @@ export class LocalStage implements Stage {
     }
   }
 
-  /** False if `takeBefore` could not take all the records that come before a decision. */
-  private async repeatDecisions(throughOffset: number, takeBefore: (offset: number) => boolean): Promise<boolean> {
-    for (;;) {
-      if (this.decisionsAhead.length === 0)
-        this.decisionsAhead = [...((await this.ports.recorded?.(throughOffset)) ?? [])]
-      const decision = this.decisionsAhead.at(0)
-      if (decision === undefined || decision.offset > throughOffset) return true
-      if (!takeBefore(decision.offset)) return false
-      this.decisionsAhead.shift()
-      this.decide(decision)
-    }
+  private async repeatDecisions(throughOffset: number): Promise<void> {
+    const next = async (): Promise<Decision | null> => (await this.ports.recorded.next()).value ?? null
+    this.upcoming ??= await next()
+    for (; this.upcoming && this.upcoming.offset <= throughOffset; this.upcoming = await next())
+      this.decide(this.upcoming)
   }
 
   /** Acts on a decision and records it. A seal also publishes the late rows that wait; one that changes nothing is neither. */
