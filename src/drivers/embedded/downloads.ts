@@ -2,14 +2,15 @@ import { existsSync } from 'node:fs'
 import { access, chmod, constants, mkdir, rename, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { lock } from 'proper-lockfile'
-import { CannotStartServicesError, messageOf } from '../../support/errors'
+import { messageOf } from '../../support/errors'
 import { makeFolders } from '../../support/folders'
 import type { Logger } from '../../support/logger'
 import { cacheDirectory } from './directories'
-import { findProgram, runProgram } from './programs'
+import { cannotStart, findProgram, runProgram } from './programs'
 
 export const KAFKA_VERSION = '4.4.0'
 const DOWNLOAD_TIMEOUT_MS = 600_000
+const ELSEWHERE = 'Set XDG_CACHE_HOME to another folder.'
 const MAVEN_OPTIONS = ['--batch-mode', '--quiet', '--strict-checksums', '--update-snapshots', '-DoutputDirectory=files']
 
 interface Download {
@@ -59,34 +60,27 @@ export async function redisProgram(env: NodeJS.ProcessEnv, logger: Logger): Prom
   const platform = `${process.platform}-${process.arch}`
   const name = REDIS_BINARIES[platform]
   const remedy = 'Install redis-server or valkey-server.'
-  if (!name) throw new CannotStartServicesError(`There is no Redis to download for ${platform}. ${remedy}`)
+  if (!name) cannotStart(`There is no Redis to download for ${platform}. ${remedy}`)
   const program = join(await fetchOnce(REDIS, env, logger), name)
   if (!findProgram(program, env)) await chmod(program, 0o755)
-  const { ok, output } = await runProgram(program, ['--version'], { timeout: 20_000 })
-  if (!ok) throw new CannotStartServicesError(`The downloaded Redis cannot run (${output.split('\n')[0]}). ${remedy}`)
+  const { ok, output } = await runProgram(program, ['--version'])
+  if (!ok) cannotStart(`The downloaded Redis cannot run (${output.split('\n')[0]}). ${remedy}`)
   return program
 }
 
 /** The folder appears by a rename, so it is complete whenever it exists. */
 export async function fetchOnce(download: Download, env: NodeJS.ProcessEnv, logger: Logger): Promise<string> {
+  const { title } = download
   const cache = cacheDirectory(env)
   const folder = join(cache, download.folder)
   if (existsSync(folder)) return folder
 
   const maven = findProgram('mvn', env)
-  if (!maven) {
-    throw new CannotStartServicesError(
-      `${download.title} is downloaded with Maven, and there is no mvn on the PATH. Install Maven.`,
-    )
-  }
-  logger.info(`Downloading ${download.title} into ${cache}. This happens once.`)
+  if (!maven) cannotStart(`${title} is downloaded with Maven, and there is no mvn on the PATH. Install Maven.`)
+  logger.info(`Downloading ${title} into ${cache}. This happens once.`)
   await makeFolders(cache)
     .then(() => access(cache, constants.W_OK))
-    .catch((error: unknown) => {
-      throw new CannotStartServicesError(
-        `Cannot download into ${cache} (${messageOf(error)}). Set XDG_CACHE_HOME to another folder.`,
-      )
-    })
+    .catch((error: unknown) => cannotStart(`Cannot download into ${cache} (${messageOf(error)}). ${ELSEWHERE}`))
   const retries = { retries: DOWNLOAD_TIMEOUT_MS / 500, minTimeout: 500, factor: 1 }
   // A lock lost while the machine slept can cost a second download, and no more.
   const unlock = await lock(folder, { realpath: false, retries, onCompromised() {} })
@@ -112,9 +106,8 @@ async function runMaven(maven: string, download: Download, cwd: string, env: Nod
   if (ok) return
   const log = join(cacheDirectory(env), 'maven.log')
   await writeFile(log, `${output}\n`)
-  throw new CannotStartServicesError(
-    `Maven could not download ${download.title} (see ${log}). Check the network, and Maven's mirror and proxy settings.`,
-  )
+  const remedy = "Check the network, and Maven's mirror and proxy settings."
+  cannotStart(`Maven could not download ${download.title} (see ${log}). ${remedy}`)
 }
 
 function projectFile(artifacts: string[]): string {

@@ -2,22 +2,23 @@ import { spawn } from 'node:child_process'
 import { open, readFile } from 'node:fs/promises'
 import type { Socket } from 'node:net'
 import { join, resolve } from 'node:path'
-import { CannotStartServicesError, messageOf, refuse, TsqrError, UnavailableError } from '../../support/errors'
+import { messageOf, refuse, TsqrError, UnavailableError } from '../../support/errors'
 import { makeFolders } from '../../support/folders'
 import type { Logger } from '../../support/logger'
 import type { Request, ServiceAddresses, StartReply, StopOutcome } from './control-socket'
 import { dial, receive, send } from './control-socket'
 import { fullDiskError, type HomeUsage, isFull, manageReserve, usageOf } from './disk'
 import { redisProgram } from './downloads'
-import { clientFile, kafkaFolder, keepPort, keptPort } from './home-kafka'
+import { clientFile, kafkaFolder, keepPort, keptPort } from './home'
 import { endAbandonedKafka, kafkaJava } from './kafka'
+import { cannotStart } from './programs'
 import { complaint } from './server-process'
 
 export type { HomeUsage }
 export { defaultHome } from './directories'
 
 // By way of the package's root, so that the sources, as tests run them, also find the built file.
-const SUPERVISOR = join(__dirname, '../../../dist/drivers/embedded/supervisor-main.js')
+const SUPERVISOR = join(__dirname, '../../../dist/drivers/embedded/supervisor.js')
 const REPLY_TIMEOUT_MS = 300_000
 const ATTEMPTS = 5
 const DISK_POLL_MS = 100
@@ -42,7 +43,7 @@ export interface AcquiredServices extends ServiceAddresses {
  * @throws CannotStartServicesError
  */
 export async function acquireServices({ home, logger }: ServiceOptions): Promise<AcquiredServices> {
-  const { socket, addresses } = await attach('use', resolve(home), logger)
+  const [socket, addresses] = await attach('use', resolve(home), logger)
   const failure = new AbortController()
   const checkDisk = async (): Promise<void> => {
     if (await isFull(home)) failure.abort(fullDiskError(home))
@@ -57,10 +58,8 @@ export async function acquireServices({ home, logger }: ServiceOptions): Promise
     ...addresses,
     failed: failure.signal,
     async watchDisk() {
-      if (diskTimer === undefined) {
-        diskTimer = setInterval(() => void checkDisk(), DISK_POLL_MS).unref()
-        await checkDisk()
-      }
+      diskTimer ??= setInterval(() => void checkDisk(), DISK_POLL_MS).unref()
+      await checkDisk()
       failure.signal.throwIfAborted()
     },
     usage: () => usageOf(resolve(home)),
@@ -79,7 +78,7 @@ export type KeptServices = ServiceAddresses & { clientFile: string }
  */
 export async function keepServicesUp({ home, logger }: ServiceOptions, port?: number): Promise<KeptServices> {
   if (port !== undefined) await keepPort(home, port).catch((error: unknown) => cannotKeepData(home, error))
-  const { socket, addresses } = await attach('up', resolve(home), logger)
+  const [socket, addresses] = await attach('up', resolve(home), logger)
   socket.destroy()
   refuse(!('sasl' in addresses), 'An earlier release started these services. Run tsqr down, and then tsqr up again.')
   const [[broker], wanted] = [addresses.brokers, await keptPort(home)]
@@ -103,9 +102,7 @@ export async function stopServices({ home, logger }: ServiceOptions): Promise<St
   return outcome ?? { status: 'not-running' }
 }
 
-type Attached = { socket: Socket; addresses: ServiceAddresses }
-
-async function attach(request: Request, home: string, logger: Logger): Promise<Attached> {
+async function attach(request: Request, home: string, logger: Logger): Promise<[Socket, ServiceAddresses]> {
   let problem: string | undefined
   for (let attempt = 0; attempt < ATTEMPTS && problem === undefined; attempt++) {
     await manageReserve(home).catch(() => {})
@@ -113,13 +110,13 @@ async function attach(request: Request, home: string, logger: Logger): Promise<A
     const reply = socket && ((await ask(socket, request, home)) as StartReply | undefined)
     // No reply means that the supervisor was on its way out.
     if (!reply) continue
-    if (!('error' in reply)) return { socket, addresses: reply }
+    if (!('error' in reply)) return [socket, reply]
     socket.destroy()
     problem = `${reply.error} Put that right, or set TSQR_HOME or --home to an empty folder.`
   }
   const reason = complaint(await readFile(supervisorLog(home), 'utf8').catch(messageOf))
   problem ??= `The services did not start in ${home} (${reason}). Set TSQR_HOME or --home to another folder.`
-  throw new CannotStartServicesError((await isFull(home)) ? fullDiskError(home).message : problem)
+  cannotStart((await isFull(home)) ? fullDiskError(home).message : problem)
 }
 
 async function ask(socket: Socket, request: Request, home: string): Promise<unknown> {
@@ -135,9 +132,7 @@ async function ask(socket: Socket, request: Request, home: string): Promise<unkn
 }
 
 async function launchSupervisor(home: string, logger: Logger): Promise<Socket | undefined> {
-  if (process.platform === 'win32') {
-    throw new CannotStartServicesError('The embedded services do not run on Windows. Use WSL, or --brokers.')
-  }
+  if (process.platform === 'win32') cannotStart('The embedded services do not run on Windows. Use WSL, or --brokers.')
   // Done here and not in the supervisor, so that the user sees the downloads and can interrupt them.
   await kafkaJava(logger)
   await redisProgram(process.env, logger)
@@ -158,9 +153,7 @@ async function launchSupervisor(home: string, logger: Logger): Promise<Socket | 
 }
 
 function cannotKeepData(home: string, error: unknown): never {
-  throw new CannotStartServicesError(
-    `Cannot keep data in ${home} (${messageOf(error)}). Set TSQR_HOME or --home to another folder.`,
-  )
+  cannotStart(`Cannot keep data in ${home} (${messageOf(error)}). Set TSQR_HOME or --home to another folder.`)
 }
 
 const supervisorLog = (home: string): string => join(home, 'supervisor.log')

@@ -1,15 +1,14 @@
 import { randomBytes } from 'node:crypto'
-import { existsSync, writeFileSync } from 'node:fs'
+import { existsSync } from 'node:fs'
 import { mkdir, realpath, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { TsqrError } from '../../support/errors'
 import { type Logger, silentLogger } from '../../support/logger'
 import { formatProperties, LONE_BROKER, type Properties } from './broker-properties'
 import { kafkaClassPath } from './downloads'
-import { endLeftover } from './leftover'
 import { freePort, LOOPBACK } from './ports'
 import { findJava, runProgram } from './programs'
-import { complaint, type ServerProcess, startServer } from './server-process'
+import { complaint, endLeftover, type ServerProcess, startServer } from './server-process'
 
 const JVM_OPTIONS = [
   '-XX:-UsePerfData',
@@ -19,6 +18,7 @@ const JVM_OPTIONS = [
   '-Dorg.slf4j.simpleLogger.showDateTime=true',
   "-Dorg.slf4j.simpleLogger.dateTimeFormat=yyyy-MM-dd'T'HH:mm:ss.SSSXXX",
 ]
+const [SETTINGS, PID_FILE] = ['server.properties', 'kafka.pid']
 const BROKER_MEMORY = ['-Xms256m', '-Xmx1g', '-XX:+UseParallelGC', '-XX:+ExitOnOutOfMemoryError']
 
 export interface KafkaLogin {
@@ -57,7 +57,7 @@ export async function startKafka(options: KafkaOptions): Promise<KafkaBroker> {
   const { java, args } = await kafkaJava(options.logger)
   await mkdir(options.dir, { recursive: true })
   const dir = await realpath(options.dir)
-  const { settings, pidFile, data } = filesIn(dir)
+  const [settings, pidFile, data, logFile] = [SETTINGS, PID_FILE, 'data', 'kafka.log'].map((name) => join(dir, name))
   await endAbandonedKafka(dir)
 
   const port = options.port ?? (await freePort())
@@ -71,22 +71,14 @@ export async function startKafka(options: KafkaOptions): Promise<KafkaBroker> {
     if (!ok) throw new TsqrError(`Kafka could not prepare ${data}: ${complaint(output)}`)
   }
 
-  const server = await startServer({
-    name: 'Kafka',
-    command: java,
-    args: [...args, ...BROKER_MEMORY, 'kafka.Kafka', settings],
-    port,
-    logFile: join(dir, 'kafka.log'),
-    onSpawn: (pid) => writeFileSync(pidFile, String(pid)),
-  })
+  const brokerArgs = [...args, ...BROKER_MEMORY, 'kafka.Kafka', settings]
+  const server = await startServer({ name: 'Kafka', command: java, args: brokerArgs, port, logFile, pidFile })
   return { ...server, address: `${LOOPBACK}:${port}` }
 }
 
-/** Ends a broker on `dir` whose owner has died. */
+/** Ends a broker on `dir` whose owner has died: two on one folder would corrupt it. */
 export async function endAbandonedKafka(dir: string): Promise<void> {
-  if (!existsSync(dir)) return
-  const { settings, pidFile } = filesIn(await realpath(dir))
-  await endLeftover(pidFile, settings)
+  if (existsSync(dir)) await endLeftover(join(dir, PID_FILE), join(await realpath(dir), SETTINGS))
 }
 
 /** How to run one of Kafka's classes, such as org.apache.kafka.tools.ProducerPerformance: append it to `args`. */
@@ -95,13 +87,7 @@ export async function kafkaJava(logger: Logger = silentLogger): Promise<{ java: 
   return { java, args: [...JVM_OPTIONS, '-cp', await kafkaClassPath(process.env, logger)] }
 }
 
-export function newClusterId(): string {
-  return randomBytes(16).toString('base64url')
-}
-
-function filesIn(dir: string): { settings: string; pidFile: string; data: string } {
-  return { settings: join(dir, 'server.properties'), pidFile: join(dir, 'kafka.pid'), data: join(dir, 'data') }
-}
+export const newClusterId = (): string => randomBytes(16).toString('base64url')
 
 function networkProperties(options: KafkaOptions, port: number, controllerPort: number): Properties {
   const { nodeId = 1, listeners, login } = options

@@ -1,4 +1,5 @@
 import { randomInt } from 'node:crypto'
+import { once } from 'node:events'
 import { connect, createServer } from 'node:net'
 import { CannotStartServicesError } from '../../support/errors'
 
@@ -21,19 +22,14 @@ export async function freePort(preferred?: number): Promise<number> {
   throw new CannotStartServicesError(`No port on ${LOOPBACK} can be opened. Allow this user to listen on loopback.`)
 }
 
+const happens = (event: Promise<unknown>): Promise<boolean> => event.then(Boolean, () => false)
+
 function canListen(port: number): Promise<boolean> {
-  return new Promise((done) => {
-    const server = createServer().once('error', () => done(false))
-    server.listen(port, LOOPBACK, () => server.close(() => done(true)))
-  })
+  const server = createServer().listen(port, LOOPBACK)
+  return happens(once(server, 'listening').then(() => once(server.close(), 'close')))
 }
 
 export function isListening(port: number): Promise<boolean> {
-  return new Promise((done) => {
-    const socket = connect(port, LOOPBACK).once('error', () => done(false))
-    socket.once('connect', () => {
-      socket.destroy()
-      done(true)
-    })
-  })
+  const socket = connect(port, LOOPBACK)
+  return happens(once(socket, 'connect')).finally(() => socket.destroy())
 }

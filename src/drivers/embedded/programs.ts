@@ -5,6 +5,10 @@ import { CannotStartServicesError } from '../../support/errors'
 
 const OLDEST_JAVA = 17
 
+export function cannotStart(reason: string): never {
+  throw new CannotStartServicesError(reason)
+}
+
 export function findProgram(name: string, env: NodeJS.ProcessEnv): string | undefined {
   const folders = (env.PATH ?? '').split(delimiter).filter(Boolean)
   return folders.map((folder) => resolve(folder, name)).find(isProgram)
@@ -23,10 +27,10 @@ function isProgram(path: string): boolean {
 export function runProgram(
   command: string,
   args: readonly string[],
-  options: { timeout: number; cwd?: string; env?: NodeJS.ProcessEnv },
+  options: { timeout?: number; cwd?: string; env?: NodeJS.ProcessEnv } = {},
 ): Promise<{ ok: boolean; output: string }> {
   return new Promise((done) => {
-    const settings = { ...options, env: withUtf8(options.env ?? process.env), maxBuffer: 16 << 20 }
+    const settings = { timeout: 20_000, ...options, env: withUtf8(options.env ?? process.env), maxBuffer: 16 << 20 }
     execFile(command, args, settings, (error, stdout, stderr) => {
       const output = `${stdout}${stderr}`.trim()
       done({ ok: error === null, output: output || (error?.message ?? '') })
@@ -40,13 +44,13 @@ export async function findJava(env: NodeJS.ProcessEnv): Promise<string> {
   let found = 'none was found'
   for (const java of candidates) {
     if (!java || !isProgram(java)) continue
-    const { output } = await runProgram(java, ['-version'], { timeout: 20_000, env })
+    const { output } = await runProgram(java, ['-version'], { env })
     // Java 8 and earlier call themselves 1.8 and so on.
     const major = Number(/version "(?:1\.)?(\d+)/.exec(output)?.[1])
     if (major >= OLDEST_JAVA) return java
     if (major) found = `${java} is Java ${major}`
   }
-  throw new CannotStartServicesError(
+  cannotStart(
     `Kafka needs Java ${OLDEST_JAVA} or later, and ${found}. Install it, or name your own Kafka with --brokers.`,
   )
 }

@@ -1,13 +1,15 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { closeSync, existsSync, openSync, readFileSync, renameSync } from 'node:fs'
+import { closeSync, existsSync, openSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
+import { readFile } from 'node:fs/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { TsqrError } from '../../support/errors'
 import { isListening } from './ports'
-import { withUtf8 } from './programs'
+import { runProgram, withUtf8 } from './programs'
 
 const START_TIMEOUT_MS = 180_000
 const STOP_TIMEOUT_MS = 30_000
+const LEFTOVER_TIMEOUT_MS = 15_000
 
 export interface ServerProcess {
   pid: number
@@ -24,12 +26,18 @@ interface ServerCommand {
   args: readonly string[]
   port: number
   logFile: string
-  onSpawn?: (pid: number) => void
+  pidFile?: string
 }
 
 /** Starts a server and waits until it listens. It is deaf to the terminal's Ctrl-C, and ends when this process does. */
-export async function startServer(server: ServerCommand): Promise<ServerProcess> {
-  const { name, command, args, port, logFile, onSpawn } = server
+export async function startServer({
+  name,
+  command,
+  args,
+  port,
+  logFile,
+  pidFile,
+}: ServerCommand): Promise<ServerProcess> {
   if (existsSync(logFile)) renameSync(logFile, `${logFile}.previous`)
   const log = openSync(logFile, 'a')
   const child = spawn(command, args, { env: withUtf8(process.env), detached: true, stdio: ['ignore', log, log] })
@@ -45,7 +53,7 @@ export async function startServer(server: ServerCommand): Promise<ServerProcess>
     await exited
     clearTimeout(timer)
   }
-  onSpawn?.(pid)
+  if (pidFile) writeFileSync(pidFile, String(pid))
 
   const deadline = Date.now() + START_TIMEOUT_MS
   while (child.exitCode === null && child.signalCode === null && Date.now() < deadline) {
@@ -54,6 +62,27 @@ export async function startServer(server: ServerCommand): Promise<ServerProcess>
   }
   await stop('SIGKILL')
   throw new TsqrError(`${name} did not start: ${complaint(readFileSync(logFile, 'utf8'))} (see ${logFile}).`)
+}
+
+/** Ends a broker whose owner has died. Process ids are reused, so it must also have `argument` on its command line. */
+export async function endLeftover(pidFile: string, argument: string): Promise<void> {
+  const pid = Number(await readFile(pidFile, 'utf8').catch(() => ''))
+  const isRunning = async (): Promise<boolean> => pid > 1 && (await commandLine(pid)).includes(argument)
+  for (const signal of ['SIGTERM', 'SIGKILL']) {
+    try {
+      if (await isRunning()) process.kill(pid, signal)
+    } catch {
+      // It has just ended, or it is another user's, which the error below reports.
+    }
+    for (const deadline = Date.now() + LEFTOVER_TIMEOUT_MS; Date.now() < deadline; await sleep(50))
+      if (!(await isRunning())) return
+  }
+  throw new TsqrError(`An earlier Kafka broker is still running. End process ${pid}.`)
+}
+
+async function commandLine(pid: number): Promise<string> {
+  if (process.platform === 'linux') return readFile(`/proc/${pid}/cmdline`, 'utf8').catch(() => '')
+  return (await runProgram('ps', ['-ww', '-o', 'args=', '-p', String(pid)])).output
 }
 
 /** A shell waits on a pipe from this process. However we die, SIGKILL included, the pipe closes and it ends `pid`. */

@@ -1,133 +1,164 @@
-import type { Socket } from 'node:net'
+// The detached process that runs the services of the home named by its argument, for as long as anyone wants them.
+import { once } from 'node:events'
+import { chmodSync, rmSync, statSync } from 'node:fs'
+import { createServer, type Socket } from 'node:net'
 import { join } from 'node:path'
+import { lock } from 'proper-lockfile'
 import { messageOf } from '../../support/errors'
 import type { Logger } from '../../support/logger'
-import { receive, send, type ServiceAddresses, type StartReply, type StopOutcome } from './control-socket'
-import { startHomeKafka } from './home-kafka'
-import { startRedis } from './redis'
+import {
+  dial,
+  receive,
+  send,
+  type ServiceAddresses,
+  SOCKET_NAME,
+  type StartReply,
+  type StopOutcome,
+} from './control-socket'
+import { startHomeKafka, startHomeRedis } from './home'
 import type { ServerProcess } from './server-process'
 
 const MOST_RESTARTS = 5
 /** The next command of a script finds the services still warm. */
 const LINGER_MS = 2000
 
-/** Runs the services of one home for as long as anyone wants them, and calls `exit` once nobody does. */
-export class Supervisor {
-  private readonly connections = new Set<Socket>()
-  private readonly users = new Set<Socket>()
-  private readonly servers = new Set<ServerProcess>()
-  private addresses: ServiceAddresses | undefined
-  private keptUp = false
-  private lastTurn: Promise<unknown> = Promise.resolve()
-  private idleTimer: NodeJS.Timeout | undefined
+const [, , home] = process.argv
+const log = (message: string): void => console.error(`${new Date().toISOString()} ${message}`)
+const logger: Logger = { debug() {}, info: log, warn: log }
+const listener = createServer((socket) => void serve(socket)).once('listening', supervise)
+const [connections, users] = [new Set<Socket>(), new Set<Socket>()]
+const servers = new Set<ServerProcess>()
+let addresses: ServiceAddresses | undefined
+let keptUp = false
+let lastTurn: Promise<unknown> = Promise.resolve()
+let idleTimer: NodeJS.Timeout | undefined
 
-  constructor(
-    private readonly home: string,
-    private readonly logger: Logger,
-    private readonly exit: () => void,
-  ) {
-    this.retireIfIdleAfter(LINGER_MS)
+// The command that started us may be gone before we answer it.
+process.stdout.on('error', () => undefined)
+claim().then(
+  () => process.stdout.write('ready\n'),
+  (error: unknown) => {
+    log(messageOf(error))
+    process.exit(1)
+  },
+)
+
+/** Whoever listens on the socket owns the home. The lock covers only the replacing of a dead owner's socket. */
+async function claim(): Promise<void> {
+  const retries = { retries: 300, minTimeout: 50, factor: 1 }
+  const unlock = await lock(join(home, SOCKET_NAME), { realpath: false, retries })
+  try {
+    const owner = await dial(home)
+    if (owner) return void owner.destroy()
+    // A relative path is short enough for a socket however deep the home lies.
+    process.chdir(home)
+    rmSync(SOCKET_NAME, { force: true })
+    await once(listener.listen(SOCKET_NAME), 'listening')
+    // Its replies hold the passwords.
+    chmodSync(SOCKET_NAME, 0o600)
+  } finally {
+    await unlock()
   }
+}
 
-  async serve(socket: Socket): Promise<void> {
-    this.connections.add(socket)
-    socket.on('error', () => socket.destroy())
-    socket.once('close', () => {
-      this.connections.delete(socket)
-      this.users.delete(socket)
-      this.retireIfIdleAfter(this.addresses ? LINGER_MS : 100)
-    })
+function supervise(): void {
+  retireIfIdleAfter(LINGER_MS)
+  process.on('SIGTERM', () => void inTurn(() => stop().then(exit)))
+  // Once the home is deleted no command can reach us. The servers end with this process.
+  const socketId = (): number | undefined => statSync(join(home, SOCKET_NAME), { throwIfNoEntry: false })?.ino
+  const ours = socketId()
+  setInterval(() => socketId() === ours || process.exit(0), 500)
+}
 
-    const request = await receive(socket)
-    if (request === 'use') this.users.add(socket)
-    if (request === 'use' || request === 'up') send(socket, await this.inTurn(() => this.start(request === 'up')))
-    else if (request === 'down') send(socket, await this.inTurn(() => this.stopUnlessUsed()))
-    else socket.destroy()
-  }
+async function serve(socket: Socket): Promise<void> {
+  connections.add(socket)
+  socket.on('error', () => socket.destroy())
+  socket.once('close', () => {
+    connections.delete(socket)
+    users.delete(socket)
+    retireIfIdleAfter(addresses ? LINGER_MS : 100)
+  })
 
-  /** Stops the services and exits, whoever still uses them. */
-  shutDown(): void {
-    void this.inTurn(async () => {
-      await this.stop()
-      this.exit()
-    })
-  }
+  const request = await receive(socket)
+  if (request === 'use') users.add(socket)
+  if (request === 'use' || request === 'up') send(socket, await inTurn(() => start(request === 'up')))
+  else if (request === 'down') send(socket, await inTurn(stopUnlessUsed))
+  else socket.destroy()
+}
 
-  /** Starts and stops never overlap: a command that arrives during a shutdown waits for it, then starts afresh. */
-  private inTurn<T>(step: () => Promise<T>): Promise<T> {
-    const turn = this.lastTurn.then(step)
-    this.lastTurn = turn
-    return turn
-  }
+/** Starts and stops never overlap: a command that arrives during a shutdown waits for it, then starts afresh. */
+function inTurn<T>(step: () => Promise<T>): Promise<T> {
+  const turn = lastTurn.then(step)
+  lastTurn = turn
+  return turn
+}
 
-  private async start(keepUp: boolean): Promise<StartReply> {
-    try {
-      this.addresses ??= await this.startBoth()
-      this.keptUp ||= keepUp
-      return this.addresses
-    } catch (error) {
-      this.logger.warn(messageOf(error))
-      await this.stop()
-      return { error: messageOf(error) }
+async function start(keepUp: boolean): Promise<StartReply> {
+  try {
+    if (addresses === undefined) {
+      const redis = await keepAlive('Redis', (port) => startHomeRedis(home, port, logger))
+      const kafka = await keepAlive('Kafka', (port) => startHomeKafka(home, port, logger))
+      log(`Started Kafka on ${kafka.address}, and Redis.`)
+      addresses = { brokers: [kafka.address], sasl: kafka.login, redis: redis.url }
     }
+    keptUp ||= keepUp
+    return addresses
+  } catch (error) {
+    log(messageOf(error))
+    await stop()
+    return { error: messageOf(error) }
   }
+}
 
-  private async startBoth(): Promise<ServiceAddresses> {
-    const { home, logger } = this
-    const dir = join(home, 'redis')
-    const redis = await this.keepAlive('Redis', (port) => startRedis({ dir, port, needsSecret: true, logger }))
-    const kafka = await this.keepAlive('Kafka', (port) => startHomeKafka(home, port, logger))
-    logger.info(`Started Kafka on ${kafka.address}, and Redis.`)
-    return { brokers: [kafka.address], sasl: kafka.login, redis: redis.url }
-  }
-
-  /** A server that dies is started again on its port, so that running jobs carry on. */
-  private async keepAlive<Server extends ServerProcess>(
-    name: string,
-    start: (port?: number) => Promise<Server>,
-    port?: number,
-    restarts = 0,
-  ): Promise<Server> {
-    const server = await start(port)
-    this.servers.add(server)
-    const revive = async (): Promise<void> => {
-      if (!this.servers.delete(server)) return
-      try {
-        if (restarts === MOST_RESTARTS) throw new Error(`${name} keeps dying.`)
-        this.logger.warn(`${name} died. Starting it again.`)
-        await this.keepAlive(name, start, server.port, restarts + 1)
-      } catch (error) {
-        this.logger.warn(messageOf(error))
-        this.shutDown()
-      }
-    }
-    void server.exited.then(() => this.inTurn(revive))
+/** A server that dies is started again on its port, so that running jobs carry on. */
+async function keepAlive<T extends ServerProcess>(name: string, launch: (port?: number) => Promise<T>): Promise<T> {
+  let restarts = 0
+  function watch(server: T): T {
+    servers.add(server)
+    void server.exited.then(() => inTurn(() => revive(server)))
     return server
   }
-
-  private async stopUnlessUsed(): Promise<StopOutcome> {
-    this.keptUp = false
-    if (!this.addresses) return { status: 'not-running' }
-    if (this.users.size > 0) return { status: 'in-use', users: this.users.size }
-    await this.stop()
-    return { status: 'stopped' }
-  }
-
-  private async stop(): Promise<void> {
-    const servers = [...this.servers]
-    this.servers.clear()
-    this.addresses = undefined
-    await Promise.all(servers.map((server) => server.stop()))
-    if (servers.length > 0) this.logger.info('Stopped Kafka and Redis.')
-  }
-
-  private retireIfIdleAfter(delayMs: number): void {
-    const isIdle = (): boolean => this.connections.size === 0 && !this.keptUp
-    const retire = async (): Promise<void> => {
-      if (isIdle()) await this.stop()
-      if (isIdle()) this.exit()
+  async function revive(dead: T): Promise<void> {
+    if (!servers.delete(dead)) return
+    try {
+      if (restarts++ === MOST_RESTARTS) throw new Error(`${name} keeps dying.`)
+      log(`${name} died. Starting it again.`)
+      watch(await launch(dead.port))
+    } catch (error) {
+      log(messageOf(error))
+      await stop().then(exit)
     }
-    clearTimeout(this.idleTimer)
-    this.idleTimer = setTimeout(() => void this.inTurn(retire), delayMs)
   }
+  return watch(await launch())
+}
+
+async function stopUnlessUsed(): Promise<StopOutcome> {
+  keptUp = false
+  if (!addresses) return { status: 'not-running' }
+  if (users.size > 0) return { status: 'in-use', users: users.size }
+  await stop()
+  return { status: 'stopped' }
+}
+
+async function stop(): Promise<void> {
+  const stopping = Array.from(servers, (server) => server.stop())
+  servers.clear()
+  addresses = undefined
+  await Promise.all(stopping)
+  if (stopping.length > 0) log('Stopped Kafka and Redis.')
+}
+
+function retireIfIdleAfter(delayMs: number): void {
+  const isIdle = (): boolean => connections.size === 0 && !keptUp
+  const retire = async (): Promise<void> => {
+    if (isIdle()) await stop()
+    if (isIdle()) exit()
+  }
+  clearTimeout(idleTimer)
+  idleTimer = setTimeout(() => void inTurn(retire), delayMs)
+}
+
+function exit(): never {
+  listener.close()
+  process.exit(0)
 }

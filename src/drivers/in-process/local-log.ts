@@ -11,7 +11,7 @@ const MEMORY_BYTES_PER_TOPIC = 32 << 20
 /** How long a paced write waits for a reader that may be busy with another partition. */
 const PACE_WAIT_MS = 200
 
-type Reader = 'steady' | 'in-turn'
+type Pace = 'steady' | 'in-turn'
 
 interface Topic {
   readonly allowance: Allowance
@@ -25,8 +25,7 @@ const unknown = (): Promise<null> => Promise.resolve(null)
 export class LocalLog implements Log {
   private readonly topics = new Map<string, Topic>()
   private readonly limits = new Map<string, number>()
-  private readonly paced = new Map<string, Reader>()
-  private readonly waiting = new Map<StoredPartition, Set<() => void>>()
+  private readonly paced = new Map<string, Pace>()
   private appended: Promise<void> = Promise.resolve()
 
   // One process has no groups, leaders or settings, and trimming frees at once what would expire.
@@ -37,6 +36,8 @@ export class LocalLog implements Log {
   readonly endOfEpoch = unknown
   readonly groupMembers = (): Promise<string[]> => Promise.resolve([])
   readonly isDistant = (): boolean => false
+  /** It has no limit, but records are cut as for Kafka, so that both drivers publish the same. */
+  readonly maxValueBytes = (): number => MAX_VALUE_BYTES
   readonly offsetAtTime = (): Promise<number> =>
     Promise.reject(new TsqrError('In-process, there is no seeking by time.'))
 
@@ -51,7 +52,7 @@ export class LocalLog implements Log {
    * Has writes to a topic wait for its reader to catch up, which keeps them off the disk. A reader that takes the
    * partitions in turn is waited for only while it gets on with this one.
    */
-  pace(topic: string, reader: Reader): void {
+  pace(topic: string, reader: Pace): void {
     this.paced.set(topic, reader)
   }
 
@@ -62,11 +63,6 @@ export class LocalLog implements Log {
       this.topics.set(name, topic)
     }
     return Promise.resolve()
-  }
-
-  /** It has no limit, but records are cut as for Kafka, so that both drivers publish the same. */
-  maxValueBytes(): number {
-    return MAX_VALUE_BYTES
   }
 
   deleteTopics(names: readonly string[]): Promise<void> {
@@ -93,12 +89,13 @@ export class LocalLog implements Log {
 
   async fetch(at: TopicPartition, offset: number, { maxBytes, maxWaitMs, signal }: FetchOptions): Promise<Fetched> {
     const partition = this.find(at)
-    if (offset === partition.end && maxWaitMs > 0 && !signal?.aborted) await this.waitFor(partition, maxWaitMs, signal)
+    if (offset === partition.end && maxWaitMs > 0 && !signal?.aborted)
+      await partition.wait(this.clock, maxWaitMs, signal)
     // Stages that hand each other work by promises alone would keep signals and timers from ever running.
     await nextTurn()
     if (offset < partition.start || offset > partition.end) throw new OffsetGoneError(at, offset)
     const { records, release } = await partition.read(offset, maxBytes)
-    if (this.paced.has(at.topic)) this.wake(partition)
+    if (this.paced.has(at.topic)) partition.wake()
     return { records, nextOffset: offset + records.length, stableEnd: partition.end, release }
   }
 
@@ -140,7 +137,7 @@ export class LocalLog implements Log {
     for (const reveal of reveals) reveal()
     for (const [partition, [{ topic }]] of writes) {
       partition.trim(partition.end - (this.limits.get(topic) ?? Infinity))
-      this.wake(partition)
+      partition.wake()
     }
   }
 
@@ -150,27 +147,7 @@ export class LocalLog implements Log {
     for (let before = Infinity; partition.unreadBytes > share;) {
       if (this.paced.get(at.topic) !== 'steady' && partition.unreadBytes >= before) return
       before = partition.unreadBytes
-      await this.waitFor(partition, PACE_WAIT_MS, undefined)
+      await partition.wait(this.clock, PACE_WAIT_MS)
     }
-  }
-
-  private wake(partition: StoredPartition): void {
-    for (const wake of this.waiting.get(partition) ?? []) wake()
-  }
-
-  private waitFor(partition: StoredPartition, maxWaitMs: number, signal: AbortSignal | undefined): Promise<void> {
-    const waiters = this.waiting.get(partition) ?? new Set()
-    this.waiting.set(partition, waiters)
-    return new Promise((resolve) => {
-      const wake = (): void => {
-        cancel()
-        waiters.delete(wake)
-        signal?.removeEventListener('abort', wake)
-        resolve()
-      }
-      const cancel = this.clock.after(maxWaitMs, wake)
-      waiters.add(wake)
-      signal?.addEventListener('abort', wake)
-    })
   }
 }

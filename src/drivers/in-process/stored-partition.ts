@@ -2,6 +2,7 @@ import { allocateBytes, release, retain } from '../../kernels/buffer-pool'
 import type { LogRecord } from '../../serde/records/log-record'
 import { ScratchFile } from '../../input/files/io/scratch-file'
 import { bisect } from '../../support/bisect'
+import { type Clock, Wakeup } from '../../support/clock'
 
 /** A segment's disk space comes back once all its records are trimmed. */
 const SEGMENT_BYTES = 128 << 20
@@ -46,6 +47,7 @@ export class StoredPartition {
   private writtenBytes = 0
   private readBytes = 0
   private readonly chunks: Chunk[] = []
+  private readonly waiters = new Set<() => void>()
   private segment: Segment | null = null
 
   constructor(private readonly allowance: Allowance) {}
@@ -94,6 +96,20 @@ export class StoredPartition {
       this.allowance.bytes += bytes
       for (const { value } of place.records) release(value)
     }
+  }
+
+  /** Until the next `wake`, the time or the signal. */
+  async wait(clock: Clock, atMostMs: number, signal?: AbortSignal): Promise<void> {
+    const wakeup = new Wakeup(clock)
+    this.waiters.add(wakeup.signal)
+    signal?.addEventListener('abort', wakeup.signal)
+    await wakeup.wait(atMostMs)
+    signal?.removeEventListener('abort', wakeup.signal)
+    this.waiters.delete(wakeup.signal)
+  }
+
+  wake(): void {
+    for (const wake of this.waiters) wake()
   }
 
   /** The first chunk that holds this offset or a later one. */

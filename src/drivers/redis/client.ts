@@ -10,12 +10,11 @@ const CONNECT_TIMEOUT_MS = 4000
 /** No new attempt begins after this, so that a failure is reported within 15 s. */
 const CONNECT_BUDGET_MS = 3000
 const LONGEST_PAUSE_MS = 1000
-const CLUSTER_NODE = 'a node of a Redis Cluster'
-/** How INFO and HELLO show each, in Redis and in Valkey. */
+/** How INFO, HELLO or an error shows each, in Redis and in Valkey. */
 const UNFIT_KINDS = {
   'a Sentinel': /^(\w+_)?mode:sentinel/m,
-  [CLUSTER_NODE]: /^(\w+_)?mode:cluster/m,
-  'a replica': /^role:(slave|replica)/m,
+  'a node of a Redis Cluster': /^(\w+_)?mode:cluster|in cluster mode/m,
+  'a replica': /^role:(slave|replica)|^MASTERDOWN/m,
 }
 
 export interface RedisOptions {
@@ -36,23 +35,19 @@ export interface Server {
 export function serverOf({ url, password, ca }: RedisOptions): Server {
   try {
     const parsed = new URL(url.includes('://') ? url : `redis://${url}`)
-    if (!/^rediss?:$/.test(parsed.protocol) || !/^(\/\d*)?$/.test(parsed.pathname) || !parsed.hostname)
-      throw new Error()
-    if (parsed.search || parsed.hash) throw new Error()
-    const host = parsed.hostname.replace(/^\[|\]$/g, '')
-    const port = Number(parsed.port || 6379)
+    const { protocol, hostname, pathname, search, hash } = parsed
+    if (!/^rediss?:$/.test(protocol) || !/^(\/\d*)?$/.test(pathname) || !hostname || search || hash) throw new Error()
+    const host = hostname.replace(/^\[|\]$/g, '')
+    const [port, servername] = [Number(parsed.port || 6379), isIP(host) ? undefined : host]
     const options = {
       host,
       port,
-      db: Number(parsed.pathname.slice(1)),
+      db: Number(pathname.slice(1)),
       username: decodeURIComponent(parsed.username) || undefined,
       password: password ?? (decodeURIComponent(parsed.password) || undefined),
-      tls:
-        parsed.protocol === 'rediss:'
-          ? { secureContext: secureContextOf({ ca }), servername: isIP(host) ? undefined : host }
-          : undefined,
+      tls: protocol === 'rediss:' ? { secureContext: secureContextOf({ ca }), servername } : undefined,
     }
-    return { name: `Redis at ${parsed.hostname}:${port}`, options }
+    return { name: `Redis at ${hostname}:${port}`, options }
   } catch {
     // The URL is not shown, since a password in it cannot be told from the rest.
     throw new UsageError('--redis is not a Redis URL. Give redis://HOST:PORT, or rediss://HOST:PORT for TLS.')
@@ -73,22 +68,18 @@ export async function openClient(server: Server): Promise<Redis> {
   }
 }
 
-/** Throws for a server that answers, but could never hold our keys. */
-async function checkRole(name: string, client: Redis): Promise<void> {
-  // An ACL may forbid INFO. HELLO needs none, but is missing before Redis 6.
-  const asLines = (reply: unknown): string =>
-    Array.isArray(reply) ? reply.join(':').replace(/(mode|role):/g, '\n$1:') : ''
-  const said = await client
-    .info()
-    .catch(() => client.call('HELLO', client.options.protocol ?? 2).then(asLines, () => ''))
-  const kind = Object.entries(UNFIT_KINDS).find(([, pattern]) => pattern.test(said))?.[0]
-  if (kind) throw unfit(name, kind)
+/** What the server says of itself. An ACL may forbid INFO. HELLO needs none, but is missing before Redis 6. */
+function describe(client: Redis): Promise<string> {
+  const asLines = (reply: unknown): string => String(reply).replace(/(mode|role),/g, '\n$1:')
+  const hello = (): Promise<string> => client.call('HELLO', client.options.protocol ?? 2).then(asLines, () => '')
+  return client.info().catch(hello)
 }
 
-function unfit(name: string, kind: string): TsqrError {
-  return new TsqrError(
-    `${name} is ${kind}, which cannot hold a job's factors. Name a standalone primary with --redis, or leave it out.`,
-  )
+/** An error for a server that answers, but could never hold our keys. */
+function unfit(name: string, said: string): TsqrError | null {
+  const kind = Object.entries(UNFIT_KINDS).find(([, pattern]) => pattern.test(said))?.[0]
+  const remedy = 'Name a standalone primary with --redis, or leave it out.'
+  return kind ? new TsqrError(`${name} is ${kind}, which cannot hold a job's factors. ${remedy}`) : null
 }
 
 /**
@@ -123,7 +114,9 @@ async function connectOnce({ name, options }: Server): Promise<Redis> {
   try {
     // The first error event has the cause. `connect` only says that the connection closed.
     await new Promise((resolve, reject) => void client.on('error', reject).connect().then(resolve, reject))
-    await Promise.all([client.ping(), checkRole(name, client)])
+    const [said] = await Promise.all([describe(client), client.ping()])
+    const refusal = unfit(name, said)
+    if (refusal) throw refusal
     opened = true
     return client
   } catch (error) {
@@ -136,21 +129,19 @@ export function explain({ name, options }: Server, cause: unknown): TsqrError {
   if (cause instanceof TsqrError) return cause
   const message = messageOf(cause)
   const { code } = cause as { code?: string }
-  if (/^NOAUTH/.test(message)) return new TsqrError(`${name} needs a password. Give one, or check --redis.`)
-  if (/^WRONGPASS|invalid password/.test(message)) {
-    return new TsqrError(`${name} refused the password. Check it, and the user name in --redis.`)
-  }
-  if (/^NOPERM/.test(message)) return new TsqrError(`${name} has no ACL for this user's keys or channels (${message}).`)
-  if (/in cluster mode/.test(message)) return unfit(name, CLUSTER_NODE)
-  if (/^MASTERDOWN/.test(message)) return unfit(name, 'a replica')
-  if (/DB index/.test(message)) return new TsqrError(`${name} has no database ${options.db}. Check --redis.`)
-  if (code && /CERT|SIGNATURE|ISSUER|^ERR_SSL_/.test(code)) {
+  const complaints: [RegExp, string][] = [
+    [/^NOAUTH/, 'needs a password. Give one, or check --redis.'],
+    [/^WRONGPASS|invalid password/, 'refused the password. Check it, and the user name in --redis.'],
+    [/^NOPERM/, `has no ACL for this user's keys or channels (${message}).`],
+    [/DB index/, `has no database ${options.db}. Check --redis.`],
+  ]
+  const complaint = complaints.find(([pattern]) => pattern.test(message))?.[1]
+  if (complaint) return new TsqrError(`${name} ${complaint}`)
+  if (code && /CERT|SIGNATURE|ISSUER|^ERR_SSL_/.test(code))
     return new TsqrError(`TLS failed with ${name} (${code}). Check the CA certificate, and the host name in --redis.`)
-  }
   // A server's own words are left out: an old one repeats the arguments of a command that it does not know.
   const reason = code ?? (/time/i.test(message) ? 'no answer' : 'it dropped or refused the login')
   const scheme = options.tls ? 'speaks TLS on that port' : 'does not need rediss://'
-  return new UnavailableError(
-    `Cannot reach ${name} (${reason}). Check --redis, and that Redis is running and ${scheme}.`,
-  )
+  const remedy = `Check --redis, and that Redis is running and ${scheme}.`
+  return unfit(name, message) ?? new UnavailableError(`Cannot reach ${name} (${reason}). ${remedy}`)
 }

@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs'
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { inspect } from 'node:util'
@@ -156,10 +156,12 @@ test.concurrent('TLS and a password work, and each mismatch is named', async () 
 test.concurrent('a replica, a Sentinel and a node of a Cluster are each named at the start', async () => {
   const primary = await start()
   const replica = ['--replicaof', '127.0.0.1', `${primary.port}`]
+  const sentinelFile = join(dir, 'sentinel.conf')
+  writeFileSync(sentinelFile, '')
   const kinds = [
     ['a replica', { args: replica }],
     ['a replica', { args: [...replica, '--user', 'default', 'on', 'nopass', '~*', '&*', '+@all', '-info'] }],
-    ['a Sentinel', { args: ['--sentinel'], needsSecret: true }],
+    ['a Sentinel', { args: [sentinelFile, '--sentinel'] }],
     ['a node of a Redis Cluster', { args: ['--cluster-enabled', 'yes'] }],
   ]
   for (const [kind, options] of kinds)

@@ -56,7 +56,9 @@ export function liveDecisions(
     quietMs = hasGrown ? 0 : quietMs + elapsedMs
     const isDue = clocks.some((clockMs, partition) => clockMs >= shard.dueAt[partition])
     if (!shard.waiting && quietMs >= idleMs && !isDue) return []
-    if (ends.some((end) => end > 0)) firstAtMs = Math.min(firstAtMs, nowMs + Math.min(FIRST_WAIT_MS, idleMs))
+    // A shard that starts again, with its clocks running, has had that wait.
+    const firstWaitMs = shard.clocks.some((clockMs) => clockMs > 0) ? 0 : Math.min(FIRST_WAIT_MS, idleMs)
+    if (ends.some((end) => end > 0)) firstAtMs = Math.min(firstAtMs, nowMs + firstWaitMs)
     return nowMs < firstAtMs ? [] : [{ through: ends, clocks, closeAtMs: null }]
   }
 

@@ -1,13 +1,16 @@
-// The Kafka of a home, which producers are set up for once: it keeps its port and its password, and makes their topics.
+// The servers of a home. Producers are set up for it once, so Kafka keeps its port and password, and makes their topics.
+import { randomBytes } from 'node:crypto'
 import { chmod, readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { makeFolders } from '../../support/folders'
 import type { Logger } from '../../support/logger'
 import { formatProperties } from './broker-properties'
 import { manageReserve } from './disk'
+import { redisProgram } from './downloads'
 import { endAbandonedKafka, type KafkaBroker, type KafkaLogin, startKafka } from './kafka'
 import { freePort } from './ports'
-import { keptPassword } from './secrets'
+import { runProgram } from './programs'
+import { startRedis } from './redis'
 
 const USERNAME = 'tsqr'
 
@@ -40,10 +43,31 @@ export async function startHomeKafka(
   // A home that its user made may be open to all, and this folder holds the records and the password.
   await chmod(dir, 0o700)
   const client = { 'security.protocol': 'SASL_PLAINTEXT', 'sasl.mechanism': 'PLAIN', 'sasl.username': USERNAME }
-  const password = await keptPassword(clientFile(home), (made) =>
-    formatProperties({ ...client, 'sasl.password': made }),
-  )
+  const password = await keptPassword(clientFile(home), `${formatProperties(client)}sasl.password=`)
   const login = { mechanism: 'plain', username: USERNAME, password } as const
   const properties = { 'auto.create.topics.enable': true }
   return { ...(await startKafka({ dir, port, login, properties, logger })), login }
+}
+
+export async function startHomeRedis(
+  home: string,
+  port: number | undefined,
+  logger: Logger,
+): ReturnType<typeof startRedis> {
+  const [dir, secretFile] = [join(home, 'redis'), join(home, 'redis', 'secret.conf')]
+  await makeFolders(dir)
+  const password = await keptPassword(secretFile, 'requirepass ')
+  // redis-cli cannot log in with a URL whose user name is empty, and a server before version 6 takes none.
+  const { output } = await runProgram(await redisProgram(process.env, logger), ['--version'])
+  const login = `${/ v=[1-5]\./.test(output) ? '' : 'default'}:${password}`
+  const server = await startRedis({ dir, port, args: [secretFile], logger })
+  return { ...server, url: server.url.replace('//', `//${login}@`) }
+}
+
+/** It ends a file of settings that only its owner can read, whereas any user can see a process's arguments. */
+async function keptPassword(file: string, settingsBefore: string): Promise<string> {
+  const kept = /pass(?:word)?[ =](\w+)$/m.exec(await readFile(file, 'utf8').catch(() => ''))?.[1]
+  const password = kept ?? randomBytes(24).toString('hex')
+  if (kept === undefined) await writeFile(file, `${settingsBefore}${password}\n`, { mode: 0o600 })
+  return password
 }
