@@ -4,8 +4,8 @@ import { count } from '../cli/format'
 import { loadKernels } from '../kernels/variants'
 import { type Published, decode, recordsOf } from '../runs/published'
 import type { LatePart } from '../serde/records/late'
-import { type WholeResult, emptyResult } from '../sinks/merged-counts'
-import { inMemory, mergeWindow } from '../sinks/merged-window'
+import type { WholeResult } from '../sinks/merged-counts'
+import { mergeParts } from '../sinks/merged-window'
 import { valueOf } from '../topology/stage'
 import { Series, linesThrough } from './series'
 import type { TailSource } from './tail'
@@ -78,10 +78,9 @@ export class WindowHistory {
   async whole(at: number): Promise<WholeResult | undefined> {
     const { run } = this.source
     const [offset, parts = []] = [this.series.get(at)?.offset ?? null, this.late.get(at)]
-    const onTime =
-      offset === null ? parts.at(0) && emptyResult(parts[0], run.manifest, '') : await readResult(this.source, offset)
-    if (!onTime || parts.length === 0) return onTime
-    return (await mergeWindow(onTime, parts.map(inMemory), { manifest: run.manifest, ...loadKernels() })).result
+    const onTime = offset === null ? undefined : await readResult(this.source, offset)
+    if (parts.length === 0 || (offset !== null && !onTime)) return onTime
+    return mergeParts(onTime, parts, { manifest: run.manifest, ...loadKernels() })
   }
 
   panel(): Panel {

@@ -4,8 +4,7 @@ import type { LogReader } from '../log/log'
 import { batchesOf, endsOf, hasKeys } from '../runs/published'
 import type { Incident } from '../serde/records/detection'
 import { changesOf, writeIncidents } from '../sinks/incidents'
-import { emptyResult } from '../sinks/merged-counts'
-import { inMemory, mergeWindow } from '../sinks/merged-window'
+import { mergeParts } from '../sinks/merged-window'
 import { OutFolder } from '../sinks/out-folder'
 import { followScores, writeDeadLetters, writeScores } from '../sinks/row-files'
 import { type WindowResult, toWindowResult } from '../sinks/window-result'
@@ -123,8 +122,7 @@ export class SessionOutput {
     const { manifest } = run
     for await (const batch of batchesOf(services.log, run, 'late', { follow })) {
       for (const part of onLate ? batch.flatMap(({ value }) => value.parts) : []) {
-        const empty = emptyResult(part, manifest, kernels.name)
-        const { result } = await mergeWindow(empty, [inMemory(part)], { manifest, kernels })
+        const result = await mergeParts(undefined, [part], { manifest, kernels })
         await onLate?.(toWindowResult(result, manifest, services.driver))
       }
       await services.log.trim(run.at({ channel: 'late', partition: 0 }), batch[batch.length - 1].offset + 1)

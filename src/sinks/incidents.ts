@@ -2,14 +2,12 @@ import { rename } from 'node:fs/promises'
 import { join } from 'node:path'
 import { OutputFile } from '../input/files/io/output-file'
 import type { LogReader } from '../log/log'
-import { type Reading, batchesOf, compareKeys } from '../runs/published'
+import { type Reading, batchesOf, compareKeys, valuesOf } from '../runs/published'
 import type { Run } from '../runs/run'
 import type { Incident } from '../serde/records/detection'
-import { chunks } from '../support/chunks'
 import { refuse } from '../support/errors'
 import { isoTime } from '../support/iso-time'
 import { type Span, isWithin } from '../support/span'
-import { jsonLines } from './row-files'
 
 /** An incident as JSON. */
 export interface IncidentResult extends Omit<Incident, 'start' | 'end'> {
@@ -43,7 +41,6 @@ export async function* changesOf(
 ): AsyncGenerator<Incident[]> {
   const open = new Set<string>()
   for await (const batch of batchesOf(log, run, 'incidents', { follow })) {
-    if (batch.length === 0) continue
     const changes = batch.filter(({ value, offset }) => {
       const isUpdate = open.delete(value.id) && value.status === 'open'
       if (value.status === 'open') open.add(value.id)
@@ -60,8 +57,8 @@ export async function latestIncidents(
   { key, span, ...reading }: IncidentReading = {},
 ): Promise<Incident[]> {
   const byId = new Map<string, Incident>()
-  for await (const batch of batchesOf(log, run, 'incidents', { ...reading }))
-    for (const { value } of batch) if (value.key === (key ?? value.key)) byId.set(value.id, value)
+  for await (const incident of valuesOf(log, run, 'incidents', reading))
+    if (incident.key === (key ?? incident.key)) byId.set(incident.id, incident)
   const { from, to } = span ?? {}
   const overlaps = ({ start, end }: Incident): boolean => isWithin(start, { to }) && isWithin(end ?? Infinity, { from })
   return [...byId.values()]
@@ -85,7 +82,7 @@ export async function writeIncidents(
   // A live run writes it again and again, and its readers must never find half of it.
   const file = await OutputFile.create(`${path}.new`)
   try {
-    for (const some of chunks(incidents, 1000)) await file.append(jsonLines(some.map(toIncidentResult)))
+    for (const incident of incidents) await file.append(Buffer.from(`${JSON.stringify(toIncidentResult(incident))}\n`))
   } finally {
     await file.close()
   }

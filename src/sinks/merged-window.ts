@@ -2,34 +2,23 @@
 import { analyze, needsOnesColumn } from '../analysis'
 import { at, tabulate, timesOptional } from '../analysis/dense'
 import { isCentred, uncentredFactor } from '../analysis/factors'
-import { columnsOfParts } from '../analysis/most-cells'
 import { recentre, summaryOfResult } from '../analysis/recentre'
 import { regress } from '../analysis/regression'
 import { type CentredSummary, merge } from '../analysis/summary'
 import type { AnalysisOptions, WindowAnalysis } from '../analysis/types'
+import type { Spool } from '../input/files/io/spool'
 import type { Kernels } from '../kernels/kernels'
 import { type Matrix, allFinite, rowRange, toArray, transpose } from '../kernels/matrix'
+import type { Published } from '../runs/published'
 import type { Manifest } from '../runs/run'
-import type { DeviceResult } from '../serde/records/fleet'
-import type { LatePart, LateQRows } from '../serde/records/late'
+import type { LatePart } from '../serde/records/late'
 import type { Summary } from '../serde/records/pipeline'
-import type { Result } from '../serde/records/published'
+import { chunks } from '../support/chunks'
 import { analysisOptionsOf } from '../topology/methods'
 import { OVERFLOW } from '../topology/methods/method'
 import { defaultFanIn } from '../topology/settings'
+import { type StoredPart, type WholeResult, countParts, emptyResult } from './merged-counts'
 import type { QRecord } from './q-order'
-import type { Spool } from '../input/files/io/spool'
-import { type WholeResult, isKept, narrowedTo, withPart } from './merged-counts'
-
-/** A window may have more parts than fit in memory, so each is loaded when it is needed. */
-export interface StoredPart {
-  load(): LatePart
-  readonly pieces: readonly (() => LateQRows)[]
-}
-
-export function inMemory(part: LatePart): StoredPart {
-  return { load: () => part, pieces: [] }
-}
 
 export interface MergeContext {
   readonly manifest: Manifest
@@ -37,7 +26,7 @@ export interface MergeContext {
   /** Where the factors wait. Without it none are made. */
   readonly spool?: Spool
   /** The centred summary of the rows that came on time, with more digits than their result has. */
-  readonly exact?: Summary | null
+  readonly exact?: Summary
 }
 
 export interface MergedWindow {
@@ -48,41 +37,32 @@ export interface MergedWindow {
   readonly late?: () => AsyncGenerator<QRecord>
 }
 
-/** A stack of late parts, or of such stacks. */
+/** Some late parts. `rows` gives their records of Q, each times its slice of what lies above. */
 interface Stack {
-  readonly members: readonly (StoredPart | Stack)[]
-  readonly slices: () => readonly Matrix[] | undefined
+  readonly summary: CentredSummary
+  readonly rows: (above: Matrix) => AsyncGenerator<QRecord>
+}
+
+/** The whole window's result, from parts that are at hand. */
+export async function mergeParts(
+  onTime: Published<'results'> | undefined,
+  parts: readonly LatePart[],
+  context: MergeContext,
+): Promise<WholeResult> {
+  const stored = parts.map((part) => ({ load: () => part, pieces: [] }))
+  return (await mergeWindow(onTime ?? emptyResult(parts[0], context.manifest, context.kernels.name), stored, context))
+    .result
 }
 
 /** `onTime` is the window's own result; `emptyResult` makes one for a window that has none. */
 export async function mergeWindow(
-  onTime: Result | DeviceResult,
+  onTime: Published<'results'>,
   stored: readonly StoredPart[],
   context: MergeContext,
 ): Promise<MergedWindow> {
   const { manifest, kernels } = context
-  const { settings, choices } = manifest
-  const shapes = new Map<string, { rows: number; columns: readonly string[] }>()
-  for (const part of stored) {
-    const { columns, summary } = part.load()
-    const names = JSON.stringify(columns)
-    if (summary) shapes.set(names, { columns, rows: summary.rows + (shapes.get(names)?.rows ?? 0) })
-  }
-  const named = [...(choices.columns ?? []), ...(settings.regress === null ? [] : [settings.regress])]
-  const { columns } =
-    onTime.rows > 0
-      ? columnsOfParts([onTime, ...shapes.values()], named, onTime.columns)
-      : shapes.size > 0
-        ? columnsOfParts([...shapes.values()], named)
-        : onTime
-
-  let counted = narrowedTo(columns, onTime)
-  const kept: StoredPart[] = []
-  for (const each of stored) {
-    const part = each.load()
-    counted = withPart(counted, part)
-    if (isKept(part, columns)) kept.push(each)
-  }
+  const { counted, kept } = countParts(onTime, stored, manifest)
+  const [{ settings }, { columns }] = [manifest, counted]
   if (kept.length === 0 || onTime.error !== null) return { result: counted }
 
   const late = await mergeLate(kept, columns, context)
@@ -96,12 +76,8 @@ export async function mergeWindow(
 
   // A plain Q does not span the ones, so a regression with an intercept is fitted to the centred summaries.
   const fitsApart = needsOnesColumn(options) && !isCentred(options)
-  const { error, analysis, toTall } = await analyze(
-    summary,
-    { ...options, regress: fitsApart ? null : response },
-    null,
-    kernels,
-  )
+  const asked = { ...options, regress: fitsApart ? null : response }
+  const { error, analysis, toTall } = await analyze(summary, asked, null, kernels)
   if (error !== null) return { result: { ...counted, error, analysis: null } }
   const regression = fitsApart
     ? await fitCentred(early, late.summary, options, analysis.warnings, context)
@@ -110,11 +86,8 @@ export async function mergeWindow(
   const wasAmple = onTime.rows > onTime.columns.length + 1 && published?.rank === onTime.columns.length
   const warnings = [...new Set([...(wasAmple ? published.warnings : []), ...analysis.warnings])]
   const drift = onTime.analysis?.drift ?? null
-  const result = {
-    ...counted,
-    columnMeans: toArray(summary.mean),
-    analysis: { ...analysis, regression, drift, warnings },
-  }
+  const whole = { ...analysis, regression, drift, warnings }
+  const result = { ...counted, columnMeans: toArray(summary.mean), analysis: whole }
   if (context.spool === undefined) return { result }
 
   const factors = await Promise.all(slices.map((slice) => timesOptional(slice, toTall, kernels)))
@@ -123,65 +96,53 @@ export async function mergeWindow(
     result,
     onTime: async (record) =>
       recordOf(record, (await toWhole?.(record.matrix)) ?? record.matrix, onTime.columns, columns),
-    late: () => rowsBelow(late.stack, factors[early.length], columns, kernels),
+    late: () => late.rows(factors[early.length]),
   }
 }
 
 /** With its new rows of Q, and its rows of A, if it has them, in the whole window's columns. */
 function recordOf(record: QRecord, matrix: Matrix, own: readonly string[], columns: readonly string[]): QRecord {
-  return 'input' in record && record.input
-    ? { ...record, matrix, input: columnsOf(record.input, own, columns) }
-    : { ...record, matrix }
-}
-
-function columnsOf(matrix: Matrix, own: readonly string[], columns: readonly string[]): Matrix {
+  const input = 'input' in record && record.input
+  if (!input) return { ...record, matrix }
   const places = columns.map((name) => own.indexOf(name))
-  return tabulate(matrix.rows, places.length, (i, j) => at(matrix, i, places[j]))
+  return { ...record, matrix, input: tabulate(input.rows, places.length, (i, j) => at(input, i, places[j])) }
 }
 
+/** In a tree, whose slices wait in the spool. */
 async function mergeLate(
   parts: readonly StoredPart[],
   columns: readonly string[],
   context: MergeContext,
-): Promise<{ summary: CentredSummary; stack: Stack }> {
+): Promise<Stack> {
   const { kernels, spool } = context
   const fanIn = defaultFanIn(columns.length + 1)
   let share = 1
   while (share * fanIn < parts.length) share *= fanIn
-  const members: Stack['members'][number][] = []
-  const summaries: CentredSummary[] = []
-  for (let start = 0; start < parts.length; start += share) {
-    const below = share > 1 ? await mergeLate(parts.slice(start, start + share), columns, context) : null
-    members.push(below?.stack ?? parts[start])
-    summaries.push(below?.summary ?? summaryOfPart(parts[start].load()))
+  const [summaries, below]: [CentredSummary[], Stack['rows'][]] = [[], []]
+  for (const some of chunks(parts, share)) {
+    const member = share > 1 ? await mergeLate(some, columns, context) : stackOf(some[0], columns, kernels)
+    summaries.push(member.summary)
+    below.push(member.rows)
   }
   const { summary, slices } = await merge(summaries, columns, kernels, spool !== undefined)
   const place = (await spool?.put(slices)) ?? 0
-  return { summary, stack: { members, slices: () => spool?.get(place) as Matrix[] | undefined } }
+  async function* rows(above: Matrix): AsyncGenerator<QRecord> {
+    for (const [i, slice] of (spool?.get(place) as Matrix[]).entries())
+      yield* below[i](await kernels.multiply(slice, above))
+  }
+  return { summary, rows }
 }
 
-function summaryOfPart({ summary, columns }: LatePart): CentredSummary {
-  return { ...(summary as Summary), columns, start: 0, end: 0 }
-}
-
-async function* rowsBelow(
-  { members, slices }: Stack,
-  above: Matrix,
-  columns: readonly string[],
-  kernels: Kernels,
-): AsyncGenerator<QRecord> {
-  for (const [i, slice] of slices()?.entries() ?? []) {
-    const [member, factor] = [members[i], await kernels.multiply(slice, above)]
-    if ('members' in member) {
-      yield* rowsBelow(member, factor, columns, kernels)
-      continue
-    }
-    const part = member.load()
-    for (const load of member.pieces) {
+function stackOf(part: StoredPart, columns: readonly string[], kernels: Kernels): Stack {
+  const { summary, columns: own } = part.load()
+  async function* rows(above: Matrix): AsyncGenerator<QRecord> {
+    const { columns: names } = part.load()
+    for (const load of part.pieces) {
       const piece = load()
-      yield recordOf(piece, await kernels.multiply(piece.matrix, factor), part.columns, columns)
+      yield recordOf(piece, await kernels.multiply(piece.matrix, above), names, columns)
     }
   }
+  return { summary: { ...(summary as Summary), columns: own, start: 0, end: 0 }, rows }
 }
 
 async function fitCentred(
@@ -199,11 +160,7 @@ async function fitCentred(
 }
 
 /** A centred result's mean is rounded. The exact summary has what that left, in its first row. */
-function publishedSummary(
-  result: Result | DeviceResult,
-  analysis: WindowAnalysis,
-  exact: MergeContext['exact'],
-): CentredSummary {
+function publishedSummary(result: Published<'results'>, analysis: WindowAnalysis, exact?: Summary): CentredSummary {
   const published = summaryOfResult(result, analysis)
   if (exact && analysis.pca) published.matrix.data.set(rowRange(exact.matrix, 0, 1).data)
   return { ...published, ...exact, matrix: published.matrix, columns: result.columns, start: 0, end: 0 }

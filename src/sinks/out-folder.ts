@@ -1,6 +1,5 @@
 import { open, realpath, rm, truncate } from 'node:fs/promises'
 import { join } from 'node:path'
-import { zeros } from '../kernels/matrix'
 import { CsvWriter } from '../input/files/csv/writer'
 import { OutputFile } from '../input/files/io/output-file'
 import { writeNpy } from '../input/files/npy/writer'
@@ -15,18 +14,12 @@ import type { WindowResult } from './window-result'
 
 /** An earlier run's file must not pass for this one's. */
 const OUR_FILES = [
-  'windows.jsonl',
-  'q.csv',
-  'u.csv',
-  'q.npy',
-  'u.npy',
-  'scores.csv',
-  ...['windows', 'q', 'u', 'scores'].map((name) => `${name}.parquet`),
-  'dead-letters.jsonl',
-  'incidents.jsonl',
+  ...['windows', 'dead-letters', 'incidents'].map((name) => `${name}.jsonl`),
+  ...['q', 'u', 'scores'].map((name) => `${name}.csv`),
+  ...['q', 'u', 'scores', 'windows'].map((name) => `${name}.parquet`),
+  ...['q', 'u'].map((name) => `${name}.npy`),
   'report.html',
 ]
-const ONE_EMPTY_ROW = zeros(1, 0)
 
 /** Makes the folder, and refuses one where the output would replace a file that the command reads. */
 export async function checkFolder(path: string, read: readonly (string | undefined)[]): Promise<void> {
@@ -92,8 +85,7 @@ export class OutFolder {
       const csv = await this.startCsv(width)
       let isHeader = true
       for await (const line of narrow.readLines({ autoClose: false })) {
-        // Our own labels and numbers, which hold no comma or quote.
-        if (!isHeader) await csv.writeMatrix(ONE_EMPTY_ROW, () => line + padding, 0)
+        if (!isHeader) await csv.append(Buffer.from(`${line}${padding}\n`))
         isHeader = false
       }
       await this.flush()
@@ -115,9 +107,8 @@ export class OutFolder {
     const csv = columns.length > this.width ? await this.widen(this.csv, columns.length) : this.csv
     const before = csv.size
     try {
-      for await (const { matrix, labelOf } of parts) {
+      for await (const { matrix, labelOf } of parts)
         await csv.writeMatrix(matrix, (row) => `${this.windows + 1},${labelOf(row)}`, this.width)
-      }
     } catch (error) {
       await csv.truncate(before)
       throw error

@@ -109,17 +109,13 @@ export async function writeDeadLetters(folder: string, log: LogReader, run: Run,
   const { from, key, span } = reading
   let file: OutputFile | undefined
   try {
-    for await (const all of readDeadLetters(log, run, from, key)) {
-      const letters = all.filter(({ timeMs }) => isWithin(timeMs, span))
-      if (letters.length === 0) continue
-      file ??= await OutputFile.create(join(folder, 'dead-letters.jsonl'))
-      await file.append(jsonLines(letters.map(toDeadLetterLine)))
+    for await (const letters of readDeadLetters(log, run, from, key)) {
+      for (const letter of letters.filter(({ timeMs }) => isWithin(timeMs, span))) {
+        file ??= await OutputFile.create(join(folder, 'dead-letters.jsonl'))
+        await file.append(Buffer.from(`${JSON.stringify(toDeadLetterLine(letter))}\n`))
+      }
     }
   } finally {
     await file?.close()
   }
-}
-
-export function jsonLines(values: readonly unknown[]): Buffer {
-  return Buffer.from(values.map((value) => `${JSON.stringify(value)}\n`).join(''))
 }

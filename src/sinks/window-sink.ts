@@ -54,7 +54,8 @@ export async function* deliverWindows(
   options: DeliveryOptions,
 ): AsyncGenerator<WindowResult, void> {
   const { folder = null, verifyWith = null, follow, consume } = options
-  const [{ log, driver }, { settings, manifest }] = [services, run]
+  const { log, driver } = services
+  const { settings, manifest } = run
   const withQ = !settings.rOnly && Boolean(folder ?? verifyWith)
   const late = follow ? null : await findLateWindows(log, run, options)
   const alarms = run.channels.includes('alarms') ? new AlarmCounts(log, run) : null

@@ -2,8 +2,9 @@
 import { Cursor } from '../../log/cursor'
 import type { Log } from '../../log/log'
 import { OrderBook } from '../../runs/order-book'
+import { decode } from '../../runs/published'
 import type { Run } from '../../runs/run'
-import { type Incident, incidentFormat } from '../../serde/records/detection'
+import type { Incident } from '../../serde/records/detection'
 import { type Clock, sleep } from '../../support/clock'
 import type { Logger } from '../../support/logger'
 import { isAboutMuting, mutedUntil, standingOrders } from '../../topology/orders'
@@ -73,7 +74,7 @@ export class Delivery {
       let hasNews = false
       for (const record of records ?? []) {
         const isOwed = record.offset >= told.offset || withheld.has(record.offset)
-        hasNews = this.note(incidentFormat.read(valueOf(record), schemaIds), record.offset, isOwed) || hasNews
+        hasNews = this.note(decode(run, 'incidents', valueOf(record)), record.offset, isOwed) || hasNews
       }
       if (records !== null && cursor.position < told.offset) continue
       const sent = await this.send(owed)
@@ -158,11 +159,8 @@ export class Delivery {
       )
     const isLast = done.aborted && ++this.lastAttempts === LAST_ATTEMPTS
     const allowedAtMs = clock.nowMs() + retryAfterMs
-    await sleep(
-      clock,
-      Math.max(retryAfterMs, Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** (this.failures - 1))),
-      done,
-    )
+    const backOffMs = Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** (this.failures - 1))
+    await sleep(clock, Math.max(retryAfterMs, backOffMs), done)
     if (!done.aborted || stop.aborted) return true
     const waitMs = Math.max(FIRST_RETRY_MS, allowedAtMs - clock.nowMs())
     if (isLast || waitMs > LONGEST_RETRY_MS) {

@@ -1,7 +1,8 @@
 // --notify and --alertmanager. They only read what the stages have committed, so no receiver can hold a stage up.
+import { once } from 'node:events'
 import type { Options } from '../../config/options'
 import { endsOf } from '../../runs/published'
-import { Wakeup, sleep } from '../../support/clock'
+import { sleep } from '../../support/clock'
 import { UnavailableError } from '../../support/errors'
 import { checkDetects } from '../incidents'
 import { Delivery, type NotifyContext, type Until } from './delivery'
@@ -9,7 +10,6 @@ import { readProgress, writeProgress } from './progress'
 import { type Receiver, receiversOf } from './receivers'
 
 const RETRY_MS = 1000
-const IDLE_MS = 60_000
 
 /** Call it before the run's tasks start. A receiver that is new to the run is told of what happens from then on. */
 export async function prepareReceivers(context: NotifyContext, options: Options): Promise<Receiver[]> {
@@ -30,44 +30,32 @@ export async function prepareReceivers(context: NotifyContext, options: Options)
 /** Of a live job's processes that name this receiver, one at a time posts to it. */
 export async function notifyInTurn(receiver: Receiver, context: NotifyContext, until: Until): Promise<void> {
   const { run, log, clock } = context
-  const wakeup = new Wakeup(clock)
-  const turn: { mine: boolean; lost?: AbortController; failure?: Error } = { mine: false }
-  const endTurn = (): void => {
-    turn.mine = false
-    turn.lost?.abort()
-    wakeup.signal()
-  }
-  const membership = await log.join({
-    group: `${run.prefix}.${receiver.id}`,
-    topic: run.topic('incidents'),
-    onAssigned: (partitions) => {
-      if (partitions.length === 0) endTurn()
-      else {
-        turn.mine = true
-        wakeup.signal()
-      }
-    },
-    onFailed: (error) => {
-      turn.failure = error
-      endTurn()
-    },
-  })
-  until.stop.addEventListener('abort', endTurn)
-  try {
-    while (!until.stop.aborted) {
-      if (turn.failure) throw turn.failure
-      if (turn.mine) {
-        const { signal } = (turn.lost = new AbortController())
-        await notify(receiver, context, { done: signal, stop: signal }).catch(async (error: unknown) => {
-          if (!(error instanceof UnavailableError)) throw error
-          await sleep(clock, RETRY_MS, signal)
-        })
-      } else await wakeup.wait(IDLE_MS)
+  const failed = new AbortController()
+  const fail = (error: unknown): void => failed.abort(error)
+  const ended = AbortSignal.any([until.stop, failed.signal])
+  let turn: AbortController | undefined
+  let posting = Promise.resolve()
+  async function postUntil(signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      await notify(receiver, context, { done: signal, stop: signal }).catch(async (error: unknown) => {
+        if (!(error instanceof UnavailableError)) throw error
+        await sleep(clock, RETRY_MS, signal)
+      })
     }
-  } finally {
-    until.stop.removeEventListener('abort', endTurn)
-    await membership.leave()
   }
+  function onAssigned(partitions: readonly number[]): void {
+    if (partitions.length === 0) turn?.abort()
+    else if (turn?.signal.aborted !== false) {
+      const signal = AbortSignal.any([(turn = new AbortController()).signal, ended])
+      posting = posting.then(() => postUntil(signal)).catch(fail)
+    }
+  }
+  const group = `${run.prefix}.${receiver.id}`
+  const membership = await log.join({ group, topic: run.topic('incidents'), onAssigned, onFailed: fail })
+  if (!ended.aborted) await once(ended, 'abort')
+  await posting
+  await membership.leave()
+  failed.signal.throwIfAborted()
 }
 
 export function notify(receiver: Receiver, context: NotifyContext, until: Until): Promise<void> {
