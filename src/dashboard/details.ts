@@ -12,7 +12,7 @@ import type { Run } from '../runs/run'
 import type { WholeResult } from '../sinks/merged-counts'
 import { type WindowResult, toWindowResult } from '../sinks/window-result'
 import { UsageError } from '../support/errors'
-import { dateTime, number } from './format'
+import { dateTime, ifAny, number } from './format'
 import { linesThrough } from './series'
 import type { Panel, Question, Table } from './view'
 
@@ -72,8 +72,8 @@ function loadingsPanel(result: Omit<QueryResult, 'parts' | 'skipped'> & Partial<
     loadings: { head: ['component\nshare of Σσ²', ...head], rows: loadings },
     facts: {
       Rows: count(rows),
-      ...(late ? { Late: count(late) } : {}),
-      ...(rejected ? { Rejected: count(rejected) } : {}),
+      Late: ifAny(late),
+      Rejected: ifAny(rejected),
       Rank: `${rank ?? '–'}`,
       // A window that has a rank but no condition number is singular.
       Condition: condition === null && rank !== null ? '∞' : number(condition),

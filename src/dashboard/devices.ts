@@ -5,7 +5,8 @@ import type { LatePart } from '../serde/records/late'
 import type { LogRecord } from '../serde/records/log-record'
 import type { DeadLetter } from '../serde/records/published'
 import type { WholeResult } from '../sinks/merged-counts'
-import { Rejects } from './rejects'
+import type { Pipeline } from './pipeline'
+import { Rejects, isOfSample } from './rejects'
 import { BaselineHistory, SensorHistory } from './score-history'
 import { SharedRead } from './shared-read'
 import { Tail, type TailSource } from './tail'
@@ -50,6 +51,7 @@ export class Devices {
   readonly results
   readonly scores
   readonly tails
+  private readonly letters
   private readonly matrix
   /** To be refreshed once the tails have been read. */
   readonly merging = new SharedRead(async () => {
@@ -73,13 +75,16 @@ export class Devices {
     const own = followed ? { keys, backlogMib: BACKLOG_MIB.filtered } : all
     this.results = new Tail(source, 'results', this.addResult, own)
     this.scores = new Tail(source, 'scores', this.addScores, keys ? own : all)
-    this.tails = [
-      this.results,
-      this.scores,
-      new Tail(source, 'dead-letters', this.addLetter, all),
-      new Tail(source, 'late', this.addLate, all),
-      ...(matrix ? [new Tail(source, 'alarms', matrix.addAlarms, all)] : []),
-    ]
+    this.letters = new Tail(source, 'dead-letters', this.addLetter, all)
+    const alarms = matrix ? [new Tail(source, 'alarms', matrix.addAlarms, all)] : []
+    this.tails = [this.results, this.scores, this.letters, new Tail(source, 'late', this.addLate, all), ...alarms]
+  }
+
+  /** The job's totals count every dead letter as rejected. These tell the rows from the samples. */
+  withRejects(pipeline: Pipeline): Pipeline {
+    const [{ totals }, { rows, samples }] = [pipeline, this.together.rejects]
+    const rejected = samples > 0 && !this.letters.skipped ? rows : Math.max(rows, totals.rejected - samples)
+    return { ...pipeline, totals: { ...totals, rejected }, badSamples: samples }
   }
 
   readonly addResult = (result: WholeResult, { offset, timeMs }: Written): void => {
@@ -111,9 +116,10 @@ export class Devices {
   }
 
   readonly addLetter = (letter: DeadLetter, { timeMs }: Written): void => {
-    this.together.rejects.add(letter, timeMs)
+    const ofSample = isOfSample(letter, this.source.run.settings)
+    this.together.rejects.add(letter, timeMs, ofSample)
     const key = this.outline.by === null ? '' : letter.key?.toString()
-    if (key !== undefined) this.heardFrom(key, timeMs).rejects.add(letter, timeMs)
+    if (key !== undefined) this.heardFrom(key, timeMs).rejects.add(letter, timeMs, ofSample)
   }
 
   private readonly addLate = ({ parts }: { parts: readonly LatePart[] }, { timeMs }: Written): void => {

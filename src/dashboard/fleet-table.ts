@@ -41,7 +41,8 @@ function stateOf(device: Device, worst: Incident | undefined, horizon: Horizon):
   if (worst?.status === 'open')
     return [levelOf(worst, horizon), [INCIDENT_WORDS[worst.kind], listed(worst.sensors)].filter(Boolean).join(': ')]
   if (rejects.latest && rejects.lastMs >= horizon.recentMs) {
-    const rejected = rejects.latest.column === null ? 'Rows rejected' : `Rows rejected for ${rejects.latest.column}`
+    const [what, { column }] = [rejects.rows > 0 ? 'Rows' : 'Samples', rejects.latest]
+    const rejected = `${what} rejected${column === null ? '' : ` for ${column}`}`
     return ['warning', isTurnedAway(device) ? 'Turned away by --max-devices' : rejected]
   }
   if (device.stoppedBefore(horizon.recentMs)) return ['quiet', 'No recent data']
@@ -52,17 +53,16 @@ function stateOf(device: Device, worst: Incident | undefined, horizon: Horizon):
 
 /** Only the rows that are asked for are written out, so that the size of the fleet does not matter to the page. */
 export function fleetPanel(devices: readonly DeviceRow[], { by, detects, axis }: Outline, question: Question): Panel {
+  const anyHas = (countOf: (device: Device) => number): boolean => devices.some(({ device }) => countOf(device) > 0)
+  const since = ({ incidents }: DeviceRow): string => toTheSecond(incidents.find((one) => one.status === 'open')?.start)
   const all: [title: string, shown: boolean, text: (row: DeviceRow) => string][] = [
     ['State', true, ({ state }) => state],
-    [
-      'Since',
-      detects && axis === 'time',
-      (row) => toTheSecond(row.incidents.find((one) => one.status === 'open')?.start),
-    ],
+    ['Since', detects && axis === 'time', since],
     ['Score (limit 1)', detects, ({ device }) => number(device.scored?.score)],
     ['Incidents', detects, ({ incidents }) => count(incidents.length)],
-    ['Rejected', true, ({ device }) => count(device.rejects.count)],
-    ['Late rows', devices.some(({ device }) => device.lateRows > 0), ({ device }) => count(device.lateRows)],
+    ['Rejected', true, ({ device }) => count(device.rejects.rows)],
+    ['Bad samples', anyHas(({ rejects }) => rejects.samples), ({ device }) => count(device.rejects.samples)],
+    ['Late rows', anyHas(({ lateRows }) => lateRows), ({ device }) => count(device.lateRows)],
     ['Latest window', true, ({ device }) => device.result?.size ?? '–'],
     ['Data until', axis === 'time', ({ device }) => toTheSecond(device.scored?.timeMs || device.result?.endMs)],
   ]

@@ -23,3 +23,7 @@ export function dateTime(time: number | string | null | undefined): string {
 export function toTheSecond(timeMs: number | null | undefined): string {
   return dateTime(timeMs).slice(0, 19)
 }
+
+export function ifAny(count = 0): string | undefined {
+  return count > 0 ? count.toLocaleString('en') : undefined
+}

@@ -3,6 +3,7 @@ import { count } from '../cli/format'
 import type { Services } from '../drivers/services'
 import { type RunStatus, runStatus } from '../jobs/status'
 import type { Run } from '../runs/run'
+import { ifAny } from './format'
 import type { Panel } from './view'
 
 /** Commits come in bursts, so a rate is taken over this long. */
@@ -21,6 +22,7 @@ export interface Pipeline extends RunStatus {
   readonly backlog: number
   /** How long the job has been seen to take nothing, though it has input to read. */
   readonly stuckForMs: number
+  readonly badSamples?: number
 }
 
 /** Reads the state of each stage from its checkpoints, so that it is the same whichever process is asked. */
@@ -48,24 +50,21 @@ export function watchPipeline(run: Run, { log, driver }: Pick<Services, 'log' | 
 }
 
 /** `windows` is left out on a device's page. */
-export function pipelinePanel({ stages, idle, totals, recordsPerSecond }: Pipeline, run: Run, windows?: number): Panel {
+export function pipelinePanel(pipeline: Pipeline, run: Run, windows?: number): Panel {
+  const { stages, idle, totals, badSamples, recordsPerSecond } = pipeline
   const rows = stages.map(({ stage, lag, members }, i) => {
     const processes = idle.includes(stage) ? 'no process' : count(members.length || 1)
     return { key: stage, cells: [lag === 0 ? 'caught up' : count(lag), processes, run.stages[i].purpose] }
   })
-  const counts = {
-    Rows: totals.rows,
-    Windows: windows,
-    Late: totals.late || undefined,
-    Rejected: totals.rejected,
-    Skipped: totals.skipped || undefined,
-    Alarms: run.channels.includes('scores') ? totals.alarms : undefined,
+  const facts = {
+    Rows: count(totals.rows),
+    Windows: windows === undefined ? undefined : count(windows),
+    Late: ifAny(totals.late),
+    Rejected: count(totals.rejected),
+    'Bad samples': ifAny(badSamples),
+    Skipped: ifAny(totals.skipped),
+    Alarms: run.channels.includes('scores') ? count(totals.alarms) : undefined,
   }
-  return {
-    hint: `of the whole job${recordsPerSecond === null ? '' : ` · ${count(recordsPerSecond)} records/s`}`,
-    table: { head: ['Stage', 'Lag', 'Processes', 'Work'], rows },
-    facts: Object.fromEntries(
-      Object.entries(counts).flatMap(([name, n]) => (n === undefined ? [] : [[name, count(n)]])),
-    ),
-  }
+  const rate = recordsPerSecond === null ? '' : ` · ${count(recordsPerSecond)} records/s`
+  return { hint: `of the whole job${rate}`, table: { head: ['Stage', 'Lag', 'Processes', 'Work'], rows }, facts }
 }

@@ -1,7 +1,8 @@
 import { count } from '../cli/format'
-import { rowLabel } from '../runs/published'
+import { buildsRows, rowLabel } from '../runs/published'
 import type { RejectReason } from '../serde/records/faults'
 import type { DeadLetter } from '../serde/records/published'
+import type { Settings } from '../topology/settings'
 import type { Table } from './view'
 
 const COLUMNS = { counted: 1024, shown: 3 }
@@ -28,18 +29,25 @@ export function mostFirst(counts: ReadonlyMap<string, number>, limit: number): [
   return [...counts].sort(([, a], [, b]) => b - a).slice(0, limit)
 }
 
+/** In a fleet, a bad sample costs no row by itself. A row that it spoils has a dead letter of its own. */
+export function isOfSample({ reason, values }: DeadLetter, settings: Settings): boolean {
+  if (buildsRows(settings)) return reason !== 'too-early' && values.length === 0
+  return settings.fleet !== undefined && (reason === 'not-a-number' || reason === 'too-many-columns')
+}
+
 /** The dead letters of a run or a device. Times are those at which they were written. */
 export class Rejects {
-  count = 0
+  rows = 0
+  samples = 0
   lastMs = -Infinity
   latest?: Pick<DeadLetter, 'reason' | 'column'>
   private readonly reasons = new Map<RejectReason, { count: number; columns: Map<string, number>; example: string }>()
 
-  add(letter: DeadLetter, writtenMs: number): void {
+  add(letter: DeadLetter, writtenMs: number, ofSample = false): void {
     const { reason, column, detail } = letter
     const group = this.reasons.get(reason) ?? { count: 0, columns: new Map<string, number>(), example: '' }
     this.reasons.set(reason, group)
-    this.count++
+    this[ofSample ? 'samples' : 'rows']++
     if (group.count++ === 0 || writtenMs >= this.lastMs)
       group.example = `Row ${rowLabel(letter)}: ${detail.replace(/\.?$/, '.')}`
     if (column !== null && (group.columns.size < COLUMNS.counted || group.columns.has(column)))
@@ -56,6 +64,6 @@ export class Rejects {
         const where = blamed.length > 0 ? `In ${blamed.join(', ')}. ` : ''
         return { key, cells: [count(rows), `${where}${example} ${REASONS[key][1]}`] }
       })
-    return { head: ['Reason', 'Rows', 'Where, and what to do'], rows }
+    return { head: ['Reason', 'Count', 'Where, and what to do'], rows }
   }
 }

@@ -91,21 +91,10 @@ export class RunView {
     const horizon = horizonOf(run.manifest, outline, Date.now(), orders.value ?? [])
     const incidents = this.incidents.all(key)
     const rows = history ? null : judgeDevices(devices.byKey, incidents, horizon)
-    const lastWindowMs = loading
-      ? Infinity
-      : Math.max(devices.results.lastWrittenMs, Date.parse(run.manifest.createdAt))
-    const evidence = {
-      ...horizon,
-      manifest: run.manifest,
-      key,
-      loading,
-      device,
-      devices: rows,
-      incidents,
-      lastWindowMs,
-    }
-    const { verdict, problem } =
-      pipeline.value && incidentTail.value ? verdictOf({ ...evidence, pipeline: pipeline.value }) : READING
+    const lastWindowMs = Math.max(devices.results.lastWrittenMs, Date.parse(run.manifest.createdAt))
+    const evidence = { ...horizon, key, loading, device, devices: rows, incidents, lastWindowMs }
+    const status = pipeline.value && devices.withRejects(pipeline.value)
+    const { verdict, problem } = status && incidentTail.value ? verdictOf({ ...evidence, pipeline: status }) : READING
     const failure = pipeline.problem ?? [orders, merging, ...tails].find(({ failure }) => failure !== null)?.failure
 
     const [shown, all] = [incidents.slice(0, INCIDENTS_SHOWN), key === null ? this.incidents.count : incidents.length]
@@ -124,7 +113,7 @@ export class RunView {
         ...(outline.detects && { scores: history?.scores.panel(shown) }),
         ...(outline.detects && { incidents: { hint, findings: shown.map((one) => findingOf(one, horizon)) } }),
         rejects: { table: device.rejects.table() },
-        ...(pipeline.value && { pipeline: pipelinePanel(pipeline.value, run, key === null ? windows : undefined) }),
+        ...(status && { pipeline: pipelinePanel(status, run, key === null ? windows : undefined) }),
       },
     }
   }

@@ -25,6 +25,7 @@ const URGENCY: Record<Level, number> = { bad: 2, warning: 1, quiet: 0, good: 0 }
 const SENSOR_WORDS = { fault: 'is abnormal', stuck: 'is stuck', drift: 'is drifting', missing: 'is not reporting' }
 
 export interface Horizon extends Pick<Outline, 'live' | 'detects'> {
+  readonly manifest: Manifest
   /** What was written before this is no longer news. In a run that has finished, all of it is. */
   readonly recentMs: number
   /** Null for a device that is not muted. */
@@ -35,11 +36,10 @@ export function horizonOf(manifest: Manifest, outline: Outline, nowMs: number, o
   const [{ hopMs, windowMs, graceMs }, { live, detects }] = [manifest.settings, outline]
   const recentMs = live ? nowMs - 3 * (hopMs ?? windowMs ?? 0) - graceMs - PATIENCE_MS : -Infinity
   const standing = standingOrders(orders)
-  return { live, detects, recentMs, mutedUntil: (key) => mutedUntil(standing, key, nowMs) }
+  return { manifest, live, detects, recentMs, mutedUntil: (key) => mutedUntil(standing, key, nowMs) }
 }
 
 export interface Evidence extends Horizon, Pick<State, 'key' | 'loading'> {
-  readonly manifest: Manifest
   readonly pipeline: Pipeline
   /** When the run last published a window, of any device. */
   readonly lastWindowMs: number
@@ -72,7 +72,8 @@ export function verdictOf(evidence: Evidence): Pick<State, 'verdict' | 'problem'
   return { verdict: { level, headline, findings }, problem }
 }
 
-function halt({ manifest, pipeline, lastWindowMs, recentMs }: Evidence): { name: string; issue: Issue } | null {
+function halt(evidence: Evidence): { name: string; issue: Issue } | null {
+  const { manifest, pipeline, loading, lastWindowMs, recentMs } = evidence
   const { stages, idle, backlog, stuckForMs } = pipeline
   const stalled = (detail: string, headline = 'The job has stalled') =>
     ({ name: 'Stalled', issue: ['bad', headline, detail] }) as const
@@ -90,7 +91,7 @@ function halt({ manifest, pipeline, lastWindowMs, recentMs }: Evidence): { name:
     return { name: 'Behind', issue: ['warning', 'The job is working through a backlog', detail] }
   }
   const everyMs = manifest.settings.hopMs ?? manifest.settings.windowMs
-  if (everyMs === null || lastWindowMs >= recentMs) return null
+  if (everyMs === null || loading || lastWindowMs >= recentMs) return null
   const cause = isWaiting ? 'tsqr status shows what holds them open.' : 'Check that rows still reach its input.'
   const headline = `No window has closed since ${when(lastWindowMs)}`
   return stalled(`One is due every ${formatDuration(everyMs)}. ${cause}`, headline)
@@ -143,11 +144,17 @@ function losses({ pipeline: { totals }, device: { rejects }, live, recentMs, key
   if (!rejects.latest) return null
   const [{ rows, rejected }, { reason, column }] = [totals, rejects.latest]
   const [cause, remedy] = REASONS[reason]
-  const share = key === null ? `${count(rejected)} of ${count(rows + rejected, 'row')}` : count(rejects.count, 'row')
+  const [lost, all] = [key === null ? rejected : rejects.rows, rows + rejected]
+  const lostRows = key === null ? `${count(lost)} of ${count(all, 'row')}` : count(lost, 'row')
+  const share = [lost && lostRows, rejects.samples && count(rejects.samples, 'sample')].filter(Boolean).join(' and ')
   const detail = `The last was at ${when(rejects.lastMs)}, for ${cause}${column === null ? '' : `, in ${column}`}. ${remedy}`
   if (rejects.lastMs < recentMs) return ['quiet', `Earlier, the job rejected ${share}`, detail]
-  const level = key === null && rejected > BAD_LOSS * (rows + rejected) ? 'bad' : 'warning'
-  return [level, live ? `The job is rejecting rows: ${share} so far` : `The job rejected ${share}`, detail]
+  const level = key === null && Math.max(lost, rejects.samples) > BAD_LOSS * all ? 'bad' : 'warning'
+  return [
+    level,
+    live ? `The job is rejecting ${lost > 0 ? 'rows' : 'samples'}: ${share} so far` : `The job rejected ${share}`,
+    detail,
+  ]
 }
 
 function failures({ device: { windows } }: Evidence): Issue | null {

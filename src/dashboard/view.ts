@@ -70,7 +70,8 @@ export interface Panel {
   /** A row for each column of the data, and a cell for each leading component. */
   readonly loadings?: Table
   readonly table?: Table
-  readonly facts?: Readonly<Record<string, string>>
+  /** JSON leaves out those that are undefined. */
+  readonly facts?: Readonly<Record<string, string | undefined>>
   readonly plots?: Plots
   readonly notes?: readonly string[]
 }

@@ -113,6 +113,27 @@ test('the metrics name the worst devices, and no more than their bound', () => {
   })
 })
 
+test.each([
+  ['wide', { hold: 0 }, '1 of 20 rows and 1 sample', { Rows: '19', Rejected: '1' }],
+  ['wide', {}, '1 sample', { Rows: '20', Rejected: '0' }],
+  ['pivoted', { hold: 0 }, '1 of 20 rows and 1 sample', { Rows: '19', Rejected: '1' }],
+])('a bad sample and the row that it spoils are counted apart: %s, %j', (form, options, share, facts) => {
+  const lines = Array.from({ length: 20 }, (_, i) => {
+    const [head, x, y] = [`${new Date(START_MS + 1000 * i).toISOString()},a`, i * i, i === 12 ? 'ERR' : i]
+    return form === 'wide' ? `${head},${x},${y}` : `${head},x,${x}\n${head},y,${y}`
+  })
+  const input = files.file('spoilt.csv', [`time,device,${form === 'wide' ? 'x,y' : 'name,value'}`, ...lines].join('\n'))
+  const pivot = form === 'pivoted' && { pivot: 'name', value: 'value' }
+  return afterRun({ input, time: 'time', by: 'device', window: '1m', ...pivot, ...options }, async (url) => {
+    const { verdict, panels } = await loadedState(url)
+    expect(verdict.headline).toBe(`The job rejected ${share}`)
+    expect(panels.pipeline.facts).toMatchObject({ ...facts, 'Bad samples': '1' })
+    expect((await loadedState(url, 'key=a')).verdict.headline).toBe(
+      `The job rejected ${share.replace(' of 20 rows', ' row')}`,
+    )
+  })
+})
+
 test('each window is given once, with all its parts', () => {
   const time = (seconds: number) => new Date(START_MS + 1000 * seconds).toISOString()
   const input = files.file('parts.csv', `time,device,x,y\n${time(1)},a,3,0\n${time(1)},b,1,1\n${time(130)},a,2,0\n`)

@@ -10,7 +10,7 @@ const settings = {
   hopMs: null,
   graceMs: 2000,
   layout: { columns: [] },
-  fleet: { maxDevices: 10_000 },
+  fleet: { maxDevices: 10_000, everyMs: null },
 }
 const manifest: any = { settings, resumable: true, sourceColumns: [], choices: {} }
 const outline: any = { live: true, detects: true, by: 'pump' }
@@ -111,10 +111,10 @@ test('the table of 10,000 devices puts the worst first, whatever the order of th
   incidents.add(incident('p31', { peak: 50, status: 'recovered' }))
   const rows = judgeDevices(table.byKey, incidents.all(null), horizon)
   expect([rows.length, incidents.count]).toEqual([10_000, 3])
-  expect(rows.slice(0, 6).map(({ key, state, device }) => `${key} ${state} ${device.rejects.count}`)).toEqual([
+  expect(rows.slice(0, 6).map(({ key, state, device }) => `${key} ${state} ${device.rejects.samples}`)).toEqual([
     'p800 Fault: temp 0',
     'p9 Stuck: temp 0',
-    'p70 Rows rejected for y 2',
+    'p70 Samples rejected for y 2',
     'p31 No recent data 0',
     'p1 Normal 0',
     'p2 Normal 1',
