@@ -23,10 +23,8 @@ export function withCentredFactor(method: Method, opensToQ: boolean, kernels: Ke
       if (parts.length === 1) return { ...merged, summary: parts[0] }
       if (!parts.every(isPair)) return merged
       const centred = parts.map((part) => ({ ...part, matrix: half(part, 1) }))
-      return {
-        ...merged,
-        summary: pair(merged.summary, (await mergeFactors(centred, false, kernels)).summary.matrix),
-      }
+      const { summary } = await mergeFactors(centred, false, kernels)
+      return { ...merged, summary: pair(merged.summary, summary.matrix) }
     },
     conclude: (summary, round, carried) => method.conclude(ownOf(summary), round, carried),
   }

@@ -14,6 +14,9 @@ export type Conclusion =
       factor(toTall: Matrix | null, slice: Matrix | null): Promise<readonly Matrix[]>
     }
 
+/** The summary is null in the last round, when `tall` is Q. */
+type Applied = { tall: Matrix; summary: Summary | null }
+
 /**
  * The arithmetic of one algorithm, which the shared stages call. Each block is opened into a tall part and a summary.
  * In each round the summaries are merged and concluded, and the factor from that is applied to the tall parts.
@@ -27,13 +30,8 @@ export interface Method {
   open(block: Matrix): Promise<OpenedBlock>
   merge(parts: readonly Summary[]): Promise<Merged>
   conclude(summary: Summary, round: number, carried: readonly Matrix[]): Promise<Conclusion>
-  /** `firstRow` is the block's place in the window. The summary is null in the last round, when `tall` is Q. */
-  apply(
-    tall: Matrix,
-    factor: readonly Matrix[],
-    round: number,
-    firstRow: number,
-  ): Promise<{ tall: Matrix; summary: Summary | null }>
+  /** `firstRow` is the block's place in the window. */
+  apply(tall: Matrix, factor: readonly Matrix[], round: number, firstRow: number): Promise<Applied>
 }
 
 export interface MethodOptions {

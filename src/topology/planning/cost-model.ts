@@ -56,8 +56,14 @@ function laterRounds({ algo, refine, columns }: Workload): number {
 }
 
 function smallDoubles(workload: Workload): Partial<Record<Channel, number>> {
-  const { algo, rOnly, columns: n, partitions } = workload
-  const { blocks, inRoot, inTree, tops } = nodesPerPartition(workload)
+  const { algo, rOnly, rows, columns: n, partitions, blockRows, fanIn } = workload
+  // A partition's blocks beyond its share of the reducer's stack are merged, level by level, into one top.
+  const blocks = Math.ceil(rows / partitions / blockRows)
+  const inRoot = Math.min(blocks, rootBlocksFor(fanIn, partitions))
+  let inTree = blocks - inRoot
+  for (let level = Math.ceil(inTree / fanIn); level > 1; level = Math.ceil(level / fanIn)) inTree += level
+  const tops = Number(inTree > 0)
+
   const rounds = laterRounds(workload)
   const { roundPerColumn, factorPerBlock } = descriptorOf(algo)
   // A block's summary in the first round and in later ones, what a round hands to the next, and all rounds' factors.
@@ -75,16 +81,6 @@ function smallDoubles(workload: Workload): Partial<Record<Channel, number>> {
     carries: rounds * (summary + sizes.carry),
     factors: rOnly ? 0 : partitions * factors,
     results: n * n + 2 * n,
-    summaries: summaryBytes(workload.rows, n) / DOUBLE_BYTES,
+    summaries: summaryBytes(rows, n) / DOUBLE_BYTES,
   }
-}
-
-/** The blocks beyond a partition's share of the reducer's stack are merged, level by level, into one top. */
-function nodesPerPartition(workload: Workload): Record<'blocks' | 'inRoot' | 'inTree' | 'tops', number> {
-  const { rows, partitions, blockRows, fanIn } = workload
-  const blocks = Math.ceil(rows / partitions / blockRows)
-  const inRoot = Math.min(blocks, rootBlocksFor(fanIn, partitions))
-  let inTree = blocks - inRoot
-  for (let level = Math.ceil(inTree / fanIn); level > 1; level = Math.ceil(level / fanIn)) inTree += level
-  return { blocks, inRoot, inTree, tops: Number(inTree > 0) }
 }

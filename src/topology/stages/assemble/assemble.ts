@@ -3,7 +3,7 @@ import { type Matrix, releaseAll } from '../../../kernels/matrix'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { type Factor, type QBlock, factorFormat, qBlockFormat } from '../../../serde/records/pipeline'
 import { type FactorAddress, SHARED_FACTOR, factorGroup, nodeName, qBlockRecord, rBlockRecord } from '../../messages'
-import { type Output, type ChannelPartition, type Stage, type StageContext, valueOf } from '../../stage'
+import { type Channel, type ChannelPartition, type Output, type Stage, type StageContext, valueOf } from '../../stage'
 import { qRecords } from './q-records'
 
 export interface AssemblePorts {
@@ -43,20 +43,18 @@ const PARTITION_POLL_MS = 1000
 export class AssembleStage implements Stage {
   private readonly waiting = new Map<string, Waiting>()
   private readonly ancestors = new Map<string, Factor>()
-  private partitions: readonly number[]
+  private served: readonly number[] | undefined
 
   constructor(
     private readonly context: StageContext,
     private readonly ports: AssemblePorts,
     private readonly read: BlockReader = readBlock,
-  ) {
-    this.partitions = [context.partition]
-  }
+  ) {}
 
   sources(): ChannelPartition[] {
-    const channels =
-      this.context.method.rounds === 1 ? (['q-blocks'] as const) : (['q-blocks', 'round-q-blocks'] as const)
-    return this.partitions.flatMap((partition) => channels.map((channel) => ({ channel, partition })))
+    const channels: Channel[] = this.context.method.rounds === 1 ? ['q-blocks'] : ['q-blocks', 'round-q-blocks']
+    const partitions = this.served ?? [this.context.partition]
+    return partitions.flatMap((partition) => channels.map((channel) => ({ channel, partition })))
   }
 
   async process({ channel, partition }: ChannelPartition, records: readonly LogRecord[]): Promise<number> {
@@ -73,10 +71,9 @@ export class AssembleStage implements Stage {
   }
 
   async tick(): Promise<number> {
-    const { served } = this.ports
-    if (served) this.partitions = await served()
+    this.served = await this.ports.served?.()
     if (this.waiting.size > 0) return RETRY_MS
-    return served ? PARTITION_POLL_MS : Infinity
+    return this.served ? PARTITION_POLL_MS : Infinity
   }
 
   unfinished(): Promise<boolean> {
@@ -134,13 +131,12 @@ async function assemble({ block, publish, chain }: Waiting, context: StageContex
     spent.push(...factor)
   }
   const { tall, summary } = await method.apply(block.matrix, factor, round, root.rowsBefore + block.firstRow)
-  const outputs =
-    summary === null
-      ? publish(tall, root.matrices)
-      : [
-          qBlockRecord(partition, { ...block, round: round + 1, matrix: tall }),
-          rBlockRecord('round-r-blocks', { window, round: round + 1, partition, level: 0, index, summary }),
-        ]
+  const outputs = summary
+    ? [
+        qBlockRecord(partition, { ...block, round: round + 1, matrix: tall }),
+        rBlockRecord('round-r-blocks', { window, round: round + 1, partition, level: 0, index, summary }),
+      ]
+    : publish(tall, root.matrices)
   releaseAll([...spent, tall, ...(summary ? [summary.matrix] : [])])
   releaseBlock(block)
   return [...outputs, ...done]

@@ -9,34 +9,25 @@ const MAX_KEY_BYTES = 4096
 
 /** A block of Q as records that each fit one message, so that a reader never has to join parts. */
 export function qRecords(block: QBlock, q: Matrix, context: StageContext): OutputRecord[] {
-  const { settings, partition, schemaIds, maxValueBytes } = context
+  const { settings, partition, schemaIds } = context
   const records: OutputRecord[] = []
   let start = 0
-  for (const sources of fitToRecords(block.sources, 8 * q.columns, settings.qPerRow, maxValueBytes)) {
+  for (const sources of fitToRecords(block, 8 * q.columns, context)) {
     const end = sources.reduce((sum, source) => sum + source.count, start)
-    const rows = {
-      window: block.window,
-      partition,
-      firstRow: block.firstRow + start,
-      matrix: rowRange(q, start, end),
-      sources,
-    }
+    const [firstRow, matrix] = [block.firstRow + start, rowRange(q, start, end)]
     const ownKey = settings.qPerRow && (sources[0].key?.length ?? 0) <= MAX_KEY_BYTES
-    const key = ownKey ? sources[0].key : `${rows.window}/${partition}/${rows.firstRow}`
+    const key = ownKey ? sources[0].key : `${block.window}/${partition}/${firstRow}`
+    const rows = { window: block.window, partition, firstRow, matrix, sources }
     records.push({ channel: 'q', partition, key, value: qRowsFormat.write(rows, schemaIds) })
     start = end
   }
   return records
 }
 
-function* fitToRecords(
-  sources: readonly RowSource[],
-  valueBytes: number,
-  perRow: boolean,
-  maxBytes: number,
-): Generator<RowSource[]> {
+function* fitToRecords({ sources }: QBlock, valueBytes: number, context: StageContext): Generator<RowSource[]> {
+  const [perRow, wholeRoom] = [context.settings.qPerRow, context.maxValueBytes - FRAMING_BYTES]
   let record: RowSource[] = []
-  let room = maxBytes - FRAMING_BYTES
+  let room = wholeRoom
   for (const source of sources) {
     const rowBytes = valueBytes + (source.times.length > 0 ? 8 : 0)
     const fixedBytes = sourceBytes(source) - source.times.byteLength
@@ -44,7 +35,7 @@ function* fitToRecords(
       if (record.length > 0 && (perRow || room < fixedBytes + rowBytes)) {
         yield record
         record = []
-        room = maxBytes - FRAMING_BYTES
+        room = wholeRoom
       }
       const fitting = perRow ? 1 : Math.max(1, Math.floor((room - fixedBytes) / Math.max(1, rowBytes)))
       const count = Math.min(source.count - done, fitting)

@@ -52,7 +52,7 @@ export class IncidentsStage implements Stage {
 
   async process(source: ChannelPartition, records: readonly LogRecord[]): Promise<number> {
     await this.restore(source, records)
-    while (this.queues.every((queue) => queue.records.length > 0)) this.takeEarliest()
+    await this.tick()
     return records.length
   }
 
@@ -64,9 +64,9 @@ export class IncidentsStage implements Stage {
   }
 
   /** Entries that were read again may be all that the merge was waiting for. */
-  async tick(): Promise<number> {
-    await this.process({ channel: 'row-scores', partition: 0 }, [])
-    return Infinity
+  tick(): Promise<number> {
+    while (this.queues.every((queue) => queue.records.length > 0)) this.takeEarliest()
+    return Promise.resolve(Infinity)
   }
 
   neededFrom({ partition }: ChannelPartition): number {

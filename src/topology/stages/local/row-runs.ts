@@ -3,6 +3,8 @@ import type { DecodedRows } from '../../../input/fields/decoder'
 import type { Settings } from '../../settings'
 import type { Panes } from '../../time/panes'
 
+type TimeSpan = Pick<Settings, 'fromMs' | 'toMs'>
+
 export function timeOf({ times }: DecodedRows, index: number): number {
   return typeof times === 'number' ? times : times[index]
 }
@@ -13,13 +15,7 @@ export function rowNumberOf({ rowNumbers }: DecodedRows, index: number): number 
 }
 
 /** A row with a fault, or one beyond the horizon, is a run of its own. */
-export function endOfRun(
-  decoded: DecodedRows,
-  start: number,
-  horizonMs: number,
-  panes: Panes,
-  settings: Settings,
-): number {
+export function endOfRun(decoded: DecodedRows, start: number, horizonMs: number, panes: Panes, span: TimeSpan): number {
   const { rows, times, faults, skippedRows } = decoded
   if (rows === 1 || faults?.has(start) || timeOf(decoded, start) > horizonMs) return start + 1
   const skipped = skippedRows?.[start]
@@ -31,12 +27,8 @@ export function endOfRun(
     return end
   }
   const pane = panes.paneOf(times[start])
-  const bounds = [
-    panes.windowed ? pane : -Infinity,
-    panes.endOf(pane),
-    settings.fromMs ?? -Infinity,
-    settings.toMs ?? Infinity,
-  ]
+  const { fromMs, toMs } = span
+  const bounds = [panes.windowed ? pane : -Infinity, panes.endOf(pane), fromMs ?? -Infinity, toMs ?? Infinity]
   const low = Math.max(...bounds.filter((bound) => bound <= times[start]))
   const high = Math.min(...bounds.filter((bound) => bound > times[start]))
   while (end < rows && times[end] >= low && times[end] < high && times[end] <= horizonMs && alike(end)) end++

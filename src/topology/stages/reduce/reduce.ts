@@ -200,10 +200,7 @@ export class ReduceStage implements Stage {
     const { windowed, lengthMs, overlapMs } = this.panes
     const window = windowed ? end - lengthMs - overlapMs : 0
     for (const pane of this.panesOf(end)) {
-      // By identity, never by arrival.
-      const nodes = pane.nodes
-        .splice(0)
-        .sort((a, b) => a.partition - b.partition || a.level - b.level || a.index - b.index)
+      const nodes = pane.nodes.splice(0).sort(byIdentity)
       const merged = nodes.length > 0 ? await consume(nodes, this.context) : null
       const span = { summary: merged?.summary ?? null, tallies: pane.tallies.sort((a, b) => a.partition - b.partition) }
       if (overlapMs > 0) this.tree.add(pane.start / lengthMs, span)
@@ -222,4 +219,9 @@ export class ReduceStage implements Stage {
     const carry = { window, round: 0, tallies: span.tallies, first: span.summary, matrices: [], error: null }
     await this.finisher.conclude(carry, merged, nodes)
   }
+}
+
+/** Never by arrival. */
+function byIdentity(a: RBlock, b: RBlock): number {
+  return a.partition - b.partition || a.level - b.level || a.index - b.index
 }
