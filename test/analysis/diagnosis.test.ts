@@ -1,5 +1,6 @@
 import { fromRows, toRows } from '../../src/kernels/matrix'
 import { mapEntries, randomMatrix, seededRandom } from '../helpers/matrices'
+import { runOn } from '../helpers/pipeline'
 import { analyzeMatrix, expectClose } from './support'
 
 const build = (rows, row, seed = 4) => fromRows(toRows(randomMatrix(rows, 30, seededRandom(seed))).map(row))
@@ -88,4 +89,11 @@ test('a column that differs only by rounding is stuck', async () => {
   const a = fromRows([0, 1, 2, 3].map((i) => [i * i, i % 2 ? 0.1 + 0.2 : 0.3, 1e15 + (i >> 1)]))
   const analysis = await analyzeMatrix(a, { standardize: true })
   expect([analysis.stuck, analysis.rank, analysis.pca.scale[1]]).toEqual([['c1'], 2, 1])
+})
+
+test('under a half-life, a sensor that has come to differ only by rounding is stuck', async () => {
+  const rows = Array.from({ length: 8 }, (_, t) => [t, t * t, t < 4 ? t : t % 2 ? 0.3 : 0.1 + 0.2].join())
+  const options = { time: 't', window: '4s', cumulative: true, halfLife: '4s' }
+  const windows = await runOn(['t,a,b', ...rows].join('\n'), options)
+  expect(windows.map(({ stuck }) => stuck)).toEqual([[], ['b']])
 })
