@@ -2,20 +2,19 @@
 import type { Services } from '../drivers/services'
 import type { SourceColumn } from '../input/fields/table'
 import { formatNamed } from '../input/formats'
-import { type SchemaSource, createRowDecoder, createSampleDecoder } from '../input/rows'
+import type { SchemaSource } from '../input/rows'
 import { MAX_VALUE_BYTES } from '../serde/records/parts'
 import type { DeadLetter } from '../serde/records/published'
 import { type DeadLetterGroup, groupDeadLetters } from '../sinks/dead-letters'
 import { isoTime } from '../support/iso-time'
-import type { Settings } from '../topology/settings'
 import { deadLetter } from '../topology/stages/local/row-outputs'
 import { timeOf } from '../topology/stages/local/row-runs'
 import { type Advice, advise } from './advice/advice'
+import { type FleetInspection, FleetSurvey } from './fleet-survey'
 import { openFileSource } from './sources/file'
-import { type InputContext, resultOptionsOf } from './sources/job-spec'
-import { type Reading, readingsOf } from './sources/readings'
-import { type Sample, type TopicSurvey, surveyTopic } from './sources/topic-survey'
-import { type FleetInspection, FleetSurvey, type Tally } from './fleet-survey'
+import { type InputContext, type Plan, resultOptionsOf } from './sources/job-spec'
+import { type Reading, type Samples, readingsIn, rowsIn } from './sources/sample'
+import { surveyTopic } from './sources/topic-survey'
 
 const EXAMPLES = 3
 
@@ -32,19 +31,17 @@ export interface Inspection {
   readonly advice: Advice | null
 }
 
-type Samples = AsyncIterable<Sample> | readonly Sample[]
-
 export async function inspectFile(path: string, { options, logger, signal }: InputContext): Promise<Inspection> {
   const context = { options: { ...options, onBadRow: undefined }, logger, signal }
   const source = await openFileSource(path, context)
-  const { file, choices, shape } = source
-  async function* samples(): AsyncGenerator<Sample> {
+  const { file, choices } = source
+  async function* samples() {
     for await (const value of source.records(context, MAX_VALUE_BYTES, true))
       yield { partition: 0, records: [{ offset: 0, timeMs: 0, key: null, value }] }
   }
   try {
     const found = await examine(samples(), source, null, choices.time?.join(' and '))
-    const advice = await advise({ path, options }, { ...source, ...shape })
+    const advice = await advise({ path, options }, source)
     return { ...found, notes: file.notes, skipped: file.skipped + found.skipped, advice }
   } finally {
     await file.close()
@@ -60,77 +57,53 @@ export async function inspectTopic(topic: string, services: Services, context: I
   return {
     ...(await examine(sample, survey, services.registry?.forTopic(topic) ?? null, settings.layout.time ?? stamps)),
     notes: [`${kind} The counts are of a sample from the topic's start.`],
-    advice: await advise({ topic, services }, { ...survey, ...shape }),
+    advice: await advise({ topic, services }, survey),
   }
 }
 
-async function examine(
-  samples: Samples,
-  { shape, settings }: Pick<TopicSurvey, 'shape' | 'settings'>,
-  schemas: SchemaSource | null,
-  source: string | undefined,
-): Promise<Omit<Inspection, 'notes' | 'advice'>> {
+async function examine(samples: Samples, { shape, settings }: Plan, schemas: SchemaSource | null, source?: string) {
   const { layout, fleet } = settings
-  const tally = { rows: 0, skipped: 0, firstMs: Infinity, lastMs: -Infinity }
-  const survey = fleet && new FleetSurvey(layout, fleet, tally)
-  const letters = survey ? readSamples(samples, settings, schemas, survey) : readRows(samples, settings, schemas, tally)
-  const rejected = await groupDeadLetters(letters, EXAMPLES)
-  const isUsed = (name: string): boolean => layout.columns.includes(name) || name === layout.sampling?.value
-  return {
-    columns: shape.sourceColumns.map((column) => ({ ...column, used: isUsed(column.name) })),
-    time: source === undefined ? null : { source, first: isoTime(tally.firstMs), last: isoTime(tally.lastMs) },
-    rows: tally.rows,
-    skipped: tally.skipped,
-    rejected,
-    fleet: survey?.result(),
+  const survey = fleet && new FleetSurvey(layout, fleet)
+  let [rows, skipped, firstMs, lastMs] = [0, 0, Infinity, -Infinity]
+  function seeTime(timeMs: number): void {
+    if (timeMs < firstMs) firstMs = timeMs
+    if (timeMs > lastMs) lastMs = timeMs
   }
-}
 
-/** Counts the rows, and yields those that would be dead letters. */
-async function* readRows(
-  samples: Samples,
-  settings: Settings,
-  schemas: SchemaSource | null,
-  tally: Tally,
-): AsyncGenerator<DeadLetter[]> {
-  const decoder = createRowDecoder(settings.layout, schemas)
-  for await (const { partition, records } of samples) {
-    await decoder.prepare(records)
-    for (const record of records) {
-      const decoded = decoder.decode(record)
+  async function* lettersOfRows(): AsyncGenerator<DeadLetter[]> {
+    for await (const { partition, record, decoded } of rowsIn(samples, layout, schemas)) {
       const letters = []
       for (let index = 0; index < decoded.rows; index++) {
-        const [timeMs, fault] = [timeOf(decoded, index), decoded.faults?.get(index)]
-        if (decoded.skipped || decoded.skippedRows?.[index]) tally.skipped++
+        const fault = decoded.faults?.get(index)
+        if (decoded.skipped || decoded.skippedRows?.[index]) skipped++
         else if (fault) letters.push(deadLetter({ settings, partition }, record, decoded, index, fault))
-        else tally.rows++
-        if (!decoded.skipped && timeMs < tally.firstMs) tally.firstMs = timeMs
-        if (!decoded.skipped && timeMs > tally.lastMs) tally.lastMs = timeMs
+        else rows++
+        if (!decoded.skipped) seeTime(timeOf(decoded, index))
       }
       yield letters
     }
   }
-}
 
-/** The same for a fleet. A file's records come in order of time. A topic's sample does not, and is small enough to sort. */
-async function* readSamples(
-  samples: Samples,
-  { layout }: Settings,
-  schemas: SchemaSource | null,
-  survey: FleetSurvey,
-): AsyncGenerator<DeadLetter[]> {
-  const decoder = createSampleDecoder(layout, schemas)
-  const unsorted: Reading[][] = []
-  for await (const { partition, records } of samples) {
-    await decoder.prepare(records)
-    for (const record of records) {
-      if (Array.isArray(samples)) unsorted.push(readingsOf(decoder, record, survey))
-      else decoder.decode(record, survey)
-      yield survey.rejected.splice(0).map((letter) => ({ ...letter, partition, offset: record.offset }))
+  async function* lettersOfReadings(survey: FleetSurvey): AsyncGenerator<DeadLetter[]> {
+    // A file's records come in order of time. A topic's sample does not, and is small enough to sort.
+    const unsorted: Reading[] = []
+    for await (const { partition, record, readings, rejects, ...one } of readingsIn(samples, layout, schemas)) {
+      rows += readings.length
+      skipped += one.skipped
+      for (const reading of readings) {
+        seeTime(reading.timeMs)
+        if (shape.origin === 'topic') unsorted.push(reading)
+        else survey.add(reading)
+      }
+      const place = { partition, offset: record.offset, index: 0, value: null, values: new Float64Array(0) }
+      yield rejects.map(([fault, , timeMs, row]) => ({ ...fault, ...place, row, timeMs, key: null }))
     }
+    for (const reading of unsorted.sort((a, b) => a.timeMs - b.timeMs)) survey.add(reading)
   }
-  for (const { device, timeMs, samples: own } of unsorted.flat().sort((a, b) => a.timeMs - b.timeMs)) {
-    survey.reading(device, timeMs)
-    for (const sample of own) survey.sample(...sample)
-  }
+
+  const rejected = await groupDeadLetters(survey ? lettersOfReadings(survey) : lettersOfRows(), EXAMPLES)
+  const isUsed = (name: string): boolean => layout.columns.includes(name) || name === layout.sampling?.value
+  const columns = shape.sourceColumns.map((column) => ({ ...column, used: isUsed(column.name) }))
+  const time = source === undefined ? null : { source, first: isoTime(firstMs), last: isoTime(lastMs) }
+  return { columns, time, rows, skipped, rejected, fleet: survey?.result() }
 }

@@ -2,7 +2,9 @@ import { type OptionName, type Options, flagOf, optionsIn } from '../config/opti
 import { checkResultOptions, checkOutput } from '../config/resolve'
 import { type Services, openServices } from '../drivers/services'
 import { loadKernels } from '../kernels/variants'
+import type { FactorCache } from '../log/factor-cache'
 import { listRuns, nearestJob, noSuchJob } from '../runs/catalogue'
+import { shapeOf } from '../runs/run'
 import { checkFolder } from '../sinks/out-folder'
 import { refuse } from '../support/errors'
 import type { Logger } from '../support/logger'
@@ -41,31 +43,25 @@ export async function executeJob(command: 'run' | 'replay', options: Options, ho
 
   const context = { options, kernels, logger, signal }
   const needsKafka = command === 'replay' || options.topic !== undefined || options.role !== undefined
-  let opening: Promise<Services> | undefined
-  const connect = (): Promise<Services> => (opening ??= openChecked(options, logger, !needsKafka))
-  try {
-    const { input = specOfRun } = hooks
-    const spec = command === 'replay' ? await replayJob(context, await connect()) : await input(context, connect)
-    try {
-      if (command === 'run' && !spec.resumed) await giveAdvice(spec, await connect(), context)
-      return await runSession(spec, await connect(), context, hooks)
-    } finally {
-      await spec.close?.()
-    }
-  } finally {
-    await (await opening?.catch(() => undefined))?.close()
+  const opened: { services?: Services; spec?: JobSpec; cache?: FactorCache | null } = {}
+  async function connect(): Promise<Services> {
+    if (opened.services) return opened.services
+    opened.services = await openServices(options, logger, !needsKafka)
+    // A wrong --redis is reported before a run is made, or a first row waited for.
+    if (options.redis !== undefined) await opened.services.checkCache()
+    return opened.services
   }
-}
-
-/** A wrong --redis is reported before a run is made, or a first row waited for. */
-async function openChecked(options: Options, logger: Logger, mayRunInProcess: boolean): Promise<Services> {
-  const services = await openServices(options, logger, mayRunInProcess)
   try {
-    if (options.redis !== undefined) await services.checkCache()
-    return services
-  } catch (error) {
-    await services.close()
-    throw error
+    const { input = command === 'replay' ? replayJob : specOfRun } = hooks
+    const spec = (opened.spec = await input(context, connect))
+    const services = await connect()
+    if (command === 'run' && !spec.resumed) await giveAdvice(spec, services, context)
+    const cache = (opened.cache = await cacheFor(spec, services, context))
+    const session = new Session(spec, services, cache, context)
+    const work = (): Promise<JobSummary> => session.execute(hooks)
+    return await (hooks.around?.(session, work) ?? work())
+  } finally {
+    await Promise.all([opened.cache?.close(), opened.spec?.close?.()]).finally(() => opened.services?.close())
   }
 }
 
@@ -101,31 +97,16 @@ async function giveAdvice({ run }: JobSpec, services: Services, { options, logge
   const { job, input: topic, startOffsets: offsets, resumable } = run.manifest
   const path = options.input
   const input = path ? { path, options } : topic && { topic, services, offsets, job: resumable ? job : undefined }
-  const advice = input && (await advise(input, run.manifest))
+  const advice = input && (await advise(input, { ...run.manifest, shape: shapeOf(run.manifest) }))
   if (advice) logger.warn(adviceText(advice))
 }
 
-async function runSession(
-  spec: JobSpec,
-  services: Services,
-  context: JobContext,
-  hooks: JobHooks,
-): Promise<JobSummary> {
-  const { run } = spec
-  const { options, logger } = context
+async function cacheFor({ run }: JobSpec, services: Services, { options, logger }: JobContext) {
   // Few of a fleet's windows have factors to share, so it does without Redis.
-  const usesFactors =
-    !run.settings.rOnly && !run.settings.fleet && options.role?.every((role) => role === 'local') !== true
-  const cache = usesFactors ? await services.openCache(run.cachePrefix) : null
-  if (usesFactors && cache === null)
-    logger.warn('With no --redis, assemble reads the factors from Kafka, which takes longer.')
-  const session = new Session(spec, services, cache, context)
-  const work = (): Promise<JobSummary> => session.execute(hooks)
-  try {
-    return await (hooks.around?.(session, work) ?? work())
-  } finally {
-    await cache?.close()
-  }
+  if (run.settings.rOnly || run.settings.fleet || options.role?.every((role) => role === 'local')) return null
+  const cache = await services.openCache(run.cachePrefix)
+  if (cache === null) logger.warn('With no --redis, assemble reads the factors from Kafka, which takes longer.')
+  return cache
 }
 
 function checkUsage(command: 'run' | 'replay', options: Options): void {

@@ -1,7 +1,7 @@
 import { range, sum } from '../analysis/dense'
 import type { Log } from '../log/log'
 import type { Run } from '../runs/run'
-import { progressOf, readCheckpoint } from '../runtime/checkpoint-view'
+import { checkpointsOf, progressOf } from '../runtime/checkpoint-view'
 import { type Checkpoint, NO_TOTALS, type Totals, addTotals } from '../serde/records/checkpoint'
 import type { SampleCounts } from '../serde/records/fleet'
 import { type ShardCheckpoint, routeCheckpointFormat, shardCheckpointFormat } from '../serde/records/fleet-state'
@@ -61,12 +61,6 @@ export async function runStatus(log: Log, run: Run): Promise<RunStatus> {
     openWindows: openWindows(run, locals, ofStage('reduce').at(0)?.reduce?.waiting ?? []),
     ...(run.settings.fleet && fleetStatus(shards)),
   }
-}
-
-/** One for each of the stage's tasks. */
-export async function checkpointsOf(log: Log, run: Run, stage: StageName): Promise<Checkpoint[]> {
-  const tasks = (await log.partitionCount(run.checkpoints(stage, 0).topic)) ?? 0
-  return Promise.all(range(tasks).map((partition) => readCheckpoint(log, run, { stage, partition })))
 }
 
 async function lagOf(log: Log, run: Run, channel: Channel, checkpoints: readonly Checkpoint[]): Promise<number> {

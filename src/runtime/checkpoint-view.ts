@@ -12,6 +12,12 @@ export function readCheckpoint(log: Log, run: Run, { stage, partition }: TaskId)
   return readLastCheckpoint(log, run.checkpoints(stage, partition))
 }
 
+/** One for each of the stage's tasks. */
+export async function checkpointsOf(log: Log, run: Run, stage: StageName): Promise<Checkpoint[]> {
+  const length = (await log.partitionCount(run.checkpoints(stage, 0).topic)) ?? 0
+  return Promise.all(Array.from({ length }, (_, partition) => readCheckpoint(log, run, { stage, partition })))
+}
+
 export function progressOf(run: Run, partition: number, { positions, local }: Checkpoint): PartitionProgress {
   return {
     processedTo: positions.at(0)?.processedTo ?? run.startOffset({ channel: 'rows', partition }),

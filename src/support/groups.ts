@@ -13,3 +13,9 @@ export function groupBy<T, Key>(items: readonly T[], groupOf: (item: T) => Key):
 export function groupsBySize<T, Key>(items: readonly T[], groupOf: (item: T) => Key): [Key, T[]][] {
   return [...groupBy(items, groupOf)].sort(([, a], [, b]) => b.length - a.length)
 }
+
+export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {
+  const all: T[] = []
+  for await (const item of items) all.push(item)
+  return all
+}

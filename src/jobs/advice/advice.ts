@@ -1,10 +1,10 @@
 // Tells a user that the input needs flags of a fleet which they did not give.
 import type { Services } from '../../drivers/services'
-import type { Manifest } from '../../runs/run'
 import { formatDuration } from '../../support/duration'
 import { UsageError } from '../../support/errors'
 import { shellWord } from '../../support/text'
 import type { Options } from '../../config/options'
+import type { Plan } from '../sources/job-spec'
 import { type Fields, sampleFileRows, sampleTopicRows } from './sampled-rows'
 import { isNamedAsKey, suggestFlags, suggestKey } from './suggest'
 
@@ -17,8 +17,6 @@ export interface Advice {
   /** It leaves out the options that say where the services are, which may hold secrets. */
   readonly command: string
 }
-
-type Plan = Pick<Manifest, 'sourceColumns' | 'settings' | 'choices'>
 
 /** `job` is one that has begun without the flags, and so cannot be given them. */
 type Input =
@@ -55,7 +53,7 @@ export async function advise(input: Input, plan: Plan): Promise<Advice | null> {
   return { findings: findings.map(({ text }) => text), command: `tsqr run ${words.flat().map(shellWord).join(' ')}` }
 }
 
-function fieldsToSample({ sourceColumns, settings, choices }: Plan, mostTimeFields: number): Fields {
+function fieldsToSample({ shape: { sourceColumns }, settings, choices }: Plan, mostTimeFields: number): Fields {
   const { sampling, columns } = settings.layout
   const named = (fits: (column: (typeof sourceColumns)[number]) => boolean): string[] =>
     sourceColumns.filter(fits).map(({ name }) => name)

@@ -5,10 +5,10 @@ import type { Options } from '../../config/options'
 import type { Services } from '../../drivers/services'
 import { KEY_FIELD } from '../../input/fields/envelope'
 import { openFile } from '../../input/files'
-import { type RowLayout, createSampleDecoder } from '../../input/rows'
+import type { RowLayout } from '../../input/rows'
+import { collect } from '../../support/groups'
 import { silentLogger } from '../../support/logger'
-import { readingsOf } from '../sources/readings'
-import { type TopicReading, recordsIn, sampleTopic } from '../sources/topic-survey'
+import { type TopicStart, readingsIn, recordsIn, sampleTopic } from '../sources/sample'
 import type { SampledRow } from './suggest'
 
 const MOST_ROWS = 2000
@@ -38,14 +38,8 @@ export async function sampleFileRows(
   try {
     if (file.format === 'npy') return []
     const time = fields.time.length > 0 ? fields.time : undefined
-    const table = await file.table({
-      ...tableOptionsOf(options, silentLogger),
-      time,
-      by,
-      pivot: [],
-      columns,
-      exclude: [],
-    })
+    const guessed = { time, by, pivot: [], columns, exclude: [] }
+    const table = await file.table({ ...tableOptionsOf(options, silentLogger), ...guessed })
     const used = [...table.columns.entries()].filter(([, name]) => columns.includes(name))
     for await (const { rows, values, times, labels = [] } of table.batches(rowsFor(fields))) {
       const sampled = Array.from({ length: rows }, (_, row) => {
@@ -68,7 +62,7 @@ export async function sampleFileRows(
 /** Each label is read by a decoder that takes it for the device. */
 export async function sampleTopicRows(
   { log, registry }: Services,
-  start: Pick<TopicReading, 'topic' | 'offsets'>,
+  start: TopicStart,
   layout: RowLayout,
   fields: Fields,
 ): Promise<SampledRow[]> {
@@ -78,9 +72,8 @@ export async function sampleTopicRows(
   const readers = [[], ...names.map((name) => [name])].map(async (by) => {
     const sampling = { source: null, by, each: null, pivot: [], value: null, include: fields.columns, exclude: [] }
     const own = { ...layout, columns: [], time: layout.time ?? fields.time.at(0) ?? null, sampling }
-    const decoder = createSampleDecoder(own, registry?.forTopic(start.topic) ?? null)
-    await decoder.prepare(records)
-    return records.map((record) => readingsOf(decoder, record).at(0))
+    const found = await collect(readingsIn([{ partition: 0, records }], own, registry?.forTopic(start.topic) ?? null))
+    return found.map(({ readings }) => readings.at(0))
   })
   const [whole, ...labelled] = await Promise.all(readers)
   return whole.flatMap((reading, row) => {

@@ -96,9 +96,14 @@ export async function baselineOf(
   })
 }
 
-export type Outline = Omit<RunDraft, 'id' | 'createdAt' | 'schemaIds' | 'retentionMs'> & {
+/** What a run makes of its input. */
+export interface Plan extends Pick<Manifest, 'choices' | 'settings'> {
+  readonly shape: InputShape
   readonly rowsRetentionMs?: number
 }
+
+export type Outline = Plan &
+  Pick<Manifest, 'job' | 'input' | 'startOffsets'> & { resumable?: boolean; replayOf?: number }
 
 /** For a run that writes its own input topic. */
 export function ownShape(
@@ -112,20 +117,14 @@ export function ownShape(
 /** A new run on what `write` gives it, which resolves with the rows that it left out. `--job` overrides `name`. */
 export async function publishingJob(
   name: string,
-  {
-    shape,
-    choices,
-    settings,
-    rowsRetentionMs,
-  }: Pick<Outline, 'choices' | 'settings' | 'rowsRetentionMs'> & { shape: InputShape },
+  plan: Plan,
   { options }: InputContext,
   services: Services,
   write: (writer: RowWriter, signal: AbortSignal) => Promise<number>,
 ): Promise<JobSpec> {
-  const { origin, sourceColumns, partitions } = shape
-  const input = { origin, sourceColumns, input: null, startOffsets: new Array<number>(partitions).fill(0) }
-  const outline = { ...input, job: options.job ?? name, resumable: false, replayOf: null, choices, settings }
-  const run = await startRun({ ...outline, rowsRetentionMs }, options, services)
+  const { partitions } = plan.shape
+  const startOffsets = new Array<number>(partitions).fill(0)
+  const run = await startRun({ ...plan, job: options.job ?? name, input: null, startOffsets }, options, services)
   const publisher: JobSpec['publisher'] = async (signal) => {
     const writer = new RowWriter(services.log, run.topic('rows'), partitions)
     const skipped = await write(writer, signal)
@@ -140,14 +139,12 @@ export async function startRun(outline: Outline, options: Options, services: Ser
   return createRun(services.log, draftOf(outline, options, await registerSchemas(outline.settings, services)))
 }
 
-export function draftOf({ rowsRetentionMs, ...outline }: Outline, options: Options, schemaIds: SchemaIds): RunDraft {
-  return {
-    ...outline,
-    id: randomUUID(),
-    createdAt: new Date().toISOString(),
-    schemaIds,
-    retentionMs: { q: options.retention ?? defaultOf('retention'), rows: rowsRetentionMs ?? null },
-  }
+export function draftOf(outline: Outline, options: Options, schemaIds: SchemaIds): RunDraft {
+  const { job, shape, input, startOffsets, choices, settings, resumable = false, replayOf = null } = outline
+  const source = { origin: shape.origin, sourceColumns: shape.sourceColumns, input, startOffsets }
+  const birth = { id: randomUUID(), createdAt: new Date().toISOString() }
+  const retentionMs = { q: options.retention ?? defaultOf('retention'), rows: outline.rowsRetentionMs ?? null }
+  return { ...source, job, resumable, replayOf, choices, settings, ...birth, schemaIds, retentionMs }
 }
 
 /** Under the records' names, since every run's topics are new and its schemas are not. */

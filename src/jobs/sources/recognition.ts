@@ -10,23 +10,14 @@ import type { SourceColumn } from '../../input/fields/table'
 import { producerNamed } from '../../input/formats/producers'
 import type { Producer } from '../../input/formats/producers/producer'
 import { SERIES_FIELDS } from '../../input/formats/producers/series'
-import { type Discovery, type SchemaSource, createSampleDecoder, discoverColumns } from '../../input/rows'
+import { type Discovery, type SchemaSource, discoverColumns } from '../../input/rows'
 import { type LogRecord } from '../../serde/records/log-record'
 import { producerDatums, recogniseProducer } from '../../input/rows/sample'
-import { type SampledSeries, sampleSeries } from '../../input/rows/series-sample'
 import { formatDuration } from '../../support/duration'
 import { UsageError } from '../../support/errors'
-import { groupsBySize } from '../../support/groups'
-import { excerpt, forTerminal } from '../../support/text'
+import { forTerminal } from '../../support/text'
 import { descriptorOf } from '../../topology/methods/algorithms'
-import { MAX_COLUMNS } from '../../topology/settings'
-import { misnamedGauges, unmarkedCounters } from './series-kinds'
-
-const MAX_MEASURED_GRACE_MS = 300_000
-/** So many values of most series are enough to tell their kinds. */
-const AMPLE_VALUES = 8
-/** No sample that is quick to read holds ample values of more series than this. */
-const MOST_JUDGED_SERIES = 10_000
+import { type Series, areTooShort, graceFor, misnamedGauges, seriesIn, tooManySeries, unmarkedCounters } from './series'
 
 export interface RecognitionContext {
   readonly origin: 'topic' | 'file'
@@ -64,10 +55,8 @@ export async function recogniseSource(
   if (given.source !== undefined) return withDefaults(producerNamed(given.source), partitions, given, context)
   const sample = partitions.flat()
   const producer = await recogniseProducer(sample, context.registry)
-  if (producer === null) {
-    const isPivotable = await areNamedNumbers(sample, given)
-    return isPivotable ? withDefaults(null, partitions, given, context) : unchanged
-  }
+  if (producer === null)
+    return (await areNamedNumbers(sample, given)) ? withDefaults(null, partitions, given, context) : unchanged
   const obstacle = await obstacleIn(given, sample, context)
   if (obstacle === null) return withDefaults(producer, partitions, given, context)
   const warning =
@@ -138,24 +127,19 @@ async function withDefaults(
     const { pivot, value, time } = SERIES_FIELDS
     Object.assign(defaults, { pivot: [pivot], value, time: [time] }, listsFrom?.(datums))
   }
-  let series: SampledSeries[] = []
+  let series: Series[] = []
   const discovery = producer && !producer.series ? null : await discover()
   if (discovery !== null) {
     const { layout } = resolveSettings(choices(), { ...discovery, origin: 'topic', partitions: 1 }, baseline)
-    series = await sampleSeries(partitions, createSampleDecoder(layout, registry))
+    series = await seriesIn(partitions, layout, registry)
     if (guessesCounters) defaults.gauge = misnamedGauges(series)
-    // A series that comes later than its device's others must still meet them in its row.
-    const behindMs = series.reduce((most, each) => Math.max(most, each.behindMs), 0)
-    const measuredMs = Math.min(MAX_MEASURED_GRACE_MS, 1000 * Math.ceil((1.5 * behindMs) / 1000))
-    if (origin === 'topic') defaults.grace = Math.max(flushMs, measuredMs)
+    if (origin === 'topic') defaults.grace = Math.max(flushMs, graceFor(series))
   }
   return {
     choices: choices(),
     notes: [noteOn(producer, withoutGiven(defaults, given)), ...unmarkedCounters(series, choices().rate)],
-    warnings: [...warnings, ...tooManySeries(series, producer)],
-    wantsMore:
-      series.length <= MOST_JUDGED_SERIES &&
-      2 * series.filter(({ values }) => values.length < AMPLE_VALUES).length > series.length,
+    warnings: [...warnings, ...tooManySeries(series, producer?.name)],
+    wantsMore: areTooShort(series),
   }
 }
 
@@ -174,21 +158,4 @@ function noteOn(producer: Producer | null, defaults: ResultOptions): string {
   const kind = producer?.description ?? 'bare numbers, named by their keys'
   const hint = ' A flag of your own overrides its part, and --source plain reads the records as they stand.'
   return `The records are ${kind}${flags.length > 0 ? ', so this run has ' : ''}${flags.join(' ')}.${defaults.source ? hint : ''}`
-}
-
-/** @throws UsageError if most devices have too many. */
-function tooManySeries(series: readonly SampledSeries[], producer: Producer | null): string[] {
-  const devices = groupsBySize(series, ({ device }) => device)
-  const crowded = devices.filter(([, own]) => own.length > MAX_COLUMNS)
-  if (crowded.length === 0) return []
-  const [[device, own]] = crowded
-  const names = own.map(({ name }) => name)
-  const families = groupsBySize(names, (name) => /^.[^.{]*/.exec(name)?.[0] ?? name).slice(0, 5)
-  const source = producer ? `--source ${producer.name} and ` : ''
-  const message =
-    `${device === '' ? 'The input' : excerpt(device)} has ${names.length} series, and a matrix takes ${MAX_COLUMNS} at most. ` +
-    `Choose among them with ${source}--columns or --exclude, which take patterns. The largest groups are ` +
-    `${families.map(([family, members]) => `${excerpt(`${family}*`)} (${members.length})`).join(', ')}.`
-  if (2 * crowded.length > devices.length) throw new UsageError(message)
-  return [message]
 }

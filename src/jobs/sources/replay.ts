@@ -7,15 +7,15 @@ import type { TopicPartition } from '../../log/log'
 import { findRun } from '../../runs/catalogue'
 import { OrderBook } from '../../runs/order-book'
 import { type Manifest, type Run, shapeOf } from '../../runs/run'
-import { progressOf, readCheckpoint } from '../../runtime/checkpoint-view'
+import { checkpointsOf, progressOf } from '../../runtime/checkpoint-view'
 import { refuseIfMadeAnew } from '../../runtime/input-guard'
-import { createRowDecoder, createSampleDecoder } from '../../input/rows'
+import type { Checkpoint } from '../../serde/records/checkpoint'
 import { UsageError, refuse } from '../../support/errors'
 import { isoTime } from '../../support/iso-time'
 import type { Settings } from '../../topology/settings'
 import { timeOf } from '../../topology/stages/local/row-runs'
-import { type JobSpec, type JobContext, baselineOf, resultOptionsOf, startRun } from './job-spec'
-import { readingsOf } from './readings'
+import { type InputContext, type JobSpec, baselineOf, resultOptionsOf, startRun } from './job-spec'
+import { readingsIn, rowsIn } from './sample'
 import { checkRegistry, surveyTopic } from './topic-survey'
 
 const HOW_RECORDS_ARE_READ = [
@@ -24,8 +24,8 @@ const HOW_RECORDS_ARE_READ = [
 ]
 
 /** A new run over the input that an earlier one has read so far. */
-export async function replayJob(context: JobContext, services: Services): Promise<JobSpec> {
-  const { options } = context
+export async function replayJob(context: InputContext, connect: () => Promise<Services>): Promise<JobSpec> {
+  const [{ options }, services] = [context, await connect()]
   const { log } = services
   const name = options.job ?? options.topic
   if (name === undefined) throw new UsageError('tsqr replay needs --job NAME.')
@@ -59,21 +59,16 @@ export async function replayJob(context: JobContext, services: Services): Promis
     settings.fleet && !manifest.settings.fleet && manifest.origin === 'file' && choices.time === undefined,
     "The file's rows were stored without times and out of order, so a replay cannot learn from them. Run the file again.",
   )
-  const partitions = (await log.partitionCount(source.checkpoints(source.stages[0].name, 0).topic)) ?? 0
+  const checkpoints = await checkpointsOf(log, source, source.stages[0].name)
   const spans = await Promise.all(
-    Array.from({ length: partitions }, (_, partition) => spanRead(source, partition, settings, services)),
+    checkpoints.map((last, partition) => spanRead(source, partition, last, settings, services)),
   )
 
   const repeat = decisionsToRepeat(source, settings)
   if (repeat === null && (await new OrderBook(log, source).refresh()).length > 0)
     context.logger.warn("The job's orders are not repeated, since its devices or their times are now read differently.")
-  const input = {
-    origin,
-    sourceColumns: shape.sourceColumns,
-    input: topic,
-    startOffsets: spans.map(({ start }) => start),
-  }
-  const outline = { ...input, job, resumable: false, replayOf: manifest.run, choices, settings }
+  const input = { input: topic, startOffsets: spans.map(({ start }) => start) }
+  const outline = { ...input, job, shape, choices, settings, replayOf: manifest.run }
   return { run: await startRun(outline, options, services), stops: spans.map(({ stop }) => stop), repeat }
 }
 
@@ -92,11 +87,11 @@ function decisionsToRepeat(source: Run, settings: Settings): JobSpec['repeat'] {
 async function spanRead(
   source: Run,
   partition: number,
+  checkpoint: Checkpoint,
   settings: Settings,
   services: Services,
 ): Promise<{ start: number; stop: number }> {
   const rows = { channel: 'rows', partition } as const
-  const checkpoint = await readCheckpoint(services.log, source, { stage: source.stages[0].name, partition })
   const { processedTo, eventTimeMs } = progressOf(source, partition, checkpoint)
   // A record that the run had begun may have given results already.
   const stop = processedTo + Number(Boolean(checkpoint.local?.partial))
@@ -115,20 +110,12 @@ async function spanRead(
   )
 }
 
-async function firstTime(
-  at: TopicPartition,
-  offset: number,
-  { layout }: Settings,
-  { log, registry }: Services,
-): Promise<number | null> {
-  const records = (await new Cursor(log, at, offset).next()) ?? []
-  const [unfiltered, schemas] = [{ ...layout, where: null }, registry?.forTopic(at.topic) ?? null]
-  const rows = layout.sampling ? null : createRowDecoder(unfiltered, schemas)
-  const samples = layout.sampling && createSampleDecoder(unfiltered, schemas)
-  await (rows ?? samples)?.prepare(records)
-  for (const record of records) {
-    const timeMs = rows ? timeOf(rows.decode(record), 0) : samples && readingsOf(samples, record).at(0)?.timeMs
-    if (timeMs !== undefined && Number.isFinite(timeMs)) return timeMs
+async function firstTime(at: TopicPartition, offset: number, { layout }: Settings, { log, registry }: Services) {
+  const sample = [{ ...at, records: (await new Cursor(log, at, offset).next()) ?? [] }]
+  const read = layout.sampling ? readingsIn : rowsIn
+  for await (const one of read(sample, { ...layout, where: null }, registry?.forTopic(at.topic) ?? null)) {
+    const timeMs = 'decoded' in one ? timeOf(one.decoded, 0) : one.readings.at(0)?.timeMs
+    if (Number.isFinite(timeMs)) return timeMs
   }
   return null
 }

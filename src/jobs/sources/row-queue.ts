@@ -9,6 +9,7 @@ export interface QueuedRow {
 /** Rows on their way from a program to a run. A writer that awaits `put` keeps it within `capacity`. */
 export class RowQueue {
   private readonly rows: QueuedRow[] = []
+  private readonly holds = new Set<Promise<void>>()
   private hasEnded = false
   private changed: Promise<void> | null = null
   private notify = (): void => {}
@@ -26,6 +27,13 @@ export class RowQueue {
     this.notify()
   }
 
+  /** No batch is given out meanwhile. So a slow callback holds the writer back, and results do not pile up. */
+  async holdUntil(work: void | Promise<void>): Promise<void> {
+    if (!work) return
+    this.holds.add(work)
+    await Promise.resolve(work).finally(() => this.holds.delete(work))
+  }
+
   /** What has been put, in order, until the end. */
   async *batches(): AsyncGenerator<QueuedRow[], void> {
     while (this.rows.length > 0 || !this.hasEnded) {
@@ -37,6 +45,7 @@ export class RowQueue {
       await nextTurn()
       const batch = this.rows.splice(0, this.capacity)
       this.notify()
+      while (this.holds.size > 0) await Promise.allSettled(this.holds)
       yield batch
     }
   }

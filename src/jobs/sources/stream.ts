@@ -1,50 +1,47 @@
 // A run whose rows are written by the program that holds it.
-import type { Options, ResultOptions } from '../../config/options'
-import { type InputShape, checkStreams, resolveSettings } from '../../config/resolve'
+import type { Options } from '../../config/options'
+import { checkStreams, resolveSettings } from '../../config/resolve'
 import type { Services } from '../../drivers/services'
 import type { SourceColumn } from '../../input/fields/table'
 import { SampleKind } from '../../serde/records/readings'
-import type { Settings } from '../../topology/settings'
 import { RecordCutter } from './file-readings'
 import { encodeBatch } from './file-rows'
-import { type InputContext, type JobSpec, baselineOf, ownShape, publishingJob, resultOptionsOf } from './job-spec'
+import {
+  type InputContext,
+  type JobSpec,
+  type Plan,
+  baselineOf,
+  ownShape,
+  publishingJob,
+  resultOptionsOf,
+} from './job-spec'
 import type { QueuedRow } from './row-queue'
 
 const KEY_COLUMN = '@key'
 
-export interface StreamPlan {
-  readonly columns: readonly string[]
-  readonly shape: InputShape
-  readonly choices: ResultOptions
-  readonly settings: Settings
-}
-
 /** Refuses options that cannot work, and starts nothing. */
-export async function planStream(
-  options: Options,
-  values: readonly SourceColumn[],
-  hasKeys: boolean,
-): Promise<StreamPlan> {
+export async function planStream(options: Options, values: readonly SourceColumn[], hasKeys: boolean): Promise<Plan> {
   const choices = { ...(await resultOptionsOf(options)), ...(hasKeys && { by: [KEY_COLUMN] }) }
   const key = { name: KEY_COLUMN, position: values.length + 1, kind: 'text' } as const
   checkStreams(choices.algo, 'Use the algorithm direct.')
   const shape = ownShape('file', hasKeys ? [...values, key] : values, 1)
   // As on a topic, rows may come out of order or from a wrong clock, so a topic's rules of time apply.
   const settings = resolveSettings(choices, { ...shape, origin: 'topic' }, await baselineOf(options, choices))
-  return { columns: values.map(({ name }) => name), shape, choices, settings }
+  return { shape, choices, settings }
 }
 
 export async function streamJob(
-  plan: StreamPlan,
+  plan: Plan,
   batches: AsyncIterable<QueuedRow[]>,
   context: InputContext,
   services: Services,
 ): Promise<JobSpec> {
+  const columns = plan.shape.sourceColumns.filter(({ kind }) => kind === 'number').map(({ name }) => name)
   const encode = plan.settings.fleet ? asReadings : asTable
   const spec = await publishingJob('stream', plan, context, services, async (writer) => {
     let firstRow = 1
     for await (const rows of batches) {
-      for (const value of encode(plan.columns, rows, firstRow, writer.maxValueBytes)) await writer.write(value)
+      for (const value of encode(columns, rows, firstRow, writer.maxValueBytes)) await writer.write(value)
       await writer.flush()
       firstRow += rows.length
     }

@@ -11,7 +11,8 @@ import { UsageError, refuse } from '../../support/errors'
 import type { Settings } from '../../topology/settings'
 import type { InputContext, JobSpec, JobContext, Outline } from './job-spec'
 import { NO_OVERLAP, baselineOf, draftOf, registerSchemas, resultOptionsOf, startRun } from './job-spec'
-import { checkRegistry, extentsOf, surveyTopic } from './topic-survey'
+import { extentsOf } from './sample'
+import { checkRegistry, surveyTopic } from './topic-survey'
 
 /** The run that this command would go on with, if there is one. */
 export function runToResume(runs: readonly Run[], job: string, options: Options): Run | null {
@@ -121,8 +122,7 @@ async function outlineRun(
     const { fromMs } = settings
     startOffsets = await Promise.all(extents.map((_, partition) => log.offsetAtTime({ topic, partition }, fromMs)))
   }
-  const input = { origin: shape.origin, sourceColumns: shape.sourceColumns, input: topic, startOffsets }
-  return { ...input, job, resumable, replayOf: null, choices, settings }
+  return { job, input: topic, startOffsets, resumable, shape, choices, settings }
 }
 
 /** Only then can the broker's index of times find a row. */
