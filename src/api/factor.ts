@@ -30,16 +30,7 @@ export interface FactorOptions {
   readonly columns?: readonly string[]
 }
 
-const KNOWN: readonly (keyof FactorOptions)[] = [
-  'svd',
-  'fullV',
-  'rOnly',
-  'center',
-  'standardize',
-  'regress',
-  'intercept',
-  'columns',
-]
+const KNOWN = ['svd', 'fullV', 'rOnly', 'center', 'standardize', 'regress', 'intercept', 'columns']
 
 /** With k = min(m, n), or min(m − 1, n) once centred. Matrices are arrays of rows, which `new Matrix()` of ml-matrix takes. */
 export interface Factorization {
@@ -98,8 +89,7 @@ export async function factor(rows: Rows, given: FactorOptions = {}): Promise<Fac
 
 /** A warning and no error, because earlier releases ignored such keys. */
 function warnOfUnknownKeys(given: FactorOptions): void {
-  for (const key of Object.keys(given)) {
-    if (KNOWN.some((name) => name === key)) continue
+  for (const key of Object.keys(given).filter((name) => !KNOWN.includes(name))) {
     const near = nearestName(key, KNOWN)
     const hint = near === null ? `It takes ${KNOWN.join(', ')}.` : `Did you mean ${near}?`
     process.emitWarning(`factor ignores the option ${excerpt(key)}. ${hint}`, { code: 'TSQR_UNKNOWN_OPTION' })
@@ -107,21 +97,12 @@ function warnOfUnknownKeys(given: FactorOptions): void {
 }
 
 function analysisOptions(given: FactorOptions, width: number): AnalysisOptions {
-  const { svd = false, fullV = false, center = false, standardize = false, intercept = true, regress } = given
+  const { svd = false, fullV = false, center = false, standardize = false, intercept = true, regress, rOnly } = given
   const numbered = Array.from({ length: width }, (_, j) => `c${j + 1}`)
   const columns = regress === undefined ? numbered : (given.columns ?? numbered)
   refuse(columns.length !== width, `There are ${width} columns and ${columns.length} names. Give one for each.`)
   const response = regress === undefined ? null : findColumn(namedColumns(columns), String(regress), 'regress').name
-  return {
-    columns,
-    svd: svd || fullV,
-    rOnly: given.rOnly,
-    center,
-    standardize,
-    regress: response,
-    intercept,
-    components: null,
-  }
+  return { columns, svd: svd || fullV, rOnly, center, standardize, regress: response, intercept, components: null }
 }
 
 /** A Householder Q is orthogonal whatever the rank, so that of [V, 0] ends in the directions that V lacks. */

@@ -27,10 +27,8 @@ export function differences(stored: Settings, wanted: Settings): string[] {
 function flatten({ layout: { sampling, ...layout }, fleet, ...rest }: Settings): Record<string, unknown> {
   const { rows, spanMs, ...learning } = fleet?.learn ?? {}
   const learn = rows ?? (spanMs && formatDuration(spanMs))
-  return JSON.parse(JSON.stringify({ ...layout, ...sampling, ...fleet, ...learning, learn, ...rest })) as Record<
-    string,
-    unknown
-  >
+  const stored = JSON.stringify({ ...layout, ...sampling, ...fleet, ...learning, learn, ...rest })
+  return JSON.parse(stored) as Record<string, unknown>
 }
 
 function shown(name: string, value: unknown): string {

@@ -1,4 +1,5 @@
-import { open } from 'node:fs/promises'
+import { createReadStream } from 'node:fs'
+import { stat } from 'node:fs/promises'
 import { decodeDocument } from '../input/files/io/encoding'
 import { UsageError, messageOf } from '../support/errors'
 import { forTerminal } from '../support/text'
@@ -29,22 +30,16 @@ export async function readLastJsonLine(flag: string, path: string): Promise<unkn
 
 async function readTail(flag: string, path: string, maxBytes: number): Promise<{ bytes: Buffer; size: number }> {
   try {
-    const file = await open(path)
-    try {
-      const { size } = await file.stat()
-      const from = Math.max(0, size - maxBytes)
-      // A pipe has no size and no positions.
-      const stream = file.createReadStream({ start: from || undefined, autoClose: false })
-      const chunks: Buffer[] = []
-      let length = 0
-      for await (const chunk of stream as AsyncIterable<Buffer>) {
-        if ((length += chunk.length) > maxBytes) break
-        chunks.push(chunk)
-      }
-      return { bytes: Buffer.concat(chunks), size: Math.max(size, length) }
-    } finally {
-      await file.close()
+    const { size } = await stat(path)
+    // A pipe has no size and no positions.
+    const stream = createReadStream(path, { start: size > maxBytes ? size - maxBytes : undefined })
+    const chunks: Buffer[] = []
+    let length = 0
+    for await (const chunk of stream as AsyncIterable<Buffer>) {
+      if ((length += chunk.length) > maxBytes) break
+      chunks.push(chunk)
     }
+    return { bytes: Buffer.concat(chunks), size: Math.max(size, length) }
   } catch (error) {
     throw new UsageError(`${flag}: cannot read ${forTerminal(path)} (${forTerminal(messageOf(error))}).`)
   }

@@ -89,7 +89,7 @@ export class Metrics {
 
   /** Adds the counts of this process's own work. Call it before the session executes. */
   watch(session: Session, logger: Logger): void {
-    const [{ run }, { totals }, kernelTime] = [this, session.counts, session.timeKernels()]
+    const [{ run }, { totals }, kernelTime] = [this, session, session.timeKernels()]
     this.readOwnWork = () => {
       this.set('rows_total', totals.rows)
       this.set('late_rows_total', totals.late)

@@ -1,3 +1,4 @@
+// What a run publishes from some moment on, on its way to the user.
 import { once } from 'node:events'
 import { LocalLog } from '../drivers/in-process/local-log'
 import type { LogReader } from '../log/log'
@@ -10,7 +11,7 @@ import { followScores, writeDeadLetters, writeScores } from '../sinks/row-files'
 import { type WindowResult, toWindowResult } from '../sinks/window-result'
 import { checkDelivery, deliverWindows } from '../sinks/window-sink'
 import { sleep, systemClock } from '../support/clock'
-import type { Session } from './session'
+import type { JobSummary, Session } from './session'
 
 /** What an in-process run with no end keeps of its output, for the dashboard. */
 const KEPT_RECORDS = 10_000
@@ -35,111 +36,81 @@ export interface Listeners {
 /** Q is written after its result, so its end is taken first. */
 const CHANNELS = ['q', 'scores', 'dead-letters', 'incidents', 'late'] as const
 
-/** What a run publishes from this moment on, on its way to the user. */
-export class SessionOutput {
-  private readonly counts = { windows: 0, failedWindows: 0 }
-  private readonly devices = new Set<string>()
-  private incidents = 0
-
-  private constructor(
-    private readonly session: Session,
-    private readonly log: LogReader,
-    readonly from: Readonly<Record<(typeof CHANNELS)[number] | 'results', readonly number[]>>,
-    private readonly folder: OutFolder | null,
-  ) {}
-
-  static async open(session: Session, log: LogReader): Promise<SessionOutput> {
-    const { run, options, verifies } = session
-    const { out, format = 'csv' } = options
-    checkDelivery(run, { verify: verifies, format })
-    const ends = await Promise.all(CHANNELS.map(async (channel) => [channel, await endsOf(log, run, channel)]))
-    const from = Object.fromEntries([...ends, ['results', await endsOf(log, run, 'results')]]) as SessionOutput['from']
-    boundLocalLog(session)
-    return new SessionOutput(
-      session,
-      log,
-      from,
-      out === undefined ? null : await OutFolder.create(out, run.settings, format),
-    )
-  }
-
-  /** Waits for more until `follow` aborts, then finishes with what there is. */
-  deliver({ onWindow, onIncident, onLate }: Listeners, follow: AbortSignal): Promise<void>[] {
-    const { run, options, isLive, spec } = this.session
-    const { out, format } = options
-    return [
-      this.deliverWindows(onWindow, follow),
-      this.deliverIncidents(onIncident, follow),
-      ...(spec.isOpenEnded ? [this.deliverLateParts(onLate, follow)] : []),
-      ...(isLive && out !== undefined ? [followScores(out, this.log, run, this.from.scores, follow, format)] : []),
-    ]
-  }
-
+interface Output {
+  readonly from: Readonly<Record<(typeof CHANNELS)[number] | 'results', readonly number[]>>
   /** Of what has been delivered. */
-  summary(): { windows: number; failedWindows: number; devices?: number; incidents?: number } {
-    const { settings, channels } = this.session.run
-    return {
-      ...this.counts,
-      ...(hasKeys(settings) && { devices: this.devices.size }),
-      ...(channels.includes('incidents') && { incidents: this.incidents }),
-    }
-  }
+  readonly counts: Pick<JobSummary, 'windows' | 'failedWindows' | 'devices' | 'incidents'>
+  /** Each waits for more until `follow` aborts, then finishes with what there is. */
+  readonly deliveries: readonly ((follow: AbortSignal) => Promise<void>)[]
+  writeRowFiles(): Promise<void>
+}
 
-  async writeRowFiles(): Promise<void> {
-    const { run, options, isLive } = this.session
-    const { log, from } = this
-    if (options.out === undefined) return
-    if (!isLive) await writeScores(options.out, log, run, { from: from.scores, format: options.format })
-    await writeDeadLetters(options.out, log, run, { from: from['dead-letters'] })
-    await writeIncidents(options.out, log, run, { offset: from.incidents.at(0) })
-  }
+export async function openOutput(session: Session, log: LogReader, listeners: Listeners): Promise<Output> {
+  const { run, services, kernels, options, verifies, isLive, spec } = session
+  const [{ manifest, settings, channels }, { out, format = 'csv' }] = [run, options]
+  const { onWindow, onIncident, onLate } = listeners
+  checkDelivery(run, { verify: verifies, format })
+  const ends = await Promise.all(CHANNELS.map(async (channel) => [channel, await endsOf(log, run, channel)]))
+  const from = Object.fromEntries([...ends, ['results', await endsOf(log, run, 'results')]]) as Output['from']
+  boundLocalLog(session)
+  const folder = out === undefined ? null : await OutFolder.create(out, settings, format)
+  const counts: Output['counts'] = { windows: 0, failedWindows: 0 }
+  if (hasKeys(settings)) counts.devices = 0
+  if (channels.includes('incidents')) counts.incidents = 0
 
-  async close(): Promise<void> {
-    await this.folder?.close()
-  }
-
-  private async deliverWindows(onWindow: Listeners['onWindow'], follow: AbortSignal): Promise<void> {
-    const { run, services, kernels, verifies, isLive, spec } = this.session
-    const { log, folder, from, counts, devices } = this
+  async function windows(follow: AbortSignal): Promise<void> {
     if (onWindow === null && folder === null) return
     const [consume, verifyWith] = [services.driver === 'in-process', verifies ? kernels : null]
     // Until a bounded run has read all its topic, any window may yet gain rows.
-    const waits = !isLive && run.manifest.origin === 'topic' && run.channels.includes('late')
+    const waits = !isLive && manifest.origin === 'topic' && channels.includes('late')
     if (waits && !follow.aborted) await once(follow, 'abort')
     const start = { offset: from.results[0], lateOffset: from.late.at(0), from: from.q }
-    const options = { ...start, follow: waits ? undefined : follow, consume, folder, verifyWith, sorted: !isLive }
-    for await (const window of deliverWindows({ ...services, log }, run, options)) {
+    const how = { ...start, follow: waits ? undefined : follow, consume, folder, verifyWith, sorted: !isLive }
+    const devices = new Set<string>()
+    for await (const window of deliverWindows({ ...services, log }, run, how)) {
       counts.windows++
       counts.failedWindows += Number(window.status === 'failed')
-      if (window.key !== undefined && devices.size < (run.settings.fleet?.maxDevices ?? 0)) devices.add(window.key)
+      if (window.key !== undefined && devices.size < (settings.fleet?.maxDevices ?? 0))
+        counts.devices = devices.add(window.key).size
       await onWindow?.(window)
       if (spec.isOpenEnded) await services.log.trim(run.at({ channel: 'results', partition: 0 }), counts.windows)
     }
   }
 
-  private async deliverLateParts(onLate: Listeners['onLate'], follow: AbortSignal): Promise<void> {
-    const { run, services, kernels } = this.session
-    const { manifest } = run
-    for await (const batch of batchesOf(services.log, run, 'late', { follow })) {
+  async function lateParts(follow: AbortSignal): Promise<void> {
+    if (!spec.isOpenEnded) return
+    for await (const batch of batchesOf(services.log, run, 'late', { follow, consume: true })) {
       for (const part of onLate ? batch.flatMap(({ value }) => value.parts) : []) {
         const result = await mergeParts(undefined, [part], { manifest, kernels })
         await onLate?.(toWindowResult(result, manifest, services.driver))
       }
-      await services.log.trim(run.at({ channel: 'late', partition: 0 }), batch[batch.length - 1].offset + 1)
     }
   }
 
-  private async deliverIncidents(onIncident: Listeners['onIncident'], follow: AbortSignal): Promise<void> {
-    const { run, options, isLive } = this.session
-    const [log, offset] = [this.log, this.from.incidents.at(0)]
-    for await (const incidents of changesOf(log, run, { offset, follow })) {
-      this.incidents += incidents.filter(({ status }) => status === 'open').length
-      for (const incident of incidents) await onIncident?.(incident)
-      if (!isLive || options.out === undefined) continue
-      await writeIncidents(options.out, log, run, { offset })
+  async function incidents(follow: AbortSignal): Promise<void> {
+    const offset = from.incidents.at(0)
+    for await (const changes of changesOf(log, run, { offset, follow })) {
+      counts.incidents = (counts.incidents ?? 0) + changes.filter(({ status }) => status === 'open').length
+      for (const incident of changes) await onIncident?.(incident)
+      if (!isLive || out === undefined) continue
+      await writeIncidents(out, log, run, { offset })
       await sleep(systemClock, REWRITE_MS, follow)
     }
   }
+
+  async function scores(follow: AbortSignal): Promise<void> {
+    if (isLive && out !== undefined) await followScores(out, log, run, from.scores, follow, format)
+  }
+
+  async function writeRowFiles(): Promise<void> {
+    if (out === undefined) return
+    if (!isLive) await writeScores(out, log, run, { from: from.scores, format })
+    await writeDeadLetters(out, log, run, { from: from['dead-letters'] })
+    await writeIncidents(out, log, run, { offset: from.incidents.at(0) })
+  }
+
+  const windowsToFolder = (follow: AbortSignal): Promise<void> => windows(follow).finally(() => folder?.close())
+  return { from, counts, deliveries: [windowsToFolder, incidents, lateParts, scores], writeRowFiles }
 }
 
 /** In-process, writers wait for their readers, which keeps input and Q off the disk. Nobody can come back for output. */

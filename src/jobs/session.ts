@@ -8,17 +8,18 @@ import { withRetries } from '../log/retries'
 import { endsOf } from '../runs/published'
 import type { Run } from '../runs/run'
 import { withOwnFactors } from '../runtime/own-factors'
-import type { TaskContext, TaskObserver, Tuning } from '../runtime/task-context'
+import { type TaskContext, type TaskObserver, taskKey } from '../runtime/task-context'
 import { TaskManager } from '../runtime/task-manager'
+import { NO_TOTALS, type Totals, addTotals } from '../serde/records/checkpoint'
 import { blame, describeBadRow, groupDeadLetters, readDeadLetters } from '../sinks/dead-letters'
 import { notify, notifyInTurn, prepareReceivers } from '../sinks/notify/notifier'
 import { systemClock, unlessAborted } from '../support/clock'
 import { UsageError } from '../support/errors'
 import { isHistory } from '../topology/history-levels'
 import { ROLES, keepsLateRows } from '../topology/topology'
-import { RowCounts } from './row-counts'
+import { totalsOf } from '../topology/totals'
 import { RunWarnings } from './run-warnings'
-import { type Listeners, SessionOutput } from './session-output'
+import { type Listeners, openOutput } from './session-output'
 import type { JobContext, JobSpec } from './sources/job-spec'
 
 const DEFAULT_IDLE_MS = 10_000
@@ -28,9 +29,12 @@ const DEFAULT_BUSY_IDLE_MS = 70_000
 const FETCH_BUDGET_BYTES = 24 << 20
 /** A transaction takes three round trips whatever its size, so on a distant cluster each moves more. */
 const DISTANT_SCALE = 3
+const ON_KAFKA = { checkpointMs: 1000, purgeMs: 2000, cacheWaitMs: 450, factorsAhead: 0, restoreSamples: 500_000 }
+/** A commit costs next to nothing, and a block at a time stays in the cache. */
+const IN_PROCESS = { ...ON_KAFKA, fetchBytes: 512 << 10, messageBytes: Infinity, purgeMs: 5, cacheWaitMs: 0 }
 
 /** What one call did. The counts are of this process's own work. */
-export interface JobSummary {
+export interface JobSummary extends Totals {
   job: string
   run: number
   driver: Services['driver']
@@ -38,12 +42,6 @@ export interface JobSummary {
   finished: boolean
   windows: number
   failedWindows: number
-  rows: number
-  rejected: number
-  skipped: number
-  alarms: number
-  /** Those of `rows` that came after their window had closed. */
-  late: number
   /** With `--by`: how many devices had a window. `windows` then counts one for each device. */
   devices?: number
   /** With `--baseline` or `--learn`: how many opened. */
@@ -56,7 +54,8 @@ export class Session {
   readonly options: Options
   readonly kernels: Kernels
   readonly tasks: TaskManager
-  readonly counts: RowCounts
+  /** What this process's tasks have committed since it started. */
+  readonly totals = { ...NO_TOTALS }
   /** Add to these before `execute`. */
   readonly observers: TaskObserver[]
   private readonly stop = new AbortController()
@@ -73,8 +72,7 @@ export class Session {
     this.options = context.options
     this.kernels = context.kernels
     this.stops = spec.stops === 'when-published' ? null : spec.stops
-    this.counts = new RowCounts(spec.stops !== null)
-    this.observers = [this.counts]
+    this.observers = [counter(this.totals, spec.stops !== null)]
     this.tasks = new TaskManager(this.taskContext(), context.options.role ?? ROLES)
   }
 
@@ -101,38 +99,41 @@ export class Session {
   }
 
   async execute(listeners: Listeners): Promise<JobSummary> {
-    const { run, services, options, isLive } = this
+    const { run, services, options, isLive, totals } = this
     const { signal, logger } = this.context
-    const { totals } = this.counts
     // A job that outlasts an outage must not die of reading its own output.
     const log = isLive ? withRetries(services.log, systemClock, logger, this.stop.signal) : services.log
     this.observers.push(new RunWarnings(run, totals, logger, this.spec.isOpenEnded === true && !listeners.onLate))
     const notifying = { run, log: services.log, logger, clock: systemClock }
     const receivers = await prepareReceivers(notifying, options)
-    const output = await SessionOutput.open(this, log)
+    const output = await openOutput(this, log, listeners)
     const workersDone = new AbortController()
     const until = { done: workersDone.signal, stop: this.stop.signal }
     const halt = (): void => this.stop.abort()
     signal.addEventListener('abort', halt)
     if (signal.aborted) halt()
-    try {
-      const [finished, skipped] = await allOrFirstFailure(halt, [
-        this.tasks.run(this.stop.signal).finally(() => workersDone.abort()),
-        this.publish(),
-        ...output.deliver(listeners, workersDone.signal),
-        ...receivers.map((receiver) => (isLive ? notifyInTurn : notify)(receiver, notifying, until)),
-      ])
-      await output.writeRowFiles()
-      if (finished && !options.keepOpen) await this.cache?.clear()
-      if (finished && !run.manifest.resumable) await services.log.expireTopics(topicsBetweenStages(run))
-      const counts = { ...output.summary(), ...totals, skipped: totals.skipped + skipped }
-      const summary = { job: run.manifest.job, run: run.manifest.run, driver: services.driver, finished, ...counts }
-      if (finished) await this.accountForRejects(summary, output.from['dead-letters'])
-      return summary
-    } finally {
-      signal.removeEventListener('abort', halt)
-      await output.close()
-    }
+    const working = this.tasks.run(until.stop).finally(() => workersDone.abort())
+    const publishing = this.publish()
+    const all = [
+      working,
+      publishing,
+      ...output.deliveries.map((deliver) => deliver(until.done)),
+      ...receivers.map((receiver) => (isLive ? notifyInTurn : notify)(receiver, notifying, until)),
+    ]
+    // The first failure halts the others, and is thrown once they have all ended.
+    const first = Promise.all(all)
+    await first.catch(halt).then(() => Promise.allSettled(all))
+    signal.removeEventListener('abort', halt)
+    await first
+
+    const [finished, skipped] = [await working, totals.skipped + (await publishing)]
+    await output.writeRowFiles()
+    if (finished && !options.keepOpen) await this.cache?.clear()
+    if (finished && !run.manifest.resumable) await services.log.expireTopics(topicsBetweenStages(run))
+    const counts = { ...output.counts, ...totals, skipped }
+    const summary = { job: run.manifest.job, run: run.manifest.run, driver: services.driver, finished, ...counts }
+    if (finished) await this.accountForRejects(summary, output.from['dead-letters'])
+    return summary
   }
 
   private async publish(): Promise<number> {
@@ -148,11 +149,11 @@ export class Session {
     const { run, services, spec, context } = this
     const cause = rejected > rows ? blame(await groupDeadLetters(readDeadLetters(services.log, run, from), 1)) : null
     if (rows === 0 && !spec.resumed) {
-      const why = cause
-        ? `all ${rejected} were rejected. ${cause}`
-        : skipped > 0
-          ? `all ${skipped} were left out. Check --where, --from and --to${run.settings.fleet ? ', and the names in --columns' : ''}.`
-          : `the input has none${run.settings.fromMs === null ? '' : ' from the time of --from on. Give an earlier one'}.`
+      const { fleet, fromMs } = run.settings
+      let why = `the input has none${fromMs === null ? '' : ' from the time of --from on. Give an earlier one'}.`
+      if (cause) why = `all ${rejected} were rejected. ${cause}`
+      else if (skipped > 0)
+        why = `all ${skipped} were left out. Check --where, --from and --to${fleet ? ', and the names in --columns' : ''}.`
       throw new UsageError(`No row is left to factor: ${why}`, { code: 'TSQR_NO_ROWS' })
     }
     if (cause) context.logger.warn(`Most rows were rejected: ${rejected} of ${rows + rejected}. ${cause}`)
@@ -167,19 +168,11 @@ export class Session {
     const inProcess = driver === 'in-process'
     // A program may be held back for any time by its own callbacks, and must not lose rows by that.
     const idleMs = options.idle ?? (isOpenEnded ? Infinity : undefined)
-    const tuning: Tuning = {
-      // In-process a commit costs next to nothing, and a block at a time stays in the cache.
-      fetchBytes: inProcess
-        ? 512 << 10
-        : (log.isDistant() ? DISTANT_SCALE : 1) *
-          Math.max(1 << 20, Math.min(4 << 20, Math.floor(FETCH_BUDGET_BYTES / (2 * partitions)))),
-      messageBytes: inProcess ? Infinity : log.maxValueBytes(),
-      checkpointMs: inProcess && !this.isLive ? 5 : 1000,
-      purgeMs: inProcess ? 5 : 2000,
-      cacheWaitMs: inProcess ? 0 : 450,
-      factorsAhead: log.isDistant() ? 32 : 0,
-      restoreSamples: 500_000,
-    }
+    const share = Math.max(1 << 20, Math.min(4 << 20, Math.floor(FETCH_BUDGET_BYTES / (2 * partitions))))
+    const distant = log.isDistant() && { fetchBytes: DISTANT_SCALE * share, factorsAhead: 32 }
+    const tuning = inProcess
+      ? { ...IN_PROCESS, ...(!this.isLive && { checkpointMs: 5 }) }
+      : { ...ON_KAFKA, fetchBytes: share, messageBytes: log.maxValueBytes(), ...distant }
     return {
       run,
       log,
@@ -205,19 +198,22 @@ export class Session {
 }
 
 function topicsBetweenStages(run: Run): string[] {
-  const channels = new Set(
-    run.stages.flatMap(({ reads }) => reads).filter((channel) => channel !== 'rows' && !isHistory(channel)),
-  )
-  return Array.from(channels, (channel) => run.topic(channel))
+  const read = [...new Set(run.stages.flatMap(({ reads }) => reads))]
+  return read.filter((channel) => channel !== 'rows' && !isHistory(channel)).map((channel) => run.topic(channel))
 }
 
-/** The first failure halts the others, and is thrown once they have all ended. */
-async function allOrFirstFailure<T extends readonly Promise<unknown>[] | []>(
-  halt: () => void,
-  work: T,
-): Promise<{ -readonly [K in keyof T]: Awaited<T[K]> }> {
-  const all = Promise.all(work)
-  await all.catch(halt)
-  await Promise.allSettled(work)
-  return all
+/** Adds each commit's counts to `totals`. */
+function counter(totals: Totals, alone: boolean): TaskObserver {
+  const last = new Map<string, Readonly<Totals>>()
+  return {
+    onCheckpoint(task, checkpoint, records) {
+      const now = totalsOf(task.stage, checkpoint)
+      // A task starts from a checkpoint with no records. What that adds is our own commit whose answer was lost, or in a
+      // shared run it may be another process's work.
+      const before = records.length > 0 || alone ? (last.get(taskKey(task)) ?? now) : now
+      addTotals(totals, now)
+      addTotals(totals, before, -1)
+      last.set(taskKey(task), now)
+    },
+  }
 }

@@ -19,7 +19,7 @@ import type { Settings } from '../topology/settings'
 import { type Channel, valueOf } from '../topology/stage'
 import type { Run } from './run'
 
-const FORMATS = {
+export const FORMATS = {
   results: resultFormat,
   q: qRowsFormat,
   scores: scoresFormat,
@@ -29,7 +29,12 @@ const FORMATS = {
   'dead-letters': deadLetterFormat as PublishedFormat<DeadLetter>,
   incidents: incidentFormat,
 }
-const FLEET_FORMATS = { ...FORMATS, results: deviceResultFormat, q: deviceQRowsFormat, scores: deviceScoresFormat }
+export const FLEET_FORMATS = {
+  ...FORMATS,
+  results: deviceResultFormat,
+  q: deviceQRowsFormat,
+  scores: deviceScoresFormat,
+}
 
 export type Output = keyof typeof FORMATS
 /** What a record of this channel holds. */

@@ -13,7 +13,7 @@ export function readCheckpoint(log: Log, run: Run, { stage, partition }: TaskId)
 }
 
 /** One for each of the stage's tasks. */
-export async function checkpointsOf(log: Log, run: Run, stage: StageName): Promise<Checkpoint[]> {
+export async function checkpointsOf(log: Log, run: Run, stage: TaskId['stage']): Promise<Checkpoint[]> {
   const length = (await log.partitionCount(run.checkpoints(stage, 0).topic)) ?? 0
   return Promise.all(Array.from({ length }, (_, partition) => readCheckpoint(log, run, { stage, partition })))
 }

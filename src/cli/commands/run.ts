@@ -71,7 +71,7 @@ function introduce({ spec, services, kernels }: Session, { options, terminal }: 
   for (const sentence of sampling ? [] : leftOutText(sourceColumns, columns)) terminal.info(sentence)
 }
 
-function showProgress({ counts: { totals } }: Session, terminal: Terminal): NodeJS.Timeout {
+function showProgress({ totals }: Session, terminal: Terminal): NodeJS.Timeout {
   // Commits come in bursts, so the rate is taken over the last few seconds.
   let samples = [{ atMs: Date.now(), rows: 0 }]
   let warned = false

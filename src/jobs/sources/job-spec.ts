@@ -8,19 +8,11 @@ import { readLastJsonLine, readUserFile } from '../../config/user-files'
 import type { Services } from '../../drivers/services'
 import type { Kernels } from '../../kernels/kernels'
 import { type RunDraft, createRun } from '../../runs/catalogue'
+import { FLEET_FORMATS, FORMATS } from '../../runs/published'
 import type { Manifest, Run } from '../../runs/run'
 import type { TaskContext } from '../../runtime/task-context'
-import { deviceScoresFormat, incidentFormat } from '../../serde/records/detection'
-import { deviceQRowsFormat, deviceResultFormat } from '../../serde/records/fleet'
-import { lateQFormat, latePartsFormat } from '../../serde/records/late'
 import { partFormat } from '../../serde/records/parts'
-import {
-  type SchemaIds,
-  deadLetterFormat,
-  qRowsFormat,
-  resultFormat,
-  scoresFormat,
-} from '../../serde/records/published'
+import type { SchemaIds } from '../../serde/records/published'
 import { refuse } from '../../support/errors'
 import type { Logger } from '../../support/logger'
 import type { Settings } from '../../topology/settings'
@@ -147,19 +139,14 @@ export function draftOf(outline: Outline, options: Options, schemaIds: SchemaIds
   return { ...source, job, resumable, replayOf, choices, settings, ...birth, schemaIds, retentionMs }
 }
 
+type Formats = Partial<Record<Channel, { name: string; schemaText: string }>>
+
 /** Under the records' names, since every run's topics are new and its schemas are not. */
 export async function registerSchemas(settings: Settings, { registry }: Services): Promise<SchemaIds> {
   const ids: Record<string, number> = {}
-  const formats: Partial<Record<Channel, { name: string; schemaText: string }>> = {
-    results: settings.fleet ? deviceResultFormat : resultFormat,
-    q: settings.fleet ? deviceQRowsFormat : qRowsFormat,
-    scores: settings.fleet ? deviceScoresFormat : scoresFormat,
-    late: latePartsFormat,
-    'late-q': lateQFormat,
-    incidents: incidentFormat,
-    'dead-letters': deadLetterFormat,
-  }
-  for (const format of [...channelsOf(topologyOf(settings)).flatMap((channel) => formats[channel] ?? []), partFormat]) {
+  const formats: Formats = settings.fleet ? FLEET_FORMATS : FORMATS
+  const used = new Set(channelsOf(topologyOf(settings)).flatMap((channel) => formats[channel] ?? []))
+  for (const format of [...used, partFormat]) {
     const id = (await registry?.register(`tsqr.${format.name}`, format.schemaText)) ?? null
     if (id !== null) ids[format.name] = id
   }

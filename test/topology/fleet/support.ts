@@ -62,7 +62,7 @@ export async function runFleet(partitions, given) {
     const spec = await topicJob('samples', null, context, services)
     const session = new Session(spec, services, null, context)
     await session.tasks.run(context.signal)
-    return { ...(await outputOf(services.log, spec.run)), totals: session.counts.totals }
+    return { ...(await outputOf(services.log, spec.run)), totals: session.totals }
   } finally {
     await services.close()
   }
