@@ -1,11 +1,10 @@
 import { refuse } from '../../support/errors'
 import type { Table, TableOptions } from '../fields/table'
 import { checkTimezone } from '../fields/zones'
-import { AVRO_MAGIC } from './avro/blocks'
-import { avroRecords, openAvroContainer } from './avro/reader'
+import { AVRO_MAGIC, avroRecords, openAvroContainer } from './avro'
 import { openDelimited } from './csv/reader'
 import { asText } from './io/encoding'
-import { openInput, seekable, type Input } from './io/input'
+import { GZIP_MAGIC, openInput, startsWith, type Input } from './io/input'
 import { oneRecordToALine } from './json-documents'
 import { isJsonLines, openJsonLines } from './json-lines'
 import { NPY_MAGIC } from './npy/header'
@@ -13,16 +12,16 @@ import { openNpy } from './npy/reader'
 import { PARQUET_MAGIC } from './parquet/file'
 import { openParquet } from './parquet/reader'
 import { isOtlp, protobufRecords } from './samples/protobuf-records'
-import { textRecords, type RecordFile } from './samples/records'
-import { tableOf, type TablePlan } from './table/rows'
-import { openArchive, ZIP_MAGIC } from './zip/archive'
+import { lineRecords, recordFile, type RecordFile } from './samples/records'
+import { FileTable } from './table/rows'
+import { unpacked, ZIP_MAGIC } from './zip/archive'
 
 const MOST_WARNINGS = 20
 
 const BINARY_FORMATS = [
-  [NPY_MAGIC, 'npy'],
-  [AVRO_MAGIC, 'avro'],
-  [PARQUET_MAGIC, 'parquet'],
+  [NPY_MAGIC, 'npy', openNpy],
+  [AVRO_MAGIC, 'avro', openAvroContainer],
+  [PARQUET_MAGIC, 'parquet', openParquet],
 ] as const
 
 /** Formats that people will try, by their first bytes, with the way out of each. */
@@ -33,83 +32,77 @@ const OTHER_FORMATS = [
   ['BZh91AY', 'compressed with bzip2. Pipe it through bzcat into --input -'],
   ['\xfd7zXZ', 'compressed with xz. Pipe it through xzcat into --input -'],
   ['\x28\xb5\x2f\xfd', 'compressed with zstd. Pipe it through zstdcat into --input -'],
-  ['\x1f\x8b', 'gzipped within another archive. Pipe it through zcat into --input -'],
+  [GZIP_MAGIC, 'gzipped within another archive. Pipe it through zcat into --input -'],
 ]
 
 /** An open file whose format is known. It is read once, in one of two ways. */
-export interface DataFile {
-  /** For messages. */
-  readonly name: string
-  readonly format: 'npy' | 'avro' | 'parquet' | 'protobuf' | 'text'
+export class DataFile {
+  readonly name = this.input.name
+  private readonly binary = BINARY_FORMATS.find(([magic]) => startsWith(this.input, magic))
+  readonly format = this.binary?.[1] ?? (this.hasProto || isOtlp(this.input.head) ? 'protobuf' : 'text')
+
+  constructor(
+    private readonly input: Input & { isSheet?: boolean },
+    private readonly encoding: string | undefined,
+    private readonly hasProto: boolean,
+  ) {}
+
   /** Learns its layout from its content. @throws UsageError if it cannot be read, or can be read in two ways. */
-  table(options: TableOptions): Promise<Table>
+  async table(given: TableOptions): Promise<Table> {
+    const { input, name } = this
+    const options = { ...given, ...(input.isSheet && { delimiter: ',' }), warn: given.warn && once(given.warn) }
+    if (options.timezone) checkTimezone(options.timezone)
+    if (this.binary) return new FileTable(await this.binary[2](input, options), this.close)
+    refuse(
+      this.format === 'protobuf',
+      `${name} looks like Protobuf. Add --source otlp, or give its schema with --proto.`,
+    )
+    const text = await oneRecordToALine(asText(input, this.encoding, options.warn))
+    const open = !input.isSheet && (await isJsonLines(text)) ? openJsonLines : openDelimited
+    return new FileTable(await open(text, options), this.close)
+  }
+
   /** As the records of a topic. With `keepsArrays`, a JSON array is one record. */
-  records(keepsArrays: boolean): Promise<RecordFile>
-  close(): Promise<void>
+  async records(keepsArrays: boolean): Promise<RecordFile> {
+    const { input, name, format } = this
+    if (format === 'protobuf') return protobufRecords(input, this.hasProto)
+    if (format === 'avro') return avroRecords(input)
+    const what = format === 'npy' ? 'a NumPy array' : 'Parquet'
+    refuse(format !== 'text', `${name} is ${what}, which has no records for --each or --source.`)
+    const text = await oneRecordToALine(asText(input, this.encoding), keepsArrays)
+    return recordFile(text, 'Each line of the file is a record.', (pass) => lineRecords(text, pass))
+  }
+
+  readonly close = (): Promise<void> => closeAll(this.input.opened)
 }
 
 /** Opens a file, or standard input for `-`. @throws UsageError if its format is not one that can be read. */
 export async function openFile(
   path: string,
-  { encoding, table }: Pick<TableOptions, 'encoding' | 'table'>,
+  options: Pick<TableOptions, 'encoding' | 'table'>,
   hasProto = false,
 ): Promise<DataFile> {
-  let input = await openInput(path)
-  const notes = input.gzipped ? ['The file is gzipped.'] : []
-  let isSheet = false
+  const opened: Input['opened'] = []
   try {
-    // An archive may hold a workbook, which is an archive too.
-    for (let depth = 0; depth < 2 && startsWith(input, ZIP_MAGIC); depth++) {
-      const unpacked = await openArchive(input, table)
-      ;({ input, isSheet } = unpacked)
-      if (unpacked.hadSeveral) table = undefined
-      notes.push(unpacked.note)
-    }
+    const input = await unpacked(await openInput(path, opened), options.table)
     for (const [magic, what] of OTHER_FORMATS) refuse(startsWith(input, magic), `${input.name} is ${what}.`)
-    const binary = BINARY_FORMATS.find(([magic]) => startsWith(input, magic))?.[1]
-    const format = binary ?? (hasProto || isOtlp(input.head) ? 'protobuf' : 'text')
-    const parquet = format === 'parquet' ? await seekable(input) : null
-    const [{ name }, close] = [input, (): Promise<void> => (parquet ?? input).close()]
-    if (isSheet) encoding = undefined
-
-    const planOf = async (options: TableOptions): Promise<TablePlan> => {
-      if (options.timezone) checkTimezone(options.timezone)
-      if (parquet) return openParquet(parquet, name, options)
-      if (format === 'npy') return openNpy(input, options)
-      if (format === 'avro') return openAvroContainer(input, options)
-      refuse(format === 'protobuf', `${name} looks like Protobuf. Add --source otlp, or give its schema with --proto.`)
-      const text = await oneRecordToALine(asText(input, encoding, options.warn))
-      if (isSheet) return openDelimited(text, { ...options, delimiter: ',' })
-      return (await isJsonLines(text)) ? openJsonLines(text, options) : openDelimited(text, options)
-    }
-    const records = async (keepsArrays: boolean): Promise<RecordFile> => {
-      const what = parquet ? 'Parquet' : 'a NumPy array'
-      refuse(parquet ?? format === 'npy', `${name} is ${what}, which has no records for --each or --source.`)
-      if (format === 'protobuf') return protobufRecords(input, hasProto)
-      if (format === 'avro') return avroRecords(input)
-      return textRecords(await oneRecordToALine(asText(input, encoding), keepsArrays))
-    }
-    const tableFor = async (options: TableOptions): Promise<Table> =>
-      tableOf(await planOf({ ...options, warn: options.warn && once(options.warn) }), notes, close)
-    return { name, format, table: tableFor, records, close }
+    return new DataFile(input, input.isSheet ? undefined : options.encoding, hasProto)
   } catch (error) {
-    await input.close()
+    await closeAll(opened)
     throw error
   }
-}
-
-function startsWith({ head }: Input, magic: string): boolean {
-  return head.toString('latin1', 0, magic.length) === magic
 }
 
 export async function openTable(path: string, options: TableOptions): Promise<Table> {
   const file = await openFile(path, options)
-  try {
-    return await file.table(options)
-  } catch (error) {
+  return file.table(options).catch(async (error: unknown) => {
     await file.close()
     throw error
-  }
+  })
+}
+
+async function closeAll(opened: Input['opened']): Promise<void> {
+  while (opened.length > 0) await opened.pop()?.close()
 }
 
 /** Says a warning only for the first line that it applies to. */

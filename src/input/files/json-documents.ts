@@ -2,15 +2,14 @@
 import { release } from '../../kernels/buffer-pool'
 import { MAX_JSON_BYTES as MAX_LINE_BYTES } from '../fields/limits'
 import { parseJsonDatum } from '../formats/json/parse'
-import type { TextInput } from './io/encoding'
-import { transformed } from './io/input'
+import { type Source, transformed } from './io/input'
 
 const LINES_TO_TELL = 5
 const [LF, CR, SPACE, QUOTE, COMMA, BACKSLASH, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] =
   Buffer.from('\n\r ",\\[]{}')
 
 /** Such JSON as JSON Lines, and any other text as it is. With `keepsArrays`, an array is one record. */
-export async function oneRecordToALine(text: TextInput, keepsArrays = false): Promise<TextInput> {
+export async function oneRecordToALine(text: Source, keepsArrays = false): Promise<Source> {
   const lines = await firstJsonLines(text)
   const isWhole = lines.map((line) => parseJsonDatum(line) !== null)
   const isBroken = !isWhole[0] && 2 * isWhole.filter(Boolean).length <= lines.length
@@ -19,13 +18,13 @@ export async function oneRecordToALine(text: TextInput, keepsArrays = false): Pr
   if (!isArray && !(isBroken && /^\{\s*"/.test(start))) return text
   const splits = isArray && !keepsArrays
   const note = `Each ${splits ? 'item of the JSON array' : 'JSON document'} counts as a line.`
-  return { ...text, notes: [...text.notes, note], ...transformed(text, (chunks) => asLines(chunks, splits)) }
+  return transformed(text, [note], (chunks) => asLines(chunks, splits))
 }
 
 /** None, unless the text starts with a bracket. */
-async function firstJsonLines(text: TextInput): Promise<string[]> {
+async function firstJsonLines(text: Source): Promise<string[]> {
   let [head, lines] = ['', [] as string[]]
-  for await (const chunk of text.lookAhead()) {
+  for await (const chunk of text.chunks('look')) {
     if (head === '' && /^\s*[^\s[{]/.test(chunk.toString('latin1', 0, 256))) break
     head += chunk.toString()
     lines = head.match(/\S.*/g) ?? []

@@ -6,11 +6,12 @@ import { LOOK_AHEAD_BYTES } from '../fields/limits'
 import type { SourceColumn, TableOptions } from '../fields/table'
 import { NOT_JSON, parseJsonDatum } from '../formats/json/parse'
 import { JsonScanner } from '../formats/json/scanner'
-import { decodeText, type TextInput } from './io/encoding'
+import { decodeText } from './io/encoding'
+import type { Source } from './io/input'
 import { CR, LF, linesIn, type TextCursor } from './io/text-cursor'
 import { isAside, lineRecords, sampleOf } from './samples/records'
 import { RecordRow } from './table/record-row'
-import type { TablePlan, TableRows } from './table/rows'
+import type { FileTable, TablePlan } from './table/rows'
 import { TimeSurvey } from './table/time-reader'
 
 /** Fields are listed from this much of the file, unless one of them has had no value yet. */
@@ -24,18 +25,18 @@ const MOST_SHAPES = 2000
 /** New fields are looked for in a line with a new key, and in one line of this many, for those that lie deeper. */
 const WATCH_SPACING = 997
 
-export async function isJsonLines(text: TextInput): Promise<boolean> {
-  const lines = (await sampleOf(lineRecords(text.lookAhead(), text.name), LINES_TO_TELL)).map(String)
+export async function isJsonLines(text: Source): Promise<boolean> {
+  const lines = (await sampleOf(lineRecords(text, 'look'), LINES_TO_TELL)).map(String)
   const [records, [first = '']] = [lines.filter((line) => parseJsonDatum(line)).length, lines]
   const isMeant = /^\s*\{\s*"/.test(first)
   refuse(isMeant && records === 0, `${text.name} starts like JSON, but is not valid JSON: ${excerpt(first)}.`)
   return (records > 0 && 2 * records >= lines.length) || (isMeant && records > 1)
 }
 
-export async function openJsonLines(text: TextInput, options: TableOptions): Promise<TablePlan> {
+export async function openJsonLines(text: Source, options: TableOptions): Promise<TablePlan> {
   const row = new RecordRow(await fieldsOf(text, options), options)
   const { columns, roles } = row.plan
-  const survey = roles.time.length > 0 ? new TimeSurvey(row.timeNames, options) : null
+  const survey = roles.time.length > 0 ? new TimeSurvey(roles) : null
   if (survey) {
     await lookAhead(text, (record, count) => {
       survey.add(row.timeCellsOf(record() ?? {}))
@@ -47,7 +48,7 @@ export async function openJsonLines(text: TextInput, options: TableOptions): Pro
   let isWatching = options.columns === undefined && !options.pivot?.length
   let known = 0
 
-  const readLine = (cursor: TextCursor, rows: TableRows): void => {
+  const readLine = (cursor: TextCursor, rows: FileTable): void => {
     const { bytes, at, line } = cursor
     row.aimAt(rows)
     // Nothing in a line is a line end, so following the last one finds this one's end with no search.
@@ -81,7 +82,7 @@ export async function openJsonLines(text: TextInput, options: TableOptions): Pro
     times: survey?.reader(text.name) ?? null,
     notes: [...text.notes, 'The file is JSON Lines.'],
     async *read(rows) {
-      for await (const cursor of linesIn(text.read(), text.name)) {
+      for await (const cursor of linesIn(text, 'read')) {
         while (cursor.hasLine) {
           readLine(cursor, rows)
           if (rows.isFull) yield rows.take()
@@ -91,7 +92,7 @@ export async function openJsonLines(text: TextInput, options: TableOptions): Pro
   }
 }
 
-async function fieldsOf(text: TextInput, options: TableOptions): Promise<SourceColumn[]> {
+async function fieldsOf(text: Source, options: TableOptions): Promise<SourceColumn[]> {
   const sample = await sampleRecords(text, options)
   // A field that most records lack is sparse, unless it only started late.
   const list = (records: readonly Fields[]): SourceColumn[] => {
@@ -110,7 +111,7 @@ async function fieldsOf(text: TextInput, options: TableOptions): Promise<SourceC
   return filter ? withKindsOf(list(sample.filter((record) => filter.matches(record))), all) : all
 }
 
-async function sampleRecords(text: TextInput, options: TableOptions): Promise<Fields[]> {
+async function sampleRecords(text: Source, options: TableOptions): Promise<Fields[]> {
   const sample: Fields[] = []
   const shapes = new Set<string>()
   const seeksShapes = options.isFleet === true && !options.pivot?.length
@@ -142,11 +143,11 @@ function shapeOf(value: object): string {
 
 /** Shows `visit` each record until it returns false. Only those that it asks for are parsed. */
 async function lookAhead(
-  text: TextInput,
+  text: Source,
   visit: (record: () => Fields | null, count: number, offset: number) => boolean,
 ): Promise<void> {
   let [count, offset] = [0, 0]
-  for await (const lines of lineRecords(text.lookAhead(), text.name)) {
+  for await (const lines of lineRecords(text, 'look')) {
     for (const { value } of lines) {
       const record = (): Fields | null => {
         const datum = parseJsonDatum(value.toString(), true)

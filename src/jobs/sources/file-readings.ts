@@ -1,5 +1,5 @@
 // A fleet's file as `Readings` records.
-import type { SampleFile } from '../../input/files/samples/sample-file'
+import type { SampleRows } from '../../input/files/samples/table-samples'
 import { sortByTime } from '../../input/files/sort/sort-by-time'
 import type { RowLayout } from '../../input/rows'
 import { release } from '../../kernels/buffer-pool'
@@ -54,15 +54,14 @@ export class RecordCutter implements SampleSink {
 
 /** In order of time if the file is `timed`, and else in its own order. */
 export async function* readingRecords(
-  file: SampleFile,
+  rows: SampleRows,
   layout: RowLayout,
   timed: boolean,
   context: InputContext,
   maxValueBytes: number,
 ): AsyncIterable<Buffer> {
-  const rows = file.read(layout)
   const size = Math.min(MOST_BATCH_ROWS, rowsPerRecord(rows.width, true))
-  const read = watched(rows.batches(size), file.columns, layout, context)
+  const read = watched(rows.batches(size), rows.columns, layout, context)
   const cutter = new RecordCutter(maxValueBytes)
   for await (const batch of timed ? sortByTime(read, rows.width, size) : read) {
     if (context.signal.aborted) return

@@ -9,11 +9,10 @@ import type { Services } from '../../drivers/services'
 import { WHOLE_RECORD } from '../../input/fields/datum'
 import type { Table } from '../../input/fields/table'
 import { type DataFile, openFile } from '../../input/files'
-import { recordRows } from '../../input/files/samples/record-samples'
+import { RecordSamples } from '../../input/files/samples/record-samples'
 import type { RecordFile } from '../../input/files/samples/records'
-import type { SampleFile } from '../../input/files/samples/sample-file'
 import { tableSamples } from '../../input/files/samples/table-samples'
-import { discoverColumns } from '../../input/rows'
+import { discoverColumns, type RowLayout } from '../../input/rows'
 import type { LogRecord } from '../../serde/records/log-record'
 import { unlessAborted } from '../../support/clock'
 import { UsageError } from '../../support/errors'
@@ -65,12 +64,13 @@ export async function openFileSource(path: string, { options, logger }: InputCon
       return { choices, file, ...(await tableRecords(file, choices, shape, baseline)) }
     }
     const isRecords = choices.each !== undefined || (choices.source ?? 'plain') !== 'plain' || data.format === 'avro'
-    const file = isRecords ? await recordSamples(data, choices, notes) : tableSamples(await openTable())
+    const file = isRecords ? await recordSamples(data, choices, notes) : await openTable()
     // A fleet's readings stay in one order, and its work is shared out by device later.
     const shape = ownShape('file', file.sourceColumns, 1)
     const settings = resolveSettings(choices, shape, baseline)
+    const rows = 'rowsOf' in file ? file.rowsOf(settings.layout) : tableSamples(file, settings.layout)
     const records: FileSource['records'] = (context, maxValueBytes) =>
-      readingRecords(file, settings.layout, choices.time !== undefined, context, maxValueBytes)
+      readingRecords(rows, settings.layout, choices.time !== undefined, context, maxValueBytes)
     return { choices, file, shape, settings, records }
   } catch (error) {
     await data.close()
@@ -98,25 +98,18 @@ function throwForFile(error: unknown): never {
   throw new UsageError(error.message.replace(/([Tt]he) topic's/, "$1 file's").replace('Check --topic', 'Check --input'))
 }
 
-async function recordSamples(file: DataFile, given: ResultOptions, notes: readonly string[]): Promise<SampleFile> {
-  const records = await file.records(given.each === WHOLE_RECORD)
-  const { schema } = records
-  const choices = { ...given, schemaText: schema ?? undefined }
-  const discovery = await discoverColumns(logRecords(records), discoveryOptionsOf(choices), null).catch(throwForFile)
-  if (discovery === null) throw new UsageError(`${file.name} has no numbers near its start. Check --each and --source.`)
+async function recordSamples(data: DataFile, given: ResultOptions, notes: readonly string[]) {
+  const found = await data.records(given.each === WHOLE_RECORD)
+  const choices = { ...given, schemaText: found.schema }
+  const discovery = await discoverColumns(logRecords(found), discoveryOptionsOf(choices), null).catch(throwForFile)
+  if (discovery === null) throw new UsageError(`${data.name} has no numbers near its start. Check --each and --source.`)
   const { sourceColumns, format } = discovery
-  const samples: SampleFile & { skipped: number } = {
-    sourceColumns,
-    columns: [],
-    notes: [...records.notes, ...notes],
-    skipped: 0,
-    close: () => file.close(),
-    read: (layout) => {
-      const own = { ...layout, ...recordLayoutOf(choices, sourceColumns), format, schema }
-      return recordRows(records.read(), own, choices.time !== undefined, (skipped) => (samples.skipped = skipped))
-    },
+  const rowsOf = (layout: RowLayout): RecordSamples => {
+    const own = { ...layout, ...recordLayoutOf(choices, sourceColumns), format, schema: found.schema ?? null }
+    return new RecordSamples(found.records('read'), own, choices.time !== undefined, (count) => (file.skipped += count))
   }
-  return samples
+  const file = { sourceColumns, notes: [...found.notes, ...notes], skipped: 0, close: data.close, rowsOf }
+  return file
 }
 
 function logRecords({ sample }: RecordFile): LogRecord[] {

@@ -104,8 +104,8 @@ describe('JSON', () => {
         bytes.subarray(i * size, (i + 1) * size),
       )
       const chunks = () => Readable.from(pieces)
-      const text = await oneRecordToALine({ name: '', notes: [], lookAhead: chunks, read: chunks })
-      const lines = Buffer.concat(await Readable.from(text.read()).toArray())
+      const text = await oneRecordToALine({ name: '', notes: [], chunks })
+      const lines = Buffer.concat(await Readable.from(text.chunks('read')).toArray())
         .toString()
         .trimEnd()
         .split('\n')

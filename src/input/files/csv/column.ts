@@ -7,6 +7,7 @@ import { dateOrderOf, parseTimeOfDay } from '../../fields/time'
 import { type DecimalMark, markIn, markShownBy, readNumber } from '../../numbers/written'
 import { kindOf } from '../table/cells'
 import { converted, isSameKind, isUnit, quantityIn, unitInName } from '../table/units'
+import type { Layout } from './header'
 import { SEMICOLON } from './splitter'
 
 const MOST_SENSORS = 1_000_000
@@ -107,10 +108,10 @@ export class Column {
 }
 
 /** The mark of a number such as 1,234, when nothing else in its file shows one. @throws UsageError if in real doubt. */
-export function assumedMark(text: string, delimiter: number, place: string): DecimalMark {
+export function assumedMark(text: string, { delimiter, file }: Layout, line: number): DecimalMark {
   if (markIn(text) === '.' && delimiter !== SEMICOLON) return '.'
   const [mark, other] = markIn(text) === '.' ? ['.', ','] : [',', '.']
   throw new UsageError(
-    `${place}: ${excerpt(text)} could be a fraction or a number of thousands. Give --decimal ${mark} for a fraction, or --decimal ${other} for thousands.`,
+    `${file}, line ${line}: ${excerpt(text)} could be a fraction or a number of thousands. Give --decimal ${mark} for a fraction, or --decimal ${other} for thousands.`,
   )
 }

@@ -1,6 +1,6 @@
 // Which of a file's first lines are the rows of its first table: not the settings above it, nor a second table.
 import { withoutCommentSign } from '../table/cells'
-import { filled, hasValues, isUnitsThroughout, type SampleRow, usualWidth } from './sample-row'
+import { filled, hasValues, isUnitsThroughout, type SampleRow, usedIn, usualWidth } from './sample-row'
 
 /** A header's first row comes within this many lines of it. */
 const HEADER_REACH = 4
@@ -39,7 +39,9 @@ export function firstTable(
     const areFew = rows.length <= MOST_NUMERIC_SETTINGS && 2 * rows.length < largest.rows.length && hasHeader !== false
     const isPreamble =
       (areSettings(section) && (names.size === 0 || !areSettings(largest))) || (names.size === 0 && areFew)
-    return !isPreamble && words(section) === words(largest) && usedWidth(section) === usedWidth(largest)
+    return (
+      !isPreamble && words(section) === words(largest) && usualWidth(rows, usedIn) === usualWidth(largest.rows, usedIn)
+    )
   })
   // A file of several segments repeats its settings, with other values.
   const above = sections.slice(0, index).flatMap(({ rows }) => rows)
@@ -73,9 +75,4 @@ function startsWithWord({ rows }: Section): boolean {
 function areSettings({ rows }: Section): boolean {
   const labels = new Set(rows.map(({ cells }) => cells[0]))
   return rows.every(({ kinds }) => kinds[0] === 'text') && labels.size >= 0.75 * rows.length
-}
-
-/** A spreadsheet pads every line with separators, as far as the widest. */
-function usedWidth({ rows }: Section): number {
-  return usualWidth(rows.map((row) => ({ ...row, cells: row.cells.slice(0, row.cells.findLastIndex(Boolean) + 1) })))
 }

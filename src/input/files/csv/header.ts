@@ -3,66 +3,66 @@ import { refuse } from '../../../support/errors'
 import { excerpt } from '../../../support/text'
 import { USUAL_MARKERS } from '../../fields/cells'
 import { MAX_NAME_LENGTH } from '../../fields/limits'
-import type { TableOptions } from '../../fields/table'
 import { parseTimeOfDay } from '../../fields/time'
 import { type CellKind, isSpreadsheetError, kindOf, withoutCommentSign } from '../table/cells'
 import type { Sample } from './sample'
-import { filled, hasValues, isTypes, isUnits, isValue, namesRow, type SampleRow } from './sample-row'
+import { filled, hasValues, isTypes, isUnits, isValue, namesRow, type SampleRow, usedIn } from './sample-row'
 import { NO_DELIMITER, SPACE } from './splitter'
 
 /** The names of last columns that only some rows reach. */
 const OPTIONAL_COLUMN = /^$|comment|note|remark|annotation|event|marker|coupler|button|connected|stopped|end of file/i
 
-/** How a delimited file is laid out, before anything is known of its columns' contents. */
-export interface Layout {
-  readonly delimiter: number
-  /** One for each field, empty where the file gives none. */
-  readonly names: readonly string[]
-  /** The lines above the data, of which the header is one if there is any. */
-  readonly above: readonly SampleRow[]
-  readonly header: SampleRow | undefined
-  readonly firstDataLine: number
-  /** The fields that every sound row has. Names beyond these are of notes that only some rows carry. */
-  readonly leastWidth: number
-  /** Whether rows start with a word, such as a device's name. */
-  readonly isLabelled: boolean
-  /** Whether rows start with a date or time in digits, so that one which starts with a word is something else. */
-  readonly startsWithDate: boolean
-  /** A date field whose time of day, after a space, has become the next field. */
-  readonly splitDate: number | undefined
-}
-
-/** A line as the names that it would give. */
+/** A line as the names that it would give. `splitDate` is a date whose time of day, after a space, has become a field. */
 type Names = SampleRow & { readonly splitDate?: number }
 
-export class HeaderSearch {
-  private readonly body: readonly SampleRow[]
-  private readonly spaced: boolean
-  private readonly width: number
+/** How a delimited file is laid out, before anything is known of its columns' contents. */
+export class Layout {
+  readonly delimiter = this.sample.delimiter
+  private readonly spaced = this.delimiter === SPACE || this.delimiter === NO_DELIMITER
+  private readonly width = this.sample.width
+  private readonly full = this.sample.table.filter((row) => row.cells.length === this.width)
+  /** The first rows may be the very titles and names that we are looking for. */
+  private readonly body = this.full.slice(Math.floor(this.full.length / 3) || Math.min(1, this.full.length - 1))
   /** What each field mostly holds. */
-  private readonly profile: CellKind[]
+  private readonly profile = Array.from({ length: this.width }, (_, field): CellKind => {
+    const count = (kind: string): number => this.body.filter((row) => row.kinds[field] === kind).length
+    const [numbers, dates, texts] = [count('number'), count('date'), count('text')]
+    return texts > numbers + dates ? 'text' : dates > numbers ? 'date' : numbers > 0 ? 'number' : 'blank'
+  })
   /** The fields up to the last that holds anything. */
-  private readonly used: number
+  private readonly used = this.profile.findLastIndex((kind) => kind !== 'blank') + 1
+  private readonly found = this.search()
+
+  readonly firstDataLine = this.found.line
+  /** The lines above the data, of which the header is one if there is any. */
+  readonly above = this.sample.rows.filter((row) => row.line < this.firstDataLine)
+  readonly header = this.sample.rows.find((row) => row.line === this.found.header?.line)
+  readonly splitDate = this.found.header?.splitDate
+  /** One for each field, empty where the file gives none. */
+  readonly names = Array.from({ length: this.found.width ?? this.width }, (_, field) =>
+    (this.found.header?.cells[field] ?? '').slice(0, MAX_NAME_LENGTH).replace(/\s*[\r\n]\s*/g, ' '),
+  )
+  /** Whether rows start with a word, such as a device's name. */
+  readonly isLabelled = this.profile[0] === 'text'
+  /** Whether rows start with a date or time in digits, so that one which starts with a word is something else. */
+  readonly startsWithDate =
+    this.profile[0] === 'date' && !this.body.some(({ cells }) => /^\p{L}{3}.*\d/u.test(cells[0]))
+  /** The fields that every sound row has. Names beyond these are of notes that only some rows carry. */
+  readonly leastWidth: number
 
   constructor(
     private readonly sample: Sample,
-    private readonly file: string,
-    private readonly hasHeader: TableOptions['header'],
+    readonly file: string,
+    private readonly hasHeader: boolean | undefined,
   ) {
-    this.spaced = sample.delimiter === SPACE || sample.delimiter === NO_DELIMITER
-    this.width = sample.width
-    const full = sample.table.filter((row) => row.cells.length === this.width)
-    // The first rows may be the very titles and names that we are looking for.
-    this.body = full.slice(Math.floor(full.length / 3) || Math.min(1, full.length - 1))
-    this.profile = Array.from({ length: this.width }, (_, field) => {
-      const count = (kind: string): number => this.body.filter((row) => row.kinds[field] === kind).length
-      const [numbers, dates, texts] = [count('number'), count('date'), count('text')]
-      return texts > numbers + dates ? 'text' : dates > numbers ? 'date' : numbers > 0 ? 'number' : 'blank'
-    })
-    this.used = this.profile.findLastIndex((kind) => kind !== 'blank') + 1
+    const needed = this.names.findLastIndex((name) => !OPTIONAL_COLUMN.test(name)) + 1
+    const short = sample.table.filter(({ cells }) => cells.length >= needed && cells.length < this.width)
+    // A row or two that are short were cut.
+    this.leastWidth = needed > 0 && 4 * short.length > sample.table.length ? needed : this.width
   }
 
-  run(): Layout {
+  /** The first line of data, and any header, with the number of its fields if that is not the rows'. */
+  private search(): { line: number; header?: Names; width?: number } {
     const { sample, file } = this
     const rows = sample.lines
     const sure = rows.indexOf(sample.table.find((row) => this.isClean(row)) ?? this.body[0])
@@ -70,7 +70,7 @@ export class HeaderSearch {
     while (start > 0 && this.joinsData(rows[start - 1], rows[start])) start--
     const [first, before] = [rows[start], start > 0 ? rows[start - 1] : undefined]
     if (this.hasHeader === false)
-      return this.layout(before && this.fits(before) && before.nextLine === first.line ? before.line : first.line)
+      return { line: before && this.fits(before) && before.nextLine === first.line ? before.line : first.line }
 
     const above = sample.rows.filter((row) => row.line < first.line)
     const comments = above.slice(above.findLastIndex((row) => !row.comment) + 1)
@@ -80,28 +80,24 @@ export class HeaderSearch {
       this.headerAmong(before ? [this.asNames(before)] : [])
     if (header) {
       const line = rows.find((row) => row.line > header.line && this.isDataLike(row))?.line
-      return this.layout(
-        line ?? rows[rows.length - 1].nextLine,
-        header,
-        Math.max(this.width, header.cells.findLastIndex(Boolean) + 1),
-      )
+      return { line: line ?? rows[rows.length - 1].nextLine, header, width: Math.max(this.width, usedIn(header)) }
     }
-    if (this.hasHeader || this.countsColumns(first)) return this.layout(first.nextLine, first)
+    if (this.hasHeader || this.countsColumns(first)) return { line: first.nextLine, header: first }
     refuse(
       this.fits(first) && this.wordsInValueFields(first) > 0 && !first.kinds.includes('date'),
       `${file}, line ${first.line}: ${excerpt(first.raw)} could be a header or a bad row. Say which, with --header or --no-header.`,
     )
-    if (!before || this.spaced || before.values > 0 || filled(before) < 2) return this.layout(first.line)
+    if (!before || this.spaced || before.values > 0 || filled(before) < 2) return { line: first.line }
     const count = before.cells.length
     refuse(
       !rows.some((row) => row.cells.length === count && hasValues(row)),
       `${file}: line ${before.line} has ${count} names, but the rows below it have ${this.width} fields. Mend the header, check --delimiter, or pass over that line with --no-header.`,
     )
-    return this.layout(first.line, before, count)
+    return { line: first.line, header: before, width: count }
   }
 
-  private fits({ cells }: SampleRow): boolean {
-    return cells.length >= this.used && cells.findLastIndex(Boolean) < this.width
+  private fits(row: SampleRow): boolean {
+    return row.cells.length >= this.used && usedIn(row) <= this.width
   }
 
   private wordsInValueFields({ kinds }: SampleRow): number {
@@ -190,27 +186,5 @@ export class HeaderSearch {
       cells.length > offset + 1 &&
       cells.every((cell, field) => field < offset || (cell === String(field - offset) && hasFractions(field)))
     )
-  }
-
-  private layout(firstDataLine: number, header?: Names, width = this.width): Layout {
-    const { sample, profile } = this
-    const { table } = sample
-    const names = Array.from({ length: width }, (_, field) =>
-      (header?.cells[field] ?? '').slice(0, MAX_NAME_LENGTH).replace(/\s*[\r\n]\s*/g, ' '),
-    )
-    const needed = names.findLastIndex((name) => !OPTIONAL_COLUMN.test(name)) + 1
-    const short = table.filter(({ cells }) => cells.length >= needed && cells.length < this.width)
-    return {
-      delimiter: sample.delimiter,
-      names,
-      firstDataLine,
-      splitDate: header?.splitDate,
-      above: sample.rows.filter((row) => row.line < firstDataLine),
-      header: sample.rows.find((row) => row.line === header?.line),
-      // A row or two that are short were cut.
-      leastWidth: needed > 0 && 4 * short.length > table.length ? needed : this.width,
-      isLabelled: profile[0] === 'text',
-      startsWithDate: profile[0] === 'date' && this.body.every(({ cells }) => !/^\p{L}{3}.*\d/u.test(cells[0])),
-    }
   }
 }

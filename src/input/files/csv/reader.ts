@@ -2,22 +2,21 @@ import { refuse, UsageError } from '../../../support/errors'
 import { excerpt } from '../../../support/text'
 import { MAX_FIELDS } from '../../fields/limits'
 import type { TableOptions } from '../../fields/table'
-import type { TextInput } from '../io/encoding'
+import type { Source } from '../io/input'
 import { linesIn } from '../io/text-cursor'
 import type { TablePlan } from '../table/rows'
-import { HeaderSearch, type Layout } from './header'
+import { Layout } from './header'
 import { RowScanner } from './row-scanner'
 import { bestSample, DELIMITERS, firstLines, sampleOf } from './sample'
 import { isValue } from './sample-row'
-import { Sections } from './sections'
 import { NO_DELIMITER, QUOTE, SPACE } from './splitter'
 import { surveyColumns } from './survey'
 
-export async function openDelimited(text: TextInput, options: TableOptions): Promise<TablePlan> {
+export async function openDelimited(text: Source, options: TableOptions): Promise<TablePlan> {
   const layout = await findLayout(text, options)
-  const notes = [...text.notes, ...describe(layout, text.name, options)]
+  const notes = [...text.notes, ...describe(layout, options)]
   const survey = await surveyColumns(text, layout, options)
-  const scanner = new RowScanner(text.name, layout, survey, new Sections(text.name, layout, survey.roles, options.warn))
+  const scanner = new RowScanner(layout, survey)
   return {
     ...survey,
     unit: 'line',
@@ -25,7 +24,7 @@ export async function openDelimited(text: TextInput, options: TableOptions): Pro
     cellAt: (column) => scanner.cellAt(column),
     numberAt: (column) => scanner.numberAt(column),
     async *read(rows) {
-      for await (const cursor of linesIn(text.read(), text.name, layout.firstDataLine)) {
+      for await (const cursor of linesIn(text, 'read', layout.firstDataLine)) {
         while (cursor.hasLine) {
           scanner.scan(cursor, rows)
           if (rows.isFull) yield rows.take()
@@ -35,7 +34,7 @@ export async function openDelimited(text: TextInput, options: TableOptions): Pro
   }
 }
 
-async function findLayout(text: TextInput, options: TableOptions): Promise<Layout> {
+async function findLayout(text: Source, options: TableOptions): Promise<Layout> {
   const lines = await firstLines(text)
   const declared = /^"?sep=([^\n])"?[,;\t]*\n/i.exec(lines.toString('latin1', 0, MAX_FIELDS))
   if (declared) lines.fill(SPACE, 0, declared[0].length - 1)
@@ -50,7 +49,7 @@ async function findLayout(text: TextInput, options: TableOptions): Promise<Layou
   )
   const remedy = rows.length > 1 ? 'Check --delimiter and --encoding.' : 'No rows follow it.'
   refuse(sample.width === 0, `${text.name} has no rows of numbers. Line ${line} is ${excerpt(raw)}. ${remedy}`)
-  return new HeaderSearch(sample, text.name, options.header).run()
+  return new Layout(sample, text.name, options.header)
 }
 
 function delimiterByte(given: string): number {
@@ -62,11 +61,7 @@ function delimiterByte(given: string): number {
 }
 
 /** Says what was found, and warns of numbers that it passes over. */
-function describe(
-  { delimiter, above, header, names, firstDataLine }: Layout,
-  file: string,
-  { warn }: TableOptions,
-): string[] {
+function describe({ file, delimiter, above, header, names, firstDataLine }: Layout, { warn }: TableOptions): string[] {
   const passed = above.filter((row) => row !== header)
   const lost = passed.filter((row) => !row.comment && isValue(row.kinds[0]) && row.values > 1)
   if (lost.length > 0) {

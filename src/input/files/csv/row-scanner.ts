@@ -5,10 +5,10 @@ import { scanNumber } from '../../numbers/scan-number'
 import { markShownBy, readNumber } from '../../numbers/written'
 import * as cursors from '../io/text-cursor'
 import { asLabel } from '../table/cells'
-import type { TableRows } from '../table/rows'
+import type { FileTable } from '../table/rows'
 import { assumedMark, type Column } from './column'
 import type { Layout } from './header'
-import type { Sections } from './sections'
+import { Sections } from './sections'
 import * as splitting from './splitter'
 import type { Survey } from './survey'
 
@@ -24,7 +24,8 @@ const [PASSED, EMPTY] = [-1, -2]
 
 /** Turns the rows of a delimited file into numbers. */
 export class RowScanner {
-  private readonly splitter: splitting.Splitter
+  private readonly splitter = new splitting.Splitter(this.layout.delimiter)
+  private readonly sections = new Sections(this.layout, this.survey.roles, this.survey.roles.options.warn)
   private readonly scanned = new Float64Array(1)
   /** By column of the file: its place in a batch, or its role. */
   private readonly places: readonly number[]
@@ -44,19 +45,16 @@ export class RowScanner {
   private required = 0
 
   constructor(
-    private readonly file: string,
     private readonly layout: Layout,
     private readonly survey: Survey,
-    private readonly sections: Sections,
   ) {
     let next = 0
-    this.splitter = new splitting.Splitter(layout.delimiter)
     this.places = survey.columns.map(({ kind }) => (kind === 'number' ? next++ : kind === 'empty' ? EMPTY : PASSED))
     this.followHeader()
   }
 
   /** Reads until the batch is full or the cursor has no more lines. */
-  scan(cursor: cursors.TextCursor, rows: TableRows): void {
+  scan(cursor: cursors.TextCursor, rows: FileTable): void {
     this.splitter.bytes = cursor.bytes
     while (cursor.hasLine && !rows.isFull) {
       const { line } = cursor
@@ -170,7 +168,7 @@ export class RowScanner {
     return (this.readers.at(field)?.missing ?? USUAL_MARKERS).hasText(text)
   }
 
-  private readAnyRow(cursor: cursors.TextCursor, rows: TableRows): void {
+  private readAnyRow(cursor: cursors.TextCursor, rows: FileTable): void {
     const { splitter, targets, sections } = this
     const { at, line } = cursor
     splitter.split(cursor, (count) => count >= this.required && count <= targets.length)
@@ -187,7 +185,7 @@ export class RowScanner {
     else rows.addMalformed(`line ${line} ${damage}: ${excerpt(splitter.textAt(at, cursor.at))}`)
   }
 
-  private readCells(cells: readonly string[], cursor: cursors.TextCursor, rows: TableRows, line: number): void {
+  private readCells(cells: readonly string[], cursor: cursors.TextCursor, rows: FileTable, line: number): void {
     const sensor = this.survey.roles.pivot.map((column) => asLabel(this.cellAt(column) ?? '')).join('.')
     this.targets.forEach((target, field) => {
       if (target < 0) return
@@ -225,12 +223,12 @@ export class RowScanner {
   private settleMark(number: string, line: number): void {
     const shown = markShownBy(number)
     if (shown === null || shown === 'any') return
-    const mark = shown === 'unsure' ? assumedMark(number, this.layout.delimiter, `${this.file}, line ${line}`) : shown
+    const mark = shown === 'unsure' ? assumedMark(number, this.layout, line) : shown
     for (const reader of this.survey.readers) reader.mark ??= mark
     this.followHeader()
   }
 
-  private add(cursor: cursors.TextCursor, rows: TableRows, line: number, isSummary: boolean): void {
+  private add(cursor: cursors.TextCursor, rows: FileTable, line: number, isSummary: boolean): void {
     if (isSummary || (cursor.isAtEnd && TOTAL.test(this.splitter.text(0))))
       rows.fault(null, 'malformed', `line ${line} holds totals or a note, not a measurement`)
     for (const place of this.lacking) rows.values[rows.offset + place] = NaN

@@ -3,7 +3,6 @@ import type { CellKind } from '../table/cells'
 import { isUnit } from '../table/units'
 
 const UNIT = /^(?:[[(].*[\])]|-*|[kmMhcn]?(?:m|s|g|V|A|W|Pa|Hz|N|J|bar)|deg ?[CF]?|[CFK]|rpm|psi|ppm|units?)$|[°%/²³µ^]/
-
 const TYPE = /^(?:date(?:time)?|str(?:ing)?|[BDFILS]|(?:float|u?int)\d*|double|long|bool(?:ean)?)$/
 const PROSE = /^(?:the|of|from|by|for|with|and|on|at|data|file|generated|exported|created)$/i
 
@@ -27,13 +26,13 @@ export function hasValues(row: SampleRow): boolean {
   return row.values > 0 && !row.comment
 }
 
-export function usualWidth(rows: readonly SampleRow[]): number {
+export function usualWidth(rows: readonly SampleRow[], widthOf = (row: SampleRow) => row.cells.length): number {
   const totals = new Map<number, number>()
   let best = 0
-  for (const { cells, values } of rows) {
-    const total = (totals.get(cells.length) ?? 0) + values
-    totals.set(cells.length, total)
-    if (total >= (totals.get(best) ?? 0)) best = cells.length
+  for (const row of rows) {
+    const total = (totals.get(widthOf(row)) ?? 0) + row.values
+    totals.set(widthOf(row), total)
+    if (total >= (totals.get(best) ?? 0)) best = widthOf(row)
   }
   return best
 }
@@ -55,7 +54,7 @@ export function namesRow<Row extends SampleRow>(group: readonly Row[], preferLas
     return isSparse || isProse || isSentence || row.cells[0].endsWith(':') || row.kinds.includes('date')
   }
   const names = group.filter((row) => !isTitle(row))
-  const used = Math.max(...group.map(({ cells }) => cells.findLastIndex(Boolean) + 1))
+  const used = Math.max(...group.map(usedIn))
   const allDiffer = (row: SampleRow): boolean => new Set(row.cells.slice(0, used)).size === used
   // Names such as V, A and W look like units, so only a row below the first is passed over for that.
   const chosen = preferLast
@@ -83,4 +82,9 @@ function isUnitCell(cell: string): boolean {
 
 export function filled({ cells }: SampleRow): number {
   return cells.filter(Boolean).length
+}
+
+/** A spreadsheet pads every line with separators, as far as the widest. These are the cells before that. */
+export function usedIn({ cells }: SampleRow): number {
+  return cells.findLastIndex(Boolean) + 1
 }

@@ -2,7 +2,8 @@
 import { MissingMarkers } from '../../fields/cells'
 import { MAX_FIELDS, MAX_JSON_BYTES as MAX_LINE_BYTES } from '../../fields/limits'
 import type { TableOptions } from '../../fields/table'
-import { decodeText, type TextInput } from '../io/encoding'
+import { decodeText } from '../io/encoding'
+import type { Source } from '../io/input'
 import { LF, linesIn, TextCursor } from '../io/text-cursor'
 import { isBlank, isComment, isSignedName, kindOf } from '../table/cells'
 import { isUnit, quantityIn } from '../table/units'
@@ -35,10 +36,10 @@ export interface Sample {
 }
 
 /** Each ends in LF. */
-export async function firstLines(text: TextInput): Promise<Buffer> {
+export async function firstLines(text: Source): Promise<Buffer> {
   const lines: Buffer[] = []
   let [dataLines, dataBytes] = [0, 0]
-  for await (const cursor of linesIn(text.lookAhead(), text.name)) {
+  for await (const cursor of linesIn(text, 'look')) {
     while (cursor.hasLine) {
       const line = cursor.bytes.subarray(cursor.at, cursor.lineEnd())
       lines.push(Buffer.from(line), Buffer.of(LF))
@@ -76,15 +77,8 @@ export function sampleOf(bytes: Buffer, delimiter: number, options: TableOptions
     const cells = splitter.texts()
     if (isBlank(cells)) continue
     const [kinds, raw] = [cells.map((cell) => kindOf(cell, missing)), decodeText(bytes, at, cursor.at).trim()]
-    rows.push({
-      line,
-      nextLine: cursor.line,
-      cells,
-      kinds,
-      values: kinds.filter(isValue).length,
-      comment: isComment(cells[0]),
-      raw,
-    })
+    const values = kinds.filter(isValue).length
+    rows.push({ line, nextLine: cursor.line, cells, kinds, values, comment: isComment(cells[0]), raw })
   }
   markQuantities(rows)
   // Where every row of values starts with #, that is no comment sign. Nor is it in a name among others.

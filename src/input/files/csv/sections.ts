@@ -13,37 +13,27 @@ import { SPACE } from './splitter'
 
 /** Knows the lines among the data that are no rows, and where each column lies under the latest header. */
 export class Sections {
+  private readonly firstFields = [...this.layout.names.keys()]
   /** By column: its field, or -1 if the latest header lacks it. A change makes a new array. */
-  fields: readonly number[]
+  fields: readonly number[] = this.firstFields
   /** The fields that the latest header names. */
-  width: number
-  private readonly firstFields: readonly number[]
-  private readonly written: ReadonlySet<string>
-  private readonly missing: MissingMarkers
-  /** The lines above the data, which joined files repeat, and the words that start the settings among them. */
-  private readonly preamble: ReadonlySet<string>
-  private readonly settings: ReadonlySet<string>
-  private readonly linesUnderHeader: number
+  width = this.firstFields.length
   private headerLine = -Infinity
+  private readonly written = new Set(this.layout.names.filter(Boolean).map((name) => name.toLowerCase()))
+  private readonly missing = new MissingMarkers(this.roles, null)
+  /** The lines above the data, which joined files repeat, and the words that start the settings among them. */
+  private readonly preamble = new Set(this.layout.above.map(({ cells }) => keyOf(cells)))
+  private readonly titles = this.layout.above.filter(({ line }) => line < (this.layout.header?.line ?? 0))
+  private readonly settings = new Set(
+    this.titles.filter(({ kinds }) => kinds[0] === 'text' && !this.layout.isLabelled).map(({ cells }) => cells[0]),
+  )
+  private readonly linesUnderHeader = Math.min(3, this.layout.above.length - this.titles.length - 1)
 
   constructor(
-    private readonly file: string,
     private readonly layout: Layout,
     private readonly roles: Roles,
     private readonly warn?: (message: string) => void,
-  ) {
-    const { names, above, header, isLabelled } = layout
-    const titles = above.filter(({ line }) => line < (header?.line ?? 0))
-    this.fields = this.firstFields = [...names.keys()]
-    this.width = names.length
-    this.written = new Set(names.filter(Boolean).map((name) => name.toLowerCase()))
-    this.missing = new MissingMarkers(roles, null)
-    this.preamble = new Set(above.map(({ cells }) => keyOf(cells)))
-    this.settings = new Set(
-      titles.filter(({ kinds }) => kinds[0] === 'text' && !isLabelled).map(({ cells }) => cells[0]),
-    )
-    this.linesUnderHeader = Math.min(3, above.length - titles.length - 1)
-  }
+  ) {}
 
   get isFirstLayout(): boolean {
     return this.fields === this.firstFields
@@ -76,7 +66,7 @@ export class Sections {
     if (words.length < Math.min(2, this.written.size + 1)) return false
     const known = words.filter((word) => this.written.has(word) && /\p{L}/u.test(word)).length
     const isDistinct = new Set(words).size === words.length
-    const place = `${this.file}, line ${line}`
+    const place = `${this.layout.file}, line ${line}`
     // A remark may mention a column. It does not start as the header does, and nothing but spaces parts it into as many.
     const startsAlike = names[0] === firstNames[0]
     const mayBeRemark =

@@ -5,10 +5,10 @@ import { numberedColumns, uniqueNames } from '../../fields/columns'
 import { LOOK_AHEAD_BYTES } from '../../fields/limits'
 import type { SourceColumn, TableOptions } from '../../fields/table'
 import { markIn } from '../../numbers/written'
-import type { TextInput } from '../io/encoding'
+import type { Source } from '../io/input'
 import { linesIn, type TextCursor } from '../io/text-cursor'
 import { isComment } from '../table/cells'
-import { rolesOf, withRoles } from '../table/roles'
+import { Roles } from '../table/roles'
 import type { TablePlan } from '../table/rows'
 import { TimeSurvey } from '../table/time-reader'
 import { assumedMark, Column } from './column'
@@ -25,22 +25,16 @@ export interface Survey extends Pick<TablePlan, 'columns' | 'roles' | 'times' | 
   readonly readers: readonly Column[]
 }
 
-export async function surveyColumns(text: TextInput, layout: Layout, options: TableOptions): Promise<Survey> {
+export async function surveyColumns(text: Source, layout: Layout, options: TableOptions): Promise<Survey> {
   const names = uniqueNames(layout.names)
-  const given = rolesOf(numberedColumns(names, 'text'), options)
-  const isSplit = given.time.length === 1 && given.time[0] === layout.splitDate
-  const roles = isSplit ? { ...given, time: [given.time[0], given.time[0] + 1] } : given
+  const roles = new Roles(numberedColumns(names, 'text'), options)
+  if (roles.time.length === 1 && roles.time[0] === layout.splitDate) roles.time.push(layout.splitDate + 1)
   const readers = names.map((name, column) => new Column(name, new MissingMarkers(roles, name), column === roles.value))
-  const times =
-    roles.time.length > 0
-      ? new TimeSurvey(
-          roles.time.map((column) => names[column]),
-          options,
-        )
-      : null
-  const [splitter, sections] = [new Splitter(layout.delimiter), new Sections(text.name, layout, roles)]
+  const times = roles.time.length > 0 ? new TimeSurvey(roles) : null
+  const [splitter, sections] = [new Splitter(layout.delimiter), new Sections(layout, roles)]
   let open = readers.map((_, column) => column)
   let columns: SourceColumn[] = []
+  const measured = (): Column[] => readers.filter((_, column) => columns[column].kind === 'number')
 
   const lookAtRow = (cursor: TextCursor): void => {
     const { line } = cursor
@@ -64,13 +58,12 @@ export async function surveyColumns(text: TextInput, layout: Layout, options: Ta
   /** Settles what the rows so far have shown. @returns the columns with a number whose mark is still in doubt. */
   const judge = (): Column[] => {
     const fields = readers.map(({ name, kind, epochUnit }, index) => ({ name, position: index + 1, kind, epochUnit }))
-    columns = withRoles(fields, roles, options)
-    const measured = readers.filter((_, column) => columns[column].kind === 'number')
+    columns = roles.columns(fields)
     // A column that shows no decimal mark of its own has the one that the others agree on.
-    const shown = [...new Set(measured.flatMap(({ shownMark }) => shownMark ?? []))]
+    const shown = [...new Set(measured().flatMap(({ shownMark }) => shownMark ?? []))]
     for (const reader of readers)
       reader.mark = options.decimal ?? reader.shownMark ?? (shown.length === 1 ? shown[0] : null)
-    return measured.filter(({ unsure, mark }) => unsure && !mark)
+    return measured().filter(({ unsure, mark }) => unsure && !mark)
   }
 
   /** @returns whether it saw the whole file. */
@@ -78,7 +71,7 @@ export async function surveyColumns(text: TextInput, layout: Layout, options: Ta
     const step = Math.max(SURVEYED_ROWS, Math.ceil(SURVEYED_CELLS / names.length))
     const lastNamed = layout.header ? layout.names.findLastIndex(Boolean) : Infinity
     let [rows, cutOff] = [0, false]
-    for await (const cursor of linesIn(text.lookAhead(), text.name, layout.firstDataLine)) {
+    for await (const cursor of linesIn(text, 'look', layout.firstDataLine)) {
       cutOff = cursor.cutOff
       while (cursor.hasLine) {
         lookAtRow(cursor)
@@ -97,16 +90,8 @@ export async function surveyColumns(text: TextInput, layout: Layout, options: Ta
   }
 
   const sawAll = await look()
-  for (const reader of judge())
-    reader.mark = assumedMark(
-      reader.unsure?.text ?? '',
-      layout.delimiter,
-      `${text.name}, line ${reader.unsure?.line ?? 0}`,
-    )
-  const notes = describeNumbers(
-    readers.filter((_, column) => columns[column].kind === 'number'),
-    options,
-  )
+  for (const reader of judge()) reader.mark = assumedMark(reader.unsure?.text ?? '', layout, reader.unsure?.line ?? 0)
+  const notes = describeNumbers(measured(), options)
   const lastUsed = readers.findLastIndex(({ count }, column) => count > 0 || layout.names[column])
   columns = columns.map((column, index) => {
     if (column.kind !== 'empty' || sawAll || index > lastUsed) return column

@@ -1,11 +1,9 @@
 /** Reads exact amounts from a stream of chunks. */
 export class ByteReader {
   private chunk: Buffer = Buffer.alloc(0)
-  private readonly chunks: AsyncIterator<Buffer>
+  private readonly chunks = this.stream[Symbol.asyncIterator]()
 
-  constructor(chunks: AsyncIterable<Buffer>) {
-    this.chunks = chunks[Symbol.asyncIterator]()
-  }
+  constructor(private readonly stream: AsyncIterable<Buffer>) {}
 
   /** Fills `target`. @returns how many bytes it got, which is fewer only at the end of the stream. */
   async readInto(target: Uint8Array): Promise<number> {

@@ -4,7 +4,7 @@ import type * as Iconv from 'iconv-lite'
 import { exchange } from '../../../kernels/buffer-pool'
 import { refuse } from '../../../support/errors'
 import { excerpt } from '../../../support/text'
-import { transformed, type Input, type Rereadable } from './input'
+import { transformed, type Input, type Source } from './input'
 
 const WESTERN = 'Windows-1252'
 /** In percent. A table has few letters, and a weaker guess takes "T °C" for Chinese. */
@@ -13,12 +13,7 @@ const LEAST_CONFIDENCE = 50
 const NOT_ASCII = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g
 
 /** Text whose digits, separators and line ends are ASCII bytes, with no byte-order mark. */
-export interface TextInput extends Rereadable {
-  readonly name: string
-  readonly notes: readonly string[]
-}
-
-export function asText(input: Input, requested: string | undefined, warn?: (message: string) => void): TextInput {
+export function asText(input: Input, requested: string | undefined, warn?: (message: string) => void): Source {
   const { name, head } = input
   refuse(
     requested !== undefined && !iconv().encodingExists(requested),
@@ -38,10 +33,8 @@ export function asText(input: Input, requested: string | undefined, warn?: (mess
   }
   const notes = encoding === 'UTF-8' ? [] : [`The text is ${encoding}.`]
   const isReadInPlace = encoding === 'UTF-8' || (isGuess && encoding === WESTERN)
-  const text = transformed(input, (chunks) =>
-    !isReadInPlace ? recoded(chunks, encoding) : isMarked ? skipping(chunks, 3) : chunks,
-  )
-  return { name, notes, ...text }
+  if (!isReadInPlace) return transformed(input, notes, (chunks) => recoded(chunks, encoding))
+  return transformed(input, notes, (chunks) => (isMarked ? skipping(chunks, 3) : chunks))
 }
 
 function encodingOf(head: Buffer): string {

@@ -5,114 +5,118 @@ import { allocateBytes, exchange, release } from '../../../kernels/buffer-pool'
 import { messageOf, TsqrError, UsageError } from '../../../support/errors'
 import { forTerminal } from '../../../support/text'
 import { LOOK_AHEAD_BYTES } from '../../fields/limits'
+import { ByteReader } from './byte-reader'
 import { ScratchFile } from './scratch-file'
 
+export const GZIP_MAGIC = '\x1f\x8b'
 const CHUNK_BYTES = 1 << 19
 const HEAD_BYTES = 4096
+const CAUSES: Partial<Record<string, string>> = {
+  ENOENT: 'there is no such file',
+  EACCES: 'permission is denied',
+  EISDIR: 'it is a folder. Name a file in it',
+}
 
 /** Ends a look ahead in a pipe that has more to give than we will hold. */
 export class LookAheadSpent extends TsqrError {}
 
-/**
- * A source that can be read from its start: any number of times to learn its layout, then once for good.
- * Each chunk is a handle that the reader may release.
- */
-export interface Rereadable {
-  /** @throws LookAheadSpent, in a long pipe. */
-  lookAhead(): AsyncIterable<Buffer>
-  read(): AsyncIterable<Buffer>
-}
+/** A source is looked at any number of times to learn its layout, and then read once for good. */
+export type Pass = 'look' | 'read'
 
-/** The bytes of a file or pipe, decompressed if they were gzipped. */
-export interface Input extends Rereadable {
+export interface Source {
   /** For messages. */
   readonly name: string
+  /** How its bytes were come by, a short sentence each. */
+  readonly notes: readonly string[]
+  /** From the start. Each chunk is a handle that the reader may release. @throws LookAheadSpent, in a long pipe. */
+  chunks(pass: Pass): AsyncIterable<Buffer>
+}
+
+export type Seekable = Pick<ScratchFile, 'handle' | 'size'>
+
+/** The bytes of a file or pipe, once they are unpacked. */
+export interface Input extends Source {
   /** The first few thousand bytes. */
   readonly head: Buffer
-  readonly gzipped: boolean
   /** Present if the bytes can be read in any order. */
-  readonly file: FileHandle | null
-  close(): Promise<void>
+  readonly file: Seekable | null
+  /** All that must be closed when the reading is over. */
+  readonly opened: { close(): unknown }[]
 }
 
-export interface Seekable {
-  readonly file: FileHandle
-  readonly size: number
-  close(): Promise<void>
-}
-
-type RawInput = Omit<Input, 'name' | 'head' | 'gzipped'>
-
-export async function openInput(path: string): Promise<Input> {
+/** Opens a file, or standard input for `-`, and decompresses it if it is gzipped. */
+export async function openInput(path: string, opened: Input['opened']): Promise<Input> {
   const name = path === '-' ? 'standard input' : forTerminal(path)
-  const raw = path === '-' ? pipeInput(process.stdin) : await pathInput(path, name)
   try {
-    const head = await headOf(raw)
-    if (head[0] !== 0x1f || head[1] !== 0x8b) return { ...raw, name, head, gzipped: false }
-    const plain = transformed(raw, (chunks) => gunzip(chunks, name))
-    return { ...raw, ...plain, name, head: await headOf(plain), gzipped: true, file: null }
+    const handle = path === '-' ? null : await open(path)
+    const stats = await handle?.stat()
+    const file = handle && stats?.isFile() ? { handle, size: stats.size } : null
+    const pipe = file ? null : (handle?.createReadStream({ highWaterMark: CHUNK_BYTES }) ?? process.stdin)
+    opened.push(file?.handle ?? { close: () => pipe?.destroy() })
+    const chunks = pipe ? rereadable(pipe) : () => chunksOf(handle as FileHandle)
+    const raw = await inputOf({ name, notes: [], chunks }, opened)
+    if (!startsWith(raw, GZIP_MAGIC)) return { ...raw, file }
+    return await inputOf(transformed(raw, ['The file is gzipped.'], gunzip), opened)
   } catch (error) {
-    await raw.close()
-    throw error instanceof TsqrError ? error : new UsageError(`Cannot read ${name}: ${messageOf(error)}`)
+    if (error instanceof TsqrError) throw error
+    const cause = CAUSES[(error as NodeJS.ErrnoException).code ?? ''] ?? forTerminal(messageOf(error))
+    throw new UsageError(`Cannot read ${name}: ${cause}.`)
   }
+}
+
+export async function inputOf(source: Source, opened: Input['opened']): Promise<Input> {
+  return { ...source, head: await firstBytes(source, HEAD_BYTES), file: null, opened }
+}
+
+export function firstBytes(source: Source, count: number): Promise<Buffer> {
+  const reader = new ByteReader(source.chunks('look'))
+  return reader.read(count).finally(() => reader.close())
+}
+
+export function startsWith({ head }: Input, magic: string): boolean {
+  return head.toString('latin1', 0, magic.length) === magic
 }
 
 /** For a format that is not read in order. A pipe, or a file that had to be unpacked, is first copied to a temporary file. */
 export async function seekable(input: Input): Promise<Seekable> {
-  const close = (): Promise<void> => input.close()
-  if (input.file) return { file: input.file, size: (await input.file.stat()).size, close }
+  if (input.file) return input.file
   const copy = await ScratchFile.create()
-  try {
-    for await (const chunk of input.read()) await copy.append(chunk).then(() => release(chunk))
-  } catch (error) {
-    await copy.close()
-    throw error
-  }
-  return { file: copy.handle, size: copy.size, close: () => copy.close().then(close) }
+  input.opened.push(copy)
+  for await (const chunk of input.chunks('read')) await copy.append(chunk).then(() => release(chunk))
+  return copy
 }
 
 export function transformed(
-  source: Rereadable,
-  transform: (chunks: AsyncIterable<Buffer>) => AsyncIterable<Buffer>,
-): Rereadable {
-  return { lookAhead: () => transform(source.lookAhead()), read: () => transform(source.read()) }
+  source: Source,
+  notes: readonly string[],
+  transform: (chunks: AsyncIterable<Buffer>, name: string) => AsyncIterable<Buffer>,
+): Source {
+  const { name } = source
+  return { name, notes: [...source.notes, ...notes], chunks: (pass) => transform(source.chunks(pass), name) }
 }
 
-async function pathInput(path: string, name: string): Promise<RawInput> {
-  const file = await open(path, 'r').catch((error: unknown) => {
-    const causes: Record<string, string> = { ENOENT: 'there is no such file', EACCES: 'permission is denied' }
-    throw new UsageError(
-      `Cannot read ${name}: ${causes[(error as NodeJS.ErrnoException).code ?? ''] ?? forTerminal(messageOf(error))}.`,
-    )
-  })
-  const stats = await file.stat()
-  if (stats.isDirectory()) {
-    await file.close()
-    throw new UsageError(`Cannot read ${name}: it is a folder. Name a file in it.`)
+/** Each piece is loaded while the one before is used. An empty one is the end. */
+export async function* readAhead<T extends ArrayLike<number>>(load: () => Promise<T>): AsyncIterable<T> {
+  for (let piece = await load(); piece.length > 0;) {
+    const next = load()
+    // It may never be asked for.
+    next.catch(() => {})
+    yield piece
+    piece = await next
   }
-  if (!stats.isFile()) return pipeInput(file.createReadStream({ highWaterMark: CHUNK_BYTES }))
-  return { file, lookAhead: () => chunksOf(file), read: () => chunksOf(file), close: () => file.close() }
 }
 
-async function* chunksOf(file: FileHandle): AsyncIterable<Buffer> {
-  const readAt = (position: number): Promise<Buffer> => {
+function chunksOf(file: FileHandle): AsyncIterable<Buffer> {
+  let position = 0
+  return readAhead(async () => {
     const chunk = allocateBytes(CHUNK_BYTES)
-    const reading = file
-      .read(chunk, 0, CHUNK_BYTES, position)
-      .then(({ bytesRead }) => exchange(chunk, chunk.subarray(0, bytesRead)))
-    // The next chunk is read while this one is parsed, and may never be asked for.
-    reading.catch(() => {})
-    return reading
-  }
-  for (let position = 0, next = readAt(0); ;) {
-    const chunk = await next
-    if (chunk.length === 0) return
-    next = readAt((position += chunk.length))
-    yield chunk
-  }
+    const { bytesRead } = await file.read(chunk, 0, CHUNK_BYTES, position)
+    position += bytesRead
+    return exchange(chunk, chunk.subarray(0, bytesRead))
+  })
 }
 
-function pipeInput(stream: Readable): RawInput {
+function rereadable(stream: Readable): Source['chunks'] {
   const source: AsyncIterator<Buffer> = stream[Symbol.asyncIterator]()
   const held: Buffer[] = []
   let pulling: Promise<boolean> | null = null
@@ -123,18 +127,15 @@ function pipeInput(stream: Readable): RawInput {
       if (!next.done) held.push(next.value)
       return !next.done
     }))
-  return {
-    file: null,
-    async *lookAhead() {
-      for (let i = 0, bytes = 0; i < held.length || (await pull()); bytes += held[i++].length) {
-        if (bytes >= LOOK_AHEAD_BYTES) throw new LookAheadSpent('The input holds no data near its start.')
-        yield held[i]
+  return async function* (pass) {
+    for (let at = 0, bytes = 0; at < held.length || (await pull());) {
+      if (bytes >= LOOK_AHEAD_BYTES) throw new LookAheadSpent('The input holds no data near its start.')
+      if (pass === 'read') yield* held.splice(0, 16)
+      else {
+        bytes += held[at].length
+        yield held[at++]
       }
-    },
-    async *read() {
-      while (held.length > 0 || (await pull())) yield* held.splice(0, 16)
-    },
-    close: () => Promise.resolve(void stream.destroy()),
+    }
   }
 }
 
@@ -146,13 +147,4 @@ async function* gunzip(chunks: AsyncIterable<Buffer>, name: string): AsyncIterab
     if (error instanceof TsqrError) throw error
     throw new UsageError(`${name} is a damaged or incomplete gzip file (${messageOf(error)}). Copy it again.`)
   }
-}
-
-export async function headOf(source: Rereadable): Promise<Buffer> {
-  let head = Buffer.alloc(0)
-  for await (const chunk of source.lookAhead()) {
-    head = Buffer.concat([head, chunk.subarray(0, HEAD_BYTES - head.length)])
-    if (head.length === HEAD_BYTES) break
-  }
-  return head
 }

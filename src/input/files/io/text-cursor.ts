@@ -1,7 +1,7 @@
 import { concatenate, release } from '../../../kernels/buffer-pool'
 import { refuse } from '../../../support/errors'
 import { MAX_JSON_BYTES as MAX_LINE_BYTES, MAX_QUOTED_BYTES, mebibytes } from '../../fields/limits'
-import { LookAheadSpent } from './input'
+import { LookAheadSpent, type Pass, type Source } from './input'
 
 export const LF = 10
 export const CR = 13
@@ -87,12 +87,12 @@ export class TextCursor {
 }
 
 /** The same cursor each time that it has more lines. The reader moves it past them all, or else stops. */
-export async function* linesIn(chunks: AsyncIterable<Buffer>, name: string, fromLine = 1): AsyncIterable<TextCursor> {
-  const cursor = new TextCursor(name)
+export async function* linesIn(text: Source, pass: Pass, fromLine = 1): AsyncIterable<TextCursor> {
+  const cursor = new TextCursor(text.name)
   const waiting: Buffer[] = []
   let bytes = 0
   try {
-    for await (const chunk of chunks) {
+    for await (const chunk of text.chunks(pass)) {
       waiting.push(chunk)
       if ((bytes += chunk.length) < LEAST_REFILL_BYTES) continue
       cursor.refill(waiting.splice(0), false, fromLine)

@@ -3,28 +3,19 @@ import { excerpt } from '../../../support/text'
 import { MAX_FIELDS } from '../../fields/limits'
 
 export const NPY_MAGIC = '\x93NUMPY'
+const ELEMENTS = new Map<string, Elements>([
+  ...Object.entries({ f4: Float32Array, f8: Float64Array }),
+  ...Object.entries({ i1: Int8Array, i2: Int16Array, i4: Int32Array, i8: BigInt64Array }),
+  ...Object.entries({ u1: Uint8Array, u2: Uint16Array, u4: Uint32Array, u8: BigUint64Array }),
+])
 
 type Elements = new (buffer: ArrayBufferLike, offset: number, length: number) => ArrayLike<number | bigint>
-
-const ELEMENT_TYPES = new Map<string, [name: string, Elements]>([
-  ['f8', ['float64', Float64Array]],
-  ['f4', ['float32', Float32Array]],
-  ['i8', ['int64', BigInt64Array]],
-  ['i4', ['int32', Int32Array]],
-  ['i2', ['int16', Int16Array]],
-  ['i1', ['int8', Int8Array]],
-  ['u8', ['uint64', BigUint64Array]],
-  ['u4', ['uint32', Uint32Array]],
-  ['u2', ['uint16', Uint16Array]],
-  ['u1', ['uint8', Uint8Array]],
-])
 
 export interface NpyHeader {
   readonly rows: number
   readonly columns: number
   readonly columnMajor: boolean
   readonly bigEndian: boolean
-  readonly typeName: string
   readonly elements: Elements
   readonly elementBytes: number
   readonly dataStart: number
@@ -38,14 +29,13 @@ export function readNpyHeader(head: Buffer, file: string): NpyHeader {
   const type = /['"]descr['"]: *(?:['"]([<>|=]?)([^'"]*)['"]|\[)/.exec(text)
   const order = /['"]fortran_order['"]: *(True|False)/.exec(text)
   const shape = /['"]shape['"]: *\(((?:\d+L?, *)*(?:\d+L?)?)\)/.exec(text)
-  const known = ELEMENT_TYPES.get(type?.[2] ?? '')
-  if (type && !known) {
+  const elements = ELEMENTS.get(type?.[2] ?? '')
+  if (type && !elements) {
     const held = type[0].endsWith('[') ? 'records' : `elements of type ${excerpt(type[2])}`
     throw new UsageError(`${file} holds ${held}. Save a plain array of real numbers, such as a.astype('float64').`)
   }
-  if (!type || !known || !order || !shape || dataStart > head.length) {
+  if (!type || !elements || !order || !shape || dataStart > head.length)
     throw new UsageError(`${file} has a damaged .npy header. Save the array again with numpy.save.`)
-  }
   const sizes = (shape[1].match(/\d+/g) ?? []).map(Number)
   const [rows, columns = 1] = sizes
   refuse(
@@ -56,6 +46,6 @@ export function readNpyHeader(head: Buffer, file: string): NpyHeader {
     columns > MAX_FIELDS,
     `${file} has ${columns} columns, and the limit is ${MAX_FIELDS}. Perhaps save its transpose.`,
   )
-  const [[typeName, elements], columnMajor, bigEndian] = [known, order[1] === 'True' && columns > 1, type[1] === '>']
-  return { rows, columns, columnMajor, bigEndian, typeName, elements, elementBytes: Number(type[2][1]), dataStart }
+  const [columnMajor, bigEndian] = [order[1] === 'True' && columns > 1, type[1] === '>']
+  return { rows, columns, columnMajor, bigEndian, elements, elementBytes: Number(type[2][1]), dataStart }
 }

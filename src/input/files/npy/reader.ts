@@ -4,8 +4,8 @@ import { refuse } from '../../../support/errors'
 import { numberedColumns, uniqueNames } from '../../fields/columns'
 import type { TableOptions } from '../../fields/table'
 import { ByteReader } from '../io/byte-reader'
-import { type Input, seekable } from '../io/input'
-import { rolesOf, withRoles } from '../table/roles'
+import { type Input, readAhead, seekable } from '../io/input'
+import { Roles } from '../table/roles'
 import type { TablePlan } from '../table/rows'
 import { plainTimes } from '../table/time-reader'
 import { readNpyHeader, type NpyHeader } from './header'
@@ -14,22 +14,22 @@ import { readNpyHeader, type NpyHeader } from './header'
 const STRIPE_BYTES = 8 << 20
 
 /** An infinity is left as it is: finding it would cost a pass over the data that the caller makes anyway. */
-export async function openNpy(input: Input, options: TableOptions): Promise<TablePlan> {
-  const header = readNpyHeader(input.head, input.name)
-  const { columns: width, typeName } = header
-  if (input.file) checkSize(input, header, (await input.file.stat()).size)
-  const all = numberedColumns(uniqueNames(Array<string>(width).fill('')), 'number')
-  const roles = rolesOf(all, options)
-  const columns = withRoles(all, roles, options)
-  const kept = [...all.keys()].filter((j) => columns[j].kind === 'number')
+export async function openNpy(given: Input, options: TableOptions): Promise<TablePlan> {
+  const header = readNpyHeader(given.head, given.name)
+  const input = header.columnMajor ? { ...given, file: await seekable(given) } : given
+  if (input.file) checkSize(input, header, input.file.size)
+  const [width, typeName] = [header.columns, header.elements.name.replace(/Big|Array/g, '').toLowerCase()]
+  const roles = new Roles(numberedColumns(uniqueNames(Array<string>(width).fill('')), 'number'), options)
+  const columns = roles.columns()
+  const kept = [...columns.keys()].filter((j) => columns[j].kind === 'number')
   let values: Float64Array = new Float64Array(0)
   let at = 0
   return {
     columns,
     roles,
     unit: 'row',
-    times: plainTimes(roles.time.length, options),
-    notes: [`The file is a NumPy array of ${header.rows} × ${width} ${typeName}.`],
+    times: plainTimes(roles),
+    notes: [...input.notes, `The file is a NumPy array of ${header.rows} × ${width} ${typeName}.`],
     cellAt: (column) => values[at + column],
     async *read(rows) {
       const takesAll = kept.length === width && roles.where.length === 0
@@ -55,8 +55,7 @@ export async function openNpy(input: Input, options: TableOptions): Promise<Tabl
 /** The array as row-major doubles, whole batches at a time. */
 async function* stripes(input: Input, header: NpyHeader, rowsPerBatch: number): AsyncIterable<Float64Array> {
   const { rows, columns, columnMajor, elementBytes, dataStart } = header
-  const copy = columnMajor && !input.file ? await seekable(input) : null
-  const [file, stream] = [copy?.file ?? input.file, new ByteReader(input.read())]
+  const [file, stream] = [input.file?.handle, new ByteReader(input.chunks('read'))]
   const step = rowsPerBatch * (columnMajor ? Math.ceil(STRIPE_BYTES / (rowsPerBatch * columns * 8)) : 1)
   // A stream serves reads only in order.
   const fill = async (target: Buffer, element: number): Promise<void> => {
@@ -64,31 +63,21 @@ async function* stripes(input: Input, header: NpyHeader, rowsPerBatch: number): 
     const got = file ? (await file.read(target, 0, target.length, position)).bytesRead : await stream.readInto(target)
     if (got < target.length) checkSize(input, header, position + got)
   }
-  const load = async (first: number): Promise<Float64Array> => {
-    const count = Math.max(0, Math.min(step, rows - first))
+  if (!file) await stream.read(dataStart)
+  let first = 0
+  yield* readAhead(async () => {
+    const count = Math.min(step, rows - first)
     const [memory, size] = [allocateDoubles(Math.ceil((count * columns * elementBytes) / 8)), count * elementBytes]
     const bytes = bytesOf(memory).subarray(0, columns * size)
     const readColumn = (_: unknown, j: number): Promise<void> =>
       fill(bytes.subarray(j * size, (j + 1) * size), j * rows + first)
     await (columnMajor ? Promise.all(Array.from({ length: columns }, readColumn)) : fill(bytes, first * columns))
+    first += count
     const doubles = toDoubles(bytes, header)
     return exchange(memory, columnMajor ? interleaved(doubles, count, columns) : doubles)
-  }
-  try {
-    if (copy) checkSize(input, header, copy.size)
-    if (!file) await stream.read(dataStart)
-    for (let first = 0, next = load(0); first < rows;) {
-      const stripe = await next
-      // The next rows are read while these are used, and may never be asked for.
-      next = load((first += step))
-      next.catch(() => {})
-      yield stripe
-    }
-    // Reading to the very end is also what checks a gzip file's checksum.
-    if (!file && !(await stream.atEnd())) checkSize(input, header, Infinity)
-  } finally {
-    await copy?.close()
-  }
+  })
+  // Reading to the very end is also what checks a gzip file's checksum.
+  if (!file && !(await stream.atEnd())) checkSize(input, header, Infinity)
 }
 
 function interleaved(byColumn: Float64Array, rows: number, columns: number): Float64Array {
@@ -97,10 +86,10 @@ function interleaved(byColumn: Float64Array, rows: number, columns: number): Flo
   return data
 }
 
-function toDoubles(bytes: Buffer, { bigEndian, elementBytes, elements, typeName }: NpyHeader): Float64Array {
+function toDoubles(bytes: Buffer, { bigEndian, elementBytes, elements }: NpyHeader): Float64Array {
   if (bigEndian && elementBytes > 1) bytes[elementBytes === 8 ? 'swap64' : elementBytes === 4 ? 'swap32' : 'swap16']()
   const stored = new elements(bytes.buffer, bytes.byteOffset, bytes.length / elementBytes)
-  if (typeName === 'float64') return stored as Float64Array
+  if (stored instanceof Float64Array) return stored
   return elementBytes === 8 ? Float64Array.from(stored, Number) : new Float64Array(stored as ArrayLike<number>)
 }
 

@@ -8,7 +8,8 @@ import { forTerminal } from '../../../support/text'
 import { mebibytes } from '../../fields/limits'
 import { DAY_MS } from '../../fields/zones'
 import { type Fields, isFields, isList } from '../../fields/datum'
-import type { Seekable } from '../io/input'
+import { decimalIn } from '../../numbers/decimal'
+import { type Input, seekable } from '../io/input'
 
 /** With the first byte of a page's header or of the footer, so that a CSV's column may be named PAR1. */
 export const PARQUET_MAGIC = 'PAR1\x15'
@@ -33,32 +34,29 @@ export interface Span {
 }
 
 export class ParquetFile {
+  readonly groups = this.options.metadata.row_groups
+  /** The columns at the top of the schema. */
+  readonly columns = this.library.parquetSchema(this.options.metadata).children
+
   private constructor(
     private readonly name: string,
     private readonly library: typeof Parquet,
     private readonly options: Parquet.ParquetReadOptions & { metadata: Parquet.FileMetaData },
-    /** The columns at the top of the schema. */
-    readonly columns: readonly Parquet.SchemaTree[],
   ) {}
 
-  static async open({ file: { fd }, size }: Seekable, name: string): Promise<ParquetFile> {
-    const library = await import('hyparquet')
+  static async open(input: Input): Promise<ParquetFile> {
+    const [{ handle, size }, library] = [await seekable(input), await import('hyparquet')]
     const slice = (start: number, end = size): ArrayBuffer => {
       if (!(start >= 0 && start <= end && end <= size)) throw new Error('it ends too soon')
       const bytes = Buffer.allocUnsafeSlow(end - start)
-      readSync(fd, bytes, 0, bytes.length, start)
+      readSync(handle.fd, bytes, 0, bytes.length, start)
       return bytes.buffer
     }
     const file = { byteLength: size, slice }
-    return explaining(name, async () => {
+    return explaining(input.name, async () => {
       const metadata = await library.parquetMetadataAsync(file)
-      const compressors = await decompressors(metadata)
-      return new ParquetFile(name, library, { file, metadata, compressors }, library.parquetSchema(metadata).children)
+      return new ParquetFile(input.name, library, { file, metadata, compressors: await decompressors(metadata) })
     })
-  }
-
-  get groups(): readonly Parquet.RowGroup[] {
-    return this.options.metadata.row_groups
   }
 
   /** All the rows, by row group. A group that has more than `mostRows` comes in parts. */
@@ -71,20 +69,20 @@ export class ParquetFile {
 
   /** A flat column of numbers or times, with NaN for null. */
   async readNumbers(column: Parquet.SchemaTree, span: Span, into: Float64Array): Promise<void> {
-    await this.read(column, span, TIMES_AS_MS, (page, from, to, at) => {
-      if (page instanceof Float64Array || page instanceof Float32Array) into.set(page.subarray(from, to), at)
-      else for (let row = from; row < to; row++) into[at++] = Number(page[row] ?? NaN)
-    })
+    let at = 0
+    for (const page of await this.pages(column, span, TIMES_AS_MS)) {
+      if (page instanceof Float64Array || page instanceof Float32Array) into.set(page, at)
+      else for (let row = 0; row < page.length; row++) into[at + row] = Number(page[row] ?? NaN)
+      at += page.length
+    }
   }
 
   /** Gives each row of the span as a record of these columns, in the values that JSON would have. */
   async readRecords(columns: readonly Parquet.SchemaTree[], span: Span): Promise<(row: number) => Fields> {
-    const values = columns.map(() => new Array<unknown>(span.rows))
-    for (const [index, column] of columns.entries()) {
-      await this.read(column, span, {}, (page, from, to, at) => {
-        for (let row = from; row < to; row++) values[index][at++] = plain(page[row], column)
-      })
-    }
+    const values = columns.map((): unknown[] => [])
+    for (const [at, column] of columns.entries())
+      for (const page of await this.pages(column, span, {}))
+        for (const cell of page) values[at].push(plain(cell, column))
     return (row) => {
       const record: Record<string, unknown> = {}
       for (let at = 0; at < columns.length; at++) record[columns[at].element.name] = values[at][row]
@@ -98,26 +96,34 @@ export class ParquetFile {
     return Array.from({ length: span.rows }, (_, row) => recordAt(row))
   }
 
-  private async read(
-    { element }: Parquet.SchemaTree,
-    { group, start, rows }: Span,
-    parsers: Partial<Parquet.ParquetParsers>,
-    take: (page: Parquet.DecodedArray, from: number, to: number, at: number) => void,
-  ): Promise<void> {
-    const metadata = { ...this.options.metadata, row_groups: [group], num_rows: group.num_rows }
-    const choice = { metadata, parsers, columns: [element.name], rowStart: start, rowEnd: start + rows }
-    await explaining(this.name, async () => {
-      const pages: Parquet.ColumnData[] = []
-      await this.library.parquetRead({ ...this.options, ...choice, onChunk: (page) => pages.push(page) })
-      let taken = 0
-      for (const { columnData, rowStart, rowEnd } of pages) {
-        const [from, to] = [Math.max(rowStart, start), Math.min(rowEnd, start + rows)]
-        if (from < to) take(columnData, from - rowStart, to - rowStart, from - start)
-        taken += Math.max(0, to - from)
+  /** The span's cells of one column. */
+  private pages({ element }: Parquet.SchemaTree, span: Span, parsers: Partial<Parquet.ParquetParsers>) {
+    const [{ group, start, rows }, { name, scale = 0 }] = [span, element]
+    // The library rounds a long decimal twice, so it is asked for the unscaled integers.
+    const isLong =
+      element.converted_type === 'DECIMAL' && (element.precision ?? 0) > 15 && element.repetition_type !== 'REPEATED'
+    const schema = this.options.metadata.schema.map((each) =>
+      isLong && each === element ? { ...each, converted_type: undefined } : each,
+    )
+    const metadata = { ...this.options.metadata, schema, row_groups: [group], num_rows: group.num_rows }
+    const choice = { metadata, parsers, utf8: !isLong, columns: [name], rowStart: start, rowEnd: start + rows }
+    return explaining(this.name, async () => {
+      const pages: Parquet.DecodedArray[] = []
+      const onChunk = ({ columnData: page, rowStart, rowEnd }: Parquet.ColumnData): void => {
+        const isWithin = rowStart >= start && rowEnd <= start + rows
+        pages.push(isWithin ? page : page.slice(Math.max(0, start - rowStart), Math.max(0, start + rows - rowStart)))
       }
-      if (taken !== rows) throw new Error(`the column ${element.name} lacks some of its rows`)
+      await this.library.parquetRead({ ...this.options, ...choice, onChunk })
+      if (pages.reduce((sum, { length }) => sum + length, 0) !== rows)
+        throw new Error(`the column ${name} lacks some of its rows`)
+      return isLong ? pages.map((page) => Array.from(page, (cell) => scaled(cell, scale))) : pages
     })
   }
+}
+
+function scaled(cell: unknown, scale: number): number | null {
+  if (cell instanceof Uint8Array) return decimalIn(Buffer.from(cell), scale)
+  return typeof cell === 'bigint' ? Number(`${cell}e${-scale}`) : null
 }
 
 /** Whether a column's times are a wall clock's, which `--timezone` places. */

@@ -1,104 +1,89 @@
 // A file of records, each of which is decoded as a topic's would be.
-import type { RowLayout } from '../../fields/decoder'
 import type { RowFault } from '../../../serde/records/faults'
 import type { SampleKind, SampleSink } from '../../../serde/records/readings'
+import type { RowLayout } from '../../fields/decoder'
 import { rowNumberOf, type TableBatch } from '../../fields/table'
 import { createSampleDecoder } from '../../rows'
-import { BatchBuilder } from '../table/batch-builder'
-import type { FileRecord } from './records'
-import { type SampleRows, withAllColumns } from './sample-file'
+import type { Records } from './records'
+import { type SampleRows, withAllColumns } from './table-samples'
 
-// A row is the start of a reading, a sample, or both. Its labels are the device, and the column or the fault.
-const [VALUE, FLAGS, KIND, WIDTH] = [0, 1, 2, 3]
-const [STARTS, HAS_SAMPLE, IS_REJECTED, HAS_NO_DEVICE] = [1, 2, 4, 8]
+// A row is an event, then a sample's kind and value, or NaN for none. Its labels are the device, and the column or the fault.
+const [EVENT, KIND, VALUE, WIDTH] = [0, 1, 2, 3]
+const [STARTS, GOES_ON, REJECTED, HAS_NO_DEVICE] = [0, 1, 2, 3]
 
-/** Collects a row for each sample. The sort is stable, so the rows of one reading stay together. */
-class RowsSink extends BatchBuilder implements SampleSink {
-  readonly full: TableBatch[] = []
-  skipped = 0
+/** Makes a row of each sample. The sort is stable, so the rows of one reading stay together. */
+export class RecordSamples implements SampleRows, SampleSink {
+  readonly width = WIDTH
+  readonly columns = []
   /** The present record: its number, and where it lies. */
-  row = 0
-  place = ''
-  private device = ''
-  private timeMs = NaN
-  private isPending = false
+  private row = 0
+  private place = ''
+  private readonly values: number[] = []
+  private readonly times: number[] = []
+  private readonly rowNumbers: number[] = []
+  private readonly labels: string[] = []
 
-  reading(device: string, timeMs: number): void {
-    this.endReading()
-    this.device = device
-    this.timeMs = timeMs
-    this.isPending = true
+  /** `layout` says how the records are read; without `timed`, their readings have no times. */
+  constructor(
+    private readonly records: Records,
+    private readonly layout: RowLayout,
+    private readonly timed: boolean,
+    readonly skip: (samples: number) => void,
+  ) {}
+
+  async *batches(leastRows: number): AsyncIterable<TableBatch> {
+    const decoder = createSampleDecoder({ ...this.layout, sampling: withAllColumns(this.layout) }, null)
+    for await (const some of this.records) {
+      for (const { value, place } of some) {
+        this.place = place
+        // A file's record has no timestamp to fall back on; where times are not wanted, any will do.
+        decoder.decode({ offset: ++this.row, timeMs: this.timed ? -1 : 0, key: null, value }, this)
+        if (this.times.length >= leastRows) yield this.take()
+      }
+    }
+    if (this.times.length > 0) yield this.take()
   }
 
+  emit(batch: TableBatch, sink: SampleSink): void {
+    const { values, times, labels = [] } = batch
+    for (let index = 0, at = 0; index < batch.rows; index++, at += WIDTH) {
+      const [event, device, label] = [values[at + EVENT], labels[2 * index], labels[2 * index + 1]]
+      const [timeMs, row] = [times?.[index] ?? NaN, rowNumberOf(batch, index)]
+      if (event >= REJECTED) sink.reject(JSON.parse(label) as RowFault, event === REJECTED ? device : null, timeMs, row)
+      if (event === STARTS) sink.reading(device, timeMs, row)
+      if (!Number.isNaN(values[at + VALUE])) sink.sample(label, values[at + VALUE], values[at + KIND] as SampleKind)
+    }
+  }
+
+  reading(device: string, timeMs: number): void {
+    this.add(STARTS, device, timeMs)
+  }
+
+  /** A reading's first sample shares its row. */
   sample(column: string, value: number, kind: SampleKind): void {
-    this.values[this.offset + KIND] = kind
-    this.add((this.isPending ? STARTS : 0) | HAS_SAMPLE, column, value)
+    const { values, labels, times } = this
+    if (!Number.isNaN(values.at(-1))) this.add(GOES_ON, labels[labels.length - 2], times[times.length - 1])
+    values[values.length - WIDTH + KIND] = kind
+    values[values.length - WIDTH + VALUE] = value
+    labels[labels.length - 1] = column
   }
 
   reject(fault: RowFault, device: string | null, timeMs: number): void {
-    this.reading(device ?? '', timeMs)
     const placed = JSON.stringify({ ...fault, detail: `${this.place}: ${fault.detail}` })
-    this.add(IS_REJECTED | (device === null ? HAS_NO_DEVICE : 0), placed, 0)
+    this.add(device === null ? HAS_NO_DEVICE : REJECTED, device ?? '', timeMs, placed)
   }
 
-  skip(samples: number): void {
-    this.skipped += samples
+  private add(event: number, device: string, timeMs: number, label = ''): void {
+    this.values.push(event, NaN, NaN)
+    this.labels.push(device, label)
+    this.times.push(this.timed ? timeMs : NaN)
+    this.rowNumbers.push(this.row)
   }
 
-  endReading(): void {
-    if (this.isPending) this.add(STARTS, '', 0)
-  }
-
-  private add(flags: number, label: string, value: number): void {
-    this.isPending = false
-    this.values[this.offset + VALUE] = value
-    this.values[this.offset + FLAGS] = flags
-    this.label(this.device)
-    this.label(label)
-    this.push(this.row, this.timeMs)
-    if (this.isFull) this.full.push(this.take())
-  }
-}
-
-/** `layout` says how the records are read; without `timed`, their readings have no times. */
-export function recordRows(
-  records: AsyncIterable<Iterable<FileRecord>>,
-  layout: RowLayout,
-  timed: boolean,
-  onSkipped: (samples: number) => void,
-): SampleRows {
-  const decoder = createSampleDecoder({ ...layout, sampling: withAllColumns(layout) }, null)
-  return {
-    width: WIDTH,
-    async *batches(rowsPerBatch) {
-      const sink = new RowsSink(rowsPerBatch, WIDTH, timed)
-      for await (const some of records) {
-        for (const { value, place } of some) {
-          sink.row++
-          sink.place = place
-          // A file's record has no timestamp to fall back on; where times are not wanted, any will do.
-          decoder.decode({ offset: sink.row, timeMs: timed ? -1 : 0, key: null, value }, sink)
-          sink.endReading()
-          if (sink.full.length > 0) yield* sink.full.splice(0)
-        }
-      }
-      onSkipped(sink.skipped)
-      if (!sink.isEmpty) yield sink.take()
-    },
-    emit,
-  }
-}
-
-function emit(batch: TableBatch, sink: SampleSink): void {
-  const { values, times, labels = [] } = batch
-  for (let index = 0; index < batch.rows; index++) {
-    const flags = values[index * WIDTH + FLAGS]
-    const [device, label] = [labels[2 * index], labels[2 * index + 1]]
-    const [timeMs, row] = [times?.[index] ?? NaN, rowNumberOf(batch, index)]
-    if (flags & IS_REJECTED)
-      sink.reject(JSON.parse(label) as RowFault, flags & HAS_NO_DEVICE ? null : device, timeMs, row)
-    if (flags & STARTS) sink.reading(device, timeMs, row)
-    if (flags & HAS_SAMPLE)
-      sink.sample(label, values[index * WIDTH + VALUE], values[index * WIDTH + KIND] as SampleKind)
+  private take(): TableBatch {
+    const [values, times, rowNumbers] = [this.values, this.times, this.rowNumbers].map(
+      (list) => new Float64Array(list.splice(0)),
+    )
+    return { rows: times.length, values, times, rowNumbers, faults: [], labels: this.labels.splice(0) }
   }
 }

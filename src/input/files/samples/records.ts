@@ -1,7 +1,7 @@
 // A file cut into the records that a topic would hold.
 import { isUtf8 } from 'node:buffer'
-import { decodeText, type TextInput } from '../io/encoding'
-import { LookAheadSpent } from '../io/input'
+import { decodeText } from '../io/encoding'
+import { LookAheadSpent, type Pass, type Source } from '../io/input'
 import { linesIn } from '../io/text-cursor'
 import { isBlank, isComment } from '../table/cells'
 
@@ -15,26 +15,23 @@ export interface FileRecord {
   readonly place: string
 }
 
+/** A few at a time. */
+export type Records = AsyncIterable<Iterable<FileRecord>>
+
 export interface RecordFile {
   /** The Avro schema's text, for a container. */
-  readonly schema: string | null
+  readonly schema?: string
   /** The values of the first records. */
   readonly sample: readonly Buffer[]
   readonly notes: readonly string[]
-  /** All the records, a few at a time. It is read once. */
-  read(): AsyncIterable<Iterable<FileRecord>>
+  records(pass: Pass): Records
 }
 
-export async function textRecords(text: TextInput): Promise<RecordFile> {
-  const sample = await sampleOf(lineRecords(text.lookAhead(), text.name))
-  const notes = [...text.notes, 'Each line of the file is a record.']
-  return { schema: null, sample, notes, read: () => lineRecords(text.read(), text.name) }
+export async function recordFile({ notes }: Source, note: string, records: RecordFile['records']): Promise<RecordFile> {
+  return { notes: [...notes, note], records, sample: await sampleOf(records('look')) }
 }
 
-export async function sampleOf(
-  records: AsyncIterable<Iterable<FileRecord>>,
-  most = SAMPLED_RECORDS,
-): Promise<Buffer[]> {
+export async function sampleOf(records: Records, most = SAMPLED_RECORDS): Promise<Buffer[]> {
   const sample: Buffer[] = []
   let bytes = 0
   try {
@@ -49,8 +46,8 @@ export async function sampleOf(
 }
 
 /** Each line that is neither blank nor a comment, in UTF-8. */
-export async function* lineRecords(chunks: AsyncIterable<Buffer>, name: string): AsyncIterable<Iterable<FileRecord>> {
-  for await (const cursor of linesIn(chunks, name)) {
+export async function* lineRecords(source: Source, pass: Pass): Records {
+  for await (const cursor of linesIn(source, pass)) {
     const isPlain = isUtf8(cursor.bytes)
     yield (function* () {
       while (cursor.hasLine) {

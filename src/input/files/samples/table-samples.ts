@@ -1,33 +1,34 @@
 // A table's rows as a fleet's readings.
+import assert from 'node:assert'
 import { SampleKind, type SampleSink } from '../../../serde/records/readings'
-import type { RowLayout } from '../../fields/decoder'
+import type { RowLayout, Sampling } from '../../fields/decoder'
 import { truthIn } from '../../fields/kinds'
 import { MAX_NAME_LENGTH } from '../../fields/limits'
 import { columnFilter, SampleFields } from '../../fields/sample-fields'
 import { rowNumberOf, type CellFault, type Table, type TableBatch } from '../../fields/table'
-import { type SampleFile, type SampleRows, withAllColumns } from './sample-file'
 
 const NO_FAULTS: readonly CellFault[] = []
 
-/** The table must have been opened with the fleet's `by`, `pivot` and `value`. */
-export function tableSamples(table: Table): SampleFile {
-  const read = (layout: RowLayout): SampleRows => ({
-    width: table.columns.length,
-    batches: (rowsPerBatch) => table.batches(rowsPerBatch),
-    emit: emitter(table.columns, layout),
-  })
-  return Object.assign(table, { read })
+/** A fleet's file. Its samples are read as rows of numbers and labels, which can be sorted, and then become readings. */
+export interface SampleRows extends Pick<Table, 'columns' | 'batches'> {
+  /** The numbers in a row, which only a table has names for. */
+  readonly width: number
+  /** Hands a batch's readings to a sink. */
+  emit(batch: TableBatch, sink: SampleSink): void
 }
 
-/** Only a chosen column's bad cell is a dead letter. */
-function emitter(columns: readonly string[], layout: RowLayout): SampleRows['emit'] {
-  const all = withAllColumns(layout)
+/** Every column is handed on, so that a replay can choose others. The names stay, since they say which booleans are read. */
+export function withAllColumns({ sampling }: RowLayout): Sampling {
+  assert(sampling, "Only a fleet's layout has samples")
+  return { ...sampling, include: sampling.include && ['*', ...sampling.include], exclude: [] }
+}
+
+/** The table must have been opened with the fleet's `by`, `pivot` and `value`. Only a chosen column's bad cell is a dead letter. */
+export function tableSamples(table: Table, layout: RowLayout): SampleRows {
+  const [{ columns }, all] = [table, withAllColumns(layout)]
   const { by, pivot } = all
-  const [labelNames, sensors, keeps] = [
-    [...by, ...pivot],
-    new SampleFields(layout, all),
-    columnFilter(layout.sampling ?? all),
-  ]
+  const labelNames = [...by, ...pivot]
+  const [sensors, keeps] = [new SampleFields(layout, all), columnFilter(layout.sampling ?? all)]
   const places = pivot.length > 0 ? [columns.indexOf(all.value ?? '')] : [...columns.keys()]
   const isChosen = columns.map((name, place) => (pivot.length > 0 ? place === places[0] : keeps(name)))
 
@@ -69,7 +70,7 @@ function emitter(columns: readonly string[], layout: RowLayout): SampleRows['emi
     }
   }
 
-  return (batch, sink) => {
+  const emit: SampleRows['emit'] = (batch, sink) => {
     const { faults } = batch
     for (let index = 0, next = 0; index < batch.rows; index++) {
       const first = next
@@ -77,4 +78,5 @@ function emitter(columns: readonly string[], layout: RowLayout): SampleRows['emi
       emitRow(batch, index, next === first ? NO_FAULTS : faults.slice(first, next), sink)
     }
   }
+  return { columns, width: columns.length, batches: (size) => table.batches(size), emit }
 }

@@ -5,31 +5,27 @@ import { RowBuilder } from '../../fields/row-builder'
 import type { SampleColumn } from '../../fields/sample-fields'
 import type { SourceColumn, TableOptions } from '../../fields/table'
 import { textOf } from './cells'
-import { rolesOf, withRoles } from './roles'
-import type { TablePlan, TableRows } from './rows'
+import { Roles } from './roles'
+import type { FileTable, TablePlan } from './rows'
 
 export class RecordRow extends RowBuilder {
   readonly plan: Pick<TablePlan, 'columns' | 'roles' | 'cellAt'>
-  readonly timeNames: readonly string[]
   /** A long layout's value, and its text if it is no number. Whether that is a fault depends on its sensor. */
   private readonly valueName: string | null
   private valueText: string | undefined
 
   constructor(fields: readonly SourceColumn[], options: TableOptions) {
-    const roles = rolesOf(fields, options)
-    const columns = withRoles(fields, roles, options)
-    const namesOf = (indices: readonly number[]): string[] => indices.map((index) => fields[index].name)
-    const timeNames = namesOf(roles.time)
+    const roles = new Roles(fields, options)
+    const columns = roles.columns()
     const layout = {
       columns: numericNames(columns),
-      booleans: namesOf(roles.named.filter((index) => fields[index].kind === 'boolean')),
-      time: timeNames.length === 1 ? timeNames[0] : null,
+      booleans: roles.namesOf(roles.named.filter((index) => fields[index].kind === 'boolean')),
+      time: roles.time.length === 1 ? fields[roles.time[0]].name : null,
       timezone: options.timezone ?? null,
       missing: roles.missing,
-      where: roles.where.map(({ column, value }) => ({ field: fields[column].name, value })),
+      where: (options.where ?? []).map(({ value }, at) => ({ field: fields[roles.where[at]].name, value })),
     }
-    super(layout, [...timeNames, ...namesOf(roles.labels)])
-    this.timeNames = timeNames
+    super(layout, roles.namesOf([...roles.time, ...roles.labels]))
     this.valueName = roles.value === null ? null : fields[roles.value].name
     const slots = fields.map(({ name }) => this.fields.names.indexOf(name))
     this.plan = { columns, roles, cellAt: (column) => this.named[slots[column]] }
@@ -47,22 +43,18 @@ export class RecordRow extends RowBuilder {
   }
 
   /** The next record's numbers go to the next row. */
-  aimAt(rows: TableRows): void {
+  aimAt(rows: FileTable): void {
     this.values = rows.values
     this.offset = rows.offset
   }
 
   /** Adds the record whose fields have been set. False if it is left out. */
-  addTo(rows: TableRows, place: number, timeMs = this.timeMs): boolean {
+  addTo(rows: FileTable, place: number, timeMs = this.timeMs): boolean {
     if (!rows.next()) return false
     for (const { column, detail } of this.badCells) {
       const text = column === this.valueName ? this.valueText : undefined
-      rows.fault(
-        this.layout.columns.indexOf(column ?? ''),
-        'not-a-number',
-        `${rows.plan.unit} ${place}: ${detail}`,
-        text,
-      )
+      const index = this.layout.columns.indexOf(column ?? '')
+      rows.fault(index, 'not-a-number', `${rows.plan.unit} ${place}: ${detail}`, text)
     }
     rows.add(place, timeMs)
     return true

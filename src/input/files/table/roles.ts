@@ -2,70 +2,68 @@ import { refuse } from '../../../support/errors'
 import { selectColumns, splitNames } from '../../fields/column-lists'
 import { findColumn } from '../../fields/columns'
 import type { SourceColumn, TableOptions } from '../../fields/table'
-import type { TimeSpelling } from '../../fields/time-parser'
 import { MOST_TIME_COLUMNS } from './time-columns'
 
 /** The columns that flags give a part to, by their indices among all of a file's. */
-export interface Roles {
-  readonly time: readonly number[]
-  /** Those of `by`, then those of `pivot`. */
-  readonly labels: readonly number[]
-  readonly pivot: readonly number[]
-  readonly value: number | null
-  /** Those that `--columns` names outright, which are read although they are no default. */
-  readonly named: readonly number[]
-  readonly where: readonly { readonly column: number; readonly value: string }[]
+export class Roles {
+  private readonly names = this.fields.map(({ name }) => name)
+  readonly time = this.indicesOf('--time', this.options.time?.length ? [this.options.time.join()] : [])
   /** The markers of a missing value, with each COLUMN=VALUE under the column's exact name. */
-  readonly missing: readonly string[]
-  readonly spelling: TimeSpelling
-}
-
-export function rolesOf(columns: readonly SourceColumn[], options: TableOptions): Roles {
-  const indexOf = (name: string, flag: string): number => columns.indexOf(findColumn(columns, name, flag))
-  const indicesOf = (names: readonly string[] | undefined, flag: string): number[] =>
-    [...new Set(selectColumns(columns, names ?? [], flag))].map((column) => columns.indexOf(column))
-  const names = columns.map(({ name }) => name)
-  const time = indicesOf(options.time?.length ? splitNames([options.time.join()], names) : [], '--time')
-  const missing = (options.missing ?? []).flatMap((marker) => {
+  readonly missing = (this.options.missing ?? []).flatMap((marker) => {
     const at = marker.lastIndexOf('=')
     // In a long layout, the column is a sensor that the rows name.
-    if (at <= 0 || options.pivot?.length) return marker
-    return indicesOf([marker.slice(0, at)], '--missing').map((index) => columns[index].name + marker.slice(at))
+    if (at <= 0 || this.options.pivot?.length) return marker
+    return this.indicesOf('--missing', [marker.slice(0, at)]).map((index) => this.names[index] + marker.slice(at))
   })
-  refuse(
-    time.length > MOST_TIME_COLUMNS,
-    '--time takes one column, or those of its parts, as in --time Date,Time or --time year,month,day,hour.',
-  )
-  const pivot = indicesOf(options.pivot, '--pivot')
-  const chosen = splitNames(pivot.length > 0 ? [] : (options.columns ?? []), names)
-  const named = chosen.filter((item) => !/\*|^\d+\s*-\s*\d+$/.test(item))
-  return {
-    time,
-    named: indicesOf(named, '--columns'),
-    missing,
-    spelling: options,
-    labels: [...indicesOf(options.by, '--by'), ...pivot],
-    pivot,
-    value: options.value === undefined ? null : indexOf(options.value, '--value'),
-    where: (options.where ?? []).map(({ field, value }) => ({ column: indexOf(field, '--where'), value })),
-  }
-}
+  readonly pivot = this.indicesOf('--pivot', this.options.pivot)
+  /** Those that `--columns` names outright, which are read although they are no default. */
+  readonly named = this.indicesOf('--columns', this.pivot.length > 0 ? [] : this.outright(this.options.columns ?? []))
+  readonly labels = [...this.indicesOf('--by', this.options.by), ...this.pivot]
+  readonly value = this.options.value === undefined ? null : this.indexOf('--value', this.options.value)
+  /** The column of each condition. */
+  readonly where = (this.options.where ?? []).map(({ field }) => this.indexOf('--where', field))
 
-/** Gives the fields the kinds that their roles need. Only those that `--time` names are the time. */
-export function withRoles(fields: readonly SourceColumn[], roles: Roles, options: TableOptions): SourceColumn[] {
-  const { columns = [], regress = [], isFleet } = options
-  const hasSparse = fields.some(({ kind }) => kind === 'sparse')
-  const chosen = hasSparse
-    ? [...selectColumns(fields, columns, '--columns'), ...selectColumns(fields, [regress].flat(), '--regress')]
-    : []
-  const kindOf = (field: SourceColumn, index: number): SourceColumn['kind'] => {
-    const { kind } = field
-    if (roles.time.includes(index)) return 'time'
-    if (index === roles.value) return 'number'
-    if (kind === 'time' || roles.labels.includes(index)) return 'text'
-    if ((kind === 'boolean' || kind === 'broken') && roles.named.includes(index)) return 'number'
-    // A broken sensor costs a fleet no row, and may be repaired.
-    return (kind === 'broken' && isFleet) || (kind === 'sparse' && chosen.includes(field)) ? 'number' : kind
+  constructor(
+    private readonly fields: readonly SourceColumn[],
+    readonly options: TableOptions,
+  ) {
+    refuse(
+      this.time.length > MOST_TIME_COLUMNS,
+      '--time takes one column, or those of its parts, as in --time Date,Time or --time year,month,day,hour.',
+    )
   }
-  return fields.map((field, index) => ({ ...field, kind: kindOf(field, index) }))
+
+  namesOf(indices: readonly number[]): string[] {
+    return indices.map((index) => this.names[index])
+  }
+
+  /** The fields, with the kinds that their roles need. Only those that `--time` names are the time. */
+  columns(fields = this.fields): SourceColumn[] {
+    const { columns = [], regress = [], isFleet } = this.options
+    const chosen = fields.some(({ kind }) => kind === 'sparse')
+      ? [...selectColumns(fields, columns, '--columns'), ...selectColumns(fields, [regress].flat(), '--regress')]
+      : []
+    const kindOf = (field: SourceColumn, index: number): SourceColumn['kind'] => {
+      const { kind } = field
+      if (this.time.includes(index)) return 'time'
+      if (index === this.value) return 'number'
+      if (kind === 'time' || this.labels.includes(index)) return 'text'
+      if ((kind === 'boolean' || kind === 'broken') && this.named.includes(index)) return 'number'
+      // A broken sensor costs a fleet no row, and may be repaired.
+      return (kind === 'broken' && isFleet) || (kind === 'sparse' && chosen.includes(field)) ? 'number' : kind
+    }
+    return fields.map((field, index) => ({ ...field, kind: kindOf(field, index) }))
+  }
+
+  private outright(entries: readonly string[]): string[] {
+    return splitNames(entries, this.names).filter((item) => !/\*|^\d+\s*-\s*\d+$/.test(item))
+  }
+
+  private indexOf(flag: string, name: string): number {
+    return this.fields.indexOf(findColumn(this.fields, name, flag))
+  }
+
+  private indicesOf(flag: string, entries: readonly string[] = []): number[] {
+    return [...new Set(selectColumns(this.fields, entries, flag))].map((field) => this.fields.indexOf(field))
+  }
 }

@@ -1,11 +1,11 @@
 // What the readers of all tables share. A format finds a row's numbers and cells; the flags are applied here.
+import { allocateDoubles, exchange } from '../../../kernels/buffer-pool'
 import { excerpt } from '../../../support/text'
 import { MissingMarkers } from '../../fields/cells'
 import { numericNames } from '../../fields/columns'
-import type { SourceColumn, Table, TableBatch } from '../../fields/table'
-import { type WhereTest, whereTests } from '../../fields/where'
+import type { CellFault, SourceColumn, Table, TableBatch } from '../../fields/table'
+import { whereTests } from '../../fields/where'
 import { markIn, readNumber } from '../../numbers/written'
-import { BatchBuilder } from './batch-builder'
 import { asLabel, textOf } from './cells'
 import type { Roles } from './roles'
 import type { TimeReader } from './time-reader'
@@ -23,28 +23,50 @@ export interface TablePlan {
   cellAt(column: number): unknown
   /** Where cells are text: the number that one spells, or NaN. */
   numberAt?(column: number): number
-  /** Adds the file's rows, and takes each batch as it fills. */
-  read(rows: TableRows): AsyncIterable<TableBatch>
+  /** For each row it calls `next`, writes `values` from `offset` on, and calls `add`. It takes each batch as it fills. */
+  read(rows: FileTable): AsyncIterable<TableBatch>
 }
 
-export class TableRows extends BatchBuilder {
+export class FileTable implements Table {
+  readonly sourceColumns = this.plan.columns
+  readonly columns = numericNames(this.plan.columns)
+  readonly notes = [...this.plan.notes, ...(this.plan.times?.notes ?? [])]
   skipped = 0
   /** The present row's. */
   rowNumber = 0
-  private readonly where: readonly WhereTest[]
-  private readonly missingTimes: MissingMarkers
+  private readonly roles = this.plan.roles
+  private readonly missingTimes = new MissingMarkers(this.roles, this.roles.namesOf(this.roles.time).at(0) ?? null)
+  private readonly where = whereTests(
+    this.roles.options.where?.map(({ field, value }) => ({ field, value: asLabel(value) })),
+    this.roles.options,
+  )
+
+  // The batch that is being filled.
+  capacity = 0
+  values: Float64Array = new Float64Array(0)
+  offset = 0
+  private rows = 0
+  private times: Float64Array | null = null
+  private rowNumbers = new Float64Array(0)
+  private readonly labels: string[] = []
+  private readonly faults: CellFault[] = []
 
   constructor(
     readonly plan: TablePlan,
-    capacity: number,
-  ) {
-    const { columns, roles, times } = plan
-    super(capacity, numericNames(columns).length, times !== null)
-    this.where = whereTests(
-      roles.where.map(({ value }) => ({ field: '', value: asLabel(value) })),
-      roles.spelling,
-    )
-    this.missingTimes = new MissingMarkers(roles, times && columns[roles.time[0]].name)
+    readonly close: () => Promise<void>,
+  ) {}
+
+  get isFull(): boolean {
+    return this.rows === this.capacity
+  }
+
+  async *batches(rowsPerBatch: number): AsyncIterable<TableBatch> {
+    const markers = this.columns.map((name) => new MissingMarkers(this.roles, name).numbers)
+    this.capacity = rowsPerBatch
+    this.rowNumbers = new Float64Array(rowsPerBatch)
+    this.beginBatch()
+    for await (const batch of this.plan.read(this)) yield without(markers, batch)
+    if (this.rows > 0) yield without(markers, this.take())
   }
 
   /** Counts the next row. False if `--where` leaves it out, which for a damaged one takes a cell that is whole. */
@@ -52,8 +74,7 @@ export class TableRows extends BatchBuilder {
     const { plan } = this
     this.rowNumber++
     for (let at = 0; at < this.where.length; at++) {
-      const { holds } = this.where[at]
-      const { column } = plan.roles.where[at]
+      const [{ holds }, column] = [this.where[at], this.roles.where[at]]
       const cell = plan.cellAt(column)
       if (holds(typeof cell === 'string' ? asLabel(cell) : cell) || (isDamaged && cell === undefined)) continue
       if (plan.columns[column].kind === 'number' && holds(plan.numberAt?.(column))) continue
@@ -63,40 +84,70 @@ export class TableRows extends BatchBuilder {
     return true
   }
 
+  /** Notes a fault in the row that is about to be added. */
+  fault(column: number | null, reason: CellFault['reason'], detail: string, text?: string): void {
+    this.faults.push({ index: this.rows, column, reason, detail, ...(text !== undefined && { text }) })
+  }
+
   /** Adds the row, whose numbers are in place. `timeMs` is for a format that has read the time itself. */
   add(place: number, timeMs: number | null = null): void {
     const series = this.addLabels()
-    if (this.plan.times && Number.isNaN((timeMs ??= this.timeOf(series)))) {
+    if (this.times && Number.isNaN((timeMs ??= this.timeOf(series)))) {
       const text = this.timeCells().join(' ').trim()
-      this.fault(
-        null,
-        'no-time',
-        `${this.plan.unit} ${place}: ${text ? `${excerpt(text)} is not a time` : 'the time is missing'}`,
-      )
+      const problem = text ? `${excerpt(text)} is not a time` : 'the time is missing'
+      this.fault(null, 'no-time', `${this.plan.unit} ${place}: ${problem}`)
     }
-    this.push(this.rowNumber, timeMs ?? NaN)
+    this.push(timeMs ?? NaN)
   }
 
   addMalformed(detail: string): void {
-    this.values.fill(NaN, this.offset, this.offset + this.width)
+    this.values.fill(NaN, this.offset, this.offset + this.columns.length)
     this.fault(null, 'malformed', detail)
-    this.push(this.rowNumber, this.timeOf(this.addLabels()))
+    this.push(this.timeOf(this.addLabels()))
+  }
+
+  /** Hands the rows over, and begins the next batch. */
+  take(): TableBatch {
+    const { rows, rowNumbers, labels } = this
+    const areConsecutive = rowNumbers[rows - 1] - rowNumbers[0] === rows - 1
+    const batch = {
+      rows,
+      values: exchange(this.values, this.values.subarray(0, this.offset)),
+      times: this.times?.subarray(0, rows) ?? null,
+      rowNumbers: areConsecutive ? rowNumbers[0] : rowNumbers.slice(0, rows),
+      faults: this.faults.splice(0),
+      ...(labels.length > 0 && { labels: labels.splice(0) }),
+    }
+    this.beginBatch()
+    return batch
+  }
+
+  private beginBatch(): void {
+    this.values = allocateDoubles(this.capacity * this.columns.length)
+    this.times = this.plan.times && allocateDoubles(this.capacity)
+    this.rows = this.offset = 0
+  }
+
+  private push(timeMs: number): void {
+    if (this.times) this.times[this.rows] = timeMs
+    this.rowNumbers[this.rows++] = this.rowNumber
+    this.offset += this.columns.length
   }
 
   /** @returns them as one text. */
   private addLabels(): string {
     let series = ''
-    for (const column of this.plan.roles.labels) {
+    for (const column of this.roles.labels) {
       const label = asLabel(textOf(this.plan.cellAt(column)))
-      this.label(label)
+      this.labels.push(label)
       series += `${label}\n`
     }
     return series
   }
 
   private timeOf(series: string): number {
-    const { plan, missingTimes } = this
-    const { times, roles } = plan
+    const { plan, roles, missingTimes } = this
+    const { times } = plan
     if (times === null) return NaN
     if (times.ofNumber && roles.time.length === 1) {
       const count = plan.numberAt ? plan.numberAt(roles.time[0]) : plan.cellAt(roles.time[0])
@@ -109,34 +160,16 @@ export class TableRows extends BatchBuilder {
   }
 
   private timeCells(): string[] {
-    return this.plan.roles.time.map((column) => textOf(this.plan.cellAt(column)))
+    return this.roles.time.map((column) => textOf(this.plan.cellAt(column)))
   }
 }
 
-export function tableOf(plan: TablePlan, notes: readonly string[], close: () => Promise<void>): Table {
-  const columns = numericNames(plan.columns)
-  const markers = columns.map((name) => new MissingMarkers(plan.roles, name).numbers)
-  const withoutMarkers = (batch: TableBatch): TableBatch => {
-    const { values } = batch
-    markers.forEach((own, place) => {
-      for (const marker of own)
-        for (let at = place; at < values.length; at += markers.length) if (values[at] === marker) values[at] = NaN
-    })
-    return batch
-  }
-  let rows: TableRows | undefined
-  return {
-    sourceColumns: plan.columns,
-    columns,
-    notes: [...notes, ...plan.notes, ...(plan.times?.note ? [plan.times.note] : [])],
-    get skipped() {
-      return rows?.skipped ?? 0
-    },
-    async *batches(rowsPerBatch) {
-      rows = new TableRows(plan, rowsPerBatch)
-      for await (const batch of plan.read(rows)) yield withoutMarkers(batch)
-      if (!rows.isEmpty) yield withoutMarkers(rows.take())
-    },
-    close,
-  }
+/** Makes each column's markers missing values, in place. */
+function without(markers: readonly (readonly number[])[], batch: TableBatch): TableBatch {
+  const { values } = batch
+  markers.forEach((own, place) => {
+    for (const marker of own)
+      for (let at = place; at < values.length; at += markers.length) if (values[at] === marker) values[at] = NaN
+  })
+  return batch
 }

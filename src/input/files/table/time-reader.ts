@@ -1,10 +1,10 @@
 import { refuse, UsageError } from '../../../support/errors'
 import { excerpt } from '../../../support/text'
-import type { TableOptions } from '../../fields/table'
 import { dateOrderOf, isCompactDate, parseTimeOfDay, type DateOrder } from '../../fields/time'
 import { type TimeParser, timeParser } from '../../fields/time-parser'
 import { AMBIGUOUS_ZONE, DAY_MS, isTimezone } from '../../fields/zones'
 import { markShownBy, readNumber, type DecimalMark } from '../../numbers/written'
+import type { Roles } from './roles'
 import { isClock, TimeColumns } from './time-columns'
 import { guessCounting, UNITS } from './time-counts'
 import { cycleCounter, directionOf, hourCounter } from './time-sequence'
@@ -21,13 +21,13 @@ export interface TimeReader {
   read(cells: readonly string[], series: string): number
   /** The same for a cell that is a number, where its text and its place in the file do not matter. */
   readonly ofNumber?: (value: number) => number
-  readonly note?: string
+  readonly notes?: readonly string[]
 }
 
 /** For the formats whose times are typed or plain numbers, and so need no survey. */
-export function plainTimes(columns: number, options: TableOptions): TimeReader | null {
-  const [{ ofNumber, ofText }, parts] = [timeParser(options), new TimeColumns(Array<string>(columns).fill(''), options)]
-  return columns === 0 ? null : { ofNumber, read: (cells) => ofText(parts.text(cells)) }
+export function plainTimes({ time, options }: Roles): TimeReader | null {
+  const [{ ofNumber, ofText }, parts] = [timeParser(options), new TimeColumns(time.map(String), options)]
+  return time.length === 0 ? null : { ofNumber, read: (cells) => ofText(parts.text(cells)) }
 }
 
 /** How a file's times are read in a given zone. `manner` completes "Times are …". */
@@ -37,17 +37,12 @@ type Spelling = (timezone: string | null) => Omit<TimeParser, 'ofNumber'> & Part
 export class TimeSurvey {
   private readonly examples: (readonly string[])[] = []
   private readonly shown: Partial<Record<DateOrder | 'either', string>> = {}
-  private readonly columns: TimeColumns
-  private readonly name: string
+  private readonly options = this.roles.options
+  private readonly name = this.roles.namesOf(this.roles.time).join()
+  private readonly columns = new TimeColumns(this.roles.namesOf(this.roles.time), this.options)
   private hasYearLast = false
 
-  constructor(
-    names: readonly string[],
-    private readonly options: TableOptions,
-  ) {
-    this.name = names.join()
-    this.columns = new TimeColumns(names, options)
-  }
+  constructor(private readonly roles: Roles) {}
 
   get wantsMore(): boolean {
     const { dmy, mdy } = this.shown
@@ -99,7 +94,7 @@ export class TimeSurvey {
         return place && !Number.isNaN(timeMs) ? place(timeMs, series, text) : timeMs
       },
       ofNumber: timezone === null ? ofNumber : undefined,
-      note: `Times are ${manner}${zone}: ${example} is ${new Date(times[first]).toISOString()}.`,
+      notes: [`Times are ${manner}${zone}: ${example} is ${new Date(times[first]).toISOString()}.`],
     }
   }
 

@@ -4,11 +4,11 @@ import { Readable } from 'node:stream'
 import { finished } from 'node:stream/promises'
 import type { Entry, ZipFile } from 'yauzl'
 import { messageOf, refuse, TsqrError, UsageError } from '../../../support/errors'
-import { excerpt, forTerminal } from '../../../support/text'
+import { excerpt, excerpts, forTerminal } from '../../../support/text'
+import { folded } from '../../fields/columns'
 import { mebibytes } from '../../fields/limits'
-import { headOf, type Input, seekable } from '../io/input'
-import { chooseTable } from './choice'
-import { MAX_WORKBOOK_BYTES, sheetAsCsv } from './workbook'
+import { type Input, inputOf, seekable, startsWith } from '../io/input'
+import { asCsv, MAX_WORKBOOK_BYTES, sheetsWithNumbers } from './workbook'
 
 export const ZIP_MAGIC = 'PK\x03\x04'
 
@@ -18,65 +18,77 @@ const MAX_RATIO = 200
 const ANY_RATIO_BYTES = 64 << 20
 /** Folders, and what macOS and Windows add of their own. */
 const NO_FILE = /\/$|(?:^|\/)(?:\.|__MACOSX\/|Thumbs\.db$|desktop\.ini$)/
+const NAMES_SHOWN = 20
 
-export interface Unpacked {
-  readonly input: Input
-  readonly note: string
-  /** If so, the input is its cells as CSV. */
-  readonly isSheet: boolean
-  /** Whether `--table` had a choice to make here. */
-  readonly hadSeveral: boolean
-}
-
-/** The table's bytes. Closing them closes the archive. @throws UsageError if it is not plain which table is meant. */
-export async function openArchive(archive: Input, wanted: string | undefined): Promise<Unpacked> {
-  const source = await seekable(archive)
+/**
+ * The table in an archive, or the input itself if it is none. A sheet comes as CSV. An archive may hold a workbook, which
+ * is an archive too. @throws UsageError if it is not plain which table is meant.
+ */
+export async function unpacked(archive: Input, wanted?: string, depth = 0): Promise<Input & { isSheet?: boolean }> {
+  if (depth === 2 || !startsWith(archive, ZIP_MAGIC)) return archive
+  const { name, notes, opened } = archive
   try {
+    const file = await seekable(archive)
     const { fromFdPromise } = createRequire(__filename)('yauzl') as typeof import('yauzl')
-    const zip = await fromFdPromise(source.file.fd, { autoClose: false })
-    refuse(
-      zip.entryCount > MAX_ENTRIES,
-      `${archive.name} holds more than ${MAX_ENTRIES} files. Unpack the one to read.`,
-    )
+    const zip = await fromFdPromise(file.handle.fd, { autoClose: false })
+    refuse(zip.entryCount > MAX_ENTRIES, `${name} holds more than ${MAX_ENTRIES} files. Unpack the one to read.`)
     const entries: Entry[] = []
     for await (const entry of zip.eachEntry()) if (!NO_FILE.test(entry.fileName)) entries.push(entry)
-    const has = (pattern: RegExp): boolean => entries.some(({ fileName }) => pattern.test(fileName))
-    refuse(has(/^xl\/workbook\.bin$|^content\.xml$/), `${archive.name} is an .xlsb or .ods workbook. Save it as .xlsx.`)
-    const inputOf = async (name: string, chunks: () => AsyncIterable<Buffer>): Promise<Input> => {
-      const bytes = { lookAhead: chunks, read: chunks }
-      return { ...bytes, name, head: await headOf(bytes), gzipped: false, file: null, close: () => source.close() }
-    }
+    const named = (pattern: RegExp): Entry[] => entries.filter(({ fileName }) => pattern.test(fileName))
+    refuse(named(/^xl\/workbook\.bin$|^content\.xml$/)[0], `${name} is an .xlsb or .ods workbook. Save it as .xlsx.`)
 
-    if (has(/^xl\/workbook\.xml$/)) {
-      const parts = entries.filter(({ fileName }) => /\.(?:xml|rels)$/.test(fileName))
+    if (named(/^xl\/workbook\.xml$/).length > 0) {
+      const parts = named(/\.(?:xml|rels)$/)
       const size = parts.reduce((sum, { uncompressedSize }) => sum + uncompressedSize, 0)
       refuse(
-        Math.max(size, source.size) > MAX_WORKBOOK_BYTES,
-        `${archive.name} unpacks to more than the limit of ${mebibytes(MAX_WORKBOOK_BYTES)} for a workbook. Save the sheet as CSV.`,
+        Math.max(size, file.size) > MAX_WORKBOOK_BYTES,
+        `${name} unpacks to more than the limit of ${mebibytes(MAX_WORKBOOK_BYTES)} for a workbook. Save the sheet as CSV.`,
       )
       // The workbook's reader trusts the sizes that an archive declares, whereas unpacking here checks them.
-      for (const part of parts) await finished(Readable.from(unpack(zip, part, archive.name)).resume())
-      const { sheet, chunks } = await sheetAsCsv(source, archive.name, wanted)
-      const input = await inputOf(`sheet ${excerpt(sheet)} of ${archive.name}`, chunks)
-      const note = `The file is an Excel workbook, and its sheet ${excerpt(sheet)} is read.`
-      return { input, note, isSheet: true, hadSeveral: true }
+      for (const part of parts) await finished(Readable.from(unpack(zip, part, name)).resume())
+      const [title, cells] = chooseTable(await sheetsWithNumbers(file, name), wanted, name, 'sheet')
+      const [sheet, chunks] = [excerpt(title), () => Readable.from(asCsv(cells))]
+      const note = `The file is an Excel workbook, and its sheet ${sheet} is read.`
+      const input = await inputOf({ name: `sheet ${sheet} of ${name}`, notes: [...notes, note], chunks }, opened)
+      return { ...input, isSheet: true }
     }
 
-    const [names, hadSeveral] = [entries.map(({ fileName }) => fileName), entries.length > 1]
     // A lone file may be a workbook, among whose sheets the flag chooses.
-    const entry = entries[chooseTable(names, hadSeveral ? wanted : undefined, archive.name, 'file')]
-    const name = `${forTerminal(entry.fileName)} in ${archive.name}`
-    refuse(entry.isEncrypted(), `${name} needs a password. Unpack it first.`)
+    const [wantedHere, wantedWithin] = entries.length > 1 ? [wanted, undefined] : [undefined, wanted]
+    const files = entries.map((entry): [string, Entry] => [entry.fileName, entry])
+    const [path, entry] = chooseTable(files, wantedHere, name, 'file')
+    const within = `${forTerminal(path)} in ${name}`
+    refuse(entry.isEncrypted(), `${within} needs a password. Unpack it first.`)
     refuse(
       entry.uncompressedSize > Math.max(ANY_RATIO_BYTES, MAX_RATIO * entry.compressedSize),
-      `${name} unpacks to over ${MAX_RATIO} times its size. If you trust it, pipe it through unzip -p into --input -.`,
+      `${within} unpacks to over ${MAX_RATIO} times its size. If you trust it, pipe it through unzip -p into --input -.`,
     )
-    const input = await inputOf(name, () => unpack(zip, entry, archive.name))
-    return { input, note: `The file is ${excerpt(entry.fileName)} in a zip archive.`, isSheet: false, hadSeveral }
+    const note = `The file is ${excerpt(path)} in a zip archive.`
+    const source = { name: within, notes: [...notes, note], chunks: () => unpack(zip, entry, name) }
+    return await unpacked(await inputOf(source, opened), wantedWithin, depth + 1)
   } catch (error) {
-    await source.close()
-    throw explained(error, archive.name)
+    throw explained(error, name)
   }
+}
+
+/** The sheet or file that `--table` names, or the only one. A file's folder may be left out. */
+function chooseTable<T>(all: [string, T][], wanted: string | undefined, holder: string, noun: string): [string, T] {
+  const listed = excerpts(
+    all.map(([name]) => name),
+    NAMES_SHOWN,
+  )
+  refuse(all.length === 0, `${holder} has no ${noun} with data.`)
+  if (wanted === undefined) {
+    refuse(all.length > 1, `${holder} has several ${noun}s: ${listed}. Choose one with --table NAME.`)
+    return all[0]
+  }
+  const exact = all.find(([name]) => name === wanted)
+  const alike = exact ? [exact] : all.filter(([name]) => `/${folded(name)}`.endsWith(`/${folded(wanted)}`))
+  refuse(
+    alike.length !== 1,
+    `--table: ${excerpt(wanted)} must be one of the ${noun}s with data in ${holder}: ${listed}.`,
+  )
+  return alike[0]
 }
 
 async function* unpack(zip: ZipFile, entry: Entry, name: string): AsyncIterable<Buffer> {

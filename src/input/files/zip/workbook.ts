@@ -1,12 +1,11 @@
 // A sheet of an Excel workbook as CSV, so that its titles, units and totals are found as in any export of it.
 import { once } from 'node:events'
 import { createRequire } from 'node:module'
-import { Readable } from 'node:stream'
 import { Worker } from 'node:worker_threads'
+import { chunks } from '../../../support/chunks'
 import { messageOf, UsageError } from '../../../support/errors'
 import { forTerminal } from '../../../support/text'
 import type { Seekable } from '../io/input'
-import { chooseTable } from './choice'
 
 /** Of XML, once unpacked. That is about three million cells. */
 export const MAX_WORKBOOK_BYTES = 128 << 20
@@ -19,33 +18,11 @@ const READ_IN_THREAD = `
   require(workerData.library)(workerData.bytes).then((sheets) => parentPort.postMessage(sheets))`
 
 type Cell = string | number | boolean | Date | null
-interface Sheet {
-  readonly sheet: string
-  readonly data: readonly (readonly Cell[])[]
-}
 
-export async function sheetAsCsv(
-  source: Seekable,
-  name: string,
-  wanted: string | undefined,
-): Promise<{ sheet: string; chunks: () => AsyncIterable<Buffer> }> {
-  const hasNumber = (cell: Cell): boolean =>
-    typeof cell === 'number' || (typeof cell === 'string' && /^-?\d/.test(cell))
-  const sheets = (await readSheets(source, name)).filter(({ data }) => data.some((row) => row.some(hasNumber)))
-  const names = sheets.map((each) => each.sheet)
-  const { sheet, data } = sheets[chooseTable(names, wanted, name, 'sheet')]
-  function* chunks(): Iterable<Buffer> {
-    for (let first = 0; first < data.length; first += ROWS_AT_ONCE) {
-      const lines = data.slice(first, first + ROWS_AT_ONCE).map((row) => `${row.map(csvCell).join()}\n`)
-      yield Buffer.from(lines.join(''))
-    }
-  }
-  return { sheet, chunks: () => Readable.from(chunks()) }
-}
-
-async function readSheets({ file, size }: Seekable, name: string): Promise<Sheet[]> {
+/** Each sheet's name and rows. */
+export async function sheetsWithNumbers({ handle, size }: Seekable, name: string): Promise<[string, Cell[][]][]> {
   const bytes = new Uint8Array(size)
-  await file.read(bytes, 0, size, 0)
+  await handle.read(bytes, 0, size, 0)
   const worker = new Worker(READ_IN_THREAD, {
     eval: true,
     workerData: { library: createRequire(__filename).resolve('read-excel-file/universal'), bytes },
@@ -53,7 +30,8 @@ async function readSheets({ file, size }: Seekable, name: string): Promise<Sheet
     resourceLimits: { maxOldGenerationSizeMb: MAX_HEAP_MB },
   })
   try {
-    return ((await once(worker, 'message')) as [Sheet[]])[0]
+    const [sheets] = (await once(worker, 'message')) as [{ sheet: string; data: Cell[][] }[]]
+    return sheets.filter(({ data }) => data.some((row) => row.some(hasNumber))).map(({ sheet, data }) => [sheet, data])
   } catch (error) {
     const isTooLarge = (error as NodeJS.ErrnoException).code === 'ERR_WORKER_OUT_OF_MEMORY'
     const cause = isTooLarge
@@ -63,6 +41,15 @@ async function readSheets({ file, size }: Seekable, name: string): Promise<Sheet
   } finally {
     await worker.terminate()
   }
+}
+
+export function* asCsv(rows: Cell[][]): Iterable<Buffer> {
+  for (const some of chunks(rows, ROWS_AT_ONCE))
+    yield Buffer.from(some.map((row) => `${row.map(csvCell).join()}\n`).join(''))
+}
+
+function hasNumber(cell: Cell): boolean {
+  return typeof cell === 'number' || (typeof cell === 'string' && /^-?\d/.test(cell))
 }
 
 function csvCell(cell: Cell): string {

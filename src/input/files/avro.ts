@@ -1,0 +1,159 @@
+// An Avro container file: a header, then compressed blocks of datums. No count in it is believed.
+// avsc's BlockDecoder has no limit on a block's size, and ends without an error where a file is cut short.
+import { createRequire } from 'node:module'
+import { inflateRawSync } from 'node:zlib'
+import { unzip, unzstd } from '../../serde/binary/decompression'
+import { messageOf, refuse, UsageError } from '../../support/errors'
+import { excerpt, forTerminal } from '../../support/text'
+import { AvroCursor, problemIn } from '../fields/cursor'
+import { MAX_SCHEMA_BYTES, mebibytes } from '../fields/limits'
+import { RowBuilder } from '../fields/row-builder'
+import type { TableOptions } from '../fields/table'
+import { AvroFieldReader } from '../formats/avro/fields'
+import { listAvroFields } from '../formats/avro/listing'
+import { parseAvroSchema } from '../formats/avro/schema'
+import { rephrasing } from '../formats/encoding'
+import { ByteReader } from './io/byte-reader'
+import { firstBytes, type Pass, type Source } from './io/input'
+import { type FileRecord, type RecordFile, recordFile } from './samples/records'
+import { RecordRow } from './table/record-row'
+import type { TablePlan } from './table/rows'
+import { plainTimes } from './table/time-reader'
+
+export const AVRO_MAGIC = 'Obj\x01'
+/** As stored, and after decompression. */
+const MAX_BLOCK_BYTES = 64 << 20
+const SYNC_BYTES = 16
+
+/** By their names in a header. Each throws on damage, and before it makes more than a block may hold. */
+const CODECS = new Map<string, (stored: Buffer) => Buffer>([
+  ['null', (stored) => stored],
+  ['deflate', (stored) => unzip(inflateRawSync, stored, MAX_BLOCK_BYTES)],
+  ['snappy', unsnappy],
+  ['zstandard', (stored) => unzstd(stored, MAX_BLOCK_BYTES)],
+])
+
+type Header = Awaited<ReturnType<typeof readHeader>>
+type Found<T> = (number: number, bytes: Buffer, start: number, end: number) => T
+
+export async function openAvroContainer(input: Source, options: TableOptions): Promise<TablePlan> {
+  const { header, sample, notes } = await avroRecords(input)
+  const schema = parseAvroSchema(header.schema)
+  const withSchema = rephrasing(`${input.name}: the Avro schema cannot be used`, 'Export fewer fields.')
+  const fields = withSchema(() => listAvroFields(schema, sample))
+  const row = new RecordRow(fields, options)
+  refuse(row.plan.roles.time.length > 1, `--time: ${input.name} is Avro, so name one field that holds the time.`)
+  return {
+    ...row.plan,
+    notes,
+    unit: 'record',
+    times: plainTimes(row.plan.roles),
+    async *read(rows) {
+      row.aimAt(rows)
+      for await (const block of blocksOf(input, 'read', header, new AvroFieldReader(schema, row), (number) => number)) {
+        for (const number of block) {
+          row.addTo(rows, number)
+          if (rows.isFull) yield rows.take()
+          row.aimAt(rows)
+        }
+      }
+    },
+  }
+}
+
+/** The container as the records of a topic. */
+export async function avroRecords(input: Source): Promise<RecordFile & { header: Header }> {
+  const header = await readHeader(input)
+  const { schema, codec } = header
+  const withSchema = rephrasing(`${input.name}: the Avro schema cannot be used`, 'Copy or write the file again.')
+  const noFields = new RowBuilder({ columns: [], time: null, timezone: null, missing: [], where: null })
+  const skipper = withSchema(() => new AvroFieldReader(parseAvroSchema(schema), noFields))
+  const note = `The file is an Avro container, with the codec ${codec}.`
+  const asRecord: Found<FileRecord> = (number, bytes, start, end) => ({
+    value: bytes.subarray(start, end),
+    place: `record ${number}`,
+  })
+  return {
+    ...(await recordFile(input, note, (pass) => blocksOf(input, pass, header, skipper, asRecord))),
+    schema,
+    header,
+  }
+}
+
+async function readHeader(input: Source) {
+  const [cursor, entries] = [new AvroCursor(), new Map<string, string>()]
+  cursor.open(await firstBytes(input, MAX_SCHEMA_BYTES), AVRO_MAGIC.length)
+  const problem = problemIn(() => {
+    for (let count; (count = cursor.block(2)) > 0;) while (count-- > 0) entries.set(cursor.string(), cursor.string())
+    cursor.take(SYNC_BYTES)
+  })
+  const orLarge = cursor.bytes.length < MAX_SCHEMA_BYTES ? '' : `, or it is over ${mebibytes(MAX_SCHEMA_BYTES)}`
+  if (problem) throw damaged(input, 'the Avro header', problem + orLarge)
+  const codec = entries.get('avro.codec') ?? 'null'
+  const [decompress, known] = [CODECS.get(codec), [...CODECS.keys()].join(', ')]
+  if (!decompress)
+    throw new UsageError(`${input.name} uses the Avro codec ${excerpt(codec)}. Write it with one of ${known}.`)
+  return {
+    schema: entries.get('avro.schema') ?? '',
+    codec,
+    decompress,
+    bytes: cursor.bytes.subarray(0, cursor.position),
+  }
+}
+
+/** Each block's records. `fields` reads each one as it is asked for. */
+async function* blocksOf<T>(input: Source, pass: Pass, header: Header, fields: AvroFieldReader, found: Found<T>) {
+  const reader = new ByteReader(input.chunks(pass))
+  let [block, number] = [1, 0]
+  const fail = (problem: string): never => {
+    throw damaged(input, `Avro block ${block}`, problem)
+  }
+  const long = async (): Promise<number> => {
+    const zigzag = await reader.varint()
+    if (Number.isNaN(zigzag)) fail((await reader.atEnd()) ? 'the file ends too soon' : 'a count is impossibly large')
+    return zigzag % 2 ? -(zigzag + 1) / 2 : zigzag / 2
+  }
+  // Datums have no framing, so damage shows late, and casts doubt on the records before it too.
+  function* recordsIn(bytes: Buffer, count: number): Iterable<T> {
+    if (count < Math.sign(bytes.length) || count > bytes.length)
+      fail(`it claims ${count} records in ${bytes.length} bytes`)
+    for (let start = 0, end; count-- > 0; start = end) {
+      if ((end = fields.readRow(bytes, start)) < 0) fail(`in record ${number + 1}, ${fields.problem}`)
+      if (count === 0 && end < bytes.length) fail('bytes are left over after its records')
+      yield found(++number, bytes, start, end)
+    }
+  }
+  try {
+    for (await reader.read(header.bytes.length); !(await reader.atEnd()); block++) {
+      const [count, size] = [await long(), await long()]
+      if (size < 0 || size > MAX_BLOCK_BYTES)
+        fail(`it claims ${size} bytes, and the limit is ${mebibytes(MAX_BLOCK_BYTES)}`)
+      const [stored, sync] = [await reader.read(size), await reader.read(SYNC_BYTES)]
+      if (sync.length < SYNC_BYTES) fail('the file ends too soon')
+      if (!sync.equals(header.bytes.subarray(-SYNC_BYTES))) fail('it does not end in the sync marker')
+      let bytes = stored
+      try {
+        bytes = header.decompress(stored)
+      } catch (error) {
+        fail(`it cannot be decompressed (${forTerminal(messageOf(error))})`)
+      }
+      yield recordsIn(bytes, count)
+    }
+  } finally {
+    await reader.close()
+  }
+}
+
+function damaged({ name }: Source, place: string, problem: string): UsageError {
+  return new UsageError(`${name}: ${place} cannot be read: ${problem}. Copy or write the file again.`)
+}
+
+function unsnappy(stored: Buffer): Buffer {
+  // Each library is loaded at its first use, since most files need none.
+  const load = createRequire(__filename)
+  const { uncompress } = load('snappyjs') as { uncompress: (block: Buffer, limit: number) => Buffer }
+  const { crc32 } = load('@node-rs/crc32') as { crc32: (bytes: Buffer) => number }
+  const plain = uncompress(stored.subarray(0, -4), MAX_BLOCK_BYTES)
+  if (crc32(plain) !== stored.readUInt32BE(stored.length - 4)) throw new Error('its checksum is wrong')
+  return plain
+}
