@@ -30,12 +30,8 @@ export class MissingMarkers {
       // A series' name may itself hold `=`.
       const at = marker.lastIndexOf('=')
       const applies = at <= 0 || (column !== null && patternMatcher(marker.slice(0, at))(column))
-      return applies
-        ? marker
-            .slice(at <= 0 ? 0 : at + 1)
-            .trim()
-            .toLowerCase()
-        : []
+      const value = at <= 0 ? marker : marker.slice(at + 1)
+      return applies ? value.trim().toLowerCase() : []
     })
     const numbers = this.texts.map((text) => readNumber(text, markIn(text)))
     // -999.9 in a float field is not the double -999.9.

@@ -39,10 +39,8 @@ export function selectColumns(
   flag: string,
   suits: (column: SourceColumn) => boolean = () => true,
 ): SourceColumn[] {
-  const items = splitNames(
-    entries,
-    columns.map(({ name }) => name),
-  ).map((item) => {
+  const names = columns.map(({ name }) => name)
+  const items = splitNames(entries, names).map((item) => {
     if (item === '') throw new UsageError(`${flag} must be a list such as a,b, with no empty name.`)
     return { item, found: severalOf(columns, item, flag) ?? findColumn(columns, item, flag) }
   })

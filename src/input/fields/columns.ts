@@ -1,5 +1,5 @@
 import { distance } from 'fastest-levenshtein'
-import { UsageError } from '../../support/errors'
+import { refuse, UsageError } from '../../support/errors'
 import { excerpt, excerpts } from '../../support/text'
 import type { SourceColumn } from './table'
 
@@ -15,9 +15,7 @@ export function findColumn(columns: readonly SourceColumn[], nameOrNumber: strin
   const wanted = folded(nameOrNumber)
   const alike = columns.filter(({ name }) => folded(name) === wanted)
   if (alike.length === 1) return alike[0]
-  if (alike.length > 1) {
-    throw new UsageError(`${flag}: ${excerpt(nameOrNumber)} could be any of ${listed(alike)}. Use the exact name.`)
-  }
+  refuse(alike.length > 1, `${flag}: ${excerpt(nameOrNumber)} could be any of ${listed(alike)}. Use the exact name.`)
   if (/^\d+$/.test(wanted)) {
     const numbered = columns.find(({ position }) => position === Number(wanted))
     if (numbered) return numbered
@@ -69,8 +67,6 @@ function nearest(columns: readonly SourceColumn[], wanted: string): SourceColumn
 }
 
 function listed(columns: readonly SourceColumn[]): string {
-  return excerpts(
-    columns.map(({ name }) => name),
-    NAMES_SHOWN,
-  )
+  const names = columns.map(({ name }) => name)
+  return excerpts(names, NAMES_SHOWN)
 }

@@ -53,12 +53,6 @@ export interface SampleDecoder extends Pick<RowDecoder, 'prepare'> {
   addAlike(place: number, group: RoutedBuilder): number
 }
 
-/** One `--where FIELD=VALUE`. */
-export interface Condition {
-  readonly field: string
-  readonly value: string
-}
-
 /** The `.proto` text of `--proto`, the files that it imports, and the full name of the records' message. */
 export interface ProtoSchema {
   readonly text: string
@@ -82,8 +76,8 @@ export interface RowLayout {
   readonly time: string | null
   readonly timezone: string | null
   readonly missing: readonly string[]
-  /** All must hold. */
-  readonly where: readonly Condition[] | null
+  /** Each `--where FIELD=VALUE`. All must hold. */
+  readonly where: readonly { readonly field: string; readonly value: string }[] | null
   readonly timeUnit?: TimeUnit | null
   readonly timeFormat?: string | null
   readonly epochUnit?: EpochUnit

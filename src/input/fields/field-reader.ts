@@ -23,7 +23,7 @@ export abstract class FieldReader {
   readonly named: unknown[]
   /** The cells that hold no number. */
   readonly badCells: RowFault[] = []
-  protected readonly where: readonly WhereTest[]
+  readonly where: readonly WhereTest[]
   private readonly times: TimeParser
   private readonly missingTimes: MissingMarkers
 
@@ -103,7 +103,7 @@ export abstract class FieldReader {
     return time < 0 ? timestampOf(record) : NaN
   }
 
-  protected timeIn(value: string | number): number {
+  timeIn(value: string | number): number {
     if (typeof value === 'number') return this.missingTimes.hasNumber(value) ? NaN : this.times.ofNumber(value)
     return this.missingTimes.hasText(value) ? NaN : validTime(this.times.ofText(value))
   }

@@ -1,8 +1,8 @@
 // Turns the fields of a fleet's record into readings.
-import type { RowFault } from '../../serde/records/faults'
+import type { RejectReason, RowFault } from '../../serde/records/faults'
 import type { LogRecord } from '../../serde/records/log-record'
 import { SampleKind, type SampleSink } from '../../serde/records/readings'
-import { asFields, type Datum, type Fields, nameIn, splitEach, WHOLE_RECORD } from './datum'
+import { asFields, type Datum, nameIn, splitEach, WHOLE_RECORD } from './datum'
 import type { RowLayout, Sampling } from './decoder'
 import { FieldReader, shown, timestampOf } from './field-reader'
 import { MAX_FIELDS, MAX_RECORD_SAMPLES, MAX_UNPACKED_SAMPLES } from './limits'
@@ -10,7 +10,7 @@ import { type SampleColumn, SampleFields } from './sample-fields'
 
 /** One plain record out of a known producer's. */
 interface PlainRecord {
-  readonly fields: Fields
+  readonly fields: Datum
   /** Further fields that flags may name, by their paths. Many records share them, so they are not copied into each. */
   readonly labels?: readonly ReadonlyMap<string, unknown>[]
   readonly kind?: SampleKind
@@ -52,17 +52,13 @@ export class ReadingBuilder extends FieldReader {
   }
 
   addDatum(record: LogRecord, datum: Datum): string | null {
-    if (this.unpack === null) {
-      this.addItems(record, datum)
-      return null
-    }
-    const items = this.unpack(datum, new Date(timestampOf(record)))
+    const items = this.unpack?.(datum, new Date(timestampOf(record))) ?? [{ fields: datum }]
     if (typeof items === 'string') return items
     if (items.length > MAX_UNPACKED_SAMPLES) return `it has more than ${MAX_UNPACKED_SAMPLES} samples`
     for (const item of items) {
       if (item === null) this.sink.skip(1)
       else if ('reason' in item) this.sink.reject(item, null, NaN, 0)
-      else this.addItems(record, item.fields, item)
+      else this.addItems(record, item)
     }
     return null
   }
@@ -85,9 +81,9 @@ export class ReadingBuilder extends FieldReader {
       sink.skip(Math.max(1, this.count))
       return
     }
-    const device = this.joined(fields.by, '/', record)
+    const device = this.joined(fields.by, '/', record, 'no-key')
     const timeMs = this.timeOf(record, ownTimeMs)
-    if (device === null) sink.reject(this.unnamed(fields.by, record, 'no-key'), null, timeMs, row)
+    if (typeof device !== 'string') sink.reject(device, null, timeMs, row)
     else if (Number.isNaN(timeMs)) sink.reject(this.timeFault(record), device, NaN, row)
     else if (this.fault !== null) sink.reject(this.fault, device, timeMs, row)
     else this.emit(device, timeMs, row, kind)
@@ -117,7 +113,7 @@ export class ReadingBuilder extends FieldReader {
       sink.sample(columns[at].name, this.values[at], columns[at].isGauge ? SampleKind.gauge : kind)
   }
 
-  private addItems(record: LogRecord, datum: Datum, { labels = [], kind }: Partial<PlainRecord> = {}): void {
+  private addItems(record: LogRecord, { fields: datum, labels = [], kind }: PlainRecord): void {
     const { each, fields, sink } = this
     this.begin()
     for (const some of labels) fields.names.forEach((name, slot) => (this.named[slot] ??= some.get(name)))
@@ -128,7 +124,8 @@ export class ReadingBuilder extends FieldReader {
     else if (!this.isWanted(record)) sink.skip(1)
     else {
       const fault: RowFault = { reason: 'missing', column: each, detail: 'the array that --each names is missing' }
-      sink.reject(fault, this.joined(fields.by, '/', record), NaN, 0)
+      const device = this.joined(fields.by, '/', record, 'no-key')
+      sink.reject(fault, typeof device === 'string' ? device : null, NaN, 0)
     }
   }
 
@@ -154,25 +151,21 @@ export class ReadingBuilder extends FieldReader {
 
   protected addSample(column: SampleColumn, found: unknown): void {
     const value = typeof found === 'number' ? found : this.numberIn(column, found)
-    if (Number.isFinite(value)) {
-      if (column.missing.hasNumber(value)) return
-      if (this.count === MAX_FIELDS) {
-        this.fail(TOO_WIDE)
-        return
-      }
+    if (Number.isNaN(value) || column.missing.hasNumber(value)) return
+    if (!Number.isFinite(value)) this.addBadCell(column.name, `${value} is not finite`)
+    else if (this.count === MAX_FIELDS) this.fail(TOO_WIDE)
+    else {
       this.columns[this.count] = column
       this.values[this.count++] = value
-    } else if (!Number.isNaN(value)) {
-      this.addBadCell(column.name, `${value} is not finite`)
     }
   }
 
   /** False if the sample is left out. A boolean is, unless `--columns` names it. */
   private addPivoted(record: LogRecord): boolean {
     const { fields } = this
-    const name = this.joined(fields.pivot, '.', record)
-    if (name === null) {
-      this.fail(this.unnamed(fields.pivot, record, 'missing'))
+    const name = this.joined(fields.pivot, '.', record, 'missing')
+    if (typeof name !== 'string') {
+      this.fail(name)
       return true
     }
     const column = fields.pivoted(name)
@@ -183,21 +176,23 @@ export class ReadingBuilder extends FieldReader {
     return true
   }
 
-  /** The values of these fields as one name. Null if one of them can be no part of a name. */
-  private joined(slots: readonly number[], separator: string, record: LogRecord): string | null {
+  /** The values of these fields as one name, or the fault of one that can be no part of a name. */
+  private joined(
+    slots: readonly number[],
+    separator: string,
+    record: LogRecord,
+    reason: RejectReason,
+  ): string | RowFault {
     let name = ''
     for (let at = 0; at < slots.length; at++) {
-      const part = nameIn(this.valueAt(slots[at], record))
-      if (part === null) return null
+      const value = this.valueAt(slots[at], record)
+      const part = nameIn(value)
+      if (part === null) {
+        const detail = value == null || value === '' ? 'the field is missing' : `${shown(value)} cannot be a name`
+        return { reason, column: this.fields.names[slots[at]], detail }
+      }
       name = at === 0 ? part : name + separator + part
     }
     return name
-  }
-
-  private unnamed(slots: readonly number[], record: LogRecord, reason: RowFault['reason']): RowFault {
-    const slot = slots.find((candidate) => nameIn(this.valueAt(candidate, record)) === null) ?? slots[0]
-    const value = this.valueAt(slot, record)
-    const detail = value == null || value === '' ? 'the field is missing' : `${shown(value)} cannot be a name`
-    return { reason, column: this.fields.names[slot], detail }
   }
 }

@@ -70,9 +70,8 @@ export class SampleFields {
     private readonly sampling: Omit<Sampling, 'source' | 'each'>,
     private readonly isFixed = false,
   ) {
-    const slotOf = (name: string): number => {
-      return this.names.includes(name) ? this.names.indexOf(name) : this.names.push(name) - 1
-    }
+    const { names } = this
+    const slotOf = (name: string): number => (names.includes(name) ? names.indexOf(name) : names.push(name) - 1)
     this.by = sampling.by.map(slotOf)
     this.pivot = sampling.pivot.map(slotOf)
     this.where = (layout.where ?? []).map(({ field }) => slotOf(field))
@@ -101,9 +100,8 @@ export class SampleFields {
   }
 
   private addChild(parent: SampleField, key: string): SampleField {
-    if (parent === SampleField.UNUSED || key === '' || parent.path.length + key.length >= MAX_NAME_LENGTH) {
+    if (parent === SampleField.UNUSED || key === '' || parent.path.length + key.length >= MAX_NAME_LENGTH)
       return SampleField.UNUSED
-    }
     if (++this.remembered > MAX_REMEMBERED) {
       this.remembered = 0
       this.root.children.clear()
@@ -126,15 +124,8 @@ export class SampleFields {
   private columnNamed(name: string, isKnown: boolean): SampleColumn | null {
     if (!this.keeps(name)) return null
     const isGauge = [name, withoutLabels(name)].some((spelling) => this.placeInGauge(spelling) >= 0)
-    const missing = new MissingMarkers(this.layout, name)
-    return {
-      name,
-      place: this.places.get(name) ?? -1,
-      missing,
-      isKnown,
-      isBoolean: this.booleans.includes(name),
-      isGauge,
-    }
+    const [place, missing] = [this.places.get(name) ?? -1, new MissingMarkers(this.layout, name)]
+    return { name, place, missing, isKnown, isBoolean: this.booleans.includes(name), isGauge }
   }
 }
 

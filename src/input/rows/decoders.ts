@@ -9,11 +9,11 @@ import type { FieldReader } from '../fields/field-reader'
 import { ReadingBuilder } from '../fields/reading-builder'
 import { oneRow, RowBuilder } from '../fields/row-builder'
 import { formatNamed } from '../formats'
-import { type BodyDecoder, bodyDecoder, type Encoding, type Frame, type Framing } from '../formats/encoding'
+import { type BodyDecoder, bodyDecoder, type Encoding, type Frame } from '../formats/encoding'
 import { FlatRecords } from '../formats/json/flat-records'
 import { ownFrameOf } from '../formats/own/encoding'
 import { OwnRecord, refuseLaterSingleObject } from '../formats/own/record'
-import { addReadings, OwnRows } from '../formats/own/rows'
+import { addReadings, rowsReader } from '../formats/own/rows'
 import { producerNamed } from '../formats/producers'
 import type { SchemaSource } from '../formats/registry'
 import { KnownLines } from './known-lines'
@@ -23,16 +23,16 @@ const TOMBSTONE: RowFault = { reason: 'tombstone', column: null, detail: 'the re
 
 export function createRowDecoder(layout: RowLayout, schemas: SchemaSource | null): RowDecoder {
   const builder = new RowBuilder(layout)
-  const reader = new RecordReader(formatNamed(layout.format).open(layout, schemas), builder)
-  let ownRows: OwnRows | undefined
+  const reader = recordReader(layout, schemas, builder)
+  let own: { columns: readonly string[]; rowsOf: RowDecoder['decode'] } | undefined
   return {
-    prepare: (records) => reader.prepare(records),
+    prepare: reader.prepare,
     decode(record) {
       const found = reader.read(record)
       if (found === null) return builder.result
       if (found instanceof OwnRecord) {
-        if (!ownRows?.fits(found)) ownRows = new OwnRows(layout, found)
-        return ownRows.rowsOf(record)
+        if (own?.columns !== found.columns) own = { columns: found.columns, rowsOf: rowsReader(builder, found, layout) }
+        return own.rowsOf(record)
       }
       // It gets no time: its timestamp may be far ahead of the times that its neighbours hold, and would seal their windows.
       return { ...oneRow(layout.columns.length), skipped: builder.isRuledOut(record), faults: new Map([[0, found]]) }
@@ -44,7 +44,7 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
   const sampling = layout.sampling ?? assert.fail("Only a fleet's layout has samples")
   const producer = sampling.source === null ? null : producerNamed(sampling.source)
   const builder = new ReadingBuilder(layout, sampling, producer?.unpacker(sampling.by, sampling.scoped ?? []) ?? null)
-  const reader = new RecordReader(formatNamed(layout.format).open(layout, schemas), builder)
+  const reader = recordReader(layout, schemas, builder)
   const flat = layout.format === 'json' ? FlatRecords.for(builder) : null
   const readReadings = readingsReader(sampling)
 
@@ -59,11 +59,11 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
     else sink.reject(found, null, NaN, 0)
   }
 
-  const lines = KnownLines.suits(layout, builder.fields) ? new KnownLines(layout, parse) : null
+  const lines = KnownLines.suits(layout, builder) ? new KnownLines(builder, parse) : null
   const decode: SampleDecoder['decode'] = lines ? (record, sink) => lines.decode(record, sink) : parse
   let table = tableOf([])
   return {
-    prepare: (records) => reader.prepare(records),
+    prepare: reader.prepare,
     decode,
     open(records) {
       table = records
@@ -78,39 +78,34 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
   }
 }
 
-/** Tells a record's framing, and passes its body to a decoder that was made for its encoding. */
-class RecordReader {
-  private readonly decoders = new WeakMap<Encoding, BodyDecoder>()
-  private last: { encoding: Encoding; decode: BodyDecoder } | null = null
+/**
+ * `read` tells a record's framing, and passes its body to a decoder that was made for its encoding. It gives null if the
+ * builder has taken the record. Records of ours are read in a run of any format.
+ */
+function recordReader(layout: RowLayout, schemas: SchemaSource | null, builder: FieldReader) {
+  const framing = formatNamed(layout.format).open(layout, schemas)
+  const decoders = new WeakMap<Encoding, BodyDecoder>()
+  let last: { encoding: Encoding; decode: BodyDecoder } | undefined
 
-  constructor(
-    private readonly framing: Framing,
-    private readonly builder: FieldReader,
-  ) {}
-
-  async prepare(records: readonly LogRecord[]): Promise<void> {
-    await this.framing.prepare?.(records)
+  function decoderOf({ encoding }: Frame): BodyDecoder {
+    if (last?.encoding === encoding) return last.decode
+    last = { encoding, decode: decoders.get(encoding) ?? bodyDecoder(encoding, builder) }
+    decoders.set(encoding, last.decode)
+    return last.decode
   }
 
-  /** Null if the builder has taken it. Records of ours are read in a run of any format. */
-  read(record: LogRecord): OwnRecord | RowFault | null {
+  function read(record: LogRecord): OwnRecord | RowFault | null {
     const { value } = record
     if (value === null) return TOMBSTONE
     const own = ownFrameOf(value)
-    const frame = own ?? this.framing.frame(record, value)
-    const found = typeof frame === 'string' ? frame : this.decoderOf(frame)(record, value, frame.position)
+    const frame = own ?? framing.frame(record, value)
+    const found = typeof frame === 'string' ? frame : decoderOf(frame)(record, value, frame.position)
     if (typeof found !== 'string') return found
-    if (own === null && this.framing.isOurs) refuseLaterSingleObject(value)
+    if (own === null && framing.isOurs) refuseLaterSingleObject(value)
     return undecodable(found)
   }
 
-  private decoderOf({ encoding }: Frame): BodyDecoder {
-    if (this.last?.encoding !== encoding) {
-      this.last = { encoding, decode: this.decoders.get(encoding) ?? bodyDecoder(encoding, this.builder) }
-      this.decoders.set(encoding, this.last.decode)
-    }
-    return this.last.decode
-  }
+  return { read, prepare: async (records: readonly LogRecord[]) => framing.prepare?.(records) }
 }
 
 function undecodable(problem: string | null): RowFault | null {

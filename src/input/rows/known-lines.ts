@@ -3,8 +3,7 @@
 import type { LogRecord } from '../../serde/records/log-record'
 import type { SampleKind, SampleSink } from '../../serde/records/readings'
 import type { RowLayout, SampleDecoder } from '../fields/decoder'
-import type { SampleFields } from '../fields/sample-fields'
-import { type TimeParser, timeParser } from '../fields/time-parser'
+import type { FieldReader } from '../fields/field-reader'
 import { scanNumber } from '../numbers/scan-number'
 
 const [SPACE, POINT, EQUALS, LOWER_I, LOWER_U] = [32, 46, 61, 105, 117]
@@ -28,10 +27,9 @@ export class KnownLines {
   private readonly lines = new Map<string, { readonly device: string; readonly fields: readonly Field[] }>()
   private remembered = 0
   private readonly values = new Float64Array(LONGEST_LINE / 4)
-  private readonly times: TimeParser
 
   /** Not where a flag lets a line's numbers, key or headers decide what becomes of it. */
-  static suits(layout: RowLayout, { names, outside, by, pivot }: SampleFields): boolean {
+  static suits(layout: RowLayout, { fields: { names, outside, by, pivot } }: FieldReader): boolean {
     const { format, sampling, missing, where, time } = layout
     const isFixed = (slot: number): boolean => !outside[slot] && names[slot] !== 'value' && names[slot] !== 'time'
     const isPlain = sampling?.source === 'telegraf' && sampling.value === 'value' && sampling.each === null
@@ -41,11 +39,9 @@ export class KnownLines {
   }
 
   constructor(
-    layout: RowLayout,
+    private readonly builder: FieldReader,
     private readonly parse: SampleDecoder['decode'],
-  ) {
-    this.times = timeParser(layout)
-  }
+  ) {}
 
   decode(record: LogRecord, sink: SampleSink): void {
     const line = record.value
@@ -71,7 +67,7 @@ export class KnownLines {
       at = end + Number(isMarked)
     }
     const time = line.toString('latin1', at)
-    const timeMs = TIME.test(time) ? this.times.ofNumber(Number(time)) : NaN
+    const timeMs = TIME.test(time) ? this.builder.timeIn(Number(time)) : NaN
     if (Number.isNaN(timeMs)) return false
     for (let j = 0; j < fields.length; j++) {
       const { column, kind } = fields[j]

@@ -89,7 +89,7 @@ function listFleetFields(records: readonly SampledRecord[], { source, by, each }
 }
 
 /** @throws UsageError if the records are not that producer's. */
-function unpacked(datums: readonly Datum[], source: string, by: readonly string[]): Fields[] {
+function unpacked(datums: readonly Datum[], source: string, by: readonly string[]): Datum[] {
   const { unpacker, description } = producerNamed(source)
   const unpack = unpacker(by, [])
   const items: Unpacked[] = []

@@ -44,12 +44,10 @@ export class AvroValues {
   protected keysOf(record: AvroRecord): readonly string[] {
     let keys = this.keys.get(record)
     if (keys) return keys
-    const [used, taken] = [this.paths.flatMap((path) => path.split('.')), record.fields.map(({ name }) => name)].map(
-      (names) => new Set(names),
-    )
-    keys = record.fields.map(({ name, aliases }) => {
-      return used.has(name) ? name : (aliases.find((alias) => used.has(alias) && !taken.has(alias)) ?? name)
-    })
+    const used = new Set(this.paths.flatMap((path) => path.split('.')))
+    const taken = new Set(record.fields.map(({ name }) => name))
+    const isWanted = (alias: string): boolean => used.has(alias) && !taken.has(alias)
+    keys = record.fields.map(({ name, aliases }) => (used.has(name) ? name : (aliases.find(isWanted) ?? name)))
     this.keys.set(record, keys)
     return keys
   }
@@ -85,14 +83,10 @@ export class AvroValues {
   protected instant({ logicalType }: AvroScalar): number {
     if (logicalType === 'timestamp-millis') return this.cursor.long()
     const count = this.cursor.integer()
+    let ms = logicalType === 'date' ? Number(count) * DAY_MS : Number(count)
+    if (logicalType?.endsWith('micros')) ms = Math.floor(ms / 1000)
     // As a double, the last nanoseconds of a window would round into the next.
-    const ms = logicalType?.endsWith('nanos')
-      ? Number((BigInt(count) - (count < 0 ? 999_999n : 0n)) / 1_000_000n)
-      : Math.floor(
-          logicalType === 'date'
-            ? Number(count) * DAY_MS
-            : Number(count) / (logicalType?.endsWith('micros') ? 1000 : 1),
-        )
+    if (logicalType?.endsWith('nanos')) ms = Number((BigInt(count) - (count < 0 ? 999_999n : 0n)) / 1_000_000n)
     return logicalType?.startsWith('timestamp') ? ms : toUtc(ms, '', this.timezone)
   }
 
@@ -149,11 +143,9 @@ export function skip(cursor: AvroCursor, type: AvroType): void {
 }
 
 export function skipItems(cursor: AvroCursor, { kind, items }: AvroCollection, count: number): void {
-  if (kind === 'array' && items.size !== null) cursor.take(count * items.size)
-  else {
-    for (let i = 0; i < count; i++) {
-      if (kind === 'map') cursor.sized()
-      skip(cursor, items)
-    }
+  if (kind === 'array' && items.size !== null) return void cursor.take(count * items.size)
+  for (let i = 0; i < count; i++) {
+    if (kind === 'map') cursor.sized()
+    skip(cursor, items)
   }
 }

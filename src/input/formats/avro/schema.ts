@@ -56,20 +56,20 @@ export function parseAvroSchema(text: string, references: readonly string[] = []
     refuse(depth > MAX_NESTING, TOO_DEEP)
     if (Array.isArray(schema)) {
       const branches = schema.map((branch) => parse(branch, namespace, depth + 1))
-      refuse(
-        branches.some(({ kind }) => kind === 'union'),
-        'a union is directly inside a union',
-      )
+      if (branches.some(({ kind }) => kind === 'union')) fail('a union is directly inside a union')
       return { kind: 'union', size: null, branches }
     }
-    const definition = isFields(schema) ? schema : { type: isName(schema) ? schema : undefined }
+    const definition: Fields = isFields(schema) ? schema : { type: isName(schema) ? schema : undefined }
     const { type = fail('a "type" is missing'), items, values } = definition
     if (typeof type !== 'string') return parse(type, namespace, depth + 1)
     if (type === 'array' || type === 'map')
       return { kind: type, size: null, items: parse(type === 'array' ? items : values, namespace, depth + 1) }
-    if (type === 'record' || type === 'error') return parseRecord(definition, fullName(definition, namespace), depth)
-    if (type === 'enum' || type === 'fixed')
-      return define(namedScalar(type, definition, fullName(definition, namespace)))
+    if (type === 'record' || type === 'error' || type === 'enum' || type === 'fixed') {
+      if (!isName(definition.name)) fail(`a type "${type}" has no name`)
+      const name = qualify(definition.name, typeof definition.namespace === 'string' ? definition.namespace : namespace)
+      if (type === 'enum' || type === 'fixed') return define(namedScalar(type, definition, name))
+      return parseRecord(definition, name, depth)
+    }
     const primitive = PRIMITIVES.find((kind) => kind === type)
     if (primitive) return scalar(primitive, definition)
     return named.get(qualify(type, namespace)) ?? named.get(type) ?? fail(`the type ${excerpt(type)} is not defined`)
@@ -79,19 +79,14 @@ export function parseAvroSchema(text: string, references: readonly string[] = []
     if (!Array.isArray(fields)) fail(`the record ${excerpt(name)} has no "fields"`)
     // It is defined before its fields, which may refer to it. Those see a size that varies.
     const record = define<AvroRecord>({ kind: 'record', name, size: null, fields: [], encoded: [] })
+    const namespace = name.slice(0, Math.max(0, name.lastIndexOf('.')))
     record.fields = fields.map((field: unknown) => {
       if (!isFields(field) || !isName(field.name)) fail(`a field of ${excerpt(name)} has no name`)
       const aliases = Array.isArray(field.aliases) ? field.aliases.filter(isName) : []
-      return {
-        name: field.name,
-        aliases,
-        type: parse(field.type, name.slice(0, Math.max(0, name.lastIndexOf('.'))), depth + 1),
-      }
+      return { name: field.name, aliases, type: parse(field.type, namespace, depth + 1) }
     })
-    refuse(
-      new Set(record.fields.map((field) => field.name)).size < fields.length,
-      `two fields of ${excerpt(name)} have the same name`,
-    )
+    const names = new Set(record.fields.map((field) => field.name))
+    refuse(names.size < fields.length, `two fields of ${excerpt(name)} have the same name`)
     record.encoded = record.fields.map((field) => field.type).filter((type) => type.size !== 0)
     const size = record.encoded.reduce((sum, type) => sum + (type.size ?? NaN), 0)
     record.size = Number.isSafeInteger(size) ? size : null
@@ -109,18 +104,18 @@ export function parseAvroSchema(text: string, references: readonly string[] = []
     return type
   }
 
-  return [...references, text].map((document) => (definedHere.clear(), parse(jsonIn(document), '', 0)))[
-    references.length
-  ]
-}
-
-function jsonIn(text: string): unknown {
-  refuse(text.length > MAX_SCHEMA_BYTES, `it is longer than ${MAX_SCHEMA_BYTES} characters`)
-  try {
-    return JSON.parse(text.replace(/^\uFEFF/, ''))
-  } catch (error) {
-    fail(`it is not JSON (${forTerminal(messageOf(error))})`)
+  function parseDocument(document: string): AvroType {
+    refuse(document.length > MAX_SCHEMA_BYTES, `it is longer than ${MAX_SCHEMA_BYTES} characters`)
+    definedHere.clear()
+    try {
+      return parse(JSON.parse(document.replace(/^\uFEFF/, '')), '', 0)
+    } catch (error) {
+      throw error instanceof UsageError ? error : new UsageError(`it is not JSON (${forTerminal(messageOf(error))})`)
+    }
   }
+
+  references.forEach(parseDocument)
+  return parseDocument(text)
 }
 
 function fail(reason: string): never {
@@ -151,11 +146,6 @@ function kindOf(kind: AvroScalar['kind'], logicalType: string): AvroScalar['hold
   return isNumber && !/^time-(millis|micros)$/.test(logicalType) ? 'number' : 'text'
 }
 
-function fullName({ type, name, namespace }: Fields, outer: string): string {
-  if (!isName(name)) throw new UsageError(`a type "${String(type)}" has no name`)
-  return qualify(name, typeof namespace === 'string' ? namespace : outer)
-}
-
 function qualify(name: string, namespace: string): string {
   return namespace === '' || name.includes('.') ? name : `${namespace}.${name}`
 }
@@ -177,9 +167,7 @@ export function canonicalForm(root: AvroType): string {
     if (type.name === null || written.has(type)) return type.name ?? type.kind
     written.add(type)
     const head = { name: type.name, type: type.kind }
-    if (type.kind === 'record') {
-      return { ...head, fields: type.fields.map((field) => ({ name: field.name, type: form(field.type) })) }
-    }
+    if ('fields' in type) return { ...head, fields: type.fields.map(({ name, type }) => ({ name, type: form(type) })) }
     return type.kind === 'enum' ? { ...head, symbols: type.symbols } : { ...head, size: type.size }
   }
   return JSON.stringify(form(root))

@@ -8,7 +8,7 @@ export function parseJsonDatum(text: string, exactIntegers = false): Datum | nul
   if (text.length > MAX_JSON_BYTES || !/^\s*[[{]/.test(text)) return null
   const plain = exactIntegers && /[:,[\s]-?\d{16}/.test(text) ? withExactTokens(text) : text
   const parsed = parseOrNull(plain) ?? (/nan|inf/i.test(text) ? parseOrNull(withExactTokens(text)) : null)
-  return hasManyBrackets(text) && nestsTooDeep(parsed) ? null : (parsed as Datum | null)
+  return text.length > 2 * MAX_NESTING && nestsTooDeep(parsed) ? null : (parsed as Datum | null)
 }
 
 export function parseOrNull(text: string): unknown {
@@ -30,15 +30,6 @@ function withExactTokens(text: string): string {
     if (inString || token === '"' || token.startsWith('\\')) return token
     return /nan/i.test(token) ? 'null' : /inf/i.test(token) ? token.replace(/\+?inf.*/i, '1e999') : `"${token}"`
   })
-}
-
-/** Far cheaper than finding the depth, and false for most records. */
-function hasManyBrackets(text: string): boolean {
-  let count = 0
-  for (const bracket of ['[', '{']) {
-    for (let at = -1; (at = text.indexOf(bracket, at + 1)) >= 0;) if (++count > MAX_NESTING) return true
-  }
-  return false
 }
 
 function nestsTooDeep(value: unknown, depth = 1): boolean {

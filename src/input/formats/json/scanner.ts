@@ -165,7 +165,7 @@ export class JsonScanner {
 }
 
 /** Short ASCII is looked up, so that a name is one string however often it comes. */
-export function textAt(bytes: Buffer, start: number, end: number): string {
+function textAt(bytes: Buffer, start: number, end: number): string {
   const texts = (keptTexts ??= new Array<string>(KEPT_TEXTS).fill(''))
   let hash = 0
   let bits = end - start > MAX_KEPT_LENGTH ? 0x80 : 0

@@ -39,8 +39,10 @@ export class ReusedDoubles {
 
 /** The last Row, PackedRows or FileRows record that it has read. It may share that record's memory. */
 export class OwnRecord {
-  /** Null if the record names no columns. The same array for as long as the names stay the same. */
+  /** Null if the record names no columns. */
   names: readonly string[] | null = null
+  /** The names, or else c1, c2, … The same array for as long as they stay the same. */
+  columns: readonly string[] = []
   width = 0
   rows = 0
   values: Float64Array = new Float64Array(0)
@@ -54,10 +56,6 @@ export class OwnRecord {
 
   constructor(private readonly format: OwnFormat) {}
 
-  get columns(): readonly string[] {
-    return this.names ?? Array.from({ length: this.width }, (_, index) => `c${index + 1}`)
-  }
-
   /** As a `BodyReader`. @throws TsqrError if the record is sound but of a later version. */
   read(bytes: Buffer, position: number): this | string {
     const { format } = this
@@ -70,6 +68,7 @@ export class OwnRecord {
       if (this.names !== null && this.names.length !== this.width)
         return `it names ${this.names.length} columns, but a row has ${this.width} values`
       refuseIfLater(format, version)
+      if (this.columns.length !== this.width) this.columns = Array.from({ length: this.width }, (_, at) => `c${at + 1}`)
       return this
     } catch (error) {
       return problemOf(error)
@@ -85,6 +84,7 @@ export class OwnRecord {
     const start = cursor.position
     if (!cursor.takeIfNext(this.encodedNames)) {
       this.names = cursor.choice(2) === 0 ? null : this.readNames()
+      this.columns = this.names ?? []
       this.encodedNames = cursor.takenSince(start)
     }
     return version

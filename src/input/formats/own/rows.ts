@@ -7,77 +7,28 @@ import { MissingMarkers, validTime } from '../../fields/cells'
 import type { DecodedRows, RowLayout } from '../../fields/decoder'
 import { NO_TIMESTAMP, timestampOf } from '../../fields/field-reader'
 import type { ReadingBuilder } from '../../fields/reading-builder'
-import { oneRow, valueFault } from '../../fields/row-builder'
-import { type TimeParser, timeParser } from '../../fields/time-parser'
-import { type WhereTest, whereTests } from '../../fields/where'
+import { oneRow, type RowBuilder, valueFault } from '../../fields/row-builder'
 import { type OwnRecord, ReusedDoubles } from './record'
 
-/** Takes a run's rows out of the Row, PackedRows and FileRows records that have one set of columns. */
-export class OwnRows {
-  private readonly names: readonly string[] | null
-  private readonly width: number
-  private readonly result = oneRow(0)
-  private readonly memory = { values: new ReusedDoubles(), times: new ReusedDoubles() }
-  /** Where the run's columns, time and conditions are in the records. An index is -1 for one that they lack. */
-  private readonly sources: readonly number[]
-  private readonly timeSource: number
-  private readonly where: readonly (WhereTest & { source: number })[]
-  private readonly takesAllInOrder: boolean
-  /** What is wrong with every row, if anything is. */
-  private readonly fault: RowFault | null
-  private readonly missing: readonly MissingMarkers[]
-  private readonly markers: readonly number[]
-  private readonly missingTimes: MissingMarkers
-  private readonly times: TimeParser
+/** Takes the rows of whatever record `own` has just read, all at once, for as long as its columns stay the same. */
+export function rowsReader(builder: RowBuilder, own: OwnRecord, layout: RowLayout): (record: LogRecord) => DecodedRows {
+  const [{ columns, time }, { width }] = [layout, own]
+  const [result, valueMemory, timeMemory] = [oneRow(0), new ReusedDoubles(), new ReusedDoubles()]
+  const indices = new Map<string | null, number>(own.columns.map((name, index) => [name, index]))
+  const sources = columns.map((name) => indices.get(name) ?? -1)
+  const [misfit, lacking] = [widthFault(own, layout), columns.find((name) => !indices.has(name))]
+  const faultOfAll: RowFault | null =
+    misfit ?? (lacking ? { reason: 'missing', column: lacking, detail: 'the record has no such column' } : null)
+  const takesAllInOrder = !misfit && columns.length === width && sources.every((source, index) => source === index)
+  // Positions mean nothing in a row of the wrong width, its time's included.
+  const timeSource = misfit ? -1 : (indices.get(time) ?? -1)
+  const missing = columns.map((name) => new MissingMarkers(layout, name))
+  const markers = [...new Set(missing.flatMap(({ numbers }) => numbers))]
 
-  constructor(
-    private readonly layout: RowLayout,
-    private readonly own: OwnRecord,
-  ) {
-    const { columns, time, where } = layout
-    const indices = new Map(own.columns.map((name, index) => [name, index]))
-    const indexOf = (name: string | null): number => indices.get(name ?? '') ?? -1
-    this.names = own.names
-    this.width = own.width
-    this.sources = columns.map(indexOf)
-    this.takesAllInOrder = columns.length === this.width && this.sources.every((source, index) => source === index)
-    const [misfit, lacking] = [widthFault(own, layout), columns.find((name) => !indices.has(name))]
-    this.fault =
-      misfit ?? (lacking ? { reason: 'missing', column: lacking, detail: 'the record has no such column' } : null)
-    // Positions mean nothing in a row of the wrong width, its time's included.
-    this.timeSource = misfit ? -1 : indexOf(time)
-    this.where = whereTests(where).map((test) => ({ ...test, source: indexOf(test.field) }))
-    this.missing = columns.map((name) => new MissingMarkers(layout, name))
-    this.markers = [...new Set(this.missing.flatMap(({ numbers }) => numbers))]
-    this.missingTimes = new MissingMarkers(layout, time)
-    this.times = timeParser(layout)
-  }
-
-  fits(own: OwnRecord): boolean {
-    return own === this.own && own.names === this.names && own.width === this.width
-  }
-
-  /** Of the record that `own` has just read. */
-  rowsOf(record: LogRecord): DecodedRows {
-    const { own, result } = this
-    result.rows = own.rows
-    result.rowNumbers = own.rowNumbers
-    result.faults = null
-    if (this.where.length > 0) this.applyWhere(record)
-    if (result.skipped) return result
-    const times = (result.times = this.timesOf(record))
-    const values = (result.values = this.fault ? new Float64Array(0) : this.valuesOf())
-    const isTimed = typeof times === 'number' ? !Number.isNaN(times) : allFinite(times)
-    const isWhole = allFinite(values) && !this.markers.some((marker) => values.includes(marker))
-    if (this.fault || own.faults.length > 0 || !isTimed || !isWhole) result.faults = this.faultsOf()
-    return result
-  }
-
-  private applyWhere(record: LogRecord): void {
-    const { result, width } = this
-    const { rows, values } = this.own
+  function applyWhere(record: LogRecord, { rows, values }: OwnRecord): void {
     const skips = new Uint8Array(rows)
-    for (const { holds, source, outside } of this.where) {
+    for (const { field, holds, outside } of builder.where) {
+      const source = indices.get(field) ?? -1
       if (source < 0 && !holds(outside(record))) skips.fill(1)
       for (let row = 0; source >= 0 && row < rows; row++) if (!holds(values[row * width + source])) skips[row] = 1
     }
@@ -85,36 +36,26 @@ export class OwnRows {
     result.skippedRows = !result.skipped && skips.includes(1) ? skips : null
   }
 
-  private timesOf(record: LogRecord): Float64Array | number {
-    const { timeSource, width } = this
-    const { rows, values, times } = this.own
-    if (timeSource < 0 && times === null) return this.layout.time === null ? timestampOf(record) : NaN
+  function timesOf(record: LogRecord, { rows, values, times }: OwnRecord): Float64Array | number {
+    if (timeSource < 0 && times === null) return time === null ? timestampOf(record) : NaN
     if (timeSource < 0 && typeof times === 'number') return validTime(times)
-    const converted = this.memory.times.ofLength(rows)
-    for (let row = 0; row < rows; row++) {
-      const time = timeSource < 0 ? (times as Float64Array)[row] : values[row * width + timeSource]
-      converted[row] =
-        timeSource < 0 ? validTime(time) : this.missingTimes.hasNumber(time) ? NaN : this.times.ofNumber(time)
-    }
+    const converted = timeMemory.ofLength(rows)
+    if (timeSource < 0) for (let row = 0; row < rows; row++) converted[row] = validTime((times as Float64Array)[row])
+    else for (let row = 0; row < rows; row++) converted[row] = builder.timeIn(values[row * width + timeSource])
     return converted
   }
 
-  private valuesOf(): Float64Array {
-    const { sources, width } = this
-    const { rows, values } = this.own
-    if (this.takesAllInOrder) return values
-    const chosen = this.memory.values.ofLength(rows * sources.length)
-    for (let from = 0, to = 0; from < values.length; from += width) {
+  function valuesOf({ rows, values }: OwnRecord): Float64Array {
+    if (takesAllInOrder) return values
+    const chosen = valueMemory.ofLength(faultOfAll ? 0 : rows * sources.length)
+    for (let from = 0, to = 0; to < chosen.length; from += width) {
       for (let column = 0; column < sources.length; column++) chosen[to++] = values[from + sources[column]]
     }
     return chosen
   }
 
   /** A row has one fault, so the most telling come first. */
-  private faultsOf(): Map<number, RowFault> | null {
-    const { own, sources } = this
-    const { columns, time } = this.layout
-    const { rows, values, times, skippedRows } = this.result
+  function faultsOf({ rows, values, times, skippedRows }: DecodedRows): Map<number, RowFault> | null {
     const faults = new Map<number, RowFault>()
     const add = (row: number, fault: RowFault): void => {
       if (!skippedRows?.[row] && !faults.has(row)) faults.set(row, fault)
@@ -124,22 +65,34 @@ export class OwnRows {
       for (const { index, reason, detail } of ofFile.get(source) ?? [])
         add(index, { reason, column, detail: detail || 'see this row of the file' })
     }
-    const noTime: RowFault =
-      own.times === null && time === null
-        ? NO_TIMESTAMP
-        : { reason: 'no-time', column: time, detail: 'the time is missing or out of range' }
+    const badTime: RowFault = { reason: 'no-time', column: time, detail: 'the time is missing or out of range' }
+    const noTime = own.times === null && time === null ? NO_TIMESTAMP : badTime
     addOfFile(null, null)
     for (let row = 0; row < rows; row++) {
       if (Number.isNaN(typeof times === 'number' ? times : times[row])) add(row, noTime)
-      if (this.fault) add(row, this.fault)
+      if (faultOfAll) add(row, faultOfAll)
     }
     sources.forEach((source, place) => addOfFile(source, columns[place]))
     for (let at = 0; at < values.length; at++) {
       const place = at % columns.length
-      if (!Number.isFinite(values[at]) || this.missing[place].hasNumber(values[at]))
+      if (!Number.isFinite(values[at]) || missing[place].hasNumber(values[at]))
         add((at - place) / columns.length, valueFault(columns[place], values[at]))
     }
     return faults.size > 0 ? faults : null
+  }
+
+  return (record) => {
+    result.rows = own.rows
+    result.rowNumbers = own.rowNumbers
+    result.faults = null
+    if (builder.where.length > 0) applyWhere(record, own)
+    if (result.skipped) return result
+    const times = (result.times = timesOf(record, own))
+    const values = (result.values = valuesOf(own))
+    const isTimed = typeof times === 'number' ? !Number.isNaN(times) : allFinite(times)
+    const isWhole = allFinite(values) && !markers.some((marker) => values.includes(marker))
+    if (faultOfAll || own.faults.length > 0 || !isTimed || !isWhole) result.faults = faultsOf(result)
+    return result
   }
 }
 

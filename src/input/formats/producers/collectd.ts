@@ -53,11 +53,8 @@ function rawCounters(sample: readonly Datum[]): string[] {
   const [rises, falls] = [1, -1].map((sign) => steps.filter((step) => Math.sign(step) === sign).length)
   // A restart makes a few fall.
   if (rises < 4 || falls > rises / 20) return []
-  return [...new Set(lists.map(({ type }) => textOf(type)))].flatMap((type) => [
-    `*.${type}`,
-    `*.${type}-*`,
-    `*.${type}.*`,
-  ])
+  const types = new Set(lists.map(({ type }) => textOf(type)))
+  return [...types].flatMap((type) => [`*.${type}`, `*.${type}-*`, `*.${type}.*`])
 }
 
 function listsIn(datum: Datum): readonly unknown[] {

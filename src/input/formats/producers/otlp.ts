@@ -12,6 +12,8 @@ import { SampleKind } from '../../../serde/records/readings'
 import type { Producer } from './producer'
 import { type Labels, malformed, MAX_LABELS, numberOf, seriesNamer, textOf } from './series'
 
+const TIMES = 'fixed64 startTimeUnixNano = 2; fixed64 timeUnixNano = 3;'
+const TOTALS = `${TIMES} fixed64 count = 4; optional double sum = 5;`
 /** The part of opentelemetry-proto that is read, under the names that its JSON uses. */
 const SCHEMA = `syntax = "proto3";
   message Request { repeated ResourceMetrics resourceMetrics = 1; }
@@ -28,21 +30,11 @@ const SCHEMA = `syntax = "proto3";
   message Exponential { repeated ExponentialPoint dataPoints = 1; int32 aggregationTemporality = 2; }
   message Summary { repeated SummaryPoint dataPoints = 1; }
   message NumberPoint {
-    repeated KeyValue attributes = 7; fixed64 startTimeUnixNano = 2; fixed64 timeUnixNano = 3; uint32 flags = 8;
-    oneof value { double asDouble = 4; sfixed64 asInt = 6; }
+    repeated KeyValue attributes = 7; uint32 flags = 8; ${TIMES} oneof value { double asDouble = 4; sfixed64 asInt = 6; }
   }
-  message HistogramPoint {
-    repeated KeyValue attributes = 9; fixed64 startTimeUnixNano = 2; fixed64 timeUnixNano = 3; uint32 flags = 10;
-    fixed64 count = 4; optional double sum = 5;
-  }
-  message ExponentialPoint {
-    repeated KeyValue attributes = 1; fixed64 startTimeUnixNano = 2; fixed64 timeUnixNano = 3; uint32 flags = 10;
-    fixed64 count = 4; optional double sum = 5;
-  }
-  message SummaryPoint {
-    repeated KeyValue attributes = 7; fixed64 startTimeUnixNano = 2; fixed64 timeUnixNano = 3; uint32 flags = 8;
-    fixed64 count = 4; double sum = 5;
-  }
+  message HistogramPoint { repeated KeyValue attributes = 9; uint32 flags = 10; ${TOTALS} }
+  message ExponentialPoint { repeated KeyValue attributes = 1; uint32 flags = 10; ${TOTALS} }
+  message SummaryPoint { repeated KeyValue attributes = 7; uint32 flags = 8; ${TIMES} fixed64 count = 4; double sum = 5; }
   message KeyValue { string key = 1; AnyValue value = 2; }
   message AnyValue {
     oneof value { string stringValue = 1; bool boolValue = 2; int64 intValue = 3; double doubleValue = 4; Values arrayValue = 5; }
@@ -70,12 +62,7 @@ let readRequest: BodyReader | undefined
 export const otlp: Producer = {
   name: 'otlp',
   description: "OpenTelemetry's metrics",
-  series: {
-    by: 'resource',
-    flushMs: 15_000,
-    checkDevices,
-    listsFrom: (sample) => ({ scoped: scopedIn(sample) }),
-  },
+  series: { by: 'resource', flushMs: 15_000, checkDevices, listsFrom: (sample) => ({ scoped: scopedIn(sample) }) },
   parse(bytes) {
     if (bytes.length > 0 && bytes[0] !== RESOURCE_METRICS_TAG) return 'it holds no OpenTelemetry metrics'
     return (readRequest ??= protobufReader(parseProtoSchema(SCHEMA)[0]))(bytes, 0)
@@ -95,7 +82,7 @@ export const otlp: Producer = {
       // Where something else names the device, resources that share one must still have columns of their own.
       const inherited = by.includes('resource') ? [] : identity.slice(0, MAX_LABELS + 1)
       const metrics = metricsOf(group)
-      const [placeInScoped, shared] = [firstMatch(scoped), namesInSeveralScopes(metrics)]
+      const [placeInScoped, shared] = [firstMatch(scoped), new Set(namesInSeveralScopes(metrics))]
       return metrics.flatMap(({ name, scope, metric }) => {
         const outer: Labels =
           placeInScoped(name) >= 0 || shared.has(name) ? [...inherited, ['scope', scope]] : inherited
@@ -109,11 +96,8 @@ export const otlp: Producer = {
 
 function samplesOf(metric: Fields, point: Fields, sample: ReturnType<typeof seriesNamer>): Unpacked[] {
   const data = dataOf(metric)
-  const [name, start, end] = [
-    textOf(metric.name),
-    numberOf(point.startTimeUnixNano ?? 0),
-    numberOf(point.timeUnixNano ?? 0),
-  ]
+  const name = textOf(metric.name)
+  const [start, end] = [numberOf(point.startTimeUnixNano ?? 0), numberOf(point.timeUnixNano ?? 0)]
   const isDelta = DELTA.includes(data.aggregationTemporality)
   const isTotal = data !== metric.gauge && (data !== metric.sum || data.isMonotonic === true)
   const kind = isDelta ? SampleKind.delta : isTotal ? SampleKind.counter : SampleKind.gauge
@@ -146,17 +130,15 @@ function metricsOf(group: Fields): ScopedMetric[] {
 }
 
 /** Two libraries of one program may each have a metric of one name. */
-function namesInSeveralScopes(metrics: readonly ScopedMetric[]): Set<string> {
+function namesInSeveralScopes(metrics: readonly ScopedMetric[]): string[] {
   const scopes = new Map(metrics.map(({ name, scope }) => [name, scope]))
-  return new Set(metrics.filter(({ name, scope }) => scopes.get(name) !== scope).map(({ name }) => name))
+  return metrics.filter(({ name, scope }) => scopes.get(name) !== scope).map(({ name }) => name)
 }
 
 /** A record need not hold all of a resource's scopes, and a column must keep its name whichever it holds. */
 function scopedIn(sample: readonly Datum[]): string[] {
-  const names = [...byResource(sample).values()].flatMap((groups) => [
-    ...namesInSeveralScopes(groups.flatMap(metricsOf)),
-  ])
-  return [...new Set(names)]
+  const metrics = [...byResource(sample).values()].map((groups) => groups.flatMap(metricsOf))
+  return [...new Set(metrics.flatMap(namesInSeveralScopes))]
 }
 
 function byResource(sample: readonly Datum[]): Map<string, Fields[]> {
@@ -180,13 +162,10 @@ function checkDevices(sample: readonly Datum[]): string[] {
     (own) => own.slice(1).filter(({ start }, at) => start < own[at].start).length > 1,
   )
   const remedy = "Add the Collector's resourcedetection processor, which sets host.name, or name the device with --by."
-  refuse(
-    isMixed,
-    `Several senders have no resource attribute that tells them apart, so their metrics would mix. ${remedy}`,
-  )
-  return [
-    `Some metrics have no resource attribute that names their sender, so all of those are the device ${NAMELESS}. ${remedy}`,
-  ]
+  const mixed = 'Several senders have no resource attribute that tells them apart, so their metrics would mix.'
+  refuse(isMixed, `${mixed} ${remedy}`)
+  const lack = 'Some metrics have no resource attribute that names their sender'
+  return [`${lack}, so all of those are the device ${NAMELESS}. ${remedy}`]
 }
 
 function dataOf(metric: Fields): Fields {

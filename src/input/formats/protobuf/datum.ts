@@ -46,7 +46,7 @@ function messageValue(type: Type, message: Decoded): unknown {
   for (const bytes of message.$unknowns ?? []) refuseMistyped(type, protobuf().Reader.create(bytes).uint32())
   const fields: Record<string, unknown> = {}
   for (const field of type.fieldsArray) fields[field.name] = fieldValue(field, message)
-  const standard = STANDARD_VALUES.get(type.fullName)
+  const standard = STANDARD_VALUES[type.fullName]
   return standard ? standard(fields) : fields
 }
 

@@ -47,9 +47,7 @@ function listMapsAsEntries(type: Protobuf.Type): void {
       const entry = new Type(`${field.name}_map_entry`, { map_entry: true })
       type.add(entry.add(new Field('key', 1, field.keyType)).add(new Field('value', 2, field.type)))
       type.add(new Field(field.name, field.id, entry.name, 'repeated'))
-    } else {
-      type.add(field)
-    }
+    } else type.add(field)
   }
 }
 
@@ -91,16 +89,8 @@ function parse(text: string, root: Protobuf.Root): Pick<Protobuf.IParserResult, 
   return withReason(() => (isDescriptor ? addDescriptor(text, root) : protobuf().parse(text, root, { keepCase: true })))
 }
 
-interface FileDescriptor {
-  readonly package: string
-  readonly syntax: string
-  readonly messageType: readonly object[]
-  readonly enumType: readonly object[]
-}
-
-interface FromDescriptor {
-  fromDescriptor(descriptor: object, edition: string): Protobuf.ReflectionObject
-}
+type FileDescriptor = Record<'package' | 'syntax', string> & Record<'messageType' | 'enumType', readonly object[]>
+type FromDescriptor = { fromDescriptor(descriptor: object, edition: string): Protobuf.ReflectionObject }
 
 /** Confluent's clients for Python and .NET register a compiled file, in base64, and a registry may hand it back so. */
 function addDescriptor(base64: string, root: Protobuf.Root): ReturnType<typeof parse> {

@@ -28,24 +28,17 @@ export const STANDARD_TYPES = {
 const WRAPPERS = ['Double', 'Float', 'Int32', 'Int64', 'UInt32', 'UInt64', 'Bool', 'String']
 
 /** The messages that stand for one value, by full name. */
-export const STANDARD_VALUES = new Map<string, (fields: Fields) => unknown>([
-  ...WRAPPERS.map((name) => [`.google.protobuf.${name}Value`, ({ value }: Fields) => value] as const),
-  [
-    '.google.protobuf.Timestamp',
-    ({ seconds, nanos }) => new Date(1e3 * Number(seconds) + Math.floor(Number(nanos) / 1e6)),
-  ],
-  ['.google.protobuf.Duration', ({ seconds, nanos }) => Number(seconds) + Number(nanos) / 1e9],
-  [
-    '.google.type.Date',
-    ({ year, month, day }) => new Date(`${padded([year], 4)}-${padded([month, day], 2, '-')}T00:00Z`),
-  ],
-  ['.google.type.TimeOfDay', ({ hours, minutes, seconds }) => padded([hours, minutes, seconds], 2, ':')],
-  ['.google.type.Decimal', ({ value }) => value],
-  [
-    '.confluent.type.Decimal',
-    ({ value, scale }) => decimalIn(Buffer.from(String(value).slice(2), 'hex'), Number(scale)),
-  ],
-])
+export const STANDARD_VALUES: Partial<Record<string, (fields: Fields) => unknown>> = {
+  ...Object.fromEntries(WRAPPERS.map((name) => [`.google.protobuf.${name}Value`, ({ value }: Fields) => value])),
+  '.google.protobuf.Timestamp': ({ seconds, nanos }) =>
+    new Date(1e3 * Number(seconds) + Math.floor(Number(nanos) / 1e6)),
+  '.google.protobuf.Duration': ({ seconds, nanos }) => Number(seconds) + Number(nanos) / 1e9,
+  '.google.type.Date': ({ year, month, day }) =>
+    new Date(`${padded([year], 4)}-${padded([month, day], 2, '-')}T00:00Z`),
+  '.google.type.TimeOfDay': ({ hours, minutes, seconds }) => padded([hours, minutes, seconds], 2, ':'),
+  '.google.type.Decimal': ({ value }) => value,
+  '.confluent.type.Decimal': ({ value, scale }) => decimalIn(Buffer.from(String(value).slice(2), 'hex'), Number(scale)),
+}
 
 function padded(numbers: readonly unknown[], digits: number, separator = ''): string {
   return numbers.map((number) => String(number).padStart(digits, '0')).join(separator)
