@@ -1,5 +1,4 @@
-import { array, bytes, byTopic, fixed, int16, int32, string, struct } from './protocol/wire'
-import { WireReader } from './protocol/wire-reader'
+import { array, bytes, byTopic, decode, fixed, int16, int32, string, struct } from './protocol/wire'
 
 export interface Claim {
   readonly memberId: string
@@ -35,7 +34,7 @@ export function encodeSubscription(topic: string, owned: readonly number[]): Buf
 }
 
 export function decodeSubscription(encoded: Buffer): number[] {
-  return decodeShare(SUBSCRIPTION.read(new WireReader(encoded)).share)
+  return decodeShare(decode(SUBSCRIPTION, encoded).share)
 }
 
 export function encodeShare(topic: string, partitions: readonly number[]): Buffer {
@@ -43,5 +42,5 @@ export function encodeShare(topic: string, partitions: readonly number[]): Buffe
 }
 
 export function decodeShare(encoded: Buffer): number[] {
-  return encoded.length === 0 ? [] : SHARE.read(new WireReader(encoded)).partitions.map(({ partition }) => partition)
+  return encoded.length === 0 ? [] : decode(SHARE, encoded).partitions.map(({ partition }) => partition)
 }

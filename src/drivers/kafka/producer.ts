@@ -3,7 +3,7 @@ import { TsqrError } from '../../support/errors'
 import type { Cluster } from './cluster'
 import { type EncodedBatch, encodeBatches } from './protocol/batch-encoder'
 import type { Address } from './protocol/connection'
-import { Code, faultOf } from './protocol/error-codes'
+import { Code, Denied, faultOf, isAmong, Superseded } from './protocol/error-codes'
 import { produce, type ProducerIdentity } from './protocol/requests'
 import { RetriableError, retrying } from './protocol/retry'
 
@@ -17,16 +17,6 @@ const DISTANT_BATCHES_IN_FLIGHT = 32
 /** A broker is sure to remember a producer for this long after its last write. */
 const REMEMBERED_MS = 60_000
 const MAX_REQUEST_BYTES = 8 * 1024 * 1024
-
-/** The ways in which a broker says that this producer's id, epoch or transaction is no longer the current one. */
-const SUPERSEDED: readonly number[] = [
-  Code.invalidProducerEpoch,
-  Code.producerFenced,
-  Code.invalidTransactionState,
-  Code.invalidProducerIdMapping,
-  Code.unknownProducerId,
-  Code.outOfOrderSequence,
-]
 
 /** One partition's unacknowledged batches, oldest first. */
 export interface PartitionQueue extends TopicPartition {
@@ -70,11 +60,9 @@ export class Producer {
 
   /** FencedError if the code means that a transaction of this producer can no longer commit. */
   fencedBy(code: number): FencedError | null {
-    const { transactionalId } = this.identity
-    if (transactionalId === null || !SUPERSEDED.includes(code)) return null
-    return new FencedError(
-      `Another writer has taken transactional id ${transactionalId}, or its transaction timed out.`,
-    )
+    const id = this.identity.transactionalId
+    if (id === null || !isAmong(Superseded, code)) return null
+    return new FencedError(`Another writer has taken transactional id ${id}, or its transaction timed out.`)
   }
 
   /** Sends the next few batches of every queue, and waits for every answer before it throws for any. */
@@ -105,17 +93,14 @@ export class Producer {
         if (code === Code.none || code === Code.duplicateSequence) {
           queue.batches.shift()
           queue.acknowledgedAt = performance.now()
-        } else {
-          faults.push(this.fencedBy(code) ?? this.refusal(code, queue.topic))
+          continue
         }
+        const action =
+          code === Denied.transactionalId ? `use transactional id ${transactionalId}` : `write to topic ${queue.topic}`
+        faults.push(this.fencedBy(code) ?? faultOf(code, action))
       }
     })
     return faults
-  }
-
-  private refusal(code: number, topic: string): Error {
-    const denied = code === Code.transactionalIdAuthorizationFailed
-    return faultOf(code, denied ? `use transactional id ${this.identity.transactionalId}` : `write to topic ${topic}`)
   }
 }
 

@@ -4,7 +4,7 @@ import { formatSettings, listSettings, requiredSettings, type TopicSettings, UNL
 import { TsqrError } from '../../support/errors'
 import type { Logger } from '../../support/logger'
 import { ADMIN_LANE, type Cluster } from './cluster'
-import { Code, faultOf, SETTING_REFUSED } from './protocol/error-codes'
+import { Code, faultOf, isAmong, SettingRefused } from './protocol/error-codes'
 import { alterConfigs, type AnswerOf, describeConfigs } from './protocol/requests'
 import { RetriableError } from './protocol/retry'
 
@@ -75,7 +75,7 @@ async function mend(cluster: Cluster, mismatches: readonly Mismatch[], logger: L
     const outcome = outcomes.find((one) => one.topic === topic)
     const code = outcome?.errorCode ?? Code.unknownServerError
     if (code === Code.none) logger.info(`Changed ${topic} from ${formatSettings(found)} to ${formatSettings(wanted)}.`)
-    else if (isDefaultRetention && SETTING_REFUSED.includes(code)) left.push(mismatch)
+    else if (isDefaultRetention && isAmong(SettingRefused, code)) left.push(mismatch)
     else {
       const fault = faultOf(code, 'change that', outcome?.errorMessage)
       if (fault instanceof RetriableError) throw fault

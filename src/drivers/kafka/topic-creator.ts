@@ -8,7 +8,7 @@ import {
 } from '../../log/topic-settings'
 import type { Logger } from '../../support/logger'
 import { ADMIN_LANE, type Cluster, type Survey } from './cluster'
-import { Code, faultOf, SETTING_REFUSED } from './protocol/error-codes'
+import { Code, faultOf, isAmong, SettingRefused } from './protocol/error-codes'
 import { createTopics, type FieldsOf } from './protocol/requests'
 import { RetriableError } from './protocol/retry'
 
@@ -70,7 +70,7 @@ export class TopicCreator {
       this.replicas = asked.replicas - 1
       return
     }
-    const setting = SETTING_REFUSED.includes(code) ? settingToBlame(asked.settings, reason) : undefined
+    const setting = isAmong(SettingRefused, code) ? settingToBlame(asked.settings, reason) : undefined
     if (setting === undefined) throw fault
     this.logger.debug(`${fault.message} Trying without ${setting.name}.`)
     this.refused.add(formatSetting(setting))

@@ -89,7 +89,7 @@ export function topicCalls(cluster: Cluster, logger: Logger, replicas?: number):
       retrying(async () => {
         const { errorCode, id } = (await cluster.sendToAny(requests.topicId({ topic }))).described
         check(errorCode, `describe topic ${topic}`)
-        return id.some(Boolean) ? id.toString('base64url') : null
+        return id === requests.NO_TOPIC_ID ? null : id
       }).catch(unlessUnserved),
   }
 }

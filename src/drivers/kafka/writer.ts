@@ -3,7 +3,7 @@ import { TsqrError, UnavailableError } from '../../support/errors'
 import { type Cluster, Coordinator } from './cluster'
 import { checkSizes, Producer } from './producer'
 import { ConnectionFault } from './protocol/connection'
-import { Code } from './protocol/error-codes'
+import { Code, Denied, Superseded } from './protocol/error-codes'
 import { addPartitionsToTransaction, endTransaction, initProducerId } from './protocol/requests'
 import { RetriableError, retrying } from './protocol/retry'
 
@@ -24,7 +24,7 @@ export function fencer(cluster: Cluster): Log['fence'] {
     // The coordinator answers CONCURRENT_TRANSACTIONS until every marker of the last transaction is replicated.
     return retrying(async () => {
       const { errorCode, ...identity } = await coordinator.send(lane, request)
-      if (errorCode === Code.invalidProducerEpoch)
+      if (errorCode === Superseded.epoch)
         throw new RetriableError(`Another writer is taking ${coordinator.subject} too.`)
       coordinator.check(errorCode, `use ${coordinator.subject}`)
       return transactionalWriter(coordinator, lane, new Producer(cluster, lane, { ...identity, transactionalId }))
@@ -47,7 +47,7 @@ function transactionalWriter(coordinator: Coordinator, lane: string, producer: P
     const failed = answer.partitions.filter(({ errorCode }) => errorCode !== Code.none)
     if (failed.length === 0) return
     const { topic, errorCode } = failed.find(({ errorCode }) => errorCode !== Code.operationNotAttempted) ?? failed[0]
-    const ofTopic = errorCode === Code.topicAuthorizationFailed || errorCode === Code.unknownTopicOrPartition
+    const ofTopic = errorCode === Denied.topic || errorCode === Code.unknownTopicOrPartition
     check(errorCode, ofTopic ? `write to topic ${topic}` : `use ${coordinator.subject}`)
   }
 

@@ -18,6 +18,14 @@ export function copyDoubles(bytes: Buffer): Float64Array {
   return fill(zeroedDoubles(bytes.length / 8), bytes)
 }
 
+/** The same numbers, in an array that is twice this length if theirs is shorter. */
+export function withRoom(values: Float64Array, length: number): Float64Array {
+  if (length <= values.length) return values
+  const larger = new Float64Array(2 * length)
+  larger.set(values)
+  return larger
+}
+
 function fill(values: Float64Array, bytes: Buffer): Float64Array {
   if (bytes.length > 0) bytesOf(values).set(bytes)
   return values

@@ -1,6 +1,7 @@
 // The records of detection. The files in schemas/ say what each field means.
 import { RecordFormat } from '../binary/record-format'
-import { PublishedFormat } from './published'
+import type { Origin } from './fleet-state'
+import { PublishedFormat, type Score } from './published'
 
 export const INCIDENT_KINDS = ['fault', 'drift', 'stuck', 'missing', 'silent'] as const
 export type IncidentKind = (typeof INCIDENT_KINDS)[number]
@@ -28,16 +29,8 @@ export interface Incident {
   readonly expected: (number | null)[]
 }
 
-export interface DeviceScore {
-  readonly timeMs: number
-  readonly row: number
-  readonly partition: number
-  readonly offset: number
-  readonly index: number
+export interface DeviceScore extends Origin, Omit<Score, 'top'> {
   readonly score: number
-  readonly t2: number
-  readonly spe: number
-  readonly alarm: boolean
   readonly top: readonly number[]
   readonly observed: readonly number[]
   readonly expected: readonly number[]

@@ -3,8 +3,7 @@ import type { Matrix } from '../../kernels/matrix'
 import { compileSchema } from '../binary/block-codec'
 import { SINGLE_OBJECT_HEADER_BYTES, isSingleObject } from '../binary/record-format'
 import { CONFLUENT_HEADER_BYTES } from '../binary/confluent'
-import type { WindowAnalysis } from './analysis'
-import { PublishedFormat, type SchemaIds } from './published'
+import { type Outcome, PublishedFormat, type SchemaIds } from './published'
 
 /** What became of the samples that reached a window. */
 export interface SampleCounts {
@@ -14,22 +13,12 @@ export interface SampleCounts {
   rejected: number
 }
 
-export interface DeviceResult {
+export interface DeviceResult extends Outcome {
   readonly key: string
-  readonly window: number
-  readonly start: number | null
-  readonly end: number | null
   readonly shard: number
-  readonly kernel: string
-  readonly error: string | null
-  readonly rows: number
   readonly blocks: number
-  readonly rejected: number
   readonly samples: Readonly<SampleCounts>
-  readonly columns: readonly string[]
   readonly absent: readonly string[]
-  readonly columnMeans: readonly number[]
-  readonly analysis: WindowAnalysis | null
   readonly statistics: Readonly<Record<string, number>>
 }
 

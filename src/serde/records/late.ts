@@ -1,6 +1,5 @@
 // Rows that missed their window are published as further parts of it. The files in schemas/ say what each field means.
-import type { Matrix } from '../../kernels/matrix'
-import type { SampleCounts } from './fleet'
+import type { DeviceQRows, SampleCounts } from './fleet'
 import type { Summary } from './pipeline'
 import { PublishedFormat } from './published'
 
@@ -20,13 +19,8 @@ export interface LatePart extends PartName {
   readonly statistics: Readonly<Record<string, number>>
 }
 
-export interface LateQRows extends PartName {
-  readonly firstRow: number
-  readonly matrix: Matrix
-  readonly times: Float64Array
-  readonly origins: Float64Array
+export interface LateQRows extends PartName, DeviceQRows {
   readonly rowKeys: readonly (Buffer | null)[]
-  readonly input: Matrix | null
 }
 
 export const latePartsFormat = new PublishedFormat<{ parts: readonly LatePart[] }>('LateParts', { version: 3 })

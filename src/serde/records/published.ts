@@ -2,52 +2,40 @@
 import type { Matrix } from '../../kernels/matrix'
 import { confluentHeader } from '../binary/confluent'
 import { RecordFormat, hasHeader } from '../binary/record-format'
-import type { RejectReason } from './faults'
+import type { RowFault } from './faults'
 import type { WindowAnalysis } from './analysis'
-import type { RowSource } from './pipeline'
+import type { Origin } from './fleet-state'
+import type { QBlock, Tally } from './pipeline'
 
-export interface Share {
-  readonly partition: number
-  readonly rows: number
-  readonly blocks: number
-  readonly firstOffset: number
-  readonly lastOffset: number
-}
+export type Share = Readonly<Pick<Tally, 'partition' | 'rows' | 'blocks' | 'firstOffset' | 'lastOffset'>>
 
-export interface Result {
+/** What the results of a single matrix and of a device both have. */
+export interface Outcome {
   readonly window: number
   readonly start: number | null
   readonly end: number | null
-  readonly algo: string
-  readonly refine: boolean
   readonly kernel: string
   readonly error: string | null
   readonly rows: number
   readonly rejected: number
-  readonly skipped: number
   readonly columns: readonly string[]
   readonly columnMeans: readonly number[]
-  readonly partitions: readonly Share[]
   readonly analysis: WindowAnalysis | null
 }
 
-export interface QRows {
-  readonly window: number
-  readonly partition: number
-  readonly firstRow: number
-  readonly matrix: Matrix
-  readonly sources: readonly RowSource[]
+export interface Result extends Outcome {
+  readonly algo: string
+  readonly refine: boolean
+  readonly skipped: number
+  readonly partitions: readonly Share[]
 }
 
-export interface DeadLetter {
+export interface QRows extends Omit<QBlock, 'round' | 'index'> {
   readonly partition: number
-  readonly offset: number
-  readonly index: number
-  readonly row: number
+}
+
+export interface DeadLetter extends Origin, RowFault {
   readonly timeMs: number | null
-  readonly reason: RejectReason
-  readonly column: string | null
-  readonly detail: string
   readonly key: Buffer | null
   readonly value: Buffer | null
   readonly values: Float64Array

@@ -1,5 +1,5 @@
 // Readings in columns. A file's go to the run's input topic in this form.
-import { zeroedDoubles } from '../../kernels/small-arrays'
+import { withRoom } from '../binary/doubles'
 import { RecordFormat } from '../binary/record-format'
 import type { RowFault } from './faults'
 import { Dictionary } from './routed'
@@ -47,34 +47,37 @@ export const readingsFormat = new RecordFormat<Readings>('Readings')
 export class ReadingsBuilder implements SampleSink {
   private readonly devices = new Dictionary()
   private readonly columns = new Dictionary()
-  private readonly readings = new DoubleList()
-  private readonly samples = new DoubleList()
+  private readings: Float64Array = new Float64Array(0)
+  private samples: Float64Array = new Float64Array(0)
+  private readingsEnd = 0
+  private samplesEnd = 0
   private readonly faults: RowFault[] = []
   private faultBytes = 0
 
   /** No fewer than the record will take, apart from its framing. */
   get bytes(): number {
-    return 8 * (this.readings.length + this.samples.length) + this.devices.bytes + this.columns.bytes + this.faultBytes
+    return 8 * (this.readingsEnd + this.samplesEnd) + this.devices.bytes + this.columns.bytes + this.faultBytes
   }
 
   reading(device: string | null, timeMs: number, row: number): void {
-    const at = this.readings.extend(READING_WIDTH)
-    const { data } = this.readings
-    data[at + Reading.device] = device === null ? -1 : this.devices.placeOf(device)
-    data[at + Reading.timeMs] = timeMs
-    data[at + Reading.row] = row
+    const at = this.readingsEnd
+    const readings = (this.readings = withRoom(this.readings, (this.readingsEnd += READING_WIDTH)))
+    readings[at + Reading.device] = device === null ? -1 : this.devices.placeOf(device)
+    readings[at + Reading.timeMs] = timeMs
+    readings[at + Reading.row] = row
   }
 
   sample(column: string, value: number, kind: SampleKind): void {
-    const at = this.samples.extend(SAMPLE_WIDTH)
-    this.samples.data[at] = 2 * this.columns.placeOf(column) + kind
-    this.samples.data[at + 1] = value
-    this.readings.data[this.readings.length - READING_WIDTH + Reading.samples]++
+    const at = this.samplesEnd
+    const samples = (this.samples = withRoom(this.samples, (this.samplesEnd += SAMPLE_WIDTH)))
+    samples[at] = 2 * this.columns.placeOf(column) + kind
+    samples[at + 1] = value
+    this.readings[this.readingsEnd - READING_WIDTH + Reading.samples]++
   }
 
   reject(fault: RowFault, device: string | null, timeMs: number, row: number): void {
     this.reading(device, timeMs, row)
-    this.readings.data[this.readings.length - READING_WIDTH + Reading.samples] = -this.faults.push(fault)
+    this.readings[this.readingsEnd - READING_WIDTH + Reading.samples] = -this.faults.push(fault)
     this.faultBytes += 32 + Buffer.byteLength(fault.detail + (fault.column ?? ''))
   }
 
@@ -86,25 +89,10 @@ export class ReadingsBuilder implements SampleSink {
     return readingsFormat.encode({
       devices: this.devices.names,
       columns: this.columns.names,
-      readings: this.readings.data.subarray(0, this.readings.length),
-      samples: this.samples.data.subarray(0, this.samples.length),
+      readings: this.readings.subarray(0, this.readingsEnd),
+      samples: this.samples.subarray(0, this.samplesEnd),
       faults: this.faults,
       progress: null,
     })
-  }
-}
-
-class DoubleList {
-  data = zeroedDoubles(0)
-  length = 0
-
-  /** Returns where the new entries begin. */
-  extend(count: number): number {
-    if (this.length + count > this.data.length) {
-      const larger = zeroedDoubles(4 * (this.length + count))
-      larger.set(this.data)
-      this.data = larger
-    }
-    return (this.length += count) - count
   }
 }

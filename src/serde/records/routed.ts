@@ -1,4 +1,5 @@
 // Samples in columns, on their way from an input partition to a shard. schemas/Routed.avsc has the layout.
+import { withRoom } from '../binary/doubles'
 import { RecordFormat } from '../binary/record-format'
 
 export interface Routed {
@@ -42,7 +43,7 @@ export class RoutedBuilder {
   /** At least one sample or mark must follow. `device` may be a `Signal`. */
   group(device: string | number, timeMs: number, row: number, partitionMs: number): void {
     const at = this.groupsEnd
-    if (at === this.groups.length) this.groups = enlarged(this.groups, Group.width)
+    if (at === this.groups.length) this.groups = withRoom(this.groups, at + Group.width)
     const { groups } = this
     groups[at + Group.device] = typeof device === 'string' ? this.devices.placeOf(device) : device
     groups[at + Group.timeMs] = timeMs
@@ -58,7 +59,7 @@ export class RoutedBuilder {
   /** `offset` and `index` are those of its reading in the input. */
   sample(code: number, value: number, offset: number, index: number): void {
     const at = this.samplesEnd
-    if (at === this.samples.length) this.samples = enlarged(this.samples, Sample.width)
+    if (at === this.samples.length) this.samples = withRoom(this.samples, at + Sample.width)
     const { samples } = this
     samples[at + Sample.value] = value
     samples[at + Sample.offset] = offset
@@ -80,12 +81,6 @@ export class RoutedBuilder {
     this.groupsEnd = this.samplesEnd = 0
     return bytes
   }
-}
-
-function enlarged(values: Float64Array, width: number): Float64Array {
-  const larger = new Float64Array(Math.max(64 * width, 2 * values.length))
-  larger.set(values)
-  return larger
 }
 
 /** Gives each name a place. */

@@ -1,9 +1,10 @@
 // Centred summaries, many to a record: those of parts as their windows close, and their rollups.
-import type { ColumnStats } from '../../kernels/kernels'
 import { zeros } from '../../kernels/matrix'
 import { zeroedDoubles } from '../../kernels/small-arrays'
+import { withRoom } from '../binary/doubles'
 import { RecordFormat } from '../binary/record-format'
 import type { Summary } from './pipeline'
+import { Dictionary } from './routed'
 
 export interface Summaries {
   readonly devices: readonly string[]
@@ -81,27 +82,26 @@ function unpack(numbers: Float64Array, from: number, rows: number, columns: numb
 
 /** Collects summaries for one record at a time, and makes no object for any. */
 export class SummariesBuilder {
-  private readonly devices = new Map<string, number>()
+  private devices = new Dictionary()
   /** Arrays are told apart by identity first, which spares a caller that reuses them all work on names. */
   private readonly setOfArray = new Map<readonly string[], number>()
-  private readonly setOfNames = new Map<string, number>()
+  private setsAsText = new Dictionary()
   private columnSets: (readonly string[])[] = []
   private heads: Float64Array = new Float64Array(0)
   private numbers: Float64Array = new Float64Array(0)
   private used = 0
-  private nameBytes = 0
   count = 0
 
   /** No fewer than the record will take, apart from its framing. */
   get bytes(): number {
-    return 8 * (this.count * HEAD_WIDTH + this.used) + this.nameBytes
+    return 8 * (this.count * HEAD_WIDTH + this.used) + this.devices.bytes + this.setsAsText.bytes
   }
 
   /** Begins a summary. `stats` must follow, and then `factor`. `columns` must not change afterward. */
   begin(device: string, columns: readonly string[], start: number, end: number, rows: number, parts = 1): void {
     const at = HEAD_WIDTH * this.count++
     const heads = (this.heads = withRoom(this.heads, at + HEAD_WIDTH))
-    heads[at + Head.device] = this.devices.get(device) ?? this.addDevice(device)
+    heads[at + Head.device] = this.devices.placeOf(device)
     heads[at + Head.columnSet] = this.setOfArray.get(columns) ?? this.addColumns(columns)
     heads[at + Head.start] = start
     heads[at + Head.end] = end
@@ -131,7 +131,7 @@ export class SummariesBuilder {
   add(device: string, columns: readonly string[], start: number, end: number, summary: Summary, parts = 1): void {
     const { rows, matrix } = summary
     this.begin(device, columns, start, end, rows, parts)
-    for (const name of STATS) this.stats(summary[name], 0, columns.length)
+    for (const values of [summary.mean, summary.min, summary.max]) this.stats(values, 0, columns.length)
     this.factor(matrix.data, 0, matrix.rows, matrix.columns)
   }
 
@@ -140,39 +140,23 @@ export class SummariesBuilder {
     const taken = {
       sequence,
       covers,
-      devices: [...this.devices.keys()],
+      devices: this.devices.names,
       columnSets: this.columnSets,
       heads: this.heads.subarray(0, HEAD_WIDTH * this.count),
       numbers: this.numbers.subarray(0, this.used),
     }
-    for (const names of [this.devices, this.setOfArray, this.setOfNames]) names.clear()
+    this.devices = new Dictionary()
+    this.setsAsText = new Dictionary()
+    this.setOfArray.clear()
     this.columnSets = []
-    this.count = this.used = this.nameBytes = 0
+    this.count = this.used = 0
     return taken
   }
 
-  private addDevice(device: string): number {
-    this.nameBytes += 4 + Buffer.byteLength(device)
-    return this.devices.set(device, this.devices.size).size - 1
-  }
-
   private addColumns(columns: readonly string[]): number {
-    const names = JSON.stringify(columns)
-    let place = this.setOfNames.get(names)
-    if (place === undefined) {
-      this.setOfNames.set(names, (place = this.columnSets.push(columns) - 1))
-      this.nameBytes += 4 + Buffer.byteLength(names)
-    }
+    const place = this.setsAsText.placeOf(JSON.stringify(columns))
+    this.columnSets[place] ??= columns
     this.setOfArray.set(columns, place)
     return place
   }
-}
-
-const STATS: readonly (keyof ColumnStats)[] = ['mean', 'min', 'max']
-
-function withRoom(values: Float64Array, length: number): Float64Array {
-  if (length <= values.length) return values
-  const larger = new Float64Array(2 * length)
-  larger.set(values)
-  return larger
 }

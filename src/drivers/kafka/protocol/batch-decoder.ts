@@ -4,7 +4,7 @@ import { Attribute, Field, MAGIC } from './batch-layout'
 import { BatchRecords } from './batch-records'
 import { crc32c } from './checksum'
 import type { PartitionData } from './requests'
-import { readInt64 } from './wire-reader'
+import { readInt64 } from './wire'
 
 /** Batches beyond this much decompressed data are left for the next fetch. */
 const ENOUGH_BYTES = 32 * 1024 * 1024

@@ -18,18 +18,14 @@ export interface EncodedBatch {
   readonly nextSequence: number
 }
 
-export interface BatchStamp {
+interface Stamp {
   readonly producer: ProducerIdentity
   readonly sequence: number
   readonly timeMs: number
 }
 
 /** Encodes one partition's records as uncompressed batches with consecutive sequence numbers. */
-export function encodeBatches(
-  records: readonly KeyValue[],
-  stamp: BatchStamp,
-  maxBytes = MAX_BATCH_BYTES,
-): EncodedBatch[] {
+export function encodeBatches(records: readonly KeyValue[], stamp: Stamp, maxBytes = MAX_BATCH_BYTES): EncodedBatch[] {
   const batches: EncodedBatch[] = []
   for (let first = 0, { sequence } = stamp; first < records.length;) {
     const { count, size, copiedSize } = measure(records, first, maxBytes)
@@ -44,12 +40,10 @@ export function encodeBatches(
   return batches
 }
 
+type Measure = 'count' | 'size' | 'copiedSize'
+
 /** How many records fit the next batch. */
-function measure(
-  records: readonly KeyValue[],
-  first: number,
-  maxBytes: number,
-): { count: number; size: number; copiedSize: number } {
+function measure(records: readonly KeyValue[], first: number, maxBytes: number): Record<Measure, number> {
   let count = 0
   let size: number = Field.records
   let referenced = 0
@@ -99,7 +93,7 @@ function writeRecords(own: Buffer, records: readonly KeyValue[]): Buffer[] {
   return parts
 }
 
-function writeHeader(own: Buffer, { producer, sequence, timeMs }: BatchStamp, count: number, size: number): void {
+function writeHeader(own: Buffer, { producer, sequence, timeMs }: Stamp, count: number, size: number): void {
   own.writeBigInt64BE(0n, Field.baseOffset)
   own.writeInt32BE(size - Field.leaderEpoch, Field.length)
   own.writeInt32BE(-1, Field.leaderEpoch)

@@ -1,7 +1,8 @@
+import { AvroCursor } from '../../../input/fields/cursor'
 import type { LogRecord, RecordTable } from '../../../serde/records/log-record'
 import { Attribute, Field } from './batch-layout'
 import { decompress } from './compression'
-import { WireReader, readInt64 } from './wire-reader'
+import { readInt64 } from './wire'
 
 const MAX_BATCH_RECORDS = 1_000_000
 /** A record's numbers: its batch, where it starts, its offset in the batch, and its value's span. */
@@ -13,7 +14,7 @@ const View = (Buffer as unknown as Record<symbol, new (memory: ArrayBufferLike, 
 ]
 
 interface Batch {
-  readonly cursor: WireReader
+  readonly body: Buffer
   readonly memory: ArrayBufferLike
   readonly byteOffset: number
   readonly baseOffset: number
@@ -25,6 +26,8 @@ interface Batch {
 export class BatchRecords implements RecordTable {
   length = 0
   private readonly batches: Batch[] = []
+  /** Kafka's varints are Avro's. */
+  private readonly cursor = new AvroCursor()
   private places = new Int32Array(0)
 
   /** Adds all of a batch's records from an offset on, or none. Returns their size once decompressed. */
@@ -38,43 +41,46 @@ export class BatchRecords implements RecordTable {
     const baseMs = readInt64(batch, isAppendTime ? Field.maxTime : Field.baseTime)
     const body = decompress(attributes & Attribute.codec, batch.subarray(Field.records))
     const { buffer: memory, byteOffset } = body
-    const cursor = new WireReader(body)
+    const { cursor } = this
+    cursor.open(body, 0)
     const places = this.withRoomFor(count)
     let at = this.length * WIDTH
     for (let index = 0; index < count; index++) {
       places[at + BATCH] = this.batches.length
-      places[at + START] = cursor.at
-      const end = cursor.varint() + cursor.at
-      cursor.skip(1) // Attributes.
-      cursor.varint() // Time.
-      places[at + OFFSET] = cursor.varint()
-      cursor.skip(Math.max(0, cursor.varint())) // The key.
-      const valueLength = cursor.varint()
-      places[at + VALUE_START] = byteOffset + cursor.skip(Math.max(0, valueLength))
-      places[at + VALUE_END] = byteOffset + cursor.at
-      cursor.skip(end - cursor.at)
+      places[at + START] = cursor.position
+      const end = cursor.long() + cursor.position
+      cursor.take(1) // Attributes.
+      cursor.long() // Time.
+      places[at + OFFSET] = cursor.long()
+      cursor.take(Math.max(0, cursor.long())) // The key.
+      const valueLength = cursor.long()
+      places[at + VALUE_START] = byteOffset + cursor.take(Math.max(0, valueLength))
+      places[at + VALUE_END] = byteOffset + cursor.position
+      if (end < cursor.position) throw new Error('a record is longer than its length')
+      cursor.take(end - cursor.position)
       if (baseOffset + places[at + OFFSET] >= from) at += WIDTH
     }
-    if (cursor.at !== body.length) throw new Error('the batch holds more than its records')
-    this.batches.push({ cursor, memory, byteOffset, baseOffset, baseMs, isAppendTime })
+    if (cursor.position !== body.length) throw new Error('the batch holds more than its records')
+    this.batches.push({ body, memory, byteOffset, baseOffset, baseMs, isAppendTime })
     this.length = at / WIDTH
     return body.length
   }
 
   at(place: number): LogRecord {
     const batch = this.batchOf(place)
-    const { cursor } = batch
-    cursor.at = this.places[place * WIDTH + START]
-    const end = cursor.varint() + cursor.at
-    cursor.skip(1)
-    const afterBaseMs = cursor.varint()
+    const { cursor } = this
+    if (cursor.bytes !== batch.body) cursor.open(batch.body, 0)
+    cursor.position = this.places[place * WIDTH + START]
+    const end = cursor.long() + cursor.position
+    cursor.take(1)
+    const afterBaseMs = cursor.long()
     const timeMs = batch.isAppendTime ? batch.baseMs : batch.baseMs + afterBaseMs
-    const offset = batch.baseOffset + cursor.varint()
-    const key = nextBytes(batch)
-    const value = nextBytes(batch)
+    const offset = batch.baseOffset + cursor.long()
+    const key = nextBytes(cursor, batch)
+    const value = nextBytes(cursor, batch)
     // A record without headers has only their count, one zero byte.
-    if (end - cursor.at <= 1) return { offset, timeMs, key, value }
-    const headers = new View(batch.memory, batch.byteOffset + cursor.at, end - cursor.at)
+    if (end - cursor.position <= 1) return { offset, timeMs, key, value }
+    const headers = new View(batch.memory, batch.byteOffset + cursor.position, end - cursor.position)
     return { offset, timeMs, key, value, headers }
   }
 
@@ -107,7 +113,7 @@ export class BatchRecords implements RecordTable {
   }
 }
 
-function nextBytes({ cursor, memory, byteOffset }: Batch): Buffer | null {
-  const length = cursor.varint()
-  return length < 0 ? null : new View(memory, byteOffset + cursor.skip(length), length)
+function nextBytes(cursor: AvroCursor, { memory, byteOffset }: Batch): Buffer | null {
+  const length = cursor.long()
+  return length < 0 ? null : new View(memory, byteOffset + cursor.take(length), length)
 }

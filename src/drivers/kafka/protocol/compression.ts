@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module'
 import { gunzipSync } from 'node:zlib'
+import { AvroCursor } from '../../../input/fields/cursor'
 import { tooLarge, unzip, unzstd } from '../../../serde/binary/decompression'
-import { int32 } from './wire'
-import { WireReader } from './wire-reader'
+import { decode, unsigned, view } from './wire'
 
 /** The most that one batch may hold once decompressed. Producers fill batches to about 1 MiB. */
 export const MAX_DECOMPRESSED_BYTES = 64 * 1024 * 1024
@@ -29,26 +29,17 @@ const XERIAL_HEADER_BYTES = 16
 /** Java writes chunks in the xerial framing, and librdkafka one raw block. */
 function snappy(bytes: Buffer): Buffer {
   const { uncompress } = load('snappyjs') as { uncompress: (block: Buffer) => Buffer }
-  const blocks: Buffer[] = []
-  if (bytes.subarray(0, XERIAL_MAGIC.length).equals(XERIAL_MAGIC)) {
-    for (const cursor = new WireReader(bytes, XERIAL_HEADER_BYTES); cursor.at < bytes.length;)
-      blocks.push(cursor.take(int32.read(cursor)))
-  } else {
-    blocks.push(bytes)
-  }
-  if (blocks.reduce((size, block) => size + snappySize(block), 0) > MAX_DECOMPRESSED_BYTES)
-    throw tooLarge(MAX_DECOMPRESSED_BYTES)
+  const blocks = bytes.subarray(0, XERIAL_MAGIC.length).equals(XERIAL_MAGIC) ? xerialChunks(bytes) : [bytes]
+  // A block begins with its decompressed size.
+  const size = blocks.reduce((sum, block) => sum + decode(unsigned, block), 0)
+  if (size > MAX_DECOMPRESSED_BYTES) throw tooLarge(MAX_DECOMPRESSED_BYTES)
   return Buffer.concat(blocks.map((block) => uncompress(block)))
 }
 
-/** A block begins with its decompressed size, as an unsigned varint. */
-function snappySize(block: Buffer): number {
-  let size = 0
-  for (let at = 0; at < 5; at++) {
-    size += (block.readUInt8(at) & 0x7f) * 128 ** at
-    if (block[at] < 0x80) break
-  }
-  return size
+function xerialChunks(bytes: Buffer): Buffer[] {
+  const [cursor, chunks] = [new AvroCursor(), new Array<Buffer>()]
+  for (cursor.open(bytes, XERIAL_HEADER_BYTES); cursor.remaining > 0;) chunks.push(view.read(cursor))
+  return chunks
 }
 
 const LZ4_MAGIC = 0x184d2204

@@ -7,8 +7,7 @@ import { FrameReader } from './frames'
 import { apiVersions, type Request } from './requests'
 import { RetriableError } from './retry'
 import type { Login } from './sasl'
-import { int16, int32, pieces, string, struct } from './wire'
-import { WireReader } from './wire-reader'
+import { decode, int16, int32, pieces, string, struct } from './wire'
 
 const HANDSHAKE_TIMEOUT_MS = 4000
 const REQUEST_TIMEOUT_MS = 15_000
@@ -137,8 +136,10 @@ export class Connection {
     try {
       await this.ready
       if (this.failure) throw this.failure
-      if (this.serves(request)) return await this.exchange(request, waitMs)
-      const { apiName, apiVersion } = request
+      const { apiName, apiKey, apiVersion } = request
+      const range = this.versions.get(apiKey)
+      const isServed = range && range.minVersion <= apiVersion && apiVersion <= range.maxVersion
+      if (isServed) return await this.exchange(request, waitMs)
       throw new UnservedError(
         `Version ${apiVersion} of ${apiName} is not served by ${this.name}. Use Kafka 2.4 to 4.x.`,
       )
@@ -157,10 +158,7 @@ export class Connection {
   }
 
   private dial({ host, port }: Address): net.Socket {
-    const frames = new FrameReader(
-      (frame) => this.receive(frame),
-      (firstByte) => this.close(this.nonsense(firstByte)),
-    )
+    const frames = new FrameReader(this.receive.bind(this), this.refuseNonsense.bind(this))
     const onread: net.OnReadOpts = {
       buffer: () => frames.space(),
       callback: (bytes) => {
@@ -198,9 +196,9 @@ export class Connection {
     return new TsqrError(`TLS failed with ${this.name}: ${error.reason ?? error.message} (${code}). ${remedy}`)
   }
 
-  private nonsense(firstByte: number): Error {
-    if (firstByte === TLS_ALERT) return new TsqrError(`TLS is off, but ${this.name} expects it. Turn TLS on.`)
-    return new ConnectionFault(`What answers as ${this.name} does not speak Kafka's protocol.`)
+  private refuseNonsense(firstByte?: number): void {
+    if (firstByte === TLS_ALERT) this.close(new TsqrError(`TLS is off, but ${this.name} expects it. Turn TLS on.`))
+    else this.close(new ConnectionFault(`What answers as ${this.name} does not speak Kafka's protocol.`))
   }
 
   private async handshake(): Promise<void> {
@@ -211,11 +209,6 @@ export class Connection {
     const lifetimeMs = await this.settings.login?.authenticate({ address, name, send: (one) => this.exchange(one) })
     if (lifetimeMs) this.expiresAt = startedAt + 0.8 * lifetimeMs
     this.established = true
-  }
-
-  private serves({ apiKey, apiVersion }: Request<unknown>): boolean {
-    const range = this.versions.get(apiKey)
-    return range !== undefined && range.minVersion <= apiVersion && apiVersion <= range.maxVersion
   }
 
   private exchange<T>(request: Request<T>, waitMs = 0): Promise<T> {
@@ -233,12 +226,11 @@ export class Connection {
   }
 
   private receive(frame: Buffer): void {
-    const cursor = new WireReader(frame)
-    if (int32.read(cursor) !== this.pending.at(0)?.correlationId) return this.close(this.nonsense(0))
+    if (frame.readInt32BE() !== this.pending.at(0)?.correlationId) return this.refuseNonsense()
     const [answered] = this.pending.splice(0, 1)
-    const { apiName, decode } = answered.request
+    const { apiName, response } = answered.request
     try {
-      const answer = decode(cursor) as { throttleMs?: number }
+      const answer = decode(response, frame, 4) as { throttleMs?: number }
       // For so long, a quota makes the broker ignore this connection.
       this.throttledUntil = this.heardAt + (answer.throttleMs ?? 0)
       answered.resolve(answer)

@@ -1,27 +1,25 @@
 // Each request at one version that Kafka 2.4 to 4.x accepts. A response's layout may stop at the last field that we use.
 import { type Fields, type Layout, array, bigInt64, byTopic, bytes, fixed, heldBytes, list, pieces } from './wire'
 import { compactLength, compactString, int8, int16, int32, int64, nullableString, string } from './wire'
-import { struct, tags, uuid } from './wire'
-import type { WireReader } from './wire-reader'
+import { type Codec, struct, tags, uuid } from './wire'
 
 export interface Request<Response> {
   readonly apiName: string
   readonly apiKey: number
   readonly apiVersion: number
   readonly body: readonly Buffer[]
-  readonly decode: (cursor: WireReader) => Response
+  readonly response: Codec<Response>
 }
 
 export type FieldsOf<Api extends (fields: never) => unknown> = Parameters<Api>[0]
-export type AnswerOf<Api extends (fields: never) => Request<unknown>> = ReturnType<ReturnType<Api>['decode']>
+export type AnswerOf<Api extends (fields: never) => Request<unknown>> = ReturnType<ReturnType<Api>['response']['read']>
 
 function api<In extends Layout, Out extends Layout>(
   [apiName, apiKey, apiVersion]: [string, number, number],
   layouts: { request: In; response: Out },
 ): (fields: Fields<In>) => Request<Fields<Out>> {
   const [request, response] = [struct(layouts.request), struct(layouts.response)]
-  const decode = (cursor: WireReader): Fields<Out> => response.read(cursor)
-  return (fields) => ({ apiName, apiKey, apiVersion, body: request.write(fields), decode })
+  return (fields) => ({ apiName, apiKey, apiVersion, body: request.write(fields), response })
 }
 
 const [throttleMs, partition, errorCode, topic, errorMessage] = [int32, int32, int16, string, string]
@@ -66,12 +64,14 @@ export const allMetadata = api(['Metadata', 3, 6], { request: { topics: none, cr
 const justOne = fixed(compactLength, 1)
 const compactBrokers = array(struct({ ...broker, host: compactString, rack: compactString, tags }), compactLength)
 
+export const NO_TOPIC_ID = 'A'.repeat(22)
+
 /** Of Kafka 2.8. Its first tags end the header. */
 export const topicId = api(['Metadata', 3, 10], {
   request: {
     tags,
     topics: justOne,
-    id: fixed(uuid, Buffer.alloc(16)),
+    id: fixed(uuid, NO_TOPIC_ID),
     topic: compactString,
     topicTags: tags,
     flags: fixed(struct({ create: no, clusterOperations: no, topicOperations: no }), {}),

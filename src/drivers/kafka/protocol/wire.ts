@@ -1,11 +1,11 @@
 // Kafka's types. A message is laid out in these once, which gives its encoding, its decoding and its TypeScript type.
+import { AvroCursor } from '../../../input/fields/cursor'
 import { retain } from '../../../kernels/buffer-pool'
 import { groupBy } from '../../../support/groups'
-import { type WireReader, readInt64 } from './wire-reader'
 
 export interface Codec<T> {
   write(value: T): readonly Buffer[]
-  read(cursor: WireReader): T
+  read(cursor: AvroCursor): T
 }
 
 /** Fields by name, in their order on the wire. */
@@ -14,6 +14,12 @@ export type Layout = Readonly<Record<string, Codec<unknown>>>
 /** The values of a layout's fields, but for those that are `fixed`. */
 export type Fields<L extends Layout> = {
   readonly [Name in keyof L as L[Name] extends Codec<undefined> ? never : Name]: ReturnType<L[Name]['read']>
+}
+
+export function decode<T>(codec: Codec<T>, bytes: Buffer, from = 0): T {
+  const cursor = new AvroCursor()
+  cursor.open(bytes, from)
+  return codec.read(cursor)
 }
 
 function ofSize<T>(
@@ -27,21 +33,23 @@ function ofSize<T>(
       write(target, value)
       return [target]
     },
-    read: (cursor) => read(cursor.source, cursor.skip(size)),
+    read: (cursor) => read(cursor.bytes, cursor.take(size)),
   }
 }
+
+/** Exact below 2^53, which holds every offset and time. */
+export const readInt64 = (from: Buffer, at: number): number =>
+  from.readInt32BE(at) * 2 ** 32 + from.readUInt32BE(at + 4)
+const readBigInt = (from: Buffer, at: number): bigint => from.readBigInt64BE(at)
+const readId = (from: Buffer, at: number): string => from.toString('base64url', at, at + 16)
 
 function integer(size: number): Codec<number> {
   const read = (from: Buffer, at: number): number => from.readIntBE(at, size)
   return ofSize(size, (to, value) => to.writeIntBE(value, 0, size), read)
 }
 
-function convert<From, To>(codec: Codec<From>, decode: (raw: From) => To, encode: (value: To) => From): Codec<To> {
-  return { write: (value) => codec.write(encode(value)), read: (cursor) => decode(codec.read(cursor)) }
-}
-
-/** Bytes after their length, which is -1 for null. They are read as a view, which `decode` must not keep. */
-function sized<T>(length: Codec<number>, decode: (view: Buffer | null) => T): Codec<T> {
+/** Bytes after their length, which is -1 for null. They are read as a view, which `make` must not keep. */
+function sized<T>(length: Codec<number>, make: (view: Buffer | null) => T): Codec<T> {
   return {
     write(value) {
       const own = typeof value === 'string' ? Buffer.from(value) : value
@@ -49,21 +57,22 @@ function sized<T>(length: Codec<number>, decode: (view: Buffer | null) => T): Co
     },
     read(cursor) {
       const size = length.read(cursor)
-      return decode(size < 0 ? null : cursor.take(size))
+      return make(size < 0 ? null : cursor.bytes.subarray(cursor.take(size), cursor.position))
     },
   }
 }
 
 export const [int8, int16, int32] = [1, 2, 4].map(integer)
 export const int64 = ofSize(8, (to, value: number) => to.writeBigInt64BE(BigInt(value)), readInt64)
-const readBigInt = (from: Buffer, at: number): bigint => from.readBigInt64BE(at)
 export const bigInt64 = ofSize(8, (to, value: bigint) => to.writeBigInt64BE(value), readBigInt)
-export const uuid: Codec<Buffer> = { write: (id) => [id], read: (cursor) => Buffer.from(cursor.take(16)) }
+/** In the form that Kafka's tools show. */
+export const uuid = ofSize(16, (to, id: string) => to.write(id, 'base64url'), readId)
 
 export const nullableString = sized(int16, (view) => view && view.toString())
 /** Like `bytes` and `array`, it reads null as empty. */
 export const string = sized(int16, (view) => view?.toString() ?? '')
 export const bytes = sized<Buffer>(int32, (view) => Buffer.from(view ?? []))
+export const view = sized(int32, (view) => view ?? Buffer.alloc(0))
 /** Read as a handle to the response's own memory. */
 export const heldBytes = sized(int32, (view) => retain(view ?? Buffer.alloc(0)))
 /** Bytes that go to the socket in pieces, with no copy. */
@@ -101,19 +110,26 @@ export const list = <L extends Layout>(layout: L): Codec<readonly Fields<L>[]> =
 
 /** Partitions, which Kafka nests in their topics, and we keep in one flat list. */
 export function byTopic<L extends Layout>(layout: L): Codec<readonly (Fields<L> & { readonly topic: string })[]> {
-  return convert(
-    list({ topic: string, partitions: list(layout) as Codec<readonly object[]> }),
-    (topics) => topics.flatMap(({ topic, partitions }) => partitions.map((one) => ({ ...(one as Fields<L>), topic }))),
-    (all) => [...groupBy(all, ({ topic }) => topic)].map(([topic, partitions]) => ({ topic, partitions })),
-  )
+  const nested = list({ topic: string, partitions: list(layout) as Codec<readonly object[]> })
+  return {
+    write(all) {
+      const topics = groupBy(all, ({ topic }) => topic)
+      return nested.write(Array.from(topics, ([topic, partitions]) => ({ topic, partitions })))
+    },
+    read: (cursor) =>
+      nested
+        .read(cursor)
+        .flatMap(({ topic, partitions }) => partitions.map((one) => ({ ...(one as Fields<L>), topic }))),
+  }
 }
 
 // In a flexible version, a length is an unsigned varint that counts from 1, and each structure ends in tagged fields.
-const unsigned: Codec<number> = {
+export const unsigned: Codec<number> = {
   write: (value) => (value < 0x80 ? [Buffer.of(value)] : [Buffer.of(value | 0x80), ...unsigned.write(value >>> 7)]),
   read(cursor) {
-    const [byte] = cursor.take(1)
-    return byte < 0x80 ? byte : (byte & 0x7f) + 128 * unsigned.read(cursor)
+    // Avro's varint is the same, but for its zigzag.
+    const signed = cursor.long()
+    return signed < 0 ? -2 * signed - 1 : 2 * signed
   },
 }
 export const compactLength: Codec<number> = {
