@@ -125,7 +125,8 @@ harness.run(async () => {
         if (error instanceof OffsetGoneError) return { total: NaN }
         throw error
       })
-      if (total === before) return total
+      // Decisions go on being added, and are small.
+      if (Math.abs(total - before) < 0.01 * total) return total
       before = total
     }
   }

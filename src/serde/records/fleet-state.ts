@@ -13,7 +13,7 @@ export interface Vote {
 
 export interface RouteCheckpoint {
   timeMs: number
-  votes: Vote[]
+  readonly votes: Vote[]
   ballots: number
   sentTo: number
   readonly totals: Totals

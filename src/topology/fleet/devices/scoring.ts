@@ -58,6 +58,7 @@ export class DeviceScoring {
     const isDue = (): boolean => this.device.time.silenceMs >= this.wakesAfterMs
     if (!isDue()) return false
     this.scoreBefore(this.device.time.strayFromMs)
+    this.builder.samples.shrink()
     if (isDue()) monitor.silence(monitor.silentAtMs)
     return true
   }

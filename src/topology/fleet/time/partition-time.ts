@@ -37,8 +37,11 @@ export function vote(state: RouteCheckpoint, device: number, timeMs: number, sla
 
 function castBallot(state: RouteCheckpoint, ballot: Vote): void {
   state.ballots++
-  for (const other of state.votes) other.age += ballot.timeMs >= other.timeMs ? 1 : EARLIER_AGING
-  state.votes = state.votes.filter(({ device, age }) => device !== ballot.device && age < LIFETIME)
+  for (let at = state.votes.length - 1; at >= 0; at--) {
+    const other = state.votes[at]
+    other.age += ballot.timeMs >= other.timeMs ? 1 : EARLIER_AGING
+    if (other.device === ballot.device || other.age >= LIFETIME) state.votes.splice(at, 1)
+  }
   if (state.votes.push(ballot) > MOST_VOTES) state.votes.shift()
 }
 
