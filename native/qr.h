@@ -166,7 +166,9 @@ static bool has_moderate_columns(Arena *arena, Matrix r) {
 static void qr(Arena *arena, Matrix a, double *q, double *r) {
   size_t n = a.columns, k = smaller(a.rows, n);
   if (k == 0) return;
+  size_t scratch_used = arena->scratch_used;
   factor(arena, a, NULL, q, r);
+  arena->scratch_used = scratch_used;  // Its slabs are done with, and a small window's five would overflow the scratch.
   if (has_moderate_columns(arena, (Matrix){r, k, n})) return;
 
   double *scales = column_sizes(arena, a);

@@ -36,10 +36,16 @@ typedef struct {
   Ranked *order;  // The rows' sums of squares.
 } Jacobi;
 
-static int largest_first(const void *left, const void *right) {
-  const Ranked *a = left, *b = right;
-  if (a->size != b->size) return a->size > b->size ? -1 : 1;
-  return (a->index > b->index) - (a->index < b->index);
+// Largest first, and equal ones by index. After a sweep or two they are nearly in order, which suits insertion.
+static void sort_ranked(Ranked *all, size_t count) {
+  for (size_t i = 1; i < count; i++) {
+    Ranked next = all[i];
+    size_t at = i;
+    for (; at > 0 && (all[at - 1].size != next.size ? all[at - 1].size < next.size : all[at - 1].index > next.index); at--) {
+      all[at] = all[at - 1];
+    }
+    all[at] = next;
+  }
 }
 
 static double *vector_of(const Jacobi *jacobi, Ranked row) { return jacobi->x.data + row.index * jacobi->x.stride; }
@@ -112,7 +118,8 @@ static void *turn_groups(void *argument) {
     for (size_t sum = 2 * first + 1; sum < last + count; sum++) {
       size_t j = smaller(sum - first, count - 1), i = sum - j, end = smaller(last + 1, (sum + 1) / 2);
       while (group > 0 && atomic_load_explicit(&pass->groups[group - 1].passed, memory_order_acquire) <= j) sched_yield();
-      if (i < end) worst = fmax(worst, orthogonalize(jacobi, &jacobi->order[i], &jacobi->order[j], end - i));
+      double cosine = i < end ? orthogonalize(jacobi, &jacobi->order[i], &jacobi->order[j], end - i) : 0;
+      worst = cosine > worst ? cosine : worst;
       atomic_store_explicit(&pass->groups[group].passed, larger(sum + 1, last) - last, memory_order_release);
     }
   }
@@ -139,7 +146,7 @@ static void measure_and_sort(const Jacobi *jacobi) {
     double size = dot(x, x, jacobi->x.length);
     jacobi->order[i].size = size >= NEGLIGIBLE_ROW ? size : 0;
   }
-  qsort(jacobi->order, jacobi->x.count, sizeof(Ranked), largest_first);
+  sort_ranked(jacobi->order, jacobi->x.count);
 }
 
 static void converge(Arena *arena, const Jacobi *jacobi) {
@@ -158,7 +165,7 @@ static Ranked *rank_columns(Arena *arena, Matrix a) {
   const double *sizes = column_sizes(arena, a);
   Ranked *columns = arena_take(arena, a.columns, sizeof(Ranked));
   for (size_t j = 0; j < a.columns; j++) columns[j] = (Ranked){isnan(sizes[j]) ? 0 : sizes[j], j};
-  qsort(columns, a.columns, sizeof(Ranked), largest_first);
+  sort_ranked(columns, a.columns);
   return columns;
 }
 

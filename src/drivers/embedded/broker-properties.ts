@@ -14,6 +14,8 @@ export const LONE_BROKER: Properties = {
   'share.coordinator.state.topic.replication.factor': 1,
   'share.coordinator.state.topic.min.isr': 1,
   'group.initial.rebalance.delay.ms': 0,
+  // A new job makes its topics in several steps, and each would wait 25 ms.
+  'controller.quorum.append.linger.ms': 0,
 
   // The default of 100 kB would move a block in ten steps. This leaves the size to the system.
   'socket.send.buffer.bytes': -1,
