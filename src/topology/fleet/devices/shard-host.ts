@@ -1,29 +1,19 @@
-import type { MonitorFactory, RowVerdict } from '../../../analysis/detection/monitor'
-import type { RowFault } from '../../../serde/records/faults'
-import type { SampleCounts } from '../../../serde/records/fleet'
-import type { Conflict, Origin } from '../../../serde/records/fleet-state'
+import type { MonitorFactory } from '../../../analysis/detection/monitor'
 import type { FleetSettings } from '../../settings'
 import type { Panes } from '../../time/panes'
 import type { Rows } from '../rows/rows'
+import type { ShardOutputs } from '../stages/shard-outputs'
 import type { DeviceTime, TimeRules } from '../time/device-time'
 import type { ColumnRules } from '../windows/columns'
 import type { Factoring } from '../windows/factoring'
 import type { DeviceColumns } from './device-columns'
-
-export interface DeviceOutputs {
-  deadLetter(key: string, origin: Origin, timeMs: number, fault: RowFault, cells: Float64Array | null): void
-  /** Adds to the shard's totals. */
-  count(rows: number, samples: Readonly<SampleCounts>, areLate?: boolean): void
-  conflict(conflict: Conflict): void
-  score(verdict: RowVerdict, origin: Origin): void
-}
 
 /** What a device needs of the shard that it lives in. */
 export interface ShardHost extends TimeRules {
   readonly fleet: FleetSettings
   readonly panes: Panes
   readonly columnRules: ColumnRules
-  readonly outputs: DeviceOutputs
+  readonly outputs: ShardOutputs
   /** Null for a live run without windows, which only scores its rows. */
   readonly factoring: Factoring | null
   /** Null for a run that scores nothing. */

@@ -4,7 +4,7 @@ import type { FleetDecision, MergeState, PartitionClock, QueueState } from '../.
 import type { LogRecord } from '../../../serde/records/log-record'
 import { Group, type Routed, Sample, Signal, routedFormat } from '../../../serde/records/routed'
 import { valueOf } from '../../stage'
-import { newClock } from '../time/partition-time'
+import { NEW_CLOCK } from '../time/partition-time'
 
 /** Past this much, a partition that is ahead has its batches left in the topic, to be read again when their turn comes. */
 const HELD_BYTES = 16 << 20
@@ -240,5 +240,5 @@ function releaseBody(body: Routed | null): void {
 
 function newQueue(startOffset: number): QueueState {
   const offsets = { batchOffset: 0, takenTo: startOffset, begunTo: startOffset }
-  return { ...offsets, group: 0, sample: 0, partitionMs: -Infinity, clock: newClock() }
+  return { ...offsets, group: 0, sample: 0, partitionMs: -Infinity, clock: { ...NEW_CLOCK } }
 }

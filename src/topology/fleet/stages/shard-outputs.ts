@@ -41,6 +41,7 @@ export class ShardOutputs implements MonitorListener {
     this.records.push(output)
   }
 
+  /** Adds to the shard's totals. */
   count(rows: number, samples: Readonly<SampleCounts>, areLate = false): void {
     if (this.muted) return
     const { totals } = this.counts

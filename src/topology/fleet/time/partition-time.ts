@@ -10,6 +10,7 @@ const ROUND_MS = 1000
 /** The first times may all be one wrong clock's, so the first ballots are only counted, far below any real time. */
 const FIRST_BALLOTS = 8
 const FIRST_COUNT = -9e15
+export const NEW_CLOCK = { timeMs: -Infinity, nowMs: 0, movedAt: 0, jumpMs: 0, jumpedAt: 0 } as const
 const times = new Float64Array(MOST_VOTES)
 
 export function isTime(partitionMs: number): boolean {
@@ -43,10 +44,6 @@ function castBallot(state: RouteCheckpoint, ballot: Vote): void {
     if (other.device === ballot.device || other.age >= LIFETIME) state.votes.splice(at, 1)
   }
   if (state.votes.push(ballot) > MOST_VOTES) state.votes.shift()
-}
-
-export function newClock(): PartitionClock {
-  return { timeMs: -Infinity, nowMs: 0, movedAt: 0, jumpMs: 0, jumpedAt: 0 }
 }
 
 /** A jump of over `idleMs` may be a wrong clock's. It counts as time passing only after another, as slow devices make them. */
