@@ -86,6 +86,8 @@ export interface RowLayout {
   readonly sampling?: Sampling
 }
 
+export type FieldSelection = Omit<RowLayout, 'format' | 'schema' | 'width'>
+
 /** The part of a run's layout that only a fleet has. Plain JSON: it is stored with the run. */
 export interface Sampling {
   /** The known producer whose records these are, or null for the user's own. */

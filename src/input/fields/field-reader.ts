@@ -4,14 +4,11 @@ import type { LogRecord } from '../../serde/records/log-record'
 import { excerpt } from '../../support/text'
 import { MissingMarkers, numberInText, validTime } from './cells'
 import { type Datum, type Fields, isFields, isList } from './datum'
-import type { RowLayout } from './decoder'
+import type { FieldSelection } from './decoder'
 import { truthIn } from './kinds'
 import { MAX_FIELDS } from './limits'
 import { type SampleColumn, SampleField, type SampleFields } from './sample-fields'
-import { type TimeParser, timeParser } from './time-parser'
-import { type WhereTest, whereTests } from './where'
-
-export type FieldSelection = Omit<RowLayout, 'format' | 'schema' | 'width'>
+import { timeParser } from './time-parser'
 
 export const NO_TIMESTAMP: RowFault = { reason: 'no-time', column: null, detail: 'the record has no timestamp' }
 
@@ -20,22 +17,18 @@ export abstract class FieldReader {
   /** Whether a record is one row or reading, so that it may be handed over field by field. */
   abstract readonly takesFields: boolean
   /** The values of the fields that flags name, by their slots. */
-  readonly named: unknown[]
+  readonly named: unknown[] = this.fields.names.map(() => undefined)
   /** The cells that hold no number. */
   readonly badCells: RowFault[] = []
-  readonly where: readonly WhereTest[]
-  private readonly times: TimeParser
-  private readonly missingTimes: MissingMarkers
+  /** A time that the format has read itself, in place of setting its field. */
+  timeMs: number | null = null
+  private readonly times = timeParser(this.layout)
+  private readonly missingTimes = new MissingMarkers(this.layout, this.layout.time)
 
   constructor(
     readonly layout: FieldSelection,
     readonly fields: SampleFields,
-  ) {
-    this.named = fields.names.map(() => undefined)
-    this.where = whereTests(layout.where, layout)
-    this.times = timeParser(layout)
-    this.missingTimes = new MissingMarkers(layout, layout.time)
-  }
+  ) {}
 
   /** A string says why it is not a record of the run's producer. */
   abstract addDatum(record: LogRecord, datum: Datum): string | null
@@ -46,6 +39,7 @@ export abstract class FieldReader {
   begin(): void {
     for (let slot = 0; slot < this.named.length; slot++) this.named[slot] = undefined
     if (this.badCells.length > 0) this.badCells.length = 0
+    this.timeMs = null
   }
 
   /** A field's value. For an object or an array, the fields within it follow. */
@@ -56,7 +50,8 @@ export abstract class FieldReader {
 
   /** For a record whose value cannot be read: whether its key or a header shows that it is not wanted anyway. */
   isRuledOut(record: LogRecord): boolean {
-    return this.where.some(({ holds, outside }) => outside(record) !== undefined && !holds(outside(record)))
+    const { where, outside } = this.fields
+    return where.some(({ holds, slot }) => outside[slot]?.(record) !== undefined && !holds(outside[slot](record)))
   }
 
   protected walkFields(parent: SampleField, fields: Fields): void {
@@ -90,16 +85,15 @@ export abstract class FieldReader {
   }
 
   protected isWanted(record: LogRecord): boolean {
-    return this.where.every((test, index) => test.holds(this.valueAt(this.fields.where[index], record)))
+    return this.fields.where.every(({ holds, slot }) => holds(this.valueAt(slot, record)))
   }
 
-  /** `ownTimeMs` is a time that the format has read itself. */
-  protected timeOf(record: LogRecord, ownTimeMs: number | null): number {
+  protected timeOf(record: LogRecord): number {
     const { time } = this.fields
     const value = time < 0 ? undefined : this.valueAt(time, record)
     if (typeof value === 'number' || typeof value === 'string') return this.timeIn(value)
     if (value instanceof Date) return value.getTime()
-    if (ownTimeMs !== null) return validTime(ownTimeMs)
+    if (this.timeMs !== null) return validTime(this.timeMs)
     return time < 0 ? timestampOf(record) : NaN
   }
 
@@ -108,9 +102,9 @@ export abstract class FieldReader {
     return this.missingTimes.hasText(value) ? NaN : validTime(this.times.ofText(value))
   }
 
-  protected timeFault(record: LogRecord, ownTimeMs: number | null = null): RowFault {
+  protected timeFault(record: LogRecord): RowFault {
     if (this.fields.time < 0) return NO_TIMESTAMP
-    const value = this.valueAt(this.fields.time, record) ?? ownTimeMs
+    const value = this.valueAt(this.fields.time, record) ?? this.timeMs
     const detail = value === null ? 'the time is missing' : `${shown(value)} is not a time`
     return { reason: 'no-time', column: this.layout.time, detail }
   }

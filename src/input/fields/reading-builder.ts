@@ -30,25 +30,22 @@ const TOO_WIDE: RowFault = {
 
 /** A bad cell costs its own sample, and not the reading. */
 export class ReadingBuilder extends FieldReader {
-  readonly takesFields: boolean
+  readonly takesFields = this.unpack === null && this.sampling.each === null
   /** Its owner sets it for each record. */
   sink!: SampleSink
   private readonly columns: SampleColumn[] = []
   private readonly values = new Float64Array(MAX_FIELDS)
   private count = 0
   private fault: RowFault | null = null
-  private readonly each: string | null
   private lastTime: { found: string | number; ms: number } = { found: NaN, ms: NaN }
 
   constructor(
     layout: RowLayout,
-    sampling: Sampling,
+    private readonly sampling: Sampling,
     /** For a known producer. */
     private readonly unpack: Unpack | null,
   ) {
     super(layout, new SampleFields(layout, sampling))
-    this.each = sampling.each
-    this.takesFields = unpack === null && sampling.each === null
   }
 
   addDatum(record: LogRecord, datum: Datum): string | null {
@@ -74,15 +71,14 @@ export class ReadingBuilder extends FieldReader {
     this.fault ??= fault
   }
 
-  /** `ownTimeMs` is the time that a row of ours holds. */
-  end(record: LogRecord, kind: SampleKind = SampleKind.gauge, row = 0, ownTimeMs: number | null = null): void {
+  end(record: LogRecord, kind: SampleKind = SampleKind.gauge, row = 0): void {
     const { sink, fields } = this
-    if ((this.where.length > 0 && !this.isWanted(record)) || (fields.pivot.length > 0 && !this.addPivoted(record))) {
+    if ((fields.where.length > 0 && !this.isWanted(record)) || (fields.pivot.length > 0 && !this.addPivoted(record))) {
       sink.skip(Math.max(1, this.count))
       return
     }
     const device = this.joined(fields.by, '/', record, 'no-key')
-    const timeMs = this.timeOf(record, ownTimeMs)
+    const timeMs = this.timeOf(record)
     if (typeof device !== 'string') sink.reject(device, null, timeMs, row)
     else if (Number.isNaN(timeMs)) sink.reject(this.timeFault(record), device, NaN, row)
     else if (this.fault !== null) sink.reject(this.fault, device, timeMs, row)
@@ -114,7 +110,7 @@ export class ReadingBuilder extends FieldReader {
   }
 
   private addItems(record: LogRecord, { fields: datum, labels = [], kind }: PlainRecord): void {
-    const { each, fields, sink } = this
+    const [{ fields, sink }, { each }] = [this, this.sampling]
     this.begin()
     for (const some of labels) fields.names.forEach((name, slot) => (this.named[slot] ??= some.get(name)))
     const parts = each === null ? null : splitEach(datum, each)

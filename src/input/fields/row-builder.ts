@@ -1,9 +1,10 @@
 // Turns the fields of a record into one row of a single matrix.
 import type { RowFault } from '../../serde/records/faults'
 import type { LogRecord } from '../../serde/records/log-record'
+import { MissingMarkers } from './cells'
 import { asFields, type Datum } from './datum'
-import type { DecodedRows } from './decoder'
-import { FieldReader, type FieldSelection } from './field-reader'
+import type { DecodedRows, FieldSelection } from './decoder'
+import { FieldReader } from './field-reader'
 import { type SampleColumn, SampleFields } from './sample-fields'
 
 type ReusedRows = { -readonly [Key in keyof DecodedRows]-?: DecodedRows[Key] }
@@ -11,22 +12,17 @@ type ReusedRows = { -readonly [Key in keyof DecodedRows]-?: DecodedRows[Key] }
 export class RowBuilder extends FieldReader {
   readonly takesFields = true
   /** The row that was last ended. */
-  readonly result: ReusedRows
+  readonly result = oneRow(this.layout.columns.length)
   /** Where the row's numbers go. A file's reader points these into its batch, and has no need of `end`. */
-  values: Float64Array
+  values = this.result.values
   offset = 0
-  /** A format may put the time here, in place of setting its field. */
-  timeMs: number | null = null
-  private readonly markers: readonly (readonly [place: number, marker: number])[]
+  private readonly markers = this.layout.columns.flatMap((name, place) =>
+    new MissingMarkers(this.layout, name).numbers.map((marker) => [place, marker] as const),
+  )
 
   /** `kept` are further fields whose values are wanted in `named`, where they come first. */
   constructor(layout: FieldSelection, kept: readonly string[] = []) {
     super(layout, new SampleFields(layout, { by: kept, pivot: [], value: null, include: null, exclude: [] }, true))
-    this.result = oneRow(layout.columns.length)
-    this.values = this.result.values
-    this.markers = layout.columns.flatMap((name, place) =>
-      (this.fields.pivoted(name)?.missing.numbers ?? []).map((marker) => [place, marker] as const),
-    )
   }
 
   addDatum(record: LogRecord, datum: Datum): null {
@@ -44,17 +40,16 @@ export class RowBuilder extends FieldReader {
     super.begin()
     const { values, offset } = this
     for (let at = offset, end = offset + this.layout.columns.length; at < end; at++) values[at] = NaN
-    this.timeMs = null
   }
 
   end(record: LogRecord): void {
     const { result, values, markers } = this
     for (let i = 0; i < markers.length; i++) if (values[markers[i][0]] === markers[i][1]) values[markers[i][0]] = NaN
-    result.times = this.timeOf(record, this.timeMs)
-    result.skipped = this.where.length > 0 && !this.isWanted(record)
+    result.times = this.timeOf(record)
+    result.skipped = this.fields.where.length > 0 && !this.isWanted(record)
     result.faults = null
     if (result.skipped) return
-    const fault = Number.isNaN(result.times) ? this.timeFault(record, this.timeMs) : this.cellFault()
+    const fault = Number.isNaN(result.times) ? this.timeFault(record) : this.cellFault()
     if (fault) result.faults = new Map([[0, fault]])
   }
 

@@ -1,9 +1,10 @@
 // What each field of a run's records is for. Fields are not known ahead, so their roles are worked out as they appear.
 import { MissingMarkers } from './cells'
-import type { RowLayout, Sampling } from './decoder'
+import type { FieldSelection, Sampling } from './decoder'
 import { envelopeReader } from './envelope'
 import { MAX_FIELDS, MAX_NAME_LENGTH } from './limits'
 import { firstMatch, withoutLabels } from './patterns'
+import { whereTests } from './where'
 
 /** Past this many, the roles are forgotten and worked out again, so that ever new names take no more memory. */
 const MAX_REMEMBERED = 4 * MAX_FIELDS
@@ -46,45 +47,33 @@ export class SampleFields {
   readonly root = new SampleField('', -1, null)
   /** The fields that flags name. A slot is a place in this list. */
   readonly names: string[] = []
-  /** By slot: how to read the field from a record's key or headers, if it is such a one. */
-  readonly outside: readonly ReturnType<typeof envelopeReader>[]
-  readonly by: readonly number[]
-  readonly pivot: readonly number[]
-  readonly where: readonly number[]
+  readonly by = this.sampling.by.map((name) => this.slotOf(name))
+  readonly pivot = this.sampling.pivot.map((name) => this.slotOf(name))
+  readonly where = whereTests(this.layout.where, this.layout).map((test) => ({
+    ...test,
+    slot: this.slotOf(test.field),
+  }))
   /** A slot, or -1. */
-  readonly time: number
-  readonly value: number
-  private readonly keeps: (name: string) => boolean
-  private readonly places: ReadonlyMap<string, number>
-  /** The paths that lead to a field in use. Null where any field may be a column. */
-  private readonly used: ReadonlySet<string> | null
-  private readonly pivotedColumns = new Map<string, SampleColumn | null>()
-  private readonly booleans: readonly string[]
-  private readonly placeInGauge: (name: string) => number
+  readonly time = this.layout.time === null ? -1 : this.slotOf(this.layout.time)
+  readonly value = this.pivot.length === 0 ? -1 : this.slotOf(this.sampling.value ?? 'value')
+  /** By slot: how to read the field from a record's key or headers, if it is such a one. */
+  readonly outside = this.names.map(envelopeReader)
   /** How many fields it has met. */
   remembered = 0
+  private readonly keeps = columnFilter(this.sampling)
+  private readonly placeInGauge = firstMatch(this.sampling.gauge ?? [])
+  private readonly booleans = (this.pivot.length > 0 ? this.sampling.include : this.layout.booleans) ?? []
+  private readonly places = new Map(this.layout.columns.map((name, place) => [name, place]))
+  /** The paths that lead to a field that is named. */
+  private readonly used = new Set([...this.names, ...(this.isFixed ? this.layout.columns : [])].flatMap(pathsTo))
+  private readonly pivotedColumns = new Map<string, SampleColumn | null>()
 
   /** With `isFixed`, the columns are the layout's and no others. */
   constructor(
-    private readonly layout: Pick<RowLayout, 'columns' | 'booleans' | 'time' | 'missing' | 'where'>,
+    private readonly layout: FieldSelection,
     private readonly sampling: Omit<Sampling, 'source' | 'each'>,
     private readonly isFixed = false,
-  ) {
-    const { names } = this
-    const slotOf = (name: string): number => (names.includes(name) ? names.indexOf(name) : names.push(name) - 1)
-    this.by = sampling.by.map(slotOf)
-    this.pivot = sampling.pivot.map(slotOf)
-    this.where = (layout.where ?? []).map(({ field }) => slotOf(field))
-    this.time = layout.time === null ? -1 : slotOf(layout.time)
-    this.value = sampling.pivot.length === 0 ? -1 : slotOf(sampling.value ?? 'value')
-    this.outside = this.names.map(envelopeReader)
-    this.booleans = (sampling.pivot.length > 0 ? sampling.include : layout.booleans) ?? []
-    this.placeInGauge = firstMatch(sampling.gauge ?? [])
-    this.keeps = columnFilter(sampling)
-    this.places = new Map(layout.columns.map((name, place) => [name, place]))
-    const paths = isFixed ? [...this.names, ...layout.columns] : this.pivot.length > 0 ? this.names : null
-    this.used = paths && new Set(paths.flatMap(pathsTo))
-  }
+  ) {}
 
   child(parent: SampleField, key: string): SampleField {
     return parent.children.get(key) ?? this.addChild(parent, key)
@@ -97,6 +86,10 @@ export class SampleFields {
     if (this.pivotedColumns.size >= MAX_REMEMBERED) this.pivotedColumns.clear()
     this.pivotedColumns.set(name, (column = this.columnNamed(name, true)))
     return column
+  }
+
+  private slotOf(name: string): number {
+    return this.names.includes(name) ? this.names.indexOf(name) : this.names.push(name) - 1
   }
 
   private addChild(parent: SampleField, key: string): SampleField {
@@ -113,7 +106,7 @@ export class SampleFields {
   }
 
   private fieldAt(path: string): SampleField {
-    if (this.used?.has(path) === false) return SampleField.UNUSED
+    if ((this.isFixed || this.pivot.length > 0) && !this.used.has(path)) return SampleField.UNUSED
     const slot = this.names.indexOf(path)
     const isLabel = slot >= 0 && (slot === this.time || this.by.includes(slot))
     const isColumn = this.isFixed ? this.places.has(path) : this.pivot.length === 0 && !isLabel

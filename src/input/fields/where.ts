@@ -1,16 +1,12 @@
-import type { LogRecord } from '../../serde/records/log-record'
 import { numberInText } from './cells'
 import { nameIn } from './datum'
 import type { RowLayout } from './decoder'
-import { envelopeReader } from './envelope'
 import { timeParser, type TimeSpelling } from './time-parser'
 
 /** One `--where FIELD=VALUE`. */
 export interface WhereTest {
   readonly field: string
   readonly holds: (found: unknown) => boolean
-  /** The field's text, if it is a key or a header that the record has. */
-  readonly outside: (record: LogRecord) => string | undefined
 }
 
 export function whereTests(where: RowLayout['where'] | undefined, spelling: TimeSpelling = {}): WhereTest[] {
@@ -19,14 +15,11 @@ export function whereTests(where: RowLayout['where'] | undefined, spelling: Time
     const number = /^0\d+$/.test(value) ? NaN : numberInText(value)
     const float = Number.isInteger(number) ? number : Math.fround(number)
     const timeMs = timeParser(spelling).ofText(value)
-    return {
-      field,
-      holds(found) {
-        if (typeof found === 'number') return found === number || found === float
-        if (found instanceof Date) return +found === number || +found === timeMs
-        return found === value || (found === null ? 'null' : nameIn(found)) === value
-      },
-      outside: envelopeReader(field) ?? (() => undefined),
+    const holds = (found: unknown): boolean => {
+      if (typeof found === 'number') return found === number || found === float
+      if (found instanceof Date) return +found === number || +found === timeMs
+      return found === value || (found === null ? 'null' : nameIn(found)) === value
     }
+    return { field, holds }
   })
 }

@@ -2,7 +2,8 @@
 import type { LogRecord } from '../../serde/records/log-record'
 import { UsageError } from '../../support/errors'
 import type { Datum } from '../fields/datum'
-import type { FieldReader, FieldSelection } from '../fields/field-reader'
+import type { FieldSelection } from '../fields/decoder'
+import type { FieldReader } from '../fields/field-reader'
 import type { SourceColumn } from '../fields/table'
 import { OwnRecord } from './own/record'
 

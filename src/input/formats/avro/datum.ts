@@ -1,6 +1,6 @@
 // Avro as plain values. avsc would generate code from a schema's names, and believe any count.
 import { asFields, type Datum, isList } from '../../fields/datum'
-import type { FieldSelection } from '../../fields/field-reader'
+import type { FieldSelection } from '../../fields/decoder'
 import { MAX_RECORD_SAMPLES } from '../../fields/limits'
 import { DAY_MS, toUtc } from '../../fields/zones'
 import { decimalIn } from '../../numbers/decimal'

@@ -14,14 +14,13 @@ export class AvroFieldReader extends AvroValues {
   /** Why the last `readRow` returned -1. */
   problem = ''
   private readonly steps = new WeakMap<SampleField, Map<AvroType, Step>>()
-  private readonly readDatum: Step
+  private readonly readDatum = this.compile(this.schema, this.row.fields.root)
 
   constructor(
     schema: AvroType,
     private readonly row: RowBuilder,
   ) {
     super(schema, row.layout, row.fields.names)
-    this.readDatum = this.compile(schema, row.fields.root)
   }
 
   /** Begins a row and sets its fields. @returns where the datum ends, or -1 if the bytes do not fit the schema. */
@@ -62,8 +61,8 @@ export class AvroFieldReader extends AvroValues {
       return () => branches[cursor.choice(branches.length)]()
     }
     if ('holds' in type) {
-      const isOnlyTime =
-        field.slot >= 0 && field.slot === row.fields.time && !field.column && !row.fields.where.includes(field.slot)
+      const { time, where } = row.fields
+      const isOnlyTime = time >= 0 && field.slot === time && !field.column && where.every(({ slot }) => slot !== time)
       if (isOnlyTime && type.holds === 'time') return () => void (row.timeMs = this.instant(type))
       if (isOnlyTime && type.kind === 'long') return () => row.set(field, cursor.long())
       return () => row.set(field, this.scalar(type))

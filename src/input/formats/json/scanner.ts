@@ -37,13 +37,11 @@ export class JsonScanner {
   private readonly spans: number[] = []
   /** For a value that is a column of a row and nothing else, its place there. Otherwise -1. */
   private readonly places: number[] = []
-  private readonly row: RowBuilder | null
+  private readonly row = this.builder instanceof RowBuilder ? this.builder : null
   private length = 0
   private values = 0
 
-  constructor(private readonly builder: FieldReader) {
-    this.row = builder instanceof RowBuilder ? builder : null
-  }
+  constructor(private readonly builder: FieldReader) {}
 
   /**
    * Begins a record and sets its fields. False leaves the record to `JSON.parse`: it is not sound, or it has an escape,

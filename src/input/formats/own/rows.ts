@@ -12,7 +12,7 @@ import { type OwnRecord, ReusedDoubles } from './record'
 
 /** Takes the rows of whatever record `own` has just read, all at once, for as long as its columns stay the same. */
 export function rowsReader(builder: RowBuilder, own: OwnRecord, layout: RowLayout): (record: LogRecord) => DecodedRows {
-  const [{ columns, time }, { width }] = [layout, own]
+  const [{ columns, time }, { width }, { where, outside }] = [layout, own, builder.fields]
   const [result, valueMemory, timeMemory] = [oneRow(0), new ReusedDoubles(), new ReusedDoubles()]
   const indices = new Map<string | null, number>(own.columns.map((name, index) => [name, index]))
   const sources = columns.map((name) => indices.get(name) ?? -1)
@@ -27,9 +27,9 @@ export function rowsReader(builder: RowBuilder, own: OwnRecord, layout: RowLayou
 
   function applyWhere(record: LogRecord, { rows, values }: OwnRecord): void {
     const skips = new Uint8Array(rows)
-    for (const { field, holds, outside } of builder.where) {
+    for (const { field, holds, slot } of where) {
       const source = indices.get(field) ?? -1
-      if (source < 0 && !holds(outside(record))) skips.fill(1)
+      if (source < 0 && !holds(outside[slot]?.(record))) skips.fill(1)
       for (let row = 0; source >= 0 && row < rows; row++) if (!holds(values[row * width + source])) skips[row] = 1
     }
     result.skipped = !skips.includes(0)
@@ -85,7 +85,7 @@ export function rowsReader(builder: RowBuilder, own: OwnRecord, layout: RowLayou
     result.rows = own.rows
     result.rowNumbers = own.rowNumbers
     result.faults = null
-    if (builder.where.length > 0) applyWhere(record, own)
+    if (where.length > 0) applyWhere(record, own)
     if (result.skipped) return result
     const times = (result.times = timesOf(record, own))
     const values = (result.values = valuesOf(own))
@@ -109,8 +109,8 @@ export function addReadings(builder: ReadingBuilder, record: LogRecord, own: Own
       if (name !== undefined) builder.fail({ reason, column: name, detail })
     }
     for (let column = 0; column < width; column++) builder.set(fields[column], values[row * width + column])
-    const number = typeof rowNumbers === 'number' ? rowNumbers && rowNumbers + row : rowNumbers[row]
-    builder.end(record, undefined, number, times instanceof Float64Array ? times[row] : times)
+    builder.timeMs = times instanceof Float64Array ? times[row] : times
+    builder.end(record, undefined, typeof rowNumbers === 'number' ? rowNumbers && rowNumbers + row : rowNumbers[row])
   }
 }
 
