@@ -1,7 +1,6 @@
 // Which of the input's columns make the matrix.
 import type { ScoreModel } from '../analysis/types'
-import { selectColumns } from '../input/fields/column-lists'
-import { findColumn } from '../input/fields/columns'
+import { findColumn, selectColumns } from '../input/fields/columns'
 import { isTimeName } from '../input/fields/kinds'
 import type { SourceColumn } from '../input/fields/table'
 import { refuse } from '../support/errors'

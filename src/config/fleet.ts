@@ -1,8 +1,7 @@
 // From a fleet's flags to its settings: how records become samples, and how samples become rows.
 import { MIN_LEARN_ROWS } from '../analysis/detection/settings'
 import type { ScoreModel } from '../analysis/types'
-import { selectColumns, splitNames } from '../input/fields/column-lists'
-import { findColumn } from '../input/fields/columns'
+import { findColumn, selectColumns, splitNames } from '../input/fields/columns'
 import { envelopeReader } from '../input/fields/envelope'
 import { firstMatch } from '../input/fields/patterns'
 import type { Sampling } from '../input/fields/decoder'

@@ -1,6 +1,5 @@
 // The flags that say how the input is read, as each of its readers takes them.
-import { splitNames } from '../input/fields/column-lists'
-import { findColumn } from '../input/fields/columns'
+import { findColumn, splitNames } from '../input/fields/columns'
 import type { SourceColumn, TableOptions } from '../input/fields/table'
 import type { DiscoveryOptions, RowLayout, Sampling } from '../input/rows'
 import { refuse } from '../support/errors'

@@ -1,8 +1,7 @@
 // What a query and a comparison have in common: the span, the devices and the columns.
 import { columnsOfParts } from '../analysis/most-cells'
 import { merge } from '../analysis/summary'
-import { selectColumns, splitNames } from '../input/fields/column-lists'
-import { findColumn, folded } from '../input/fields/columns'
+import { findColumn, folded, selectColumns, splitNames } from '../input/fields/columns'
 import { patternMatcher } from '../input/fields/patterns'
 import type { Kernels } from '../kernels/kernels'
 import { allFinite, matrixToKeep, releaseAll } from '../kernels/matrix'

@@ -104,7 +104,7 @@ export abstract class FieldReader {
 
   protected timeFault(record: LogRecord): RowFault {
     if (this.fields.time < 0) return NO_TIMESTAMP
-    const value = this.valueAt(this.fields.time, record) ?? this.timeMs
+    const value = this.valueAt(this.fields.time, record) ?? (Number.isNaN(this.timeMs) ? null : this.timeMs)
     const detail = value === null ? 'the time is missing' : `${shown(value)} is not a time`
     return { reason: 'no-time', column: this.layout.time, detail }
   }

@@ -1,6 +1,6 @@
 // What the series in a sample of a known producer's records show: their kinds, their number, and how late they come.
 import { isCounter } from '../../analysis/series'
-import { splitNames } from '../../input/fields/column-lists'
+import { splitNames } from '../../input/fields/columns'
 import { firstMatch, withoutLabels } from '../../input/fields/patterns'
 import type { RowLayout, SchemaSource } from '../../input/rows'
 import type { LogRecord } from '../../serde/records/log-record'

@@ -1,4 +1,4 @@
-import { selectColumns, splitNames } from '../../../src/input/fields/column-lists'
+import { selectColumns, splitNames } from '../../../src/input/fields/columns'
 
 const NAMES = ['Flow', 'm3/h', 'Flow, m3/h', 'temp_a', 'temp_b', 'temp_note', '2-3', 'a*b']
 const columns = NAMES.map((name, i) => ({ name, position: i + 1, kind: name === 'temp_note' ? 'text' : 'number' }))

@@ -1,6 +1,6 @@
 import type { SchemaTree } from 'hyparquet' with { 'resolution-mode': 'import' }
 import { refuse } from '../../../support/errors'
-import { selectColumns } from '../../fields/column-lists'
+import { selectColumns } from '../../fields/columns'
 import { listFields } from '../../fields/field-tree'
 import { epochUnitOf, isTimeName } from '../../fields/kinds'
 import type { SourceColumn, TableOptions } from '../../fields/table'

@@ -1,6 +1,5 @@
 import { refuse } from '../../../support/errors'
-import { selectColumns, splitNames } from '../../fields/column-lists'
-import { findColumn } from '../../fields/columns'
+import { findColumn, selectColumns, splitNames } from '../../fields/columns'
 import type { SourceColumn, TableOptions } from '../../fields/table'
 import { MOST_TIME_COLUMNS } from './time-columns'
 
