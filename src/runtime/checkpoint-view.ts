@@ -62,16 +62,12 @@ export class CheckpointView {
   /** Every idle task asks, so an answer is shared, for a millisecond for each partition that it covers. */
   progress(): Promise<PartitionProgress[]> {
     const nowMs = this.context.clock.nowMs()
-    if (this.shared === null || nowMs >= this.shared.staleAtMs) {
-      this.shared = { progress: this.readProgress(), staleAtMs: nowMs + this.knownPartitions }
-    }
-    return this.shared.progress
-  }
-
-  private async readProgress(): Promise<PartitionProgress[]> {
+    if (this.shared && nowMs < this.shared.staleAtMs) return this.shared.progress
     const read = async (partition: number): Promise<PartitionProgress> =>
       progressOf(this.context.run, partition, await this.latest({ stage: 'local', partition }))
-    return Promise.all(Array.from({ length: await this.partitions(false) }, (_, partition) => read(partition)))
+    const progress = this.partitions(false).then((length) => Promise.all(Array.from({ length }, (_, at) => read(at))))
+    this.shared = { progress, staleAtMs: nowMs + this.knownPartitions }
+    return progress
   }
 
   /** The input's partitions. The run's own topics are grown to match before a larger number is returned. */

@@ -70,7 +70,7 @@ async function startServers(harness, brokerCount) {
   const brokers = nodes.map(
     (node) =>
       new Server(harness, () =>
-        startKafka({ ...node, clusterId, properties: { ...properties, ...listenersOf(node) } }),
+        startKafka({ ...node, clusterId, properties: { ...properties, 'node.id': node.nodeId, ...listenersOf(node) } }),
       ),
   )
   const redisPort = await freePort()

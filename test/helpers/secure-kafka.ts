@@ -20,13 +20,20 @@ export async function startSecureKafka({ sessionLifetimeMs = 0 } = {}) {
   const keystore = join(dir, 'keystore.pem')
   writeFileSync(keystore, certificates.server.key.text + certificates.server.cert.text)
   const listeners = { SSL: await freePort(), SASL_SSL: await freePort(), SASL_PLAINTEXT: await freePort() }
+  const [port, controllerPort] = [await freePort(), await freePort()]
+  const served = Object.entries({ PLAINTEXT: port, ...listeners })
+  const addresses = served.map(([name, number]) => `${name}://127.0.0.1:${number}`).join()
   const login = (module: string, options = '') => `org.apache.kafka.common.security.${module} required ${options};`
   const users = [ADMIN, GUEST].map(({ username, password }) => `user_${username}="${password}"`).join(' ')
   const broker = await startKafka({
     dir: join(dir, 'kafka'),
-    listeners,
+    port,
+    controllerPort,
     formatArgs: [256, 512].map((bits) => `--add-scram=SCRAM-SHA-${bits}=[name=admin,password=${ADMIN.password}]`),
     properties: {
+      listeners: `${addresses},CONTROLLER://127.0.0.1:${controllerPort}`,
+      'advertised.listeners': addresses,
+      'listener.security.protocol.map': ['CONTROLLER:PLAINTEXT', ...served.map(([name]) => `${name}:${name}`)].join(),
       'ssl.keystore.type': 'PEM',
       'ssl.keystore.location': keystore,
       'ssl.truststore.type': 'PEM',

@@ -32,7 +32,6 @@ export async function startContainers() {
   const port = await freePort()
   const properties = {
     ...LONE_BROKER,
-    'node.id': 1,
     'controller.quorum.voters': '1@localhost:9093',
     listeners: 'PLAINTEXT://:9092,INTERNAL://localhost:9094,CONTROLLER://localhost:9093',
     'advertised.listeners': `PLAINTEXT://${host}:${port},INTERNAL://localhost:9094`,

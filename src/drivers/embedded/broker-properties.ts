@@ -2,6 +2,7 @@ export type Properties = Readonly<Record<string, string | number | boolean>>
 
 /** What a lone broker needs to serve jobs and to start quickly. Its limits on clients stay at Kafka's defaults. */
 export const LONE_BROKER: Properties = {
+  'node.id': 1,
   'process.roles': 'broker,controller',
   'controller.listener.names': 'CONTROLLER',
   'auto.create.topics.enable': false,

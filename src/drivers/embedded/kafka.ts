@@ -35,11 +35,8 @@ export interface KafkaOptions {
   controllerPort?: number
   /** What both ports then ask for. It is checked once for each connection, and nothing is encrypted. */
   login?: KafkaLogin
-  /** The brokers of a cluster each have their own `nodeId`, and share `clusterId` and `controller.quorum.voters`. */
-  nodeId?: number
+  /** Shared by the brokers of a cluster. */
   clusterId?: string
-  /** More listeners on loopback, as ports by security protocol: `{ SASL_SSL: 9094 }`. */
-  listeners?: Readonly<Record<string, number>>
   /** Broker settings. They override ours. */
   properties?: Properties
   /** More arguments for `kafka-storage format`, such as `--add-scram`. Only the first start uses them. */
@@ -47,10 +44,8 @@ export interface KafkaOptions {
   logger?: Logger
 }
 
-export interface KafkaBroker extends ServerProcess {
-  /** host:port of the plaintext listener. */
-  address: string
-}
+/** `address` is HOST:PORT. */
+export type KafkaBroker = ServerProcess & { address: string }
 
 /** Starts one broker with its own controller, and waits until it serves. Start a cluster's brokers side by side. */
 export async function startKafka(options: KafkaOptions): Promise<KafkaBroker> {
@@ -61,7 +56,7 @@ export async function startKafka(options: KafkaOptions): Promise<KafkaBroker> {
   await endAbandonedKafka(dir)
 
   const port = options.port ?? (await freePort())
-  const network = networkProperties(options, port, options.controllerPort ?? (await freePort()))
+  const network = networkProperties(options.login, port, options.controllerPort ?? (await freePort()))
   await writeFile(settings, formatProperties({ ...LONE_BROKER, ...network, 'log.dirs': data, ...options.properties }))
 
   if (!existsSync(join(data, 'meta.properties'))) {
@@ -89,18 +84,14 @@ export async function kafkaJava(logger: Logger = silentLogger): Promise<{ java: 
 
 export const newClusterId = (): string => randomBytes(16).toString('base64url')
 
-function networkProperties(options: KafkaOptions, port: number, controllerPort: number): Properties {
-  const { nodeId = 1, listeners, login } = options
+function networkProperties(login: KafkaLogin | undefined, port: number, controllerPort: number): Properties {
   const protocol = login ? 'SASL_PLAINTEXT' : 'PLAINTEXT'
-  const clients = Object.entries({ [protocol]: port, ...listeners })
-  const addresses = clients.map(([name, number]) => `${name}://${LOOPBACK}:${number}`).join()
   return {
-    'node.id': nodeId,
     // A static quorum is not written into the data, so the ports may differ from one start to the next.
-    'controller.quorum.voters': `${nodeId}@${LOOPBACK}:${controllerPort}`,
-    listeners: `${addresses},CONTROLLER://${LOOPBACK}:${controllerPort}`,
-    'advertised.listeners': addresses,
-    'listener.security.protocol.map': [`CONTROLLER:${protocol}`, ...clients.map(([name]) => `${name}:${name}`)].join(),
+    'controller.quorum.voters': `1@${LOOPBACK}:${controllerPort}`,
+    listeners: `${protocol}://${LOOPBACK}:${port},CONTROLLER://${LOOPBACK}:${controllerPort}`,
+    'advertised.listeners': `${protocol}://${LOOPBACK}:${port}`,
+    'listener.security.protocol.map': `CONTROLLER:${protocol},${protocol}:${protocol}`,
     'inter.broker.listener.name': protocol,
     ...(login && loginProperties(login)),
   }

@@ -5,7 +5,7 @@ import { MAX_BATCH_BYTES } from './protocol/batch-encoder'
 import { type Address, Connection, type ConnectionSettings, formatAddress } from './protocol/connection'
 import { check, Code, faultOf } from './protocol/error-codes'
 import { type AnswerOf, findCoordinator, metadata, type Request } from './protocol/requests'
-import { RetriableError, retrying } from './protocol/retry'
+import { allAnswered, RetriableError, retrying } from './protocol/retry'
 import { inRounds } from './rounds'
 import { StallWatch } from './stall-watch'
 
@@ -23,6 +23,8 @@ const DISTANT_MS = 20
 
 export type Metadata = AnswerOf<typeof metadata>
 
+type Action<At, T> = (leader: Address, led: At[]) => Promise<T>
+
 export interface Survey {
   readonly liveBrokers: number
   readonly controller: Address
@@ -39,8 +41,8 @@ export class Cluster {
   private readonly lanes = new Map<string, Connection>()
   /** Those of the lanes, and those that have been replaced and still await answers. */
   private readonly connections = new Set<Connection>()
-  /** A partition that has no leader has null. */
-  private readonly leaders = new Map<string, Promise<Map<number, Address | null>>>()
+  /** For each topic, the answer that names its leaders. */
+  private readonly described = new Map<string, Promise<Metadata>>()
   /** Topics that are looked up at the same moment share one request. */
   private readonly describeWithOthers = inRounds((topics: string[]) => this.describe([...new Set(topics)]))
   /** Whom to ask for metadata. One that fails goes to the back. */
@@ -77,14 +79,12 @@ export class Cluster {
     return connection.send(request, waitMs)
   }
 
-  async sendToAny<T>(request: Request<T>, lane = QUICK_LANE): Promise<T> {
+  sendToAny<T>(request: Request<T>, lane = QUICK_LANE): Promise<T> {
     const [informant] = this.informants
-    try {
-      return await this.send(informant, lane, request)
-    } catch (error) {
+    return this.send(informant, lane, request).catch((error: unknown) => {
       if (this.informants[0] === informant) this.changeInformant()
       throw error
-    }
+    })
   }
 
   /** Asks a broker afresh. */
@@ -115,40 +115,32 @@ export class Cluster {
     return retrying(async () => (await this.survey([topic])).partitionCounts.get(topic) ?? null)
   }
 
-  limitBatches(bytes: number): void {
-    this.maxBatchBytes = Math.min(this.maxBatchBytes, bytes)
-  }
-
   /** Takes these brokers as informants, the first as the next to ask. */
   meet(brokers: readonly Address[]): void {
     const distinct = new Map([...brokers, ...this.seeds].map((address) => [formatAddress(address), address]))
     this.informants = [...distinct.values()]
   }
 
-  /** Remembered until `forgetLeaders`, which callers owe after any fault. */
-  async leaderOf({ topic, partition }: TopicPartition): Promise<Address> {
-    const lookup = this.leaders.get(topic) ?? this.lookUpLeaders(topic)
-    this.leaders.set(topic, lookup)
+  /** One attempt at an action for each broker that leads some of these. After a fault, they are looked up again. */
+  async toLeaders<At extends TopicPartition, T>(all: readonly At[], act: Action<At, T>): Promise<T[]> {
     try {
-      const leader = (await lookup).get(partition)
-      if (leader === undefined)
-        throw faultOf(Code.unknownTopicOrPartition, `describe partition ${partition} of topic ${topic}`)
-      if (leader === null) throw new RetriableError(`Partition ${partition} of topic ${topic} has no leader.`)
-      return leader
+      const found = await Promise.all(all.map(async (at) => ({ at, leader: await this.leaderOf(at) })))
+      const brokers = [...groupBy(found, ({ leader }) => formatAddress(leader)).values()]
+      const ledBy = (own: typeof found): At[] => own.map(({ at }) => at)
+      return await allAnswered(brokers.map((own) => act(own[0].leader, ledBy(own))))
     } catch (error) {
-      if (this.leaders.get(topic) === lookup) this.forgetLeaders(topic)
+      for (const { topic } of all) this.forgetLeaders(topic)
       throw error
     }
   }
 
-  async byLeader<At extends TopicPartition>(partitions: readonly At[]): Promise<{ leader: Address; led: At[] }[]> {
-    const found = await Promise.all(partitions.map(async (at) => ({ at, leader: await this.leaderOf(at) })))
-    const brokers = groupBy(found, ({ leader }) => formatAddress(leader))
-    return Array.from(brokers.values(), (own) => ({ leader: own[0].leader, led: own.map(({ at }) => at) }))
+  /** The same for one partition, with retries. */
+  async withLeader<T>(at: TopicPartition, act: (leader: Address) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    return (await retrying(() => this.toLeaders([at], act), { signal }))[0]
   }
 
   forgetLeaders(topic: string): void {
-    this.leaders.delete(topic)
+    this.described.delete(topic)
     // A broker that is cut off from the controller goes on answering, with stale metadata.
     const now = performance.now()
     if (now - this.lastDoubtAt > DOUBT_MS) this.firstDoubtAt = now
@@ -156,16 +148,6 @@ export class Cluster {
     if (now - this.firstDoubtAt <= DOUBT_MS) return
     this.firstDoubtAt = now
     this.changeInformant()
-  }
-
-  /** Tries again after a passing fault, with whoever leads by then. */
-  withLeader<T>(at: TopicPartition, action: (leader: Address) => Promise<T>, signal?: AbortSignal): Promise<T> {
-    const attempt = async (): Promise<T> =>
-      action(await this.leaderOf(at)).catch((error: unknown) => {
-        this.forgetLeaders(at.topic)
-        throw error
-      })
-    return retrying(attempt, { signal })
   }
 
   /** Drops a lane's connections, and with them any request that waits there. */
@@ -188,12 +170,17 @@ export class Cluster {
     this.informants = [...this.informants.slice(1), this.informants[0]]
   }
 
-  private async lookUpLeaders(topic: string): Promise<Map<number, Address | null>> {
-    const { brokers, topics } = await this.describeWithOthers(topic)
-    const described = topics.find((one) => one.topic === topic)
-    check(described?.errorCode ?? Code.unknownTopicOrPartition, `describe topic ${topic}`)
-    const addressOf = (id: number): Address | null => brokers.find(({ nodeId }) => nodeId === id) ?? null
-    return new Map(described?.partitions.map(({ partition, leader }) => [partition, addressOf(leader)]))
+  private async leaderOf({ topic, partition }: TopicPartition): Promise<Address> {
+    const lookup = this.described.get(topic) ?? this.describeWithOthers(topic)
+    this.described.set(topic, lookup)
+    const { brokers, topics } = await lookup
+    const { errorCode = Code.unknownTopicOrPartition, partitions } = topics.find((one) => one.topic === topic) ?? {}
+    check(errorCode, `describe topic ${topic}`)
+    const found = partitions?.find((one) => one.partition === partition)
+    if (!found) throw faultOf(Code.unknownTopicOrPartition, `describe partition ${partition} of topic ${topic}`)
+    const leader = brokers.find(({ nodeId }) => nodeId === found.leader)
+    if (!leader) throw new RetriableError(`Partition ${partition} of topic ${topic} has no leader.`)
+    return leader
   }
 }
 
@@ -206,7 +193,8 @@ export class Coordinator {
   constructor(
     readonly cluster: Cluster,
     private readonly kind: 'group' | 'transactional id',
-    readonly id: string,
+    private readonly id: string,
+    readonly lane = QUICK_LANE,
   ) {
     this.subject = `${kind} ${id}`
   }
@@ -218,14 +206,11 @@ export class Coordinator {
     return (this.address = found.coordinator)
   }
 
-  async send<T>(lane: string, request: Request<T>, waitMs = 0): Promise<T> {
-    const address = await this.locate()
-    try {
-      return await this.cluster.send(address, lane, request, waitMs)
-    } catch (error) {
+  async send<T>(request: Request<T>, waitMs = 0): Promise<T> {
+    return this.cluster.send(await this.locate(), this.lane, request, waitMs).catch((error: unknown) => {
       this.address = null
       throw error
-    }
+    })
   }
 
   /** Throws for an error code, and looks the coordinator up again next time if it may have moved. */

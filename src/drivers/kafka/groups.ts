@@ -1,6 +1,7 @@
+import { randomUUID } from 'node:crypto'
 import type { Log } from '../../log/log'
 import type { Logger } from '../../support/logger'
-import { type Cluster, Coordinator, QUICK_LANE } from './cluster'
+import { type Cluster, Coordinator } from './cluster'
 import { GroupMember, type Members } from './membership'
 import { Code } from './protocol/error-codes'
 import { deleteGroups, describeGroups } from './protocol/requests'
@@ -9,17 +10,15 @@ import { RetriableError, retrying } from './protocol/retry'
 /** Just over the least that brokers allow by default, which is 6 s. */
 const SESSION_TIMEOUT_MS = 7000
 
+type GroupCall = 'join' | 'groupMembers' | 'deleteGroups' | 'close'
+
 /** Closing leaves every group, and then closes the cluster. */
-export function groupCalls(
-  cluster: Cluster,
-  logger: Logger,
-): Pick<Log, 'join' | 'groupMembers' | 'deleteGroups' | 'close'> {
+export function groupCalls(cluster: Cluster, logger: Logger): Pick<Log, GroupCall> {
   const members: Members = { all: new Set(), sessionMs: SESSION_TIMEOUT_MS }
-  const coordinatorOf = (group: string): Coordinator => new Coordinator(cluster, 'group', group)
 
   async function deleteGroup(group: string): Promise<void> {
-    const coordinator = coordinatorOf(group)
-    const [{ errorCode }] = (await coordinator.send(QUICK_LANE, deleteGroups({ groups: [group] }))).groups
+    const coordinator = new Coordinator(cluster, 'group', group)
+    const [{ errorCode }] = (await coordinator.send(deleteGroups({ groups: [group] }))).groups
     // Dead members are given the time to expire.
     if (errorCode === Code.nonEmptyGroup)
       throw new RetriableError(`Group ${group} still has members. Stop them first.`, 1.5 * members.sessionMs)
@@ -29,15 +28,16 @@ export function groupCalls(
   return {
     /** Resolves once the coordinator is found. The first share comes later, even if it is empty. */
     async join(options) {
-      const coordinator = coordinatorOf(options.group)
+      // A lane of its own, because a join waits for the whole group.
+      const coordinator = new Coordinator(cluster, 'group', options.group, `group-${randomUUID()}`)
       await retrying(() => coordinator.locate())
       return new GroupMember(options, coordinator, members, logger)
     },
 
     groupMembers: (group) =>
       retrying(async () => {
-        const coordinator = coordinatorOf(group)
-        const [found] = (await coordinator.send(QUICK_LANE, describeGroups({ groups: [group] }))).groups
+        const coordinator = new Coordinator(cluster, 'group', group)
+        const [found] = (await coordinator.send(describeGroups({ groups: [group] }))).groups
         if (found.errorCode !== Code.groupIdNotFound) coordinator.check(found.errorCode, `describe group ${group}`)
         return found.members.map(({ clientId, host }) => `${clientId} at ${host.replace(/^\//, '')}`)
       }),

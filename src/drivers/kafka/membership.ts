@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto'
 import { type GroupOptions, type Membership, type TopicPartition, partitionKey } from '../../log/log'
 import { Wakeup, systemClock, unlessAborted } from '../../support/clock'
 import { messageOf, UnavailableError } from '../../support/errors'
@@ -29,8 +28,6 @@ export interface Members {
  * members may hold a task for a moment: fencing, not the group, is what keeps them apart.
  */
 export class GroupMember implements Membership {
-  /** Its own, because a join waits for the whole group. */
-  private readonly lane = `group-${randomUUID()}`
   private readonly stopped = new AbortController()
   private readonly positions = new Map<string, TopicPartition & { offset: number }>()
   private readonly nap = new Wakeup(systemClock)
@@ -54,7 +51,10 @@ export class GroupMember implements Membership {
     private readonly logger: Logger,
   ) {
     members.all.add(this)
-    void this.run()
+    this.run().catch((error: unknown) => {
+      void this.leave()
+      options.onFailed(error as Error)
+    })
   }
 
   /** During a rebalance, waits for its outcome. */
@@ -89,11 +89,7 @@ export class GroupMember implements Membership {
         if (this.hasLeft()) return
         this.generation = null
         this.loseShare()
-        if (!(error instanceof UnavailableError)) {
-          void this.leave()
-          this.options.onFailed(error as Error)
-          return
-        }
+        if (!(error instanceof UnavailableError)) throw error
         this.logger.warn(`Still trying to join ${this.coordinator.subject}. ${messageOf(error)}`)
       }
       if (this.generation !== null && !this.hasLeft()) await this.nap.wait(HEARTBEAT_MS)
@@ -112,11 +108,7 @@ export class GroupMember implements Membership {
     const { sessionMs } = this.members
     const protocols = [{ name: 'tsqr-sticky', subscription: encodeSubscription(topic, this.share ?? []) }]
     const join = requests.joinGroup({ group, memberId: this.memberId, sessionMs, rebalanceMs: sessionMs, protocols })
-    const { errorCode, memberId, generation, leaderId, members } = await this.coordinator.send(
-      this.lane,
-      join,
-      sessionMs,
-    )
+    const { errorCode, memberId, generation, leaderId, members } = await this.coordinator.send(join, sessionMs)
     const longer = LONGER_SESSIONS_MS.find((timeoutMs) => timeoutMs > sessionMs)
     if (errorCode === Code.invalidSessionTimeout && longer !== undefined) {
       this.members.sessionMs = Math.max(this.members.sessionMs, longer)
@@ -130,15 +122,14 @@ export class GroupMember implements Membership {
     const claims = members.map((member) => ({ ...member, owned: decodeSubscription(member.subscription) }))
     const assigned = leaderId === memberId ? [...assignSticky(claims, this.sharedOut)] : []
     const shares = assigned.map(([memberId, share]) => ({ memberId, share: encodeShare(topic, share) }))
-    const sync = requests.syncGroup({ group, memberId, generation, shares })
-    const synced = await this.coordinator.send(this.lane, sync, sessionMs)
+    const synced = await this.coordinator.send(requests.syncGroup({ group, memberId, generation, shares }), sessionMs)
     if (!this.accepts(synced.errorCode)) throw this.rebalancing()
     this.generation = generation
     this.announce(decodeShare(synced.share))
   }
 
   private async heartbeat(generation: number): Promise<void> {
-    const { errorCode } = await this.coordinator.send(this.lane, requests.heartbeat({ ...this.identity(), generation }))
+    const { errorCode } = await this.coordinator.send(requests.heartbeat(this.identity(generation)))
     if (generation === this.generation && !this.accepts(errorCode)) this.askToRejoin()
   }
 
@@ -181,25 +172,25 @@ export class GroupMember implements Membership {
   private async commitPositions(): Promise<void> {
     if (this.generation === null || this.positions.size === 0) return
     const positions = [...this.positions.values()]
-    const request = requests.offsetCommit({ ...this.identity(), generation: this.generation, positions })
+    const request = requests.offsetCommit({ ...this.identity(this.generation), positions })
     this.positions.clear()
     this.reportedAt = performance.now()
-    await this.coordinator.send(this.lane, request)
+    await this.coordinator.send(request)
   }
 
   /** Best effort: the session timeout removes a member that could not say goodbye. */
   private async depart(): Promise<void> {
-    const { cluster } = this.coordinator
+    const { cluster, lane } = this.coordinator
     this.stopped.abort()
     this.nap.signal()
     const goodbye = async (): Promise<void> => {
-      if (this.generation === null) cluster.closeLane(this.lane) // A join may be waiting there.
+      if (this.generation === null) cluster.closeLane(lane) // A join may be waiting there.
       await this.commitPositions()
-      const { group, memberId } = this.identity()
-      if (memberId) await this.coordinator.send(this.lane, requests.leaveGroup({ group, members: [{ memberId }] }))
+      const [{ group }, { memberId }] = [this.options, this]
+      if (memberId) await this.coordinator.send(requests.leaveGroup({ group, members: [{ memberId }] }))
     }
     await unlessAborted(goodbye(), AbortSignal.timeout(LEAVE_TIMEOUT_MS)).catch(() => {})
-    cluster.closeLane(this.lane)
+    cluster.closeLane(lane)
     this.members.all.delete(this)
   }
 
@@ -207,8 +198,8 @@ export class GroupMember implements Membership {
     return this.stopped.signal.aborted
   }
 
-  private identity(): { group: string; memberId: string } {
-    return { group: this.options.group, memberId: this.memberId }
+  private identity(generation: number): requests.FieldsOf<typeof requests.heartbeat> {
+    return { group: this.options.group, generation, memberId: this.memberId }
   }
 
   private rebalancing(): RetriableError {

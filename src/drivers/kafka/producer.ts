@@ -5,7 +5,7 @@ import { type EncodedBatch, encodeBatches } from './protocol/batch-encoder'
 import type { Address } from './protocol/connection'
 import { Code, Denied, faultOf, isAmong, Superseded } from './protocol/error-codes'
 import { produce, type ProducerIdentity } from './protocol/requests'
-import { RetriableError, retrying } from './protocol/retry'
+import { allAnswered, retrying } from './protocol/retry'
 
 /** A broker recognises a repeat of any of a producer's last five batches on a partition. */
 const BATCHES_IN_FLIGHT = 5
@@ -55,7 +55,8 @@ export class Producer {
 
   async deliver(queues: readonly PartitionQueue[]): Promise<void> {
     const unsent = (): PartitionQueue[] => queues.filter(({ batches }) => batches.length > 0)
-    while (unsent().length > 0) await retrying(() => this.sendWave(unsent()))
+    const sendWave = (): Promise<unknown> => this.cluster.toLeaders(unsent(), (leader, led) => this.ship(leader, led))
+    while (unsent().length > 0) await retrying(sendWave)
   }
 
   /** FencedError if the code means that a transaction of this producer can no longer commit. */
@@ -65,42 +66,28 @@ export class Producer {
     return new FencedError(`Another writer has taken transactional id ${id}, or its transaction timed out.`)
   }
 
-  /** Sends the next few batches of every queue, and waits for every answer before it throws for any. */
-  private async sendWave(queues: readonly PartitionQueue[]): Promise<void> {
-    const brokers = await this.cluster.byLeader(queues)
-    const faults = (await Promise.all(brokers.map(({ leader, led }) => this.ship(leader, led)))).flat()
-    if (faults.length === 0) return
-    for (const { topic } of queues) this.cluster.forgetLeaders(topic)
-    throw faults.find((fault) => !(fault instanceof RetriableError)) ?? faults[0]
-  }
-
-  /** Takes acknowledged batches out of their queues, and returns the faults. */
-  private async ship(leader: Address, queues: readonly PartitionQueue[]): Promise<Error[]> {
+  /** Sends the next few batches of every queue, and takes those that are acknowledged out of it. */
+  private async ship(leader: Address, queues: readonly PartitionQueue[]): Promise<void> {
     const { transactionalId } = this.identity
     const mayRiskMore = transactionalId !== null && this.cluster.isDistant
     const loads = planRequests(queues, mayRiskMore ? DISTANT_BATCHES_IN_FLIGHT : BATCHES_IN_FLIGHT)
-    const answers = await Promise.allSettled(
-      loads.map((batches) => this.cluster.send(leader, this.lane, produce({ transactionalId, batches }))),
-    )
-    const faults: Error[] = []
-    answers.forEach((answer, index) => {
-      if (answer.status === 'rejected') return void faults.push(answer.reason as Error)
-      const codes = new Map(answer.value.partitions.map((outcome) => [partitionKey(outcome), outcome.errorCode]))
-      for (const { queue, parts } of loads[index]) {
-        // Whatever was said of a batch behind a failed one, it is sent again after it.
-        if (queue.batches[0].parts !== parts) continue
-        const code = codes.get(partitionKey(queue)) ?? -1
-        if (code === Code.none || code === Code.duplicateSequence) {
-          queue.batches.shift()
-          queue.acknowledgedAt = performance.now()
-          continue
-        }
-        const action =
-          code === Denied.transactionalId ? `use transactional id ${transactionalId}` : `write to topic ${queue.topic}`
-        faults.push(this.fencedBy(code) ?? faultOf(code, action))
-      }
+    const outcomes = loads.flatMap((batches) => {
+      const codes = this.cluster
+        .send(leader, this.lane, produce({ transactionalId, batches }))
+        .then(({ partitions }) => new Map(partitions.map((one) => [partitionKey(one), one.errorCode])))
+      return batches.map(async (batch) => this.settle(batch, (await codes).get(partitionKey(batch))))
     })
-    return faults
+    await allAnswered(outcomes)
+  }
+
+  private settle({ queue, parts }: Shipment, code: number = Code.unknownServerError): void {
+    // Whatever was said of a batch behind a failed one, it is sent again after it.
+    if (queue.batches[0].parts !== parts) return
+    const denied = code === Denied.transactionalId
+    const action = denied ? `use transactional id ${this.identity.transactionalId}` : `write to topic ${queue.topic}`
+    if (code !== Code.none && code !== Code.duplicateSequence) throw this.fencedBy(code) ?? faultOf(code, action)
+    queue.batches.shift()
+    queue.acknowledgedAt = performance.now()
   }
 }
 

@@ -1,5 +1,5 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { Connection, type ConnectionSettings, type ConnectionWatcher } from './protocol/connection'
-import { pause } from './protocol/retry'
 
 /** An answer that is this overdue sets off a probe. */
 const PROBE_AFTER_MS = 2000
@@ -64,7 +64,7 @@ export class StallWatch implements ConnectionWatcher {
       const tookMs = suspect.overdueMs - overdueMs
       this.probes.set(suspect, { silentSince, dropAtMs: suspect.overdueMs + tookMs + LAST_CHANCE_MS })
     } else {
-      await pause(PROBE_PAUSE_MS)
+      await sleep(PROBE_PAUSE_MS)
     }
     probe.close()
     this.probing.delete(broker)

@@ -46,11 +46,7 @@ export class TopicCreator {
     const { outcomes } = await this.cluster.send(found.controller, ADMIN_LANE, createTopics({ topics }))
     const made = outcomes.filter(({ errorCode }) => errorCode === Code.none).map(({ topic }) => topic)
     for (const topic of made) this.made.add(topic)
-    if (made.length > 0)
-      this.warnOfShortfall(
-        specs.filter(({ name }) => made.includes(name)),
-        found,
-      )
+    if (made.length > 0) this.warnOfShortfall(specs, made, found)
     const failed = outcomes.find(({ errorCode: code }) => code !== Code.none && code !== Code.topicAlreadyExists)
     const asked = topics.find(({ topic }) => topic === failed?.topic)
     if (failed && asked) await this.askForLess(asked, failed.errorCode, failed.errorMessage, found)
@@ -76,10 +72,11 @@ export class TopicCreator {
     this.refused.add(formatSetting(setting))
   }
 
-  private warnOfShortfall(specs: readonly TopicSpec[], { liveBrokers }: Survey): void {
+  private warnOfShortfall(asked: readonly TopicSpec[], made: readonly string[], { liveBrokers }: Survey): void {
     if (this.replicas > liveBrokers && this.chosenReplicas === undefined) {
       this.logger.warn(`A Kafka broker is down. New topics get ${this.replicas} replicas all the same.`)
     }
+    const specs = asked.filter(({ name }) => made.includes(name))
     const required = specs.flatMap((spec) => listSettings(requiredSettings(spec)).map(formatSetting))
     const dropped = [...new Set(required)].filter((setting) => this.refused.has(setting))
     if (dropped.length === 0) return
@@ -97,12 +94,8 @@ export class TopicCreator {
       'min.insync.replicas': this.replicas >= FULL_REPLICATION ? '2' : '1',
       ...requiredSettings(spec),
     }
-    return {
-      topic: spec.name,
-      partitions: spec.partitions,
-      replicas: this.replicas,
-      settings: listSettings(settings).filter((setting) => !this.refused.has(formatSetting(setting))),
-    }
+    const allowed = listSettings(settings).filter((setting) => !this.refused.has(formatSetting(setting)))
+    return { topic: spec.name, partitions: spec.partitions, replicas: this.replicas, settings: allowed }
   }
 }
 

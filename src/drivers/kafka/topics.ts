@@ -3,7 +3,7 @@ import { messageOf } from '../../support/errors'
 import type { Logger } from '../../support/logger'
 import { ADMIN_LANE, type Cluster, QUICK_LANE } from './cluster'
 import { EARLIEST } from './offsets'
-import { unlessUnserved } from './protocol/connection'
+import { type Address, unlessUnserved } from './protocol/connection'
 import { check, Code } from './protocol/error-codes'
 import * as requests from './protocol/requests'
 import { RetriableError, retrying } from './protocol/retry'
@@ -26,7 +26,8 @@ export function topicCalls(cluster: Cluster, logger: Logger, replicas?: number):
     const unready = lacking.at(0)?.name ?? names.find((name) => !settings.has(name))
     if (unready === undefined) {
       for (const { name, value } of [...settings.values()].flatMap((own) => own ?? []))
-        if (name === 'max.message.bytes') cluster.limitBatches(Number(value ?? Infinity))
+        if (name === 'max.message.bytes')
+          cluster.maxBatchBytes = Math.min(cluster.maxBatchBytes, Number(value ?? Infinity))
       return checkLeaders(cluster, specs)
     }
     const todo = lacking.filter(({ name }) => !changed.has(name))
@@ -99,15 +100,13 @@ async function checkLeaders(cluster: Cluster, specs: readonly TopicSpec[]): Prom
   const all = specs.flatMap(({ name: topic, partitions: length }) =>
     Array.from({ length }, (_, partition) => ({ topic, partition, timeMs: EARLIEST })),
   )
-  try {
-    const asked = (await cluster.byLeader(all)).map(({ leader, led: partitions }) =>
-      cluster.send(leader, QUICK_LANE, requests.listOffsets({ isolation: requests.Isolation.uncommitted, partitions })),
-    )
-    for (const { topic, errorCode } of (await Promise.all(asked)).flatMap(({ partitions }) => partitions))
+  const ask = async (leader: Address, partitions: typeof all): Promise<void> => {
+    const request = requests.listOffsets({ isolation: requests.Isolation.uncommitted, partitions })
+    for (const { topic, errorCode } of (await cluster.send(leader, QUICK_LANE, request)).partitions)
       check(errorCode, `list the offsets of topic ${topic}`)
-  } catch (error) {
-    for (const { name } of specs) cluster.forgetLeaders(name)
+  }
+  await cluster.toLeaders(all, ask).catch((error: unknown) => {
     // Opening many logs can take longer than an unknown partition is otherwise waited for.
     throw error instanceof RetriableError ? new RetriableError(error.message) : error
-  }
+  })
 }

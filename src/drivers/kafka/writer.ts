@@ -13,26 +13,27 @@ const WRITER_LANES = 16
 
 export function fencer(cluster: Cluster): Log['fence'] {
   // A task that starts again finds its coordinator known and its connection open.
-  const known = new Map<string, { lane: string; coordinator: Coordinator }>()
-  return (transactionalId) => {
-    const { lane, coordinator } = known.get(transactionalId) ?? {
-      lane: `write-${known.size % WRITER_LANES}`,
-      coordinator: new Coordinator(cluster, 'transactional id', transactionalId),
-    }
-    known.set(transactionalId, { lane, coordinator })
-    const request = initProducerId({ transactionalId, transactionTimeoutMs: TRANSACTION_TIMEOUT_MS })
+  const known = new Map<string, Coordinator>()
+  return (id) => {
+    const nextLane = `write-${known.size % WRITER_LANES}`
+    const coordinator = known.get(id) ?? new Coordinator(cluster, 'transactional id', id, nextLane)
+    known.set(id, coordinator)
+    const request = initProducerId({ transactionalId: id, transactionTimeoutMs: TRANSACTION_TIMEOUT_MS })
     // The coordinator answers CONCURRENT_TRANSACTIONS until every marker of the last transaction is replicated.
     return retrying(async () => {
-      const { errorCode, ...identity } = await coordinator.send(lane, request)
+      const { errorCode, ...identity } = await coordinator.send(request)
       if (errorCode === Superseded.epoch)
         throw new RetriableError(`Another writer is taking ${coordinator.subject} too.`)
       coordinator.check(errorCode, `use ${coordinator.subject}`)
-      return transactionalWriter(coordinator, lane, new Producer(cluster, lane, { ...identity, transactionalId }))
+      return transactionalWriter(
+        coordinator,
+        new Producer(cluster, coordinator.lane, { ...identity, transactionalId: id }),
+      )
     })
   }
 }
 
-function transactionalWriter(coordinator: Coordinator, lane: string, producer: Producer): Writer {
+function transactionalWriter(coordinator: Coordinator, producer: Producer): Writer {
   /** Why no further transaction may begin. */
   let spent: Error | null = null
 
@@ -43,7 +44,7 @@ function transactionalWriter(coordinator: Coordinator, lane: string, producer: P
   }
 
   async function enlist(partitions: readonly TopicPartition[]): Promise<void> {
-    const answer = await coordinator.send(lane, addPartitionsToTransaction({ ...producer.identity, partitions }))
+    const answer = await coordinator.send(addPartitionsToTransaction({ ...producer.identity, partitions }))
     const failed = answer.partitions.filter(({ errorCode }) => errorCode !== Code.none)
     if (failed.length === 0) return
     const { topic, errorCode } = failed.find(({ errorCode }) => errorCode !== Code.operationNotAttempted) ?? failed[0]
@@ -53,7 +54,7 @@ function transactionalWriter(coordinator: Coordinator, lane: string, producer: P
 
   async function end(outcome: 'commit' | 'abort'): Promise<void> {
     const request = endTransaction({ ...producer.identity, commits: Number(outcome === 'commit') })
-    const { errorCode } = await coordinator.send(lane, request).catch((error: unknown) => {
+    const { errorCode } = await coordinator.send(request).catch((error: unknown) => {
       // The lost request may yet arrive, and would then commit half of this epoch's next transaction.
       if (error instanceof ConnectionFault) spent = new UnavailableError(error.message)
       throw error

@@ -32,6 +32,8 @@ const gaps: { readonly at: number; readonly bytes: Buffer }[] = []
 
 /** Of the record that is being decoded, once it is needed. */
 let decodedView: DataView | null = null
+/** Whether its large fields become handles to pooled memory. */
+let decodesPooled = false
 
 function viewOf(bytes: Buffer): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
@@ -46,24 +48,15 @@ function writeBytes(tap: Tap, bytes: Buffer): void {
   gaps.push({ at: tap.pos, bytes })
 }
 
-function readBytes(tap: Tap): Buffer {
-  const length = tap.readLong()
-  return tap.buf.subarray(tap.pos, (tap.pos += length))
-}
-
 class BytesType extends types.BytesType {
   _write(tap: Tap, bytes: Buffer): void {
     writeBytes(tap, bytes)
   }
 
   _read(tap: Tap): Buffer {
-    return Buffer.from(readBytes(tap))
-  }
-}
-
-class PooledBytesType extends BytesType {
-  override _read(tap: Tap): Buffer {
-    return concatenate([readBytes(tap)])
+    const length = tap.readLong()
+    const bytes = tap.buf.subarray(tap.pos, (tap.pos += length))
+    return decodesPooled ? concatenate([bytes]) : Buffer.from(bytes)
   }
 }
 
@@ -89,20 +82,11 @@ class DoublesType extends types.LogicalType {
     const length = tap.readLong()
     const start = tap.pos
     tap.pos += length
-    if (!isFew(length) || tap.pos > tap.buf.length) return this.fromBytes(tap.buf.subarray(start, tap.pos))
+    if (!isFew(length) || tap.pos > tap.buf.length)
+      return (decodesPooled ? holdDoubles : copyDoubles)(tap.buf.subarray(start, tap.pos))
     const [values, view] = [zeroedDoubles(length / 8), (decodedView ??= viewOf(tap.buf))]
     for (let i = 0; i < values.length; i++) values[i] = view.getFloat64(start + 8 * i, true)
     return values
-  }
-
-  protected fromBytes(bytes: Buffer): Float64Array {
-    return copyDoubles(bytes)
-  }
-}
-
-class PooledDoublesType extends DoublesType {
-  protected override fromBytes(bytes: Buffer): Float64Array {
-    return holdDoubles(bytes)
   }
 }
 
@@ -147,14 +131,14 @@ function isFew(bytes: number): boolean {
   return bytes <= 8 * FEW_DOUBLES && !isPooledSize(bytes)
 }
 
-/** For `encodeAfter` and `decodeFrom` alone. With `pooled`, a decoded record's large fields are handles to pooled memory. */
-export function compileSchema(schema: object, pooled = false): Type {
-  return Type.forSchema(schema as Avsc.Schema, {
-    logicalTypes: { doubles: pooled ? PooledDoublesType : DoublesType },
-    registry: { bytes: pooled ? new PooledBytesType() : new BytesType() },
+/** For `encodeAfter` and `decodeFrom` alone. */
+export function compileSchema(schema: object): Type {
+  const ourTypes = {
+    logicalTypes: { doubles: DoublesType },
+    registry: { bytes: new BytesType() },
     typeHook: listTypeOf,
-    omitRecordMethods: true,
-  })
+  }
+  return Type.forSchema(schema as Avsc.Schema, { ...ourTypes, omitRecordMethods: true })
 }
 
 /**
@@ -185,8 +169,9 @@ export function encodeAfter(header: Buffer, version: number, type: Type, record:
 }
 
 /** The record that fills the bytes from `start` on. */
-export function decodeFrom(bytes: Buffer, start: number, type: Type): unknown {
+export function decodeFrom(bytes: Buffer, start: number, type: Type, pooled = false): unknown {
   decodedView = null
+  decodesPooled = pooled
   const decoded = type.decode(bytes, start)
   if (decoded.offset !== bytes.length) throw new Error(decoded.offset < 0 ? 'truncated buffer' : 'trailing data')
   return decoded.value

@@ -67,14 +67,14 @@ export class RecordFormat<T extends object> {
   protected decodeBody(bytes: Buffer, start: number): T {
     const version = bytes[start] / 2
     if (version > this.version) throw newerFormat(this.name, version, this.version)
-    return decodeFrom(bytes, start + 1, this.load().afterVersion) as T
+    return decodeFrom(bytes, start + 1, this.load().afterVersion, this.options.pooled) as T
   }
 
   /** The version is kept from avsc, since adding it to a value and taking it out again would copy the value. */
   private load(): NonNullable<RecordFormat<T>['loaded']> {
     if (this.loaded) return this.loaded
     const schema = JSON.parse(this.schemaText) as { fields: unknown[] }
-    const afterVersion = compileSchema({ ...schema, fields: schema.fields.slice(1) }, this.options.pooled)
+    const afterVersion = compileSchema({ ...schema, fields: schema.fields.slice(1) })
     const canonical = afterVersion.schema() as { fields: unknown[] }
     canonical.fields.unshift(VERSION_FIELD)
     const header = Buffer.concat([SINGLE_OBJECT_MAGIC, fingerprint(JSON.stringify(canonical))])

@@ -67,7 +67,7 @@ test.concurrent.each([
   if (askedBefore) await member.stillOwns(0).then(() => sleep(300))
   const [{ memberId }] = (await describeGroup(group)).members
   const cluster = await reachCluster({ brokers }, silentLogger)
-  await new Coordinator(cluster, 'group', group).send('test', leaveGroup({ group, members: [{ memberId }] }))
+  await new Coordinator(cluster, 'group', group).send(leaveGroup({ group, members: [{ memberId }] }))
   cluster.close()
   await member.stillOwns(0)
   expect(shares.slice(0, 2)).toEqual([[0], []])

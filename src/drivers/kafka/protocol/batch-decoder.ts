@@ -29,7 +29,7 @@ interface Decoded {
 /** The committed records at or after an offset, and where to fetch next. It stops at a batch's end once it has enough. */
 export function decodeBatches(data: PartitionData, from: number, enoughRecords = Infinity): Decoded {
   const { batches } = data
-  const aborts = new AbortTracker(data.aborted)
+  const admits = abortFilter(data.aborted)
   const table = new BatchRecords()
   let [nextOffset, decodedBytes, largestBatch, leaderEpoch, at] = [from, 0, 0, -1, 0]
   try {
@@ -40,7 +40,7 @@ export function decodeBatches(data: PartitionData, from: number, enoughRecords =
       const batch = batches.subarray(at, end)
       verify(batch)
       const lastOffset = readInt64(batch, Field.baseOffset) + batch.readInt32BE(Field.lastOffsetDelta)
-      if (aborts.admits(batch, lastOffset) && lastOffset >= from) decodedBytes += table.add(batch, from)
+      if (admits(batch, lastOffset) && lastOffset >= from) decodedBytes += table.add(batch, from)
       nextOffset = Math.max(nextOffset, lastOffset + 1)
       leaderEpoch = batch.readInt32BE(Field.leaderEpoch)
       at = end
@@ -60,32 +60,28 @@ export function decodeBatches(data: PartitionData, from: number, enoughRecords =
 function verify(batch: Buffer): void {
   if (batch[Field.magic] < MAGIC) throw new Error('it is in a message format from before Kafka 0.11')
   if (batch.length < Field.records || batch[Field.magic] !== MAGIC) throw new Error('it is not a record batch')
-  if (crc32c(batch.subarray(Field.attributes)) !== batch.readUInt32BE(Field.crc)) {
-    throw new Error('the batch does not match its checksum')
-  }
+  const checksum = crc32c(batch.subarray(Field.attributes))
+  if (checksum !== batch.readUInt32BE(Field.crc)) throw new Error('the batch does not match its checksum')
 }
 
-/** Follows which producers are inside an aborted transaction, batch by batch, as the Java consumer does. */
-class AbortTracker {
-  /** The earliest last. A broker lists them in the order of their ends. */
-  private readonly upcoming: PartitionData['aborted'][number][]
-  private readonly aborting = new Set<bigint>()
-
-  constructor(aborted: PartitionData['aborted']) {
-    this.upcoming = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset)
-  }
-
-  /** Whether the batch holds records for a reader. Must see every batch, in order. */
-  admits(batch: Buffer, lastOffset: number): boolean {
+/**
+ * Tells whether a batch holds records for a reader, and must see every batch, in order. It follows which producers are
+ * inside an aborted transaction, as the Java consumer does.
+ */
+function abortFilter(aborted: PartitionData['aborted']): (batch: Buffer, lastOffset: number) => boolean {
+  // The earliest last. A broker lists them in the order of their ends.
+  const upcoming = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset)
+  const aborting = new Set<bigint>()
+  return (batch, lastOffset) => {
     const attributes = batch.readInt16BE(Field.attributes)
     if (!(attributes & (Attribute.transactional | Attribute.control))) return true
-    for (let next = this.upcoming.at(-1); next && next.firstOffset <= lastOffset; next = this.upcoming.at(-1)) {
-      this.aborting.add(next.producerId)
-      this.upcoming.pop()
+    for (let next = upcoming.at(-1); next && next.firstOffset <= lastOffset; next = upcoming.at(-1)) {
+      aborting.add(next.producerId)
+      upcoming.pop()
     }
     const producerId = batch.readBigInt64BE(Field.producerId)
-    if (!(attributes & Attribute.control)) return !this.aborting.has(producerId)
-    if (this.aborting.has(producerId) && isAbortMarker(batch)) this.aborting.delete(producerId)
+    if (!(attributes & Attribute.control)) return !aborting.has(producerId)
+    if (aborting.has(producerId) && isAbortMarker(batch)) aborting.delete(producerId)
     return false
   }
 }

@@ -140,9 +140,8 @@ export class Connection {
       const range = this.versions.get(apiKey)
       const isServed = range && range.minVersion <= apiVersion && apiVersion <= range.maxVersion
       if (isServed) return await this.exchange(request, waitMs)
-      throw new UnservedError(
-        `Version ${apiVersion} of ${apiName} is not served by ${this.name}. Use Kafka 2.4 to 4.x.`,
-      )
+      const problem = `Version ${apiVersion} of ${apiName} is not served by ${this.name}.`
+      throw new UnservedError(`${problem} Use Kafka 2.4 to 4.x.`)
     } finally {
       if (--this.callers === 0 && !this.usable) this.close()
     }
@@ -187,9 +186,8 @@ export class Connection {
   private explain(error: NodeJS.ErrnoException & { reason?: string }): Error {
     const code = error.code ?? messageOf(error)
     // Once a handshake has passed, a TLS error is damage on the way and not a matter of settings.
-    if (this.versions.size > 0 || !CERTIFICATE_FAULT.test(code)) {
-      return new ConnectionFault(`Cannot reach ${this.name} (${code}).`)
-    }
+    const isPassing = this.versions.size > 0 || !CERTIFICATE_FAULT.test(code)
+    if (isPassing) return new ConnectionFault(`Cannot reach ${this.name} (${code}).`)
     const remedy = code.includes('ALERT')
       ? 'It may want a client certificate, or not trust the one given.'
       : 'Check the CA certificate and the host name, and that this port speaks TLS.'

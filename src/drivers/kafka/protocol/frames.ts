@@ -1,14 +1,13 @@
 import { allocateBytes } from '../../../kernels/buffer-pool'
 
 const SIZE_BYTES = 4
-const SCRATCH_BYTES = 16 * 1024
 const MAX_FRAME_BYTES = 256 * 1024 * 1024
 
-/** Cuts a byte stream into size-prefixed frames. A socket reads into `space()`, so a large frame is never copied. */
+/** Cuts a byte stream into size-prefixed frames. A socket reads into `space()`, so a frame is never copied. */
 export class FrameReader {
-  private readonly scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES)
-  /** The frame being filled, or null while bytes go to the scratch buffer. */
-  private frame: Buffer | null = null
+  private readonly prefix = Buffer.alloc(SIZE_BYTES)
+  /** What is being filled: the prefix and a frame in turn. */
+  private target: Buffer = this.prefix
   private filled = 0
 
   constructor(
@@ -17,43 +16,18 @@ export class FrameReader {
   ) {}
 
   space(): Buffer {
-    return (this.frame ?? this.scratch).subarray(this.filled)
+    return this.target.subarray(this.filled)
   }
 
   /** Takes in the bytes that were read into the last `space()`. */
   advance(bytes: number): void {
-    this.filled += bytes
-    if (this.frame === null) {
-      this.cutScratch()
-      return
-    }
-    if (this.filled < this.frame.length) return
-    const { frame } = this
-    this.frame = null
+    const { target, prefix } = this
+    if ((this.filled += bytes) < target.length) return
     this.filled = 0
-    this.onFrame(frame)
-  }
-
-  private cutScratch(): void {
-    const { scratch, filled: end } = this
-    let at = 0
-    this.filled = 0
-    while (end - at >= SIZE_BYTES) {
-      const size = scratch.readInt32BE(at)
-      if (size < SIZE_BYTES || size > MAX_FRAME_BYTES) {
-        this.onNonsense(scratch[at])
-        return
-      }
-      const frame = allocateBytes(size)
-      const copied = scratch.copy(frame, 0, at + SIZE_BYTES, end)
-      at += SIZE_BYTES + copied
-      if (copied < size) {
-        this.frame = frame
-        this.filled = copied
-        return
-      }
-      this.onFrame(frame)
-    }
-    this.filled = scratch.copy(scratch, 0, at, end)
+    this.target = prefix
+    const size = prefix.readInt32BE()
+    if (target !== prefix) this.onFrame(target)
+    else if (size < SIZE_BYTES || size > MAX_FRAME_BYTES) this.onNonsense(prefix[0])
+    else this.target = allocateBytes(size)
   }
 }

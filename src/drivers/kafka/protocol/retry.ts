@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises'
+import { sleep, systemClock } from '../../../support/clock'
 import { TsqrError, UnavailableError } from '../../../support/errors'
 
 /** Long enough for a cluster to notice a dead broker and move its partitions. */
@@ -37,13 +37,15 @@ export async function retrying<T>(
       suspectSince = fault.finalAfterMs === Infinity ? undefined : (suspectSince ?? now)
       if (now - (suspectSince ?? now) >= fault.finalAfterMs) throw new TsqrError(fault.message)
       const pauseMs = Math.min(firstPauseMs + PAUSE_SHARE * (now - failingSince), LONGEST_PAUSE_MS)
-      if (now - failingSince < RETRY_BUDGET_MS) await pause(pauseMs, signal)
+      if (now - failingSince < RETRY_BUDGET_MS) await sleep(systemClock, pauseMs, signal)
       if (now - failingSince >= RETRY_BUDGET_MS || signal?.aborted) throw new UnavailableError(fault.message)
     }
   }
 }
 
-/** Ends early, and quietly, when the signal is aborted. */
-export async function pause(ms: number, signal?: AbortSignal): Promise<void> {
-  await sleep(ms, undefined, { signal }).catch(() => {})
+/** Waits for them all before it throws for any, and then for a final fault before a passing one. */
+export async function allAnswered<T>(asked: readonly Promise<T>[]): Promise<T[]> {
+  const faults = (await Promise.allSettled(asked)).flatMap((one) => ('reason' in one ? (one.reason as Error) : []))
+  if (faults.length > 0) throw faults.find((fault) => !(fault instanceof RetriableError)) ?? faults[0]
+  return Promise.all(asked)
 }
