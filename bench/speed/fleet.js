@@ -6,7 +6,7 @@ const { shardCheckpointFormat } = require('../../dist/serde/records/fleet-state'
 const { TSQR } = require('../support/files')
 const { FLEET_OPTIONS, SENSORS, TestFleet, recordsOf } = require('../support/fleet')
 const { count, figure, table } = require('../support/format')
-const { PEERS, streamsLibraries } = require('../support/install')
+const { PEERS, earlierCommand, streamsLibraries } = require('../support/install')
 const { check } = require('../support/matrix')
 const { allowedCores, runMeasured, runProcess, start, startServer } = require('../support/processes')
 const { race } = require('../support/race')
@@ -15,6 +15,8 @@ const DEVICES = 10_000
 const WINDOWS = 3
 const INTERVAL_MS = 10_000
 const LONGEST_WAIT_MS = 300_000
+/** The last commit that wrote format 2. */
+const EARLIER = '2c7cea1'
 const FLAGS = Object.entries(FLEET_OPTIONS).flatMap(([name, value]) => [`--${name}`, value])
 
 async function startStreams(folder) {
@@ -75,10 +77,10 @@ async function warmJob(cluster, { topic, fleet }, options) {
 }
 
 /** A whole process, as a user starts it, and then the export of its results. */
-async function wholeProcess(cluster, { topic, fleet }) {
+async function wholeProcess(cluster, { topic, fleet }, tsqr = TSQR) {
   const job = `fleet-${++jobs}`
   const { seconds, peakMb } = await runMeasured([
-    TSQR,
+    tsqr,
     'run',
     '--topic',
     topic,
@@ -88,7 +90,7 @@ async function wholeProcess(cluster, { topic, fleet }) {
     ...FLAGS,
     ...cluster.flags,
   ])
-  const command = [process.execPath, TSQR, 'export', '--job', job, '--json', ...cluster.flags]
+  const command = [process.execPath, tsqr, 'export', '--job', job, '--json', ...cluster.flags]
   const exported = await runProcess('bash', ['-c', 'TIMEFORMAT="%U %S"; { time "$@" | wc -l; } 2>&1', '-', ...command])
   const [lines, user, system] = exported.output.trim().split(/\s+/).slice(-3).map(Number)
   check(lines === fleet.devices * (fleet.windows + 1), 'the export lacks windows')
@@ -207,6 +209,7 @@ async function measure({ runs, scale, folder, cluster }) {
   )
   const long = await withFleet(cluster, { ...shape, windows: 10 * WINDOWS }, async (input) => ({
     whole: await wholeProcess(cluster, input),
+    earlier: await wholeProcess(cluster, input, await earlierCommand(EARLIER)),
     recoverySeconds: await recovery(cluster, input),
   }))
   const many = await withFleet(cluster, { ...shape, devices: 10 * shape.devices }, async (input) => ({
@@ -260,9 +263,9 @@ module.exports = {
         atLeast: 0.6,
       },
       {
-        measure: 'seconds of CPU to export 31 windows as JSON',
-        valueOf: ({ long }) => long.whole.exportCpuSeconds,
-        atMost: 9.25,
+        measure: `CPU to export 31 windows as JSON, over commit ${EARLIER}'s`,
+        valueOf: ({ long }) => long.whole.exportCpuSeconds / long.earlier.exportCpuSeconds,
+        atMost: 0.25,
       },
       {
         measure: 'speed from a file on two cores, over one',

@@ -1,6 +1,6 @@
 // npm run bench: the product against its peers. Each section's `targets` give the rows of the summary.
 const { figure, range, size, table } = require('../support/format')
-const { WIDTHS, runSuite } = require('../support/suite')
+const { runSuite } = require('../support/suite')
 
 const sections = {
   kernels: require('./kernels'),
@@ -48,18 +48,16 @@ function targetsOf(results) {
 function overview(results) {
   const targets = targetsOf(results)
   if (targets.length === 0) return {}
-  const widths = [...new Set([...WIDTHS, ...targets.flatMap(({ points }) => points.map(([n]) => n))])].sort(
-    (a, b) => a - b,
-  )
   const rows = targets.map(({ work, size, reduced, measure, points, goal, met, remark }) => [
     work,
     reduced ? `${size} (scaled down)` : size,
     measure,
-    ...widths.map((width) => points.filter(([n]) => n === width).map(([, value]) => figure(value))),
+    points.map(([width]) => width).join(', '),
+    points.map(([, value]) => figure(value)).join(', '),
     goal,
     `${met ? 'yes' : '**no**'}${remark ? `, ${remark}` : ''}`,
   ])
-  return { summary: table(['Work', 'Size', 'Figure', ...widths.map((n) => `${n} col.`), 'Target', 'Met'], rows) }
+  return { summary: table(['Work', 'Size', 'Figure', 'Columns', 'Result', 'Target', 'Met'], rows) }
 }
 
 function charts(results) {

@@ -122,4 +122,4 @@ async function runSuite(suite) {
   if (options.save) await render(suite)
 }
 
-module.exports = { WIDTHS, runSuite }
+module.exports = { runSuite }
