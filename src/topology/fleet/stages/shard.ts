@@ -214,14 +214,19 @@ export class Shard implements ShardHost {
   /** Among those that have been silent for --idle. Those with an open incident go last. */
   private longestSilent(): Device | undefined {
     const { clocks, devices, idleMs } = this
+    const listed = this.longestSilentOfListed()
+    if (listed && !isTroubled(listed)) return listed
     // Until a clock has run on that far, no device that has sent since the lists were made can be among them.
-    if (clocks.some(({ nowMs }, partition) => nowMs - (this.quietest.at(partition)?.madeAtMs ?? -Infinity) > idleMs)) {
-      this.quietest = clocks.map(({ nowMs }) => ({ madeAtMs: nowMs, heard: [] }))
-      for (const device of [...devices.values()].sort((a, b) => b.heardAt - a.heardAt))
-        this.quietest[device.time.latest.partition].heard.push({ device, heardAt: device.heardAt })
-    }
+    if (clocks.every(({ nowMs }, at) => nowMs - (this.quietest.at(at)?.madeAtMs ?? -Infinity) <= idleMs)) return listed
+    this.quietest = clocks.map(({ nowMs }) => ({ madeAtMs: nowMs, heard: [] }))
+    for (const device of [...devices.values()].sort((a, b) => b.heardAt - a.heardAt))
+      this.quietest[device.time.latest.partition].heard.push({ device, heardAt: device.heardAt })
+    return this.longestSilentOfListed()
+  }
+
+  private longestSilentOfListed(): Device | undefined {
+    const { devices, idleMs } = this
     let spare: Device | undefined
-    const isTroubled = (device: Device): number => Number(device.scoring?.monitor.hasOpenIncident ?? false)
     for (const { heard } of this.quietest) {
       for (let at = heard.length - 1; at >= 0; at--) {
         const { device, heardAt } = heard[at]
@@ -263,4 +268,8 @@ export class Shard implements ShardHost {
     }
     this.due = { step: this.step, at: dueAt }
   }
+}
+
+function isTroubled(device: Device): number {
+  return Number(device.scoring?.monitor.hasOpenIncident ?? false)
 }
