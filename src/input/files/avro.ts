@@ -65,19 +65,13 @@ export async function openAvroContainer(input: Source, options: TableOptions): P
 export async function avroRecords(input: Source): Promise<RecordFile & { header: Header }> {
   const header = await readHeader(input)
   const { schema, codec } = header
+  const asRecord: Found<FileRecord> = (n, bytes, at, end) => ({ value: bytes.subarray(at, end), place: `record ${n}` })
   const withSchema = rephrasing(`${input.name}: the Avro schema cannot be used`, 'Copy or write the file again.')
   const noFields = new RowBuilder({ columns: [], time: null, timezone: null, missing: [], where: null })
   const skipper = withSchema(() => new AvroFieldReader(parseAvroSchema(schema), noFields))
   const note = `The file is an Avro container, with the codec ${codec}.`
-  const asRecord: Found<FileRecord> = (number, bytes, start, end) => ({
-    value: bytes.subarray(start, end),
-    place: `record ${number}`,
-  })
-  return {
-    ...(await recordFile(input, note, (pass) => blocksOf(input, pass, header, skipper, asRecord))),
-    schema,
-    header,
-  }
+  const file = await recordFile(input, note, (pass) => blocksOf(input, pass, header, skipper, asRecord))
+  return { ...file, schema, header }
 }
 
 async function readHeader(input: Source) {
@@ -89,16 +83,11 @@ async function readHeader(input: Source) {
   })
   const orLarge = cursor.bytes.length < MAX_SCHEMA_BYTES ? '' : `, or it is over ${mebibytes(MAX_SCHEMA_BYTES)}`
   if (problem) throw damaged(input, 'the Avro header', problem + orLarge)
-  const codec = entries.get('avro.codec') ?? 'null'
+  const [schema, codec] = [entries.get('avro.schema') ?? '', entries.get('avro.codec') ?? 'null']
   const [decompress, known] = [CODECS.get(codec), [...CODECS.keys()].join(', ')]
   if (!decompress)
     throw new UsageError(`${input.name} uses the Avro codec ${excerpt(codec)}. Write it with one of ${known}.`)
-  return {
-    schema: entries.get('avro.schema') ?? '',
-    codec,
-    decompress,
-    bytes: cursor.bytes.subarray(0, cursor.position),
-  }
+  return { schema, codec, decompress, bytes: cursor.bytes.subarray(0, cursor.position) }
 }
 
 /** Each block's records. `fields` reads each one as it is asked for. */

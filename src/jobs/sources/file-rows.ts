@@ -1,12 +1,14 @@
-// A table's batches as records of a topic.
+// A file's batches as records of a topic.
 import type { ScoreModel } from '../../analysis/types'
 import type { ResultOptions } from '../../config/options'
 import { type InputShape, resolveSettings } from '../../config/resolve'
 import { type Table, type TableBatch, rowNumberOf } from '../../input/fields/table'
+import type { SampleRows } from '../../input/files/samples/table-samples'
 import { sortByTime } from '../../input/files/sort/sort-by-time'
-import { Suspects } from '../../input/files/table/suspects'
-import { type RowLayout, encodeFileRows } from '../../input/rows'
+import { watched } from '../../input/files/table/suspects'
+import { encodeFileRows } from '../../input/rows'
 import { release } from '../../kernels/buffer-pool'
+import { ReadingsBuilder } from '../../serde/records/readings'
 import { describeBadRow } from '../../sinks/dead-letters'
 import { untilAborted } from '../../support/clock'
 import { UsageError, refuse } from '../../support/errors'
@@ -16,6 +18,7 @@ import { JUDGED_ROWS, settleColumns } from './default-columns'
 import type { InputContext } from './job-spec'
 
 const RECORD_BYTES = 900_000
+const MOST_SAMPLE_ROWS = 8192
 const JUDGED_CELLS = 100_000
 
 export interface FileRecords {
@@ -63,29 +66,40 @@ export async function tableRecords(
     }
   }
   const records: FileRecords['records'] = async function* (context, maxValueBytes, mayBeUnsorted) {
-    const read = watched(batches(context.options.onBadRow === 'fail'), columns, settings.layout, context)
-    for await (const batch of timed && !mayBeUnsorted ? sortByTime(read, columns.length, sizeFor(settings)) : read) {
-      if (context.signal.aborted) break
+    const rows = { columns, width: columns.length, batches: () => batches(context.options.onBadRow === 'fail') }
+    for await (const batch of inOrder(rows, sizeFor(settings), timed && !mayBeUnsorted, settings, context))
       yield* encodeBatch(columns, batch, maxValueBytes)
-      release(batch.values)
-    }
   }
   return { shape, settings, records }
 }
 
-/** Ends with the signal, and then warns of the columns that look like no measurements. */
-export async function* watched(
-  batches: AsyncIterable<TableBatch>,
-  columns: readonly string[],
-  layout: RowLayout,
-  { logger, signal }: InputContext,
-): AsyncIterable<TableBatch> {
-  const suspects = new Suspects(columns, layout.sampling?.value ? [layout.sampling.value] : layout.columns)
-  for await (const batch of untilAborted(batches, signal)) {
-    suspects.add(batch)
-    yield batch
+/** A fleet's file as `Readings` records: in order of time if it is `timed`, and else in its own. */
+export function readingRecords(rows: SampleRows, settings: Settings, timed: boolean): FileRecords['records'] {
+  const size = Math.min(MOST_SAMPLE_ROWS, rowsPerRecord(rows.width, true))
+  return async function* (context, maxValueBytes) {
+    const builder = new ReadingsBuilder(maxValueBytes)
+    for await (const batch of inOrder(rows, size, timed, settings, context)) {
+      rows.emit(batch, builder)
+      yield* builder.full.splice(0)
+    }
+    if (!context.signal.aborted) yield* builder.cut()
   }
-  for (const warning of suspects.warnings()) logger.warn(warning)
+}
+
+/** The batches until the signal aborts. Each holds until the next is asked for. */
+async function* inOrder(
+  rows: Omit<SampleRows, 'emit'>,
+  size: number,
+  sorts: boolean,
+  { layout }: Settings,
+  { signal, logger }: InputContext,
+): AsyncIterable<TableBatch> {
+  const read = watched(untilAborted(rows.batches(size), signal), rows.columns, layout, logger)
+  for await (const batch of sorts ? sortByTime(read, rows.width, size) : read) {
+    if (signal.aborted) return
+    yield batch
+    release(batch.values)
+  }
 }
 
 /** Room is left for each row's time and number. */

@@ -16,8 +16,7 @@ import { discoverColumns, type RowLayout } from '../../input/rows'
 import type { LogRecord } from '../../serde/records/log-record'
 import { unlessAborted } from '../../support/clock'
 import { UsageError } from '../../support/errors'
-import { readingRecords } from './file-readings'
-import { type FileRecords, tableRecords } from './file-rows'
+import { type FileRecords, readingRecords, tableRecords } from './file-rows'
 import { type InputContext, type JobSpec, baselineOf, ownShape, publishingJob, resultOptionsOf } from './job-spec'
 import { type Recognition, recogniseSource, unrecognised } from './recognition'
 
@@ -69,9 +68,7 @@ export async function openFileSource(path: string, { options, logger }: InputCon
     const shape = ownShape('file', file.sourceColumns, 1)
     const settings = resolveSettings(choices, shape, baseline)
     const rows = 'rowsOf' in file ? file.rowsOf(settings.layout) : tableSamples(file, settings.layout)
-    const records: FileSource['records'] = (context, maxValueBytes) =>
-      readingRecords(rows, settings.layout, choices.time !== undefined, context, maxValueBytes)
-    return { choices, file, shape, settings, records }
+    return { choices, file, shape, settings, records: readingRecords(rows, settings, choices.time !== undefined) }
   } catch (error) {
     await data.close()
     throw error

@@ -3,8 +3,7 @@ import type { Options } from '../../config/options'
 import { checkStreams, resolveSettings } from '../../config/resolve'
 import type { Services } from '../../drivers/services'
 import type { SourceColumn } from '../../input/fields/table'
-import { SampleKind } from '../../serde/records/readings'
-import { RecordCutter } from './file-readings'
+import { ReadingsBuilder, SampleKind } from '../../serde/records/readings'
 import { encodeBatch } from './file-rows'
 import {
   type InputContext,
@@ -58,12 +57,11 @@ function asTable(columns: readonly string[], rows: QueuedRow[], firstRow: number
 }
 
 function asReadings(columns: readonly string[], rows: QueuedRow[], firstRow: number, maxBytes: number): Buffer[] {
-  const cutter = new RecordCutter(maxBytes)
+  const builder = new ReadingsBuilder(maxBytes)
   for (const [i, { key, timeMs, values }] of rows.entries()) {
-    cutter.reading(key, timeMs, firstRow + i)
+    builder.reading(key, timeMs, firstRow + i)
     for (let j = 0; j < values.length; j++)
-      if (!Number.isNaN(values[j])) cutter.sample(columns[j], values[j], SampleKind.gauge)
+      if (!Number.isNaN(values[j])) builder.sample(columns[j], values[j], SampleKind.gauge)
   }
-  cutter.cut()
-  return cutter.full
+  return builder.cut()
 }

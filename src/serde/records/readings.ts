@@ -1,5 +1,6 @@
 // Readings in columns. A file's go to the run's input topic in this form.
 import { withRoom } from '../binary/doubles'
+import { refuse } from '../../support/errors'
 import { RecordFormat } from '../binary/record-format'
 import type { RowFault } from './faults'
 import { Dictionary } from './routed'
@@ -43,10 +44,13 @@ export const SAMPLE_WIDTH = 2
 
 export const readingsFormat = new RecordFormat<Readings>('Readings')
 
-/** Collects readings for one record. It does not count what is skipped. */
+const RECORD_BYTES = 256 << 10
+
+/** Collects readings into records. Where it cuts depends on the readings alone. It does not count what is skipped. */
 export class ReadingsBuilder implements SampleSink {
-  private readonly devices = new Dictionary()
-  private readonly columns = new Dictionary()
+  readonly full: Buffer[] = []
+  private devices = new Dictionary()
+  private columns = new Dictionary()
   private readings: Float64Array = new Float64Array(0)
   private samples: Float64Array = new Float64Array(0)
   private readingsEnd = 0
@@ -54,12 +58,11 @@ export class ReadingsBuilder implements SampleSink {
   private readonly faults: RowFault[] = []
   private faultBytes = 0
 
-  /** No fewer than the record will take, apart from its framing. */
-  get bytes(): number {
-    return 8 * (this.readingsEnd + this.samplesEnd) + this.devices.bytes + this.columns.bytes + this.faultBytes
-  }
+  constructor(private readonly maxValueBytes: number) {}
 
   reading(device: string | null, timeMs: number, row: number): void {
+    const bytes = 8 * (this.readingsEnd + this.samplesEnd) + this.devices.bytes + this.columns.bytes + this.faultBytes
+    if (bytes >= Math.min(RECORD_BYTES, this.maxValueBytes / 3)) this.cut()
     const at = this.readingsEnd
     const readings = (this.readings = withRoom(this.readings, (this.readingsEnd += READING_WIDTH)))
     readings[at + Reading.device] = device === null ? -1 : this.devices.placeOf(device)
@@ -85,14 +88,27 @@ export class ReadingsBuilder implements SampleSink {
     // Whoever reads the input counts these.
   }
 
-  encode(): Buffer {
-    return readingsFormat.encode({
+  /** Ends the present record. @returns all that are full. */
+  cut(): Buffer[] {
+    if (this.readingsEnd === 0) return this.full
+    const value = readingsFormat.encode({
       devices: this.devices.names,
       columns: this.columns.names,
       readings: this.readings.subarray(0, this.readingsEnd),
       samples: this.samples.subarray(0, this.samplesEnd),
-      faults: this.faults,
+      faults: this.faults.splice(0),
       progress: null,
     })
+    refuse(
+      value.length > this.maxValueBytes,
+      'One row of the file, with the column names, is too large for a message. Shorten the names.',
+    )
+    this.full.push(value)
+    this.devices = new Dictionary()
+    this.columns = new Dictionary()
+    // A reading's other numbers must be 0.
+    this.readings.fill(0, 0, this.readingsEnd)
+    this.readingsEnd = this.samplesEnd = this.faultBytes = 0
+    return this.full
   }
 }

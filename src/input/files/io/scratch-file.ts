@@ -27,21 +27,17 @@ export class ScratchFile {
     const start = this.size
     const length = pieces.reduce((sum, piece) => sum + piece.length, 0)
     this.size += length
-    for (let at = 0; at < length;) {
-      const rest = at === 0 ? pieces : [Buffer.concat(pieces).subarray(at)]
-      at += (await this.handle.writev(rest, start + at).catch(explain)).bytesWritten
-    }
+    const { bytesWritten } = await this.handle.writev(pieces, start).catch(explain)
+    // Node goes on writing until an error, which it hides if some bytes were written before.
+    if (bytesWritten < length) explain('there is no room for more')
     return start
   }
 
   async read(target: Uint8Array, position: number): Promise<void> {
-    for (let at = 0; at < target.length;) {
-      const span = [target, at, target.length - at, position + at] as const
-      const bytesRead =
-        target.length < SMALL_BYTES ? readSync(this.handle.fd, ...span) : (await this.handle.read(...span)).bytesRead
-      if (bytesRead === 0) assert.fail(`Read past the end of a temporary file, at ${position + at}`)
-      at += bytesRead
-    }
+    const span = [target, 0, target.length, position] as const
+    const count =
+      target.length < SMALL_BYTES ? readSync(this.handle.fd, ...span) : (await this.handle.read(...span)).bytesRead
+    assert(count === target.length, 'Read past the end of a temporary file')
   }
 
   close(): Promise<void> {

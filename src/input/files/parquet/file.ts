@@ -53,10 +53,12 @@ export class ParquetFile {
       return bytes.buffer
     }
     const file = { byteLength: size, slice }
-    return explaining(input.name, async () => {
+    try {
       const metadata = await library.parquetMetadataAsync(file)
       return new ParquetFile(input.name, library, { file, metadata, compressors: await decompressors(metadata) })
-    })
+    } catch (error) {
+      unreadable(input.name, error)
+    }
   }
 
   /** All the rows, by row group. A group that has more than `mostRows` comes in parts. */
@@ -97,27 +99,24 @@ export class ParquetFile {
   }
 
   /** The span's cells of one column. */
-  private pages({ element }: Parquet.SchemaTree, span: Span, parsers: Partial<Parquet.ParquetParsers>) {
-    const [{ group, start, rows }, { name, scale = 0 }] = [span, element]
+  private async pages({ element }: Parquet.SchemaTree, span: Span, parsers: Partial<Parquet.ParquetParsers>) {
+    const { group, start, rows } = span
+    const { name, converted_type: type, repetition_type: repetition, precision = 0, scale = 0 } = element
     // The library rounds a long decimal twice, so it is asked for the unscaled integers.
-    const isLong =
-      element.converted_type === 'DECIMAL' && (element.precision ?? 0) > 15 && element.repetition_type !== 'REPEATED'
-    const schema = this.options.metadata.schema.map((each) =>
-      isLong && each === element ? { ...each, converted_type: undefined } : each,
-    )
+    const isLong = type === 'DECIMAL' && precision > 15 && repetition !== 'REPEATED'
+    const asked = isLong ? { ...element, converted_type: undefined } : element
+    const schema = this.options.metadata.schema.map((each) => (each === element ? asked : each))
     const metadata = { ...this.options.metadata, schema, row_groups: [group], num_rows: group.num_rows }
     const choice = { metadata, parsers, utf8: !isLong, columns: [name], rowStart: start, rowEnd: start + rows }
-    return explaining(this.name, async () => {
-      const pages: Parquet.DecodedArray[] = []
-      const onChunk = ({ columnData: page, rowStart, rowEnd }: Parquet.ColumnData): void => {
-        const isWithin = rowStart >= start && rowEnd <= start + rows
-        pages.push(isWithin ? page : page.slice(Math.max(0, start - rowStart), Math.max(0, start + rows - rowStart)))
-      }
-      await this.library.parquetRead({ ...this.options, ...choice, onChunk })
-      if (pages.reduce((sum, { length }) => sum + length, 0) !== rows)
-        throw new Error(`the column ${name} lacks some of its rows`)
-      return isLong ? pages.map((page) => Array.from(page, (cell) => scaled(cell, scale))) : pages
-    })
+    const pages: Parquet.DecodedArray[] = []
+    const onChunk = ({ columnData: page, rowStart, rowEnd }: Parquet.ColumnData): void => {
+      const isWithin = rowStart >= start && rowEnd <= start + rows
+      pages.push(isWithin ? page : page.slice(Math.max(0, start - rowStart), Math.max(0, start + rows - rowStart)))
+    }
+    const fail = (error: unknown): never => unreadable(this.name, error)
+    await this.library.parquetRead({ ...this.options, ...choice, onChunk }).catch(fail)
+    if (pages.reduce((sum, { length }) => sum + length, 0) !== rows) fail(`the column ${name} lacks some of its rows`)
+    return isLong ? pages.map((page) => Array.from(page, (cell) => scaled(cell, scale))) : pages
   }
 }
 
@@ -193,12 +192,6 @@ async function decompressors({ row_groups: groups }: Parquet.FileMetaData): Prom
   }
 }
 
-async function explaining<T>(name: string, work: () => Promise<T>): Promise<T> {
-  try {
-    return await work()
-  } catch (error) {
-    throw new UsageError(
-      `${name} cannot be read as Parquet (${forTerminal(messageOf(error))}). Copy or export it again.`,
-    )
-  }
+function unreadable(name: string, error: unknown): never {
+  throw new UsageError(`${name} cannot be read as Parquet (${forTerminal(messageOf(error))}). Copy or export it again.`)
 }

@@ -29,16 +29,14 @@ export interface ParquetColumn {
 
 /** Writes a table by row groups. The file can be read only once it is closed. */
 export class ParquetWriter {
-  private cells: unknown[][]
+  private readonly cells = this.columns.map((): unknown[] => [])
   private values = 0
 
   private constructor(
     private readonly path: string,
     private readonly columns: readonly ParquetColumn[],
     private readonly file: Library.ParquetWriter,
-  ) {
-    this.cells = columns.map(() => [])
-  }
+  ) {}
 
   static async create(path: string, columns: readonly ParquetColumn[]): Promise<ParquetWriter> {
     const library = await import('hyparquet-writer')
@@ -70,12 +68,9 @@ export class ParquetWriter {
   private async writeGroup(): Promise<void> {
     // Computed doubles neither repeat nor compress.
     const plain = { encoding: 'PLAIN', codec: 'UNCOMPRESSED' } as const
-    const columnData = this.columns.map(({ name, type }, at) => ({
-      name,
-      data: this.cells[at],
-      ...(type === 'number' && plain),
-    }))
-    this.cells = this.columns.map(() => [])
+    const columnData = this.columns.map(({ name, type }, at) => {
+      return { name, data: this.cells[at].splice(0), ...(type === 'number' && plain) }
+    })
     this.values = 0
     await writing(this.path, () => this.file.write({ columnData, rowGroupSize: GROUP_VALUES }))
   }

@@ -1,6 +1,7 @@
 // A table's rows as a fleet's readings.
 import assert from 'node:assert'
 import { SampleKind, type SampleSink } from '../../../serde/records/readings'
+import { groupBy } from '../../../support/groups'
 import type { RowLayout, Sampling } from '../../fields/decoder'
 import { truthIn } from '../../fields/kinds'
 import { MAX_NAME_LENGTH } from '../../fields/limits'
@@ -71,12 +72,8 @@ export function tableSamples(table: Table, layout: RowLayout): SampleRows {
   }
 
   const emit: SampleRows['emit'] = (batch, sink) => {
-    const { faults } = batch
-    for (let index = 0, next = 0; index < batch.rows; index++) {
-      const first = next
-      while (faults.at(next)?.index === index) next++
-      emitRow(batch, index, next === first ? NO_FAULTS : faults.slice(first, next), sink)
-    }
+    const faults = groupBy(batch.faults, ({ index }) => index)
+    for (let index = 0; index < batch.rows; index++) emitRow(batch, index, faults.get(index) ?? NO_FAULTS, sink)
   }
   return { columns, width: columns.length, batches: (size) => table.batches(size), emit }
 }

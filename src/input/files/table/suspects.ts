@@ -1,4 +1,6 @@
+import type { Logger } from '../../../support/logger'
 import { excerpt } from '../../../support/text'
+import type { RowLayout } from '../../fields/decoder'
 import type { TableBatch } from '../../fields/table'
 
 /** What loggers write for "no value": runs of nines, the ends of the integer types, and the largest floats. */
@@ -65,37 +67,29 @@ class WatchedColumn {
   }
 }
 
-/** Watches a file's rows for numbers that are no measurements: a row counter, or a marker such as -9999. */
-export class Suspects {
-  private readonly watched: readonly WatchedColumn[]
-  private seen = 0
-
-  constructor(
-    private readonly columns: readonly string[],
-    chosen: readonly string[],
-  ) {
-    this.watched = columns.flatMap((name, place) => (chosen.includes(name) ? new WatchedColumn(name, place) : []))
+/** Passes the batches on, and then warns of chosen columns that are no measurements: a row counter, or one with -9999. */
+export async function* watched(
+  batches: AsyncIterable<TableBatch>,
+  columns: readonly string[],
+  layout: Pick<RowLayout, 'columns' | 'sampling'>,
+  logger: Logger,
+): AsyncIterable<TableBatch> {
+  const chosen = layout.sampling?.value ? [layout.sampling.value] : layout.columns
+  const all = columns.flatMap((name, place) => (chosen.includes(name) ? new WatchedColumn(excerpt(name), place) : []))
+  let seen = 0
+  for await (const batch of batches) {
+    for (const column of all) column.add(batch.values, columns.length, seen < VALUES_ALL_SEEN ? 1 : STRIDE)
+    seen += batch.values.length
+    yield batch
   }
-
-  add({ values }: TableBatch): void {
-    for (const column of this.watched) column.add(values, this.columns.length, this.seen < VALUES_ALL_SEEN ? 1 : STRIDE)
-    this.seen += values.length
-  }
-
-  warnings(): string[] {
-    const counters = this.watched.filter(({ countsRows }) => countsRows).map(({ name }) => excerpt(name))
-    const markers = [...new Set(this.watched.flatMap(({ marker }) => marker ?? []))]
-    return [
-      ...counters
-        .slice(0, MOST_WARNINGS)
-        .map((name) => `${name} counts the rows, and is in the matrix. Leave it out with --exclude ${name}.`),
-      ...markers.slice(0, MOST_WARNINGS).map((value) => {
-        const [{ name }, ...more] = this.watched.filter(({ marker }) => marker === value)
-        const where = excerpt(name) + (more.length > 0 ? ` and ${more.length} more` : '')
-        // A float's -999.9 is shown as it was meant.
-        const shown = Number.isInteger(value) ? value : Number(value.toPrecision(7))
-        return `${shown} is far from the other values of ${where}, and is read as a measurement. If it means "no value", give --missing ${shown}.`
-      }),
-    ]
+  for (const { name } of all.filter(({ countsRows }) => countsRows).slice(0, MOST_WARNINGS))
+    logger.warn(`${name} counts the rows, and is in the matrix. Leave it out with --exclude ${name}.`)
+  for (const value of [...new Set(all.flatMap(({ marker }) => marker ?? []))].slice(0, MOST_WARNINGS)) {
+    const [{ name }, ...more] = all.filter(({ marker }) => marker === value)
+    const where = name + (more.length > 0 ? ` and ${more.length} more` : '')
+    // A float's -999.9 is shown as it was meant.
+    const shown = Number.isInteger(value) ? value : Number(value.toPrecision(7))
+    const remedy = `If it means "no value", give --missing ${shown}.`
+    logger.warn(`${shown} is far from the other values of ${where}, and is read as a measurement. ${remedy}`)
   }
 }
