@@ -78,18 +78,3 @@ export interface TableOptions extends TimeSpelling {
   /** Hears of each guess that could be wrong, when the file is opened or as it is read. */
   readonly warn?: (message: string) => void
 }
-
-/** An open file whose layout is known. It is read once. */
-export interface Table {
-  /** Every column of the file. */
-  readonly sourceColumns: readonly SourceColumn[]
-  /** The names of the columns of kind `number`, in order: the ones that batches hold. */
-  readonly columns: readonly string[]
-  /** What was detected or assumed (format, encoding, delimiter, lines passed over), a short sentence each. */
-  readonly notes: readonly string[]
-  /** Rows left out by `where` so far. */
-  readonly skipped: number
-  /** Every batch but the last has exactly `rowsPerBatch` rows, however the bytes arrived. */
-  batches(rowsPerBatch: number): AsyncIterable<TableBatch>
-  close(): Promise<void>
-}

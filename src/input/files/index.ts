@@ -1,5 +1,5 @@
 import { refuse } from '../../support/errors'
-import type { Table, TableOptions } from '../fields/table'
+import type { TableOptions } from '../fields/table'
 import { checkTimezone } from '../fields/zones'
 import { AVRO_MAGIC, avroRecords, openAvroContainer } from './avro'
 import { openDelimited } from './csv/reader'
@@ -13,7 +13,7 @@ import { PARQUET_MAGIC } from './parquet/file'
 import { openParquet } from './parquet/reader'
 import { isOtlp, protobufRecords } from './samples/protobuf-records'
 import { lineRecords, recordFile, type RecordFile } from './samples/records'
-import { FileTable } from './table/rows'
+import { Table } from './table/rows'
 import { unpacked, ZIP_MAGIC } from './zip/archive'
 
 const MOST_WARNINGS = 20
@@ -52,14 +52,14 @@ export class DataFile {
     const { input, name } = this
     const options = { ...given, ...(input.isSheet && { delimiter: ',' }), warn: given.warn && once(given.warn) }
     if (options.timezone) checkTimezone(options.timezone)
-    if (this.binary) return new FileTable(await this.binary[2](input, options), this.close)
+    if (this.binary) return new Table(await this.binary[2](input, options), this.close)
     refuse(
       this.format === 'protobuf',
       `${name} looks like Protobuf. Add --source otlp, or give its schema with --proto.`,
     )
     const text = await oneRecordToALine(asText(input, this.encoding, options.warn))
     const open = !input.isSheet && (await isJsonLines(text)) ? openJsonLines : openDelimited
-    return new FileTable(await open(text, options), this.close)
+    return new Table(await open(text, options), this.close)
   }
 
   /** As the records of a topic. With `keepsArrays`, a JSON array is one record. */

@@ -11,7 +11,7 @@ import type { Source } from './io/input'
 import { CR, LF, linesIn, type TextCursor } from './io/text-cursor'
 import { isAside, lineRecords, sampleOf } from './samples/records'
 import { RecordRow } from './table/record-row'
-import type { FileTable, TablePlan } from './table/rows'
+import type { Table, TablePlan } from './table/rows'
 import { TimeSurvey } from './table/time-reader'
 
 /** Fields are listed from this much of the file, unless one of them has had no value yet. */
@@ -48,7 +48,7 @@ export async function openJsonLines(text: Source, options: TableOptions): Promis
   let isWatching = options.columns === undefined && !options.pivot?.length
   let known = 0
 
-  const readLine = (cursor: TextCursor, rows: FileTable): void => {
+  const readLine = (cursor: TextCursor, rows: Table): void => {
     const { bytes, at, line } = cursor
     row.aimAt(rows)
     // Nothing in a line is a line end, so following the last one finds this one's end with no search.

@@ -71,3 +71,19 @@ test('what is written reads back to the same bits, in batches of any size', asyn
   }
   await fc.assert(fc.asyncProperty(table, fc.integer({ min: 1, max: 900 }), check), { seed: 1, numRuns: 12 })
 })
+
+test.each([{ type: 'INT64' }, { type: 'FIXED_LEN_BYTE_ARRAY', type_length: 16 }, { type: 'BYTE_ARRAY' }])(
+  'a decimal of 18 digits is the nearest double, as $type',
+  async (stored) => {
+    const { parquetWriteBuffer } = await import('hyparquet-writer')
+    const digits = fc.sample(fc.noBias(fc.bigInt({ min: -(10n ** 17n), max: 10n ** 17n })), { seed: 1, numRuns: 200 })
+    const element = { name: 'cost', repetition_type: 'OPTIONAL', converted_type: 'DECIMAL', precision: 18, scale: 7 }
+    const schema = [
+      { name: 'root', num_children: 1 },
+      { ...element, ...stored },
+    ]
+    const bytes = parquetWriteBuffer({ columnData: [{ name: 'cost', data: [...digits, null] }], schema })
+    const { rows } = await read(Buffer.from(bytes))
+    expect(rows.flat()).toEqual([...digits.map((unscaled) => Number(`${unscaled}e-7`)), NaN])
+  },
+)

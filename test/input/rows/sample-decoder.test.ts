@@ -148,13 +148,13 @@ describe('--each', () => {
 })
 
 describe('Readings as input', () => {
-  const builder = new ReadingsBuilder()
+  const builder = new ReadingsBuilder(1e6)
   builder.reading('p', 1, 1)
   builder.sample('flow', 1, 1)
   builder.reading('q', 2, 2)
   builder.sample('temp', 2, 0)
   builder.reject({ reason: 'no-key', column: 'id', detail: '' }, null, NaN, 3)
-  const value = builder.encode()
+  const [value] = builder.cut()
 
   test('are passed on, less the columns that are left out', () => {
     expect(samplesOf({ format: 'own' }, value)).toEqual(['p@1#1 flow+=1', 'q@2#2 temp=2', 'no-key id'])

@@ -5,7 +5,7 @@ import { scanNumber } from '../../numbers/scan-number'
 import { markShownBy, readNumber } from '../../numbers/written'
 import * as cursors from '../io/text-cursor'
 import { asLabel } from '../table/cells'
-import type { FileTable } from '../table/rows'
+import type { Table } from '../table/rows'
 import { assumedMark, type Column } from './column'
 import type { Layout } from './header'
 import { Sections } from './sections'
@@ -54,7 +54,7 @@ export class RowScanner {
   }
 
   /** Reads until the batch is full or the cursor has no more lines. */
-  scan(cursor: cursors.TextCursor, rows: FileTable): void {
+  scan(cursor: cursors.TextCursor, rows: Table): void {
     this.splitter.bytes = cursor.bytes
     while (cursor.hasLine && !rows.isFull) {
       const { line } = cursor
@@ -168,7 +168,7 @@ export class RowScanner {
     return (this.readers.at(field)?.missing ?? USUAL_MARKERS).hasText(text)
   }
 
-  private readAnyRow(cursor: cursors.TextCursor, rows: FileTable): void {
+  private readAnyRow(cursor: cursors.TextCursor, rows: Table): void {
     const { splitter, targets, sections } = this
     const { at, line } = cursor
     splitter.split(cursor, (count) => count >= this.required && count <= targets.length)
@@ -185,7 +185,7 @@ export class RowScanner {
     else rows.addMalformed(`line ${line} ${damage}: ${excerpt(splitter.textAt(at, cursor.at))}`)
   }
 
-  private readCells(cells: readonly string[], cursor: cursors.TextCursor, rows: FileTable, line: number): void {
+  private readCells(cells: readonly string[], cursor: cursors.TextCursor, rows: Table, line: number): void {
     const sensor = this.survey.roles.pivot.map((column) => asLabel(this.cellAt(column) ?? '')).join('.')
     this.targets.forEach((target, field) => {
       if (target < 0) return
@@ -228,7 +228,7 @@ export class RowScanner {
     this.followHeader()
   }
 
-  private add(cursor: cursors.TextCursor, rows: FileTable, line: number, isSummary: boolean): void {
+  private add(cursor: cursors.TextCursor, rows: Table, line: number, isSummary: boolean): void {
     if (isSummary || (cursor.isAtEnd && TOTAL.test(this.splitter.text(0))))
       rows.fault(null, 'malformed', `line ${line} holds totals or a note, not a measurement`)
     for (const place of this.lacking) rows.values[rows.offset + place] = NaN

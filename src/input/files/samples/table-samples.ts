@@ -6,7 +6,8 @@ import type { RowLayout, Sampling } from '../../fields/decoder'
 import { truthIn } from '../../fields/kinds'
 import { MAX_NAME_LENGTH } from '../../fields/limits'
 import { columnFilter, SampleFields } from '../../fields/sample-fields'
-import { rowNumberOf, type CellFault, type Table, type TableBatch } from '../../fields/table'
+import { rowNumberOf, type CellFault, type TableBatch } from '../../fields/table'
+import type { Table } from '../table/rows'
 
 const NO_FAULTS: readonly CellFault[] = []
 

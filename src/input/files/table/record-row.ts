@@ -6,7 +6,7 @@ import type { SampleColumn } from '../../fields/sample-fields'
 import type { SourceColumn, TableOptions } from '../../fields/table'
 import { textOf } from './cells'
 import { Roles } from './roles'
-import type { FileTable, TablePlan } from './rows'
+import type { Table, TablePlan } from './rows'
 
 export class RecordRow extends RowBuilder {
   readonly plan: Pick<TablePlan, 'columns' | 'roles' | 'cellAt'>
@@ -43,13 +43,13 @@ export class RecordRow extends RowBuilder {
   }
 
   /** The next record's numbers go to the next row. */
-  aimAt(rows: FileTable): void {
+  aimAt(rows: Table): void {
     this.values = rows.values
     this.offset = rows.offset
   }
 
   /** Adds the record whose fields have been set. False if it is left out. */
-  addTo(rows: FileTable, place: number, timeMs = this.timeMs): boolean {
+  addTo(rows: Table, place: number, timeMs = this.timeMs): boolean {
     if (!rows.next()) return false
     for (const { column, detail } of this.badCells) {
       const text = column === this.valueName ? this.valueText : undefined

@@ -3,7 +3,7 @@ import { allocateDoubles, exchange } from '../../../kernels/buffer-pool'
 import { excerpt } from '../../../support/text'
 import { MissingMarkers } from '../../fields/cells'
 import { numericNames } from '../../fields/columns'
-import type { CellFault, SourceColumn, Table, TableBatch } from '../../fields/table'
+import type { CellFault, SourceColumn, TableBatch } from '../../fields/table'
 import { whereTests } from '../../fields/where'
 import { markIn, readNumber } from '../../numbers/written'
 import { asLabel, textOf } from './cells'
@@ -24,13 +24,16 @@ export interface TablePlan {
   /** Where cells are text: the number that one spells, or NaN. */
   numberAt?(column: number): number
   /** For each row it calls `next`, writes `values` from `offset` on, and calls `add`. It takes each batch as it fills. */
-  read(rows: FileTable): AsyncIterable<TableBatch>
+  read(rows: Table): AsyncIterable<TableBatch>
 }
 
-export class FileTable implements Table {
+/** An open file whose layout is known. It is read once. */
+export class Table {
   readonly sourceColumns = this.plan.columns
+  /** The names of the columns of kind `number`, in order: the ones that batches hold. */
   readonly columns = numericNames(this.plan.columns)
   readonly notes = [...this.plan.notes, ...(this.plan.times?.notes ?? [])]
+  /** Rows left out by `where` so far. */
   skipped = 0
   /** The present row's. */
   rowNumber = 0
@@ -60,6 +63,7 @@ export class FileTable implements Table {
     return this.rows === this.capacity
   }
 
+  /** Every batch but the last has exactly `rowsPerBatch` rows, however the bytes arrived. */
   async *batches(rowsPerBatch: number): AsyncIterable<TableBatch> {
     const markers = this.columns.map((name) => new MissingMarkers(this.roles, name).numbers)
     this.capacity = rowsPerBatch
