@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
 import type { ProtoSchema } from '../input/fields/decoder'
-import { withProtoFile } from '../input/formats/protobuf/encoding'
+import { withProtoFile } from '../input/formats/protobuf-format'
 import { importsOf } from '../input/formats/protobuf/schema'
 import { refuse } from '../support/errors'
 import type { ResultOptions } from './options'

@@ -7,6 +7,9 @@ import { MAX_NAME_LENGTH } from './limits'
 export type Datum = Fields | readonly unknown[]
 export type Fields = Readonly<Record<string, unknown>>
 
+/** A string says why the bytes from `position` on cannot be read. */
+export type BodyReader<Body = Datum> = (value: Buffer, position: number) => Body | string
+
 export function isFields(value: unknown): value is Fields {
   return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Date)
 }

@@ -147,13 +147,15 @@ export class ReadingBuilder extends FieldReader {
 
   protected addSample(column: SampleColumn, found: unknown): void {
     const value = typeof found === 'number' ? found : this.numberIn(column, found)
-    if (Number.isNaN(value) || column.missing.hasNumber(value)) return
-    if (!Number.isFinite(value)) this.addBadCell(column.name, `${value} is not finite`)
-    else if (this.count === MAX_FIELDS) this.fail(TOO_WIDE)
-    else {
+    if (Number.isFinite(value)) {
+      if (column.missing.hasNumber(value)) return
+      if (this.count === MAX_FIELDS) {
+        this.fail(TOO_WIDE)
+        return
+      }
       this.columns[this.count] = column
       this.values[this.count++] = value
-    }
+    } else if (!Number.isNaN(value)) this.addBadCell(column.name, `${value} is not finite`)
   }
 
   /** False if the sample is left out. A boolean is, unless `--columns` names it. */

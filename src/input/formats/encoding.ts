@@ -1,7 +1,7 @@
 // How records are written. A format's framing tells each record's encoding, and that reads the record's body.
 import type { LogRecord } from '../../serde/records/log-record'
 import { UsageError } from '../../support/errors'
-import type { Datum } from '../fields/datum'
+import type { BodyReader, Datum } from '../fields/datum'
 import type { FieldSelection } from '../fields/decoder'
 import type { FieldReader } from '../fields/field-reader'
 import type { SourceColumn } from '../fields/table'
@@ -24,9 +24,6 @@ export interface Frame {
 
 /** For a registry's schema: frames a value whose id ends at `position`. */
 export type SchemaFraming = (value: Buffer, position: number) => Frame
-
-/** A string says why the body cannot be read. */
-export type BodyReader<Body = Datum> = (value: Buffer, position: number) => Body | string
 
 /** One schema, say. A body may hold any number of rows or readings. */
 export interface Encoding {

@@ -5,10 +5,10 @@ import type { LogRecord } from '../../serde/records/log-record'
 import { UsageError } from '../../support/errors'
 import { excerpt } from '../../support/text'
 import { headersOf } from '../fields/envelope'
-import { avroEncoding } from './avro/encoding'
+import { avroEncoding } from './avro-format'
 import { parseAvroSchema } from './avro/schema'
 import { type Encoding, type Framing, type SchemaFraming, unreadableEncoding } from './encoding'
-import { indexedFraming } from './protobuf/encoding'
+import { indexedFraming } from './protobuf-format'
 import { JSON_ENCODING } from './text'
 
 /** A number is an id of Confluent's API. Headers may hold Confluent's GUID or Apicurio's global id instead. */

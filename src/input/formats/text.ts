@@ -1,8 +1,8 @@
 // The encodings whose records have no framing and no schema.
 import { numberInText, USUAL_MARKERS } from '../fields/cells'
-import type { Datum } from '../fields/datum'
+import type { BodyReader, Datum } from '../fields/datum'
 import { MAX_JSON_BYTES } from '../fields/limits'
-import type { BodyReader, Encoding, Framing } from './encoding'
+import type { Encoding, Framing } from './encoding'
 import { NOT_JSON, parseJsonDatum } from './json/parse'
 import { JsonScanner } from './json/scanner'
 import type { Producer } from './producers/producer'

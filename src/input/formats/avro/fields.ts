@@ -104,17 +104,17 @@ export class AvroFieldReader extends AvroValues {
 
   /** An array is read as far as the last item that is wanted. */
   private compileCollection(type: AvroCollection, parent: SampleField): Step {
-    const { cursor } = this
+    const [{ cursor }, isArray] = [this, type.kind === 'array']
     const stepFor = (key: string): Step => this.compile(type.items, this.row.fields.child(parent, key))
     const within = this.paths.filter((path) => path.startsWith(`${parent.path}.`))
     const ends = within.map((path) => 1 + Number(/^\d{1,6}\b/.exec(path.slice(parent.path.length + 1)) ?? -1))
-    const wanted = type.kind === 'map' ? Infinity : Math.max(0, ...ends)
+    const wanted = isArray ? Math.max(0, ...ends) : Infinity
     const known: ({ key: DataView; step: Step } | undefined)[] = []
     // A producer nearly always writes a map's keys in one order. Guessing the last record's saves decoding them.
     const stepAt = (index: number): Step => {
       const [guess, start] = [known[index], cursor.position]
-      if (guess && cursor.takeIfNext(guess.key)) return guess.step
-      const step = stepFor(type.kind === 'map' ? cursor.string() : String(index))
+      if (guess && (isArray || cursor.takeIfNext(guess.key))) return guess.step
+      const step = stepFor(isArray ? String(index) : cursor.string())
       const isKept = index < MAX_FIELDS && cursor.position - start < 4 * MAX_NAME_LENGTH
       if (isKept) known[index] = { key: cursor.takenSince(start), step }
       return step

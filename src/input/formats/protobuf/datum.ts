@@ -1,9 +1,8 @@
 // A message as plain values: protobufjs decodes it, and its fields are given the meaning that they have in any format.
 import type { Field, Long, Type } from 'protobufjs'
-import { asFields, type Fields } from '../../fields/datum'
+import { asFields, type BodyReader, type Fields } from '../../fields/datum'
 import { MAX_RECORD_SAMPLES } from '../../fields/limits'
 import { CorruptData, endsTooSoon } from '../../fields/cursor'
-import type { BodyReader } from '../encoding'
 import { messagesWithin, protobuf } from './schema'
 import { STANDARD_VALUES } from './standard-types'
 

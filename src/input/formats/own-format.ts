@@ -1,7 +1,7 @@
-import { hasHeader, isSingleObject, SINGLE_OBJECT_HEADER_BYTES } from '../../../serde/binary/record-format'
-import type { Encoding, Frame } from '../encoding'
-import { FILE_ROWS, PACKED_ROWS, ROW } from './encoders'
-import { OwnRecord } from './record'
+import { hasHeader, isSingleObject, SINGLE_OBJECT_HEADER_BYTES } from '../../serde/binary/record-format'
+import type { Encoding, Frame } from './encoding'
+import { FILE_ROWS, PACKED_ROWS, ROW } from './own/encoders'
+import { OwnRecord } from './own/record'
 
 export const OWN_FAMILY = 'own'
 

@@ -1,12 +1,12 @@
 // Users' own Protobuf, by `--proto` or from a registry.
 import type { Type } from 'protobufjs'
-import { CONFLUENT_HEADER_BYTES, confluentId } from '../../../serde/binary/confluent'
-import { AvroCursor, problemIn } from '../../fields/cursor'
-import type { RowLayout } from '../../fields/decoder'
-import { MAX_NESTING } from '../../fields/limits'
-import { type Encoding, type Framing, rephrasing, type SchemaFraming, unreadableEncoding } from '../encoding'
-import { protobufReader } from './datum'
-import { messageNamed, messagesIn, parseProtoSchema } from './schema'
+import { CONFLUENT_HEADER_BYTES, confluentId } from '../../serde/binary/confluent'
+import { AvroCursor, problemIn } from '../fields/cursor'
+import type { RowLayout } from '../fields/decoder'
+import { MAX_NESTING } from '../fields/limits'
+import { type Encoding, type Framing, rephrasing, type SchemaFraming, unreadableEncoding } from './encoding'
+import { protobufReader } from './protobuf/datum'
+import { messageNamed, messagesIn, parseProtoSchema } from './protobuf/schema'
 
 const BAD_INDEXES = unreadableEncoding('its message indexes name no message of its schema')
 const cursor = new AvroCursor()
