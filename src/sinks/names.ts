@@ -1,6 +1,5 @@
 import { sortRows } from '../input/files/sort/external-sort'
 import { type Matrix, fromRows } from '../kernels/matrix'
-import { compareKeys } from '../runs/published'
 
 const PAGE_ROWS = 4096
 
@@ -10,8 +9,8 @@ export class Names {
   private readonly ids = new Map<string, number>()
 
   idOf(name: string): number {
-    const id = this.ids.get(name) ?? this.all.push(name) - 1
-    this.ids.set(name, id)
+    let id = this.ids.get(name)
+    if (id === undefined) this.ids.set(name, (id = this.all.push(name) - 1))
     return id
   }
 
@@ -29,7 +28,8 @@ export class Names {
       if (ranks.length === 0) ranks = this.ranks()
       for (let at = 0; at < page.data.length; at += page.columns) {
         // These rows live long. If `toRows` made them, the engine would take all that it makes for long-lived too.
-        const row = Array.from(page.data.subarray(at, at + page.columns))
+        const row: number[] = []
+        for (let j = 0; j < page.columns; j++) row.push(page.data[at + j])
         if (tied.at(0)?.some((number, j) => j < keys && number !== row[j])) endTie()
         tied.push(row)
       }
@@ -40,8 +40,9 @@ export class Names {
   }
 
   private ranks(): number[] {
-    const ranks = this.all.map(() => 0)
-    this.all.toSorted(compareKeys).forEach((name, rank) => (ranks[this.idOf(name)] = rank))
+    const [ranks, bytes] = [this.all.map(() => 0), this.all.map((name) => Buffer.from(name))]
+    const inOrder = [...bytes.keys()].sort((a, b) => bytes[a].compare(bytes[b]))
+    inOrder.forEach((id, rank) => (ranks[id] = rank))
     return ranks
   }
 }

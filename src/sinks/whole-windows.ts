@@ -78,9 +78,10 @@ export async function* sortedWindows(log: LogReader, run: Run, gathering: Gather
 
   const placesOf = (entries: number[][], channel: Source): number[] =>
     entries.filter((entry) => CHANNELS[entry[CHANNEL]] === channel).map((entry) => entry[PLACE])
+  const resultIn = (bytes: Buffer): Published<'results'> => decode(run, 'results', bytes)
 
-  function* recordsIn<C extends 'results' | 'q'>(entries: number[][], channel: C): Generator<Published<C>, undefined> {
-    for (const place of placesOf(entries, channel)) yield spool.parse(place, (bytes) => decode(run, channel, bytes))
+  function* qIn(entries: number[][]): Generator<Published<'q'>> {
+    for (const place of placesOf(entries, 'q')) yield spool.parse(place, (bytes) => decode(run, 'q', bytes))
   }
 
   async function withParts(entries: number[][], onTime: Published<'results'> | undefined): Promise<WholeWindow> {
@@ -105,8 +106,9 @@ export async function* sortedWindows(log: LogReader, run: Run, gathering: Gather
   async function windowsOf(devices: number[][][]): Promise<WholeWindow[]> {
     const windows: WholeWindow[] = []
     for (const entries of devices.filter((own) => own.some((entry) => entry[IS_NEW]))) {
-      const result = recordsIn(entries, 'results').next().value
-      const q = settings.fleet && gathering.withQ ? recordsIn(entries, 'q') : undefined
+      const onTime = entries.find((entry) => CHANNELS[entry[CHANNEL]] === 'results')
+      const result = onTime && spool.parse(onTime[PLACE], resultIn)
+      const q = settings.fleet && gathering.withQ ? qIn(entries) : undefined
       const hasParts = entries.some((entry) => CHANNELS[entry[CHANNEL]] === 'late')
       if (result && !hasParts) windows.push({ published: result, result, q })
       else if (result || entries[0][WINDOW] < closedThrough) windows.push({ ...(await withParts(entries, result)), q })
@@ -116,10 +118,13 @@ export async function* sortedWindows(log: LogReader, run: Run, gathering: Gather
 
   try {
     for await (const entries of keys.sort(index(), 1)) {
-      for (const ofWindow of groupBy(entries, (entry) => entry[WINDOW]).values()) {
-        const devices = [...groupBy(ofWindow, (entry) => entry[KEY]).values()]
-        for (const some of chunks(devices, DEVICES_PER_BATCH)) yield await windowsOf(some)
+      const windows: number[][][] = []
+      for (const entry of entries) {
+        const last = windows.at(-1)
+        if (last?.[0][WINDOW] === entry[WINDOW] && last[0][KEY] === entry[KEY]) last.push(entry)
+        else windows.push([entry])
       }
+      for (const some of chunks(windows, settings.fleet ? DEVICES_PER_BATCH : 1)) yield await windowsOf(some)
     }
   } finally {
     await spool.close()
