@@ -1,6 +1,6 @@
 // Wrong clocks, stalls and slow partitions, on the virtual clock, with a topic's default settings.
 import { deadLetterFormat } from '../../src/serde/records/published'
-import { UntimelyRows } from '../../src/sinks/untimely-rows'
+import { UntimelyRows } from '../../src/sinks/dead-letters'
 import { Rig } from './rig'
 
 const MINUTE = 60_000

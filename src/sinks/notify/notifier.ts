@@ -5,7 +5,8 @@ import { endsOf } from '../../runs/published'
 import { sleep } from '../../support/clock'
 import { UnavailableError } from '../../support/errors'
 import { checkDetects } from '../incidents'
-import { Delivery, type NotifyContext, type Until } from './delivery'
+import { notify } from './delivery'
+import type { NotifyContext, Until } from './post'
 import { readProgress, writeProgress } from './progress'
 import { type Receiver, receiversOf } from './receivers'
 
@@ -56,8 +57,4 @@ export async function notifyInTurn(receiver: Receiver, context: NotifyContext, u
   await posting
   await membership.leave()
   failed.signal.throwIfAborted()
-}
-
-export function notify(receiver: Receiver, context: NotifyContext, until: Until): Promise<void> {
-  return new Delivery(receiver, context, until).run()
 }
