@@ -4,7 +4,7 @@ import { sum } from '../analysis/dense'
 import type { Session } from '../jobs/session'
 import { committedTo } from '../runs/published'
 import type { Run } from '../runs/run'
-import { INCIDENT_KINDS, type Incident } from '../serde/records/detection'
+import { INCIDENT_KINDS } from '../serde/records/detection'
 import type { WholeResult } from '../sinks/merged-counts'
 import { messageOf } from '../support/errors'
 import type { Logger } from '../support/logger'
@@ -49,7 +49,7 @@ const LABELS = ['stage', 'device', 'kind', 'operation', 'reason', 'status']
 /** A metric has no sample until it is given a value, so that no process reports what only another one knows. */
 export class Metrics {
   readonly registry = new Registry()
-  private readonly all = new Map<Name, Counter | Gauge>()
+  private readonly all: Partial<Record<Name, Counter | Gauge>> = {}
   private readOwnWork = (): void => undefined
 
   constructor(
@@ -76,9 +76,8 @@ export class Metrics {
     for (const { stage, lag } of status?.stages ?? []) this.add('lag_offsets', lag, { stage })
     this.set('devices', status?.devices)
     if (!run.settings.fleet) this.set('columns', run.settings.layout.columns.length)
-    const open = (worst ?? []).flatMap(({ incidents }) => incidents)
-    const isOf = (kind: string) => (incident: Incident) => incident.kind === kind
-    for (const kind of worst ? INCIDENT_KINDS : []) this.add('open_incidents', open.filter(isOf(kind)).length, { kind })
+    for (const kind of worst ? INCIDENT_KINDS : []) this.add('open_incidents', 0, { kind })
+    for (const { kind } of worst?.flatMap(({ incidents }) => incidents) ?? []) this.add('open_incidents', 1, { kind })
     for (const { key, device, incidents } of (run.settings.fleet && worst?.slice(0, DEVICES_LABELLED)) ?? []) {
       this.add('device_score', device.scored?.score, { device: key })
       for (const { kind } of incidents) this.add('device_open_incidents', 1, { device: key, kind })
@@ -145,16 +144,9 @@ export class Metrics {
 
   private add(name: Name, value: number | null | undefined, labels: Record<string, string> = {}): void {
     if (value == null) return
-    const metric =
-      this.all.get(name) ??
-      new (name.endsWith('_total') ? Counter : Gauge)({
-        name: `tsqr_${name}`,
-        help: HELP[name],
-        labelNames: LABELS,
-        registers: [this.registry],
-      })
-    this.all.set(name, metric)
-    metric.inc(labels, value)
+    const options = { name: `tsqr_${name}`, help: HELP[name], labelNames: LABELS, registers: [this.registry] }
+    this.all[name] ??= name.endsWith('_total') ? new Counter(options) : new Gauge(options)
+    this.all[name].inc(labels, value)
   }
 
   private set(name: Name, value: number | null | undefined): void {
@@ -163,6 +155,6 @@ export class Metrics {
   }
 
   private clear(...names: Name[]): void {
-    for (const name of names) this.all.get(name)?.reset()
+    for (const name of names) this.all[name]?.reset()
   }
 }

@@ -22,6 +22,8 @@ const INCIDENTS_SHOWN = 100
 const COMPARISON_KEPT_MS = 60_000
 const READING = { verdict: { level: 'quiet', headline: 'Reading the run…', findings: [] }, problem: null } as const
 
+export type Host = Pick<Session, 'services' | 'keepsHistory'>
+
 /** All that the page shows of a run. It reads the log only while somebody asks. */
 export class RunView {
   readonly pipeline
@@ -41,7 +43,7 @@ export class RunView {
   /** `ended` says that the job's work is over, so that it is not running is no fault. */
   constructor(
     private readonly run: Run,
-    { services, keepsHistory }: Pick<Session, 'services' | 'keepsHistory'>,
+    { services, keepsHistory }: Host,
     { whole, signal, ended }: Pick<TailSource, 'whole' | 'signal'> & { ended: boolean },
   ) {
     this.source = { log: services.log, run, whole, signal }
@@ -64,9 +66,7 @@ export class RunView {
     const open = this.incidents.all(null).filter(({ status }) => status === 'open')
     const rows = judgeDevices(fleet.byKey, open, horizon)
     // The last score of a device that has gone says nothing of the present.
-    const others = rows.filter(
-      ({ incidents, device }) => incidents.length === 0 && !device.stoppedBefore(horizon.recentMs),
-    )
+    const others = rows.filter((row) => row.incidents.length === 0 && !row.device.stoppedBefore(horizon.recentMs))
     others.sort((a, b) => (b.device.scored?.score ?? 0) - (a.device.scored?.score ?? 0))
     return [...rows.filter(({ incidents }) => incidents.length > 0), ...others]
   }

@@ -1,4 +1,4 @@
-import { type Clock, systemClock, unlessAborted } from '../support/clock'
+import { systemClock, unlessAborted } from '../support/clock'
 import { messageOf } from '../support/errors'
 
 /** A read is followed by a rest of four times its length, within these bounds, so that watching a job costs it little. */
@@ -14,10 +14,7 @@ export class SharedRead<T> {
   private current: { done: Promise<void>; startedMs: number } | null = null
   private restUntilMs = -Infinity
 
-  constructor(
-    private readonly read: () => Promise<T>,
-    private readonly clock: Clock = systemClock,
-  ) {}
+  constructor(private readonly read: () => Promise<T>) {}
 
   /** For a read that should be quick: its failure, or a silence, since the client retries for long before it fails. */
   get problem(): string | null {
@@ -25,12 +22,12 @@ export class SharedRead<T> {
   }
 
   private get busyMs(): number {
-    return this.current ? this.clock.nowMs() - this.current.startedMs : 0
+    return this.current ? systemClock.nowMs() - this.current.startedMs : 0
   }
 
   /** True if `value` is up to date. A read that takes longer than the wait goes on, for the next asker. */
   async refresh(waitMs: number): Promise<boolean> {
-    const nowMs = this.clock.nowMs()
+    const nowMs = systemClock.nowMs()
     if (nowMs >= this.restUntilMs) this.current ??= { done: this.attempt(), startedMs: nowMs }
     if (this.current) await unlessAborted(this.current.done, AbortSignal.timeout(waitMs))
     return this.current === null && this.failure === null
@@ -43,7 +40,7 @@ export class SharedRead<T> {
     } catch (error) {
       this.failure = messageOf(error)
     }
-    this.restUntilMs = this.clock.nowMs() + Math.max(REST_MS.least, Math.min(REST_MS.most, 4 * this.busyMs))
+    this.restUntilMs = systemClock.nowMs() + Math.max(REST_MS.least, Math.min(REST_MS.most, 4 * this.busyMs))
     this.current = null
   }
 }

@@ -1,8 +1,7 @@
-import type { Session } from '../jobs/session'
 import type { Run } from '../runs/run'
 import { Metrics } from './metrics'
 import { renderPage } from './page'
-import { RunView } from './run-view'
+import { type Host, RunView } from './run-view'
 import { type Reply, text } from './server'
 import { SharedRead } from './shared-read'
 import { DEVICES_LISTED, type Question } from './view'
@@ -19,17 +18,11 @@ export class Site {
   private routes: Routes | null = null
 
   /** It reads the run until the signal aborts. */
-  show(
-    run: Run,
-    session: Pick<Session, 'services' | 'keepsHistory'>,
-    ready: () => boolean,
-    signal: AbortSignal,
-  ): Metrics {
+  show(run: Run, session: Host, ready: () => boolean, signal: AbortSignal): Metrics {
     const view = new RunView(run, session, { whole: false, ended: false, signal })
     const metrics = new Metrics(run, view)
-    const ping = new SharedRead(() =>
-      session.services.log.offsetOf(run.at({ channel: 'results', partition: 0 }), 'end'),
-    )
+    const { log } = session.services
+    const ping = new SharedRead(() => log.offsetOf(run.at({ channel: 'results', partition: 0 }), 'end'))
     this.routes = {
       '/readyz': async () => {
         await ping.refresh(PROBE_WAIT_MS)

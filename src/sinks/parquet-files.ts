@@ -57,10 +57,11 @@ export class TallParquet {
 
 /** A row for each line of windows.jsonl, with a column for each of its fields. `window` is its number, as in Q. */
 export async function writeWindowsParquet(linesPath: string, path: string): Promise<void> {
-  const shapes = new Map<string, Shape>()
-  for await (const fields of windowsIn(linesPath)) {
-    for (const [name, value] of Object.entries(fields)) shapes.set(name, widened(shapes.get(name) ?? UNKNOWN, value, 0))
-  }
+  // A field has one type in every line, so the first value that shows it decides.
+  const shapes = new Map<string, ReturnType<typeof shapeOf>>()
+  for await (const fields of windowsIn(linesPath))
+    for (const [name, value] of Object.entries(fields))
+      if (!shapes.has(name) || (shapes.get(name)?.type === null && value !== null)) shapes.set(name, shapeOf(value))
   shapes.delete('window')
   const columns = [...shapes].map(([name, { type, depth }]) => ({ name, type: type ?? 'text', depth }))
   const file = await ParquetWriter.create(path, [
@@ -81,20 +82,12 @@ async function* windowsIn(path: string): AsyncIterable<Fields> {
   for await (const line of (await open(path)).readLines()) yield JSON.parse(line) as Fields
 }
 
-/** The type is null while a field has held only nulls and empty lists. */
-type Shape = { readonly type: ParquetColumn['type'] | null; readonly depth: number }
-const UNKNOWN: Shape = { type: null, depth: 0 }
-const JSON_TEXT: Shape = { type: 'json', depth: 0 }
-
-/** The shape that takes this value too. An object, or a field whose values differ in type, stays JSON. */
-function widened(shape: Shape, value: unknown, depth: number): Shape {
-  if (value === null || shape === JSON_TEXT) return shape
-  if (isList(value)) {
-    const listed = shape.type === null ? { type: null, depth: Math.max(shape.depth, depth + 1) } : shape
-    return listed.depth > depth ? value.reduce<Shape>((all, item) => widened(all, item, depth + 1), listed) : JSON_TEXT
-  }
-  const type = typeof value === 'number' ? 'number' : typeof value === 'string' ? 'text' : 'boolean'
-  if (isFields(value) || shape.depth > depth) return JSON_TEXT
-  if (shape.type === null) return { type, depth }
-  return shape.type === type && shape.depth === depth ? shape : JSON_TEXT
+/** The type is null for what holds only nulls and empty lists. An object, or a list of them, stays JSON. */
+function shapeOf(value: unknown, depth = 0): { type: ParquetColumn['type'] | null; depth: number } {
+  if (value === null) return { type: null, depth }
+  if (isFields(value)) return { type: 'json', depth: 0 }
+  if (!isList(value))
+    return { type: typeof value === 'string' ? 'text' : (typeof value as 'number' | 'boolean'), depth }
+  const shapes = value.map((item) => shapeOf(item, depth + 1))
+  return shapes.find(({ type }) => type !== null) ?? shapes.at(0) ?? { type: null, depth: depth + 1 }
 }

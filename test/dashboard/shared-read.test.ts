@@ -5,7 +5,8 @@ test('a read that hangs is made once, holds up no asker, and becomes a problem u
   let nowMs = 0
   let answer: (value: number) => void
   const read = jest.fn(() => new Promise<number>((resolve) => (answer = resolve)))
-  const shared = new SharedRead(read, { ...systemClock, nowMs: () => nowMs })
+  jest.spyOn(systemClock, 'nowMs').mockImplementation(() => nowMs)
+  const shared = new SharedRead(read)
 
   expect([await shared.refresh(1), shared.problem]).toEqual([false, null])
   nowMs = 6000

@@ -1,13 +1,14 @@
 // Reads a run's incidents and posts them to one receiver. Those that wait for it stay on their topic.
-import { Cursor } from '../../log/cursor'
+import { Cursor, readAll } from '../../log/cursor'
+import type { Log } from '../../log/log'
 import { OrderBook } from '../../runs/order-book'
 import { decode } from '../../runs/published'
-import type { Incident } from '../../serde/records/detection'
+import type { Run } from '../../runs/run'
+import { type Incident, notifiedFormat, withheldFormat } from '../../serde/records/detection'
 import { sleep } from '../../support/clock'
 import { isAboutMuting, mutedUntil, standingOrders } from '../../topology/orders'
 import { valueOf } from '../../topology/stage'
 import { MOST_IN_A_POST, type NotifyContext, type Until, posterTo } from './post'
-import { readProgress, writeProgress } from './progress'
 import type { Receiver } from './receivers'
 
 const POLL_MS = 1000
@@ -91,4 +92,27 @@ export async function notify(receiver: Receiver, context: NotifyContext, until: 
     if (records === null) return
     if (sent.length > 0 && sent.length < MOST_IN_A_POST) await sleep(clock, receiver.pauseMs, until.done)
   }
+}
+
+/** The receiver has accepted the incidents before `offset`, but for those at the offsets in `withheld`, which rise. */
+type Progress = Readonly<{ offset: number; withheld: readonly number[] }>
+
+/** From a compacted topic of its own. Null for a receiver that is new to the run. */
+export async function readProgress(log: Log, run: Run, receiver: string): Promise<Progress | null> {
+  const latest = new Map<string, Buffer>()
+  for await (const records of readAll(log, run.notified))
+    for (const record of records) latest.set(String(record.key), valueOf(record))
+  const [notified, withheld] = [latest.get(receiver), latest.get(`${receiver}/withheld`)]
+  if (notified === undefined) return null
+  let sum = 0
+  const gaps = withheld ? withheldFormat.decode(withheld).gaps : []
+  return { offset: notifiedFormat.decode(notified).offset, withheld: gaps.map((gap) => (sum += gap)) }
+}
+
+export function writeProgress(log: Log, run: Run, receiver: string, { offset, withheld }: Progress): Promise<void> {
+  const gaps = withheld.map((at, i) => at - (withheld[i - 1] ?? 0))
+  return log.append([
+    { ...run.notified, key: Buffer.from(`${receiver}/withheld`), value: withheldFormat.encode({ gaps }) },
+    { ...run.notified, key: Buffer.from(receiver), value: notifiedFormat.encode({ offset }) },
+  ])
 }

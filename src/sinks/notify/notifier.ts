@@ -5,9 +5,8 @@ import { endsOf } from '../../runs/published'
 import { sleep } from '../../support/clock'
 import { UnavailableError } from '../../support/errors'
 import { checkDetects } from '../incidents'
-import { notify } from './delivery'
+import { notify, readProgress, writeProgress } from './delivery'
 import type { NotifyContext, Until } from './post'
-import { readProgress, writeProgress } from './progress'
 import { type Receiver, receiversOf } from './receivers'
 
 const RETRY_MS = 1000

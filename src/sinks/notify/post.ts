@@ -42,14 +42,14 @@ interface PostFailure {
 export function posterTo(
   receiver: Receiver,
   { logger, clock }: NotifyContext,
-  { done, stop }: Until,
+  until: Until,
 ): (incidents: readonly Incident[]) => Promise<number | null> {
   let [most, postedAtMs, failures, lastAttempts] = [MOST_IN_A_POST, -Infinity, 0, 0]
-  const isStopped = (): boolean => stop.aborted
+  const { done, stop } = until
 
   /** False if it gives up. */
   async function waitAfter({ reason, retryAfterMs }: PostFailure): Promise<boolean> {
-    if (isStopped()) return false
+    if (until.stop.aborted) return false
     const advice = `Incidents wait and are tried again.${retryAfterMs ? '' : ' Check the URL.'}`
     if (++failures === 1) logger.warn(`${receiver.name}: a post failed (${reason}). ${advice}`)
     const isLast = done.aborted && ++lastAttempts === LAST_ATTEMPTS
