@@ -182,7 +182,8 @@ export class Task {
       if (this.stage.processFetch && !seen) {
         await this.stage.processFetch(table ?? tableOf(batch.records))
         reader.take(batch.records.length, batch.records.length)
-        return this.noteProgress()
+        this.noteProgress()
+        return
       }
       const records = batch.records.slice(batch.taken, batch.taken + RECORDS_PER_STEP)
       if (seen) await this.stage.restore?.(reader.source, records)

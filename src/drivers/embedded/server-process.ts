@@ -74,10 +74,10 @@ export async function endLeftover(pidFile: string, argument: string): Promise<vo
     } catch {
       // It has just ended, or it is another user's, which the error below reports.
     }
-    for (const deadline = Date.now() + LEFTOVER_TIMEOUT_MS; Date.now() < deadline; await sleep(50))
-      if (!(await isRunning())) return
+    const deadline = Date.now() + LEFTOVER_TIMEOUT_MS
+    while (Date.now() < deadline && (await isRunning())) await sleep(50)
   }
-  throw new TsqrError(`An earlier Kafka broker is still running. End process ${pid}.`)
+  if (await isRunning()) throw new TsqrError(`An earlier Kafka broker is still running. End process ${pid}.`)
 }
 
 async function commandLine(pid: number): Promise<string> {

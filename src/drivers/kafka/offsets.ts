@@ -46,11 +46,9 @@ export function offsetCalls(cluster: Cluster): Pick<Log, 'offsetOf' | 'offsetAtT
       cluster.withLeader({ topic, partition }, async (leader) => {
         const request = deleteRecords({ partitions: [{ topic, partition, offset }] })
         const [{ errorCode }] = (await cluster.send(leader, 'trim', request)).partitions
-        if (errorCode !== Code.offsetOutOfRange) return check(errorCode, `delete records of topic ${topic}`)
-        throw new RetriableError(
-          `Partition ${partition} of topic ${topic} ends before offset ${offset}.`,
-          LEADER_LAG_MS,
-        )
+        const tooFar = `Partition ${partition} of topic ${topic} ends before offset ${offset}.`
+        if (errorCode === Code.offsetOutOfRange) throw new RetriableError(tooFar, LEADER_LAG_MS)
+        check(errorCode, `delete records of topic ${topic}`)
       }),
   }
 }

@@ -49,7 +49,7 @@ export function topicCalls(cluster: Cluster, logger: Logger, replicas?: number):
   async function remove(names: readonly string[]): Promise<void> {
     const { controller, partitionCounts } = await cluster.survey(names)
     const topics = [...partitionCounts.keys()]
-    if (topics.length === 0) return names.forEach((name) => cluster.forgetLeaders(name))
+    if (topics.length === 0) return
     const { outcomes } = await cluster.send(controller, ADMIN_LANE, requests.deleteTopics({ topics }))
     for (const { topic, errorCode } of outcomes)
       if (errorCode !== Code.unknownTopicOrPartition) check(errorCode, `delete topic ${topic}`)
@@ -58,7 +58,11 @@ export function topicCalls(cluster: Cluster, logger: Logger, replicas?: number):
 
   return {
     partitionCount: (topic) => cluster.partitionCount(topic),
-    deleteTopics: (names) => retrying(() => remove(names), POLLING),
+
+    async deleteTopics(names) {
+      await retrying(() => remove(names), POLLING)
+      for (const name of names) cluster.forgetLeaders(name)
+    },
 
     async ensureTopics(specs) {
       const changed = new Set<string>()

@@ -1,5 +1,4 @@
 // The records that users read. The files in schemas/ say what each field means.
-import type { Matrix } from '../../kernels/matrix'
 import { confluentHeader } from '../binary/confluent'
 import { RecordFormat, hasHeader } from '../binary/record-format'
 import type { RowFault } from './faults'

@@ -38,7 +38,8 @@ function snappy(bytes: Buffer): Buffer {
 
 function xerialChunks(bytes: Buffer): Buffer[] {
   const [cursor, chunks] = [new AvroCursor(), new Array<Buffer>()]
-  for (cursor.open(bytes, XERIAL_HEADER_BYTES); cursor.remaining > 0;) chunks.push(view.read(cursor))
+  cursor.open(bytes, XERIAL_HEADER_BYTES)
+  while (cursor.remaining > 0) chunks.push(view.read(cursor))
   return chunks
 }
 

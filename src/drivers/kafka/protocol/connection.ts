@@ -224,7 +224,10 @@ export class Connection {
   }
 
   private receive(frame: Buffer): void {
-    if (frame.readInt32BE() !== this.pending.at(0)?.correlationId) return this.refuseNonsense()
+    if (frame.readInt32BE() !== this.pending.at(0)?.correlationId) {
+      this.refuseNonsense()
+      return
+    }
     const [answered] = this.pending.splice(0, 1)
     const { apiName, response } = answered.request
     try {

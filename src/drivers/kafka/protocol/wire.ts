@@ -110,7 +110,7 @@ export const list = <L extends Layout>(layout: L): Codec<readonly Fields<L>[]> =
 
 /** Partitions, which Kafka nests in their topics, and we keep in one flat list. */
 export function byTopic<L extends Layout>(layout: L): Codec<readonly (Fields<L> & { readonly topic: string })[]> {
-  const nested = list({ topic: string, partitions: list(layout) as Codec<readonly object[]> })
+  const nested = list({ topic: string, partitions: array<object>(struct(layout)) })
   return {
     write(all) {
       const topics = groupBy(all, ({ topic }) => topic)
