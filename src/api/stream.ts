@@ -76,7 +76,7 @@ export async function openStream(
       onWindow: (window) => queue.holdUntil(onWindow?.(window)),
       onIncident: (incident) => queue.holdUntil(onIncident?.(incident)),
       onLate: callbacks.onLate && ((part) => queue.holdUntil(callbacks.onLate?.(part))),
-      input: async (context, connect) => streamJob(await plan(keyed), queue.batches(), context, await connect()),
+      input: async (connect) => streamJob(await plan(keyed), queue.batches(), await connect()),
     })
     // Only a failure or the signal ends the job before `close`. A failure is thrown by the next `write`, and by `close`.
     void Promise.allSettled([started]).then(() => end('stopped'))

@@ -1,6 +1,7 @@
 import type { Options } from '../config/options'
-import { type Services, withServices } from '../drivers/services'
+import { withServices } from '../drivers/services'
 import type { JobHooks } from '../jobs/run-job'
+import type { Connected } from '../jobs/sources/job-spec'
 import { findRun } from '../runs/catalogue'
 import type { Run } from '../runs/run'
 import { UsageError } from '../support/errors'
@@ -42,12 +43,15 @@ export function jobOf({ job, topic }: Options): string {
   return name
 }
 
+export function connected<T>(context: CommandContext, work: (services: Connected) => Promise<T>): Promise<T> {
+  const { options, terminal: logger, signal } = context
+  return withServices(options, logger, (services) => work({ ...services, options, logger, signal }))
+}
+
 /** Has a command work on the run that --job and --run name. */
-export function onRun<T>(work: (run: Run, services: Services, context: CommandContext) => Promise<T>) {
+export function onRun<T>(work: (run: Run, services: Connected, context: CommandContext) => Promise<T>) {
   return async (context: CommandContext): Promise<T> => {
-    const [{ options, terminal }, job] = [context, jobOf(context.options)]
-    return withServices(options, terminal, async (services) =>
-      work(await findRun(services.log, job, options.run), services, context),
-    )
+    const [job, number] = [jobOf(context.options), context.options.run]
+    return connected(context, async (services) => work(await findRun(services.log, job, number), services, context))
   }
 }

@@ -1,5 +1,4 @@
 // What a run would make of an input, without running it.
-import type { Services } from '../drivers/services'
 import type { SourceColumn } from '../input/fields/table'
 import { formatNamed } from '../input/formats'
 import type { SchemaSource } from '../input/rows'
@@ -12,7 +11,7 @@ import { timeOf } from '../topology/stages/local/row-runs'
 import { type Advice, advise } from './advice/advice'
 import { type FleetInspection, FleetSurvey } from './fleet-survey'
 import { openFileSource } from './sources/file'
-import { type InputContext, type Plan, resultOptionsOf } from './sources/job-spec'
+import { type Connected, type InputContext, type Plan, resultOptionsOf } from './sources/job-spec'
 import { type Reading, type Samples, readingsIn, rowsIn } from './sources/sample'
 import { surveyTopic } from './sources/topic-survey'
 
@@ -48,16 +47,16 @@ export async function inspectFile(path: string, { options, logger, signal }: Inp
   }
 }
 
-export async function inspectTopic(topic: string, services: Services, context: InputContext): Promise<Inspection> {
+export async function inspectTopic(topic: string, context: Connected): Promise<Inspection> {
   const given = await resultOptionsOf(context.options)
-  const survey = await surveyTopic({ topic, given, baseline: null, recognises: true }, services, context)
+  const survey = await surveyTopic({ topic, given, baseline: null, recognises: true }, context)
   const { notes, shape, settings, sample } = survey
   const stamps = `${shape.format === 'own' ? "the rows' own times, or else " : ''}the records' timestamps`
   const kind = notes.at(0) ?? `The records are ${formatNamed(shape.format).description}.`
   return {
-    ...(await examine(sample, survey, services.registry?.forTopic(topic) ?? null, settings.layout.time ?? stamps)),
+    ...(await examine(sample, survey, context.registry?.forTopic(topic) ?? null, settings.layout.time ?? stamps)),
     notes: [`${kind} The counts are of a sample from the topic's start.`],
-    advice: await advise({ topic, services }, survey),
+    advice: await advise({ topic, services: context }, survey),
   }
 }
 

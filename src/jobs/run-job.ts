@@ -1,6 +1,6 @@
 import { type OptionName, type Options, flagOf, optionsIn } from '../config/options'
 import { checkResultOptions, checkOutput } from '../config/resolve'
-import { type Services, openServices } from '../drivers/services'
+import { openServices } from '../drivers/services'
 import { loadKernels } from '../kernels/variants'
 import type { FactorCache } from '../log/factor-cache'
 import { listRuns, nearestJob, noSuchJob } from '../runs/catalogue'
@@ -12,7 +12,7 @@ import { adviceText, advise } from './advice/advice'
 import { type JobSummary, Session } from './session'
 import type { Listeners } from './session-output'
 import { fileJob } from './sources/file'
-import type { JobSpec, JobContext } from './sources/job-spec'
+import type { Connect, Connected, InputContext, JobSpec } from './sources/job-spec'
 import { replayJob } from './sources/replay'
 import { simulatorJob } from './sources/simulator'
 import { topicJob, runToResume } from './sources/topic'
@@ -23,7 +23,7 @@ export interface JobHooks extends Listeners {
   readonly logger: Logger
   readonly signal: AbortSignal
   /** Rows that come from the caller, in place of the input that the options name. */
-  readonly input?: (context: JobContext, connect: () => Promise<Services>) => Promise<JobSpec>
+  readonly input?: (connect: Connect) => Promise<JobSpec>
   /** Wraps the work of the session, for whatever shows it while it runs. */
   readonly around?: (session: Session, work: () => Promise<JobSummary>) => Promise<JobSummary>
 }
@@ -41,23 +41,24 @@ export async function executeJob(command: 'run' | 'replay', options: Options, ho
   if (fallbackReason !== null) logger.warn(fallbackReason)
   if (options.out !== undefined) await checkFolder(options.out, [options.input, options.baseline])
 
-  const context = { options, kernels, logger, signal }
+  const context = { options, logger, signal }
   const needsKafka = command === 'replay' || options.topic !== undefined || options.role !== undefined
-  const opened: { services?: Services; spec?: JobSpec; cache?: FactorCache | null } = {}
-  async function connect(): Promise<Services> {
+  const opened: { services?: Connected; spec?: JobSpec; cache?: FactorCache | null } = {}
+  async function connect(): Promise<Connected> {
     if (opened.services) return opened.services
-    opened.services = await openServices(options, logger, !needsKafka)
+    opened.services = { ...context, ...(await openServices(options, logger, !needsKafka)) }
     // A wrong --redis is reported before a run is made, or a first row waited for.
     if (options.redis !== undefined) await opened.services.checkCache()
     return opened.services
   }
   try {
-    const { input = command === 'replay' ? replayJob : specOfRun } = hooks
-    const spec = (opened.spec = await input(context, connect))
-    const services = await connect()
-    if (command === 'run' && !spec.resumed) await giveAdvice(spec, services, context)
-    const cache = (opened.cache = await cacheFor(spec, services, context))
-    const session = new Session(spec, services, cache, context)
+    const finding =
+      command === 'replay' ? connect().then(replayJob) : (hooks.input?.(connect) ?? specOfRun(context, connect))
+    const spec = (opened.spec = await finding)
+    const connected = await connect()
+    if (command === 'run' && !spec.resumed) await giveAdvice(spec, connected)
+    opened.cache = await cacheFor(spec, connected)
+    const session = new Session(spec, connected, opened.cache, kernels)
     const work = (): Promise<JobSummary> => session.execute(hooks)
     return await (hooks.around?.(session, work) ?? work())
   } finally {
@@ -65,7 +66,7 @@ export async function executeJob(command: 'run' | 'replay', options: Options, ho
   }
 }
 
-async function specOfRun(context: JobContext, connect: () => Promise<Services>): Promise<JobSpec> {
+async function specOfRun(context: InputContext, connect: Connect): Promise<JobSpec> {
   const { options } = context
   if (options.input !== undefined) return fileJob(options.input, context, connect)
   const job = options.job ?? options.topic
@@ -83,7 +84,7 @@ async function specOfRun(context: JobContext, connect: () => Promise<Services>):
   }
   const earlier = job === undefined || simulates ? null : runToResume(runs, job, options)
   const topic = options.topic ?? earlier?.manifest.input
-  if (typeof topic === 'string') return topicJob(topic, earlier, context, await connect())
+  if (typeof topic === 'string') return topicJob(topic, earlier, await connect())
   refuse(
     runs.some(({ manifest }) => manifest.origin !== 'simulator'),
     `The job ${job} has no run to resume. Give its --input or --topic again, or use tsqr replay.`,
@@ -93,7 +94,8 @@ async function specOfRun(context: JobContext, connect: () => Promise<Services>):
 }
 
 /** It is a warning and no refusal, since one matrix of all the rows may be what the user wants. */
-async function giveAdvice({ run }: JobSpec, services: Services, { options, logger }: JobContext): Promise<void> {
+async function giveAdvice({ run }: JobSpec, services: Connected): Promise<void> {
+  const { options, logger } = services
   const { job, input: topic, startOffsets: offsets, resumable } = run.manifest
   const path = options.input
   const input = path ? { path, options } : topic && { topic, services, offsets, job: resumable ? job : undefined }
@@ -101,10 +103,11 @@ async function giveAdvice({ run }: JobSpec, services: Services, { options, logge
   if (advice) logger.warn(adviceText(advice))
 }
 
-async function cacheFor({ run }: JobSpec, services: Services, { options, logger }: JobContext) {
+async function cacheFor({ run }: JobSpec, context: Connected) {
+  const { options, logger } = context
   // Few of a fleet's windows have factors to share, so it does without Redis.
   if (run.settings.rOnly || run.settings.fleet || options.role?.every((role) => role === 'local')) return null
-  const cache = await services.openCache(run.cachePrefix)
+  const cache = await context.openCache(run.cachePrefix)
   if (cache === null) logger.warn('With no --redis, assemble reads the factors from Kafka, which takes longer.')
   return cache
 }

@@ -46,8 +46,8 @@ interface Output {
 }
 
 export async function openOutput(session: Session, log: LogReader, listeners: Listeners): Promise<Output> {
-  const { run, services, kernels, options, verifies, isLive, spec } = session
-  const [{ manifest, settings, channels }, { out, format = 'csv' }] = [run, options]
+  const { run, services, kernels, verifies, isLive, spec } = session
+  const [{ manifest, settings, channels }, { out, format = 'csv' }] = [run, services.options]
   const { onWindow, onIncident, onLate } = listeners
   checkDelivery(run, { verify: verifies, format })
   const ends = await Promise.all(CHANNELS.map(async (channel) => [channel, await endsOf(log, run, channel)]))
@@ -114,7 +114,7 @@ export async function openOutput(session: Session, log: LogReader, listeners: Li
 }
 
 /** In-process, writers wait for their readers, which keeps input and Q off the disk. Nobody can come back for output. */
-function boundLocalLog({ run, services: { log }, options, isLive, verifies, spec: { isOpenEnded } }: Session): void {
+function boundLocalLog({ run, services: { log, options }, isLive, verifies, spec: { isOpenEnded } }: Session): void {
   if (!(log instanceof LocalLog)) return
   log.pace(run.topic('rows'), 'steady')
   log.keepLast(run.topic('late-q'), 0)

@@ -1,9 +1,8 @@
-import type { Options } from '../config/options'
-import type { Services } from '../drivers/services'
 import { createRowDecoder, createSampleDecoder } from '../input/rows'
 import type { Kernels } from '../kernels/kernels'
 import { type KernelTime, timedKernels } from '../kernels/timed-kernels'
 import type { FactorCache } from '../log/factor-cache'
+import type { Driver } from '../log/log'
 import { withRetries } from '../log/retries'
 import { endsOf } from '../runs/published'
 import type { Run } from '../runs/run'
@@ -21,7 +20,7 @@ import { ROLES, keepsLateRows } from '../topology/topology'
 import { totalsOf } from '../topology/totals'
 import { RunWarnings } from './run-warnings'
 import { type Listeners, openOutput } from './session-output'
-import type { JobContext, JobSpec } from './sources/job-spec'
+import type { Connected, JobSpec } from './sources/job-spec'
 
 const DEFAULT_IDLE_MS = 10_000
 /** Where a late row is lost, this outlasts a producer that stalls for a minute. */
@@ -38,7 +37,7 @@ const IN_PROCESS = { ...ON_KAFKA, fetchBytes: 512 << 10, messageBytes: Infinity,
 export interface JobSummary extends Totals {
   job: string
   run: number
-  driver: Services['driver']
+  driver: Driver
   /** False if the job was stopped before its end, or has none. */
   finished: boolean
   windows: number
@@ -52,8 +51,6 @@ export interface JobSummary extends Totals {
 /** One command's time with one run: it feeds the run, works its stages, and delivers what they publish. */
 export class Session {
   readonly run: Run
-  readonly options: Options
-  readonly kernels: Kernels
   readonly tasks: TaskManager
   /** What this process's tasks have committed since it started. */
   readonly totals = { ...NO_TOTALS }
@@ -65,16 +62,14 @@ export class Session {
 
   constructor(
     readonly spec: JobSpec,
-    readonly services: Services,
+    readonly services: Connected,
     private readonly cache: FactorCache | null,
-    private readonly context: JobContext,
+    readonly kernels: Kernels,
   ) {
     this.run = spec.run
-    this.options = context.options
-    this.kernels = context.kernels
     this.stops = spec.stops === 'when-published' ? null : spec.stops
     this.observers = [counter(this.totals, spec.stops !== null)]
-    this.tasks = new TaskManager(this.taskContext(), context.options.role ?? ROLES)
+    this.tasks = new TaskManager(this.taskContext(), services.options.role ?? ROLES)
   }
 
   /** Whether output is delivered as it comes, and not at an end. */
@@ -84,14 +79,14 @@ export class Session {
 
   /** In-process, summaries stay in memory, so they are kept only for the page of a run that ends. */
   get keepsHistory(): boolean {
-    const { http, report = false } = this.options
+    const { http, report = false } = this.services.options
     return this.services.driver === 'kafka' || (!this.isLive && (report || http !== undefined))
   }
 
   get verifies(): boolean {
     const { origin, replayOf, settings } = this.run.manifest
     const canVerify = !settings.rOnly && settings.fleet?.keepInput !== false
-    return this.options.verify ?? (origin === 'simulator' && replayOf === null && canVerify)
+    return this.services.options.verify ?? (origin === 'simulator' && replayOf === null && canVerify)
   }
 
   /** Taking the times slows small windows, so it begins only with this call. The result stays up to date. */
@@ -100,8 +95,8 @@ export class Session {
   }
 
   async execute(listeners: Listeners): Promise<JobSummary> {
-    const { run, services, options, isLive, totals } = this
-    const { signal, logger } = this.context
+    const { run, services, isLive, totals } = this
+    const { options, signal, logger } = services
     // A job that outlasts an outage must not die of reading its own output.
     const log = isLive ? withRetries(services.log, systemClock, logger, this.stop.signal) : services.log
     this.observers.push(new RunWarnings(run, totals, logger, this.spec.isOpenEnded === true && !listeners.onLate))
@@ -147,7 +142,7 @@ export class Session {
   }
 
   private async accountForRejects({ rows, rejected, skipped }: JobSummary, from: readonly number[]): Promise<void> {
-    const { run, services, spec, context } = this
+    const { run, services, spec } = this
     const cause = rejected > rows ? blame(await groupDeadLetters(readDeadLetters(services.log, run, from), 1)) : null
     if (rows === 0 && !spec.resumed) {
       const { fleet, fromMs } = run.settings
@@ -157,13 +152,12 @@ export class Session {
         why = `all ${skipped} were left out. Check --where, --from and --to${fleet ? ', and the names in --columns' : ''}.`
       throw new UsageError(`No row is left to factor: ${why}`, { code: 'TSQR_NO_ROWS' })
     }
-    if (cause) context.logger.warn(`Most rows were rejected: ${rejected} of ${rows + rejected}. ${cause}`)
+    if (cause) services.logger.warn(`Most rows were rejected: ${rejected} of ${rows + rejected}. ${cause}`)
   }
 
   private taskContext(): TaskContext {
     const { run, stops, repeat = null, isOpenEnded } = this.spec
-    const { options, kernels, logger } = this.context
-    const { log, driver, registry } = this.services
+    const { options, logger, log, driver, registry } = this.services
     const partitions = stops === null || stops === 'when-published' ? run.manifest.startOffsets.length : stops.length
     const schemas = registry?.forTopic(run.topic('rows')) ?? null
     const inProcess = driver === 'in-process'
@@ -178,7 +172,7 @@ export class Session {
       run,
       log,
       cache: this.cache && !inProcess && !options.role ? withOwnFactors(this.cache) : this.cache,
-      kernels: timedKernels(kernels, () => this.timeInKernels),
+      kernels: timedKernels(this.kernels, () => this.timeInKernels),
       clock: systemClock,
       logger,
       createDecoder: () => createRowDecoder(run.settings.layout, schemas),

@@ -1,13 +1,13 @@
 import { fleetFlag, fleetSettings } from '../../config/fleet'
 import { checkResultOptions, onePassFlag } from '../../config/resolve'
-import { type Services, withServices } from '../../drivers/services'
+import type { Services } from '../../drivers/services'
 import { runOnTopic } from '../../jobs/sources/topic'
 import { type TopicSettings, formatSettings, requiredSettings } from '../../log/topic-settings'
 import { runsTopicSpec } from '../../runs/catalogue'
 import type { Run } from '../../runs/run'
 import type { Channel } from '../../topology/stage'
 import { type StageSpec, topologyOf } from '../../topology/topology'
-import { type Command, onRun } from '../command'
+import { type Command, connected, onRun } from '../command'
 import { table } from '../format'
 
 type TopicOf = (channel: Channel) => string
@@ -25,22 +25,21 @@ export const describe: Command = {
     '--topic pumps --window 10s',
   ],
   async run(context) {
-    const { options, own, terminal, signal } = context
+    const { options, own, terminal } = context
     const render = own.mermaid ? asMermaid : options.json ? asJson : asText
     async function show(run: Run, { log }: Services): Promise<void> {
       const { job, input, startOffsets } = run.manifest
       const ofInput = (input === null ? null : await log.partitionCount(input)) ?? startOffsets.length
       const specs = [runsTopicSpec(job), ...run.topicSpecs(ofInput)]
-      const topics = specs.map((one) => ({
-        name: one.name,
-        partitions: one.partitions,
-        settings: requiredSettings(one),
+      const topics = specs.map(({ name, partitions }, i) => ({
+        name,
+        partitions,
+        settings: requiredSettings(specs[i]),
       }))
       await terminal.print(render(run.stages, (channel) => run.topic(channel), topics))
     }
-    const [{ topic }, job] = [options, { options, logger: terminal, signal }]
-    if (topic !== undefined)
-      return withServices(options, terminal, async (services) => show(await runOnTopic(topic, job, services), services))
+    const { topic } = options
+    if (topic) return connected(context, async (services) => show(await runOnTopic(topic, services), services))
     if (options.job !== undefined) return onRun(show)(context)
     checkResultOptions(options)
     const rOnly = onePassFlag(options) !== null

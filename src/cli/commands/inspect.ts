@@ -1,12 +1,11 @@
 import { sum } from '../../analysis/dense'
-import { withServices } from '../../drivers/services'
 import type { FleetInspection } from '../../jobs/fleet-survey'
 import { type Inspection, inspectFile, inspectTopic } from '../../jobs/inspect'
 import { adviceText } from '../../jobs/advice/advice'
 import { formatDuration } from '../../support/duration'
-import { UsageError } from '../../support/errors'
+import { refuse } from '../../support/errors'
 import { forTerminal } from '../../support/text'
-import type { Command, CommandContext } from '../command'
+import { type Command, connected } from '../command'
 import { count, deadLetterText, joined, table } from '../format'
 
 const SHOWN = { devices: 10, sensors: 100, columns: 8 }
@@ -16,18 +15,14 @@ export const inspect: Command = {
   summary: 'show the columns, devices and rejects that a run would have',
   examples: ['--input pumps.csv --time datetime', '--topic telemetry --registry http://registry:8081'],
   async run(context) {
-    const inspection = await inspectInput(context)
-    await context.terminal.print(context.options.json ? JSON.stringify(inspection) : inspectionText(inspection))
+    const { options, terminal, signal } = context
+    const { input, topic = '' } = options
+    refuse(!input === !topic, 'tsqr inspect needs either --input FILE or --topic NAME.')
+    const found = input
+      ? await inspectFile(input, { options, logger: terminal, signal })
+      : await connected(context, (services) => inspectTopic(topic, services))
+    await terminal.print(options.json ? JSON.stringify(found) : inspectionText(found))
   },
-}
-
-function inspectInput({ options, terminal, signal }: CommandContext): Promise<Inspection> {
-  const { input, topic } = options
-  const context = { options, logger: terminal, signal }
-  if (input !== undefined && topic === undefined) return inspectFile(input, context)
-  if (topic === undefined || input !== undefined)
-    throw new UsageError('tsqr inspect needs either --input FILE or --topic NAME.')
-  return withServices(options, terminal, (services) => inspectTopic(topic, services, context))
 }
 
 function inspectionText({ notes, columns, time, rows, skipped, rejected, fleet, advice }: Inspection): string {

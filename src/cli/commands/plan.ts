@@ -73,21 +73,11 @@ function streamOf(options: Options, given: Pick<Numbers, 'rate' | 'columns' | 'r
     throw new UsageError('A plan needs --rate, --columns and --window, such as --rate 1e6 --columns 25 --window 10s.')
   checkResultOptions(options)
   checkStreams(algo, 'It cannot follow a stream, so use --algo direct.')
-  return {
-    rowsPerSecond: rate,
-    columns,
-    windowMs,
-    algo,
-    refine: options.refine ?? false,
-    rOnly: onePassFlag(options) !== null,
-    recordRows,
-    blockRows: options.blockRows ?? defaultBlockRows(columns),
-    fanIn: options.fanIn ?? defaultFanIn(columns),
-    graceMs: options.grace ?? defaultOf('grace'),
-    retentionMs: options.retention ?? defaultOf('retention'),
-    replication: options.replication ?? REPLICATION,
-    partitions: options.partitions ?? null,
-  }
+  const { refine = false, blockRows = defaultBlockRows(columns), fanIn = defaultFanIn(columns) } = options
+  const { grace = defaultOf('grace'), retention = defaultOf('retention'), replication = REPLICATION } = options
+  const method = { algo, refine, rOnly: onePassFlag(options) !== null, recordRows, blockRows, fanIn }
+  const cluster = { retentionMs: retention, replication, partitions: options.partitions ?? null }
+  return { rowsPerSecond: rate, columns, windowMs, ...method, graceMs: grace, ...cluster }
 }
 
 function size(bytes: number): string {
@@ -101,28 +91,18 @@ function asText(plan: Capacity & { stream: Stream; fleet?: Fleet; assumptions: A
   const replicas = count(stream.replication, 'replica')
   const record = fleet ? count(fleet.recordSamples, 'sample') : count(stream.recordRows, 'row')
   const rate = (bytes: number): string => `${size(bytes)}/s`
+  const byReducer = fleet ? '' : `; ${rate(rates.reducer)} by the reducer`
+  const [waiting, retention] = [fleet ? 'samples' : 'blocks', formatDuration(stream.retentionMs)]
   const needs = [
     ['Partitions', partitions, `${rate(rates.input / partitions)} of input each`],
     ['Workers', workers, `processes, busy at most ${Math.round(100 * assumptions.utilization)}% of the time`],
     ['Input', rate(rates.input), `${record} to a record`],
-    [
-      'Read from Kafka',
-      rate(rates.read),
-      `the input included${fleet ? '' : `; ${rate(rates.reducer)} by the reducer`}`,
-    ],
+    ['Read from Kafka', rate(rates.read), `the input included${byReducer}`],
     ['Written to Kafka', rate(rates.written), 'besides the input'],
     rates.replicated > 0 && ['Between brokers', rate(rates.replicated), `for ${replicas}, the input included`],
     rates.redis > 0 && ['Through Redis', rate(rates.redis), 'the small factors'],
-    [
-      'Working storage',
-      size(storedBytes.working),
-      `${fleet ? 'samples' : 'blocks'} that await their window, in ${replicas}`,
-    ],
-    storedBytes.q > 0 && [
-      'Storage for Q',
-      size(storedBytes.q),
-      `kept ${formatDuration(stream.retentionMs)} (--retention), in ${replicas}`,
-    ],
+    ['Working storage', size(storedBytes.working), `${waiting} that await their window, in ${replicas}`],
+    storedBytes.q > 0 && ['Storage for Q', size(storedBytes.q), `kept ${retention} (--retention), in ${replicas}`],
   ].filter((line) => line !== false)
   const names = ['workerMb', 'workerGflops', 'workerRecords', 'partitionMb'] as const
   const assumed = names.map((name) => [`  ${flagOf(name)}`, `${assumptions[name]}`, NUMBERS[name].help])

@@ -1,7 +1,6 @@
 import { chooseColumns } from '../../config/columns'
 import { namesIn } from '../../config/fleet'
 import { tableOptionsOf } from '../../config/layout'
-import { withServices } from '../../drivers/services'
 import { uniqueNames } from '../../input/fields/columns'
 import type { SourceColumn, TableBatch } from '../../input/fields/table'
 import { openTable } from '../../input/files'
@@ -15,7 +14,7 @@ import { sleep, systemClock, unlessAborted, untilAborted } from '../../support/c
 import { UsageError, refuse } from '../../support/errors'
 import { isoTime } from '../../support/iso-time'
 import { excerpt } from '../../support/text'
-import type { Command, CommandContext } from '../command'
+import { type Command, type CommandContext, connected } from '../command'
 import { count, leftOutText } from '../format'
 
 /** Paced rows that are due within this time go in one record. */
@@ -42,18 +41,19 @@ export const produce: Command = {
       if (table) await produceTable(table, topic, context).finally(() => table.close())
       return
     }
-    await withServices(options, terminal, async (services) => {
+    await connected(context, async (services) => {
       // A fleet sends plain JSON, so it has no schema to register.
       const registry = options.devices === undefined ? services.registry : null
       const to = await openDestination({ ...services, registry }, topic, options)
       terminal.info(`Sending simulated rows to ${topic} on ${services.description}, until stopped.`)
-      await simulate(to, { options, logger: terminal, signal })
+      await simulate(to, services)
     })
   },
 }
 
 /** Rows with a time go in order of it, so that none is late. A bad row goes too, with NaN, for jobs to account for. */
-async function produceTable(table: Table, topic: string, { options, own, terminal, signal }: CommandContext) {
+async function produceTable(table: Table, topic: string, context: CommandContext): Promise<void> {
+  const { options, own, terminal, signal } = context
   const all = table.sourceColumns
   const [columns, by, time] = [chooseColumns(options, all, null), namesIn(all, options, 'by'), timeNameIn(all)]
   const labelled = [...by, ...namesIn(all, options, 'pivot')]
@@ -75,7 +75,7 @@ async function produceTable(table: Table, topic: string, { options, own, termina
     return to.writer.write(Buffer.from(JSON.stringify(record)), Buffer.from(texts.slice(0, by.length).join('/')))
   }
 
-  await withServices(options, terminal, async (services) => {
+  await connected(context, async (services) => {
     const to = await openDestination({ ...services, registry: isJson ? null : services.registry }, topic, options)
     const [width, places] = [table.columns.length, columns.map((name) => table.columns.indexOf(name))]
     const size = rowsPerRecord(width, time !== undefined)

@@ -1,7 +1,7 @@
-import { type Services, withServices } from '../../drivers/services'
+import type { Services } from '../../drivers/services'
 import { listRuns, noSuchJob, runsTopic } from '../../runs/catalogue'
 import { refuseIfLive } from '../../runs/live-run'
-import { type Command, jobOf } from '../command'
+import { type Command, connected, jobOf } from '../command'
 import { count } from '../format'
 
 export const reset: Command = {
@@ -9,11 +9,10 @@ export const reset: Command = {
   summary: "remove a job's runs and topics; a dry run without --yes",
   ownFlags: { '--yes': 'really remove them' },
   examples: ['--job telemetry', '--job telemetry --yes'],
-  run({ options, own, terminal }) {
-    const job = jobOf(options)
-    return withServices(options, terminal, async (services) => {
-      await terminal.print((await resetJob(services, job, !own.yes)).join('\n'))
-    })
+  async run(context) {
+    const job = jobOf(context.options)
+    const lines = await connected(context, (services) => resetJob(services, job, !context.own.yes))
+    await context.terminal.print(lines.join('\n'))
   },
 }
 

@@ -1,5 +1,5 @@
 import type { HomeUsage } from '../../drivers/embedded'
-import { type Services, withServices } from '../../drivers/services'
+import type { Services } from '../../drivers/services'
 import { type RunStatus, runStatus } from '../../jobs/status'
 import { listJobs, listRuns } from '../../runs/catalogue'
 import type { Run } from '../../runs/run'
@@ -7,7 +7,7 @@ import { untimelyRowsWarning } from '../../sinks/dead-letters'
 import { latestIncidents } from '../../sinks/incidents'
 import { formatDuration } from '../../support/duration'
 import { forTerminal } from '../../support/text'
-import { type Command, type CommandContext, onRun } from '../command'
+import { type Command, type CommandContext, connected, onRun } from '../command'
 import { count, joined, table } from '../format'
 
 const WINDOWS_SHOWN = 10
@@ -18,7 +18,7 @@ export const status: Command = {
   examples: ['', '--job telemetry'],
   run: (context) =>
     (context.options.job ?? context.options.topic) === undefined
-      ? withServices(context.options, context.terminal, (services) => printJobs(services, context))
+      ? connected(context, (services) => printJobs(services, context))
       : onRun(printRun)(context),
 }
 
@@ -72,12 +72,7 @@ async function printRun(run: Run, services: Services, { options, terminal, progr
 
 function progressText({ stages, partitions, openWindows, shards, devices = 0, samples }: RunStatus): string[] {
   const lags = stages.map(({ stage, lag, members }) => [stage, lag, members.join(', ') || 'none'])
-  const places = partitions.map(({ partition, next, eventTime, watermark }) => [
-    partition,
-    `${next}`,
-    eventTime,
-    watermark,
-  ])
+  const places = partitions.map((one) => [one.partition, `${one.next}`, one.eventTime, one.watermark])
   const head = ['partition', 'next offset', 'event time', ...(shards ? [] : ['sealed through'])]
   const tables = [table(['stage', 'lag', 'members'], lags), table(head, places)]
   if (shards) {

@@ -1,11 +1,10 @@
 // Tells a user that the input needs flags of a fleet which they did not give.
-import type { Services } from '../../drivers/services'
 import { formatDuration } from '../../support/duration'
 import { UsageError } from '../../support/errors'
 import { shellWord } from '../../support/text'
 import type { Options } from '../../config/options'
 import type { Plan } from '../sources/job-spec'
-import { type Fields, sampleFileRows, sampleTopicRows } from './sampled-rows'
+import { type Fields, type TopicInput, sampleFileRows, sampleTopicRows } from './sampled-rows'
 import { isNamedAsKey, suggestFlags, suggestKey } from './suggest'
 
 const MOST_LABELS = 8
@@ -19,9 +18,7 @@ export interface Advice {
 }
 
 /** `job` is one that has begun without the flags, and so cannot be given them. */
-type Input =
-  | { readonly path: string; readonly options: Options }
-  | { readonly topic: string; readonly services: Services; readonly offsets?: readonly number[]; readonly job?: string }
+type Input = { path: string; options: Options } | (TopicInput & { job?: string })
 
 export function adviceText({ findings, command }: Advice): string {
   return `${findings.join(' ')} With your other options, try: ${command}`
@@ -34,7 +31,7 @@ export async function advise(input: Input, plan: Plan): Promise<Advice | null> {
   const isFile = 'path' in input
   // A file can have a date and a time apart.
   const fields = fieldsToSample(plan, isFile ? 2 : 1)
-  const sample = isFile ? sampleFileRows(input, fields) : sampleTopicRows(input.services, input, layout, fields)
+  const sample = isFile ? sampleFileRows(input.path, input.options, fields) : sampleTopicRows(input, layout, fields)
   // The reading is a trial with guessed options, so its refusal says nothing about the user's own.
   const rows = await sample.catch((error: unknown) => {
     if (error instanceof UsageError) return []

@@ -14,6 +14,8 @@ import type { SampledRow } from './suggest'
 const MOST_ROWS = 2000
 const MOST_CELLS = 40_000
 
+export type TopicInput = TopicStart & { readonly services: Services }
+
 export interface Fields {
   /** The numeric ones that the run would use. */
   readonly columns: readonly string[]
@@ -27,10 +29,7 @@ function rowsFor({ columns }: Fields): number {
   return Math.min(MOST_ROWS, Math.ceil(MOST_CELLS / (1 + columns.length)))
 }
 
-export async function sampleFileRows(
-  { path, options }: { path: string; options: Options },
-  fields: Fields,
-): Promise<SampledRow[]> {
+export async function sampleFileRows(path: string, options: Options, fields: Fields): Promise<SampledRow[]> {
   // A pipe cannot be read a second time, and /dev/stdin may share its position with the run's own reader.
   if (path === '-' || path.startsWith('/dev/') || !(await stat(path)).isFile()) return []
   const { columns, labels: by } = fields
@@ -60,12 +59,8 @@ export async function sampleFileRows(
 }
 
 /** Each label is read by a decoder that takes it for the device. */
-export async function sampleTopicRows(
-  { log, registry }: Services,
-  start: TopicStart,
-  layout: RowLayout,
-  fields: Fields,
-): Promise<SampledRow[]> {
+export async function sampleTopicRows(start: TopicInput, layout: RowLayout, fields: Fields): Promise<SampledRow[]> {
+  const { log, registry } = start.services
   if (layout.format === 'own') return []
   const records = (await sampleTopic(log, start)).flatMap(recordsIn).slice(0, rowsFor(fields))
   const names = [...new Set([...fields.labels, KEY_FIELD])]

@@ -5,7 +5,6 @@ import { fleetFlag } from '../../config/fleet'
 import { discoveryOptionsOf, recordLayoutOf, tableOptionsOf } from '../../config/layout'
 import type { ResultOptions } from '../../config/options'
 import { resolveSettings } from '../../config/resolve'
-import type { Services } from '../../drivers/services'
 import { WHOLE_RECORD } from '../../input/fields/datum'
 import { type DataFile, openFile } from '../../input/files'
 import { RecordSamples } from '../../input/files/samples/record-samples'
@@ -17,7 +16,8 @@ import type { LogRecord } from '../../serde/records/log-record'
 import { unlessAborted } from '../../support/clock'
 import { UsageError } from '../../support/errors'
 import { type FileRecords, readingRecords, tableRecords } from './file-rows'
-import { type InputContext, type JobSpec, baselineOf, ownShape, publishingJob, resultOptionsOf } from './job-spec'
+import type { Connect, InputContext, JobSpec } from './job-spec'
+import { baselineOf, ownShape, publishingJob, resultOptionsOf } from './job-spec'
 import { type Recognition, recogniseSource, unrecognised } from './recognition'
 
 export interface FileSource extends FileRecords {
@@ -27,13 +27,13 @@ export interface FileSource extends FileRecords {
 }
 
 /** The file is opened and judged first, so that a mistake costs no start of the services. */
-export async function fileJob(path: string, context: InputContext, connect: () => Promise<Services>): Promise<JobSpec> {
+export async function fileJob(path: string, context: InputContext, connect: Connect): Promise<JobSpec> {
   const source = await unlessAborted(openFileSource(path, context), context.signal)
   if (source === null) throw context.signal.reason
   const { file } = source
   try {
     for (const note of file.notes) context.logger.info(note)
-    const spec = await publishingJob(jobNameOf(path), source, context, await connect(), async (writer, signal) => {
+    const spec = await publishingJob(jobNameOf(path), source, await connect(), async (writer, signal) => {
       for await (const value of source.records({ ...context, signal }, writer.maxValueBytes)) await writer.write(value)
       return file.skipped
     })

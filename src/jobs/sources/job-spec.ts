@@ -1,12 +1,10 @@
 import { randomUUID } from 'node:crypto'
 import { buildScoreModel } from '../../analysis'
-import type { ScoreModel } from '../../analysis/types'
 import { type ResultOptions, type Options, defaultOf, resultOptionsIn } from '../../config/options'
 import { readProtoFiles } from '../../config/proto-files'
 import { type InputShape, checkOutput } from '../../config/resolve'
 import { readLastJsonLine, readUserFile } from '../../config/user-files'
 import type { Services } from '../../drivers/services'
-import type { Kernels } from '../../kernels/kernels'
 import { type RunDraft, createRun } from '../../runs/catalogue'
 import { FLEET_FORMATS, FORMATS } from '../../runs/published'
 import type { Manifest, Run } from '../../runs/run'
@@ -26,9 +24,9 @@ export interface InputContext {
   readonly signal: AbortSignal
 }
 
-export interface JobContext extends InputContext {
-  readonly kernels: Kernels
-}
+export type Connected = InputContext & Services
+/** Opens the services the first time. Sources put that off, so that a mistake costs no start of them. */
+export type Connect = () => Promise<Connected>
 
 /** What one command is to do with one run. */
 export interface JobSpec {
@@ -72,7 +70,7 @@ export async function baselineOf(
   options: Options,
   choices: ResultOptions,
   earlier?: Manifest,
-): Promise<ScoreModel | null> {
+): Promise<Settings['baseline']> {
   if (options.baseline === undefined) {
     const stored = earlier?.settings.baseline ?? null
     refuse(options.confidence !== undefined && stored === null, '--confidence needs --baseline FILE.')
@@ -81,11 +79,8 @@ export async function baselineOf(
     refuse(stored !== null && changed, 'To change --confidence or --components, give --baseline FILE again.')
     return stored
   }
-  const line = await readLastJsonLine('--baseline', options.baseline)
-  return buildScoreModel(line, {
-    components: choices.components ?? null,
-    confidence: choices.confidence ?? defaultOf('confidence'),
-  })
+  const { components = null, confidence = defaultOf('confidence') } = choices
+  return buildScoreModel(await readLastJsonLine('--baseline', options.baseline), { components, confidence })
 }
 
 /** What a run makes of its input. */
@@ -106,19 +101,16 @@ export function ownShape(
   return { origin, format: 'own', width: null, sourceColumns, partitions }
 }
 
-/** A new run on what `write` gives it, which resolves with the rows that it left out. `--job` overrides `name`. */
-export async function publishingJob(
-  name: string,
-  plan: Plan,
-  { options }: InputContext,
-  services: Services,
-  write: (writer: RowWriter, signal: AbortSignal) => Promise<number>,
-): Promise<JobSpec> {
+/** Resolves with the rows that it left out. */
+type Publish = (writer: RowWriter, signal: AbortSignal) => Promise<number>
+
+/** A new run on what `write` gives it. `--job` overrides `name`. */
+export async function publishingJob(name: string, plan: Plan, context: Connected, write: Publish): Promise<JobSpec> {
   const { partitions } = plan.shape
   const startOffsets = new Array<number>(partitions).fill(0)
-  const run = await startRun({ ...plan, job: options.job ?? name, input: null, startOffsets }, options, services)
+  const run = await startRun({ ...plan, job: context.options.job ?? name, input: null, startOffsets }, context)
   const publisher: JobSpec['publisher'] = async (signal) => {
-    const writer = new RowWriter(services.log, run.topic('rows'), partitions)
+    const writer = new RowWriter(context.log, run.topic('rows'), partitions)
     const skipped = await write(writer, signal)
     if (!signal.aborted) await writer.flush()
     return skipped
@@ -126,9 +118,9 @@ export async function publishingJob(
   return { run, stops: 'when-published', publisher }
 }
 
-export async function startRun(outline: Outline, options: Options, services: Services): Promise<Run> {
-  checkOutput(options, outline.choices)
-  return createRun(services.log, draftOf(outline, options, await registerSchemas(outline.settings, services)))
+export async function startRun(outline: Outline, context: Connected): Promise<Run> {
+  checkOutput(context.options, outline.choices)
+  return createRun(context.log, draftOf(outline, context.options, await registerSchemas(outline.settings, context)))
 }
 
 export function draftOf(outline: Outline, options: Options, schemaIds: SchemaIds): RunDraft {

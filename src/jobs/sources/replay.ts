@@ -14,7 +14,7 @@ import { UsageError, refuse } from '../../support/errors'
 import { isoTime } from '../../support/iso-time'
 import type { Settings } from '../../topology/settings'
 import { timeOf } from '../../topology/stages/local/row-runs'
-import { type InputContext, type JobSpec, baselineOf, resultOptionsOf, startRun } from './job-spec'
+import { type Connected, type JobSpec, baselineOf, resultOptionsOf, startRun } from './job-spec'
 import { readingsIn, rowsIn } from './sample'
 import { checkRegistry, surveyTopic } from './topic-survey'
 
@@ -24,9 +24,8 @@ const HOW_RECORDS_ARE_READ = [
 ]
 
 /** A new run over the input that an earlier one has read so far. */
-export async function replayJob(context: InputContext, connect: () => Promise<Services>): Promise<JobSpec> {
-  const [{ options }, services] = [context, await connect()]
-  const { log } = services
+export async function replayJob(context: Connected): Promise<JobSpec> {
+  const { options, log, logger } = context
   const name = options.job ?? options.topic
   if (name === undefined) throw new UsageError('tsqr replay needs --job NAME.')
   const source = await findRun(log, name, options.run)
@@ -37,7 +36,7 @@ export async function replayJob(context: InputContext, connect: () => Promise<Se
     "A replay reads the job's own input. Leave --input and --topic out.",
   )
   refuse(options.from === 'latest', '--from latest is for a new job. A replay takes a time.')
-  checkRegistry(manifest, services)
+  checkRegistry(manifest, context)
   await refuseIfMadeAnew(log, source)
 
   const given = await resultOptionsOf(options, manifest.choices)
@@ -50,8 +49,8 @@ export async function replayJob(context: InputContext, connect: () => Promise<Se
   // A source that is new to the job brings its defaults.
   const recognises = given.source !== manifest.choices.source && manifest.origin === 'topic'
   const reading = { topic, offsets: manifest.startOffsets, given, baseline, recognises }
-  const survey = changed && (await surveyTopic(reading, services, context))
-  for (const note of survey?.notes ?? []) context.logger.info(note)
+  const survey = changed && (await surveyTopic(reading, context))
+  for (const note of survey?.notes ?? []) logger.info(note)
   const { job, origin } = manifest
   const [choices, shape] = [survey?.choices ?? given, { ...(survey?.shape ?? shapeOf(manifest)), origin }]
   const settings = resolveAgain(manifest.settings, choices, shape, baseline)
@@ -60,16 +59,14 @@ export async function replayJob(context: InputContext, connect: () => Promise<Se
     "The file's rows were stored without times and out of order, so a replay cannot learn from them. Run the file again.",
   )
   const checkpoints = await checkpointsOf(log, source, source.stages[0].name)
-  const spans = await Promise.all(
-    checkpoints.map((last, partition) => spanRead(source, partition, last, settings, services)),
-  )
+  const spans = await Promise.all(checkpoints.map((last, i) => spanRead(source, i, last, settings, context)))
 
   const repeat = decisionsToRepeat(source, settings)
   if (repeat === null && (await new OrderBook(log, source).refresh()).length > 0)
-    context.logger.warn("The job's orders are not repeated, since its devices or their times are now read differently.")
+    logger.warn("The job's orders are not repeated, since its devices or their times are now read differently.")
   const input = { input: topic, startOffsets: spans.map(({ start }) => start) }
   const outline = { ...input, job, shape, choices, settings, replayOf: manifest.run }
-  return { run: await startRun(outline, options, services), stops: spans.map(({ stop }) => stop), repeat }
+  return { run: await startRun(outline, context), stops: spans.map(({ stop }) => stop), repeat }
 }
 
 /** A recorded decision is repeated only where the settings that it was made under are unchanged. */
@@ -84,17 +81,11 @@ function decisionsToRepeat(source: Run, settings: Settings): JobSpec['repeat'] {
   return { run: source, seals: same('windowMs', 'hopMs', 'graceMs'), horizons: same('maxSkewMs') }
 }
 
-async function spanRead(
-  source: Run,
-  partition: number,
-  checkpoint: Checkpoint,
-  settings: Settings,
-  services: Services,
-): Promise<{ start: number; stop: number }> {
+async function spanRead(source: Run, partition: number, last: Checkpoint, settings: Settings, services: Services) {
   const rows = { channel: 'rows', partition } as const
-  const { processedTo, eventTimeMs } = progressOf(source, partition, checkpoint)
+  const { processedTo, eventTimeMs } = progressOf(source, partition, last)
   // A record that the run had begun may have given results already.
-  const stop = processedTo + Number(Boolean(checkpoint.local?.partial))
+  const stop = processedTo + Number(Boolean(last.local?.partial))
   const began = source.startOffset(rows)
   const start = await services.log.offsetOf(source.at(rows), 'start')
   if (start <= began || stop === began) return { start: began, stop }

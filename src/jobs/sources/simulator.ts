@@ -1,13 +1,13 @@
 // What the simulator sends, and when: one plant in packed rows, or a fleet with a JSON sample to a record.
 import type { Options } from '../../config/options'
 import { checkStreams, resolveSettings } from '../../config/resolve'
-import type { Services } from '../../drivers/services'
 import type { SourceColumn } from '../../input/fields/table'
 import { encodePackedRows } from '../../input/rows'
 import { sleep, systemClock } from '../../support/clock'
 import { UnavailableError } from '../../support/errors'
 import { isoTime } from '../../support/iso-time'
-import { type InputContext, type JobSpec, baselineOf, ownShape, publishingJob, resultOptionsOf } from './job-spec'
+import type { Connect, InputContext, JobSpec } from './job-spec'
+import { baselineOf, ownShape, publishingJob, resultOptionsOf } from './job-spec'
 import { type Plant, SENSOR_NAMES, createPlant } from './plant'
 import type { RowWriter } from './row-writer'
 import { type SimulatedFleet, createFleet, standardFaults } from './simulated-fleet'
@@ -19,31 +19,17 @@ const FLEET = { rowsPerWindow: 60, healthyRows: 180, faultyRows: 300, rowsToFirs
 const LIVE_FLEET = { rowEveryMs: 1000, rows: Infinity, healthyRows: 600 }
 const LIVE_RETENTION_MS = 86_400_000
 const SAMPLE_FIELDS = { time: 'time', device: 'text', sensor: 'text', value: 'number' } as const
+const SAMPLE_FLAGS = { time: ['time'], by: ['device'], pivot: ['sensor'], value: 'value' }
 
-interface Timing {
-  readonly startMs: number
-  readonly rowEveryMs: number
-  readonly rows: number
-  readonly healthyRows: number
-}
-
+type Timing = Readonly<Record<'startMs' | 'rowEveryMs' | 'rows' | 'healthyRows', number>>
 /** Records that are sent once the wall clock has reached `dueMs`. */
-interface Step {
-  readonly dueMs: number
-  readonly records: Iterable<{ value: Buffer; key?: Buffer }>
-}
+type Step = { dueMs: number; records: Iterable<{ value: Buffer; key?: Buffer }> }
 
-export async function simulatorJob(context: InputContext, connect: () => Promise<Services>): Promise<JobSpec> {
+export async function simulatorJob(context: InputContext, connect: Connect): Promise<JobSpec> {
   const { options } = context
   const { devices, follow } = options
   if (follow) checkStreams(options.algo, 'Leave out --follow, or use --algo direct.')
-  const asFleet = {
-    window: follow ? 30_000 : 60_000,
-    time: ['time'],
-    by: ['device'],
-    pivot: ['sensor'],
-    value: 'value',
-  }
+  const asFleet = { window: follow ? 30_000 : 60_000, ...SAMPLE_FLAGS }
   // A simulated run is verified unless it is told not to be, and a fleet must know that from its birth.
   const choices = { ...(devices ? asFleet : { window: 1000 }), verify: true, ...(await resultOptionsOf(options)) }
   const fields = devices ? Object.entries(SAMPLE_FIELDS) : SENSOR_NAMES.map((name) => [name, 'number'] as const)
@@ -51,7 +37,7 @@ export async function simulatorJob(context: InputContext, connect: () => Promise
   const shape = { ...ownShape('simulator', columns, options.partitions), ...(devices && { format: 'json' as const }) }
   const settings = resolveSettings(choices, shape, await baselineOf(options, choices))
   const plan = { shape, choices, settings, rowsRetentionMs: follow ? LIVE_RETENTION_MS : undefined }
-  const spec = await publishingJob('demo', plan, context, await connect(), async (writer, signal) => {
+  const spec = await publishingJob('demo', plan, await connect(), async (writer, signal) => {
     await simulate({ writer }, { ...context, signal }, timingFor(options, choices.window))
     return 0
   })

@@ -1,19 +1,11 @@
 // A run whose rows are written by the program that holds it.
 import type { Options } from '../../config/options'
 import { checkStreams, resolveSettings } from '../../config/resolve'
-import type { Services } from '../../drivers/services'
 import type { SourceColumn } from '../../input/fields/table'
 import { ReadingsBuilder, SampleKind } from '../../serde/records/readings'
 import { encodeBatch } from './file-rows'
-import {
-  type InputContext,
-  type JobSpec,
-  type Plan,
-  baselineOf,
-  ownShape,
-  publishingJob,
-  resultOptionsOf,
-} from './job-spec'
+import type { Connected, JobSpec, Plan } from './job-spec'
+import { baselineOf, ownShape, publishingJob, resultOptionsOf } from './job-spec'
 import type { QueuedRow } from './row-queue'
 
 const KEY_COLUMN = '@key'
@@ -29,15 +21,10 @@ export async function planStream(options: Options, values: readonly SourceColumn
   return { shape, choices, settings }
 }
 
-export async function streamJob(
-  plan: Plan,
-  batches: AsyncIterable<QueuedRow[]>,
-  context: InputContext,
-  services: Services,
-): Promise<JobSpec> {
+export async function streamJob(plan: Plan, batches: AsyncIterable<QueuedRow[]>, context: Connected): Promise<JobSpec> {
   const columns = plan.shape.sourceColumns.filter(({ kind }) => kind === 'number').map(({ name }) => name)
   const encode = plan.settings.fleet ? asReadings : asTable
-  const spec = await publishingJob('stream', plan, context, services, async (writer) => {
+  const spec = await publishingJob('stream', plan, context, async (writer) => {
     let firstRow = 1
     for await (const rows of batches) {
       for (const value of encode(columns, rows, firstRow, writer.maxValueBytes)) await writer.write(value)

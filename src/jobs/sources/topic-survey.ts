@@ -9,7 +9,7 @@ import { sleep, systemClock } from '../../support/clock'
 import { UnavailableError, refuse } from '../../support/errors'
 import type { Settings } from '../../topology/settings'
 import { JUDGED_ROWS, settleColumns } from './default-columns'
-import type { InputContext, Plan } from './job-spec'
+import type { Connected, Plan } from './job-spec'
 import { type Recognition, recogniseSource, unrecognised } from './recognition'
 import { type Sample, type TopicStart, recordsIn, rowsIn, sampleTopic } from './sample'
 
@@ -32,15 +32,11 @@ export function checkRegistry({ job, settings }: Manifest, { registry }: Service
   refuse(settings.layout.format === 'registry' && !registry, `The job ${job} needs --registry URL to read its topic.`)
 }
 
-export async function surveyTopic(
-  reading: TopicReading,
-  services: Services,
-  context: InputContext,
-): Promise<TopicSurvey> {
+export async function surveyTopic(reading: TopicReading, context: Connected): Promise<TopicSurvey> {
   const { topic, waits } = reading
   const { logger, signal } = context
   for (let polls = 0; ; polls++) {
-    const survey = await surveyOnce(reading, services, context).catch((error: unknown) => {
+    const survey = await surveyOnce(reading, context).catch((error: unknown) => {
       if (!waits || !(error instanceof UnavailableError)) throw error
       if (polls === 0) logger.warn(error.message)
       return null
@@ -54,11 +50,8 @@ export async function surveyTopic(
 }
 
 /** Null while no record shows the columns. */
-async function surveyOnce(
-  reading: TopicReading,
-  { log, registry }: Services,
-  { options, logger }: InputContext,
-): Promise<TopicSurvey | null> {
+async function surveyOnce(reading: TopicReading, connected: Connected): Promise<TopicSurvey | null> {
+  const { log, registry, options, logger } = connected
   const { topic, given, baseline } = reading
   const schemas = registry?.forTopic(topic) ?? null
   const context = { origin: 'topic', baseline, registry: schemas, outputFormat: options.format } as const

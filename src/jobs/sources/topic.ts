@@ -1,7 +1,7 @@
 import { differences } from '../../config/differences'
 import type { Options } from '../../config/options'
 import { checkResultOptions, checkOutput, checkStreams, resolveAgain } from '../../config/resolve'
-import type { Services } from '../../drivers/services'
+import { loadKernels } from '../../kernels/variants'
 import { listRuns, manifestOf, pickRun, runsTopicSpec } from '../../runs/catalogue'
 import { refuseIfLive } from '../../runs/live-run'
 import { migrateRun } from '../../runs/migration/steps/migrate'
@@ -9,7 +9,7 @@ import { type Manifest, Run, shapeOf } from '../../runs/run'
 import { formatDuration } from '../../support/duration'
 import { UsageError, refuse } from '../../support/errors'
 import type { Settings } from '../../topology/settings'
-import type { InputContext, JobSpec, JobContext, Outline } from './job-spec'
+import type { Connected, JobSpec, Outline } from './job-spec'
 import { NO_OVERLAP, baselineOf, draftOf, registerSchemas, resultOptionsOf, startRun } from './job-spec'
 import { extentsOf } from './sample'
 import { checkRegistry, surveyTopic } from './topic-survey'
@@ -25,28 +25,20 @@ export function runToResume(runs: readonly Run[], job: string, options: Options)
   return run
 }
 
-export async function topicJob(
-  topic: string,
-  earlier: Run | null,
-  context: JobContext,
-  services: Services,
-): Promise<JobSpec> {
-  const { options } = context
-  const { log } = services
+export async function topicJob(topic: string, earlier: Run | null, context: Connected): Promise<JobSpec> {
+  const { options, log } = context
   const startsAnew = options.once && options.window === undefined && options.run === undefined && !options.keepOpen
   const resumed = earlier !== null && !startsAnew
-  let run = resumed
-    ? earlier
-    : await startRun(await outlineRun(topic, earlier?.manifest, context, services), options, services)
+  let run = resumed ? earlier : await startRun(await outlineRun(topic, earlier?.manifest, context), context)
   // A run that another process began at the same moment is held to the same check.
   if (run.manifest.resumable) await refuseChanges(run.manifest, topic, options)
   if (!options.once) checkStreams(run.settings.algo, 'Add --once, or begin another job with --job.')
-  checkRegistry(run.manifest, services)
+  checkRegistry(run.manifest, context)
 
   checkOutput(options, run.manifest.choices)
   if (options.once && resumed) await refuseIfLive(run, log, 'Stop it before --once, or use tsqr replay.')
   const { settings } = run
-  run = await migrateRun(run, { ...services, ...context }, () => registerSchemas(settings, services))
+  run = await migrateRun(run, { ...context, ...loadKernels(options.kernel) }, () => registerSchemas(settings, context))
   const extents = await extentsOf(log, topic)
   const topics = run.topicSpecs(extents.length)
   if (resumed || extents.length > run.manifest.startOffsets.length) await log.ensureTopics(topics)
@@ -56,44 +48,36 @@ export async function topicJob(
 }
 
 /** The run that --job or --run names, or else the one that these options would resume or begin. It stores nothing. */
-export async function runOnTopic(topic: string, context: InputContext, services: Services): Promise<Run> {
-  const { options } = context
+export async function runOnTopic(topic: string, context: Connected): Promise<Run> {
+  const { options, log } = context
   const job = options.job ?? topic
-  const runs = await listRuns(services.log, job)
+  const runs = await listRuns(log, job)
   if (options.run !== undefined || (options.job !== undefined && runs.length > 0))
     return pickRun(runs, job, options.run)
   const earlier = runToResume(runs, job, options)
   if (earlier) return earlier
   // As with --once, an empty topic is an error and is not waited for.
   const bounded = { ...options, once: true, keepOpen: (options.window ?? options.learn) !== undefined }
-  const outline = await outlineRun(topic, undefined, { ...context, options: bounded }, services)
+  const outline = await outlineRun(topic, undefined, { ...context, options: bounded })
   return new Run(manifestOf(draftOf(outline, options, {}), runs.length + 1, null))
 }
 
 /** `earlier` is a run that could have been resumed. If only its job is named, the new run reads the topic as it does. */
-async function outlineRun(
-  topic: string,
-  earlier: Manifest | undefined,
-  context: InputContext,
-  services: Services,
-): Promise<Outline> {
-  const { options } = context
-  const { log } = services
+async function outlineRun(topic: string, earlier: Manifest | undefined, context: Connected): Promise<Outline> {
+  const { options, log, logger } = context
   const job = options.job ?? topic
-  const live = !options.once
+  const [live, isOneWindow] = [!options.once, options.window === undefined && options.learn === undefined]
   refuse(
-    live && options.window === undefined && options.learn === undefined,
+    live && isOneWindow,
     '--topic needs --window LENGTH to run until stopped, or --once to factor what is there now.',
   )
   if (live) checkStreams(options.algo, 'Add --once, or use --algo direct.')
   refuse(job.length > 200, "The topic's name is too long for a job's. Give one with --job.")
-  refuse(options.keepOpen && options.window === undefined && options.learn === undefined, '--keep-open needs --window.')
+  refuse(options.keepOpen && isOneWindow, '--keep-open needs --window.')
   if (earlier) {
     const { windowMs } = earlier.settings
     const flag = windowMs === null ? '--keep-open' : `--window ${formatDuration(windowMs)}`
-    context.logger.warn(
-      `Without --window, --once starts a new run of one window. To resume run ${earlier.run}, add ${flag}.`,
-    )
+    logger.warn(`Without --window, --once starts a new run of one window. To resume run ${earlier.run}, add ${flag}.`)
   }
   const model = options.topic === undefined ? earlier : undefined
   const resumable = live || options.window !== undefined || options.keepOpen === true
@@ -116,8 +100,8 @@ async function outlineRun(
   // A run that starts at the end learns from the records before it.
   const offsets = given.from === 'latest' && !model ? extents.map(() => Infinity) : startOffsets
   const reading = { topic, offsets, given, baseline, recognises: !model, waits: live }
-  const { choices, notes, shape, settings } = await surveyTopic(reading, services, context)
-  for (const note of notes) context.logger.info(note)
+  const { choices, notes, shape, settings } = await surveyTopic(reading, context)
+  for (const note of notes) logger.info(note)
   if (settings.fromMs !== null && goesByTimestamp(settings)) {
     const { fromMs } = settings
     startOffsets = await Promise.all(extents.map((_, partition) => log.offsetAtTime({ topic, partition }, fromMs)))
@@ -143,12 +127,7 @@ async function refuseChanges(manifest: Manifest, topic: string, options: Options
   const unasked = differences(settings, resolveAgain(settings, manifest.choices, shapeOf(manifest), settings.baseline))
   const changes = differences(settings, wanted).filter((change) => !unasked.includes(change))
   if (changes.length === 0) return
-  throw new UsageError(
-    [
-      `The job ${job} cannot go on with settings that would change its results:`,
-      ...changes.map((change) => `  ${change}`),
-      `Leave them out to resume, try them with tsqr replay --job ${job}, or begin another job with --job.`,
-    ].join('\n'),
-    { code: 'TSQR_SETTINGS_CHANGED' },
-  )
+  const head = `The job ${job} cannot go on with settings that would change its results:`
+  const remedy = `Leave them out to resume, try them with tsqr replay --job ${job}, or begin another job with --job.`
+  throw new UsageError(`${[head, ...changes].join('\n  ')}\n${remedy}`, { code: 'TSQR_SETTINGS_CHANGED' })
 }

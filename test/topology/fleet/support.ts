@@ -58,9 +58,9 @@ export async function runFleet(partitions, given) {
   try {
     await publish(services.log, 'samples', partitions)
     const options = parseOptions({ topic: 'samples', once: true, partitions: 2, ...given })
-    const context = { options, logger, signal: new AbortController().signal, ...loadKernels() }
-    const spec = await topicJob('samples', null, context, services)
-    const session = new Session(spec, services, null, context)
+    const context = { options, logger, signal: new AbortController().signal, ...services }
+    const spec = await topicJob('samples', null, context)
+    const session = new Session(spec, context, null, loadKernels().kernels)
     await session.tasks.run(context.signal)
     return { ...(await outputOf(services.log, spec.run)), totals: session.totals }
   } finally {
