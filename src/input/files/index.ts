@@ -19,9 +19,9 @@ import { unpacked, ZIP_MAGIC } from './zip/archive'
 const MOST_WARNINGS = 20
 
 const BINARY_FORMATS = [
-  [NPY_MAGIC, 'npy', openNpy],
-  [AVRO_MAGIC, 'avro', openAvroContainer],
-  [PARQUET_MAGIC, 'parquet', openParquet],
+  { format: 'npy', magic: NPY_MAGIC, open: openNpy },
+  { format: 'avro', magic: AVRO_MAGIC, open: openAvroContainer },
+  { format: 'parquet', magic: PARQUET_MAGIC, open: openParquet },
 ] as const
 
 /** Formats that people will try, by their first bytes, with the way out of each. */
@@ -38,8 +38,8 @@ const OTHER_FORMATS = [
 /** An open file whose format is known. It is read once, in one of two ways. */
 export class DataFile {
   readonly name = this.input.name
-  private readonly binary = BINARY_FORMATS.find(([magic]) => startsWith(this.input, magic))
-  readonly format = this.binary?.[1] ?? (this.hasProto || isOtlp(this.input.head) ? 'protobuf' : 'text')
+  private readonly binary = BINARY_FORMATS.find(({ magic }) => startsWith(this.input, magic))
+  readonly format = this.binary?.format ?? (this.hasProto || isOtlp(this.input.head) ? 'protobuf' : 'text')
 
   constructor(
     private readonly input: Input & { isSheet?: boolean },
@@ -49,14 +49,11 @@ export class DataFile {
 
   /** Learns its layout from its content. @throws UsageError if it cannot be read, or can be read in two ways. */
   async table(given: TableOptions): Promise<Table> {
-    const { input, name } = this
+    const { input, name, format } = this
     const options = { ...given, ...(input.isSheet && { delimiter: ',' }), warn: given.warn && once(given.warn) }
     if (options.timezone) checkTimezone(options.timezone)
-    if (this.binary) return new Table(await this.binary[2](input, options), this.close)
-    refuse(
-      this.format === 'protobuf',
-      `${name} looks like Protobuf. Add --source otlp, or give its schema with --proto.`,
-    )
+    if (this.binary) return new Table(await this.binary.open(input, options), this.close)
+    refuse(format === 'protobuf', `${name} looks like Protobuf. Add --source otlp, or give its schema with --proto.`)
     const text = await oneRecordToALine(asText(input, this.encoding, options.warn))
     const open = !input.isSheet && (await isJsonLines(text)) ? openJsonLines : openDelimited
     return new Table(await open(text, options), this.close)

@@ -227,6 +227,8 @@ describe('a refusal names the cause', () => {
     await expect(read(content, options)).rejects.toMatchObject(refusal(message))
   })
 
+  test('a folder', () => expect(readPath(__dirname)).rejects.toMatchObject(refusal(/it is a folder/)))
+
   test('a file that is not there', () => expect(readPath(freshPath())).rejects.toMatchObject(refusal(/no such file/)))
 })
 
