@@ -2,7 +2,7 @@
 import type { Kernels } from '../kernels/kernels'
 import { readRange } from '../log/cursor'
 import type { Log } from '../log/log'
-import { summariesOfResults } from '../runs/migration/result-summaries'
+import { summariesOfResults } from '../runs/migration/steps/result-summaries'
 import type { Run } from '../runs/run'
 import { readCheckpoint } from '../runtime/checkpoint-view'
 import { type Cover, type Entry, type Summaries, entriesOf, summariesFormat } from '../serde/records/summaries'

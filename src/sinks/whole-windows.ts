@@ -85,17 +85,18 @@ export async function* sortedWindows(log: LogReader, run: Run, gathering: Gather
   }
 
   async function withParts(entries: number[][], onTime: Published<'results'> | undefined): Promise<WholeWindow> {
-    const stored = <T extends PartName>(channel: Source) =>
+    const stored = (channel: Source): { place: number; first: number[] }[] =>
       placesOf(entries, channel).map((place) => {
-        const load = () => spool.get(place) as T
-        const { partition, offset, index, timeMs } = load().first
-        return { load, first: [partition, offset, index, timeMs] }
+        const { partition, offset, index, timeMs } = (spool.get(place) as PartName).first
+        return { place, first: [partition, offset, index, timeMs] }
       })
-    const pieces = groupBy(stored<LateQRows>('late-q'), ({ first }) => first.join())
+    const pieces = groupBy(stored('late-q'), ({ first }) => first.join())
     // By identity, never by arrival, so that a replay gives the same bits.
-    const parts = stored<LatePart>('late')
-      .sort((a, b) => a.first.map((number, i) => number - b.first[i]).find(Boolean) ?? 0)
-      .map(({ load, first }) => ({ load, pieces: pieces.get(first.join())?.map((piece) => piece.load) ?? [] }))
+    const inOrder = stored('late').sort((a, b) => a.first.map((number, i) => number - b.first[i]).find(Boolean) ?? 0)
+    const parts = inOrder.map(({ place, first }) => ({
+      load: () => spool.get(place) as LatePart,
+      pieces: pieces.get(first.join())?.map((piece) => () => spool.get(piece.place) as LateQRows) ?? [],
+    }))
     const exact = placesOf(entries, 'summaries').map((place) => spool.get(place) as Summary)[0]
     const kernels = gathering.kernels ?? loadKernels().kernels
     const published = onTime ?? emptyResult(parts[0].load(), manifest, kernels.name)

@@ -1,10 +1,10 @@
 // Earlier releases published no summaries. Their results hold enough to make one.
-import { recentre, summaryOfResult } from '../../analysis/recentre'
-import type { Kernels } from '../../kernels/kernels'
-import type { LogReader } from '../../log/log'
-import type { Entry } from '../../serde/records/summaries'
-import { batchesOf } from '../published'
-import type { Run } from '../run'
+import { recentre, summaryOfResult } from '../../../analysis/recentre'
+import type { Kernels } from '../../../kernels/kernels'
+import type { LogReader } from '../../../log/log'
+import type { Entry } from '../../../serde/records/summaries'
+import { batchesOf } from '../../published'
+import type { Run } from '../../run'
 
 type Window = Pick<Entry, 'device' | 'start' | 'end'>
 
