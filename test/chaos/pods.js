@@ -110,6 +110,7 @@ harness.run(async () => {
       else podRows += rows * key.startsWith('pod-')
     },
     onIncident: () => void incidents++,
+    onWarning: (warning) => harness.progress(warning),
   })
   running.catch((error) => harness.abort(error.stack))
 
