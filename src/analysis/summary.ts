@@ -92,9 +92,13 @@ export async function mergeFactors(parts: readonly Summary[], keepQ: boolean, ke
   return stackAndFactor(parts, keepQ, kernels)
 }
 
+export function sameColumns(a: readonly string[], b: readonly string[]): boolean {
+  return a === b || (a.length === b.length && a.every((name, j) => name === b[j]))
+}
+
 /** The summary with only these of its columns. Its Q stays as it is, and its matrix is no longer a triangle. */
 export function narrow(summary: Summary, own: readonly string[], columns: readonly string[]): Summary {
-  if (own.length === columns.length && columns.every((name, j) => name === own[j])) return summary
+  if (sameColumns(own, columns)) return summary
   const places = columns.map((name) => own.indexOf(name))
   if (places.includes(-1)) throw new RangeError(`A summary has no column ${columns[places.indexOf(-1)]}`)
   const pick = (values: Float64Array): Float64Array => copyOfDoubles(places.map((j) => values[j]))

@@ -6,7 +6,7 @@ import { MAX_VALUE_BYTES } from '../serde/records/parts'
 import type { DeadLetter } from '../serde/records/published'
 import { type DeadLetterGroup, groupDeadLetters } from '../sinks/dead-letters'
 import { isoTime } from '../support/iso-time'
-import { deadLetter } from '../topology/stages/local/row-outputs'
+import { deadRow } from '../topology/dead-letters'
 import { timeOf } from '../topology/stages/local/row-runs'
 import { type Advice, advise } from './advice/advice'
 import { type FleetInspection, FleetSurvey } from './fleet-survey'
@@ -75,7 +75,7 @@ async function examine(samples: Samples, { shape, settings }: Plan, schemas: Sch
       for (let index = 0; index < decoded.rows; index++) {
         const fault = decoded.faults?.get(index)
         if (decoded.skipped || decoded.skippedRows?.[index]) skipped++
-        else if (fault) letters.push(deadLetter({ settings, partition }, record, decoded, index, fault))
+        else if (fault) letters.push(deadRow({ settings, partition }, record, decoded, index, fault))
         else rows++
         if (!decoded.skipped) seeTime(timeOf(decoded, index))
       }

@@ -2,9 +2,9 @@
 import { columnsOfParts } from '../analysis/most-cells'
 import type { Published } from '../runs/published'
 import type { Manifest } from '../runs/run'
+import { NO_SAMPLES } from '../serde/records/fleet'
 import type { LatePart, LateQRows, PartName } from '../serde/records/late'
 import { addSamples } from '../topology/fleet/windows/tally'
-import { NO_SAMPLES } from '../topology/late-parts'
 import { addShares } from '../topology/totals'
 
 type OnTime = Published<'results'>

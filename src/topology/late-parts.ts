@@ -1,41 +1,31 @@
 // Makes late rows, a device's or a single matrix's, into parts of their windows. Readers merge those.
 import { type OpenedBlock, factorize, openBlock, summaryToKeep } from '../analysis/summary'
 import { release } from '../kernels/buffer-pool'
-import { type Matrix, identity, releaseAll, rowRange } from '../kernels/matrix'
+import { type Matrix, identity, releaseAll } from '../kernels/matrix'
 import { copyOfDoubles, zeroedDoubles } from '../kernels/small-arrays'
-import { ORIGIN_WIDTH, type SampleCounts } from '../serde/records/fleet'
+import { NO_SAMPLES, ORIGIN_WIDTH } from '../serde/records/fleet'
 import { type LatePart, type LateQRows, type PartName, lateQFormat, latePartsFormat } from '../serde/records/late'
 import type { RowSource } from '../serde/records/pipeline'
 import { chunks } from '../support/chunks'
+import { piecesOf, qRowsOf } from './fleet/windows/q-records'
 import type { OutputRecord, StageContext } from './stage'
 import { SummaryWriter } from './summary-writer'
 
 /** At most a block of rows of one window. With no rows, it only adds to the window's counts. */
-export interface LateRows extends Pick<LateQRows, 'key' | 'window' | 'matrix' | 'times' | 'origins'> {
-  readonly columns: readonly string[]
-  /** For a single matrix, the Kafka key of each row's record. */
-  readonly rowKeys?: readonly (Buffer | null)[]
-  /** Its dead letters. */
-  readonly rejected?: number
-  readonly samples?: Readonly<SampleCounts>
-  /** Further counts that add up over a window's parts, such as `held` and `alarms`. */
-  readonly statistics?: Readonly<Record<string, number>>
-}
+export type LateRows = Pick<LateQRows, 'key' | 'window' | 'matrix' | 'times' | 'origins'> &
+  Pick<LatePart, 'columns'> &
+  Partial<Pick<LateQRows, 'rowKeys'> & Pick<LatePart, 'rejected' | 'samples' | 'statistics'>>
 
 type Context = Pick<StageContext, 'settings' | 'kernels' | 'schemaIds' | 'maxValueBytes' | 'partition' | 'keepsHistory'>
 
-export const NO_SAMPLES = { used: 0, superseded: 0, skipped: 0, rejected: 0 }
 /** More than a record of one piece takes apart from its numbers and names. */
 const FRAMING_BYTES = 512
 
 /**
  * Many parts share each record, so a flood is cheap if it is passed in batches. The rows are left to the caller, and must
- * not change until this resolves. `parts` are in the order of the batch, with their centred summaries.
+ * not change until this resolves.
  */
-export async function makeLateParts(
-  batch: readonly LateRows[],
-  context: Context,
-): Promise<{ parts: LatePart[]; outputs: OutputRecord[] }> {
+export async function makeLateParts(batch: readonly LateRows[], context: Context): Promise<OutputRecord[]> {
   const { settings, schemaIds, maxValueBytes } = context
   const parts: LatePart[] = []
   const pieces: LateQRows[] = []
@@ -52,7 +42,7 @@ export async function makeLateParts(
     if (summary) history?.add(key, columns, window, window + (settings.windowMs ?? 0), summary)
     if (factored === null || settings.rOnly) continue
     talls.push(factored.tall)
-    for (const piece of piecesOf(rows, first, factored.tall, context)) pieces.push(piece)
+    for (const piece of latePiecesOf(rows, first, factored.tall, context)) pieces.push(piece)
   }
   const outputs = [
     ...packed('late', parts, (some) => latePartsFormat.write({ parts: some }, schemaIds), maxValueBytes),
@@ -60,7 +50,7 @@ export async function makeLateParts(
     ...(history?.records() ?? []),
   ]
   releaseAll(talls)
-  return { parts, outputs }
+  return outputs
 }
 
 /** A single matrix's rows, described one by one as a device's are. */
@@ -97,26 +87,14 @@ function factorRow({ columns, data }: Matrix): OpenedBlock {
   return { tall: identity(1), summary }
 }
 
-function* piecesOf(rows: LateRows, first: LatePart['first'], tall: Matrix, context: Context): Generator<LateQRows> {
-  const { key, window, matrix, times, origins, rowKeys = [] } = rows
-  const input = context.settings.fleet?.keepInput ? matrix : null
+function latePiecesOf(rows: LateRows, first: LatePart['first'], tall: Matrix, context: Context): LateQRows[] {
+  const { key, rowKeys = [] } = rows
   const longestKey = rowKeys.reduce((most, rowKey) => Math.max(most, 4 + (rowKey?.length ?? 0)), 0)
-  const rowBytes = 8 * (tall.columns + (input?.columns ?? 0) + 1 + ORIGIN_WIDTH) + longestKey
-  const perPiece = Math.max(1, Math.floor((context.maxValueBytes - FRAMING_BYTES - 3 * key.length) / rowBytes))
-  for (let start = 0; start < tall.rows; start += perPiece) {
-    const end = Math.min(tall.rows, start + perPiece)
-    yield {
-      key,
-      window,
-      first,
-      firstRow: start,
-      matrix: rowRange(tall, start, end),
-      times: times.subarray(start, end),
-      origins: origins.subarray(start * ORIGIN_WIDTH, end * ORIGIN_WIDTH),
-      rowKeys: rowKeys.slice(start, end),
-      input: input && rowRange(input, start, end),
-    }
-  }
+  const bytes = context.maxValueBytes - FRAMING_BYTES - 3 * key.length
+  return piecesOf(qRowsOf({ ...rows, firstRow: 0 }, tall, context), bytes, longestKey).map((piece) => {
+    const { firstRow, matrix } = piece
+    return { ...piece, first, rowKeys: rowKeys.slice(firstRow, firstRow + matrix.rows) }
+  })
 }
 
 /** In order, with as many in each record as an even cut lets fit one message. */

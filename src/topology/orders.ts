@@ -1,6 +1,4 @@
 // What the orders of `tsqr control` mean. Of those that match a device, the last decides.
-import type { Monitor } from '../analysis/detection/monitor'
-import type { Sensitivity } from '../analysis/detection/settings'
 import { patternMatcher } from '../input/fields/patterns'
 import type { Order } from '../serde/records/orders'
 
@@ -29,10 +27,4 @@ export function standingOrders(orders: readonly Order[]): Order[] {
 export function mutedUntil(orders: readonly Order[], key: string, nowMs: number): number | null {
   const untilMs = orders.findLast((order) => isAboutMuting(order) && covers(order, key))?.untilMs ?? nowMs
   return untilMs > nowMs ? untilMs : null
-}
-
-export function obey(monitor: Monitor, { action, argument }: Order): void {
-  if (action === 'relearn') monitor.relearn()
-  else if (action === 'sensitivity') monitor.setSensitivity(argument as Sensitivity)
-  else if (action === 'ignore' || action === 'watch') monitor.setIgnored(argument, action === 'ignore')
 }

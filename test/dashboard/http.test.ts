@@ -152,7 +152,7 @@ test('each window is given once, with all its parts', () => {
           origins,
         }
         const context = { ...run.manifest, ...loadKernels(), maxValueBytes: 1e6, partition: 0, keepsHistory: false }
-        const { outputs } = await makeLateParts([rows], context)
+        const outputs = await makeLateParts([rows], context)
         await log.append(outputs.map((output) => ({ ...run.at(output), key: null, value: output.value })))
       }
       const spectra = async () => {

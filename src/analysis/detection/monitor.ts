@@ -8,8 +8,8 @@ import {
   MonitorState,
   monitorStateFormat,
 } from '../../serde/records/monitor-state'
+import type { Order } from '../../serde/records/orders'
 import { listOf } from '../dense'
-import type { ScoreModel } from '../types'
 import { BurstModel, DAY_MS, lasts } from './bursts'
 import { FAULT_RULES, type Finding, trackFaults } from './faults'
 import { rowsToModel } from './grouping'
@@ -48,23 +48,11 @@ export interface RowVerdict extends Row, Omit<ObservedRow, 'values'> {
   alarm: boolean
 }
 
-/** One serves all the monitors of a factory. */
+/** One serves all the monitors of a shard. */
 export interface MonitorListener {
   /** Each opening and closing, and between them a few updates: further open records of the same id. */
   incident(incident: Incident): void
   warning(key: string, warning: string): void
-}
-
-export type MonitorFactory = (key: string, snapshot?: Buffer) => Monitor
-
-/** Null for a run that scores nothing. */
-export function monitorFactory(
-  learn: LearnSettings | undefined,
-  baseline: ScoreModel | null,
-  listener: MonitorListener,
-): MonitorFactory | null {
-  const source = learn ?? (baseline && new Scorer(baseline))
-  return source && ((key, snapshot) => new Monitor(key, source, listener, snapshot))
 }
 
 export class Monitor {
@@ -132,20 +120,11 @@ export class Monitor {
     this.sensors.drop([place])
   }
 
-  /** Closes the incidents as the new normal, and learns anew. */
-  relearn(): void {
-    this.closeAll('new-normal', 0)
-    this.learnt?.learnAnew()
-    Object.assign(this.state, { learnsUntil: NaN, bursty: null, sensors: [], bursts: new BurstState() })
-  }
-
-  setSensitivity(sensitivity: Sensitivity): void {
-    this.state.margin = MARGINS[sensitivity]
-  }
-
-  /** Leaves the sensors that match out of scoring, later ones too, or takes them back. The last to match decides. */
-  setIgnored(pattern: string, ignored: boolean): void {
-    this.sensors.addRule(pattern, ignored)
+  /** Ignoring leaves the sensors that match out of scoring, later ones too. The last pattern to match decides. */
+  obey({ action, argument }: Pick<Order, 'action' | 'argument'>): void {
+    if (action === 'relearn') this.relearn()
+    else if (action === 'sensitivity') this.state.margin = MARGINS[argument as Sensitivity]
+    else if (action === 'ignore' || action === 'watch') this.sensors.addRule(argument, action === 'ignore')
   }
 
   get hasOpenIncident(): boolean {
@@ -267,6 +246,12 @@ export class Monitor {
       else if (kind === 'fault') this.relearn()
       else sensors.drop(placesOf(namesIn(episode), columns))
     }
+  }
+
+  private relearn(): void {
+    this.closeAll('new-normal', 0)
+    this.learnt?.learnAnew()
+    Object.assign(this.state, { learnsUntil: NaN, bursty: null, sensors: [], bursts: new BurstState() })
   }
 
   private closeAll(status: Incident['status'], afterMs: number): void {

@@ -1,4 +1,5 @@
 import type { DeviceScore, DeviceScores } from '../../serde/records/detection'
+import type { Origin } from '../../serde/records/fleet-state'
 import type { RowVerdict } from './monitor'
 
 /** A wider device's records carry only the sensors that their rows blame. */
@@ -12,13 +13,8 @@ export class ScoreBatch {
   private readonly records: Pending[] = []
   private readonly latest = new Map<string, Pending>()
 
-  /** The numbers are the place of the row's first reading in the input topic. */
-  add(
-    { key, columns, timeMs, row, alarm, observed, worst }: RowVerdict,
-    partition: number,
-    offset: number,
-    index: number,
-  ): void {
+  /** The origin is that of the row's first reading. */
+  add({ key, columns, timeMs, row, alarm, observed, worst }: RowVerdict, { partition, offset, index }: Origin): void {
     const { t2, spe, top, expected } = worst
     let record = this.latest.get(key)
     if (!record || !hasRoom(record, columns)) record = this.begin(key, columns)

@@ -1,9 +1,10 @@
 // What a fleet's stages store for their own use. The files in schemas/ say what each field means.
+// A class here only says how a state starts. A decoded one is plain data, so it can have no methods.
 import type { Matrix } from '../../kernels/matrix'
 import { RecordFormat } from '../binary/record-format'
 import type { Cumulative, Totals } from './checkpoint'
 import type { DeviceQRows, SampleCounts } from './fleet'
-import type { Summary } from './pipeline'
+import type { RBlock, Summary } from './pipeline'
 
 export interface Vote {
   device: number
@@ -72,37 +73,36 @@ export interface RowBuilderState {
   readonly newestMs: number
 }
 
-export interface WindowTally {
-  rejected: number
-  alarms: number
-  held: number
-  readonly samples: SampleCounts
+export class WindowTally {
+  rejected = 0
+  alarms = 0
+  held = 0
+  readonly samples: SampleCounts = { used: 0, superseded: 0, skipped: 0, rejected: 0 }
 }
 
-export interface Pane {
-  readonly start: number
-  readonly late: boolean
-  awaited: boolean
-  partition: number
-  dueAt: number
-  serial: number | null
-  rows: number
-  columns: readonly number[] | null
-  used: readonly number[]
-  held: readonly number[]
-  tally: WindowTally
-}
+const NONE: readonly number[] = []
 
-export interface TreeNode {
-  readonly level: number
-  readonly index: number
-  readonly summary: Summary
+export class Pane {
+  dueAt = Infinity
+  serial: number | null = null
+  rows = 0
+  columns: readonly number[] | null = null
+  used = NONE
+  held = NONE
+  tally = new WindowTally()
+
+  constructor(
+    readonly start: number,
+    readonly late: boolean,
+    public awaited: boolean,
+    public partition: number,
+  ) {}
 }
 
 export interface TreeState {
   readonly serial: number
   blocks: number
-  nodes: TreeNode[]
+  nodes: Pick<RBlock, 'level' | 'index' | 'summary'>[]
   readonly columnSets: (readonly string[])[]
   centred: Summary | null
 }
@@ -115,11 +115,11 @@ export interface ClosedPane {
   readonly summary: Summary | null
 }
 
-export interface FactorState {
-  trees: TreeState[]
-  panes: ClosedPane[]
-  basis: { readonly columns: readonly string[]; readonly matrix: Matrix } | null
-  past: { readonly columns: readonly string[]; readonly tally: WindowTally; readonly span: Cumulative } | null
+export class FactorState {
+  trees: TreeState[] = []
+  panes: ClosedPane[] = []
+  basis: { readonly columns: readonly string[]; readonly matrix: Matrix } | null = null
+  past: { readonly columns: readonly string[]; readonly tally: WindowTally; readonly span: Cumulative } | null = null
 }
 
 export interface WindowsState {
@@ -161,22 +161,25 @@ export interface DeviceState {
   readonly scoring: ScoringState | null
 }
 
-export interface PartitionClock {
-  timeMs: number
-  nowMs: number
-  movedAt: number
-  jumpMs: number
-  jumpedAt: number
+export class PartitionClock {
+  timeMs = -Infinity
+  nowMs = 0
+  movedAt = 0
+  jumpMs = 0
+  jumpedAt = 0
 }
 
-export interface QueueState {
-  batchOffset: number
-  group: number
-  sample: number
-  takenTo: number
-  begunTo: number
-  partitionMs: number
-  readonly clock: PartitionClock
+export class QueueState {
+  batchOffset = 0
+  group = 0
+  sample = 0
+  partitionMs = -Infinity
+  readonly clock = new PartitionClock()
+
+  constructor(
+    public takenTo: number,
+    public begunTo = takenTo,
+  ) {}
 }
 
 export interface MergeState {

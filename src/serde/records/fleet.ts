@@ -13,6 +13,8 @@ export interface SampleCounts {
   rejected: number
 }
 
+export const NO_SAMPLES: Readonly<SampleCounts> = { used: 0, superseded: 0, skipped: 0, rejected: 0 }
+
 export interface DeviceResult extends Outcome {
   readonly key: string
   readonly shard: number

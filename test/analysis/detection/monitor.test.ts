@@ -352,7 +352,7 @@ describe('awkward sensors', () => {
     expect(summaries(opened)).toEqual(['fault s300'])
     expect(monitor.snapshot().length).toBeLessThan(320 * 900)
     const batch = new ScoreBatch()
-    batch.add(scores[255], 0, 255, 0)
+    batch.add(scores[255], { partition: 0, offset: 255, index: 0 })
     const [record] = batch.take()
     const { sensors, scores: [{ top, observed }] } = deviceScoresFormat.decode(deviceScoresFormat.encode(record)) // prettier-ignore
     expect([sensors.length, sensors[top[0]], observed[top[0]]]).toEqual([3, 's300', Math.fround(rows[255].values[300])])

@@ -20,7 +20,7 @@ function steer(rows, orders) {
 
 test('relearn closes incidents as the new normal, and learns anew', () => {
   const rows = offset(offset(pump(1500), 'flow_rate', [500, 1500]), 'vibration', [1300, 1400])
-  const { incidents, scores } = steer(rows, { 600: (monitor) => monitor.relearn() })
+  const { incidents, scores } = steer(rows, { 600: (monitor) => monitor.obey({ action: 'relearn' }) })
   expect(incidents).toMatchObject([
     { sensors: ['flow_rate'], status: 'new-normal', end: timeOf(599) },
     { sensors: ['vibration'], status: 'recovered', firstRow: 1300 },
@@ -30,7 +30,7 @@ test('relearn closes incidents as the new normal, and learns anew', () => {
 
 test('relearn resets a drift', () => {
   const rows = spoil(pump(6000), 'vibration', [400, 6000], (value, row) => value + Math.min(row, 4500) / 3000)
-  const { incidents } = steer(rows, { 5000: (monitor) => monitor.relearn() })
+  const { incidents } = steer(rows, { 5000: (monitor) => monitor.obey({ action: 'relearn' }) })
   expect(incidents).toMatchObject([{ kind: 'drift', status: 'new-normal' }])
 })
 
@@ -38,8 +38,8 @@ test('an ignored sensor raises nothing and hides nothing, until it is watched ag
   const rows = offset(offset(pump(1200), 'flow_rate', [500, 1200]), 'vibration', [700, 750])
   spoil(rows, 'coolant_flow', [620, 800], () => NaN)
   const { incidents, scores } = steer(rows, {
-    600: (monitor) => monitor.setIgnored('*flow*', true),
-    900: (monitor) => monitor.setIgnored('flow_rate', false),
+    600: (monitor) => monitor.obey({ action: 'ignore', argument: '*flow*' }),
+    900: (monitor) => monitor.obey({ action: 'watch', argument: 'flow_rate' }),
   })
   expect(incidents).toMatchObject([
     { sensors: ['flow_rate'], status: 'recovered' },
@@ -53,8 +53,8 @@ test.each([0, 200, 500])('a sensor that was ignored from row %d for long is lear
   const rows = offset(offset(pump(2400), 'flow_rate', [600, 2400]), 'flow_rate', [2200, 2300])
   spoil(rows, 'flow_rate', [2200, 2300], (value) => value + 20)
   const { incidents } = steer(rows, {
-    [from]: (monitor) => monitor.setIgnored('flow_rate', true),
-    1700: (monitor) => monitor.setIgnored('*', false),
+    [from]: (monitor) => monitor.obey({ action: 'ignore', argument: 'flow_rate' }),
+    1700: (monitor) => monitor.obey({ action: 'watch', argument: '*' }),
   })
   expect(incidents).toMatchObject([{ sensors: ['flow_rate'], firstRow: 2200, status: 'recovered' }])
 })
@@ -62,7 +62,7 @@ test.each([0, 200, 500])('a sensor that was ignored from row %d for long is lear
 test('a sensitivity replaces that of the run', () => {
   const rows = pump(402)
   const [normal, low] = ['normal', 'low'].map((level) =>
-    steer(rows, { 400: (monitor) => monitor.setSensitivity(level) }),
+    steer(rows, { 400: (monitor) => monitor.obey({ action: 'sensitivity', argument: level }) }),
   )
   expect(low.scores[400].score).toBe(observeAll(rows, learning({ sensitivity: 'low' })('pump')).scores[400].score)
   expect(low.scores[400].score).toBeLessThan(normal.scores[400].score)

@@ -1,4 +1,4 @@
-import { monitorFactory } from '../../../src/analysis/detection/monitor'
+import { Monitor } from '../../../src/analysis/detection/monitor'
 import { createPlant } from '../../../src/jobs/sources/plant'
 import { seededRandom } from '../../helpers/matrices'
 
@@ -19,8 +19,10 @@ export function published(call) {
   return told.incidents.splice(0)
 }
 
-export const learning = (settings = {}) =>
-  monitorFactory({ rows: 400, spanMs: null, adapt: true, sensitivity: 'normal', ...settings }, null, listener)
+export const learning =
+  (settings = {}) =>
+  (key, snapshot?) =>
+    new Monitor(key, { rows: 400, spanMs: null, adapt: true, sensitivity: 'normal', ...settings }, listener, snapshot)
 
 /** All that one row brings. */
 export function observe(monitor, row) {

@@ -4,8 +4,8 @@ import assert from 'node:assert'
 import { createRowDecoder } from '../../../input/rows'
 import { InputChangedError } from '../../../log/log'
 import type { Checkpoint } from '../../../serde/records/checkpoint'
+import { deadLetterRecord, deadRow } from '../../../topology/dead-letters'
 import { BlockBuffer } from '../../../topology/stages/local/block-buffer'
-import { deadLetter, deadLetterRecord } from '../../../topology/stages/local/row-outputs'
 import { timeOf } from '../../../topology/stages/local/row-runs'
 import { Panes, isLeftOut } from '../../../topology/time/panes'
 import { recordsOf, valuesOf } from '../../published'
@@ -45,8 +45,7 @@ export async function saveBufferedRows(stored: Checkpoint, task: HaltedTask): Pr
           assert(window.buffer.append(record, decoded, index, index + 1) > index, 'More rows wait than a block holds')
           continue
         }
-        const context = { settings, partition, schemaIds }
-        outputs.push(deadLetterRecord(deadLetter(context, record, decoded, index, fault), context))
+        outputs.push(deadLetterRecord(deadRow({ settings, partition }, record, decoded, index, fault), schemaIds))
         window.buffer.tally.rejected++
         totals.rejected++
         totals.rows--

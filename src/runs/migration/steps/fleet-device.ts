@@ -162,7 +162,7 @@ function fillWindows(
       own.awaited = !own.late
       windows.add(...argumentsOf(sample))
     } else if (column !== EMPTY || !isPieced) {
-      if (column === EMPTY && letter === undefined) outputs.deadLetter(key, sample, timeMs, NO_VALUE, null)
+      if (column === EMPTY && letter === undefined) outputs.deadLetter(key, sample, timeMs, NO_VALUE)
       const counts = letter === undefined ? windows.tallyAt(timeMs) : tally
       const name = letter ?? readingOf(sample)
       counts.samples.rejected += Number(column !== EMPTY)

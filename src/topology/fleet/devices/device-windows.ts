@@ -1,12 +1,12 @@
 import { sum } from '../../../analysis/dense'
-import type { FactorState, Pane, WindowTally, WindowsState } from '../../../serde/records/fleet-state'
+import { FactorState, Pane, WindowTally, type WindowsState } from '../../../serde/records/fleet-state'
 import type { RowBuilder } from '../rows/row-builder'
 import type { Block } from '../windows/blocks'
 import type { Factoring } from '../windows/factoring'
 import { addSpan, isInSpans } from '../windows/spans'
-import { addTally, newTally } from '../windows/tally'
+import { addTally } from '../windows/tally'
+import type { Device } from './device'
 import { MOST_BLOCK_SAMPLES, PaneBlocks } from './pane-blocks'
-import type { DeviceParts } from './shard-host'
 
 /** Samples wait until their window closes, so that any order of arrival will do. A long window's are built sooner. */
 const BUILD_EARLY_SAMPLES = 16_384
@@ -15,21 +15,21 @@ const SAMPLES_PER_PANE = 32
 const MOST_PANES = 1024
 /** Late samples wait this long, or the grace, for the others of their rows. */
 const LATE_WAIT_MS = 2000
-const NONE: readonly number[] = []
+
 /** Opens and closes one device's panes. A sample for a window that has closed opens a late one. */
 export class DeviceWindows {
   /** The open ones, in order. */
   readonly panes: Pane[]
   readonly published: number[]
   readonly factors: FactorState
+  readonly builder: RowBuilder
   private readonly blocks: PaneBlocks
-  private readonly builder: RowBuilder
   private buildAt: number
   private lastFilled: number
   private carried: WindowTally | null
 
   constructor(
-    private readonly device: DeviceParts,
+    private readonly device: Device,
     private readonly factoring: Factoring,
     state: WindowsState | undefined,
     published: readonly number[],
@@ -38,7 +38,7 @@ export class DeviceWindows {
     this.builder = this.blocks.builder
     this.panes = state?.panes ?? []
     this.published = state?.published ?? [...published]
-    this.factors = state?.factors ?? { trees: [], panes: [], basis: null, past: null }
+    this.factors = state?.factors ?? new FactorState()
     this.buildAt = state?.buildAt ?? BUILD_EARLY_SAMPLES
     this.lastFilled = state?.lastFilled ?? -Infinity
     this.carried = state?.carried ?? null
@@ -60,11 +60,11 @@ export class DeviceWindows {
   /** Where what happened at this time is counted. What has no window of its own counts in the next to close. */
   tallyAt(timeMs: number): WindowTally {
     const pane = Number.isNaN(timeMs) && this.device.host.panes.windowed ? null : this.paneAt(timeMs)
-    return pane?.tally ?? (this.carried ??= newTally())
+    return pane?.tally ?? (this.carried ??= new WindowTally())
   }
 
   countAlarm(timeMs: number): void {
-    ;(this.find(this.device.host.panes.paneOf(timeMs))?.tally ?? (this.carried ??= newTally())).alarms++
+    ;(this.find(this.device.host.panes.paneOf(timeMs))?.tally ?? (this.carried ??= new WindowTally())).alarms++
   }
 
   /** After `paneAt`. */
@@ -105,7 +105,7 @@ export class DeviceWindows {
       else {
         this.panes.shift()
         this.blocks.rejectAll(pane)
-        addTally((this.carried ??= newTally()), pane.tally)
+        addTally((this.carried ??= new WindowTally()), pane.tally)
       }
     }
     this.builder.samples.shrink()
@@ -118,10 +118,6 @@ export class DeviceWindows {
 
   uses(column: number): boolean {
     return this.builder.samples.hasColumn(column) || this.panes.some(({ columns }) => columns?.includes(column))
-  }
-
-  forgetColumn(column: number): void {
-    this.builder.forgetColumn(column)
   }
 
   state(): WindowsState {
@@ -159,21 +155,7 @@ export class DeviceWindows {
       if (spare && this.find(start)) return this.find(start) ?? null
     }
     const awaited = !host.keepsLateRows || this.reachedMs < host.panes.endOf(start) + host.graceMs
-    const { partition } = time.latest
-    const tally = newTally()
-    const pane = {
-      start,
-      late,
-      awaited,
-      partition,
-      dueAt: Infinity,
-      serial: null,
-      rows: 0,
-      columns: null,
-      used: NONE,
-      held: NONE,
-      tally,
-    }
+    const pane = new Pane(start, late, awaited, time.latest.partition)
     this.panes.splice(this.panes.findLastIndex((each) => each.start < start) + 1, 0, pane)
     return pane
   }
@@ -200,7 +182,7 @@ export class DeviceWindows {
   }
 
   private close(pane: Pane): void {
-    const { host, columns, key } = this.device
+    const { host, columns } = this.device
     const { start, tally } = pane
     const end = host.panes.endOf(start)
     this.panes.splice(this.panes.indexOf(pane), 1)
@@ -219,16 +201,13 @@ export class DeviceWindows {
       this.carried = null
       this.lastFilled = start
       this.settle(pane)
-    } else addTally((this.carried ??= newTally()), tally)
+    } else addTally((this.carried ??= new WindowTally()), tally)
     const coveredTo = host.panes.overlapMs > 0 ? host.panes.closingTime(this.lastFilled) : isFilled ? end : -Infinity
     if (coveredTo < end) return
     addSpan(this.published, host.keepsLateRows ? start : -Infinity, end)
-    this.factoring.closeWindow(key, this.factors, {
-      end,
-      pane: isFilled ? { start, serial: pane.serial, lastBlock: block, tally } : null,
-      expected: columns.closeWindow(),
-      warnings: this.blocks.warningsOn(pane, block),
-    })
+    const expected = columns.closeWindow()
+    const warnings = this.blocks.warningsOn(pane, block)
+    this.factoring.closeWindow({ state: this.factors, pane, isFilled, block, expected, warnings })
     // A sliding window goes on over the last rows, whether or not more come.
     const next = coveredTo > end && !this.find(end) ? this.open(end) : null
     if (next) [next.partition, next.dueAt] = [pane.partition, pane.dueAt + host.panes.lengthMs]
@@ -249,13 +228,12 @@ export class DeviceWindows {
 
   /** A block that is not its window's last. Each late one is a part of its own. */
   private publishBlock(pane: Pane, block: Block): void {
-    const { host, key } = this.device
     if (pane.late) {
       this.settle(pane)
-      this.factoring.addLatePart(key, pane.start, block, pane.tally)
-      Object.assign(pane, { rows: 0, columns: null, used: NONE, held: NONE, tally: newTally() })
+      this.factoring.addLatePart(block, pane.tally)
+      Object.assign(pane, { rows: 0, columns: null, used: [], held: [], tally: new WindowTally() })
     } else if (block.matrix.rows > 0) {
-      this.factoring.addBlock(key, this.factors, (pane.serial ??= host.newSerial()), pane.start, block)
+      this.factoring.addBlock(this.factors, (pane.serial ??= this.device.host.saved.serials++), block)
     }
   }
 

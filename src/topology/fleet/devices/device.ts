@@ -1,14 +1,15 @@
+import { Monitor } from '../../../analysis/detection/monitor'
 import type { RowFault } from '../../../serde/records/faults'
+import { NO_SAMPLES } from '../../../serde/records/fleet'
 import type { DeviceState, Origin, Pane } from '../../../serde/records/fleet-state'
 import { CODES, Kind, Mark, Sample } from '../../../serde/records/routed'
 import { MAX_COLUMNS } from '../../settings'
 import { lateFault } from '../../time/panes'
 import { placeOf } from '../rows/sample-buffer'
-import type { ShardHost } from './shard-host'
+import type { Shard } from '../stages/shard'
 import { DeviceTime } from '../time/device-time'
-import { DeviceWindows } from './device-windows'
-import { noSamples } from '../windows/tally'
 import { DeviceColumns } from './device-columns'
+import { DeviceWindows } from './device-windows'
 import { DeviceScoring } from './scoring'
 
 /** Successive samples of one device and time. It holds only during the call that it is passed to. */
@@ -39,12 +40,12 @@ export class Device {
   readonly time: DeviceTime
   readonly windows: DeviceWindows | null
   readonly scoring: DeviceScoring | null
-  private readonly columns: DeviceColumns
+  readonly columns: DeviceColumns
 
   /** A new device counts the windows in `published` as its own, since it may be one that was dropped. */
   constructor(
     readonly key: string,
-    private readonly host: ShardHost,
+    readonly host: Shard,
     state?: DeviceState,
     published: readonly number[] = [],
   ) {
@@ -52,10 +53,9 @@ export class Device {
     this.closed = state?.closed ?? false
     this.time = new DeviceTime(host, state?.time)
     this.columns = new DeviceColumns(host.columnRules, state?.columns)
-    const parts = { key, host, time: this.time, columns: this.columns }
-    this.windows = host.factoring && new DeviceWindows(parts, host.factoring, state?.windows ?? undefined, published)
-    const monitor = host.monitors?.(key, state?.scoring?.monitor)
-    this.scoring = monitor ? new DeviceScoring(parts, monitor, this.windows, state?.scoring ?? undefined) : null
+    this.windows = host.factoring && new DeviceWindows(this, host.factoring, state?.windows ?? undefined, published)
+    const monitor = host.scoredBy && new Monitor(key, host.scoredBy, host.outputs, state?.scoring?.monitor)
+    this.scoring = monitor && new DeviceScoring(this, monitor, state?.scoring ?? undefined)
   }
 
   /** A run's only window must not be closed before the run's end. */
@@ -95,8 +95,9 @@ export class Device {
       if (column < 0 || pane === null) {
         const fault: RowFault =
           column < 0 ? { reason: 'too-many-columns', column: name, detail: TOO_WIDE } : this.lateFault(timeMs)
-        if (rejected < 0 || !inSameReading(samples, rejected, at)) this.reject(group, at, fault)
-        this.countRejected(timeMs, Number(rejected < 0 || !inSameReading(samples, rejected, at)))
+        const isNewLetter = rejected < 0 || !inSameReading(samples, rejected, at)
+        if (isNewLetter) this.reject(group, at, fault)
+        this.countRejected(timeMs, Number(isNewLetter))
         rejected = at
         continue
       }
@@ -143,7 +144,7 @@ export class Device {
     const { columns, windows, scoring } = this
     const place = columns.sparePlace(this.time.rounds)
     if (place < 0 || (place < columns.names.length && windows?.uses(place))) return -1
-    if (place < columns.names.length) for (const user of [windows, scoring]) user?.forgetColumn(place)
+    if (place < columns.names.length) for (const user of [windows?.builder, scoring]) user?.forgetColumn(place)
     columns.put(name, place)
     return place
   }
@@ -157,7 +158,7 @@ export class Device {
   }
 
   private reject(group: SampleGroup, at: number, fault: RowFault): void {
-    this.host.outputs.deadLetter(this.key, originOf(group, at), group.timeMs, fault, null)
+    this.host.outputs.deadLetter(this.key, originOf(group, at), group.timeMs, fault)
   }
 
   private countRejected(timeMs: number, letters: number, samples = 1): void {
@@ -165,7 +166,7 @@ export class Device {
     if (tally) {
       tally.rejected += letters
       tally.samples.rejected += samples
-    } else this.host.outputs.count(0, { ...noSamples(), rejected: samples })
+    } else this.host.outputs.count(0, { ...NO_SAMPLES, rejected: samples })
   }
 
   /** A window that a silence closed has ended, though the device's own time may not show it. */

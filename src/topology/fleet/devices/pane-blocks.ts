@@ -6,7 +6,7 @@ import { RowBuilder } from '../rows/row-builder'
 import { UNRIPE } from '../rows/rows'
 import { originAt } from '../rows/sample-buffer'
 import { type Block, chooseColumns, cutBlock, hasSamples } from '../windows/blocks'
-import type { DeviceParts } from './shard-host'
+import type { Device } from './device'
 
 export const MOST_BLOCK_SAMPLES = 1 << 19
 /** A regression's standard errors are suspect if this share of its response is held. */
@@ -24,7 +24,7 @@ export class PaneBlocks {
   readonly builder: RowBuilder
 
   constructor(
-    private readonly device: DeviceParts,
+    private readonly device: Device,
     state?: RowBuilderState,
   ) {
     this.builder = new RowBuilder(device.host.fleet, device.host.hasRetries, state)
@@ -47,7 +47,7 @@ export class PaneBlocks {
 
   /** It has the columns that keep the most cells, among those of the pane's earlier blocks. It may have no rows. */
   next(pane: Pane, beforeMs: number, isClosing: boolean): Block {
-    const { host, columns } = this.device
+    const { key, host, columns } = this.device
     const { rows, columnRules } = host
     const most = columnRules.blockRows(columns.names.length)
     this.buildRows(pane, beforeMs, most, isClosing)
@@ -72,14 +72,15 @@ export class PaneBlocks {
       pane.held = held
       pane.rows += matrix.rows
     }
-    return { columns: columnRules.namesAt(columns.names, pane.columns ?? chosen), firstRow, matrix, times, origins }
+    const names = columnRules.namesAt(columns.names, pane.columns ?? chosen)
+    return { key, window: pane.start, columns: names, firstRow, matrix, times, origins }
   }
 
   rejectAll(pane: Pane): void {
     const { host } = this.device
     pane.awaited = false
     this.buildRows(pane, host.panes.endOf(pane.start), Infinity, true)
-    for (let row = 0; row < host.rows.count; row++) this.deadLetter(pane.tally, row, TOO_EARLY, null)
+    for (let row = 0; row < host.rows.count; row++) this.deadLetter(pane.tally, row, TOO_EARLY)
   }
 
   warningsOn({ held, rows }: Pane, { columns }: Block): string[] {
@@ -116,22 +117,18 @@ export class PaneBlocks {
 
   /** Its samples have been counted as skipped. They stay so if it lacks only the rates of counters that have just begun. */
   private rejectRow({ tally }: Pane, row: number, chosen: readonly number[]): void {
-    const { rows } = this.device.host
+    const { host, columns } = this.device
+    const { rows } = host
     const cells = Float64Array.from(chosen, (column) => rows.values[row * rows.width + column])
     const lacking = chosen.find(
       (column, j) => Number.isNaN(cells[j]) && rows.counts[row * rows.width + column] !== UNRIPE,
     )
     if (lacking === undefined) return
     tally.samples.skipped -= rows.samplesIn(row, row + 1)
-    this.deadLetter(
-      tally,
-      row,
-      { reason: 'missing', column: this.device.columns.names[lacking], detail: LACKING },
-      cells,
-    )
+    this.deadLetter(tally, row, { reason: 'missing', column: columns.names[lacking], detail: LACKING }, cells)
   }
 
-  private deadLetter(tally: WindowTally, row: number, fault: RowFault, cells: Float64Array | null): void {
+  private deadLetter(tally: WindowTally, row: number, fault: RowFault, cells?: Float64Array): void {
     const { host, key } = this.device
     tally.rejected++
     tally.samples.rejected += host.rows.samplesIn(row, row + 1)

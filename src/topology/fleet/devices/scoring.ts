@@ -1,11 +1,10 @@
 import type { Monitor } from '../../../analysis/detection/monitor'
+import { NO_SAMPLES } from '../../../serde/records/fleet'
 import type { ScoringState } from '../../../serde/records/fleet-state'
 import { RowBuilder } from '../rows/row-builder'
 import { HELD } from '../rows/rows'
 import { originAt } from '../rows/sample-buffer'
-import { noSamples } from '../windows/tally'
-import type { DeviceWindows } from './device-windows'
-import type { DeviceParts } from './shard-host'
+import type { Device } from './device'
 
 /** Past this many, rows are scored even ahead of the device's time. */
 const MOST_WAITING_SAMPLES = 1 << 20
@@ -21,9 +20,8 @@ export class DeviceScoring {
   private scoredMs: number
 
   constructor(
-    private readonly device: DeviceParts,
+    private readonly device: Device,
     readonly monitor: Monitor,
-    private readonly windows: DeviceWindows | null,
     state?: ScoringState,
   ) {
     this.builder = new RowBuilder(device.host.fleet, device.host.hasRetries, state?.builder)
@@ -114,7 +112,7 @@ export class DeviceScoring {
       builder.begin(from, width, false)
       rows.reset(width)
       from = builder.build(rows, from, samples.size, beforeMs, 1)
-      if (this.windows === null) {
+      if (this.device.windows === null) {
         const { count, superseded, skipped } = rows
         device.host.outputs.count(count, { used: rows.samplesIn(0, count), superseded, skipped, rejected: 0 })
       }
@@ -133,12 +131,12 @@ export class DeviceScoring {
     const verdict = this.monitor.observe({ timeMs, row, columns: columns.names, values })
     if (!Number.isNaN(timeMs)) this.scoredMs = timeMs
     if (verdict === null) return
-    if (verdict.alarm) this.windows?.countAlarm(timeMs)
+    if (verdict.alarm) this.device.windows?.countAlarm(timeMs)
     host.outputs.score(verdict, origin)
   }
 
   /** A run without windows has its totals from here. */
   private leaveOut(skipped: number): void {
-    if (this.windows === null && skipped > 0) this.device.host.outputs.count(0, { ...noSamples(), skipped })
+    if (this.device.windows === null && skipped > 0) this.device.host.outputs.count(0, { ...NO_SAMPLES, skipped })
   }
 }

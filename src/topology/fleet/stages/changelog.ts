@@ -15,23 +15,19 @@ const RECORD_BYTES = 512 << 10
 
 type Position = Pick<ShardCheckpoint, 'changes' | 'snapshot' | 'snapshotOffset'>
 
-/** What a restart begins from. */
-export interface Loaded {
-  shard: ShardState | null
-  readonly devices: DeviceState[]
-  /** Those that are recorded and wait their turn. */
-  decisions: FleetDecision[]
-  /** The latest of each that has grown since, by its serial. */
-  readonly trees: Map<number, TreeState>
-}
-
 /**
  * A shard's changelog: a snapshot now and then, and between them only what taking the samples again would not repeat.
  * That is its decisions, and the R factors whose Q¹ has been published, which another CPU might round differently.
  * All before the last whole snapshot is trimmed, with no need for the broker to compact.
  */
 export class Changelog {
-  readonly loaded: Loaded = { shard: null, devices: [], decisions: [], trees: new Map() }
+  /** The last snapshot, which a restart begins from. */
+  shard: ShardState | null = null
+  readonly devices: DeviceState[] = []
+  /** Those that are recorded and wait their turn. */
+  decisions: FleetDecision[] = []
+  /** The latest of each that has grown since the snapshot, by its serial. */
+  readonly trees = new Map<number, TreeState>()
   isLoaded: boolean
   position: Position
   /** Where snapshots begin in the topic, by their numbers, as far as it has been read back. */
@@ -58,19 +54,15 @@ export class Changelog {
     if (this.isLoaded && !isStart) return
     const { number, snapshot, shard, devices, decision, tree } = shardChangeFormat.decode(valueOf(record))
     if (isStart) this.starts.push({ number, offset: record.offset })
-    const { loaded, position } = this
+    const { position } = this
     if (this.isLoaded || number < position.snapshot) return
     if (snapshot === position.snapshot) {
-      loaded.shard ??= shard
-      for (const bytes of devices) loaded.devices.push(deviceStateFormat.decode(bytes))
+      this.shard ??= shard
+      for (const bytes of devices) this.devices.push(deviceStateFormat.decode(bytes))
     }
-    if (decision) loaded.decisions.push(decision)
-    if (tree) loaded.trees.set(tree.serial, tree)
+    if (decision) this.decisions.push(decision)
+    if (tree) this.trees.set(tree.serial, tree)
     this.isLoaded = number + 1 === position.changes
-  }
-
-  record(change: Pick<Partial<ShardChange>, 'decision' | 'tree'>): number {
-    return this.write(change.tree ? 'tree' : 'decision', change)
   }
 
   /** Writes one record at each step. Nothing may change meanwhile. It counts only once it is whole. */
@@ -90,7 +82,7 @@ export class Changelog {
   }
 
   /** Returns its size in bytes. */
-  private write(key: string, parts: Partial<ShardChange>): number {
+  write(key: 'snapshot' | 'devices' | 'decision' | 'tree', parts: Partial<ShardChange>): number {
     const { emit, partition } = this.context
     const number = this.position.changes
     const empty = { snapshot: -1, shard: null, devices: [], decision: null, tree: null }

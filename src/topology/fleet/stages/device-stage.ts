@@ -10,7 +10,7 @@ import type { LogRecord } from '../../../serde/records/log-record'
 import { type Order, orderFormat } from '../../../serde/records/orders'
 import type { DeadLetter } from '../../../serde/records/published'
 import type { FleetSettings } from '../../settings'
-import type { ChannelPartition, Stage, StageContext } from '../../stage'
+import type { Channel, ChannelPartition, Stage, StageContext } from '../../stage'
 import { isTime } from '../time/partition-time'
 import { Changelog } from './changelog'
 import { type DecisionPolicy, inTurn, taking } from './decisions'
@@ -41,7 +41,6 @@ const DEVICES_PER_RESTORE = 1000
 
 /** Builds, factors and scores the rows of one shard's devices. */
 export class DeviceStage implements Stage {
-  private readonly own: Record<'changelog' | 'byDevice', ChannelPartition>
   private readonly saved: ShardCheckpoint | null
   private readonly outputs: ShardOutputs
   private readonly changelog: Changelog
@@ -62,8 +61,6 @@ export class DeviceStage implements Stage {
     state: StageState,
     private readonly ports: DevicePorts,
   ) {
-    const { partition } = context
-    this.own = { changelog: { channel: 'changelog', partition }, byDevice: { channel: 'by-device', partition } }
     this.saved = state.fleet && shardCheckpointFormat.decode(state.fleet)
     this.outputs = new ShardOutputs(context, ports.onBadRow, this.saved)
     this.changelog = new Changelog(context, this.saved)
@@ -71,7 +68,8 @@ export class DeviceStage implements Stage {
   }
 
   sources(): ChannelPartition[] {
-    return this.shard ? [this.own.changelog, this.own.byDevice] : [this.own.changelog]
+    const channels: Channel[] = this.shard ? ['changelog', 'by-device'] : ['changelog']
+    return channels.map((channel) => ({ channel, partition: this.context.partition }))
   }
 
   wants({ channel }: ChannelPartition): boolean {
@@ -127,8 +125,8 @@ export class DeviceStage implements Stage {
   private openShard(): void {
     const { context, fleet, outputs, ports, changelog } = this
     if (this.shard || !changelog.isLoaded) return
-    this.shard = new Shard(context, fleet, outputs, ports, changelog.loaded)
-    changelog.loaded.decisions = inTurn([...this.shard.merge.withdraw(), ...changelog.loaded.decisions])
+    this.shard = new Shard(context, fleet, outputs, ports, changelog)
+    changelog.decisions = inTurn([...this.shard.merge.withdraw(), ...changelog.decisions])
     this.savedWork = this.shard.step
     outputs.muted = this.shard.step < (this.saved?.step ?? 0)
   }
@@ -151,20 +149,20 @@ export class DeviceStage implements Stage {
     }
     const records = outputs.take().concat(factored)
     if (records.length > 0) this.context.emit(records)
-    for (const tree of grown) this.savedWork -= WORK.byte * changelog.record({ tree })
+    for (const tree of grown) this.savedWork -= WORK.byte * changelog.write('tree', { tree })
     return waitMs
   }
 
   /** It begins with nothing left over: no pass under way, and no recorded decision waiting its turn. */
   private isSnapshotDue(shard: Shard): boolean {
-    if (this.snapshot || this.outputs.muted || shard.pass || this.changelog.loaded.decisions.length > 0) return false
+    if (this.snapshot || this.outputs.muted || shard.pass || this.changelog.decisions.length > 0) return false
     const work = shard.step + WORK.drop * shard.drops - this.savedWork
     return work >= this.ports.restoreSamples * (1 + shard.devices.size / DEVICES_PER_RESTORE)
   }
 
   /** The R factors that were just made again give way to those that the published Q¹ belong to. */
   private endRestore({ devices }: Shard): void {
-    const { trees } = this.changelog.loaded
+    const { trees } = this.changelog
     for (const { windows } of devices.values()) {
       if (windows) windows.factors.trees = windows.factors.trees.map((tree) => trees.get(tree.serial) ?? tree)
     }
@@ -188,7 +186,7 @@ export class DeviceStage implements Stage {
         continue
       }
       if (merge.pending === null && this.beginDecision(shard)) continue
-      if (orders.length > shard.ordersTaken && !merge.pending?.orders) this.beginOrders(shard, orders)
+      if (orders.length > shard.saved.ordersTaken && !merge.pending?.orders) this.beginOrders(shard, orders)
       const mayAsk = merge.pending === null && !outputs.muted
       const turn = mayAsk && (this.policyHasEnded || this.ports.policy.leads) ? 'blocked' : merge.next()
       if (turn === 'blocked') {
@@ -209,7 +207,7 @@ export class DeviceStage implements Stage {
 
   /** Those that a restart has loaded come first. A new one is recorded for a restart, and for a replay. */
   private beginDecision({ merge }: Shard): boolean {
-    const loaded = this.changelog.loaded.decisions.shift()
+    const loaded = this.changelog.decisions.shift()
     const decision = loaded ?? this.decided.shift()
     if (decision === undefined) return false
     merge.begin(decision)
@@ -218,18 +216,17 @@ export class DeviceStage implements Stage {
   }
 
   /** They come before any further row. A decision that is under way may cover hours of backlog, so it has to wait. */
-  private beginOrders({ merge, ordersTaken }: Shard, given: readonly Order[]): void {
+  private beginOrders({ merge, saved: { ordersTaken } }: Shard, given: readonly Order[]): void {
     const records = given.slice(ordersTaken, ordersTaken + STEP_ORDERS).map((order) => orderFormat.encodeToKeep(order))
-    const orders = { records, cutsIn: merge.pending !== null }
-    const decision = { ...taking(merge.taken), orders }
-    this.changelog.loaded.decisions.push(...merge.withdraw())
+    const decision = { ...taking(merge.taken), orders: { records, cutsIn: merge.pending !== null } }
+    this.changelog.decisions.push(...merge.withdraw())
     merge.begin(decision)
     this.record(decision)
   }
 
   private record(decision: FleetDecision): void {
     const { emit, partition } = this.context
-    this.changelog.record({ decision })
+    this.changelog.write('decision', { decision })
     emit([{ channel: 'decisions', partition, key: null, value: fleetDecisionFormat.encode(decision) }])
   }
 

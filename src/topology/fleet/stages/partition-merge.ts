@@ -1,10 +1,14 @@
 import assert from 'node:assert'
 import { releaseEach } from '../../../kernels/buffer-pool'
-import type { FleetDecision, MergeState, PartitionClock, QueueState } from '../../../serde/records/fleet-state'
+import {
+  type FleetDecision,
+  type MergeState,
+  type PartitionClock,
+  QueueState,
+} from '../../../serde/records/fleet-state'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { Group, type Routed, Sample, Signal, routedFormat } from '../../../serde/records/routed'
 import { valueOf } from '../../stage'
-import { NEW_CLOCK } from '../time/partition-time'
 
 /** Past this much, a partition that is ahead has its batches left in the topic, to be read again when their turn comes. */
 const HELD_BYTES = 16 << 20
@@ -68,22 +72,12 @@ export class PartitionMerge {
   /** No batch before this offset of the by-device topic is still to be added. */
   private receivedTo: number
 
-  constructor(state: MergeState) {
-    this.receivedTo = state.neededFrom
-    this.decisions = state.decisions
-    this.pending = state.pending
-    this.members = state.members
-    for (const queue of state.queues) this.addQueue(queue)
-  }
-
-  static initialState(startOffsets: readonly number[]): MergeState {
-    return {
-      decisions: 0,
-      pending: null,
-      neededFrom: 0,
-      members: startOffsets.length,
-      queues: startOffsets.map(newQueue),
-    }
+  constructor(state: MergeState | undefined, startOffsets: readonly number[]) {
+    this.receivedTo = state?.neededFrom ?? 0
+    this.decisions = state?.decisions ?? 0
+    this.pending = state?.pending ?? null
+    this.members = state?.members ?? startOffsets.length
+    for (const queue of state?.queues ?? startOffsets.map((offset) => new QueueState(offset))) this.addQueue(queue)
   }
 
   get wantsMore(): boolean {
@@ -93,6 +87,7 @@ export class PartitionMerge {
   add(record: LogRecord): void {
     const { offset } = record
     const body = routedFormat.decode(valueOf(record))
+    const { processedTo, partitionMs } = body
     this.receivedTo = Math.max(this.receivedTo, offset + 1)
     const queue = this.queueOf(body.partition)
     if (offset < queue.state.batchOffset) {
@@ -104,13 +99,7 @@ export class PartitionMerge {
     if (batches.at(-1)?.bytes === 0) batches.pop()
     const bytes = body.groups.length > 0 ? valueOf(record).length : 0
     const isHeld = batches.length === 0 || this.heldBytes < HELD_BYTES
-    batches.push({
-      offset,
-      processedTo: body.processedTo,
-      partitionMs: body.partitionMs,
-      bytes,
-      body: isHeld ? body : null,
-    })
+    batches.push({ offset, processedTo, partitionMs, bytes, body: isHeld ? body : null })
     if (isHeld) this.heldBytes += bytes
     else releaseBody(body)
     this.dropTaken(queue)
@@ -213,7 +202,7 @@ export class PartitionMerge {
   }
 
   private queueOf(partition: number): Queue {
-    while (this.queues.length <= partition) this.addQueue(newQueue(0))
+    while (this.queues.length <= partition) this.addQueue(new QueueState(0))
     return this.queues[partition]
   }
 
@@ -236,9 +225,4 @@ export class PartitionMerge {
 
 function releaseBody(body: Routed | null): void {
   if (body) releaseEach([body.groups, body.samples])
-}
-
-function newQueue(startOffset: number): QueueState {
-  const offsets = { batchOffset: 0, takenTo: startOffset, begunTo: startOffset }
-  return { ...offsets, group: 0, sample: 0, partitionMs: -Infinity, clock: { ...NEW_CLOCK } }
 }

@@ -6,10 +6,10 @@ import { type LogRecord, type RecordTable, tableOf } from '../../../serde/record
 import type { DeadLetter } from '../../../serde/records/published'
 import type { SampleKind, SampleSink } from '../../../serde/records/readings'
 import { Mark, RoutedBuilder, Signal } from '../../../serde/records/routed'
+import { deadLetter, deadLetterRecord } from '../../dead-letters'
 import type { FleetSettings } from '../../settings'
 import type { ChannelPartition, Stage, StageContext } from '../../stage'
 import { isLeftOut } from '../../time/panes'
-import { deviceDeadLetter } from '../dead-letters'
 import { vote } from '../time/partition-time'
 
 export interface RoutePorts {
@@ -41,7 +41,6 @@ function hashOf(key: string): number {
 
 /** Decodes one input partition's records, and sends each device's samples to its shard with the partition's time. */
 export class RouteStage implements Stage, SampleSink {
-  private readonly source: ChannelPartition
   private readonly saved: RouteCheckpoint
   private readonly batches: RoutedBuilder[]
   /** The present record is at `place` among these. */
@@ -66,7 +65,6 @@ export class RouteStage implements Stage, SampleSink {
     { fleet: state }: StageState,
     private readonly ports: RoutePorts,
   ) {
-    this.source = { channel: 'rows', partition: context.partition }
     this.saved = state
       ? routeCheckpointFormat.decode(state)
       : { timeMs: -Infinity, votes: [], ballots: 0, sentTo: 0, totals: { ...NO_TOTALS } }
@@ -74,11 +72,7 @@ export class RouteStage implements Stage, SampleSink {
   }
 
   sources(): ChannelPartition[] {
-    return [this.source]
-  }
-
-  wants(): boolean {
-    return true
+    return [{ channel: 'rows', partition: this.context.partition }]
   }
 
   async process(_source: ChannelPartition, records: readonly LogRecord[]): Promise<number> {
@@ -91,18 +85,10 @@ export class RouteStage implements Stage, SampleSink {
     this.route(records)
   }
 
-  restore(): Promise<void> {
-    return Promise.resolve()
-  }
-
   /** Transaction markers and aborted records move the position too, and the shards may be waiting to hear of that. */
   tick(next: (source: ChannelPartition) => number | null): Promise<number> {
-    this.send(next(this.source) ?? 0)
+    this.send(next(this.sources()[0]) ?? 0)
     return Promise.resolve(Infinity)
-  }
-
-  neededFrom(): number {
-    return Infinity
   }
 
   state(): StageState {
@@ -136,10 +122,10 @@ export class RouteStage implements Stage, SampleSink {
     const origin = { partition: context.partition, offset, index: this.index, row }
     const shard = (key === null ? context.partition : hashOf(key)) % this.fleet.shards
     const value = row === 0 && this.index === 0 ? this.records.at(this.place).value : null
-    const { letter, output } = deviceDeadLetter({ key, origin, timeMs, fault, value, cells: null }, shard, context)
+    const letter = deadLetter(origin, timeMs, fault, { key: key === null ? null : Buffer.from(key), value })
     this.ports.onBadRow(letter)
     this.saved.totals.rejected++
-    context.emit([output])
+    context.emit([deadLetterRecord(letter, context.schemaIds, shard)])
   }
 
   skip(samples: number): void {

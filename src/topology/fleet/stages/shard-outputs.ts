@@ -3,12 +3,12 @@ import { ScoreBatch } from '../../../analysis/detection/score-records'
 import { NO_TOTALS } from '../../../serde/records/checkpoint'
 import { type Incident, deviceScoresFormat, incidentFormat } from '../../../serde/records/detection'
 import type { RowFault } from '../../../serde/records/faults'
-import type { SampleCounts } from '../../../serde/records/fleet'
+import { NO_SAMPLES, type SampleCounts } from '../../../serde/records/fleet'
 import type { Conflict, Origin, ShardCheckpoint } from '../../../serde/records/fleet-state'
 import type { DeadLetter } from '../../../serde/records/published'
+import { deadLetter, deadLetterRecord } from '../../dead-letters'
 import type { OutputRecord, StageContext } from '../../stage'
-import { deviceDeadLetter } from '../dead-letters'
-import { addSamples, noSamples } from '../windows/tally'
+import { addSamples } from '../windows/tally'
 
 /** Gathers a shard's counts, dead letters, scores and incidents. */
 export class ShardOutputs implements MonitorListener {
@@ -16,14 +16,14 @@ export class ShardOutputs implements MonitorListener {
   /** While a restart takes samples again, their outputs have been committed already. */
   muted = false
   private readonly scored = new ScoreBatch()
-  private records: OutputRecord[] = []
+  private readonly records: OutputRecord[] = []
 
   constructor(
     private readonly context: StageContext,
     private readonly onBadRow: (letter: DeadLetter) => void,
     saved: ShardCheckpoint | null,
   ) {
-    const { totals = { ...NO_TOTALS }, samples = noSamples(), conflict = null } = saved ?? {}
+    const { totals = { ...NO_TOTALS }, samples = { ...NO_SAMPLES }, conflict = null } = saved ?? {}
     this.counts = { totals, samples, conflict }
   }
 
@@ -31,14 +31,12 @@ export class ShardOutputs implements MonitorListener {
     return this.records.length
   }
 
-  deadLetter(key: string, origin: Origin, timeMs: number, fault: RowFault, cells: Float64Array | null): void {
+  deadLetter(key: string, origin: Origin, timeMs: number, fault: RowFault, values?: Float64Array): void {
     if (this.muted) return
-    const { context } = this
-    const rejection = { key, origin, timeMs, fault, value: null, cells }
-    const { letter, output } = deviceDeadLetter(rejection, context.partition, context)
+    const letter = deadLetter(origin, timeMs, fault, { key: Buffer.from(key), values })
     this.onBadRow(letter)
     this.counts.totals.rejected++
-    this.records.push(output)
+    this.records.push(deadLetterRecord(letter, this.context.schemaIds, this.context.partition))
   }
 
   /** Adds to the shard's totals. */
@@ -55,9 +53,9 @@ export class ShardOutputs implements MonitorListener {
     if (!this.muted) this.counts.conflict = conflict
   }
 
-  score(verdict: RowVerdict, { partition, offset, index }: Origin): void {
+  score(verdict: RowVerdict, origin: Origin): void {
     if (this.muted) return
-    this.scored.add(verdict, partition, offset, index)
+    this.scored.add(verdict, origin)
     this.counts.totals.alarms += Number(verdict.alarm)
   }
 
@@ -74,15 +72,10 @@ export class ShardOutputs implements MonitorListener {
   /** The records gathered since the last call. */
   take(): OutputRecord[] {
     const { partition, schemaIds } = this.context
-    const { records } = this
-    this.records = []
+    const records = this.records.splice(0)
     for (const scores of this.scored.take()) {
-      records.push({
-        channel: 'scores',
-        partition,
-        key: scores.key,
-        value: deviceScoresFormat.write(scores, schemaIds),
-      })
+      const value = deviceScoresFormat.write(scores, schemaIds)
+      records.push({ channel: 'scores', partition, key: scores.key, value })
     }
     return records
   }

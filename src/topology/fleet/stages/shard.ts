@@ -1,22 +1,22 @@
-import { monitorFactory } from '../../../analysis/detection/monitor'
+import { Scorer } from '../../../analysis/detection/scorer'
+import type { LearnSettings } from '../../../analysis/detection/settings'
 import type { RowFault } from '../../../serde/records/faults'
+import { NO_SAMPLES } from '../../../serde/records/fleet'
 import type { FleetDecision, PartitionClock, ShardState } from '../../../serde/records/fleet-state'
 import { type Order, orderFormat } from '../../../serde/records/orders'
 import { CODES, Group, Mark, Sample, Signal } from '../../../serde/records/routed'
-import { covers, isAboutMuting, obey, standingOrders } from '../../orders'
+import { covers, isAboutMuting, standingOrders } from '../../orders'
 import type { FleetSettings } from '../../settings'
 import type { StageContext } from '../../stage'
 import { Panes } from '../../time/panes'
 import { keepsLateRows } from '../../topology'
 import { Device, type SampleGroup, inSameReading, originOf } from '../devices/device'
 import { Rows } from '../rows/rows'
-import type { ShardHost } from '../devices/shard-host'
 import { followTime } from '../time/partition-time'
 import { ColumnRules } from '../windows/columns'
 import { Factoring } from '../windows/factoring'
 import { addSpan } from '../windows/spans'
-import { noSamples } from '../windows/tally'
-import type { Loaded } from './changelog'
+import type { Changelog } from './changelog'
 import type { ShardView } from './decisions'
 import { PartitionMerge, type Queue } from './partition-merge'
 import type { ShardOutputs } from './shard-outputs'
@@ -24,7 +24,9 @@ import type { ShardOutputs } from './shard-outputs'
 export interface ShardSetup {
   /** One for each partition that the input had at the start. */
   readonly startOffsets: readonly number[]
+  /** False for a live run without windows, which only scores its rows. */
   readonly makesWindows: boolean
+  /** False for a file, which no producer sends again. */
   readonly hasRetries: boolean
 }
 
@@ -37,24 +39,26 @@ const DECISION_STEPS = 100
 const WAITING_SAMPLES = { shared: 1 << 22, least: 512, most: 1 << 20 }
 
 /** One shard's devices. It hands them their samples in the merge's order, and wakes them when time has run on. */
-export class Shard implements ShardHost {
+export class Shard {
   readonly devices = new Map<string, Device>()
   readonly merge: PartitionMerge
   readonly clocks: readonly PartitionClock[]
   readonly panes: Panes
   readonly columnRules: ColumnRules
   readonly factoring: Factoring | null
-  readonly monitors: ShardHost['monitors']
+  /** Null for a run that scores nothing. */
+  readonly scoredBy: LearnSettings | Scorer | null
   readonly keepsLateRows: boolean
   readonly hasRetries: boolean
   readonly graceMs: number
   readonly idleMs: number
+  /** Memory for whichever device is building rows. */
   readonly rows = new Rows()
   /** A pass over the devices that is under way. It comes before the next sample, and wakes one device at each step. */
   pass: Iterator<void> | null = null
   /** How many devices it has dropped since it was made. */
   drops = 0
-  private readonly saved: Omit<ShardState, 'merge' | 'standing'>
+  readonly saved: Omit<ShardState, 'merge' | 'standing'>
   private standing: readonly Order[]
   /** As of the last pass. It holds until the next step. */
   private due = { step: -1, at: new Array<number>() }
@@ -70,18 +74,18 @@ export class Shard implements ShardHost {
     readonly fleet: FleetSettings,
     readonly outputs: ShardOutputs,
     setup: ShardSetup,
-    loaded: Pick<Loaded, 'shard' | 'devices'>,
+    loaded: Pick<Changelog, 'shard' | 'devices'>,
   ) {
     const { settings } = context
-    const { merge = PartitionMerge.initialState(setup.startOffsets), standing = [], ...saved } = loaded.shard ?? {}
+    const { merge, standing = [], ...saved } = loaded.shard ?? {}
     this.saved = { step: 0, passedAt: 0, serials: 0, dropped: [], ordersTaken: 0, ...saved }
     this.standing = standing.map((bytes) => orderFormat.decode(bytes))
-    this.merge = new PartitionMerge(merge)
+    this.merge = new PartitionMerge(merge, setup.startOffsets)
     this.clocks = this.merge.clocks
     this.panes = new Panes(settings)
     this.columnRules = new ColumnRules(settings)
     this.factoring = setup.makesWindows ? new Factoring(context, this.panes) : null
-    this.monitors = monitorFactory(fleet.learn, settings.baseline, outputs)
+    this.scoredBy = fleet.learn ?? (settings.baseline && new Scorer(settings.baseline))
     this.keepsLateRows = keepsLateRows(settings)
     this.hasRetries = setup.hasRetries
     this.graceMs = settings.graceMs
@@ -100,14 +104,11 @@ export class Shard implements ShardHost {
     return this.saved.step
   }
 
-  get ordersTaken(): number {
-    return this.saved.ordersTaken
-  }
-
   get isPassing(): boolean {
     return this.pass !== null
   }
 
+  /** Past this many waiting samples, a device stops waiting for its slower partitions, and for its backfills. */
   get mostWaiting(): number {
     return Math.max(WAITING_SAMPLES.least, Math.min(WAITING_SAMPLES.most, WAITING_SAMPLES.shared / this.devices.size))
   }
@@ -118,10 +119,6 @@ export class Shard implements ShardHost {
     const waiting = queues.some(({ batches }) => batches.length > 0)
     const dueAt = this.due.step === this.step ? this.due.at : []
     return { decisions, waiting, clocks, begunTo, dueAt: clocks.map((_, partition) => dueAt[partition] ?? -Infinity) }
-  }
-
-  newSerial(): number {
-    return this.saved.serials++
   }
 
   state(): ShardState {
@@ -177,7 +174,7 @@ export class Shard implements ShardHost {
     const own = orders.filter((order) => covers(order, device.key))
     for (const order of own) {
       if (order.action === 'retire') this.drop(device)
-      else if (device.scoring) obey(device.scoring.monitor, order)
+      else device.scoring?.monitor.obey(order)
       if (!this.devices.has(device.key)) break
     }
     return own.length > 0
@@ -194,8 +191,8 @@ export class Shard implements ShardHost {
     for (let at = group.from; at < group.to; at += Sample.width) {
       const code = group.samples[at + Sample.label] % CODES
       if (code !== Mark.rejected && (at === group.from || !inSameReading(group.samples, at - Sample.width, at)))
-        outputs.deadLetter(key, originOf(group, at), group.timeMs, this.tooMany, null)
-      outputs.count(0, { ...noSamples(), rejected: Number(code !== Mark.empty) })
+        outputs.deadLetter(key, originOf(group, at), group.timeMs, this.tooMany)
+      outputs.count(0, { ...NO_SAMPLES, rejected: Number(code !== Mark.empty) })
     }
   }
 

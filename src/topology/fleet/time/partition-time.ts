@@ -10,7 +10,6 @@ const ROUND_MS = 1000
 /** The first times may all be one wrong clock's, so the first ballots are only counted, far below any real time. */
 const FIRST_BALLOTS = 8
 const FIRST_COUNT = -9e15
-export const NEW_CLOCK = { timeMs: -Infinity, nowMs: 0, movedAt: 0, jumpMs: 0, jumpedAt: 0 } as const
 const times = new Float64Array(MOST_VOTES)
 
 export function isTime(partitionMs: number): boolean {

@@ -1,14 +1,14 @@
 // Recursive TSQR for a device's pane of several blocks. Q¹ and the factors go to `assemble`; only a few R factors stay.
-import { summaryToKeep } from '../../../analysis/summary'
+import { sameColumns, summaryToKeep } from '../../../analysis/summary'
 import { type Matrix, fromRows } from '../../../kernels/matrix'
 import type { DeviceQRows } from '../../../serde/records/fleet'
-import { type TreeNode, type TreeState, deviceQBlockFormat } from '../../../serde/records/fleet-state'
+import { type TreeState, deviceQBlockFormat } from '../../../serde/records/fleet-state'
 import type { Summary } from '../../../serde/records/pipeline'
 import { factorGroup, factorRecord, nodeName } from '../../messages'
 import type { OutputRecord, StageContext } from '../../stage'
-import { narrow, sameColumns } from './columns'
+import { narrow } from './columns'
 
-/** Adds a factored block. Whenever a level has a full stack, that becomes one node of the next. */
+/** Adds a factored block, which may have fewer columns. Whenever a level has a full stack, that becomes one node of the next. */
 export async function growTree(
   tree: TreeState,
   rows: DeviceQRows,
@@ -16,6 +16,11 @@ export async function growTree(
   context: StageContext,
 ): Promise<OutputRecord[]> {
   const { method, settings, partition } = context
+  const [before, { columns }] = [tree.columnSets[tree.columnSets.length - 1], settings.layout]
+  if (!sameColumns(before, columns)) {
+    tree.nodes = tree.nodes.map((node) => ({ ...node, summary: summaryToKeep(narrow(node.summary, before, context)) }))
+    tree.columnSets.push(columns)
+  }
   const { serial, nodes } = tree
   const index = tree.blocks++
   const outputs: OutputRecord[] = []
@@ -27,23 +32,11 @@ export async function growTree(
   for (let level = 0; nodes.at(-settings.fanIn)?.level === level; level++) {
     const children = nodes.splice(-settings.fanIn)
     const merged = await method.merge(children.map((child) => child.summary))
-    const parent = {
-      level: level + 1,
-      index: children[0].index / settings.fanIn,
-      summary: summaryToKeep(merged.summary),
-    }
-    nodes.push(parent)
+    const parent = { level: level + 1, index: children[0].index / settings.fanIn }
+    nodes.push({ ...parent, summary: summaryToKeep(merged.summary) })
     outputs.push(...merged.slices.map((slice, i) => nodeFactor(tree, children[i], [slice], nodeName(parent), context)))
   }
   return outputs
-}
-
-/** Leaves the nodes with the context's columns alone. */
-export function narrowTree(tree: TreeState, context: StageContext): void {
-  const [before, { columns }] = [tree.columnSets[tree.columnSets.length - 1], context.settings.layout]
-  if (sameColumns(before, columns)) return
-  tree.nodes = tree.nodes.map((node) => ({ ...node, summary: summaryToKeep(narrow(node.summary, before, context)) }))
-  tree.columnSets.push(columns)
 }
 
 /**
@@ -65,7 +58,7 @@ export function rootFactors(
 
 function nodeFactor(
   { serial, blocks }: TreeState,
-  node: TreeNode,
+  node: TreeState['nodes'][number],
   matrices: readonly Matrix[],
   parent: string | null,
   { partition }: StageContext,

@@ -1,17 +1,12 @@
 // From built rows, which may have gaps, to a block that has none.
 import { keepMostCells } from '../../../analysis/most-cells'
-import type { Matrix } from '../../../kernels/matrix'
 import { zeroedDoubles } from '../../../kernels/small-arrays'
-import { ORIGIN_WIDTH } from '../../../serde/records/fleet'
+import { type DeviceQRows, ORIGIN_WIDTH } from '../../../serde/records/fleet'
 import { HELD, type Rows, UNRIPE } from '../rows/rows'
 
 /** Successive rows of one device's pane. */
-export interface Block {
+export interface Block extends Omit<DeviceQRows, 'input'> {
   readonly columns: readonly string[]
-  readonly firstRow: number
-  readonly matrix: Matrix
-  readonly times: Float64Array
-  readonly origins: Float64Array
 }
 
 export interface Cut extends Pick<Block, 'matrix' | 'times' | 'origins'> {

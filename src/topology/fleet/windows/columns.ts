@@ -1,7 +1,7 @@
 // Each of a fleet's windows has columns of its own. These give it the order, the block size and the method for them.
 import { needsOnesColumn } from '../../../analysis'
 import { uncentredFactor } from '../../../analysis/factors'
-import { hasOnes, narrow as narrowSummary } from '../../../analysis/summary'
+import { hasOnes, narrow as narrowSummary, sameColumns } from '../../../analysis/summary'
 import { allFinite } from '../../../kernels/matrix'
 import type { RowLayout } from '../../../input/fields/decoder'
 import { firstMatch } from '../../../input/fields/patterns'
@@ -14,10 +14,6 @@ import type { StageContext } from '../../stage'
 const BLOCK_CELLS = 16_384
 const MOST_BLOCK_ROWS = 2048
 const MOST_FAN_IN = 16
-
-export function blockRowsFor({ blockRows }: Pick<Settings, 'blockRows'>, width: number): number {
-  return blockRows || Math.max(4 * width, Math.min(MOST_BLOCK_ROWS, Math.floor(BLOCK_CELLS / width)))
-}
 
 /** Names and lists of names are forgotten past this many, so that ever new ones take no more memory. */
 const MOST_INTERNED = 1 << 16
@@ -51,7 +47,7 @@ export class ColumnRules {
   }
 
   blockRows(width: number): number {
-    return blockRowsFor(this.settings, width)
+    return this.settings.blockRows || Math.max(4 * width, Math.min(MOST_BLOCK_ROWS, Math.floor(BLOCK_CELLS / width)))
   }
 
   /** Equal names that are one string are quicker to compare. */
@@ -106,10 +102,6 @@ export function contextFor(columns: readonly string[], context: StageContext): S
   const made = { ...context, settings, method: methodFor(settings, context.kernels) }
   lastContexts.set(context, made)
   return made
-}
-
-export function sameColumns(a: readonly string[], b: readonly string[]): boolean {
-  return a === b || (a.length === b.length && a.every((name, j) => name === b[j]))
 }
 
 /** The summary of the same rows with fewer columns: those of the context. */

@@ -1,4 +1,5 @@
 import { type SmallWindow, SmallWindows } from '../../../analysis/small-windows'
+import { sameColumns } from '../../../analysis/summary'
 import type { AnalysisOptions } from '../../../analysis/types'
 import { matrixToKeep, toArray } from '../../../kernels/matrix'
 import type { FactorState, TreeState, WindowTally } from '../../../serde/records/fleet-state'
@@ -9,22 +10,14 @@ import { SummaryWriter } from '../../summary-writer'
 import type { Panes } from '../../time/panes'
 import { keepsLateRows } from '../../topology'
 import type { Block } from './blocks'
-import { sameColumns } from './columns'
 import { DeviceFactors } from './device-factors'
-import { deviceQRecords, qRowsOf } from './q-records'
+import { addQRecords, qRowsOf } from './q-records'
 import { type WindowEnd, resultRecord } from './results'
 import { statisticsOf } from './tally'
 
 interface Job {
-  readonly key: string
   readonly state: FactorState
-  readonly step: (factors: DeviceFactors) => Promise<OutputRecord[]>
-}
-
-/** A plain window of one small block, which is most of a fleet's work. */
-interface SmallJob extends Omit<Job, 'step'> {
-  readonly closing: WindowEnd
-  readonly pane: NonNullable<WindowEnd['pane']>
+  readonly step: () => Promise<OutputRecord[]>
 }
 
 /** The work that a shard's devices have for the kernels. It is done in batches, and each device's in order. */
@@ -34,11 +27,11 @@ export class Factoring {
   cells = 0
   private readonly history: SummaryWriter | null
   private readonly small: SmallWindows
+  private readonly general: DeviceFactors
   private options: AnalysisOptions
-  /** In order. Each has jobs of one kind. */
-  private batches: { readonly small: SmallJob[]; readonly others: Job[] }[] = []
+  /** In order. Each has jobs of one kind: plain windows of one small block, which are most of the work, or others. */
+  private batches: { readonly small: WindowEnd[]; readonly others: Job[] }[] = []
   private late: LateRows[] = []
-  private readonly grown = new Set<TreeState>()
 
   constructor(
     private readonly context: StageContext,
@@ -46,35 +39,27 @@ export class Factoring {
   ) {
     this.history = SummaryWriter.for(context, 'device')
     this.small = new SmallWindows(context.kernels)
+    this.general = new DeviceFactors(context, panes, this.history)
     this.options = analysisOptionsOf(context.settings)
   }
 
-  addBlock(key: string, state: FactorState, serial: number, window: number, block: Block): void {
-    const step: Job['step'] = async (factors) => {
-      const { tree, outputs } = await factors.addBlock(serial, window, block)
-      this.grown.add(tree)
-      return outputs
-    }
-    this.batchFor('others', block).push({ key, state, step })
+  addBlock(state: FactorState, serial: number, block: Block): void {
+    this.batchFor('others', block).push({ state, step: () => this.general.addBlock(state, serial, block) })
   }
 
-  closeWindow(key: string, state: FactorState, closing: WindowEnd): void {
-    const { pane } = closing
-    if (
-      pane?.serial === null &&
-      keepsLateRows(this.context.settings) &&
-      this.small.suits(pane.lastBlock.matrix, this.options)
-    )
-      this.batchFor('small', pane.lastBlock).push({ key, state, closing, pane })
-    else this.batchFor('others', pane?.lastBlock).push({ key, state, step: (factors) => factors.closeWindow(closing) })
+  closeWindow(closing: WindowEnd): void {
+    const { state, pane, block } = closing
+    if (pane.serial === null && keepsLateRows(this.context.settings) && this.small.suits(block.matrix, this.options))
+      this.batchFor('small', block).push(closing)
+    else this.batchFor('others', block).push({ state, step: () => this.general.closeWindow(closing) })
   }
 
-  addLatePart(key: string, window: number, block: Block, tally: WindowTally): void {
+  addLatePart(block: Block, tally: WindowTally): void {
     const { rejected, samples } = tally
     if (rejected + samples.used + samples.skipped + samples.superseded === 0) return
     this.size++
     this.cells += block.matrix.data.length
-    this.late.push({ key, window, ...block, rejected, samples, statistics: statisticsOf(tally, this.context.settings) })
+    this.late.push({ ...block, rejected, samples, statistics: statisticsOf(tally, this.context.settings) })
   }
 
   /** Does all the work that waits. `grown` are the trees that have gained a block. */
@@ -84,15 +69,15 @@ export class Factoring {
     const done: OutputRecord[][] = []
     for (const { small, others } of batches)
       done.push(await (small.length > 0 ? this.doSmall(small) : this.doOthers(others)))
-    const parts = late.length > 0 ? (await makeLateParts(late, this.context)).outputs : []
-    const grown = [...this.grown]
-    this.grown.clear()
+    const parts = late.length > 0 ? await makeLateParts(late, this.context) : []
+    const grown = [...this.general.grown]
+    this.general.grown.clear()
     return { outputs: parts.concat(...done, this.history?.records() ?? []), grown }
   }
 
-  private batchFor<Kind extends 'small' | 'others'>(kind: Kind, block?: Block): (typeof this.batches)[number][Kind] {
+  private batchFor<Kind extends 'small' | 'others'>(kind: Kind, block: Block): (typeof this.batches)[number][Kind] {
     this.size++
-    this.cells += block?.matrix.data.length ?? 0
+    this.cells += block.matrix.data.length
     if (!this.batches.at(-1)?.[kind].length) this.batches.push({ small: [], others: [] })
     return this.batches[this.batches.length - 1][kind]
   }
@@ -100,20 +85,19 @@ export class Factoring {
   /** The kernels work on many devices at once. */
   private async doOthers(jobs: readonly Job[]): Promise<OutputRecord[]> {
     const lastOf = new Map<FactorState, Promise<unknown>>()
-    const done = jobs.map(({ key, state, step }) => {
-      const factors = new DeviceFactors(key, state, this.context, this.panes, this.history)
-      const outputs = lastOf.get(state)?.then(() => step(factors)) ?? step(factors)
+    const done = jobs.map(({ state, step }) => {
+      const outputs = lastOf.get(state)?.then(step) ?? step()
       lastOf.set(state, outputs)
       return outputs
     })
     return (await Promise.all(done)).flat()
   }
 
-  private async doSmall(jobs: readonly SmallJob[]): Promise<OutputRecord[]> {
+  private async doSmall(jobs: readonly WindowEnd[]): Promise<OutputRecord[]> {
     const { small } = this
     const lastOf = new Map<FactorState, SmallWindow>()
-    const windows = jobs.map(({ state, pane: { lastBlock } }) => {
-      const { columns, matrix } = lastBlock
+    const windows = jobs.map(({ state, block }) => {
+      const { columns, matrix } = block
       if (this.options.columns !== columns) this.options = { ...this.options, columns }
       const last = lastOf.get(state)
       const isAlike = sameColumns(last?.options.columns ?? state.basis?.columns ?? [], columns)
@@ -137,25 +121,19 @@ export class Factoring {
     return outputs
   }
 
-  private publish(
-    { key, closing, pane }: SmallJob,
-    window: SmallWindow,
-    collinear: string[][],
-    outputs: OutputRecord[],
-  ): void {
-    const { small, context, history } = this
-    const { start, tally, lastBlock } = pane
+  private publish(closing: WindowEnd, window: SmallWindow, collinear: string[][], outputs: OutputRecord[]): void {
+    const { small, context, history, panes } = this
+    const { start, tally } = closing.pane
+    const { key, columns } = closing.block
     const { rows, columns: n, stats } = window
-    const { columns } = lastBlock
     const analysis = small.analysisOf(window)
     analysis.collinear.push(...collinear)
     const columnMeans = toArray(small.numbers, stats, stats + n)
     const outcome = { start, tally, error: null, rows, blocks: 1, columns, columnMeans, analysis }
-    outputs.push(resultRecord(key, closing, outcome, this.panes, context))
-    history?.begin(key, columns, start, this.panes.windowed ? closing.end : 0, rows)
+    outputs.push(resultRecord(closing, outcome, panes, context))
+    history?.begin(key, columns, start, panes.windowed ? panes.endOf(start) : 0, rows)
     history?.stats(small.numbers, stats, 3 * n)
     history?.factor(small.numbers, window.summary, Math.min(rows, n + 1), n + 1)
-    if (!context.settings.rOnly)
-      outputs.push(...deviceQRecords(qRowsOf(key, start, lastBlock, small.tallOf(window), context), context))
+    if (!context.settings.rOnly) addQRecords(outputs, qRowsOf(closing.block, small.tallOf(window), context), context)
   }
 }

@@ -8,41 +8,37 @@ import type { Block } from './blocks'
 
 const FRAMING_BYTES = 8192
 
-export function qRowsOf(
-  key: string,
-  window: number,
-  block: Block,
-  matrix: Matrix,
-  { settings }: StageContext,
-): DeviceQRows {
-  const { firstRow, times, origins } = block
+export function qRowsOf(block: Block, matrix: Matrix, { settings }: Pick<StageContext, 'settings'>): DeviceQRows {
+  const { key, window, firstRow, times, origins } = block
   return { key, window, firstRow, matrix, times, origins, input: settings.fleet?.keepInput ? block.matrix : null }
 }
 
-/** Rows of Q as records that each fit one message, so that a reader never has to join parts. */
-export function deviceQRecords(
-  rows: DeviceQRows,
-  { settings, partition, schemaIds, maxValueBytes }: StageContext,
-): OutputRecord[] {
-  const { matrix, input } = rows
-  const rowBytes = 8 * (matrix.columns + (input?.columns ?? 0) + 1 + ORIGIN_WIDTH)
-  const perRecord = settings.qPerRow ? 1 : Math.max(1, Math.floor((maxValueBytes - FRAMING_BYTES) / rowBytes))
-  const records: OutputRecord[] = []
-  for (let start = 0; start < matrix.rows; start += perRecord) {
-    const end = Math.min(matrix.rows, start + perRecord)
-    const some =
-      end - start === matrix.rows
-        ? rows
-        : {
-            ...rows,
-            firstRow: rows.firstRow + start,
-            matrix: rowRange(matrix, start, end),
-            times: rows.times.subarray(start, end),
-            origins: rows.origins.subarray(start * ORIGIN_WIDTH, end * ORIGIN_WIDTH),
-            input: input && rowRange(input, start, end),
-          }
-    records.push({ channel: 'q', partition, key: rows.key, value: deviceQRowsFormat.write(some, schemaIds) })
+/** Pieces whose numbers each take at most `bytes`, or else single rows. */
+export function piecesOf(rows: DeviceQRows, bytes: number, extraRowBytes = 0): DeviceQRows[] {
+  const { firstRow, matrix, times, origins, input } = rows
+  const rowBytes = 8 * (matrix.columns + (input?.columns ?? 0) + 1 + ORIGIN_WIDTH) + extraRowBytes
+  const most = Math.max(1, Math.floor(bytes / rowBytes))
+  if (matrix.rows <= most) return [rows]
+  const pieces: DeviceQRows[] = []
+  for (let start = 0; start < matrix.rows; start += most) {
+    const end = Math.min(matrix.rows, start + most)
+    pieces.push({
+      ...rows,
+      firstRow: firstRow + start,
+      matrix: rowRange(matrix, start, end),
+      times: times.subarray(start, end),
+      origins: origins.subarray(start * ORIGIN_WIDTH, end * ORIGIN_WIDTH),
+      input: input && rowRange(input, start, end),
+    })
   }
+  return pieces
+}
+
+/** Adds rows of Q as records that each fit one message, so that a reader never has to join parts. */
+export function addQRecords(records: OutputRecord[], rows: DeviceQRows, context: StageContext): OutputRecord[] {
+  const { settings, partition, schemaIds, maxValueBytes } = context
+  for (const piece of piecesOf(rows, settings.qPerRow ? 0 : maxValueBytes - FRAMING_BYTES))
+    records.push({ channel: 'q', partition, key: rows.key, value: deviceQRowsFormat.write(piece, schemaIds) })
   return records
 }
 
@@ -55,7 +51,7 @@ export const readDeviceBlock: BlockReader = (bytes, context) => {
     const mask = masks.find(({ columns }) => columns === input?.columns)
     const kept = range(mask?.columns ?? 0).filter((j) => mask?.data[j])
     const narrowed = input && mask ? tabulate(input.rows, kept.length, (i, j) => at(input, i, kept[j])) : input
-    return deviceQRecords({ ...rows, matrix, input: narrowed }, context)
+    return addQRecords([], { ...rows, matrix, input: narrowed }, context)
   }
   return { block, publish }
 }

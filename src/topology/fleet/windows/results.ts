@@ -1,21 +1,17 @@
 import { type DeviceResult, deviceResultFormat } from '../../../serde/records/fleet'
-import type { WindowTally } from '../../../serde/records/fleet-state'
+import type { FactorState, Pane, WindowTally } from '../../../serde/records/fleet-state'
 import type { OutputRecord, StageContext } from '../../stage'
 import type { Panes } from '../../time/panes'
 import type { Block } from './blocks'
 import { statisticsOf } from './tally'
 
-/** A window that has closed. With --hop it may have no pane of its own. */
+/** A window that has closed, with its last pane and that one's last block. With --hop, the pane need not be filled. */
 export interface WindowEnd {
-  readonly end: number
-  readonly pane: {
-    readonly start: number
-    /** Of its tree, if it has earlier blocks. */
-    readonly serial: number | null
-    readonly lastBlock: Block
-    readonly tally: WindowTally
-  } | null
-  /** Those that it should have: the device's earlier ones, and those that --columns names. */
+  readonly state: FactorState
+  readonly pane: Pane
+  readonly isFilled: boolean
+  readonly block: Block
+  /** The columns that it should have: the device's earlier ones, and those that --columns names. */
   readonly expected: readonly string[]
   readonly warnings: string[]
 }
@@ -27,16 +23,16 @@ type Outcome = Pick<DeviceResult, 'error' | 'rows' | 'blocks' | 'columns' | 'col
 }
 
 export function resultRecord(
-  key: string,
-  { end, expected, warnings }: WindowEnd,
+  { pane, block: { key }, expected, warnings }: WindowEnd,
   { start, tally, error, rows, blocks, columns, columnMeans, analysis }: Outcome,
   { windowed, lengthMs, overlapMs }: Panes,
   { settings, kernels, partition, schemaIds }: StageContext,
 ): OutputRecord {
   analysis?.warnings.unshift(...warnings)
+  const end = pane.start + lengthMs
   const result = {
     key,
-    window: windowed ? end - lengthMs - overlapMs : 0,
+    window: windowed ? pane.start - overlapMs : 0,
     start: windowed ? start : null,
     end: windowed ? end : null,
     shard: partition,

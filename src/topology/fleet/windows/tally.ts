@@ -2,14 +2,6 @@ import type { SampleCounts } from '../../../serde/records/fleet'
 import type { WindowTally } from '../../../serde/records/fleet-state'
 import type { Settings } from '../../settings'
 
-export function noSamples(): SampleCounts {
-  return { used: 0, superseded: 0, skipped: 0, rejected: 0 }
-}
-
-export function newTally(): WindowTally {
-  return { rejected: 0, alarms: 0, held: 0, samples: noSamples() }
-}
-
 export function addSamples(sum: SampleCounts, term: Readonly<SampleCounts>): void {
   sum.used += term.used
   sum.superseded += term.superseded
@@ -23,10 +15,6 @@ export function addTally(sum: WindowTally, { rejected, alarms, held, samples }: 
   sum.held += held
   addSamples(sum.samples, samples)
   return sum
-}
-
-export function sumOfTallies(tallies: readonly WindowTally[]): WindowTally {
-  return tallies.reduce(addTally, newTally())
 }
 
 /** The counts that a result has no field of its own for. */

@@ -4,6 +4,7 @@ import type { LogRecord } from '../../../serde/records/log-record'
 import { type LocalState, NO_STATE, NO_TOTALS, type StageState, type Totals } from '../../../serde/records/checkpoint'
 import { type Decision, decisionFormat } from '../../../serde/records/pipeline'
 import type { DeadLetter } from '../../../serde/records/published'
+import { deadLetterRecord, deadRow } from '../../dead-letters'
 import type { ChannelPartition, Stage, StageContext } from '../../stage'
 import { isLeftOut, lateFault } from '../../time/panes'
 import { type RecentTimes, partitionTimes } from '../../time/recent-times'
@@ -11,8 +12,8 @@ import type { WatermarkPolicy } from '../../time/watermark'
 import { keepsLateRows } from '../../topology'
 import type { Saving } from './block-buffer'
 import { OpenPanes } from './open-panes'
-import { type FeedOptions, RowScorer, deadLetter, deadLetterRecord } from './row-outputs'
 import { endOfRun, latestTime, timeOf } from './row-runs'
+import { type FeedOptions, RowScorer } from './row-scorer'
 
 export interface LocalPorts {
   readonly decoder: RowDecoder
@@ -269,9 +270,9 @@ export class LocalStage implements Stage {
   private reject(record: LogRecord, decoded: DecodedRows, start: number, end: number, fault: RowFault): void {
     this.totals.rejected += end - start
     for (let at = start; at < end; at++) {
-      const letter = deadLetter(this.context, record, decoded, at, fault)
+      const letter = deadRow(this.context, record, decoded, at, fault)
       this.ports.onBadRow(letter)
-      this.context.emit([deadLetterRecord(letter, this.context)])
+      this.context.emit([deadLetterRecord(letter, this.context.schemaIds)])
     }
   }
 

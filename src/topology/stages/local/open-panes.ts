@@ -10,7 +10,7 @@ import { levelEndRecord, qBlockRecord, rBlockRecord } from '../../messages'
 import type { Output, StageContext } from '../../stage'
 import { Panes } from '../../time/panes'
 import { BlockBuffer, type Saving } from './block-buffer'
-import type { RowScorer } from './row-outputs'
+import type { RowScorer } from './row-scorer'
 
 /** Open panes beyond those that the grace needs. */
 const SPARE_PANES = 4096
@@ -116,8 +116,7 @@ export class OpenPanes {
     const { context, late } = this
     if (late.length === 0 || late.some(({ tally }) => tally.lastOffset >= beforeOffset)) return false
     const batch = late.splice(0).map((buffer) => this.takeLate(buffer))
-    const outputs = makeLateParts(batch, context).then((made) => made.outputs)
-    context.emit(outputs.finally(() => releaseAll(batch.map(({ matrix }) => matrix))))
+    context.emit(makeLateParts(batch, context).finally(() => releaseAll(batch.map(({ matrix }) => matrix))))
     this.lateRows = 0
     return true
   }

@@ -8,24 +8,20 @@ import type { StageContext } from '../../stage'
 
 type Holder = { readonly summary: Summary }
 
-/** Merges any number of summaries, no more than `fanIn` in one stack. Null if there are none. */
-export async function mergeAll(parts: readonly Summary[], context: StageContext): Promise<Merged | null> {
-  return parts.length === 0 ? null : mergeInStacks(parts, context)
-}
-
-async function mergeInStacks(parts: readonly Summary[], context: StageContext): Promise<Merged> {
+/** Merges one summary or more, no more than `fanIn` in one stack. */
+export async function mergeAll(parts: readonly Summary[], context: StageContext): Promise<Merged> {
   const { method, kernels, settings } = context
   if (parts.length <= settings.fanIn) return method.merge(parts)
   const lower: Merged[] = []
   for (const some of chunks(parts, settings.fanIn)) lower.push(await method.merge(some))
-  const upper = await mergeInStacks(summariesOf(lower), context)
+  const upper = await mergeAll(summariesOf(lower), context)
   const slices = lower.flatMap((merged, i) => merged.slices.map((slice) => kernels.multiply(slice, upper.slices[i])))
   return { summary: upper.summary, slices: await Promise.all(slices) }
 }
 
 /** Merges one R block or more, and gives their pooled memory back. The caller releases `q`, and may keep the summary. */
 export async function consume(blocks: readonly Holder[], context: StageContext): Promise<Merged> {
-  const merged = await mergeInStacks(summariesOf(blocks), context)
+  const merged = await mergeAll(summariesOf(blocks), context)
   const summary = { ...merged.summary, matrix: copyOf(merged.summary.matrix) }
   discard([...blocks, merged])
   return { ...merged, summary }
@@ -64,7 +60,7 @@ export async function accumulate(
   const counts = { start, end: own.end, rejected: rejected + own.rejected, skipped: skipped + own.skipped }
   const kept = earlier && faded(earlier, halfLifeMs === null ? 1 : 2 ** ((end - own.end) / halfLifeMs), context)
   const parts = [own.summary, kept].filter((part) => part !== null)
-  const summary = (await mergeAll(parts, context))?.summary ?? null
+  const summary = parts.length > 0 ? (await mergeAll(parts, context)).summary : null
   if (summary && !(normOf(summary) <= LARGEST_NORM)) return { ...counts, summary: kept, error: TOO_LARGE }
   return { ...counts, summary, error: null, ...(halfLifeMs !== null && { newest: own.summary }) }
 }

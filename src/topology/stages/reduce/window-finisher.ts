@@ -3,16 +3,37 @@ import { sum } from '../../../analysis/dense'
 import type { Merged } from '../../../analysis/summary'
 import { type Matrix, releaseAll, toArray } from '../../../kernels/matrix'
 import type { History } from '../../../serde/records/checkpoint'
-import { type Carry, type RBlock, type Summary, carryFormat } from '../../../serde/records/pipeline'
-import { type Result, resultFormat } from '../../../serde/records/published'
+import { type Carry, type RBlock, carryFormat } from '../../../serde/records/pipeline'
+import { type Outcome, resultFormat } from '../../../serde/records/published'
 import { SHARED_FACTOR, factorGroup, factorRecord, nodeName } from '../../messages'
 import { analysisOptionsOf } from '../../methods'
 import { centredFactorOf } from '../../methods/centred-factor'
+import type { Conclusion } from '../../methods/method'
 import type { StageContext } from '../../stage'
 import { SummaryWriter } from '../../summary-writer'
 import { type Accumulated, accumulate } from './merging'
 
-type FactorOf = (slice: Matrix | null) => readonly Matrix[] | Promise<readonly Matrix[]>
+type FactorOf = (slice: Matrix | null) => Promise<readonly Matrix[]>
+
+/** A failed window's factors are empty, which tells assemble to drop its blocks. */
+const NO_FACTORS: FactorOf = () => Promise.resolve([])
+
+/** What a window comes to after its last round. It has no conclusion if it has no rows, or has failed already. */
+export async function finish(
+  { summary, newest, error }: Pick<Accumulated, 'summary' | 'newest' | 'error'>,
+  conclusion: Conclusion | null,
+  previous: Matrix | null,
+  { settings, kernels }: StageContext,
+): Promise<Pick<Outcome, 'error' | 'analysis'> & { basis: Matrix | null; factorOf: FactorOf }> {
+  const options = analysisOptionsOf(settings)
+  const bare = { error, analysis: null, basis: previous, factorOf: NO_FACTORS }
+  if (conclusion?.kind === 'failed') return { ...bare, error: conclusion.error }
+  if (conclusion?.kind !== 'done' || !summary) return error ? bare : { ...bare, analysis: emptyAnalysis(options) }
+  const analyzed = await analyze({ ...summary, matrix: conclusion.r, newest }, options, previous, kernels)
+  if (analyzed.error !== null) return { ...bare, error: analyzed.error }
+  analyzed.analysis.warnings.unshift(...conclusion.warnings)
+  return { ...analyzed, factorOf: (slice) => conclusion.factor(analyzed.toTall, slice) }
+}
 
 /** Ends each round of a window: it sends out the result or the carry into the next round, and then the factors. */
 export class WindowFinisher {
@@ -27,32 +48,26 @@ export class WindowFinisher {
 
   /** `nodes` are the members of the stack that gave `merged`. */
   async conclude(carry: Carry, merged: Merged | null, nodes: readonly RBlock[] = []): Promise<void> {
-    const { method, settings, kernels, emit } = this.context
+    const { method, settings, emit } = this.context
     const { window, round } = carry
-    const options = analysisOptionsOf(settings)
     const span = await this.spanOf(carry)
     const summary = round === 0 ? span.summary : merged?.summary
     const conclusion = summary && span.error === null ? await method.conclude(summary, round, carry.matrices) : null
     const error = conclusion?.kind === 'failed' ? conclusion.error : (span.error ?? carry.error)
-    // A failed window's factors are empty, which tells assemble to drop its blocks.
-    let factorOf: FactorOf = () => (conclusion?.kind === 'again' ? conclusion.factor : [])
+    let factorOf = conclusion?.kind === 'again' ? () => Promise.resolve(conclusion.factor) : NO_FACTORS
 
     if (round + 1 < method.rounds) {
       // A failed or empty window goes through every round too, which keeps the results in order.
       const matrices = conclusion?.kind === 'again' ? conclusion.carried : []
       const value = carryFormat.encode({ ...carry, round: round + 1, matrices, error })
       emit([{ channel: 'carries', partition: 0, key: `${window}/${round + 1}`, value }])
-    } else if (conclusion?.kind === 'done' && span.summary) {
-      const reduced = { ...span.summary, matrix: conclusion.r, newest: span.newest }
-      const { basis, toTall, ...outcome } = await analyze(reduced, options, this.history.basis, kernels)
-      this.history = { ...this.history, basis }
-      outcome.analysis.warnings.unshift(...conclusion.warnings)
-      this.publish(carry, span, outcome)
-      if (outcome.error === null) {
-        await this.publishSummary(span, span.summary, conclusion.r)
-        factorOf = (slice) => conclusion.factor(toTall, slice)
-      }
-    } else this.publish(carry, span, { error, analysis: emptyAnalysis(options) })
+    } else {
+      const finished = await finish({ ...span, error }, conclusion, this.history.basis, this.context)
+      this.history = { ...this.history, basis: finished.basis }
+      this.publish(carry, span, finished)
+      if (conclusion?.kind === 'done' && finished.error === null) await this.publishSummary(span, conclusion.r)
+      factorOf = finished.factorOf
+    }
 
     if (conclusion && !settings.rOnly) await this.sendFactors(carry, nodes, merged?.slices ?? [], factorOf)
     if (merged?.q) releaseAll([merged.q])
@@ -69,18 +84,16 @@ export class WindowFinisher {
     return total.error === null ? total : { ...own, error: total.error }
   }
 
-  private async publishSummary({ start, end }: Accumulated, summary: Summary, r: Matrix): Promise<void> {
+  private async publishSummary({ start, end, summary }: Accumulated, r: Matrix): Promise<void> {
     const { settings, kernels, emit } = this.context
     const writer = SummaryWriter.for(this.context, 'reduce')
-    if (writer === null) return
-    writer.add('', settings.layout.columns, start, end, {
-      ...summary,
-      matrix: await centredFactorOf(summary, r, kernels),
-    })
+    if (writer === null || summary === null) return
+    const matrix = await centredFactorOf(summary, r, kernels)
+    writer.add('', settings.layout.columns, start, end, { ...summary, matrix })
     emit(writer.records())
   }
 
-  private publish({ window, tallies }: Carry, span: Accumulated, outcome: Pick<Result, 'error' | 'analysis'>): void {
+  private publish({ window, tallies }: Carry, span: Accumulated, outcome: Pick<Outcome, 'error' | 'analysis'>): void {
     const { settings, kernels, schemaIds, emit } = this.context
     const result = {
       window,
@@ -96,7 +109,7 @@ export class WindowFinisher {
       columns: settings.layout.columns,
       columnMeans: span.summary ? toArray(span.summary.mean) : [],
       partitions: tallies.filter(({ rows }) => rows > 0),
-      analysis: outcome.error === null ? outcome.analysis : null,
+      analysis: outcome.analysis,
     }
     emit([{ channel: 'results', partition: 0, key: `${window}`, value: resultFormat.write(result, schemaIds) }])
   }

@@ -1,51 +1,17 @@
-// What the local stage publishes about single rows: dead letters and scores.
 import { sumOver } from '../../../analysis/dense'
 import { Scorer } from '../../../analysis/detection/scorer'
 import type { RowScore, ScoreModel } from '../../../analysis/types'
 import type { DecodedRows } from '../../../input/fields/decoder'
 import type { Matrix } from '../../../kernels/matrix'
-import type { RowFault } from '../../../serde/records/faults'
 import type { LogRecord } from '../../../serde/records/log-record'
-import { type DeadLetter, type Score, deadLetterFormat, scoresFormat } from '../../../serde/records/published'
+import { type Score, scoresFormat } from '../../../serde/records/published'
 import { ENTRY_WIDTH, LAST_WATERMARK, NO_ALARM, WATERMARK, rowScoresFormat } from '../../../serde/records/row-scores'
 import { chunks } from '../../../support/chunks'
 import type { OutputRecord, StageContext } from '../../stage'
 import { rowNumberOf, timeOf } from './row-runs'
 
-const NO_VALUES = new Float64Array(0)
 const SCORES_PER_RECORD = 2000
 const ENTRIES_PER_RECORD = 1000
-
-export function deadLetter(
-  { settings, partition }: Pick<StageContext, 'settings' | 'partition'>,
-  record: LogRecord,
-  decoded: DecodedRows,
-  index: number,
-  fault: RowFault,
-): DeadLetter {
-  const { offset, key } = record
-  const columns = settings.layout.columns.length
-  const row = rowNumberOf(decoded, index)
-  const timeMs = timeOf(decoded, index)
-  const alone = decoded.rows === 1 && row === 0
-  return {
-    ...fault,
-    partition,
-    offset,
-    index,
-    row,
-    timeMs: Number.isNaN(timeMs) ? null : timeMs,
-    key,
-    value: alone ? record.value : null,
-    values: alone ? NO_VALUES : decoded.values.subarray(index * columns, (index + 1) * columns),
-  }
-}
-
-export function deadLetterRecord(letter: DeadLetter, { schemaIds }: Pick<StageContext, 'schemaIds'>): OutputRecord {
-  const { partition, offset, index } = letter
-  const value = deadLetterFormat.write(letter, schemaIds)
-  return { channel: 'dead-letters', partition, key: `${offset}/${index}`, value }
-}
 
 export interface FeedOptions {
   /** False for a file without times, whose rows carry the time at which they were published. */
