@@ -50,13 +50,3 @@ export interface ScoreModel {
   /** Null where the kept components leave no residual to judge. */
   readonly speLimit: number | null
 }
-
-export interface RowScore {
-  readonly t2: number
-  readonly spe: number
-  /** The larger of those, each divided by its limit. */
-  readonly score: number
-  readonly alarm: boolean
-  /** Indexes of up to three columns that contribute most, the largest first. */
-  readonly top: number[]
-}

@@ -2,9 +2,8 @@
 import { columnsOfParts } from '../analysis/most-cells'
 import type { Published } from '../runs/published'
 import type { Manifest } from '../runs/run'
-import { NO_SAMPLES } from '../serde/records/fleet'
+import { NO_SAMPLES, addSamples } from '../serde/records/fleet'
 import type { LatePart, LateQRows, PartName } from '../serde/records/late'
-import { addSamples } from '../topology/fleet/windows/tally'
 import { addShares } from '../topology/totals'
 
 type OnTime = Published<'results'>

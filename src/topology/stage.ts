@@ -16,12 +16,8 @@ export interface OutputRecord extends ChannelPartition {
   readonly value: Buffer
 }
 
-/** Nothing will need this group of factors again. */
-export interface Release {
-  readonly release: string
-}
-
-export type Output = OutputRecord | Release
+/** `release` names a group of factors that nothing will need again. */
+export type Output = OutputRecord | { readonly release: string }
 
 /** Outputs keep the order of the calls, however long each promise takes, and commit with the next checkpoint. */
 export type Emit = (outputs: readonly Output[] | Promise<readonly Output[]>) => void
@@ -54,11 +50,11 @@ export interface Stage {
    * Returns how many records it took. The rest are offered again later, and the source pauses until then.
    * The bytes of those that it took are reused, so it must copy what it keeps.
    */
-  process(source: ChannelPartition, records: readonly LogRecord[]): Promise<number>
+  process(source: ChannelPartition, records: readonly LogRecord[]): number | Promise<number>
   /** For a stage that takes a whole fetch at once. Otherwise one is offered in steps, until it fills a transaction. */
   processFetch?(records: RecordTable): Promise<void>
   /** Records that were processed before the last checkpoint, read again to rebuild the state. */
-  restore?(source: ChannelPartition, records: readonly LogRecord[]): Promise<void>
+  restore?(source: ChannelPartition, records: readonly LogRecord[]): void | Promise<void>
   /** The earliest offset that a restart would need, or Infinity. */
   neededFrom?(source: ChannelPartition): number
   /** A snapshot: later work must not change it. */
@@ -72,9 +68,9 @@ export interface Stage {
    * Work that no record sets off. `next` gives a source's position, or null while it is being read again.
    * Returns in how many milliseconds to be called at the latest.
    */
-  tick?(next: (source: ChannelPartition) => number | null): Promise<number>
+  tick?(next: (source: ChannelPartition) => number | null): number | Promise<number>
   /** Whether the stage has work left that no further record will set off. */
-  unfinished?(): Promise<boolean>
+  unfinished?(): boolean | Promise<boolean>
   /** The task has ended, whether or not it failed. A stage that holds pooled blocks gives them back. */
   close?(): void
 }

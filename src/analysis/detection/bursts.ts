@@ -1,9 +1,9 @@
 // The model of a device whose errors are heavy-tailed, as a host's are. Relations between its sensors come and go, so
 // each is judged by its own recent level, and the device by how much it is usually surprised.
-import type { Episode, MonitorState } from '../../serde/records/monitor-state'
+import type { BurstState, Episode, MonitorState } from '../../serde/records/monitor-state'
 import { listOf, sum } from '../dense'
 import { namedIn } from './incident-tracker'
-import { type Assessment, HIGHEST_SCORE, type Model, NONE, type Row, largestOf } from './model'
+import { type Assessment, HIGHEST_SCORE, NONE, type Row, largestOf } from './model'
 import { MEMORY_ROWS, follow, lastingSurprise } from './profile'
 
 export const DAY_MS = 86_400_000
@@ -29,68 +29,62 @@ let expected: number[] = []
 /** The root of their sum, its moving average, and the limit of that. */
 const surprised = { size: 0, smoothed: 0, limit: 0 }
 
-export class BurstModel implements Model {
-  constructor(private readonly device: MonitorState) {}
-
-  /** Takes the device's next row. */
-  advance(values: readonly number[], timeMs: number, adapts: boolean): void {
-    const { bursts: state, sensors, pace, bursty } = this.device
-    // Until the device has chosen its model, sensors count that have not finished learning.
-    const surveys = bursty === null
-    const smoothedRows = Math.max(2, Math.min(MOST_SMOOTHED_ROWS, Math.round(SMOOTHED_MS / (pace.usualMs || Infinity))))
-    squares = listOf(values.length, 0)
-    expected = listOf(values.length, NaN)
-    let total = 0
-    let taught = 0
-    for (let place = 0; place < sensors.length; place++) {
-      const { profile } = sensors[place]
-      if (Number.isNaN(values[place])) continue
-      expected[place] = profile.awayRows > 0 ? profile.from : profile.level
-      const surprise = follow(profile, values[place], adapts || !profile.learnt)
-      if (!surveys && !profile.learnt) continue
-      const lasting = Math.max(surprise, lastingSurprise(profile, values[place], smoothedRows))
-      total += squares[place] = lasting * lasting
-      // Judged by few rows, any rare reading is a huge surprise, which says nothing of later ones.
-      taught += Math.min(surprise * surprise, PER_ROW * profile.rows)
-    }
-    // A mean of fourth powers heeds the peaks, and needs no list of them.
-    const usual = Math.max(Math.sqrt(Math.sqrt(state.usualPower)), LEAST_LIMIT / TIMES_USUAL)
-    const limit = TIMES_USUAL * usual
-    surprised.size = Math.sqrt(total)
-    const smoothed = (surprised.smoothed = state.recent + (surprised.size - state.recent) / smoothedRows)
-    surprised.limit = limit * Math.max(1, TIMES_EARLIER * this.atThisTimeOfDay(timeMs, smoothed / limit))
-    state.recent = Math.min(smoothed, limit)
-    taught = Math.min(taught, MOST_TAUGHT * MOST_TAUGHT * usual * usual)
-    if (surveys || adapts)
-      state.usualPower += (taught * taught - state.usualPower) / Math.min(++state.rows, MEMORY_ROWS)
+/** Takes the device's next row. */
+export function advanceBursts(device: MonitorState, values: readonly number[], timeMs: number, adapts: boolean): void {
+  const { bursts: state, sensors, pace, bursty } = device
+  // Until the device has chosen its model, sensors count that have not finished learning.
+  const surveys = bursty === null
+  const smoothedRows = Math.max(2, Math.min(MOST_SMOOTHED_ROWS, Math.round(SMOOTHED_MS / (pace.usualMs || Infinity))))
+  squares = listOf(values.length, 0)
+  expected = listOf(values.length, NaN)
+  let total = 0
+  let taught = 0
+  for (let place = 0; place < sensors.length; place++) {
+    const { profile } = sensors[place]
+    if (Number.isNaN(values[place])) continue
+    expected[place] = profile.awayRows > 0 ? profile.from : profile.level
+    const surprise = follow(profile, values[place], adapts || !profile.learnt)
+    if (!surveys && !profile.learnt) continue
+    const lasting = Math.max(surprise, lastingSurprise(profile, values[place], smoothedRows))
+    total += squares[place] = lasting * lasting
+    // Judged by few rows, any rare reading is a huge surprise, which says nothing of later ones.
+    taught += Math.min(surprise * surprise, PER_ROW * profile.rows)
   }
+  // A mean of fourth powers heeds the peaks, and needs no list of them.
+  const usual = Math.max(Math.sqrt(Math.sqrt(state.usualPower)), LEAST_LIMIT / TIMES_USUAL)
+  const limit = TIMES_USUAL * usual
+  surprised.size = Math.sqrt(total)
+  const smoothed = (surprised.smoothed = state.recent + (surprised.size - state.recent) / smoothedRows)
+  surprised.limit = limit * Math.max(1, TIMES_EARLIER * atThisTimeOfDay(state, timeMs, smoothed / limit))
+  state.recent = Math.min(smoothed, limit)
+  taught = Math.min(taught, MOST_TAUGHT * MOST_TAUGHT * usual * usual)
+  if (surveys || adapts) state.usualPower += (taught * taught - state.usualPower) / Math.min(++state.rows, MEMORY_ROWS)
+}
 
-  /** A burst in which a masked sensor is among the most surprising is that sensor's, however many others move. */
-  assess(_: Row, masked: readonly number[], margin: number, __: number, bar: number): Assessment {
-    const { size, smoothed, limit } = surprised
-    const top = largestOf(squares)
-    const whole = Math.min(HIGHEST_SCORE, smoothed / (margin * limit))
-    const isMasked = whole > 1 && top.some((place) => masked.includes(place) && 10 * squares[place] > squares[top[0]])
-    const score = isMasked ? NaN : whole
-    const shares = score > bar ? top.map((place) => squares[place] / (size * size)) : NONE
-    return { score, t2: size * size, spe: smoothed * smoothed, top, shares, expected }
-  }
+/** A burst in which a masked sensor is among the most surprising is that sensor's, however many others move. */
+export function assessBurst(masked: readonly number[], margin: number, bar: number): Assessment {
+  const { size, smoothed, limit } = surprised
+  const top = largestOf(squares)
+  const whole = Math.min(HIGHEST_SCORE, smoothed / (margin * limit))
+  const isMasked = whole > 1 && top.some((place) => masked.includes(place) && 10 * squares[place] > squares[top[0]])
+  const score = isMasked ? NaN : whole
+  const shares = score > bar ? top.map((place) => squares[place] / (size * size)) : NONE
+  return { score, t2: size * size, spe: smoothed * smoothed, top, shares, expected }
+}
 
-  /** Notes the row's score, and returns the highest of earlier days at this time. */
-  private atThisTimeOfDay(timeMs: number, score: number): number {
-    const state = this.device.bursts
-    if (Number.isNaN(timeMs) || state.rows < DAY_SLOTS) return 0
-    const day = Math.floor(timeMs / DAY_MS)
-    if (day !== state.day || state.today.length === 0) {
-      const { today, earlier } = state
-      state.today = new Float64Array(DAY_SLOTS)
-      state.earlier = today.map((peak, slot) => Math.max(peak, DAILY_FADING * (earlier.at(slot) ?? 0)))
-      state.day = day
-    }
-    const slot = Math.floor(((timeMs - day * DAY_MS) * DAY_SLOTS) / DAY_MS)
-    state.today[slot] = Math.max(state.today[slot], Math.min(score, MOST_REMEMBERED))
-    return state.earlier.at(slot) ?? 0
+/** Notes the row's score, and returns the highest of earlier days at this time. */
+function atThisTimeOfDay(state: BurstState, timeMs: number, score: number): number {
+  if (Number.isNaN(timeMs) || state.rows < DAY_SLOTS) return 0
+  const day = Math.floor(timeMs / DAY_MS)
+  if (day !== state.day || state.today.length === 0) {
+    const { today, earlier } = state
+    state.today = new Float64Array(DAY_SLOTS)
+    state.earlier = today.map((peak, slot) => Math.max(peak, DAILY_FADING * (earlier.at(slot) ?? 0)))
+    state.day = day
   }
+  const slot = Math.floor(((timeMs - day * DAY_MS) * DAY_SLOTS) / DAY_MS)
+  state.today[slot] = Math.max(state.today[slot], Math.min(score, MOST_REMEMBERED))
+  return state.earlier.at(slot) ?? 0
 }
 
 /**

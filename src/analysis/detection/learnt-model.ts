@@ -4,7 +4,7 @@ import { listOf } from '../dense'
 import { type Culprit, blame, expectations } from './blame'
 import { Judgement, advance, learn, learnStep, withoutSensors } from './group'
 import { GROUPING_ROWS, formGroups } from './grouping'
-import { type Assessment, HIGHEST_SCORE, type Model, NONE, type Row, MOST_BLAMED, largestOf } from './model'
+import { type Assessment, HIGHEST_SCORE, NONE, type Row, MOST_BLAMED, largestOf } from './model'
 import type { LearnSettings } from './settings'
 
 const LEAST_HALF_LIFE_ROWS = 1000
@@ -15,7 +15,7 @@ const LEAST_HELD_OUT = 3
 const judgements: Judgement[] = []
 let judged = 0
 
-export class LearntModel implements Model {
+export class LearntModel {
   constructor(
     private readonly state: LearntState,
     readonly settings: LearnSettings,
@@ -52,6 +52,10 @@ export class LearntModel implements Model {
     )
   }
 
+  /**
+   * Scores a row without the `masked` places, with its limits multiplied by `margin`. Blame is wanted only over `bar`.
+   * A row is assessed once for each open fault, and each such `view` has its own memory.
+   */
   assess({ columns }: Row, masked: readonly number[], margin: number, view: number, bar: number): Assessment {
     const scoring = judgements.slice(0, judged)
     let [score, t2, spe] = [0, 0, 0]

@@ -1,4 +1,4 @@
-// What a monitor asks of whichever model scores its rows.
+// What a monitor gives whichever model scores its rows, and gets back.
 
 /** A device's present row, by the places of its sensors. */
 export interface Row {
@@ -22,14 +22,6 @@ export interface Assessment {
   readonly shares: readonly number[]
   /** For each place. NaN where the model cannot say. */
   readonly expected: readonly number[]
-}
-
-export interface Model {
-  /**
-   * Scores a row without the `masked` places, with its limits multiplied by `margin`. Blame is wanted only over `bar`.
-   * A row is assessed once for each open fault, and each such `view` has its own memory.
-   */
-  assess(row: Row, masked: readonly number[], margin: number, view: number, bar: number): Assessment
 }
 
 export const MOST_BLAMED = 3

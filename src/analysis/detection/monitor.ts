@@ -10,12 +10,12 @@ import {
 } from '../../serde/records/monitor-state'
 import type { Order } from '../../serde/records/orders'
 import { listOf } from '../dense'
-import { BurstModel, DAY_MS, lasts } from './bursts'
+import { DAY_MS, advanceBursts, assessBurst, lasts } from './bursts'
 import { FAULT_RULES, type Finding, trackFaults } from './faults'
 import { rowsToModel } from './grouping'
 import { IncidentTracker, namesIn } from './incident-tracker'
 import { LearntModel } from './learnt-model'
-import { type Assessment, type Model, NONE, type Row, MOST_BLAMED } from './model'
+import { type Assessment, NONE, type Row, MOST_BLAMED } from './model'
 import { MOST_AWAY_ROWS, isBursty, mostSwayAmong } from './profile'
 import { Scorer } from './scorer'
 import { NEW_NORMAL_ROWS, Sensors } from './sensors'
@@ -59,8 +59,7 @@ export class Monitor {
   private readonly state: MonitorState
   private readonly tracker: IncidentTracker
   private readonly sensors: Sensors
-  private readonly bursts: BurstModel
-  private readonly relations: Model
+  private readonly relations: LearntModel | Scorer
   private readonly learnt: LearntModel | null
 
   constructor(
@@ -74,7 +73,6 @@ export class Monitor {
     this.learnt = this.relations instanceof LearntModel ? this.relations : null
     this.tracker = new IncidentTracker(state.tracker, key, listener)
     this.sensors = new Sensors(state, this.tracker, this.learnt)
-    this.bursts = new BurstModel(state)
   }
 
   /** Null during the first learning. */
@@ -191,20 +189,20 @@ export class Monitor {
       state.mostSway = isBlind ? 0 : mostSwayAmong(profiles)
     }
     if (state.bursty === false) sensors.followNewcomers(trusted)
-    else if (state.sensors.length > 0) this.bursts.advance(trusted, at.timeMs, adapt)
+    else if (state.sensors.length > 0) advanceBursts(state, trusted, at.timeMs, adapt)
     learnt.advance(at.index, state.ageMs, state.bursty ? NONE : trusted)
     if (state.learnt.scoring && state.learnt.warnings.length > 0)
       for (const warning of state.learnt.warnings.splice(0)) if (!state.bursty) this.listener.warning(this.key, warning)
   }
 
   private judge(verdict: RowVerdict, masked: readonly string[], view: number, bar: number, fault?: Episode): Finding {
-    const { sensors, tracker } = this
+    const { sensors, tracker, relations, margin } = this
     const { columns, observed } = verdict
     const { bursty, last } = this.state
     const goesOn = last && fault?.lastIndex === last.index - 1
     if (goesOn && this.learnt && !bursty) bar *= STAYING_SCORE
-    const model = bursty ? this.bursts : this.relations
-    const assessment = model.assess(verdict, placesOf(masked, columns), this.margin, view, bar)
+    const places = placesOf(masked, columns)
+    const assessment = bursty ? assessBurst(places, margin, bar) : relations.assess(verdict, places, margin, view, bar)
     const { score, top, shares, expected } = assessment
     if (Number.isNaN(verdict.worst.score) || score > verdict.worst.score) verdict.worst = assessment
 

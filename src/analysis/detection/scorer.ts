@@ -2,42 +2,38 @@
 // Correcting column j alone would lower it by (Mz)ⱼ²/Mⱼⱼ, which ranks the columns (Alcala and Qin). Plain residuals smear
 // a fault over the sensors that move with the faulty one; by this measure a lone fault always ranks first.
 import { clamp, dot, listOf } from '../dense'
-import { type Assessment, HIGHEST_SCORE, type Model, NONE, type Row, largestOf } from './model'
-import type { RowScore, ScoreModel } from '../types'
+import type { ScoreModel } from '../types'
+import { type Assessment, HIGHEST_SCORE, NONE, type Row, largestOf } from './model'
 
 /** In deviations of the first component. A wilder reading is scored as this one, so that no sum overflows. */
 const WILDEST = 1e100
 /** One pass fills a lone missing cell exactly. Several that move together take more. */
 const FILLING_PASSES = 20
 
-/** It remembers only its last row, so one serves all devices. */
-export class Scorer implements Model {
-  private readonly places: ReadonlyMap<string, number>
-  private readonly divisors: number[]
-  /** For each column, its loadings, and the same times what each component's square counts for in the index. */
-  private readonly loadings: number[][]
-  private readonly weighted: number[][]
-  private readonly speWeight: number
-  /** Of M. It is 0 for a column that the index does not see. */
-  private readonly diagonal: number[]
-  /** The last row, and its components. */
-  private readonly z: number[]
-  private readonly components: number[]
+/** Its `score` is the larger of T² and SPE, each divided by its limit. */
+export type RowScore = Omit<Assessment, 'shares' | 'expected'> & { readonly alarm: boolean }
 
-  constructor(private readonly model: ScoreModel) {
-    const { columns, scale, loadings, variances, t2Limit, speLimit } = model
-    const [unit] = variances
-    this.places = new Map(columns.map((name, j) => [name, j]))
-    this.divisors = scale.map((size) => size * Math.sqrt(unit))
-    this.loadings = columns.map((_, j) => loadings.map((component) => component[j]))
-    this.weighted = this.loadings.map((own) => own.map((loading, k) => (loading * (unit / variances[k])) / t2Limit))
-    this.speWeight = speLimit === null ? 0 : Math.min(unit / speLimit, WILDEST)
-    this.diagonal = this.loadings.map(
-      (own, j) => dot(own, this.weighted[j]) + this.speWeight * Math.max(Number.EPSILON, 1 - dot(own, own)),
-    )
-    this.z = listOf(columns.length, NaN)
-    this.components = listOf(loadings.length, NaN)
-  }
+/** It remembers only its last row, so one serves all devices. */
+export class Scorer {
+  private readonly places = new Map(this.model.columns.map((name, j) => [name, j]))
+  /** The first component's variance. */
+  private readonly unit = this.model.variances[0]
+  private readonly divisors = this.model.scale.map((size) => size * Math.sqrt(this.unit))
+  /** For each column, its loadings, and the same times what each component's square counts for in the index. */
+  private readonly loadings = this.model.columns.map((_, j) => this.model.loadings.map((component) => component[j]))
+  private readonly weighted = this.loadings.map((own) =>
+    own.map((loading, k) => (loading * (this.unit / this.model.variances[k])) / this.model.t2Limit),
+  )
+  private readonly speWeight = this.model.speLimit === null ? 0 : Math.min(this.unit / this.model.speLimit, WILDEST)
+  /** Of M. It is 0 for a column that the index does not see. */
+  private readonly diagonal = this.loadings.map(
+    (own, j) => dot(own, this.weighted[j]) + this.speWeight * Math.max(Number.EPSILON, 1 - dot(own, own)),
+  )
+  /** The last row, and its components. */
+  private readonly z = listOf(this.model.columns.length, NaN)
+  private readonly components = listOf(this.model.loadings.length, NaN)
+
+  constructor(private readonly model: ScoreModel) {}
 
   /** `values` are in the baseline's order. A NaN gets the value that scores least, so the other cells decide. */
   score(values: Float64Array): RowScore {
@@ -77,6 +73,7 @@ export class Scorer implements Model {
     return this.model.mean.map((mean, j) => mean + this.bestFit(j) * this.divisors[j])
   }
 
+  /** As a learnt model does, but with no memory for each view. */
   assess({ columns, trusted }: Row, masked: readonly number[], margin: number, _: number, bar: number): Assessment {
     const own = columns.map((name) => this.places.get(name) ?? -1)
     const values = new Float64Array(this.z.length).fill(NaN)

@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises'
 import { withContract } from '../contract'
 import type { Kernels } from '../kernels'
 import { qr, triangularize } from './householder'
-import { singularValues, svd } from './jacobi'
+import { svd } from './jacobi'
 import { columnStats, multiply, transposeMultiply } from './products'
 import type { Steps } from './vectors'
 
@@ -31,10 +31,10 @@ export const typescriptKernels: Kernels = withContract({
   multiply: (a, b) => complete(multiply(a, b)),
   transposeMultiply: (a, b) => complete(transposeMultiply(a, b)),
   columnStats: (a) => complete(columnStats(a)),
-  svd: (a) => complete(svd(a)),
+  svd: (a) => complete(svd(a, true, true)),
   async rightSvd(a) {
-    const { singularValues, v } = await complete(svd(a, false))
+    const { singularValues, v } = await complete(svd(a, false, true))
     return { singularValues, v }
   },
-  singularValues: (a) => complete(singularValues(a)),
+  singularValues: async (a) => (await complete(svd(a, false, false))).singularValues,
 })

@@ -69,10 +69,11 @@ function* converge(terms: Term[], length: number): Steps<void> {
   throw new Error('The SVD did not converge')
 }
 
-/** Place j of each row belongs to column `order[j]` of A. */
-function* decompose(a: Matrix, withU: boolean): Steps<{ terms: Term[]; order: number[]; sigma: Float64Array }> {
+/** The signs of the vectors are arbitrary. Those that are not wanted have no rows. */
+export function* svd(a: Matrix, withU: boolean, withV: boolean): Steps<Svd> {
   const columns = yield* columnsOf(a)
   const sizes = columns.map(largestMagnitude)
+  // Place j of each row of R belongs to column `order[j]` of A.
   const order = [...sizes.keys()].sort((i, j) => sizes[j] - sizes[i])
   const factor = unitScale(a.data)
   const sorted = zeros(a.rows, a.columns)
@@ -86,24 +87,15 @@ function* decompose(a: Matrix, withU: boolean): Steps<{ terms: Term[]; order: nu
     return { row, column, size: sizeOf(row) }
   })
   yield* converge(terms, a.columns)
-  return { terms, order, sigma: Float64Array.from(terms, ({ size }) => sqrt(size) / factor) }
-}
-
-export function* singularValues(a: Matrix): Steps<Float64Array> {
-  return (yield* decompose(a, false)).sigma
-}
-
-/** The signs of the vectors are arbitrary. Without `withU`, U has no rows. */
-export function* svd(a: Matrix, withU = true): Steps<Svd> {
-  const { terms, order, sigma } = yield* decompose(a, withU)
+  const singularValues = Float64Array.from(terms, ({ size }) => sqrt(size) / factor)
   const k = terms.length
   const u = zeros(withU ? a.rows : 0, k)
-  const directions = zeros(a.columns, k)
+  const directions = zeros(withV ? a.columns : 0, k)
   for (const [j, { row, column, size }] of terms.entries()) {
     for (let i = 0; i < u.rows; i++) u.data[i * k + j] = column[i]
-    for (let i = 0; size > 0 && i < a.columns; i++) directions.data[order[i] * k + j] = row[i] / sqrt(size)
+    for (let i = 0; size > 0 && i < directions.rows; i++) directions.data[order[i] * k + j] = row[i] / sqrt(size)
     yield a.rows + a.columns
   }
   // A QR keeps the directions that we have, and completes them where a singular value is zero.
-  return { u, singularValues: sigma, v: (yield* qr(directions)).q }
+  return { u, singularValues, v: (yield* qr(directions)).q }
 }

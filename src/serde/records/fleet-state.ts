@@ -3,7 +3,7 @@
 import type { Matrix } from '../../kernels/matrix'
 import { RecordFormat } from '../binary/record-format'
 import type { Cumulative, Totals } from './checkpoint'
-import type { DeviceQRows, SampleCounts } from './fleet'
+import { type DeviceQRows, type SampleCounts, addSamples } from './fleet'
 import type { RBlock, Summary } from './pipeline'
 
 export interface Vote {
@@ -78,6 +78,14 @@ export class WindowTally {
   alarms = 0
   held = 0
   readonly samples: SampleCounts = { used: 0, superseded: 0, skipped: 0, rejected: 0 }
+}
+
+export function addTally(sum: WindowTally, { rejected, alarms, held, samples }: WindowTally): WindowTally {
+  sum.rejected += rejected
+  sum.alarms += alarms
+  sum.held += held
+  addSamples(sum.samples, samples)
+  return sum
 }
 
 const NONE: readonly number[] = []

@@ -15,6 +15,13 @@ export interface SampleCounts {
 
 export const NO_SAMPLES: Readonly<SampleCounts> = { used: 0, superseded: 0, skipped: 0, rejected: 0 }
 
+export function addSamples(sum: SampleCounts, term: Readonly<SampleCounts>): void {
+  sum.used += term.used
+  sum.superseded += term.superseded
+  sum.skipped += term.skipped
+  sum.rejected += term.rejected
+}
+
 export interface DeviceResult extends Outcome {
   readonly key: string
   readonly shard: number

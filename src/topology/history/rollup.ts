@@ -23,8 +23,8 @@ export function rootOf({ fleet: saved }: StageState): { sequence: number; covers
  * rollup's span of time, it reads them back. Rollups add up, so a summary that comes later simply makes another.
  */
 export class RollupStage implements Stage {
-  private readonly lengths: number[]
-  private readonly inputs: ChannelPartition[]
+  private readonly lengths = sliceLengths(this.context.settings)
+  private readonly inputs = this.lengths.slice(1).flatMap((_, level) => sourcesOf(level, this.context.settings))
   /** By level and shard. */
   private readonly open: Map<string, Cover[]>
   private readonly builder = new SummariesBuilder()
@@ -36,8 +36,6 @@ export class RollupStage implements Stage {
     private readonly read: RangeReader,
   ) {
     const { sequence, covers } = rootOf(state)
-    this.lengths = sliceLengths(context.settings)
-    this.inputs = this.lengths.slice(1).flatMap((_, level) => sourcesOf(level, context.settings))
     this.open = groupBy(covers, ({ level, shard }) => `${level}/${shard}`)
     this.sequence = sequence
   }

@@ -13,13 +13,13 @@ export function direct({ onesColumn, rOnly }: MethodOptions, kernels: Kernels): 
       openBlock(block, await kernels.columnStats(block), onesColumn, (a) => factorize(a, !rOnly, kernels)),
     merge: (parts) => mergeFactors(parts, !rOnly, kernels),
     conclude({ matrix: r }) {
-      if (!allFinite(r.data)) return Promise.resolve(OVERFLOW)
-      return Promise.resolve({
+      if (!allFinite(r.data)) return OVERFLOW
+      return {
         kind: 'done',
         r,
         warnings: [],
         factor: async (toTall, slice) => (slice === null ? [] : [await timesOptional(slice, toTall, kernels)]),
-      })
+      }
     },
     apply: async (q1, [q2]) => ({ tall: await kernels.multiply(q1, q2), summary: null }),
   }

@@ -20,20 +20,18 @@ export function householder({ columns, onesColumn }: MethodOptions, kernels: Ker
     factorPerBlock: false,
 
     async open(block) {
-      return {
-        tall: block,
-        summary: { ...bareSummary(block.rows, EMPTY_MATRIX), ...(await kernels.columnStats(block)) },
-      }
+      const stats = await kernels.columnStats(block)
+      return { tall: block, summary: { ...bareSummary(block.rows, EMPTY_MATRIX), ...stats } }
     },
 
     merge: (parts) => mergeSums(parts, ({ matrix }) => matrix),
 
     conclude(summary, round, carried) {
-      if (round === 0) return Promise.resolve(begin(summary, onesColumn))
+      if (round === 0) return begin(summary, onesColumn)
       const [scales, head, t] = carried.map(copyOf)
       const update = round - 1 < head.rows ? addReflector(summary.matrix, round - 1, head, t) : zeros(1, n)
-      if (round < n) return Promise.resolve({ kind: 'again', carried: [scales, head, t], factor: [update] })
-      return Promise.resolve(finish(scales, head, t, update, kernels))
+      if (round < n) return { kind: 'again', carried: [scales, head, t], factor: [update] }
+      return finish(scales, head, t, update, kernels)
     },
 
     async apply(block, [first, ...rest], round, firstRow) {

@@ -29,7 +29,7 @@ export interface Method {
   readonly isGram?: boolean
   open(block: Matrix): Promise<OpenedBlock>
   merge(parts: readonly Summary[]): Promise<Merged>
-  conclude(summary: Summary, round: number, carried: readonly Matrix[]): Promise<Conclusion>
+  conclude(summary: Summary, round: number, carried: readonly Matrix[]): Conclusion | Promise<Conclusion>
   /** `firstRow` is the block's place in the window. */
   apply(tall: Matrix, factor: readonly Matrix[], round: number, firstRow: number): Promise<Applied>
 }

@@ -1,10 +1,9 @@
 import { sum } from '../../../analysis/dense'
-import { FactorState, Pane, WindowTally, type WindowsState } from '../../../serde/records/fleet-state'
+import { FactorState, Pane, WindowTally, type WindowsState, addTally } from '../../../serde/records/fleet-state'
 import type { RowBuilder } from '../rows/row-builder'
-import type { Block } from '../windows/blocks'
 import type { Factoring } from '../windows/factoring'
+import type { Block } from '../windows/q-records'
 import { addSpan, isInSpans } from '../windows/spans'
-import { addTally } from '../windows/tally'
 import type { Device } from './device'
 import { MOST_BLOCK_SAMPLES, PaneBlocks } from './pane-blocks'
 

@@ -76,28 +76,28 @@ export class DeviceStage implements Stage {
     return channel === 'changelog' || (this.shard?.merge.wantsMore === true && this.snapshot === null)
   }
 
-  process({ channel }: ChannelPartition, records: readonly LogRecord[]): Promise<number> {
+  process({ channel }: ChannelPartition, records: readonly LogRecord[]): number {
     for (const record of records) {
       if (channel === 'changelog') this.changelog.read(record)
       else this.shard?.merge.add(record)
     }
     this.openShard()
-    return Promise.resolve(records.length)
+    return records.length
   }
 
   /** The runtime does not pause while it reads again, so the samples are taken here, before they can pile up. */
   async restore(source: ChannelPartition, records: readonly LogRecord[]): Promise<void> {
-    await this.process(source, records)
+    this.process(source, records)
     const { shard, outputs } = this
     while (shard && outputs.muted && (await this.step(shard)) === 0);
   }
 
-  tick(): Promise<number> {
-    return this.shard ? this.step(this.shard) : Promise.resolve(Infinity)
+  tick(): number | Promise<number> {
+    return this.shard ? this.step(this.shard) : Infinity
   }
 
-  unfinished(): Promise<boolean> {
-    return Promise.resolve(!this.finished)
+  unfinished(): boolean {
+    return !this.finished
   }
 
   neededFrom({ channel }: ChannelPartition): number {

@@ -42,7 +42,7 @@ function hashOf(key: string): number {
 /** Decodes one input partition's records, and sends each device's samples to its shard with the partition's time. */
 export class RouteStage implements Stage, SampleSink {
   private readonly saved: RouteCheckpoint
-  private readonly batches: RoutedBuilder[]
+  private readonly batches = Array.from({ length: this.fleet.shards }, () => new RoutedBuilder())
   /** The present record is at `place` among these. */
   private records = tableOf([])
   private place = 0
@@ -68,7 +68,6 @@ export class RouteStage implements Stage, SampleSink {
     this.saved = state
       ? routeCheckpointFormat.decode(state)
       : { timeMs: -Infinity, votes: [], ballots: 0, sentTo: 0, totals: { ...NO_TOTALS } }
-    this.batches = Array.from({ length: fleet.shards }, () => new RoutedBuilder())
   }
 
   sources(): ChannelPartition[] {
@@ -86,9 +85,9 @@ export class RouteStage implements Stage, SampleSink {
   }
 
   /** Transaction markers and aborted records move the position too, and the shards may be waiting to hear of that. */
-  tick(next: (source: ChannelPartition) => number | null): Promise<number> {
+  tick(next: (source: ChannelPartition) => number | null): number {
     this.send(next(this.sources()[0]) ?? 0)
-    return Promise.resolve(Infinity)
+    return Infinity
   }
 
   state(): StageState {

@@ -3,12 +3,11 @@ import { ScoreBatch } from '../../../analysis/detection/score-records'
 import { NO_TOTALS } from '../../../serde/records/checkpoint'
 import { type Incident, deviceScoresFormat, incidentFormat } from '../../../serde/records/detection'
 import type { RowFault } from '../../../serde/records/faults'
-import { NO_SAMPLES, type SampleCounts } from '../../../serde/records/fleet'
+import { NO_SAMPLES, type SampleCounts, addSamples } from '../../../serde/records/fleet'
 import type { Conflict, Origin, ShardCheckpoint } from '../../../serde/records/fleet-state'
 import type { DeadLetter } from '../../../serde/records/published'
 import { deadLetter, deadLetterRecord } from '../../dead-letters'
 import type { OutputRecord, StageContext } from '../../stage'
-import { addSamples } from '../windows/tally'
 
 /** Gathers a shard's counts, dead letters, scores and incidents. */
 export class ShardOutputs implements MonitorListener {

@@ -1,5 +1,4 @@
 import { Scorer } from '../../../analysis/detection/scorer'
-import type { LearnSettings } from '../../../analysis/detection/settings'
 import type { RowFault } from '../../../serde/records/faults'
 import { NO_SAMPLES } from '../../../serde/records/fleet'
 import type { FleetDecision, PartitionClock, ShardState } from '../../../serde/records/fleet-state'
@@ -43,15 +42,15 @@ export class Shard {
   readonly devices = new Map<string, Device>()
   readonly merge: PartitionMerge
   readonly clocks: readonly PartitionClock[]
-  readonly panes: Panes
-  readonly columnRules: ColumnRules
-  readonly factoring: Factoring | null
+  readonly panes = new Panes(this.context.settings)
+  readonly columnRules = new ColumnRules(this.context.settings)
+  readonly factoring = this.setup.makesWindows ? new Factoring(this.context, this.panes) : null
   /** Null for a run that scores nothing. */
-  readonly scoredBy: LearnSettings | Scorer | null
-  readonly keepsLateRows: boolean
-  readonly hasRetries: boolean
-  readonly graceMs: number
-  readonly idleMs: number
+  readonly scoredBy = this.fleet.learn ?? (this.context.settings.baseline && new Scorer(this.context.settings.baseline))
+  readonly keepsLateRows = keepsLateRows(this.context.settings)
+  readonly hasRetries = this.setup.hasRetries
+  readonly graceMs = this.context.settings.graceMs
+  readonly idleMs = this.fleet.idleMs
   /** Memory for whichever device is building rows. */
   readonly rows = new Rows()
   /** A pass over the devices that is under way. It comes before the next sample, and wakes one device at each step. */
@@ -70,32 +69,23 @@ export class Shard {
   private names: { of: readonly string[]; interned: readonly string[] } = { of: [], interned: [] }
 
   constructor(
-    context: StageContext,
+    private readonly context: StageContext,
     readonly fleet: FleetSettings,
     readonly outputs: ShardOutputs,
-    setup: ShardSetup,
+    private readonly setup: ShardSetup,
     loaded: Pick<Changelog, 'shard' | 'devices'>,
   ) {
-    const { settings } = context
     const { merge, standing = [], ...saved } = loaded.shard ?? {}
     this.saved = { step: 0, passedAt: 0, serials: 0, dropped: [], ordersTaken: 0, ...saved }
     this.standing = standing.map((bytes) => orderFormat.decode(bytes))
     this.merge = new PartitionMerge(merge, setup.startOffsets)
     this.clocks = this.merge.clocks
-    this.panes = new Panes(settings)
-    this.columnRules = new ColumnRules(settings)
-    this.factoring = setup.makesWindows ? new Factoring(context, this.panes) : null
-    this.scoredBy = fleet.learn ?? (settings.baseline && new Scorer(settings.baseline))
-    this.keepsLateRows = keepsLateRows(settings)
-    this.hasRetries = setup.hasRetries
-    this.graceMs = settings.graceMs
-    this.idleMs = fleet.idleMs
     this.group = { partition: 0, timeMs: NaN, row: 0, samples: new Float64Array(0), from: 0, to: 0, columns: [] }
     // Hashing is uneven, and the limit must not be felt by a fleet that is within it.
     const share = fleet.maxDevices / fleet.shards
     this.mostDevices = Math.min(fleet.maxDevices, Math.ceil(share + 4 * Math.sqrt(share)))
     const detail = `The run has reached its limit of ${fleet.maxDevices} devices. Check --by, or raise --max-devices.`
-    this.tooMany = { reason: 'too-many-devices', column: settings.layout.sampling?.by.join() ?? null, detail }
+    this.tooMany = { reason: 'too-many-devices', column: context.settings.layout.sampling?.by.join() ?? null, detail }
     for (const state of loaded.devices.splice(0)) this.devices.set(state.key, new Device(state.key, this, state))
   }
 

@@ -27,11 +27,11 @@ export interface SeriesList {
 
 /** What a run's settings say of its devices' columns. Devices with the same ones share their names, and lists of them. */
 export class ColumnRules {
-  readonly compare: (a: string, b: string) => number
+  readonly compare = columnOrder(this.settings.layout)
   readonly isCounter: (name: string) => boolean
   /** Those that --columns or --regress names in full. */
   readonly named: readonly string[]
-  readonly response: string | null
+  readonly response = this.settings.regress
   private readonly interned = new Map<string, string>()
   private lastNames: readonly string[] = []
   private lastList: SeriesList = { names: [], isCounter: [], order: [] }
@@ -40,10 +40,8 @@ export class ColumnRules {
     const { layout, fleet, regress } = settings
     const rate = firstMatch(fleet?.rate ?? [])
     const included = layout.sampling?.include?.filter((name) => !name.includes('*')) ?? []
-    this.compare = columnOrder(layout)
     this.isCounter = (name) => rate(name) >= 0
     this.named = regress === null || included.includes(regress) ? included : [...included, regress]
-    this.response = regress
   }
 
   blockRows(width: number): number {

@@ -1,6 +1,12 @@
 import { merge, sameColumns, summarize, summaryToKeep } from '../../../analysis/summary'
 import { type Matrix, matrixToKeep, toArray } from '../../../kernels/matrix'
-import { type ClosedPane, type FactorState, type TreeState, WindowTally } from '../../../serde/records/fleet-state'
+import {
+  type ClosedPane,
+  type FactorState,
+  type TreeState,
+  WindowTally,
+  addTally,
+} from '../../../serde/records/fleet-state'
 import type { Summary } from '../../../serde/records/pipeline'
 import type { OutputRecord, StageContext } from '../../stage'
 import { type Accumulated, accumulate, mergeAll } from '../../stages/reduce/merging'
@@ -8,11 +14,9 @@ import { finish } from '../../stages/reduce/window-finisher'
 import type { SummaryWriter } from '../../summary-writer'
 import type { Panes } from '../../time/panes'
 import { growTree, rootFactors } from './block-tree'
-import type { Block } from './blocks'
 import { contextFor, keepColumns } from './columns'
-import { addQRecords, qRowsOf } from './q-records'
+import { type Block, addQRecords, qRowsOf } from './q-records'
 import { type WindowEnd, resultRecord } from './results'
-import { addTally } from './tally'
 
 /** The rows that a result covers. */
 interface Span extends Pick<Accumulated, 'start' | 'summary' | 'error' | 'newest'> {

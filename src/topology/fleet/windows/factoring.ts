@@ -1,6 +1,5 @@
 import { type SmallWindow, SmallWindows } from '../../../analysis/small-windows'
 import { sameColumns } from '../../../analysis/summary'
-import type { AnalysisOptions } from '../../../analysis/types'
 import { matrixToKeep, toArray } from '../../../kernels/matrix'
 import type { FactorState, TreeState, WindowTally } from '../../../serde/records/fleet-state'
 import { type LateRows, makeLateParts } from '../../late-parts'
@@ -9,11 +8,9 @@ import type { OutputRecord, StageContext } from '../../stage'
 import { SummaryWriter } from '../../summary-writer'
 import type { Panes } from '../../time/panes'
 import { keepsLateRows } from '../../topology'
-import type { Block } from './blocks'
 import { DeviceFactors } from './device-factors'
-import { addQRecords, qRowsOf } from './q-records'
-import { type WindowEnd, resultRecord } from './results'
-import { statisticsOf } from './tally'
+import { type Block, addQRecords, qRowsOf } from './q-records'
+import { type WindowEnd, resultRecord, statisticsOf } from './results'
 
 interface Job {
   readonly state: FactorState
@@ -25,10 +22,10 @@ export class Factoring {
   /** How many jobs wait, and roughly how many cells they have. */
   size = 0
   cells = 0
-  private readonly history: SummaryWriter | null
-  private readonly small: SmallWindows
-  private readonly general: DeviceFactors
-  private options: AnalysisOptions
+  private readonly history = SummaryWriter.for(this.context, 'device')
+  private readonly small = new SmallWindows(this.context.kernels)
+  private readonly general = new DeviceFactors(this.context, this.panes, this.history)
+  private options = analysisOptionsOf(this.context.settings)
   /** In order. Each has jobs of one kind: plain windows of one small block, which are most of the work, or others. */
   private batches: { readonly small: WindowEnd[]; readonly others: Job[] }[] = []
   private late: LateRows[] = []
@@ -36,12 +33,7 @@ export class Factoring {
   constructor(
     private readonly context: StageContext,
     private readonly panes: Panes,
-  ) {
-    this.history = SummaryWriter.for(context, 'device')
-    this.small = new SmallWindows(context.kernels)
-    this.general = new DeviceFactors(context, panes, this.history)
-    this.options = analysisOptionsOf(context.settings)
-  }
+  ) {}
 
   addBlock(state: FactorState, serial: number, block: Block): void {
     this.batchFor('others', block).push({ state, step: () => this.general.addBlock(state, serial, block) })

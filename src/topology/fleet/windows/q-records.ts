@@ -4,9 +4,13 @@ import { type DeviceQRows, ORIGIN_WIDTH, deviceQRowsFormat } from '../../../serd
 import { deviceQBlockFormat } from '../../../serde/records/fleet-state'
 import type { OutputRecord, StageContext } from '../../stage'
 import type { BlockReader } from '../../stages/assemble/assemble'
-import type { Block } from './blocks'
 
 const FRAMING_BYTES = 8192
+
+/** Successive rows of one device's pane. */
+export interface Block extends Omit<DeviceQRows, 'input'> {
+  readonly columns: readonly string[]
+}
 
 export function qRowsOf(block: Block, matrix: Matrix, { settings }: Pick<StageContext, 'settings'>): DeviceQRows {
   const { key, window, firstRow, times, origins } = block

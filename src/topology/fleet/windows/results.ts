@@ -1,9 +1,9 @@
 import { type DeviceResult, deviceResultFormat } from '../../../serde/records/fleet'
 import type { FactorState, Pane, WindowTally } from '../../../serde/records/fleet-state'
+import type { Settings } from '../../settings'
 import type { OutputRecord, StageContext } from '../../stage'
 import type { Panes } from '../../time/panes'
-import type { Block } from './blocks'
-import { statisticsOf } from './tally'
+import type { Block } from './q-records'
 
 /** A window that has closed, with its last pane and that one's last block. With --hop, the pane need not be filled. */
 export interface WindowEnd {
@@ -49,4 +49,9 @@ export function resultRecord(
     statistics: statisticsOf(tally, settings),
   }
   return { channel: 'results', partition: 0, key, value: deviceResultFormat.write(result, schemaIds) }
+}
+
+/** The counts that a result has no field of its own for. */
+export function statisticsOf({ held, alarms }: WindowTally, { baseline, fleet }: Settings): Record<string, number> {
+  return { ...((baseline || fleet?.learn) && { alarms }), ...(held > 0 && { held }) }
 }

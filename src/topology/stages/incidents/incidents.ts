@@ -50,23 +50,22 @@ export class IncidentsStage implements Stage {
     return this.queues[partition].records.length === 0
   }
 
-  async process(source: ChannelPartition, records: readonly LogRecord[]): Promise<number> {
-    await this.restore(source, records)
-    await this.tick()
+  process(source: ChannelPartition, records: readonly LogRecord[]): number {
+    this.restore(source, records)
+    this.tick()
     return records.length
   }
 
-  restore({ partition }: ChannelPartition, records: readonly LogRecord[]): Promise<void> {
+  restore({ partition }: ChannelPartition, records: readonly LogRecord[]): void {
     for (const record of records) {
       this.queues[partition].records.push({ offset: record.offset, ...rowScoresFormat.decode(valueOf(record)) })
     }
-    return Promise.resolve()
   }
 
   /** Entries that were read again may be all that the merge was waiting for. */
-  tick(): Promise<number> {
+  tick(): number {
     while (this.queues.every((queue) => queue.records.length > 0)) this.takeEarliest()
-    return Promise.resolve(Infinity)
+    return Infinity
   }
 
   neededFrom({ partition }: ChannelPartition): number {

@@ -21,7 +21,7 @@ export class BlockBuffer {
   /** Where the buffered rows that are not saved begin in the input; -1 if there are none. */
   bufferedOffset: number
   bufferedIndex: number
-  private readonly columns: number
+  private readonly columns = this.settings.layout.columns.length
   readonly isLate: boolean
   private values: Float64Array = NOTHING
   private rows = 0
@@ -41,7 +41,6 @@ export class BlockBuffer {
     this.tally = { ...state.tally }
     this.bufferedOffset = state.bufferedOffset
     this.bufferedIndex = state.bufferedIndex
-    this.columns = settings.layout.columns.length
     this.isLate = state.isLate
     this.expectedRows = state.bufferedRows
     if (state.saved) this.load(state.saved)

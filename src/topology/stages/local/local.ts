@@ -137,22 +137,25 @@ export class LocalStage implements Stage {
     return askAgainInMs ?? Infinity
   }
 
-  unfinished(): Promise<boolean> {
-    return Promise.resolve(!this.watermarkDone || this.partial !== null)
+  unfinished(): boolean {
+    return !this.watermarkDone || this.partial !== null
   }
 
   neededFrom(): number {
     return this.windows.neededFrom
   }
 
-  state(): StageState {
-    return this.snapshot('none')
+  state(saving: Saving = 'none'): StageState {
+    if (!this.admitted) return NO_STATE
+    const { eventTimeMs, lastRowAtMs, partial, totals, times } = this
+    const own = { eventTimeMs, lastRowAtMs, partial, totals: { ...totals }, recentTimes: times.state() }
+    return { ...NO_STATE, local: { ...this.windows.state(saving), ...own } }
   }
 
   stateWithRows(all: boolean): StageState {
     if (this.partial !== null && !this.restored) return this.state()
     this.endRestore()
-    return this.snapshot(all ? 'all' : 'new')
+    return this.state(all ? 'all' : 'new')
   }
 
   close(): void {
@@ -162,13 +165,6 @@ export class LocalStage implements Stage {
   private endRestore(): void {
     if (!this.restored && !this.windows.endRestore()) this.ports.onRowsGone()
     this.restored = true
-  }
-
-  private snapshot(saving: Saving): StageState {
-    if (!this.admitted) return NO_STATE
-    const { eventTimeMs, lastRowAtMs, partial, totals, times } = this
-    const own = { eventTimeMs, lastRowAtMs, partial, totals: { ...totals }, recentTimes: times.state() }
-    return { ...NO_STATE, local: { ...this.windows.state(saving), ...own } }
   }
 
   /** Refills the blocks that had not been cut. A window that is still open took every sound row since they began. */

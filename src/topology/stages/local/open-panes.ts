@@ -20,7 +20,7 @@ type WindowsState = Pick<LocalState, 'watermark' | 'windows' | 'strays'>
 
 /** One partition's panes that have rows waiting. It cuts their blocks, has them factored, and seals them. */
 export class OpenPanes {
-  readonly panes: Panes
+  readonly panes = new Panes(this.context.settings)
   watermark: number
   /** The open panes and the late ones. */
   private readonly buffers: Map<number, BlockBuffer>
@@ -38,7 +38,6 @@ export class OpenPanes {
   ) {
     const saved = state?.windows ?? []
     const buffers = saved.map((pane) => new BlockBuffer(pane, context.settings))
-    this.panes = new Panes(context.settings)
     this.watermark = state?.watermark ?? -Infinity
     this.buffers = new Map(buffers.map((buffer) => [buffer.tally.window, buffer]))
     this.open = buffers.filter(({ isLate }) => !isLate).sort((a, b) => a.tally.window - b.tally.window)

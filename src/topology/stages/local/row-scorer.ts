@@ -1,6 +1,6 @@
 import { sumOver } from '../../../analysis/dense'
-import { Scorer } from '../../../analysis/detection/scorer'
-import type { RowScore, ScoreModel } from '../../../analysis/types'
+import { type RowScore, Scorer } from '../../../analysis/detection/scorer'
+import type { ScoreModel } from '../../../analysis/types'
 import type { DecodedRows } from '../../../input/fields/decoder'
 import type { Matrix } from '../../../kernels/matrix'
 import type { LogRecord } from '../../../serde/records/log-record'
@@ -22,9 +22,9 @@ export interface FeedOptions {
 
 /** Scores a partition's rows. With a `feed`, the incidents stage gets them and the watermarks, in the log's own order. */
 export class RowScorer {
-  private readonly scorer: Scorer
-  private readonly places: number[]
-  private readonly row: Float64Array
+  private readonly scorer = new Scorer(this.baseline)
+  private readonly places = this.baseline.columns.map((name) => this.context.settings.layout.columns.indexOf(name))
+  private readonly row = new Float64Array(this.places.length)
   private readonly entries: number[] = []
 
   constructor(
@@ -32,11 +32,7 @@ export class RowScorer {
     private readonly baseline: ScoreModel,
     private readonly feed: FeedOptions | null,
     private watermark: number,
-  ) {
-    this.scorer = new Scorer(baseline)
-    this.places = baseline.columns.map((name) => context.settings.layout.columns.indexOf(name))
-    this.row = new Float64Array(this.places.length)
-  }
+  ) {}
 
   /** Returns how many of the rows are in alarm. */
   publish({ offset, key }: LogRecord, decoded: DecodedRows, start: number, end: number): number {

@@ -35,13 +35,13 @@ const RESULT_BYTES_PER_TICK = 1 << 20
 
 /** Step 2 of TSQR: once every partition has sealed a window, it stacks the window's R blocks and factors the stack. */
 export class ReduceStage implements Stage {
-  private readonly panes: Panes
+  private readonly panes = new Panes(this.context.settings)
   private readonly finisher: WindowFinisher
   /** In order of time. */
   private readonly held: Pane[] = []
   /** The first so many of `held` are merged. With a hop they wait in the tree for their later windows. */
   private inTree = 0
-  private readonly tree: PaneTree
+  private readonly tree = new PaneTree(this.context)
   /** Each partition's last seal. It is always read again after a restart, with the tallies before it. */
   private readonly seals: { through: number; offset: number }[] = []
   private readonly admittedAt: number[]
@@ -55,8 +55,6 @@ export class ReduceStage implements Stage {
     state: StageState,
     private readonly ports: ReducePorts,
   ) {
-    this.panes = new Panes(context.settings)
-    this.tree = new PaneTree(context)
     this.finisher = new WindowFinisher(context, state.history)
     this.doneThrough = state.reduce?.doneThrough ?? -Infinity
     this.admittedAt = [...(state.reduce?.admittedAt ?? [])]
@@ -79,7 +77,7 @@ export class ReduceStage implements Stage {
     return due && this.panesOf(end).some((pane) => this.lacks(pane, partition))
   }
 
-  process(source: ChannelPartition, records: readonly LogRecord[]): Promise<number> {
+  process(source: ChannelPartition, records: readonly LogRecord[]): number {
     const takesTops = source.channel === 'tree-tops'
     for (const record of records) {
       const value = valueOf(record)
@@ -97,11 +95,11 @@ export class ReduceStage implements Stage {
         else discard([node])
       }
     }
-    return Promise.resolve(records.length)
+    return records.length
   }
 
-  async restore(source: ChannelPartition, records: readonly LogRecord[]): Promise<void> {
-    await this.process(source, records)
+  restore(source: ChannelPartition, records: readonly LogRecord[]): void {
+    this.process(source, records)
   }
 
   async tick(): Promise<number> {
@@ -120,8 +118,8 @@ export class ReduceStage implements Stage {
     return 0
   }
 
-  unfinished(): Promise<boolean> {
-    return Promise.resolve(this.admittedAt.length === 0 || this.completeWindowEnd() !== null)
+  unfinished(): boolean {
+    return this.admittedAt.length === 0 || this.completeWindowEnd() !== null
   }
 
   neededFrom(source: ChannelPartition): number {

@@ -26,7 +26,7 @@ export class TreeStage extends StackingStage implements Stage {
     return [{ channel: 'tree', partition: this.context.partition }]
   }
 
-  process(source: ChannelPartition, records: readonly LogRecord[]): Promise<number> {
+  process(source: ChannelPartition, records: readonly LogRecord[]): number {
     for (const record of records) {
       const value = valueOf(record)
       if (levelEndFormat.matches(value)) {
@@ -34,7 +34,7 @@ export class TreeStage extends StackingStage implements Stage {
         this.context.emit(this.merge(this.keyOf({ ...levelEndFormat.decode(value), partition }), true))
       } else this.gather(rBlockFormat.decode(value), source, record.offset)
     }
-    return Promise.resolve(records.length)
+    return records.length
   }
 
   /** A task may serve other partitions besides its own. */
