@@ -7,7 +7,7 @@ import { NO_SAMPLES, ORIGIN_WIDTH } from '../serde/records/fleet'
 import { type LatePart, type LateQRows, type PartName, lateQFormat, latePartsFormat } from '../serde/records/late'
 import type { RowSource } from '../serde/records/pipeline'
 import { chunks } from '../support/chunks'
-import { piecesOf, qRowsOf } from './fleet/windows/q-records'
+import { piecesOf, qRowsOf } from './q-rows'
 import type { OutputRecord, StageContext } from './stage'
 import { SummaryWriter } from './summary-writer'
 

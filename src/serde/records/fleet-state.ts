@@ -123,11 +123,11 @@ export interface ClosedPane {
   readonly summary: Summary | null
 }
 
-export class FactorState {
-  trees: TreeState[] = []
-  panes: ClosedPane[] = []
-  basis: { readonly columns: readonly string[]; readonly matrix: Matrix } | null = null
-  past: { readonly columns: readonly string[]; readonly tally: WindowTally; readonly span: Cumulative } | null = null
+export interface FactorState {
+  trees: TreeState[]
+  panes: ClosedPane[]
+  basis: { readonly columns: readonly string[]; readonly matrix: Matrix } | null
+  past: { readonly columns: readonly string[]; readonly tally: WindowTally; readonly span: Cumulative } | null
 }
 
 export interface WindowsState {

@@ -2,15 +2,21 @@
 // device was saved whenever one did. Today's device is handed its samples directly, so that its time closes none either.
 import { sum } from '../../../analysis/dense'
 import type { Incident } from '../../../serde/records/detection'
-import type { DeviceState, Origin, RowBuilderState, WindowsState } from '../../../serde/records/fleet-state'
+import {
+  type DeviceState,
+  type Origin,
+  type RowBuilderState,
+  WindowTally,
+  type WindowsState,
+} from '../../../serde/records/fleet-state'
 import type { DeadLetter } from '../../../serde/records/published'
 import { CODES, Kind } from '../../../serde/records/routed'
 import { Device, NO_VALUE } from '../../../topology/fleet/devices/device'
 import { ABSENT_WINDOWS } from '../../../topology/fleet/devices/device-columns'
 import { RowBuilder } from '../../../topology/fleet/rows/row-builder'
 import { placeOf } from '../../../topology/fleet/rows/sample-buffer'
-import type { Shard } from '../../../topology/fleet/stages/shard'
-import { ShardOutputs } from '../../../topology/fleet/stages/shard-outputs'
+import type { Shard } from '../../../topology/fleet/devices/shard'
+import { ShardOutputs } from '../../../topology/fleet/devices/shard-outputs'
 import { DeviceTime } from '../../../topology/fleet/time/device-time'
 import { MAX_COLUMNS } from '../../../topology/settings'
 import { type OldBuilder, type OldDevice, type OldWindows, oldDeviceFormat } from '../fleet-records'
@@ -108,9 +114,9 @@ function bareWindows(old: OldWindows, names: readonly string[], shard: Shard): W
     published: closedThrough > -Infinity ? [-Infinity, closedThrough] : [],
     factors: {
       trees: tree ? [{ ...tree, columnSets, centred: null }] : [],
-      panes: panes.map((closed) => ({ ...closed, tally: { ...closed.tally, held: 0 } })),
+      panes: panes.map((closed) => ({ ...closed, tally: Object.assign(new WindowTally(), closed.tally) })),
       basis,
-      past: past && { ...past, tally: { ...past.tally, held: 0 } },
+      past: past && { ...past, tally: Object.assign(new WindowTally(), past.tally) },
     },
   }
 }

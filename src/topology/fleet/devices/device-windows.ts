@@ -1,8 +1,8 @@
 import { sum } from '../../../analysis/dense'
-import { FactorState, Pane, WindowTally, type WindowsState, addTally } from '../../../serde/records/fleet-state'
+import { type FactorState, Pane, WindowTally, type WindowsState, addTally } from '../../../serde/records/fleet-state'
+import type { Block } from '../../q-rows'
 import type { RowBuilder } from '../rows/row-builder'
 import type { Factoring } from '../windows/factoring'
-import type { Block } from '../windows/q-records'
 import { addSpan, isInSpans } from '../windows/spans'
 import type { Device } from './device'
 import { MOST_BLOCK_SAMPLES, PaneBlocks } from './pane-blocks'
@@ -37,7 +37,7 @@ export class DeviceWindows {
     this.builder = this.blocks.builder
     this.panes = state?.panes ?? []
     this.published = state?.published ?? [...published]
-    this.factors = state?.factors ?? new FactorState()
+    this.factors = state?.factors ?? { trees: [], panes: [], basis: null, past: null }
     this.buildAt = state?.buildAt ?? BUILD_EARLY_SAMPLES
     this.lastFilled = state?.lastFilled ?? -Infinity
     this.carried = state?.carried ?? null

@@ -6,11 +6,11 @@ import { CODES, Kind, Mark, Sample } from '../../../serde/records/routed'
 import { MAX_COLUMNS } from '../../settings'
 import { lateFault } from '../../time/panes'
 import { placeOf } from '../rows/sample-buffer'
-import type { Shard } from '../stages/shard'
 import { DeviceTime } from '../time/device-time'
 import { DeviceColumns } from './device-columns'
 import { DeviceWindows } from './device-windows'
 import { DeviceScoring } from './scoring'
+import type { Shard } from './shard'
 
 /** Successive samples of one device and time. It holds only during the call that it is passed to. */
 export interface SampleGroup {

@@ -4,10 +4,10 @@ import { zeroedDoubles } from '../../../kernels/small-arrays'
 import type { RowFault } from '../../../serde/records/faults'
 import { ORIGIN_WIDTH } from '../../../serde/records/fleet'
 import type { Pane, RowBuilderState, WindowTally } from '../../../serde/records/fleet-state'
+import type { Block } from '../../q-rows'
 import { RowBuilder } from '../rows/row-builder'
 import { HELD, type Rows, UNRIPE } from '../rows/rows'
 import { originAt } from '../rows/sample-buffer'
-import type { Block } from '../windows/q-records'
 import type { Device } from './device'
 
 export const MOST_BLOCK_SAMPLES = 1 << 19

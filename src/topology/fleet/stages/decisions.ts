@@ -1,20 +1,7 @@
 // Where a shard's decisions come from: the wall clock in a live run, the stops in a bounded one, and the earlier run in a replay.
 import type { FleetDecision } from '../../../serde/records/fleet-state'
 import type { FleetSettings, Settings } from '../../settings'
-
-/** What a shard knows when no earlier decision is still being carried out. */
-export interface ShardView {
-  /** How many decisions it has carried out. */
-  readonly decisions: number
-  /** Whether samples are waiting for another partition's. */
-  readonly waiting: boolean
-  /** For each partition that the merge waits for. */
-  readonly clocks: readonly number[]
-  /** For each of those: no sample from this offset on has been taken. */
-  readonly begunTo: readonly number[]
-  /** For each partition: nothing is due before its clock shows this. */
-  readonly dueAt: readonly number[]
-}
+import type { ShardView } from '../devices/shard'
 
 export interface DecisionPolicy {
   /** Whether it must be asked before any sample is taken outside a decision. Otherwise, only when the merge is blocked. */

@@ -11,11 +11,11 @@ import { type Order, orderFormat } from '../../../serde/records/orders'
 import type { DeadLetter } from '../../../serde/records/published'
 import type { FleetSettings } from '../../settings'
 import type { Channel, ChannelPartition, Stage, StageContext } from '../../stage'
+import { Shard, type ShardSetup } from '../devices/shard'
+import { ShardOutputs } from '../devices/shard-outputs'
 import { isTime } from '../time/partition-time'
 import { Changelog } from './changelog'
 import { type DecisionPolicy, inTurn, taking } from './decisions'
-import { Shard, type ShardSetup } from './shard'
-import { ShardOutputs } from './shard-outputs'
 
 export interface DevicePorts extends ShardSetup {
   readonly policy: DecisionPolicy

@@ -1,14 +1,17 @@
 // Recursive TSQR for a device's pane of several blocks. Q¹ and the factors go to `assemble`; only a few R factors stay.
+import { at, range, tabulate } from '../../../analysis/dense'
 import { sameColumns, summaryToKeep } from '../../../analysis/summary'
 import { type Matrix, fromRows } from '../../../kernels/matrix'
 import type { DeviceQRows } from '../../../serde/records/fleet'
 import { type TreeState, deviceQBlockFormat } from '../../../serde/records/fleet-state'
 import type { Summary } from '../../../serde/records/pipeline'
 import { factorGroup, factorRecord, nodeName } from '../../messages'
+import { addQRecords } from '../../q-rows'
 import type { OutputRecord, StageContext } from '../../stage'
+import type { BlockReader } from '../../stages/assemble/assemble'
 import { narrow } from './columns'
 
-/** Adds a factored block, which may have fewer columns. Whenever a level has a full stack, that becomes one node of the next. */
+/** Adds a factored block, which may have fewer columns. A level's full stack becomes one node of the next. */
 export async function growTree(
   tree: TreeState,
   rows: DeviceQRows,
@@ -65,4 +68,18 @@ function nodeFactor(
 ): OutputRecord {
   const address = { group: factorGroup(serial, 0, partition), name: nodeName(node) }
   return factorRecord(partition, address, { matrices, parent, blocks, rowsBefore: 0 })
+}
+
+/** To `assemble`, a device's window is known by its serial number. */
+export const readDeviceBlock: BlockReader = (bytes, context) => {
+  const { serial, index, rows } = deviceQBlockFormat.decode(bytes)
+  const block = { window: serial, round: 0, index, firstRow: rows.firstRow, matrix: rows.matrix, sources: [] }
+  function publish(matrix: Matrix, [, ...masks]: readonly Matrix[]): OutputRecord[] {
+    const { input } = rows
+    const mask = masks.find(({ columns }) => columns === input?.columns)
+    const kept = range(mask?.columns ?? 0).filter((j) => mask?.data[j])
+    const narrowed = input && mask ? tabulate(input.rows, kept.length, (i, j) => at(input, i, kept[j])) : input
+    return addQRecords([], { ...rows, matrix, input: narrowed }, context)
+  }
+  return { block, publish }
 }

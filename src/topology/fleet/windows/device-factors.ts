@@ -8,6 +8,7 @@ import {
   addTally,
 } from '../../../serde/records/fleet-state'
 import type { Summary } from '../../../serde/records/pipeline'
+import { type Block, addQRecords, qRowsOf } from '../../q-rows'
 import type { OutputRecord, StageContext } from '../../stage'
 import { type Accumulated, accumulate, mergeAll } from '../../stages/reduce/merging'
 import { finish } from '../../stages/reduce/window-finisher'
@@ -15,7 +16,6 @@ import type { SummaryWriter } from '../../summary-writer'
 import type { Panes } from '../../time/panes'
 import { growTree, rootFactors } from './block-tree'
 import { contextFor, keepColumns } from './columns'
-import { type Block, addQRecords, qRowsOf } from './q-records'
 import { type WindowEnd, resultRecord } from './results'
 
 /** The rows that a result covers. */

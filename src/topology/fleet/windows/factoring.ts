@@ -4,12 +4,12 @@ import { matrixToKeep, toArray } from '../../../kernels/matrix'
 import type { FactorState, TreeState, WindowTally } from '../../../serde/records/fleet-state'
 import { type LateRows, makeLateParts } from '../../late-parts'
 import { analysisOptionsOf } from '../../methods'
+import { type Block, addQRecords, qRowsOf } from '../../q-rows'
 import type { OutputRecord, StageContext } from '../../stage'
 import { SummaryWriter } from '../../summary-writer'
 import type { Panes } from '../../time/panes'
 import { keepsLateRows } from '../../topology'
 import { DeviceFactors } from './device-factors'
-import { type Block, addQRecords, qRowsOf } from './q-records'
 import { type WindowEnd, resultRecord, statisticsOf } from './results'
 
 interface Job {

@@ -1,9 +1,9 @@
 import { type DeviceResult, deviceResultFormat } from '../../../serde/records/fleet'
 import type { FactorState, Pane, WindowTally } from '../../../serde/records/fleet-state'
+import type { Block } from '../../q-rows'
 import type { Settings } from '../../settings'
 import type { OutputRecord, StageContext } from '../../stage'
 import type { Panes } from '../../time/panes'
-import type { Block } from './q-records'
 
 /** A window that has closed, with its last pane and that one's last block. With --hop, the pane need not be filled. */
 export interface WindowEnd {

@@ -1,6 +1,11 @@
 // A record's rows are handled in runs that all meet the same fate, so that a packed record costs one copy.
 import type { DecodedRows } from '../../../input/fields/decoder'
+import type { RowFault } from '../../../serde/records/faults'
+import type { LogRecord } from '../../../serde/records/log-record'
+import type { DeadLetter } from '../../../serde/records/published'
+import { deadLetter } from '../../dead-letters'
 import type { Settings } from '../../settings'
+import type { StageContext } from '../../stage'
 import type { Panes } from '../../time/panes'
 
 type TimeSpan = Pick<Settings, 'fromMs' | 'toMs'>
@@ -40,4 +45,17 @@ export function latestTime({ times }: DecodedRows, start: number, end: number): 
   let latest = times[start]
   for (let i = start + 1; i < end; i++) if (times[i] > latest) latest = times[i]
   return latest
+}
+
+export function deadRow(
+  { settings, partition }: Pick<StageContext, 'settings' | 'partition'>,
+  { offset, key, value }: LogRecord,
+  decoded: DecodedRows,
+  index: number,
+  fault: RowFault,
+): DeadLetter {
+  const [row, width] = [rowNumberOf(decoded, index), settings.layout.columns.length]
+  const values = decoded.values.subarray(index * width, (index + 1) * width)
+  const content = decoded.rows === 1 && row === 0 ? { key, value } : { key, values }
+  return deadLetter({ partition, offset, index, row }, timeOf(decoded, index), fault, content)
 }

@@ -1,9 +1,7 @@
-import { at, range, tabulate } from '../../../analysis/dense'
-import { type Matrix, rowRange } from '../../../kernels/matrix'
-import { type DeviceQRows, ORIGIN_WIDTH, deviceQRowsFormat } from '../../../serde/records/fleet'
-import { deviceQBlockFormat } from '../../../serde/records/fleet-state'
-import type { OutputRecord, StageContext } from '../../stage'
-import type { BlockReader } from '../../stages/assemble/assemble'
+// Rows of Q that say one by one where they came from, as a device's and a late part's do.
+import { type Matrix, rowRange } from '../kernels/matrix'
+import { type DeviceQRows, ORIGIN_WIDTH, deviceQRowsFormat } from '../serde/records/fleet'
+import type { OutputRecord, StageContext } from './stage'
 
 const FRAMING_BYTES = 8192
 
@@ -44,18 +42,4 @@ export function addQRecords(records: OutputRecord[], rows: DeviceQRows, context:
   for (const piece of piecesOf(rows, settings.qPerRow ? 0 : maxValueBytes - FRAMING_BYTES))
     records.push({ channel: 'q', partition, key: rows.key, value: deviceQRowsFormat.write(piece, schemaIds) })
   return records
-}
-
-/** To `assemble`, a device's window is known by its serial number. */
-export const readDeviceBlock: BlockReader = (bytes, context) => {
-  const { serial, index, rows } = deviceQBlockFormat.decode(bytes)
-  const block = { window: serial, round: 0, index, firstRow: rows.firstRow, matrix: rows.matrix, sources: [] }
-  function publish(matrix: Matrix, [, ...masks]: readonly Matrix[]): OutputRecord[] {
-    const { input } = rows
-    const mask = masks.find(({ columns }) => columns === input?.columns)
-    const kept = range(mask?.columns ?? 0).filter((j) => mask?.data[j])
-    const narrowed = input && mask ? tabulate(input.rows, kept.length, (i, j) => at(input, i, kept[j])) : input
-    return addQRecords([], { ...rows, matrix, input: narrowed }, context)
-  }
-  return { block, publish }
 }

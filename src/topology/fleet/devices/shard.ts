@@ -1,7 +1,7 @@
 import { Scorer } from '../../../analysis/detection/scorer'
 import type { RowFault } from '../../../serde/records/faults'
 import { NO_SAMPLES } from '../../../serde/records/fleet'
-import type { FleetDecision, PartitionClock, ShardState } from '../../../serde/records/fleet-state'
+import type { DeviceState, FleetDecision, PartitionClock, ShardState } from '../../../serde/records/fleet-state'
 import { type Order, orderFormat } from '../../../serde/records/orders'
 import { CODES, Group, Mark, Sample, Signal } from '../../../serde/records/routed'
 import { covers, isAboutMuting, standingOrders } from '../../orders'
@@ -9,15 +9,13 @@ import type { FleetSettings } from '../../settings'
 import type { StageContext } from '../../stage'
 import { Panes } from '../../time/panes'
 import { keepsLateRows } from '../../topology'
-import { Device, type SampleGroup, inSameReading, originOf } from '../devices/device'
+import { PartitionMerge, type Queue } from '../partition-merge'
 import { Rows } from '../rows/rows'
 import { followTime } from '../time/partition-time'
 import { ColumnRules } from '../windows/columns'
 import { Factoring } from '../windows/factoring'
 import { addSpan } from '../windows/spans'
-import type { Changelog } from './changelog'
-import type { ShardView } from './decisions'
-import { PartitionMerge, type Queue } from './partition-merge'
+import { Device, type SampleGroup, inSameReading, originOf } from './device'
 import type { ShardOutputs } from './shard-outputs'
 
 export interface ShardSetup {
@@ -27,6 +25,20 @@ export interface ShardSetup {
   readonly makesWindows: boolean
   /** False for a file, which no producer sends again. */
   readonly hasRetries: boolean
+}
+
+/** What a shard knows when no earlier decision is still being carried out. */
+export interface ShardView {
+  /** How many decisions it has carried out. */
+  readonly decisions: number
+  /** Whether samples are waiting for another partition's. */
+  readonly waiting: boolean
+  /** For each partition that the merge waits for. */
+  readonly clocks: readonly number[]
+  /** For each of those: no sample from this offset on has been taken. */
+  readonly begunTo: readonly number[]
+  /** For each partition: nothing is due before its clock shows this. */
+  readonly dueAt: readonly number[]
 }
 
 /** A pass over the devices waits for this many samples for each, beyond the first few, so that it costs little beside them. */
@@ -73,7 +85,7 @@ export class Shard {
     readonly fleet: FleetSettings,
     readonly outputs: ShardOutputs,
     private readonly setup: ShardSetup,
-    loaded: Pick<Changelog, 'shard' | 'devices'>,
+    loaded: { shard: ShardState | null; devices: DeviceState[] },
   ) {
     const { merge, standing = [], ...saved } = loaded.shard ?? {}
     this.saved = { step: 0, passedAt: 0, serials: 0, dropped: [], ordersTaken: 0, ...saved }

@@ -1,14 +1,9 @@
 import assert from 'node:assert'
-import { releaseEach } from '../../../kernels/buffer-pool'
-import {
-  type FleetDecision,
-  type MergeState,
-  type PartitionClock,
-  QueueState,
-} from '../../../serde/records/fleet-state'
-import type { LogRecord } from '../../../serde/records/log-record'
-import { Group, type Routed, Sample, Signal, routedFormat } from '../../../serde/records/routed'
-import { valueOf } from '../../stage'
+import { releaseEach } from '../../kernels/buffer-pool'
+import { type FleetDecision, type MergeState, type PartitionClock, QueueState } from '../../serde/records/fleet-state'
+import type { LogRecord } from '../../serde/records/log-record'
+import { Group, type Routed, Sample, Signal, routedFormat } from '../../serde/records/routed'
+import { valueOf } from '../stage'
 
 /** Past this much, a partition that is ahead has its batches left in the topic, to be read again when their turn comes. */
 const HELD_BYTES = 16 << 20
