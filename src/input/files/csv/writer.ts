@@ -2,14 +2,14 @@ import { release } from '../../../kernels/buffer-pool'
 import { type Matrix, rowRange } from '../../../kernels/matrix'
 import { forTerminal } from '../../../support/text'
 import { SLOT, fillTemplate, numberText } from '../../numbers/template'
-import { OutputFile } from '../io/output-file'
+import { OutputFile, replaceFile } from '../io/output-file'
 
 const CELLS_AT_ONCE = 1 << 14
 
 /** Writes CSV whose numbers read back to the same doubles. */
 export class CsvWriter extends OutputFile {
   static override async create(path: string, header: readonly string[] = []): Promise<CsvWriter> {
-    const writer = (await super.create(path)) as CsvWriter
+    const writer = new CsvWriter(path, await replaceFile(path))
     await writer.writeRow(header)
     return writer
   }

@@ -18,12 +18,8 @@ export class OutputFile {
     private readonly handle: FileHandle,
   ) {}
 
-  /** Replaces any file at `path`. */
   static async create(path: string): Promise<OutputFile> {
-    const handle = await open(path, 'w').catch((error: unknown) => {
-      throw new UsageError(`Cannot create ${forTerminal(path)}: ${forTerminal(messageOf(error))}`)
-    })
-    return new this(path, handle)
+    return new OutputFile(path, await replaceFile(path))
   }
 
   /** Await each call: that is the backpressure. Large `bytes` are not copied, so they must stay as they are. */
@@ -68,4 +64,10 @@ export class OutputFile {
       throw new TsqrError(`Cannot write ${forTerminal(this.path)}: ${messageOf(error)}`)
     }
   }
+}
+
+export function replaceFile(path: string): Promise<FileHandle> {
+  return open(path, 'w').catch((error: unknown) => {
+    throw new UsageError(`Cannot create ${forTerminal(path)}: ${forTerminal(messageOf(error))}`)
+  })
 }
