@@ -40,7 +40,7 @@ export async function convertShard(stored: Checkpoint, task: HaltedTask): Promis
     makesWindows: settings.windowMs !== null,
     hasRetries: true,
   }
-  const shard = new Shard(context, settings.fleet, gathered, setup, { shard: null, devices: [] })
+  const shard = new Shard(context, settings.fleet, gathered, setup)
   const fresh = shard.state()
   // Devices that it had forgotten had published all their windows.
   const forgottenMs = shard.panes.boundaryAt(timeOf(saved?.eventTimeMs ?? NaN) - settings.fleet.forgetMs)

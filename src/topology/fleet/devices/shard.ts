@@ -85,9 +85,9 @@ export class Shard {
     readonly fleet: FleetSettings,
     readonly outputs: ShardOutputs,
     private readonly setup: ShardSetup,
-    loaded: { shard: ShardState | null; devices: DeviceState[] },
+    state?: ShardState,
   ) {
-    const { merge, standing = [], ...saved } = loaded.shard ?? {}
+    const { merge, standing = [], ...saved } = state ?? {}
     this.saved = { step: 0, passedAt: 0, serials: 0, dropped: [], ordersTaken: 0, ...saved }
     this.standing = standing.map((bytes) => orderFormat.decode(bytes))
     this.merge = new PartitionMerge(merge, setup.startOffsets)
@@ -98,7 +98,6 @@ export class Shard {
     this.mostDevices = Math.min(fleet.maxDevices, Math.ceil(share + 4 * Math.sqrt(share)))
     const detail = `The run has reached its limit of ${fleet.maxDevices} devices. Check --by, or raise --max-devices.`
     this.tooMany = { reason: 'too-many-devices', column: context.settings.layout.sampling?.by.join() ?? null, detail }
-    for (const state of loaded.devices.splice(0)) this.devices.set(state.key, new Device(state.key, this, state))
   }
 
   /** Rises with each sample, decision and device woken. The same input and decisions always give the same steps. */
@@ -126,6 +125,11 @@ export class Shard {
   state(): ShardState {
     const standing = this.standing.map((order) => orderFormat.encodeToKeep(order))
     return { ...this.saved, standing, merge: this.merge.state() }
+  }
+
+  /** Takes back a device of the snapshot. */
+  restore(state: DeviceState): void {
+    this.devices.set(state.key, new Device(state.key, this, state))
   }
 
   /** Takes the partition's next group of samples. */

@@ -21,9 +21,6 @@ type Position = Pick<ShardCheckpoint, 'changes' | 'snapshot' | 'snapshotOffset'>
  * All before the last whole snapshot is trimmed, with no need for the broker to compact.
  */
 export class Changelog {
-  /** The last snapshot, which a restart begins from. */
-  shard: ShardState | null = null
-  readonly devices: DeviceState[] = []
   /** Those that are recorded and wait their turn. */
   decisions: FleetDecision[] = []
   /** The latest of each that has grown since the snapshot, by its serial. */
@@ -48,21 +45,18 @@ export class Changelog {
     return this.starts.at(0)?.offset ?? Infinity
   }
 
-  /** Once it is loaded, it is read only to learn where its snapshots begin. */
-  read(record: LogRecord): void {
+  /** Returns a piece of the snapshot that a restart begins from. Once loaded, it only learns where snapshots begin. */
+  read(record: LogRecord): Pick<ShardChange, 'shard' | 'devices'> | null {
     const isStart = this.starts.length === 0 || record.key?.toString() === 'snapshot'
-    if (this.isLoaded && !isStart) return
+    if (this.isLoaded && !isStart) return null
     const { number, snapshot, shard, devices, decision, tree } = shardChangeFormat.decode(valueOf(record))
     if (isStart) this.starts.push({ number, offset: record.offset })
     const { position } = this
-    if (this.isLoaded || number < position.snapshot) return
-    if (snapshot === position.snapshot) {
-      this.shard ??= shard
-      for (const bytes of devices) this.devices.push(deviceStateFormat.decode(bytes))
-    }
+    if (this.isLoaded || number < position.snapshot) return null
     if (decision) this.decisions.push(decision)
     if (tree) this.trees.set(tree.serial, tree)
     this.isLoaded = number + 1 === position.changes
+    return snapshot === position.snapshot ? { shard, devices } : null
   }
 
   /** Writes one record at each step. Nothing may change meanwhile. It counts only once it is whole. */

@@ -3,6 +3,7 @@ import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import {
   type FleetDecision,
   type ShardCheckpoint,
+  deviceStateFormat,
   fleetDecisionFormat,
   shardCheckpointFormat,
 } from '../../../serde/records/fleet-state'
@@ -44,8 +45,8 @@ export class DeviceStage implements Stage {
   private readonly saved: ShardCheckpoint | null
   private readonly outputs: ShardOutputs
   private readonly changelog: Changelog
-  /** Null until the changelog has been loaded. */
-  private shard: Shard | null = null
+  /** It does no work until the changelog has been loaded. */
+  private shard: Shard
   /** One that is being written. */
   private snapshot: Iterator<void> | null = null
   /** The shard's work at the last snapshot, less that of the trees recorded since. */
@@ -64,36 +65,35 @@ export class DeviceStage implements Stage {
     this.saved = state.fleet && shardCheckpointFormat.decode(state.fleet)
     this.outputs = new ShardOutputs(context, ports.onBadRow, this.saved)
     this.changelog = new Changelog(context, this.saved)
-    this.openShard()
+    this.shard = new Shard(context, fleet, this.outputs, ports)
+    if (this.changelog.isLoaded) this.resume()
   }
 
   sources(): ChannelPartition[] {
-    const channels: Channel[] = this.shard ? ['changelog', 'by-device'] : ['changelog']
+    const channels: Channel[] = this.changelog.isLoaded ? ['changelog', 'by-device'] : ['changelog']
     return channels.map((channel) => ({ channel, partition: this.context.partition }))
   }
 
   wants({ channel }: ChannelPartition): boolean {
-    return channel === 'changelog' || (this.shard?.merge.wantsMore === true && this.snapshot === null)
+    return channel === 'changelog' || (this.shard.merge.wantsMore && this.snapshot === null)
   }
 
   process({ channel }: ChannelPartition, records: readonly LogRecord[]): number {
     for (const record of records) {
-      if (channel === 'changelog') this.changelog.read(record)
-      else this.shard?.merge.add(record)
+      if (channel === 'changelog') this.load(record)
+      else this.shard.merge.add(record)
     }
-    this.openShard()
     return records.length
   }
 
   /** The runtime does not pause while it reads again, so the samples are taken here, before they can pile up. */
   async restore(source: ChannelPartition, records: readonly LogRecord[]): Promise<void> {
     this.process(source, records)
-    const { shard, outputs } = this
-    while (shard && outputs.muted && (await this.step(shard)) === 0);
+    while (this.outputs.muted && (await this.step()) === 0);
   }
 
   tick(): number | Promise<number> {
-    return this.shard ? this.step(this.shard) : Infinity
+    return this.changelog.isLoaded ? this.step() : Infinity
   }
 
   unfinished(): boolean {
@@ -105,10 +105,11 @@ export class DeviceStage implements Stage {
   }
 
   state(): StageState {
-    const { shard, outputs, saved } = this
-    if (shard === null || outputs.muted) return { ...NO_STATE, fleet: saved && shardCheckpointFormat.encode(saved) }
+    const { shard, changelog, outputs, saved } = this
+    if (!changelog.isLoaded || outputs.muted)
+      return { ...NO_STATE, fleet: saved && shardCheckpointFormat.encode(saved) }
     const fleet = shardCheckpointFormat.encode({
-      ...this.changelog.position,
+      ...changelog.position,
       ...outputs.counts,
       step: shard.step,
       takenTo: shard.merge.queues.map(({ state }) => state.takenTo),
@@ -119,21 +120,29 @@ export class DeviceStage implements Stage {
   }
 
   close(): void {
-    this.shard?.merge.close()
+    this.shard.merge.close()
   }
 
-  private openShard(): void {
+  /** Devices are made record by record. All at once, they would hold the process up until it lost its group. */
+  private load(record: LogRecord): void {
     const { context, fleet, outputs, ports, changelog } = this
-    if (this.shard || !changelog.isLoaded) return
-    this.shard = new Shard(context, fleet, outputs, ports, changelog)
-    changelog.decisions = inTurn([...this.shard.merge.withdraw(), ...changelog.decisions])
-    this.savedWork = this.shard.step
-    outputs.muted = this.shard.step < (this.saved?.step ?? 0)
+    const wasLoaded = changelog.isLoaded
+    const piece = changelog.read(record)
+    if (piece?.shard) this.shard = new Shard(context, fleet, outputs, ports, piece.shard)
+    for (const bytes of piece?.devices ?? []) this.shard.restore(deviceStateFormat.decode(bytes))
+    if (changelog.isLoaded && !wasLoaded) this.resume()
+  }
+
+  private resume(): void {
+    const { shard, changelog } = this
+    changelog.decisions = inTurn([...shard.merge.withdraw(), ...changelog.decisions])
+    this.savedWork = shard.step
+    this.outputs.muted = shard.step < (this.saved?.step ?? 0)
   }
 
   /** Does a bounded amount of work, and returns in how many milliseconds there may be more. */
-  private async step(shard: Shard): Promise<number> {
-    const { changelog, outputs } = this
+  private async step(): Promise<number> {
+    const { shard, changelog, outputs } = this
     if (this.isSnapshotDue(shard)) this.snapshot = changelog.snapshot(shard.state(), shard.devices.values())
     if (this.snapshot) {
       if (this.snapshot.next().done) this.snapshot = null
