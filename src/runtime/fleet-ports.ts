@@ -42,12 +42,10 @@ function polledOrders({ run, log, clock }: TaskScope): DevicePorts['orders'] {
 function decisionPolicy(scope: TaskScope, fleet: FleetSettings): DecisionPolicy {
   const { id, run, log, clock, bounds, repeat, checkpoints } = scope
   if (bounds === null) {
-    const endOf = (partition: number): Promise<number> =>
-      log.offsetOf(run.at({ channel: 'rows', partition }), 'stableEnd')
     return liveDecisions(run.settings, fleet, {
       nowMs: () => clock.nowMs(),
-      ends: async () =>
-        Promise.all(Array.from({ length: await checkpoints.partitions(false) }, (_, partition) => endOf(partition))),
+      partitions: () => checkpoints.partitions(false),
+      endOf: (partition) => log.offsetOf(run.at({ channel: 'rows', partition }), 'stableEnd'),
     })
   }
   // Where windows close in order, closing one far ahead would make a resumed run's rows late.

@@ -23,7 +23,7 @@ const POLL_SLACK_MS = 1000
 export function liveDecisions(
   { windowMs, hopMs, baseline }: Settings,
   { idleMs, learn }: FleetSettings,
-  input: { nowMs(): number; ends(): Promise<readonly number[]> },
+  input: { nowMs(): number; partitions(): Promise<number>; endOf(partition: number): Promise<number> },
 ): DecisionPolicy {
   // Each decision is stored, so they are no more frequent than prompt results need.
   const promptMs = Math.min(learn || baseline ? 1000 : 3000, (hopMs ?? windowMs ?? Infinity) / 20, idleMs / 4)
@@ -32,7 +32,9 @@ export function liveDecisions(
   let [quietMs, firstAtMs] = [0, Infinity]
 
   async function poll(nowMs: number, shard: ShardView): Promise<FleetDecision[]> {
-    const ends = [...(await input.ends())]
+    // A process that has just started may know of fewer partitions than its shard has read.
+    const length = Math.max(shard.clocks.length, await input.partitions())
+    const ends = await Promise.all(Array.from({ length }, (_, partition) => input.endOf(partition)))
     if (ends.length > shard.clocks.length) return joining(ends, shard)
     const elapsedMs = Math.min(nowMs - last.atMs, pollMs + POLL_SLACK_MS)
     const hasGrown = ends.some((end, partition) => end !== last.ends[partition])
