@@ -3,7 +3,7 @@ import type { ScoreModel } from '../analysis/types'
 import type { RowLayout } from '../input/fields/decoder'
 import type { MethodSettings } from './methods'
 
-export { ALGORITHMS, type Algorithm } from './methods/algorithms'
+export { ALGORITHMS, type Algorithm } from './methods'
 
 export const MAX_COLUMNS = 1024
 

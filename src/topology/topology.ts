@@ -1,5 +1,5 @@
 import { topLevelOf } from './history-levels'
-import { descriptorOf } from './methods/algorithms'
+import { descriptorOf } from './methods'
 import type { Settings } from './settings'
 import type { Channel } from './stage'
 

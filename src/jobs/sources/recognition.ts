@@ -15,7 +15,7 @@ import { producerDatums, recogniseProducer } from '../../input/rows/sample'
 import { formatDuration } from '../../support/duration'
 import { UsageError } from '../../support/errors'
 import { forTerminal } from '../../support/text'
-import { descriptorOf } from '../../topology/methods/algorithms'
+import { descriptorOf } from '../../topology/methods'
 import { type Series, areTooShort, graceFor, misnamedGauges, seriesIn, tooManySeries, unmarkedCounters } from './series'
 
 export interface RecognitionContext {

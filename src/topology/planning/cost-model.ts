@@ -1,6 +1,6 @@
 // What one window costs. It counts the numbers that cross each topic, and leaves out framing and checkpoints.
 import { summaryBytes } from '../../serde/records/summaries'
-import { descriptorOf } from '../methods/algorithms'
+import { descriptorOf } from '../methods'
 import { type Settings, rootBlocksFor } from '../settings'
 import type { Channel } from '../stage'
 

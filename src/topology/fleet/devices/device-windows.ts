@@ -1,7 +1,7 @@
 import { sum } from '../../../analysis/dense'
 import { type FactorState, Pane, WindowTally, type WindowsState, addTally } from '../../../serde/records/fleet-state'
 import type { Block } from '../../q-rows'
-import type { RowBuilder } from '../rows/row-builder'
+import { RowBuilder } from '../rows/row-builder'
 import type { Factoring } from '../windows/factoring'
 import { addSpan, isInSpans } from '../windows/spans'
 import type { Device } from './device'
@@ -33,8 +33,8 @@ export class DeviceWindows {
     state: WindowsState | undefined,
     published: readonly number[],
   ) {
-    this.blocks = new PaneBlocks(device, state?.builder)
-    this.builder = this.blocks.builder
+    this.builder = new RowBuilder(device.host.fleet, device.host.hasRetries, state?.builder)
+    this.blocks = new PaneBlocks(device, this.builder)
     this.panes = state?.panes ?? []
     this.published = state?.published ?? [...published]
     this.factors = state?.factors ?? { trees: [], panes: [], basis: null, past: null }

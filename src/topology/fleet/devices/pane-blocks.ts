@@ -3,9 +3,9 @@ import { keepMostCells } from '../../../analysis/most-cells'
 import { zeroedDoubles } from '../../../kernels/small-arrays'
 import type { RowFault } from '../../../serde/records/faults'
 import { ORIGIN_WIDTH } from '../../../serde/records/fleet'
-import type { Pane, RowBuilderState, WindowTally } from '../../../serde/records/fleet-state'
+import type { Pane, WindowTally } from '../../../serde/records/fleet-state'
 import type { Block } from '../../q-rows'
-import { RowBuilder } from '../rows/row-builder'
+import type { RowBuilder } from '../rows/row-builder'
 import { HELD, type Rows, UNRIPE } from '../rows/rows'
 import { originAt } from '../rows/sample-buffer'
 import type { Device } from './device'
@@ -23,28 +23,23 @@ const TOO_EARLY: RowFault = {
 
 /** Turns the waiting samples of a device's panes into blocks, and counts what becomes of each. */
 export class PaneBlocks {
-  readonly builder: RowBuilder
-
   constructor(
     private readonly device: Device,
-    state?: RowBuilderState,
-  ) {
-    this.builder = new RowBuilder(device.host.fleet, device.host.hasRetries, state)
-  }
+    private readonly builder: RowBuilder,
+  ) {}
 
-  hasSamples({ start }: Pane, beforeMs: number): boolean {
+  /** Whether the pane has more than `beyond` samples before this time. */
+  hasSamples({ start }: Pane, beforeMs: number, beyond = 0): boolean {
     const { builder } = this
-    const from = this.firstSampleOf(start)
-    return from < builder.samples.size && !(builder.tickOf(builder.samples.timeMs(from)) >= beforeMs)
+    const at = this.firstSampleOf(start) + beyond
+    return at < builder.samples.size && !(builder.tickOf(builder.samples.timeMs(at)) >= beforeMs)
   }
 
   /** Whether the samples before this time are enough for a whole block, and a row more. */
-  hasBlock({ start }: Pane, beforeMs: number): boolean {
-    const { builder, device } = this
-    const width = device.columns.names.length
-    const last =
-      this.firstSampleOf(start) + Math.min(MOST_BLOCK_SAMPLES, (device.host.columnRules.blockRows(width) + 1) * width)
-    return last < builder.samples.size && !(builder.tickOf(builder.samples.timeMs(last)) >= beforeMs)
+  hasBlock(pane: Pane, beforeMs: number): boolean {
+    const width = this.device.columns.names.length
+    const rows = this.device.host.columnRules.blockRows(width) + 1
+    return this.hasSamples(pane, beforeMs, Math.min(MOST_BLOCK_SAMPLES, rows * width))
   }
 
   /** It has the columns that keep the most cells, among those of the pane's earlier blocks. It may have no rows. */

@@ -13,8 +13,6 @@ import { type StageContext, valueOf } from '../../stage'
 
 const RECORD_BYTES = 512 << 10
 
-type Position = Pick<ShardCheckpoint, 'changes' | 'snapshot' | 'snapshotOffset'>
-
 /**
  * A shard's changelog: a snapshot now and then, and between them only what taking the samples again would not repeat.
  * That is its decisions, and the R factors whose Q¹ has been published, which another CPU might round differently.
@@ -26,13 +24,13 @@ export class Changelog {
   /** The latest of each that has grown since the snapshot, by its serial. */
   readonly trees = new Map<number, TreeState>()
   isLoaded: boolean
-  position: Position
+  readonly position: Record<'changes' | 'snapshot' | 'snapshotOffset', number>
   /** Where snapshots begin in the topic, by their numbers, as far as it has been read back. */
   private starts: { number: number; offset: number }[] = []
 
   constructor(
     private readonly context: StageContext,
-    saved: Position | null,
+    saved: ShardCheckpoint | null,
   ) {
     const { changes = 0, snapshot = -1, snapshotOffset = 0 } = saved ?? {}
     this.position = { changes, snapshot, snapshotOffset }
@@ -72,16 +70,15 @@ export class Changelog {
       yield
     }
     if (bytes > 0) this.write('devices', { snapshot, devices: some })
-    this.position = { ...this.position, snapshot, snapshotOffset: shard.merge.neededFrom }
+    Object.assign(this.position, { snapshot, snapshotOffset: shard.merge.neededFrom })
   }
 
   /** Returns its size in bytes. */
   write(key: 'snapshot' | 'devices' | 'decision' | 'tree', parts: Partial<ShardChange>): number {
     const { emit, partition } = this.context
-    const number = this.position.changes
+    const number = this.position.changes++
     const empty = { snapshot: -1, shard: null, devices: [], decision: null, tree: null }
     const value = shardChangeFormat.encode({ number, ...empty, ...parts })
-    this.position = { ...this.position, changes: number + 1 }
     emit([{ channel: 'changelog', partition, key, value }])
     return value.length
   }

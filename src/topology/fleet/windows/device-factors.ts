@@ -71,9 +71,9 @@ export class DeviceFactors {
     const { result, factorOf, failed } = await this.finishWindow(closing, context)
     const centred = this.history && !failed && (only ? await this.centredOf(matrix, only.summary) : tree?.centred)
     if (centred) this.history.add(key, columns, start, this.panes.windowed ? this.panes.endOf(start) : 0, centred)
-    if (context.settings.rOnly || merged === null) return [result]
-    const factors = await Promise.all(merged.slices.map(factorOf))
     outputs.push(result)
+    if (context.settings.rOnly || merged === null) return outputs
+    const factors = await Promise.all(merged.slices.map(factorOf))
     if (tree) return [...outputs, ...rootFactors(tree, factors, context)]
     if (only === null || failed) return outputs
     const { tall } = await context.method.apply(only.tall, factors[0], 0, 0)
