@@ -60,14 +60,15 @@ export class Outbox {
       await this.updateCache(outputs)
       onCommitted(records)
     } finally {
-      releaseValues([saved, ...sent, ...records])
+      // A record that was not split shares its output's value.
+      releaseEach([saved, ...sent, ...records].map(({ value }) => value))
     }
   }
 
   /** For a task that has ended with outputs that it will never commit. */
   async discard(): Promise<void> {
     const outputs = await this.collect().catch((): Output[] => [])
-    releaseValues(outputs.filter((output) => 'value' in output))
+    releaseEach(outputs.flatMap((output) => ('value' in output ? [output.value] : [])))
   }
 
   private async collect(): Promise<Output[]> {
@@ -87,9 +88,4 @@ export class Outbox {
       await cache?.put(factors.map(({ key, value }) => ({ ...parseFactorKey(String(key)), value })))
     if (released.length > 0) await cache?.drop(released)
   }
-}
-
-/** Records may share a value: one that was not split has its output's own. */
-function releaseValues(records: readonly { readonly value: Buffer }[]): void {
-  releaseEach(records.map(({ value }) => value))
 }

@@ -35,6 +35,7 @@ export function withOwnFactors(shared: FactorCache): FactorCache {
     bytes += sizeOf(value)
   }
   return {
+    ...shared,
     put(factors) {
       const small = factors.filter(({ value }) => value.length <= LARGEST_FACTOR_BYTES)
       const windows = new Set(factors.map(({ group }) => windowOfGroup(group)))
@@ -51,8 +52,5 @@ export function withOwnFactors(shared: FactorCache): FactorCache {
       }
       return shared.drop(inShared)
     },
-    clear: () => shared.clear(),
-    onPut: (listener) => shared.onPut(listener),
-    close: () => shared.close(),
   }
 }

@@ -1,5 +1,5 @@
 import { allocateBytes, allocateDoubles, concatenate, release, retain } from '../../src/kernels/buffer-pool'
-import { bytesOf, holdDoubles } from '../../src/serde/binary/doubles'
+import { bytesOf, doublesOf } from '../../src/serde/binary/doubles'
 
 test('a buffer is reused after its last handle, and under the guard any later use shows', () => {
   const first = allocateDoubles(100_000).fill(7)
@@ -89,6 +89,6 @@ describe('a record around a block', () => {
   test('lends its numbers to a reader, unless they are a small part of it or out of line', () => {
     const record = framed(block())
     const views = [record.subarray(13, 800_013), record.subarray(13, 80_013), record.subarray(14, 800_014)]
-    expect(views.map((bytes) => holdDoubles(bytes).buffer === record.buffer)).toEqual([true, false, false])
+    expect(views.map((bytes) => doublesOf(bytes, true).buffer === record.buffer)).toEqual([true, false, false])
   })
 })

@@ -2,7 +2,7 @@
 import type * as Avsc from 'avsc'
 import { POOLED_BYTES, concatenate, isPooledSize } from '../../kernels/buffer-pool'
 import { zeroedDoubles } from '../../kernels/small-arrays'
-import { bytesOf, copyDoubles, holdDoubles } from './doubles'
+import { bytesOf, doublesOf } from './doubles'
 
 // eslint-disable-next-line @typescript-eslint/no-require-imports -- its files and services would be a tenth of a short run
 const { Type, types } = require('avsc/etc/browser/avsc-types') as typeof Avsc
@@ -82,8 +82,7 @@ class DoublesType extends types.LogicalType {
     const length = tap.readLong()
     const start = tap.pos
     tap.pos += length
-    if (!isFew(length) || tap.pos > tap.buf.length)
-      return (decodesPooled ? holdDoubles : copyDoubles)(tap.buf.subarray(start, tap.pos))
+    if (!isFew(length) || tap.pos > tap.buf.length) return doublesOf(tap.buf.subarray(start, tap.pos), decodesPooled)
     const [values, view] = [zeroedDoubles(length / 8), (decodedView ??= viewOf(tap.buf))]
     for (let i = 0; i < values.length; i++) values[i] = view.getFloat64(start + 8 * i, true)
     return values

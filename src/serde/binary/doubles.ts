@@ -6,16 +6,14 @@ export function bytesOf(values: Float64Array): Buffer {
   return Buffer.from(values.buffer, values.byteOffset, values.byteLength)
 }
 
-/** The reverse of `bytesOf`, as a handle that outlasts the release of the bytes. */
-export function holdDoubles(bytes: Buffer): Float64Array {
+/** The reverse of `bytesOf`. With `pooled` it is a handle, which outlasts the release of the bytes. */
+export function doublesOf(bytes: Buffer, pooled: boolean): Float64Array {
   const count = bytes.length / 8
-  const shared = bytes.byteOffset % 8 === 0 && share(new Float64Array(bytes.buffer, bytes.byteOffset, count))
-  return shared || fill(allocateDoubles(count), bytes)
-}
-
-/** The reverse of `bytesOf`, in memory that is not pooled. */
-export function copyDoubles(bytes: Buffer): Float64Array {
-  return fill(zeroedDoubles(bytes.length / 8), bytes)
+  const shared = pooled && bytes.byteOffset % 8 === 0 && share(new Float64Array(bytes.buffer, bytes.byteOffset, count))
+  if (shared) return shared
+  const values = pooled ? allocateDoubles(count) : zeroedDoubles(count)
+  if (count > 0) bytesOf(values).set(bytes)
+  return values
 }
 
 /** The same numbers, in an array that is twice this length if theirs is shorter. */
@@ -24,9 +22,4 @@ export function withRoom(values: Float64Array, length: number): Float64Array {
   const larger = new Float64Array(2 * length)
   larger.set(values)
   return larger
-}
-
-function fill(values: Float64Array, bytes: Buffer): Float64Array {
-  if (bytes.length > 0) bytesOf(values).set(bytes)
-  return values
 }

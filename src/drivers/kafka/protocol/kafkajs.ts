@@ -22,13 +22,8 @@ type SaslMechanism = (
   saslAuthenticate(step: SaslStep): Promise<unknown>
 }) => { authenticate(): Promise<void> }
 
-const MECHANISMS = {
-  plain: 'plain',
-  'scram-sha-256': 'scram256',
-  'scram-sha-512': 'scram512',
-  oauthbearer: 'oauthBearer',
-}
+const FILES = { plain: 'plain', 'scram-sha-256': 'scram256', 'scram-sha-512': 'scram512', oauthbearer: 'oauthBearer' }
 
-export function saslMechanism(name: keyof typeof MECHANISMS): SaslMechanism {
-  return internal(`broker/saslAuthenticator/${MECHANISMS[name]}`) as SaslMechanism
+export function saslMechanism(name: keyof typeof FILES): SaslMechanism {
+  return internal(`broker/saslAuthenticator/${FILES[name]}`) as SaslMechanism
 }
