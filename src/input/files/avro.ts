@@ -15,7 +15,7 @@ import { parseAvroSchema } from '../formats/avro/schema'
 import { rephrasing } from '../formats/encoding'
 import { ByteReader } from './io/byte-reader'
 import { firstBytes, type Pass, type Source } from './io/input'
-import { type FileRecord, type RecordFile, recordFile } from './samples/records'
+import { type FileRecord, type RecordFile, recordFile, type Records } from './samples/records'
 import { RecordRow } from './table/record-row'
 import type { TablePlan } from './table/rows'
 import { plainTimes } from './table/time-reader'
@@ -34,7 +34,8 @@ const CODECS = new Map<string, (stored: Buffer) => Buffer>([
 ])
 
 type Header = Awaited<ReturnType<typeof readHeader>>
-type Found<T> = (number: number, bytes: Buffer, start: number, end: number) => T
+/** `first` is the number of its first record. `readDatum` reads the next, and gives its end. */
+type Block = { bytes: Buffer; first: number; count: number; readDatum: () => number }
 
 export async function openAvroContainer(input: Source, options: TableOptions): Promise<TablePlan> {
   const { header, sample, notes } = await avroRecords(input)
@@ -49,12 +50,12 @@ export async function openAvroContainer(input: Source, options: TableOptions): P
     unit: 'record',
     times: plainTimes(row.plan.roles),
     async *read(rows) {
-      row.aimAt(rows)
-      for await (const block of blocksOf(input, 'read', header, new AvroFieldReader(schema, row), (number) => number)) {
-        for (const number of block) {
-          row.addTo(rows, number)
-          if (rows.isFull) yield rows.take()
+      for await (const { count, readDatum } of blocksOf(input, 'read', header, new AvroFieldReader(schema, row))) {
+        for (let left = count; left > 0; left--) {
           row.aimAt(rows)
+          readDatum()
+          row.addTo(rows, rows.rowNumber + 1)
+          if (rows.isFull) yield rows.take()
         }
       }
     },
@@ -65,13 +66,19 @@ export async function openAvroContainer(input: Source, options: TableOptions): P
 export async function avroRecords(input: Source): Promise<RecordFile & { header: Header }> {
   const header = await readHeader(input)
   const { schema, codec } = header
-  const asRecord: Found<FileRecord> = (n, bytes, at, end) => ({ value: bytes.subarray(at, end), place: `record ${n}` })
   const withSchema = rephrasing(`${input.name}: the Avro schema cannot be used`, 'Copy or write the file again.')
   const noFields = new RowBuilder({ columns: [], time: null, timezone: null, missing: [], where: null })
   const skipper = withSchema(() => new AvroFieldReader(parseAvroSchema(schema), noFields))
   const note = `The file is an Avro container, with the codec ${codec}.`
-  const file = await recordFile(input, note, (pass) => blocksOf(input, pass, header, skipper, asRecord))
-  return { ...file, schema, header }
+  async function* records(pass: Pass): Records {
+    for await (const block of blocksOf(input, pass, header, skipper)) yield recordsIn(block)
+  }
+  return { ...(await recordFile(input, note, records)), schema, header }
+}
+
+function* recordsIn({ bytes, first, count, readDatum }: Block): Iterable<FileRecord> {
+  for (let number = first, at = 0; number < first + count; number++)
+    yield { value: bytes.subarray(at, (at = readDatum())), place: `record ${number}` }
 }
 
 async function readHeader(input: Source) {
@@ -90,8 +97,7 @@ async function readHeader(input: Source) {
   return { schema, codec, decompress, bytes: cursor.bytes.subarray(0, cursor.position) }
 }
 
-/** Each block's records. `fields` reads each one as it is asked for. */
-async function* blocksOf<T>(input: Source, pass: Pass, header: Header, fields: AvroFieldReader, found: Found<T>) {
+async function* blocksOf(input: Source, pass: Pass, header: Header, fields: AvroFieldReader): AsyncIterable<Block> {
   const reader = new ByteReader(input.chunks(pass))
   let [block, number] = [1, 0]
   const fail = (problem: string): never => {
@@ -102,15 +108,18 @@ async function* blocksOf<T>(input: Source, pass: Pass, header: Header, fields: A
     if (Number.isNaN(zigzag)) fail((await reader.atEnd()) ? 'the file ends too soon' : 'a count is impossibly large')
     return zigzag % 2 ? -(zigzag + 1) / 2 : zigzag / 2
   }
-  // Datums have no framing, so damage shows late, and casts doubt on the records before it too.
-  function* recordsIn(bytes: Buffer, count: number): Iterable<T> {
+  const blockOf = (bytes: Buffer, count: number): Block => {
     if (count < Math.sign(bytes.length) || count > bytes.length)
       fail(`it claims ${count} records in ${bytes.length} bytes`)
-    for (let start = 0, end; count-- > 0; start = end) {
-      if ((end = fields.readRow(bytes, start)) < 0) fail(`in record ${number + 1}, ${fields.problem}`)
-      if (count === 0 && end < bytes.length) fail('bytes are left over after its records')
-      yield found(++number, bytes, start, end)
+    let [at, left] = [0, count]
+    // Datums have no framing, so damage shows late, and casts doubt on the records before it too.
+    const readDatum = (): number => {
+      number++
+      if ((at = fields.readRow(bytes, at)) < 0) fail(`in record ${number}, ${fields.problem}`)
+      if (--left === 0 && at < bytes.length) fail('bytes are left over after its records')
+      return at
     }
+    return { bytes, first: number + 1, count, readDatum }
   }
   try {
     for (await reader.read(header.bytes.length); !(await reader.atEnd()); block++) {
@@ -126,7 +135,7 @@ async function* blocksOf<T>(input: Source, pass: Pass, header: Header, fields: A
       } catch (error) {
         fail(`it cannot be decompressed (${forTerminal(messageOf(error))})`)
       }
-      yield recordsIn(bytes, count)
+      yield blockOf(bytes, count)
     }
   } finally {
     await reader.close()

@@ -12,6 +12,8 @@ import { clockUnits, isLocalTime, ParquetFile } from './file'
 
 /** A row group with more values than this in the columns that are read is read in parts, to bound the memory. */
 const MOST_SPAN_VALUES = 1 << 24
+/** Rows are turned from columns in tiles that stay in the cache. */
+const TILE_ROWS = 512
 
 /** Flat numbers and timestamps go from column to batch directly. Only the other fields are made into records. */
 export async function openParquet(input: Input, options: TableOptions): Promise<TablePlan> {
@@ -44,21 +46,32 @@ export async function openParquet(input: Input, options: TableOptions): Promise<
     times: survey?.reader(input.name) ?? plainTimes(roles),
     async *read(rows) {
       const [timesMs, ...cells] = [null, ...flat].map(() => new Float64Array(mostRows))
+      const kept = new Int32Array(TILE_ROWS)
       for (const span of file.spans(mostRows)) {
         if (hasStamps) await file.readNumbers(time, span, timesMs)
         for (const [at, { column }] of flat.entries()) await file.readNumbers(column, span, cells[at])
         const recordAt = await file.readRecords(recordColumns, span)
-        for (let index = 0; index < span.rows; index++) {
-          row.aimAt(rows)
-          if (recordColumns.length > 0) row.setAll(recordAt(index))
-          const { values, offset } = rows
-          for (let at = 0; at < flat.length; at++) values[offset + flat[at].place] = cells[at][index]
-          row.addTo(rows, rows.rowNumber + 1, hasStamps ? timesMs[index] : null)
+        for (let index = 0; index < span.rows;) {
+          const { offset } = rows
+          let count = 0
+          for (; index < span.rows && count < TILE_ROWS && !rows.isFull; index++) {
+            if (recordColumns.length > 0) {
+              row.aimAt(rows)
+              row.setAll(recordAt(index))
+            }
+            if (row.addTo(rows, rows.rowNumber + 1, hasStamps ? timesMs[index] : null)) kept[count++] = index
+          }
+          const tile = kept.subarray(0, count)
+          flat.forEach(({ place }, at) => scatter(cells[at], tile, rows.values, offset + place, numbers.length))
           if (rows.isFull) yield rows.take()
         }
       }
     },
   }
+}
+
+function scatter(column: Float64Array, rows: Int32Array, into: Float64Array, at: number, width: number): void {
+  for (let i = 0; i < rows.length; i++, at += width) into[at] = column[rows[i]]
 }
 
 /**

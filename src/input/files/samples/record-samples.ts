@@ -1,4 +1,5 @@
 // A file of records, each of which is decoded as a topic's would be.
+import { withRoom } from '../../../serde/binary/doubles'
 import type { RowFault } from '../../../serde/records/faults'
 import type { SampleKind, SampleSink } from '../../../serde/records/readings'
 import type { RowLayout } from '../../fields/decoder'
@@ -18,9 +19,10 @@ export class RecordSamples implements SampleRows, SampleSink {
   /** The present record: its number, and where it lies. */
   private row = 0
   private place = ''
-  private readonly values: number[] = []
-  private readonly times: number[] = []
-  private readonly rowNumbers: number[] = []
+  private rows = 0
+  private values: Float64Array = new Float64Array(0)
+  private times = this.values
+  private rowNumbers = this.values
   private readonly labels: string[] = []
 
   /** `layout` says how the records are read; without `timed`, their readings have no times. */
@@ -38,10 +40,10 @@ export class RecordSamples implements SampleRows, SampleSink {
         this.place = place
         // A file's record has no timestamp to fall back on; where times are not wanted, any will do.
         decoder.decode({ offset: ++this.row, timeMs: this.timed ? -1 : 0, key: null, value }, this)
-        if (this.times.length >= leastRows) yield this.take()
+        if (this.rows >= leastRows) yield this.take()
       }
     }
-    if (this.times.length > 0) yield this.take()
+    if (this.rows > 0) yield this.take()
   }
 
   emit(batch: TableBatch, sink: SampleSink): void {
@@ -61,11 +63,12 @@ export class RecordSamples implements SampleRows, SampleSink {
 
   /** A reading's first sample shares its row. */
   sample(column: string, value: number, kind: SampleKind): void {
-    const { values, labels, times } = this
-    if (!Number.isNaN(values.at(-1))) this.add(GOES_ON, labels[labels.length - 2], times[times.length - 1])
-    values[values.length - WIDTH + KIND] = kind
-    values[values.length - WIDTH + VALUE] = value
-    labels[labels.length - 1] = column
+    const last = this.rows - 1
+    if (!Number.isNaN(this.values[last * WIDTH + VALUE])) this.add(GOES_ON, this.labels[2 * last], this.times[last])
+    const row = this.rows - 1
+    this.values[row * WIDTH + KIND] = kind
+    this.values[row * WIDTH + VALUE] = value
+    this.labels[2 * row + 1] = column
   }
 
   reject(fault: RowFault, device: string | null, timeMs: number): void {
@@ -74,16 +77,30 @@ export class RecordSamples implements SampleRows, SampleSink {
   }
 
   private add(event: number, device: string, timeMs: number, label = ''): void {
-    this.values.push(event, NaN, NaN)
+    const row = this.rows++
+    if (row === this.times.length) {
+      this.times = withRoom(this.times, this.rows)
+      this.rowNumbers = withRoom(this.rowNumbers, this.rows)
+      this.values = withRoom(this.values, this.rows * WIDTH)
+    }
+    this.values[row * WIDTH + EVENT] = event
+    this.values[row * WIDTH + VALUE] = NaN
+    this.times[row] = this.timed ? timeMs : NaN
+    this.rowNumbers[row] = this.row
     this.labels.push(device, label)
-    this.times.push(this.timed ? timeMs : NaN)
-    this.rowNumbers.push(this.row)
   }
 
   private take(): TableBatch {
-    const [values, times, rowNumbers] = [this.values, this.times, this.rowNumbers].map(
-      (list) => new Float64Array(list.splice(0)),
-    )
-    return { rows: times.length, values, times, rowNumbers, faults: [], labels: this.labels.splice(0) }
+    const { rows } = this
+    const [times, rowNumbers] = [this.times.slice(0, rows), this.rowNumbers.slice(0, rows)]
+    this.rows = 0
+    return {
+      rows,
+      values: this.values.slice(0, rows * WIDTH),
+      times,
+      rowNumbers,
+      faults: [],
+      labels: this.labels.splice(0),
+    }
   }
 }
