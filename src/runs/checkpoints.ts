@@ -2,12 +2,22 @@ import assert from 'node:assert'
 import { readAll, readLast } from '../log/cursor'
 import type { Log, LogReader, TopicPartition } from '../log/log'
 import { type Checkpoint, NO_STATE, type OpenPaneState, type SavedRows } from '../serde/records/checkpoint'
+import { UnavailableError } from '../support/errors'
 import { valueOf } from '../topology/stage'
 import { decodeCheckpoint } from './migration/checkpoint'
 
 export async function readLastCheckpoint(log: LogReader, at: TopicPartition): Promise<Checkpoint> {
   const record = await readLast(log, at)
   return record === null ? { positions: [], ...NO_STATE } : decodeCheckpoint(valueOf(record))
+}
+
+/** After a fence no transaction can be open here. Going on from before one would publish its outputs twice. */
+export async function checkNoneIsHidden(log: LogReader, at: TopicPartition): Promise<void> {
+  if ((await log.offsetOf(at, 'end')) <= (await log.offsetOf(at, 'stableEnd'))) return
+  throw new UnavailableError(
+    `An open transaction hides the last checkpoint in ${at.topic}. If this lasts, Kafka has lost its marker, ` +
+      'as 4.3 and 4.4.0 can while a partition is offline: begin a new job with --job and --from.',
+  )
 }
 
 /** Whether a restart from this checkpoint needs no earlier one. */

@@ -1,5 +1,5 @@
 import { FencedError, type Membership, OffsetGoneError, type OutgoingRecord } from '../log/log'
-import { readWholeCheckpoint, standsAlone } from '../runs/checkpoints'
+import { checkNoneIsHidden, readWholeCheckpoint, standsAlone } from '../runs/checkpoints'
 import type { Checkpoint } from '../serde/records/checkpoint'
 import { sleep } from '../support/clock'
 import { UnavailableError, messageOf } from '../support/errors'
@@ -58,7 +58,9 @@ export async function superviseTask(
     // Only once earlier writers are shut out is the last checkpoint known to be the last.
     const writer = await log.fence(run.transactionalId(id.stage, id.partition))
     try {
-      const checkpoint = await readWholeCheckpoint(log, run.checkpoints(id.stage, id.partition))
+      const at = run.checkpoints(id.stage, id.partition)
+      await checkNoneIsHidden(log, at)
+      const checkpoint = await readWholeCheckpoint(log, at)
       purger.resumed(checkpoint.positions)
       announce(checkpoint, [])
       const task = new Task(scope, { writer, checkpoint, sizer, fetchCache, purger, makeStage, onCommit })

@@ -18,6 +18,8 @@ const REPLICATED = {
   'transaction.state.log.min.isr': 2,
   'transaction.state.log.num.partitions': 3,
   'min.insync.replicas': 2,
+  // The leaders of a killed broker's partitions move after this.
+  'broker.session.timeout.ms': 6000,
   // Kafka's default, which the embedded broker turns off. It adds to the time that recovery can take.
   'group.initial.rebalance.delay.ms': 3000,
   // Leadership returns to a restarted broker soon, so that killing it again hurts again.

@@ -22,9 +22,8 @@ export const LONE_BROKER: Properties = {
   'socket.send.buffer.bytes': -1,
   'socket.receive.buffer.bytes': -1,
 
-  // Starting and stopping each take a few heartbeats, and a start after a crash waits out the old session.
+  // Starting and stopping each take a few heartbeats.
   'broker.heartbeat.interval.ms': 200,
-  'broker.session.timeout.ms': 6000,
 
   // Disk space comes back a whole segment at a time, and must do so in the two seconds that the broker outlives a command.
   'log.segment.bytes': 64 << 20,
@@ -32,6 +31,14 @@ export const LONE_BROKER: Properties = {
   'log.retention.check.interval.ms': 500,
   'log.segment.delete.delay.ms': 250,
   'log.cleaner.dedupe.buffer.size': 16 << 20,
+}
+
+/**
+ * A broker that stalls past its session has its partitions taken offline, and Kafka 4.4.0 then loses the markers of
+ * commits under way (KAFKA-20734). So the session is long, unless this start must first wait out a crashed broker's.
+ */
+export function sessionProperties(hasCrashed: boolean): Properties {
+  return { 'broker.session.timeout.ms': hasCrashed ? 6000 : 45_000 }
 }
 
 /** Java reads a properties file as Latin-1 with backslash escapes, and a path may hold any character. */

@@ -4,7 +4,7 @@ import { mkdir, realpath, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { TsqrError } from '../../support/errors'
 import { type Logger, silentLogger } from '../../support/logger'
-import { formatProperties, LONE_BROKER, type Properties } from './broker-properties'
+import { formatProperties, LONE_BROKER, type Properties, sessionProperties } from './broker-properties'
 import { kafkaClassPath } from './downloads'
 import { freePort, LOOPBACK } from './ports'
 import { findJava, runProgram } from './programs'
@@ -57,9 +57,12 @@ export async function startKafka(options: KafkaOptions): Promise<KafkaBroker> {
 
   const port = options.port ?? (await freePort())
   const network = networkProperties(options.login, port, options.controllerPort ?? (await freePort()))
-  await writeFile(settings, formatProperties({ ...LONE_BROKER, ...network, 'log.dirs': data, ...options.properties }))
+  const isNew = !existsSync(join(data, 'meta.properties'))
+  const session = sessionProperties(!isNew && !existsSync(join(data, '.kafka_cleanshutdown')))
+  const properties = { ...LONE_BROKER, ...network, ...session, 'log.dirs': data, ...options.properties }
+  await writeFile(settings, formatProperties(properties))
 
-  if (!existsSync(join(data, 'meta.properties'))) {
+  if (isNew) {
     const identity = [`--cluster-id=${options.clusterId ?? newClusterId()}`, ...(options.formatArgs ?? [])]
     const format = ['-XX:TieredStopAtLevel=1', 'kafka.tools.StorageTool', 'format', '--config', settings, ...identity]
     const { ok, output } = await runProgram(java, [...args, ...format], { timeout: 120_000 })
