@@ -221,3 +221,15 @@ test('a partition that begins with two wrong clocks is read in step with the oth
   const output = await runFleet([[...first, ...half(0)], half(1)], OPTIONS)
   for (const device of ['x', 'y', 'z']) expect(secondsOf(output, device)).toEqual(range(0, 100))
 })
+
+test('a late row whose samples come on two partitions, a few rounds apart, is one row', async () => {
+  const partitions = [[], []]
+  const late = rowOf('x', 5.05)
+  for (const tenth of range(0, 300)) {
+    rowOf('x', tenth / 10).forEach((one, j) => partitions[j].push(one))
+    if (tenth === 200) partitions[0].push(late[0])
+    if (tenth === 205) partitions[1].push(late[1])
+  }
+  const { lateRows } = await runFleet(partitions, { ...OPTIONS, grace: '0s', hold: '0', idle: '60s', verify: true })
+  expect(lateRows).toMatchObject([{ time: T0 + 5050, cells: late.map(({ value }) => value) }])
+})

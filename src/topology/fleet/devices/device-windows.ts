@@ -81,7 +81,8 @@ export class DeviceWindows {
     for (let at = 0; at < this.panes.length; at++) {
       const pane = this.panes[at]
       const end = host.panes.endOf(pane.start)
-      if (pane.awaited && end <= watermarkMs) at -= this.closeInTurn(pane)
+      // Late samples are out of order, so a later one does not show that the rest of their row has come.
+      if (pane.awaited && end <= watermarkMs && (!pane.late || this.isDue(pane))) at -= this.closeInTurn(pane)
       else pane.awaited ||= reachedMs < end + host.graceMs
     }
   }
