@@ -264,7 +264,7 @@ module.exports = {
       },
       {
         measure: `CPU to export 31 windows as JSON, over commit ${EARLIER}'s`,
-        valueOf: ({ long }) => long.whole.exportCpuSeconds / long.earlier.exportCpuSeconds,
+        valueOf: ({ long }) => long.whole.exportCpuSeconds / long.earlier?.exportCpuSeconds,
         atMost: 0.25,
       },
       {

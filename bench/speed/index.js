@@ -39,10 +39,11 @@ function complete({ entries, valueOf, atLeast, atMost, ...target }, { scale }) {
   }
 }
 
+/** A row is left out until its section has been measured with it. */
 function targetsOf(results) {
-  return Object.entries(results).flatMap(([name, result]) =>
-    sections[name].targets(result.data).map((target) => complete(target, result)),
-  )
+  return Object.entries(results)
+    .flatMap(([name, result]) => sections[name].targets(result.data).map((target) => complete(target, result)))
+    .filter(({ points }) => !points.some(([, value]) => Number.isNaN(value)))
 }
 
 function overview(results) {
