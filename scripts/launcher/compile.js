@@ -3,6 +3,7 @@ const { existsSync, readFileSync, rmSync } = require('node:fs')
 const { dirname, relative } = require('node:path')
 const esbuild = require('esbuild')
 const { ROOT, builtFiles, inRoot, listFiles, replaceFile } = require('./files')
+const { recordTypes } = require('./record-types')
 const { OPTIONS, steadySpreads } = require('./typescript')
 
 const PAGE = inRoot('src', 'dashboard', 'browser')
@@ -53,7 +54,7 @@ function writeOutputs(outputs) {
 }
 
 Promise.all([modules(), commandLine(), page()]).then(
-  (outputs) => writeOutputs(outputs.flat()),
+  (outputs) => writeOutputs([...outputs.flat(), { path: inRoot('dist', 'records.d.ts'), text: recordTypes() }]),
   (error) => {
     // esbuild has already shown its own errors.
     if (!error.errors) console.error(error.message)

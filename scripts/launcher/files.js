@@ -31,7 +31,7 @@ function listFiles(folder) {
 /** What the build has written, as paths from the root. */
 function builtFiles() {
   return listFiles('dist')
-    .filter((path) => /\.(js|css)$/.test(path))
+    .filter((path) => /(\.js|\.css|records\.d\.ts)$/.test(path))
     .map((path) => `dist${sep}${path}`)
 }
 

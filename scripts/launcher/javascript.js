@@ -10,7 +10,9 @@ const SETTINGS = ['package.json', 'package-lock.json', 'node_modules/.package-lo
 
 function inputs() {
   const under = (folder) => listFiles(folder).map((path) => join(folder, path))
-  return [...SETTINGS, ...under('scripts/launcher'), ...under('src')].map((path) => path + fingerprint(path)).join()
+  return [...SETTINGS, ...['scripts/launcher', 'schemas', 'src'].flatMap(under)]
+    .map((path) => path + fingerprint(path))
+    .join()
 }
 
 function isStale() {

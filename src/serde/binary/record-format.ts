@@ -11,6 +11,9 @@ export const SINGLE_OBJECT_HEADER_BYTES = 10
 /** The first field of every record. A version below 64 is a single zigzag byte. */
 const VERSION_FIELD = { name: 'version', type: 'int' }
 
+/** The types that the build makes from schemas/ are read-only throughout. This is one that is changed in place. */
+export type Mutable<T> = T extends ArrayBufferView ? T : { -readonly [Field in keyof T]: Mutable<T[Field]> }
+
 interface FormatOptions {
   /** The run format that last changed this record. It is every record's first field, so any release can name it. */
   readonly version?: number

@@ -1,17 +1,14 @@
-// The records that a fleet's run publishes. The files in schemas/ say what each field means.
-import type { Matrix } from '../../kernels/matrix'
+// The records that a fleet's run publishes.
+import type * as Avro from '#records'
 import { compileSchema } from '../binary/block-codec'
-import { SINGLE_OBJECT_HEADER_BYTES, isSingleObject } from '../binary/record-format'
+import { type Mutable, SINGLE_OBJECT_HEADER_BYTES, isSingleObject } from '../binary/record-format'
 import { CONFLUENT_HEADER_BYTES } from '../binary/confluent'
 import { type Outcome, PublishedFormat, type SchemaIds } from './published'
 
+export type { DeviceQRows } from '#records'
+export type DeviceResult = Omit<Avro.DeviceResult, keyof Outcome> & Outcome
 /** What became of the samples that reached a window. */
-export interface SampleCounts {
-  used: number
-  superseded: number
-  skipped: number
-  rejected: number
-}
+export type SampleCounts = Mutable<Avro.SampleCounts>
 
 export const NO_SAMPLES: Readonly<SampleCounts> = { used: 0, superseded: 0, skipped: 0, rejected: 0 }
 
@@ -22,30 +19,11 @@ export function addSamples(sum: SampleCounts, term: Readonly<SampleCounts>): voi
   sum.rejected += term.rejected
 }
 
-export interface DeviceResult extends Outcome {
-  readonly key: string
-  readonly shard: number
-  readonly blocks: number
-  readonly samples: Readonly<SampleCounts>
-  readonly absent: readonly string[]
-  readonly statistics: Readonly<Record<string, number>>
-}
-
-export interface DeviceQRows {
-  readonly key: string
-  readonly window: number
-  readonly firstRow: number
-  readonly matrix: Matrix
-  readonly times: Float64Array
-  readonly origins: Float64Array
-  readonly input: Matrix | null
-}
-
 /** The numbers that `origins` holds for each row: partition, offset, index in the record, and row in the file. */
 export const ORIGIN_WIDTH = 4
 
 export const deviceResultFormat = new PublishedFormat<DeviceResult>('DeviceResult')
-export const deviceQRowsFormat = new PublishedFormat<DeviceQRows>('DeviceQRows')
+export const deviceQRowsFormat = new PublishedFormat<Avro.DeviceQRows>('DeviceQRows')
 
 let resultHead: ReturnType<typeof compileSchema> | undefined
 

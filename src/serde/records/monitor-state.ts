@@ -1,13 +1,13 @@
 // All that a device's monitor remembers, and how it starts. schemas/MonitorState.avsc says what each field means.
 // A decoded state is plain data, so these classes can have no methods.
-import { RecordFormat } from '../binary/record-format'
+import type * as Avro from '#records'
+import { type Mutable, RecordFormat } from '../binary/record-format'
 import type { IncidentKind } from './detection'
 
-export interface Moment {
-  timeMs: number
-  row: number
-  index: number
-}
+export type Moment = Mutable<Avro.Moment>
+export type Averages = Mutable<Avro.Averages>
+export type GroupState = Mutable<Avro.GroupState>
+export type Suspect = Avro.Suspect
 
 export class Pace {
   intervals = 0
@@ -66,11 +66,6 @@ export class BurstState {
   earlier = this.today
 }
 
-export interface Averages {
-  readonly errors: Float64Array
-  noise: number
-}
-
 export class HeldOut {
   weight = 0
   error = 0
@@ -79,35 +74,11 @@ export class HeldOut {
   tail = 1
 }
 
-export interface GroupState {
-  readonly sensors: readonly number[]
-  readonly learnsUntilIndex: number
-  readonly learnsUntilMs: number
-  readonly origins: Float64Array
-  readonly units: Float64Array
-  readonly magnitudes: Float64Array
-  readonly known: Float64Array
-  readonly filled: Float64Array
-  readonly factor: Float64Array
-  weight: number
-  fading: number | null
-  readonly averages: Averages[]
-  readonly heldOut: HeldOut
-}
-
 export class LearntState {
   scoring = false
   readonly warnings: string[] = []
-  waiting: { readonly timeMs: number; readonly values: Float64Array }[] = []
+  waiting: Avro.WaitingRow[] = []
   groups: GroupState[] = []
-}
-
-export interface Suspect {
-  readonly name: string
-  readonly blame: number
-  readonly score: number
-  readonly observed: number
-  readonly expected: number
 }
 
 export class Episode {
@@ -142,7 +113,7 @@ export class MonitorState {
   adaptsFromIndex = 0
   readonly pace = new Pace()
   margin: number | null = null
-  rules: { readonly pattern: string; readonly ignored: boolean }[] = []
+  rules: Avro.SensorRule[] = []
   learnsUntil = NaN
   bursty: boolean | null = null
   mostSway = 0

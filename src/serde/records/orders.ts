@@ -1,15 +1,8 @@
+import type * as Avro from '#records'
 import { RecordFormat } from '../binary/record-format'
 
 export const ACTIONS = ['relearn', 'retire', 'mute', 'unmute', 'sensitivity', 'ignore', 'watch'] as const
 export type Action = (typeof ACTIONS)[number]
-
-/** schemas/Order.avsc says what each field means. */
-export interface Order {
-  readonly action: Action
-  readonly key: string
-  readonly argument: string
-  readonly givenMs: number
-  readonly untilMs: number | null
-}
+export type Order = Avro.Order & { readonly action: Action }
 
 export const orderFormat = new RecordFormat<Order>('Order', { version: 3 })

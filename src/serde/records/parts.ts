@@ -1,15 +1,10 @@
+import type { Part } from '#records'
 import { concatenate, release, retain } from '../../kernels/buffer-pool'
 import type { LogRecord } from './log-record'
 import { PublishedFormat, type SchemaIds } from './published'
 
 /** Leaves room under a broker's default limit of 1 MiB for the key and the batch around the value. */
 export const MAX_VALUE_BYTES = 990_000
-
-interface Part {
-  readonly index: number
-  readonly count: number
-  readonly data: Buffer
-}
 
 export const partFormat = new PublishedFormat<Part>('Part', { pooled: true })
 

@@ -1,61 +1,19 @@
-// The records that users read. The files in schemas/ say what each field means.
+// The records that users read.
+import type * as Avro from '#records'
 import { confluentHeader } from '../binary/confluent'
 import { RecordFormat, hasHeader } from '../binary/record-format'
-import type { RowFault } from './faults'
 import type { WindowAnalysis } from './analysis'
-import type { Origin } from './fleet-state'
-import type { QBlock, Tally } from './pipeline'
+import type { RowFault } from './faults'
 
-export type Share = Readonly<Pick<Tally, 'partition' | 'rows' | 'blocks' | 'firstOffset' | 'lastOffset'>>
+export type { QRows, Score, Scores, Share } from '#records'
+export type DeadLetter = Avro.DeadLetter & RowFault
 
-/** What the results of a single matrix and of a device both have. */
-export interface Outcome {
-  readonly window: number
-  readonly start: number | null
-  readonly end: number | null
-  readonly kernel: string
-  readonly error: string | null
-  readonly rows: number
-  readonly rejected: number
-  readonly columns: readonly string[]
-  readonly columnMeans: readonly number[]
+export interface Result extends Avro.Result {
   readonly analysis: WindowAnalysis | null
 }
 
-export interface Result extends Outcome {
-  readonly algo: string
-  readonly refine: boolean
-  readonly skipped: number
-  readonly partitions: readonly Share[]
-}
-
-export interface QRows extends Omit<QBlock, 'round' | 'index'> {
-  readonly partition: number
-}
-
-export interface DeadLetter extends Origin, RowFault {
-  readonly timeMs: number | null
-  readonly key: Buffer | null
-  readonly value: Buffer | null
-  readonly values: Float64Array
-}
-
-export interface Score {
-  readonly index: number
-  readonly row: number
-  readonly timeMs: number
-  readonly t2: number
-  readonly spe: number
-  readonly alarm: boolean
-  readonly top: readonly string[]
-}
-
-export interface Scores {
-  readonly partition: number
-  readonly offset: number
-  readonly key: Buffer | null
-  readonly scores: readonly Score[]
-}
+/** What the results of a single matrix and of a device both have. */
+export type Outcome = Pick<Result, keyof Result & keyof Avro.DeviceResult>
 
 /** A registry's id for each of our schemas, by name. Empty for a run without a registry. */
 export type SchemaIds = Readonly<Record<string, number>>
@@ -92,6 +50,6 @@ class DeadLetterFormat extends PublishedFormat<DeadLetter> {
 }
 
 export const resultFormat = new PublishedFormat<Result>('Result')
-export const qRowsFormat = new PublishedFormat<QRows>('QRows', { pooled: true })
+export const qRowsFormat = new PublishedFormat<Avro.QRows>('QRows', { pooled: true })
 export const deadLetterFormat = new DeadLetterFormat('DeadLetter')
-export const scoresFormat = new PublishedFormat<Scores>('Scores')
+export const scoresFormat = new PublishedFormat<Avro.Scores>('Scores')

@@ -1,4 +1,5 @@
-// What the incidents stage reads and remembers. The files in schemas/ say what each field means.
+// What the incidents stage reads and remembers.
+import type * as Avro from '#records'
 import { RecordFormat } from '../binary/record-format'
 
 /** Where each of an entry's numbers lies among its `ENTRY_WIDTH`. */
@@ -9,9 +10,5 @@ export const NO_ALARM = -1
 export const WATERMARK = -2
 export const LAST_WATERMARK = -3
 
-export const rowScoresFormat = new RecordFormat<{ readonly entries: Float64Array }>('RowScores')
-
-export const incidentsCheckpointFormat = new RecordFormat<{
-  readonly merged: readonly number[]
-  readonly monitor: Buffer
-}>('IncidentsCheckpoint')
+export const rowScoresFormat = new RecordFormat<Avro.RowScores>('RowScores')
+export const incidentsCheckpointFormat = new RecordFormat<Avro.IncidentsCheckpoint>('IncidentsCheckpoint')

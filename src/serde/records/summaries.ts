@@ -1,30 +1,14 @@
 // Centred summaries, many to a record: those of parts as their windows close, and their rollups.
+import type * as Avro from '#records'
 import { zeros } from '../../kernels/matrix'
 import { zeroedDoubles } from '../../kernels/small-arrays'
 import { withRoom } from '../binary/doubles'
-import { RecordFormat } from '../binary/record-format'
+import { type Mutable, RecordFormat } from '../binary/record-format'
 import type { Summary } from './pipeline'
 import { Dictionary } from './routed'
 
-export interface Summaries {
-  readonly devices: readonly string[]
-  readonly columnSets: readonly (readonly string[])[]
-  readonly heads: Float64Array
-  readonly numbers: Float64Array
-  readonly sequence: number
-  readonly covers: readonly Cover[]
-}
-
-export interface Cover {
-  readonly level: number
-  readonly shard: number
-  readonly start: number
-  readFrom: number
-  readonly from: number
-  to: number
-  bytes: number
-  touchedAt: number
-}
+export type Summaries = Avro.Summaries
+export type Cover = Mutable<Avro.Cover>
 
 /** One of a record's summaries, whose numbers are left where they are until they are wanted. */
 export interface Entry extends Readonly<Record<'start' | 'end' | 'rows' | 'parts', number>> {
