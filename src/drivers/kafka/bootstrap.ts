@@ -1,11 +1,11 @@
 import { messageOf, UnavailableError, UsageError } from '../../support/errors'
 import type { Logger } from '../../support/logger'
 import { secureContextOf, type TlsOptions } from '../../support/tls'
-import { Cluster, type Metadata, QUICK_LANE } from './cluster'
+import { Cluster, type Metadata } from './cluster'
 import { type Address, ConnectionFault } from './protocol/connection'
 import { metadata } from './protocol/requests'
 import { RetriableError, retrying } from './protocol/retry'
-import { Login, type SaslOptions } from './protocol/sasl'
+import { loginWith, type SaslOptions } from './protocol/sasl'
 
 /** No attempt begins after this, and one takes up to 4 s at each of its two steps. */
 const CONNECT_BUDGET_MS = 3000
@@ -32,8 +32,9 @@ export async function reachCluster(options: KafkaOptions, logger: Logger): Promi
   const cluster = new Cluster(seeds, {
     clientId: options.clientId ?? 'tsqr',
     tls: options.tls ? secureContextOf(options.tls) : null,
-    login: options.sasl ? new Login(options.sasl, logger) : null,
+    login: options.sasl ? loginWith(options.sasl, logger) : null,
     logger,
+    connections: new Set(),
   })
   const { signal } = options
   signal?.addEventListener('abort', () => cluster.close(signal.reason as Error), { once: true })
@@ -62,7 +63,7 @@ async function firstToAnswer(
   remedy: string,
 ): Promise<Answered> {
   const ask = async (address: Address): Promise<Answered> => ({
-    ...(await cluster.send(address, QUICK_LANE, metadata({ topics: [] }))),
+    ...(await cluster.brokerAt(address).send(metadata({ topics: [] }))),
     address,
   })
   try {

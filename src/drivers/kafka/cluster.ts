@@ -1,19 +1,13 @@
 import type { TopicPartition } from '../../log/log'
 import { TsqrError } from '../../support/errors'
-import { groupBy } from '../../support/groups'
 import { MAX_BATCH_BYTES } from './protocol/batch-encoder'
-import { type Address, Connection, type ConnectionSettings, formatAddress } from './protocol/connection'
-import { check, Code, faultOf } from './protocol/error-codes'
+import { Broker } from './protocol/broker'
+import { type Address, type Client, formatAddress } from './protocol/connection'
+import { check, checkEach, Code, faultOf } from './protocol/error-codes'
 import { type AnswerOf, findCoordinator, metadata, type Request } from './protocol/requests'
 import { allAnswered, RetriableError, retrying } from './protocol/retry'
 import { inRounds } from './rounds'
-import { StallWatch } from './stall-watch'
 
-/**
- * A broker serves a connection one request at a time, so requests that may wait each travel in a lane: a connection
- * to that broker with a name of its own. This lane is for those that are answered at once.
- */
-export const QUICK_LANE = 'quick'
 export const ADMIN_LANE = 'admin'
 
 /** When leaders keep proving wrong for this long, another broker is asked. */
@@ -22,67 +16,56 @@ const DOUBT_MS = 2000
 const DISTANT_MS = 20
 
 export type Metadata = AnswerOf<typeof metadata>
-
-type Action<At, T> = (leader: Address, led: At[]) => Promise<T>
+type Action<At, T> = (leader: Broker, led: At[]) => Promise<T>
 
 export interface Survey {
   readonly liveBrokers: number
-  readonly controller: Address
+  readonly controller: Broker
   /** Of the topics that exist. */
   readonly partitionCounts: ReadonlyMap<string, number>
 }
 
-/** Knows the brokers and which of them leads what, and holds the connections. */
+/** Knows the brokers, and which of them leads what. */
 export class Cluster {
   /** What the strictest topic that we write to allows. */
   maxBatchBytes = MAX_BATCH_BYTES
   /** The most brokers that one answer has shown, up or down. */
   brokersSeen = 0
-  private readonly lanes = new Map<string, Connection>()
-  /** Those of the lanes, and those that have been replaced and still await answers. */
-  private readonly connections = new Set<Connection>()
+  private readonly brokers = new Map<string, Broker>()
   /** For each topic, the answer that names its leaders. */
   private readonly described = new Map<string, Promise<Metadata>>()
   /** Topics that are looked up at the same moment share one request. */
   private readonly describeWithOthers = inRounds((topics: string[]) => this.describe([...new Set(topics)]))
   /** Whom to ask for metadata. One that fails goes to the back. */
-  private informants: Address[]
+  private informants: Broker[] = []
   private quickestAnswerMs: number | null = null
   private firstDoubtAt = -Infinity
   private lastDoubtAt = -Infinity
-  private closedBy: Error | null = null
-  private readonly stallWatch: StallWatch
 
   constructor(
     private readonly seeds: readonly Address[],
-    private readonly settings: ConnectionSettings,
-  ) {
-    this.informants = [...seeds]
-    this.stallWatch = new StallWatch(this.connections, settings)
-  }
+    private readonly client: Client,
+  ) {}
 
   get isDistant(): boolean {
     return (this.quickestAnswerMs ?? 0) > DISTANT_MS
   }
 
-  async send<T>(address: Address, lane: string, request: Request<T>, waitMs = 0): Promise<T> {
-    if (this.closedBy) throw this.closedBy
-    const key = `${formatAddress(address)} ${lane}`
-    let connection = this.lanes.get(key)
-    if (!connection?.usable) {
-      if (connection?.idle) connection.close()
-      for (const old of this.connections) if (old.closed) this.connections.delete(old)
-      connection = new Connection(address, this.settings, this.stallWatch)
-      this.lanes.set(key, connection)
-      this.connections.add(connection)
-    }
-    return connection.send(request, waitMs)
+  brokerAt(address: Address): Broker {
+    const broker = this.brokers.get(formatAddress(address)) ?? new Broker(address, this.client)
+    this.brokers.set(formatAddress(address), broker)
+    return broker
   }
 
-  sendToAny<T>(request: Request<T>, lane = QUICK_LANE): Promise<T> {
+  /** Takes these brokers as informants, the first as the next to ask. */
+  meet(addresses: readonly Address[]): void {
+    this.informants = [...new Set([...addresses, ...this.seeds].map((address) => this.brokerAt(address)))]
+  }
+
+  sendToAny<T>(request: Request<T>, lane?: string): Promise<T> {
     const [informant] = this.informants
-    return this.send(informant, lane, request).catch((error: unknown) => {
-      if (this.informants[0] === informant) this.changeInformant()
+    return informant.send(request, lane).catch((error: unknown) => {
+      if (this.informants[0] === informant) this.informants.push(...this.informants.splice(0, 1))
       throw error
     })
   }
@@ -93,7 +76,7 @@ export class Cluster {
     const described = await this.sendToAny(metadata({ topics }))
     this.quickestAnswerMs = Math.min(this.quickestAnswerMs ?? Infinity, performance.now() - askedAt)
     if (described.brokers.length === 0) throw new RetriableError('The Kafka cluster has no broker in service.')
-    this.meet([this.informants[0], ...described.brokers])
+    this.meet([this.informants[0].address, ...described.brokers])
     const replicas = described.topics.flatMap(({ partitions }) => partitions.flatMap((one) => one.replicas))
     const brokerIds = new Set([...described.brokers.map(({ nodeId }) => nodeId), ...replicas])
     this.brokersSeen = Math.max(this.brokersSeen, brokerIds.size)
@@ -102,11 +85,10 @@ export class Cluster {
 
   async survey(names: readonly string[]): Promise<Survey> {
     const { brokers, controllerId, topics } = await this.describe(names)
-    const known = topics.filter(({ errorCode }) => errorCode !== Code.unknownTopicOrPartition)
-    for (const { topic, errorCode } of known) check(errorCode, `describe topic ${topic}`)
+    const known = checkEach(topics, 'describe', Code.UNKNOWN_TOPIC_OR_PARTITION)
     return {
       liveBrokers: brokers.length,
-      controller: brokers.find(({ nodeId }) => nodeId === controllerId) ?? brokers[0],
+      controller: this.brokerAt(brokers.find(({ nodeId }) => nodeId === controllerId) ?? brokers[0]),
       partitionCounts: new Map(known.map(({ topic, partitions }) => [topic, partitions.length])),
     }
   }
@@ -115,19 +97,12 @@ export class Cluster {
     return retrying(async () => (await this.survey([topic])).partitionCounts.get(topic) ?? null)
   }
 
-  /** Takes these brokers as informants, the first as the next to ask. */
-  meet(brokers: readonly Address[]): void {
-    const distinct = new Map([...brokers, ...this.seeds].map((address) => [formatAddress(address), address]))
-    this.informants = [...distinct.values()]
-  }
-
   /** One attempt at an action for each broker that leads some of these. After a fault, they are looked up again. */
   async toLeaders<At extends TopicPartition, T>(all: readonly At[], act: Action<At, T>): Promise<T[]> {
     try {
-      const found = await Promise.all(all.map(async (at) => ({ at, leader: await this.leaderOf(at) })))
-      const brokers = [...groupBy(found, ({ leader }) => formatAddress(leader)).values()]
-      const ledBy = (own: typeof found): At[] => own.map(({ at }) => at)
-      return await allAnswered(brokers.map((own) => act(own[0].leader, ledBy(own))))
+      const leaders = await Promise.all(all.map((at) => this.leaderOf(at)))
+      const ledBy = (leader: Broker): At[] => all.filter((_, index) => leaders[index] === leader)
+      return await allAnswered(Array.from(new Set(leaders), (leader) => act(leader, ledBy(leader))))
     } catch (error) {
       for (const { topic } of all) this.forgetLeaders(topic)
       throw error
@@ -135,7 +110,7 @@ export class Cluster {
   }
 
   /** The same for one partition, with retries. */
-  async withLeader<T>(at: TopicPartition, act: (leader: Address) => Promise<T>, signal?: AbortSignal): Promise<T> {
+  async withLeader<T>(at: TopicPartition, act: (leader: Broker) => Promise<T>, signal?: AbortSignal): Promise<T> {
     return (await retrying(() => this.toLeaders([at], act), { signal }))[0]
   }
 
@@ -147,40 +122,31 @@ export class Cluster {
     this.lastDoubtAt = now
     if (now - this.firstDoubtAt <= DOUBT_MS) return
     this.firstDoubtAt = now
-    this.changeInformant()
+    this.informants.push(...this.informants.splice(0, 1))
   }
 
   /** Drops a lane's connections, and with them any request that waits there. */
   closeLane(lane: string): void {
-    for (const [key, connection] of this.lanes) {
-      if (!key.endsWith(` ${lane}`)) continue
-      connection.close()
-      this.lanes.delete(key)
-    }
+    for (const broker of this.brokers.values()) broker.closeLane(lane)
   }
 
   /** Every request under way, and every later one, fails with the first reason given. */
   close(reason: Error = new TsqrError('The connection to Kafka has been closed.')): void {
-    this.closedBy ??= reason
-    for (const connection of this.connections) connection.close(this.closedBy)
-    this.stallWatch.stop()
+    this.client.closedBy ??= reason
+    for (const connection of this.client.connections) connection.close(this.client.closedBy)
   }
 
-  private changeInformant(): void {
-    this.informants = [...this.informants.slice(1), this.informants[0]]
-  }
-
-  private async leaderOf({ topic, partition }: TopicPartition): Promise<Address> {
+  private async leaderOf({ topic, partition }: TopicPartition): Promise<Broker> {
     const lookup = this.described.get(topic) ?? this.describeWithOthers(topic)
     this.described.set(topic, lookup)
     const { brokers, topics } = await lookup
-    const { errorCode = Code.unknownTopicOrPartition, partitions } = topics.find((one) => one.topic === topic) ?? {}
+    const { errorCode = Code.UNKNOWN_TOPIC_OR_PARTITION, partitions } = topics.find((one) => one.topic === topic) ?? {}
     check(errorCode, `describe topic ${topic}`)
     const found = partitions?.find((one) => one.partition === partition)
-    if (!found) throw faultOf(Code.unknownTopicOrPartition, `describe partition ${partition} of topic ${topic}`)
+    if (!found) throw faultOf(Code.UNKNOWN_TOPIC_OR_PARTITION, `describe partition ${partition} of topic ${topic}`)
     const leader = brokers.find(({ nodeId }) => nodeId === found.leader)
     if (!leader) throw new RetriableError(`Partition ${partition} of topic ${topic} has no leader.`)
-    return leader
+    return this.brokerAt(leader)
   }
 }
 
@@ -188,34 +154,34 @@ export class Cluster {
 export class Coordinator {
   /** For messages: "group NAME" or "transactional id NAME". */
   readonly subject: string
-  private address: Address | null = null
+  private broker: Broker | null = null
 
   constructor(
     readonly cluster: Cluster,
     private readonly kind: 'group' | 'transactional id',
     private readonly id: string,
-    readonly lane = QUICK_LANE,
+    readonly lane = 'quick',
   ) {
     this.subject = `${kind} ${id}`
   }
 
-  async locate(): Promise<Address> {
-    if (this.address) return this.address
+  async locate(): Promise<Broker> {
+    if (this.broker) return this.broker
     const found = await this.cluster.sendToAny(findCoordinator({ id: this.id, type: this.kind === 'group' ? 0 : 1 }))
     check(found.errorCode, `use ${this.subject}`)
-    return (this.address = found.coordinator)
+    return (this.broker = this.cluster.brokerAt(found.coordinator))
   }
 
-  async send<T>(request: Request<T>, waitMs = 0): Promise<T> {
-    return this.cluster.send(await this.locate(), this.lane, request, waitMs).catch((error: unknown) => {
-      this.address = null
+  async send<T>(request: Request<T>): Promise<T> {
+    return (await this.locate()).send(request, this.lane).catch((error: unknown) => {
+      this.broker = null
       throw error
     })
   }
 
   /** Throws for an error code, and looks the coordinator up again next time if it may have moved. */
   check(code: number, action: string): void {
-    if (code !== Code.none && code !== Code.concurrentTransactions) this.address = null
+    if (code !== Code.NONE && code !== Code.CONCURRENT_TRANSACTIONS) this.broker = null
     check(code, action)
   }
 }

@@ -1,7 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { partitionKey } from '../../log/log'
-import type { Cluster } from './cluster'
-import type { Address } from './protocol/connection'
+import type { Broker } from './protocol/broker'
 import { fetch, type PartitionData, type Wanted } from './protocol/requests'
 import { RetriableError } from './protocol/retry'
 import { inRounds } from './rounds'
@@ -27,9 +26,9 @@ export type Poll = (wanted: Wanted, deadline: number, foundEmpty: boolean) => Pr
  * The fetch connections to one broker. A poll has a connection to itself while there is one to spare. Beyond that,
  * polls are merged on two more: one that never waits, for a first look, and one that does.
  */
-export function fetchLanes(cluster: Cluster, broker: Address): Poll {
+export function fetchLanes(broker: Broker): Poll {
   const request = async (lane: string, partitions: Wanted[], waitMs: number): Promise<readonly PartitionData[]> =>
-    (await cluster.send(broker, lane, fetch({ partitions, waitMs }), waitMs)).partitions
+    (await broker.send(fetch({ partitions, waitMs }), lane)).partitions
 
   function merged(lane: string, waitMs: number): (wanted: Wanted) => Promise<Polled> {
     // The turn lets those who were just answered with nothing ask again in time for the next request.

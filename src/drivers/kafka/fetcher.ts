@@ -6,7 +6,7 @@ import type { Cluster } from './cluster'
 import { fetchLanes, type Poll, type Polled } from './fetch-lanes'
 import { LEADER_LAG_MS } from './offsets'
 import { decodeBatches } from './protocol/batch-decoder'
-import { type Address, formatAddress } from './protocol/connection'
+import type { Broker } from './protocol/broker'
 import { check, Code } from './protocol/error-codes'
 import { MAX_FETCH_BYTES, type Wanted } from './protocol/requests'
 import { RetriableError } from './protocol/retry'
@@ -18,7 +18,7 @@ const ENOUGH_RECORDS = 4096
 const ENOUGH_IN_A_TABLE = 16_384
 
 export function fetcher(cluster: Cluster, offsetOf: Log['offsetOf']): Log['fetch'] {
-  const brokers = new Map<string, Poll>()
+  const brokers = new Map<Broker, Poll>()
   const sizes = new Map<string, { largestBatch: number; meanRecord: number }>()
 
   /** Round trips to a distant cluster cost more than the memory does. */
@@ -37,11 +37,11 @@ export function fetcher(cluster: Cluster, offsetOf: Log['offsetOf']): Log['fetch
 
   function poll(wanted: Wanted, deadline: number, foundEmpty: boolean, signal?: AbortSignal): Promise<Polled> {
     let beyondEndSince: number | undefined
-    const ask = async (leader: Address): Promise<Polled> => {
-      const lanes = brokers.get(formatAddress(leader)) ?? fetchLanes(cluster, leader)
-      brokers.set(formatAddress(leader), lanes)
+    const ask = async (leader: Broker): Promise<Polled> => {
+      const lanes = brokers.get(leader) ?? fetchLanes(leader)
+      brokers.set(leader, lanes)
       const polled = await lanes(wanted, deadline, foundEmpty)
-      if (polled.data.errorCode === Code.offsetOutOfRange) {
+      if (polled.data.errorCode === Code.OFFSET_OUT_OF_RANGE) {
         const removed = wanted.offset < (await offsetOf(wanted, 'start'))
         beyondEndSince ??= performance.now()
         if (removed || performance.now() - beyondEndSince > LEADER_LAG_MS)

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import type { Log } from '../../log/log'
 import type { Logger } from '../../support/logger'
 import { type Cluster, Coordinator } from './cluster'
-import { GroupMember, type Members } from './membership'
+import { type Members, newMember } from './membership'
 import { Code } from './protocol/error-codes'
 import { deleteGroups, describeGroups } from './protocol/requests'
 import { RetriableError, retrying } from './protocol/retry'
@@ -20,9 +20,9 @@ export function groupCalls(cluster: Cluster, logger: Logger): Pick<Log, GroupCal
     const coordinator = new Coordinator(cluster, 'group', group)
     const [{ errorCode }] = (await coordinator.send(deleteGroups({ groups: [group] }))).groups
     // Dead members are given the time to expire.
-    if (errorCode === Code.nonEmptyGroup)
+    if (errorCode === Code.NON_EMPTY_GROUP)
       throw new RetriableError(`Group ${group} still has members. Stop them first.`, 1.5 * members.sessionMs)
-    if (errorCode !== Code.groupIdNotFound) coordinator.check(errorCode, `delete group ${group}`)
+    if (errorCode !== Code.GROUP_ID_NOT_FOUND) coordinator.check(errorCode, `delete group ${group}`)
   }
 
   return {
@@ -31,14 +31,14 @@ export function groupCalls(cluster: Cluster, logger: Logger): Pick<Log, GroupCal
       // A lane of its own, because a join waits for the whole group.
       const coordinator = new Coordinator(cluster, 'group', options.group, `group-${randomUUID()}`)
       await retrying(() => coordinator.locate())
-      return new GroupMember(options, coordinator, members, logger)
+      return newMember(options, coordinator, members, logger)
     },
 
     groupMembers: (group) =>
       retrying(async () => {
         const coordinator = new Coordinator(cluster, 'group', group)
         const [found] = (await coordinator.send(describeGroups({ groups: [group] }))).groups
-        if (found.errorCode !== Code.groupIdNotFound) coordinator.check(found.errorCode, `describe group ${group}`)
+        if (found.errorCode !== Code.GROUP_ID_NOT_FOUND) coordinator.check(found.errorCode, `describe group ${group}`)
         return found.members.map(({ clientId, host }) => `${clientId} at ${host.replace(/^\//, '')}`)
       }),
 

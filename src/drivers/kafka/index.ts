@@ -1,12 +1,11 @@
 import type { Log } from '../../log/log'
 import type { Logger } from '../../support/logger'
-import { appender } from './appender'
 import { type KafkaOptions, reachCluster } from './bootstrap'
 import { fetcher } from './fetcher'
 import { groupCalls } from './groups'
 import { offsetCalls } from './offsets'
 import { topicCalls } from './topics'
-import { fencer } from './writer'
+import { appender, fencer } from './writer'
 
 /** Room in a batch for its header, and for a record's key and framing. */
 const BATCH_FRAMING_BYTES = 10_000

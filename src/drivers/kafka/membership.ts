@@ -2,7 +2,7 @@ import { type GroupOptions, type Membership, type TopicPartition, partitionKey }
 import { Wakeup, systemClock, unlessAborted } from '../../support/clock'
 import { messageOf, UnavailableError } from '../../support/errors'
 import type { Logger } from '../../support/logger'
-import { assignSticky, decodeShare, decodeSubscription, encodeShare, encodeSubscription } from './assignment'
+import { assignSticky } from './assignment'
 import type { Coordinator } from './cluster'
 import { Code } from './protocol/error-codes'
 import * as requests from './protocol/requests'
@@ -16,10 +16,9 @@ const LEAVE_TIMEOUT_MS = 2000
 /** A heartbeat confirms ownership for this long: tasks move only once their member rejoins, or its session times out. */
 const OWNERSHIP_HOLDS_MS = 250
 
-/** What the members of one client share. */
+/** What the members of one client share. The session is raised when the brokers demand more. */
 export interface Members {
   readonly all: Set<Membership>
-  /** Raised when the brokers demand more. */
   sessionMs: number
 }
 
@@ -27,182 +26,154 @@ export interface Members {
  * A member of a classic consumer group. It keeps its share through a rebalance until it is told of another, so two
  * members may hold a task for a moment: fencing, not the group, is what keeps them apart.
  */
-export class GroupMember implements Membership {
-  private readonly stopped = new AbortController()
-  private readonly positions = new Map<string, TopicPartition & { offset: number }>()
-  private readonly nap = new Wakeup(systemClock)
-  private memberId = ''
+export function newMember(options: GroupOptions, coordinator: Coordinator, peers: Members, logger: Logger): Membership {
+  const [{ group, topic }, { cluster, lane, subject }] = [options, coordinator]
+  const rebalancing = new RetriableError(`The members of ${subject} are still sharing out its tasks.`)
+  const stopped = new AbortController()
+  const hasLeft = (): boolean => stopped.signal.aborted
+  const positions = new Map<string, TopicPartition & { offset: number }>()
+  const nap = new Wakeup(systemClock)
+  let memberId = ''
   /** Null while it has to join. */
-  private generation: number | null = null
+  let generation: number | null = null
   /** Null until the first assignment. */
-  private share: readonly number[] | null = null
+  let share: readonly number[] | null = null
   /** How many partitions it shared out, if it leads the group, and otherwise Infinity. */
-  private sharedOut = Infinity
-  private watchingTopic = false
-  private reportedAt = -Infinity
+  let sharedOut = Infinity
+  let watchingTopic = false
+  let reportedAt = -Infinity
   /** When the last heartbeat that confirmed its share was sent. */
-  private confirmedAt = -Infinity
-  private leaving: Promise<void> | undefined
+  let confirmedAt = -Infinity
+  let leaving: Promise<void> | undefined
 
-  constructor(
-    private readonly options: GroupOptions,
-    private readonly coordinator: Coordinator,
-    private readonly members: Members,
-    private readonly logger: Logger,
-  ) {
-    members.all.add(this)
-    this.run().catch((error: unknown) => {
-      void this.leave()
-      options.onFailed(error as Error)
-    })
-  }
-
-  /** During a rebalance, waits for its outcome. */
-  stillOwns(partition: number): Promise<boolean> {
-    return retrying(async () => {
-      if (this.hasLeft() || !this.share?.includes(partition)) return false
-      const { generation } = this
-      if (generation === null) throw this.rebalancing()
-      const askedAt = performance.now()
-      if (askedAt - this.confirmedAt < OWNERSHIP_HOLDS_MS) return true
-      await this.heartbeat(generation)
-      if (generation !== this.generation) throw this.rebalancing()
-      this.confirmedAt = askedAt
-      return true
-    })
-  }
-
-  reportPosition({ topic, partition }: TopicPartition, offset: number): void {
-    this.positions.set(partitionKey({ topic, partition }), { topic, partition, offset })
-  }
-
-  leave(): Promise<void> {
-    return (this.leaving ??= this.depart())
-  }
-
-  private async run(): Promise<void> {
-    const { signal } = this.stopped
-    while (!this.hasLeft()) {
-      try {
-        await retrying(() => this.step(), { signal })
-      } catch (error) {
-        if (this.hasLeft()) return
-        this.generation = null
-        this.loseShare()
+  async function run(): Promise<void> {
+    while (!hasLeft()) {
+      await retrying(step, { signal: stopped.signal }).catch((error: unknown) => {
+        if (hasLeft()) return
+        generation = null
+        if (share) announce([])
         if (!(error instanceof UnavailableError)) throw error
-        this.logger.warn(`Still trying to join ${this.coordinator.subject}. ${messageOf(error)}`)
-      }
-      if (this.generation !== null && !this.hasLeft()) await this.nap.wait(HEARTBEAT_MS)
+        logger.warn(`Still trying to join ${subject}. ${messageOf(error)}`)
+      })
+      if (generation !== null && !hasLeft()) await nap.wait(HEARTBEAT_MS)
     }
   }
 
-  private async step(): Promise<void> {
-    if (this.generation === null) return this.rejoin()
-    await this.heartbeat(this.generation)
-    if (performance.now() - this.reportedAt >= REPORT_EVERY_MS) await this.commitPositions()
-    void this.watchTopic()
+  async function step(): Promise<void> {
+    if (generation === null) return rejoin()
+    await heartbeat(generation)
+    if (performance.now() - reportedAt >= REPORT_EVERY_MS) await commitPositions()
+    void watchTopic()
   }
 
-  private async rejoin(): Promise<void> {
-    const { group, topic } = this.options
-    const { sessionMs } = this.members
-    const protocols = [{ name: 'tsqr-sticky', subscription: encodeSubscription(topic, this.share ?? []) }]
-    const join = requests.joinGroup({ group, memberId: this.memberId, sessionMs, rebalanceMs: sessionMs, protocols })
-    const { errorCode, memberId, generation, leaderId, members } = await this.coordinator.send(join, sessionMs)
+  async function rejoin(): Promise<void> {
+    const { sessionMs } = peers
+    const subscription = { topics: [topic], share: { topics: [{ topic, partitions: share ?? [] }] } }
+    const protocols = [{ name: 'tsqr-sticky', subscription }]
+    const joined = await coordinator.send(
+      requests.joinGroup({ group, memberId, sessionMs, waitMs: sessionMs, protocols }),
+    )
     const longer = LONGER_SESSIONS_MS.find((timeoutMs) => timeoutMs > sessionMs)
-    if (errorCode === Code.invalidSessionTimeout && longer !== undefined) {
-      this.members.sessionMs = Math.max(this.members.sessionMs, longer)
-      throw this.rebalancing()
+    if (joined.errorCode === Code.INVALID_SESSION_TIMEOUT && longer !== undefined) {
+      peers.sessionMs = Math.max(peers.sessionMs, longer)
+      throw rebalancing
     }
-    if (errorCode === Code.none || errorCode === Code.memberIdRequired) this.memberId = memberId
-    if (!this.accepts(errorCode)) throw this.rebalancing()
+    if (joined.errorCode === Code.NONE || joined.errorCode === Code.MEMBER_ID_REQUIRED) memberId = joined.memberId
+    if (!accepts(joined.errorCode)) throw rebalancing
 
-    this.sharedOut = leaderId === memberId ? ((await this.coordinator.cluster.partitionCount(topic)) ?? 0) : Infinity
-    if (this.hasLeft()) return
-    const claims = members.map((member) => ({ ...member, owned: decodeSubscription(member.subscription) }))
-    const assigned = leaderId === memberId ? [...assignSticky(claims, this.sharedOut)] : []
-    const shares = assigned.map(([memberId, share]) => ({ memberId, share: encodeShare(topic, share) }))
-    const synced = await this.coordinator.send(requests.syncGroup({ group, memberId, generation, shares }), sessionMs)
-    if (!this.accepts(synced.errorCode)) throw this.rebalancing()
-    this.generation = generation
-    this.announce(decodeShare(synced.share))
+    // Only the leader is told of the members.
+    const claims = joined.members.map((one) => ({
+      ...one,
+      owned: one.subscription?.share?.topics.at(0)?.partitions ?? [],
+    }))
+    sharedOut = joined.leaderId === memberId ? ((await cluster.partitionCount(topic)) ?? 0) : Infinity
+    if (hasLeft()) return
+    const assigned = sharedOut < Infinity ? [...assignSticky(claims, sharedOut)] : []
+    const shares = assigned.map(([memberId, partitions]) => ({ memberId, share: { topics: [{ topic, partitions }] } }))
+    const sync = requests.syncGroup({ group, memberId, generation: joined.generation, shares, waitMs: sessionMs })
+    const synced = await coordinator.send(sync)
+    if (!accepts(synced.errorCode)) throw rebalancing
+    generation = joined.generation
+    announce(synced.share?.topics.at(0)?.partitions ?? [])
   }
 
-  private async heartbeat(generation: number): Promise<void> {
-    const { errorCode } = await this.coordinator.send(requests.heartbeat(this.identity(generation)))
-    if (generation === this.generation && !this.accepts(errorCode)) this.askToRejoin()
+  /** True if that generation still stands. */
+  async function heartbeat(sentIn: number): Promise<boolean> {
+    const { errorCode } = await coordinator.send(requests.heartbeat({ group, memberId, generation: sentIn }))
+    if (sentIn === generation && !accepts(errorCode)) askToRejoin()
+    return sentIn === generation
   }
 
   /** False if the code calls for joining again. Throws for any other error. */
-  private accepts(code: number): boolean {
-    if (code === Code.unknownMemberId) this.memberId = ''
-    if (code === Code.unknownMemberId || code === Code.illegalGeneration) {
-      this.loseShare()
-      return false
-    }
-    if (code === Code.rebalanceInProgress || code === Code.memberIdRequired) return false
-    this.coordinator.check(code, `admit this process to ${this.coordinator.subject}`)
+  function accepts(code: number): boolean {
+    const isThrownOut = code === Code.UNKNOWN_MEMBER_ID || code === Code.ILLEGAL_GENERATION
+    if (code === Code.UNKNOWN_MEMBER_ID) memberId = ''
+    if (isThrownOut && share) announce([])
+    if (isThrownOut || code === Code.REBALANCE_IN_PROGRESS || code === Code.MEMBER_ID_REQUIRED) return false
+    coordinator.check(code, `admit this process to ${subject}`)
     return true
   }
 
   /** The leader starts a rebalance when the topic grows. Heartbeats do not wait for this, as any broker may be slow. */
-  private async watchTopic(): Promise<void> {
-    if (this.sharedOut === Infinity || this.watchingTopic) return
-    this.watchingTopic = true
-    const count = await this.coordinator.cluster.partitionCount(this.options.topic).catch(() => null)
-    this.watchingTopic = false
-    if (count !== null && count > this.sharedOut) this.askToRejoin()
+  async function watchTopic(): Promise<void> {
+    if (sharedOut === Infinity || watchingTopic) return
+    watchingTopic = true
+    const count = await cluster.partitionCount(topic).catch(() => null)
+    watchingTopic = false
+    if (count !== null && count > sharedOut) askToRejoin()
   }
 
-  private askToRejoin(): void {
-    this.generation = null
-    this.nap.signal()
+  function askToRejoin(): void {
+    generation = null
+    nap.signal()
   }
 
-  private loseShare(): void {
-    if (this.share !== null) this.announce([])
+  function announce(partitions: readonly number[]): void {
+    if (hasLeft() || partitions.join() === share?.join()) return
+    share = partitions
+    options.onAssigned(share)
   }
 
-  private announce(share: readonly number[]): void {
-    if (this.hasLeft() || share.join() === this.share?.join()) return
-    this.share = share
-    this.options.onAssigned(share)
-  }
-
-  private async commitPositions(): Promise<void> {
-    if (this.generation === null || this.positions.size === 0) return
-    const positions = [...this.positions.values()]
-    const request = requests.offsetCommit({ ...this.identity(this.generation), positions })
-    this.positions.clear()
-    this.reportedAt = performance.now()
-    await this.coordinator.send(request)
+  async function commitPositions(): Promise<void> {
+    if (generation === null || positions.size === 0) return
+    const request = requests.offsetCommit({ group, memberId, generation, positions: [...positions.values()] })
+    positions.clear()
+    reportedAt = performance.now()
+    await coordinator.send(request)
   }
 
   /** Best effort: the session timeout removes a member that could not say goodbye. */
-  private async depart(): Promise<void> {
-    const { cluster, lane } = this.coordinator
-    this.stopped.abort()
-    this.nap.signal()
-    const goodbye = async (): Promise<void> => {
-      if (this.generation === null) cluster.closeLane(lane) // A join may be waiting there.
-      await this.commitPositions()
-      const [{ group }, { memberId }] = [this.options, this]
-      if (memberId) await this.coordinator.send(requests.leaveGroup({ group, members: [{ memberId }] }))
-    }
-    await unlessAborted(goodbye(), AbortSignal.timeout(LEAVE_TIMEOUT_MS)).catch(() => {})
+  async function depart(): Promise<void> {
+    stopped.abort()
+    nap.signal()
+    if (generation === null) cluster.closeLane(lane) // A join may be waiting there.
+    const goodbye = commitPositions().then(async () => {
+      if (memberId) await coordinator.send(requests.leaveGroup({ group, members: [{ memberId }] }))
+    })
+    await unlessAborted(goodbye, AbortSignal.timeout(LEAVE_TIMEOUT_MS)).catch(() => {})
     cluster.closeLane(lane)
-    this.members.all.delete(this)
+    peers.all.delete(member)
   }
 
-  private hasLeft(): boolean {
-    return this.stopped.signal.aborted
+  const member: Membership = {
+    /** During a rebalance, waits for its outcome. */
+    stillOwns: (partition) =>
+      retrying(async () => {
+        if (hasLeft() || !share?.includes(partition)) return false
+        if (generation === null) throw rebalancing
+        const askedAt = performance.now()
+        if (askedAt - confirmedAt < OWNERSHIP_HOLDS_MS) return true
+        if (!(await heartbeat(generation))) throw rebalancing
+        confirmedAt = askedAt
+        return true
+      }),
+    reportPosition: (at, offset) => void positions.set(partitionKey(at), { ...at, offset }),
+    leave: () => (leaving ??= depart()),
   }
-
-  private identity(generation: number): requests.FieldsOf<typeof requests.heartbeat> {
-    return { group: this.options.group, generation, memberId: this.memberId }
-  }
-
-  private rebalancing(): RetriableError {
-    return new RetriableError(`The members of ${this.coordinator.subject} are still sharing out its tasks.`)
-  }
+  peers.all.add(member)
+  run().catch((error: unknown) => {
+    void member.leave()
+    options.onFailed(error as Error)
+  })
+  return member
 }

@@ -1,7 +1,7 @@
 import type { Log, TopicPartition } from '../../log/log'
-import { type Cluster, QUICK_LANE } from './cluster'
+import type { Cluster } from './cluster'
 import { unlessUnserved } from './protocol/connection'
-import { check, Code } from './protocol/error-codes'
+import { check, checkEach, Code } from './protocol/error-codes'
 import { deleteRecords, endOfEpoch, Isolation, listOffsets, type Request } from './protocol/requests'
 import { RetriableError } from './protocol/retry'
 
@@ -11,15 +11,11 @@ const LATEST = -1
 /** How long a new leader may take to reach an offset that the old one had already served. */
 export const LEADER_LAG_MS = 3000
 
-type OffsetRequest = Request<{ partitions: readonly { errorCode: number; offset: number }[] }>
+type OffsetRequest = Request<{ partitions: readonly { topic: string; errorCode: number; offset: number }[] }>
 
 export function offsetCalls(cluster: Cluster): Pick<Log, 'offsetOf' | 'offsetAtTime' | 'endOfEpoch' | 'trim'> {
   const ask = (at: TopicPartition, request: OffsetRequest, verb: string): Promise<number> =>
-    cluster.withLeader(at, async (leader) => {
-      const [{ errorCode, offset }] = (await cluster.send(leader, QUICK_LANE, request)).partitions
-      check(errorCode, `${verb} topic ${at.topic}`)
-      return offset
-    })
+    cluster.withLeader(at, async (leader) => checkEach((await leader.send(request)).partitions, verb)[0].offset)
   const lookUp = (at: TopicPartition, timeMs: number, isolation: number): Promise<number> =>
     ask(at, listOffsets({ isolation, partitions: [{ ...at, timeMs }] }), 'list the offsets of')
 
@@ -45,9 +41,9 @@ export function offsetCalls(cluster: Cluster): Pick<Log, 'offsetOf' | 'offsetAtT
     trim: ({ topic, partition }, offset) =>
       cluster.withLeader({ topic, partition }, async (leader) => {
         const request = deleteRecords({ partitions: [{ topic, partition, offset }] })
-        const [{ errorCode }] = (await cluster.send(leader, 'trim', request)).partitions
+        const [{ errorCode }] = (await leader.send(request, 'trim')).partitions
         const tooFar = `Partition ${partition} of topic ${topic} ends before offset ${offset}.`
-        if (errorCode === Code.offsetOutOfRange) throw new RetriableError(tooFar, LEADER_LAG_MS)
+        if (errorCode === Code.OFFSET_OUT_OF_RANGE) throw new RetriableError(tooFar, LEADER_LAG_MS)
         check(errorCode, `delete records of topic ${topic}`)
       }),
   }

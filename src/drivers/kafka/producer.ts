@@ -1,9 +1,9 @@
 import { FencedError, type OutgoingRecord, type TopicPartition, partitionKey } from '../../log/log'
-import { TsqrError } from '../../support/errors'
+import { groupBy } from '../../support/groups'
 import type { Cluster } from './cluster'
 import { type EncodedBatch, encodeBatches } from './protocol/batch-encoder'
-import type { Address } from './protocol/connection'
-import { Code, Denied, faultOf, isAmong, Superseded } from './protocol/error-codes'
+import type { Broker } from './protocol/broker'
+import { check, Code, Denied, isAmong, Superseded } from './protocol/error-codes'
 import { produce, type ProducerIdentity } from './protocol/requests'
 import { allAnswered, retrying } from './protocol/retry'
 
@@ -40,7 +40,9 @@ export class Producer {
   /** Encodes the records and numbers them for good: a retry sends the same bytes. Returns the queues to `deliver`. */
   pack(records: readonly OutgoingRecord[]): PartitionQueue[] {
     const timeMs = Date.now()
-    return byPartition(records).map((own) => {
+    const topics = [...groupBy(records, ({ topic }) => topic).values()]
+    const partitions = topics.flatMap((own) => [...groupBy(own, ({ partition }) => partition).values()])
+    return partitions.map((own) => {
       const { topic, partition } = own[0]
       const key = partitionKey(own[0])
       const fresh = { topic, partition, batches: [], nextSequence: 0, acknowledgedAt: -Infinity }
@@ -59,56 +61,37 @@ export class Producer {
     while (unsent().length > 0) await retrying(sendWave)
   }
 
-  /** FencedError if the code means that a transaction of this producer can no longer commit. */
-  fencedBy(code: number): FencedError | null {
+  /** Throws if the code means that a transaction of this producer can no longer commit. */
+  checkFence(code: number): void {
     const id = this.identity.transactionalId
-    if (id === null || !isAmong(Superseded, code)) return null
-    return new FencedError(`Another writer has taken transactional id ${id}, or its transaction timed out.`)
+    if (id !== null && isAmong(Superseded, code))
+      throw new FencedError(`Another writer has taken transactional id ${id}, or its transaction timed out.`)
   }
 
   /** Sends the next few batches of every queue, and takes those that are acknowledged out of it. */
-  private async ship(leader: Address, queues: readonly PartitionQueue[]): Promise<void> {
+  private async ship(leader: Broker, queues: readonly PartitionQueue[]): Promise<void> {
     const { transactionalId } = this.identity
     const mayRiskMore = transactionalId !== null && this.cluster.isDistant
     const loads = planRequests(queues, mayRiskMore ? DISTANT_BATCHES_IN_FLIGHT : BATCHES_IN_FLIGHT)
     const outcomes = loads.flatMap((batches) => {
-      const codes = this.cluster
-        .send(leader, this.lane, produce({ transactionalId, batches }))
+      const codes = leader
+        .send(produce({ transactionalId, batches }), this.lane)
         .then(({ partitions }) => new Map(partitions.map((one) => [partitionKey(one), one.errorCode])))
       return batches.map(async (batch) => this.settle(batch, (await codes).get(partitionKey(batch))))
     })
     await allAnswered(outcomes)
   }
 
-  private settle({ queue, parts }: Shipment, code: number = Code.unknownServerError): void {
+  private settle({ queue, parts }: Shipment, code: number = Code.UNKNOWN): void {
     // Whatever was said of a batch behind a failed one, it is sent again after it.
     if (queue.batches[0].parts !== parts) return
     const denied = code === Denied.transactionalId
     const action = denied ? `use transactional id ${this.identity.transactionalId}` : `write to topic ${queue.topic}`
-    if (code !== Code.none && code !== Code.duplicateSequence) throw this.fencedBy(code) ?? faultOf(code, action)
+    this.checkFence(code)
+    if (code !== Code.DUPLICATE_SEQUENCE_NUMBER) check(code, action)
     queue.batches.shift()
     queue.acknowledgedAt = performance.now()
   }
-}
-
-const MAX_RECORD_BYTES = 1_000_000
-
-export function checkSizes(records: readonly OutgoingRecord[]): void {
-  for (const { topic, key, value } of records) {
-    const size = (key?.length ?? 0) + value.length
-    if (size <= MAX_RECORD_BYTES) continue
-    throw new TsqrError(`A record of ${size} bytes for topic ${topic} is over the limit of ${MAX_RECORD_BYTES}.`)
-  }
-}
-
-function byPartition(records: readonly OutgoingRecord[]): OutgoingRecord[][] {
-  const topics = new Map<string, OutgoingRecord[][]>()
-  for (const record of records) {
-    let partitions = topics.get(record.topic)
-    if (!partitions) topics.set(record.topic, (partitions = []))
-    ;(partitions[record.partition] ??= []).push(record)
-  }
-  return [...topics.values()].flat()
 }
 
 /** The requests of one wave, in order. Each has at most one batch of a partition. */

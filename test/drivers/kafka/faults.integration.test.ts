@@ -1,10 +1,9 @@
 import { once } from 'node:events'
 import { createServer } from 'node:net'
 import { connectKafka } from '../../../src/drivers/kafka'
-import { appender } from '../../../src/drivers/kafka/appender'
 import { reachCluster } from '../../../src/drivers/kafka/bootstrap'
 import { ConnectionFault } from '../../../src/drivers/kafka/protocol/connection'
-import { fencer } from '../../../src/drivers/kafka/writer'
+import { appender, fencer } from '../../../src/drivers/kafka/writer'
 import { FencedError } from '../../../src/log/log'
 import { UnavailableError } from '../../../src/support/errors'
 import { silentLogger } from '../../../src/support/logger'
@@ -21,10 +20,11 @@ afterAll(() => Promise.all([log, ...clusters].map((one) => one.close())))
 /** The real broker, behind a network that meddles with the requests of one API, counted from 1. */
 async function meddling(apiName, meddle) {
   const cluster = await reachCluster({ brokers }, silentLogger)
-  const send = cluster.send.bind(cluster)
+  const { controller: broker } = await cluster.survey([])
+  const send = broker.send.bind(broker)
   let count = 0
-  cluster.send = (address, lane, request, waitMs) => {
-    const deliver = () => send(address, lane, request, waitMs)
+  broker.send = (request, lane) => {
+    const deliver = () => send(request, lane)
     return request.apiName === apiName ? meddle(++count, deliver) : deliver()
   }
   clusters.push(cluster)

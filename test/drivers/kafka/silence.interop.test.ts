@@ -12,7 +12,7 @@ const proxies = new Map()
 // The broker advertises its own port, so each client is led to its proxy as it dials.
 const { dial } = Connection.prototype as any
 jest.spyOn(Connection.prototype as any, 'dial').mockImplementation(function () {
-  return dial.call(this, { host: '127.0.0.1', port: proxies.get(this.settings.clientId).port })
+  return dial.call(this, { host: '127.0.0.1', port: proxies.get(this.broker.client.clientId).port })
 })
 
 /** Commits before and after the fault, with a reader waiting as in a job. Returns what was logged. */

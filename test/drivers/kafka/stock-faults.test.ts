@@ -13,7 +13,7 @@ import createRetrier from 'kafkajs/src/retry'
 import { encodeBatches } from '../../../src/drivers/kafka/protocol/batch-encoder'
 import { ConnectionFault } from '../../../src/drivers/kafka/protocol/connection'
 import { metadata } from '../../../src/drivers/kafka/protocol/requests'
-import { Login } from '../../../src/drivers/kafka/protocol/sasl'
+import { loginWith } from '../../../src/drivers/kafka/protocol/sasl'
 import { silentLogger } from '../../../src/support/logger'
 
 const logger = { ...silentLogger, error() {} }
@@ -76,8 +76,8 @@ test('a connection lost in mid-login counts as a failed login, and with us as a 
   const lose = () => Promise.reject(new ConnectionFault('Lost.'))
   const stock = plainMechanism(sasl)({ logger, saslAuthenticate: lose })
   await expect(stock.authenticate()).rejects.toMatchObject({ retriable: false })
-  const send = jest.fn().mockResolvedValueOnce({ errorCode: 0 }).mockImplementation(lose)
-  await expect(new Login(sasl, logger).authenticate({ address: null, name: '', send })).rejects.toThrow(ConnectionFault)
+  const send = jest.fn().mockResolvedValueOnce({ errorCode: 0, mechanisms: [] }).mockImplementation(lose)
+  await expect(loginWith(sasl, logger)('', send)).rejects.toThrow(ConnectionFault)
 })
 
 test('asking about no topics asks about them all', async () => {

@@ -1,6 +1,6 @@
 import { ConfigResourceTypes } from 'kafkajs'
 import { connectKafka } from '../../../src/drivers/kafka'
-import { Cluster } from '../../../src/drivers/kafka/cluster'
+import { Broker } from '../../../src/drivers/kafka/protocol/broker'
 import { testServices } from '../../helpers/services'
 import { readAll, record, recordingLogger, stockKafka, unique, until } from './support'
 
@@ -36,9 +36,9 @@ async function settings() {
 
 /** Shows each request to `intercept`, which may answer in the broker's place. */
 function onRequest(intercept) {
-  const { send } = Cluster.prototype
-  jest.spyOn(Cluster.prototype, 'send').mockImplementation(async function (...args) {
-    const request = args[2]
+  const { send } = Broker.prototype
+  jest.spyOn(Broker.prototype, 'send').mockImplementation(async function (...args) {
+    const [request] = args
     return intercept(request.apiName, String(Buffer.concat(request.body))) ?? send.apply(this, args)
   })
 }

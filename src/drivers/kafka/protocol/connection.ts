@@ -3,6 +3,7 @@ import tls from 'node:tls'
 import { release } from '../../../kernels/buffer-pool'
 import { messageOf, TsqrError } from '../../../support/errors'
 import type { Logger } from '../../../support/logger'
+import type { Broker } from './broker'
 import { FrameReader } from './frames'
 import { apiVersions, type Request } from './requests'
 import { RetriableError } from './retry'
@@ -26,18 +27,15 @@ export interface Address {
   readonly port: number
 }
 
-export interface ConnectionSettings {
+/** What all the connections of one client share. */
+export interface Client {
   readonly clientId: string
   readonly tls: tls.SecureContext | null
   readonly login: Login | null
   readonly logger: Logger
-}
-
-/** It hears of a connection from the end of its handshake on. */
-export interface ConnectionWatcher {
-  /** Called at each tick while an answer is awaited. */
-  onWaiting(connection: Connection): void
-  onAnswer(connection: Connection): void
+  /** Those that are open. */
+  readonly connections: Set<Connection>
+  closedBy?: Error
 }
 
 export function formatAddress({ host, port }: Address): string {
@@ -66,8 +64,6 @@ export function unlessUnserved(error: unknown): null {
 interface Pending {
   readonly correlationId: number
   readonly request: Request<unknown>
-  /** How long the broker may hold it on purpose. */
-  readonly waitMs: number
   resolve(answer: unknown): void
   reject(error: Error): void
 }
@@ -80,29 +76,25 @@ export class Connection {
   silentSince = this.heardAt
   /** How late those are, beyond what the broker may take on purpose. */
   overdueMs = 0
-  /** As HOST:PORT. */
-  readonly broker: string
+  /** How late they may get, once a probe has shown that the broker is not to blame. */
+  dropAtMs = Infinity
+  failure: Error | null = null
+  /** Resolves when the handshake has passed or failed. */
+  readonly ready: Promise<void>
   private readonly name: string
   private readonly socket: net.Socket
-  private readonly ready: Promise<void>
   private readonly pending: Pending[] = []
   private versions = new Map<number, { minVersion: number; maxVersion: number }>()
   private nextCorrelationId = 0
   private timer: NodeJS.Timeout | undefined
-  private failure: Error | null = null
   private expiresAt = Infinity
-  private callers = 0
   private established = false
   private throttledUntil = -Infinity
 
-  constructor(
-    readonly address: Address,
-    private readonly settings: ConnectionSettings,
-    private readonly watcher?: ConnectionWatcher,
-  ) {
-    this.broker = formatAddress(address)
-    this.name = `the Kafka broker at ${this.broker}`
-    this.socket = this.dial(address)
+  constructor(readonly broker: Broker) {
+    broker.client.connections.add(this)
+    this.name = `the Kafka broker at ${formatAddress(broker.address)}`
+    this.socket = this.dial(broker.address)
     this.ready = this.handshake().catch((error: unknown) => this.close(error as Error))
   }
 
@@ -111,12 +103,8 @@ export class Connection {
     return this.failure === null && performance.now() < this.expiresAt
   }
 
-  get closed(): boolean {
-    return this.failure !== null
-  }
-
   get idle(): boolean {
-    return this.callers === 0
+    return this.established && this.pending.length === 0
   }
 
   /** Whether the answer that is next may have to wait for other brokers, as that to a write does. */
@@ -124,35 +112,22 @@ export class Connection {
     return !ANSWERED_ALONE.test(this.pending.at(0)?.request.apiName ?? '')
   }
 
-  /** Whether the handshake succeeds. */
-  async opened(): Promise<boolean> {
+  async send<T>(request: Request<T>): Promise<T> {
     await this.ready
-    return this.established
-  }
-
-  /** @param waitMs How long the broker may hold the request on purpose. */
-  async send<T>(request: Request<T>, waitMs = 0): Promise<T> {
-    this.callers++
-    try {
-      await this.ready
-      if (this.failure) throw this.failure
-      const { apiName, apiKey, apiVersion } = request
-      const range = this.versions.get(apiKey)
-      const isServed = range && range.minVersion <= apiVersion && apiVersion <= range.maxVersion
-      if (isServed) return await this.exchange(request, waitMs)
-      const problem = `Version ${apiVersion} of ${apiName} is not served by ${this.name}.`
-      throw new UnservedError(`${problem} Use Kafka 2.4 to 4.x.`)
-    } finally {
-      if (--this.callers === 0 && !this.usable) this.close()
-    }
+    if (this.failure) throw this.failure
+    const { apiName, apiKey, apiVersion } = request
+    const range = this.versions.get(apiKey)
+    if (range && range.minVersion <= apiVersion && apiVersion <= range.maxVersion) return this.exchange(request)
+    throw new UnservedError(`Version ${apiVersion} of ${apiName} is not served by ${this.name}. Use Kafka 2.4 to 4.x.`)
   }
 
   close(reason: Error = new ConnectionFault(`The connection to ${this.name} was closed.`)): void {
     if (this.failure) return
     this.failure = reason
+    this.broker.client.connections.delete(this)
     clearInterval(this.timer)
     this.socket.destroy()
-    if (this.pending.length > 0) this.settings.logger.debug(reason.message)
+    if (this.pending.length > 0) this.broker.client.logger.debug(reason.message)
     for (const request of this.pending.splice(0)) request.reject(reason)
   }
 
@@ -168,7 +143,7 @@ export class Connection {
       },
     }
     const target = { host, port, onread }
-    const secureContext = this.settings.tls
+    const secureContext = this.broker.client.tls
     const socket = secureContext
       ? tls.connect({ ...target, secureContext, servername: net.isIP(host) ? undefined : host })
       : net.connect(target)
@@ -200,22 +175,21 @@ export class Connection {
   }
 
   private async handshake(): Promise<void> {
-    const { address, name } = this
     const offered = await this.exchange(apiVersions({}))
     this.versions = new Map(offered.apis.map((api) => [api.apiKey, api]))
     const startedAt = performance.now()
-    const lifetimeMs = await this.settings.login?.authenticate({ address, name, send: (one) => this.exchange(one) })
+    const lifetimeMs = await this.broker.client.login?.(this.name, (request) => this.exchange(request))
     if (lifetimeMs) this.expiresAt = startedAt + 0.8 * lifetimeMs
     this.established = true
   }
 
-  private exchange<T>(request: Request<T>, waitMs = 0): Promise<T> {
+  private exchange<T>(request: Request<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       if (this.failure) throw this.failure
       const correlationId = (this.nextCorrelationId = (this.nextCorrelationId + 1) | 0)
-      const header = HEADER.write({ ...request, correlationId, clientId: this.settings.clientId })
+      const header = HEADER.write({ ...request, correlationId, clientId: this.broker.client.clientId })
       const frame = pieces.write([...header, ...request.body])
-      if (this.pending.push({ correlationId, request, waitMs, resolve, reject }) === 1) this.restartWait()
+      if (this.pending.push({ correlationId, request, resolve, reject }) === 1) this.restartWait()
       this.socket.cork()
       for (const piece of frame[0].readInt32BE() > COPIED_BYTES ? frame : [Buffer.concat(frame)])
         this.socket.write(piece)
@@ -224,10 +198,7 @@ export class Connection {
   }
 
   private receive(frame: Buffer): void {
-    if (frame.readInt32BE() !== this.pending.at(0)?.correlationId) {
-      this.refuseNonsense()
-      return
-    }
+    if (frame.readInt32BE() !== this.pending.at(0)?.correlationId) return this.refuseNonsense()
     const [answered] = this.pending.splice(0, 1)
     const { apiName, response } = answered.request
     try {
@@ -239,7 +210,8 @@ export class Connection {
       answered.reject(new TsqrError(`Cannot read the answer to ${apiName} from ${this.name}: ${messageOf(error)}.`))
     }
     release(frame)
-    if (this.established) this.watcher?.onAnswer(this)
+    if (this.established) this.broker.onAnswer()
+    if (this.idle && !this.usable) this.close()
   }
 
   /** A request's time starts when those before it have been answered, and again with each part of its answer. */
@@ -250,7 +222,8 @@ export class Connection {
       return
     }
     this.silentSince = performance.now()
-    this.overdueMs = -this.pending[0].waitMs - Math.max(0, this.throttledUntil - this.silentSince)
+    this.dropAtMs = Infinity
+    this.overdueMs = -this.pending[0].request.waitMs - Math.max(0, this.throttledUntil - this.silentSince)
     this.timer ??= setInterval(() => this.tick(), TICK_MS)
   }
 
@@ -259,6 +232,6 @@ export class Connection {
     const timeoutMs = this.established ? REQUEST_TIMEOUT_MS : HANDSHAKE_TIMEOUT_MS
     if (this.overdueMs >= timeoutMs)
       this.close(new ConnectionFault(`No answer came from ${this.name} in ${timeoutMs / 1000} s.`))
-    else if (this.established) this.watcher?.onWaiting(this)
+    else if (this.established) this.broker.onWaiting(this)
   }
 }

@@ -1,28 +1,8 @@
 import { TsqrError } from '../../../support/errors'
-import { errorCodes } from './kafkajs'
+import { Code, errorCodes } from './kafkajs'
 import { RetriableError } from './retry'
 
-/** The codes that we treat apart from the rest. */
-export const Code = {
-  unknownServerError: -1,
-  none: 0,
-  offsetOutOfRange: 1,
-  unknownTopicOrPartition: 3,
-  messageTooLarge: 10,
-  illegalGeneration: 22,
-  unknownMemberId: 25,
-  invalidSessionTimeout: 26,
-  rebalanceInProgress: 27,
-  topicAlreadyExists: 36,
-  invalidPartitions: 37,
-  invalidReplicationFactor: 38,
-  duplicateSequence: 46,
-  concurrentTransactions: 51,
-  operationNotAttempted: 55,
-  nonEmptyGroup: 68,
-  groupIdNotFound: 69,
-  memberIdRequired: 79,
-} as const
+export { Code }
 
 export const Denied = { topic: 29, group: 30, cluster: 31, transactionalId: 53 } as const
 
@@ -49,10 +29,10 @@ export function faultOf(code: number, action: string, detail?: string | null): E
   const name = known?.type ?? `error ${code}`
   const refusal = (reason: string): string => `Kafka refused to ${action}: ${reason.replace(/\.$/, '')} (${name}).`
   if (isAmong(Denied, code)) return new TsqrError(`${refusal('this user has no ACL for that')} Ask for one.`)
-  if (code === Code.unknownTopicOrPartition) {
+  if (code === Code.UNKNOWN_TOPIC_OR_PARTITION) {
     return new RetriableError(refusal('there is no such topic or partition'), METADATA_LAG_MS)
   }
-  if (code === Code.messageTooLarge) {
+  if (code === Code.MESSAGE_TOO_LARGE) {
     const remedy = "Raise the topic's max.message.bytes, or start again with the ACL DescribeConfigs to work within it."
     return new TsqrError(`${refusal('the batch is too large')} ${remedy}`)
   }
@@ -61,5 +41,14 @@ export function faultOf(code: number, action: string, detail?: string | null): E
 }
 
 export function check(code: number, action: string, detail?: string | null): void {
-  if (code !== Code.none) throw faultOf(code, action, detail)
+  if (code !== Code.NONE) throw faultOf(code, action, detail)
+}
+
+type Outcome = Readonly<{ topic: string; errorCode: number; errorMessage?: string }>
+
+/** Returns the outcomes that succeeded, and throws for any other, unless its code is harmless. */
+export function checkEach<T extends Outcome>(outcomes: readonly T[], verb: string, harmless?: number): T[] {
+  const rest = outcomes.filter(({ errorCode }) => errorCode !== harmless)
+  for (const { topic, errorCode, errorMessage } of rest) check(errorCode, `${verb} topic ${topic}`, errorMessage)
+  return rest
 }

@@ -1,12 +1,14 @@
 // Each request at one version that Kafka 2.4 to 4.x accepts. A response's layout may stop at the last field that we use.
 import { type Fields, type Layout, array, bigInt64, byTopic, bytes, fixed, heldBytes, list, pieces } from './wire'
 import { compactLength, compactString, int8, int16, int32, int64, nullableString, string } from './wire'
-import { type Codec, struct, tags, uuid } from './wire'
+import { type Codec, nested, struct, tags, uuid } from './wire'
 
 export interface Request<Response> {
   readonly apiName: string
   readonly apiKey: number
   readonly apiVersion: number
+  /** How long the broker may hold it on purpose. */
+  readonly waitMs: number
   readonly body: readonly Buffer[]
   readonly response: Codec<Response>
 }
@@ -17,9 +19,16 @@ export type AnswerOf<Api extends (fields: never) => Request<unknown>> = ReturnTy
 function api<In extends Layout, Out extends Layout>(
   [apiName, apiKey, apiVersion]: [string, number, number],
   layouts: { request: In; response: Out },
-): (fields: Fields<In>) => Request<Fields<Out>> {
+): (fields: Fields<In> & { waitMs?: number }) => Request<Fields<Out>> {
   const [request, response] = [struct(layouts.request), struct(layouts.response)]
-  return (fields) => ({ apiName, apiKey, apiVersion, body: request.write(fields), response })
+  return (fields) => ({
+    apiName,
+    apiKey,
+    apiVersion,
+    waitMs: fields.waitMs ?? 0,
+    body: request.write(fields),
+    response,
+  })
 }
 
 const [throttleMs, partition, errorCode, topic, errorMessage] = [int32, int32, int16, string, string]
@@ -168,14 +177,7 @@ export const deleteTopics = api(['DeleteTopics', 20, 1], {
 
 /** Of all that can have settings, a topic. */
 const resource = { type: fixed(int8, 2), topic }
-const setting = {
-  name: string,
-  value: nullableString,
-  readOnly: int8,
-  source: int8,
-  secret: int8,
-  synonyms: emptyArray,
-}
+const setting = { name: string, value: nullableString, readOnly: int8, source: int8, secret: int8, synonyms: none }
 
 export const describeConfigs = api(['DescribeConfigs', 32, 2], {
   request: { topics: list({ ...resource, names: array(string) }), withSynonyms: no },
@@ -215,14 +217,19 @@ export const endTransaction = api(['EndTxn', 26, 1], { request: { ...producer, c
 const member = { memberId: string, instanceId: noText }
 const inGeneration = { group: string, generation: int32, memberId: string }
 
+// The standard consumer protocol, so that Kafka's tools can read it. A subscription's user data is the present share.
+const version = fixed(int16, 0)
+const share = nested({ version, topics: list({ topic, partitions: array(int32) }), userData: emptyArray })
+const subscription = nested({ version, topics: array(string), share })
+
 export const joinGroup = api(['JoinGroup', 11, 5], {
   request: {
     group: string,
     sessionMs: int32,
-    rebalanceMs: int32,
+    waitMs: int32,
     ...member,
     protocolType: fixed(string, 'consumer'),
-    protocols: list({ name: string, subscription: bytes }),
+    protocols: list({ name: string, subscription }),
   },
   response: {
     ...outcome,
@@ -230,13 +237,13 @@ export const joinGroup = api(['JoinGroup', 11, 5], {
     protocol: string,
     leaderId: string,
     memberId: string,
-    members: list({ ...member, subscription: bytes }),
+    members: list({ ...member, subscription }),
   },
 })
 
 export const syncGroup = api(['SyncGroup', 14, 3], {
-  request: { ...inGeneration, ...member, shares: list({ memberId: string, share: bytes }) },
-  response: { ...outcome, share: bytes },
+  request: { ...inGeneration, ...member, shares: list({ memberId: string, share }) },
+  response: { ...outcome, share },
 })
 
 export const heartbeat = api(['Heartbeat', 12, 3], { request: { ...inGeneration, ...member }, response: outcome })

@@ -5,7 +5,7 @@ import { groupBy } from '../../../support/groups'
 
 export interface Codec<T> {
   write(value: T): readonly Buffer[]
-  read(cursor: AvroCursor): T
+  readonly read: (cursor: AvroCursor) => T
 }
 
 /** Fields by name, in their order on the wire. */
@@ -108,16 +108,23 @@ export function array<T>(item: Codec<T>, length = int32): Codec<readonly T[]> {
 
 export const list = <L extends Layout>(layout: L): Codec<readonly Fields<L>[]> => array(struct(layout))
 
+/** A structure inside a field of bytes. Null if the field is empty. */
+export function nested<L extends Layout>(layout: L): Codec<Fields<L> | null> {
+  const inner = struct(layout)
+  const { read } = sized(int32, (view) => (view?.length ? decode(inner, view) : null))
+  return { write: (value) => pieces.write(value ? inner.write(value) : []), read }
+}
+
 /** Partitions, which Kafka nests in their topics, and we keep in one flat list. */
 export function byTopic<L extends Layout>(layout: L): Codec<readonly (Fields<L> & { readonly topic: string })[]> {
-  const nested = list({ topic: string, partitions: array<object>(struct(layout)) })
+  const topics = list({ topic: string, partitions: array<object>(struct(layout)) })
   return {
     write(all) {
-      const topics = groupBy(all, ({ topic }) => topic)
-      return nested.write(Array.from(topics, ([topic, partitions]) => ({ topic, partitions })))
+      const groups = groupBy(all, ({ topic }) => topic)
+      return topics.write(Array.from(groups, ([topic, partitions]) => ({ topic, partitions })))
     },
     read: (cursor) =>
-      nested
+      topics
         .read(cursor)
         .flatMap(({ topic, partitions }) => partitions.map((one) => ({ ...(one as Fields<L>), topic }))),
   }
