@@ -43,49 +43,40 @@ type Sensor = { counter: boolean; devices: number; samples: number; intervals: M
 export class FleetSurvey {
   private readonly devices = new Map<string, Device>()
   private readonly sensors = new Map<string, Sensor>()
-  private readonly previewColumns: string[] = []
-  private readonly preview: RowBuilder
-  private previewed: Device | undefined
-  private readings = 0
+  /** The first readings of the device that sent first. */
+  private readonly preview: Reading[] = []
+  private readonly placeInRate = firstMatch(this.fleet.rate)
   private samples = 0
   private series = 0
 
   constructor(
     private readonly layout: RowLayout,
     private readonly fleet: FleetSettings,
-  ) {
-    this.preview = new RowBuilder(fleet, false)
-  }
+  ) {}
 
   /** Each device's must come in order of time. */
-  add({ device: key, timeMs, samples }: Reading): void {
-    const { devices, sensors, fleet } = this
-    if (!devices.has(key) && devices.size <= fleet.maxDevices)
+  add(reading: Reading): void {
+    const [{ devices, sensors, preview, placeInRate }, { device: key, timeMs, samples }] = [this, reading]
+    this.samples += samples.length
+    if (!devices.has(key) && devices.size <= this.fleet.maxDevices)
       devices.set(key, { key, samples: 0, firstMs: timeMs, lastMs: timeMs, latestMs: new Map() })
     const device = devices.get(key)
     if (device) device.lastMs = timeMs
-    this.previewed ??= device
-    this.readings++
-    this.samples += samples.length
-    for (const [column, value, kind] of samples) {
+    const isShown = preview.length === 0 || (key === preview[0].device && samples.length > 0)
+    if (isShown && device && device.samples < PREVIEW_SAMPLES) preview.push(reading)
+    for (const [column, , kind] of samples) {
       if (!sensors.has(column) && sensors.size < MOST_SENSORS)
-        sensors.set(column, {
-          counter: firstMatch(fleet.rate)(column) >= 0,
-          devices: 0,
-          samples: 0,
-          intervals: new Map(),
-        })
+        sensors.set(column, { counter: placeInRate(column) >= 0, devices: 0, samples: 0, intervals: new Map() })
       const sensor = sensors.get(column)
       if (device === undefined || sensor === undefined) continue
       device.samples++
       sensor.samples++
       sensor.counter ||= kind === SampleKind.counter
       const beforeMs = device.latestMs.get(column)
-      if (beforeMs !== undefined || this.series++ < MOST_SERIES) device.latestMs.set(column, timeMs)
-      if (beforeMs === undefined) sensor.devices += Number(this.series <= MOST_SERIES)
+      if (beforeMs === undefined && ++this.series > MOST_SERIES) continue
+      device.latestMs.set(column, timeMs)
+      if (beforeMs === undefined) sensor.devices++
       else if (timeMs > beforeMs) countInterval(sensor, timeMs - beforeMs)
-      if (device === this.previewed && device.samples <= PREVIEW_SAMPLES)
-        this.addToPreview(column, timeMs, value, sensor)
     }
   }
 
@@ -100,30 +91,29 @@ export class FleetSurvey {
     const sensors = [...this.sensors]
       .sort(([a], [b]) => order(a, b))
       .map(([name, { intervals, ...counts }]) => ({ name, ...counts, ...paceOf(intervals) }))
-    const columns = this.previewColumns.toSorted(order)
-    const firstRows = this.previewed ? { key: this.previewed.key, columns, rows: this.buildRows(columns) } : null
+    const firstRows = this.preview.length > 0 ? this.firstRows(order) : null
     return { samples: this.samples, deviceCount: this.devices.size, devices, sensors, firstRows }
   }
 
-  private addToPreview(column: string, timeMs: number, value: number, { counter }: Sensor): void {
-    const { previewColumns: columns } = this
-    if (!columns.includes(column) && columns.length < MAX_COLUMNS) columns.push(column)
-    const place = columns.indexOf(column)
-    const label = 4 * place + (counter ? Kind.counter : Kind.gauge)
-    if (place >= 0) this.preview.samples.add(timeMs, value, this.readings, label, 0)
-  }
-
-  private buildRows(columns: readonly string[]) {
-    const places = columns.map((name) => this.previewColumns.indexOf(name))
-    const [{ preview }, built] = [this, new Rows()]
-    preview.samples.sort()
+  private firstRows(order: (a: string, b: string) => number) {
+    const names = new Set(this.preview.flatMap(({ samples }) => samples.map(([column]) => column)))
+    const columns = [...names].slice(0, MAX_COLUMNS).sort(order)
+    const [builder, built] = [new RowBuilder(this.fleet, false), new Rows()]
+    for (const [offset, { timeMs, samples }] of this.preview.entries()) {
+      for (const [column, value] of samples) {
+        const [place, kind] = [columns.indexOf(column), this.sensors.get(column)?.counter ? Kind.counter : Kind.gauge]
+        if (place >= 0) builder.samples.add(timeMs, value, offset, 4 * place + kind, 0)
+      }
+    }
+    builder.samples.sort()
     built.reset(columns.length)
-    preview.begin(0, built.width, false)
-    preview.build(built, 0, preview.samples.size, Infinity, ROWS_SHOWN)
-    return range(built.count).map((row) => {
-      const cells = places.map((at) => built.values[row * built.width + at])
+    builder.begin(0, built.width, false)
+    builder.build(built, 0, builder.samples.size, Infinity, ROWS_SHOWN)
+    const rows = range(built.count).map((row) => {
+      const cells = columns.map((_, place) => built.values[row * built.width + place])
       return { time: isoTime(built.times[row]), values: cells.map((cell) => (Number.isNaN(cell) ? null : cell)) }
     })
+    return { key: this.preview[0].device, columns, rows }
   }
 }
 

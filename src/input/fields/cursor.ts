@@ -109,17 +109,15 @@ export class AvroCursor {
     return index
   }
 
-  /** Passes over a string or bytes, and returns where the content starts. It ends at `position`. */
-  sized(): number {
-    const size = this.long()
+  /** Passes over a string, bytes, or a value of a `fixed` size, and returns where the content starts. */
+  sized(fixed: number | null = null): number {
+    const size = fixed ?? this.long()
     if (size < 0) throw new CorruptData('a length is negative')
     return this.take(size)
   }
 
-  /** `size` is that of a fixed. */
-  string(size: number | null = null): string {
-    const start = size === null ? this.sized() : this.take(size)
-    return this.bytes.toString('utf8', start, this.position)
+  string(fixed: number | null = null): string {
+    return this.bytes.toString('utf8', this.sized(fixed), this.position)
   }
 
   /** A copy, for `takeIfNext`. */

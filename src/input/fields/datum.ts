@@ -23,6 +23,11 @@ export function objectsIn(value: unknown): Fields[] {
   return isList(value) ? value.filter(isFields) : []
 }
 
+/** Some producers send a lone item without the array around it. */
+export function asList(value: unknown): readonly unknown[] {
+  return isList(value) ? value : [value]
+}
+
 /** Whatever is not an object becomes the field `value` of one. */
 export function asFields(value: unknown): Fields {
   return isFields(value) ? value : { value }
@@ -42,8 +47,7 @@ export const WHOLE_RECORD = '.'
 export function splitEach(datum: Datum, path: string): { outer: Fields; items: readonly unknown[] } | null {
   const parts = path === WHOLE_RECORD ? { outer: {}, found: datum } : takeOut(asFields(datum), path)
   if (parts === null || parts.found == null) return null
-  // Some producers send a lone item without the array around it.
-  const items = isList(parts.found) ? parts.found : [parts.found]
+  const items = asList(parts.found)
   return { outer: parts.outer, items: path === WHOLE_RECORD && isSenml(items) ? withBaseFields(items) : items }
 }
 

@@ -1,7 +1,7 @@
 // The fields that a schema declares and that sample data shows, listed by dotted path.
 import { MissingMarkers, numberInText, USUAL_MARKERS } from './cells'
 import { type Fields, isList } from './datum'
-import { type EpochUnit, epochUnitOf, kindOfWord } from './kinds'
+import { EPOCH_UNITS, type EpochUnit, epochUnitOf, kindOfWord } from './kinds'
 import { MAX_FIELDS, MAX_LISTED_ITEMS, MAX_NAME_LENGTH, MAX_NESTING } from './limits'
 import type { SourceColumn } from './table'
 
@@ -14,7 +14,6 @@ export class FieldTree {
   private readonly children = new Map<string, FieldTree>()
   private readonly votes: Partial<Record<Kind | EpochUnit, number>> = {}
   private sightings = 0
-  private epochUnit: EpochUnit | undefined
   private declared = false
 
   constructor(
@@ -68,7 +67,7 @@ export class FieldTree {
     }
     visit(this)
     return [...leaves].map(([name, tree], index) => {
-      const epochUnit = tree.epochUnit && 2 * tree.votesFor(tree.epochUnit) > tree.sightings && tree.epochUnit
+      const epochUnit = EPOCH_UNITS.find((unit) => 2 * tree.votesFor(unit) > tree.sightings)
       return { name, position: index + 1, kind: tree.kind(sampleSize), ...(epochUnit && { epochUnit }) }
     })
   }
@@ -84,7 +83,7 @@ export class FieldTree {
     if (this.sightings++ === 0) this.room.leaves--
     this.votes[kind] = this.votesFor(kind) + 1
     const unit = epochUnitOf(value)
-    if (unit && (this.votes[unit] = this.votesFor(unit) + 1) > this.sightings / 2) this.epochUnit = unit
+    if (unit) this.votes[unit] = this.votesFor(unit) + 1
   }
 
   private votesFor(choice: Kind | EpochUnit): number {
@@ -113,10 +112,4 @@ export function listFields(
 export function withKindsOf(chosen: readonly SourceColumn[], all: SourceColumn[]): SourceColumn[] {
   const kinds = new Map(chosen.map(({ name, kind }) => [name, kind]))
   return chosen.length === 0 ? all : all.map((column) => ({ ...column, kind: kinds.get(column.name) ?? 'empty' }))
-}
-
-/** Adds a column at the end, unless there is one of that name in any case. */
-export function withColumn(columns: SourceColumn[], name: string, kind: Kind): SourceColumn[] {
-  if (columns.some((column) => column.name.toLowerCase() === name.toLowerCase())) return columns
-  return [...columns, { name, position: columns.length + 1, kind }]
 }

@@ -9,7 +9,7 @@ const TIME_NAME =
   /(?:^|[^a-z])(?:at|ts|date|epoch)(?![a-z])|[a-z](?:At|Ts)$|[Tt]ime|TIME|received|created|updated|ingested/
 /** The years 2010 to 2049, in seconds. */
 const [FIRST_EPOCH, LAST_EPOCH] = [1.262e9, 2.525e9]
-const EPOCH_UNITS = ['s', 'ms', 'us', 'ns'] as const
+export const EPOCH_UNITS = ['s', 'ms', 'us', 'ns'] as const
 export type EpochUnit = (typeof EPOCH_UNITS)[number]
 
 /** 1 or 0 for a word such as true or off, and NaN for any other text. */

@@ -1,10 +1,10 @@
 import { fingerprint, hasHeader } from '../../serde/binary/record-format'
 import { refuse } from '../../support/errors'
+import type { FieldReader } from '../fields/field-reader'
 import { RowBuilder } from '../fields/row-builder'
 import type { SourceColumn } from '../fields/table'
-import { type Encoding, type Framing, rephrasing } from './encoding'
-import { OWN_FAMILY, OWN_FRAMES } from './own-format'
-import { refuseLaterVersion } from './own/record'
+import { type Encoding, type FormatOptions, type Framing, rephrasing } from './encoding'
+import { OWN_FORMATS, OwnRecord, refuseLaterVersion } from './own/record'
 import { AvroValues, problemInDatum } from './avro/datum'
 import { AvroFieldReader } from './avro/fields'
 import { hasNumericCollection, listAvroFields } from './avro/listing'
@@ -14,11 +14,11 @@ const withSchemaFile = rephrasing('The file given to --schema is not a usable Av
 const withRegistered = rephrasing('The schema that --registry gives for the topic cannot be used')
 
 /** By the schema of `--schema`, unframed or as single objects. */
-export function avroFraming({ schema }: { readonly schema: string | null }): Framing {
-  const type = withSchemaFile(() => parseAvroSchema(schema ?? ''))
-  const [encoding, header] = [avroEncoding(type), singleObjectHeader(type)]
+export function avroFraming({ schema, builder }: FormatOptions): Framing {
+  const type = withSchemaFile(() => parseAvroSchema(schema ?? '', [], namesUsed(builder)))
+  const [encoding, header] = [avroEncoding(type, builder), singleObjectHeader(type)]
   const [unframed, framed] = [0, header.length].map((position) => ({ encoding, position }))
-  return { frame: (_, value) => (hasHeader(value, header) ? framed : unframed), isOurs: encoding.family === OWN_FAMILY }
+  return { frame: (_, value) => (hasHeader(value, header) ? framed : unframed), isOurs: encoding instanceof OwnRecord }
 }
 
 /** The columns of `--schema`, or null if the data has a say in them. */
@@ -26,34 +26,35 @@ export function declaredColumns(schema: string): SourceColumn[] | null {
   return withSchemaFile(() => {
     const type = parseAvroSchema(schema)
     const columns = listAvroFields(type, [])
-    if (avroEncoding(type).family === OWN_FAMILY || hasNumericCollection(type)) return null
+    if (avroEncoding(type) instanceof OwnRecord || hasNumericCollection(type)) return null
     refuse(!columns.some(({ kind }) => kind === 'number'), 'it has no numeric field')
     return columns
   })
 }
 
 /** One of our own schemas is read as ours, and one that only bears such a name may be a later version of it. */
-export function avroEncoding(type: AvroType, mayBeOurs = true): Encoding {
-  const name = type.kind === 'record' ? type.name : ''
-  const namesake = OWN_FRAMES.find(({ format }) => mayBeOurs && name === `tsqr.${format.name}`)
-  if (namesake?.format.header.equals(singleObjectHeader(type))) return namesake.encoding
+export function avroEncoding(type: AvroType, builder?: FieldReader, mayBeOurs = true): Encoding {
+  const namesake = OWN_FORMATS.find(({ name }) => mayBeOurs && type.name === `tsqr.${name}`)
+  if (namesake?.header.equals(singleObjectHeader(type))) return new OwnRecord(namesake)
+  const values = new AvroValues(type, builder?.layout.timezone)
   return {
-    family: `avro ${name}`,
+    family: `avro ${type.name}`,
     mayGainNumbers: hasNumericCollection(type),
-    reader(layout) {
-      const values = new AvroValues(type, layout)
-      return (value, position) => {
-        if (namesake) refuseLaterVersion(value, position, namesake.format)
-        return values.read(value, position)
-      }
+    read(value, position) {
+      if (namesake) refuseLaterVersion(value, position, namesake)
+      return values.read(value, position)
     },
-    scanner: (builder) => (builder instanceof RowBuilder && !namesake ? new AvroFieldReader(type, builder) : null),
-    problemWith(body) {
-      if (namesake) refuseLaterVersion(body, 0, namesake.format)
-      return problemInDatum(type, body)
-    },
+    scanner: builder instanceof RowBuilder && !namesake ? new AvroFieldReader(type, builder) : null,
+    problemWith: namesake ? undefined : (body) => problemInDatum(type, body),
     list: (bodies) => withRegistered(() => listAvroFields(type, bodies)),
   }
+}
+
+/** Each part of the paths that a run names. */
+export function namesUsed(builder?: FieldReader): Set<string> {
+  const { columns, sampling } = builder?.layout ?? {}
+  const paths = [columns, builder?.fields.names, sampling?.each, sampling?.exclude].flatMap((some) => some ?? [])
+  return new Set(paths.flatMap((path) => path.split('.')))
 }
 
 function singleObjectHeader(type: AvroType): Buffer {

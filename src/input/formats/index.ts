@@ -1,26 +1,20 @@
 import { TsqrError } from '../../support/errors'
 import { excerpt } from '../../support/text'
-import type { RowLayout } from '../fields/decoder'
 import { avroFraming } from './avro-format'
-import type { Framing } from './encoding'
-import { ownFrameOf } from './own-format'
+import type { Encoding, FormatOptions, Framing } from './encoding'
+import { ownFramer } from './own/record'
 import { producerNamed } from './producers'
 import { protobufFraming } from './protobuf-format'
-import { registryFraming, type SchemaSource } from './registry'
-import { JSON_ENCODING, NUMBER_ENCODING, producerEncoding, unframed } from './text'
-
-/** What the user has said of the records' format. */
-export interface FormatOptions extends Pick<RowLayout, 'schema' | 'proto'> {
-  readonly sampling?: { readonly source: string | null }
-}
+import { registryFraming } from './registry'
+import { jsonEncoding, producerEncoding, readBareNumber } from './text'
 
 interface InputFormat {
   /** For messages: "The records are …". */
   readonly description: string
   /** Whether a new run with these options may be of this format. */
-  suits(options: FormatOptions, schemas: SchemaSource | null): boolean
+  suits(options: FormatOptions): boolean
   /** @throws UsageError if the options' schema cannot be used. */
-  open(options: FormatOptions, schemas: SchemaSource | null): Framing
+  open(options: FormatOptions): Framing
 }
 
 /** By the name that a run stores. A new one takes the format that reads most of its sample, and the first on a tie. */
@@ -30,19 +24,19 @@ export const INPUT_FORMATS: Readonly<Record<string, InputFormat>> = {
   producer: {
     description: 'in the syntax of their --source',
     suits: (options) => isText(options) && !!options.sampling?.source && !!producerNamed(options.sampling.source).parse,
-    open: ({ sampling }) => unframed(producerEncoding(producerNamed(sampling?.source ?? ''))),
+    open: unframed(producerEncoding),
   },
-  json: { description: 'JSON', suits: isText, open: () => unframed(JSON_ENCODING) },
+  json: { description: 'JSON', suits: isText, open: unframed(jsonEncoding) },
   registry: {
     description: 'written by the schemas of the registry',
-    suits: (_, schemas) => schemas !== null,
-    open: (_, schemas) => registryFraming(schemas),
+    suits: ({ registry }) => registry !== null,
+    open: registryFraming,
   },
   protobuf: { description: 'Protobuf, by --proto', suits: ({ proto }) => !!proto, open: protobufFraming },
   number: {
     description: 'bare numbers',
     suits: (options) => isText(options) && !options.sampling?.source,
-    open: () => unframed(NUMBER_ENCODING),
+    open: unframed(() => ({ family: 'number', read: readBareNumber })),
   },
 }
 
@@ -57,9 +51,16 @@ function isText({ schema, proto }: FormatOptions): boolean {
   return schema === null && !proto
 }
 
+function unframed(encodingFor: (options: FormatOptions) => Encoding): InputFormat['open'] {
+  return (options) => {
+    const frame = { encoding: encodingFor(options), position: 0 }
+    return { frame: () => frame }
+  }
+}
+
 /** Our Row, PackedRows and FileRows. They may have either framing, when only some of their producers use a registry. */
-function ownFraming(_: FormatOptions, schemas: SchemaSource | null): Framing {
-  const registry = schemas && registryFraming(schemas)
+function ownFraming(options: FormatOptions): Framing {
+  const [ownFrameOf, registry] = [ownFramer(), options.registry && registryFraming(options)]
   return {
     ...registry,
     isOurs: true,

@@ -2,13 +2,15 @@
 import type { Type } from 'protobufjs'
 import { CONFLUENT_HEADER_BYTES, confluentId } from '../../serde/binary/confluent'
 import { AvroCursor, problemIn } from '../fields/cursor'
-import type { RowLayout } from '../fields/decoder'
 import { MAX_NESTING } from '../fields/limits'
-import { type Encoding, type Framing, rephrasing, type SchemaFraming, unreadableEncoding } from './encoding'
+import { type Encoding, type FormatOptions, type Frame, type Framing, rephrasing, unreadable } from './encoding'
 import { protobufReader } from './protobuf/datum'
 import { messageNamed, messagesIn, parseProtoSchema } from './protobuf/schema'
 
-const BAD_INDEXES = unreadableEncoding('its message indexes name no message of its schema')
+/** Frames a value by the message indexes that start at `position`. */
+export type Chooser = (value: Buffer, position: number) => Frame
+
+const BAD_INDEXES = unreadable('its message indexes name no message of its schema')
 const cursor = new AvroCursor()
 
 export const withProtoFile = rephrasing(
@@ -17,7 +19,7 @@ export const withProtoFile = rephrasing(
 )
 
 /** No message starts with a zero byte, so one with Confluent framing can be read without its registry. */
-export function protobufFraming({ proto }: Pick<RowLayout, 'proto'>): Framing {
+export function protobufFraming({ proto }: FormatOptions): Framing {
   const messages = withProtoFile(() => parseProtoSchema(proto?.text ?? '', proto?.imports))
   const encoding = protobufEncoding(messageNamed(messages, proto?.message ?? null))
   const isFramed = (value: Buffer): boolean => confluentId(value) >= 0 && !!readIndexes(value, CONFLUENT_HEADER_BYTES)
@@ -25,7 +27,7 @@ export function protobufFraming({ proto }: Pick<RowLayout, 'proto'>): Framing {
 }
 
 /** For a registry's schema, whose records choose their messages. @throws UsageError with the reason alone. */
-export function indexedFraming(text: string, references: readonly string[]): SchemaFraming {
+export function messageChooser(text: string, references: readonly string[]): Chooser {
   const messages = parseProtoSchema(text, references)
   const encodings = new Map<Type, Encoding>()
   return (value, position) => {
@@ -50,5 +52,5 @@ function readIndexes(value: Buffer, position: number): number[] | null {
 
 function protobufEncoding(type: Type): Encoding {
   const mayGainNumbers = type.fieldsArray.some(({ repeated }) => repeated)
-  return { family: `protobuf ${type.fullName}`, mayGainNumbers, reader: () => protobufReader(type) }
+  return { family: `protobuf ${type.fullName}`, mayGainNumbers, read: protobufReader(type) }
 }

@@ -5,11 +5,11 @@ import type { LogRecord } from '../../serde/records/log-record'
 import { UsageError } from '../../support/errors'
 import { excerpt } from '../../support/text'
 import { headersOf } from '../fields/envelope'
-import { avroEncoding } from './avro-format'
+import { avroEncoding, namesUsed } from './avro-format'
 import { parseAvroSchema } from './avro/schema'
-import { type Encoding, type Framing, type SchemaFraming, unreadableEncoding } from './encoding'
-import { indexedFraming } from './protobuf-format'
-import { JSON_ENCODING } from './text'
+import { type Encoding, type FormatOptions, type Framing, unreadable } from './encoding'
+import { type Chooser, messageChooser } from './protobuf-format'
+import { jsonEncoding } from './text'
 
 /** A number is an id of Confluent's API. Headers may hold Confluent's GUID or Apicurio's global id instead. */
 export type SchemaId = number | `guid ${string}` | `globalId ${bigint}`
@@ -40,24 +40,41 @@ const GUID_END = 17
 const FIRST_MESSAGE = Buffer.of(0)
 const NO_REGISTRY = "This run reads records whose schemas are in a registry. Give the registry's URL with --registry."
 
-export function registryFraming(schemas: SchemaSource | null): Framing {
-  if (schemas === null) throw new UsageError(NO_REGISTRY)
-  const compiled = new Map<SchemaId, SchemaFraming>()
+export function registryFraming(options: FormatOptions): Framing {
+  const [{ registry, builder }, compiled] = [options, new Map<SchemaId, Encoding | Chooser>()]
+  if (registry === null) throw new UsageError(NO_REGISTRY)
+  const json = jsonEncoding(options)
+
+  function compile(id: SchemaId, schema: RegisteredSchema | null): Encoding | Chooser {
+    if (schema === null) return unreadable(`the registry has no schema with id ${id}`)
+    const { type, text, references } = schema
+    try {
+      if (type === 'JSON') return json
+      if (type === 'PROTOBUF') return messageChooser(text, references)
+      if (type !== 'AVRO') return unreadable(`schema ${id} is of the unknown type ${excerpt(type)}`)
+      return avroEncoding(parseAvroSchema(text, references, namesUsed(builder)), builder, references.length === 0)
+    } catch (error) {
+      if (!(error instanceof UsageError)) throw error
+      const language = type === 'AVRO' ? 'Avro' : 'Protobuf'
+      return unreadable(`schema ${id} is not a usable ${language} schema: ${error.message}`)
+    }
+  }
+
   return {
     async prepare(records) {
       const ids = new Set(records.map((record) => schemaReferenceOf(record)?.id))
       for (const id of compiled.keys()) if (compiled.size > MAX_COMPILED_SCHEMAS && !ids.has(id)) compiled.delete(id)
-      for (const id of ids) {
-        if (id !== undefined && !compiled.has(id)) compiled.set(id, framingOf(id, await schemas.schemaById(id)))
-      }
+      for (const id of ids)
+        if (id !== undefined && !compiled.has(id)) compiled.set(id, compile(id, await registry.schemaById(id)))
     },
     frame(record, value) {
       const reference = schemaReferenceOf(record)
       if (reference === null) return 'it lacks Confluent framing'
       const { id, afterId } = reference
-      const framing = compiled.get(id) ?? assert.fail(`A record with schema ${id} was decoded without being prepared`)
-      if (!afterId) return framing(value, CONFLUENT_HEADER_BYTES)
-      return { ...framing(afterId.length > 0 ? afterId : FIRST_MESSAGE, 0), position: 0 }
+      const found = compiled.get(id) ?? assert.fail(`A record with schema ${id} was decoded without being prepared`)
+      if (typeof found !== 'function') return { encoding: found, position: afterId ? 0 : CONFLUENT_HEADER_BYTES }
+      if (!afterId) return found(value, CONFLUENT_HEADER_BYTES)
+      return { ...found(afterId.length > 0 ? afterId : FIRST_MESSAGE, 0), position: 0 }
     },
   }
 }
@@ -86,23 +103,4 @@ function referenceIn(name: string, bytes: Buffer): SchemaReference | null {
   // Apicurio serves its content ids as the ids of Confluent's API.
   if (name === 'apicurio.value.contentId') return endingAt(8, Number(bytes.readBigUInt64BE()))
   return name === 'apicurio.value.globalId' ? endingAt(8, `globalId ${bytes.readBigUInt64BE()}`) : null
-}
-
-function framingOf(id: SchemaId, schema: RegisteredSchema | null): SchemaFraming {
-  if (schema === null) return always(unreadableEncoding(`the registry has no schema with id ${id}`))
-  const { type, text, references } = schema
-  try {
-    if (type === 'JSON') return always(JSON_ENCODING)
-    if (type === 'PROTOBUF') return indexedFraming(text, references)
-    if (type === 'AVRO') return always(avroEncoding(parseAvroSchema(text, references), references.length === 0))
-    return always(unreadableEncoding(`schema ${id} is of the unknown type ${excerpt(type)}`))
-  } catch (error) {
-    if (!(error instanceof UsageError)) throw error
-    const language = type === 'AVRO' ? 'Avro' : 'Protobuf'
-    return always(unreadableEncoding(`schema ${id} is not a usable ${language} schema: ${error.message}`))
-  }
-}
-
-function always(encoding: Encoding): SchemaFraming {
-  return (_, position) => ({ encoding, position })
 }

@@ -9,14 +9,13 @@ import type { FieldReader } from '../fields/field-reader'
 import { ReadingBuilder } from '../fields/reading-builder'
 import { oneRow, RowBuilder } from '../fields/row-builder'
 import { formatNamed } from '../formats'
-import { type BodyDecoder, bodyDecoder, type Encoding, type Frame } from '../formats/encoding'
+import type { Frame } from '../formats/encoding'
 import { FlatRecords } from '../formats/json/flat-records'
-import { ownFrameOf } from '../formats/own-format'
-import { OwnRecord, refuseLaterSingleObject } from '../formats/own/record'
+import { ownFramer, OwnRecord, refuseLaterSingleObject } from '../formats/own/record'
 import { addReadings, rowsReader } from '../formats/own/rows'
 import { producerNamed } from '../formats/producers'
 import type { SchemaSource } from '../formats/registry'
-import { KnownLines } from './known-lines'
+import { withKnownLines } from './known-lines'
 import { readingsReader } from './readings-input'
 
 const TOMBSTONE: RowFault = { reason: 'tombstone', column: null, detail: 'the record has no value' }
@@ -59,8 +58,7 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
     else sink.reject(found, null, NaN, 0)
   }
 
-  const lines = KnownLines.suits(layout, builder) ? new KnownLines(builder, parse) : null
-  const decode: SampleDecoder['decode'] = lines ? (record, sink) => lines.decode(record, sink) : parse
+  const decode = withKnownLines(layout, builder, parse)
   let table = tableOf([])
   return {
     prepare: reader.prepare,
@@ -78,20 +76,17 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
   }
 }
 
-/**
- * `read` tells a record's framing, and passes its body to a decoder that was made for its encoding. It gives null if the
- * builder has taken the record. Records of ours are read in a run of any format.
- */
-function recordReader(layout: RowLayout, schemas: SchemaSource | null, builder: FieldReader) {
-  const framing = formatNamed(layout.format).open(layout, schemas)
-  const decoders = new WeakMap<Encoding, BodyDecoder>()
-  let last: { encoding: Encoding; decode: BodyDecoder } | undefined
+/** `read` gives null if the builder has taken the record. Records of ours are read in a run of any format. */
+function recordReader(layout: RowLayout, registry: SchemaSource | null, builder: FieldReader) {
+  const [framing, ownFrameOf] = [formatNamed(layout.format).open({ ...layout, registry, builder }), ownFramer()]
 
-  function decoderOf({ encoding }: Frame): BodyDecoder {
-    if (last?.encoding === encoding) return last.decode
-    last = { encoding, decode: decoders.get(encoding) ?? bodyDecoder(encoding, builder) }
-    decoders.set(encoding, last.decode)
-    return last.decode
+  function readBody(record: LogRecord, value: Buffer, { encoding, position }: Frame): OwnRecord | string | null {
+    if (encoding.scanner?.scan(value, position)) {
+      builder.end(record)
+      return null
+    }
+    const body = encoding.read(value, position)
+    return typeof body === 'string' || body instanceof OwnRecord ? body : builder.addDatum(record, body)
   }
 
   function read(record: LogRecord): OwnRecord | RowFault | null {
@@ -99,7 +94,7 @@ function recordReader(layout: RowLayout, schemas: SchemaSource | null, builder: 
     if (value === null) return TOMBSTONE
     const own = ownFrameOf(value)
     const frame = own ?? framing.frame(record, value)
-    const found = typeof frame === 'string' ? frame : decoderOf(frame)(record, value, frame.position)
+    const found = typeof frame === 'string' ? frame : readBody(record, value, frame)
     if (typeof found !== 'string') return found
     if (own === null && framing.isOurs) refuseLaterSingleObject(value)
     return undecodable(found)
@@ -109,7 +104,6 @@ function recordReader(layout: RowLayout, schemas: SchemaSource | null, builder: 
 }
 
 function undecodable(problem: string | null): RowFault | null {
-  return problem === null
-    ? null
-    : { reason: 'undecodable', column: null, detail: `the record cannot be read: ${problem}` }
+  if (problem === null) return null
+  return { reason: 'undecodable', column: null, detail: `the record cannot be read: ${problem}` }
 }

@@ -14,48 +14,32 @@ const LONGEST_NUMBER = 40
 const PLAIN_LINE = /^(\w[^\\"\s]* )((?:[^\\"\s\d,=][^\\"\s,=]*=[-\d][^\s,]*[, ])+)\d{1,19}\n?$/
 const TIME = /^ \d{1,19}\n?$/
 
-interface Field {
-  /** What comes before its number. The first field has none, since that is the line's name. */
-  readonly before: string
-  /** Null if it is skipped. */
-  readonly column: string | null
-  readonly kind: SampleKind
+/** `before` is what comes before its number, and '' for the first, which names the line. A null `column` is skipped. */
+type Field = { readonly before: string; readonly column: string | null; readonly kind: SampleKind }
+type Decode = SampleDecoder['decode']
+
+/** Not where a flag lets a line's numbers, key or headers decide what becomes of it. */
+function suits({ format, sampling, missing, where, time }: RowLayout, { fields }: FieldReader): boolean {
+  const isFixed = (slot: number): boolean => !fields.outside[slot] && !['value', 'time'].includes(fields.names[slot])
+  if (format !== 'producer' || time !== 'time' || missing.length > 0 || where !== null) return false
+  if (sampling?.source !== 'telegraf' || sampling.value !== 'value' || sampling.each !== null) return false
+  return fields.pivot.length > 0 && [...fields.by, ...fields.pivot].every(isFixed)
 }
 
-export class KnownLines {
+/** Does what `parse` does. */
+export function withKnownLines(layout: RowLayout, builder: FieldReader, parse: Decode): Decode {
+  if (!suits(layout, builder)) return parse
   /** By all that comes before the first number. */
-  private readonly lines = new Map<string, { readonly device: string; readonly fields: readonly Field[] }>()
-  private remembered = 0
-  private readonly values = new Float64Array(LONGEST_LINE / 4)
-
-  /** Not where a flag lets a line's numbers, key or headers decide what becomes of it. */
-  static suits(layout: RowLayout, { fields: { names, outside, by, pivot } }: FieldReader): boolean {
-    const { format, sampling, missing, where, time } = layout
-    const isFixed = (slot: number): boolean => !outside[slot] && names[slot] !== 'value' && names[slot] !== 'time'
-    const isPlain = sampling?.source === 'telegraf' && sampling.value === 'value' && sampling.each === null
-    const suits =
-      isPlain && format === 'producer' && time === 'time' && missing.length === 0 && where === null && pivot.length > 0
-    return suits && [...by, ...pivot].every(isFixed)
-  }
-
-  constructor(
-    private readonly builder: FieldReader,
-    private readonly parse: SampleDecoder['decode'],
-  ) {}
-
-  decode(record: LogRecord, sink: SampleSink): void {
-    const line = record.value
-    const isRead = line && (this.read(line, sink) || (this.learn(line, record) && this.read(line, sink)))
-    if (!isRead) this.parse(record, sink)
-  }
+  const lines = new Map<string, { readonly device: string; readonly fields: readonly Field[] }>()
+  const values = new Float64Array(LONGEST_LINE / 4)
+  let remembered = 0
 
   /** False, with nothing done, for a line that it does not know. */
-  private read(line: Buffer, sink: SampleSink): boolean {
+  function read(line: Buffer, sink: SampleSink): boolean {
     let at = line.indexOf(EQUALS, line.indexOf(SPACE)) + 1
-    const known = this.lines.get(line.toString('latin1', 0, at))
+    const known = lines.get(line.toString('latin1', 0, at))
     // Each number needs a byte after it, and the space before the time is that for them all.
     if (known === undefined || line.lastIndexOf(SPACE) < at) return false
-    const { values } = this
     const { device, fields } = known
     for (let j = 0; j < fields.length; j++) {
       const { before } = fields[j]
@@ -67,7 +51,7 @@ export class KnownLines {
       at = end + Number(isMarked)
     }
     const time = line.toString('latin1', at)
-    const timeMs = TIME.test(time) ? this.builder.timeIn(Number(time)) : NaN
+    const timeMs = TIME.test(time) ? builder.timeIn(Number(time)) : NaN
     if (Number.isNaN(timeMs)) return false
     for (let j = 0; j < fields.length; j++) {
       const { column, kind } = fields[j]
@@ -81,13 +65,13 @@ export class KnownLines {
   }
 
   /** Remembers what `parse` makes of each of the line's fields. False if the line is not so plain. */
-  private learn(line: Buffer, record: LogRecord): boolean {
+  function learn(line: Buffer, record: LogRecord): boolean {
     const plain = line.length > LONGEST_LINE ? null : PLAIN_LINE.exec(line.toString('latin1'))
     if (plain === null) return false
     const [first, ...others] = plain[2].split(',').map((field) => field.slice(0, field.indexOf('=') + 1))
     const befores = ['', ...others.map((key) => `,${key}`)]
     const [fields, devices] = [new Array<Field>(), new Set<string | null>()]
-    this.parse(record, {
+    parse(record, {
       reading: (device) => devices.add(device),
       sample: (column, _value, kind) => fields.push({ before: befores[fields.length], column, kind }),
       skip: () => fields.push({ before: befores[fields.length], column: null, kind: 0 }),
@@ -95,9 +79,14 @@ export class KnownLines {
     })
     const [device = null] = devices
     if (device === null || devices.size > 1 || fields.length !== befores.length) return false
-    if (this.remembered > MOST_FIELDS) this.lines.clear()
-    this.remembered = fields.length + (this.lines.size > 0 ? this.remembered : 0)
-    this.lines.set(plain[1] + first, { device, fields })
+    if (remembered > MOST_FIELDS) lines.clear()
+    remembered = fields.length + (lines.size > 0 ? remembered : 0)
+    lines.set(plain[1] + first, { device, fields })
     return true
+  }
+
+  return (record, sink) => {
+    const line = record.value
+    if (!line || !(read(line, sink) || (learn(line, record) && read(line, sink)))) parse(record, sink)
   }
 }

@@ -3,22 +3,23 @@ import type { ScoreModel } from '../../analysis/types'
 import { discoveryOptionsOf } from '../../config/layout'
 import { type ResultOptions, defaultOf, flagOf } from '../../config/options'
 import { resolveSettings } from '../../config/resolve'
-import { findColumn, splitNames } from '../../input/fields/columns'
+import { folded, splitNames } from '../../input/fields/columns'
 import { envelopeReader, KEY_FIELD } from '../../input/fields/envelope'
-import type { SourceColumn } from '../../input/fields/table'
 import { producerNamed } from '../../input/formats/producers'
-import type { Producer } from '../../input/formats/producers/producer'
-import { SERIES_FIELDS } from '../../input/formats/producers/series'
+import { type Producer, SERIES_FIELDS } from '../../input/formats/producers/producer'
 import { type Discovery, type SchemaSource, discoverColumns } from '../../input/rows'
 import { type LogRecord } from '../../serde/records/log-record'
-import { producerDatums, recogniseProducer } from '../../input/rows/sample'
+import { datumsIn, recogniseProducer } from '../../input/rows/sample'
 import { formatDuration } from '../../support/duration'
 import { UsageError } from '../../support/errors'
 import { forTerminal } from '../../support/text'
 import { descriptorOf } from '../../topology/methods'
 import { type Series, areTooShort, graceFor, misnamedGauges, seriesIn, tooManySeries, unmarkedCounters } from './series'
 
-export interface RecognitionContext {
+type Given = ResultOptions
+type Partitions = readonly (readonly LogRecord[])[]
+
+interface Context {
   readonly origin: 'topic' | 'file'
   readonly baseline: ScoreModel | null
   readonly registry: SchemaSource | null
@@ -44,11 +45,7 @@ export function unrecognised(choices: ResultOptions): Recognition {
  * `partitions` holds a sample of each, in its own order; a file is one.
  * @throws UsageError if the records cannot be read as the `--source` that was given.
  */
-export async function recogniseSource(
-  partitions: readonly (readonly LogRecord[])[],
-  given: ResultOptions,
-  context: RecognitionContext,
-): Promise<Recognition> {
+export async function recogniseSource(partitions: Partitions, given: Given, context: Context): Promise<Recognition> {
   const unchanged = unrecognised(given)
   if (given.source === 'plain') return unchanged
   if (given.source !== undefined) return withDefaults(producerNamed(given.source), partitions, given, context)
@@ -64,7 +61,7 @@ export async function recogniseSource(
   return { ...unchanged, warnings: [warning] }
 }
 
-async function areNamedNumbers(sample: readonly LogRecord[], given: ResultOptions): Promise<boolean> {
+async function areNamedNumbers(sample: readonly LogRecord[], given: Given): Promise<boolean> {
   if (given.by?.includes(KEY_FIELD) || !sample.some(({ key }) => key !== null)) return false
   if (given.schemaText !== undefined || given.protoText !== undefined) return false
   return (await plainDiscovery(sample.slice(0, 60), null))?.format === 'number'
@@ -80,11 +77,7 @@ async function plainDiscovery(sample: readonly LogRecord[], registry: SchemaSour
 }
 
 /** The flag, if any, which shows that the user means the records as they stand, or needs one matrix of them all. */
-async function obstacleIn(
-  given: ResultOptions,
-  sample: readonly LogRecord[],
-  { baseline, registry, outputFormat }: RecognitionContext,
-): Promise<string | null> {
+async function obstacleIn(given: Given, sample: LogRecord[], { baseline, registry, outputFormat }: Context) {
   const chosen = (['columns', 'exclude', 'where', 'schemaText', 'protoText'] as const).find((name) => given[name])
   if (chosen) return flagOf(chosen.replace('Text', ''))
   if (given.algo && !descriptorOf(given.algo).forFleets) return '--algo'
@@ -92,34 +85,24 @@ async function obstacleIn(
   const fields = (await plainDiscovery(sample, registry))?.sourceColumns ?? []
   const { time, by, pivot, value, rate, regress } = given
   const missing = given.missing?.flatMap((marker) => /^(.+)=/.exec(marker)?.[1] ?? [])
-  const found = Object.entries({ time, by, pivot, value, rate, regress, missing, baseline: baseline?.columns }).find(
-    ([, names = []]) => splitNames([names].flat(), []).some((name) => has(fields, name)),
-  )
+  const isField = (wanted: string): boolean =>
+    !envelopeReader(wanted) &&
+    fields.some(({ name, position }) => folded(name) === folded(wanted) || position === +wanted)
+  const flags = { time, by, pivot, value, rate, regress, missing, baseline: baseline?.columns }
+  const found = Object.entries(flags).find(([, names = []]) => splitNames([names].flat(), []).some(isField))
   return found ? flagOf(found[0]) : given.each === undefined || fields.length === 0 ? null : '--each'
 }
 
-function has(fields: readonly SourceColumn[], name: string): boolean {
-  try {
-    return envelopeReader(name) === null && findColumn(fields, name, '').name !== ''
-  } catch {
-    return false
-  }
-}
-
 /** Without a producer, the records are an MQTT bridge's: bare numbers that their keys name. */
-async function withDefaults(
-  producer: Producer | null,
-  partitions: readonly (readonly LogRecord[])[],
-  given: ResultOptions,
-  { origin, baseline, registry }: RecognitionContext,
-): Promise<Recognition> {
+async function withDefaults(producer: Producer | null, partitions: Partitions, given: Given, context: Context) {
+  const { origin, baseline, registry } = context
   const sample = partitions.flatMap((records) => records.slice(0, Math.ceil(1000 / partitions.length)))
   const defaults: ResultOptions = producer ? { source: producer.name } : { pivot: [KEY_FIELD] }
   const choices = (): ResultOptions => ({ ...given, ...withoutGiven(defaults, given) })
   const discover = (): Promise<Discovery | null> => discoverColumns(sample, discoveryOptionsOf(choices()), registry)
   const { by, listsFrom, checkDevices, guessesCounters, flushMs = defaultOf('grace') } = producer?.series ?? {}
   const datums =
-    producer && listsFrom ? await producerDatums(partitions.flat().slice(0, 20_000), producer.name, registry) : []
+    producer && listsFrom ? await datumsIn(partitions.flat().slice(0, 20_000), producer.name, registry) : []
   const warnings = given.by ? [] : (checkDevices?.(datums) ?? [])
   if (by !== undefined) {
     if ((await discover())?.sourceColumns.some(({ name }) => name === by)) defaults.by = [by]
@@ -143,7 +126,7 @@ async function withDefaults(
 }
 
 /** An empty list is no default. */
-function withoutGiven(defaults: ResultOptions, given: ResultOptions): ResultOptions {
+function withoutGiven(defaults: ResultOptions, given: Given): ResultOptions {
   const applies = ([name, value]: [string, unknown]): boolean =>
     given[name as keyof ResultOptions] === undefined && !(Array.isArray(value) && value.length === 0)
   return Object.fromEntries(Object.entries(defaults).filter(applies))

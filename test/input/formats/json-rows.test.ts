@@ -1,9 +1,9 @@
 import fc from 'fast-check'
-import { RowBuilder } from '../../../src/input/fields/row-builder'
-import { bodyDecoder } from '../../../src/input/formats/encoding'
-import { JSON_ENCODING } from '../../../src/input/formats/text'
+import { JsonScanner } from '../../../src/input/formats/json/scanner'
+import { createRowDecoder } from '../../../src/input/rows'
+import { layout, record } from '../rows/support'
 
-const layout = { columns: ['a', 'b.c'], time: 't', timezone: null, missing: ['-999'], where: null }
+const rowDecoder = () => createRowDecoder(layout('json', ['a', 'b.c'], { time: 't', missing: ['-999'] }), null)
 const numbers = fc.oneof(fc.double({ noNaN: true, noDefaultInfinity: true }).map(String), fc.integer().map(String))
 const leaves = fc.oneof(
   numbers,
@@ -15,26 +15,22 @@ const objectOf = (values) =>
     .array(fc.tuple(fc.constantFrom('a', 'b', 'c', 'b.c', 't', 'other'), values), { maxLength: 6 })
     .map((fields) => `{${fields.map(([key, value]) => `"${key}": ${value}`).join()}}`)
 
-function rowDecoder(encoding) {
-  const row = new RowBuilder(layout)
-  const decode = bodyDecoder(encoding, row)
-  return (record) => decode(record, record.value, 0) ?? row.result
-}
-
 test.each(['{"t":5,"a":1', '{"t":5,"a":1.', '{"t":5,"a":1e', '{"t":5,"a":-', ''])('%j is cut off', (text) => {
-  const record = { offset: 0, timeMs: 1, key: null, value: Buffer.from(text) }
-  expect(rowDecoder(JSON_ENCODING)(record)).toMatch('not a JSON object')
+  expect(rowDecoder().decode(record(text)).faults.get(0).detail).toMatch('not a JSON object')
 })
 
 test('a record gives the row that JSON.parse gives, whichever way it is read', () => {
-  const decoders = [JSON_ENCODING, { ...JSON_ENCODING, scanner: undefined }].map(rowDecoder)
+  const [scanning, parsing] = [rowDecoder(), rowDecoder()]
+  const scan = jest.spyOn(JsonScanner.prototype, 'scan')
   const sound = fc.tuple(numbers, numbers).map(([a, c]) => `{"t":5,"a":${a},"b":{"c":${c}}}`)
   fc.assert(
     fc.property(fc.oneof(sound, objectOf(fc.oneof(leaves, objectOf(leaves)))), (text) => {
-      const record = { offset: 0, timeMs: 1, key: null, value: Buffer.from(text) }
-      const [scanned, parsed] = decoders.map((decode) => decode(record))
-      expect(scanned).toEqual(parsed)
+      const scanned = scanning.decode(record(text))
+      scan.mockReturnValueOnce(false)
+      expect(scanned).toEqual(parsing.decode(record(text)))
     }),
     { numRuns: 3000 },
   )
+  expect(scan.mock.results.filter(({ value }) => value).length).toBeGreaterThan(1000)
+  scan.mockRestore()
 })

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
+import { telegraf } from '../../../src/input/formats/producers/telegraf'
 import { createSampleDecoder } from '../../../src/input/rows'
-import { KnownLines } from '../../../src/input/rows/known-lines'
 import { fleetLayout, linesOf } from './samples'
 import { record } from './support'
 
@@ -32,18 +32,21 @@ test.each([[['host']], [[]], [['field']], [['value']]])(
   'a line reads the same whatever came before it, by %j',
   (by) => {
     const layout = fleetLayout({ ...TELEGRAF, by, exclude: ['*left_out*'] })
-    const read = jest.spyOn(KnownLines.prototype, 'read')
+    const parse = jest.spyOn(telegraf, 'parse')
+    let known = 0
     const seasoned = createSampleDecoder(layout, null)
     // A marker for missing values leaves every line to the general parser.
     const general = createSampleDecoder({ ...layout, missing: ['-12345'] }, null)
     fc.assert(
       fc.property(line, (text) => {
-        expect(linesOf(seasoned, record(text))).toEqual(linesOf(general, record(text)))
+        parse.mockClear()
+        const lines = linesOf(seasoned, record(text))
+        if (parse.mock.calls.length === 0) known++
+        expect(lines).toEqual(linesOf(general, record(text)))
       }),
       { seed: 20_270_102, numRuns: 2000 },
     )
-    const known = read.mock.results.filter(({ value }) => value).length
-    read.mockRestore()
+    parse.mockRestore()
     if (by[0] === 'host') expect(known).toBeGreaterThan(100)
   },
 )

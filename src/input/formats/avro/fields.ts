@@ -3,8 +3,8 @@ import { problemOf } from '../../fields/cursor'
 import { MAX_FIELDS, MAX_NAME_LENGTH } from '../../fields/limits'
 import type { RowBuilder } from '../../fields/row-builder'
 import { SampleField } from '../../fields/sample-fields'
-import { AvroValues, isVariableDecimal, leastItemBytes, skip, skipItems } from './datum'
-import type { AvroCollection, AvroRecord, AvroType } from './schema'
+import { AvroValues, leastItemBytes, skip, skipItems } from './datum'
+import type { AvroType } from './schema'
 
 /** Reads one value at the cursor, and hands what is wanted of it to the row. */
 type Step = () => void
@@ -20,13 +20,12 @@ export class AvroFieldReader extends AvroValues {
     schema: AvroType,
     private readonly row: RowBuilder,
   ) {
-    super(schema, row.layout, row.fields.names)
+    super(schema, row.layout.timezone)
   }
 
   /** Begins a row and sets its fields. @returns where the datum ends, or -1 if the bytes do not fit the schema. */
   readRow(bytes: Buffer, position: number): number {
     this.cursor.open(bytes, position)
-    this.count = 0
     this.row.begin()
     try {
       this.readDatum()
@@ -45,7 +44,7 @@ export class AvroFieldReader extends AvroValues {
   private compile(type: AvroType, field: SampleField): Step {
     const { fields } = this.row
     // A bare number or array is the field `value`.
-    if (field === fields.root && ('holds' in type || type.kind === 'array')) field = fields.child(field, 'value')
+    if (field === fields.root && (type.holds || type.kind === 'array')) field = fields.child(field, 'value')
     if (field === SampleField.UNUSED) return () => skip(this.cursor, type)
     const known = this.steps.get(field) ?? new Map<AvroType, Step>()
     this.steps.set(field, known)
@@ -57,17 +56,16 @@ export class AvroFieldReader extends AvroValues {
   private compileWanted(type: AvroType, field: SampleField): Step {
     const { cursor, row } = this
     if (type.kind === 'union') {
-      const branches = type.branches.map((branch) => this.compile(branch, field))
+      const branches = type.parts.map((branch) => this.compile(branch, field))
       return () => branches[cursor.choice(branches.length)]()
     }
-    if ('holds' in type) {
+    if (type.holds) {
       const { time, where } = row.fields
       const isOnlyTime = time >= 0 && field.slot === time && !field.column && where.every(({ slot }) => slot !== time)
       if (isOnlyTime && type.holds === 'time') return () => void (row.timeMs = this.instant(type))
       if (isOnlyTime && type.kind === 'long') return () => row.set(field, cursor.long())
       return () => row.set(field, this.scalar(type))
     }
-    if (type.kind === 'record' && isVariableDecimal(type)) return () => row.set(field, this.value(type))
     const readItems = type.kind === 'record' ? this.compileRecord(type, field) : this.compileCollection(type, field)
     const standIn = type.kind === 'array' ? [] : {}
     return () => {
@@ -79,15 +77,15 @@ export class AvroFieldReader extends AvroValues {
   }
 
   /** Most fields of telemetry are numbers, nullable or not, that are columns and nothing else. They need no step. */
-  private compileRecord(record: AvroRecord, parent: SampleField): Step {
+  private compileRecord(record: AvroType, parent: SampleField): Step {
     const { cursor, row } = this
-    const members = this.keysOf(record).flatMap((key, index) => {
-      const [{ type }, field] = [record.fields[index], row.fields.child(parent, key)]
+    const members = record.fields.flatMap(({ key, type }) => {
+      const field = row.fields.child(parent, key)
       if (field === SampleField.UNUSED && type.size === 0) return []
-      const branches = type.kind === 'union' && type.branches.length === 2 ? type.branches : []
+      const branches = type.kind === 'union' && type.parts.length === 2 ? type.parts : []
       const nullBranch = branches.findIndex(({ kind }) => kind === 'null')
       const inner = nullBranch < 0 ? type : branches[1 - nullBranch]
-      const isNumber = 'holds' in inner && inner.holds === 'number' && inner.logicalType === null
+      const isNumber = inner.holds === 'number' && inner.logicalType === ''
       const place = isNumber && field.slot < 0 ? (field.column?.place ?? -1) : -1
       return { place, nullBranch, size: inner.size ?? 0, step: this.compile(type, field) }
     })
@@ -103,10 +101,10 @@ export class AvroFieldReader extends AvroValues {
   }
 
   /** An array is read as far as the last item that is wanted. */
-  private compileCollection(type: AvroCollection, parent: SampleField): Step {
-    const [{ cursor }, isArray] = [this, type.kind === 'array']
-    const stepFor = (key: string): Step => this.compile(type.items, this.row.fields.child(parent, key))
-    const within = this.paths.filter((path) => path.startsWith(`${parent.path}.`))
+  private compileCollection(type: AvroType, parent: SampleField): Step {
+    const [{ cursor, row }, isArray] = [this, type.kind === 'array']
+    const stepFor = (key: string): Step => this.compile(type.parts[0], row.fields.child(parent, key))
+    const within = [...row.layout.columns, ...row.fields.names].filter((path) => path.startsWith(`${parent.path}.`))
     const ends = within.map((path) => 1 + Number(/^\d{1,6}\b/.exec(path.slice(parent.path.length + 1)) ?? -1))
     const wanted = isArray ? Math.max(0, ...ends) : Infinity
     const known: ({ key: DataView; step: Step } | undefined)[] = []

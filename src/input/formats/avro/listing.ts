@@ -3,15 +3,15 @@ import { asFields } from '../../fields/datum'
 import { FieldTree } from '../../fields/field-tree'
 import { MAX_FIELDS, MAX_NESTING } from '../../fields/limits'
 import type { SourceColumn } from '../../fields/table'
-import { AvroValues, isVariableDecimal } from './datum'
-import type { AvroScalar, AvroType } from './schema'
+import { AvroValues } from './datum'
+import { type AvroType, TOO_DEEP } from './schema'
 
 /** A schema can name exponentially many fields. */
 const MAX_VISITS = 16 * MAX_FIELDS
 
 /** Each value is of the kind that its type says: a long is a number however large, and a string is text. */
 class KindValues extends AvroValues {
-  protected override scalar(type: AvroScalar): unknown {
+  protected override scalar(type: AvroType): unknown {
     const value = super.scalar(type)
     return type.holds === 'text' ? 'text' : type.holds === 'number' ? Number(value) : (value ?? undefined)
   }
@@ -27,12 +27,11 @@ export function listAvroFields(schema: AvroType, sample: readonly Buffer[]): Sou
   let [visits, datums] = [0, 0]
   const declare = (type: AvroType, tree: FieldTree | null): void => {
     refuse(root.isFull || ++visits > MAX_VISITS, `it has ${MAX_FIELDS} fields or more`)
-    if (tree === null || 'items' in type || type.kind === 'null' || enclosing.has(type)) return
-    if ('holds' in type) (tree === root ? root.field('value') : tree)?.declare(type.holds)
-    else if (type.kind === 'union') for (const branch of type.branches) declare(branch, tree)
-    else if (isVariableDecimal(type)) tree.declare('number')
-    else {
-      refuse(enclosing.add(type).size > MAX_NESTING, `it nests more than ${MAX_NESTING} deep`)
+    if (tree === null || type.kind === 'null' || enclosing.has(type)) return
+    if (type.holds) (tree === root ? root.field('value') : tree)?.declare(type.holds)
+    else if (type.kind === 'union') for (const branch of type.parts) declare(branch, tree)
+    else if (type.kind === 'record') {
+      refuse(enclosing.add(type).size > MAX_NESTING, TOO_DEEP)
       for (const field of type.fields) declare(field.type, tree.field(field.name))
       enclosing.delete(type)
     }
@@ -50,12 +49,7 @@ export function listAvroFields(schema: AvroType, sample: readonly Buffer[]): Sou
 export function hasNumericCollection(root: AvroType): boolean {
   // A set's loop also visits what is added to it on the way.
   const [outside, inside] = [new Set([root]), new Set<AvroType>()]
-  for (const type of outside) for (const part of partsOf(type)) ('items' in type ? inside : outside).add(part)
-  for (const type of inside) for (const part of partsOf(type)) inside.add(part)
-  return [...inside].some((type) => 'holds' in type && type.holds === 'number')
-}
-
-function partsOf(type: AvroType): readonly AvroType[] {
-  if (type.kind === 'union') return type.branches
-  return type.kind === 'record' ? type.encoded : 'items' in type ? [type.items] : []
+  for (const { kind, parts } of outside) for (const part of parts) (/array|map/.test(kind) ? inside : outside).add(part)
+  for (const { parts } of inside) for (const part of parts) inside.add(part)
+  return [...inside].some(({ holds }) => holds === 'number')
 }

@@ -18,8 +18,6 @@ export const ROW = new RecordFormat<{ columns: Names; time: number | null; value
 export const PACKED_ROWS = new RecordFormat<Packed>('PackedRows')
 export const FILE_ROWS = new RecordFormat<Packed & { rowNumbers: number | Buffer; faults: CellFault[] }>('FileRows')
 
-export type OwnFormat = typeof ROW | typeof PACKED_ROWS | typeof FILE_ROWS
-
 export const MAX_DETAIL_LENGTH = 200
 const DETAIL_BYTES_PER_RECORD = 64 * 1024
 

@@ -1,11 +1,18 @@
 import { POOLED_BYTES, allocateDoubles, isShared, release } from '../../../kernels/buffer-pool'
 import { bytesOf } from '../../../serde/binary/doubles'
-import { isSingleObject, SINGLE_OBJECT_HEADER_BYTES, unknownFormat } from '../../../serde/binary/record-format'
+import {
+  hasHeader,
+  isSingleObject,
+  SINGLE_OBJECT_HEADER_BYTES,
+  unknownFormat,
+} from '../../../serde/binary/record-format'
 import { MAX_FIELDS } from '../../fields/limits'
 import type { CellFault } from '../../fields/table'
 import { AvroCursor, CorruptData, problemIn, problemOf } from '../../fields/cursor'
-import { areDistinctNames, FILE_ROWS, MAX_DETAIL_LENGTH, type OwnFormat, ROW } from './encoders'
+import { areDistinctNames, FILE_ROWS, MAX_DETAIL_LENGTH, PACKED_ROWS, ROW } from './encoders'
 
+export const OWN_FORMATS = [ROW, PACKED_ROWS, FILE_ROWS]
+type OwnFormat = (typeof OWN_FORMATS)[number]
 /** The latest version of the records that carry input. */
 const INPUT_VERSION = 1
 /** Every version up to this is one byte. A larger number is taken for garbage. */
@@ -37,8 +44,9 @@ export class ReusedDoubles {
   }
 }
 
-/** The last Row, PackedRows or FileRows record that it has read. It may share that record's memory. */
+/** The last Row, PackedRows or FileRows record that it has read, as an `Encoding`. It may share that record's memory. */
 export class OwnRecord {
+  readonly family = 'own'
   /** Null if the record names no columns. */
   names: readonly string[] | null = null
   /** The names, or else c1, c2, … The same array for as long as they stay the same. */
@@ -54,7 +62,7 @@ export class OwnRecord {
   private encodedNames = new DataView(new ArrayBuffer(1))
   private readonly memory = { values: new ReusedDoubles(), times: new ReusedDoubles(), numbers: new ReusedDoubles() }
 
-  constructor(private readonly format: OwnFormat) {}
+  constructor(readonly format: OwnFormat) {}
 
   /** As a `BodyReader`. @throws TsqrError if the record is sound but of a later version. */
   read(bytes: Buffer, position: number): this | string {
@@ -134,9 +142,8 @@ export class OwnRecord {
   private readFileFields(): void {
     const { cursor } = this
     const numbers = cursor.choice(2) === 0 ? cursor.long() : this.readOnePerRow(this.memory.numbers, 'row numbers')
-    if (!(typeof numbers === 'number' ? isRowNumber(numbers) : numbers.every(isRowNumber))) {
+    if (!(typeof numbers === 'number' ? isRowNumber(numbers) : numbers.every(isRowNumber)))
       throw new CorruptData('a row number is not a whole number from 1')
-    }
     this.rowNumbers = numbers
     this.faults = []
     for (let count; (count = cursor.block(4)) > 0;) while (count-- > 0) this.faults.push(this.readFault())
@@ -146,9 +153,8 @@ export class OwnRecord {
     const { cursor } = this
     const index = cursor.long()
     const column = cursor.choice(2) === 0 ? null : cursor.long()
-    if (index < 0 || index >= this.rows || (column !== null && (column < 0 || column >= this.width))) {
+    if (index < 0 || index >= this.rows || (column !== null && (column < 0 || column >= this.width)))
       throw new CorruptData('a fault lies outside its rows')
-    }
     const name = cursor.string()
     const reason = FAULT_REASONS.find((known) => known === name) ?? 'malformed'
     return { index, column, reason, detail: cursor.string().slice(0, MAX_DETAIL_LENGTH) }
@@ -158,6 +164,16 @@ export class OwnRecord {
     const start = this.cursor.sized()
     if (this.cursor.position - start !== 8 * this.rows) throw new CorruptData(`its ${what} are not one for each row`)
     return memory.from(this.cursor.bytes, start, this.rows)
+  }
+}
+
+/** It gives null unless a record's single-object header names a format of ours. */
+export function ownFramer(): (value: Buffer) => { encoding: OwnRecord; position: number } | null {
+  const frames = OWN_FORMATS.map((own) => ({ encoding: new OwnRecord(own), position: SINGLE_OBJECT_HEADER_BYTES }))
+  return (value) => {
+    if (isSingleObject(value))
+      for (const frame of frames) if (hasHeader(value, frame.encoding.format.header)) return frame
+    return null
   }
 }
 

@@ -1,24 +1,20 @@
 // The JSON of collectd's write_kafka: an array of value lists.
-import { groupsBySize } from '../../../support/groups'
-import { type Datum, type Fields, isFields, isList } from '../../fields/datum'
-import type { Unpacked } from '../../fields/reading-builder'
-import type { Producer } from './producer'
-import { malformed, numberOf, seriesNamer, textOf } from './series'
+import { groupBy } from '../../../support/groups'
+import { asList, type Datum, type Fields, isFields, isList } from '../../fields/datum'
+import { malformed, numberOf, type Producer, seriesNamer, textOf } from './producer'
 
-interface ValueList extends Fields {
-  readonly values: readonly unknown[]
-  readonly dsnames: readonly unknown[]
-  readonly dstypes: readonly unknown[]
-}
+type ValueList = Fields & Record<'values' | 'dsnames' | 'dstypes', readonly unknown[]>
+
+const IDENTIFIER = ['host', 'plugin', 'plugin_instance', 'type', 'type_instance']
 
 export const collectd: Producer = {
   name: 'collectd',
   description: "collectd's value lists",
   series: { by: 'host', flushMs: 5_000, listsFrom: (sample) => ({ rate: rawCounters(sample) }) },
-  recognises: (datum) => listsIn(datum).some(isValueList),
+  recognises: (datum) => asList(datum).some(isValueList),
   unpacker: (by) => (datum) =>
-    listsIn(datum).flatMap((list): Unpacked | Unpacked[] => {
-      if (!isValueList(list)) return malformed('it is not a value list of collectd')
+    asList(datum).flatMap((list) => {
+      if (!isValueList(list)) return [malformed('it is not a value list of collectd')]
       const { values, dsnames, time, host, plugin, plugin_instance, type, type_instance } = list
       const parts = new Map(Object.entries({ plugin, plugin_instance, type, type_instance }))
       const sample = seriesNamer([['host', textOf(host)]], 'labels', by, parts)
@@ -37,28 +33,20 @@ export const collectd: Producer = {
  */
 function rawCounters(sample: readonly Datum[]): string[] {
   const lists = sample
-    .flatMap(listsIn)
+    .flatMap(asList)
     .filter(isValueList)
     .filter(({ dstypes }) => dstypes.every((type) => type === 'derive' || type === 'counter'))
     .sort((a, b) => numberOf(a.time) - numberOf(b.time))
   if (!lists.every(({ values }) => values.every(Number.isInteger))) return []
-  const series = groupsBySize(lists, (list) =>
-    textOf([list.host, list.plugin, list.plugin_instance, list.type, list.type_instance]),
-  )
-  const steps = series.flatMap(([, own]) =>
-    own
-      .slice(1)
-      .flatMap(({ values }, at) => values.map((value, index) => numberOf(value) - numberOf(own[at].values[index]))),
+  const series = groupBy(lists, (list) => textOf(IDENTIFIER.map((part) => list[part])))
+  const steps = [...series.values()].flatMap((own) =>
+    own.slice(1).flatMap(({ values }, at) => values.map((value, j) => numberOf(value) - numberOf(own[at].values[j]))),
   )
   const [rises, falls] = [1, -1].map((sign) => steps.filter((step) => Math.sign(step) === sign).length)
   // A restart makes a few fall.
   if (rises < 4 || falls > rises / 20) return []
   const types = new Set(lists.map(({ type }) => textOf(type)))
   return [...types].flatMap((type) => [`*.${type}`, `*.${type}-*`, `*.${type}.*`])
-}
-
-function listsIn(datum: Datum): readonly unknown[] {
-  return isList(datum) ? datum : [datum]
 }
 
 function isValueList(value: unknown): value is ValueList {

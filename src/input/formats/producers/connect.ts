@@ -2,17 +2,14 @@
 import { decimalIn } from '../../numbers/decimal'
 import { asFields, type Fields, isFields, isList, objectsIn } from '../../fields/datum'
 import { DAY_MS } from '../../fields/zones'
-import type { Producer } from './producer'
-import { numberOf, textOf } from './series'
-
-type Conversion = (value: unknown, schema: Fields) => unknown
+import { numberOf, type Producer, textOf } from './producer'
 
 const instant = (perMs: number) => (value: unknown) => new Date(Math.floor(numberOf(value) / perMs))
 const day = (value: unknown): Date => new Date(numberOf(value) * DAY_MS)
 const timeOfDay = (perMs: number) => (value: unknown) => textOf(instant(perMs)(value)).slice(12, -2)
 
 /** Connect's logical types, and Debezium's, by their schemas' names. */
-const CONVERSIONS = new Map<unknown, Conversion>([
+const CONVERSIONS = new Map<unknown, (value: unknown, schema: Fields) => unknown>([
   ['org.apache.kafka.connect.data.Decimal', (value, { parameters }) => decimal(value, asFields(parameters).scale)],
   ['org.apache.kafka.connect.data.Timestamp', instant(1)],
   ['org.apache.kafka.connect.data.Date', day],
@@ -26,6 +23,8 @@ const CONVERSIONS = new Map<unknown, Conversion>([
   ['io.debezium.time.MicroTime', timeOfDay(1e3)],
   ['io.debezium.time.NanoTime', timeOfDay(1e6)],
 ])
+/** A struct's, by name. They are kept, since the items of an array share one schema. */
+const fieldSchemas = new WeakMap<Fields, Map<unknown, Fields>>()
 
 export const connect: Producer = {
   name: 'connect',
@@ -74,26 +73,17 @@ function converted(value: unknown, schema: unknown): unknown {
   if (convert) return convert(value, schema)
   if (isList(value)) return value.map((item) => converted(item, schema.items))
   if (!isFields(value)) return value
-  const schemas = schemasByField(schema)
+  const schemas = fieldSchemas.get(schema) ?? new Map(objectsIn(schema.fields).map((field) => [field.field, field]))
+  fieldSchemas.set(schema, schemas)
   return Object.fromEntries(
     Object.entries(value).map(([name, item]) => [name, converted(item, schemas.get(name) ?? schema.values)]),
   )
-}
-
-/** Kept, since the items of an array share one schema. */
-const fieldSchemas = new WeakMap<Fields, Map<unknown, Fields>>()
-
-function schemasByField(struct: Fields): Map<unknown, Fields> {
-  const schemas = fieldSchemas.get(struct) ?? new Map(objectsIn(struct.fields).map((schema) => [schema.field, schema]))
-  fieldSchemas.set(struct, schemas)
-  return schemas
 }
 
 /** Base64 of the unscaled integer, or with `decimal.format=NUMERIC` a plain number. */
 function decimal(value: unknown, scale: unknown): unknown {
   // A NUMERIC integer too long for a double comes as its digits.
   if (typeof value !== 'string' || /^-?\d{16,}$/.test(value)) return value
-  const bytes = Buffer.from(value, 'base64')
-  const number = decimalIn(bytes, numberOf(scale))
+  const number = decimalIn(Buffer.from(value, 'base64'), numberOf(scale))
   return Number.isNaN(number) ? 'an unreadable decimal' : number
 }

@@ -1,10 +1,7 @@
 // Metricbeat's events. Each holds one metricset's numbers, under the name of its module.
-import { SampleKind } from '../../../serde/records/readings'
 import { asFields, type Fields, isFields } from '../../fields/datum'
 import { firstMatch } from '../../fields/patterns'
-import type { Producer } from './producer'
-import { COUNTER_ENDING } from './prometheus'
-import { type Labels, seriesNamer, textOf } from './series'
+import { COUNTER_ENDING, counterIf, type Labels, type Producer, seriesNamer, textOf } from './producer'
 
 /** An event does not say which fields are counters. These are those of the usual modules; `--rate` adds more. */
 const placeInCounters = firstMatch([
@@ -40,8 +37,7 @@ export const metricbeat: Producer = {
     return leaves.map(([field, value]) => {
       if (typeof value === 'string' || IDENTITY.test(field) || OTHER_IDS.test(field)) return null
       const isScraped = module === 'prometheus' && COUNTER_ENDING.test(field)
-      const isCounter = isScraped || placeInCounters(`${textOf(module)}.${field}`) >= 0
-      const kind = isCounter ? SampleKind.counter : SampleKind.gauge
+      const kind = counterIf(isScraped || placeInCounters(`${textOf(module)}.${field}`) >= 0)
       return sample({ name: textOf(module), field, value, time: datum['@timestamp'], kind })
     })
   },

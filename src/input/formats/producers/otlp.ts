@@ -4,12 +4,10 @@ import { groupBy } from '../../../support/groups'
 import { excerpt } from '../../../support/text'
 import { asFields, type BodyReader, type Datum, type Fields, isFields, isList, objectsIn } from '../../fields/datum'
 import { firstMatch } from '../../fields/patterns'
-import type { Unpacked } from '../../fields/reading-builder'
 import { protobufReader } from '../protobuf/datum'
 import { parseProtoSchema } from '../protobuf/schema'
 import { SampleKind } from '../../../serde/records/readings'
-import type { Producer } from './producer'
-import { type Labels, malformed, MAX_LABELS, numberOf, seriesNamer, textOf } from './series'
+import { type Labels, malformed, MAX_LABELS, numberOf, type Producer, seriesNamer, textOf } from './producer'
 
 const TIMES = 'fixed64 startTimeUnixNano = 2; fixed64 timeUnixNano = 3;'
 const TOTALS = `${TIMES} fixed64 count = 4; optional double sum = 5;`
@@ -41,7 +39,7 @@ const SCHEMA = `syntax = "proto3";
   message Values { repeated AnyValue values = 1; }`
 
 const RESOURCE_METRICS_TAG = 0x0a
-const KINDS = ['gauge', 'sum', 'histogram', 'exponentialHistogram', 'summary']
+const TYPES = ['gauge', 'sum', 'histogram', 'exponentialHistogram', 'summary']
 const DELTA: readonly unknown[] = [1, 'AGGREGATION_TEMPORALITY_DELTA']
 const NO_RECORDED_VALUE = 1
 /** Attributes that describe a resource without telling it from another. Some change with every upgrade. */
@@ -50,11 +48,7 @@ const DESCRIPTIVE =
 const NAMELESS = 'unknown'
 const NAMED_FIRST = ['host.name', 'service.namespace', 'service.name']
 
-interface ScopedMetric {
-  readonly name: string
-  readonly scope: string
-  readonly metric: Fields
-}
+type Metric = ReturnType<typeof metricsOf>[number]
 
 let readRequest: BodyReader | undefined
 
@@ -68,13 +62,12 @@ export const otlp: Producer = {
   },
   // Any Protobuf message may pass for an empty request, so it takes a named metric with a point.
   recognises: (datum) =>
-    isFields(datum) &&
-    objectsIn(datum.resourceMetrics)
+    groupsIn(datum)
       .flatMap(metricsOf)
-      .some(({ metric }) => metric.name && objectsIn(dataOf(metric).dataPoints).some((point) => point.timeUnixNano)),
+      .some(({ name, points }) => name && points.some((point) => point.timeUnixNano)),
   unpacker: (by, scoped) => (datum) => {
     if (!isFields(datum) || !isList(datum.resourceMetrics)) return 'it holds no OpenTelemetry metrics'
-    return objectsIn(datum.resourceMetrics).flatMap((group) => {
+    return groupsIn(datum).flatMap((group) => {
       const attributes = attributesOf(group.resource)
       const identity = identityOf(attributes)
       const more = new Map([...attributes, ['resource', identity.map(([, text]) => text).join('/') || NAMELESS]])
@@ -82,10 +75,10 @@ export const otlp: Producer = {
       const inherited = by.includes('resource') ? [] : identity.slice(0, MAX_LABELS + 1)
       const metrics = metricsOf(group)
       const [placeInScoped, shared] = [firstMatch(scoped), new Set(namesInSeveralScopes(metrics))]
-      return metrics.flatMap(({ name, scope, metric }) => {
-        const outer: Labels =
-          placeInScoped(name) >= 0 || shared.has(name) ? [...inherited, ['scope', scope]] : inherited
-        return objectsIn(dataOf(metric).dataPoints).flatMap((point) =>
+      return metrics.flatMap((metric) => {
+        const isScoped = placeInScoped(metric.name) >= 0 || shared.has(metric.name)
+        const outer: Labels = isScoped ? [...inherited, ['scope', metric.scope]] : inherited
+        return metric.points.flatMap((point) =>
           samplesOf(metric, point, seriesNamer([...outer, ...attributesOf(point)], 'attributes', by, more)),
         )
       })
@@ -93,15 +86,13 @@ export const otlp: Producer = {
   },
 }
 
-function samplesOf(metric: Fields, point: Fields, sample: ReturnType<typeof seriesNamer>): Unpacked[] {
-  const data = dataOf(metric)
-  const name = textOf(metric.name)
+function samplesOf({ name, type, data }: Metric, point: Fields, sample: ReturnType<typeof seriesNamer>) {
   const [start, end] = [numberOf(point.startTimeUnixNano ?? 0), numberOf(point.timeUnixNano ?? 0)]
   const isDelta = DELTA.includes(data.aggregationTemporality)
-  const isTotal = data !== metric.gauge && (data !== metric.sum || data.isMonotonic === true)
+  const isTotal = type !== 'gauge' && (type !== 'sum' || data.isMonotonic === true)
   const kind = isDelta ? SampleKind.delta : isTotal ? SampleKind.counter : SampleKind.gauge
   const time = end > 0 ? new Date(Math.floor(Math.round(end / 1e3) / 1e3)) : undefined
-  const sampleOf = (value: unknown, field?: string): Unpacked => {
+  const sampleOf = (value: unknown, field?: string) => {
     if (value == null || numberOf(point.flags) & NO_RECORDED_VALUE) return null
     if (!isDelta) return sample({ name, field, value, time, kind })
     // A delta is the change over its own span, and gives no rate without one.
@@ -109,7 +100,7 @@ function samplesOf(metric: Fields, point: Fields, sample: ReturnType<typeof seri
     const seconds = nanosBetween(point.startTimeUnixNano, point.timeUnixNano) / 1e9
     return seconds > 0 ? sample({ name, field, value: numberOf(value) / seconds, time, kind }) : null
   }
-  if (data === metric.gauge || data === metric.sum) return [sampleOf(point.asDouble ?? point.asInt)]
+  if (type === 'gauge' || type === 'sum') return [sampleOf(point.asDouble ?? point.asInt)]
   // JSON leaves out a count that is zero.
   return [sampleOf(point.count ?? 0, 'count'), sampleOf(point.sum, 'sum')]
 }
@@ -117,19 +108,26 @@ function samplesOf(metric: Fields, point: Fields, sample: ReturnType<typeof seri
 /** Nanoseconds since 1970 have more digits than a double. */
 function nanosBetween(start: unknown, end: unknown): number {
   const [from, to] = [textOf(start), textOf(end)]
-  return /^\d{1,20}$/.test(from) && /^\d{1,20}$/.test(to)
-    ? Number(BigInt(to) - BigInt(from))
-    : numberOf(to) - numberOf(from)
+  const areDigits = /^\d{1,20}$/.test(from) && /^\d{1,20}$/.test(to)
+  return areDigits ? Number(BigInt(to) - BigInt(from)) : numberOf(to) - numberOf(from)
 }
 
-function metricsOf(group: Fields): ScopedMetric[] {
-  return objectsIn(group.scopeMetrics).flatMap(({ scope, metrics }) =>
-    objectsIn(metrics).map((metric) => ({ name: textOf(metric.name), scope: textOf(asFields(scope).name), metric })),
+function groupsIn(datum: Datum): Fields[] {
+  return objectsIn(asFields(datum).resourceMetrics)
+}
+
+function metricsOf(group: Fields) {
+  return objectsIn(group.scopeMetrics).flatMap(({ scope: library, metrics }) =>
+    objectsIn(metrics).map((metric) => {
+      const type = TYPES.find((key) => isFields(metric[key])) ?? ''
+      const [name, scope, data] = [textOf(metric.name), textOf(asFields(library).name), asFields(metric[type])]
+      return { name, scope, type, data, points: objectsIn(data.dataPoints) }
+    }),
   )
 }
 
 /** Two libraries of one program may each have a metric of one name. */
-function namesInSeveralScopes(metrics: readonly ScopedMetric[]): string[] {
+function namesInSeveralScopes(metrics: readonly Metric[]): string[] {
   const scopes = new Map(metrics.map(({ name, scope }) => [name, scope]))
   return metrics.filter(({ name, scope }) => scopes.get(name) !== scope).map(({ name }) => name)
 }
@@ -141,34 +139,26 @@ function scopedIn(sample: readonly Datum[]): string[] {
 }
 
 function byResource(sample: readonly Datum[]): Map<string, Fields[]> {
-  const groups = sample.flatMap((datum) => objectsIn(asFields(datum).resourceMetrics))
-  return groupBy(groups, ({ resource }) => identityOf(attributesOf(resource)).join())
+  return groupBy(sample.flatMap(groupsIn), ({ resource }) => identityOf(attributesOf(resource)).join())
 }
 
 /** One sender's series never goes back to an earlier start time, whereas those of two senders take turns. */
 function checkDevices(sample: readonly Datum[]): string[] {
   const nameless = byResource(sample).get('')
   if (!nameless) return []
-  const points = nameless.flatMap(metricsOf).flatMap(({ name, scope, metric }) =>
-    objectsIn(dataOf(metric).dataPoints).map((point) => ({
-      series: textOf([name, scope, attributesOf(point)]),
-      start: numberOf(point.startTimeUnixNano),
-      end: numberOf(point.timeUnixNano),
-    })),
-  )
-  points.sort((a, b) => a.end - b.end)
-  const isMixed = [...groupBy(points, ({ series }) => series).values()].some(
-    (own) => own.slice(1).filter(({ start }, at) => start < own[at].start).length > 1,
-  )
+  const inOrder = nameless
+    .flatMap(metricsOf)
+    .flatMap(({ name, scope, points }) => points.map((point) => ({ name, scope, point })))
+    .sort((a, b) => numberOf(a.point.timeUnixNano) - numberOf(b.point.timeUnixNano))
+  const series = groupBy(inOrder, ({ name, scope, point }) => textOf([name, scope, attributesOf(point)]))
+  const isMixed = [...series.values()]
+    .map((own) => own.map(({ point }) => numberOf(point.startTimeUnixNano)))
+    .some((starts) => starts.filter((start, at) => start < starts[at - 1]).length > 1)
   const remedy = "Add the Collector's resourcedetection processor, which sets host.name, or name the device with --by."
   const mixed = 'Several senders have no resource attribute that tells them apart, so their metrics would mix.'
   refuse(isMixed, `${mixed} ${remedy}`)
   const lack = 'Some metrics have no resource attribute that names their sender'
   return [`${lack}, so all of those are the device ${NAMELESS}. ${remedy}`]
-}
-
-function dataOf(metric: Fields): Fields {
-  return KINDS.map((kind) => metric[kind]).find(isFields) ?? {}
 }
 
 function attributesOf(holder: unknown): Labels {

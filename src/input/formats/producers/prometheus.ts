@@ -1,12 +1,6 @@
 // Prometheus's samples: one to a record from prometheus-kafka-adapter, or many in an answer of its HTTP API.
-import { SampleKind } from '../../../serde/records/readings'
 import { asFields, type Fields, isFields, isList, objectsIn } from '../../fields/datum'
-import type { Unpacked } from '../../fields/reading-builder'
-import type { Producer } from './producer'
-import { labelsIn, seriesNamer, textOf } from './series'
-
-/** A sample does not carry its type, but Prometheus keeps these endings for counters. */
-export const COUNTER_ENDING = /_(total|count|sum|bucket)$/
+import { COUNTER_ENDING, counterIf, labelsIn, type Producer, seriesNamer, textOf } from './producer'
 
 export const prometheus: Producer = {
   name: 'prometheus',
@@ -27,10 +21,10 @@ export const prometheus: Producer = {
 }
 
 /** Each point is a time and a value. */
-function samplesOf(name: string, labels: unknown, points: readonly unknown[], by: readonly string[]): Unpacked[] {
+function samplesOf(name: string, labels: unknown, points: readonly unknown[], by: readonly string[]) {
   const own = labelsIn(labels).filter(([label]) => label !== '__name__')
   const sample = seriesNamer(own, 'labels', by)
-  const kind = COUNTER_ENDING.test(name) ? SampleKind.counter : SampleKind.gauge
+  const kind = counterIf(COUNTER_ENDING.test(name))
   return points.map((point) => (isList(point) ? sample({ name, time: point[0], value: point[1], kind }) : null))
 }
 

@@ -1,12 +1,8 @@
 import { type Datum, type Fields, isFields, isList } from '../../fields/datum'
 import { MAX_JSON_BYTES } from '../../fields/limits'
 import { firstMatch } from '../../fields/patterns'
-import type { Unpacked } from '../../fields/reading-builder'
 import { parseLines } from './line-protocol'
-import { SampleKind } from '../../../serde/records/readings'
-import type { Producer } from './producer'
-import { COUNTER_ENDING } from './prometheus'
-import { labelsIn, malformed, seriesNamer } from './series'
+import { COUNTER_ENDING, counterIf, labelsIn, malformed, type Producer, seriesNamer } from './producer'
 
 /** Telegraf's records do not say which fields are counters. These are those of its usual inputs; `--rate` adds more. */
 const COUNTERS = {
@@ -37,15 +33,13 @@ export const telegraf: Producer = {
   },
   recognises: (datum) => metricsIn(datum).some((metric) => isMetric(metric) && isFields(metric.tags)),
   unpacker: (by) => (datum, timestamp) =>
-    metricsIn(datum).flatMap((metric): Unpacked | Unpacked[] => {
-      if (!isMetric(metric)) return malformed(typeof metric === 'string' ? metric : 'it is not a metric of Telegraf')
+    metricsIn(datum).flatMap((metric) => {
+      if (!isMetric(metric)) return [malformed(typeof metric === 'string' ? metric : 'it is not a metric of Telegraf')]
       const { name, fields, tags, timestamp: time = timestamp } = metric
       const sample = seriesNamer(labelsIn(tags), 'tags', by)
       return Object.entries(fields).map(([field, value]) => {
         const counter = isScrapedCounter(name, field, fields) || (COUNTER_TESTS.get(name)?.(field) ?? -1) >= 0
-        return typeof value === 'string'
-          ? null
-          : sample({ name, field, value, time, kind: counter ? SampleKind.counter : SampleKind.gauge })
+        return typeof value === 'string' ? null : sample({ name, field, value, time, kind: counterIf(counter) })
       })
     }),
 }

@@ -1,11 +1,15 @@
-// Names records that cannot be read for what they look like, with the way out.
+// Says why a sample cannot be read, or what its records look like, with the way out.
 /* eslint-disable no-control-regex -- these patterns are of bytes */
 import { isUtf8 } from 'node:buffer'
-import { excerpt } from '../../support/text'
+import { CONFLUENT_HEADER_BYTES, confluentId } from '../../serde/binary/confluent'
+import { isSingleObject } from '../../serde/binary/record-format'
+import { messageOf } from '../../support/errors'
 import { groupsBySize } from '../../support/groups'
-import { CONFLUENT_HEADER_BYTES } from '../../serde/binary/confluent'
+import { excerpt } from '../../support/text'
+import { refuseLaterSingleObject } from '../formats/own/record'
 import { PRODUCERS } from '../formats/producers'
 import { protobuf } from '../formats/protobuf/schema'
+import type { Trial } from './sample'
 
 const LOOKED_AT = 100
 const AS_JSON = 'Have the producer write JSON'
@@ -32,8 +36,52 @@ const SIGNS: readonly (readonly [RegExp, string])[] = [
   [/^[^\s,]+ [-+\d.e]+ \d{10}\s/i, `Graphite's lines. ${AS_JSON}, or line protocol`],
 ]
 
+export function framingOf(value: Buffer): 'confluent' | 'single-object' | 'none' {
+  if (isSingleObject(value)) return 'single-object'
+  // A registry counts its ids from 1, whereas unframed Avro that starts with a zero goes on with anything.
+  return confluentId(value) > 0 && confluentId(value) < 2 ** 24 ? 'confluent' : 'none'
+}
+
+export function whyUnreadable(values: readonly Buffer[], trials: readonly Trial[]): string {
+  const tried: Partial<Record<string, Trial>> = Object.fromEntries(trials.map((trial) => [trial.format, trial]))
+  const { own, avro, registry, protobuf, producer } = tried
+  const [[framing, framed]] = groupsBySize(values, framingOf)
+  const none = `None of the topic's ${values.length} sampled records`
+  if (framing === 'confluent' && registry?.problem)
+    return `${none} can be read: ${registry.problem}. Check that --registry is the one its producers use.`
+  const seemsConfluent = framing === 'confluent' && !registry
+  if (avro) {
+    const remedy = seemsConfluent
+      ? 'They seem to have Confluent framing: give --registry URL instead.'
+      : 'Give the very schema that the producer writes with.'
+    return `${none} fits --schema: ${avro.problem}. ${remedy}`
+  }
+  if (protobuf) return `${none} fits --proto: ${protobuf.problem}. Check the file, and --message.`
+  if (own?.problem) return `${none} can be read: ${own.problem}. Correct the producer.`
+  if (seemsConfluent && framed.every(isIndexedProtobuf))
+    return "The topic's records look like Protobuf with Confluent framing. Give --registry URL, or their schema with --proto FILE."
+  if (seemsConfluent)
+    return (
+      "The topic's records seem to have Confluent framing. Give the schema registry with --registry URL, or, " +
+      'if they are unframed Avro, their schema with --schema FILE.'
+    )
+  const appearance = framing === 'none' ? appearanceOf(values) : null
+  if (appearance !== null) return `${none} can be read as it stands. They look like ${appearance}.`
+  if (producer) return `${none} fits --source: ${producer.problem}. Leave --source out, or correct it.`
+  try {
+    framed.forEach(refuseLaterSingleObject)
+  } catch (error) {
+    // Someone else's single objects can start just as a later version of ours does.
+    return `${messageOf(error)} If the records have a schema of your own, give it with --schema FILE.`
+  }
+  return (
+    `${none} is JSON or in a format of kafka-tsqr: they are binary, with nothing that names their format. If they are Avro, give their schema ` +
+    `with --schema FILE, or their registry with --registry URL.`
+  )
+}
+
 /** What most of the values look like, and a remedy. Null for bytes that show nothing, as unframed Avro's do. */
-export function appearanceOf(values: readonly Buffer[]): string | null {
+function appearanceOf(values: readonly Buffer[]): string | null {
   const sample = values.filter((value) => value.length > 0).slice(0, LOOKED_AT)
   const [commonest, alike] = groupsBySize(sample, lookOf).at(0) ?? [null, []]
   if (commonest !== 'text') return commonest
@@ -65,7 +113,7 @@ function lookOf(value: Buffer): string | null {
 }
 
 /** After Confluent's header come a doubled count of message indexes, the indexes, and a message. */
-export function isIndexedProtobuf(value: Buffer): boolean {
+function isIndexedProtobuf(value: Buffer): boolean {
   const indexes = value[CONFLUENT_HEADER_BYTES] / 2
   return [0, 1, 2, 3].includes(indexes) && !!protobufTags(value.subarray(CONFLUENT_HEADER_BYTES + 1 + indexes))?.length
 }
