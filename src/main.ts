@@ -12,25 +12,25 @@ import { down, up } from './cli/commands/up-down'
 import { runCli } from './cli/program'
 import { dashboard, monitored } from './dashboard/commands'
 
-const commands = [
-  monitored(run),
-  monitored(replay),
+const commands = {
+  run: monitored(run),
+  replay: monitored(replay),
   produce,
   inspect,
   plan,
   status,
   dashboard,
-  exportCommand,
+  export: exportCommand,
   query,
   compare,
   incidents,
   control,
-  deadLetters,
+  'dead-letters': deadLetters,
   describe,
   reset,
   up,
   down,
-]
+}
 
 void runCli(commands, process.argv.slice(2)).then((exitCode) => {
   // A pipe that we were reading may still be open, so the process is ended, once what it wrote has gone out.

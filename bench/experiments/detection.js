@@ -3,7 +3,7 @@ const fs = require('node:fs')
 const path = require('node:path')
 const { gunzipSync } = require('node:zlib')
 const { runJob } = require('../../dist')
-const { FAULT_KINDS, createFleet, deviceNames } = require('../../dist/jobs/sources/simulated-fleet')
+const { SENSOR_NAMES, STANDARD_FAULTS, deviceNames, fleetRows } = require('../../dist/jobs/sources/plant')
 const { count, range, table } = require('../support/format')
 const { check } = require('../support/matrix')
 const { judgeEngines, judgeServers } = require('./detection-measures')
@@ -114,9 +114,11 @@ async function cmapss(datasets, folder) {
   )
 }
 
+const FAULT_KINDS = STANDARD_FAULTS.map(({ kind }) => kind)
+
 /** Each kind of fault is planted on each of the sensors that move, in turn. */
 function plantedFaults() {
-  const sensors = createFleet({ devices: 1, seed: 0, faults: [] }).columns.filter((name) => name !== 'valve_position')
+  const sensors = SENSOR_NAMES.filter((name) => name !== 'valve_position')
   return deviceNames(FLEET.devices)
     .slice(0, FLEET.faulty)
     .map((device, i) => {
@@ -128,15 +130,16 @@ function plantedFaults() {
 
 async function simulatedFleet(folder) {
   const faults = plantedFaults()
-  const fleet = createFleet({ devices: FLEET.devices, seed: 18, faults })
+  const devices = deviceNames(FLEET.devices)
+  const rounds = fleetRows(devices, 18, faults)
   const input = path.join(folder, 'fleet.csv')
   const timeOf = (row) => Date.UTC(2024, 0, 1) + 1000 * row
-  fs.writeFileSync(input, `time,device,${fleet.columns}\n`)
+  fs.writeFileSync(input, `time,device,${SENSOR_NAMES}\n`)
   for (let row = 0; row < FLEET.rows; row++) {
     const time = new Date(timeOf(row)).toISOString()
-    const lines = fleet.next().map((values, i) => {
+    const lines = rounds.next().value.map((values, i) => {
       const cells = Array.from(values, (value) => (Number.isNaN(value) ? '' : value.toPrecision(9)))
-      return cells.some(Boolean) ? `${time},${fleet.devices[i]},${cells}\n` : ''
+      return cells.some(Boolean) ? `${time},${devices[i]},${cells}\n` : ''
     })
     fs.appendFileSync(input, lines.join(''))
   }

@@ -1,10 +1,10 @@
 import { type ConnectionOptions, type JobOptions, parseOptions } from '../config/options'
 import { withServices } from '../drivers/services'
-import { openDestination, sendRows } from '../jobs/produce'
+import { openWriter, sendRows } from '../jobs/produce'
 import { type JobHooks, type JobSummary, executeJob } from '../jobs/run-job'
 import { type IncidentResult, toIncidentResult } from '../sinks/incidents'
 import type { WindowResult } from '../sinks/window-result'
-import { UsageError, refuse } from '../support/errors'
+import { UsageError } from '../support/errors'
 import { silentLogger } from '../support/logger'
 import { type Rows, toMatrix } from './rows'
 
@@ -50,13 +50,11 @@ export async function publishRows({ rows, columns, times, ...given }: PublishOpt
   const { topic } = options
   if (topic === undefined) throw new UsageError('publishRows needs a topic.')
   const matrix = toMatrix(rows)
-  refuse(
-    times && times.length !== matrix.rows,
-    `There are ${matrix.rows} rows and ${times?.length} times. Give one for each row.`,
-  )
+  if (times && times.length !== matrix.rows)
+    throw new UsageError(`There are ${matrix.rows} rows and ${times.length} times. Give one for each row.`)
   await withServices(options, silentLogger, async (services) => {
-    const destination = await openDestination(services, topic, options)
-    await sendRows(destination, columns ?? null, matrix, times ? Float64Array.from(times) : null)
-    await destination.writer.flush()
+    const writer = await openWriter(services, topic, options)
+    await sendRows(writer, { columns: columns ?? null, matrix, times: times ? Float64Array.from(times) : null })
+    await writer.flush()
   })
 }

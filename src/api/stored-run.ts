@@ -6,7 +6,7 @@ import { type CompareQuestion, type Comparison, compareRun } from '../history/co
 import { questionOf } from '../history/options'
 import { type Query, type QueryResult, queryRun } from '../history/query'
 import type { HistorySource } from '../history/scan'
-import { type StandingOrder, giveOrders, ordersInForce, toStandingOrder } from '../jobs/control'
+import { type StandingOrder, giveOrders, ordersInForce } from '../jobs/control'
 import { rowRange } from '../kernels/matrix'
 import { loadKernels } from '../kernels/variants'
 import { findRun } from '../runs/catalogue'
@@ -39,7 +39,9 @@ async function* reading<T>(
   if (options.job === undefined) throw new UsageError('Name the job.')
   const services = await openServices(options, silentLogger)
   try {
-    yield* await read(await findRun(services.log, options.job, options.run), services, options)
+    const run = await findRun(services.log, options.job, options.run)
+    checkKey(run, options.key)
+    yield* await read(run, services, options)
   } finally {
     await services.close()
   }
@@ -57,10 +59,7 @@ type FollowOptions = ReadOptions & { readonly follow?: AbortSignal }
  * waits for more until that signal aborts.
  */
 export function readResults({ follow, ...options }: FollowOptions): AsyncGenerator<WindowResult, void> {
-  return reading(options, (run, services) => {
-    checkKey(run, options.key)
-    return deliverWindows(services, run, { follow, key: options.key })
-  })
+  return reading(options, (run, services) => deliverWindows(services, run, { follow, key: options.key }))
 }
 
 /**
@@ -68,9 +67,7 @@ export function readResults({ follow, ...options }: FollowOptions): AsyncGenerat
  * comes, until that signal aborts.
  */
 export function readIncidents({ follow, ...options }: FollowOptions): AsyncGenerator<IncidentResult, void> {
-  return reading(options, async function* (run, { log }) {
-    const { key } = options
-    checkKey(run, key)
+  return reading(options, async function* (run, { log }, { key }) {
     checkDetects(run)
     const [offset] = await endsOf(log, run, 'incidents')
     yield* (await latestIncidents(log, run, { key })).map(toIncidentResult)
@@ -98,7 +95,6 @@ export interface QRow {
 /** The committed rows that a run's Q topic holds now, one partition after another. Windows with late rows come last. */
 export function readQ(options: ReadOptions): AsyncGenerator<QRow, void> {
   return reading(options, async function* (run, services) {
-    checkKey(run, options.key)
     refuse(
       run.settings.rOnly,
       `Run ${run.manifest.run} of ${options.job} has no Q: it is R only. Replay it with --no-r-only.`,
@@ -175,7 +171,7 @@ export async function control(given: ControlOptions): Promise<StandingOrder[]> {
   const { action, key, for: length, level, sensor, onWarning, ...others } = given
   const orders = reading(others, async (run, { log }) => {
     await giveOrders(log, run, { action, key, for: length, level, sensor }, (text) => onWarning?.(text))
-    return (await ordersInForce(log, run)).map(toStandingOrder)
+    return ordersInForce(log, run)
   })
   return collect(orders)
 }

@@ -5,7 +5,6 @@ import type { Connected } from '../jobs/sources/job-spec'
 import { findRun } from '../runs/catalogue'
 import type { Run } from '../runs/run'
 import { UsageError } from '../support/errors'
-import type { TAKES } from './flags'
 import type { Terminal } from './terminal'
 
 export interface CommandContext {
@@ -23,7 +22,6 @@ export interface CommandContext {
 }
 
 export interface Command {
-  readonly name: keyof typeof TAKES
   readonly summary: string
   /** The words that may follow its name, with their help. */
   readonly operands?: Readonly<Record<string, string>>
@@ -43,15 +41,17 @@ export function jobOf({ job, topic }: Options): string {
   return name
 }
 
-export function connected<T>(context: CommandContext, work: (services: Connected) => Promise<T>): Promise<T> {
-  const { options, terminal: logger, signal } = context
-  return withServices(options, logger, (services) => work({ ...services, options, logger, signal }))
+export type ConnectedContext = CommandContext & Connected
+
+export function connected<T>(context: CommandContext, work: (context: ConnectedContext) => Promise<T>): Promise<T> {
+  const { options, terminal: logger } = context
+  return withServices(options, logger, (services) => work({ ...context, ...services, logger }))
 }
 
 /** Has a command work on the run that --job and --run name. */
-export function onRun<T>(work: (run: Run, services: Connected, context: CommandContext) => Promise<T>) {
+export function onRun<T>(work: (run: Run, context: ConnectedContext) => Promise<T>) {
   return async (context: CommandContext): Promise<T> => {
-    const [job, number] = [jobOf(context.options), context.options.run]
-    return connected(context, async (services) => work(await findRun(services.log, job, number), services, context))
+    const job = jobOf(context.options)
+    return connected(context, async (all) => work(await findRun(all.log, job, all.options.run), all))
   }
 }

@@ -1,11 +1,12 @@
 // The option table as flags, for the parser and for the manual.
 import { Option as Flag } from 'commander'
-import { GROUPS, OPTION_NAMES, type OptionName, flagOf, optionsIn } from '../config/options'
-import type { Option, OptionTable } from '../config/options/option'
+import { GROUPS, OPTION_NAMES, type Option, type OptionName, flagOf, optionsIn } from '../config/options'
 
 const SECURITY_HEADING = 'Security (secrets also come from variables such as TSQR_SASL_PASSWORD)'
 
 type Names = readonly OptionName[]
+type OptionTable = Readonly<Record<string, Option>>
+export type CommandName = keyof typeof TAKES
 
 const CONNECTING: Names = ['brokers', 'redis', 'registry', 'home', 'verbose', ...optionsIn('Security')]
 const VIEWING: Names = [...CONNECTING, 'job', 'run', 'json']
@@ -40,11 +41,11 @@ export const TAKES = {
   down: ['home', 'verbose'],
 } satisfies Record<string, Names>
 
-export function flagsOf(command: keyof typeof TAKES): Flag[] {
+export function flagsOf(command: CommandName): Flag[] {
   const taken: readonly string[] = TAKES[command]
   return Object.entries<OptionTable>(GROUPS).flatMap(([group, options]) =>
     Object.entries(options)
-      .filter(([name, { scope }]) => taken.includes(name) && scope !== 'secret')
+      .filter(([name, { secret }]) => taken.includes(name) && !secret)
       .flatMap(([name, option]) => flagsFor(name, option))
       .map((flag) => flag.helpGroup(`${group === 'Security' ? SECURITY_HEADING : group}:`)),
   )
@@ -73,7 +74,7 @@ function defaultTextOf(option: Option): string {
 /** The cells of a group's table in the manual, with the header first. A column that would be empty is left out. */
 export function manualRows(options: OptionTable): string[][] {
   const rows = Object.entries(options)
-    .filter(([, { scope }]) => scope !== 'secret')
+    .filter(([, { secret }]) => !secret)
     .map(([name, option]) => {
       const flag = option.default === true ? negationOf(name) : flagOf(name)
       const value = option.value === undefined ? '' : ` ${option.value.toUpperCase().replace('|', '\\|')}`

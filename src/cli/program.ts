@@ -2,18 +2,19 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { CommanderError, Help, Command as Parser } from 'commander'
 import { flagOf } from '../config/options'
+import { systemClock } from '../support/clock'
 import { TsqrError, UsageError, messageOf } from '../support/errors'
 import { forTerminal } from '../support/text'
 import type { Command } from './command'
 import { configure } from './configuration'
-import { flagsOf } from './flags'
+import { type CommandName, flagsOf } from './flags'
 import { Terminal } from './terminal'
 
 const PACKAGE = join(__dirname, '..', '..', 'package.json')
 const EXIT = { done: 0, failure: 1, usage: 2, interrupted: 130 } as const
 
 /** Runs the command that the arguments name, and resolves with the exit code. */
-export async function runCli(commands: readonly Command[], args: readonly string[]): Promise<number> {
+export async function runCli(commands: Record<CommandName, Command>, args: readonly string[]): Promise<number> {
   let exitCode: number = EXIT.done
   let stopsCleanly: boolean | undefined
   const stop = new AbortController()
@@ -37,10 +38,10 @@ export async function runCli(commands: readonly Command[], args: readonly string
       visibleOptions: (command) => (command.parent ? new Help().visibleOptions(command) : []),
     })
     .addHelpText('after', 'Start with `tsqr run`, on simulated telemetry. Each command takes --help.')
-  for (const command of commands) {
+  for (const [name, command] of Object.entries(commands)) {
     // Declaring every command's flags would be a tenth of a short run.
-    const declared = parser.command(command.name).description(command.summary)
-    if (args.includes(command.name)) declare(declared, command)
+    const declared = parser.command(name).description(command.summary)
+    if (args.includes(name)) declare(declared, name as CommandName, command)
     declared.action(async () => {
       stopsCleanly = command.stopsCleanly
       exitCode = await execute(command, declared, stop)
@@ -51,7 +52,7 @@ export async function runCli(commands: readonly Command[], args: readonly string
     return exitCode
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.usage
-    return report(error)
+    return stop.signal.aborted && error === stop.signal.reason ? EXIT.done : report(error)
   }
 }
 
@@ -64,7 +65,7 @@ function plainLines(text: string): string {
   return text.split('\n').map(forTerminal).join('\n')
 }
 
-function declare(parser: Parser, { name, operands = {}, ownFlags = {}, examples }: Command): void {
+function declare(parser: Parser, name: CommandName, { operands = {}, ownFlags = {}, examples }: Command): void {
   for (const [operand, help] of Object.entries(operands)) parser.argument(operand, help)
   for (const [flag, help] of Object.entries(ownFlags)) parser.option(flag, help)
   parser.option('--config <file>', 'options as YAML; TSQR_* variables and flags override it')
@@ -81,13 +82,8 @@ async function execute(command: Command, parsed: Parser, stop: AbortController):
   const terminal = new Terminal(options.verbose ?? false)
   if (command.stopsCleanly) stopOnSignals(stop, terminal)
   const program = process.env.npm_package_name === 'kafka-tsqr' ? 'npm run tsqr --' : 'tsqr'
-  try {
-    const context = { options, own: flags, operands: parsed.args, terminal, signal: stop.signal, program }
-    return (await command.run(context)) ?? EXIT.done
-  } catch (error) {
-    if (stop.signal.aborted && error === stop.signal.reason) return EXIT.done
-    throw error
-  }
+  const context = { options, own: flags, operands: parsed.args, terminal, signal: stop.signal, program }
+  return (await command.run(context)) ?? EXIT.done
 }
 
 /** npm passes on a Ctrl-C that the terminal has already delivered, so an echo this quick is not a second one. */
@@ -96,9 +92,9 @@ const ECHO_MS = 500
 function stopOnSignals(stop: AbortController, terminal: Terminal): void {
   let firstMs: number | undefined
   const onSignal = (): void => {
-    if (firstMs !== undefined && Date.now() - firstMs > ECHO_MS) process.exit(EXIT.interrupted)
+    if (firstMs !== undefined && systemClock.nowMs() - firstMs > ECHO_MS) process.exit(EXIT.interrupted)
     if (firstMs === undefined) terminal.info('Stopping. A second Ctrl-C ends it at once.')
-    firstMs ??= Date.now()
+    firstMs ??= systemClock.nowMs()
     stop.abort()
   }
   process.on('SIGINT', onSignal).on('SIGTERM', onSignal)

@@ -3,6 +3,7 @@ import type { Logger } from '../support/logger'
 import { forTerminal } from '../support/text'
 
 const CLEAR_LINE = '\r\x1b[2K'
+const PROGRESS_MS = 500
 
 /** Data goes to stdout. Logs go to stderr: as text with a line of progress in a terminal, and else as JSON lines. */
 export class Terminal implements Logger {
@@ -35,8 +36,16 @@ export class Terminal implements Logger {
     for (const value of values) await this.print(forTerminal(JSON.stringify(value)))
   }
 
-  /** Replaces the line of progress. Empty text removes it. */
-  showProgress(text: string): void {
+  /** Keeps a line of progress up to date until the work has ended. */
+  withProgress<T>(textOf: () => string, work: Promise<T>): Promise<T> {
+    const timer = setInterval(() => this.showProgress(textOf()), PROGRESS_MS).unref()
+    return work.finally(() => {
+      clearInterval(timer)
+      this.showProgress('')
+    })
+  }
+
+  private showProgress(text: string): void {
     if (!this.interactive) return
     this.progress = text.slice(0, Math.max(20, process.stderr.columns - 1))
     process.stderr.write(CLEAR_LINE + this.progress)

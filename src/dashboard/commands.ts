@@ -18,7 +18,6 @@ export function monitored(command: Command): Command {
 }
 
 export const dashboard: Command = {
-  name: 'dashboard',
   summary: 'show a running or finished job in the browser',
   examples: ['--job telemetry', '--job telemetry --run 2 --http 8080'],
   stopsCleanly: true,

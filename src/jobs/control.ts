@@ -1,7 +1,7 @@
 // Checks what `tsqr control` is asked, and puts it on the run's topic of orders.
 import * as v from 'valibot'
 import { SENSITIVITIES } from '../analysis/detection/settings'
-import { duration, oneOf, texts } from '../config/options/checks'
+import { checked, duration, oneOf, texts } from '../config/options/checks'
 import { patternMatcher } from '../input/fields/patterns'
 import type { Log } from '../log/log'
 import { liveMembers } from '../runs/live-run'
@@ -10,7 +10,7 @@ import { checkKey, hasKeys } from '../runs/published'
 import type { Run } from '../runs/run'
 import { ACTIONS, type Action, type Order, orderFormat } from '../serde/records/orders'
 import { checkDetects } from '../sinks/incidents'
-import { UsageError, refuse } from '../support/errors'
+import { refuse } from '../support/errors'
 import { isAboutMuting, standingOrders } from '../topology/orders'
 import { checkNames } from './known-names'
 
@@ -18,7 +18,7 @@ const MOST_ORDERS = 1000
 const NAMES = v.pipe(texts, v.nonEmpty('must be named'), v.array(v.pipe(v.string(), v.maxLength(1024, 'is too long'))))
 
 /** As the user gave it. */
-export type Request = Partial<Record<'action' | 'key' | 'for' | 'level' | 'sensor', unknown>>
+type Request = Partial<Record<'action' | 'key' | 'for' | 'level' | 'sensor', unknown>>
 
 export interface StandingOrder {
   action: Action
@@ -31,8 +31,10 @@ export interface StandingOrder {
   until?: string
 }
 
+type Warn = (text: string) => void
+
 /** Gives the request's orders, if it has an action, and returns them. */
-export async function giveOrders(log: Log, run: Run, request: Request, warn: (text: string) => void): Promise<Order[]> {
+export async function giveOrders(log: Log, run: Run, request: Request, warn: Warn): Promise<StandingOrder[]> {
   checkDetects(run)
   if (Object.values(request).every((value) => value === undefined)) return []
   const orders = ordersOf(request, run)
@@ -40,11 +42,11 @@ export async function giveOrders(log: Log, run: Run, request: Request, warn: (te
   if (run.settings.fleet) await checkNames(log, run, orders, warn)
   const at = run.at({ channel: 'orders', partition: 0 })
   await log.append(orders.map((order) => ({ ...at, key: null, value: orderFormat.encode(order) })))
-  return orders
+  return orders.map(toStandingOrder)
 }
 
 /** An `unmute` or a `watch` is listed only where it makes an exception to an earlier order. */
-export async function ordersInForce(log: Log, run: Run): Promise<Order[]> {
+export async function ordersInForce(log: Log, run: Run): Promise<StandingOrder[]> {
   const overlap = (a: string, b: string): boolean => patternMatcher(a)(b) || patternMatcher(b)(a)
   const inForce: Order[] = []
   for (const order of standingOrders(await new OrderBook(log, run).refresh())) {
@@ -54,10 +56,10 @@ export async function ordersInForce(log: Log, run: Run): Promise<Order[]> {
       earlier.action === undoes && overlap(earlier.key, key) && overlap(earlier.argument, argument)
     if (undoes ? inForce.some(isExcepted) : (untilMs ?? Infinity) > Date.now()) inForce.push(order)
   }
-  return inForce
+  return inForce.map(toStandingOrder)
 }
 
-export function toStandingOrder({ action, key, argument, givenMs, untilMs }: Order): StandingOrder {
+function toStandingOrder({ action, key, argument, givenMs, untilMs }: Order): StandingOrder {
   return {
     action,
     key,
@@ -69,28 +71,19 @@ export function toStandingOrder({ action, key, argument, givenMs, untilMs }: Ord
 
 /** One for each key and sensor. */
 function ordersOf(request: Request, run: Run): Order[] {
-  const action = parse('The action', request.action, oneOf(ACTIONS))
+  const action = checked('The action', oneOf(ACTIONS), request.action)
   const takes = { for: action === 'mute', level: action === 'sensitivity', sensor: /ignore|watch/.test(action) }
   const extra = (['for', 'level', 'sensor'] as const).find((name) => !takes[name] && request[name] !== undefined)
   refuse(extra !== undefined, `${action} takes no ${extra === 'for' ? '--for' : extra}. Name devices with --key.`)
   if (request.key !== undefined) checkKey(run, '')
-  refuse(
-    hasKeys(run.settings) && request.key === undefined,
-    "Name the devices with --key DEVICE, or all with --key '*'.",
-  )
-  const keys = parse('--key', request.key ?? '*', NAMES)
-  const level = takes.level ? parse('The level', request.level, oneOf(SENSITIVITIES)) : ''
-  const subjects = takes.sensor ? parse('The sensor', request.sensor ?? [], NAMES) : [level]
+  else refuse(hasKeys(run.settings), "Name the devices with --key DEVICE, or all with --key '*'.")
+  const keys = checked('--key', NAMES, request.key ?? '*')
+  const level = takes.level ? checked('The level', oneOf(SENSITIVITIES), request.level) : ''
+  const subjects = takes.sensor ? checked('The sensor', NAMES, request.sensor ?? []) : [level]
   refuse(keys.length * subjects.length > MOST_ORDERS, `That is over ${MOST_ORDERS} orders at once. Use * patterns.`)
   const givenMs = Date.now()
-  const untilMs = takes.for ? givenMs + parse('--for', request.for, duration(1)) : null
+  const untilMs = takes.for ? givenMs + checked('--for', duration(1), request.for) : null
   return keys.flatMap((key) => subjects.map((argument) => ({ action, key, argument, givenMs, untilMs })))
-}
-
-function parse<T>(what: string, given: unknown, check: v.GenericSchema<never, T> | v.GenericSchema<unknown, T>): T {
-  const parsed = v.safeParse(check, given)
-  if (parsed.success) return parsed.output
-  throw new UsageError(`${what} ${parsed.issues[0].message}.`)
 }
 
 async function checkObeys(log: Log, run: Run, order: Order): Promise<void> {

@@ -6,6 +6,7 @@ import type { Checkpoint, Totals } from '../serde/records/checkpoint'
 import { shardCheckpointFormat } from '../serde/records/fleet-state'
 import type { DeadLetter } from '../serde/records/published'
 import { UntimelyRows, rowsWere } from '../sinks/dead-letters'
+import { systemClock } from '../support/clock'
 import type { Logger } from '../support/logger'
 import { excerpt, forTerminal } from '../support/text'
 import { MAX_COLUMNS } from '../topology/settings'
@@ -59,10 +60,10 @@ export class RunWarnings implements TaskObserver {
 
   private say(kind: string, news: () => string | null, level: 'warn' | 'info' = 'warn'): void {
     const last = this.said.get(kind)
-    if (last && Date.now() - last.atMs < REMIND_AFTER_MS) return
+    if (last && systemClock.nowMs() - last.atMs < REMIND_AFTER_MS) return
     const text = news()
     if (text === null || text === last?.text) return
-    this.said.set(kind, { text, atMs: Date.now() })
+    this.said.set(kind, { text, atMs: systemClock.nowMs() })
     this.logger[level](text)
   }
 

@@ -3,7 +3,7 @@ import type { Log } from '../log/log'
 import type { Run } from '../runs/run'
 import { checkpointsOf, progressOf } from '../runtime/checkpoint-view'
 import { type Checkpoint, NO_TOTALS, type Totals, addTotals } from '../serde/records/checkpoint'
-import type { SampleCounts } from '../serde/records/fleet'
+import { NO_SAMPLES, type SampleCounts, addSamples } from '../serde/records/fleet'
 import { type ShardCheckpoint, routeCheckpointFormat, shardCheckpointFormat } from '../serde/records/fleet-state'
 import { isoTime } from '../support/iso-time'
 import type { Channel } from '../topology/stage'
@@ -76,20 +76,12 @@ async function lagOf(log: Log, run: Run, channel: Channel, checkpoints: readonly
 }
 
 function fleetStatus(states: (ShardCheckpoint | null)[]): Pick<RunStatus, 'devices' | 'samples' | 'shards'> {
-  const shards = states.map((state, shard) => ({
-    shard,
-    devices: state?.devices ?? 0,
-    eventTime: isoTime(state?.eventTimeMs),
-  }))
-  const fates = ['used', 'superseded', 'skipped', 'rejected'] as const
-  const [used, superseded, skipped, rejected] = fates.map((fate) =>
-    sum(states.map((state) => state?.samples[fate] ?? 0)),
-  )
-  return {
-    devices: sum(shards.map(({ devices }) => devices)),
-    samples: { used, superseded, skipped, rejected },
-    shards,
-  }
+  const shards = states.map((one, shard) => {
+    return { shard, devices: one?.devices ?? 0, eventTime: isoTime(one?.eventTimeMs) }
+  })
+  const samples = { ...NO_SAMPLES }
+  for (const state of states) addSamples(samples, state?.samples ?? NO_SAMPLES)
+  return { devices: sum(shards.map(({ devices }) => devices)), samples, shards }
 }
 
 function openWindows({ settings }: Run, locals: Checkpoint[], waiting: readonly number[]): RunStatus['openWindows'] {

@@ -8,7 +8,7 @@ import { Site } from '../../src/dashboard/site'
 import type { Panel, State } from '../../src/dashboard/view'
 import { executeJob } from '../../src/jobs/run-job'
 import type { Session } from '../../src/jobs/session'
-import { createPlant } from '../../src/jobs/sources/plant'
+import { SENSOR_NAMES, pumpRows } from '../../src/jobs/sources/plant'
 import { silentLogger } from '../../src/support/logger'
 import { until } from '../helpers/cli'
 import type { scratch } from '../helpers/scratch'
@@ -55,7 +55,7 @@ export async function metricsAt(url: string): Promise<Record<string, number>> {
 export function start(options: object, command: Command = monitored(run)) {
   const said: string[] = []
   const say = (message: string) => void said.push(message)
-  const terminal: any = { debug() {}, info: say, warn: say, async print() {}, showProgress() {} }
+  const terminal: any = { debug() {}, info: say, warn: say, async print() {}, withProgress: (_, work) => work }
   const stopper = new AbortController()
   const context = { options: parseOptions(options), own: {}, terminal, signal: stopper.signal, program: 'tsqr' }
   const done = (async () => command.run(context))()
@@ -90,12 +90,12 @@ export async function afterRun(options: object, look: (url: string, session: Ses
  */
 export async function faultyPlant({ path, file }: ReturnType<typeof scratch>) {
   const write = (name: string, faultAtRow: number | null): string => {
-    const plant = createPlant({ seed: faultAtRow ?? 2, faultAtRow })
+    const rows = pumpRows(faultAtRow ?? 2, faultAtRow ?? Infinity)
     const lines = Array.from({ length: 360 }, (_, i) => {
-      const [first, ...rest] = plant.next(1).data
+      const [first, ...rest] = rows.next().value
       return [new Date(START_MS + 1000 * i).toISOString(), { 5: '', 6: '', 7: '<b>' }[i] ?? first, ...rest].join()
     })
-    return file(name, [['time', HOSTILE_NAME, ...plant.columns.slice(1)].join(), ...lines].join('\n'))
+    return file(name, [['time', HOSTILE_NAME, ...SENSOR_NAMES.slice(1)].join(), ...lines].join('\n'))
   }
   const common = { inProcess: true, time: 'time', standardize: true }
   const out = path('healthy')

@@ -1,15 +1,16 @@
-import { createFleet } from '../../src/jobs/sources/simulated-fleet'
+import { SENSOR_NAMES, deviceNames, fleetRows } from '../../src/jobs/sources/plant'
 
 export const PUMP_START = Date.UTC(2024, 0, 1)
 
 /** Simulated pumps' rows as objects, one a second from each, without the cells that were not sent. */
 export function pumpRecords({ rows, devices = 1, seed = 1, faults = [] }) {
-  const fleet = createFleet({ devices, seed, faults })
+  const names = deviceNames(devices)
+  const rounds = fleetRows(names, seed, faults)
   return Array.from({ length: rows }, (_, row) =>
-    fleet.next().map((values, i) => ({
+    rounds.next().value.map((values, i) => ({
       time: new Date(PUMP_START + 1000 * row).toISOString(),
-      device: fleet.devices[i],
-      ...Object.fromEntries(fleet.columns.map((name, j) => [name, values[j]]).filter(([, v]) => !Number.isNaN(v))),
+      device: names[i],
+      ...Object.fromEntries(SENSOR_NAMES.map((name, j) => [name, values[j]]).filter(([, v]) => !Number.isNaN(v))),
     })),
   ).flat()
 }

@@ -1,10 +1,8 @@
-import { giveOrders, ordersInForce, toStandingOrder } from '../../jobs/control'
-import type { Order } from '../../serde/records/orders'
-import { forTerminal, shellWord } from '../../support/text'
+import { type StandingOrder, giveOrders, ordersInForce } from '../../jobs/control'
+import { shellWord } from '../../support/text'
 import { type Command, onRun } from '../command'
 
 export const control: Command = {
-  name: 'control',
   summary: "relearn, retire, mute or tune a job's devices, or list its orders",
   operands: {
     '[action]': 'relearn, retire, mute, unmute, sensitivity, ignore or watch',
@@ -20,21 +18,20 @@ export const control: Command = {
     "mute --for 2h --job pumps --key 'plant-2/*'",
     "ignore 'disk.*' --job hosts --key '*'",
   ],
-  run: onRun(async (run, { log }, { options, own, operands, terminal }) => {
+  run: onRun(async (run, { log, options, own, operands, terminal }) => {
     const [action, ...what] = operands
     const subject = what.length > 0 && { [action === 'sensitivity' ? 'level' : 'sensor']: what[1] ? what : what[0] }
     const request = { action, key: own.key, for: own.for, ...subject }
     const given = await giveOrders(log, run, request, (text) => terminal.warn(text))
     const shown = given.length > 0 ? given : await ordersInForce(log, run)
-    for (const order of shown)
-      await terminal.print(options.json ? forTerminal(JSON.stringify(toStandingOrder(order))) : orderText(order))
+    if (options.json) await terminal.printJson(shown)
+    else for (const order of shown) await terminal.print(orderText(order))
     if (given.length > 0) terminal.info('Stored. A running job obeys within seconds, and a stopped one as it starts.')
     else if (shown.length === 0) terminal.info('No order is in force.')
   }),
 }
 
-function orderText(order: Order): string {
-  const { action, key, level, sensor = level, given, until } = toStandingOrder(order)
+function orderText({ action, key, level, sensor = level, given, until }: StandingOrder): string {
   const what = sensor === undefined ? action : `${action} ${shellWord(sensor)}`
   return `${given}  ${what} --key ${shellWord(key)}${until === undefined ? '' : ` until ${until}`}`
 }

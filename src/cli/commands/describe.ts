@@ -2,7 +2,8 @@ import { fleetFlag, fleetSettings } from '../../config/fleet'
 import { checkResultOptions, onePassFlag } from '../../config/resolve'
 import type { Services } from '../../drivers/services'
 import { runOnTopic } from '../../jobs/sources/topic'
-import { type TopicSettings, formatSettings, requiredSettings } from '../../log/topic-settings'
+import type { TopicSpec } from '../../log/log'
+import { formatSettings, requiredSettings } from '../../log/topic-settings'
 import { runsTopicSpec } from '../../runs/catalogue'
 import type { Run } from '../../runs/run'
 import type { Channel } from '../../topology/stage'
@@ -11,11 +12,8 @@ import { type Command, connected, onRun } from '../command'
 import { table } from '../format'
 
 type TopicOf = (channel: Channel) => string
-/** One that an admin must create, for a job whose user may not. */
-type NeededTopic = { name: string; partitions: number; settings: TopicSettings }
 
 export const describe: Command = {
-  name: 'describe',
   summary: 'show the stages and topics of a job or an algorithm',
   ownFlags: { '--mermaid': 'as a Mermaid flowchart' },
   examples: [
@@ -30,12 +28,7 @@ export const describe: Command = {
     async function show(run: Run, { log }: Services): Promise<void> {
       const { job, input, startOffsets } = run.manifest
       const ofInput = (input === null ? null : await log.partitionCount(input)) ?? startOffsets.length
-      const specs = [runsTopicSpec(job), ...run.topicSpecs(ofInput)]
-      const topics = specs.map(({ name, partitions }, i) => ({
-        name,
-        partitions,
-        settings: requiredSettings(specs[i]),
-      }))
+      const topics = [runsTopicSpec(job), ...run.topicSpecs(ofInput)]
       await terminal.print(render(run.stages, (channel) => run.topic(channel), topics))
     }
     const { topic } = options
@@ -52,21 +45,21 @@ export const describe: Command = {
   },
 }
 
-function asJson(stages: readonly StageSpec[], topicOf: TopicOf, topics?: readonly NeededTopic[]): string {
+function asJson(stages: readonly StageSpec[], topicOf: TopicOf, topics?: readonly TopicSpec[]): string {
   return JSON.stringify({
     stages: stages.map((stage) => ({ ...stage, reads: stage.reads.map(topicOf), writes: stage.writes.map(topicOf) })),
-    topics,
+    topics: topics?.map((one) => ({ name: one.name, partitions: one.partitions, settings: requiredSettings(one) })),
   })
 }
 
-function asText(stages: readonly StageSpec[], topicOf: TopicOf, topics?: readonly NeededTopic[]): string {
+function asText(stages: readonly StageSpec[], topicOf: TopicOf, topics?: readonly TopicSpec[]): string {
   const lines = stages.flatMap(({ name, role, tasks, purpose, reads, writes }) => [
     `${name}: ${purpose} (--role ${role}; ${tasks === 'single' ? 'one task' : tasks.replace('per-', 'a task for each ')})`,
     `  reads   ${reads.map((channel) => topicOf(channel) + (viaRedis(stages, channel) ? ' (from Redis first)' : '')).join(', ')}`,
     `  writes  ${writes.map(topicOf).join(', ')}`,
   ])
   if (topics === undefined) return lines.join('\n')
-  const rows = topics.map(({ name, partitions, settings }) => [name, partitions, formatSettings(settings)])
+  const rows = topics.map((one) => [one.name, one.partitions, formatSettings(requiredSettings(one))])
   const heading = 'The job makes these topics. Where its user may not, an admin must:'
   return [...lines, '', heading, table(['topic', 'partitions', 'settings'], rows)].join('\n')
 }

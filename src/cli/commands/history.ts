@@ -11,14 +11,12 @@ import { type Command, type CommandContext, onRun } from '../command'
 import { count, diagnosisText, joined, listed, table } from '../format'
 
 const KEY_FLAG = { '--key <device...>': 'only these devices; it repeats, and takes * patterns' }
-const QUIET_MS = 500
 const SHARE_SHOWN = 0.95
 const MOST_COMPONENTS = 6
 const MOST_SENSORS = 5
 const MOST_DEVICES = 20
 
 export const query: Command = {
-  name: 'query',
   summary: 'PCA or regression of any span and devices of a run',
   ownFlags: {
     ...KEY_FLAG,
@@ -34,7 +32,6 @@ export const query: Command = {
     let results = 0
     try {
       for await (const result of queryRun(source, question)) {
-        terminal.showProgress('')
         if (out !== undefined) folder ??= await OutFolder.create(out, { ...source.run.settings, rOnly: true }, 'csv')
         folder?.writeWindow(result)
         await folder?.flush()
@@ -50,7 +47,6 @@ export const query: Command = {
 }
 
 export const compare: Command = {
-  name: 'compare',
   summary: 'rank devices by how unlike their peers or their past they are',
   ownFlags: {
     ...KEY_FLAG,
@@ -60,26 +56,21 @@ export const compare: Command = {
   examples: ['--job engines', '--job pumps --from 2026-04-02 --with-from 2026-03-01 --with-to 2026-04-01'],
   run: asking(async (source, question, { options, terminal }) => {
     const ranked = await compareRun(source, question)
-    terminal.showProgress('')
     await (options.json ? terminal.printJson(ranked) : terminal.print(rankingText(ranked)))
   }),
 }
 
-function asking(
-  answer: (source: HistorySource, question: ReturnType<typeof questionOf>, context: CommandContext) => Promise<void>,
-): Command['run'] {
+type Answer = (source: HistorySource, question: ReturnType<typeof questionOf>, context: CommandContext) => Promise<void>
+
+function asking(answer: Answer): Command['run'] {
   return (context) => {
     const { options, own, terminal } = context
     const question = questionOf(options, own)
-    let shownMs = Date.now()
-    function onProgress(rows: number): void {
-      if (Date.now() - shownMs < QUIET_MS) return
-      shownMs = Date.now()
-      terminal.showProgress(`Merging the summaries of ${count(rows, 'row')}…`)
-    }
+    let progress = ''
+    const onProgress = (rows: number): string => (progress = `Merging the summaries of ${count(rows, 'row')}…`)
     const source = { ...loadKernels(options.kernel), onProgress, onWarning: terminal.warn.bind(terminal) }
     const ask = onRun((run, { log }) => answer({ ...source, run, log }, question, context))
-    return ask(context).finally(() => terminal.showProgress(''))
+    return terminal.withProgress(() => progress, ask(context))
   }
 }
 

@@ -11,7 +11,6 @@ import { count, deadLetterText, joined, table } from '../format'
 const SHOWN = { devices: 10, sensors: 100, columns: 8 }
 
 export const inspect: Command = {
-  name: 'inspect',
   summary: 'show the columns, devices and rejects that a run would have',
   examples: ['--input pumps.csv --time datetime', '--topic telemetry --registry http://registry:8081'],
   async run(context) {

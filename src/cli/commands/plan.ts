@@ -28,7 +28,6 @@ type Name = keyof typeof NUMBERS
 type Numbers = { [Key in Name]: (typeof NUMBERS)[Key] extends { usual: number } ? number : number | undefined }
 
 export const plan: Command = {
-  name: 'plan',
   summary: 'size the partitions, workers, traffic and storage of a stream',
   ownFlags: Object.fromEntries(
     Object.entries(NUMBERS).map(([name, flag]) => {

@@ -6,8 +6,9 @@ import type { SourceColumn, TableBatch } from '../../input/fields/table'
 import { openTable } from '../../input/files'
 import { sortByTime } from '../../input/files/sort/sort-by-time'
 import type { Table } from '../../input/files/table/rows'
-import { type Destination, openDestination, sendRows } from '../../jobs/produce'
+import { openWriter, sendRows } from '../../jobs/produce'
 import { rowsPerRecord } from '../../jobs/sources/file-rows'
+import type { RowWriter } from '../../jobs/sources/row-writer'
 import { simulate } from '../../jobs/sources/simulator'
 import { type Matrix, rowRange, zeros } from '../../kernels/matrix'
 import { sleep, systemClock, unlessAborted, untilAborted } from '../../support/clock'
@@ -21,7 +22,6 @@ import { count, leftOutText } from '../format'
 const PACE_STEP_MS = 20
 
 export const produce: Command = {
-  name: 'produce',
   summary: "put a file's rows, or the simulator's, on a topic",
   ownFlags: {
     '--pace': 'send the rows as far apart as --time says',
@@ -44,7 +44,7 @@ export const produce: Command = {
     await connected(context, async (services) => {
       // A fleet sends plain JSON, so it has no schema to register.
       const registry = options.devices === undefined ? services.registry : null
-      const to = await openDestination({ ...services, registry }, topic, options)
+      const to = await openWriter({ ...services, registry }, topic, options)
       terminal.info(`Sending simulated rows to ${topic} on ${services.description}, until stopped.`)
       await simulate(to, services)
     })
@@ -65,18 +65,18 @@ async function produceTable(table: Table, topic: string, context: CommandContext
     terminal.info('To send a column of text too, name it with --by or --pivot.')
 
   /** The record's key is its device, so that each device's rows stay in order. What is missing or bad is null. */
-  function sendJson(to: Destination, { labels = [], times }: TableBatch, matrix: Matrix, row: number): Promise<void> {
+  function sendJson(to: RowWriter, { labels = [], times }: TableBatch, matrix: Matrix, row: number): Promise<void> {
     const texts = labels.slice(row * labelled.length, (row + 1) * labelled.length)
     const record = Object.fromEntries<string | number | null>([
       ...(time && times ? [[time, isoTime(times[row])] as const] : []),
       ...labelled.map((name, j) => [name, texts[j] || null] as const),
       ...columns.map((name, j) => [name, matrix.data[row * matrix.columns + j]] as const),
     ])
-    return to.writer.write(Buffer.from(JSON.stringify(record)), Buffer.from(texts.slice(0, by.length).join('/')))
+    return to.write(Buffer.from(JSON.stringify(record)), Buffer.from(texts.slice(0, by.length).join('/')))
   }
 
   await connected(context, async (services) => {
-    const to = await openDestination({ ...services, registry: isJson ? null : services.registry }, topic, options)
+    const to = await openWriter({ ...services, registry: isJson ? null : services.registry }, topic, options)
     const [width, places] = [table.columns.length, columns.map((name) => table.columns.indexOf(name))]
     const size = rowsPerRecord(width, time !== undefined)
     const batches = time ? sortByTime(table.batches(size), width, size) : table.batches(size)
@@ -89,17 +89,22 @@ async function produceTable(table: Table, topic: string, context: CommandContext
           // Rows with no time sort first, and are due at once.
           const firstMs = times[start]
           for (end = start + 1; end < rows && times[end] < firstMs + PACE_STEP_MS;) end++
-          await to.writer.flush()
+          await to.flush()
           if (!Number.isNaN(firstMs))
             await sleep(systemClock, firstMs + (lagMs ??= Date.now() - firstMs) - Date.now(), signal)
           if (signal.aborted) break
         }
         if (isJson) for (let row = start; row < end; row++) await sendJson(to, batch, matrix, row)
-        else await sendRows(to, columns, rowRange(matrix, start, end), times && times.subarray(start, end))
+        else
+          await sendRows(to, {
+            columns,
+            matrix: rowRange(matrix, start, end),
+            times: times && times.subarray(start, end),
+          })
         sent += end - start
       }
     }
-    await to.writer.flush()
+    await to.flush()
     const what = `${count(sent, 'row')} of ${count(columns.length, 'column')}`
     terminal.info(`Sent ${what} to ${topic} on ${services.description}.`)
   })

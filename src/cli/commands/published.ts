@@ -4,7 +4,6 @@ import { checkOutput } from '../../config/resolve'
 import { spanOf } from '../../history/options'
 import { checkRegistry } from '../../jobs/sources/topic-survey'
 import { loadKernels } from '../../kernels/variants'
-import type { Log } from '../../log/log'
 import { channelsWithLoss, checkKey, checkSpan } from '../../runs/published'
 import type { Run } from '../../runs/run'
 import { groupDeadLetters, readDeadLetters, toDeadLetterLine } from '../../sinks/dead-letters'
@@ -13,31 +12,30 @@ import { OutFolder } from '../../sinks/out-folder'
 import { writeDeadLetters, writeScores } from '../../sinks/row-files'
 import { Q_MISSING, checkDelivery, deliverWindows } from '../../sinks/window-sink'
 import { excerpt, forTerminal } from '../../support/text'
-import { type Command, type CommandContext, onRun } from '../command'
+import { type Command, type ConnectedContext, onRun } from '../command'
 import { count, deadLetterText } from '../format'
 import { jsonPrinter, textPrinter } from '../printers'
 
 const SAMPLES = 3
 
 export const exportCommand: Command = {
-  name: 'export',
   summary: 'write or print what a run has published',
   examples: ['--job telemetry --out results', '--job telemetry --run 2 --json --verify', '--job pumps --key pump-7'],
-  run: onRun(async (run, services, context) => {
-    const [{ options, terminal }, { log }, { job, run: number, choices }] = [context, services, run.manifest]
+  run: onRun(async (run, context) => {
+    const [{ options, terminal, log }, { job, run: number, choices }] = [context, run.manifest]
     const [{ out, format = 'csv', json, verify = false, key }, span] = [options, spanOf(options)]
     checkOutput(options, choices)
     checkKey(run, key)
     checkSpan(run, span)
     checkDelivery(run, { verify, format, key })
-    if (verify && !run.settings.fleet) checkRegistry(run.manifest, services)
+    if (verify && !run.settings.fleet) checkRegistry(run.manifest, context)
 
     const printer = json ? jsonPrinter(terminal) : out === undefined ? textPrinter(terminal) : null
     const verifyWith = verify ? loadKernels(options.kernel).kernels : null
     const folder = out === undefined ? null : await OutFolder.create(out, run.settings, format)
     let [windows, withoutQ] = [0, 0]
     try {
-      for await (const window of deliverWindows(services, run, { folder, verifyWith, key, span, sorted: true })) {
+      for await (const window of deliverWindows(context, run, { folder, verifyWith, key, span, sorted: true })) {
         windows++
         withoutQ += Number(window.warnings.includes(Q_MISSING))
         await printer?.print(window)
@@ -63,12 +61,12 @@ export const exportCommand: Command = {
       terminal.warn(
         `Q is missing for ${count(withoutQ, 'window')}: it is still to be assembled, or has expired. Export again later, or make it anew with tsqr replay.`,
       )
-    return reportLoss(log, run, context)
+    return reportLoss(run, context)
   }),
 }
 
 /** Gives the exit code. Scores are meant to expire, as Q is, so their loss is only a warning. */
-async function reportLoss(log: Log, run: Run, { options, terminal }: CommandContext): Promise<number> {
+async function reportLoss(run: Run, { log, options, terminal }: ConnectedContext): Promise<number> {
   const ofFiles = options.out === undefined ? [] : (['dead-letters', 'incidents', 'scores'] as const)
   const lost = await channelsWithLoss(log, run, ['results', ...ofFiles, 'late'])
   for (const channel of lost) {
@@ -81,11 +79,10 @@ async function reportLoss(log: Log, run: Run, { options, terminal }: CommandCont
 }
 
 export const incidents: Command = {
-  name: 'incidents',
   summary: "list a run's incidents, with the sensors to blame",
   ownFlags: { '--open': 'only those that are still open' },
   examples: ['--job pumps', '--job pumps --open', '--job pumps --key pump-7 --json'],
-  run: onRun(async (run, { log }, { options, own, terminal }) => {
+  run: onRun(async (run, { log, options, own, terminal }) => {
     const { key, json } = options
     const span = spanOf(options)
     checkDetects(run)
@@ -104,11 +101,10 @@ export const incidents: Command = {
 }
 
 export const deadLetters: Command = {
-  name: 'dead-letters',
   summary: "show a run's rejected rows by reason, with samples",
   ownFlags: { '--all': 'every one, as JSON lines' },
   examples: ['--job telemetry', '--job telemetry --all'],
-  run: onRun(async (run, { log }, { options, own, terminal }) => {
+  run: onRun(async (run, { log, options, own, terminal }) => {
     checkKey(run, options.key)
     const batches = readDeadLetters(log, run, undefined, options.key)
     if (own.all) {

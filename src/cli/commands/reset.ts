@@ -5,7 +5,6 @@ import { type Command, connected, jobOf } from '../command'
 import { count } from '../format'
 
 export const reset: Command = {
-  name: 'reset',
   summary: "remove a job's runs and topics; a dry run without --yes",
   ownFlags: { '--yes': 'really remove them' },
   examples: ['--job telemetry', '--job telemetry --yes'],

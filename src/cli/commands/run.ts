@@ -2,16 +2,13 @@ import { join } from 'node:path'
 import { leftOutWarnings } from '../../config/columns'
 import { type JobSummary, executeJob } from '../../jobs/run-job'
 import type { Session } from '../../jobs/session'
+import { systemClock } from '../../support/clock'
 import { forTerminal } from '../../support/text'
 import type { Command, CommandContext } from '../command'
 import { count, joined, leftOutText, settingsText, unlessZero } from '../format'
 import { incidentPrinter, jsonPrinter, textPrinter } from '../printers'
-import type { Terminal } from '../terminal'
-
-const PROGRESS_MS = 500
 
 export const run: Command = {
-  name: 'run',
   summary: 'factor a topic, a file or the simulator, window by window',
   examples: [
     '--algo direct',
@@ -23,7 +20,6 @@ export const run: Command = {
 }
 
 export const replay: Command = {
-  name: 'replay',
   summary: "run a job's input again, as a new run, with any setting changed",
   examples: ['--job telemetry --from 2024-03-01 --to 2024-03-08 --window 1m --svd'],
   stopsCleanly: true,
@@ -43,16 +39,11 @@ async function execute(command: 'run' | 'replay', context: CommandContext): Prom
     onIncident: showsWindows ? incidents.print : undefined,
     async around(session, work) {
       introduce(session, context)
-      const [startedMs, progress] = [Date.now(), showProgress(session, terminal)]
-      const endPrinting = async (): Promise<void> => {
-        clearInterval(progress)
-        terminal.showProgress('')
-        await incidents.end()
-        await windows.end()
-      }
-      const printed = (): Promise<JobSummary> => work().finally(endPrinting)
+      const startedMs = systemClock.nowMs()
+      const printed = (): Promise<JobSummary> =>
+        terminal.withProgress(progressOf(session, context), work()).finally(incidents.end).finally(windows.end)
       const summary = await (around?.(session, printed) ?? printed())
-      conclude(summary, Date.now() - startedMs, session, context)
+      conclude(summary, systemClock.nowMs() - startedMs, session, context)
       return summary
     },
   })
@@ -71,20 +62,19 @@ function introduce({ spec, services, kernels }: Session, { options, terminal }: 
   for (const sentence of sampling ? [] : leftOutText(sourceColumns, columns)) terminal.info(sentence)
 }
 
-function showProgress({ totals }: Session, terminal: Terminal): NodeJS.Timeout {
+function progressOf({ totals }: Session, { terminal }: CommandContext): () => string {
   // Commits come in bursts, so the rate is taken over the last few seconds.
-  let samples = [{ atMs: Date.now(), rows: 0 }]
+  let samples = [{ atMs: systemClock.nowMs(), rows: 0 }]
   let warned = false
-  return setInterval(() => {
-    const { rows, rejected, alarms } = totals
-    samples = [...samples.slice(-6), { atMs: Date.now(), rows }]
-    const rate = `${count((1000 * (rows - samples[0].rows)) / (Date.now() - samples[0].atMs))} rows/s`
-    const extras = [...unlessZero({ rejected }), alarms && count(alarms, 'alarm')]
-    terminal.showProgress(joined(' · ', count(rows, 'row'), rate, ...extras))
-    if (warned || rejected <= Math.max(rows, 100)) return
-    warned = true
-    terminal.warn('Most rows so far are being rejected. tsqr inspect shows why.')
-  }, PROGRESS_MS).unref()
+  return () => {
+    const [{ rows, rejected, alarms }, atMs] = [totals, systemClock.nowMs()]
+    const isRejecting = rejected > Math.max(rows, 100)
+    if (isRejecting && !warned) terminal.warn('Most rows so far are being rejected. tsqr inspect shows why.')
+    warned ||= isRejecting
+    samples = [...samples.slice(-6), { atMs, rows }]
+    const rate = `${count((1000 * (rows - samples[0].rows)) / (atMs - samples[0].atMs))} rows/s`
+    return joined(' · ', count(rows, 'row'), rate, ...unlessZero({ rejected }), alarms && count(alarms, 'alarm'))
+  }
 }
 
 function conclude(summary: JobSummary, elapsedMs: number, { spec }: Session, context: CommandContext): void {
@@ -98,16 +88,14 @@ function conclude(summary: JobSummary, elapsedMs: number, { spec }: Session, con
     spec.run.channels.includes('scores') && count(summary.alarms, 'alarm'),
     summary.incidents !== undefined && count(summary.incidents, 'incident'),
   ]
-  terminal.info(
-    `${finished ? 'Done' : 'Stopped'} after ${(elapsedMs / 1000).toFixed(1)} s: ${joined(', ', ...counts)}.`,
-  )
+  const took = `${(elapsedMs / 1000).toFixed(1)} s`
+  terminal.info(`${finished ? 'Done' : 'Stopped'} after ${took}: ${joined(', ', ...counts)}.`)
   const windowsLeft = options.keepOpen
     ? 'The open windows stay open for the next resume.'
     : "The windows that were open at the topic's end are closed, so later rows for them will be late. --keep-open leaves them open."
   if (resumable) terminal.info(finished ? windowsLeft : 'The same command goes on from here.')
-  const file = options.out
-    ? forTerminal(join(options.out, 'dead-letters.jsonl'))
-    : 'dead-letters.jsonl, which a run with --out DIR writes'
+  const name = 'dead-letters.jsonl'
+  const file = options.out ? forTerminal(join(options.out, name)) : `${name}, which a run with --out DIR writes`
   const letters = driver === 'kafka' ? `${program} dead-letters --job ${job} --run ${run}` : file
   if (rejected > 0) terminal.info(`For the rejected rows, see ${letters}`)
   if (origin !== 'simulator' || replayOf !== null || !finished) return

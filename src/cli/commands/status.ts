@@ -1,5 +1,4 @@
 import type { HomeUsage } from '../../drivers/embedded'
-import type { Services } from '../../drivers/services'
 import { type RunStatus, runStatus } from '../../jobs/status'
 import { listJobs, listRuns } from '../../runs/catalogue'
 import type { Run } from '../../runs/run'
@@ -7,23 +6,20 @@ import { untimelyRowsWarning } from '../../sinks/dead-letters'
 import { latestIncidents } from '../../sinks/incidents'
 import { formatDuration } from '../../support/duration'
 import { forTerminal } from '../../support/text'
-import { type Command, type CommandContext, connected, onRun } from '../command'
+import { type Command, type ConnectedContext, connected, onRun } from '../command'
 import { count, joined, table } from '../format'
 
 const WINDOWS_SHOWN = 10
 
 export const status: Command = {
-  name: 'status',
   summary: "show a job's runs, the lag of each stage, and the open windows",
   examples: ['', '--job telemetry'],
   run: (context) =>
-    (context.options.job ?? context.options.topic) === undefined
-      ? connected(context, (services) => printJobs(services, context))
-      : onRun(printRun)(context),
+    (context.options.job ?? context.options.topic) ? onRun(printRun)(context) : connected(context, printJobs),
 }
 
-async function printJobs(services: Services, { options, terminal, program }: CommandContext): Promise<void> {
-  const [{ log, description }, home] = [services, await services.homeUsage?.()]
+async function printJobs(context: ConnectedContext): Promise<void> {
+  const [{ log, description, options, terminal, program }, home] = [context, await context.homeUsage?.()]
   const jobs = []
   for (const job of await listJobs(log)) {
     const runs = await listRuns(log, job)
@@ -37,8 +33,8 @@ async function printJobs(services: Services, { options, terminal, program }: Com
   terminal.info(`For one job's stages and windows, see ${program} status --job NAME`)
 }
 
-async function printRun(run: Run, services: Services, { options, terminal, program }: CommandContext): Promise<void> {
-  const [{ log }, { job, run: number }] = [services, run.manifest]
+async function printRun(run: Run, context: ConnectedContext): Promise<void> {
+  const [{ log, options, terminal, program }, { job, run: number }] = [context, run.manifest]
   const runs = (await listRuns(log, job)).map(({ manifest: { run, createdAt, origin, input, replayOf, settings } }) => {
     const { algo, windowMs, layout } = settings
     const [columns, by] = [layout.columns.length, layout.sampling?.by]
@@ -47,7 +43,7 @@ async function printRun(run: Run, services: Services, { options, terminal, progr
   const found = await runStatus(log, run)
   const incidents = run.channels.includes('incidents') ? await latestIncidents(log, run) : undefined
   const openIncidents = incidents?.filter((incident) => incident.status === 'open').length
-  const home = await services.homeUsage?.()
+  const home = await context.homeUsage?.()
   const warning = found.totals.rejected > 0 ? await untimelyRowsWarning(log, run) : null
   if (options.json)
     return terminal.print(JSON.stringify({ job, runs, run: number, ...found, warning, openIncidents, home }))

@@ -1,19 +1,16 @@
+import { checked, whole } from '../../config/options/checks'
 import type { KeptServices } from '../../drivers/embedded'
 import { load } from '../../drivers/services'
-import { refuse } from '../../support/errors'
 import { shellWord } from '../../support/text'
 import type { Command } from '../command'
 import { count } from '../format'
 
 export const up: Command = {
-  name: 'up',
   summary: 'keep the embedded Kafka and Redis running; show their login',
   ownFlags: { '--port <n>': "Kafka's port, from now on" },
   examples: ['', '--port 9092', '--json'],
   async run({ options, own, terminal }) {
-    const port = own.port === undefined ? undefined : Number(own.port)
-    const isPort = port === undefined || (Number.isInteger(port) && port >= 1 && port <= 65_535)
-    refuse(!isPort, '--port must be a whole number from 1 to 65535.')
+    const port = own.port === undefined ? undefined : checked('--port', whole(1, 65_535), own.port)
     const { defaultHome, keepServicesUp } = load.embedded()
     const services = await keepServicesUp({ home: options.home ?? defaultHome(process.env), logger: terminal }, port)
     await terminal.print(options.json ? JSON.stringify(services) : connectionText(services))
@@ -36,7 +33,6 @@ In telegraf.conf:
 }
 
 export const down: Command = {
-  name: 'down',
   summary: 'stop them; their data stays',
   examples: [''],
   async run({ options, terminal }) {

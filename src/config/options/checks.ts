@@ -1,6 +1,8 @@
 // The checks that options share. Each message reads on from the option's name: "--window must be …".
 import * as v from 'valibot'
 import { parseDuration } from '../../support/duration'
+import { UsageError } from '../../support/errors'
+import { excerpt } from '../../support/text'
 
 export type Check<Given, Parsed> = v.GenericSchema<Given, Parsed>
 type Text = string | number
@@ -9,12 +11,20 @@ const SOME_TEXT = 'must be some text'
 const A_LIST = 'must be a list such as a,b'
 const anyText = v.pipe(v.union([v.string(), v.pipe(v.number(), v.finite())]), v.transform(String), v.nonEmpty())
 
+/** The value as the check parses it. A refusal begins with `label`, and quotes the value unless it is confidential. */
+export function checked<T>(label: string, check: Check<unknown, T>, value: unknown, confidential = false): T {
+  const parsed = v.safeParse(check, value)
+  if (parsed.success) return parsed.output
+  const single: unknown = Array.isArray(value) && value.length === 1 ? value[0] : value
+  const given = typeof single === 'string' ? single : JSON.stringify(single ?? null)
+  const shown = confidential || value === undefined ? '' : `, not ${excerpt(given)}`
+  throw new UsageError(`${label} ${parsed.issues[0].message}${shown}.`)
+}
+
 export const text: Check<Text, string> = v.message(anyText, SOME_TEXT)
 
-export const onOff: Check<boolean | string, boolean> = v.message(
-  v.pipe(v.union([v.boolean(), v.string()]), v.parseBoolean()),
-  'must be true or false',
-)
+const switchText = v.pipe(v.union([v.boolean(), v.string()]), v.parseBoolean())
+export const onOff: Check<boolean | string, boolean> = v.message(switchText, 'must be true or false')
 
 export function oneOf<const T extends readonly string[]>(values: T): Check<T[number], T[number]> {
   return v.picklist(values, `must be one of ${values.join(', ')}`)
@@ -26,10 +36,8 @@ export function number(error: string, valid: (value: number) => boolean): Check<
 }
 
 export function whole(least: number, most: number): Check<Text, number> {
-  return number(
-    `must be a whole number from ${least} to ${most}`,
-    (n) => Number.isInteger(n) && n >= least && n <= most,
-  )
+  const error = `must be a whole number from ${least} to ${most}`
+  return number(error, (n) => Number.isInteger(n) && n >= least && n <= most)
 }
 
 /** Gives milliseconds. */

@@ -1,23 +1,10 @@
-import { type Matrix, zeros } from '../../kernels/matrix'
+// Simulated pumps: one alone, with a fault of its own, or a fleet, with faults planted where the caller says.
 
-export interface Plant {
-  readonly columns: string[]
-  readonly faultySensor: string
-  /** The next rows. They are the same however the calls are sized. */
-  next(rows: number): Matrix
-}
-
-interface Sensor {
-  readonly name: string
-  readonly level: number
-  /** The size of its usual movement, in its own unit. */
-  readonly swing: number
-  /** How it follows the plant's three hidden causes: the load, the cooling and the back pressure. */
-  readonly follows: readonly [number, number, number]
-}
-
-/** A cooled pump. The valve's position transmitter is stuck. */
-const SENSORS: readonly Sensor[] = [
+/**
+ * A cooled pump, whose valve's position transmitter is stuck. `swing` is the size of a sensor's usual movement, in its own
+ * unit. It `follows` three hidden causes: the load, the cooling and the back pressure.
+ */
+const SENSORS = [
   { name: 'motor_current', level: 42, swing: 3, follows: [0.95, 0, 0.3] },
   { name: 'shaft_speed', level: 48.5, swing: 0.8, follows: [0.95, 0, -0.3] },
   { name: 'flow_rate', level: 36, swing: 2.5, follows: [0.7, 0, -0.7] },
@@ -33,47 +20,88 @@ const SENSORS: readonly Sensor[] = [
 /** A second transmitter on the same pipe as the last sensor. */
 const BACKUP = { name: 'outlet_pressure_b', noise: 0.005 }
 export const SENSOR_NAMES = [...SENSORS.map(({ name }) => name), BACKUP.name]
+const SWINGS = [...SENSORS, ...SENSORS.slice(-1)].map(({ swing }) => swing)
 /** The reading jumps and then wavers, in swings, so the fault shows in a centred window too. */
 const FAULT = { sensor: 'bearing_temp', jump: 8, waver: 3 }
 /** In swings. */
 const SENSOR_NOISE = 0.2
 /** How much of a cause lasts from one row to the next. It is short, so that a few thousand rows make a fair baseline. */
 const MEMORY = 0.8
+/** How far the pumps' levels lie apart, in swings. Each has a normal of its own. */
+const LEVEL_SPREAD = 6
+const GOLDEN_RATIO = 0.6180339887498949
 
-/** The size of a sensor's usual movement. The backup transmitter's is that of the sensor that it doubles. */
-export function swingOf(sensor: string): number {
-  return (SENSORS.find(({ name }) => name === sensor) ?? SENSORS[SENSORS.length - 1]).swing
+/** A fault lasts from `fromRow` to just before `toRow`, or for ever. Rows count from 0. */
+export interface PlantedFault {
+  readonly device: string
+  /** A stuck sensor repeats its last reading, a dead one sends nothing, and a silent device sends nothing at all. */
+  readonly kind: 'offset' | 'drift' | 'stuck' | 'dead' | 'silent'
+  /** Null for a silent device. */
+  readonly sensor: string | null
+  readonly fromRow: number
+  readonly toRow?: number
+  /** In swings: an offset's size, or a drift's growth in 100 rows. */
+  readonly size?: number
 }
 
-/** A simulated plant. Rows count from 0, and `faultAtRow` is the first faulty one. */
-export function createPlant({ seed, faultAtRow }: { seed: number; faultAtRow: number | null }): Plant {
-  const normal = normalSource(seed)
-  const causes = [normal(), normal(), normal()]
-  const columns = [...SENSOR_NAMES]
-  let row = 0
+export const STANDARD_FAULTS = [
+  { kind: 'offset', sensor: 'bearing_temp' },
+  { kind: 'drift', sensor: 'winding_temp' },
+  { kind: 'stuck', sensor: 'vibration' },
+  { kind: 'dead', sensor: 'flow_rate' },
+  { kind: 'silent', sensor: null },
+] as const
+/** The sensor dies as one of the demo's windows begins, so no row is left incomplete. */
+const ROWS_BETWEEN_FAULTS = 20
 
-  function fill(data: Float64Array, start: number): void {
-    for (let k = 0; k < causes.length; k++) causes[k] = MEMORY * causes[k] + Math.sqrt(1 - MEMORY ** 2) * normal()
+/** Rows count from 0, and `faultAtRow` is the first faulty one. */
+export function* pumpRows(seed: number, faultAtRow = Infinity): Generator<number[], never> {
+  const normal = normalSource(seed)
+  let causes = [normal(), normal(), normal()]
+  for (let row = 0; ; row++) {
+    causes = causes.map((cause) => MEMORY * cause + Math.sqrt(1 - MEMORY ** 2) * normal())
     // Drawn for healthy rows too, so that the fault changes no other reading.
     const fault = FAULT.jump + FAULT.waver * normal()
-    const faulty = faultAtRow !== null && row >= faultAtRow
-    SENSORS.forEach(({ name, level, swing, follows }, j) => {
-      const movement =
-        follows[0] * causes[0] + follows[1] * causes[1] + follows[2] * causes[2] + SENSOR_NOISE * normal()
-      data[start + j] = level + swing * (movement + (faulty && name === FAULT.sensor ? fault : 0))
+    const values = SENSORS.map(({ name, level, swing, follows }) => {
+      const caused = follows[0] * causes[0] + follows[1] * causes[1] + follows[2] * causes[2]
+      const isFaulty = row >= faultAtRow && name === FAULT.sensor
+      return level + swing * (caused + SENSOR_NOISE * normal() + (isFaulty ? fault : 0))
     })
-    data[start + SENSORS.length] = data[start + SENSORS.length - 1] + BACKUP.noise * normal()
-    row++
+    yield [...values, values[values.length - 1] + BACKUP.noise * normal()]
   }
+}
 
-  return {
-    columns,
-    faultySensor: FAULT.sensor,
-    next(rows) {
-      const result = zeros(rows, columns.length)
-      for (let i = 0; i < rows; i++) fill(result.data, i * columns.length)
-      return result
-    },
+/** `pump-01`, `pump-02`, …, padded so that they sort in order. */
+export function deviceNames(count: number): string[] {
+  return Array.from({ length: count }, (_, i) => `pump-${String(i + 1).padStart(String(count).length, '0')}`)
+}
+
+/** One fault of each kind, one after another, on pumps that are spread over the fleet. A small fleet has fewer. */
+export function standardFaults(devices: readonly string[], fromRow: number): PlantedFault[] {
+  return STANDARD_FAULTS.slice(0, Math.ceil(devices.length / 2)).map((fault, i, { length }) => {
+    const device = devices[Math.floor(((i + 0.5) * devices.length) / length)]
+    return { ...fault, device, fromRow: fromRow + i * ROWS_BETWEEN_FAULTS }
+  })
+}
+
+/** Rounds of a row from each device, with NaN where a sensor sends nothing. A fault changes no other reading. */
+export function* fleetRows(devices: string[], seed: number, faults: PlantedFault[]): Generator<number[][], never> {
+  const pumps = devices.map((_, i) => pumpRows(seed * 1_000_003 + i))
+  const shifts = devices.map((_, i) => LEVEL_SPREAD * (((i * GOLDEN_RATIO) % 1) - 0.5))
+  let before: number[][] | undefined
+  for (let row = 0; ; row++) {
+    const round = pumps.map((pump, i) => pump.next().value.map((value, j) => value + shifts[i] * SWINGS[j]))
+    for (const { device, kind, sensor, fromRow, toRow = Infinity, size } of faults) {
+      if (row < fromRow || row >= toRow) continue
+      const [i, j] = [devices.indexOf(device), SENSOR_NAMES.indexOf(sensor ?? '')]
+      if (kind === 'offset') round[i][j] += (size ?? 4) * SWINGS[j]
+      if (kind === 'drift') round[i][j] += (size ?? 2) * ((row - fromRow + 1) / 100) * SWINGS[j]
+      if (kind === 'stuck') round[i][j] = (before ?? round)[i][j]
+      if (kind === 'dead') round[i][j] = NaN
+      if (kind === 'silent') round[i].fill(NaN)
+    }
+    before = round
+    yield round
   }
 }
 

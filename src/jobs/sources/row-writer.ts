@@ -1,5 +1,5 @@
 import { release } from '../../kernels/buffer-pool'
-import type { Log } from '../../log/log'
+import type { Log, OutgoingRecord } from '../../log/log'
 
 const APPENDS_IN_FLIGHT = 3
 const BYTES_PER_APPEND = 512 << 10
@@ -7,7 +7,7 @@ const BYTES_PER_APPEND = 512 << 10
 /** Deals records out to a topic's partitions in turn, with a few writes under way while the next records are made. */
 export class RowWriter {
   private written = 0
-  private waiting: { partition: number; key: Buffer | null; value: Buffer }[] = []
+  private readonly waiting: OutgoingRecord[] = []
   private waitingBytes = 0
   private readonly inFlight: Promise<void>[] = []
 
@@ -15,6 +15,8 @@ export class RowWriter {
     private readonly log: Log,
     private readonly topic: string,
     private readonly partitions: number,
+    /** Confluent framing for packed rows, where there is a registry. */
+    readonly header?: Buffer,
   ) {}
 
   get maxValueBytes(): number {
@@ -24,7 +26,7 @@ export class RowWriter {
   /** It takes the value over. Records with the same key go to one partition. */
   async write(value: Buffer, key: Buffer | null = null): Promise<void> {
     const turn = key === null ? this.written++ : key.reduce((hash, byte) => (31 * hash + byte) >>> 0, 0)
-    this.waiting.push({ partition: turn % this.partitions, key, value })
+    this.waiting.push({ topic: this.topic, partition: turn % this.partitions, key, value })
     this.waitingBytes += value.length
     if (this.waitingBytes < BYTES_PER_APPEND) return
     this.send()
@@ -38,12 +40,11 @@ export class RowWriter {
 
   private send(): void {
     if (this.waiting.length === 0) return
-    const records = this.waiting.map((record) => ({ ...record, topic: this.topic }))
+    const records = this.waiting.splice(0)
     const append = this.log.append(records).then(() => records.forEach(({ value }) => release(value)))
     // A failure is reported when its turn comes to be awaited.
     append.catch(() => {})
     this.inFlight.push(append)
-    this.waiting = []
     this.waitingBytes = 0
   }
 }

@@ -3,16 +3,18 @@ import type { Options } from '../../config/options'
 import { checkStreams, resolveSettings } from '../../config/resolve'
 import type { SourceColumn } from '../../input/fields/table'
 import { encodePackedRows } from '../../input/rows'
+import { fromRows } from '../../kernels/matrix'
 import { sleep, systemClock } from '../../support/clock'
 import { UnavailableError } from '../../support/errors'
 import { isoTime } from '../../support/iso-time'
 import type { Connect, InputContext, JobSpec } from './job-spec'
 import { baselineOf, ownShape, publishingJob, resultOptionsOf } from './job-spec'
-import { type Plant, SENSOR_NAMES, createPlant } from './plant'
+import { SENSOR_NAMES, deviceNames, fleetRows, pumpRows, standardFaults } from './plant'
 import type { RowWriter } from './row-writer'
-import { type SimulatedFleet, createFleet, standardFaults } from './simulated-fleet'
 
-const PLANT = { rowsPerRecord: 100, rowsPerWindow: 2000, windows: 6, healthyWindows: 3 }
+const ROWS_PER_RECORD = 100
+/** Six windows, of which three are healthy. */
+const PLANT = { rowsPerWindow: 2000, rows: 12_000, healthyRows: 6000 }
 const LIVE_PLANT = { rowEveryMs: 0.5, rows: Infinity, healthyRows: 60_000 }
 const FLEET = { rowsPerWindow: 60, healthyRows: 180, faultyRows: 300, rowsToFirstLiveFault: 30 }
 /** `tsqr produce` cannot know how long a job will learn for, so its fleet stays healthy for ten minutes. */
@@ -38,7 +40,7 @@ export async function simulatorJob(context: InputContext, connect: Connect): Pro
   const settings = resolveSettings(choices, shape, await baselineOf(options, choices))
   const plan = { shape, choices, settings, rowsRetentionMs: follow ? LIVE_RETENTION_MS : undefined }
   const spec = await publishingJob('demo', plan, await connect(), async (writer, signal) => {
-    await simulate({ writer }, { ...context, signal }, timingFor(options, choices.window))
+    await simulate(writer, { ...context, signal }, timingFor(options, choices.window))
     return 0
   })
   return follow ? { ...spec, stops: null } : spec
@@ -54,10 +56,8 @@ export function timingFor(options: Options, windowMs: number): Timing {
   const { devices, follow, learn = { rows: 0 } } = options
   const ago = (count: number, lengthMs: number): number => (Math.floor(Date.now() / lengthMs) - count) * lengthMs
   if (!devices) {
-    const { rowsPerWindow, windows, healthyWindows } = PLANT
-    const [rows, healthyRows] = [windows * rowsPerWindow, healthyWindows * rowsPerWindow]
-    if (follow) return liveTiming(options)
-    return { startMs: ago(windows, windowMs), rowEveryMs: windowMs / rowsPerWindow, rows, healthyRows }
+    const startMs = ago(PLANT.rows / PLANT.rowsPerWindow, windowMs)
+    return follow ? liveTiming(options) : { ...PLANT, startMs, rowEveryMs: windowMs / PLANT.rowsPerWindow }
   }
   // The faults begin once --learn is done. A live fleet starts in the past, so that nobody has to wait for that.
   const rowEveryMs = follow ? LIVE_FLEET.rowEveryMs : Math.ceil(windowMs / FLEET.rowsPerWindow)
@@ -68,23 +68,12 @@ export function timingFor(options: Options, windowMs: number): Timing {
   return { startMs: ago(windows, windowMs), rowEveryMs, rows, healthyRows }
 }
 
-/** `header` frames a plant's records for a registry. */
-export async function simulate(
-  { writer, header }: { writer: Pick<RowWriter, 'write' | 'flush'>; header?: Buffer },
-  { options, logger, signal }: InputContext,
-  timing = liveTiming(options),
-): Promise<void> {
-  const { devices, healthy } = options
+export async function simulate(writer: RowWriter, context: InputContext, given?: Timing): Promise<void> {
+  const { options, signal } = context
+  const timing = given ?? liveTiming(options)
   // A healthy run has other noise than a faulty one, so that a baseline is never judged on its own rows.
-  const seed = healthy ? 2 : 1
-  const faults = devices && !healthy ? standardFaults(devices, timing.healthyRows) : []
-  const told = faults.map(({ device, kind, sensor, fromRow }) =>
-    [device, sensor ?? [], kind, 'from', isoTime(timing.startMs + fromRow * timing.rowEveryMs)].flat().join(' '),
-  )
-  if (told.length > 0) logger.info(`The simulator plants these faults: ${told.join('; ')}.`)
-  const steps = devices
-    ? fleetSteps(createFleet({ devices, seed, faults }), timing)
-    : plantSteps(createPlant({ seed, faultAtRow: healthy ? null : timing.healthyRows }), timing, header)
+  const seed = options.healthy ? 2 : 1
+  const steps = options.devices ? fleetSteps(seed, timing, context) : plantSteps(seed, timing, options, writer.header)
   for (const { dueMs, records } of steps) {
     try {
       if (dueMs > Date.now()) await writer.flush()
@@ -98,27 +87,38 @@ export async function simulate(
   }
 }
 
-function* plantSteps(plant: Plant, { startMs, rowEveryMs, rows }: Timing, header?: Buffer): Iterable<Step> {
-  const { rowsPerRecord: length } = PLANT
-  for (let row = 0; row < rows; row += length) {
-    const times = Float64Array.from({ length }, (_, i) => startMs + Math.floor((row + i + 0.5) * rowEveryMs))
-    const value = encodePackedRows({ columns: plant.columns, matrix: plant.next(length), times }, header)
+function* plantSteps(seed: number, timing: Timing, { healthy }: Options, header?: Buffer): Iterable<Step> {
+  const [pump, length] = [pumpRows(seed, healthy ? Infinity : timing.healthyRows), ROWS_PER_RECORD]
+  for (let row = 0; row < timing.rows; row += length) {
+    const times = Float64Array.from(
+      { length },
+      (_, i) => timing.startMs + Math.floor((row + i + 0.5) * timing.rowEveryMs),
+    )
+    const matrix = fromRows(Array.from({ length }, () => pump.next().value))
+    const value = encodePackedRows({ columns: SENSOR_NAMES, matrix, times }, header)
     yield { dueMs: times[length - 1], records: [{ value }] }
   }
 }
 
-function* fleetSteps(fleet: SimulatedFleet, { startMs, rowEveryMs, rows }: Timing): Iterable<Step> {
-  const keys = fleet.devices.map((device) => Buffer.from(device))
-  function* samples(round: Float64Array[], timeMs: number): Step['records'] {
+function* fleetSteps(seed: number, timing: Timing, { options, logger }: InputContext): Iterable<Step> {
+  const { startMs, rowEveryMs, rows, healthyRows } = timing
+  const devices = deviceNames(options.devices ?? 0)
+  const faults = options.healthy ? [] : standardFaults(devices, healthyRows)
+  const told = faults.map(({ device, kind, sensor, fromRow }) =>
+    [device, sensor ?? [], kind, 'from', isoTime(startMs + fromRow * rowEveryMs)].flat().join(' '),
+  )
+  if (told.length > 0) logger.info(`The simulator plants these faults: ${told.join('; ')}.`)
+  const [rounds, keys] = [fleetRows(devices, seed, faults), devices.map((device) => Buffer.from(device))]
+  function* samples(round: number[][], timeMs: number): Step['records'] {
     for (const [i, values] of round.entries()) {
-      const head = `{"time":${timeMs},"device":"${fleet.devices[i]}","sensor":"`
+      const head = `{"time":${timeMs},"device":"${devices[i]}","sensor":"`
       for (const [j, value] of values.entries())
         if (!Number.isNaN(value))
-          yield { key: keys[i], value: Buffer.from(`${head}${fleet.columns[j]}","value":${value.toFixed(4)}}`) }
+          yield { key: keys[i], value: Buffer.from(`${head}${SENSOR_NAMES[j]}","value":${value.toFixed(4)}}`) }
     }
   }
   for (let row = 0; row < rows; row++) {
     const dueMs = startMs + row * rowEveryMs
-    yield { dueMs, records: samples(fleet.next(), dueMs) }
+    yield { dueMs, records: samples(rounds.next().value, dueMs) }
   }
 }

@@ -1,5 +1,5 @@
 import { Monitor } from '../../../src/analysis/detection/monitor'
-import { createPlant } from '../../../src/jobs/sources/plant'
+import { SENSOR_NAMES, pumpRows } from '../../../src/jobs/sources/plant'
 import { seededRandom } from '../../helpers/matrices'
 
 export const START = Date.UTC(2024, 0, 1)
@@ -35,14 +35,12 @@ export const summaries = (incidents) => incidents.map(({ kind, sensors }) => [ki
 
 /** A healthy pump's rows, a second apart. Of its twelve sensors, one never moves and one nearly copies another. */
 export function pump(count, seed = 1) {
-  const plant = createPlant({ seed, faultAtRow: null })
-  const { columns } = plant
-  const { data } = plant.next(count)
+  const [rows, columns] = [pumpRows(seed), [...SENSOR_NAMES]]
   return Array.from({ length: count }, (_, row) => ({
     timeMs: timeOf(row),
     row,
     columns,
-    values: [...data.subarray(row * columns.length, (row + 1) * columns.length)],
+    values: rows.next().value,
   }))
 }
 

@@ -1,23 +1,23 @@
 import { buildScoreModel } from '../../../src/analysis'
 import { Scorer } from '../../../src/analysis/detection/scorer'
-import { createPlant } from '../../../src/jobs/sources/plant'
-import { stack } from '../../../src/kernels/matrix'
+import { SENSOR_NAMES as columns, pumpRows } from '../../../src/jobs/sources/plant'
+import { fromRows } from '../../../src/kernels/matrix'
 import { analyzeMatrix, resultLine } from '../../analysis/support'
 
-test('the rows depend on the seed, and not on how they are asked for', () => {
-  const [whole, pieces, other] = [1, 1, 2].map((seed) => createPlant({ seed, faultAtRow: 5 }))
-  const rows = whole.next(12)
-  expect(stack([1, 0, 6, 5].map((count) => pieces.next(count)))).toEqual(rows)
-  expect(other.next(12)).not.toEqual(rows)
+const take = (plant, length) => fromRows(Array.from({ length }, () => plant.next().value))
+
+test('the rows depend on the seed alone', () => {
+  const [rows, same, other] = [1, 1, 2].map((seed) => take(pumpRows(seed, 5), 12))
+  expect(same).toEqual(rows)
+  expect(other).not.toEqual(rows)
 })
 
 test.each([1, 2])('with seed %d, alarms are rare until the fault, and then name its sensor', async (seed) => {
-  const plant = createPlant({ seed, faultAtRow: 14_000 })
-  const { columns } = plant
-  const baseline = await resultLine(plant.next(4000), { standardize: true, columns })
+  const plant = pumpRows(seed, 14_000)
+  const baseline = await resultLine(take(plant, 4000), { standardize: true, columns })
   const scorer = new Scorer(buildScoreModel(baseline, { components: null, confidence: 0.99 }))
   function share(rows, counts) {
-    const { data } = plant.next(rows)
+    const { data } = take(plant, rows)
     return (
       Array.from({ length: rows }, (_, i) =>
         scorer.score(data.subarray(i * columns.length, (i + 1) * columns.length)),
@@ -26,16 +26,16 @@ test.each([1, 2])('with seed %d, alarms are rare until the fault, and then name 
   }
   // Either of two limits, each passed by 1% of rows, raises an alarm.
   expect(Math.abs(share(10_000, (row) => row.alarm) - 0.02)).toBeLessThan(0.01)
-  expect(share(1000, (row) => row.alarm && columns[row.top[0]] === plant.faultySensor)).toBeGreaterThan(0.95)
+  expect(share(1000, (row) => row.alarm && columns[row.top[0]] === 'bearing_temp')).toBeGreaterThan(0.95)
 })
 
 test.each([{}, { center: true }, { standardize: true }])(
   'windows show the plant’s flaws and its fault with %j',
   async (mode) => {
-    const plant = createPlant({ seed: 1, faultAtRow: 10_000 })
+    const plant = pumpRows(1, 10_000)
     const windows = []
     for (let i = 0; i < 6; i++) {
-      windows.push(await analyzeMatrix(plant.next(2000), { columns: plant.columns, ...mode }, windows.at(-1)?.basis))
+      windows.push(await analyzeMatrix(take(plant, 2000), { columns, ...mode }, windows.at(-1)?.basis))
     }
     for (const window of windows) {
       expect([window.stuck, window.collinear]).toEqual([['valve_position'], [['outlet_pressure', 'outlet_pressure_b']]])

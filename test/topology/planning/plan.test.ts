@@ -16,7 +16,7 @@ async function tsqrPlan(args: string) {
   )
   const listeners = process.stdout.listeners('error')
   try {
-    return { code: await runCli([plan], ['plan', ...args.split(' ')]), ...text }
+    return { code: await runCli({ plan } as any, ['plan', ...args.split(' ')]), ...text }
   } finally {
     for (const spy of spies) spy.mockRestore()
     for (const added of process.stdout.listeners('error').slice(listeners.length))
