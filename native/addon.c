@@ -9,8 +9,7 @@
 //   fillTemplate(template, values, out)
 //                           prints values into a template (see decimal.h), and returns the length; only on 64 bits
 //   scanJson(bytes, spans, tokens, numbers, texts)
-//                           takes apart the record in each span (see flat_json.h), puts its count of tokens or a
-//                           negative number in place of its start, and returns how many texts there are
+//                           takes apart the record in each span (see flat_json.h); for many it returns a promise
 #define NAPI_VERSION 8
 #include <math.h>
 #include <node_api.h>
@@ -28,6 +27,7 @@
 
 // Up to about this many multiply-adds, handing a job to another thread takes longer than doing it.
 #define INLINE_WORK 200000
+#define INLINE_JSON_RECORDS 1024
 
 // Keeps every product of two dimensions, and its size in bytes, far from overflow.
 #define MAX_ENTRIES (sizeof(size_t) < 8 ? 0x1p27 : 0x1p32)
@@ -48,6 +48,7 @@ typedef struct {
   Operation operation;
   Matrix a, b;
   double *outputs[MAX_OUTPUTS];
+  JsonRecords json;  // If it has bytes, the job is to scan them, and all above is unused.
   Arena arena;
   napi_ref held[MAX_ARGUMENTS];  // Keeps the arrays alive while another thread works.
   napi_deferred deferred;
@@ -139,7 +140,8 @@ static void execute(napi_env env, void *data) {
   Job *job = data;
   _Alignas(CACHE_LINE) char scratch[SCRATCH_BYTES];
   job->arena.scratch = scratch;
-  if (setjmp(job->arena.escape) == 0) compute(job);
+  if (job->json.bytes) json_records(&job->json);
+  else if (setjmp(job->arena.escape) == 0) compute(job);
   arena_release(&job->arena);
   job->arena.scratch = NULL;
 }
@@ -295,25 +297,25 @@ static napi_value fill(napi_env env, napi_callback_info info) {
 #endif
 
 static napi_value scan_json(napi_env env, napi_callback_info info) {
-  size_t count = 5, length, span_entries, token_entries, room, text_entries;
-  napi_value args[5], result;
+  size_t count = MAX_ARGUMENTS, span_entries, token_entries, text_entries;
+  napi_value args[MAX_ARGUMENTS];
   if (napi_get_cb_info(env, info, &count, args, NULL, NULL) != napi_ok) return NULL;
-  JsonScan scan = {.bytes = read_array(env, args[0], napi_uint8_array, &length)};
-  int32_t *spans = read_array(env, args[1], napi_int32_array, &span_entries);
-  int32_t *tokens = read_array(env, args[2], napi_int32_array, &token_entries), known = 0;
-  double *numbers = read_array(env, args[3], napi_float64_array, &room);
-  scan.texts = read_array(env, args[4], napi_int32_array, &text_entries);
-  if (!scan.bytes || !spans || !tokens || !numbers || !scan.texts || token_entries < 2 * room || text_entries < 2 * MOST_TEXTS) {
+  Job job = {0};
+  JsonRecords *json = &job.json;
+  json->bytes = read_array(env, args[0], napi_uint8_array, &json->length);
+  json->spans = read_array(env, args[1], napi_int32_array, &span_entries);
+  json->tokens = read_array(env, args[2], napi_int32_array, &token_entries);
+  json->numbers = read_array(env, args[3], napi_float64_array, &json->room);
+  json->texts = read_array(env, args[4], napi_int32_array, &text_entries);
+  if (!json->bytes || !json->spans || !json->tokens || !json->numbers || !json->texts ||
+      token_entries < 2 * json->room || text_entries < 2 * MOST_TEXTS) {
     napi_throw_type_error(env, NULL, "A scan needs a Uint8Array, spans, and room for its tokens, numbers and texts");
     return NULL;
   }
-  for (size_t at = 0, used = 0; at + 1 < span_entries; at += 2, used += (size_t)known) {
-    bool is_within = spans[at] >= 0 && spans[at] <= spans[at + 1] && (size_t)spans[at + 1] <= length;
-    scan.at = scan.bytes + (is_within ? spans[at] : 0), scan.end = scan.bytes + (is_within ? spans[at + 1] : 0);
-    spans[at] = json_record(&scan, tokens + 2 * used, numbers + used, room - used, known);
-    known = spans[at] > 0 ? spans[at] : 0;
-  }
-  return napi_create_int32(env, scan.text_count, &result) == napi_ok ? result : NULL;
+  json->records = span_entries / 2;
+  if (json->records > INLINE_JSON_RECORDS) return start_on_thread(env, &job, args);
+  execute(env, &job);
+  return NULL;
 }
 
 static bool export_function(napi_env env, napi_value exports, const char *name, napi_callback function) {

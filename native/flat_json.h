@@ -10,10 +10,19 @@
 // A token is a key's text, and a value's text or one of these. A number is in the list of numbers at the token's place.
 enum { JSON_NUMBER = -1, JSON_TRUE = -2, JSON_FALSE = -3, JSON_NULL = -4, NOT_FLAT = -5 };
 
-#define TEXT_SLOTS 8192
+#define TEXT_BITS 15
+#define TEXT_SLOTS (1 << TEXT_BITS)
 #define MOST_TEXTS (TEXT_SLOTS / 2)
 #define MOST_PROBES 32
 #define MOST_COPIED 8
+
+// Many records that lie in the same bytes, and room for what is found in them.
+typedef struct {
+  const uint8_t *bytes;
+  int32_t *spans, *tokens, *texts;
+  double *numbers;
+  size_t length, records, room;
+} JsonRecords;
 
 typedef struct {
   const uint8_t *bytes, *at, *end;
@@ -59,7 +68,7 @@ static inline int32_t json_text(JsonScan *scan, int32_t guess) {
   if (at == scan->end) return NOT_FLAT;
   scan->at = at + 1;
   int32_t length = (int32_t)(at - start);
-  for (uint32_t probe = 0, first = (hash * 0x9e3779b1u) >> 19; probe < MOST_PROBES; probe++) {
+  for (uint32_t probe = 0, first = (hash * 0x9e3779b1u) >> (32 - TEXT_BITS); probe < MOST_PROBES; probe++) {
     uint16_t *slot = &scan->slots[(first + probe) % TEXT_SLOTS];
     if (*slot == 0) {
       if (scan->text_count == MOST_TEXTS) break;
@@ -140,4 +149,31 @@ static int32_t json_record(JsonScan *scan, int32_t *tokens, double *numbers, siz
     if (after != ',') return after == '}' && json_next(scan) < 0 ? count : NOT_FLAT;
   }
   return NOT_FLAT;
+}
+
+// A bit for each of a record's tokens whose value is not that of the record before. All bits, unless their keys agree.
+static int32_t json_changes(const int32_t *tokens, const double *numbers, int32_t count, int32_t known) {
+  if (count != known || count < 1 || count > 30) return -1;
+  int32_t changes = 0;
+  for (int32_t i = 0; i < count; i++) {
+    const int32_t *token = tokens + 2 * i, *before = token - 2 * count;
+    if (token[0] != before[0]) return -1;
+    changes |= (token[1] != before[1] || (token[1] == JSON_NUMBER && numbers[i] != numbers[i - count])) << i;
+  }
+  return changes;
+}
+
+// In place of each record's start and end go its count of tokens, or NOT_FLAT, and its changes.
+static void json_records(const JsonRecords *all) {
+  JsonScan scan = {.bytes = all->bytes, .texts = all->texts};
+  int32_t known = 0;
+  size_t used = 0;
+  for (int32_t *span = all->spans; span < all->spans + 2 * all->records; span += 2, used += (size_t)known) {
+    int32_t start = span[0], end = span[1];
+    if (start < 0 || start > end || (size_t)end > all->length) start = end = 0;
+    scan.at = scan.bytes + start, scan.end = scan.bytes + end;
+    int32_t count = json_record(&scan, all->tokens + 2 * used, all->numbers + used, all->room - used, known);
+    span[0] = count, span[1] = json_changes(all->tokens + 2 * used, all->numbers + used, count, known);
+    known = count > 0 ? count : 0;
+  }
 }

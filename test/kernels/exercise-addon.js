@@ -129,21 +129,24 @@ function exerciseTemplate() {
   for (const args of misuses) assert.throws(() => fillTemplate(...args), TypeError)
 }
 
-function exerciseJson() {
+async function exerciseJson() {
   const text = '{"a": -1.5e3, "b":"x", "c":true,"d":null, "e":0.12345678901234567}'
-  const room = (tokens) => [new Int32Array(2 * tokens), new Float64Array(tokens), new Int32Array(8192)]
+  const room = (tokens) => [new Int32Array(2 * tokens), new Float64Array(tokens), new Int32Array(1 << 15)]
   for (let end = 0; end <= text.length; end++) {
     const bytes = Uint8Array.from(Buffer.from(text + text.slice(0, end)))
     const spans = Int32Array.of(0, text.length, text.length, bytes.length, -1, 5, 0, bytes.length + 1, 0, text.length)
     scanJson(bytes, spans, ...room(12))
     assert.deepEqual([spans[0], spans[2] > 0, spans[4] > 0, spans[6] > 0], [5, end === text.length, false, false])
   }
+  const many = Int32Array.from({ length: 4000 }, (_, at) => (at % 2) * text.length)
+  await scanJson(Buffer.from(text), many, ...room(5 * 1999))
+  assert.deepEqual([...many.subarray(0, 4), ...many.subarray(-4)], [5, -1, 5, 0, 5, 0, -5, -1])
   for (const args of [[], [new Uint8Array(1), new Int32Array(2), ...room(1).slice(0, 2), new Int32Array(2)]])
     assert.throws(() => scanJson(...args), TypeError)
 }
 
 async function main() {
-  exerciseJson()
+  await exerciseJson()
   exerciseTemplate()
   if (crc32c) exerciseChecksum()
   for (const variant of variants) {

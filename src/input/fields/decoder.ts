@@ -43,8 +43,11 @@ export interface RowDecoder {
 export interface SampleDecoder extends Pick<RowDecoder, 'prepare'> {
   /** Never throws on bad data, keeps no state between records, and gives the same answer whenever it is asked. */
   decode(record: LogRecord, sink: SampleSink): void
-  /** The same two for a whole fetch, and far quicker for flat JSON. Its records must be decoded in order. */
-  open(records: RecordTable): Promise<void>
+  /**
+   * The same two for a whole fetch, and far quicker for flat JSON. It readies the records from `first` on, and returns
+   * where it stopped. Those must be decoded in order.
+   */
+  open(records: RecordTable, first: number): Promise<number>
   decodeAt(place: number, sink: SampleSink): void
   /**
    * The records after the one just decoded often differ from it only in their one sample. This adds any such to its

@@ -89,11 +89,10 @@ export class ReadingBuilder extends FieldReader {
    * A record that is one pivoted sample and plainly sound, as nearly all are. False, with nothing done, for any other.
    * `time` is the value of its field.
    */
-  addPlainSample(device: string, name: string, value: number, time: string | number): boolean {
-    const column = nameIn(device) === null || nameIn(name) === null ? null : this.fields.pivoted(name)
+  addPlainSample(device: string, column: SampleColumn, value: number, time: string | number): boolean {
     if (time !== this.lastTime.found) this.lastTime = { found: time, ms: this.timeIn(time) }
     const timeMs = this.lastTime.ms
-    if (column === null || Number.isNaN(timeMs) || !Number.isFinite(value) || column.missing.hasNumber(value))
+    if (nameIn(device) === null || Number.isNaN(timeMs) || !Number.isFinite(value) || column.missing.hasNumber(value))
       return false
     this.sink.reading(device, timeMs, 0)
     this.sink.sample(column.name, value, SampleKind.gauge)

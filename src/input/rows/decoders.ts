@@ -63,10 +63,10 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
   return {
     prepare: reader.prepare,
     decode,
-    open(records) {
+    async open(records, first) {
       table = records
-      flat?.open(records)
-      return reader.prepare(schemas ? recordsIn(records) : [])
+      if (schemas && first === 0) await reader.prepare(recordsIn(records))
+      return flat?.scan(records, first) ?? records.length
     },
     decodeAt(place, sink) {
       builder.sink = sink

@@ -19,7 +19,7 @@ export interface Addon {
     tokens: Int32Array,
     numbers: Float64Array,
     texts: Int32Array,
-  ) => number
+  ) => Promise<void> | undefined
   run(variant: number, operation: number, ...inputsAndOutputs: (number | Float64Array)[]): Promise<void> | undefined
 }
 

@@ -23,14 +23,14 @@ describe('a sample to a record', () => {
     ['{"device":9007199254740993,"sensor":"a","v":1,"t":2}', '9007199254740993@2000 a=1'],
     ['{"device":', 'undecodable'],
     [null, 'tombstone'],
-  ])('%j', (value, line) => {
+  ])('%j', async (value, line) => {
     expect(samplesOf(LONG, value)).toEqual([line])
     // After a sound record, and as the addon takes it apart.
     const decoder = createSampleDecoder(fleetLayout(LONG), null)
     const batch = ['{"device":"d","sensor":"s","v":7,"t":9}', value].map((each) =>
       record(each === null || typeof each === 'string' ? each : JSON.stringify(each)),
     )
-    expect(linesOfFetch(decoder, batch).flat()).toEqual(['d@9000 s=7', line])
+    expect((await linesOfFetch(decoder, batch)).flat()).toEqual(['d@9000 s=7', line])
   })
 
   test('joins several fields, and takes them from the key and the headers too', () => {
@@ -175,7 +175,7 @@ describe('Readings as input', () => {
   })
 })
 
-test('the scanners of small objects agree with JSON.parse, on sound and on damaged records', () => {
+test('the scanners of small objects agree with JSON.parse, on sound and on damaged records', async () => {
   const number = fc.oneof(
     fc.double({ noNaN: true, noDefaultInfinity: true }).map(String),
     fc.stringMatching(/^-?\d{1,18}(\.\d{0,24})?([eE][-+]?\d{1,3})?$/),
@@ -196,14 +196,14 @@ test('the scanners of small objects agree with JSON.parse, on sound and on damag
   const damage = fc.option(fc.tuple(fc.nat(), fc.constantFrom('', '"', ',', '}', '-', '.', 'e', '\t', '\0')), {
     freq: 2,
   })
-  fc.assert(
-    fc.property(object(fc.oneof(scalar, scalar, object(scalar))), damage, (sound, change) => {
+  await fc.assert(
+    fc.asyncProperty(object(fc.oneof(scalar, scalar, object(scalar))), damage, async (sound, change) => {
       const at = 1 + ((change?.[0] ?? 0) % (sound.length - 1))
       const input = record(change ? sound.slice(0, at) + change[1] + sound.slice(at + 1) : sound)
       expect(linesOf(scanned, input)).toEqual(linesOf(parsed, input))
       // A fetch goes to the addon, which also compares each with the one before.
       const batch = [record(sound), input, record(null), input]
-      expect(linesOfFetch(scanned, batch)).toEqual(batch.map((each) => linesOf(parsed, each)))
+      expect(await linesOfFetch(scanned, batch)).toEqual(batch.map((each) => linesOf(parsed, each)))
     }),
     { seed: SEED, numRuns: 3000 },
   )

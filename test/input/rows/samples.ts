@@ -27,9 +27,13 @@ export function linesOf(decoder, input: LogRecord): string[] {
 }
 
 /** The same for each record of a fetch, which goes to the addon if it is flat JSON. */
-export function linesOfFetch(decoder, records: LogRecord[]): string[][] {
-  void decoder.open(tableOf(records))
-  return records.map((_, place) => linesFrom((sink) => decoder.decodeAt(place, sink)))
+export async function linesOfFetch(decoder, records: LogRecord[]): Promise<string[][]> {
+  const lines: string[][] = []
+  while (lines.length < records.length) {
+    const end = await decoder.open(tableOf(records), lines.length)
+    while (lines.length < end) lines.push(linesFrom((sink) => decoder.decodeAt(lines.length, sink)))
+  }
+  return lines
 }
 
 function linesFrom(decode): string[] {

@@ -59,3 +59,11 @@ test('runs of flat records are routed to the same bytes as by the general parser
     { seed: 20_270_102, numRuns: 300 },
   )
 })
+
+test('so is a fetch that takes several scans, each on another thread', async () => {
+  const texts = Array.from({ length: 14_000 }, (_, i) => {
+    const value = i % 977 === 0 ? '"ERR"' : i / 8
+    return `{"t":${Math.floor(i / 7000)},"device":"p${Math.floor(i / 7) % 1000}","sensor":"s${i % 7}","v":${value}}`
+  })
+  expect(await routed(texts, true)).toEqual(await routed(texts, false))
+})

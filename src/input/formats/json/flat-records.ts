@@ -10,22 +10,23 @@ import type { SampleColumn, SampleField } from '../../fields/sample-fields'
 const NUMBER = -1
 /** By the negative of their token. */
 const LITERALS = [undefined, undefined, true, false, null]
-/** Few enough that a scan's bytes and tokens are still in the cache when they are read. */
-const MOST_RECORDS = 1024
-const MOST_SCANNED_BYTES = 128 << 10
-const MOST_TOKENS = 1 << 15
-const MOST_TEXTS = 4096
+/** Bounds on one scan. The addon makes a large one on another thread. */
+const MOST_RECORDS = 8192
+const MOST_SCANNED_BYTES = 512 << 10
+const MOST_TOKENS = 1 << 17
+const MOST_TEXTS = 1 << 14
 
 export class FlatRecords {
   private readonly spans = new Int32Array(2 * MOST_RECORDS)
   private readonly tokens = new Int32Array(2 * MOST_TOKENS)
   private readonly numbers = new Float64Array(MOST_TOKENS)
   private readonly textSpans = new Int32Array(2 * MOST_TEXTS)
-  private readonly texts: string[] = []
+  private bytes: Buffer = Buffer.alloc(0)
+  private texts: (string | undefined)[] = []
   /** By their keys' texts. */
-  private readonly fields: (SampleField | undefined)[] = []
+  private fields: (SampleField | undefined)[] = []
   /** By their names' texts. */
-  private readonly columns: (SampleColumn | null | undefined)[] = []
+  private columns: (SampleColumn | null | undefined)[] = []
   private records = tableOf([])
   /** The records from `first` up to `end` have been scanned. */
   private first = 0
@@ -52,16 +53,26 @@ export class FlatRecords {
     this.tokenOf = new Int32Array(names.length)
   }
 
-  /** These are about to be read, in order. */
-  open(records: RecordTable): void {
-    this.records = records
-    this.end = 0
-    this.lastPlain = -1
+  /** Takes apart the records from `first` on, as far as they lie in the same memory, and returns where it stopped. */
+  async scan(records: RecordTable, first: number): Promise<number> {
+    const { spans } = this
+    const count = findValues(records, first, spans)
+    this.bytes = Buffer.from(records.memoryOf(first))
+    await nativeHelpers().scanJson?.(
+      this.bytes,
+      spans.subarray(0, 2 * count),
+      this.tokens,
+      this.numbers,
+      this.textSpans,
+    )
+    ;[this.records, this.first, this.nextToken, this.lastPlain] = [records, first, 0, -1]
+    ;[this.texts, this.fields, this.columns] = [[], [], []]
+    this.tokenOf.fill(-1)
+    return (this.end = first + count)
   }
 
   /** Hands the record's reading to the builder. False leaves it to the general parser. */
   read(place: number): boolean {
-    if (place >= this.end) this.scan(place)
     const count = this.spans[2 * (place - this.first)]
     if (count < 0) return false
     const from = this.nextToken
@@ -70,36 +81,26 @@ export class FlatRecords {
       this.lastPlain = place
       return true
     }
-    const { builder, tokens, texts } = this
+    const { builder } = this
     builder.begin()
-    for (let at = from; at < this.nextToken; at++) {
-      const value = tokens[2 * at + 1]
-      builder.set(this.fieldAt(at), value === NUMBER ? this.numbers[at] : value >= 0 ? texts[value] : LITERALS[-value])
-    }
+    for (let at = from; at < this.nextToken; at++) builder.set(this.fieldAt(at), this.valueAt(at))
     builder.end(this.records.at(place))
     return true
   }
 
   /** As `SampleDecoder.addAlike`. */
   addAlike(place: number, group: RoutedBuilder): number {
-    const { plain, spans, tokens, numbers, tokenOf, records } = this
+    const { plain, spans, tokens, numbers, tokenOf, records, first, end } = this
     if (plain === null || this.lastPlain !== place) return place
-    const count = spans[2 * (place - this.first)]
-    const model = this.nextToken - count
-    const name = tokenOf[plain[1]] - model
-    const value = tokenOf[plain[2]] - model
-    for (; place + 1 < this.end && spans[2 * (place + 1 - this.first)] === count; this.nextToken += count) {
-      const from = this.nextToken
-      for (let k = 0; k < count; k++) {
-        if (tokens[2 * (from + k)] !== tokens[2 * (model + k)]) return place
-        if (k === name) continue
-        const token = tokens[2 * (from + k) + 1]
-        if (token !== tokens[2 * (model + k) + 1]) return place
-        if (token === NUMBER && k !== value && numbers[from + k] !== numbers[model + k]) return place
-      }
-      const column = this.columnAt(from + name)
-      const number = numbers[from + value]
-      if (column === null || !Number.isFinite(number) || column.missing.hasNumber(number)) return place
+    const count = spans[2 * (place - first)]
+    let name = tokenOf[plain[1]]
+    let value = tokenOf[plain[2]]
+    const mustStay = ~((1 << (name + count - this.nextToken)) | (1 << (value + count - this.nextToken)))
+    for (; place + 1 < end && (spans[2 * (place + 1 - first) + 1] & mustStay) === 0; this.nextToken += count) {
+      const column = this.columnAt((name += count))
+      const number = numbers[(value += count)]
+      if (column === null || tokens[2 * value + 1] !== NUMBER) break
+      if (!Number.isFinite(number) || column.missing.hasNumber(number)) break
       group.sample(group.codeOf(column.name, Kind.gauge), number, records.offsetOf(++place), 0)
     }
     return place
@@ -108,59 +109,55 @@ export class FlatRecords {
   private columnAt(token: number): SampleColumn | null {
     const text = this.tokens[2 * token + 1]
     if (text < 0) return null
-    const name = this.texts[text]
-    return (this.columns[text] ??= nameIn(name) === null ? null : this.builder.fields.pivoted(name))
+    return (this.columns[text] ??=
+      nameIn(this.textAt(text)) === null ? null : this.builder.fields.pivoted(this.textAt(text)))
   }
 
   private readPlain(slots: readonly number[], from: number): boolean {
-    const { tokens, texts, numbers, tokenOf } = this
+    const { tokenOf } = this
     for (let at = from; at < this.nextToken; at++) {
       const { slot } = this.fieldAt(at)
       if (slot >= 0) tokenOf[slot] = at
     }
-    const device = tokenOf[slots[0]]
-    const name = tokenOf[slots[1]]
-    const value = tokenOf[slots[2]]
-    const time = tokenOf[slots[3]]
-    if (Math.min(device, name, value, time) < from || tokens[2 * value + 1] !== NUMBER) return false
-    if (tokens[2 * device + 1] < 0 || tokens[2 * name + 1] < 0 || tokens[2 * time + 1] < NUMBER) return false
-    const found = tokens[2 * time + 1] === NUMBER ? numbers[time] : texts[tokens[2 * time + 1]]
-    return this.builder.addPlainSample(
-      texts[tokens[2 * device + 1]],
-      texts[tokens[2 * name + 1]],
-      numbers[value],
-      found,
+    if (slots.some((slot) => tokenOf[slot] < from)) return false
+    const device = this.valueAt(tokenOf[slots[0]])
+    const column = this.columnAt(tokenOf[slots[1]])
+    const value = this.valueAt(tokenOf[slots[2]])
+    if (typeof device !== 'string' || column === null || typeof value !== 'number') return false
+    const time = this.valueAt(tokenOf[slots[3]])
+    return (
+      (typeof time === 'number' || typeof time === 'string') && this.builder.addPlainSample(device, column, value, time)
     )
   }
 
   private fieldAt(token: number): SampleField {
     const key = this.tokens[2 * token]
     const { fields } = this.builder
-    return (this.fields[key] ??= fields.child(fields.root, this.texts[key]))
+    return (this.fields[key] ??= fields.child(fields.root, this.textAt(key)))
   }
 
-  /** Takes the next records, as far as they lie in the same memory. */
-  private scan(first: number): void {
-    const { records, spans, textSpans } = this
-    const memory = records.memoryOf(first)
-    let count = 0
-    for (let bytes = 0, place = first; count < MOST_RECORDS && bytes < MOST_SCANNED_BYTES; count++, place++) {
-      if (place === records.length || records.memoryOf(place) !== memory) break
-      const start = (spans[2 * count] = records.valueStart(place))
-      const length = records.valueEnd(place) - start
-      spans[2 * count + 1] = length <= MAX_JSON_BYTES ? start + length : start
-      bytes += length
-    }
-    const bytes = Buffer.from(memory)
-    const texts =
-      nativeHelpers().scanJson?.(bytes, spans.subarray(0, 2 * count), this.tokens, this.numbers, textSpans) ?? 0
-    this.texts.length = texts
-    for (let i = 0; i < texts; i++)
-      this.texts[i] = bytes.toString('utf8', textSpans[2 * i], textSpans[2 * i] + textSpans[2 * i + 1])
-    this.fields.length = this.columns.length = texts
-    this.fields.fill(undefined)
-    this.columns.fill(undefined)
-    this.tokenOf.fill(-1)
-    ;[this.first, this.end, this.nextToken] = [first, first + count, 0]
+  private valueAt(token: number): unknown {
+    const value = this.tokens[2 * token + 1]
+    if (value === NUMBER) return this.numbers[token]
+    return value >= 0 ? this.textAt(value) : LITERALS[-value]
   }
+
+  private textAt(text: number): string {
+    const start = this.textSpans[2 * text]
+    return (this.texts[text] ??= this.bytes.toString('utf8', start, start + this.textSpans[2 * text + 1]))
+  }
+}
+
+/** Writes where each value starts and ends, for as many records as one scan takes. Returns how many. */
+function findValues(records: RecordTable, first: number, spans: Int32Array): number {
+  const memory = records.memoryOf(first)
+  let count = 0
+  for (let bytes = 0, place = first; count < MOST_RECORDS && bytes < MOST_SCANNED_BYTES; count++, place++) {
+    if (place === records.length || records.memoryOf(place) !== memory) break
+    const start = (spans[2 * count] = records.valueStart(place))
+    const length = records.valueEnd(place) - start
+    spans[2 * count + 1] = length <= MAX_JSON_BYTES ? start + length : start
+    bytes += length
+  }
+  return count
 }

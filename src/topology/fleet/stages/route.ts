@@ -80,8 +80,9 @@ export class RouteStage implements Stage, SampleSink {
   }
 
   async processFetch(records: RecordTable): Promise<void> {
-    await this.ports.decoder.open(records)
-    this.route(records)
+    this.records = records
+    for (this.place = 0; this.place < records.length;) this.route(await this.ports.decoder.open(records, this.place))
+    this.send(this.offset + 1)
   }
 
   /** Transaction markers and aborted records move the position too, and the shards may be waiting to hear of that. */
@@ -131,19 +132,16 @@ export class RouteStage implements Stage, SampleSink {
     this.saved.totals.skipped += samples
   }
 
-  private route(records: RecordTable): void {
-    const { decoder } = this.ports
-    this.records = records
-    for (let place = 0; place < records.length; place++) {
-      this.place = place
-      this.offset = records.offsetOf(place)
+  private route(end: number): void {
+    const { records, ports } = this
+    for (; this.place < end; this.place++) {
+      this.offset = records.offsetOf(this.place)
       this.index = -1
-      decoder.decodeAt(place, this)
+      ports.decoder.decodeAt(this.place, this)
       this.endReading(Mark.empty)
-      if (this.batch) this.offset = records.offsetOf((place = decoder.addAlike(place, this.batch)))
+      if (this.batch) this.offset = records.offsetOf((this.place = ports.decoder.addAlike(this.place, this.batch)))
       if (this.isFull) this.send(this.offset + 1)
     }
-    this.send(this.offset + 1)
   }
 
   private begin(device: string | null, timeMs: number, row: number): void {
