@@ -1,8 +1,10 @@
-import { mkdtemp, rm, symlink } from 'node:fs/promises'
+import { randomBytes } from 'node:crypto'
+import { rm, symlink } from 'node:fs/promises'
 import { connect, type Socket } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import type { KafkaLogin } from './kafka'
+import { parseOrNull } from '../../input/formats/json/parse'
+import type { PasswordLogin } from '../kafka/protocol/sasl'
 
 /**
  * Commands reach the supervisor of a home through this Unix socket in it. Each sends one request and gets one reply,
@@ -16,7 +18,7 @@ export type Request = 'use' | 'up' | 'down'
 
 export interface ServiceAddresses {
   brokers: string[]
-  sasl: KafkaLogin
+  sasl: PasswordLogin
   redis: string
 }
 
@@ -33,13 +35,9 @@ export async function dial(home: string): Promise<Socket | undefined> {
   if (Buffer.byteLength(path) <= LONGEST_SOCKET_PATH) return open(path)
 
   // The system cuts a long socket path short, so a deep home is reached through a link.
-  const shortcut = await mkdtemp(join(tmpdir(), 'tsqr-'))
-  try {
-    await symlink(path, join(shortcut, 's'))
-    return await open(join(shortcut, 's'))
-  } finally {
-    await rm(shortcut, { recursive: true, force: true })
-  }
+  const link = join(tmpdir(), `tsqr-${randomBytes(6).toString('hex')}`)
+  await symlink(path, link)
+  return open(link).finally(() => rm(link, { force: true }))
 }
 
 function open(path: string): Promise<Socket | undefined> {
@@ -61,12 +59,7 @@ export function receive(socket: Socket): Promise<unknown> {
     socket.once('close', () => done(undefined))
     socket.setEncoding('utf8').on('data', (chunk: string) => {
       text += chunk
-      if (!text.endsWith('\n') && text.length < LONGEST_MESSAGE) return
-      try {
-        done(JSON.parse(text))
-      } catch {
-        socket.destroy()
-      }
+      if (text.endsWith('\n') || text.length >= LONGEST_MESSAGE) done(parseOrNull(text) ?? undefined)
     })
   })
 }

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { lock } from 'proper-lockfile'
 import { messageOf } from '../../support/errors'
 import { makeFolders } from '../../support/folders'
-import type { Logger } from '../../support/logger'
+import { type Logger, silentLogger } from '../../support/logger'
 import { cacheDirectory } from './directories'
 import { cannotStart, findProgram, runProgram } from './programs'
 
@@ -53,16 +53,16 @@ export async function kafkaClassPath(env: NodeJS.ProcessEnv, logger: Logger): Pr
 }
 
 /** The machine's own Redis or Valkey server, else one fetched on first use. */
-export async function redisProgram(env: NodeJS.ProcessEnv, logger: Logger): Promise<string> {
-  const installed = findProgram('redis-server', env) ?? findProgram('valkey-server', env)
+export async function redisProgram(logger: Logger = silentLogger): Promise<string> {
+  const installed = findProgram('redis-server') ?? findProgram('valkey-server')
   if (installed) return installed
 
   const platform = `${process.platform}-${process.arch}`
   const name = REDIS_BINARIES[platform]
   const remedy = 'Install redis-server or valkey-server.'
   if (!name) cannotStart(`There is no Redis to download for ${platform}. ${remedy}`)
-  const program = join(await fetchOnce(REDIS, env, logger), name)
-  if (!findProgram(program, env)) await chmod(program, 0o755)
+  const program = join(await fetchOnce(REDIS, process.env, logger), name)
+  if (!findProgram(program)) await chmod(program, 0o755)
   const { ok, output } = await runProgram(program, ['--version'])
   if (!ok) cannotStart(`The downloaded Redis cannot run (${output.split('\n')[0]}). ${remedy}`)
   return program

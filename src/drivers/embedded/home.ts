@@ -3,11 +3,11 @@ import { randomBytes } from 'node:crypto'
 import { chmod, readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { makeFolders } from '../../support/folders'
-import type { Logger } from '../../support/logger'
+import type { PasswordLogin } from '../kafka/protocol/sasl'
 import { formatProperties } from './broker-properties'
 import { manageReserve } from './disk'
 import { redisProgram } from './downloads'
-import { endAbandonedKafka, type KafkaBroker, type KafkaLogin, startKafka } from './kafka'
+import { endAbandonedKafka, type KafkaBroker, startKafka } from './kafka'
 import { freePort } from './ports'
 import { runProgram } from './programs'
 import { startRedis } from './redis'
@@ -29,11 +29,7 @@ export async function keepPort(home: string, port: number): Promise<void> {
 }
 
 /** Without `port`, it takes the kept one or, while another program has that, any other. */
-export async function startHomeKafka(
-  home: string,
-  port: number | undefined,
-  logger: Logger,
-): Promise<KafkaBroker & { login: KafkaLogin }> {
+export async function startHomeKafka(home: string, port?: number): Promise<KafkaBroker & { login: PasswordLogin }> {
   const dir = kafkaFolder(home)
   await manageReserve(home)
   await endAbandonedKafka(dir)
@@ -45,22 +41,17 @@ export async function startHomeKafka(
   const client = { 'security.protocol': 'SASL_PLAINTEXT', 'sasl.mechanism': 'PLAIN', 'sasl.username': USERNAME }
   const password = await keptPassword(clientFile(home), `${formatProperties(client)}sasl.password=`)
   const login = { mechanism: 'plain', username: USERNAME, password } as const
-  const properties = { 'auto.create.topics.enable': true }
-  return { ...(await startKafka({ dir, port, login, properties, logger })), login }
+  return { ...(await startKafka({ dir, port, login, properties: { 'auto.create.topics.enable': true } })), login }
 }
 
-export async function startHomeRedis(
-  home: string,
-  port: number | undefined,
-  logger: Logger,
-): ReturnType<typeof startRedis> {
+export async function startHomeRedis(home: string, port?: number): ReturnType<typeof startRedis> {
   const [dir, secretFile] = [join(home, 'redis'), join(home, 'redis', 'secret.conf')]
   await makeFolders(dir)
   const password = await keptPassword(secretFile, 'requirepass ')
   // redis-cli cannot log in with a URL whose user name is empty, and a server before version 6 takes none.
-  const { output } = await runProgram(await redisProgram(process.env, logger), ['--version'])
+  const { output } = await runProgram(await redisProgram(), ['--version'])
   const login = `${/ v=[1-5]\./.test(output) ? '' : 'default'}:${password}`
-  const server = await startRedis({ dir, port, args: [secretFile], logger })
+  const server = await startRedis({ dir, port, args: [secretFile] })
   return { ...server, url: server.url.replace('//', `//${login}@`) }
 }
 

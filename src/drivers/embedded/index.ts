@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process'
 import { open, readFile } from 'node:fs/promises'
 import type { Socket } from 'node:net'
 import { join, resolve } from 'node:path'
+import { unlessAborted } from '../../support/clock'
 import { messageOf, refuse, TsqrError, UnavailableError } from '../../support/errors'
 import { makeFolders } from '../../support/folders'
 import type { Logger } from '../../support/logger'
@@ -120,22 +121,18 @@ async function attach(request: Request, home: string, logger: Logger): Promise<[
 }
 
 async function ask(socket: Socket, request: Request, home: string): Promise<unknown> {
-  const silence = new UnavailableError(
-    `The embedded services do not answer. End the tsqr supervisor process of ${home}.`,
-  )
-  const timer = setTimeout(() => socket.destroy(silence), REPLY_TIMEOUT_MS)
   send(socket, request)
-  const reply = await receive(socket)
-  clearTimeout(timer)
-  if (socket.errored === silence) throw silence
-  return reply
+  const reply = await unlessAborted(receive(socket), AbortSignal.timeout(REPLY_TIMEOUT_MS))
+  if (!reply) socket.destroy()
+  if (reply !== null) return reply
+  throw new UnavailableError(`The embedded services do not answer. End the tsqr supervisor process of ${home}.`)
 }
 
 async function launchSupervisor(home: string, logger: Logger): Promise<Socket | undefined> {
   if (process.platform === 'win32') cannotStart('The embedded services do not run on Windows. Use WSL, or --brokers.')
   // Done here and not in the supervisor, so that the user sees the downloads and can interrupt them.
   await kafkaJava(logger)
-  await redisProgram(process.env, logger)
+  await redisProgram(logger)
 
   const log = await makeFolders(home, 0o700)
     .then(() => open(supervisorLog(home), 'a'))

@@ -4,6 +4,7 @@ import { mkdir, realpath, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { TsqrError } from '../../support/errors'
 import { type Logger, silentLogger } from '../../support/logger'
+import type { PasswordLogin } from '../kafka/protocol/sasl'
 import { formatProperties, LONE_BROKER, type Properties, sessionProperties } from './broker-properties'
 import { kafkaClassPath } from './downloads'
 import { freePort, LOOPBACK } from './ports'
@@ -21,12 +22,6 @@ const JVM_OPTIONS = [
 const [SETTINGS, PID_FILE] = ['server.properties', 'kafka.pid']
 const BROKER_MEMORY = ['-Xms256m', '-Xmx1g', '-XX:+UseParallelGC', '-XX:+ExitOnOutOfMemoryError']
 
-export interface KafkaLogin {
-  readonly mechanism: 'plain'
-  readonly username: string
-  readonly password: string
-}
-
 export interface KafkaOptions {
   /** Holds the broker's settings, log and data. Starting again on the same folder keeps the data. */
   dir: string
@@ -34,7 +29,7 @@ export interface KafkaOptions {
   port?: number
   controllerPort?: number
   /** What both ports then ask for. It is checked once for each connection, and nothing is encrypted. */
-  login?: KafkaLogin
+  login?: PasswordLogin
   /** Shared by the brokers of a cluster. */
   clusterId?: string
   /** Broker settings. They override ours. */
@@ -87,7 +82,7 @@ export async function kafkaJava(logger: Logger = silentLogger): Promise<{ java: 
 
 export const newClusterId = (): string => randomBytes(16).toString('base64url')
 
-function networkProperties(login: KafkaLogin | undefined, port: number, controllerPort: number): Properties {
+function networkProperties(login: PasswordLogin | undefined, port: number, controllerPort: number): Properties {
   const protocol = login ? 'SASL_PLAINTEXT' : 'PLAINTEXT'
   return {
     // A static quorum is not written into the data, so the ports may differ from one start to the next.
@@ -101,7 +96,7 @@ function networkProperties(login: KafkaLogin | undefined, port: number, controll
 }
 
 /** The broker logs in to itself and to its controller as the one user. */
-function loginProperties({ username, password }: KafkaLogin): Properties {
+function loginProperties({ username, password }: PasswordLogin): Properties {
   const users = `username="${username}" password="${password}" user_${username}="${password}"`
   const module = `org.apache.kafka.common.security.plain.PlainLoginModule required ${users};`
   return {

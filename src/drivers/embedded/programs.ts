@@ -9,7 +9,7 @@ export function cannotStart(reason: string): never {
   throw new CannotStartServicesError(reason)
 }
 
-export function findProgram(name: string, env: NodeJS.ProcessEnv): string | undefined {
+export function findProgram(name: string, env = process.env): string | undefined {
   const folders = (env.PATH ?? '').split(delimiter).filter(Boolean)
   return folders.map((folder) => resolve(folder, name)).find(isProgram)
 }

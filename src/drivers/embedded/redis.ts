@@ -1,6 +1,6 @@
 import { mkdir } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
-import { type Logger, silentLogger } from '../../support/logger'
+import type { Logger } from '../../support/logger'
 import { redisProgram } from './downloads'
 import { freePort, LOOPBACK } from './ports'
 import { type ServerProcess, startServer } from './server-process'
@@ -16,7 +16,7 @@ interface RedisOptions {
 /** Starts Redis on loopback. It saves nothing: Kafka is the record. */
 export async function startRedis(options: RedisOptions): Promise<ServerProcess & { url: string }> {
   const dir = resolve(options.dir)
-  const command = await redisProgram(process.env, options.logger ?? silentLogger)
+  const command = await redisProgram(options.logger)
   const port = options.port ?? (await freePort())
   await mkdir(dir, { recursive: true })
   const args = [...(options.args ?? []), '--bind', LOOPBACK, '--port', String(port), '--dir', dir, '--save', '']

@@ -3,6 +3,7 @@ import { once } from 'node:events'
 import { closeSync, existsSync, openSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { systemClock } from '../../support/clock'
 import { TsqrError } from '../../support/errors'
 import { isListening } from './ports'
 import { runProgram, withUtf8 } from './programs'
@@ -30,14 +31,8 @@ interface ServerCommand {
 }
 
 /** Starts a server and waits until it listens. It is deaf to the terminal's Ctrl-C, and ends when this process does. */
-export async function startServer({
-  name,
-  command,
-  args,
-  port,
-  logFile,
-  pidFile,
-}: ServerCommand): Promise<ServerProcess> {
+export async function startServer(server: ServerCommand): Promise<ServerProcess> {
+  const { name, command, args, port, logFile, pidFile } = server
   if (existsSync(logFile)) renameSync(logFile, `${logFile}.previous`)
   const log = openSync(logFile, 'a')
   const child = spawn(command, args, { env: withUtf8(process.env), detached: true, stdio: ['ignore', log, log] })
@@ -55,8 +50,8 @@ export async function startServer({
   }
   if (pidFile) writeFileSync(pidFile, String(pid))
 
-  const deadline = Date.now() + START_TIMEOUT_MS
-  while (child.exitCode === null && child.signalCode === null && Date.now() < deadline) {
+  const deadline = systemClock.nowMs() + START_TIMEOUT_MS
+  while (child.exitCode === null && child.signalCode === null && systemClock.nowMs() < deadline) {
     if (await isListening(port)) return { pid, port, exited, stop }
     await sleep(25)
   }
@@ -74,8 +69,8 @@ export async function endLeftover(pidFile: string, argument: string): Promise<vo
     } catch {
       // It has just ended, or it is another user's, which the error below reports.
     }
-    const deadline = Date.now() + LEFTOVER_TIMEOUT_MS
-    while (Date.now() < deadline && (await isRunning())) await sleep(50)
+    const deadline = systemClock.nowMs() + LEFTOVER_TIMEOUT_MS
+    while (systemClock.nowMs() < deadline && (await isRunning())) await sleep(50)
   }
   if (await isRunning()) throw new TsqrError(`An earlier Kafka broker is still running. End process ${pid}.`)
 }

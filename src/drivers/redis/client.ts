@@ -6,10 +6,18 @@ import { secureContextOf } from '../../support/tls'
 
 const SILENCE_MS = 2000
 const TICK_MS = 250
-const CONNECT_TIMEOUT_MS = 4000
 /** No new attempt begins after this, so that a failure is reported within 15 s. */
 const CONNECT_BUDGET_MS = 3000
-const LONGEST_PAUSE_MS = 1000
+const NEVER_WAITING = {
+  lazyConnect: true,
+  enableOfflineQueue: false,
+  autoResendUnfulfilledCommands: false,
+  autoResubscribe: false,
+  maxRetriesPerRequest: 0,
+  connectTimeout: 4000,
+  disconnectTimeout: 0,
+  retryStrategy: (attempt: number) => Math.min(50 * attempt, 1000),
+}
 /** How INFO, HELLO or an error shows each, in Redis and in Valkey. */
 const UNFIT_KINDS = {
   'a Sentinel': /^(\w+_)?mode:sentinel/m,
@@ -26,7 +34,7 @@ export interface RedisOptions {
   readonly ca?: string
 }
 
-export interface Server {
+interface Server {
   /** Fit for messages: it holds no password. */
   readonly name: string
   readonly options: Pick<ClientOptions, 'host' | 'port' | 'db' | 'username' | 'password' | 'tls'>
@@ -38,16 +46,12 @@ export function serverOf({ url, password, ca }: RedisOptions): Server {
     const { protocol, hostname, pathname, search, hash } = parsed
     if (!/^rediss?:$/.test(protocol) || !/^(\/\d*)?$/.test(pathname) || !hostname || search || hash) throw new Error()
     const host = hostname.replace(/^\[|\]$/g, '')
-    const [port, servername] = [Number(parsed.port || 6379), isIP(host) ? undefined : host]
-    const options = {
-      host,
-      port,
-      db: Number(pathname.slice(1)),
-      username: decodeURIComponent(parsed.username) || undefined,
-      password: password ?? (decodeURIComponent(parsed.password) || undefined),
-      tls: protocol === 'rediss:' ? { secureContext: secureContextOf({ ca }), servername } : undefined,
-    }
-    return { name: `Redis at ${hostname}:${port}`, options }
+    const [port, db] = [Number(parsed.port || 6379), Number(pathname.slice(1))]
+    const username = decodeURIComponent(parsed.username) || undefined
+    password ??= decodeURIComponent(parsed.password) || undefined
+    const servername = isIP(host) ? undefined : host
+    const tls = protocol === 'rediss:' ? { secureContext: secureContextOf({ ca }), servername } : undefined
+    return { name: `Redis at ${hostname}:${port}`, options: { host, port, db, username, password, tls } }
   } catch {
     // The URL is not shown, since a password in it cannot be told from the rest.
     throw new UsageError('--redis is not a Redis URL. Give redis://HOST:PORT, or rediss://HOST:PORT for TLS.')
@@ -55,15 +59,22 @@ export function serverOf({ url, password, ca }: RedisOptions): Server {
 }
 
 /** A client that reconnects for ever, and fails a command at once while it has no connection. */
-export async function openClient(server: Server): Promise<Redis> {
-  const deadline = performance.now() + CONNECT_BUDGET_MS
-  for (;;) {
+export async function openClient(server: Server, channel?: string): Promise<Redis> {
+  for (const deadline = performance.now() + CONNECT_BUDGET_MS; ; await sleep(TICK_MS)) {
+    const client = new Redis({ ...server.options, ...NEVER_WAITING })
+    client.on('connect', () => dropWhenSilent(client))
     try {
-      return await connectOnce(server)
+      // The first error event has the cause. `connect` only says that the connection closed.
+      await new Promise((resolve, reject) => void client.on('error', reject).connect().then(resolve, reject))
+      const [said] = await Promise.all([describe(client), client.ping()])
+      const refusal = unfit(server.name, said)
+      if (refusal) throw refusal
+      if (channel) await client.subscribe(channel)
+      return client
     } catch (cause) {
+      client.disconnect()
       const error = explain(server, cause)
-      if (!(error instanceof UnavailableError) || performance.now() >= deadline) throw error
-      await sleep(250)
+      if (!error.retriable || performance.now() >= deadline) throw error
     }
   }
 }
@@ -97,35 +108,7 @@ function dropWhenSilent(client: Redis): void {
   stream.once('close', () => clearInterval(timer))
 }
 
-async function connectOnce({ name, options }: Server): Promise<Redis> {
-  let opened = false
-  const client = new Redis({
-    ...options,
-    lazyConnect: true,
-    enableOfflineQueue: false,
-    autoResendUnfulfilledCommands: false,
-    autoResubscribe: false,
-    maxRetriesPerRequest: 0,
-    connectTimeout: CONNECT_TIMEOUT_MS,
-    disconnectTimeout: 0,
-    retryStrategy: (attempt) => (opened ? Math.min(50 * attempt, LONGEST_PAUSE_MS) : null),
-  })
-  client.on('connect', () => dropWhenSilent(client))
-  try {
-    // The first error event has the cause. `connect` only says that the connection closed.
-    await new Promise((resolve, reject) => void client.on('error', reject).connect().then(resolve, reject))
-    const [said] = await Promise.all([describe(client), client.ping()])
-    const refusal = unfit(name, said)
-    if (refusal) throw refusal
-    opened = true
-    return client
-  } catch (error) {
-    client.disconnect()
-    throw error
-  }
-}
-
-export function explain({ name, options }: Server, cause: unknown): TsqrError {
+function explain({ name, options }: Server, cause: unknown): TsqrError {
   if (cause instanceof TsqrError) return cause
   const message = messageOf(cause)
   const { code } = cause as { code?: string }

@@ -1,7 +1,7 @@
 import type { FactorCache } from '../../log/factor-cache'
 import { messageOf } from '../../support/errors'
 import type { Logger } from '../../support/logger'
-import { explain, openClient, type RedisOptions, serverOf } from './client'
+import { openClient, type RedisOptions, serverOf } from './client'
 
 const TTL_SECONDS = 60 * 60
 
@@ -18,14 +18,11 @@ export async function checkRedis(options: RedisOptions): Promise<void> {
 export async function connectRedis(options: RedisOptions, prefix: string, logger: Logger): Promise<FactorCache> {
   const server = serverOf(options)
   const [channel, keyOf] = [`${prefix}:put`, (group: string): string => `${prefix}:factors:${group}`]
-  const opening = [openClient(server), openClient(server)]
-  const subscribing = opening[1].then((client) => client.subscribe(channel))
-  const [commands, subscriber] = await Promise.all([opening[0], opening[1], subscribing]).catch(
-    async (error: unknown) => {
-      for (const each of await Promise.allSettled(opening)) if (each.status === 'fulfilled') each.value.disconnect()
-      throw explain(server, error)
-    },
-  )
+  const opening = [openClient(server), openClient(server, channel)]
+  const [commands, subscriber] = await Promise.all(opening).catch(async (error: unknown) => {
+    for (const each of await Promise.allSettled(opening)) if (each.status === 'fulfilled') each.value.disconnect()
+    throw error
+  })
   const listeners = new Set<() => void>()
   const notify = (): void => [...listeners].forEach((listener) => listener())
   /** What was last warned of, until that works again. */
@@ -72,8 +69,7 @@ export async function connectRedis(options: RedisOptions, prefix: string, logger
         const batch = commands.multi()
         for (const { group, name, value } of factors) batch.hset(keyOf(group), name, value)
         for (const group of new Set(factors.map(({ group }) => group))) batch.expire(keyOf(group), TTL_SECONDS)
-        const failure = (await batch.publish(channel, '').exec())?.find(([error]) => error)?.[0]
-        if (failure) throw failure
+        for (const [error] of (await batch.publish(channel, '').exec()) ?? []) if (error) throw error
       })
     },
     get: (group, name) => attempt('read', () => commands.hgetBuffer(keyOf(group), name)),

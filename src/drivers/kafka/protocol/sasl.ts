@@ -7,9 +7,9 @@ import { RetriableError } from './retry'
 
 const LONGEST_REASON = 300
 
-export type SaslOptions =
-  | { mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512'; username: string; password: string }
-  | { mechanism: 'oauthbearer'; token: () => Promise<string>; extensions?: Readonly<Record<string, string>> }
+export type PasswordLogin = { mechanism: 'plain' | `scram-sha-${256 | 512}`; username: string; password: string }
+type TokenLogin = { mechanism: 'oauthbearer'; token(): Promise<string>; extensions?: Readonly<Record<string, string>> }
+export type SaslOptions = PasswordLogin | TokenLogin
 
 /** Logs a connection in, and returns the session's lifetime in milliseconds, or 0 if it has none. */
 export type Login = (broker: string, send: <T>(request: Request<T>) => Promise<T>) => Promise<number>
