@@ -2,10 +2,10 @@
 import type { Sensitivity } from '../analysis/detection/settings'
 import { type ConnectionOptions, type JobOptions, type Options, parseOptions } from '../config/options'
 import { type Services, openServices } from '../drivers/services'
-import { type CompareQuestion, type Comparison, compareRun } from '../history/compare'
-import { questionOf } from '../history/options'
-import { type Query, type QueryResult, queryRun } from '../history/query'
-import type { HistorySource } from '../history/scan'
+import { type Comparison, compareRun } from '../history/compare'
+import type { HistorySource } from '../history/gather'
+import { type QueryResult, queryRun } from '../history/query'
+import { type Question, questionOf } from '../history/question'
 import { type StandingOrder, giveOrders, ordersInForce } from '../jobs/control'
 import { rowRange } from '../kernels/matrix'
 import { loadKernels } from '../kernels/variants'
@@ -13,7 +13,7 @@ import { findRun } from '../runs/catalogue'
 import { checkKey, endsOf } from '../runs/published'
 import type { Run } from '../runs/run'
 import type { Action } from '../serde/records/orders'
-import { type IncidentResult, checkDetects, changesOf, latestIncidents, toIncidentResult } from '../sinks/incidents'
+import { type IncidentResult, changesOf, checkDetects, latestIncidents, toIncidentResult } from '../sinks/incidents'
 import { originOf } from '../sinks/q-order'
 import { allOfQ } from '../sinks/tall-reader'
 import type { WindowResult } from '../sinks/window-result'
@@ -144,7 +144,7 @@ export function compare(options: CompareOptions): Promise<Comparison[]> {
 
 function ask<T>(
   { key, eachKey, per, withFrom, withTo, signal, onWarning, ...given }: QueryOptions & CompareOptions,
-  answer: (source: HistorySource, question: Query & CompareQuestion) => AsyncIterable<T> | Promise<T[]>,
+  answer: (source: HistorySource, question: Question) => AsyncIterable<T> | Promise<T[]>,
 ): Promise<T[]> {
   const answers = reading(given, (run, { log }, options) => {
     const source = { log, run, kernels: loadKernels(options.kernel).kernels, signal, onWarning }

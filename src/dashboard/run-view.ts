@@ -1,5 +1,5 @@
 import { count } from '../cli/format'
-import type { HistorySource } from '../history/scan'
+import type { HistorySource } from '../history/gather'
 import type { Session } from '../jobs/session'
 import { loadKernels } from '../kernels/variants'
 import { OrderBook } from '../runs/order-book'

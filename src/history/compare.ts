@@ -4,21 +4,15 @@ import { median } from '../analysis/series'
 import type { Kernels } from '../kernels/kernels'
 import { compareKeys } from '../runs/published'
 import { refuse } from '../support/errors'
-import type { Span } from '../support/span'
 import { excerpts } from '../support/text'
-import type { Pile } from '../topology/history/piles'
+import { type Pile, mergePiles } from '../topology/history/piles'
+import { type HistorySource, gather } from './gather'
 import { lostDigitsWarning } from './query'
-import { type Question, chooseColumns, gather, mergePiles } from './question'
-import type { HistorySource } from './scan'
+import { type Question, chooseColumns } from './question'
 
 /** A device is far at this many times the usual distance. */
 const FAR = 1.5
 const MOST_PASSES = 6
-
-export interface CompareQuestion extends Question {
-  /** The span of each device's own rows that it is compared with, in place of the other devices. */
-  readonly past?: Span
-}
 
 /** One device, as `tsqr compare --json` prints it. */
 export interface Comparison {
@@ -36,7 +30,7 @@ export interface Comparison {
 type Measured = Awaited<ReturnType<typeof distanceFrom>>
 
 /** The farthest device first. */
-export async function compareRun(source: HistorySource, question: CompareQuestion): Promise<Comparison[]> {
+export async function compareRun(source: HistorySource, question: Question): Promise<Comparison[]> {
   const { kernels, onWarning = () => {} } = source
   const { from, to } = question.past ?? {}
   const byDevice = ({ device }: { device: string }): string => device

@@ -13,21 +13,12 @@ import { refuse } from '../support/errors'
 import { isoTime } from '../support/iso-time'
 import { excerpts } from '../support/text'
 import { sliceOf } from '../topology/history-levels'
-import type { Pile } from '../topology/history/piles'
-import { ONE_PERIOD, type Question, chooseColumns, gather, mergePiles } from './question'
-import type { HistorySource } from './scan'
+import { type Pile, mergePiles } from '../topology/history/piles'
+import { type HistorySource, ONE_PERIOD, type Periods, gather } from './gather'
+import { type Question, chooseColumns } from './question'
 
 /** The least that each is long, in days, but for a change of summer time. */
 const CALENDAR_DAYS = { day: 1, week: 7, month: 28 } as const
-
-export interface Query
-  extends Question, Partial<Pick<AnalysisOptions, 'center' | 'standardize' | 'svd' | 'intercept'>> {
-  readonly eachKey?: boolean
-  /** Milliseconds, or a part of the calendar in `timezone`. */
-  readonly per?: number | keyof typeof CALENDAR_DAYS
-  readonly timezone?: string
-  readonly regress?: string
-}
 
 type OfOneWindow =
   'algo' | 'refine' | 'rejected' | 'samples' | 'alarms' | 'absent' | 'offsets' | 'driver' | 'kernel' | 'late'
@@ -43,10 +34,11 @@ export interface QueryResult extends Omit<WindowResult, OfOneWindow | 'orthogona
 }
 
 /** One result for each period and key, in that order. */
-export async function* queryRun(source: HistorySource, query: Query): AsyncGenerator<QueryResult> {
+export async function* queryRun(source: HistorySource, query: Question): AsyncGenerator<QueryResult> {
   const { run, kernels } = source
   const { eachKey, per, center = false, standardize = false, svd = false, intercept = true } = query
-  const periodOf = periodsOf(query, run.settings.windowMs)
+  const { windowMs } = run.settings
+  const periodOf = periodsOf(query, windowMs)
   const groupOf = ({ start, device }: Entry): string => `${periodOf(start)} ${eachKey ? device : ''}`
   const { groups, centred } = await gather(source, query, groupOf, periodOf)
   const choice = chooseColumns([...groups.values()].flat(), query)
@@ -71,8 +63,7 @@ export async function* queryRun(source: HistorySource, query: Query): AsyncGener
     if (skipped > 0)
       fields.warnings.unshift(`${skipped} rows are skipped, since their windows lack ${lacked || 'these columns'}.`)
     yield {
-      window:
-        run.settings.windowMs === null ? { start: null, end: null } : { start: isoTime(start), end: isoTime(end) },
+      window: windowMs === null ? { start: null, end: null } : { start: isoTime(start), end: isoTime(end) },
       ...(per !== undefined && { period: isoTime(period) }),
       ...(eachKey && hasKeys(run.settings) && { key }),
       job: run.manifest.job,
@@ -93,8 +84,7 @@ async function analyzePile(pile: Pile, options: AnalysisOptions, basis: Matrix |
   return analyze({ ...pile, matrix }, options, basis, kernels)
 }
 
-/** Gives the start of the period that a time is in. */
-function periodsOf({ per, timezone = 'UTC' }: Query, windowMs: number | null): (timeMs: number) => number {
+function periodsOf({ per, timezone = 'UTC' }: Question, windowMs: number | null): Periods {
   if (per === undefined) return ONE_PERIOD
   const window = formatDuration(windowMs ?? 0)
   refuse(

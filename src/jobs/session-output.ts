@@ -4,10 +4,10 @@ import { LocalLog } from '../drivers/in-process/local-log'
 import type { LogReader } from '../log/log'
 import { batchesOf, endsOf, hasKeys } from '../runs/published'
 import type { Incident } from '../serde/records/detection'
-import { changesOf, writeIncidents } from '../sinks/incidents'
+import { changesOf } from '../sinks/incidents'
 import { mergeParts } from '../sinks/merged-window'
 import { OutFolder } from '../sinks/out-folder'
-import { followScores, writeDeadLetters, writeScores } from '../sinks/row-files'
+import { writeDeadLetters, writeIncidents, writeScores } from '../sinks/row-files'
 import { type WindowResult, toWindowResult } from '../sinks/window-result'
 import { checkDelivery, deliverWindows } from '../sinks/window-sink'
 import { sleep, systemClock } from '../support/clock'
@@ -99,7 +99,7 @@ export async function openOutput(session: Session, log: LogReader, listeners: Li
   }
 
   async function scores(follow: AbortSignal): Promise<void> {
-    if (isLive && out !== undefined) await followScores(out, log, run, from.scores, follow, format)
+    if (isLive && out !== undefined) await writeScores(out, log, run, { from: from.scores, follow, format })
   }
 
   async function writeRowFiles(): Promise<void> {

@@ -143,7 +143,8 @@ export class Session {
 
   private async accountForRejects({ rows, rejected, skipped }: JobSummary, from: readonly number[]): Promise<void> {
     const { run, services, spec } = this
-    const cause = rejected > rows ? blame(await groupDeadLetters(readDeadLetters(services.log, run, from), 1)) : null
+    const cause =
+      rejected > rows ? blame(await groupDeadLetters(readDeadLetters(services.log, run, { from }), 1)) : null
     if (rows === 0 && !spec.resumed) {
       const { fleet, fromMs } = run.settings
       let why = `the input has none${fromMs === null ? '' : ' from the time of --from on. Give an earlier one'}.`

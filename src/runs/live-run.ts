@@ -12,11 +12,11 @@ export async function liveMembers(run: Run, log: Log): Promise<string[]> {
 }
 
 export async function refuseIfLive(run: Run, log: Log, remedy: string): Promise<void> {
-  for (const deadline = Date.now() + DEPARTURE_WAIT_MS; ;) {
+  for (const deadline = systemClock.nowMs() + DEPARTURE_WAIT_MS; ;) {
     const members = await liveMembers(run, log)
     if (members.length === 0) return
     refuse(
-      Date.now() > deadline,
+      systemClock.nowMs() > deadline,
       `Run ${run.manifest.run} of the job ${run.manifest.job} is live, in ${members.join(', ')}. ${remedy}`,
     )
     await sleep(systemClock, 250)

@@ -90,16 +90,17 @@ export async function* valuesOf<C extends Output>(
   for await (const batch of batchesOf(log, run, channel, reading)) for (const { value } of batch) yield value
 }
 
-/** What a channel holds now, in batches, one partition after another; from its start, or from the given offsets. */
+/** What a channel holds now, in batches, one partition after another; all of it, or between the given offsets. */
 export async function* readChannel<C extends Output>(
   log: LogReader,
   run: Run,
   channel: C,
   from?: readonly number[],
+  to?: readonly number[],
 ): AsyncGenerator<Published<C>[]> {
-  for (const partition of (await endsOf(log, run, channel)).keys()) {
-    const offset = from && (from.at(partition) ?? 0)
-    for await (const batch of batchesOf(log, run, channel, { partition, offset })) yield batch.map(({ value }) => value)
+  for (const partition of (to ?? (await endsOf(log, run, channel))).keys()) {
+    const reading = { partition, offset: from && (from.at(partition) ?? 0), end: to?.[partition] }
+    for await (const batch of batchesOf(log, run, channel, reading)) yield batch.map(({ value }) => value)
   }
 }
 

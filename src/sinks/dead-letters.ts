@@ -1,10 +1,13 @@
 import type { LogReader } from '../log/log'
 import { endsOf, hasKeys, readChannel, rowLabel } from '../runs/published'
 import type { Run } from '../runs/run'
+import type { Origin } from '../serde/records/fleet-state'
 import type { DeadLetter } from '../serde/records/published'
 import { isoTime } from '../support/iso-time'
+import { isWithin } from '../support/span'
 import { excerpt, forTerminal, shellWord } from '../support/text'
 import type { Settings } from '../topology/settings'
+import type { Selection } from './selection'
 
 export interface DeadLetterGroup {
   readonly reason: string
@@ -28,17 +31,13 @@ export interface DeadLetterLine {
 /** In a run with --by, a dead letter's key is its device. It is null if that is not known. */
 type KeyedLetter = DeadLetter & { readonly device?: string | null }
 
-export async function* readDeadLetters(
-  log: LogReader,
-  run: Run,
-  from?: readonly number[],
-  key?: string,
-): AsyncGenerator<KeyedLetter[]> {
+type Batches = AsyncIterable<KeyedLetter[]>
+
+export async function* readDeadLetters(log: LogReader, run: Run, { from, key, span }: Partial<Selection>): Batches {
   for await (const letters of readChannel(log, run, 'dead-letters', from)) {
-    const kept = letters
+    yield letters
       .map((letter) => ({ ...letter, device: hasKeys(run.settings) ? (letter.key?.toString() ?? null) : undefined }))
-      .filter(({ device }) => key === undefined || device === key)
-    if (kept.length > 0) yield kept
+      .filter(({ device, timeMs }) => (key === undefined || device === key) && isWithin(timeMs, span))
   }
 }
 
@@ -49,10 +48,7 @@ export function toDeadLetterLine(letter: KeyedLetter): DeadLetterLine {
 }
 
 /** By reason, most first. */
-export async function groupDeadLetters(
-  batches: AsyncIterable<KeyedLetter[]>,
-  samples: number,
-): Promise<DeadLetterGroup[]> {
+export async function groupDeadLetters(batches: Batches, samples: number): Promise<DeadLetterGroup[]> {
   const groups = new Map<string, DeadLetterGroup>()
   for await (const letters of batches) {
     for (const letter of letters) {
@@ -83,11 +79,7 @@ export function blame([worst]: readonly DeadLetterGroup[]): string {
   return `The column ${excerpt(top.column)} is to blame for ${top.count} of them (${worst.reason}). Leave it out with --exclude ${shellWord(top.column)}.`
 }
 
-type BadRow = Pick<DeadLetter, 'partition' | 'offset' | 'index' | 'row' | 'column' | 'detail'> & {
-  readonly reason: string
-}
-
-export function describeBadRow(row: BadRow): string {
+export function describeBadRow(row: Origin & Pick<DeadLetterLine, 'reason' | 'column' | 'detail'>): string {
   const column = row.column === null ? '' : `, column ${excerpt(row.column)}`
   return `Bad row ${rowLabel(row)}${column} (${row.reason}): ${forTerminal(row.detail)}\nMend it, or leave out --on-bad-row fail to set such rows aside.`
 }

@@ -5,7 +5,7 @@ import { isCentred, uncentredFactor } from '../analysis/factors'
 import { recentre, summaryOfResult } from '../analysis/recentre'
 import { regress } from '../analysis/regression'
 import { type CentredSummary, merge } from '../analysis/summary'
-import type { AnalysisOptions, WindowAnalysis } from '../analysis/types'
+import type { WindowAnalysis } from '../analysis/types'
 import type { Spool } from '../input/files/io/spool'
 import type { Kernels } from '../kernels/kernels'
 import { type Matrix, allFinite, rowRange, toArray, transpose } from '../kernels/matrix'
@@ -29,13 +29,19 @@ export interface MergeContext {
   readonly exact?: Summary
 }
 
-export interface MergedWindow {
+export interface WholeWindow {
+  /** As it was published on time. */
+  readonly published: Published<'results'>
   readonly result: WholeResult
+  /** A device's Q, where that has been sorted too. */
+  readonly q?: Iterable<Published<'q'>>
   /** Turns a record of the Q or U that was published on time into one of the whole window's. */
   readonly onTime?: (record: QRecord) => Promise<QRecord>
   /** Those of the late parts that were kept. */
   readonly late?: () => AsyncGenerator<QRecord>
 }
+
+type Merging = MergeContext & { readonly columns: readonly string[] }
 
 /** Some late parts. `rows` gives their records of Q, each times its slice of what lies above. */
 interface Stack {
@@ -50,54 +56,55 @@ export async function mergeParts(
   context: MergeContext,
 ): Promise<WholeResult> {
   const stored = parts.map((part) => ({ load: () => part, pieces: [] }))
-  return (await mergeWindow(onTime ?? emptyResult(parts[0], context.manifest, context.kernels.name), stored, context))
-    .result
+  return (await mergeWindow(onTime, stored, context)).result
 }
 
-/** `onTime` is the window's own result; `emptyResult` makes one for a window that has none. */
+/** A window whose rows all came late has no result on time. */
 export async function mergeWindow(
-  onTime: Published<'results'>,
+  onTime: Published<'results'> | undefined,
   stored: readonly StoredPart[],
   context: MergeContext,
-): Promise<MergedWindow> {
-  const { manifest, kernels } = context
-  const { counted, kept } = countParts(onTime, stored, manifest)
+): Promise<WholeWindow> {
+  const { manifest, kernels, exact } = context
+  const published = onTime ?? emptyResult(stored[0].load(), manifest, kernels.name)
+  const { counted, kept } = countParts(published, stored, manifest)
   const [{ settings }, { columns }] = [manifest, counted]
-  if (kept.length === 0 || onTime.error !== null) return { result: counted }
+  const failed = (error: string): WholeWindow => ({ published, result: { ...counted, error, analysis: null } })
+  if (kept.length === 0 || published.error !== null) return { published, result: counted }
 
-  const late = await mergeLate(kept, columns, context)
-  const published = onTime.rows > 0 ? onTime.analysis : null
-  const early = published ? [publishedSummary(onTime, published, context.exact)] : []
+  const late = await mergeLate(kept, { ...context, columns })
+  const own = published.rows > 0 ? published.analysis : null
+  const early = own ? [publishedSummary(published, own, exact)] : []
   const response = columns.find((name) => name === settings.regress) ?? null
   const options = { ...analysisOptionsOf(settings), columns, regress: response }
   const lateSummary = isCentred(options) ? late.summary : { ...late.summary, matrix: uncentredFactor(late.summary) }
   const { summary, slices } = await merge([...early, lateSummary], columns, kernels, true)
-  if (!allFinite(summary.matrix.data)) return { result: { ...counted, error: OVERFLOW.error, analysis: null } }
+  if (!allFinite(summary.matrix.data)) return failed(OVERFLOW.error)
 
   // A plain Q does not span the ones, so a regression with an intercept is fitted to the centred summaries.
   const fitsApart = needsOnesColumn(options) && !isCentred(options)
   const asked = { ...options, regress: fitsApart ? null : response }
   const { error, analysis, toTall } = await analyze(summary, asked, null, kernels)
-  if (error !== null) return { result: { ...counted, error, analysis: null } }
-  const regression = fitsApart
-    ? await fitCentred(early, late.summary, options, analysis.warnings, context)
-    : analysis.regression
+  if (error !== null) return failed(error)
+  let { regression } = analysis
+  if (fitsApart) {
+    for (const [i, part] of early.entries())
+      early[i] = { ...part, matrix: exact?.matrix ?? (await recentre(part.matrix, part, kernels)) }
+    const centred = await merge([...early, late.summary], columns, kernels)
+    regression = await regress(centred.summary, columns.indexOf(response ?? ''), options, kernels, analysis.warnings)
+  }
   // What was said of too few rows or too low a rank may hold no longer.
-  const wasAmple = onTime.rows > onTime.columns.length + 1 && published?.rank === onTime.columns.length
-  const warnings = [...new Set([...(wasAmple ? published.warnings : []), ...analysis.warnings])]
-  const drift = onTime.analysis?.drift ?? null
-  const whole = { ...analysis, regression, drift, warnings }
+  const wasAmple = published.rows > published.columns.length + 1 && own?.rank === published.columns.length
+  const warnings = [...new Set([...(wasAmple ? own.warnings : []), ...analysis.warnings])]
+  const whole = { ...analysis, regression, drift: published.analysis?.drift ?? null, warnings }
   const result = { ...counted, columnMeans: toArray(summary.mean), analysis: whole }
-  if (context.spool === undefined) return { result }
+  if (context.spool === undefined) return { published, result }
 
   const factors = await Promise.all(slices.map((slice) => timesOptional(slice, toTall, kernels)))
-  const toWhole = published && (await transformOf(published, onTime.rows, factors[0], options, kernels))
-  return {
-    result,
-    onTime: async (record) =>
-      recordOf(record, (await toWhole?.(record.matrix)) ?? record.matrix, onTime.columns, columns),
-    late: () => late.rows(factors[early.length]),
-  }
+  const toWhole = own && (await transformOf(own, published.rows, factors[0], context))
+  const ofOnTime = async (record: QRecord): Promise<QRecord> =>
+    recordOf(record, (await toWhole?.(record.matrix)) ?? record.matrix, published.columns, columns)
+  return { published, result, onTime: ofOnTime, late: () => late.rows(factors[early.length]) }
 }
 
 /** With its new rows of Q, and its rows of A, if it has them, in the whole window's columns. */
@@ -109,23 +116,19 @@ function recordOf(record: QRecord, matrix: Matrix, own: readonly string[], colum
 }
 
 /** In a tree, whose slices wait in the spool. */
-async function mergeLate(
-  parts: readonly StoredPart[],
-  columns: readonly string[],
-  context: MergeContext,
-): Promise<Stack> {
-  const { kernels, spool } = context
+async function mergeLate(parts: readonly StoredPart[], merging: Merging): Promise<Stack> {
+  const { columns, kernels, spool } = merging
   const fanIn = defaultFanIn(columns.length + 1)
   let share = 1
   while (share * fanIn < parts.length) share *= fanIn
   const [summaries, below]: [CentredSummary[], Stack['rows'][]] = [[], []]
   for (const some of chunks(parts, share)) {
-    const member = share > 1 ? await mergeLate(some, columns, context) : stackOf(some[0], columns, kernels)
+    const member = share > 1 ? await mergeLate(some, merging) : stackOf(some[0], merging)
     summaries.push(member.summary)
     below.push(member.rows)
   }
   const { summary, slices } = await merge(summaries, columns, kernels, spool !== undefined)
-  const place = (await spool?.put(slices)) ?? 0
+  const place = spool?.put(slices) ?? 0
   async function* rows(above: Matrix): AsyncGenerator<QRecord> {
     for (const [i, slice] of (spool?.get(place) as Matrix[]).entries())
       yield* below[i](await kernels.multiply(slice, above))
@@ -133,7 +136,7 @@ async function mergeLate(
   return { summary, rows }
 }
 
-function stackOf(part: StoredPart, columns: readonly string[], kernels: Kernels): Stack {
+function stackOf(part: StoredPart, { columns, kernels }: Merging): Stack {
   const { summary, columns: own } = part.load()
   async function* rows(above: Matrix): AsyncGenerator<QRecord> {
     const { columns: names } = part.load()
@@ -145,20 +148,6 @@ function stackOf(part: StoredPart, columns: readonly string[], kernels: Kernels)
   return { summary: { ...(summary as Summary), columns: own, start: 0, end: 0 }, rows }
 }
 
-async function fitCentred(
-  early: readonly CentredSummary[],
-  late: CentredSummary,
-  options: AnalysisOptions,
-  warnings: string[],
-  { kernels, exact }: MergeContext,
-): Promise<WindowAnalysis['regression']> {
-  const parts = [late]
-  for (const part of early)
-    parts.unshift({ ...part, matrix: exact?.matrix ?? (await recentre(part.matrix, part, kernels)) })
-  const { summary } = await merge(parts, options.columns, kernels)
-  return regress(summary, options.columns.indexOf(options.regress ?? ''), options, kernels, warnings)
-}
-
 /** A centred result's mean is rounded. The exact summary has what that left, in its first row. */
 function publishedSummary(result: Published<'results'>, analysis: WindowAnalysis, exact?: Summary): CentredSummary {
   const published = summaryOfResult(result, analysis)
@@ -166,19 +155,15 @@ function publishedSummary(result: Published<'results'>, analysis: WindowAnalysis
   return { ...published, ...exact, matrix: published.matrix, columns: result.columns, start: 0, end: 0 }
 }
 
-async function transformOf(
-  { r, v, pca }: WindowAnalysis,
-  rows: number,
-  slice: Matrix,
-  { svd }: AnalysisOptions,
-  kernels: Kernels,
-): Promise<(tall: Matrix) => Promise<Matrix>> {
+/** What turns the published Q or U of so many rows into the whole window's, given its slice of the stack's. */
+async function transformOf({ r, v, pca }: WindowAnalysis, rows: number, slice: Matrix, context: MergeContext) {
+  const { manifest, kernels } = context
   let factor = pca ? rowRange(slice, 1, slice.rows) : slice
   // U is Q times the small U, and that is the Q of R·V.
-  if (svd && v && r.rows > 0)
+  if (manifest.settings.svd && v && r.rows > 0)
     factor = await kernels.multiply(transpose((await kernels.qr(await kernels.multiply(r, v))).q), factor)
   const ofOnes = pca && rowRange(slice, 0, 1).data.map((x) => x / Math.sqrt(rows))
-  return async (tall) => {
+  return async (tall: Matrix): Promise<Matrix> => {
     const product =
       tall.columns > 0 ? await kernels.multiply(tall, factor) : tabulate(tall.rows, slice.columns, () => 0)
     if (ofOnes)

@@ -9,7 +9,7 @@ import { makeFolders } from '../support/folders'
 import { forTerminal } from '../support/text'
 import type { Settings } from '../topology/settings'
 import { TallParquet, writeWindowsParquet } from './parquet-files'
-import type { LabelledRows } from './q-order'
+import type { TallParts } from './q-order'
 import type { WindowResult } from './window-result'
 
 /** An earlier run's file must not pass for this one's. */
@@ -83,11 +83,8 @@ export class OutFolder {
     try {
       await rm(this.tallPath)
       const csv = await this.startCsv(width)
-      let isHeader = true
-      for await (const line of narrow.readLines({ autoClose: false })) {
-        if (!isHeader) await csv.append(Buffer.from(`${line}${padding}\n`))
-        isHeader = false
-      }
+      for await (const line of narrow.readLines({ autoClose: false }))
+        if (!line.startsWith('window,')) await csv.append(Buffer.from(`${line}${padding}\n`))
       await this.flush()
       return csv
     } finally {
@@ -96,7 +93,7 @@ export class OutFolder {
   }
 
   /** If the rows fail midway, none of them is kept. */
-  async writeTall(parts: AsyncIterable<LabelledRows>, { rows, r, columns }: WindowResult): Promise<void> {
+  async writeTall(parts: TallParts, { rows, r, columns }: WindowResult): Promise<void> {
     if (this.parquet) return this.parquet.write(parts, this.windows + 1, columns.length)
     if (this.csv === null) {
       return writeNpy(this.tallPath, [rows, r?.length ?? 0], parts).catch(async (error: unknown) => {

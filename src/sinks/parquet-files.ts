@@ -1,10 +1,10 @@
 // The files of --format parquet. A Parquet file's columns are fixed at its start, so these are written at the end.
 import { open } from 'node:fs/promises'
 import { type Fields, isFields, isList } from '../input/fields/datum'
+import { Spool } from '../input/files/io/spool'
 import { type ParquetColumn, ParquetWriter } from '../input/files/parquet/writer'
 import { type Matrix, rowRange } from '../kernels/matrix'
-import type { LabelledRows } from './q-order'
-import { Spool } from '../input/files/io/spool'
+import type { TallParts } from './q-order'
 
 const LABEL_TYPES = [
   ['integer', /^\d+$/],
@@ -26,13 +26,13 @@ export class TallParquet {
   ) {}
 
   /** If the rows fail midway, none of them is kept. */
-  async write(parts: AsyncIterable<LabelledRows>, window: number, width: number): Promise<void> {
+  async write(parts: TallParts, window: number, width: number): Promise<void> {
     this.width = Math.max(this.width, width)
     this.failed.add(window)
     for await (const { matrix, labelOf } of parts) {
       const labels = Array.from({ length: matrix.rows }, (_, row) => labelOf(row))
       if (labels.length > 0) this.labelType ??= LABEL_TYPES.find(([, form]) => form.test(labels[0]))?.[0] ?? 'text'
-      await this.waiting.put({ window, labels, matrix })
+      this.waiting.put({ window, labels, matrix })
     }
     this.failed.delete(window)
   }
@@ -50,7 +50,7 @@ export class TallParquet {
       }
       await file.close()
     } finally {
-      await this.waiting.close()
+      this.waiting.close()
     }
   }
 }

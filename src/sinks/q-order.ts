@@ -9,22 +9,28 @@ import type { LateQRows } from '../serde/records/late'
 import type { QRows } from '../serde/records/published'
 import { isoTime } from '../support/iso-time'
 import { rowsOfSources } from '../topology/late-parts'
+import { SORT_MEMORY_BYTES } from './sorter'
+import type { WindowResult } from './window-result'
 
 export type QRecord = QRows | DeviceQRows | LateQRows
 
 /** Rows of Q with the identity of each, whether a device's or a single matrix's. */
 export type TallRows = Omit<DeviceQRows, 'firstRow'> & Partial<Pick<LateQRows, 'rowKeys'>>
 
-export interface LabelledRows {
-  readonly matrix: Matrix
-  readonly labelOf: (row: number) => string
+/** A window's Q as it is written. */
+export type TallParts = AsyncGenerator<{ matrix: Matrix; labelOf: (row: number) => string }, void>
+
+/** Each row has `count` numbers, by which it is sorted and from which its label is made. */
+interface Order {
+  readonly count: number
+  readonly numbersOf: (rows: TallRows, at: number) => number[]
+  readonly labelOf: (numbers: number[] | Float64Array) => string
 }
 
 type NumberedRun = { readonly row: number; readonly matrix: Matrix }
 type Readers = readonly AsyncIterable<QRecord>[]
 
 const SORTED_BATCH_BYTES = 1 << 20
-const SORT_MEMORY_BYTES = 32 << 20
 
 export function asTallRows(record: QRecord): TallRows {
   if ('key' in record) return record
@@ -42,44 +48,29 @@ export function originOf({ origins }: Pick<DeviceQRows, 'origins'>, at: number):
  * A file's own rows go by their numbers, a device's by time, and others by partition and offset.
  * Each reader has one partition's records, or the late ones.
  */
-export function inInputOrder(
-  readers: Readers,
-  shape: { rows: number; late: number; width: number },
-  { origin, choices, settings }: Manifest,
-): AsyncIterable<LabelledRows> {
+export async function* inInputOrder(readers: Readers, window: WindowResult, manifest: Manifest): TallParts {
+  const { origin, choices, settings } = manifest
   const built = buildsRows(settings)
-  const labelOf = (rows: Pick<TallRows, 'times' | 'origins'>, at: number): string =>
-    built ? (isoTime(rows.times[at]) ?? '') : rowLabel(originOf(rows, at))
-  if (origin === 'file' && !built) {
-    // A file with a time column was published in order of time, which need not be its own.
-    if (choices.time !== undefined || shape.late > 0)
-      return sorted(
-        readers,
-        shape,
-        1,
-        (rows, at) => [originOf(rows, at).row],
-        ([row]) => `${row}`,
-      )
-    if (!settings.fleet) return mergedByRowNumber(readers as AsyncIterable<QRows>[])
+  const byNumber = origin === 'file' && !built
+  const order: Order = {
+    count: byNumber ? 1 : 1 + ORIGIN_WIDTH,
+    numbersOf(rows, at) {
+      const { partition, offset, index, row } = originOf(rows, at)
+      return byNumber ? [row] : [settings.fleet ? rows.times[at] : 0, partition, offset, index, row]
+    },
+    labelOf: ([first, partition, offset, index, row = first]) =>
+      built ? (isoTime(first) ?? '') : rowLabel({ partition, offset, index, row }),
   }
-  if (shape.late === 0) return oneAfterAnother(readers, labelOf)
-  return sorted(
-    readers,
-    shape,
-    1 + ORIGIN_WIDTH,
-    (rows, at) => [settings.fleet ? rows.times[at] : 0, ...Object.values(originOf(rows, at))],
-    (numbers) => labelOf({ times: numbers, origins: numbers.subarray(1) }, 0),
-  )
-}
-
-async function* oneAfterAnother(
-  readers: Readers,
-  labelOf: (rows: TallRows, at: number) => string,
-): AsyncGenerator<LabelledRows> {
+  // A file with a time column was published in order of time, which need not be its own.
+  if (window.late > 0 || (byNumber && choices.time !== undefined)) return yield* sorted(readers, window, order)
+  if (byNumber && !settings.fleet) return yield* mergedByRowNumber(readers as AsyncIterable<QRows>[])
   for (const records of readers) {
     for await (const record of records) {
       let rows: TallRows | undefined
-      yield { matrix: record.matrix, labelOf: (at) => labelOf((rows ??= asTallRows(record)), at) }
+      yield {
+        matrix: record.matrix,
+        labelOf: (at) => order.labelOf(order.numbersOf((rows ??= asTallRows(record)), at)),
+      }
     }
   }
 }
@@ -91,7 +82,7 @@ async function* runsOf(records: AsyncIterable<QRows>): AsyncGenerator<NumberedRu
   }
 }
 
-async function* mergedByRowNumber(partitions: readonly AsyncIterable<QRows>[]): AsyncGenerator<LabelledRows> {
+async function* mergedByRowNumber(partitions: readonly AsyncIterable<QRows>[]): TallParts {
   const readers = partitions.map(runsOf)
   const heads: (NumberedRun | undefined)[] = []
   for (const reader of readers) heads.push((await reader.next()).value)
@@ -105,14 +96,9 @@ async function* mergedByRowNumber(partitions: readonly AsyncIterable<QRows>[]): 
   }
 }
 
-/** By `count` numbers for each row, from which its label is made too. A small window gets no more memory than it needs. */
-async function* sorted(
-  readers: Readers,
-  { rows: total, width }: { rows: number; width: number },
-  count: number,
-  numbersOf: (rows: TallRows, at: number) => number[],
-  labelOf: (numbers: Float64Array) => string,
-): AsyncGenerator<LabelledRows> {
+/** A small window gets no more memory than it needs. */
+async function* sorted(readers: Readers, window: WindowResult, { count, numbersOf, labelOf }: Order): TallParts {
+  const [total, width] = [window.rows, window.r?.length ?? 0]
   const stride = count + width
   async function* joined(): AsyncGenerator<Matrix> {
     for (const records of readers) {

@@ -1,66 +1,43 @@
-// The files of --out that have a line for a row: scores.csv and dead-letters.jsonl.
+// The files of --out that have a line for a row or an incident.
+import { rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { CsvWriter } from '../input/files/csv/writer'
 import { OutputFile } from '../input/files/io/output-file'
 import { ParquetWriter } from '../input/files/parquet/writer'
 import type { LogReader } from '../log/log'
-import { type Published, buildsRows, endsOf, readChannel, rowLabel, valuesOf } from '../runs/published'
+import { type Published, buildsRows, endsOf, readChannel, rowLabel } from '../runs/published'
 import type { Run } from '../runs/run'
+import type { Origin } from '../serde/records/fleet-state'
+import type { Score } from '../serde/records/published'
 import { sleep, systemClock } from '../support/clock'
 import { isoTime } from '../support/iso-time'
-import { type Span, isWithin } from '../support/span'
+import { isWithin } from '../support/span'
 import { readDeadLetters, toDeadLetterLine } from './dead-letters'
-import { Names } from './names'
+import { latestIncidents, toIncidentResult } from './incidents'
+import type { Selection } from './selection'
+import { Sorter } from './sorter'
 
-const SORT_KEYS = 4
+/** Where the device lies among a score's numbers. Those before it give the order of the rows. */
+const KEY = 4
 const LIVE_POLL_MS = 250
 
-/** Where to begin in each partition, and the one device and the span to keep. */
-interface RowReading {
-  readonly from?: readonly number[]
-  readonly key?: string
-  readonly span?: Span
-  readonly format?: string
-}
+type RowReading = Omit<Selection, 'log' | 'run'> & { readonly format?: string }
 
-/** Every score so far, in the order of the input rows. Rows built from samples go by time, then by key. */
+/**
+ * Every score so far, in the order of the input rows. Rows built from samples go by time, then by key. With `follow` it
+ * goes on adding those that come.
+ */
 export async function writeScores(folder: string, log: LogReader, run: Run, reading: RowReading): Promise<void> {
   if (!run.channels.includes('scores')) return
-  const [{ from, key, span, format }, names] = [reading, new Names()]
-  async function* numbers(): AsyncGenerator<number[][]> {
-    for await (const all of readChannel(log, run, 'scores', from))
-      yield all.flatMap((scores) =>
-        key === undefined || scores.key === key ? toNumbers(scores, run, names, span) : [],
-      )
-  }
+  const { format, follow } = reading
   const file = await scoresFile(folder, run, format)
   try {
-    for await (const rows of names.sort(numbers(), SORT_KEYS))
-      for (const row of rows) await file.writeRow(toCells(row, run, names))
-  } finally {
-    await file.close()
-  }
-}
-
-/** Scores as they come, until the signal aborts. A run with no end has no order to wait for. */
-export async function followScores(
-  folder: string,
-  log: LogReader,
-  run: Run,
-  from: readonly number[],
-  signal: AbortSignal,
-  format?: string,
-): Promise<void> {
-  if (!run.channels.includes('scores')) return
-  const file = await scoresFile(folder, run, format)
-  try {
-    for (let last = false; !last;) {
-      await sleep(systemClock, LIVE_POLL_MS, signal)
-      last = signal.aborted
-      const [ends, names] = [await endsOf(log, run, 'scores'), new Names()]
-      for (const [partition, end] of ends.entries())
-        for await (const scores of valuesOf(log, run, 'scores', { partition, offset: from.at(partition) ?? 0, end }))
-          for (const row of toNumbers(scores, run, names)) await file.writeRow(toCells(row, run, names))
+    for (let [from, isLast] = [reading.from, false]; !isLast;) {
+      if (follow) await sleep(systemClock, LIVE_POLL_MS, follow)
+      isLast = follow?.aborted ?? true
+      const ends = follow && (await endsOf(log, run, 'scores'))
+      for await (const lines of sortedScores(readChannel(log, run, 'scores', from, ends), run, reading))
+        for (const cells of lines) await file.writeRow(cells)
       from = ends
       await file.flush()
     }
@@ -77,45 +54,63 @@ function scoresFile(folder: string, { settings, manifest }: Run, format?: string
   return ParquetWriter.create(join(folder, 'scores.parquet'), columns)
 }
 
-/** Scores as numbers alone, so that they can be sorted on disk. */
-function toNumbers(record: Published<'scores'>, { settings }: Run, names: Names, span?: Span): number[][] {
-  const key = names.idOf('sensors' in record ? record.key : '')
-  const scores =
-    'sensors' in record
-      ? record.scores.map((score) => ({ ...score, top: record.sensors.at(score.top.at(0) ?? Infinity) }))
-      : record.scores.map((score) => ({
-          ...score,
-          partition: record.partition,
-          offset: record.offset,
-          top: score.top[0],
-        }))
-  return scores
-    .filter(({ timeMs }) => isWithin(timeMs, span))
-    .map(({ row, partition, offset, index, t2, spe, alarm, top = '', timeMs }) => {
-      const order = buildsRows(settings) ? [timeMs, 0, 0, 0] : [row, partition, offset, index]
-      return order.concat(key, t2, spe, Number(alarm), names.idOf(top), timeMs)
-    })
-}
+/** The cells of each line, in batches. */
+async function* sortedScores(batches: AsyncIterable<Published<'scores'>[]>, { settings }: Run, wanted: RowReading) {
+  const [sorter, built] = [new Sorter(), buildsRows(settings)]
+  const { names } = sorter
 
-function toCells(numbers: readonly number[], { settings }: Run, names: Names): (string | number | null)[] {
-  const [row, partition, offset, index, key, t2, spe, alarm, top, timeMs] = numbers
-  const time = isoTime(timeMs)
-  const label = buildsRows(settings) ? time : rowLabel({ partition, offset, index, row })
-  return [label, t2, spe, alarm, names.all[top], time, names.all[key]]
-}
+  function add(key: string, score: Origin & Omit<Score, 'top'>, top = ''): void {
+    const { row, partition, offset, index, t2, spe, alarm, timeMs } = score
+    if (key !== (wanted.key ?? key) || !isWithin(timeMs, wanted.span)) return
+    const order = built ? [timeMs, 0, 0, 0] : [row, partition, offset, index]
+    sorter.add(order.concat(names.placeOf(key), t2, spe, Number(alarm), names.placeOf(top), timeMs))
+  }
 
-/** No file is made where there are none. */
-export async function writeDeadLetters(folder: string, log: LogReader, run: Run, reading: RowReading): Promise<void> {
-  const { from, key, span } = reading
-  let file: OutputFile | undefined
+  function cellsOf([row, partition, offset, index, key, t2, spe, alarm, top, timeMs]: number[]) {
+    const time = isoTime(timeMs)
+    const label = built ? time : rowLabel({ partition, offset, index, row })
+    return [label, t2, spe, alarm, names.names[top], time, names.names[key]]
+  }
+
   try {
-    for await (const letters of readDeadLetters(log, run, from, key)) {
-      for (const letter of letters.filter(({ timeMs }) => isWithin(timeMs, span))) {
-        file ??= await OutputFile.create(join(folder, 'dead-letters.jsonl'))
-        await file.append(Buffer.from(`${JSON.stringify(toDeadLetterLine(letter))}\n`))
+    for await (const records of batches) {
+      for (const record of records) {
+        if ('sensors' in record)
+          for (const score of record.scores) add(record.key, score, record.sensors.at(score.top.at(0) ?? Infinity))
+        else
+          for (const score of record.scores)
+            add('', { ...score, partition: record.partition, offset: record.offset }, score.top[0])
       }
     }
+    for await (const groups of sorter.groups(KEY)) yield groups.flat().map(cellsOf)
   } finally {
-    await file?.close()
+    sorter.spool.close()
+  }
+}
+
+/** No file is left where there are none. */
+export async function writeDeadLetters(folder: string, log: LogReader, run: Run, reading: RowReading): Promise<void> {
+  const path = join(folder, 'dead-letters.jsonl')
+  if ((await writeLines(path, readDeadLetters(log, run, reading), toDeadLetterLine)) === 0) await rm(path)
+}
+
+/** Writes incidents.jsonl anew, with one line for each incident. A run that detects nothing gets no file. */
+export async function writeIncidents(folder: string, log: LogReader, run: Run, reading: RowReading): Promise<void> {
+  if (!run.channels.includes('incidents')) return
+  const path = join(folder, 'incidents.jsonl')
+  // A live run writes it again and again, and its readers must never find half of it.
+  await writeLines(`${path}.new`, [await latestIncidents(log, run, reading)], toIncidentResult)
+  await rename(`${path}.new`, path)
+}
+
+/** Resolves with the file's size. */
+async function writeLines<T>(path: string, batches: AsyncIterable<T[]> | T[][], lineOf: (value: T) => object) {
+  const file = await OutputFile.create(path)
+  try {
+    for await (const values of batches)
+      await file.append(Buffer.from(values.map((value) => `${JSON.stringify(lineOf(value))}\n`).join('')))
+    return file.size
+  } finally {
+    await file.close()
   }
 }

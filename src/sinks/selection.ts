@@ -3,19 +3,18 @@ import { type LogReader, readableOf } from '../log/log'
 import { type Reading, batchesOf, decode, recordsOf } from '../runs/published'
 import type { Run } from '../runs/run'
 import { valueOf } from '../serde/records/log-record'
+import { Dictionary } from '../serde/records/routed'
 import { type Span, isWithin } from '../support/span'
-import { Names } from './names'
 
 /** A single matrix's has no key. */
-export interface WindowName {
-  readonly key?: string
-  readonly window: number
-}
+export type WindowName = { readonly key?: string; readonly window: number }
 
 export interface Selection extends Pick<Reading, 'offset' | 'follow' | 'consume'> {
-  /** Where each partition of Q, and the late parts, ended when the results did at `offset`. */
+  readonly log: LogReader
+  readonly run: Run
+  /** Where each partition of Q ended when the results did at `offset`. */
   readonly from?: readonly number[]
-  /** An earlier window is given if it has gained a part since. */
+  /** Where the late parts did. An earlier window is given if it has gained a part since. */
   readonly lateOffset?: number
   /** The one device to give. */
   readonly key?: string
@@ -25,38 +24,37 @@ export interface Selection extends Pick<Reading, 'offset' | 'follow' | 'consume'
 
 export interface LateWindows {
   /** Never false for a selected window with late parts, and seldom true for another. */
-  mayInclude(name: WindowName): boolean
-  /** Whether a part lies beyond the `lateOffset`. Its window's result and Q may then lie anywhere. */
-  readonly haveNews: boolean
+  readonly mayInclude: (name: WindowName) => boolean
+  /** If a part lies beyond the `lateOffset`, its window's result and Q may lie anywhere, so all this is to be read. */
+  readonly earlier?: Selection
 }
 
-const FILTER_BITS = 1 << 23
+const HASH_BITS = 23
 
 export function isSelected({ key = '', window }: WindowName, selection: Selection): boolean {
   return key === (selection.key ?? key) && isWithin(window, selection.span)
 }
 
 /** Null if the selection has no late part. */
-export async function findLateWindows(log: LogReader, run: Run, selection: Selection): Promise<LateWindows | null> {
-  const [bits, keys] = [new Uint8Array(FILTER_BITS / 8), new Names()]
-  const bitOf = ({ key = '', window }: WindowName): number =>
-    (Math.imul(window % 0x7fffffff, 0x9e3779b1) + Math.imul(keys.idOf(key), 0x85ebca6b)) >>> 9
-  const isSet = (bit: number): boolean => (bits[bit >> 3] & (1 << (bit & 7))) !== 0
+export async function findLateWindows(selection: Selection): Promise<LateWindows | null> {
+  const { log, run, span, lateOffset = 0 } = selection
+  const [isLate, keys] = [new Uint8Array(1 << HASH_BITS), new Dictionary()]
+  const hashOf = ({ key = '', window }: WindowName): number =>
+    (Math.imul(window % 0x7fffffff, 0x9e3779b1) + Math.imul(keys.placeOf(key), 0x85ebca6b)) >>> (32 - HASH_BITS)
   let lastOffset = -1
   for await (const batch of batchesOf(log, run, 'late')) {
     for (const { value, offset } of batch) {
-      for (const bit of value.parts.filter((part) => isSelected(part, selection)).map(bitOf)) {
-        bits[bit >> 3] |= 1 << (bit & 7)
-        lastOffset = offset
-      }
+      const parts = value.parts.filter((part) => isSelected(part, selection))
+      for (const part of parts) isLate[hashOf(part)] = 1
+      if (parts.length > 0) lastOffset = offset
     }
   }
-  const mayInclude = (name: WindowName): boolean => isSelected(name, selection) && isSet(bitOf(name))
-  return lastOffset < 0 ? null : { mayInclude, haveNews: lastOffset >= (selection.lateOffset ?? 0) }
+  const mayInclude = (name: WindowName): boolean => isSelected(name, selection) && isLate[hashOf(name)] === 1
+  return lastOffset < 0 ? null : { mayInclude, earlier: lastOffset >= lateOffset ? { log, run, span } : undefined }
 }
 
 /** A single matrix's results are in order, as a fleet's need not be, so only those of the span are read. */
-export async function placeOfResults(log: LogReader, run: Run, { offset, span, follow }: Selection): Promise<Reading> {
+export async function placeOfResults({ log, run, offset, span, follow }: Selection): Promise<Reading> {
   async function seek(window: number | undefined): Promise<number | undefined> {
     if (window === undefined || run.settings.fleet) return undefined
     let { start, stableEnd: end } = await readableOf(log, run.at({ channel: 'results', partition: 0 }))

@@ -5,6 +5,7 @@ import { hasKeys } from '../runs/published'
 import type { Manifest } from '../runs/run'
 import type { Regression } from '../serde/records/analysis'
 import type { SampleCounts } from '../serde/records/fleet'
+import type { Share } from '../serde/records/published'
 import { isoTime } from '../support/iso-time'
 import type { Algorithm } from '../topology/settings'
 import type { WholeResult } from './merged-counts'
@@ -92,15 +93,14 @@ export function toWindowResult(result: WholeResult, { job, run, settings }: Mani
     ...(device && { absent: [...device.absent] }),
     columnMeans: [...result.columnMeans],
     ...analysisFields(result.analysis, settings.regress !== null),
-    offsets: (whole?.partitions ?? []).map(({ partition, firstOffset, lastOffset, rows }) => ({
-      partition,
-      first: firstOffset,
-      last: lastOffset,
-      rows,
-    })),
+    offsets: whole?.partitions.map(offsetsOf) ?? [],
     driver,
     kernel: result.kernel as KernelName,
   }
+}
+
+function offsetsOf({ partition, firstOffset, lastOffset, rows }: Share): WindowResult['offsets'][number] {
+  return { partition, first: firstOffset, last: lastOffset, rows }
 }
 
 /** The fields that follow from the analysis. They are worked out as a result is read, so stored runs gain a new one too. */

@@ -1,20 +1,22 @@
 // Takes published results to the user. Each window's Q is read once, to verify it and to write it.
 import { verifierOf } from '../analysis/verifier'
+import type { Services } from '../drivers/services'
 import type { Kernels } from '../kernels/kernels'
 import { typescriptKernels } from '../kernels/typescript'
-import { hasKeys } from '../runs/published'
+import { batchesOf, hasKeys } from '../runs/published'
 import type { Run } from '../runs/run'
 import { refuse } from '../support/errors'
-import { AlarmCounts } from './alarm-counts'
+import { alarmCounter } from './alarm-counts'
+import type { WholeWindow } from './merged-window'
 import type { OutFolder } from './out-folder'
 import { inInputOrder } from './q-order'
 import { IncompleteQError } from './q-reader'
-import { type Selection, findLateWindows } from './selection'
-import { type Sources, TallReader } from './tall-reader'
-import { type WholeWindow, publishedWindows, sortedWindows } from './whole-windows'
+import { type Selection, findLateWindows, isSelected, placeOfResults } from './selection'
+import { tallReader } from './tall-reader'
+import { sortedWindows } from './whole-windows'
 import { type WindowResult, toWindowResult } from './window-result'
 
-export interface DeliveryOptions extends Selection {
+export interface DeliveryOptions extends Omit<Selection, 'log' | 'run'> {
   readonly folder?: OutFolder | null
   /** The kernels to verify with, or null not to. */
   readonly verifyWith?: Kernels | null
@@ -49,23 +51,22 @@ export function checkDelivery(
 
 /** Each window is in the folder by the time that it is yielded. It has its late parts, unless the run is followed. */
 export async function* deliverWindows(
-  services: Sources,
+  { log, driver, registry }: Pick<Services, 'driver' | 'registry'> & Pick<Selection, 'log'>,
   run: Run,
   options: DeliveryOptions,
 ): AsyncGenerator<WindowResult, void> {
   const { folder = null, verifyWith = null, follow, consume } = options
-  const { log, driver } = services
+  const selection = { ...options, log, run }
   const { settings, manifest } = run
   const withQ = !settings.rOnly && Boolean(folder ?? verifyWith)
-  const late = follow ? null : await findLateWindows(log, run, options)
-  const alarms = run.channels.includes('alarms') ? new AlarmCounts(log, run) : null
-  // An earlier window that has gained a part has its Q further back.
-  const tall = new TallReader(services, run, late?.haveNews ? {} : options)
+  const late = follow ? null : await findLateWindows(selection)
+  const alarms = run.channels.includes('alarms') ? alarmCounter(log, run) : null
+  const readersOf = tallReader({ ...(late?.earlier ?? selection), registry })
 
   async function deliver(whole: WholeWindow): Promise<WindowResult> {
     const { published, result } = whole
     const window = toWindowResult(result, manifest, driver)
-    if (alarms && !('key' in published)) window.alarms = (await alarms.of(published)) + (result.statistics?.alarms ?? 0)
+    if (alarms && !('key' in published)) window.alarms = (await alarms(published)) + (result.statistics?.alarms ?? 0)
     if (verifyWith) Object.assign(window, { orthogonality: null, residual: null })
     try {
       if (withQ) await readTall(whole, window)
@@ -78,7 +79,7 @@ export async function* deliverWindows(
   }
 
   async function readTall(whole: WholeWindow, window: WindowResult): Promise<void> {
-    const [{ rows, late, columns }, { analysis }] = [window, whole.result]
+    const [{ rows, columns }, { analysis }] = [window, whole.result]
     if (analysis === null || rows === 0) return
     const isSmall = settings.fleet && (rows + columns.length) * columns.length ** 2 <= SMALL_WORK
     const verifier =
@@ -86,8 +87,8 @@ export async function* deliverWindows(
     // The in-process driver's input is in order of time, so later windows need nothing from before this one.
     for (const { partition, first } of verifier && consume ? window.offsets : [])
       await log.trim(run.at({ channel: 'rows', partition }), first)
-    const readers = tall.readersOf(whole, verifier)
-    if (folder) await folder.writeTall(inInputOrder(readers, { rows, late, width: analysis.r.rows }, manifest), window)
+    const readers = readersOf(whole, verifier)
+    if (folder) await folder.writeTall(inInputOrder(readers, window, manifest), window)
     else for (const reader of readers) while (!(await reader.next()).done);
     if (!verifier) return
     Object.assign(window, await verifier.errors())
@@ -96,9 +97,8 @@ export async function* deliverWindows(
 
   // A followed run's only device is in order already, and is shown as it comes.
   const sorts = late !== null || (options.sorted && settings.fleet && (hasKeys(settings) || !follow))
-  const gathering = { ...options, late, withQ, kernels: verifyWith }
   const ready: WindowResult[] = []
-  for await (const batch of (sorts ? sortedWindows : publishedWindows)(log, run, gathering)) {
+  for await (const batch of sorts ? sortedWindows({ ...selection, late, withQ }) : publishedWindows(selection)) {
     for (const [i, whole] of batch.entries()) {
       ready.push(await deliver(whole))
       // A fleet's small windows share their writes. Any other window may have to wait for its Q.
@@ -108,4 +108,10 @@ export async function* deliverWindows(
       yield* ready.splice(0)
     }
   }
+}
+
+/** In the order of the results, without their late parts. */
+async function* publishedWindows(selection: Selection): AsyncGenerator<WholeWindow[]> {
+  for await (const batch of batchesOf(selection.log, selection.run, 'results', await placeOfResults(selection)))
+    yield batch.flatMap(({ value }) => (isSelected(value, selection) ? { published: value, result: value } : []))
 }

@@ -4,7 +4,6 @@ const { typescriptKernels: kernels } = require('../../dist/kernels/typescript')
 const { decisionFormat, sealFormat } = require('../../dist/serde/records/pipeline')
 const { deadLetterFormat, qRowsFormat, resultFormat, scoresFormat } = require('../../dist/serde/records/published')
 const { latePartsFormat, lateQFormat } = require('../../dist/serde/records/late')
-const { emptyResult } = require('../../dist/sinks/merged-counts')
 const { mergeWindow } = require('../../dist/sinks/merged-window')
 const { Spool } = require('../../dist/input/files/io/spool')
 const { checkDecisions } = require('./check-decisions')
@@ -107,7 +106,7 @@ async function checkLateParts(world, run, windows, late) {
           .filter(({ first }) => JSON.stringify(first) === JSON.stringify(part.first))
           .map((piece) => () => piece),
       }))
-    const onTime = results.find((result) => result.window === window) ?? emptyResult({ key: '', window }, manifest, '')
+    const onTime = results.find((result) => result.window === window)
     const spool = settings.rOnly ? undefined : new Spool()
     const merged = await mergeWindow(onTime, stored, { manifest, kernels, spool })
     const rejected = shares.reduce((sum, share) => sum + share.rejected, 0)
@@ -123,7 +122,7 @@ async function checkLateParts(world, run, windows, late) {
     for await (const { matrix, origins } of merged.late?.() ?? [])
       rowsOf(matrix).forEach((values, i) => q.set(origins.subarray(4 * i, 4 * i + 3).join('/'), values))
     // The other methods' rows on time are as good as their own window's condition allows, and no better.
-    if (settings.algo !== 'direct' && settings.algo !== 'householder' && onTime.rows > 0) continue
+    if (settings.algo !== 'direct' && settings.algo !== 'householder' && onTime?.rows > 0) continue
     const [a, tall] = [rows.map(({ values }) => values), rows.map(({ id }) => q.get(id))]
     checkNumbers(merged.result, a, settings.rOnly ? null : tall, settings)
     world.tally('merged window')

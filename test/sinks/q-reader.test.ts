@@ -1,11 +1,11 @@
 import { LocalLog } from '../../src/drivers/in-process/local-log'
 import { fromRows } from '../../src/kernels/matrix'
 import { deviceQRowsFormat } from '../../src/serde/records/fleet'
-import { IncompleteQError, QReader } from '../../src/sinks/q-reader'
+import { IncompleteQError, qReader } from '../../src/sinks/q-reader'
 import { systemClock } from '../../src/support/clock'
 
 const at = { topic: 'q', partition: 0 }
-const run: any = { at: () => at, manifest: { schemaIds: {} }, settings: { fleet: {} } }
+const run: any = { at: () => at, channels: ['q'], manifest: { schemaIds: {} }, settings: { fleet: {} } }
 
 /** Each record is [key, window, firstRow], and holds one row whose value is its place in the log. */
 async function logOf(records) {
@@ -20,7 +20,7 @@ async function logOf(records) {
 
 async function read(q, key, window, rows) {
   const places = []
-  for await (const { matrix } of q.rowsOf({ key, window }, rows)) places.push(matrix.data[0])
+  for await (const { matrix } of q({ key, window }, rows)) places.push(matrix.data[0])
   return places
 }
 
@@ -33,7 +33,7 @@ test('records that come before their turn wait, and are not trimmed away', async
     ['c', 0, 1],
     ['a', 0, 1],
   ])
-  const q = new QReader(log, run, 0, { consume: true })
+  const q = qReader({ log, run, consume: true }, 0)
   expect(await read(q, 'a', 0, 2)).toEqual([1, 5])
   await expect(read(q, 'd', 0, 1)).rejects.toThrow(IncompleteQError)
   expect(await read(q, 'b', 0, 1)).toEqual([0])
@@ -49,7 +49,7 @@ test('a window whose Q has expired is incomplete, and later ones are still read'
     ['long', 0, 1],
   ])
   await log.trim(at, 2)
-  const q = new QReader(log, run, 0, {})
+  const q = qReader({ log, run }, 0)
   await expect(read(q, 'gone', 0, 1)).rejects.toThrow(IncompleteQError)
   await expect(read(q, 'long', 0, 2)).rejects.toThrow(IncompleteQError)
   expect(await read(q, 'a', 1, 1)).toEqual([2])

@@ -1,15 +1,15 @@
 // The commands that show what a run has published.
 import { describeIncident } from '../../analysis/detection/describe'
 import { checkOutput } from '../../config/resolve'
-import { spanOf } from '../../history/options'
+import { spanOf } from '../../history/question'
 import { checkRegistry } from '../../jobs/sources/topic-survey'
 import { loadKernels } from '../../kernels/variants'
 import { channelsWithLoss, checkKey, checkSpan } from '../../runs/published'
 import type { Run } from '../../runs/run'
 import { groupDeadLetters, readDeadLetters, toDeadLetterLine } from '../../sinks/dead-letters'
-import { checkDetects, latestIncidents, toIncidentResult, writeIncidents } from '../../sinks/incidents'
+import { checkDetects, latestIncidents, toIncidentResult } from '../../sinks/incidents'
 import { OutFolder } from '../../sinks/out-folder'
-import { writeDeadLetters, writeScores } from '../../sinks/row-files'
+import { writeDeadLetters, writeIncidents, writeScores } from '../../sinks/row-files'
 import { Q_MISSING, checkDelivery, deliverWindows } from '../../sinks/window-sink'
 import { excerpt, forTerminal } from '../../support/text'
 import { type Command, type ConnectedContext, onRun } from '../command'
@@ -106,7 +106,7 @@ export const deadLetters: Command = {
   examples: ['--job telemetry', '--job telemetry --all'],
   run: onRun(async (run, { log, options, own, terminal }) => {
     checkKey(run, options.key)
-    const batches = readDeadLetters(log, run, undefined, options.key)
+    const batches = readDeadLetters(log, run, { key: options.key })
     if (own.all) {
       for await (const letters of batches) await terminal.printJson(letters.map(toDeadLetterLine))
       return

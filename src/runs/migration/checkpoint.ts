@@ -1,25 +1,24 @@
 // Checkpoints of earlier formats, in today's shape.
+import type { V1, V2 } from '#records'
 import { RecordFormat, versionOf } from '../../serde/binary/record-format'
-import { type Checkpoint, type LocalState, NO_EPOCH, checkpointFormat } from '../../serde/records/checkpoint'
-import type { ChannelPartition } from '../../serde/records/channel'
-import { upgradeFleetState } from './fleet-records'
+import { type Checkpoint, NO_EPOCH, checkpointFormat } from '../../serde/records/checkpoint'
+import { routeCheckpointFormat, shardCheckpointFormat } from '../../serde/records/fleet-state'
+import { incidentsCheckpointFormat } from '../../serde/records/row-scores'
+import { upgradeMonitor } from './monitor'
 
-interface Checkpoint1 extends Omit<Checkpoint, 'positions' | 'local'> {
-  readonly positions: readonly (ChannelPartition & { readonly next: number; readonly resumeAt: number })[]
-  readonly local: (LocalState & { readonly sealedThrough: number }) | null
-}
-
-const version1 = new RecordFormat<Checkpoint1>('Checkpoint', { file: 'v1/Checkpoint' })
-const version2 = new RecordFormat<Checkpoint>('Checkpoint', { file: 'v2/Checkpoint', version: 2 })
+const version1 = new RecordFormat<V1.Checkpoint>('Checkpoint', { file: 'v1/Checkpoint' })
+const version2 = new RecordFormat<V2.Checkpoint>('Checkpoint', { file: 'v2/Checkpoint', version: 2 })
+const oldRouteFormat = new RecordFormat<V2.RouteCheckpoint>('RouteCheckpoint', { file: 'v2/RouteCheckpoint' })
+const oldShardFormat = new RecordFormat<V2.ShardCheckpoint>('ShardCheckpoint', { file: 'v2/ShardCheckpoint' })
 
 export function decodeCheckpoint(bytes: Buffer): Checkpoint {
   if (versionOf(bytes) === 1) return fromVersion2(fromVersion1(version1.decode(bytes)))
   return versionOf(bytes) === 2 ? fromVersion2(version2.decode(bytes)) : checkpointFormat.decode(bytes)
 }
 
-function fromVersion2({ local, fleet, ...rest }: Checkpoint): Checkpoint {
+function fromVersion2({ local, fleet, ...rest }: V2.Checkpoint): Checkpoint {
   return {
-    ...rest,
+    ...(rest as Omit<Checkpoint, 'local' | 'fleet'>),
     fleet: fleet && upgradeFleetState(fleet),
     local: local && {
       ...local,
@@ -30,7 +29,7 @@ function fromVersion2({ local, fleet, ...rest }: Checkpoint): Checkpoint {
   }
 }
 
-function fromVersion1({ positions, local, ...rest }: Checkpoint1): Checkpoint {
+function fromVersion1({ positions, local, ...rest }: V1.Checkpoint): V2.Checkpoint {
   return {
     ...rest,
     positions: positions.map(({ channel, partition, next, resumeAt }) => {
@@ -40,8 +39,43 @@ function fromVersion1({ positions, local, ...rest }: Checkpoint1): Checkpoint {
       ...local,
       watermark: local.sealedThrough,
       windows: local.windows.map((pane) => ({ ...pane, bufferedRows: null, savedRows: 0, saved: null })),
-      partial: null,
+      ...{ partial: null, agreement: null, senders: null },
     },
     fleet: null,
   }
+}
+
+/** Until it had enough votes, a partition's watermark only counted readings, far below any time. */
+export function timeOf(watermark: number): number {
+  return watermark >= -8.64e15 ? watermark : -Infinity
+}
+
+/**
+ * A stage's own state, in today's shape. A shard's serves `status` as it is, but no task: until its changelog has been
+ * converted, `snapshot` is the generation that a restart began from, and `changes` the next serial of a window.
+ */
+function upgradeFleetState(bytes: Buffer): Buffer {
+  if (incidentsCheckpointFormat.matches(bytes)) {
+    const { merged, monitor } = incidentsCheckpointFormat.decode(bytes)
+    return incidentsCheckpointFormat.encodeToKeep({ merged, monitor: upgradeMonitor(monitor) })
+  }
+  if (oldRouteFormat.matches(bytes)) {
+    const { clock, voters, ballots, totals } = oldRouteFormat.decode(bytes)
+    const timeMs = timeOf(clock.timeMs)
+    return routeCheckpointFormat.encodeToKeep({
+      timeMs,
+      votes: voters.map((voter) => ({ ...voter, age: 0 })),
+      ballots: timeMs > -Infinity ? ballots : 0,
+      // So it tells the shards once more how far it has got.
+      sentTo: 0,
+      totals: { ...totals, late: 0 },
+    })
+  }
+  if (!oldShardFormat.matches(bytes)) return bytes
+  const old = oldShardFormat.decode(bytes)
+  return shardCheckpointFormat.encodeToKeep({
+    ...old,
+    ...{ snapshot: old.baseGeneration, changes: old.splitWindows, snapshotOffset: 0, takenTo: [], conflict: null },
+    totals: { ...old.totals, late: 0 },
+  })
 }

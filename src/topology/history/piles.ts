@@ -1,8 +1,9 @@
-import { type CentredSummary, mergeFactors, summaryToKeep } from '../../analysis/summary'
+import { type CentredSummary, merge, mergeFactors, summaryToKeep } from '../../analysis/summary'
 import type { Kernels } from '../../kernels/kernels'
-import { copyOf, releaseAll } from '../../kernels/matrix'
+import { allFinite, copyOf, matrixToKeep, releaseAll } from '../../kernels/matrix'
 import type { Summary } from '../../serde/records/pipeline'
 import type { Entry } from '../../serde/records/summaries'
+import { refuse } from '../../support/errors'
 
 /** Summaries wait until they hold this much memory, since one tall stack is quicker than many short ones. */
 const WAITING_BYTES = 24 << 20
@@ -25,7 +26,6 @@ export class Piles {
   bytes = 0
   private readonly groups = new Map<string, Map<string, OpenPile>>()
   private readonly names = new WeakMap<readonly string[], string>()
-  private readonly waiting = new Set<OpenPile>()
   private waitingBytes = 0
 
   constructor(private readonly kernels: Kernels) {}
@@ -38,7 +38,6 @@ export class Piles {
       pile.head.end = Math.max(pile.head.end, entry.end)
       pile.head.parts += entry.parts
       pile.entries.push(entry)
-      this.waiting.add(pile)
     }
     this.waitingBytes += entries.at(0)?.recordBytes ?? 0
     if (this.waitingBytes >= WAITING_BYTES) await this.merge(summaryToKeep)
@@ -65,13 +64,28 @@ export class Piles {
   }
 
   private async merge(keep: (summary: Summary) => Summary): Promise<void> {
-    for (const pile of this.waiting) {
+    const all = [...this.groups.values()].flatMap((piles) => [...piles.values()])
+    for (const pile of all.filter(({ entries }) => entries.length > 0)) {
       const summaries = pile.merged.concat(pile.entries.splice(0).map((entry) => entry.unpack()))
       const { summary } = await mergeFactors(summaries, false, this.kernels)
       pile.merged = [keep(summary)]
       releaseAll([summary.matrix])
     }
-    this.waiting.clear()
     this.waitingBytes = 0
   }
+}
+
+/** Those of the piles that have all these columns, as one. Null if none has. */
+export async function mergePiles(
+  piles: readonly (Pile | null)[],
+  columns: readonly string[],
+  kernels: Kernels,
+): Promise<Pile | null> {
+  const complete = piles.filter((pile): pile is Pile => columns.every((name) => pile?.columns.includes(name)))
+  if (complete.length === 0 || columns.length === 0) return null
+  const { summary } = await merge(complete, columns, kernels)
+  const matrix = matrixToKeep(summary.matrix)
+  releaseAll([summary.matrix])
+  refuse(!allFinite(matrix.data), "The rows' norm is too large for a double. Ask for fewer rows or columns.")
+  return { ...summary, matrix, parts: complete.reduce((sum, { parts }) => sum + parts, 0) }
 }

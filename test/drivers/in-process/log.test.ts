@@ -2,7 +2,7 @@ import { LocalLog } from '../../../src/drivers/in-process/local-log'
 import { executeJob } from '../../../src/jobs/run-job'
 import { readAll } from '../../../src/log/cursor'
 import { qRowsFormat } from '../../../src/serde/records/published'
-import { IncompleteQError, QReader } from '../../../src/sinks/q-reader'
+import { IncompleteQError, qReader } from '../../../src/sinks/q-reader'
 import { systemClock } from '../../../src/support/clock'
 import { silentLogger } from '../../../src/support/logger'
 import { until } from '../../helpers/cli'
@@ -65,7 +65,7 @@ test('a paced write waits until its reader has fetched the backlog, however long
 
 describe('reading Q window by window', () => {
   const ROWS = 100_000
-  const run = { at: () => at, manifest: { schemaIds: {} }, settings: {} }
+  const run = { at: () => at, channels: ['q'], manifest: { schemaIds: {} }, settings: {} }
   const send = (window, block) => {
     const matrix = matrixOf(ROWS, 1, () => window + block / 100)
     const rows = { window, partition: 0, firstRow: block * ROWS, matrix, sources: [] }
@@ -73,7 +73,7 @@ describe('reading Q window by window', () => {
   }
   async function read(reader, window, blocks) {
     const seen = []
-    for await (const { matrix } of reader.rowsOf({ window }, blocks * ROWS)) seen.push(matrix.data[0])
+    for await (const { matrix } of reader({ window }, blocks * ROWS)) seen.push(matrix.data[0])
     return seen
   }
 
@@ -82,7 +82,7 @@ describe('reading Q window by window', () => {
     for (let block = 0; block < blocks; block++) await send(2, block)
     await send(1, 1)
     await send(2, blocks)
-    const reader = new QReader(log, run, 0, { consume: true })
+    const reader = qReader({ log, run, consume: true }, 0)
     expect(await read(reader, 1, 2)).toEqual([1, 1.01])
     expect(await read(reader, 2, blocks + 1)).toEqual(Array.from({ length: blocks + 1 }, (_, block) => 2 + block / 100))
   })
@@ -90,7 +90,7 @@ describe('reading Q window by window', () => {
   test('refuses windows that have expired in whole or in part, or are not finished', async () => {
     for (const window of [1, 2, 3, 4]) for (const block of [0, 1]) await send(window, block)
     await log.trim(at, 3)
-    const reader = new QReader(log, run, 0, {})
+    const reader = qReader({ log, run }, 0)
     for (const window of [1, 2]) await expect(read(reader, window, 2)).rejects.toThrow(IncompleteQError)
     expect(await read(reader, 3, 2)).toEqual([3, 3.01])
     await expect(read(reader, 4, 3)).rejects.toThrow(IncompleteQError)

@@ -3,7 +3,6 @@ const assert = require('node:assert/strict')
 const { typescriptKernels: kernels } = require('../../../dist/kernels/typescript')
 const { deviceQRowsFormat, deviceResultFormat } = require('../../../dist/serde/records/fleet')
 const { lateQFormat } = require('../../../dist/serde/records/late')
-const { emptyResult } = require('../../../dist/sinks/merged-counts')
 const { mergeWindow } = require('../../../dist/sinks/merged-window')
 const { Spool } = require('../../../dist/input/files/io/spool')
 const { decoded, latePartsOf } = require('../check')
@@ -55,7 +54,7 @@ async function merged({ key, window, onTime, parts }, { manifest, settings }) {
     .filter(({ late }) => late)
     .map((part) => ({ load: () => part, pieces: part.pieces.map((piece) => () => piece) }))
   const context = { manifest, kernels, spool: settings.rOnly ? undefined : new Spool() }
-  const whole = await mergeWindow(onTime ?? emptyResult({ key, window }, manifest, ''), stored, context)
+  const whole = await mergeWindow(onTime, stored, context)
   const rows = []
   for (const piece of onTime?.pieces ?? []) {
     assert.equal(piece.firstRow, rows.length, `Rows of Q: window ${window} of ${key} has them out of order.`)

@@ -16,7 +16,7 @@ export class ScratchFile {
   private constructor(readonly handle: FileHandle) {}
 
   static async create(): Promise<ScratchFile> {
-    const path = join(tmpdir(), `tsqr-${randomUUID()}`)
+    const path = scratchPath()
     const handle = await open(path, 'wx+', 0o600).catch(explain)
     await unlink(path)
     return new ScratchFile(handle)
@@ -45,7 +45,11 @@ export class ScratchFile {
   }
 }
 
-function explain(error: unknown): never {
+export function scratchPath(): string {
+  return join(tmpdir(), `tsqr-${randomUUID()}`)
+}
+
+export function explain(error: unknown): never {
   throw new TsqrError(
     `Cannot write a temporary file in ${tmpdir()}: ${messageOf(error)}. Set TMPDIR to another folder.`,
   )

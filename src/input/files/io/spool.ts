@@ -1,28 +1,32 @@
-import { readSync } from 'node:fs'
+import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs'
 import { deserialize, serialize } from 'node:v8'
-import { ScratchFile } from './scratch-file'
+import { explain, scratchPath } from './scratch-file'
 
 const MEMORY_BYTES = 16 << 20
 const LENGTH_BYTES = 4
 /** A device's result mostly fits, and so takes one read. */
 const FIRST_READ_BYTES = 2048
 
-/** Values laid end to end, each known by its place: the latest in memory, and the rest in a temporary file. */
+/**
+ * Values laid end to end, each known by its place: the latest in memory, and the rest in a temporary file. It never
+ * waits, since for most values the trip to a thread would take far longer than the work.
+ */
 export class Spool {
-  private file: ScratchFile | null = null
+  private file: number | undefined
+  private bytesOnDisk = 0
   private recent = Buffer.alloc(0)
   private recentBytes = 0
   private readonly head = Buffer.alloc(FIRST_READ_BYTES)
 
   constructor(private readonly memoryBytes = MEMORY_BYTES) {}
 
-  put(value: unknown): Promise<number> {
+  put(value: unknown): number {
     return this.putBytes(serialize(value))
   }
 
   /** What is deserialized may share the bytes, so they are copied. */
   get(place: number): unknown {
-    return this.parse(place, (bytes) => deserialize(Buffer.from(bytes)) as unknown)
+    return deserialize(Buffer.from(this.bytesAt(place)))
   }
 
   /** In the order that they were put. */
@@ -33,12 +37,8 @@ export class Spool {
     }
   }
 
-  async putBytes(bytes: Buffer): Promise<number> {
-    if (this.recentBytes + bytes.length > this.memoryBytes) {
-      this.file ??= await ScratchFile.create()
-      await this.file.append(this.recent.subarray(0, this.recentBytes))
-      this.recentBytes = 0
-    }
+  putBytes(bytes: Buffer): number {
+    if (this.recentBytes + bytes.length > this.memoryBytes) this.spill()
     const start = this.recentBytes
     this.recentBytes += LENGTH_BYTES + bytes.length
     if (this.recentBytes > this.recent.length) this.recent = Buffer.concat([this.recent], 2 * this.recentBytes)
@@ -46,24 +46,36 @@ export class Spool {
     return this.bytesOnDisk + start
   }
 
-  /** What `parse` makes of a value's bytes, which hold only until it returns. */
-  parse<T>(place: number, parse: (bytes: Buffer) => T): T {
+  /** They hold only until the spool is used again. */
+  bytesAt(place: number): Buffer {
     const head = this.read(place, this.head)
     const end = LENGTH_BYTES + head.readUInt32LE()
-    return parse((end <= head.length ? head : this.read(place, Buffer.allocUnsafe(end))).subarray(LENGTH_BYTES, end))
+    return (end <= head.length ? head : this.read(place, Buffer.allocUnsafe(end))).subarray(LENGTH_BYTES, end)
   }
 
-  async close(): Promise<void> {
-    await this.file?.close()
+  close(): void {
+    if (this.file !== undefined) closeSync(this.file)
+    this.file = undefined
   }
 
-  private get bytesOnDisk(): number {
-    return this.file?.size ?? 0
+  private spill(): void {
+    try {
+      if (this.file === undefined) {
+        const path = scratchPath()
+        this.file = openSync(path, 'wx+', 0o600)
+        unlinkSync(path)
+      }
+      writeFileSync(this.file, this.recent.subarray(0, this.recentBytes))
+    } catch (error) {
+      explain(error)
+    }
+    this.bytesOnDisk += this.recentBytes
+    this.recentBytes = 0
   }
 
-  /** On the spot, since the trip to a thread would take far longer for most. It stops at the end of what is there. */
+  /** It stops at the end of what is there. */
   private read(position: number, target: Buffer): Buffer {
-    if (this.file && position < this.file.size) readSync(this.file.handle.fd, target, 0, target.length, position)
+    if (this.file !== undefined && position < this.bytesOnDisk) readSync(this.file, target, 0, target.length, position)
     else this.recent.copy(target, 0, position - this.bytesOnDisk)
     return target
   }

@@ -21,7 +21,7 @@ interface Run {
  * `memoryBytes` go through a temporary file. Each batch owns its data, and all but the last have `rowsPerBatch` rows.
  */
 export async function* sortRows(
-  batches: AsyncIterable<Matrix>,
+  batches: AsyncIterable<Matrix> | Iterable<Matrix>,
   keys: number,
   rowsPerBatch: number,
   memoryBytes: number = MEMORY_BYTES,

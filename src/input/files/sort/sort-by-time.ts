@@ -20,10 +20,10 @@ export async function* sortByTime(
 ): AsyncIterable<TableBatch> {
   // A text stands in a row as its place in the spool, or if it is one of the first labels, as a negative number.
   const [spool, firstLabels, numbers] = [new Spool(), [] as string[], new Map<string, number>()]
-  const textAt = (number: number): string => (number < 0 ? firstLabels[-number - 1] : spool.parse(number, String))
+  const textAt = (number: number): string => (number < 0 ? firstLabels[-number - 1] : String(spool.bytesAt(number)))
   let roomBytes = LABEL_MEMORY_BYTES
 
-  async function keep(label: string): Promise<number> {
+  function keep(label: string): number {
     if ((roomBytes -= ENTRY_BYTES + 2 * label.length) < 0) return spool.putBytes(Buffer.from(label))
     numbers.set(label, -firstLabels.push(label))
     return -firstLabels.length
@@ -35,10 +35,10 @@ export async function* sortByTime(
       const matrix = pack(batch, width)
       const { rows, columns, data } = matrix
       for (const [row, own] of groupBy(faults, ({ index }) => index))
-        data[row * columns + FAULTS] = await spool.putBytes(Buffer.from(JSON.stringify(own)))
+        data[row * columns + FAULTS] = spool.putBytes(Buffer.from(JSON.stringify(own)))
       for (let row = 0, next = 0; row < rows && next < labels.length; row++) {
         for (let j = VALUES + width; j < columns; j++, next++)
-          data[row * columns + j] = numbers.get(labels[next]) ?? (await keep(labels[next]))
+          data[row * columns + j] = numbers.get(labels[next]) ?? keep(labels[next])
       }
       yield matrix
     }
@@ -47,7 +47,7 @@ export async function* sortByTime(
   try {
     for await (const matrix of sortRows(packed(), 1, rowsPerBatch)) yield unpack(matrix, width, textAt)
   } finally {
-    await spool.close()
+    spool.close()
   }
 }
 

@@ -1,27 +1,23 @@
 // One device of format 2, brought up to the last reading that its shard had taken. No window closes on the way, since a
 // device was saved whenever one did. Today's device is handed its samples directly, so that its time closes none either.
+import type { V2 } from '#records'
 import { sum } from '../../../analysis/dense'
+import type { Mutable } from '../../../serde/binary/record-format'
 import type { Incident } from '../../../serde/records/detection'
-import {
-  type DeviceState,
-  type Origin,
-  type RowBuilderState,
-  WindowTally,
-  type WindowsState,
-} from '../../../serde/records/fleet-state'
-import type { DeadLetter } from '../../../serde/records/published'
+import { type DeviceState, type Origin, WindowTally, type WindowsState } from '../../../serde/records/fleet-state'
 import { CODES, Kind } from '../../../serde/records/routed'
 import { Device, NO_VALUE } from '../../../topology/fleet/devices/device'
 import { ABSENT_WINDOWS } from '../../../topology/fleet/devices/device-columns'
-import { RowBuilder } from '../../../topology/fleet/rows/row-builder'
-import { placeOf } from '../../../topology/fleet/rows/sample-buffer'
 import type { Shard } from '../../../topology/fleet/devices/shard'
 import { ShardOutputs } from '../../../topology/fleet/devices/shard-outputs'
+import { RowBuilder } from '../../../topology/fleet/rows/row-builder'
+import { placeOf } from '../../../topology/fleet/rows/sample-buffer'
 import { DeviceTime } from '../../../topology/fleet/time/device-time'
 import { MAX_COLUMNS } from '../../../topology/settings'
-import { type OldBuilder, type OldDevice, type OldWindows, oldDeviceFormat } from '../fleet-records'
 import { upgradeMonitor } from '../monitor'
-import type { OldReading, SavedDevice } from './old-shard'
+import { type OldReading, type SavedDevice, oldDeviceFormat } from './old-shard'
+
+type OldDevice = Mutable<V2.DeviceState>
 
 interface Sample extends Origin {
   readonly timeMs: number
@@ -53,7 +49,7 @@ export function convertDevice(saved: SavedDevice, shard: Shard, outputs: ReplayO
     device.time.sight(partition, timeMs)
     if (ticks.tickOf(timeMs) !== ticks.tickOf(device.time.roundMs)) device.time.beginRound(timeMs)
   }
-  if (old.windows) fillWindows(device, old.windows, taken, saved.letters, shard)
+  if (old.windows) fillWindows(device, old.windows, taken, saved, shard)
 
   const { replayed } = outputs
   replayed.clear()
@@ -102,7 +98,7 @@ function bareState({ key, columns, clock, sightings, closed, windows, scoring }:
   }
 }
 
-function bareWindows(old: OldWindows, names: readonly string[], shard: Shard): WindowsState {
+function bareWindows(old: Mutable<V2.Windows>, names: readonly string[], shard: Shard): WindowsState {
   const { builder, closedThrough, pane, factors } = old
   const { tree, panes, basis, past } = factors
   // Rows that wait for their block are built again, and bring their held values with them.
@@ -121,11 +117,7 @@ function bareWindows(old: OldWindows, names: readonly string[], shard: Shard): W
   }
 }
 
-function bareBuilder(
-  { lastRowMs, held, counters }: OldBuilder,
-  names: readonly string[],
-  shard: Shard,
-): RowBuilderState {
+function bareBuilder({ lastRowMs, held, counters }: V2.RowBuilder, names: readonly string[], shard: Shard) {
   const latest = names.flatMap((_, column) =>
     [held.values, held.times, counters.values, counters.times].map((list) => list.at(column) ?? NaN),
   )
@@ -133,19 +125,14 @@ function bareBuilder(
   return { ...new RowBuilder(shard.fleet, false).state(), lanes }
 }
 
-function fillWindows(
-  { key, windows }: Device,
-  old: OldWindows,
-  taken: readonly Sample[],
-  published: readonly DeadLetter[],
-  { panes, fleet, outputs }: Shard,
-): void {
+function fillWindows({ key, windows }: Device, old: V2.Windows, taken: Sample[], saved: SavedDevice, shard: Shard) {
   if (windows === null) return
-  const { pane, factors } = old
+  const [{ pane, factors }, { panes, fleet, outputs }] = [old, shard]
   // The counts so far belong to the next window to close.
   const tally = windows.tallyAt(NaN)
   Object.assign(tally, old.tally)
-  // Built rows go in as samples, held cells too. Each is counted again as it is used, so it is taken off here.
+  // Built rows go in as samples, held cells too. Each is counted again as it is used, so it is taken off here. Rows
+  // were counted only once their pane's columns were settled.
   const built = (pane?.rows ?? []).flatMap(({ values, counts, ...row }) => {
     const columns = pane?.columns ?? [...values.keys()].filter((column) => !Number.isNaN(values[column]))
     tally.samples.used += (pane?.columns ? 0 : sum(counts)) - columns.length
@@ -157,7 +144,7 @@ function fillWindows(
   const readingOf = ({ partition, offset, index }: Origin): string => `${partition}/${offset}/${index}`
   const isPieced = fleet.mergeReadings || fleet.everyMs !== null
   const dead = new Set(
-    published.map((letter) => (isPieced && letter.reason !== 'late' ? letter.timeMs : readingOf(letter))),
+    saved.letters.map((letter) => (isPieced && letter.reason !== 'late' ? letter.timeMs : readingOf(letter))),
   )
   const letters = new Set<unknown>()
   for (const sample of [...built, ...waitingIn(old.builder), ...taken]) {
@@ -186,16 +173,13 @@ function fillWindows(
   if (panes.closingTime(old.lastPane) > old.closedThrough) windows.paneAt(old.closedThrough)
 }
 
-function waitingIn({ samples }: OldBuilder): Sample[] {
+/** Each has five numbers: time, 2³² × partition + index, offset, 4096 × row + 2 × (column + 2) + counter, and value. */
+function waitingIn({ samples }: V2.RowBuilder): Sample[] {
   return Array.from({ length: samples.length / 5 }, (_, i) => {
     const [timeMs, record, offset, cell, value] = samples.subarray(5 * i, 5 * i + 5)
-    const origin = {
-      partition: Math.floor(record / 2 ** 32),
-      offset,
-      index: record >>> 0,
-      row: Math.floor(cell / 4096),
-    }
-    return { ...origin, timeMs, column: ((cell & 4095) >> 1) - 2, kind: cell & 1 ? Kind.counter : Kind.gauge, value }
+    const [partition, index] = [Math.floor(record / 2 ** 32), record >>> 0]
+    const [row, column] = [Math.floor(cell / 4096), ((cell & 4095) >> 1) - 2]
+    return { partition, offset, index, row, timeMs, column, kind: cell & 1 ? Kind.counter : Kind.gauge, value }
   })
 }
 

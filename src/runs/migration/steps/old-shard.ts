@@ -1,14 +1,19 @@
 // Reads a shard of format 2. That saved a device only now and then, and a restart took again the readings since, in the
 // order in which it had merged the input's partitions. So the same merge tells which readings a saved device has had.
 import assert from 'node:assert'
+import type { V2 } from '#records'
+import { type Mutable, RecordFormat } from '../../../serde/binary/record-format'
 import type { Incident } from '../../../serde/records/detection'
 import type { Origin } from '../../../serde/records/fleet-state'
 import type { DeadLetter } from '../../../serde/records/published'
 import { Kind } from '../../../serde/records/routed'
 import { valueOf } from '../../../topology/stage'
 import { type Output, type Published, recordsOf, valuesOf } from '../../published'
-import { type OldMerge, oldChangeFormat, oldDeviceFormat, oldReadingsFormat } from '../fleet-records'
 import type { HaltedTask } from './migrate'
+
+export const oldDeviceFormat = new RecordFormat<Mutable<V2.DeviceState>>('DeviceState', { file: 'v2/DeviceState' })
+const oldChangeFormat = new RecordFormat<V2.ShardChange>('ShardChange', { file: 'v2/ShardChange' })
+const oldReadingsFormat = new RecordFormat<V2.Readings>('Readings', { file: 'v2/Readings' })
 
 /** A task may have moved between hosts whose clocks differ. */
 const CLOCK_SLACK_MS = 600_000
@@ -41,16 +46,14 @@ export interface Unread {
   readonly rest: AsyncGenerator<RoutedReading, undefined>
 }
 
+type OldShard = { readonly devices: SavedDevice[]; readonly unread: Unread[] }
+
 /** `generation` is the first of the changelog that counts, and `steps` how many readings the shard had taken in all. */
-export async function readOldShard(
-  task: HaltedTask,
-  generation: number,
-  steps: number,
-): Promise<{ devices: SavedDevice[]; unread: Unread[] }> {
+export async function readOldShard(task: HaltedTask, generation: number, steps: number): Promise<OldShard> {
   const { log, run } = task
   const devices = new Map<string, SavedDevice>()
   const limits: (readonly number[])[] = []
-  let base: OldMerge | null = null
+  let base: V2.Merge | null = null
   let savedAtMs = Date.now()
   for await (const records of recordsOf(log, run, 'changelog', { partition: task.partition })) {
     for (const record of records.filter((each) => oldChangeFormat.matches(valueOf(each)))) {
