@@ -1,4 +1,4 @@
-import { POOLED_BYTES, release } from '../../kernels/buffer-pool'
+import { POOLED_BYTES, releaseEach } from '../../kernels/buffer-pool'
 import { type Fetched, type FetchOptions, type Log, OffsetGoneError, partitionKey } from '../../log/log'
 import { recordsIn } from '../../serde/records/log-record'
 import { unlessAborted } from '../../support/clock'
@@ -68,13 +68,13 @@ export function fetcher(cluster: Cluster, offsetOf: Log['offsetOf']): Log['fetch
       foundEmpty = !crowded || stableEnd === wanted.offset
       const waitedOut = foundEmpty && performance.now() >= deadline - 1
       if (nextOffset === wanted.offset && !waitedOut) continue
-      const isPooled = data.batches.length >= POOLED_BYTES
+      const held = exclusive && data.batches.length >= POOLED_BYTES ? [table.handle, data.batches] : [table.handle]
       return {
         ...(asTable ? { records: [], table } : { records: recordsIn(table) }),
         nextOffset,
         stableEnd,
         leaderEpoch,
-        ...(exclusive && isPooled && { release: () => release(data.batches) }),
+        release: () => releaseEach(held),
       }
     }
     return null

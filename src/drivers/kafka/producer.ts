@@ -1,3 +1,4 @@
+import { release } from '../../kernels/buffer-pool'
 import { FencedError, type OutgoingRecord, type TopicPartition, partitionKey } from '../../log/log'
 import { groupBy } from '../../support/groups'
 import type { Cluster } from './cluster'
@@ -89,7 +90,7 @@ export class Producer {
     const action = denied ? `use transactional id ${this.identity.transactionalId}` : `write to topic ${queue.topic}`
     this.checkFence(code)
     if (code !== Code.DUPLICATE_SEQUENCE_NUMBER) check(code, action)
-    queue.batches.shift()
+    release(queue.batches.splice(0, 1)[0].own)
     queue.acknowledgedAt = performance.now()
   }
 }

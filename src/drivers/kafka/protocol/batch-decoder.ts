@@ -1,4 +1,3 @@
-import type { RecordTable } from '../../../serde/records/log-record'
 import { messageOf, TsqrError } from '../../../support/errors'
 import { Attribute, Field, MAGIC } from './batch-layout'
 import { BatchRecords } from './batch-records'
@@ -16,7 +15,7 @@ export class UnreadableBatchError extends TsqrError {
 }
 
 interface Decoded {
-  readonly table: RecordTable
+  readonly table: BatchRecords
   readonly nextOffset: number
   /** The size of the whole batches that were read. */
   readonly bytes: number

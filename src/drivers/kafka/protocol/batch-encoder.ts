@@ -1,3 +1,4 @@
+import { allocateBytes } from '../../../kernels/buffer-pool'
 import { Attribute, Field, MAGIC } from './batch-layout'
 import { crc32c } from './checksum'
 import type { ProducerIdentity } from './requests'
@@ -14,6 +15,8 @@ interface KeyValue {
 
 export interface EncodedBatch {
   readonly parts: readonly Buffer[]
+  /** A handle to all but the large values, to be released once the broker has the batch. */
+  readonly own: Buffer
   readonly size: number
   readonly nextSequence: number
 }
@@ -29,12 +32,12 @@ export function encodeBatches(records: readonly KeyValue[], stamp: Stamp, maxByt
   const batches: EncodedBatch[] = []
   for (let first = 0, { sequence } = stamp; first < records.length;) {
     const { count, size, copiedSize } = measure(records, first, maxBytes)
-    const own = Buffer.allocUnsafe(copiedSize)
+    const own = allocateBytes(copiedSize)
     const parts = writeRecords(own, records.slice(first, first + count))
     writeHeader(own, { ...stamp, sequence }, count, size)
     own.writeUInt32BE(checksum(parts), Field.crc)
     sequence = (sequence + count) % 2 ** 31
-    batches.push({ parts, size, nextSequence: sequence })
+    batches.push({ parts, own, size, nextSequence: sequence })
     first += count
   }
   return batches

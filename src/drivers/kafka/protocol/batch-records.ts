@@ -1,4 +1,5 @@
 import { AvroCursor } from '../../../input/fields/cursor'
+import { allocateBytes, release } from '../../../kernels/buffer-pool'
 import type { LogRecord, RecordTable } from '../../../serde/records/log-record'
 import { Attribute, Field } from './batch-layout'
 import { decompress } from './compression'
@@ -28,7 +29,9 @@ export class BatchRecords implements RecordTable {
   private readonly batches: Batch[] = []
   /** Kafka's varints are Avro's. */
   private readonly cursor = new AvroCursor()
-  private places = new Int32Array(0)
+  private places: Int32Array = new Int32Array(0)
+  /** The memory of `places`, for the table's last user to release. */
+  handle: Buffer = allocateBytes(0)
 
   /** Adds all of a batch's records from an offset on, or none. Returns their size once decompressed. */
   add(batch: Buffer, from: number): number {
@@ -105,10 +108,12 @@ export class BatchRecords implements RecordTable {
   }
 
   private withRoomFor(count: number): Int32Array {
-    const { places, length } = this
+    const { places, length, handle } = this
     if ((length + count) * WIDTH <= places.length) return places
-    this.places = new Int32Array((3 * length + count) * WIDTH)
+    this.handle = allocateBytes(4 * (2 * length + count) * WIDTH)
+    this.places = new Int32Array(this.handle.buffer, this.handle.byteOffset, this.handle.length / 4)
     this.places.set(places)
+    release(handle)
     return this.places
   }
 }

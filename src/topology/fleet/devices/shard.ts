@@ -16,6 +16,7 @@ import { ColumnRules } from '../windows/columns'
 import { Factoring } from '../windows/factoring'
 import { addSpan } from '../windows/spans'
 import { Device, type SampleGroup, inSameReading, originOf } from './device'
+import { PREFETCHED_GROUPS, prefetch } from './prefetch'
 import type { ShardOutputs } from './shard-outputs'
 
 export interface ShardSetup {
@@ -148,6 +149,7 @@ export class Shard {
     group.columns = this.names.interned
     followTime(queue.state.clock, queue.field(Group.partitionMs), this.idleMs)
     saved.step += (group.to - group.from) / Sample.width
+    if (queue.state.group % (PREFETCHED_GROUPS * Group.width) === 0) prefetch(this.devicesAhead(queue))
     if (place >= 0) this.deliver(devices[place])
     this.merge.takenTo(queue, group.to)
     const isWorthIt = saved.step - saved.passedAt >= SAMPLES_PER_VISIT * (this.devices.size - FREE_VISITS)
@@ -184,6 +186,16 @@ export class Shard {
       if (!this.devices.has(device.key)) break
     }
     return own.length > 0
+  }
+
+  private devicesAhead({ body, state }: Queue): Device[] {
+    const end = Math.min(body.groups.length, state.group + PREFETCHED_GROUPS * Group.width)
+    const ahead: Device[] = []
+    for (let at = state.group + Group.device; at < end; at += Group.width) {
+      const device = body.groups[at] >= 0 && this.devices.get(body.devices[body.groups[at]])
+      if (device) ahead.push(device)
+    }
+    return ahead
   }
 
   private deliver(key: string): void {

@@ -44,6 +44,14 @@ export class SampleBuffer {
     if (this.sorted === this.size++ && (at === 0 || !(timeMs < data[at - WIDTH + TIME]))) this.sorted++
   }
 
+  /** Reads a number from each cache line that the next dozen samples will fill. */
+  prefetch(): number {
+    const end = Math.min(this.data.length, (this.size + 12) * WIDTH)
+    let sum = 0
+    for (let at = this.size * WIDTH; at < end; at += 8) sum += this.data[at]
+    return sum
+  }
+
   /** Merges the later arrivals into those that are in order, from the back. */
   sort(): void {
     const { data, size, sorted } = this
