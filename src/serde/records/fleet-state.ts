@@ -1,86 +1,46 @@
-// What a fleet's stages store for their own use. The files in schemas/ say what each field means.
+// What a fleet's stages store for their own use.
 // A class here only says how a state starts. A decoded one is plain data, so it can have no methods.
-import type { Matrix } from '../../kernels/matrix'
-import { RecordFormat } from '../binary/record-format'
-import type { Cumulative, Totals } from './checkpoint'
-import { type DeviceQRows, type SampleCounts, addSamples } from './fleet'
-import type { RBlock, Summary } from './pipeline'
+import type * as Avro from '#records'
+import { type Mutable, RecordFormat } from '../binary/record-format'
+import type { Totals } from './checkpoint'
+import { addSamples } from './fleet'
 
-export interface Vote {
-  device: number
-  timeMs: number
-  age: number
-}
-
-export interface RouteCheckpoint {
-  timeMs: number
-  readonly votes: Vote[]
-  ballots: number
-  sentTo: number
-  readonly totals: Totals
-}
-
-/** Two samples of one device, column and time that differ in value. */
-export interface Conflict {
-  readonly key: string
-  readonly column: string
-}
-
-export interface ShardCheckpoint {
-  readonly step: number
-  readonly changes: number
-  readonly snapshot: number
-  readonly snapshotOffset: number
-  readonly takenTo: readonly number[]
-  readonly devices: number
-  readonly eventTimeMs: number
-  readonly totals: Totals
-  readonly samples: SampleCounts
-  readonly conflict: Conflict | null
-}
-
-export interface FleetDecision {
-  readonly through: readonly number[]
-  readonly clocks: readonly number[]
-  readonly closeAtMs: number | null
-  readonly orders?: { readonly records: readonly Buffer[]; readonly cutsIn: boolean } | null
-}
-
+export type { ClosedPane, Conflict, FleetDecision } from '#records'
 /** Where a reading is in the input. */
-export interface Origin {
-  readonly partition: number
-  readonly offset: number
-  readonly index: number
-  readonly row: number
+export type Origin = Pick<Avro.DeadLetter, 'partition' | 'offset' | 'index' | 'row'>
+
+/** Its fields and lists can be changed in place. What they hold, such as a summary, stays as it is. */
+type State<T> = { -readonly [Field in keyof T]: T[Field] extends readonly (infer Item)[] ? Item[] : T[Field] }
+
+export type RouteCheckpoint = Mutable<Avro.RouteCheckpoint> & { readonly totals: Totals }
+export type ShardCheckpoint = Mutable<Avro.ShardCheckpoint> & { readonly totals: Totals }
+export type ColumnsState = Mutable<Avro.Columns>
+export type Lane = Mutable<Avro.Lane>
+export type RowBuilderState = Mutable<Avro.RowBuilder>
+export type Sighting = Mutable<Avro.Sighting>
+export type DeviceTimeState = Mutable<Avro.Time>
+export type ScoringState = Mutable<Avro.Scoring>
+export type TreeState = State<Avro.Tree>
+export type FactorState = State<Omit<Avro.Factors, 'trees'>> & { trees: TreeState[] }
+export type WindowsState = Mutable<Omit<Avro.Windows, 'panes' | 'factors'>> & { panes: Pane[]; factors: FactorState }
+export type DeviceState = Mutable<Omit<Avro.DeviceState, 'windows'>> & { windows: WindowsState | null }
+export type MergeState = Omit<Avro.Merge, 'queues'> & { queues: readonly QueueState[] }
+/** All that a shard knows besides its devices. */
+export type ShardState = Mutable<Omit<Avro.Shard, 'merge'>> & { merge: MergeState }
+/** One record of a shard's changelog. */
+export type ShardChange = Omit<Avro.ShardChange, 'shard' | 'tree'> & {
+  shard: ShardState | null
+  tree: TreeState | null
 }
 
-export interface ColumnsState {
-  readonly names: string[]
-  readonly heardIn: number[]
-  readonly expectedFor: number[]
-}
-
-export interface Lane {
-  rowMs: number
-  latest: number[]
-}
-
-export interface RowBuilderState {
-  readonly samples: Float64Array
-  readonly paces: number[]
-  readonly lanes: Lane[]
-  readonly recent: Buffer
-  readonly newestMs: number
-}
-
-export class WindowTally {
+export class WindowTally implements Avro.WindowTally {
   rejected = 0
   alarms = 0
   held = 0
-  readonly samples: SampleCounts = { used: 0, superseded: 0, skipped: 0, rejected: 0 }
+  samples = { used: 0, superseded: 0, skipped: 0, rejected: 0 }
 }
 
-export function addTally(sum: WindowTally, { rejected, alarms, held, samples }: WindowTally): WindowTally {
+export function addTally(sum: WindowTally, { rejected, alarms, held, samples }: Avro.WindowTally): WindowTally {
   sum.rejected += rejected
   sum.alarms += alarms
   sum.held += held
@@ -90,7 +50,7 @@ export function addTally(sum: WindowTally, { rejected, alarms, held, samples }: 
 
 const NONE: readonly number[] = []
 
-export class Pane {
+export class Pane implements Avro.Pane {
   dueAt = Infinity
   serial: number | null = null
   rows = 0
@@ -107,68 +67,6 @@ export class Pane {
   ) {}
 }
 
-export interface TreeState {
-  readonly serial: number
-  blocks: number
-  nodes: Pick<RBlock, 'level' | 'index' | 'summary'>[]
-  readonly columnSets: (readonly string[])[]
-  centred: Summary | null
-}
-
-export interface ClosedPane {
-  readonly start: number
-  readonly columns: readonly string[]
-  readonly blocks: number
-  readonly tally: WindowTally
-  readonly summary: Summary | null
-}
-
-export interface FactorState {
-  trees: TreeState[]
-  panes: ClosedPane[]
-  basis: { readonly columns: readonly string[]; readonly matrix: Matrix } | null
-  past: { readonly columns: readonly string[]; readonly tally: WindowTally; readonly span: Cumulative } | null
-}
-
-export interface WindowsState {
-  readonly builder: RowBuilderState
-  readonly buildAt: number
-  readonly panes: Pane[]
-  readonly published: number[]
-  readonly lastFilled: number
-  readonly carried: WindowTally | null
-  readonly factors: FactorState
-}
-
-export interface ScoringState {
-  readonly builder: RowBuilderState
-  readonly scoredMs: number
-  readonly monitor: Buffer
-}
-
-export interface Sighting {
-  readonly partition: number
-  timeMs: number
-  clockMs: number
-}
-
-export interface DeviceTimeState {
-  readonly rounds: number
-  readonly recent: Float64Array
-  readonly sightings: Sighting[]
-  readonly stepBack: Sighting | null
-}
-
-export interface DeviceState {
-  readonly key: string
-  readonly heardAt: number
-  readonly closed: boolean
-  readonly columns: ColumnsState
-  readonly time: DeviceTimeState
-  readonly windows: WindowsState | null
-  readonly scoring: ScoringState | null
-}
-
 export class PartitionClock {
   timeMs = -Infinity
   nowMs = 0
@@ -177,7 +75,7 @@ export class PartitionClock {
   jumpedAt = 0
 }
 
-export class QueueState {
+export class QueueState implements Avro.Queue {
   batchOffset = 0
   group = 0
   sample = 0
@@ -190,45 +88,9 @@ export class QueueState {
   ) {}
 }
 
-export interface MergeState {
-  readonly decisions: number
-  readonly pending: FleetDecision | null
-  readonly members: number
-  readonly neededFrom: number
-  readonly queues: readonly QueueState[]
-}
-
-/** All that a shard knows besides its devices. */
-export interface ShardState {
-  step: number
-  passedAt: number
-  serials: number
-  readonly dropped: number[]
-  ordersTaken: number
-  standing: readonly Buffer[]
-  readonly merge: MergeState
-}
-
-/** One record of a shard's changelog. */
-export interface ShardChange {
-  readonly number: number
-  readonly snapshot: number
-  readonly shard: ShardState | null
-  readonly devices: readonly Buffer[]
-  readonly decision: FleetDecision | null
-  readonly tree: TreeState | null
-}
-
-/** A block's Q¹, from a window of several blocks. `serial` tells that window from the shard's others. */
-export interface DeviceQBlock {
-  readonly serial: number
-  readonly index: number
-  readonly rows: DeviceQRows
-}
-
 export const routeCheckpointFormat = new RecordFormat<RouteCheckpoint>('RouteCheckpoint', { version: 3 })
 export const shardCheckpointFormat = new RecordFormat<ShardCheckpoint>('ShardCheckpoint', { version: 3 })
-export const fleetDecisionFormat = new RecordFormat<FleetDecision>('FleetDecision', { version: 3 })
+export const fleetDecisionFormat = new RecordFormat<Avro.FleetDecision>('FleetDecision', { version: 3 })
 export const deviceStateFormat = new RecordFormat<DeviceState>('DeviceState', { version: 3 })
 export const shardChangeFormat = new RecordFormat<ShardChange>('ShardChange', { version: 3 })
-export const deviceQBlockFormat = new RecordFormat<DeviceQBlock>('DeviceQBlock')
+export const deviceQBlockFormat = new RecordFormat<Avro.DeviceQBlock>('DeviceQBlock')

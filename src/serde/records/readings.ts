@@ -1,4 +1,5 @@
 // Readings in columns. A file's go to the run's input topic in this form.
+import type * as Avro from '#records'
 import { withRoom } from '../binary/doubles'
 import { refuse } from '../../support/errors'
 import { RecordFormat } from '../binary/record-format'
@@ -27,14 +28,7 @@ export interface SampleSink {
   skip(samples: number): void
 }
 
-export interface Readings {
-  readonly devices: readonly string[]
-  readonly columns: readonly string[]
-  readonly readings: Float64Array
-  readonly samples: Float64Array
-  readonly faults: readonly RowFault[]
-  readonly progress: null
-}
+export type Readings = Avro.Readings & { readonly faults: readonly RowFault[] }
 
 /** Where each of a reading's numbers lies among its `READING_WIDTH`. The others are 0. */
 export const Reading = { device: 0, timeMs: 1, row: 2, samples: 3 } as const

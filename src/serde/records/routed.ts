@@ -1,16 +1,9 @@
 // Samples in columns, on their way from an input partition to a shard. schemas/Routed.avsc has the layout.
+import type { Routed } from '#records'
 import { withRoom } from '../binary/doubles'
 import { RecordFormat } from '../binary/record-format'
 
-export interface Routed {
-  readonly partition: number
-  readonly processedTo: number
-  readonly partitionMs: number
-  readonly devices: readonly string[]
-  readonly columns: readonly string[]
-  readonly groups: Float64Array
-  readonly samples: Float64Array
-}
+export type { Routed }
 
 /** A group is successive samples of one device and time. These are the places of its numbers. */
 export const Group = { device: 0, timeMs: 1, row: 2, partitionMs: 3, end: 4, width: 5 } as const

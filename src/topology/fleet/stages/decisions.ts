@@ -48,7 +48,7 @@ export function liveDecisions(
     // A shard that starts again, with its clocks running, has had that wait.
     const firstWaitMs = shard.clocks.some((clockMs) => clockMs > 0) ? 0 : Math.min(FIRST_WAIT_MS, idleMs)
     if (ends.some((end) => end > 0)) firstAtMs = Math.min(firstAtMs, nowMs + firstWaitMs)
-    return nowMs < firstAtMs ? [] : [{ through: ends, clocks, closeAtMs: null }]
+    return nowMs < firstAtMs ? [] : [{ through: ends, clocks, closeAtMs: null, orders: null }]
   }
 
   async function next(shard: ShardView): ReturnType<DecisionPolicy['next']> {
@@ -88,7 +88,7 @@ export function boundedDecisions(
 
 /** A decision that lets no time pass. */
 export function taking(through: readonly number[], closeAtMs: number | null = null): FleetDecision {
-  return { through, clocks: [], closeAtMs }
+  return { through, clocks: [], closeAtMs, orders: null }
 }
 
 /** From the order in which they were recorded to that in which they were carried out. */

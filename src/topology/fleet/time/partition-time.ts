@@ -1,5 +1,5 @@
 // An input partition's time, by which partitions are read in step, and its clock, by which silences are measured.
-import type { PartitionClock, RouteCheckpoint, Vote } from '../../../serde/records/fleet-state'
+import type { PartitionClock, RouteCheckpoint } from '../../../serde/records/fleet-state'
 
 const MOST_VOTES = 15
 /** A vote lapses after this many ballots for later times. Those for earlier ones, as in a backfill, count for little. */
@@ -35,7 +35,7 @@ export function vote(state: RouteCheckpoint, device: number, timeMs: number, sla
   if (medianMs > state.timeMs || medianMs < state.timeMs - slackMs) state.timeMs = medianMs
 }
 
-function castBallot(state: RouteCheckpoint, ballot: Vote): void {
+function castBallot(state: RouteCheckpoint, ballot: RouteCheckpoint['votes'][number]): void {
   state.ballots++
   for (let at = state.votes.length - 1; at >= 0; at--) {
     const other = state.votes[at]
