@@ -17,13 +17,11 @@ export function findColumn(columns: readonly SourceColumn[], nameOrNumber: strin
   if (exact) return exact
   const wanted = folded(nameOrNumber)
   const alike = columns.filter(({ name }) => folded(name) === wanted)
-  if (alike.length === 1) return alike[0]
   refuse(alike.length > 1, `${flag}: ${excerpt(nameOrNumber)} could be any of ${listed(alike)}. Use the exact name.`)
-  if (/^\d+$/.test(wanted)) {
-    const numbered = columns.find(({ position }) => position === Number(wanted))
-    if (numbered) return numbered
-    throw new UsageError(`${flag}: there is no column ${wanted}. Columns count from 1 to ${columns.length}.`)
-  }
+  const isNumber = /^\d+$/.test(wanted)
+  const found = alike.at(0) ?? columns.find(({ position }) => isNumber && position === Number(wanted))
+  if (found) return found
+  refuse(isNumber, `${flag}: there is no column ${wanted}. Columns count from 1 to ${columns.length}.`)
   const near = nearest(columns, wanted)
   const hint = near ? `Did you mean ${excerpt(near.name)}?` : `The columns are ${listed(columns)}.`
   throw new UsageError(`${flag}: there is no column ${excerpt(nameOrNumber)}. ${hint}`)
@@ -70,8 +68,7 @@ export function selectColumns(
   return items.flatMap(({ item, found }) => {
     if (!Array.isArray(found)) return [found]
     const suitable = found.filter(suits)
-    if (suitable.length === 0)
-      throw new UsageError(`${flag}: ${excerpt(item)} matches no column that it can use. tsqr inspect lists them.`)
+    refuse(!suitable.length, `${flag}: ${excerpt(item)} matches no column that it can use. tsqr inspect lists them.`)
     const fresh = suitable.filter((column) => !taken.has(column))
     for (const column of fresh) taken.add(column)
     return fresh
@@ -89,8 +86,10 @@ function severalOf(columns: readonly SourceColumn[], item: string, flag: string)
   }
   const [first, last] = [Number(range[1]), Number(range[2])]
   const highest = columns.reduce((most, { position }) => Math.max(most, position), 0)
-  if (first < 1 || first > last || last > highest)
-    throw new UsageError(`${flag}: the range ${item} must rise, and lie within 1-${highest}.`)
+  refuse(
+    first < 1 || first > last || last > highest,
+    `${flag}: the range ${item} must rise, and lie within 1-${highest}.`,
+  )
   return columns.filter(({ position }) => position >= first && position <= last)
 }
 
@@ -124,14 +123,10 @@ export function folded(name: string): string {
 }
 
 function nearest(columns: readonly SourceColumn[], wanted: string): SourceColumn | undefined {
-  let best: SourceColumn | undefined
-  let least = Math.max(2, Math.floor(wanted.length / 3) + 1)
-  for (const column of columns) {
-    const name = folded(column.name)
-    const edits = wanted.length > 2 && name.startsWith(wanted) ? 1 : distance(name, wanted)
-    if (edits < least) [best, least] = [column, edits]
-  }
-  return best ?? columns.find(({ name }) => wanted.length > 3 && distance(folded(name), wanted) === 2)
+  const editsTo = ({ name }: SourceColumn): number =>
+    wanted.length > 2 && folded(name).startsWith(wanted) ? 1 : distance(folded(name), wanted)
+  const most = Math.max(wanted.length > 3 ? 2 : 1, wanted.length / 3)
+  return columns.filter((column) => editsTo(column) <= most).sort((a, b) => editsTo(a) - editsTo(b))[0]
 }
 
 function listed(columns: readonly SourceColumn[]): string {

@@ -1,5 +1,3 @@
-import { MAX_NESTING } from './limits'
-
 /** The bytes are not what their format says. The message completes "The record cannot be read: …". */
 export class CorruptData extends Error {
   override readonly name = 'CorruptData'
@@ -28,7 +26,6 @@ export class AvroCursor {
   bytes: Buffer = Buffer.alloc(0)
   position = 0
   private end = 0
-  private depth = 0
   // Successive records are mostly views of one fetch, so one DataView of all of it serves them all.
   private memory: ArrayBufferLike = this.bytes.buffer
   view = new DataView(this.memory)
@@ -45,7 +42,6 @@ export class AvroCursor {
     this.base = bytes.byteOffset
     this.position = position
     this.end = bytes.length
-    this.depth = 0
   }
 
   get remaining(): number {
@@ -145,14 +141,6 @@ export class AvroCursor {
     if (count < 0) this.long()
     if (Math.abs(count) * leastItemBytes > this.remaining) throw new CorruptData('a count exceeds what follows it')
     return Math.abs(count)
-  }
-
-  enter(): void {
-    if (++this.depth > MAX_NESTING) throw new CorruptData(`it nests more than ${MAX_NESTING} deep`)
-  }
-
-  leave(): void {
-    this.depth--
   }
 
   finish(): void {

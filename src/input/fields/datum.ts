@@ -48,7 +48,9 @@ export function splitEach(datum: Datum, path: string): { outer: Fields; items: r
   const parts = path === WHOLE_RECORD ? { outer: {}, found: datum } : takeOut(asFields(datum), path)
   if (parts === null || parts.found == null) return null
   const items = asList(parts.found)
-  return { outer: parts.outer, items: path === WHOLE_RECORD && isSenml(items) ? withBaseFields(items) : items }
+  const { bn, bt } = asFields(items[0])
+  const isSenml = path === WHOLE_RECORD && (typeof bn === 'string' || typeof bt === 'number') && items.every(isFields)
+  return { outer: parts.outer, items: isSenml ? withBaseFields(items) : items }
 }
 
 /** A key may itself hold dots. */
@@ -64,11 +66,6 @@ function takeOut(fields: Fields, path: string): { outer: Fields; found: unknown 
     if (parts) return { outer: { ...fields, [key]: parts.outer }, found: parts.found }
   }
   return null
-}
-
-function isSenml(items: readonly unknown[]): items is Fields[] {
-  const [first] = items
-  return isFields(first) && (typeof first.bn === 'string' || typeof first.bt === 'number') && items.every(isFields)
 }
 
 /** In SenML (RFC 8428), a base name, time or value holds for the later items too, and `t` and `v` count from it. */

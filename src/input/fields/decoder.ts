@@ -3,8 +3,7 @@ import type { RowFault } from '../../serde/records/faults'
 import type { LogRecord, RecordTable } from '../../serde/records/log-record'
 import type { SampleSink } from '../../serde/records/readings'
 import type { RoutedBuilder } from '../../serde/records/routed'
-import type { EpochUnit } from './kinds'
-import type { TimeUnit } from './time-parser'
+import type { TimeSpelling } from './time-parser'
 
 /** The rows of one record. A decoder may reuse this object and its arrays, so it holds until the next `decode`. */
 export interface DecodedRows {
@@ -64,7 +63,7 @@ export interface ProtoSchema {
 }
 
 /** How a run reads its input records. Plain JSON with no secrets: it is stored with the run. */
-export interface RowLayout {
+export interface RowLayout extends Omit<TimeSpelling, 'dateOrder'> {
   /** A name in `INPUT_FORMATS`. */
   readonly format: string
   /** The Avro schema's JSON text, for the format `avro`. */
@@ -81,9 +80,6 @@ export interface RowLayout {
   readonly missing: readonly string[]
   /** Each `--where FIELD=VALUE`. All must hold. */
   readonly where: readonly { readonly field: string; readonly value: string }[] | null
-  readonly timeUnit?: TimeUnit | null
-  readonly timeFormat?: string | null
-  readonly epochUnit?: EpochUnit
   readonly proto?: ProtoSchema | null
   /** Present for a fleet. `columns` then holds only those known at the start, which come first; it may be empty. */
   readonly sampling?: Sampling

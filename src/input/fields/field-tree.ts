@@ -1,18 +1,18 @@
 // The fields that a schema declares and that sample data shows, listed by dotted path.
 import { MissingMarkers, numberInText, USUAL_MARKERS } from './cells'
 import { type Fields, isList } from './datum'
-import { EPOCH_UNITS, type EpochUnit, epochUnitOf, kindOfWord } from './kinds'
+import { EPOCH_UNITS, epochUnitOf, kindOfWord } from './kinds'
 import { MAX_FIELDS, MAX_LISTED_ITEMS, MAX_NAME_LENGTH, MAX_NESTING } from './limits'
-import type { SourceColumn } from './table'
+import type { SourceColumn, TableOptions } from './table'
 
-type Kind = SourceColumn['kind']
+type Kind = Exclude<SourceColumn['kind'], 'sparse' | 'unchosen'>
 
 /** The first wins a tie. */
 const BY_PRECEDENCE: readonly Kind[] = ['number', 'time', 'text', 'boolean', 'broken']
 
 export class FieldTree {
   private readonly children = new Map<string, FieldTree>()
-  private readonly votes: Partial<Record<Kind | EpochUnit, number>> = {}
+  private readonly votes = { number: 0, time: 0, text: 0, boolean: 0, broken: 0, empty: 0, s: 0, ms: 0, us: 0, ns: 0 }
   private sightings = 0
   private declared = false
 
@@ -61,13 +61,13 @@ export class FieldTree {
   list(sampleSize: number): SourceColumn[] {
     const leaves = new Map<string, FieldTree>()
     const visit = (tree: FieldTree): void => {
-      const isLeaf = tree.sightings > (tree.children.size > 0 ? tree.votesFor('empty') : 0)
+      const isLeaf = tree.sightings > (tree.children.size > 0 ? tree.votes.empty : 0)
       if (isLeaf && tree.path !== '' && !leaves.has(tree.path)) leaves.set(tree.path, tree)
       tree.children.forEach(visit)
     }
     visit(this)
     return [...leaves].map(([name, tree], index) => {
-      const epochUnit = EPOCH_UNITS.find((unit) => 2 * tree.votesFor(unit) > tree.sightings)
+      const epochUnit = EPOCH_UNITS.find((unit) => 2 * tree.votes[unit] > tree.sightings)
       return { name, position: index + 1, kind: tree.kind(sampleSize), ...(epochUnit && { epochUnit }) }
     })
   }
@@ -81,28 +81,21 @@ export class FieldTree {
 
   private see(kind: Kind, value = NaN): void {
     if (this.sightings++ === 0) this.room.leaves--
-    this.votes[kind] = this.votesFor(kind) + 1
+    this.votes[kind]++
     const unit = epochUnitOf(value)
-    if (unit) this.votes[unit] = this.votesFor(unit) + 1
+    if (unit) this.votes[unit]++
   }
 
-  private votesFor(choice: Kind | EpochUnit): number {
-    return this.votes[choice] ?? 0
-  }
-
-  private kind(sampleSize: number): Kind {
-    const most = BY_PRECEDENCE.reduce((best, kind) => (this.votesFor(kind) > this.votesFor(best) ? kind : best))
-    if (this.votesFor(most) === 0) return 'empty'
+  private kind(sampleSize: number): SourceColumn['kind'] {
+    const most = BY_PRECEDENCE.reduce((best, kind) => (this.votes[kind] > this.votes[best] ? kind : best))
+    if (this.votes[most] === 0) return 'empty'
     if (most === 'broken' && sampleSize === 0) return 'number'
     return most === 'number' && !this.declared && 2 * this.sightings < sampleSize ? 'sparse' : most
   }
 }
 
 /** A field is of the kind that most of its values are. In a fleet, one that is rare or broken counts as a number. */
-export function listFields(
-  sample: readonly Fields[],
-  options: { readonly missing?: readonly string[]; readonly isFleet?: boolean } = {},
-): SourceColumn[] {
+export function listFields(sample: readonly Fields[], options: TableOptions = {}): SourceColumn[] {
   const [root, markers] = [new FieldTree(), new MissingMarkers(options, null)]
   for (const record of sample) root.add(record, markers)
   return root.list(options.isFleet ? 0 : sample.length)

@@ -15,7 +15,6 @@ export interface TimeParser {
 }
 
 export const TIME_UNITS = ['s', 'ms', 'us', 'ns', 'days'] as const
-export type TimeUnit = (typeof TIME_UNITS)[number]
 
 /** How times are written, as the user has said or a sample has shown. */
 export interface TimeSpelling {

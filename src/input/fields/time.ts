@@ -27,14 +27,11 @@ const TIME_OF_DAY = new RegExp(
 const LAST_YEAR = String.raw`(?<year>\d{4}|\d\d)(?!\d|(?<= \d\d):)`
 const COMPACT =
   /^(?<year>(?:19|20)\d\d)(?<month>\d\d)(?<day>\d\d)(?:[T_ -]?(?<hour>\d\d):?(?<minute>\d\d)(?::?(?<second>\d\d)(?:[.,](?<fraction>\d+))?)?(?<zone>Z|[+-][\d:]+)?)?$/i
-const YEAR_LAST = /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(?:\d{4}|\d\d)(?!\d)/
 
 const withClock = (date: string): RegExp =>
   new RegExp(`^${date}(?:(?:,? +(?:at +|- +)?|[T_:-])${CLOCK})? *(?<zone>.*)`, 'i')
-const IN_ORDER = {
-  dmy: withClock(String.raw`(?<day>\d\d?)([-/.]) ?(?<month>\d\d?)\2 ?(?<year>\d{4}|\d\d)`),
-  mdy: withClock(String.raw`(?<month>\d\d?)([-/.]) ?(?<day>\d\d?)\2 ?(?<year>\d{4}|\d\d)`),
-}
+/** The day and the month may be in either order. */
+const YEAR_LAST = withClock(String.raw`(?<day>\d\d?)([-/.]) ?(?<month>\d\d?)\2 ?(?<year>\d{4}|\d\d)(?!\d)`)
 const SPELLINGS = [
   withClock(String.raw`(?<year>\d{4})[-/.年] ?(?<month>\d\d?|[a-z]{3,9})[-/.月] ?(?<day>\d\d?)[日.]?`),
   withClock(String.raw`(?<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?<month>[a-z]{3,9})\.?,?[-/ ]?${LAST_YEAR}`),
@@ -126,11 +123,11 @@ function pairAt(text: string, at: number): number {
 }
 
 function partsOf(text: string, order: DateOrder | undefined): TimeParts | undefined {
-  const numbers = YEAR_LAST.exec(text)
-  if (!numbers)
-    return SPELLINGS.reduce<TimeParts | undefined>((parts, next) => parts ?? next.exec(text)?.groups, undefined)
-  const known = order ?? (Number(numbers[1]) === Number(numbers[3]) ? 'dmy' : dateOrderOf(text))
-  return known === 'dmy' || known === 'mdy' ? IN_ORDER[known].exec(text)?.groups : undefined
+  const parts = YEAR_LAST.exec(text)?.groups
+  if (!parts) return SPELLINGS.reduce<TimeParts | undefined>((found, next) => found ?? next.exec(text)?.groups, parts)
+  const known = order ?? (Number(parts.day) === Number(parts.month) ? 'dmy' : dateOrderOf(text))
+  if (known === 'mdy') [parts.day, parts.month] = [parts.month, parts.day]
+  return known === 'dmy' || known === 'mdy' ? parts : undefined
 }
 
 function dateMs({ year = '1970', month = '1', day = '1', yearDay }: TimeParts): number {

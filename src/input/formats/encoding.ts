@@ -5,6 +5,8 @@ import type { BodyReader, Datum } from '../fields/datum'
 import type { RowLayout } from '../fields/decoder'
 import type { FieldReader } from '../fields/field-reader'
 import type { SourceColumn } from '../fields/table'
+import { jsonReader } from './json/parse'
+import { JsonScanner } from './json/scanner'
 import type { OwnRecord } from './own/record'
 import type { SchemaSource } from './registry'
 
@@ -41,6 +43,12 @@ export interface Encoding {
   problemWith?(body: Buffer): string | null
   /** The fields of these bodies, where a schema says more of them than their values do. */
   list?(bodies: readonly Buffer[]): SourceColumn[]
+}
+
+export function jsonEncoding({ builder }: FormatOptions): Encoding {
+  // A device may be named by a 64-bit id.
+  const read = jsonReader(!!(builder?.layout.sampling ?? builder?.layout.where))
+  return { family: 'json', read, scanner: builder?.takesFields ? new JsonScanner(builder) : null }
 }
 
 /** For records whose framing is sound, but whose schema cannot be used. */

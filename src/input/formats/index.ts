@@ -1,61 +1,50 @@
+// The formats that a run's input may have, with those that need no schema.
 import { TsqrError } from '../../support/errors'
 import { excerpt } from '../../support/text'
+import { numberInText, USUAL_MARKERS } from '../fields/cells'
+import type { BodyReader, Datum } from '../fields/datum'
 import { avroFraming } from './avro-format'
-import type { Encoding, FormatOptions, Framing } from './encoding'
+import { type Encoding, type FormatOptions, type Framing, jsonEncoding } from './encoding'
+import { jsonReader } from './json/parse'
 import { ownFramer } from './own/record'
 import { producerNamed } from './producers'
 import { protobufFraming } from './protobuf-format'
 import { registryFraming } from './registry'
-import { jsonEncoding, producerEncoding, readBareNumber } from './text'
 
-interface InputFormat {
-  /** For messages: "The records are …". */
-  readonly description: string
-  /** Whether a new run with these options may be of this format. */
-  suits(options: FormatOptions): boolean
-  /** @throws UsageError if the options' schema cannot be used. */
-  open(options: FormatOptions): Framing
+const LONGEST_BARE_NUMBER = 64
+
+/** `description` completes "The records are …". `open` throws a UsageError if the options' schema cannot be used. */
+type InputFormat = { readonly description: string; open(options: FormatOptions): Framing }
+
+/** By the name that a run stores. */
+const FORMATS: Readonly<Record<string, InputFormat>> = {
+  own: { description: 'in a format of kafka-tsqr', open: ownFraming },
+  avro: { description: 'Avro, by --schema', open: avroFraming },
+  producer: { description: 'in the syntax of their --source', open: (options) => unframed(producerEncoding(options)) },
+  json: { description: 'JSON', open: (options) => unframed(jsonEncoding(options)) },
+  registry: { description: 'written by the schemas of the registry', open: registryFraming },
+  protobuf: { description: 'Protobuf, by --proto', open: protobufFraming },
+  number: { description: 'bare numbers', open: () => unframed({ family: 'number', read: readBareNumber }) },
 }
 
-/** By the name that a run stores. A new one takes the format that reads most of its sample, and the first on a tie. */
-export const INPUT_FORMATS: Readonly<Record<string, InputFormat>> = {
-  own: { description: 'in a format of kafka-tsqr', suits: ({ sampling }) => !sampling?.source, open: ownFraming },
-  avro: { description: 'Avro, by --schema', suits: ({ schema }) => schema !== null, open: avroFraming },
-  producer: {
-    description: 'in the syntax of their --source',
-    suits: (options) => isText(options) && !!options.sampling?.source && !!producerNamed(options.sampling.source).parse,
-    open: unframed(producerEncoding),
-  },
-  json: { description: 'JSON', suits: isText, open: unframed(jsonEncoding) },
-  registry: {
-    description: 'written by the schemas of the registry',
-    suits: ({ registry }) => registry !== null,
-    open: registryFraming,
-  },
-  protobuf: { description: 'Protobuf, by --proto', suits: ({ proto }) => !!proto, open: protobufFraming },
-  number: {
-    description: 'bare numbers',
-    suits: (options) => isText(options) && !options.sampling?.source,
-    open: unframed(() => ({ family: 'number', read: readBareNumber })),
-  },
+/** Those that a new run with these options may have. It takes the one that reads most, and the first on a tie. */
+export function formatsFor({ schema, proto, sampling, registry }: FormatOptions): string[] {
+  const [json, source] = [schema === null && !proto, sampling?.source]
+  const [producer, number] = [json && source && producerNamed(source).parse, json && !source]
+  const suits = { own: !source, avro: schema !== null, producer, json, registry, protobuf: proto, number }
+  return Object.entries(suits).flatMap(([name, isSuited]) => (isSuited ? name : []))
 }
 
 export function formatNamed(name: string): InputFormat {
-  if (Object.hasOwn(INPUT_FORMATS, name)) return INPUT_FORMATS[name]
+  if (Object.hasOwn(FORMATS, name)) return FORMATS[name]
   throw new TsqrError(
     `This run's records are in the format ${excerpt(name)}, which this release cannot read. Upgrade kafka-tsqr.`,
   )
 }
 
-function isText({ schema, proto }: FormatOptions): boolean {
-  return schema === null && !proto
-}
-
-function unframed(encodingFor: (options: FormatOptions) => Encoding): InputFormat['open'] {
-  return (options) => {
-    const frame = { encoding: encodingFor(options), position: 0 }
-    return { frame: () => frame }
-  }
+function unframed(encoding: Encoding): Framing {
+  const frame = { encoding, position: 0 }
+  return { frame: () => frame }
 }
 
 /** Our Row, PackedRows and FileRows. They may have either framing, when only some of their producers use a registry. */
@@ -69,4 +58,24 @@ function ownFraming(options: FormatOptions): Framing {
       return typeof frame === 'object' ? frame : 'it is not framed as a Row, PackedRows or FileRows record'
     },
   }
+}
+
+/** For a known producer that has a syntax of its own besides JSON. Its hosts may use either. */
+function producerEncoding({ sampling }: FormatOptions): Encoding {
+  const [{ name, parse }, readJson] = [producerNamed(sampling?.source ?? ''), jsonReader(false)]
+  const read: BodyReader = (value) => {
+    const datum = /^\s*[[{]/.test(value.toString('latin1', 0, 16)) ? readJson(value, 0) : ''
+    return typeof datum === 'string' && parse ? parse(value) : datum
+  }
+  return { family: name, read }
+}
+
+/** As MQTT bridges write. It is read as the field `value`. */
+function readBareNumber(value: Buffer): Datum | string {
+  const written = value.length > LONGEST_BARE_NUMBER ? 'text' : value.toString()
+  const text = written.trim().replace(/^"(.*)"$/, '$1')
+  const number = numberInText(text)
+  if (!Number.isNaN(number)) return { value: number }
+  if (/^(true|false|on|off)$/i.test(text)) return { value: /^(true|on)$/i.test(text) }
+  return USUAL_MARKERS.hasText(text) ? { value: null } : 'it is not one bare number'
 }

@@ -7,9 +7,8 @@ import { excerpt } from '../../support/text'
 import { headersOf } from '../fields/envelope'
 import { avroEncoding, namesUsed } from './avro-format'
 import { parseAvroSchema } from './avro/schema'
-import { type Encoding, type FormatOptions, type Framing, unreadable } from './encoding'
+import { type Encoding, type FormatOptions, type Framing, jsonEncoding, unreadable } from './encoding'
 import { type Chooser, messageChooser } from './protobuf-format'
-import { jsonEncoding } from './text'
 
 /** A number is an id of Confluent's API. Headers may hold Confluent's GUID or Apicurio's global id instead. */
 export type SchemaId = number | `guid ${string}` | `globalId ${bigint}`

@@ -2,7 +2,7 @@
 import type { LogRecord } from '../../serde/records/log-record'
 import { groupsBySize } from '../../support/groups'
 import type { Datum } from '../fields/datum'
-import { INPUT_FORMATS } from '../formats'
+import { formatNamed, formatsFor } from '../formats'
 import type { Encoding, FormatOptions } from '../formats/encoding'
 import { OwnRecord } from '../formats/own/record'
 import { PRODUCERS } from '../formats/producers'
@@ -22,11 +22,10 @@ export type Trial = { readonly format: string; readonly records: SampledRecord[]
 /** The sample as each format that the options allow would read it. The one that reads most comes first. */
 export async function tryFormats(sample: readonly LogRecord[], options: FormatOptions): Promise<Trial[]> {
   const trials: Trial[] = []
-  for (const [name, format] of Object.entries(INPUT_FORMATS)) {
-    if (!format.suits(options)) continue
-    const trial: Trial = { format: name, records: [], problem: null }
-    const [records, registry] = name === 'registry' ? [withCommonSchemas(sample), options.registry] : [sample, null]
-    const framing = format.open({ ...options, registry })
+  for (const format of formatsFor(options)) {
+    const trial: Trial = { format, records: [], problem: null }
+    const [records, registry] = format === 'registry' ? [withCommonSchemas(sample), options.registry] : [sample, null]
+    const framing = formatNamed(format).open({ ...options, registry })
     await framing.prepare?.(records)
     for (const record of records) {
       const frame = record.value && framing.frame(record, record.value)

@@ -8,16 +8,13 @@ import { envelopeReader, KEY_FIELD } from '../../input/fields/envelope'
 import { producerNamed } from '../../input/formats/producers'
 import { type Producer, SERIES_FIELDS } from '../../input/formats/producers/producer'
 import { type Discovery, type SchemaSource, discoverColumns } from '../../input/rows'
-import { type LogRecord } from '../../serde/records/log-record'
 import { datumsIn, recogniseProducer } from '../../input/rows/sample'
+import type { LogRecord } from '../../serde/records/log-record'
 import { formatDuration } from '../../support/duration'
 import { UsageError } from '../../support/errors'
 import { forTerminal } from '../../support/text'
 import { descriptorOf } from '../../topology/methods'
 import { type Series, areTooShort, graceFor, misnamedGauges, seriesIn, tooManySeries, unmarkedCounters } from './series'
-
-type Given = ResultOptions
-type Partitions = readonly (readonly LogRecord[])[]
 
 interface Context {
   readonly origin: 'topic' | 'file'
@@ -26,6 +23,8 @@ interface Context {
   /** That of `--format`. */
   readonly outputFormat?: string
 }
+
+type Inquiry = Context & { readonly partitions: readonly (readonly LogRecord[])[]; readonly given: ResultOptions }
 
 export interface Recognition {
   /** The user's, with the producer's defaults for those that were not given. */
@@ -45,44 +44,44 @@ export function unrecognised(choices: ResultOptions): Recognition {
  * `partitions` holds a sample of each, in its own order; a file is one.
  * @throws UsageError if the records cannot be read as the `--source` that was given.
  */
-export async function recogniseSource(partitions: Partitions, given: Given, context: Context): Promise<Recognition> {
-  const unchanged = unrecognised(given)
+export async function recogniseSource(
+  partitions: Inquiry['partitions'],
+  given: ResultOptions,
+  context: Context,
+): Promise<Recognition> {
+  const [inquiry, unchanged] = [{ ...context, partitions, given }, unrecognised(given)]
   if (given.source === 'plain') return unchanged
-  if (given.source !== undefined) return withDefaults(producerNamed(given.source), partitions, given, context)
-  const sample = partitions.flat()
-  const producer = await recogniseProducer(sample, context.registry)
-  if (producer === null)
-    return (await areNamedNumbers(sample, given)) ? withDefaults(null, partitions, given, context) : unchanged
-  const obstacle = await obstacleIn(given, sample, context)
-  if (obstacle === null) return withDefaults(producer, partitions, given, context)
+  if (given.source !== undefined) return withDefaults(producerNamed(given.source), inquiry)
+  const producer = await recogniseProducer(partitions.flat(), context.registry)
+  if (producer === null) return (await areNamedNumbers(inquiry)) ? withDefaults(null, inquiry) : unchanged
+  const obstacle = await obstacleIn(inquiry)
+  if (obstacle === null) return withDefaults(producer, inquiry)
   const warning =
     `The records look like ${producer.description}, but ${obstacle} has them read as plain records. ` +
     `Add --source ${producer.name} to have them unpacked, or --source plain to hear no more of this.`
   return { ...unchanged, warnings: [warning] }
 }
 
-async function areNamedNumbers(sample: readonly LogRecord[], given: Given): Promise<boolean> {
-  if (given.by?.includes(KEY_FIELD) || !sample.some(({ key }) => key !== null)) return false
+async function areNamedNumbers({ partitions, given }: Inquiry): Promise<boolean> {
+  if (given.by?.includes(KEY_FIELD) || !partitions.flat().some(({ key }) => key !== null)) return false
   if (given.schemaText !== undefined || given.protoText !== undefined) return false
-  return (await plainDiscovery(sample.slice(0, 60), null))?.format === 'number'
+  return (await plainDiscovery(partitions.flat().slice(0, 60), null))?.format === 'number'
 }
 
-async function plainDiscovery(sample: readonly LogRecord[], registry: SchemaSource | null): Promise<Discovery | null> {
-  try {
-    return await discoverColumns(sample.slice(0, 1000), { schema: null, time: null, where: null }, registry)
-  } catch (error) {
+function plainDiscovery(sample: readonly LogRecord[], registry: SchemaSource | null): Promise<Discovery | null> {
+  return discoverColumns(sample, { schema: null, time: null, where: null }, registry).catch((error: unknown) => {
     if (error instanceof UsageError) return null
     throw error
-  }
+  })
 }
 
 /** The flag, if any, which shows that the user means the records as they stand, or needs one matrix of them all. */
-async function obstacleIn(given: Given, sample: LogRecord[], { baseline, registry, outputFormat }: Context) {
+async function obstacleIn({ partitions, given, baseline, registry, outputFormat }: Inquiry): Promise<string | null> {
   const chosen = (['columns', 'exclude', 'where', 'schemaText', 'protoText'] as const).find((name) => given[name])
   if (chosen) return flagOf(chosen.replace('Text', ''))
   if (given.algo && !descriptorOf(given.algo).forFleets) return '--algo'
   if (outputFormat === 'npy') return '--format npy'
-  const fields = (await plainDiscovery(sample, registry))?.sourceColumns ?? []
+  const fields = (await plainDiscovery(partitions.flat().slice(0, 1000), registry))?.sourceColumns ?? []
   const { time, by, pivot, value, rate, regress } = given
   const missing = given.missing?.flatMap((marker) => /^(.+)=/.exec(marker)?.[1] ?? [])
   const isField = (wanted: string): boolean =>
@@ -94,8 +93,7 @@ async function obstacleIn(given: Given, sample: LogRecord[], { baseline, registr
 }
 
 /** Without a producer, the records are an MQTT bridge's: bare numbers that their keys name. */
-async function withDefaults(producer: Producer | null, partitions: Partitions, given: Given, context: Context) {
-  const { origin, baseline, registry } = context
+async function withDefaults(producer: Producer | null, { partitions, given, origin, baseline, registry }: Inquiry) {
   const sample = partitions.flatMap((records) => records.slice(0, Math.ceil(1000 / partitions.length)))
   const defaults: ResultOptions = producer ? { source: producer.name } : { pivot: [KEY_FIELD] }
   const choices = (): ResultOptions => ({ ...given, ...withoutGiven(defaults, given) })
@@ -126,17 +124,15 @@ async function withDefaults(producer: Producer | null, partitions: Partitions, g
 }
 
 /** An empty list is no default. */
-function withoutGiven(defaults: ResultOptions, given: Given): ResultOptions {
+function withoutGiven(defaults: ResultOptions, given: ResultOptions): ResultOptions {
   const applies = ([name, value]: [string, unknown]): boolean =>
     given[name as keyof ResultOptions] === undefined && !(Array.isArray(value) && value.length === 0)
   return Object.fromEntries(Object.entries(defaults).filter(applies))
 }
 
 function noteOn(producer: Producer | null, defaults: ResultOptions): string {
-  const flags = Object.entries(defaults as Record<string, number | string | string[]>).map(
-    ([name, value]) =>
-      `${flagOf(name)} ${typeof value === 'number' ? formatDuration(value) : forTerminal(String(value))}`,
-  )
+  const written = (value: unknown): string => (typeof value === 'number' ? formatDuration(value) : String(value))
+  const flags = Object.entries(defaults).map(([name, value]) => `${flagOf(name)} ${forTerminal(written(value))}`)
   const kind = producer?.description ?? 'bare numbers, named by their keys'
   const hint = ' A flag of your own overrides its part, and --source plain reads the records as they stand.'
   return `The records are ${kind}${flags.length > 0 ? ', so this run has ' : ''}${flags.join(' ')}.${defaults.source ? hint : ''}`

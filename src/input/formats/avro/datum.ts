@@ -1,10 +1,10 @@
 // Avro as plain values. avsc would generate code from a schema's names, and believe any count.
 import { AvroCursor, CorruptData, problemIn, problemOf } from '../../fields/cursor'
 import { asFields, type Datum, isList } from '../../fields/datum'
-import { MAX_RECORD_SAMPLES } from '../../fields/limits'
+import { MAX_NESTING, MAX_RECORD_SAMPLES } from '../../fields/limits'
 import { DAY_MS, toUtc } from '../../fields/zones'
 import { decimalIn } from '../../numbers/decimal'
-import type { AvroType } from './schema'
+import { type AvroType, TOO_DEEP } from './schema'
 
 export class AvroValues {
   /** In the last datum. Nulls and empty records take no bytes, so a short one can claim any number of them. */
@@ -21,7 +21,7 @@ export class AvroValues {
     this.count = 0
     this.cursor.open(bytes, position)
     try {
-      const value = this.value(this.schema)
+      const value = this.value(this.schema, 0)
       this.cursor.finish()
       return isList(value) ? value : asFields(value)
     } catch (error) {
@@ -29,15 +29,12 @@ export class AvroValues {
     }
   }
 
-  private value(type: AvroType): unknown {
-    const { cursor } = this
+  private value(type: AvroType, depth: number): unknown {
     if (++this.count > MAX_RECORD_SAMPLES) throw new CorruptData(`it has more than ${MAX_RECORD_SAMPLES} values`)
     if (type.holds !== null) return this.scalar(type)
-    if (type.kind === 'union') return this.value(type.parts[cursor.choice(type.parts.length)])
-    cursor.enter()
-    const value = type.kind === 'record' ? this.record(type) : this.collection(type)
-    cursor.leave()
-    return value
+    if (type.kind === 'union') return this.value(type.parts[this.cursor.choice(type.parts.length)], depth)
+    if (depth >= MAX_NESTING) throw new CorruptData(TOO_DEEP)
+    return type.kind === 'record' ? this.record(type, depth + 1) : this.collection(type, depth + 1)
   }
 
   protected scalar(type: AvroType): unknown {
@@ -67,16 +64,16 @@ export class AvroValues {
     return logicalType.startsWith('timestamp') ? ms : toUtc(ms, '', this.timezone)
   }
 
-  private record({ fields }: AvroType): unknown {
+  private record({ fields }: AvroType, depth: number): unknown {
     const record = (fields.some(({ key }) => key === '__proto__') ? Object.create(null) : {}) as Record<string, unknown>
-    for (const { key, type } of fields) record[key] = this.value(type)
+    for (const { key, type } of fields) record[key] = this.value(type, depth)
     return record
   }
 
-  private collection(type: AvroType): unknown {
-    const [items, [item], isMap] = [new Array<unknown>(), type.parts, type.kind === 'map']
-    for (let count; (count = this.cursor.block(leastItemBytes(type))) > 0;)
-      while (count-- > 0) items.push(isMap ? [this.cursor.string(), this.value(item)] : this.value(item))
+  private collection(type: AvroType, depth: number): unknown {
+    const [{ cursor }, items, [item], isMap] = [this, new Array<unknown>(), type.parts, type.kind === 'map']
+    for (let count; (count = cursor.block(leastItemBytes(type))) > 0;)
+      while (count-- > 0) items.push(isMap ? [cursor.string(), this.value(item, depth)] : this.value(item, depth))
     return isMap ? Object.fromEntries(items as [string, unknown][]) : items
   }
 }
@@ -89,28 +86,25 @@ export function leastItemBytes({ kind, parts }: AvroType): number {
 export function problemInDatum(type: AvroType, bytes: Buffer): string | null {
   const cursor = new AvroCursor()
   cursor.open(bytes, 0)
-  return problemIn(() => skip(cursor, type)) ?? problemIn(() => cursor.finish())
+  return problemIn(() => skip(cursor, type, 0)) ?? problemIn(() => cursor.finish())
 }
 
 /** Takes time in proportion to the bytes passed over, however many empty items they claim to hold. */
-export function skip(cursor: AvroCursor, type: AvroType): void {
+export function skip(cursor: AvroCursor, type: AvroType, depth: number): void {
   const { kind, size, parts } = type
   if (size !== null || kind === 'string' || kind === 'bytes') cursor.sized(size)
-  else if (kind === 'union') skip(cursor, parts[cursor.choice(parts.length)])
+  else if (kind === 'union') skip(cursor, parts[cursor.choice(parts.length)], depth)
   else if (kind === 'enum') cursor.choice(type.symbols.length)
   else if (kind === 'int' || kind === 'long') cursor.long()
-  else {
-    cursor.enter()
-    if (kind === 'record') for (const part of parts) skip(cursor, part)
-    else for (let count; (count = cursor.block(leastItemBytes(type))) > 0;) skipItems(cursor, type, count)
-    cursor.leave()
-  }
+  else if (depth >= MAX_NESTING) throw new CorruptData(TOO_DEEP)
+  else if (kind === 'record') for (const part of parts) skip(cursor, part, depth + 1)
+  else for (let count; (count = cursor.block(leastItemBytes(type))) > 0;) skipItems(cursor, type, count, depth + 1)
 }
 
-export function skipItems(cursor: AvroCursor, { kind, parts }: AvroType, count: number): void {
+export function skipItems(cursor: AvroCursor, { kind, parts }: AvroType, count: number, depth: number): void {
   if (kind === 'array' && parts[0].size !== null) return void cursor.take(count * parts[0].size)
   for (let i = 0; i < count; i++) {
     if (kind === 'map') cursor.sized()
-    skip(cursor, parts[0])
+    skip(cursor, parts[0], depth)
   }
 }

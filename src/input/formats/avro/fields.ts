@@ -14,7 +14,7 @@ export class AvroFieldReader extends AvroValues {
   /** Why the last `readRow` returned -1. */
   problem = ''
   private readonly steps = new WeakMap<SampleField, Map<AvroType, Step>>()
-  private readonly readDatum = this.compile(this.schema, this.row.fields.root)
+  private readonly readDatum = this.compile(this.schema, this.row.fields.root, 0)
 
   constructor(
     schema: AvroType,
@@ -41,22 +41,22 @@ export class AvroFieldReader extends AvroValues {
   }
 
   // Steps are shared, or a recursive union would compile to exponentially many.
-  private compile(type: AvroType, field: SampleField): Step {
+  private compile(type: AvroType, field: SampleField, depth: number): Step {
     const { fields } = this.row
     // A bare number or array is the field `value`.
     if (field === fields.root && (type.holds || type.kind === 'array')) field = fields.child(field, 'value')
-    if (field === SampleField.UNUSED) return () => skip(this.cursor, type)
+    if (field === SampleField.UNUSED) return () => skip(this.cursor, type, depth)
     const known = this.steps.get(field) ?? new Map<AvroType, Step>()
     this.steps.set(field, known)
-    const step = known.get(type) ?? this.compileWanted(type, field)
+    const step = known.get(type) ?? this.compileWanted(type, field, depth)
     known.set(type, step)
     return step
   }
 
-  private compileWanted(type: AvroType, field: SampleField): Step {
+  private compileWanted(type: AvroType, field: SampleField, depth: number): Step {
     const { cursor, row } = this
     if (type.kind === 'union') {
-      const branches = type.parts.map((branch) => this.compile(branch, field))
+      const branches = type.parts.map((branch) => this.compile(branch, field, depth))
       return () => branches[cursor.choice(branches.length)]()
     }
     if (type.holds) {
@@ -66,18 +66,17 @@ export class AvroFieldReader extends AvroValues {
       if (isOnlyTime && type.kind === 'long') return () => row.set(field, cursor.long())
       return () => row.set(field, this.scalar(type))
     }
-    const readItems = type.kind === 'record' ? this.compileRecord(type, field) : this.compileCollection(type, field)
+    const [isRecord, inner] = [type.kind === 'record', depth + 1]
+    const readItems = isRecord ? this.compileRecord(type, field, inner) : this.compileCollection(type, field, inner)
     const standIn = type.kind === 'array' ? [] : {}
     return () => {
       if (field.column !== null || field.slot >= 0) row.set(field, standIn)
-      cursor.enter()
       readItems()
-      cursor.leave()
     }
   }
 
   /** Most fields of telemetry are numbers, nullable or not, that are columns and nothing else. They need no step. */
-  private compileRecord(record: AvroType, parent: SampleField): Step {
+  private compileRecord(record: AvroType, parent: SampleField, depth: number): Step {
     const { cursor, row } = this
     const members = record.fields.flatMap(({ key, type }) => {
       const field = row.fields.child(parent, key)
@@ -87,7 +86,7 @@ export class AvroFieldReader extends AvroValues {
       const inner = nullBranch < 0 ? type : branches[1 - nullBranch]
       const isNumber = inner.holds === 'number' && inner.logicalType === ''
       const place = isNumber && field.slot < 0 ? (field.column?.place ?? -1) : -1
-      return { place, nullBranch, size: inner.size ?? 0, step: this.compile(type, field) }
+      return { place, nullBranch, size: inner.size ?? 0, step: this.compile(type, field, depth) }
     })
     return () => {
       const { values, offset } = row
@@ -101,9 +100,9 @@ export class AvroFieldReader extends AvroValues {
   }
 
   /** An array is read as far as the last item that is wanted. */
-  private compileCollection(type: AvroType, parent: SampleField): Step {
+  private compileCollection(type: AvroType, parent: SampleField, depth: number): Step {
     const [{ cursor, row }, isArray] = [this, type.kind === 'array']
-    const stepFor = (key: string): Step => this.compile(type.parts[0], row.fields.child(parent, key))
+    const stepFor = (key: string): Step => this.compile(type.parts[0], row.fields.child(parent, key), depth)
     const within = [...row.layout.columns, ...row.fields.names].filter((path) => path.startsWith(`${parent.path}.`))
     const ends = within.map((path) => 1 + Number(/^\d{1,6}\b/.exec(path.slice(parent.path.length + 1)) ?? -1))
     const wanted = isArray ? Math.max(0, ...ends) : Infinity
@@ -120,7 +119,7 @@ export class AvroFieldReader extends AvroValues {
     return () => {
       for (let index = 0, count; (count = cursor.block(leastItemBytes(type))) > 0;) {
         for (; count > 0 && index < wanted; count--) stepAt(index++)()
-        skipItems(cursor, type, count)
+        skipItems(cursor, type, count, depth)
       }
     }
   }

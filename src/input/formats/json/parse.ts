@@ -1,7 +1,14 @@
-import type { Datum } from '../../fields/datum'
+import type { BodyReader, Datum } from '../../fields/datum'
 import { MAX_JSON_BYTES, MAX_NESTING } from '../../fields/limits'
 
 export const NOT_JSON = `it is not a JSON object or array of at most ${MAX_JSON_BYTES >> 20} MiB, nested at most ${MAX_NESTING} deep`
+
+export function jsonReader(exactIntegers: boolean): BodyReader {
+  return (value, position) => {
+    if (value.length - position > MAX_JSON_BYTES) return NOT_JSON
+    return parseJsonDatum(value.toString('utf8', position), exactIntegers) ?? NOT_JSON
+  }
+}
 
 /** A JSON object or array, or else null. With `exactIntegers`, those that a double cannot hold come as their digits. */
 export function parseJsonDatum(text: string, exactIntegers = false): Datum | null {

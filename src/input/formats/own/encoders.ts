@@ -1,3 +1,4 @@
+import type { FileRows, PackedRows, Row } from '#records'
 import type { Matrix } from '../../../kernels/matrix'
 import { refuse } from '../../../support/errors'
 import { bytesOf } from '../../../serde/binary/doubles'
@@ -5,18 +6,11 @@ import { RecordFormat } from '../../../serde/binary/record-format'
 import { MAX_FIELDS } from '../../fields/limits'
 import type { CellFault, TableBatch } from '../../fields/table'
 
-type Names = readonly string[] | null
+export const ROW = new RecordFormat<Row>('Row')
+export const PACKED_ROWS = new RecordFormat<PackedRows>('PackedRows')
+export const FILE_ROWS = new RecordFormat<FileRows>('FileRows')
 
-export interface Packed {
-  readonly columns: Names
-  readonly width: number
-  readonly values: Buffer
-  readonly times: Buffer | null
-}
-
-export const ROW = new RecordFormat<{ columns: Names; time: number | null; values: readonly number[] }>('Row')
-export const PACKED_ROWS = new RecordFormat<Packed>('PackedRows')
-export const FILE_ROWS = new RecordFormat<Packed & { rowNumbers: number | Buffer; faults: CellFault[] }>('FileRows')
+type Names = Row['columns']
 
 export const MAX_DETAIL_LENGTH = 200
 const DETAIL_BYTES_PER_RECORD = 64 * 1024
@@ -46,7 +40,7 @@ export function encodeFileRows(columns: readonly string[], batch: TableBatch): B
   return FILE_ROWS.encode({ ...packed, rowNumbers: numbers, faults })
 }
 
-function pack(columns: Names, { rows, columns: width, data }: Matrix, times: Float64Array | null): Packed {
+function pack(columns: Names, { rows, columns: width, data }: Matrix, times: Float64Array | null): PackedRows {
   refuse(width < 1 || width > MAX_FIELDS, `A row must have 1 to ${MAX_FIELDS} values, not ${width}.`)
   const areFit = columns === null || (columns.length === width && areDistinctNames(columns))
   refuse(!areFit, `Rows of ${width} values need ${width} column names, all different and none empty.`)

@@ -13,8 +13,6 @@ import { areDistinctNames, FILE_ROWS, MAX_DETAIL_LENGTH, PACKED_ROWS, ROW } from
 
 export const OWN_FORMATS = [ROW, PACKED_ROWS, FILE_ROWS]
 type OwnFormat = (typeof OWN_FORMATS)[number]
-/** The latest version of the records that carry input. */
-const INPUT_VERSION = 1
 /** Every version up to this is one byte. A larger number is taken for garbage. */
 const LAST_VERSION = 63
 const FAULT_REASONS = ['malformed', 'not-a-number', 'no-time'] as const
@@ -100,10 +98,7 @@ export class OwnRecord {
 
   private readNames(): string[] {
     const names: string[] = []
-    for (let count; (count = this.cursor.block(1)) > 0;) {
-      checkWidth(names.length + count)
-      while (count-- > 0) names.push(this.cursor.string())
-    }
+    for (let count; (count = this.cursor.block(1)) > 0;) while (count-- > 0) names.push(this.cursor.string())
     checkWidth(names.length)
     if (!areDistinctNames(names)) throw new CorruptData('a column name is empty or repeated')
     return names
@@ -188,7 +183,7 @@ export function refuseLaterSingleObject(bytes: Buffer): void {
 }
 
 function refuseIfLater(format: OwnFormat, version: number): void {
-  if (version > INPUT_VERSION) throw unknownFormat(Buffer.from([...format.header, 2 * version]), format.name)
+  if (version > format.version) throw unknownFormat(Buffer.from([...format.header, 2 * version]), format.name)
 }
 
 function checkWidth(width: number): number {

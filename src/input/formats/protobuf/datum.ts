@@ -3,10 +3,25 @@ import type { Field, Long, Type } from 'protobufjs'
 import { asFields, type BodyReader, type Fields } from '../../fields/datum'
 import { MAX_RECORD_SAMPLES } from '../../fields/limits'
 import { CorruptData, endsTooSoon } from '../../fields/cursor'
+import { decimalIn } from '../../numbers/decimal'
 import { messagesWithin, protobuf } from './schema'
-import { STANDARD_VALUES } from './standard-types'
 
 type Decoded = Fields & { readonly $unknowns?: readonly Uint8Array[] }
+
+const WRAPPERS = ['Double', 'Float', 'Int32', 'Int64', 'UInt32', 'UInt64', 'Bool', 'String']
+
+/** The messages that stand for one value, by full name. */
+const STANDARD_VALUES: Partial<Record<string, (fields: Fields) => unknown>> = {
+  ...Object.fromEntries(WRAPPERS.map((name) => [`.google.protobuf.${name}Value`, ({ value }: Fields) => value])),
+  '.google.protobuf.Timestamp': ({ seconds, nanos }) =>
+    new Date(1e3 * Number(seconds) + Math.floor(Number(nanos) / 1e6)),
+  '.google.protobuf.Duration': ({ seconds, nanos }) => Number(seconds) + Number(nanos) / 1e9,
+  '.google.type.Date': ({ year, month, day }) =>
+    new Date(`${padded([year], 4)}-${padded([month, day], 2, '-')}T00:00Z`),
+  '.google.type.TimeOfDay': ({ hours, minutes, seconds }) => padded([hours, minutes, seconds], 2, ':'),
+  '.google.type.Decimal': ({ value }) => value,
+  '.confluent.type.Decimal': ({ value, scale }) => decimalIn(Buffer.from(String(value).slice(2), 'hex'), Number(scale)),
+}
 
 /** Of the record that is being decoded. Fields that are left out take no bytes, so a short one can hold very many. */
 let values = 0
@@ -79,4 +94,8 @@ function itemValue({ type, resolvedType }: Field, value: unknown): unknown {
 function integerOf({ low, high, unsigned }: Long): number | string {
   const value = (unsigned ? high >>> 0 : high) * 2 ** 32 + (low >>> 0)
   return Number.isSafeInteger(value) ? value : String((BigInt(unsigned ? high >>> 0 : high) << 32n) + BigInt(low >>> 0))
+}
+
+function padded(numbers: readonly unknown[], digits: number, separator = ''): string {
+  return numbers.map((number) => String(number).padStart(digits, '0')).join(separator)
 }

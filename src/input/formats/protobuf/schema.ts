@@ -2,7 +2,29 @@ import type * as Protobuf from 'protobufjs'
 import { messageOf, UsageError } from '../../../support/errors'
 import { excerpt, forTerminal } from '../../../support/text'
 import { MAX_SCHEMA_BYTES } from '../../fields/limits'
-import { GOOGLE_FILES, STANDARD_TYPES } from './standard-types'
+
+/** A schema may import these without supplying them, as Confluent's registry allows. They come with protobufjs. */
+const GOOGLE_FILES = ['any', 'duration', 'empty', 'field_mask', 'struct', 'timestamp', 'wrappers']
+
+/** The others that it may, by package. */
+const STANDARD_TYPES = {
+  'confluent.type': 'message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }',
+  'google.type': `
+    message Date { int32 year = 1; int32 month = 2; int32 day = 3; }
+    message TimeOfDay { int32 hours = 1; int32 minutes = 2; int32 seconds = 3; int32 nanos = 4; }
+    message DateTime { int32 year = 1; int32 month = 2; int32 day = 3; int32 hours = 4; int32 minutes = 5; int32 seconds = 6; }
+    message Interval { google.protobuf.Timestamp start_time = 1; google.protobuf.Timestamp end_time = 2; }
+    message Decimal { string value = 1; }
+    message Fraction { int64 numerator = 1; int64 denominator = 2; }
+    message Money { string currency_code = 1; int64 units = 2; int32 nanos = 3; }
+    message LatLng { double latitude = 1; double longitude = 2; }
+    message Quaternion { double x = 1; double y = 2; double z = 3; double w = 4; }
+    message Color { float red = 1; float green = 2; float blue = 3; }
+    message TimeZone { string id = 1; }
+    message Expr {} message LocalizedText {} message PhoneNumber {} message PostalAddress {}
+    enum DayOfWeek { DAY_OF_WEEK_UNSPECIFIED = 0; } enum Month { MONTH_UNSPECIFIED = 0; }
+    enum CalendarPeriod { CALENDAR_PERIOD_UNSPECIFIED = 0; }`,
+}
 
 export function protobuf(): typeof Protobuf {
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- most runs read no Protobuf, and start sooner without it
