@@ -1,8 +1,8 @@
 import type { Kernels, RightSvd } from '../kernels/kernels'
 import { type Matrix, toArray, zeros } from '../kernels/matrix'
 import { collinearGroups } from './collinear'
-import { leadingColumns, thinSvd, timesOptional } from './dense'
-import { isCentred, isStuck, publishedFactor } from './factors'
+import { columnNorms, divideColumns, leadingColumns, tabulate, timesOptional } from './dense'
+import { centredFactor, isCentred, isStuck, needsOnesColumn, uncentredFactor } from './factors'
 import { describePca, driftAngle, leadingCount } from './pca'
 import { regress } from './regression'
 import type { AnalysisOptions, Analyzed, Reduced, WindowAnalysis } from './types'
@@ -31,17 +31,12 @@ export async function analyze(
   }
 }
 
-async function describe(
-  reduced: Reduced,
-  options: AnalysisOptions,
-  previous: Matrix | null,
-  kernels: Kernels,
-): Promise<Analyzed> {
+async function describe(reduced: Reduced, options: AnalysisOptions, previous: Matrix | null, kernels: Kernels) {
   const { columns } = options
   const warnings: string[] = []
   const published = await publishedFactor(reduced, options, kernels)
   const decomposing: Promise<RightSvd & { u?: Matrix }> =
-    options.svd && !options.rOnly ? thinSvd(published.r, kernels) : kernels.rightSvd(published.r)
+    options.svd && !options.rOnly ? kernels.svd(published.r) : kernels.rightSvd(published.r)
   // On a wide matrix, these are two long jobs for two threads.
   const [svd, groups] = await Promise.all([
     decomposing,
@@ -64,24 +59,32 @@ async function describe(
   const leading =
     rank && leadingCount(significant, freeDimensions(reduced, options), options.components, previous?.columns ?? null)
   const judged = reduced.newest && reduced.newest.rows > 1 ? reduced.newest : reduced
-  return {
-    error: null,
-    analysis: {
-      r: published.r,
-      singularValues,
-      rank,
-      condition: Number.isFinite(condition) ? condition : null,
-      v: options.svd || isCentred(options) ? svd.v : null,
-      pca,
-      regression,
-      stuck: judged.rows > 1 ? columns.filter((_, j) => isStuck(judged, j)) : [],
-      collinear: groups.map((group) => group.map((j) => columns[j])),
-      drift,
-      warnings,
-    },
-    toTall,
-    basis: leading > 0 ? leadingColumns(svd.v, leading) : null,
+  const analysis = {
+    r: published.r,
+    singularValues,
+    rank,
+    condition: Number.isFinite(condition) ? condition : null,
+    v: options.svd || isCentred(options) ? svd.v : null,
+    pca,
+    regression,
+    stuck: judged.rows > 1 ? columns.filter((_, j) => isStuck(judged, j)) : [],
+    collinear: groups.map((group) => group.map((j) => columns[j])),
+    drift,
+    warnings,
   }
+  return { error: null, analysis, toTall, basis: leading > 0 ? leadingColumns(svd.v, leading) : null }
+}
+
+/** The R that a result shows, and what each column was divided by. Its Q is the pipeline's, times `q` if there is one. */
+async function publishedFactor(reduced: Reduced, options: AnalysisOptions, kernels: Kernels) {
+  const ones = options.columns.map(() => 1)
+  if (!needsOnesColumn(options)) return { q: null, r: reduced.matrix, scale: ones }
+  if (!isCentred(options)) return { ...(await kernels.qr(uncentredFactor(reduced))), scale: ones }
+  const centred = centredFactor(reduced)
+  const deviationOf = (norm: number): number => Math.min(norm / Math.sqrt(reduced.weight - 1), Number.MAX_VALUE) || 1
+  const scale = options.standardize && reduced.weight > 1 ? columnNorms(centred).map(deviationOf) : ones
+  const withoutOnes = tabulate(centred.rows + 1, centred.rows, (i, j) => Number(i === j + 1))
+  return { q: withoutOnes, r: divideColumns(centred, scale), scale }
 }
 
 /** Constant columns confine the rows: centred they add no direction, and otherwise one between them. */

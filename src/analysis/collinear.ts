@@ -2,6 +2,7 @@ import type { Kernels, RightSvd } from '../kernels/kernels'
 import { type Matrix, toArray } from '../kernels/matrix'
 import { at, cholesky, columnNorms, connectedGroups, divideColumns, range, sumOver, tabulate } from './dense'
 import { centredFactor, isStuck } from './factors'
+import { hasOnes } from './summary'
 import type { Reduced } from './types'
 
 /** The variance below which a unit combination of standardized columns is nearly nothing. For a pair, it is 1 − |r|. */
@@ -31,7 +32,9 @@ export async function collinearGroups(
   // With fewer rows than columns, every column is a combination of the others, and that says nothing about the sensors.
   const limit = judged > 2 && freedom >= judged ? varianceLimit(judged, freedom, CHANCE) : 0
   const noise = Math.max(...errors) * Math.sqrt(judged)
-  if (limit > noise && (standardized || mayFallBelow(limit, matrix))) {
+  // This test spares a window with no combinations its second SVD, which is half the work on a wide one.
+  const lowered = (i: number, j: number): number => (i === j ? 1 - 2 * limit : at(matrix, i, j))
+  if (limit > noise && (standardized || cholesky(tabulate(matrix.rows, matrix.rows, lowered)) === null)) {
     const { v, singularValues } = await (standardized ?? kernels.rightSvd(matrix))
     const variances = toArray(singularValues).map((value) =>
       Math.max(noise, standardized ? value ** 2 / freedom : value),
@@ -48,12 +51,11 @@ export async function collinearGroups(
  */
 async function correlate(reduced: Reduced, kernels: Kernels): Promise<{ matrix: Matrix; errors: number[] }> {
   const n = reduced.mean.length
-  const hasOnes = reduced.matrix.columns > n
-  const r = hasOnes ? centredFactor(reduced) : reduced.matrix
+  const r = hasOnes(reduced) ? centredFactor(reduced) : reduced.matrix
   const norms = columnNorms(r).map((norm) => norm || 1)
   const unit = divideColumns(r, norms)
   const gram = await kernels.transposeMultiply(unit, unit)
-  const offset = norms.map((norm, j) => (hasOnes ? 0 : (reduced.mean[j] / norm) * Math.sqrt(reduced.weight)))
+  const offset = norms.map((norm, j) => (hasOnes(reduced) ? 0 : (reduced.mean[j] / norm) * Math.sqrt(reduced.weight)))
   const covariance = (i: number, j: number): number => at(gram, i, j) - offset[i] * offset[j]
   const gain = range(n).map((j) =>
     isStuck(reduced, j) || covariance(j, j) < RESOLVABLE ? 0 : 1 / Math.sqrt(covariance(j, j)),
@@ -74,20 +76,8 @@ function varianceLimit(columns: number, freedom: number, chance: number): number
   return Math.min(NEAR, (typical * chance ** (1 / spare)) ** 2 / 4)
 }
 
-/** Spares a window with no combinations its second SVD, which is half the work on a wide one. */
-function mayFallBelow(limit: number, correlation: Matrix): boolean {
-  const n = correlation.columns
-  return cholesky(tabulate(n, n, (i, j) => (i === j ? 1 - 2 * limit : at(correlation, i, j)))) === null
-}
-
 /** Links columns through the projector on the directions of next to no variance, which no choice of basis changes. */
-async function combinations(
-  v: Matrix,
-  variances: number[],
-  limit: number,
-  spare: number,
-  kernels: Kernels,
-): Promise<Link> {
+async function combinations(v: Matrix, variances: number[], limit: number, spare: number, kernels: Kernels) {
   const kept = variances.filter((variance) => variance >= limit).length
   const lost = variances.length - kept
   if (lost === 0) return () => false
@@ -97,5 +87,6 @@ async function combinations(
   const leftOver = variances[kept] * Math.max(1, 25 / spare)
   const inflation = range(v.rows).map((i) => sumOver(kept, (k) => at(v, i, k) ** 2 / variances[k]))
   const least = inflation.map((factor) => leftOver * Math.max(1, factor))
-  return (i, j) => at(projector, i, j) ** 2 > Math.max(least[i] * at(projector, j, j), least[j] * at(projector, i, i))
+  const bar = (i: number, j: number): number => least[i] * at(projector, j, j)
+  return (i: number, j: number) => at(projector, i, j) ** 2 > Math.max(bar(i, j), bar(j, i))
 }

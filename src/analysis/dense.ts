@@ -1,8 +1,6 @@
 // Small dense helpers. What is large or frequent goes to the kernels.
-import type { Kernels, Svd } from '../kernels/kernels'
+import type { Kernels } from '../kernels/kernels'
 import { type Matrix, zeros } from '../kernels/matrix'
-
-export const EMPTY_MATRIX = zeros(0, 0)
 
 export function range(length: number): number[] {
   const numbers: number[] = []
@@ -75,10 +73,6 @@ export function at(a: Matrix, i: number, j: number): number {
   return a.data[i * a.columns + j]
 }
 
-export function asRow(values: Float64Array): Matrix {
-  return { rows: 1, columns: values.length, data: values }
-}
-
 export function scaled(a: Matrix, factor: number): Matrix {
   return { ...a, data: a.data.map((value) => value * factor) }
 }
@@ -97,12 +91,6 @@ export function divideColumns(a: Matrix, divisors: readonly number[]): Matrix {
 
 export function columnNorms(a: Matrix): number[] {
   return range(a.columns).map((j) => normOver(a.rows, (i) => at(a, i, j)))
-}
-
-/** `kernels.svd`, for matrices with no rows or no columns too. */
-export async function thinSvd(a: Matrix, kernels: Kernels): Promise<Svd> {
-  if (a.data.length > 0) return kernels.svd(a)
-  return { u: zeros(a.rows, 0), singularValues: new Float64Array(0), v: zeros(a.columns, 0) }
 }
 
 /** The upper triangular R with RᵀR = G, from G's upper triangle. Null if G is not positive definite. */

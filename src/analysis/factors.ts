@@ -1,7 +1,6 @@
-import type { Kernels } from '../kernels/kernels'
 import type { Matrix } from '../kernels/matrix'
 import type { Summary } from '../serde/records/pipeline'
-import { at, columnNorms, divideColumns, tabulate } from './dense'
+import { at, tabulate } from './dense'
 import type { AnalysisOptions } from './types'
 
 const ROUNDING_NOISE = 4 * Number.EPSILON
@@ -40,23 +39,4 @@ export function centredFactor(summary: Summary): Matrix {
 /** The M of A = Q·M, with the means put back. It has one diagonal more than a triangle. */
 export function uncentredFactor({ matrix: r, mean }: Summary): Matrix {
   return tabulate(r.rows, r.columns - 1, (i, j) => at(r, i, j + 1) + at(r, i, 0) * mean[j])
-}
-
-/** The R that a result shows, and what each column was divided by. Its Q is the pipeline's, times `q` if there is one. */
-export async function publishedFactor(
-  summary: Summary,
-  options: AnalysisOptions,
-  kernels: Kernels,
-): Promise<{ q: Matrix | null; r: Matrix; scale: number[] }> {
-  const ones = options.columns.map(() => 1)
-  if (!needsOnesColumn(options)) return { q: null, r: summary.matrix, scale: ones }
-  if (!isCentred(options)) return { ...(await kernels.qr(uncentredFactor(summary))), scale: ones }
-  const centred = centredFactor(summary)
-  const scale = options.standardize && summary.weight > 1 ? deviations(centred, summary.weight) : ones
-  const withoutOnes = tabulate(centred.rows + 1, centred.rows, (i, j) => Number(i === j + 1))
-  return { q: withoutOnes, r: divideColumns(centred, scale), scale }
-}
-
-function deviations(centred: Matrix, weight: number): number[] {
-  return columnNorms(centred).map((norm) => Math.min(norm / Math.sqrt(weight - 1), Number.MAX_VALUE) || 1)
 }

@@ -1,13 +1,11 @@
-import type FQuantile from '@stdlib/stats-base-dists-f-quantile'
-import type NormalQuantile from '@stdlib/stats-base-dists-normal-quantile'
 import { sum } from './dense'
+
+type Quantile = (confidence: number, a: number, b: number) => number
 
 // These packages are hundreds of files, so only a run with a baseline loads them.
 /* eslint-disable @typescript-eslint/no-require-imports */
-const loadFQuantile = (): typeof FQuantile => require('@stdlib/stats-base-dists-f-quantile') as typeof FQuantile
-const loadNormalQuantile = (): typeof NormalQuantile =>
-  require('@stdlib/stats-base-dists-normal-quantile') as typeof NormalQuantile
-/* eslint-enable @typescript-eslint/no-require-imports */
+const loadFQuantile = () => require('@stdlib/stats-base-dists-f-quantile') as Quantile
+const loadNormalQuantile = () => require('@stdlib/stats-base-dists-normal-quantile') as Quantile
 
 /** Hotelling's T² limit for a new row, when the mean and the components come from `rows` others. */
 export function t2Limit(components: number, rows: number, confidence: number): number {

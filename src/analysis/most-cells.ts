@@ -1,18 +1,12 @@
 // The one rule for rows that differ in their columns: keep the most cells.
 import type { Matrix } from '../kernels/matrix'
+import { groupBy } from '../support/groups'
 import { range, sumOver } from './dense'
 
 export interface Kept<Column> {
   readonly columns: Column[]
   /** How many rows have all of those. */
   readonly rows: number
-}
-
-/** Columns with the same gaps, which stay or go together. */
-interface Bundle {
-  readonly columns: number[]
-  readonly gaps: readonly number[]
-  kept: boolean
 }
 
 /**
@@ -25,54 +19,49 @@ export function keepMostCells(
   weights: ArrayLike<number>,
   mustStay: (column: number) => boolean = () => false,
 ): Kept<number> {
+  // For each group, how many of the kept columns it lacks.
   const lacking = new Int32Array(weights.length)
-  const byGaps = new Map<string, Bundle>()
-  gaps.forEach((groups, column) => {
-    if (groups.length === 0) return
-    const key = mustStay(column) ? null : groups.join()
-    const bundle = key === null ? undefined : byGaps.get(key)
-    if (bundle) return void bundle.columns.push(column)
-    if (key !== null) byGaps.set(key, { columns: [column], gaps: groups, kept: true })
-    for (const group of groups) lacking[group]++
-  })
-  const weightOf = (groups: readonly number[]): number => sumOver(groups.length, (i) => weights[groups[i]])
-  // Where no single step gains, the emptiest columns go first.
-  const bundles = [...byGaps.values()].sort((a, b) => weightOf(b.gaps) - weightOf(a.gaps))
+  for (const groups of gaps) for (const group of groups) lacking[group]++
   const allRows = sumOver(weights.length, (group) => weights[group])
-  let rows = sumOver(weights.length, (group) => (lacking[group] === 0 ? weights[group] : 0))
-  let width = gaps.length
+  let size = { rows: sumOver(weights.length, (group) => (lacking[group] ? 0 : weights[group])), width: gaps.length }
+  const cellsOf = ({ rows, width }: typeof size): number => rows * width
 
-  function sizeIfToggled({ columns, gaps: groups, kept }: Bundle): [rows: number, width: number] {
-    let changed = 0
-    for (const group of groups) if (lacking[group] === Number(kept)) changed += weights[group]
-    return kept ? [rows + changed, width - columns.length] : [rows - changed, width + columns.length]
-  }
-  function cellsIfToggled(bundle: Bundle): number {
-    const size = sizeIfToggled(bundle)
-    return size[0] * size[1]
+  // Columns with the same gaps are a bundle, which stays or goes whole. Where no step gains, the emptiest goes first.
+  const free = range(gaps.length).filter((column) => gaps[column].length > 0 && !mustStay(column))
+  const alike = [...groupBy(free, (column) => gaps[column].join()).values()]
+  const bundles = alike.map((columns) => ({ columns, groups: gaps[columns[0]], kept: true }))
+  type Bundle = (typeof bundles)[number]
+  const emptiness = ({ groups }: Bundle): number => sumOver(groups.length, (i) => weights[groups[i]])
+  bundles.sort((a, b) => emptiness(b) - emptiness(a))
+
+  function sizeIfToggled({ columns: { length }, groups, kept }: Bundle): typeof size {
+    let { rows } = size
+    for (const group of groups) if (lacking[group] === (kept ? length : 0)) rows += weights[group] * (kept ? 1 : -1)
+    return { rows, width: size.width + (kept ? -length : length) }
   }
   function toggle(bundle: Bundle): void {
-    ;[rows, width] = sizeIfToggled(bundle)
-    for (const group of bundle.gaps) lacking[group] += bundle.kept ? -1 : 1
+    const before = size.width
+    size = sizeIfToggled(bundle)
+    for (const group of bundle.groups) lacking[group] += size.width - before
     bundle.kept = !bundle.kept
   }
 
   const dropped: Bundle[] = []
-  let best = { steps: 0, cells: rows * width }
-  for (const left = [...bundles]; left.length > 0 && allRows * (width - 1) > best.cells;) {
-    const cells = left.map(cellsIfToggled)
+  let best = { steps: 0, cells: cellsOf(size) }
+  for (const left = [...bundles]; left.length > 0 && allRows * (size.width - 1) > best.cells;) {
+    const cells = left.map(sizeIfToggled).map(cellsOf)
     const [next] = left.splice(cells.indexOf(Math.max(...cells)), 1)
     toggle(next)
     dropped.push(next)
-    if (rows * width > best.cells) best = { steps: dropped.length, cells: rows * width }
+    if (cellsOf(size) > best.cells) best = { steps: dropped.length, cells: cellsOf(size) }
   }
   dropped.slice(best.steps).forEach(toggle)
   // An early step may have dropped a column that costs little once the emptier ones are gone.
-  const gains = (bundle: Bundle): boolean => cellsIfToggled(bundle) >= rows * width + Number(bundle.kept)
+  const gains = (bundle: Bundle): boolean => cellsOf(sizeIfToggled(bundle)) >= cellsOf(size) + Number(bundle.kept)
   for (let next = bundles.findLast(gains); next; next = bundles.findLast(gains)) toggle(next)
 
   const gone = new Set(bundles.flatMap(({ columns, kept }) => (kept ? [] : columns)))
-  return { columns: range(gaps.length).filter((column) => !gone.has(column)), rows }
+  return { columns: range(gaps.length).filter((column) => !gone.has(column)), rows: size.rows }
 }
 
 /** The rule for single rows, in which a gap is NaN. */

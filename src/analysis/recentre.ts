@@ -1,4 +1,4 @@
-import { allocateDoubles, release, releaseEach } from '../kernels/buffer-pool'
+import { allocateDoubles, releaseEach } from '../kernels/buffer-pool'
 import type { Kernels } from '../kernels/kernels'
 import type { Matrix } from '../kernels/matrix'
 import type { WindowAnalysis } from '../serde/records/analysis'
@@ -36,11 +36,8 @@ export async function recentre(r: Matrix, summary: Omit<Summary, 'matrix'>, kern
 const MOST_MEAN_IN_SPREADS = 100
 
 /** The R of [1, A − mean] from A's Q and R, with no second factoring of A. Null where that would cost digits. */
-export async function centredByQ(
-  q: Matrix,
-  { rows, mean, matrix: r }: Summary,
-  kernels: Kernels,
-): Promise<Matrix | null> {
+export async function centredByQ(q: Matrix, summary: Summary, kernels: Kernels): Promise<Matrix | null> {
+  const { rows, mean, matrix: r } = summary
   const n = r.columns
   if (rows <= n) return null
   // The column of ones is Q·along, and a rest at right angles to Q.
@@ -54,7 +51,6 @@ export async function centredByQ(
     const one = i < n ? along.data[i] : Math.sqrt(squares)
     return j === 0 ? one : (i < n ? at(r, i, j - 1) : 0) - one * mean[j - 1]
   })
-  release(along.data)
   const norms = columnNorms(shifted)
   const isSafe = (x: number, j: number): boolean =>
     Number.isFinite(norms[j + 1]) && Math.sqrt(rows) * Math.abs(x) <= MOST_MEAN_IN_SPREADS * norms[j + 1]

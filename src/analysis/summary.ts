@@ -5,7 +5,7 @@ import type { ColumnStats, Kernels } from '../kernels/kernels'
 import { type Matrix, allFinite, copyOf, identity, matrixToKeep, rowRange, stack, zeros } from '../kernels/matrix'
 import { copyOfDoubles } from '../kernels/small-arrays'
 import type { Summary } from '../serde/records/pipeline'
-import { EMPTY_MATRIX, at, tabulate } from './dense'
+import { at, tabulate } from './dense'
 
 /** Its `matrix` is the R of [1, rows − mean], whose first row keeps what rounding left of the mean. */
 export interface CentredSummary extends Summary {
@@ -19,12 +19,11 @@ export interface Merged<Kind extends Summary = Summary> {
   readonly summary: Kind
   /** Where Q is kept: each part's rows of the stack's Q, in its memory. Otherwise empty. */
   readonly slices: readonly Matrix[]
-  /** The matrix that the slices lie in, to release once they are used. */
-  readonly q?: Matrix
 }
 
 export type OpenedBlock = { readonly tall: Matrix; readonly summary: Summary }
 type Factors = { readonly q: Matrix; readonly r: Matrix }
+type Factoring = (operand: Matrix) => Promise<Factors>
 
 export function hasOnes({ matrix, mean }: Summary): boolean {
   return matrix.columns === mean.length + 1
@@ -35,38 +34,35 @@ export function summaryToKeep({ rows, weight, mean, min, max, matrix }: Summary)
   return { rows, weight, mean: mean.slice(), min: min.slice(), max: max.slice(), matrix: matrixToKeep(matrix) }
 }
 
-/** [1, A − 1·shiftᵀ], in pooled memory. */
-export function withOnesColumn({ rows, columns, data }: Matrix, shift: Float64Array): Matrix {
-  const result = allocateDoubles(rows * (columns + 1))
+/** Lends `use` the matrix [1, A − 1·shiftᵀ], or with no shift A itself. */
+export function withOnes<T>(a: Matrix, shift: Float64Array | null, use: (operand: Matrix) => Promise<T>): Promise<T> {
+  if (shift === null) return use(a)
+  const { rows, columns, data: values } = a
+  const data = allocateDoubles(rows * (columns + 1))
   for (let i = 0, from = 0, to = 0; i < rows; i++) {
-    result[to++] = 1
-    for (let j = 0; j < columns; j++) result[to++] = data[from++] - shift[j]
+    data[to++] = 1
+    for (let j = 0; j < columns; j++) data[to++] = values[from++] - shift[j]
   }
-  return { rows, columns: columns + 1, data: result }
+  return use({ rows, columns: columns + 1, data }).finally(() => release(data))
 }
 
 /** Without `keepQ`, Q is empty. */
 export async function factorize(a: Matrix, keepQ: boolean, kernels: Kernels): Promise<Factors> {
-  return keepQ ? kernels.qr(a) : { q: EMPTY_MATRIX, r: await kernels.rFactor(a) }
+  return keepQ ? kernels.qr(a) : { q: zeros(0, 0), r: await kernels.rFactor(a) }
 }
 
 /** Factors a block of one row or more. Shifting by the block's own mean keeps a small spread exact. */
-export async function openBlock(
-  block: Matrix,
-  { mean, min, max }: ColumnStats,
-  centred: boolean,
-  factor: (operand: Matrix) => Promise<Factors>,
-): Promise<OpenedBlock> {
-  const operand = centred ? withOnesColumn(block, mean) : block
-  const { q, r } = await factor(operand)
-  if (centred) release(operand.data)
-  return { tall: q, summary: { rows: block.rows, weight: block.rows, mean, min, max, matrix: r } }
+export async function openBlock(a: Matrix, centred: boolean, kernels: Kernels, by: Factoring): Promise<OpenedBlock> {
+  const { mean, min, max } = await kernels.columnStats(a)
+  const { q, r } = await withOnes(a, centred ? mean : null, by)
+  return { tall: q, summary: { rows: a.rows, weight: a.rows, mean, min, max, matrix: r } }
 }
 
 /** A block's centred summary. */
 export async function summarize(block: Matrix, kernels: Kernels, known?: ColumnStats): Promise<Summary> {
-  const stats = known ?? (await kernels.columnStats(block))
-  return (await openBlock(block, stats, true, (operand) => factorize(operand, false, kernels))).summary
+  const { mean, min, max } = known ?? (await kernels.columnStats(block))
+  const matrix = await withOnes(block, mean, (operand) => kernels.rFactor(operand))
+  return { rows: block.rows, weight: block.rows, mean, min, max, matrix }
 }
 
 /**
@@ -115,7 +111,7 @@ async function stackAndFactor(parts: readonly Summary[], keepQ: boolean, kernels
   release(stacked.data)
   let row = 0
   const slices = keepQ ? parts.map(({ matrix }) => rowRange(q, row, (row += matrix.rows))) : []
-  return { summary: { ...pooled, matrix: r }, slices, q }
+  return { summary: { ...pooled, matrix: r }, slices }
 }
 
 /** Kernels take finite input only. An overflow is passed up in the right shape, and the window fails at the top. */

@@ -1,5 +1,5 @@
 // Answers that take some work, and so are made only when they are asked for.
-import { range, sum, thinSvd } from '../analysis/dense'
+import { range, sum } from '../analysis/dense'
 import { count, diagnosisText } from '../cli/format'
 import { compareRun } from '../history/compare'
 import type { HistorySource } from '../history/gather'
@@ -23,7 +23,7 @@ const NOT_CENTRED =
 export async function windowPanel(result: WholeResult, { manifest }: Run): Promise<Panel> {
   const { analysis, leftOut = 0 } = result
   // Without --svd or centring a result has no V, but R has the same right singular vectors as A.
-  const v = analysis && (analysis.v ?? (await thinSvd(analysis.r, loadKernels().kernels)).v)
+  const v = analysis && (analysis.v ?? (await loadKernels().kernels.svd(analysis.r)).v)
   const window = toWindowResult(result, manifest, 'kafka')
   const lost = leftOut > 0 ? [`Left out, for want of some columns: ${count(leftOut, 'late row')}.`] : []
   return loadingsPanel({ ...window, v: v ? toRows(v) : [], warnings: [...lost, ...window.warnings] })

@@ -42,7 +42,7 @@ export function stageMaker(scope: TaskScope): (checkpoint: Checkpoint, emit: Emi
         decoder ??= scope.createDecoder()
         return new LocalStage(context, checkpoint, { decoder, hasRoom, ...localPorts(scope, checkpoint) })
       case 'tree':
-        return new TreeStage(context, checkpoint, shards !== null)
+        return new TreeStage(context, checkpoint)
       case 'reduce':
         return new ReduceStage(context, checkpoint, {
           partitions: (fresh) => checkpoints.partitions(fresh),

@@ -19,10 +19,6 @@ export function deadLetter(
 export function deadLetterRecord(letter: DeadLetter, schemaIds: SchemaIds, shard?: number): OutputRecord {
   const { partition, offset, index } = letter
   const key = shard === undefined ? `${offset}/${index}` : `${partition}/${offset}/${index}`
-  return {
-    channel: 'dead-letters',
-    partition: shard ?? partition,
-    key,
-    value: deadLetterFormat.write(letter, schemaIds),
-  }
+  const value = deadLetterFormat.write(letter, schemaIds)
+  return { channel: 'dead-letters', partition: shard ?? partition, key, value }
 }

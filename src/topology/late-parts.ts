@@ -1,5 +1,5 @@
 // Makes late rows, a device's or a single matrix's, into parts of their windows. Readers merge those.
-import { type OpenedBlock, factorize, openBlock, summaryToKeep } from '../analysis/summary'
+import { type OpenedBlock, factorize, openBlock } from '../analysis/summary'
 import { release } from '../kernels/buffer-pool'
 import { type Matrix, identity, releaseAll } from '../kernels/matrix'
 import { copyOfDoubles, zeroedDoubles } from '../kernels/small-arrays'
@@ -26,14 +26,16 @@ const FRAMING_BYTES = 512
  * not change until this resolves.
  */
 export async function makeLateParts(batch: readonly LateRows[], context: Context): Promise<OutputRecord[]> {
-  const { settings, schemaIds, maxValueBytes } = context
+  const { settings, kernels, schemaIds, maxValueBytes } = context
+  // Always of [1, A − mean], which serves whatever analysis the reader wants.
+  const open = (matrix: Matrix) => openBlock(matrix, true, kernels, (a) => factorize(a, !settings.rOnly, kernels))
   const parts: LatePart[] = []
   const pieces: LateQRows[] = []
   const talls: Matrix[] = []
   const history = SummaryWriter.for(context, 'late')
   for (const rows of batch) {
     const { key, window, columns, matrix, times, origins, rejected = 0, samples = NO_SAMPLES, statistics = {} } = rows
-    const factored = matrix.rows > 1 ? await factor(matrix, context) : matrix.rows === 1 ? factorRow(matrix) : null
+    const factored = matrix.rows > 1 ? await open(matrix) : matrix.rows === 1 ? factorRow(matrix) : null
     const [partition = -1, offset = -1, index = 0] = factored ? origins : []
     const first = { partition, offset, index, timeMs: factored ? times[0] : window }
     const lastOffset = factored ? origins[(matrix.rows - 1) * ORIGIN_WIDTH + 1] : -1
@@ -69,15 +71,6 @@ export function rowsOfSources(
     }
   }
   return { times, origins, rowKeys }
-}
-
-/** Always of [1, A − mean], which serves whatever analysis the reader wants. */
-async function factor(matrix: Matrix, { settings: { rOnly }, kernels }: Context): Promise<OpenedBlock> {
-  const stats = await kernels.columnStats(matrix)
-  const { tall, summary } = await openBlock(matrix, stats, true, (operand) => factorize(operand, !rOnly, kernels))
-  const kept = summaryToKeep(summary)
-  releaseAll([summary.matrix])
-  return { tall, summary: kept }
 }
 
 /** A single row is its own mean, so it needs no kernel. */

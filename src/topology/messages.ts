@@ -1,14 +1,6 @@
 // How stages address the records that they send each other.
-import {
-  type Factor,
-  type LevelEnd,
-  type QBlock,
-  type RBlock,
-  factorFormat,
-  levelEndFormat,
-  qBlockFormat,
-  rBlockFormat,
-} from '../serde/records/pipeline'
+import type { Factor, LevelEnd, QBlock, RBlock } from '../serde/records/pipeline'
+import { factorFormat, levelEndFormat, qBlockFormat, rBlockFormat } from '../serde/records/pipeline'
 import type { Channel, OutputRecord } from './stage'
 
 export interface FactorAddress {

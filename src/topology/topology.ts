@@ -6,7 +6,20 @@ import type { Channel } from './stage'
 export const ROLES = ['local', 'reduce', 'assemble'] as const
 export type Role = (typeof ROLES)[number]
 
-export type StageName = Role | 'tree' | 'rounds' | 'incidents' | 'route' | 'device' | 'rollup'
+/** Each stage's role, tasks and purpose. A topology wires some of them together, and may describe them more closely. */
+const STAGES = {
+  local: ['local', 'per-partition', 'opens each block'],
+  tree: ['reduce', 'per-partition', 'merges the blocks that would overfill the stack'],
+  reduce: ['reduce', 'single', "merges a window's stack"],
+  rounds: ['reduce', 'single', 'makes one reflector a round'],
+  assemble: ['assemble', 'per-partition', 'applies its factor to each block'],
+  incidents: ['reduce', 'single', "merges the partitions' alarms into incidents"],
+  route: ['local', 'per-partition', "decodes records, and sends each device's samples to its shard"],
+  device: ['reduce', 'per-shard', "builds each device's rows, and factors its windows"],
+  rollup: ['reduce', 'single', 'merges summaries into hours and days, for queries'],
+} as const
+
+export type StageName = keyof typeof STAGES
 
 export interface StageSpec {
   readonly name: StageName
@@ -39,7 +52,8 @@ export function topologyOf(settings: Wiring): StageSpec[] {
     ...(overlaps ? ['summaries'] : []),
     ...(overlaps || topLevelOf(settings) === 0 ? ['rollup'] : []),
   ]
-  return without(unused, [...(fleet ? FLEET : matrixStages(settings, iterates)), ROLLUP])
+  const rollup = wire('rollup', ['summaries', 'rollups'], ['rollups'])
+  return without(unused, [...(fleet ? fleetStages() : matrixStages(settings, iterates)), rollup])
 }
 
 /** Leaves out the stages and the channels of these names. */
@@ -53,97 +67,36 @@ export function without(names: readonly string[], stages: readonly StageSpec[]):
 /** What either topology's rows may lead to, besides results. */
 const ROW_OUTPUTS: readonly Channel[] = ['late', 'late-q', 'dead-letters', 'decisions', 'scores']
 
-const ROLLUP: StageSpec = {
-  name: 'rollup',
-  role: 'reduce',
-  tasks: 'single',
-  purpose: 'merges summaries into hours and days, for queries',
-  reads: ['summaries', 'rollups'],
-  writes: ['rollups'],
+function wire(name: StageName, reads: Channel[], writes: Channel[], purpose: string = STAGES[name][2]): StageSpec {
+  const [role, tasks] = STAGES[name]
+  return { name, role, tasks, purpose, reads, writes }
 }
 
 /** Many small matrices, each built and factored in one place. */
-const FLEET: readonly StageSpec[] = [
-  {
-    name: 'route',
-    role: 'local',
-    tasks: 'per-partition',
-    purpose: "decodes records, and sends each device's samples to its shard",
-    reads: ['rows'],
-    writes: ['by-device', 'dead-letters'],
-  },
-  {
-    name: 'device',
-    role: 'reduce',
-    tasks: 'per-shard',
-    purpose: "builds each device's rows, and factors its windows",
-    reads: ['by-device', 'changelog'],
-    writes: ['results', 'q', 'q-blocks', 'factors', ...ROW_OUTPUTS, 'incidents', 'changelog', 'summaries'],
-  },
-  {
-    name: 'assemble',
-    role: 'assemble',
-    tasks: 'per-shard',
-    purpose: 'applies its factor to each block of a window that has several',
-    reads: ['q-blocks', 'factors'],
-    writes: ['q'],
-  },
-]
+function fleetStages(): StageSpec[] {
+  const outputs: Channel[] = ['results', 'q', 'q-blocks', 'factors', ...ROW_OUTPUTS, 'incidents']
+  const assembles = 'applies its factor to each block of a window that has several'
+  return [
+    wire('route', ['rows'], ['by-device', 'dead-letters']),
+    wire('device', ['by-device', 'changelog'], [...outputs, 'changelog', 'summaries']),
+    { ...wire('assemble', ['q-blocks', 'factors'], ['q'], assembles), tasks: 'per-shard' },
+  ]
+}
 
 /** One large matrix, spread over the partitions. Each algorithm wires the shared stages together in its own way. */
 function matrixStages(settings: Wiring, iterates: boolean): StageSpec[] {
-  const { algo, refine } = settings
-  const { localWork, factorPerBlock } = descriptorOf(algo)
-  const lateSummaries: Channel[] = keepsLateRows(settings) ? ['summaries'] : []
+  const { localWork, factorPerBlock } = descriptorOf(settings.algo)
+  const ownOutputs: Channel[] = ['alarms', 'row-scores', ...(keepsLateRows(settings) ? (['summaries'] as const) : [])]
+  const concluded: Channel[] = ['results', 'factors', 'summaries']
   return [
-    {
-      name: 'local',
-      role: 'local',
-      tasks: 'per-partition',
-      purpose: localWork,
-      reads: ['rows'],
-      writes: ['r-blocks', 'q-blocks', 'tree', ...ROW_OUTPUTS, 'alarms', 'row-scores', ...lateSummaries],
-    },
-    {
-      name: 'tree',
-      role: 'reduce',
-      tasks: 'per-partition',
-      purpose: 'merges the blocks that would overfill the stack',
-      reads: ['tree'],
-      writes: factorPerBlock ? ['tree', 'tree-tops', 'factors'] : ['tree', 'tree-tops'],
-    },
-    {
-      name: 'reduce',
-      role: 'reduce',
-      tasks: 'single',
-      purpose: "merges a window's stack",
-      reads: ['r-blocks', 'tree-tops'],
-      writes: iterates ? ['carries', 'factors'] : ['results', 'factors', 'summaries'],
-    },
-    {
-      name: 'rounds',
-      role: 'reduce',
-      tasks: 'single',
-      purpose: refine ? 'merges the refinement round' : 'makes one reflector a round',
-      reads: ['carries', 'round-r-blocks'],
-      writes: refine ? ['results', 'factors', 'summaries'] : ['results', 'factors', 'carries', 'summaries'],
-    },
-    {
-      name: 'assemble',
-      role: 'assemble',
-      tasks: 'per-partition',
-      purpose: 'applies its factor to each block',
-      reads: ['q-blocks', 'factors', 'round-q-blocks'],
-      writes: ['q', 'round-q-blocks', 'round-r-blocks'],
-    },
-    {
-      name: 'incidents',
-      role: 'reduce',
-      tasks: 'single',
-      purpose: "merges the partitions' alarms into incidents",
-      reads: ['row-scores'],
-      writes: ['incidents'],
-    },
+    wire('local', ['rows'], ['r-blocks', 'q-blocks', 'tree', ...ROW_OUTPUTS, ...ownOutputs], localWork),
+    wire('tree', ['tree'], factorPerBlock ? ['tree', 'tree-tops', 'factors'] : ['tree', 'tree-tops']),
+    wire('reduce', ['r-blocks', 'tree-tops'], iterates ? ['carries', 'factors'] : concluded),
+    settings.refine
+      ? wire('rounds', ['carries', 'round-r-blocks'], concluded, 'merges the refinement round')
+      : wire('rounds', ['carries', 'round-r-blocks'], ['results', 'factors', 'carries', 'summaries']),
+    wire('assemble', ['q-blocks', 'factors', 'round-q-blocks'], ['q', 'round-q-blocks', 'round-r-blocks']),
+    wire('incidents', ['row-scores'], ['incidents']),
   ]
 }
 

@@ -1,12 +1,10 @@
 // The SVD by one-sided Jacobi. With its columns sorted by size, A = Q·R. Pairs of R's rows are rotated until all are
 // orthogonal, and Q's columns turn with them. Then row i is σᵢ·vᵢᵀ, and column i is uᵢ.
-import type { Svd } from '../kernels'
 import { type Matrix, rowRange, zeros } from '../matrix'
-import { qr, triangularize } from './householder'
+import { qr } from './householder'
 import { type Steps, columnsOf, dot, largestMagnitude, unitScale } from './vectors'
 
 const { abs, max, sign, sqrt } = Math
-const { EPSILON } = Number
 
 /** With the largest entry scaled to 1, a row with a sum of squares below this is taken as zero. */
 const NEGLIGIBLE = 2 ** -900
@@ -42,7 +40,7 @@ function orthogonalize(a: Term, b: Term): number {
   if (a.size === 0 || b.size === 0) return 0
   const product = dot(a.row, b.row, 0, a.row.length)
   const cosine = abs(product) / (sqrt(a.size) * sqrt(b.size))
-  if (cosine <= EPSILON) return cosine
+  if (cosine <= Number.EPSILON) return cosine
   // Of twice the angle to turn by.
   const cotangent = (b.size - a.size) / (2 * product)
   const cosecant = abs(cotangent) > 2 ** 30 ? cotangent : (sign(cotangent) || 1) * sqrt(1 + cotangent * cotangent)
@@ -55,8 +53,8 @@ function orthogonalize(a: Term, b: Term): number {
 }
 
 /** Leaves the terms sorted, largest first. */
-function* converge(terms: Term[], length: number): Steps<void> {
-  const noise = 2 * sqrt(length) * EPSILON
+function* converge(terms: Term[], length: number): Steps {
+  const noise = 2 * sqrt(length) * Number.EPSILON
   for (let sweep = 0; sweep < MAX_SWEEPS; sweep++) {
     let worst = 0
     for (let i = 0; i < terms.length; i++) {
@@ -70,32 +68,31 @@ function* converge(terms: Term[], length: number): Steps<void> {
 }
 
 /** The signs of the vectors are arbitrary. Those that are not wanted have no rows. */
-export function* svd(a: Matrix, withU: boolean, withV: boolean): Steps<Svd> {
+export function* svd(a: Matrix, singularValues: Matrix, u: Matrix, v: Matrix): Steps {
+  const k = singularValues.columns
   const columns = yield* columnsOf(a)
   const sizes = columns.map(largestMagnitude)
   // Place j of each row of R belongs to column `order[j]` of A.
   const order = [...sizes.keys()].sort((i, j) => sizes[j] - sizes[i])
   const factor = unitScale(a.data)
-  const sorted = zeros(a.rows, a.columns)
+  const [sorted, q, r] = [zeros(a.rows, a.columns), zeros(u.rows, k), zeros(k, a.columns)]
   for (const [j, source] of order.entries()) {
     for (let i = 0; i < a.rows; i++) sorted.data[i * a.columns + j] = factor * columns[source][i]
     yield a.rows
   }
-  const { q, r } = withU ? yield* qr(sorted) : { q: null, r: (yield* triangularize(sorted)).r }
-  const terms = (yield* columnsOf(q ?? zeros(0, r.rows))).map((column, i) => {
+  yield* qr(sorted, q, r)
+  const terms = (yield* columnsOf(q)).map((column, i) => {
     const row = rowRange(r, i, i + 1).data
     return { row, column, size: sizeOf(row) }
   })
   yield* converge(terms, a.columns)
-  const singularValues = Float64Array.from(terms, ({ size }) => sqrt(size) / factor)
-  const k = terms.length
-  const u = zeros(withU ? a.rows : 0, k)
-  const directions = zeros(withV ? a.columns : 0, k)
+  const directions = zeros(v.rows, k)
   for (const [j, { row, column, size }] of terms.entries()) {
+    singularValues.data[j] = sqrt(size) / factor
+    for (let i = 0; size > 0 && i < v.rows; i++) directions.data[order[i] * k + j] = row[i] / sqrt(size)
     for (let i = 0; i < u.rows; i++) u.data[i * k + j] = column[i]
-    for (let i = 0; size > 0 && i < directions.rows; i++) directions.data[order[i] * k + j] = row[i] / sqrt(size)
-    yield a.rows + a.columns
+    yield u.rows + v.rows
   }
   // A QR keeps the directions that we have, and completes them where a singular value is zero.
-  return { u, singularValues, v: (yield* qr(directions)).q }
+  if (v.rows > 0) yield* qr(directions, v, zeros(k, k))
 }

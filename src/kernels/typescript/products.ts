@@ -1,9 +1,7 @@
-import type { ColumnStats } from '../kernels'
-import { type Matrix, zeros } from '../matrix'
+import type { Matrix } from '../matrix'
 import { type Steps, columnsOf, dot, scale, unitScale } from './vectors'
 
-export function* multiply(a: Matrix, b: Matrix): Steps<Matrix> {
-  const product = zeros(a.rows, b.columns)
+export function* multiply(a: Matrix, b: Matrix, product: Matrix): Steps {
   const columns = yield* columnsOf(b)
   const row = new Float64Array(a.columns)
   for (let i = 0; i < a.rows; i++) {
@@ -11,22 +9,17 @@ export function* multiply(a: Matrix, b: Matrix): Steps<Matrix> {
     for (let j = 0; j < b.columns; j++) product.data[i * b.columns + j] = dot(row, columns[j], 0, a.columns)
     yield b.data.length
   }
-  return product
 }
 
-export function* transposeMultiply(a: Matrix, b: Matrix): Steps<Matrix> {
-  const product = zeros(a.columns, b.columns)
-  const left = yield* columnsOf(a)
-  const right = yield* columnsOf(b)
-  for (let i = 0; i < a.columns; i++) {
-    for (let j = 0; j < b.columns; j++) product.data[i * b.columns + j] = dot(left[i], right[j], 0, a.rows)
+export function* transposeMultiply(a: Matrix, b: Matrix, product: Matrix): Steps {
+  const columns = yield* columnsOf(b)
+  for (const [i, row] of (yield* columnsOf(a)).entries()) {
+    for (let j = 0; j < b.columns; j++) product.data[i * b.columns + j] = dot(row, columns[j], 0, a.rows)
     yield b.data.length
   }
-  return product
 }
 
-export function* columnStats(a: Matrix): Steps<ColumnStats> {
-  const [mean, min, max] = [0, 1, 2].map(() => new Float64Array(a.columns))
+export function* columnStats(a: Matrix, { data: mean }: Matrix, { data: min }: Matrix, { data: max }: Matrix): Steps {
   const ones = new Float64Array(a.rows).fill(1)
   for (const [j, column] of (yield* columnsOf(a)).entries()) {
     min[j] = column.reduce((least, x) => (x < least ? x : least))
@@ -37,5 +30,4 @@ export function* columnStats(a: Matrix): Steps<ColumnStats> {
     mean[j] = Math.min(max[j], Math.max(min[j], dot(column, ones, 0, a.rows) / a.rows / factor))
     yield 8 * a.rows
   }
-  return { mean, min, max }
 }

@@ -1,7 +1,7 @@
 import type { Matrix } from '../matrix'
 
 /** A computation that yields, now and then, the number of multiply-adds that it has just done. */
-export type Steps<T> = Generator<number, T, void>
+export type Steps<T = void> = Generator<number, T, void>
 
 const { abs, floor, log2, max, min } = Math
 

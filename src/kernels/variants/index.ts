@@ -16,7 +16,7 @@ function loadNative(): NonNullable<typeof native> {
   try {
     file = (load('../../../scripts/build-native.js') as { ensureAddon: () => string }).ensureAddon()
     const addon = load(file) as Addon
-    return { addon, variants: Array.from(addon.variants, (name) => nativeKernels(addon, name)) }
+    return { addon, variants: Array.from(addon.variants, (name, i) => nativeKernels(addon, name, i)) }
   } catch (error) {
     const broken = file && `${file} does not load on this system (delete it to have it built again)`
     return { variants: [], obstacle: broken ?? messageOf(error) }

@@ -5,7 +5,7 @@ import { type Mutable, RecordFormat } from '../binary/record-format'
 export type { Carry, Decision, Factor, LevelEnd, QBlock, RBlock, Seal, Source as RowSource, Summary } from '#records'
 export type Tally = Mutable<Avro.Tally>
 
-export const rBlockFormat = new RecordFormat<Avro.RBlock>('RBlock', { pooled: true })
+export const rBlockFormat = new RecordFormat<Avro.RBlock>('RBlock')
 export const sealFormat = new RecordFormat<Avro.Seal>('Seal')
 export const levelEndFormat = new RecordFormat<Avro.LevelEnd>('LevelEnd')
 export const qBlockFormat = new RecordFormat<Avro.QBlock>('QBlock', { pooled: true })

@@ -19,30 +19,21 @@ export function withCentredFactor(method: Method, opensToQ: boolean, kernels: Ke
       return { tall, summary: pair(summary, quick ?? (await summarize(block, kernels, summary)).matrix) }
     },
     async merge(parts) {
-      const merged = await method.merge(parts.map(ownOf))
+      const halves = parts.map(unpair)
+      const merged = await method.merge(halves.map(([own]) => own))
       if (parts.length === 1) return { ...merged, summary: parts[0] }
-      if (!parts.every(isPair)) return merged
-      const centred = parts.map((part) => ({ ...part, matrix: half(part, 1) }))
-      const { summary } = await mergeFactors(centred, false, kernels)
-      return { ...merged, summary: pair(merged.summary, summary.matrix) }
+      const centred = halves.flatMap((both) => both.slice(1))
+      if (centred.length < parts.length) return merged
+      return { ...merged, summary: pair(merged.summary, (await mergeFactors(centred, false, kernels)).summary.matrix) }
     },
-    conclude: (summary, round, carried) => method.conclude(ownOf(summary), round, carried),
+    conclude: (summary, round, carried) => method.conclude(unpair(summary)[0], round, carried),
   }
 }
 
 /** From a window's merged summary and its R. The blocks of an earlier release came without one. */
 export function centredFactorOf(summary: Summary, r: Matrix, kernels: Kernels): Matrix | Promise<Matrix> {
   if (r.columns > summary.mean.length) return r
-  return isPair(summary) ? half(summary, 1) : recentre(r, summary, kernels)
-}
-
-/** A later round's summary has no means, and is never a pair. */
-function isPair({ mean, matrix }: Summary): boolean {
-  return mean.length > 0 && matrix.columns > mean.length + SHAPES
-}
-
-function ownOf(summary: Summary): Summary {
-  return isPair(summary) ? { ...summary, matrix: half(summary, 0) } : summary
+  return unpair(summary).at(1)?.matrix ?? recentre(r, summary, kernels)
 }
 
 /** It uses up both matrices. */
@@ -56,7 +47,12 @@ function pair(summary: Summary, centred: Matrix): Summary {
   return { ...summary, matrix }
 }
 
-function half({ matrix: { data } }: Summary, which: 0 | 1): Matrix {
-  const [rows, columns, from] = [data[2 * which], data[2 * which + 1], SHAPES + which * data[0] * data[1]]
-  return { rows, columns, data: data.subarray(from, from + rows * columns) }
+/** The method's own summary, and then the centred one if it is a pair. A later round's has no means, and never is. */
+function unpair(summary: Summary): Summary[] {
+  if (summary.mean.length === 0 || summary.matrix.columns <= summary.mean.length + SHAPES) return [summary]
+  const { data } = summary.matrix
+  const middle = SHAPES + data[0] * data[1]
+  const own = { rows: data[0], columns: data[1], data: data.subarray(SHAPES, middle) }
+  const centred = { rows: data[2], columns: data[3], data: data.subarray(middle) }
+  return [own, centred].map((matrix) => ({ ...summary, matrix }))
 }

@@ -1,11 +1,9 @@
 // Householder QR, one round for each column. A block's summary holds two rows: the products of the column's tail with
 // every column, and the pivot row if the block has it. Their sums give the reflector's norm and its Aᵀv in one pass.
 // The blocks turn into the reflectors V as the rounds go, and the last pass forms Q = [I; 0] − V·T·V₁ᵀ from them.
-import { EMPTY_MATRIX, asRow, scaled, timesOptional } from '../../analysis/dense'
-import { withOnesColumn } from '../../analysis/summary'
-import { release } from '../../kernels/buffer-pool'
+import { at, scaled, tabulate, timesOptional } from '../../analysis/dense'
 import type { Kernels } from '../../kernels/kernels'
-import { type Matrix, allFinite, copyOf, rowRange, stack, transpose, zeros } from '../../kernels/matrix'
+import { type Matrix, allFinite, copyOf, fromRows, rowRange, zeros } from '../../kernels/matrix'
 import type { Summary } from '../../serde/records/pipeline'
 import { type Conclusion, type Method, type MethodOptions, OVERFLOW, bareSummary, mergeSums } from './method'
 
@@ -17,11 +15,10 @@ export function householder({ columns, onesColumn }: MethodOptions, kernels: Ker
   return {
     // Round 0 finds the shift and the scales; round j + 1 makes the reflector of column j.
     rounds: n + 1,
-    factorPerBlock: false,
 
     async open(block) {
       const stats = await kernels.columnStats(block)
-      return { tall: block, summary: { ...bareSummary(block.rows, EMPTY_MATRIX), ...stats } }
+      return { tall: block, summary: { ...bareSummary(block.rows, zeros(0, 0)), ...stats } }
     },
 
     merge: (parts) => mergeSums(parts, ({ matrix }) => matrix),
@@ -35,15 +32,13 @@ export function householder({ columns, onesColumn }: MethodOptions, kernels: Ker
     },
 
     async apply(block, [first, ...rest], round, firstRow) {
-      const operand = round === 0 && onesColumn ? withOnesColumn(block, rest[0].data) : block
-      const tall = round === 0 ? scaleColumns(operand, first) : copyOf(operand)
-      if (operand !== block) release(operand.data)
+      const tall = round === 0 ? operandOf(block, first, rest[0]) : copyOf(block)
       if (round > 0) reflect(tall, first.data, round - 1, firstRow)
       if (round < n) return { tall, summary: await summarize(tall, round, firstRow, kernels) }
       const [weights, top] = rest
       const q = await kernels.multiply(tall, weights)
       const ownTop = top.data.subarray(firstRow * q.columns, (firstRow + q.rows) * q.columns)
-      ownTop.forEach((value, at) => (q.data[at] += value))
+      ownTop.forEach((value, cell) => (q.data[cell] += value))
       return { tall: q, summary: null }
     },
   }
@@ -54,22 +49,23 @@ function begin({ rows, mean, min, max }: Summary, onesColumn: boolean): Conclusi
   const reach = Array.from(mean, (m, j) => (onesColumn ? Math.max(max[j] - m, m - min[j]) : Math.max(max[j], -min[j])))
   if (!reach.every(Number.isFinite)) return OVERFLOW
   const toOne = (largest: number): number => 2 ** -Math.min(1000, Math.max(-1000, Math.round(Math.log2(largest))))
-  const scales = asRow(Float64Array.from(onesColumn ? [1, ...reach] : reach, toOne))
-  const n = scales.columns
-  return { kind: 'again', carried: [scales, zeros(Math.min(rows, n), n), zeros(n, n)], factor: [scales, asRow(mean)] }
+  const scales = fromRows([(onesColumn ? [1, ...reach] : reach).map(toOne)])
+  const [head, t] = [zeros(Math.min(rows, scales.columns), scales.columns), zeros(scales.columns, scales.columns)]
+  return { kind: 'again', carried: [scales, head, t], factor: [scales, fromRows([mean])] }
 }
 
-function scaleColumns(block: Matrix, scales: Matrix): Matrix {
-  return { ...block, data: block.data.map((value, at) => value * scales.data[at % block.columns]) }
+/** The block, or [1, block − mean] where the scales have a column more, with each column scaled. */
+function operandOf(block: Matrix, { columns, data: scales }: Matrix, { data: mean }: Matrix): Matrix {
+  if (columns === block.columns) return tabulate(block.rows, columns, (i, j) => at(block, i, j) * scales[j])
+  return tabulate(block.rows, columns, (i, j) => (j === 0 ? 1 : at(block, i, j - 1) - mean[j - 1]) * scales[j])
 }
 
 async function summarize(block: Matrix, j: number, firstRow: number, kernels: Kernels): Promise<Summary> {
   const pivot = j - firstRow
   const tail = rowRange(block, Math.min(block.rows, Math.max(0, pivot + 1)), block.rows)
-  const column = zeros(tail.rows, 1)
-  for (let i = 0; i < tail.rows; i++) column.data[i] = tail.data[i * tail.columns + j]
-  const pivotRow = pivot >= 0 && pivot < block.rows ? rowRange(block, pivot, pivot + 1) : zeros(1, block.columns)
-  return bareSummary(block.rows, stack([await kernels.transposeMultiply(column, tail), pivotRow]))
+  const column = tabulate(tail.rows, 1, (i) => at(tail, i, j))
+  const pivotRow = pivot >= 0 && pivot < block.rows ? rowRange(block, pivot, pivot + 1).data : []
+  return bareSummary(block.rows, fromRows([(await kernels.transposeMultiply(column, tail)).data, pivotRow]))
 }
 
 /**
@@ -92,7 +88,7 @@ function addReflector(sums: Matrix, j: number, head: Matrix, t: Matrix): Matrix 
   }
   t.data[j * n + j] = tau
   update[j] = toV
-  return asRow(update)
+  return fromRows([update])
 }
 
 function reflect({ rows, columns: n, data }: Matrix, update: Float64Array, j: number, firstRow: number): void {
@@ -106,21 +102,12 @@ function reflect({ rows, columns: n, data }: Matrix, update: Float64Array, j: nu
 
 function finish(scales: Matrix, head: Matrix, t: Matrix, update: Matrix, kernels: Kernels): Conclusion {
   const { rows: k, columns: n } = head
-  const [r, v1, signs] = [zeros(k, n), zeros(k, n), zeros(k, k)]
-  for (let i = 0; i < k; i++) {
-    const sign = (signs.data[i * k + i] = head.data[i * n + i] < 0 ? -1 : 1)
-    v1.data.set(head.data.subarray(i * n, i * n + i), i * n)
-    v1.data[i * n + i] = 1
-    for (let j = i; j < n; j++) r.data[i * n + j] = (sign * head.data[i * n + j]) / scales.data[j] + 0
+  const signs = tabulate(k, k, (i, j) => (i === j ? Math.sign(at(head, i, i)) || 1 : 0))
+  const r = tabulate(k, n, (i, j) => (j < i ? 0 : (at(signs, i, i) * at(head, i, j)) / scales.data[j] + 0))
+  const v1Transposed = tabulate(n, k, (j, i) => (j < i ? at(head, i, j) : Number(i === j)))
+  async function factor(toTall: Matrix | null): Promise<Matrix[]> {
+    const top = await timesOptional(signs, toTall, kernels)
+    return [update, await kernels.multiply(scaled(t, -1), await kernels.multiply(v1Transposed, top)), top]
   }
-  if (!allFinite(r.data)) return OVERFLOW
-  return {
-    kind: 'done',
-    r,
-    warnings: [],
-    async factor(toTall) {
-      const top = await timesOptional(signs, toTall, kernels)
-      return [update, await kernels.multiply(scaled(t, -1), await kernels.multiply(transpose(v1), top)), top]
-    },
-  }
+  return allFinite(r.data) ? { kind: 'done', r, warnings: [], factor } : OVERFLOW
 }

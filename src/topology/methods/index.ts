@@ -18,7 +18,7 @@ export interface AlgorithmDescriptor {
   readonly refinable?: boolean
   /** It passes over the window once for each column, so it cannot keep up with a stream, or give R in one pass. */
   readonly roundPerColumn?: boolean
-  /** As its `Method` has it. */
+  /** Whether each block has a factor of its own, or all share one. */
   readonly factorPerBlock?: boolean
   /** Whether a fleet's device stage can use it. */
   readonly forFleets?: boolean

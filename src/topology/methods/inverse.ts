@@ -1,8 +1,7 @@
-import { asRow, cholesky, divideColumns, listOf, timesOptional } from '../../analysis/dense'
-import { hasOnes, mergeFactors, openBlock, shiftedTo, withOnesColumn } from '../../analysis/summary'
-import { release } from '../../kernels/buffer-pool'
+import { cholesky, divideColumns, timesOptional } from '../../analysis/dense'
+import { hasOnes, mergeFactors, openBlock, shiftedTo, withOnes } from '../../analysis/summary'
 import type { Kernels } from '../../kernels/kernels'
-import { type Matrix, allFinite, zeros } from '../../kernels/matrix'
+import { type Matrix, allFinite, fromRows, toArray, transpose, zeros } from '../../kernels/matrix'
 import type { Summary } from '../../serde/records/pipeline'
 import { type Conclusion, type Method, type MethodOptions, bareSummary, mergeSums } from './method'
 
@@ -20,11 +19,7 @@ export function byInverse(isGram: boolean, { onesColumn, rOnly, refine }: Method
   const isShifted = (round: number): boolean => onesColumn && round === 0
   const shrink = (a: Matrix): Promise<Matrix> => (isGram ? kernels.transposeMultiply(a, a) : kernels.rFactor(a))
 
-  async function conclude(
-    { rows, mean, matrix }: Summary,
-    round: number,
-    [earlierR]: readonly Matrix[],
-  ): Promise<Conclusion> {
+  const conclude: Method['conclude'] = async ({ rows, mean, matrix }, round, [earlierR]) => {
     const needsFullRank = !rOnly || isGram
     if (needsFullRank && rows < matrix.columns) return breakdown('The window has too few rows for its columns')
     if (!allFinite(matrix.data))
@@ -34,10 +29,11 @@ export function byInverse(isGram: boolean, { onesColumn, rOnly, refine }: Method
     if (!needsFullRank) return { kind: 'done', r, warnings: [], factor: () => Promise.resolve([]) }
 
     const inverse = invertUpper(r)
-    const scales = columnScales(r)
+    const { min, max } = await kernels.columnStats(r)
+    const scales = toArray(max).map((most, j) => Math.max(most, -min[j]))
     const tame = inverse.data.every((x, at) => Math.abs(x) * scales[Math.floor(at / r.columns)] < LARGEST_GROWTH)
     if (!tame) return breakdown('R has a zero pivot')
-    const shift = isShifted(round) ? [asRow(mean)] : []
+    const shift = isShifted(round) ? [fromRows([mean])] : []
     if (round + 1 < rounds) return { kind: 'again', carried: [r], factor: [inverse, ...shift] }
     return {
       kind: 'done',
@@ -49,16 +45,12 @@ export function byInverse(isGram: boolean, { onesColumn, rOnly, refine }: Method
 
   return {
     rounds,
-    factorPerBlock: false,
     isGram,
-    open: async (block) =>
-      openBlock(block, await kernels.columnStats(block), onesColumn, async (a) => ({ q: block, r: await shrink(a) })),
+    open: (block) => openBlock(block, onesColumn, kernels, async (a) => ({ q: block, r: await shrink(a) })),
     merge: (parts) => (isGram ? mergeSums(parts, shiftGram) : mergeFactors(parts, false, kernels)),
     conclude,
     async apply(block, [inverse, shift], round) {
-      const operand = isShifted(round) ? withOnesColumn(block, shift.data) : block
-      const tall = await kernels.multiply(operand, inverse)
-      if (operand !== block) release(operand.data)
+      const tall = await withOnes(block, isShifted(round) ? shift.data : null, (a) => kernels.multiply(a, inverse))
       return { tall, summary: round + 1 < rounds ? bareSummary(tall.rows, await shrink(tall)) : null }
     },
   }
@@ -67,12 +59,7 @@ export function byInverse(isGram: boolean, { onesColumn, rOnly, refine }: Method
 /** A Gram matrix needs the same change to its rows as well. */
 function shiftGram(part: Summary, target: Float64Array): Matrix {
   if (!hasOnes(part)) return part.matrix
-  const gram = shiftedTo(part, target)
-  const { columns: n, data } = gram
-  for (let i = 1; i < n; i++) {
-    for (let j = 0; j < n; j++) data[i * n + j] += data[j] * (part.mean[i - 1] - target[i - 1])
-  }
-  return gram
+  return transpose(shiftedTo({ ...part, matrix: transpose(shiftedTo(part, target)) }, target))
 }
 
 /** Solves X·R = I row by row, which is the residual that matters in A·R⁻¹. A zero pivot gives non-finite entries. */
@@ -87,13 +74,6 @@ function invertUpper({ columns: n, data: r }: Matrix): Matrix {
     }
   }
   return result
-}
-
-/** Each column's largest magnitude. */
-function columnScales({ columns, data }: Matrix): number[] {
-  const scales = listOf(columns, 0)
-  data.forEach((value, at) => (scales[at % columns] = Math.max(scales[at % columns], Math.abs(value))))
-  return scales
 }
 
 function breakdown(cause: string): Conclusion {

@@ -6,13 +6,10 @@ import type { Summary } from '../../serde/records/pipeline'
 export type Conclusion =
   | { readonly kind: 'failed'; readonly error: string }
   | { readonly kind: 'again'; readonly carried: readonly Matrix[]; readonly factor: readonly Matrix[] }
-  | {
-      readonly kind: 'done'
-      readonly r: Matrix
-      readonly warnings: readonly string[]
-      /** The last factor, with `toTall` folded in so that U or a centred Q costs no further pass. */
-      factor(toTall: Matrix | null, slice: Matrix | null): Promise<readonly Matrix[]>
-    }
+  | { readonly kind: 'done'; readonly r: Matrix; readonly warnings: readonly string[]; readonly factor: TallFactor }
+
+/** The last factor, with `toTall` folded in so that U or a centred Q costs no further pass. */
+export type TallFactor = (toTall: Matrix | null, slice: Matrix | null) => Promise<readonly Matrix[]>
 
 /** The summary is null in the last round, when `tall` is Q. */
 type Applied = { tall: Matrix; summary: Summary | null }
@@ -23,12 +20,10 @@ type Applied = { tall: Matrix; summary: Summary | null }
  */
 export interface Method {
   readonly rounds: number
-  /** Whether each block has a factor of its own, or all share one. */
-  readonly factorPerBlock: boolean
   /** Whether a summary's matrix is AᵀA, and not R. */
   readonly isGram?: boolean
   open(block: Matrix): Promise<OpenedBlock>
-  merge(parts: readonly Summary[]): Promise<Merged>
+  merge(parts: readonly Summary[]): Merged | Promise<Merged>
   conclude(summary: Summary, round: number, carried: readonly Matrix[]): Conclusion | Promise<Conclusion>
   /** `firstRow` is the block's place in the window. */
   apply(tall: Matrix, factor: readonly Matrix[], round: number, firstRow: number): Promise<Applied>
@@ -55,13 +50,10 @@ export function bareSummary(rows: number, matrix: Matrix): Summary {
 }
 
 /** The merge of summaries whose matrices are sums over their rows. `termOf` gives a part's about the pooled mean. */
-export function mergeSums(
-  parts: readonly Summary[],
-  termOf: (part: Summary, mean: Float64Array) => Matrix,
-): Promise<Merged> {
+export function mergeSums(parts: readonly Summary[], termOf: (part: Summary, mean: Float64Array) => Matrix): Merged {
   const pooled = pool(parts)
   const matrix = sum(parts.map((part) => termOf(part, pooled.mean)))
-  return Promise.resolve({ summary: { ...pooled, matrix }, slices: [] })
+  return { summary: { ...pooled, matrix }, slices: [] }
 }
 
 /** Added pairwise, so that the error grows with the logarithm of their number. */

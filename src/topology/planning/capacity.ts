@@ -2,7 +2,8 @@
 import { ORIGIN_WIDTH } from '../../serde/records/fleet'
 import { Group, Sample } from '../../serde/records/routed'
 import { summaryBytes } from '../../serde/records/summaries'
-import { DOUBLE_BYTES, type Traffic, type Workload, flopsOf, trafficOf, trafficOver } from './cost-model'
+import { descriptorOf } from '../methods'
+import { DOUBLE_BYTES, type Traffic, type Workload, trafficOf, trafficOver } from './cost-model'
 
 /** About what it takes to say which input record some rows came from. */
 const SOURCE_BYTES = 16
@@ -30,11 +31,7 @@ export interface Fleet {
 }
 
 /** Rates are for each second. A worker's three are each what it could do if it did nothing else. */
-export interface Assumptions {
-  readonly workerMb: number
-  readonly workerGflops: number
-  readonly workerRecords: number
-  readonly partitionMb: number
+export interface Assumptions extends Record<'workerMb' | 'workerGflops' | 'workerRecords' | 'partitionMb', number> {
   /** The share of its time that a worker should be busy. The rest lets it catch up after a fault. */
   readonly utilization: number
 }
@@ -60,13 +57,14 @@ export function capacityFor(stream: Stream, assumed: Assumptions, fleet?: Fleet)
   const records = fleet
     ? rows * (columns * FLEET_WORK.sample + FLEET_WORK.row) + fleet.devices * FLEET_WORK.window
     : rows / recordRows
+  const flops = stream.rOnly ? 2 : descriptorOf(stream.algo).flops * (stream.refine ? 2 : 1)
 
   const input = (traffic(1).topics.rows ?? 0) / seconds
   const leastPartitions = Math.ceil(input / (1e6 * assumed.partitionMb))
   const moved = traffic(stream.partitions ?? leastPartitions)
   const busySeconds =
     (moved.readBytes + moved.writtenBytes) / (1e6 * assumed.workerMb) +
-    flopsOf(stream, rows) / (1e9 * assumed.workerGflops) +
+    (flops * rows * columns ** 2) / (1e9 * assumed.workerGflops) +
     records / assumed.workerRecords
   const workers = Math.ceil(busySeconds / seconds / assumed.utilization)
   // A whole number for each worker, or the busiest would set the pace.

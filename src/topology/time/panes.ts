@@ -7,17 +7,15 @@ import type { Settings } from '../settings'
  * A run without windows has the single pane 0, which never ends.
  */
 export class Panes {
+  readonly windowed: boolean
   readonly lengthMs: number
   /** How far before its last pane a window begins. */
   readonly overlapMs: number
 
   constructor({ windowMs, hopMs }: Pick<Settings, 'windowMs' | 'hopMs'>) {
     this.lengthMs = hopMs ?? windowMs ?? Infinity
+    this.windowed = this.lengthMs !== Infinity
     this.overlapMs = windowMs !== null && hopMs !== null ? windowMs - hopMs : 0
-  }
-
-  get windowed(): boolean {
-    return this.lengthMs !== Infinity
   }
 
   paneOf(timeMs: number): number {

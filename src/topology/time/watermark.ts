@@ -39,7 +39,7 @@ export interface WatermarkAdvance {
 
 export type WatermarkPolicy = (own: PartitionProgress) => Promise<WatermarkAdvance>
 
-const STOP_POLL_MS = 25
+export const STOP_POLL_MS = 25
 const POLL_MS = 250
 /** A task that could not look for this long was cut off or frozen, and its producers may have been too. */
 const OUTAGE_MS = 3000

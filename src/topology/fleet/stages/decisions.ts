@@ -1,6 +1,7 @@
 // Where a shard's decisions come from: the wall clock in a live run, the stops in a bounded one, and the earlier run in a replay.
 import type { FleetDecision } from '../../../serde/records/fleet-state'
 import type { FleetSettings, Settings } from '../../settings'
+import { STOP_POLL_MS } from '../../time/watermark'
 import type { ShardView } from '../devices/shard'
 
 export interface DecisionPolicy {
@@ -10,7 +11,6 @@ export interface DecisionPolicy {
   next(shard: ShardView): Promise<{ decisions: readonly FleetDecision[]; askAgainInMs: number | null }>
 }
 
-const STOP_POLL_MS = 25
 /** Producers that start together do not reach all partitions at the same moment. */
 const FIRST_WAIT_MS = 2000
 /** A poll that comes later than this was held up, by an outage for one, and that time is no silence. */

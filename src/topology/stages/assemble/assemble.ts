@@ -1,8 +1,9 @@
 import { release } from '../../../kernels/buffer-pool'
-import { type Matrix, releaseAll } from '../../../kernels/matrix'
+import type { Matrix } from '../../../kernels/matrix'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { type Factor, type QBlock, factorFormat, qBlockFormat } from '../../../serde/records/pipeline'
 import { type FactorAddress, SHARED_FACTOR, factorGroup, nodeName, qBlockRecord, rBlockRecord } from '../../messages'
+import { descriptorOf } from '../../methods'
 import { type Channel, type ChannelPartition, type Output, type Stage, type StageContext, valueOf } from '../../stage'
 import { qRecords } from './q-records'
 
@@ -65,7 +66,7 @@ export class AssembleStage implements Stage {
       this.waiting.set(source, head)
       if (!(await this.climb(head))) return taken
       this.waiting.delete(source)
-      context.emit(assemble(head, context))
+      context.emit(assemble(head, context).finally(() => releaseBlock(head.block)))
     }
     return records.length
   }
@@ -85,32 +86,24 @@ export class AssembleStage implements Stage {
   }
 
   private begin({ block, publish }: OpenedBlock, partition: number): Waiting {
-    const group = factorGroup(block.window, block.round, partition)
-    const name = this.context.method.factorPerBlock ? nodeName({ level: 0, index: block.index }) : SHARED_FACTOR
-    return { block, publish, chain: [], next: { group, name } }
+    const { factorPerBlock } = descriptorOf(this.context.settings.algo)
+    const name = factorPerBlock ? nodeName({ level: 0, index: block.index }) : SHARED_FACTOR
+    return { block, publish, chain: [], next: { group: factorGroup(block.window, block.round, partition), name } }
   }
 
   /** True once the chain reaches the root. */
   private async climb(head: Waiting): Promise<boolean> {
     for (;;) {
-      const factor = await this.find(head.next, head.chain.length > 0 || !this.context.method.factorPerBlock)
-      if (factor === null) return false
+      const key = `${head.next.group}/${head.next.name}`
+      const bytes = this.ancestors.has(key) ? null : await this.ports.factor(head.next)
+      const factor = bytes ? factorFormat.decode(bytes) : this.ancestors.get(key)
+      if (factor === undefined) return false
+      if (bytes && this.ancestors.size === KEPT_ANCESTORS) this.ancestors.clear()
+      if (head.chain.length > 0 || head.next.name === SHARED_FACTOR) this.ancestors.set(key, factor)
       head.chain.push(factor)
       if (factor.parent === null) return true
       head.next = { group: head.next.group, name: factor.parent }
     }
-  }
-
-  private async find(address: FactorAddress, shared: boolean): Promise<Factor | null> {
-    const key = `${address.group}/${address.name}`
-    const kept = this.ancestors.get(key)
-    const bytes = kept === undefined ? await this.ports.factor(address) : null
-    const factor = kept ?? (bytes && factorFormat.decode(bytes))
-    if (factor === null || !shared) return factor
-    this.ancestors.delete(key)
-    this.ancestors.set(key, factor)
-    for (const oldest of [...this.ancestors.keys()].slice(0, -KEPT_ANCESTORS)) this.ancestors.delete(oldest)
-    return factor
   }
 }
 
@@ -119,17 +112,10 @@ async function assemble({ block, publish, chain }: Waiting, context: StageContex
   const { window, round, index } = block
   const [root, ...below] = chain.toReversed()
   const done = index === root.blocks - 1 ? [{ release: factorGroup(window, round, partition) }] : []
-  if (root.matrices.length === 0) {
-    releaseBlock(block)
-    return done
-  }
+  if (root.matrices.length === 0) return done
 
   let factor: readonly Matrix[] = root.matrices
-  const spent: Matrix[] = []
-  for (const { matrices } of below) {
-    factor = [await kernels.multiply(matrices[0], factor[0])]
-    spent.push(...factor)
-  }
+  for (const { matrices } of below) factor = [await kernels.multiply(matrices[0], factor[0])]
   const { tall, summary } = await method.apply(block.matrix, factor, round, root.rowsBefore + block.firstRow)
   const outputs = summary
     ? [
@@ -137,8 +123,7 @@ async function assemble({ block, publish, chain }: Waiting, context: StageContex
         rBlockRecord('round-r-blocks', { window, round: round + 1, partition, level: 0, index, summary }),
       ]
     : publish(tall, root.matrices)
-  releaseAll([...spent, tall, ...(summary ? [summary.matrix] : [])])
-  releaseBlock(block)
+  release(tall.data)
   return [...outputs, ...done]
 }
 

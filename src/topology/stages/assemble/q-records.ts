@@ -9,42 +9,29 @@ const MAX_KEY_BYTES = 4096
 
 /** A block of Q as records that each fit one message, so that a reader never has to join parts. */
 export function qRecords(block: QBlock, q: Matrix, context: StageContext): OutputRecord[] {
-  const { settings, partition, schemaIds } = context
-  const records: OutputRecord[] = []
-  let start = 0
-  for (const sources of fitToRecords(block, 8 * q.columns, context)) {
-    const end = sources.reduce((sum, source) => sum + source.count, start)
-    const [firstRow, matrix] = [block.firstRow + start, rowRange(q, start, end)]
+  const { settings, partition, schemaIds, maxValueBytes } = context
+  const pieces: { start: number; room: number; sources: RowSource[] }[] = []
+  let row = 0
+  for (const source of block.sources) {
+    const rowBytes = 8 * q.columns + (source.times.length > 0 ? 8 : 0)
+    const fixedBytes = sourceBytes(source) - source.times.byteLength
+    for (let done = 0, count; done < source.count; done += count, row += count) {
+      let piece = pieces.at(-1)
+      if (!piece || settings.qPerRow || piece.room < fixedBytes + rowBytes)
+        pieces.push((piece = { start: row, room: maxValueBytes - FRAMING_BYTES, sources: [] }))
+      const fitting = settings.qPerRow ? 1 : Math.max(1, Math.floor((piece.room - fixedBytes) / Math.max(1, rowBytes)))
+      count = Math.min(source.count - done, fitting)
+      piece.sources.push(count === source.count ? source : part(source, done, count))
+      piece.room -= fixedBytes + count * rowBytes
+    }
+  }
+  return pieces.map(({ start, sources }, i) => {
+    const [firstRow, matrix] = [block.firstRow + start, rowRange(q, start, pieces.at(i + 1)?.start ?? row)]
     const ownKey = settings.qPerRow && (sources[0].key?.length ?? 0) <= MAX_KEY_BYTES
     const key = ownKey ? sources[0].key : `${block.window}/${partition}/${firstRow}`
     const rows = { window: block.window, partition, firstRow, matrix, sources }
-    records.push({ channel: 'q', partition, key, value: qRowsFormat.write(rows, schemaIds) })
-    start = end
-  }
-  return records
-}
-
-function* fitToRecords({ sources }: QBlock, valueBytes: number, context: StageContext): Generator<RowSource[]> {
-  const [perRow, wholeRoom] = [context.settings.qPerRow, context.maxValueBytes - FRAMING_BYTES]
-  let record: RowSource[] = []
-  let room = wholeRoom
-  for (const source of sources) {
-    const rowBytes = valueBytes + (source.times.length > 0 ? 8 : 0)
-    const fixedBytes = sourceBytes(source) - source.times.byteLength
-    for (let done = 0; done < source.count;) {
-      if (record.length > 0 && (perRow || room < fixedBytes + rowBytes)) {
-        yield record
-        record = []
-        room = wholeRoom
-      }
-      const fitting = perRow ? 1 : Math.max(1, Math.floor((room - fixedBytes) / Math.max(1, rowBytes)))
-      const count = Math.min(source.count - done, fitting)
-      record.push(count === source.count ? source : part(source, done, count))
-      room -= fixedBytes + count * rowBytes
-      done += count
-    }
-  }
-  if (record.length > 0) yield record
+    return { channel: 'q', partition, key, value: qRowsFormat.write(rows, schemaIds) }
+  })
 }
 
 function part(source: RowSource, start: number, count: number): RowSource {

@@ -1,9 +1,10 @@
+import { sum } from '../../../analysis/dense'
 import { allocateDoubles, exchange, release, share } from '../../../kernels/buffer-pool'
 import { copyOfDoubles } from '../../../kernels/small-arrays'
 import type { DecodedRows } from '../../../input/fields/decoder'
 import type { LogRecord } from '../../../serde/records/log-record'
 import type { OpenPaneState, SavedRows } from '../../../serde/records/checkpoint'
-import { type QBlock, type RowSource, type Tally, sourceBytes } from '../../../serde/records/pipeline'
+import { type QBlock, sourceBytes } from '../../../serde/records/pipeline'
 import type { Settings } from '../../settings'
 import type { StageContext } from '../../stage'
 import { rowNumberOf, timeOf } from './row-runs'
@@ -15,36 +16,29 @@ const NOTHING = new Float64Array(0)
 /** Which of the buffered rows a checkpoint is to hold. */
 export type Saving = 'none' | 'new' | 'all'
 
+/** The rows of a block that is not cut yet, with room for more, and how much of that a checkpoint has. */
+function nextBlock(saved: SavedRows | null) {
+  const { rows = 0, values = NOTHING, sources = [], firstOffset = -1, lastOffset = -1 } = saved ?? {}
+  const [bytes, savedSources] = [sum(sources.map(sourceBytes)), sources.length]
+  return { rows, values, sources: [...sources], firstOffset, lastOffset, bytes, savedRows: rows, savedSources }
+}
+
 /** One partition's part of a window that is not sealed yet: what it has emitted, and the rows of its next block. */
 export class BlockBuffer {
-  readonly tally: Tally
+  readonly tally = { ...this.start.tally }
+  readonly isLate = this.start.isLate
   /** Where the buffered rows that are not saved begin in the input; -1 if there are none. */
-  bufferedOffset: number
-  bufferedIndex: number
-  private readonly columns = this.settings.layout.columns.length
-  readonly isLate: boolean
-  private values: Float64Array = NOTHING
-  private rows = 0
-  private firstOffset = -1
-  private lastOffset = -1
-  private sources: RowSource[] = []
-  private sourceBytes = 0
-  private savedRows = 0
-  private savedSources = 0
+  bufferedOffset = this.start.bufferedOffset
+  bufferedIndex = this.start.bufferedIndex
   /** How many rows it had before a restart, until they have been read again. */
-  private expectedRows: number | null
+  private expectedRows = this.start.bufferedRows
+  private readonly columns = this.settings.layout.columns.length
+  private block = nextBlock(this.start.saved)
 
   constructor(
-    state: OpenPaneState,
+    private readonly start: OpenPaneState,
     private readonly settings: Settings,
-  ) {
-    this.tally = { ...state.tally }
-    this.bufferedOffset = state.bufferedOffset
-    this.bufferedIndex = state.bufferedIndex
-    this.isLate = state.isLate
-    this.expectedRows = state.bufferedRows
-    if (state.saved) this.load(state.saved)
-  }
+  ) {}
 
   static empty(window: number, { partition, settings }: StageContext, isLate: boolean): BlockBuffer {
     const tally = { window, partition, blocks: 0, rows: 0, rejected: 0, skipped: 0, firstOffset: -1, lastOffset: -1 }
@@ -53,124 +47,95 @@ export class BlockBuffer {
   }
 
   get full(): boolean {
-    return this.rows === this.settings.blockRows || this.sourceBytes > MAX_SOURCE_BYTES
+    return this.block.rows === this.settings.blockRows || this.block.bytes > MAX_SOURCE_BYTES
   }
 
   /** Buffers rows from `start` up to `end`, or as many as the block has room for. Returns where it stopped. */
   append(record: LogRecord, decoded: DecodedRows, start: number, end: number): number {
-    const stop = Math.min(end, start + this.settings.blockRows - this.rows)
-    if (this.bufferedOffset < 0) {
-      this.bufferedOffset = record.offset
-      this.bufferedIndex = start
-    }
-    if (this.rows === 0) this.firstOffset = record.offset
+    const { block } = this
+    const stop = Math.min(end, start + this.settings.blockRows - block.rows)
+    if (this.bufferedOffset < 0) [this.bufferedOffset, this.bufferedIndex] = [record.offset, start]
+    if (block.rows === 0) block.firstOffset = record.offset
     this.takeValues(decoded.values, start * this.columns, stop * this.columns)
-    this.rows += stop - start
-    this.lastOffset = record.offset
+    block.rows += stop - start
+    block.lastOffset = record.offset
     if (!this.settings.rOnly || this.isLate) this.noteSources(record, decoded, start, stop)
     return stop
   }
 
   /** Ends the block. Null if it has no rows. */
   cut(): QBlock | null {
-    const { tally, rows, columns, sources } = this
+    const { tally, columns } = this
+    const { rows, values, sources, firstOffset, lastOffset } = this.block
     this.bufferedOffset = -1
     if (rows === 0) return null
-    const matrix = { rows, columns, data: exchange(this.values, this.values.subarray(0, rows * columns)) }
-    const block = { window: tally.window, round: 0, index: tally.blocks, firstRow: tally.rows, matrix, sources }
-    if (tally.blocks === 0) tally.firstOffset = this.firstOffset
-    tally.lastOffset = this.lastOffset
-    tally.blocks += 1
+    this.block = nextBlock(null)
+    if (tally.blocks === 0) tally.firstOffset = firstOffset
+    tally.lastOffset = lastOffset
     tally.rows += rows
-    this.values = NOTHING
-    this.sources = []
-    this.rows = this.sourceBytes = this.savedRows = this.savedSources = 0
-    return block
+    const matrix = { rows, columns, data: exchange(values, values.subarray(0, rows * columns)) }
+    return { window: tally.window, round: 0, index: tally.blocks++, firstRow: tally.rows - rows, matrix, sources }
   }
 
   /** False if rows that it had before the restart were not found again. */
   endRestore(): boolean {
-    const isWhole = (this.expectedRows ?? this.rows) === this.rows
+    const expected = this.expectedRows
     this.expectedRows = null
-    return isWhole
+    return expected === null || expected === this.block.rows
   }
 
   state(saving: Saving): OpenPaneState {
     const saved = saving === 'none' ? null : this.save(saving === 'all')
-    const { tally, bufferedOffset, bufferedIndex, savedRows } = this
-    const bufferedRows = this.expectedRows ?? this.rows
-    return { tally: { ...tally }, bufferedOffset, bufferedIndex, bufferedRows, savedRows, saved, isLate: this.isLate }
+    const { tally, bufferedOffset, bufferedIndex, isLate, block } = this
+    const counts = { bufferedRows: this.expectedRows ?? block.rows, savedRows: block.savedRows }
+    return { tally: { ...tally }, bufferedOffset, bufferedIndex, ...counts, saved, isLate }
   }
 
   close(): void {
-    release(this.values)
-    this.values = NOTHING
+    release(this.block.values)
   }
 
   private save(all: boolean): SavedRows | null {
-    const { rows, columns, firstOffset, lastOffset } = this
-    const [first, firstSource] = all ? [0, 0] : [this.savedRows, this.savedSources]
-    this.savedRows = rows
-    this.savedSources = this.sources.length
+    const { rows, sources, firstOffset, lastOffset, savedRows, savedSources } = this.block
+    const [first, firstSource] = all ? [0, 0] : [savedRows, savedSources]
+    Object.assign(this.block, { savedRows: rows, savedSources: sources.length })
     this.bufferedOffset = -1
     if (first === rows) return null
-    const values = this.values.slice(first * columns, rows * columns)
-    return { rows: rows - first, values, sources: this.sources.slice(firstSource), firstOffset, lastOffset }
-  }
-
-  private load({ rows, values, sources, firstOffset, lastOffset }: SavedRows): void {
-    this.takeValues(values, 0, values.length)
-    this.rows = this.savedRows = rows
-    this.sources = [...sources]
-    this.savedSources = sources.length
-    this.sourceBytes = sources.reduce((sum, source) => sum + sourceBytes(source), 0)
-    this.firstOffset = firstOffset
-    this.lastOffset = lastOffset
+    const values = this.block.values.slice(first * this.columns, rows * this.columns)
+    return { rows: rows - first, values, sources: sources.slice(firstSource), firstOffset, lastOffset }
   }
 
   private takeValues(from: Float64Array, start: number, end: number): void {
-    const at = this.rows * this.columns
+    const { block } = this
+    const [at, whole] = [block.rows * this.columns, this.settings.blockRows * this.columns]
     // A record that holds a whole block needs no copy.
-    const shared = end - start === this.settings.blockRows * this.columns && share(from.subarray(start, end))
-    if (shared) {
-      this.values = shared
-      return
+    const shared = end - start === whole && share(from.subarray(start, end))
+    if (shared) return void (block.values = shared)
+    if (at + end - start > block.values.length) {
+      // Many windows stay small, so room is made as it is needed, until a window has shown that it fills blocks.
+      const larger = allocateDoubles(Math.min(whole, 4 * Math.max(at + end - start, this.tally.rows * this.columns)))
+      larger.set(block.values.subarray(0, at))
+      release(block.values)
+      block.values = larger
     }
-    if (at + end - start > this.values.length) this.grow(at, at + end - start)
-    const { values } = this
+    const { values } = block
     // A view for each single row would cost more than the copy.
     if (end - start > 128) values.set(from.subarray(start, end), at)
     else for (let i = start; i < end; i++) values[at + i - start] = from[i]
   }
 
-  /** Many windows stay small, so room is made as it is needed, until a window has shown that it fills blocks. */
-  private grow(used: number, needed: number): void {
-    const whole = this.settings.blockRows * this.columns
-    const larger = allocateDoubles(Math.min(whole, 4 * Math.max(needed, this.tally.rows * this.columns)))
-    larger.set(this.values.subarray(0, used))
-    release(this.values)
-    this.values = larger
-  }
-
-  private noteSources(record: LogRecord, decoded: DecodedRows, start: number, end: number): void {
-    const { times, rowNumbers } = decoded
-    const key = record.key && Buffer.from(record.key)
+  /** One source for each run of rows whose numbers follow each other. */
+  private noteSources({ offset, key: ownKey }: LogRecord, decoded: DecodedRows, start: number, end: number): void {
+    const { times: all, rowNumbers } = decoded
+    const key = ownKey && Buffer.from(ownKey)
     for (let index = start, next = end; index < end; index = next) {
-      if (typeof rowNumbers !== 'number') {
-        next = index + 1
-        while (next < end && rowNumbers[next] === rowNumbers[next - 1] + 1) next++
-      }
-      const source = {
-        offset: record.offset,
-        index,
-        count: next - index,
-        key,
-        timeMs: timeOf(decoded, index),
-        times: typeof times === 'number' || next - index === 1 ? NOTHING : copyOfDoubles(times.subarray(index, next)),
-        row: rowNumberOf(decoded, index),
-      }
-      this.sources.push(source)
-      this.sourceBytes += sourceBytes(source)
+      if (typeof rowNumbers !== 'number')
+        for (next = index + 1; next < end && rowNumbers[next] === rowNumbers[next - 1] + 1;) next++
+      const [count, timeMs, row] = [next - index, timeOf(decoded, index), rowNumberOf(decoded, index)]
+      const times = typeof all === 'number' || count === 1 ? NOTHING : copyOfDoubles(all.subarray(index, next))
+      const source = { offset, index, count, key, timeMs, times, row }
+      this.block.sources.push(source)
+      this.block.bytes += sourceBytes(source)
     }
   }
 }

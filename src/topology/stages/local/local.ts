@@ -1,16 +1,16 @@
 import type { DecodedRows, RowDecoder } from '../../../input/fields/decoder'
 import type { RowFault } from '../../../serde/records/faults'
 import type { LogRecord } from '../../../serde/records/log-record'
-import { type LocalState, NO_STATE, NO_TOTALS, type StageState, type Totals } from '../../../serde/records/checkpoint'
+import { NO_STATE, NO_TOTALS, type StageState } from '../../../serde/records/checkpoint'
 import { type Decision, decisionFormat } from '../../../serde/records/pipeline'
 import type { DeadLetter } from '../../../serde/records/published'
 import { deadLetterRecord } from '../../dead-letters'
 import type { ChannelPartition, Stage, StageContext } from '../../stage'
 import { isLeftOut, lateFault } from '../../time/panes'
-import { type RecentTimes, partitionTimes } from '../../time/recent-times'
+import { partitionTimes } from '../../time/recent-times'
 import type { WatermarkPolicy } from '../../time/watermark'
 import { keepsLateRows } from '../../topology'
-import type { Saving } from './block-buffer'
+import type { BlockBuffer, Saving } from './block-buffer'
 import { OpenPanes } from './open-panes'
 import { deadRow, endOfRun, latestTime, timeOf } from './row-runs'
 import { type FeedOptions, RowScorer } from './row-scorer'
@@ -36,53 +36,34 @@ export interface LocalPorts {
 const ADMISSION_POLL_MS = 200
 /** A packed record may hold any number of rows from one wrong clock. */
 const MOST_TIMES_OF_A_RUN = 32
-const TOO_EARLY: RowFault = {
-  reason: 'too-early',
-  column: null,
-  detail: 'Its time is more than --max-skew ahead of the clock.',
-}
-const CROWDED: RowFault = {
-  reason: 'too-early',
-  column: null,
-  detail: "Its time is far ahead of the other rows', and too many windows are waiting already.",
-}
+const TOO_EARLY = 'Its time is more than --max-skew ahead of the clock.'
+const CROWDED = "Its time is far ahead of the other rows', and too many windows are waiting already."
 
 /** Turns one input partition's rows into factored blocks, seals, late parts, dead letters and scores. */
 export class LocalStage implements Stage {
-  private readonly windows: OpenPanes
-  private readonly totals: Totals
-  private readonly scorer: RowScorer | null
-  private readonly times: RecentTimes
-  private eventTimeMs: number
-  private lastRowAtMs: number
-  private admitted: boolean
+  private readonly baseline = this.context.settings.baseline
+  private readonly scorer = this.baseline && new RowScorer(this.context, this.baseline, this.ports.feed, this.start)
+  private readonly windows = new OpenPanes(this.context, this.start.local, this.scorer)
+  private readonly totals = { ...(this.start.local?.totals ?? NO_TOTALS) }
+  private readonly times = partitionTimes(this.context.settings, this.start.local?.recentTimes)
+  private eventTimeMs = this.start.local?.eventTimeMs ?? -Infinity
+  private lastRowAtMs = this.start.local?.lastRowAtMs ?? -Infinity
+  private partial = this.start.local?.partial ?? null
+  private admitted = this.start.local !== null || this.ports.admission === null
   private restored = false
   private watermarkDone = false
   /** The wall clock, read once for each batch. */
   private nowMs = 0
   /** The recorded limit on one record's times, where there is one. */
   private horizon: Decision | null = null
-  private partial: LocalState['partial']
   /** In a replay: the decision that has been read, and whose turn has not come. */
   private upcoming: Decision | null = null
 
   constructor(
     private readonly context: StageContext,
-    { local: state }: StageState,
+    private readonly start: StageState,
     private readonly ports: LocalPorts,
-  ) {
-    const { baseline } = context.settings
-    // The feed hears of a watermark at the end of each record, so it may have yet to hear of this one.
-    const fedWatermark = state?.partial === null ? state.watermark : -Infinity
-    this.scorer = baseline && new RowScorer(context, baseline, ports.feed, fedWatermark)
-    this.windows = new OpenPanes(context, state, this.scorer)
-    this.totals = { ...(state?.totals ?? NO_TOTALS) }
-    this.eventTimeMs = state?.eventTimeMs ?? -Infinity
-    this.lastRowAtMs = state?.lastRowAtMs ?? -Infinity
-    this.partial = state?.partial ?? null
-    this.admitted = state !== null || ports.admission === null
-    this.times = partitionTimes(context.settings, state?.recentTimes)
-  }
+  ) {}
 
   sources(): ChannelPartition[] {
     return [{ channel: 'rows', partition: this.context.partition }]
@@ -142,14 +123,16 @@ export class LocalStage implements Stage {
   }
 
   neededFrom(): number {
-    return this.windows.neededFrom
+    return Math.min(...this.buffers.map(({ bufferedOffset }) => (bufferedOffset < 0 ? Infinity : bufferedOffset)))
   }
 
   state(saving: Saving = 'none'): StageState {
     if (!this.admitted) return NO_STATE
     const { eventTimeMs, lastRowAtMs, partial, totals, times } = this
-    const own = { eventTimeMs, lastRowAtMs, partial, totals: { ...totals }, recentTimes: times.state() }
-    return { ...NO_STATE, local: { ...this.windows.state(saving), ...own } }
+    const { watermark, strays } = this.windows
+    const windows = this.buffers.map((buffer) => buffer.state(saving))
+    const copies = { windows, strays: { ...strays }, totals: { ...totals }, recentTimes: times.state() }
+    return { ...NO_STATE, local: { eventTimeMs, lastRowAtMs, partial, watermark, ...copies } }
   }
 
   stateWithRows(all: boolean): StageState {
@@ -159,11 +142,15 @@ export class LocalStage implements Stage {
   }
 
   close(): void {
-    this.windows.close()
+    for (const buffer of this.buffers) buffer.close()
+  }
+
+  private get buffers(): BlockBuffer[] {
+    return [...this.windows.buffers.values()]
   }
 
   private endRestore(): void {
-    if (!this.restored && !this.windows.endRestore()) this.ports.onRowsGone()
+    if (!this.restored && !this.buffers.every((buffer) => buffer.endRestore())) this.ports.onRowsGone()
     this.restored = true
   }
 
@@ -174,7 +161,7 @@ export class LocalStage implements Stage {
     for (let start = 0, end; start < rows; start = end) {
       end = Math.min(rows, endOfRun(decoded, start, Infinity, this.windows.panes, this.context.settings))
       const timeMs = timeOf(decoded, start)
-      const window = this.windows.find(this.windows.panes.paneOf(timeMs))
+      const window = this.windows.buffers.get(this.windows.panes.paneOf(timeMs))
       if (decoded.skippedRows?.[start] || decoded.faults?.has(start)) continue
       if (window === undefined || isLeftOut(timeMs, this.context.settings)) continue
       if (window.bufferedOffset < 0 || record.offset < window.bufferedOffset) continue
@@ -253,13 +240,13 @@ export class LocalStage implements Stage {
     if (this.horizon?.offset !== offset)
       this.decide({ offset, kind: 'horizon', timeMs: horizonMs, highestMs: -Infinity })
     // `restore` knows no horizon, so no buffer may reach back across a row that was turned away.
-    this.windows.cut(this.windows.find(pane))
+    this.windows.cut(this.windows.buffers.get(pane))
   }
 
   private timeFault(timeMs: number, isLate: boolean): RowFault {
     const { windows, times } = this
-    if (!isLate) return TOO_EARLY
-    if (timeMs >= windows.watermark) return CROWDED
+    if (!isLate || timeMs >= windows.watermark)
+      return { reason: 'too-early', column: null, detail: isLate ? CROWDED : TOO_EARLY }
     return lateFault(Math.max(times.newestMs, windows.watermark + this.context.settings.graceMs) - timeMs)
   }
 

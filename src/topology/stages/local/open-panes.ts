@@ -1,4 +1,3 @@
-import { sum } from '../../../analysis/dense'
 import type { DecodedRows } from '../../../input/fields/decoder'
 import { releaseAll, zeros } from '../../../kernels/matrix'
 import type { LocalState } from '../../../serde/records/checkpoint'
@@ -9,47 +8,35 @@ import { type LateRows, makeLateParts, rowsOfSources } from '../../late-parts'
 import { levelEndRecord, qBlockRecord, rBlockRecord } from '../../messages'
 import type { Output, StageContext } from '../../stage'
 import { Panes } from '../../time/panes'
-import { BlockBuffer, type Saving } from './block-buffer'
+import { BlockBuffer } from './block-buffer'
 import type { RowScorer } from './row-scorer'
 
 /** Open panes beyond those that the grace needs. */
 const SPARE_PANES = 4096
 const MOST_LATE_PANES = 256
 
-type WindowsState = Pick<LocalState, 'watermark' | 'windows' | 'strays'>
-
 /** One partition's panes that have rows waiting. It cuts their blocks, has them factored, and seals them. */
 export class OpenPanes {
   readonly panes = new Panes(this.context.settings)
-  watermark: number
+  watermark = this.start?.watermark ?? -Infinity
   /** The open panes and the late ones. */
-  private readonly buffers: Map<number, BlockBuffer>
+  readonly buffers = new Map<number, BlockBuffer>()
+  readonly strays = { rejected: 0, skipped: 0, ...this.start?.strays }
   /** In order of time. Every new window searches them, and a long grace keeps thousands open. */
-  private readonly open: BlockBuffer[]
+  private readonly open: BlockBuffer[] = []
   /** Late rows wait a moment, so that a backfill makes few parts. Together they fill at most a block. */
-  private readonly late: BlockBuffer[]
-  private lateRows: number
-  private readonly strays: { rejected: number; skipped: number }
+  private readonly late: BlockBuffer[] = []
+  private lateRows = 0
 
   constructor(
     private readonly context: StageContext,
-    state: WindowsState | null,
+    private readonly start: LocalState | null,
     private readonly scorer: RowScorer | null,
   ) {
-    const saved = state?.windows ?? []
-    const buffers = saved.map((pane) => new BlockBuffer(pane, context.settings))
-    this.watermark = state?.watermark ?? -Infinity
-    this.buffers = new Map(buffers.map((buffer) => [buffer.tally.window, buffer]))
-    this.open = buffers.filter(({ isLate }) => !isLate).sort((a, b) => a.tally.window - b.tally.window)
-    this.late = buffers.filter(({ isLate }) => isLate)
-    this.lateRows = sum(saved.map(({ isLate, bufferedRows }) => (isLate && bufferedRows) || 0))
-    this.strays = { rejected: 0, skipped: 0, ...state?.strays }
-  }
-
-  get neededFrom(): number {
-    return Math.min(
-      ...Array.from(this.buffers.values(), ({ bufferedOffset }) => bufferedOffset).filter((at) => at >= 0),
-    )
+    for (const pane of start?.windows ?? []) {
+      this.add(new BlockBuffer(pane, context.settings))
+      if (pane.isLate) this.lateRows += pane.bufferedRows ?? 0
+    }
   }
 
   private isSealed(pane: number): boolean {
@@ -69,19 +56,20 @@ export class OpenPanes {
     return this.panes.windowed && (this.panes.endOf(pane) <= (fromMs ?? -Infinity) || pane >= (toMs ?? Infinity))
   }
 
-  find(pane: number): BlockBuffer | undefined {
-    return this.buffers.get(pane)
-  }
-
   findOrOpen(pane: number, isLate = false): BlockBuffer {
-    let buffer = this.buffers.get(pane)
-    if (buffer !== undefined) return buffer
-    this.buffers.set(pane, (buffer = BlockBuffer.empty(pane, this.context, isLate)))
-    if (isLate) this.late.push(buffer)
-    else this.open.splice(this.countEndedBy(this.panes.endOf(pane)), 0, buffer)
+    const known = this.buffers.get(pane)
+    if (known) return known
+    const buffer = this.add(BlockBuffer.empty(pane, this.context, isLate))
     if (isLate || this.isWhollyLeftOut(pane)) return buffer
     Object.assign(buffer.tally, this.strays)
     this.strays.rejected = this.strays.skipped = 0
+    return buffer
+  }
+
+  private add(buffer: BlockBuffer): BlockBuffer {
+    this.buffers.set(buffer.tally.window, buffer)
+    if (buffer.isLate) this.late.push(buffer)
+    else this.open.splice(this.countEndedBy(this.panes.endOf(buffer.tally.window)), 0, buffer)
     return buffer
   }
 
@@ -148,20 +136,6 @@ export class OpenPanes {
     if (block) this.context.emit(factorBlock(block, this.context))
   }
 
-  /** False if rows that were buffered before the restart were not found again. */
-  endRestore(): boolean {
-    return [...this.buffers.values()].every((window) => window.endRestore())
-  }
-
-  close(): void {
-    for (const window of this.buffers.values()) window.close()
-  }
-
-  state(saving: Saving): WindowsState {
-    const windows = Array.from(this.buffers.values(), (window) => window.state(saving))
-    return { watermark: this.watermark, windows, strays: { ...this.strays } }
-  }
-
   private noteLate(buffer: BlockBuffer, offset: number, rows: number): void {
     buffer.tally.lastOffset = offset
     this.lateRows += rows
@@ -189,12 +163,11 @@ export class OpenPanes {
     this.watermark = through
     const { emit, partition, settings } = this.context
     const closing = this.open.splice(0, this.countEndedBy(through))
-    for (const window of closing) {
-      const pane = window.tally.window
-      this.cut(window)
-      this.buffers.delete(pane)
-      if (window.tally.blocks <= settings.rootBlocks) continue
-      emit([levelEndRecord(partition, { window: pane, level: 0 })])
+    for (const buffer of closing) {
+      const { window } = buffer.tally
+      this.cut(buffer)
+      this.buffers.delete(window)
+      if (buffer.tally.blocks > settings.rootBlocks) emit([levelEndRecord(partition, { window, level: 0 })])
     }
     const tallies = closing.map(({ tally }) => tally).filter(({ window }) => !this.isWhollyLeftOut(window))
     emit([{ channel: 'r-blocks', partition, key: 'seal', value: sealFormat.encode({ through, tallies }) }])

@@ -3,6 +3,7 @@ import { type RowScore, Scorer } from '../../../analysis/detection/scorer'
 import type { ScoreModel } from '../../../analysis/types'
 import type { DecodedRows } from '../../../input/fields/decoder'
 import type { Matrix } from '../../../kernels/matrix'
+import type { StageState } from '../../../serde/records/checkpoint'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { type Score, scoresFormat } from '../../../serde/records/published'
 import { ENTRY_WIDTH, LAST_WATERMARK, NO_ALARM, WATERMARK, rowScoresFormat } from '../../../serde/records/row-scores'
@@ -26,12 +27,14 @@ export class RowScorer {
   private readonly places = this.baseline.columns.map((name) => this.context.settings.layout.columns.indexOf(name))
   private readonly row = new Float64Array(this.places.length)
   private readonly entries: number[] = []
+  /** The feed hears of a watermark at the end of each record, so it may have yet to hear of a checkpoint's. */
+  private watermark = this.start.local?.partial === null ? this.start.local.watermark : -Infinity
 
   constructor(
     private readonly context: StageContext,
     private readonly baseline: ScoreModel,
     private readonly feed: FeedOptions | null,
-    private watermark: number,
+    private readonly start: StageState,
   ) {}
 
   /** Returns how many of the rows are in alarm. */

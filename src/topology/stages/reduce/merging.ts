@@ -1,12 +1,9 @@
 import type { Merged } from '../../../analysis/summary'
 import { normOver, scaled } from '../../../analysis/dense'
-import { copyOf, releaseAll } from '../../../kernels/matrix'
 import type { Cumulative } from '../../../serde/records/checkpoint'
 import type { Summary } from '../../../serde/records/pipeline'
 import { chunks } from '../../../support/chunks'
 import type { StageContext } from '../../stage'
-
-type Holder = { readonly summary: Summary }
 
 /** Merges one summary or more, no more than `fanIn` in one stack. */
 export async function mergeAll(parts: readonly Summary[], context: StageContext): Promise<Merged> {
@@ -14,25 +11,17 @@ export async function mergeAll(parts: readonly Summary[], context: StageContext)
   if (parts.length <= settings.fanIn) return method.merge(parts)
   const lower: Merged[] = []
   for (const some of chunks(parts, settings.fanIn)) lower.push(await method.merge(some))
-  const upper = await mergeAll(summariesOf(lower), context)
+  const upper = await mergeAll(lower.map(summaryOf), context)
   const slices = lower.flatMap((merged, i) => merged.slices.map((slice) => kernels.multiply(slice, upper.slices[i])))
   return { summary: upper.summary, slices: await Promise.all(slices) }
 }
 
-/** Merges one R block or more, and gives their pooled memory back. The caller releases `q`, and may keep the summary. */
-export async function consume(blocks: readonly Holder[], context: StageContext): Promise<Merged> {
-  const merged = await mergeAll(summariesOf(blocks), context)
-  const summary = { ...merged.summary, matrix: copyOf(merged.summary.matrix) }
-  discard([...blocks, merged])
-  return { ...merged, summary }
-}
+export const summaryOf = ({ summary }: Pick<Merged, 'summary'>): Summary => summary
 
-export function discard(blocks: readonly Holder[]): void {
-  releaseAll(blocks.map(({ summary }) => summary.matrix))
-}
-
-function summariesOf(holders: readonly Holder[]): Summary[] {
-  return holders.map(({ summary }) => summary)
+/** The summary of those that there are. */
+export async function mergeAny(parts: readonly (Summary | null)[], context: StageContext): Promise<Summary | null> {
+  const present = parts.filter((part) => part !== null)
+  return present.length > 0 ? (await mergeAll(present, context)).summary : null
 }
 
 export interface Accumulated extends Cumulative {
@@ -50,17 +39,12 @@ const TOO_LARGE = "The window's norm is too large to add to the earlier ones, so
  * Adds a window to all those before it, which a half-life first scales down by the time that has passed.
  * A window that would overflow the sum is left out of it, or every later one would fail too.
  */
-export async function accumulate(
-  past: Cumulative | null,
-  own: Cumulative,
-  context: StageContext,
-): Promise<Accumulated> {
+export async function accumulate(sum: Cumulative | null, own: Cumulative, context: StageContext): Promise<Accumulated> {
   const { halfLifeMs } = context.settings
-  const { start, end, rejected, skipped, summary: earlier } = past ?? { ...own, rejected: 0, skipped: 0, summary: null }
+  const { start, end, rejected, skipped, summary: earlier } = sum ?? { ...own, rejected: 0, skipped: 0, summary: null }
   const counts = { start, end: own.end, rejected: rejected + own.rejected, skipped: skipped + own.skipped }
   const kept = earlier && faded(earlier, halfLifeMs === null ? 1 : 2 ** ((end - own.end) / halfLifeMs), context)
-  const parts = [own.summary, kept].filter((part) => part !== null)
-  const summary = parts.length > 0 ? (await mergeAll(parts, context)).summary : null
+  const summary = await mergeAny([own.summary, kept], context)
   if (summary && !(normOf(summary) <= LARGEST_NORM)) return { ...counts, summary: kept, error: TOO_LARGE }
   return { ...counts, summary, error: null, ...(halfLifeMs !== null && { newest: own.summary }) }
 }

@@ -2,7 +2,7 @@ import type { Summary, Tally } from '../../../serde/records/pipeline'
 import { summaryToKeep } from '../../../analysis/summary'
 import type { StageContext } from '../../stage'
 import { addShares } from '../../totals'
-import { consume } from './merging'
+import { mergeAny } from './merging'
 
 /** All that a result needs of some panes in a row. */
 export interface Span {
@@ -55,9 +55,8 @@ export class PaneTree {
   private async merge(spans: readonly (Span | null)[]): Promise<Span | null> {
     const parts = spans.filter((span) => span !== null)
     if (parts.length <= 1) return parts.at(0) ?? null
-    const blocks = parts.flatMap(({ summary }) => (summary ? { summary } : []))
-    const summary = blocks.length > 0 ? (await consume(blocks, this.context)).summary : null
-    return { summary, tallies: byPartition(parts.flatMap(({ tallies }) => tallies)) }
+    const summaries = parts.map(({ summary }) => summary)
+    return { summary: await mergeAny(summaries, this.context), tallies: byPartition(parts) }
   }
 
   /** Each level fills from left to right. */
@@ -75,9 +74,9 @@ function spanToKeep({ summary, tallies }: Span): Span {
   return { summary: summary && summaryToKeep(summary), tallies }
 }
 
-function byPartition(tallies: readonly Tally[]): Tally[] {
+function byPartition(spans: readonly Span[]): Tally[] {
   const sums = new Map<number, Tally>()
-  for (const tally of tallies) {
+  for (const tally of spans.flatMap(({ tallies }) => tallies)) {
     const sum = sums.get(tally.partition)
     const [rejected, skipped] = [tally.rejected + (sum?.rejected ?? 0), tally.skipped + (sum?.skipped ?? 0)]
     sums.set(tally.partition, { ...tally, ...addShares(sum, tally), rejected, skipped })

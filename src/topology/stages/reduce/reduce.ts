@@ -6,7 +6,7 @@ import { bisect } from '../../../support/bisect'
 import { type ChannelPartition, type Stage, type StageContext, valueOf } from '../../stage'
 import { Panes } from '../../time/panes'
 import { PaneTree, type Span } from './pane-tree'
-import { consume, discard } from './merging'
+import { mergeAll, summaryOf } from './merging'
 import { WindowFinisher } from './window-finisher'
 
 export interface ReducePorts {
@@ -36,7 +36,7 @@ const RESULT_BYTES_PER_TICK = 1 << 20
 /** Step 2 of TSQR: once every partition has sealed a window, it stacks the window's R blocks and factors the stack. */
 export class ReduceStage implements Stage {
   private readonly panes = new Panes(this.context.settings)
-  private readonly finisher: WindowFinisher
+  private readonly finisher = new WindowFinisher(this.context, this.start.history)
   /** In order of time. */
   private readonly held: Pane[] = []
   /** The first so many of `held` are merged. With a hop they wait in the tree for their later windows. */
@@ -44,21 +44,16 @@ export class ReduceStage implements Stage {
   private readonly tree = new PaneTree(this.context)
   /** Each partition's last seal. It is always read again after a restart, with the tallies before it. */
   private readonly seals: { through: number; offset: number }[] = []
-  private readonly admittedAt: number[]
-  private doneThrough: number
+  private readonly admittedAt = [...(this.start.reduce?.admittedAt ?? [])]
+  private doneThrough = this.start.reduce?.doneThrough ?? -Infinity
   private heldBytes = 0
-  /** Null when it must be worked out again. */
-  private leastSeal: number | null = null
+  private sealedByAll = -Infinity
 
   constructor(
     private readonly context: StageContext,
-    state: StageState,
+    private readonly start: StageState,
     private readonly ports: ReducePorts,
-  ) {
-    this.finisher = new WindowFinisher(context, state.history)
-    this.doneThrough = state.reduce?.doneThrough ?? -Infinity
-    this.admittedAt = [...(state.reduce?.admittedAt ?? [])]
-  }
+  ) {}
 
   sources(): ChannelPartition[] {
     return this.admittedAt.flatMap((_, partition): ChannelPartition[] => [
@@ -68,13 +63,11 @@ export class ReduceStage implements Stage {
   }
 
   wants({ channel, partition }: ChannelPartition): boolean {
-    const sealed = this.sealedByAll()
-    const end = this.nextWindowEnd()
-    const due = end !== null && end <= sealed
-    const readsOn = this.heldBytes < READ_AHEAD_BYTES || (!due && this.sealedBy(partition) === sealed)
+    const end = this.dueWindowEnd()
+    const readsOn = this.heldBytes < READ_AHEAD_BYTES || (end === null && this.sealedBy(partition) === this.sealedByAll)
     // A shared topic can be trimmed only as far as both sources have got.
     if (channel === 'r-blocks' || (readsOn && this.ports.topsLieWithBlocks)) return readsOn
-    return due && this.panesOf(end).some((pane) => this.lacks(pane, partition))
+    return end !== null && this.lacksTop(end, partition)
   }
 
   process(source: ChannelPartition, records: readonly LogRecord[]): number {
@@ -85,16 +78,14 @@ export class ReduceStage implements Stage {
         if (takesTops) continue
         const { through, tallies } = sealFormat.decode(value)
         this.seals[source.partition] = { through, offset: record.offset }
-        this.leastSeal = null
         for (const tally of tallies) this.hold(tally.window, source, record.offset, 0)?.tallies.push(tally)
       } else {
         const node = rBlockFormat.decode(value)
         const isOwn = node.level > 0 === takesTops
-        const pane = isOwn ? this.hold(node.window, source, record.offset, value.length) : null
-        if (pane) pane.nodes.push(node)
-        else discard([node])
+        if (isOwn) this.hold(node.window, source, record.offset, value.length)?.nodes.push(node)
       }
     }
+    this.noteSeals()
     return records.length
   }
 
@@ -105,10 +96,8 @@ export class ReduceStage implements Stage {
   async tick(): Promise<number> {
     // Asking after the seals were read means that a partition we miss began after these windows had closed.
     const partitions = await this.ports.partitions(this.completeWindowEnd() !== null)
-    while (this.admittedAt.length < partitions) {
-      this.admittedAt.push(this.doneThrough)
-      this.leastSeal = null
-    }
+    while (this.admittedAt.length < partitions) this.admittedAt.push(this.doneThrough)
+    this.noteSeals()
     const resultBytes = RECORD_OVERHEAD_BYTES + 8 * this.context.settings.layout.columns.length ** 2
     for (let bytes = 0; bytes < RESULT_BYTES_PER_TICK; bytes += resultBytes) {
       const end = this.completeWindowEnd()
@@ -134,16 +123,12 @@ export class ReduceStage implements Stage {
     return { ...NO_STATE, reduce, history: this.finisher.history }
   }
 
-  close(): void {
-    discard(this.held.flatMap(({ nodes }) => nodes))
-  }
-
   private sealedBy(partition: number): number {
     return this.seals.at(partition)?.through ?? -Infinity
   }
 
-  private sealedByAll(): number {
-    return (this.leastSeal ??= Math.min(...this.admittedAt.map((_, partition) => this.sealedBy(partition))))
+  private noteSeals(): void {
+    this.sealedByAll = Math.min(...this.admittedAt.map((_, partition) => this.sealedBy(partition)))
   }
 
   private isSpent(pane: number): boolean {
@@ -168,18 +153,17 @@ export class ReduceStage implements Stage {
     return bisect(this.held, (pane) => pane.start >= start)
   }
 
-  /** Empty windows are passed over. */
-  private nextWindowEnd(): number | null {
+  /** Of the next window, once every partition has sealed it. Empty windows are passed over. */
+  private dueWindowEnd(): number | null {
     if (this.held.length === 0) return null
     const afterLast = this.panes.windowed ? this.panes.endOf(this.doneThrough) : -Infinity
-    return Math.max(this.panes.endOf(this.held[0].start), afterLast)
+    const end = Math.max(this.panes.endOf(this.held[0].start), afterLast)
+    return end <= this.sealedByAll ? end : null
   }
 
   private completeWindowEnd(): number | null {
-    const end = this.nextWindowEnd()
-    if (end === null || end > this.sealedByAll()) return null
-    const lacking = this.panesOf(end).some((pane) => pane.tallies.some(({ partition }) => this.lacks(pane, partition)))
-    return lacking ? null : end
+    const end = this.dueWindowEnd()
+    return end !== null && !this.lacksTop(end) ? end : null
   }
 
   /** The panes of the window that ends here, but for those that an earlier window has put in the tree. */
@@ -188,10 +172,12 @@ export class ReduceStage implements Stage {
   }
 
   /** Blocks come before the seal that counts them, so only the top of a partition's tree can be missing. */
-  private lacks({ nodes, tallies }: Pane, partition: number): boolean {
-    const blocks = tallies.find((tally) => tally.partition === partition)?.blocks ?? 0
-    if (blocks <= this.context.settings.rootBlocks) return false
-    return !nodes.some((node) => node.partition === partition && node.level > 0)
+  private lacksTop(end: number, only?: number): boolean {
+    const { rootBlocks } = this.context.settings
+    const hasTree = ({ blocks, partition }: Tally): boolean => blocks > rootBlocks && partition === (only ?? partition)
+    return this.panesOf(end).some(({ tallies, offsets }) =>
+      tallies.some((tally) => hasTree(tally) && !offsets.has(`tree-tops/${tally.partition}`)),
+    )
   }
 
   private async reduce(end: number): Promise<void> {
@@ -199,7 +185,7 @@ export class ReduceStage implements Stage {
     const window = windowed ? end - lengthMs - overlapMs : 0
     for (const pane of this.panesOf(end)) {
       const nodes = pane.nodes.splice(0).sort(byIdentity)
-      const merged = nodes.length > 0 ? await consume(nodes, this.context) : null
+      const merged = nodes.length > 0 ? await mergeAll(nodes.map(summaryOf), this.context) : null
       const span = { summary: merged?.summary ?? null, tallies: pane.tallies.sort((a, b) => a.partition - b.partition) }
       if (overlapMs > 0) this.tree.add(pane.start / lengthMs, span)
       else await this.conclude(window, span, merged, nodes)

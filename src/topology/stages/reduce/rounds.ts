@@ -3,8 +3,8 @@ import type { StageState } from '../../../serde/records/checkpoint'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { type Carry, type RBlock, carryFormat, rBlockFormat } from '../../../serde/records/pipeline'
 import { factorGroup } from '../../messages'
-import { type ChannelPartition, type Stage, type StageContext, valueOf } from '../../stage'
-import { consume } from './merging'
+import { type ChannelPartition, type Stage, valueOf } from '../../stage'
+import { mergeAll, summaryOf } from './merging'
 import { StackingStage } from './stacking'
 import { WindowFinisher } from './window-finisher'
 
@@ -13,15 +13,10 @@ import { WindowFinisher } from './window-finisher'
  * only the partitions that the next one lacks. No factor depends on the inner nodes here, so it merges them in memory.
  */
 export class RoundsStage extends StackingStage implements Stage {
-  private readonly finisher: WindowFinisher
+  private readonly finisher = new WindowFinisher(this.context, this.start.history)
   private waiting: Carry | null = null
   /** Grows with the partitions that carries name. */
   private partitions = 0
-
-  constructor(context: StageContext, state: StageState) {
-    super(context, state)
-    this.finisher = new WindowFinisher(context, state.history)
-  }
 
   sources(): ChannelPartition[] {
     const blocks = range(this.partitions).map((partition) => ({ channel: 'round-r-blocks' as const, partition }))
@@ -42,7 +37,7 @@ export class RoundsStage extends StackingStage implements Stage {
       this.partitions = Math.max(this.partitions, ...carry.tallies.map(({ partition }) => partition + 1))
       if (this.lacking(carry).length > 0) return taken
       const nodes = carry.tallies.flatMap(({ partition }) => this.take(this.keyOf({ ...carry, partition })))
-      await this.finisher.conclude(carry, nodes.length > 0 ? await consume(nodes, this.context) : null)
+      await this.finisher.conclude(carry, nodes.length > 0 ? await mergeAll(nodes.map(summaryOf), this.context) : null)
       this.waiting = null
     }
     return records.length
@@ -60,7 +55,7 @@ export class RoundsStage extends StackingStage implements Stage {
     const { fanIn } = this.context.settings
     const nodes = this.push(block, source, offset)
     for (let level = 0; nodes.at(-fanIn)?.level === level; level++) {
-      const { summary } = await consume(nodes.splice(-fanIn), this.context)
+      const { summary } = await mergeAll(nodes.splice(-fanIn).map(summaryOf), this.context)
       nodes.push({ ...block, level: level + 1, summary })
     }
   }

@@ -1,20 +1,17 @@
-import { NO_STATE, type PendingGroupState, type StageState } from '../../../serde/records/checkpoint'
+import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { type RBlock, rBlockFormat } from '../../../serde/records/pipeline'
 import { type ChannelPartition, type StageContext, valueOf } from '../../stage'
-import { discard } from './merging'
 
 /** A stage whose R blocks wait in stacks. A checkpoint keeps only where each begins; a restart reads the blocks again. */
 export abstract class StackingStage {
   /** A stack's blocks all come from one source, so it has one offset. */
-  protected readonly stacks: Map<string, PendingGroupState & { readonly nodes: RBlock[] }>
+  protected readonly stacks = new Map(this.start.gathering?.map((one) => [one.key, { ...one, nodes: [] as RBlock[] }]))
 
   constructor(
     protected readonly context: StageContext,
-    { gathering }: StageState,
-  ) {
-    this.stacks = new Map(gathering?.map((saved) => [saved.key, { ...saved, nodes: [] }]))
-  }
+    protected readonly start: StageState,
+  ) {}
 
   protected abstract keyOf(block: RBlock): string
   protected abstract gather(block: RBlock, source: ChannelPartition, offset: number): void | Promise<void>
@@ -24,7 +21,6 @@ export abstract class StackingStage {
       const block = rBlockFormat.decode(valueOf(record))
       const from = this.stacks.get(this.keyOf(block))?.offsets[0].offset ?? Infinity
       if (record.offset >= from) await this.gather(block, source, record.offset)
-      else discard([block])
     }
   }
 
@@ -36,10 +32,6 @@ export abstract class StackingStage {
 
   state(): StageState {
     return { ...NO_STATE, gathering: Array.from(this.stacks, ([key, { offsets }]) => ({ key, offsets })) }
-  }
-
-  close(): void {
-    for (const { nodes } of this.stacks.values()) discard(nodes)
   }
 
   /** Puts the block at this offset on its stack, and returns that. */

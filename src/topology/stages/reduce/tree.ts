@@ -1,10 +1,8 @@
-import { releaseAll } from '../../../kernels/matrix'
-import type { StageState } from '../../../serde/records/checkpoint'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { type RBlock, levelEndFormat, rBlockFormat } from '../../../serde/records/pipeline'
 import { factorGroup, factorRecord, levelEndRecord, nodeName, rBlockRecord } from '../../messages'
-import { type ChannelPartition, type Output, type Stage, type StageContext, valueOf } from '../../stage'
-import { consume } from './merging'
+import { type ChannelPartition, type Output, type Stage, valueOf } from '../../stage'
+import { mergeAll, summaryOf } from './merging'
 import { StackingStage } from './stacking'
 
 /**
@@ -13,15 +11,6 @@ import { StackingStage } from './stacking'
  * a node and the factors of its children are always from the same attempt. A level's only node goes to the reducer.
  */
 export class TreeStage extends StackingStage implements Stage {
-  constructor(
-    context: StageContext,
-    state: StageState,
-    /** Whether the task serves several input partitions. */
-    private readonly isShared: boolean,
-  ) {
-    super(context, state)
-  }
-
   sources(): ChannelPartition[] {
     return [{ channel: 'tree', partition: this.context.partition }]
   }
@@ -30,7 +19,8 @@ export class TreeStage extends StackingStage implements Stage {
     for (const record of records) {
       const value = valueOf(record)
       if (levelEndFormat.matches(value)) {
-        const partition = this.isShared ? Number(record.key) : source.partition
+        // Earlier releases, whose tasks each served one partition, gave it no key.
+        const partition = Number(record.key ?? source.partition)
         this.context.emit(this.merge(this.keyOf({ ...levelEndFormat.decode(value), partition }), true))
       } else this.gather(rBlockFormat.decode(value), source, record.offset)
     }
@@ -52,7 +42,7 @@ export class TreeStage extends StackingStage implements Stage {
   private async merge(key: string, isLast: boolean): Promise<Output[]> {
     const { rootBlocks, fanIn } = this.context.settings
     const children = this.take(key)
-    const { summary, slices, q } = await consume(children, this.context)
+    const { summary, slices } = await mergeAll(children.map(summaryOf), this.context)
     const [first] = children
     const { window, partition } = first
     const index = (first.index - (first.level === 0 ? rootBlocks : 0)) / fanIn
@@ -63,7 +53,6 @@ export class TreeStage extends StackingStage implements Stage {
       const factor = { matrices: [slice], parent: nodeName(node), blocks: 0, rowsBefore: 0 }
       return factorRecord(partition, { group, name: nodeName(children[i]) }, factor)
     })
-    if (q) releaseAll([q])
     const isTop = isLast && index === 0
     outputs.push(rBlockRecord(isTop ? 'tree-tops' : 'tree', node))
     if (isLast && !isTop) outputs.push(levelEndRecord(partition, { window, level: node.level }))

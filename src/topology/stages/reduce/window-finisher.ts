@@ -1,12 +1,12 @@
 import { analyze, emptyAnalysis } from '../../../analysis'
 import { sum } from '../../../analysis/dense'
 import type { Merged } from '../../../analysis/summary'
-import { type Matrix, releaseAll, toArray } from '../../../kernels/matrix'
+import { type Matrix, toArray } from '../../../kernels/matrix'
 import type { History } from '../../../serde/records/checkpoint'
 import { type Carry, type RBlock, carryFormat } from '../../../serde/records/pipeline'
 import { type Outcome, resultFormat } from '../../../serde/records/published'
 import { SHARED_FACTOR, factorGroup, factorRecord, nodeName } from '../../messages'
-import { analysisOptionsOf } from '../../methods'
+import { analysisOptionsOf, descriptorOf } from '../../methods'
 import { centredFactorOf } from '../../methods/centred-factor'
 import type { Conclusion } from '../../methods/method'
 import type { StageContext } from '../../stage'
@@ -70,7 +70,6 @@ export class WindowFinisher {
     }
 
     if (conclusion && !settings.rOnly) await this.sendFactors(carry, nodes, merged?.slices ?? [], factorOf)
-    if (merged?.q) releaseAll([merged.q])
   }
 
   /** The rows that the result covers: the window's own, or with --cumulative all so far. */
@@ -115,8 +114,8 @@ export class WindowFinisher {
   }
 
   private async sendFactors(carry: Carry, nodes: readonly RBlock[], slices: readonly Matrix[], factorOf: FactorOf) {
-    const { method, emit } = this.context
-    const shared = method.factorPerBlock ? null : await factorOf(null)
+    const { settings, emit } = this.context
+    const shared = descriptorOf(settings.algo).factorPerBlock ? null : await factorOf(null)
     let rowsBefore = 0
     for (const { partition, blocks, rows } of carry.tallies.filter((tally) => tally.rows > 0)) {
       const group = factorGroup(carry.window, carry.round, partition)
