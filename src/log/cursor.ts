@@ -94,13 +94,13 @@ export async function* readRange(
 
 const LAST_RECORD_ATTEMPTS = 8
 
-/** The last committed record. It is sought backward, since markers and aborted records may follow it. */
-export async function readLast(log: LogReader, at: TopicPartition): Promise<JoinedRecord | null> {
+/** The last committed record, sought backward past markers and aborted records. `knownEnd` spares a request. */
+export async function readLast(log: LogReader, at: TopicPartition, knownEnd?: number): Promise<JoinedRecord | null> {
   for (let attempt = 1; ; attempt++) {
     try {
       // The start is worth a request only once the search has run into it.
       const start = attempt === 1 ? 0 : await log.offsetOf(at, 'start')
-      const stableEnd = await log.offsetOf(at, 'stableEnd')
+      const stableEnd = (attempt === 1 ? knownEnd : null) ?? (await log.offsetOf(at, 'stableEnd'))
       for (let reach = 4, from = stableEnd; from > start; reach *= 4) {
         from = Math.max(start, stableEnd - reach)
         const cursor = new Cursor(log, at, from)

@@ -6,14 +6,15 @@ import { UnavailableError } from '../support/errors'
 import { valueOf } from '../topology/stage'
 import { decodeCheckpoint } from './migration/checkpoint'
 
-export async function readLastCheckpoint(log: LogReader, at: TopicPartition): Promise<Checkpoint> {
-  const record = await readLast(log, at)
+export async function readLastCheckpoint(log: LogReader, at: TopicPartition, end?: number): Promise<Checkpoint> {
+  const record = await readLast(log, at, end)
   return record === null ? { positions: [], ...NO_STATE } : decodeCheckpoint(valueOf(record))
 }
 
 /** After a fence no transaction can be open here. Going on from before one would publish its outputs twice. */
-export async function checkNoneIsHidden(log: LogReader, at: TopicPartition): Promise<void> {
-  if ((await log.offsetOf(at, 'end')) <= (await log.offsetOf(at, 'stableEnd'))) return
+export async function settledEndOf(log: LogReader, at: TopicPartition): Promise<number> {
+  const [end, stableEnd] = await Promise.all([log.offsetOf(at, 'end'), log.offsetOf(at, 'stableEnd')])
+  if (end <= stableEnd) return stableEnd
   throw new UnavailableError(
     `An open transaction hides the last checkpoint in ${at.topic}. If this lasts, Kafka has lost its marker, ` +
       'as 4.3 and 4.4.0 can while a partition is offline: begin a new job with --job and --from.',
@@ -26,8 +27,8 @@ export function standsAlone({ local }: Checkpoint): boolean {
 }
 
 /** The last checkpoint of a partition, with the rows that earlier ones saved. */
-export async function readWholeCheckpoint(log: Log, at: TopicPartition): Promise<Checkpoint> {
-  let last = await readLastCheckpoint(log, at)
+export async function readWholeCheckpoint(log: Log, at: TopicPartition, end?: number): Promise<Checkpoint> {
+  let last = await readLastCheckpoint(log, at, end)
   if (standsAlone(last)) return last
   let pieces = new Map<number, SavedRows[]>()
   for await (const records of readAll(log, at)) {

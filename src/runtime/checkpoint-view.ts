@@ -30,53 +30,43 @@ export function progressOf(run: Run, partition: number, { positions, local }: Ch
 
 /** How far the run's tasks have got. This process's own post their commits here; the others' are read from Kafka. */
 export class CheckpointView {
-  private readonly entries = new Map<string, { checkpoint: Promise<Checkpoint>; staleAtMs: number }>()
-  private shared: { progress: Promise<PartitionProgress[]>; staleAtMs: number } | null = null
+  /** Those who ask while a question is under way share its answer too. */
+  private readonly answers = new Map<string, { value: Promise<unknown>; staleAtMs: number }>()
   private knownPartitions: number
-  private partitionsStaleAtMs = 0
 
   constructor(private readonly context: TaskContext) {
     this.knownPartitions = context.run.manifest.startOffsets.length
   }
 
   post(task: TaskId, checkpoint: Checkpoint): void {
-    this.entries.set(taskKey(task), { checkpoint: Promise.resolve(checkpoint), staleAtMs: Infinity })
+    this.answers.set(taskKey(task), { value: Promise.resolve(checkpoint), staleAtMs: Infinity })
   }
 
   /** The last post now ages as a reading does, so a task that is back at once costs the others no request. */
   withdraw(task: TaskId): void {
-    const entry = this.entries.get(taskKey(task))
-    if (entry?.staleAtMs === Infinity) entry.staleAtMs = this.context.clock.nowMs() + FRESH_FOR_MS
+    const answer = this.answers.get(taskKey(task))
+    if (answer?.staleAtMs === Infinity) answer.staleAtMs = this.context.clock.nowMs() + FRESH_FOR_MS
   }
 
   latest(task: TaskId): Promise<Checkpoint> {
-    const { log, run, clock } = this.context
-    let entry = this.entries.get(taskKey(task))
-    if (entry === undefined || entry.staleAtMs <= clock.nowMs()) {
-      entry = { checkpoint: readCheckpoint(log, run, task), staleAtMs: clock.nowMs() + FRESH_FOR_MS }
-      this.entries.set(taskKey(task), entry)
-    }
-    return entry.checkpoint
+    return this.share(taskKey(task), FRESH_FOR_MS, () => readCheckpoint(this.context.log, this.context.run, task))
   }
 
   /** Every idle task asks, so an answer is shared, for a millisecond for each partition that it covers. */
   progress(): Promise<PartitionProgress[]> {
-    const nowMs = this.context.clock.nowMs()
-    if (this.shared && nowMs < this.shared.staleAtMs) return this.shared.progress
-    const read = async (partition: number): Promise<PartitionProgress> =>
+    const read = async (_: unknown, partition: number): Promise<PartitionProgress> =>
       progressOf(this.context.run, partition, await this.latest({ stage: 'local', partition }))
-    const progress = this.partitions(false).then((length) => Promise.all(Array.from({ length }, (_, at) => read(at))))
-    this.shared = { progress, staleAtMs: nowMs + this.knownPartitions }
-    return progress
+    return this.share('progress', this.knownPartitions, async () =>
+      Promise.all(Array.from({ length: await this.partitions(false) }, read)),
+    )
   }
 
   /** The input's partitions. The run's own topics are grown to match before a larger number is returned. */
   async partitions(fresh: boolean): Promise<number> {
-    const { log, run, clock, bounds } = this.context
+    const { log, run, bounds } = this.context
     if (bounds !== null) return bounds.partitions
-    if (!fresh && clock.nowMs() < this.partitionsStaleAtMs) return this.knownPartitions
-    this.partitionsStaleAtMs = clock.nowMs() + 4 * FRESH_FOR_MS
-    await this.growTo((await log.partitionCount(run.topic('rows'))) ?? 0)
+    const refresh = async (): Promise<void> => this.growTo((await log.partitionCount(run.topic('rows'))) ?? 0)
+    await (fresh ? refresh() : this.share('partitions', 4 * FRESH_FOR_MS, refresh))
     return this.knownPartitions
   }
 
@@ -84,6 +74,15 @@ export class CheckpointView {
     if (partitions <= this.knownPartitions) return
     await this.context.log.ensureTopics(this.context.run.topicSpecs(partitions))
     this.knownPartitions = Math.max(this.knownPartitions, partitions)
-    this.shared = null
+    this.answers.delete('progress')
+  }
+
+  private share<T>(question: string, forMs: number, ask: () => Promise<T>): Promise<T> {
+    const [nowMs, last] = [this.context.clock.nowMs(), this.answers.get(question)]
+    if (last && nowMs < last.staleAtMs) return last.value as Promise<T>
+    const answer = { value: ask(), staleAtMs: nowMs + forMs }
+    answer.value.catch(() => (answer.staleAtMs = nowMs))
+    this.answers.set(question, answer)
+    return answer.value
   }
 }

@@ -5,10 +5,11 @@ import { type RecordTable, recordsIn } from '../serde/records/log-record'
 import { type JoinedRecord, PartJoiner } from '../serde/records/parts'
 import { bisect } from '../support/bisect'
 import type { ChannelPartition } from '../topology/stage'
-import type { FetchCache } from './fetch-cache'
+import type { FetchQueue } from './fetch-queue'
 import { InputGuard } from './input-guard'
-import type { TaskContext } from './task-context'
+import type { TaskScope } from './task-context'
 
+/** All of a fetch, or some of it. */
 interface Batch {
   readonly records: readonly JoinedRecord[]
   /** In place of `records`, where a whole fetch came so. */
@@ -16,44 +17,35 @@ interface Batch {
   /** How many of them the stage has taken. */
   taken: number
   readonly nextOffset: number
-  /** Processed before the checkpoint, and read again only to rebuild state. */
-  readonly seen: boolean
-  /** The last batch of a fetch gives its memory back. */
-  release?: () => void
 }
 
-/** One to work on and one fetched ahead. */
-const MAX_BATCHES = 2
-
-/** One source of one task. It fetches ahead by a bounded amount, and only while it is asked to. */
+/** One source of one task, from one checkpoint on. */
 export class SourceReader {
   /** Whether the stage left records that it was offered. */
   blocked = false
   private readonly saved: Position
   private cursor: number
-  private fetchOffset: number
-  private readonly batches: Batch[] = []
+  private batch: Batch | null = null
   private readonly joiner: PartJoiner | null
   /** Only for a topic that others write. */
   readonly guard: InputGuard | null
-  private fetching = false
-  private failure: { error: unknown } | null = null
 
   constructor(
     readonly source: ChannelPartition,
     saved: Position | undefined,
-    private readonly context: TaskContext,
-    private readonly task: { fetchCache: FetchCache; wake: () => void; signal: AbortSignal },
+    private readonly scope: TaskScope,
+    private readonly fetches: FetchQueue,
   ) {
-    const { log, run } = context
+    const { log, run } = scope
     const start = run.startOffset(source)
     this.saved = saved ?? { ...source, processedTo: start, restoreFrom: start, leaderEpoch: NO_EPOCH }
-    this.cursor = this.fetchOffset = this.saved.restoreFrom
+    this.cursor = this.saved.restoreFrom
+    fetches.seek(this.cursor)
     this.joiner = source.channel === 'rows' ? null : new PartJoiner({}, true)
     this.guard = source.channel === 'rows' && run.manifest.input !== null ? new InputGuard(log, run, this.saved) : null
   }
 
-  /** Null until the reading has come back to where the checkpoint was. */
+  /** Null until the reading has come back to where the checkpoint was. Records before that only rebuild state. */
   get processedTo(): number | null {
     return this.cursor >= this.saved.processedTo ? this.cursor : null
   }
@@ -61,99 +53,69 @@ export class SourceReader {
   position(stageNeedsFrom: number): Position {
     let restoreFrom = Math.min(stageNeedsFrom, this.cursor, this.joiner?.neededFrom ?? Infinity)
     // A record that was split may begin before the cursor and end after it.
-    for (const { records, taken } of this.joiner ? this.batches : []) {
-      for (let i = taken; i < records.length; i++) restoreFrom = Math.min(restoreFrom, records[i].offset)
-    }
+    const untaken = this.joiner && this.batch?.records.slice(this.batch.taken)
+    for (const { offset } of untaken ?? []) restoreFrom = Math.min(restoreFrom, offset)
     const { leaderEpoch } = this.guard ?? this.saved
     return { ...this.source, processedTo: this.processedTo ?? this.saved.processedTo, restoreFrom, leaderEpoch }
   }
 
   /** The batch to work on, if one has arrived. Asking is what keeps the fetches going. */
-  peek(): Batch | undefined {
-    if (this.failure) throw this.failure.error
-    if (!this.fetching && this.batches.length < MAX_BATCHES && this.fetchOffset < this.stop()) void this.fetch()
-    return this.batches.at(0)
+  async peek(): Promise<Batch | null> {
+    const fetched = this.fetches.at(this.cursor, this.stop())
+    if (this.batch !== null || fetched === undefined) return this.batch
+    await this.guard?.checkFetch(fetched, this.cursor)
+    return (this.batch = this.nextBatch(fetched))
   }
 
-  /** Moves past the records that the stage took, out of those offered. True if the same batch has more to offer. */
-  take(count: number, offered: number): boolean {
-    const [batch] = this.batches
+  /** Moves past the records that the stage took, out of those offered. True if the batch has more to offer. */
+  take(batch: Batch, count: number, offered: number): boolean {
     this.blocked = count < offered
     batch.taken += count
     if (batch.taken < batch.records.length) {
-      if (count > 0) this.cursor = lastOffsetOf(batch.records[batch.taken - 1]) + 1
+      const last = batch.records[batch.taken - 1]
+      if (count > 0) this.cursor = (last.lastOffset ?? last.offset) + 1
       return !this.blocked
     }
     this.cursor = batch.nextOffset
-    this.batches.shift()
-    releaseBatch(batch)
+    this.dropBatch()
+    this.fetches.pass(this.cursor)
     return false
   }
 
-  /** Call it once the signal has aborted. */
   close(): void {
-    this.batches.splice(0).forEach(releaseBatch)
+    this.dropBatch()
     this.joiner?.close()
   }
 
   async hasUnread(): Promise<boolean> {
-    const { log, run } = this.context
+    const { log, run } = this.scope
     const end = this.source.channel === 'rows' ? this.stop() : await log.offsetOf(run.at(this.source), 'end')
     return this.cursor < end
   }
 
   private stop(): number {
-    const stops = this.source.channel === 'rows' ? this.context.bounds?.stops() : null
+    const stops = this.source.channel === 'rows' ? this.scope.bounds?.stops() : null
     return stops?.[this.source.partition] ?? Infinity
   }
 
-  private async fetch(): Promise<void> {
-    const { fetchCache, wake, signal } = this.task
-    this.fetching = true
-    try {
-      const fetched = await fetchCache.fetch(this.source, this.fetchOffset, this.saved.processedTo, signal)
-      await this.guard?.checkFetch(fetched, this.fetchOffset).catch((error: unknown) => {
-        fetched.release?.()
-        throw error
-      })
-      this.enqueue(fetched)
-    } catch (error) {
-      this.failure = { error }
-    }
-    this.fetching = false
-    wake()
-  }
-
-  private enqueue(fetched: Fetched): void {
-    const stop = this.stop()
-    const nextOffset = Math.min(fetched.nextOffset, stop)
-    if (nextOffset <= this.fetchOffset || this.task.signal.aborted) return fetched.release?.()
-    const { table } = fetched
-    const { processedTo } = this.saved
-    const isRereading = this.fetchOffset < processedTo
-    this.fetchOffset = nextOffset
-    if (table && fetched.nextOffset <= stop && !isRereading)
-      return void this.batches.push({ records: [], table, taken: 0, nextOffset, seen: false, release: fetched.release })
+  /** Its records are all read again, or all new. */
+  private nextBatch({ table, ...fetched }: Fetched): Batch {
+    const isNew = this.processedTo !== null
+    const end = Math.min(fetched.nextOffset, this.stop(), isNew ? Infinity : this.saved.processedTo)
+    if (table?.length && isNew && table.offsetOf(0) >= this.cursor && end === fetched.nextOffset)
+      return { records: [], table, taken: 0, nextOffset: end }
     const all = table ? recordsIn(table) : fetched.records
-    const inBounds = fetched.nextOffset > stop ? all.filter(({ offset }) => offset < stop) : all
-    const records = this.joiner?.join(inBounds) ?? inBounds
-    const firstNew = bisect(records, (record) => lastOffsetOf(record) >= processedTo)
-    if (isRereading) {
-      const seen = records.slice(0, firstNew)
-      this.batches.push({ records: seen, taken: 0, nextOffset: Math.min(nextOffset, processedTo), seen: true })
-    }
-    if (nextOffset > processedTo)
-      this.batches.push({ records: records.slice(firstNew), taken: 0, nextOffset, seen: false })
-    this.batches[this.batches.length - 1].release = fetched.release
+    const [from, limit] = [this.cursor, end].map((mark) => bisect(all, ({ offset }) => offset >= mark))
+    let to = from
+    for (let room = isNew ? this.scope.sizer.batchBytes : Infinity; to < limit && room > 0; to++)
+      room -= all[to].value?.length ?? 1
+    const records = all.slice(from, to)
+    return { records: this.joiner?.join(records) ?? records, taken: 0, nextOffset: to < limit ? all[to].offset : end }
   }
-}
 
-function releaseBatch(batch: Batch): void {
-  for (const record of batch.records)
-    if (record.lastOffset !== undefined && record.value !== null) release(record.value)
-  batch.release?.()
-}
-
-function lastOffsetOf(record: JoinedRecord): number {
-  return record.lastOffset ?? record.offset
+  /** The fetch holds the memory of its records, but for those that were joined. */
+  private dropBatch(): void {
+    for (const { lastOffset, value } of this.batch?.records ?? []) if (lastOffset !== undefined && value) release(value)
+    this.batch = null
+  }
 }

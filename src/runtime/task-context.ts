@@ -5,11 +5,12 @@ import type { Run } from '../runs/run'
 import type { RowDecoder, SampleDecoder } from '../input/fields/decoder'
 import type { Checkpoint } from '../serde/records/checkpoint'
 import type { DeadLetter } from '../serde/records/published'
-import type { Clock } from '../support/clock'
+import type { Clock, Wakeup } from '../support/clock'
 import type { Logger } from '../support/logger'
 import type { ChannelPartition } from '../topology/stage'
 import type { StageName } from '../topology/topology'
 import type { CheckpointView } from './checkpoint-view'
+import type { TransactionSizer } from './transaction-sizer'
 
 export interface TaskId {
   readonly stage: StageName
@@ -82,5 +83,11 @@ export interface TaskContext {
   readonly observers: readonly TaskObserver[]
 }
 
-/** The same, as one task has it. */
-export type TaskScope = TaskContext & { readonly id: TaskId; readonly checkpoints: CheckpointView }
+/** The same, as one task has it through all its restarts. */
+export interface TaskScope extends TaskContext {
+  readonly id: TaskId
+  readonly checkpoints: CheckpointView
+  readonly sizer: TransactionSizer
+  /** Tells the task that there may be something to do. */
+  readonly wakeup: Wakeup
+}

@@ -6,6 +6,7 @@ import { CheckpointView } from './checkpoint-view'
 import type { Task } from './task'
 import { type TaskContext, type TaskId, taskKey } from './task-context'
 import { superviseTask } from './task-supervisor'
+import { TransactionSizer } from './transaction-sizer'
 
 const SETTLE_POLL_MS = 15
 const SHARING_PATIENCE_MS = 120_000
@@ -96,8 +97,9 @@ export class TaskManager {
       const id = { stage: stage.name, partition }
       if (partition >= count || this.held.has(taskKey(id))) continue
       const held: Held = { id, stop: new AbortController(), task: null }
+      const own = { id, sizer: new TransactionSizer(2 * context.tuning.fetchBytes), wakeup: new Wakeup(context.clock) }
       const supervise = (): Promise<void> =>
-        superviseTask({ ...context, id, checkpoints }, membership, held.stop.signal, (task) => (held.task = task))
+        superviseTask({ ...context, checkpoints, ...own }, membership, held.stop.signal, (task) => (held.task = task))
       this.held.set(taskKey(id), held)
       this.runs.set(
         taskKey(id),

@@ -1,14 +1,14 @@
 import { FencedError, type Membership, OffsetGoneError, type OutgoingRecord } from '../log/log'
-import { checkNoneIsHidden, readWholeCheckpoint, standsAlone } from '../runs/checkpoints'
+import { readWholeCheckpoint, settledEndOf, standsAlone } from '../runs/checkpoints'
 import type { Checkpoint } from '../serde/records/checkpoint'
 import { sleep } from '../support/clock'
 import { UnavailableError, messageOf } from '../support/errors'
+import type { ChannelPartition } from '../topology/stage'
 import { stageMaker } from './create-stage'
-import { FetchCache } from './fetch-cache'
+import { FetchQueue } from './fetch-queue'
 import { Task } from './task'
-import type { TaskScope } from './task-context'
+import { type TaskScope, channelKey } from './task-context'
 import { TopicPurger } from './topic-purger'
-import { TransactionSizer } from './transaction-sizer'
 
 const FIRST_RETRY_MS = 1
 const LONGEST_RETRY_MS = 2000
@@ -25,14 +25,19 @@ export async function superviseTask(
   stop: AbortSignal,
   onTask: (running: Task | null) => void,
 ): Promise<void> {
-  const { id, log, run, clock, logger, bounds, observers, checkpoints } = scope
-  const sizer = new TransactionSizer(2 * scope.tuning.fetchBytes)
-  const fetchCache = new FetchCache(scope, sizer, stop)
+  const { id, log, run, clock, logger, bounds, observers, checkpoints, sizer, wakeup } = scope
+  const queues = new Map<string, FetchQueue>()
   const purger = new TopicPurger(scope)
   const makeStage = stageMaker(scope)
   /** The faults since the last commit. */
   let trouble: { sinceMs: number; lastMs: number; complaint: string } | null = null
   let retryMs = 0
+
+  function fetchesOf(source: ChannelPartition): FetchQueue {
+    const queue = queues.get(channelKey(source)) ?? new FetchQueue(scope, source)
+    queues.set(channelKey(source), queue)
+    return queue
+  }
 
   function announce(checkpoint: Checkpoint, records: readonly OutgoingRecord[]): void {
     checkpoints.post(id, checkpoint)
@@ -43,7 +48,7 @@ export async function superviseTask(
   function onCommit(checkpoint: Checkpoint, records: readonly OutgoingRecord[]): void {
     trouble = null
     purger.committed(checkpoint.positions, standsAlone(checkpoint))
-    for (const position of checkpoint.positions) fetchCache.forget(position, position.restoreFrom)
+    for (const position of checkpoint.positions) fetchesOf(position).forget(position.restoreFrom)
     announce(checkpoint, records)
   }
 
@@ -59,11 +64,10 @@ export async function superviseTask(
     const writer = await log.fence(run.transactionalId(id.stage, id.partition))
     try {
       const at = run.checkpoints(id.stage, id.partition)
-      await checkNoneIsHidden(log, at)
-      const checkpoint = await readWholeCheckpoint(log, at)
+      const checkpoint = await readWholeCheckpoint(log, at, await settledEndOf(log, at))
       purger.resumed(checkpoint.positions)
       announce(checkpoint, [])
-      const task = new Task(scope, { writer, checkpoint, sizer, fetchCache, purger, makeStage, onCommit })
+      const task = new Task(scope, { writer, checkpoint, fetchesOf, purger, makeStage, onCommit })
       onTask(task)
       await task.run(stop)
     } finally {
@@ -88,15 +92,19 @@ export async function superviseTask(
     if (error instanceof UnavailableError && !repeated) logger.warn(message)
     else logger.debug(message)
     for (const observer of observers) observer.onRestart?.(id, error as Error)
+    if (!sizer.recentlyFailed) for (const queue of queues.values()) queue.clear()
     sizer.failed()
   }
 
+  const unsubscribe = id.stage === 'assemble' ? scope.cache?.onPut(wakeup.signal) : undefined
+  stop.addEventListener('abort', wakeup.signal)
   try {
     for (; !stop.aborted; retryMs = Math.min(LONGEST_RETRY_MS, 2 * retryMs || FIRST_RETRY_MS)) {
       await attempt().catch(tolerate)
       if (retryMs > 0) await sleep(clock, retryMs, stop)
     }
   } finally {
-    fetchCache.close()
+    unsubscribe?.()
+    for (const queue of queues.values()) queue.clear()
   }
 }

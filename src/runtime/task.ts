@@ -1,17 +1,14 @@
-import { setMaxListeners } from 'node:events'
 import { FencedError, type OutgoingRecord, type Writer } from '../log/log'
 import { type Checkpoint, NO_STATE, type Position, type StageState } from '../serde/records/checkpoint'
 import { tableOf } from '../serde/records/log-record'
-import { Wakeup } from '../support/clock'
 import type { Emit, ChannelPartition, Stage } from '../topology/stage'
 import { readCheckpoint } from './checkpoint-view'
-import type { FetchCache } from './fetch-cache'
+import type { FetchQueue } from './fetch-queue'
 import { Outbox } from './outbox'
 import { SaveSchedule } from './saved-rows'
 import { SourceReader } from './source-reader'
 import { type TaskScope, channelKey } from './task-context'
 import type { TopicPurger } from './topic-purger'
-import type { TransactionSizer } from './transaction-sizer'
 
 const LONGEST_SLEEP_MS = 10_000
 const OVERTAKEN_POLL_MS = 2000
@@ -22,8 +19,7 @@ export interface TaskSetup {
   /** Fenced before the checkpoint was read. */
   readonly writer: Writer
   readonly checkpoint: Checkpoint
-  readonly sizer: TransactionSizer
-  readonly fetchCache: FetchCache
+  readonly fetchesOf: (source: ChannelPartition) => FetchQueue
   readonly purger: TopicPurger
   readonly makeStage: (checkpoint: Checkpoint, emit: Emit, hasRoom: () => boolean) => Stage
   readonly onCommit: (checkpoint: Checkpoint, records: readonly OutgoingRecord[]) => void
@@ -35,9 +31,7 @@ export class Task {
   activity = 0
   private readonly stage: Stage
   private readonly outbox: Outbox
-  private readonly wakeup: Wakeup
   private readonly readers = new Map<string, SourceReader>()
-  private readonly fetches = new AbortController()
   /** Null for a task that never saves rows of its input. */
   private readonly saves: SaveSchedule | null
   private committing: Promise<void> | null = null
@@ -54,19 +48,14 @@ export class Task {
     private readonly setup: TaskSetup,
   ) {
     this.outbox = new Outbox(scope)
-    this.wakeup = new Wakeup(scope.clock)
     this.stage = setup.makeStage(setup.checkpoint, this.outbox.emit, () => this.hasRoom())
     const { input, replayOf } = scope.run.manifest
     this.saves = this.stage.stateWithRows && input !== null && replayOf === null ? new SaveSchedule() : null
     this.nextOvertakenPollMs = scope.clock.nowMs() + OVERTAKEN_POLL_MS
-    setMaxListeners(0, this.fetches.signal)
   }
 
   /** Runs until `stop` aborts, then commits what it has done. */
   async run(stop: AbortSignal): Promise<void> {
-    const { id, cache } = this.scope
-    const unsubscribe = id.stage === 'assemble' ? cache?.onPut(this.wakeup.signal) : undefined
-    stop.addEventListener('abort', this.wakeup.signal)
     try {
       for (const source of this.stage.sources()) await this.readerOf(source).guard?.checkAtStart()
       while (!stop.aborted && this.failure === null) await this.step()
@@ -77,9 +66,6 @@ export class Task {
       if (!this.failure) await this.purge()
       if (this.failure) throw this.failure.error
     } finally {
-      unsubscribe?.()
-      stop.removeEventListener('abort', this.wakeup.signal)
-      this.fetches.abort()
       await Promise.all([this.committing, this.purging])
       for (const reader of this.readers.values()) reader.close()
       this.stage.close?.()
@@ -100,7 +86,7 @@ export class Task {
   commitNow(): void {
     if (this.commitByMs === null) return
     this.commitByMs = -Infinity
-    this.wakeup.signal()
+    this.scope.wakeup.signal()
   }
 
   /** Whether anything that has been written so far still awaits this task. */
@@ -154,7 +140,7 @@ export class Task {
     }
     if (this.activity > activity) return
     this.asleep = true
-    await this.wakeup.wait(Math.min(sleepMs, LONGEST_SLEEP_MS))
+    await this.scope.wakeup.wait(Math.min(sleepMs, LONGEST_SLEEP_MS))
     this.asleep = false
   }
 
@@ -176,12 +162,12 @@ export class Task {
   }
 
   private async offer(reader: SourceReader): Promise<void> {
-    const batch = this.reads(reader) ? reader.peek() : undefined
-    for (let more = true; batch !== undefined && more && this.hasRoom() && this.reads(reader);) {
-      const { seen, table } = batch
+    const batch = this.reads(reader) ? await reader.peek() : null
+    const seen = reader.processedTo === null
+    for (let more = true; batch !== null && more && this.hasRoom() && this.reads(reader);) {
       if (this.stage.processFetch && !seen) {
-        await this.stage.processFetch(table ?? tableOf(batch.records))
-        reader.take(batch.records.length, batch.records.length)
+        await this.stage.processFetch(batch.table ?? tableOf(batch.records))
+        reader.take(batch, batch.records.length, batch.records.length)
         this.noteProgress()
         return
       }
@@ -189,14 +175,14 @@ export class Task {
       if (seen) await this.stage.restore?.(reader.source, records)
       const taken = seen || records.length === 0 ? records.length : await this.stage.process(reader.source, records)
       for (let i = 0; i < taken && !seen; i++) this.outbox.bytes += records[i].value?.length ?? 0
-      more = reader.take(taken, records.length)
+      more = reader.take(batch, taken, records.length)
       if (taken > 0 || records.length === 0) this.noteProgress()
     }
   }
 
   /** Input that has led to no output yet, such as the rows of an unfinished block, is the stage's to bound. */
   private hasRoom(): boolean {
-    return this.outbox.size === 0 || this.outbox.bytes < this.setup.sizer.transactionBytes
+    return this.outbox.size === 0 || this.outbox.bytes < this.scope.sizer.transactionBytes
   }
 
   private noteProgress(): void {
@@ -209,10 +195,8 @@ export class Task {
     const key = channelKey(source)
     let reader = this.readers.get(key)
     if (reader === undefined) {
-      const { checkpoint, fetchCache } = this.setup
-      const saved = checkpoint.positions.find((position) => channelKey(position) === key)
-      const link = { fetchCache, wake: this.wakeup.signal, signal: this.fetches.signal }
-      this.readers.set(key, (reader = new SourceReader(source, saved, this.scope, link)))
+      const saved = this.setup.checkpoint.positions.find((position) => channelKey(position) === key)
+      this.readers.set(key, (reader = new SourceReader(source, saved, this.scope, this.setup.fetchesOf(source))))
     }
     return reader
   }
@@ -226,22 +210,17 @@ export class Task {
     return [...opened, ...this.setup.checkpoint.positions.filter((position) => !this.readers.has(channelKey(position)))]
   }
 
-  /** The input partition, if the task saves rows and has read again all that it needs of it. */
-  private savedInput(): { source: ChannelPartition; processedTo: number } | null {
-    const reader = this.saves && this.readers.get(channelKey({ channel: 'rows', partition: this.scope.id.partition }))
-    return reader && reader.processedTo !== null ? { source: reader.source, processedTo: reader.processedTo } : null
-  }
-
+  /** A task that saves rows has one source. It saves none while it reads that again. */
   private saveDueInMs(): number {
-    const input = this.savedInput()
-    const nowMs = this.scope.clock.nowMs()
-    return (input && this.saves?.dueInMs(this.neededFrom(input.source), input.processedTo, nowMs)) ?? Infinity
+    const [input] = this.readers.values()
+    if (this.saves === null || input.processedTo === null) return Infinity
+    return this.saves.dueInMs(this.neededFrom(input.source), input.processedTo, this.scope.clock.nowMs())
   }
 
   private stateToCommit(withRows: boolean): StageState {
     const state = this.stage.state?.() ?? NO_STATE
     const all = this.saves?.savesAll === true && state.local?.windows.some(({ savedRows }) => savedRows > 0) === true
-    if (!(withRows || all) || this.savedInput() === null) return state
+    if (!(withRows || all) || [...this.readers.values()].some(({ processedTo }) => processedTo === null)) return state
     // Other processes keep reading the last checkpoint, so a small one soon follows.
     this.noteProgress()
     return this.stage.stateWithRows?.(all) ?? state
@@ -249,10 +228,10 @@ export class Task {
 
   private async commit(withRows: boolean): Promise<void> {
     this.commitByMs = null
+    const { writer, onCommit } = this.setup
+    const { clock, sizer, wakeup } = this.scope
     // The outbox is about to have room for the next transaction.
-    this.wakeup.signal()
-    const { writer, onCommit, sizer } = this.setup
-    const { clock } = this.scope
+    wakeup.signal()
     const write = async (records: readonly OutgoingRecord[]): Promise<void> => {
       for (const { guard } of this.readers.values()) if (guard) await guard.checkReads()
       const startMs = clock.nowMs()
@@ -269,12 +248,12 @@ export class Task {
     }
     this.committing = null
     this.activity++
-    this.wakeup.signal()
+    wakeup.signal()
   }
 
   private async purge(): Promise<void> {
     await this.setup.purger.purge().catch((error: unknown) => (this.failure ??= { error }))
     this.purging = null
-    this.wakeup.signal()
+    this.scope.wakeup.signal()
   }
 }

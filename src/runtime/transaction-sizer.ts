@@ -1,6 +1,7 @@
 const RECENT_COMMITS = 24
 /** On a slow link, a transaction twice as long as one that took this would come near its timeout. */
 const SLOW_COMMIT_MS = 5000
+const BATCHES_PER_TRANSACTION = 4
 
 /** How much work goes into one transaction. A failure loses it all, so each failure halves it, and each quick commit doubles it. */
 export class TransactionSizer {
@@ -14,6 +15,11 @@ export class TransactionSizer {
   /** Whether a failure is recent enough to expect another. */
   get recentlyFailed(): boolean {
     return this.commitsInARow < RECENT_COMMITS
+  }
+
+  /** A task takes a batch whole, so after a failure batches must be small for a transaction to end near its size. */
+  get batchBytes(): number {
+    return this.recentlyFailed ? this.transactionBytes / BATCHES_PER_TRANSACTION : Infinity
   }
 
   failed(): void {

@@ -1,6 +1,8 @@
 // How much a task takes on, and what is kept for it, when it fails.
-import { FetchCache } from '../../src/runtime/fetch-cache'
+import { FetchQueue } from '../../src/runtime/fetch-queue'
+import { SourceReader } from '../../src/runtime/source-reader'
 import { TransactionSizer } from '../../src/runtime/transaction-sizer'
+import { Wakeup, systemClock } from '../../src/support/clock'
 import { Random } from '../simulation/random'
 import { Rig } from '../simulation/rig'
 
@@ -18,6 +20,26 @@ function commitsOf(sizer, { blockBytes, probability, attempts }) {
     } else sizer.failed()
   }
   return commits
+}
+
+/** Each call is one attempt of a task. It takes all before `end`, and gives the offsets in each batch. */
+function attemptsOn({ fetch, sizer, settings = {}, fetchBytes }) {
+  const source = { channel: 'rows', partition: 0 }
+  const [log, wakeup] = [{ fetch }, new Wakeup(systemClock)]
+  const scope = { log, run: new Rig(settings).run, tuning: { fetchBytes }, sizer, wakeup }
+  const fetches = new FetchQueue(scope, source)
+  return async (end, processedTo = 0) => {
+    const saved = { ...source, processedTo, restoreFrom: 0, leaderEpoch: -1 }
+    const reader = new SourceReader(source, saved, { ...scope, bounds: { stops: () => [end] } }, fetches)
+    const batches = []
+    while (await reader.hasUnread()) {
+      const batch = await reader.peek()
+      if (batch === null) await wakeup.wait(1000)
+      else reader.take(batch, batch.records.length, batch.records.length)
+      if (batch !== null) batches.push(batch.records.map(({ offset }) => offset))
+    }
+    return batches
+  }
 }
 
 test('a failure halves the transaction, and a commit doubles it, up to the longest', () => {
@@ -40,19 +62,8 @@ test('in the shortest transactions, a task is handed one new record at a time, b
   const sizer = new TransactionSizer(2)
   sizer.failed()
   const records = [0, 1, 2, 4, 5, 7].map((offset) => ({ offset, value: Buffer.alloc(10) }))
-  const log = { fetch: async () => ({ records, nextOffset: 9, stableEnd: 9 }) }
-  const fetchCache = new FetchCache(
-    { log, run: new Rig({}).run, tuning: { fetchBytes: 100 } },
-    sizer,
-    new AbortController().signal,
-  )
-  const portions = []
-  for (let offset = 0; offset < 9;) {
-    const portion = await fetchCache.fetch({ channel: 'rows', partition: 0 }, offset, 3)
-    portions.push(portion.records.map((record) => record.offset))
-    offset = portion.nextOffset
-  }
-  expect(portions).toEqual([[0, 1, 2, 4], [5], [7]])
+  const fetch = async () => ({ records, nextOffset: 9, stableEnd: 9 })
+  expect(await attemptsOn({ fetch, sizer, fetchBytes: 100 })(9, 3)).toEqual([[0, 1, 2], [4], [5], [7]])
 })
 
 test.each([100, 10_000, 1 << 20])('blocks of %d bytes get through, at one failure in eight', (blockBytes) => {
@@ -76,16 +87,7 @@ test('a block that takes many fetches is kept whole for the next attempt', async
     fetches++
     return { records: [{ offset, value: Buffer.alloc(160) }], nextOffset: offset + 1, stableEnd: 1000 }
   }
-  const { run } = new Rig({ blockRows: 500 })
-  const fetchCache = new FetchCache(
-    { log: { fetch }, run, tuning: { fetchBytes: 160 } },
-    sizer,
-    new AbortController().signal,
-  )
-  const read = async (records) => {
-    for (let offset = 0; offset < records; offset++)
-      await fetchCache.fetch({ channel: 'rows', partition: 0 }, offset, 0)
-  }
+  const read = attemptsOn({ fetch, sizer, settings: { blockRows: 500 }, fetchBytes: 160 })
   await read(100)
   await read(100)
   expect(fetches).toBe(100)
