@@ -4,6 +4,7 @@ import { messageOf, UnavailableError } from '../../support/errors'
 import type { Logger } from '../../support/logger'
 import { assignSticky } from './assignment'
 import type { Coordinator } from './cluster'
+import { processName, removeDeadMembers } from './dead-members'
 import { Code } from './protocol/error-codes'
 import * as requests from './protocol/requests'
 import { RetriableError, retrying } from './protocol/retry'
@@ -68,7 +69,10 @@ export function newMember(options: GroupOptions, coordinator: Coordinator, peers
 
   async function rejoin(): Promise<void> {
     const { sessionMs } = peers
-    const subscription = { topics: [topic], share: { topics: [{ topic, partitions: share ?? [] }] } }
+    const subscription = {
+      topics: [topic],
+      share: { topics: [{ topic, partitions: share ?? [] }], userData: processName() },
+    }
     const protocols = [{ name: 'tsqr-sticky', subscription }]
     const joined = await coordinator.send(
       requests.joinGroup({ group, memberId, sessionMs, waitMs: sessionMs, protocols }),
@@ -79,6 +83,9 @@ export function newMember(options: GroupOptions, coordinator: Coordinator, peers
       throw rebalancing
     }
     if (joined.errorCode === Code.NONE || joined.errorCode === Code.MEMBER_ID_REQUIRED) memberId = joined.memberId
+    // The group now waits for this member, so it never stands empty. Only a newcomer does it, or two could take turns.
+    if (joined.errorCode === Code.MEMBER_ID_REQUIRED && !share)
+      await removeDeadMembers(coordinator, group).catch(() => {})
     if (!accepts(joined.errorCode)) throw rebalancing
 
     // Only the leader is told of the members.
@@ -89,7 +96,11 @@ export function newMember(options: GroupOptions, coordinator: Coordinator, peers
     sharedOut = joined.leaderId === memberId ? ((await cluster.partitionCount(topic)) ?? 0) : Infinity
     if (hasLeft()) return
     const assigned = sharedOut < Infinity ? [...assignSticky(claims, sharedOut)] : []
-    const shares = assigned.map(([memberId, partitions]) => ({ memberId, share: { topics: [{ topic, partitions }] } }))
+    const userData = Buffer.alloc(0)
+    const shares = assigned.map(([memberId, partitions]) => ({
+      memberId,
+      share: { topics: [{ topic, partitions }], userData },
+    }))
     const sync = requests.syncGroup({ group, memberId, generation: joined.generation, shares, waitMs: sessionMs })
     const synced = await coordinator.send(sync)
     if (!accepts(synced.errorCode)) throw rebalancing

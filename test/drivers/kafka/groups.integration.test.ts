@@ -1,3 +1,5 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { AssignerProtocol } from 'kafkajs'
 import { connectKafka } from '../../../src/drivers/kafka'
@@ -73,6 +75,53 @@ test.concurrent.each([
   expect(shares.slice(0, 2)).toEqual([[0], []])
   await until(() => shares.length === 3)
   expect(await member.stillOwns(0)).toBe(true)
+})
+
+/** A member in a process of its own, whose session lasts far longer than a test may. */
+async function joinApart(group, topic, host = null) {
+  const program = `
+    const [brokers, group, topic, host] = JSON.parse(process.argv[1])
+    if (host) require('node:os').hostname = () => host
+    const { joinGroup, syncGroup } = require('./dist/drivers/kafka/protocol/requests')
+    const { Coordinator } = require('./dist/drivers/kafka/cluster')
+    const userData = require('./dist/drivers/kafka/dead-members').processName()
+    const subscription = { topics: [topic], share: { topics: [], userData } }
+    const terms = { group, sessionMs: 600000, waitMs: 600000, protocols: [{ name: 'tsqr-sticky', subscription }] }
+    const { silentLogger } = require('./dist/support/logger')
+    require('./dist/drivers/kafka/bootstrap').reachCluster({ brokers }, silentLogger).then(async (cluster) => {
+      const coordinator = new Coordinator(cluster, 'group', group)
+      const { memberId } = await coordinator.send(joinGroup({ ...terms, memberId: '' }))
+      const { generation } = await coordinator.send(joinGroup({ ...terms, memberId }))
+      await coordinator.send(syncGroup({ group, memberId, generation, shares: [], waitMs: 60000 }))
+      setTimeout(() => {}, 60000)
+      console.log(memberId)
+    })`
+  // The first request for a group may have to wait for the broker to make its topic of offsets.
+  await log.groupMembers(group)
+  const child = spawn(process.execPath, ['-e', program, JSON.stringify([brokers, group, topic, host])])
+  const memberId = String(await once(child.stdout, 'data')).trim()
+  return { memberId, kill: () => child.kill('SIGKILL') && once(child, 'exit') }
+}
+
+test.concurrent('a newcomer takes over from a dead process of its host, without waiting out its session', async () => {
+  const [group, { topic }] = [unique('group'), await newTopic(log, 2)]
+  await (await joinApart(group, topic)).kill()
+  expect((await join(group, topic)).shares).toEqual([[0, 1]])
+})
+
+test.concurrent.each([
+  ['is alive', null],
+  ['is on another host', 'elsewhere'],
+])('a member whose process %s is not taken for dead', async (_, host) => {
+  const [group, { topic }] = [unique('group'), await newTopic(log)]
+  const other = await joinApart(group, topic, host)
+  if (host) await other.kill()
+  const member = await log.join({ group, topic, onAssigned() {}, onFailed() {} })
+  await until(async () => (await describeGroup(group)).state !== 'Stable')
+  const members = (await describeGroup(group)).members.map(({ memberId }) => memberId)
+  await Promise.all([member.leave(), host || other.kill()])
+  expect(members).toEqual(expect.arrayContaining([other.memberId]))
+  expect(members).toHaveLength(2)
 })
 
 test('other tools can describe the group and see its position', async () => {

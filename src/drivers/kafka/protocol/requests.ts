@@ -217,9 +217,10 @@ export const endTransaction = api(['EndTxn', 26, 1], { request: { ...producer, c
 const member = { memberId: string, instanceId: noText }
 const inGeneration = { group: string, generation: int32, memberId: string }
 
-// The standard consumer protocol, so that Kafka's tools can read it. A subscription's user data is the present share.
+// The standard consumer protocol, so that Kafka's tools can read it. A subscription's user data is the present share,
+// and that share's own names the process.
 const version = fixed(int16, 0)
-const share = nested({ version, topics: list({ topic, partitions: array(int32) }), userData: emptyArray })
+const share = nested({ version, topics: list({ topic, partitions: array(int32) }), userData: bytes })
 const subscription = nested({ version, topics: array(string), share })
 
 export const joinGroup = api(['JoinGroup', 11, 5], {
@@ -258,7 +259,7 @@ export const offsetCommit = api(['OffsetCommit', 8, 5], {
   response: {},
 })
 
-const client = { memberId: string, clientId: string, host: string, subscription: bytes, share: bytes }
+const client = { memberId: string, clientId: string, host: string, subscription, share: bytes }
 const group = { errorCode, group: string, state: string, protocolType: string, protocol: string, members: list(client) }
 
 export const describeGroups = api(['DescribeGroups', 15, 2], {
