@@ -21,7 +21,9 @@ export const routedFormat = new RecordFormat<Routed>('Routed', { version: 3, poo
 
 /** Collects samples for one record at a time, in memory that it reuses. */
 export class RoutedBuilder {
-  private devices = new Dictionary()
+  /** One for each group. Looking for an earlier group of the same device would cost more than its name does. */
+  private devices: string[] = []
+  private deviceBytes = 0
   private columns = new Dictionary()
   private groups: Float64Array = new Float64Array(0)
   private samples: Float64Array = new Float64Array(0)
@@ -30,7 +32,7 @@ export class RoutedBuilder {
 
   /** No fewer than the record will take, apart from its framing. */
   get bytes(): number {
-    return 8 * (this.groupsEnd + this.samplesEnd) + this.devices.bytes + this.columns.bytes
+    return 8 * (this.groupsEnd + this.samplesEnd) + this.deviceBytes + this.columns.bytes
   }
 
   /** At least one sample or mark must follow. `device` may be a `Signal`. */
@@ -38,7 +40,8 @@ export class RoutedBuilder {
     const at = this.groupsEnd
     if (at === this.groups.length) this.groups = withRoom(this.groups, at + Group.width)
     const { groups } = this
-    groups[at + Group.device] = typeof device === 'string' ? this.devices.placeOf(device) : device
+    groups[at + Group.device] = typeof device === 'string' ? this.devices.push(device) - 1 : device
+    if (typeof device === 'string') this.deviceBytes += nameBytes(device)
     groups[at + Group.timeMs] = timeMs
     groups[at + Group.row] = row
     groups[at + Group.partitionMs] = partitionMs
@@ -64,14 +67,14 @@ export class RoutedBuilder {
   encode(progress: Pick<Routed, 'partition' | 'processedTo' | 'partitionMs'>): Buffer {
     const bytes = routedFormat.encode({
       ...progress,
-      devices: this.devices.names,
+      devices: this.devices,
       columns: this.columns.names,
       groups: this.groups.subarray(0, this.groupsEnd),
       samples: this.samples.subarray(0, this.samplesEnd),
     })
-    this.devices = new Dictionary()
+    this.devices = []
     this.columns = new Dictionary()
-    this.groupsEnd = this.samplesEnd = 0
+    this.groupsEnd = this.samplesEnd = this.deviceBytes = 0
     return bytes
   }
 }
@@ -91,7 +94,9 @@ export class Dictionary {
 
   private add(name: string): number {
     this.places.set(name, this.names.length)
-    this.bytes += 4 + 3 * name.length
+    this.bytes += nameBytes(name)
     return this.names.push(name) - 1
   }
 }
+
+const nameBytes = (name: string): number => 4 + 3 * name.length
