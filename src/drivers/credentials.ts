@@ -19,17 +19,11 @@ export async function redisOptionsOf(options: Options, url: string): Promise<Red
 }
 
 export async function registryOptionsOf(options: Options, url: string): Promise<RegistryOptions> {
-  const { registryUsername: username, registryToken, registryTokenFile } = options
-  const hasToken = (registryToken ?? registryTokenFile) !== undefined
-  refuse(hasToken && username !== undefined, 'The registry takes a token or --registry-username, not both. Choose one.')
-  return {
-    url,
-    username,
-    password: await secret(options, 'registryPassword'),
-    token: hasToken ? await tokenReader(options, 'registryToken') : undefined,
-    headers: options.registryHeader,
-    ...(/^https:/i.test(url) && (await tlsOf(options))),
-  }
+  const { registryUsername: username, registryHeader: headers } = options
+  const token = await tokenReader(options, 'registryToken')
+  refuse(token && username !== undefined, 'The registry takes a token or --registry-username, not both. Choose one.')
+  const tls = /^https:/i.test(url) && (await tlsOf(options))
+  return { url, username, password: await secret(options, 'registryPassword'), token, headers, ...tls }
 }
 
 async function secret(options: Options, name: (typeof SECRETS)[number]): Promise<string | undefined> {
@@ -38,10 +32,8 @@ async function secret(options: Options, name: (typeof SECRETS)[number]): Promise
 }
 
 /** The file is read for each use, so that whatever renews it renews the job's token. It is tried once now. */
-async function tokenReader(options: Options, name: 'saslToken' | 'registryToken'): Promise<() => Promise<string>> {
-  const read = async (): Promise<string> => (await secret(options, name)) ?? ''
-  await read()
-  return read
+async function tokenReader(options: Options, name: 'saslToken' | 'registryToken'): Promise<RegistryOptions['token']> {
+  return (await secret(options, name)) === undefined ? undefined : async () => (await secret(options, name)) ?? ''
 }
 
 async function caOf({ tlsCa }: Options): Promise<string | undefined> {
@@ -62,11 +54,9 @@ async function saslOf(options: Options): Promise<SaslOptions | undefined> {
   const { sasl: mechanism, saslUsername: username, saslExtension: extensions } = options
   if (mechanism === undefined) return undefined
   if (mechanism === 'oauthbearer') {
-    refuse(
-      (options.saslToken ?? options.saslTokenFile) === undefined,
-      '--sasl oauthbearer needs a token. Set TSQR_SASL_TOKEN, or give --sasl-token-file.',
-    )
-    return { mechanism, token: await tokenReader(options, 'saslToken'), extensions }
+    const token = await tokenReader(options, 'saslToken')
+    if (token) return { mechanism, token, extensions }
+    throw new UsageError('--sasl oauthbearer needs a token. Set TSQR_SASL_TOKEN, or give --sasl-token-file.')
   }
   refuse(extensions, '--sasl-extension needs --sasl oauthbearer.')
   const password = await secret(options, 'saslPassword')

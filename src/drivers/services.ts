@@ -5,7 +5,7 @@ import { systemClock } from '../support/clock'
 import { CannotStartServicesError, refuse } from '../support/errors'
 import type { Logger } from '../support/logger'
 import { kafkaSecurityOf, redisOptionsOf, registryOptionsOf } from './credentials'
-import type { AcquiredServices, HomeUsage } from './embedded'
+import type { HomeUsage } from './embedded'
 import { localCache } from './in-process/local-cache'
 import { LocalLog } from './in-process/local-log'
 import type { KafkaOptions } from './kafka/bootstrap'
@@ -45,17 +45,13 @@ export async function openServices(options: Options, logger: Logger, mayRunInPro
     '--in-process keeps nothing between commands, so this one needs Kafka. Leave --in-process out.',
   )
   if (options.inProcess) return inProcess()
-  if (options.brokers) return onKafka(options, options.brokers, logger)
-
-  const { acquireServices, defaultHome } = load.embedded()
-  try {
-    const embedded = await acquireServices({ home: options.home ?? defaultHome(process.env), logger })
-    return await onEmbedded(options, embedded, logger)
-  } catch (error) {
+  const { brokers } = options
+  if (brokers) return onKafka(options, { brokers, ...(await kafkaSecurityOf(options)) }, logger)
+  return onEmbedded(options, logger).catch((error: unknown) => {
     if (!(error instanceof CannotStartServicesError) || !mayRunInProcess) throw error
     logger.warn(`Running in-process, without Kafka. ${error.message}`)
     return inProcess()
-  }
+  })
 }
 
 export async function withServices<T>(
@@ -84,42 +80,31 @@ function inProcess(): Services {
   }
 }
 
-async function onEmbedded(options: Options, embedded: AcquiredServices, logger: Logger): Promise<Services> {
+async function onEmbedded(options: Options, logger: Logger): Promise<Services> {
+  const { acquireServices, defaultHome } = load.embedded()
+  const embedded = await acquireServices({ home: options.home ?? defaultHome(process.env), logger })
+  const { brokers, sasl, redis, failed, watchDisk, usage, release } = embedded
   // The embedded Redis has its password in its URL.
-  const ownRedis = !options.redis && { redis: embedded.redis, redisPassword: undefined, redisPasswordFile: undefined }
-  const own = { replication: 1, ...options, ...ownRedis, tls: false, sasl: undefined }
-  try {
-    // A broker that has just died, as of a full disk, is being started again.
-    const { brokers, sasl, failed: signal } = embedded
-    const services = await onKafka(own, brokers, logger, { sasl, signal, awaitsStart: true })
-    const { log } = services
-    return {
-      ...services,
-      // Every command that writes begins by ensuring its topics. The others, such as reset, work on a full disk.
-      log: { ...log, ensureTopics: (specs) => embedded.watchDisk().then(() => log.ensureTopics(specs)) },
-      homeUsage: () => embedded.usage(),
-      close: () => services.close().finally(() => embedded.release()),
-    }
-  } catch (error) {
-    embedded.release()
+  const ownRedis = !options.redis && { redis, redisPassword: undefined, redisPasswordFile: undefined }
+  const own = { replication: 1, ...options, ...ownRedis }
+  const services = await onKafka(own, { brokers, sasl, supervision: failed }, logger).catch((error: unknown) => {
+    release()
     throw error
-  }
+  })
+  // Every command that writes begins by ensuring its topics. The others, such as reset, work on a full disk.
+  const ensureTopics: Log['ensureTopics'] = (specs) => watchDisk().then(() => services.log.ensureTopics(specs))
+  const close = (): Promise<void> => services.close().finally(release)
+  return { ...services, log: { ...services.log, ensureTopics }, homeUsage: usage, close }
 }
 
-async function onKafka(
-  options: Options,
-  brokers: readonly string[],
-  logger: Logger,
-  supervision?: Pick<KafkaOptions, 'sasl' | 'signal' | 'awaitsStart'>,
-): Promise<Services> {
+async function onKafka(options: Options, kafka: KafkaOptions, logger: Logger): Promise<Services> {
   const { redis, registry: url, replication } = options
   const cache = redis === undefined ? null : await redisOptionsOf(options, redis)
   const registry = url ? load.registry().connectRegistry(await registryOptionsOf(options, url), logger) : null
-  const connection = { brokers, replication, ...(await kafkaSecurityOf(options)), ...supervision }
-  const log = await load.kafka().connectKafka(connection, logger)
+  const log = await load.kafka().connectKafka({ ...kafka, replication }, logger)
   return {
     driver: 'kafka',
-    description: `Kafka at ${brokers.join(',')}`,
+    description: `Kafka at ${kafka.brokers.join(',')}`,
     log,
     registry,
     checkCache: () => (cache ? load.redis().checkRedis(cache) : Promise.resolve()),

@@ -33,14 +33,6 @@ export const LONE_BROKER: Properties = {
   'log.cleaner.dedupe.buffer.size': 16 << 20,
 }
 
-/**
- * A broker that stalls past its session has its partitions taken offline, and Kafka 4.4.0 then loses the markers of
- * commits under way (KAFKA-20734). So the session is long, unless this start must first wait out a crashed broker's.
- */
-export function sessionProperties(hasCrashed: boolean): Properties {
-  return { 'broker.session.timeout.ms': hasCrashed ? 6000 : 45_000 }
-}
-
 /** Java reads a properties file as Latin-1 with backslash escapes, and a path may hold any character. */
 export function formatProperties(properties: Properties): string {
   const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`

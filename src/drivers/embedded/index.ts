@@ -1,4 +1,5 @@
-import { spawn } from 'node:child_process'
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
 import { open, readFile } from 'node:fs/promises'
 import type { Socket } from 'node:net'
 import { join, resolve } from 'node:path'
@@ -33,10 +34,10 @@ export interface AcquiredServices extends ServiceAddresses {
   /** Aborts, with the error to show, if the services stop, or the disk fills up after `watchDisk`. */
   readonly failed: AbortSignal
   /** For a command that is about to write. It throws if the disk is full already. */
-  watchDisk(): Promise<void>
-  usage(): Promise<HomeUsage>
+  readonly watchDisk: () => Promise<void>
+  readonly usage: () => Promise<HomeUsage>
   /** Returns at once. The services stop in the background, shortly after their last user has left. */
-  release(): void
+  readonly release: () => void
 }
 
 /**
@@ -49,10 +50,8 @@ export async function acquireServices({ home, logger }: ServiceOptions): Promise
   const checkDisk = async (): Promise<void> => {
     if (await isFull(home)) failure.abort(fullDiskError(home))
   }
-  const stopped = new TsqrError(
-    `The embedded Kafka and Redis have stopped (see ${supervisorLog(home)}). Run the command again.`,
-  )
-  const onClose = (): void => void checkDisk().then(() => failure.abort(stopped))
+  const stopped = `The embedded Kafka and Redis have stopped (see ${supervisorLog(home)}). Run the command again.`
+  const onClose = (): void => void checkDisk().then(() => failure.abort(new TsqrError(stopped)))
   socket.once('close', onClose).unref()
   let diskTimer: NodeJS.Timeout | undefined
   return {
@@ -139,11 +138,8 @@ async function launchSupervisor(home: string, logger: Logger): Promise<Socket | 
     .catch((error: unknown) => cannotKeepData(home, error))
   logger.info(`Starting Kafka and Redis, with their data in ${home}.`)
   // In a session of its own, the supervisor never hears the terminal's Ctrl-C.
-  const child = spawn(process.execPath, [SUPERVISOR, home], { detached: true, stdio: ['ignore', 'pipe', log.fd] })
-  await new Promise((ready) => {
-    child.once('error', ready).once('exit', ready).stdout?.once('data', ready)
-  })
-  child.stdout?.destroy()
+  const child = fork(SUPERVISOR, [home], { detached: true, execArgv: [], stdio: ['ignore', log.fd, log.fd, 'ipc'] })
+  await once(child, 'disconnect').catch(() => {})
   child.unref()
   await log.close()
   return dial(home)

@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { TsqrError } from '../../support/errors'
 import { type Logger, silentLogger } from '../../support/logger'
 import type { PasswordLogin } from '../kafka/protocol/sasl'
-import { formatProperties, LONE_BROKER, type Properties, sessionProperties } from './broker-properties'
+import { formatProperties, LONE_BROKER, type Properties } from './broker-properties'
 import { kafkaClassPath } from './downloads'
 import { freePort, LOOPBACK } from './ports'
 import { findJava, runProgram } from './programs'
@@ -53,7 +53,10 @@ export async function startKafka(options: KafkaOptions): Promise<KafkaBroker> {
   const port = options.port ?? (await freePort())
   const network = networkProperties(options.login, port, options.controllerPort ?? (await freePort()))
   const isNew = !existsSync(join(data, 'meta.properties'))
-  const session = sessionProperties(!isNew && !existsSync(join(data, '.kafka_cleanshutdown')))
+  const hasCrashed = !isNew && !existsSync(join(data, '.kafka_cleanshutdown'))
+  // A broker that stalls past its session has its partitions taken offline, and Kafka 4.4.0 then loses the markers of
+  // commits under way (KAFKA-20734). So the session is long, unless this start must first wait out a crashed broker's.
+  const session = { 'broker.session.timeout.ms': hasCrashed ? 6000 : 45_000 }
   const properties = { ...LONE_BROKER, ...network, ...session, 'log.dirs': data, ...options.properties }
   await writeFile(settings, formatProperties(properties))
 

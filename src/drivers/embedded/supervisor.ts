@@ -28,9 +28,8 @@ let keptUp = false
 let isStopping = false
 let idleTimer: NodeJS.Timeout | undefined
 
-// The command that started us may be gone before we answer it.
-process.stdout.on('error', () => undefined)
-claim().then(() => process.stdout.write('ready\n'), fail)
+// The command that started us waits for its channel to close, if it is still there.
+claim().then(() => process.connected && process.disconnect(), fail)
 
 /** Whoever listens on the socket owns the home. The lock covers only the replacing of a dead owner's socket. */
 async function claim(): Promise<void> {

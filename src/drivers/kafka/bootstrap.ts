@@ -1,7 +1,7 @@
-import { messageOf, UnavailableError, UsageError } from '../../support/errors'
+import { messageOf, refuse, UnavailableError, UsageError } from '../../support/errors'
 import type { Logger } from '../../support/logger'
 import { secureContextOf, type TlsOptions } from '../../support/tls'
-import { Cluster, type Metadata } from './cluster'
+import { Cluster } from './cluster'
 import { type Address, ConnectionFault } from './protocol/connection'
 import { metadata } from './protocol/requests'
 import { RetriableError, retrying } from './protocol/retry'
@@ -19,70 +19,55 @@ export interface KafkaOptions {
   readonly replication?: number
   readonly tls?: TlsOptions
   readonly sasl?: SaslOptions
-  /** Waits for a broker that is not there yet as for any passing fault, where a wrong address would fail in 3 s. */
-  readonly awaitsStart?: boolean
-  /** Once it aborts, every call fails with its reason. */
-  readonly signal?: AbortSignal
+  /** For supervised brokers, which are awaited as for any passing fault. Once it aborts, every call fails with its reason. */
+  readonly supervision?: AbortSignal
 }
 
 /** Resolves once a broker has answered at the address that the cluster advertises for it. */
 export async function reachCluster(options: KafkaOptions, logger: Logger): Promise<Cluster> {
-  if (options.brokers.length === 0) throw new UsageError('--brokers names no broker. Give HOST:PORT.')
+  const { clientId = 'tsqr', tls, sasl, supervision } = options
+  refuse(options.brokers.length === 0, '--brokers names no broker. Give HOST:PORT.')
   const seeds = options.brokers.map(parseAddress)
-  const cluster = new Cluster(seeds, {
-    clientId: options.clientId ?? 'tsqr',
-    tls: options.tls ? secureContextOf(options.tls) : null,
-    login: options.sasl ? loginWith(options.sasl, logger) : null,
-    logger,
-    connections: new Set(),
-  })
-  const { signal } = options
-  signal?.addEventListener('abort', () => cluster.close(signal.reason as Error), { once: true })
-  const attempt = async (): Promise<void> => {
-    const { brokers } = await firstToAnswer(cluster, seeds, options, 'Check --brokers, and that Kafka is running.')
+  const security = { tls: tls && secureContextOf(tls), login: sasl && loginWith(sasl, logger) }
+  const cluster = new Cluster(seeds, { clientId, ...security, logger, connections: new Set() })
+  supervision?.addEventListener('abort', () => cluster.close(supervision.reason as Error))
+
+  /** The first to answer, and then the brokers that it names. */
+  function firstToAnswer(addresses: readonly Address[], remedy: string): Promise<Address[]> {
+    const answers = addresses.map(async (address) => {
+      const { brokers } = await cluster.brokerAt(address).send(metadata({ topics: [] }))
+      return [address, ...brokers]
+    })
+    return Promise.any(answers).catch((failure: unknown) => {
+      throw diagnose((failure as AggregateError).errors as Error[], options, remedy)
+    })
+  }
+
+  async function attempt(): Promise<void> {
+    const [, ...brokers] = await firstToAnswer(seeds, 'Check --brokers, and that Kafka is running.')
     if (brokers.length === 0) throw new RetriableError('The Kafka cluster at --brokers has no broker in service.')
     const remedy = "The cluster at --brokers gave that address: check the brokers' advertised.listeners."
-    const { address } = await firstToAnswer(cluster, brokers, options, remedy)
-    cluster.meet([address, ...brokers])
+    cluster.meet(await firstToAnswer(brokers, remedy))
   }
-  try {
-    await retrying(attempt, { signal: options.awaitsStart ? undefined : AbortSignal.timeout(CONNECT_BUDGET_MS) })
-    return cluster
-  } catch (error) {
+
+  const signal = supervision ? undefined : AbortSignal.timeout(CONNECT_BUDGET_MS)
+  await retrying(attempt, { signal }).catch((error: unknown) => {
     cluster.close()
     throw error
-  }
-}
-
-type Answered = Metadata & { address: Address }
-
-async function firstToAnswer(
-  cluster: Cluster,
-  addresses: readonly Address[],
-  options: KafkaOptions,
-  remedy: string,
-): Promise<Answered> {
-  const ask = async (address: Address): Promise<Answered> => ({
-    ...(await cluster.brokerAt(address).send(metadata({ topics: [] }))),
-    address,
   })
-  try {
-    return await Promise.any(addresses.map(ask))
-  } catch (failure) {
-    const faults = (failure as AggregateError).errors as Error[]
-    const decisive = faults.find((fault) => !(fault instanceof ConnectionFault))
-    if (decisive) throw decisive instanceof RetriableError ? new UnavailableError(decisive.message) : decisive
-    const hangUp = faults.find((fault) => fault instanceof ConnectionFault && fault.hungUp)
-    if (hangUp) throw new RetriableError(`${hangUp.message} ${mismatchHint(options)}`, HANG_UP_PATIENCE_MS)
-    throw new RetriableError(`${faults.map(messageOf).join(' ')} ${remedy}`)
-  }
+  return cluster
 }
 
-/** A broker gives no reason when it hangs up, so these are the likely ones. */
-function mismatchHint({ tls, sasl }: KafkaOptions): string {
+function diagnose(faults: readonly Error[], { tls, sasl }: KafkaOptions, remedy: string): Error {
+  const decisive = faults.find((fault) => !(fault instanceof ConnectionFault))
+  if (decisive) return decisive instanceof RetriableError ? new UnavailableError(decisive.message) : decisive
+  const hangUp = faults.find((fault) => fault instanceof ConnectionFault && fault.hungUp)
+  if (!hangUp) return new RetriableError(`${faults.map(messageOf).join(' ')} ${remedy}`)
+  // A broker gives no reason when it hangs up, so these are the likely ones.
   const causes = tls ? ['not speak TLS on this port', 'want a client certificate that it trusts'] : ['expect TLS']
   if (!sasl) causes.push('expect SASL')
-  return `It may ${causes.join(', or ')}. Check --brokers and the security settings.`
+  const hint = `It may ${causes.join(', or ')}. Check --brokers and the security settings.`
+  return new RetriableError(`${hangUp.message} ${hint}`, HANG_UP_PATIENCE_MS)
 }
 
 function parseAddress(text: string): Address {

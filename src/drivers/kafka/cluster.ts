@@ -15,7 +15,7 @@ const DOUBT_MS = 2000
 /** Within a region a round trip takes a few milliseconds, and between regions some tens. */
 const DISTANT_MS = 20
 
-export type Metadata = AnswerOf<typeof metadata>
+type Metadata = AnswerOf<typeof metadata>
 type Action<At, T> = (leader: Broker, led: At[]) => Promise<T>
 
 export interface Survey {
@@ -140,9 +140,9 @@ export class Cluster {
     const lookup = this.described.get(topic) ?? this.describeWithOthers(topic)
     this.described.set(topic, lookup)
     const { brokers, topics } = await lookup
-    const { errorCode = Code.UNKNOWN_TOPIC_OR_PARTITION, partitions } = topics.find((one) => one.topic === topic) ?? {}
-    check(errorCode, `describe topic ${topic}`)
-    const found = partitions?.find((one) => one.partition === partition)
+    const described = topics.find((one) => one.topic === topic)
+    check(described?.errorCode ?? Code.UNKNOWN_TOPIC_OR_PARTITION, `describe topic ${topic}`)
+    const found = described?.partitions.find((one) => one.partition === partition)
     if (!found) throw faultOf(Code.UNKNOWN_TOPIC_OR_PARTITION, `describe partition ${partition} of topic ${topic}`)
     const leader = brokers.find(({ nodeId }) => nodeId === found.leader)
     if (!leader) throw new RetriableError(`Partition ${partition} of topic ${topic} has no leader.`)

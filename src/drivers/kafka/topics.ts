@@ -81,8 +81,8 @@ export function topicCalls(cluster: Cluster, logger: Logger, replicas?: number):
 
     topicId: (topic) =>
       retrying(async () => {
-        const { described } = await cluster.sendToAny(requests.topicId({ topic }))
-        const [{ id }] = checkEach([described], 'describe')
+        const { topics } = await cluster.sendToAny(requests.topicId({ topics: [{ topic }] }))
+        const [{ id }] = checkEach(topics, 'describe')
         return id === requests.NO_TOPIC_ID ? null : id
       }).catch(unlessUnserved),
   }

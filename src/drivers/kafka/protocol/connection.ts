@@ -4,7 +4,7 @@ import { release } from '../../../kernels/buffer-pool'
 import { messageOf, TsqrError } from '../../../support/errors'
 import type { Logger } from '../../../support/logger'
 import type { Broker } from './broker'
-import { FrameReader } from './frames'
+import { readFrames } from './frames'
 import { apiVersions, type Request } from './requests'
 import { RetriableError } from './retry'
 import type { Login } from './sasl'
@@ -30,8 +30,8 @@ export interface Address {
 /** What all the connections of one client share. */
 export interface Client {
   readonly clientId: string
-  readonly tls: tls.SecureContext | null
-  readonly login: Login | null
+  readonly tls?: tls.SecureContext
+  readonly login?: Login
   readonly logger: Logger
   /** Those that are open. */
   readonly connections: Set<Connection>
@@ -61,12 +61,7 @@ export function unlessUnserved(error: unknown): null {
   throw error
 }
 
-interface Pending {
-  readonly correlationId: number
-  readonly request: Request<unknown>
-  resolve(answer: unknown): void
-  reject(error: Error): void
-}
+type Pending = Readonly<{ request: Request<unknown>; resolve(answer: unknown): void; reject(error: Error): void }>
 
 /** One socket to one broker, which answers in order. Any fault ends it for good. */
 export class Connection {
@@ -85,7 +80,8 @@ export class Connection {
   private readonly socket: net.Socket
   private readonly pending: Pending[] = []
   private versions = new Map<number, { minVersion: number; maxVersion: number }>()
-  private nextCorrelationId = 0
+  /** Requests are numbered from 0, and answered in order. */
+  private answered = 0
   private timer: NodeJS.Timeout | undefined
   private expiresAt = Infinity
   private established = false
@@ -132,12 +128,13 @@ export class Connection {
   }
 
   private dial({ host, port }: Address): net.Socket {
-    const frames = new FrameReader(this.receive.bind(this), this.refuseNonsense.bind(this))
+    const frames = readFrames(this.receive.bind(this), this.refuseNonsense.bind(this))
+    let space = frames.next().value
     const onread: net.OnReadOpts = {
-      buffer: () => frames.space(),
+      buffer: () => space,
       callback: (bytes) => {
         this.heardAt = performance.now()
-        frames.advance(bytes)
+        space = frames.next(bytes).value
         this.restartWait()
         return true
       },
@@ -186,10 +183,10 @@ export class Connection {
   private exchange<T>(request: Request<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       if (this.failure) throw this.failure
-      const correlationId = (this.nextCorrelationId = (this.nextCorrelationId + 1) | 0)
+      const correlationId = (this.answered + this.pending.length) | 0
       const header = HEADER.write({ ...request, correlationId, clientId: this.broker.client.clientId })
       const frame = pieces.write([...header, ...request.body])
-      if (this.pending.push({ correlationId, request, resolve, reject }) === 1) this.restartWait()
+      if (this.pending.push({ request, resolve, reject }) === 1) this.restartWait()
       this.socket.cork()
       for (const piece of frame[0].readInt32BE() > COPIED_BYTES ? frame : [Buffer.concat(frame)])
         this.socket.write(piece)
@@ -198,7 +195,7 @@ export class Connection {
   }
 
   private receive(frame: Buffer): void {
-    if (frame.readInt32BE() !== this.pending.at(0)?.correlationId) return this.refuseNonsense()
+    if (this.pending.length === 0 || frame.readInt32BE() !== (this.answered++ | 0)) return this.refuseNonsense()
     const [answered] = this.pending.splice(0, 1)
     const { apiName, response } = answered.request
     try {

@@ -1,6 +1,6 @@
 // Each request at one version that Kafka 2.4 to 4.x accepts. A response's layout may stop at the last field that we use.
 import { type Fields, type Layout, array, bigInt64, byTopic, bytes, fixed, heldBytes, list, pieces } from './wire'
-import { compactLength, compactString, int8, int16, int32, int64, nullableString, string } from './wire'
+import { compactList, compactString, int8, int16, int32, int64, nullableString, string } from './wire'
 import { type Codec, nested, struct, tags, uuid } from './wire'
 
 export interface Request<Response> {
@@ -70,36 +70,21 @@ export const metadata = api(['Metadata', 3, 6], { request: { topics: array(strin
 
 export const allMetadata = api(['Metadata', 3, 6], { request: { topics: none, create: no }, response: described })
 
-const justOne = fixed(compactLength, 1)
-const compactBrokers = array(struct({ ...broker, host: compactString, rack: compactString, tags }), compactLength)
-
 export const NO_TOPIC_ID = 'A'.repeat(22)
+const namedTopics = compactList({ id: fixed(uuid, NO_TOPIC_ID), topic: compactString, tags })
+const brokers = compactList({ ...broker, host: compactString, rack: compactString, tags })
+const identifiedTopics = compactList({ errorCode, topic: compactString, id: uuid })
 
-/** Of Kafka 2.8. Its first tags end the header. */
+/** Of Kafka 2.8, and for one topic. Its first tags end the header. */
 export const topicId = api(['Metadata', 3, 10], {
-  request: {
-    tags,
-    topics: justOne,
-    id: fixed(uuid, NO_TOPIC_ID),
-    topic: compactString,
-    topicTags: tags,
-    flags: fixed(struct({ create: no, clusterOperations: no, topicOperations: no }), {}),
-    requestTags: tags,
-  },
-  response: {
-    tags,
-    throttleMs,
-    brokers: compactBrokers,
-    clusterId: compactString,
-    controllerId: int32,
-    topics: justOne,
-    described: struct({ errorCode, topic: compactString, id: uuid }),
-  },
+  request: { tags, topics: namedTopics, create: no, clusterOperations: no, topicOperations: no, lastTags: tags },
+  response: { tags, throttleMs, brokers, clusterId: compactString, controllerId: int32, topics: identifiedTopics },
 })
 
 export const MAX_FETCH_BYTES = 32 << 20
 export const Isolation = { uncommitted: 0, committed: 1 } as const
-const aborted = list({ producerId: bigInt64, firstOffset: int64 })
+const extent = { end: int64, stableEnd: int64, start: int64 }
+const records = { aborted: list({ producerId: bigInt64, firstOffset: int64 }), batches: heldBytes }
 
 /** The first version that may carry zstd, and the last that only a leader will answer. The last batch may be cut short. */
 export const fetch = api(['Fetch', 1, 10], {
@@ -113,19 +98,7 @@ export const fetch = api(['Fetch', 1, 10], {
     partitions: byTopic({ partition, leaderEpoch: none, offset: int64, start: fixed(int64, -1), maxBytes: int32 }),
     forgotten: emptyArray,
   },
-  response: {
-    ...outcome,
-    session: int32,
-    partitions: byTopic({
-      partition,
-      errorCode,
-      end: int64,
-      stableEnd: int64,
-      start: int64,
-      aborted,
-      batches: heldBytes,
-    }),
-  },
+  response: { ...outcome, session: int32, partitions: byTopic({ partition, errorCode, ...extent, ...records }) },
 })
 export type Wanted = FieldsOf<typeof fetch>['partitions'][number]
 export type PartitionData = AnswerOf<typeof fetch>['partitions'][number]
@@ -155,13 +128,10 @@ export const deleteRecords = api(['DeleteRecords', 21, 1], {
 
 const topicOutcomes = { throttleMs, outcomes: list({ topic, errorCode, errorMessage }) }
 const settings = list({ name: string, value: string })
+const newTopic = { topic, partitions: int32, replicas: int16, placement: emptyArray, settings }
 
 export const createTopics = api(['CreateTopics', 19, 3], {
-  request: {
-    topics: list({ topic, partitions: int32, replicas: int16, placement: emptyArray, settings }),
-    timeoutMs,
-    onlyValidate: no,
-  },
+  request: { topics: list(newTopic), timeoutMs, onlyValidate: no },
   response: topicOutcomes,
 })
 
@@ -184,12 +154,11 @@ export const describeConfigs = api(['DescribeConfigs', 32, 2], {
   response: { throttleMs, topics: list({ errorCode, errorMessage, ...resource, settings: list(setting) }) },
 })
 
+const changes = list({ name: string, operation: fixed(int8, 0), value: string })
+
 /** Sets these, and leaves a topic's other settings alone. */
 export const alterConfigs = api(['IncrementalAlterConfigs', 44, 0], {
-  request: {
-    topics: list({ ...resource, settings: list({ name: string, operation: fixed(int8, 0), value: string }) }),
-    onlyValidate: no,
-  },
+  request: { topics: list({ ...resource, settings: changes }), onlyValidate: no },
   response: { throttleMs, outcomes: list({ errorCode, errorMessage, ...resource }) },
 })
 

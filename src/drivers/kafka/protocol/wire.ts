@@ -16,24 +16,22 @@ export type Fields<L extends Layout> = {
   readonly [Name in keyof L as L[Name] extends Codec<undefined> ? never : Name]: ReturnType<L[Name]['read']>
 }
 
+type List<L extends Layout> = Codec<readonly Fields<L>[]>
+
 export function decode<T>(codec: Codec<T>, bytes: Buffer, from = 0): T {
   const cursor = new AvroCursor()
   cursor.open(bytes, from)
   return codec.read(cursor)
 }
 
-function ofSize<T>(
-  size: number,
-  write: (to: Buffer, value: T) => void,
-  read: (from: Buffer, at: number) => T,
-): Codec<T> {
+function ofSize<T>(size: number, put: (to: Buffer, value: T) => void, get: (from: Buffer, at: number) => T): Codec<T> {
   return {
     write(value) {
       const target = Buffer.allocUnsafe(size)
-      write(target, value)
+      put(target, value)
       return [target]
     },
-    read: (cursor) => read(cursor.bytes, cursor.take(size)),
+    read: (cursor) => get(cursor.bytes, cursor.take(size)),
   }
 }
 
@@ -106,7 +104,7 @@ export function array<T>(item: Codec<T>, length = int32): Codec<readonly T[]> {
   }
 }
 
-export const list = <L extends Layout>(layout: L): Codec<readonly Fields<L>[]> => array(struct(layout))
+export const list = <L extends Layout>(layout: L): List<L> => array(struct(layout))
 
 /** A structure inside a field of bytes. Null if the field is empty. */
 export function nested<L extends Layout>(layout: L): Codec<Fields<L> | null> {
@@ -117,16 +115,14 @@ export function nested<L extends Layout>(layout: L): Codec<Fields<L> | null> {
 
 /** Partitions, which Kafka nests in their topics, and we keep in one flat list. */
 export function byTopic<L extends Layout>(layout: L): Codec<readonly (Fields<L> & { readonly topic: string })[]> {
-  const topics = list({ topic: string, partitions: array<object>(struct(layout)) })
+  const topics = list({ topic: string, partitions: list(layout) })
   return {
     write(all) {
       const groups = groupBy(all, ({ topic }) => topic)
       return topics.write(Array.from(groups, ([topic, partitions]) => ({ topic, partitions })))
     },
     read: (cursor) =>
-      topics
-        .read(cursor)
-        .flatMap(({ topic, partitions }) => partitions.map((one) => ({ ...(one as Fields<L>), topic }))),
+      topics.read(cursor).flatMap(({ topic, partitions }) => partitions.map((one) => ({ ...one, topic }))),
   }
 }
 
@@ -139,9 +135,10 @@ export const unsigned: Codec<number> = {
     return signed < 0 ? -2 * signed - 1 : 2 * signed
   },
 }
-export const compactLength: Codec<number> = {
+const compactLength: Codec<number> = {
   write: (length) => unsigned.write(length + 1),
   read: (cursor) => unsigned.read(cursor) - 1,
 }
 export const compactString = sized(compactLength, (view) => view?.toString() ?? '')
+export const compactList = <L extends Layout>(layout: L): List<L> => array(struct(layout), compactLength)
 export const tags = fixed(array(struct({ tag: unsigned, value: sized(unsigned, () => null) }), unsigned), [])
