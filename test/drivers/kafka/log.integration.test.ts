@@ -169,7 +169,8 @@ describe('writing', () => {
     expect(await log.fetch(at, 0, NOW)).toMatchObject({ records: [], nextOffset: 0, stableEnd: 0 })
     await log.fence(id)
     const { records, ...position } = await log.fetch(at, 0, NOW)
-    expect([texts(records), position]).toEqual([['behind'], { nextOffset: 3, stableEnd: 3, leaderEpoch: 0 }])
+    expect(texts(records)).toEqual(['behind'])
+    expect(position).toEqual({ nextOffset: 3, stableEnd: 3, leaderEpoch: 0, release: expect.any(Function) })
   })
 
   test('a commit that one topic refuses leaves nothing in the others', async () => {
