@@ -8,7 +8,7 @@ const layers = require('./scripts/eslint-layers')
 /** The folders under src/. Each may import only those before it. */
 const LAYERS = [
   ...['support', 'kernels', 'serde', 'input', 'analysis', 'topology', 'log', 'config', 'drivers'],
-  ...['runs', 'runtime', 'sinks', 'history', 'jobs', 'api', 'cli', 'dashboard'],
+  ...['runs', 'runtime', 'sinks', 'history', 'jobs', 'api', 'cli', 'dashboard', 'commands'],
 ]
 
 const kafkajs = { regex: '^kafkajs(/|$)', message: 'Only src/drivers/kafka/ may use kafkajs.' }

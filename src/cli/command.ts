@@ -1,4 +1,4 @@
-import type { Options } from '../config/options'
+import type { OptionName, Options } from '../config/options'
 import { withServices } from '../drivers/services'
 import type { JobHooks } from '../jobs/run-job'
 import type { Connected } from '../jobs/sources/job-spec'
@@ -34,6 +34,9 @@ export interface Command {
   /** Resolves with the exit code, or with nothing for 0. */
   run(context: CommandContext): Promise<number> | Promise<void>
 }
+
+/** By name, each with the options that it has flags for. */
+export type Commands = Readonly<Record<string, [command: Command, takes: readonly OptionName[]]>>
 
 export function jobOf({ job, topic }: Options): string {
   const name = job ?? topic

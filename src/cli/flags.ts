@@ -1,48 +1,12 @@
 // The option table as flags, for the parser and for the manual.
 import { Option as Flag } from 'commander'
-import { GROUPS, OPTION_NAMES, type Option, type OptionName, flagOf, optionsIn } from '../config/options'
+import { GROUPS, OPTION_NAMES, type Option, flagOf } from '../config/options'
 
 const SECURITY_HEADING = 'Security (secrets also come from variables such as TSQR_SASL_PASSWORD)'
 
-type Names = readonly OptionName[]
 type OptionTable = Readonly<Record<string, Option>>
-export type CommandName = keyof typeof TAKES
 
-const CONNECTING: Names = ['brokers', 'redis', 'registry', 'home', 'verbose', ...optionsIn('Security')]
-const VIEWING: Names = [...CONNECTING, 'job', 'run', 'json']
-const SPAN: Names = ['from', 'to', 'timezone']
-const ASKING: Names = [...VIEWING, ...SPAN, 'columns', 'exclude']
-const TIME: Names = ['time', 'timeUnit', 'timeFormat']
-const AMBIGUOUS = optionsIn('Ambiguous files')
-const FILE: Names = ['input', 'where', 'columns', 'exclude', 'missing', 'timezone', ...TIME, ...AMBIGUOUS]
-const RECORDS: Names = ['topic', 'source', 'schema', 'proto', 'message', 'window', ...TIME, ...optionsIn('Fleet')]
-const TOPICS: Names = ['partitions', 'replication', 'retention']
-const SHAPE: Names = ['algo', 'refine', 'rOnly', 'blockRows', 'fanIn', ...TOPICS]
-const RUNNING = OPTION_NAMES.filter((name) => name !== 'key')
-
-/** The options that each command has flags for. */
-export const TAKES = {
-  run: RUNNING,
-  replay: RUNNING.filter((name) => !(name in GROUPS.Simulator)),
-  produce: [...CONNECTING, ...FILE, ...TOPICS, 'topic', 'by', 'pivot', 'healthy', 'devices'],
-  inspect: [...CONNECTING, ...FILE, ...RECORDS, 'grace', 'json'],
-  plan: [...SHAPE, 'window', 'grace', 'json'],
-  status: VIEWING,
-  dashboard: [...CONNECTING, 'job', 'run', 'http', 'httpHost'],
-  export: [...VIEWING, ...SPAN, 'out', 'format', 'key', 'verify'],
-  query: [...ASKING, 'svd', 'center', 'standardize', 'regress', 'intercept', 'out'],
-  compare: ASKING,
-  incidents: [...VIEWING, ...SPAN, 'key'],
-  control: VIEWING,
-  'dead-letters': [...VIEWING, 'key'],
-  describe: [...VIEWING, ...RECORDS, ...SHAPE, 'baseline', 'learn'],
-  reset: [...CONNECTING, 'job'],
-  up: ['home', 'verbose', 'json'],
-  down: ['home', 'verbose'],
-} satisfies Record<string, Names>
-
-export function flagsOf(command: CommandName): Flag[] {
-  const taken: readonly string[] = TAKES[command]
+export function flagsOf(taken: readonly string[]): Flag[] {
   return Object.entries<OptionTable>(GROUPS).flatMap(([group, options]) =>
     Object.entries(options)
       .filter(([name, { secret }]) => taken.includes(name) && !secret)

@@ -5,16 +5,16 @@ import { flagOf } from '../config/options'
 import { systemClock } from '../support/clock'
 import { TsqrError, UsageError, messageOf } from '../support/errors'
 import { forTerminal } from '../support/text'
-import type { Command } from './command'
+import type { Command, Commands } from './command'
 import { configure } from './configuration'
-import { type CommandName, flagsOf } from './flags'
+import { flagsOf } from './flags'
 import { Terminal } from './terminal'
 
 const PACKAGE = join(__dirname, '..', '..', 'package.json')
 const EXIT = { done: 0, failure: 1, usage: 2, interrupted: 130 } as const
 
 /** Runs the command that the arguments name, and resolves with the exit code. */
-export async function runCli(commands: Record<CommandName, Command>, args: readonly string[]): Promise<number> {
+export async function runCli(commands: Commands, args: readonly string[]): Promise<number> {
   let exitCode: number = EXIT.done
   let stopsCleanly: boolean | undefined
   const stop = new AbortController()
@@ -38,10 +38,10 @@ export async function runCli(commands: Record<CommandName, Command>, args: reado
       visibleOptions: (command) => (command.parent ? new Help().visibleOptions(command) : []),
     })
     .addHelpText('after', 'Start with `tsqr run`, on simulated telemetry. Each command takes --help.')
-  for (const [name, command] of Object.entries(commands)) {
+  for (const [name, [command, takes]] of Object.entries(commands)) {
     // Declaring every command's flags would be a tenth of a short run.
     const declared = parser.command(name).description(command.summary)
-    if (args.includes(name)) declare(declared, name as CommandName, command)
+    if (args.includes(name)) declare(declared, command, takes)
     declared.action(async () => {
       stopsCleanly = command.stopsCleanly
       exitCode = await execute(command, declared, stop)
@@ -65,12 +65,13 @@ function plainLines(text: string): string {
   return text.split('\n').map(forTerminal).join('\n')
 }
 
-function declare(parser: Parser, name: CommandName, { operands = {}, ownFlags = {}, examples }: Command): void {
+function declare(parser: Parser, { operands = {}, ownFlags = {}, examples }: Command, takes: readonly string[]): void {
   for (const [operand, help] of Object.entries(operands)) parser.argument(operand, help)
   for (const [flag, help] of Object.entries(ownFlags)) parser.option(flag, help)
   parser.option('--config <file>', 'options as YAML; TSQR_* variables and flags override it')
-  for (const flag of flagsOf(name)) parser.addOption(flag)
-  parser.addHelpText('after', `\nExamples:${examples.map((args) => `\n  tsqr ${name} ${args}`.trimEnd()).join('')}`)
+  for (const flag of flagsOf(takes)) parser.addOption(flag)
+  const lines = examples.map((args) => `\n  tsqr ${parser.name()} ${args}`.trimEnd())
+  parser.addHelpText('after', `\nExamples:${lines.join('')}`)
 }
 
 async function execute(command: Command, parsed: Parser, stop: AbortController): Promise<number> {

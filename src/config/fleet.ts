@@ -1,16 +1,16 @@
 // From a fleet's flags to its settings: how records become samples, and how samples become rows.
 import { MIN_LEARN_ROWS } from '../analysis/detection/settings'
 import type { ScoreModel } from '../analysis/types'
-import { findColumn, selectColumns, splitNames } from '../input/fields/columns'
+import { findColumn, numericNames, splitNames } from '../input/fields/columns'
 import { envelopeReader } from '../input/fields/envelope'
 import { firstMatch } from '../input/fields/patterns'
 import type { Sampling } from '../input/fields/decoder'
 import type { SourceColumn } from '../input/fields/table'
 import { formatDuration } from '../support/duration'
-import { UsageError, refuse } from '../support/errors'
+import { refuse } from '../support/errors'
 import { excerpt } from '../support/text'
 import type { FleetSettings } from '../topology/settings'
-import { chooseColumns, conditionsIn, isNumeric, secondTimes } from './columns'
+import { chooseColumns, conditionsIn, isNumeric, namesIn, secondTimes } from './columns'
 import { type ResultOptions, defaultOf, flagOf } from './options'
 
 /** Longer than the minute at which many agents report. */
@@ -47,90 +47,74 @@ export function checkFleetOptions(choices: ResultOptions, timeless: boolean, bas
   refuse('ms' in learn && timeless, 'A file without --time needs --learn as a number of rows, such as --learn 500.')
 }
 
+type Columns = readonly SourceColumn[]
 /** `columns` are those that are known at the start. */
-type Chosen = { columns: string[]; regress: string | null; rate: string[] }
-type Selection = Chosen & Pick<Sampling, 'include' | 'exclude'>
+type Chosen = { columns: string[]; rate: string[]; sampling: Sampling }
 
-export function fleetColumns(
-  choices: ResultOptions,
-  all: readonly SourceColumn[],
-  baseline: ScoreModel | null,
-): Chosen & { sampling: Sampling } {
-  const [by, pivot] = [namesIn(all, choices, 'by'), namesIn(all, choices, 'pivot')]
+export function fleetColumns(choices: ResultOptions, all: Columns, baseline: ScoreModel | null): Chosen {
+  const [by, pivot] = labelsIn(all, choices)
   const both = by.find((name) => pivot.includes(name))
   refuse(both, `${excerpt(both ?? '')} is in both --by and --pivot. A field names either the device or the column.`)
-  const { include, exclude, ...found } =
-    pivot.length > 0 ? pivotedColumns(choices, baseline) : wideColumns(choices, all, baseline)
+  const { columns, rate, ...patterns } =
+    pivot.length > 0 ? pivotedColumns(choices, baseline) : wideColumns(choices, all, by, baseline)
   const value = pivot.length > 0 ? valueField(choices, all, [...by, ...pivot]) : null
-  const lists = {
-    ...(choices.gauge && { gauge: splitNames(choices.gauge, []) }),
-    ...(choices.scoped && { scoped: splitNames(choices.scoped, []) }),
-  }
-  const [source, each] = [sourceOf(choices), choices.each ?? null]
-  return { ...found, sampling: { source, by, each, pivot, value, include, exclude, ...lists } }
+  const [gauge, scoped] = [choices.gauge, choices.scoped].map((entries) => entries && splitNames(entries, []))
+  const fields = { source: sourceOf(choices), by, each: choices.each ?? null, pivot, value }
+  return { columns, rate, sampling: { ...fields, ...patterns, ...(gauge && { gauge }), ...(scoped && { scoped }) } }
+}
+
+/** The fields that name the device, and those that name the column. */
+export function labelsIn(all: Columns, choices: ResultOptions): string[][] {
+  return [namesIn(all, choices, 'by'), namesIn(all, choices, 'pivot')].map((names) => [...new Set(names)])
 }
 
 /** Columns are named by the data as it comes, so the lists stay names and patterns that cannot be checked yet. */
-function pivotedColumns(choices: ResultOptions, baseline: ScoreModel | null): Selection {
-  const regress = choices.regress ?? null
-  const include = choices.columns ? splitNames(choices.columns, []) : (baseline?.columns ?? null)
-  const exclude = splitNames(choices.exclude ?? [], [])
-  const lacksResponse = regress !== null && include !== null && firstMatch(include)(regress) < 0
-  refuse(
-    regress !== null && firstMatch(exclude)(regress) >= 0,
-    `--regress: ${excerpt(regress ?? '')} is left out by --exclude.`,
-  )
-  const rate = splitNames(choices.rate ?? [], [])
-  return { columns: [], include: lacksResponse ? [...include, regress] : include, exclude, regress, rate }
+function pivotedColumns({ regress, ...choices }: ResultOptions, baseline: ScoreModel | null) {
+  const [exclude, rate] = [choices.exclude, choices.rate].map((entries = []) => splitNames(entries, []))
+  let include = choices.columns ? splitNames(choices.columns, []) : (baseline?.columns ?? null)
+  if (regress !== undefined) {
+    refuse(firstMatch(exclude)(regress) >= 0, `--regress: ${excerpt(regress)} is left out by --exclude.`)
+    if (include && firstMatch(include)(regress) < 0) include = [...include, regress]
+  }
+  return { columns: [], rate, include, exclude }
 }
 
 /** The patterns are kept beside the names that they match now, for sensors that appear later. */
-function wideColumns(choices: ResultOptions, all: readonly SourceColumn[], baseline: ScoreModel | null): Selection {
+function wideColumns(choices: ResultOptions, all: Columns, keys: string[], baseline: ScoreModel | null) {
   const columns = chooseColumns(choices, all, baseline)
   const known = all.map(({ name }) => name)
   const patternsIn = (entries: readonly string[] = []): string[] =>
     splitNames(entries, known).filter((item) => item.includes('*') && !known.includes(item))
   const filters = conditionsIn(choices).map(({ field }) => field)
-  const counters = selectColumns(all, choices.rate ?? [], '--rate', isNumeric).map(({ name }) => name)
+  const counters = namesIn(all, choices, 'rate', isNumeric)
   // Text that sometimes spells a number, as a serial number may, must not come and go as a column.
-  const keys = namesIn(all, choices, 'by')
   const texts = all.filter(({ name, kind }) => kind === 'text' && !keys.includes(name) && !envelopeReader(name))
   const unused = counters.find((name) => !columns.includes(name))
   refuse(
     unused && patternsIn(choices.rate).length === 0,
     `--rate names ${excerpt(unused ?? '')}, which is not in the matrix. Choose it with --columns, or leave it out.`,
   )
-  return {
-    columns,
-    include: (choices.columns ?? baseline) ? [...columns, ...patternsIn(choices.columns)] : null,
-    exclude: [
-      ...selectColumns(all, choices.exclude ?? [], '--exclude').map(({ name }) => name),
-      ...patternsIn(choices.exclude),
-      ...[...filters, ...secondTimes(choices, all)].filter((name) => !columns.includes(name)),
-      ...texts.map(({ name }) => name),
-    ],
-    regress: choices.regress === undefined ? null : findColumn(all, choices.regress, '--regress').name,
-    rate: [...counters, ...patternsIn(choices.rate)],
-  }
-}
-
-export function namesIn(all: readonly SourceColumn[], choices: ResultOptions, flag: 'by' | 'pivot'): string[] {
-  return [...new Set(selectColumns(all, choices[flag] ?? [], flagOf(flag)))].map(({ name }) => name)
+  const exclude = [
+    ...namesIn(all, choices, 'exclude'),
+    ...patternsIn(choices.exclude),
+    ...[...filters, ...secondTimes(choices, all)].filter((name) => !columns.includes(name)),
+    ...texts.map(({ name }) => name),
+  ]
+  const include = (choices.columns ?? baseline) ? [...columns, ...patternsIn(choices.columns)] : null
+  return { columns, rate: [...counters, ...patternsIn(choices.rate)], include, exclude }
 }
 
 /** --value may be left out where only one numeric field is free to be it. */
-function valueField(choices: ResultOptions, all: readonly SourceColumn[], taken: readonly string[]): string | null {
+function valueField(choices: ResultOptions, all: Columns, taken: readonly string[]): string {
   if (choices.value !== undefined) {
     const { name, kind } = findColumn(all, choices.value, '--value')
     refuse(kind === 'time' || taken.includes(name), `--value: ${excerpt(name)} is in use by --time, --by or --pivot.`)
     return name
   }
-  const free = all.filter((column) => isNumeric(column) && !taken.includes(column.name))
-  if (free.length === 1) return free[0].name
-  const some = free.slice(0, 5).map(({ name }) => excerpt(name))
-  throw new UsageError(
-    `--pivot needs --value FIELD, to say which field holds the sample${some.length > 0 ? `: ${some.join(', ')}` : ''}.`,
-  )
+  const free = numericNames(all).filter((name) => !taken.includes(name))
+  const some = free.length > 0 ? `: ${free.slice(0, 5).map(excerpt).join(', ')}` : ''
+  refuse(free.length !== 1, `--pivot needs --value FIELD, to say which field holds the sample${some}.`)
+  return free[0]
 }
 
 export function fleetSettings(choices: ResultOptions, rate: string[], rOnly: boolean): FleetSettings {

@@ -38,31 +38,21 @@ function timeFieldOf({ time }: ResultOptions): string | null {
 
 export function layoutOf(choices: ResultOptions, input: InputShape, columns: string[], sampling?: Sampling): RowLayout {
   const { origin, format, width, sourceColumns } = input
-  const layout = {
-    format,
-    width,
-    columns,
-    schema: choices.schemaText ?? null,
-    missing: choices.missing ?? [],
-    ...(sampling && { sampling }),
+  const [schema, missing] = [choices.schemaText ?? null, choices.missing ?? []]
+  const layout = { format, width, columns, schema, missing, ...(sampling && { sampling }) }
+  if (origin !== 'file') return { ...layout, ...recordLayoutOf(choices, sourceColumns) }
+  for (const { name, kind } of sourceColumns.filter(({ name }) => columns.includes(name))) {
+    const isRead = kind === 'number' || (sampling && kind === 'boolean')
+    refuse(!isRead, `The column ${excerpt(name)} is ${kind}, and its values were not read. Leave it out.`)
   }
-  if (origin === 'file') {
-    for (const { name, kind } of sourceColumns.filter(({ name }) => columns.includes(name)))
-      refuse(
-        kind !== 'number' && !(sampling && kind === 'boolean'),
-        `The column ${excerpt(name)} is ${kind}, and its values were not read. Leave it out.`,
-      )
-    // The time and the filters were applied as the file was read.
-    return { ...layout, time: null, timezone: null, where: null }
-  }
-  return { ...layout, ...recordLayoutOf(choices, sourceColumns) }
+  // The time and the filters were applied as the file was read.
+  return { ...layout, time: null, timezone: null, where: null }
 }
 
+type RecordLayout = Omit<RowLayout, 'format' | 'width' | 'columns' | 'schema' | 'missing' | 'sampling'>
+
 /** How a record's time is read, and which records are kept. */
-export function recordLayoutOf(
-  choices: ResultOptions,
-  sourceColumns: readonly SourceColumn[],
-): Pick<RowLayout, 'booleans' | 'time' | 'timezone' | 'where' | 'timeUnit' | 'epochUnit' | 'timeFormat'> {
+export function recordLayoutOf(choices: ResultOptions, sourceColumns: readonly SourceColumn[]): RecordLayout {
   const { timeUnit, timeFormat } = choices
   const [time, proto] = [timeFieldOf(choices), protoOf(choices)]
   const where = conditionsIn(choices).map(({ field, value }) => {

@@ -21,27 +21,16 @@ const MAX_BLOCK_BYTES = 256 << 20
 export function checkResultOptions(choices: ResultOptions): void {
   const { algo = defaultOf('algo'), refine, window, hop, grace = defaultOf('grace'), timezone } = choices
   const { refinable, roundPerColumn, forFleets } = descriptorOf(algo)
-  const onePass = onePassFlag(choices)
-  refuse(
-    refine && !refinable,
-    `--refine is for --algo ${algorithmsWith((each) => each.refinable)}. ${algo} needs none.`,
-  )
-  const fleet = fleetFlag(choices)
-  refuse(
-    fleet && !forFleets,
-    `${fleet} builds a matrix for each device, which only --algo ${algorithmsWith((each) => each.forFleets)} factors.`,
-  )
+  const [onePass, fleet] = [onePassFlag(choices), fleetFlag(choices)]
+  const [refining, ofFleets] = [algorithmsWith((each) => each.refinable), algorithmsWith((each) => each.forFleets)]
+  refuse(refine && !refinable, `--refine is for --algo ${refining}. ${algo} needs none.`)
+  refuse(fleet && !forFleets, `${fleet} builds a matrix for each device, which only --algo ${ofFleets} factors.`)
   const fields = conditionsIn(choices).map(({ field }) => field)
-  const twice = fields.find((field, i) => fields.indexOf(field) !== i)
-  refuse(
-    twice,
-    `Every --where must hold, and ${excerpt(twice ?? '')} cannot have two values. For a matrix of each, use --by.`,
-  )
-  refuse(onePass && refine, `--refine makes a second pass, which ${onePass} rules out. Leave one of them out.`)
-  refuse(
-    onePass && roundPerColumn,
-    `--algo ${algo} makes a pass for each column, which ${onePass} rules out. Use --algo direct.`,
-  )
+  const [twice] = fields.filter((field, i) => fields.indexOf(field) !== i).map(excerpt)
+  refuse(twice, `Every --where must hold, and ${twice} cannot have two values. For a matrix of each, use --by.`)
+  const ruledOut = `which ${onePass} rules out`
+  refuse(onePass && refine, `--refine makes a second pass, ${ruledOut}. Leave one of them out.`)
+  refuse(onePass && roundPerColumn, `--algo ${algo} makes a pass for each column, ${ruledOut}. Use --algo direct.`)
   refuse(onePass && choices.rOnly === false, `${onePass} gives no Q, so it does not go with --no-r-only.`)
   refuse(onePass && choices.qPerRow, `--q-per-row needs Q, which ${onePass} leaves out.`)
   refuse(choices.intercept === false && choices.regress === undefined, '--no-intercept needs --regress COLUMN.')
@@ -74,14 +63,12 @@ export function resolveSettings(choices: ResultOptions, input: InputShape, basel
   // A fleet's windows differ in width, so its stage works these out for each, unless they are given.
   const blockRows = choices.blockRows ?? (fleet ? 0 : defaultBlockRows(width))
   const fanIn = choices.fanIn ?? (fleet ? 0 : defaultFanIn(width))
-  refuse(
-    8 * blockRows * width > MAX_BLOCK_BYTES,
-    `--block-rows: at ${width} columns, a block holds at most ${Math.floor(MAX_BLOCK_BYTES / 8 / width)} rows.`,
-  )
+  const mostRows = Math.floor(MAX_BLOCK_BYTES / 8 / width)
+  refuse(blockRows > mostRows, `--block-rows: at ${width} columns, a block holds at most ${mostRows} rows.`)
   const rOnly = onePassFlag(choices) !== null
-  const regress = fleet
-    ? fleet.regress
-    : choices.regress && findColumn(sourceColumns, choices.regress, '--regress').name
+  // A pivot's columns are named by the data as it comes.
+  const known = fleet?.sampling.pivot.length ? null : sourceColumns
+  const regress = choices.regress && known ? findColumn(known, choices.regress, '--regress').name : choices.regress
   return {
     layout: layoutOf(choices, input, columns, fleet?.sampling),
     algo: choices.algo ?? defaultOf('algo'),
@@ -132,22 +119,14 @@ export function resolveAgain(
 }
 
 /** Refuses output options that ask for something that a run with these choices does not make. */
-export function checkOutput(
-  { verify, format, out }: Pick<Options, 'verify' | 'format' | 'out'>,
-  choices: ResultOptions,
-): void {
-  const needsQ = verify ? '--verify' : format === 'npy' ? '--format npy' : null
-  const onePass = onePassFlag(choices)
-  refuse((format ?? 'csv') !== 'csv' && out === undefined, '--format needs --out DIR.')
-  refuse(
-    needsQ && onePass,
-    `${needsQ} needs Q, which ${onePass} leaves out. Leave one of them out, or replay with --no-r-only.`,
-  )
-  refuse(format === 'npy' && choices.by, '--format npy holds a single matrix, and --by makes many. Use --format csv.')
-  refuse(
-    format === 'npy' && choices.window !== undefined,
-    '--format npy holds a single window, and this run has windows. Use --format csv.',
-  )
+export function checkOutput({ verify, format = 'csv', out }: Options, choices: ResultOptions): void {
+  const [needsQ, onePass] = [verify ? '--verify' : format === 'npy' && '--format npy', onePassFlag(choices)]
+  const remedy = 'Leave one of them out, or replay with --no-r-only.'
+  refuse(format !== 'csv' && out === undefined, '--format needs --out DIR.')
+  refuse(needsQ && onePass, `${needsQ} needs Q, which ${onePass} leaves out. ${remedy}`)
+  if (format !== 'npy') return
+  refuse(choices.by, '--format npy holds a single matrix, and --by makes many. Use --format csv.')
+  refuse(choices.window, '--format npy holds a single window, and this run has windows. Use --format csv.')
 }
 
 function isCumulative({ cumulative, halfLife }: ResultOptions): boolean {

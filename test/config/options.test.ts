@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { MANUAL, withFlagTables } from '../../scripts/flag-tables'
-import { TAKES, flagsOf, manualRows } from '../../src/cli/flags'
+import { flagsOf, manualRows } from '../../src/cli/flags'
+import { COMMANDS } from '../../src/commands'
 import { GROUPS, OPTIONS, OPTION_NAMES, SECRETS, defaultOf, parseOptions } from '../../src/config/options'
 
 test("the manual's flag tables are current (else run: node scripts/launch.js scripts/flag-tables.js)", () => {
@@ -13,7 +14,7 @@ test('no two groups declare one name', () => {
 })
 
 test('every option but the secrets has a flag in some command', () => {
-  const flags = Object.keys(TAKES).flatMap(flagsOf)
+  const flags = Object.values(COMMANDS).flatMap(([, takes]) => flagsOf(takes))
   expect(OPTION_NAMES.filter((name) => !flags.some((flag) => flag.attributeName() === name))).toEqual(SECRETS)
 })
 

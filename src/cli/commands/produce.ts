@@ -1,5 +1,5 @@
 import { chooseColumns } from '../../config/columns'
-import { namesIn } from '../../config/fleet'
+import { labelsIn } from '../../config/fleet'
 import { tableOptionsOf } from '../../config/layout'
 import { uniqueNames } from '../../input/fields/columns'
 import type { SourceColumn, TableBatch } from '../../input/fields/table'
@@ -55,8 +55,8 @@ export const produce: Command = {
 async function produceTable(table: Table, topic: string, context: CommandContext): Promise<void> {
   const { options, own, terminal, signal } = context
   const all = table.sourceColumns
-  const [columns, by, time] = [chooseColumns(options, all, null), namesIn(all, options, 'by'), timeNameIn(all)]
-  const labelled = [...by, ...namesIn(all, options, 'pivot')]
+  const [columns, [by, pivot], time] = [chooseColumns(options, all, null), labelsIn(all, options), timeNameIn(all)]
+  const labelled = [...by, ...pivot]
   for (const note of [...table.notes, ...leftOutText(all, [...columns, ...labelled])]) terminal.info(note)
   // Packed rows hold no text.
   const isJson = labelled.length > 0

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { plan } from '../../../src/cli/commands/plan'
 import { runCli } from '../../../src/cli/program'
+import { COMMANDS } from '../../../src/commands'
 
 const STREAM = '--rate 1e7 --columns 25 --window 10s'
 
@@ -16,7 +16,7 @@ async function tsqrPlan(args: string) {
   )
   const listeners = process.stdout.listeners('error')
   try {
-    return { code: await runCli({ plan } as any, ['plan', ...args.split(' ')]), ...text }
+    return { code: await runCli(COMMANDS, ['plan', ...args.split(' ')]), ...text }
   } finally {
     for (const spy of spies) spy.mockRestore()
     for (const added of process.stdout.listeners('error').slice(listeners.length))
