@@ -4,12 +4,12 @@ import type { AnalysisOptions, Regression } from '../analysis/types'
 import type { Kernels } from '../kernels/kernels'
 import { type Matrix, toRows } from '../kernels/matrix'
 import { loadKernels } from '../kernels/variants'
-import { findColumn } from '../input/fields/columns'
+import { findColumn, numberedColumns } from '../input/fields/columns'
 import { UsageError, refuse } from '../support/errors'
 import { nearestName } from '../support/nearest-name'
 import { excerpt } from '../support/text'
 import { direct } from '../topology/methods/direct'
-import { type Rows, namedColumns, toMatrix } from './rows'
+import { type Rows, checkNames, toMatrix } from './rows'
 
 export interface FactorOptions {
   /** Give U in place of Q, and V. */
@@ -61,10 +61,8 @@ export async function factor(rows: Rows, given: FactorOptions = {}): Promise<Fac
   const { rOnly = false, fullV = false } = given
   const a = toMatrix(rows)
   const bad = a.data.findIndex((value) => !Number.isFinite(value))
-  refuse(
-    bad >= 0,
-    `rows[${Math.floor(bad / a.columns)}][${bad % a.columns}] is not a finite number. Leave that row out.`,
-  )
+  const cell = `rows[${Math.floor(bad / a.columns)}][${bad % a.columns}]`
+  refuse(bad >= 0, `${cell} is not a finite number. Leave that row out.`)
   const { kernels } = loadKernels()
   const options = analysisOptions(given, a.columns)
   const method = direct({ columns: a.columns, onesColumn: needsOnesColumn(options), rOnly }, kernels)
@@ -101,7 +99,8 @@ function analysisOptions(given: FactorOptions, width: number): AnalysisOptions {
   const numbered = Array.from({ length: width }, (_, j) => `c${j + 1}`)
   const columns = regress === undefined ? numbered : (given.columns ?? numbered)
   refuse(columns.length !== width, `There are ${width} columns and ${columns.length} names. Give one for each.`)
-  const response = regress === undefined ? null : findColumn(namedColumns(columns), String(regress), 'regress').name
+  const named = numberedColumns(checkNames(columns), 'number')
+  const response = regress === undefined ? null : findColumn(named, String(regress), 'regress').name
   return { columns, svd: svd || fullV, rOnly, center, standardize, regress: response, intercept, components: null }
 }
 

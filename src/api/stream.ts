@@ -1,16 +1,13 @@
 import { type JobOptions, optionsIn, parseOptions } from '../config/options'
 import { type JobSummary, executeJob } from '../jobs/run-job'
-import { rowsPerRecord } from '../jobs/sources/file-rows'
-import type { Plan } from '../jobs/sources/job-spec'
-import { type QueuedRow, RowQueue } from '../jobs/sources/row-queue'
-import { planStream, streamJob } from '../jobs/sources/stream'
+import { type QueuedRow, StreamSource } from '../jobs/sources/stream'
 import { MAX_NAME_LENGTH } from '../input/fields/limits'
 import { NO_TOTALS } from '../serde/records/checkpoint'
 import { checkFolder } from '../sinks/out-folder'
 import type { WindowResult } from '../sinks/window-result'
 import { UsageError, refuse } from '../support/errors'
 import { type JobCallbacks, hooksOf } from './jobs'
-import { namedColumns } from './rows'
+import { checkNames } from './rows'
 
 /** These say where records come from and how to read them. */
 const NOT_FOR_STREAMS = [
@@ -18,7 +15,6 @@ const NOT_FOR_STREAMS = [
   ...['input', 'topic', 'once', 'keepOpen', 'where', 'source', 'schema', 'proto', 'message', 'each', 'pivot', 'value'],
   ...['time', 'timeUnit', 'timeFormat', 'run', 'role', 'brokers', 'redis', 'registry'],
 ]
-const MOST_QUEUED_ROWS = 4096
 
 export interface StreamOptions extends Omit<JobOptions, 'columns'> {
   /** The names of each row's values, in order. */
@@ -47,64 +43,58 @@ export interface RowStream {
 }
 
 /** Runs a job's stages in this process, with no services, on rows that the caller writes. */
-export async function openStream(
-  { columns, ...given }: StreamOptions,
-  callbacks: StreamCallbacks = {},
-): Promise<RowStream> {
+export async function openStream(streamOptions: StreamOptions, callbacks: StreamCallbacks = {}): Promise<RowStream> {
+  const { columns, ...given } = streamOptions
   const options = { ...parseOptions(given), inProcess: true }
   const foreign = NOT_FOR_STREAMS.find((name) => name in options)
   refuse(foreign, `${foreign} is not for openStream, whose rows come from write(). Leave it out, or use runJob.`)
   refuse(!Array.isArray(columns) || columns.length === 0, 'openStream needs columns: the names of the values.')
-  const plan = (hasKeys: boolean): Promise<Plan> => planStream(options, namedColumns(columns), hasKeys)
+  const source = new StreamSource(options, checkNames([...columns]))
   // Whether there are keys is known only at the first row, so a mistake is reported now if neither way would work.
-  await plan(false).catch(() => plan(true))
+  await source.plan(false).catch(() => source.plan(true))
   if (options.out !== undefined) await checkFolder(options.out, [options.baseline])
 
   const width = columns.length
-  const queue = new RowQueue(Math.min(MOST_QUEUED_ROWS, rowsPerRecord(width, true)))
   let hasKeys = options.by ? true : undefined
   let job: Promise<JobSummary> | undefined
-  let state: 'open' | 'closed' | 'stopped' = 'open'
-  function end(as: typeof state): void {
-    if (state !== 'stopped') state = as
-    queue.end()
-  }
+  let hasStopped = false
   function start(keyed: boolean): Promise<JobSummary> {
     const { onWindow, onIncident, ...hooks } = hooksOf(callbacks)
     const started = executeJob('run', options, {
       ...hooks,
-      onWindow: (window) => queue.holdUntil(onWindow?.(window)),
-      onIncident: (incident) => queue.holdUntil(onIncident?.(incident)),
-      onLate: callbacks.onLate && ((part) => queue.holdUntil(callbacks.onLate?.(part))),
-      input: async (connect) => streamJob(await plan(keyed), queue.batches(), await connect()),
+      onWindow: (window) => source.holdUntil(onWindow?.(window)),
+      onIncident: (incident) => source.holdUntil(onIncident?.(incident)),
+      onLate: callbacks.onLate && ((part) => source.holdUntil(callbacks.onLate?.(part))),
+      input: async (connect) => source.job(keyed, await connect()),
     })
     // Only a failure or the signal ends the job before `close`. A failure is thrown by the next `write`, and by `close`.
-    void Promise.allSettled([started]).then(() => end('stopped'))
+    void Promise.allSettled([started]).then(() => {
+      hasStopped = true
+      source.end()
+    })
     return started
   }
   return {
     async write(row) {
-      if (state === 'open') {
+      if (!source.hasEnded) {
         const checked = checkRow(row, width, hasKeys)
         job ??= start((hasKeys = row.key !== undefined))
-        if (await queue.put(checked).then(() => state !== 'stopped')) return
+        await source.put(checked)
+        if (!hasStopped) return
       }
-      if (state === 'stopped') await job
+      if (hasStopped) await job
       throw new UsageError('The stream is closed. Open another for more rows.')
     },
     async close() {
-      end('closed')
+      source.end()
       const none = { windows: 0, failedWindows: 0, ...NO_TOTALS }
       return job ?? { job: options.job ?? 'stream', run: 1, driver: 'in-process', finished: true, ...none }
     },
   }
 }
 
-function checkRow(
-  { values, timeMs = Date.now(), key }: StreamRow,
-  width: number,
-  hasKeys = key !== undefined,
-): QueuedRow {
+function checkRow(row: StreamRow, width: number, hasKeys = row.key !== undefined): QueuedRow {
+  const { values, timeMs = Date.now(), key } = row
   if (values.length !== width)
     throw new UsageError(`The row has ${values.length} values, and columns names ${width}. Give one for each.`)
   refuse(!Number.isFinite(timeMs), 'timeMs must be a number of milliseconds since the epoch.')

@@ -64,11 +64,11 @@ export function table(head: Row, rows: readonly Row[], total = rows.length): str
 export function sparkline(values: readonly number[], rank: number): string {
   const length = Math.min(values.length, MAX_BARS)
   const span = Math.max(1, Math.log10(values[0] / values[rank - 1]))
-  const bar = (i: number): string =>
-    i >= rank ? '·' : BARS[Math.round(7 * (1 - Math.log10(values[0] / values[i]) / span))]
-  return Array.from({ length }, (_, k) =>
-    bar(length === 1 ? 0 : Math.round((k * (values.length - 1)) / (length - 1))),
-  ).join('')
+  const bars = Array.from({ length }, (_, k) => {
+    const i = Math.round((k * (values.length - 1)) / Math.max(1, length - 1))
+    return i >= rank ? '·' : BARS[Math.round(7 * (1 - Math.log10(values[0] / values[i]) / span))]
+  })
+  return bars.join('')
 }
 
 export function short(value: number | null): string {
@@ -94,14 +94,10 @@ export function windowText(result: WindowResult): string {
 }
 
 /** Empty if there is nothing to remark on. */
-export function diagnosisText({
-  stuck,
-  collinear,
-  absent,
-}: Pick<WindowResult, 'stuck' | 'collinear' | 'absent'>): string {
+export function diagnosisText(window: Pick<WindowResult, 'stuck' | 'collinear' | 'absent'>): string {
   const remark = (what: string, names: string[] = []): string | 0 => names.length && `${what}: ${listed(names)}.`
-  const groups = collinear.slice(0, NAMES_SHOWN).map((names) => remark('Nearly dependent', names))
-  return joined(' ', remark('Absent', absent), remark('Stuck', stuck), ...groups)
+  const groups = window.collinear.slice(0, NAMES_SHOWN).map((names) => remark('Nearly dependent', names))
+  return joined(' ', remark('Absent', window.absent), remark('Stuck', window.stuck), ...groups)
 }
 
 export function deadLetterText(groups: readonly DeadLetterGroup[]): string {

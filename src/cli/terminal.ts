@@ -12,17 +12,9 @@ export class Terminal implements Logger {
 
   constructor(private readonly verbose: boolean) {}
 
-  debug(message: string): void {
-    if (this.verbose) this.log('debug', message)
-  }
-
-  info(message: string): void {
-    this.log('info', message)
-  }
-
-  warn(message: string): void {
-    this.log('warn', message)
-  }
+  readonly debug = (message: string): void => (this.verbose ? this.log('debug', message) : undefined)
+  readonly info = (message: string): void => this.log('info', message)
+  readonly warn = (message: string): void => this.log('warn', message)
 
   /** Resolves when stdout can take more. Bytes have their own line ends. */
   async print(text: string | Buffer): Promise<void> {

@@ -1,15 +1,13 @@
-import type { OutgoingRecord } from '../log/log'
 import { committedTo } from '../runs/published'
-import type { Run } from '../runs/run'
-import type { TaskId, TaskObserver } from '../runtime/task-context'
-import type { Checkpoint, Totals } from '../serde/records/checkpoint'
+import type { TaskObserver } from '../runtime/task-context'
+import type { Checkpoint } from '../serde/records/checkpoint'
 import { shardCheckpointFormat } from '../serde/records/fleet-state'
 import type { DeadLetter } from '../serde/records/published'
 import { UntimelyRows, rowsWere } from '../sinks/dead-letters'
 import { systemClock } from '../support/clock'
-import type { Logger } from '../support/logger'
 import { excerpt, forTerminal } from '../support/text'
 import { MAX_COLUMNS } from '../topology/settings'
+import type { Session } from './session'
 
 const REMIND_AFTER_MS = 600_000
 /** Ten thousand devices may each have their own. */
@@ -17,65 +15,36 @@ const MAX_MODEL_WARNINGS = 5
 /** A row or two that lack a value are bad luck, and nothing to mend. */
 const LACKING_ROWS = 3
 
-/** Tells of each kind of trouble as soon as there is any, and again after ten minutes if there is news of it. */
-export class RunWarnings implements TaskObserver {
-  private readonly said = new Map<string, { text: string; atMs: number }>()
-  private readonly modelWarnings = new Set<string>()
-  private readonly untimely: UntimelyRows
+/**
+ * Tells of each kind of trouble as soon as there is any, and again after ten minutes if there is news of it.
+ * @param unheard Whether late parts reach nobody: a stream stores nothing, and may have no `onLate`.
+ */
+export function runWarnings({ run, totals, services: { logger } }: Session, unheard: boolean): TaskObserver {
+  const { fleet, layout } = run.settings
+  const said = new Map<string, { text: string; atMs: number }>()
+  const ofModels = new Set<string>()
+  const untimely = new UntimelyRows(run.settings)
   /** The latest rows of one device that lacked the same column. */
-  private lacking = { place: '', rows: 0 }
+  let lacking = { place: '', rows: 0 }
 
-  /**
-   * @param totals An earlier observer keeps them up to date.
-   * @param unheard Whether late parts reach nobody: a stream stores nothing, and may have no `onLate`.
-   */
-  constructor(
-    private readonly run: Run,
-    private readonly totals: Readonly<Totals>,
-    private readonly logger: Logger,
-    private readonly unheard: boolean,
-  ) {
-    this.untimely = new UntimelyRows(run.settings)
-  }
-
-  onCheckpoint({ stage }: TaskId, checkpoint: Checkpoint, records: readonly OutgoingRecord[]): void {
-    const { run, untimely, totals, unheard } = this
-    const { fleet, layout } = run.settings
-    for (const letter of committedTo(records, run, 'dead-letters')) {
-      untimely.add(letter)
-      if (fleet) this.say(letter.reason, () => this.remedyFor(letter))
-    }
-    this.say(`untimely ${untimely.late > 0} ${untimely.early > 0}`, () => untimely.warning)
-    const fate = unheard
-      ? ', and in no result. Give openStream an onLate to have them, or a longer grace.'
-      : '. None is lost: tsqr export gives each window with its late rows.'
-    if (totals.late > 0)
-      this.say('kept', () => `So far ${rowsWere(totals.late)} late${fate}`, unheard ? 'warn' : 'info')
-    if (!fleet) return
-    if (stage === 'device' && (fleet.mergeReadings || layout.time !== null))
-      this.say('conflict', () => conflictIn(checkpoint))
-    for (const scores of committedTo(records.filter(mayHoldWarnings), run, 'scores'))
-      if ('warnings' in scores) for (const warning of scores.warnings) this.sayOfModel(scores.key, warning)
-  }
-
-  private say(kind: string, news: () => string | null, level: 'warn' | 'info' = 'warn'): void {
-    const last = this.said.get(kind)
+  function say(kind: string, news: () => string | null, level: 'warn' | 'info' = 'warn'): void {
+    const last = said.get(kind)
     if (last && systemClock.nowMs() - last.atMs < REMIND_AFTER_MS) return
     const text = news()
     if (text === null || text === last?.text) return
-    this.said.set(kind, { text, atMs: systemClock.nowMs() })
-    this.logger[level](text)
+    said.set(kind, { text, atMs: systemClock.nowMs() })
+    logger[level](text)
   }
 
-  private sayOfModel(key: string, warning: string): void {
-    const said = this.modelWarnings
-    if (said.size >= MAX_MODEL_WARNINGS || said.has(warning)) return
-    const more = said.add(warning).size === MAX_MODEL_WARNINGS ? ' Further warnings of this kind are not shown.' : ''
-    this.logger.warn(aboutDevice(key, forTerminal(warning) + more))
+  function sayOfModel(key: string, warning: string): void {
+    if (ofModels.size >= MAX_MODEL_WARNINGS || ofModels.has(warning)) return
+    const isLast = ofModels.add(warning).size === MAX_MODEL_WARNINGS
+    logger.warn(
+      aboutDevice(key, forTerminal(warning) + (isLast ? ' Further warnings of this kind are not shown.' : '')),
+    )
   }
 
-  private remedyFor({ reason, key, column }: DeadLetter): string | null {
-    const { layout, fleet } = this.run.settings
+  function remedyFor({ reason, key, column }: DeadLetter): string | null {
     const { by = [], pivot = [] } = layout.sampling ?? {}
     const place = `${excerpt(column ?? '')}${key?.length ? ` on ${excerpt(key.toString())}` : ''}`
     const suchAs = (name: string | null | undefined): string => (name ? `, such as ${excerpt(name)},` : '')
@@ -88,10 +57,30 @@ export class RunWarnings implements TaskObserver {
     if (reason === 'not-a-number' && column !== null)
       return `Samples of ${place} are not numbers, and become dead letters. The other sensors go on.`
     if (reason !== 'missing' || column === null) return null
-    this.lacking = { place, rows: place === this.lacking.place ? this.lacking.rows + 1 : 1 }
-    if (this.lacking.rows < LACKING_ROWS) return null
+    lacking = { place, rows: place === lacking.place ? lacking.rows + 1 : 1 }
+    if (lacking.rows < LACKING_ROWS) return null
     return `Rows are becoming dead letters for want of ${place}. A --hold that is longer than its gaps keeps them, and so does leaving it out with --exclude.`
   }
+
+  const onCheckpoint: TaskObserver['onCheckpoint'] = ({ stage }, checkpoint, records) => {
+    for (const letter of committedTo(records, run, 'dead-letters')) {
+      untimely.add(letter)
+      if (fleet) say(letter.reason, () => remedyFor(letter))
+    }
+    say(`untimely ${untimely.late > 0} ${untimely.early > 0}`, () => untimely.warning)
+    const fate = unheard
+      ? ', and in no result. Give openStream an onLate to have them, or a longer grace.'
+      : '. None is lost: tsqr export gives each window with its late rows.'
+    if (totals.late > 0) say('kept', () => `So far ${rowsWere(totals.late)} late${fate}`, unheard ? 'warn' : 'info')
+    if (!fleet) return
+    if (stage === 'device' && (fleet.mergeReadings || layout.time !== null))
+      say('conflict', () => conflictIn(checkpoint))
+    // Saves decoding every score. The scores end with a zero byte, and so does an empty list of warnings after them.
+    const mayWarn = records.filter(({ value }) => value[value.length - 2] !== 0)
+    for (const scores of committedTo(mayWarn, run, 'scores'))
+      if ('warnings' in scores) for (const warning of scores.warnings) sayOfModel(scores.key, warning)
+  }
+  return { onCheckpoint }
 }
 
 function conflictIn({ fleet }: Checkpoint): string | null {
@@ -103,9 +92,4 @@ function conflictIn({ fleet }: Checkpoint): string | null {
 
 function aboutDevice(key: string, text: string): string {
   return key === '' ? text : `Device ${excerpt(key)}: ${text}`
-}
-
-/** Saves decoding every score. The scores end with a zero byte, and so does an empty list of warnings after them. */
-function mayHoldWarnings({ value }: OutgoingRecord): boolean {
-  return value[value.length - 2] !== 0
 }

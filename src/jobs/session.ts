@@ -18,7 +18,7 @@ import { UsageError } from '../support/errors'
 import { isHistory } from '../topology/history-levels'
 import { ROLES, keepsLateRows } from '../topology/topology'
 import { totalsOf } from '../topology/totals'
-import { RunWarnings } from './run-warnings'
+import { runWarnings } from './run-warnings'
 import { type Listeners, openOutput } from './session-output'
 import type { Connected, JobSpec } from './sources/job-spec'
 
@@ -50,32 +50,24 @@ export interface JobSummary extends Totals {
 
 /** One command's time with one run: it feeds the run, works its stages, and delivers what they publish. */
 export class Session {
-  readonly run: Run
-  readonly tasks: TaskManager
+  readonly run = this.spec.run
+  /** Whether output is delivered as it comes, and not at an end. */
+  readonly isLive = this.spec.stops === null || this.spec.isOpenEnded === true
   /** What this process's tasks have committed since it started. */
   readonly totals = { ...NO_TOTALS }
   /** Add to these before `execute`. */
-  readonly observers: TaskObserver[]
+  readonly observers = [counter(this.totals, this.spec.stops !== null)]
+  readonly tasks = new TaskManager(this.taskContext(), this.services.options.role ?? ROLES)
   private readonly stop = new AbortController()
   private timeInKernels: KernelTime | null = null
-  private stops: readonly number[] | null
+  private stops = this.spec.stops === 'when-published' ? null : this.spec.stops
 
   constructor(
     readonly spec: JobSpec,
     readonly services: Connected,
     private readonly cache: FactorCache | null,
     readonly kernels: Kernels,
-  ) {
-    this.run = spec.run
-    this.stops = spec.stops === 'when-published' ? null : spec.stops
-    this.observers = [counter(this.totals, spec.stops !== null)]
-    this.tasks = new TaskManager(this.taskContext(), services.options.role ?? ROLES)
-  }
-
-  /** Whether output is delivered as it comes, and not at an end. */
-  get isLive(): boolean {
-    return this.spec.stops === null || this.spec.isOpenEnded === true
-  }
+  ) {}
 
   /** In-process, summaries stay in memory, so they are kept only for the page of a run that ends. */
   get keepsHistory(): boolean {
@@ -99,7 +91,7 @@ export class Session {
     const { options, signal, logger } = services
     // A job that outlasts an outage must not die of reading its own output.
     const log = isLive ? withRetries(services.log, systemClock, logger, this.stop.signal) : services.log
-    this.observers.push(new RunWarnings(run, totals, logger, this.spec.isOpenEnded === true && !listeners.onLate))
+    this.observers.push(runWarnings(this, this.spec.isOpenEnded === true && !listeners.onLate))
     const notifying = { run, log: services.log, logger, clock: systemClock }
     const receivers = await prepareReceivers(notifying, options)
     const output = await openOutput(this, log, listeners)

@@ -22,7 +22,7 @@ export const control: Command = {
     const [action, ...what] = operands
     const subject = what.length > 0 && { [action === 'sensitivity' ? 'level' : 'sensor']: what[1] ? what : what[0] }
     const request = { action, key: own.key, for: own.for, ...subject }
-    const given = await giveOrders(log, run, request, (text) => terminal.warn(text))
+    const given = await giveOrders(log, run, request, terminal.warn)
     const shown = given.length > 0 ? given : await ordersInForce(log, run)
     if (options.json) await terminal.printJson(shown)
     else for (const order of shown) await terminal.print(orderText(order))
