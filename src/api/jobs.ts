@@ -1,7 +1,7 @@
 import { type ConnectionOptions, type JobOptions, parseOptions } from '../config/options'
 import { withServices } from '../drivers/services'
-import { openWriter, sendRows } from '../jobs/produce'
 import { type JobHooks, type JobSummary, executeJob } from '../jobs/run-job'
+import { RowWriter } from '../jobs/sources/row-writer'
 import { type IncidentResult, toIncidentResult } from '../sinks/incidents'
 import type { WindowResult } from '../sinks/window-result'
 import { UsageError } from '../support/errors'
@@ -25,12 +25,8 @@ export async function runJob(options: JobOptions = {}, callbacks: JobCallbacks =
 
 export function hooksOf(callbacks: JobCallbacks): JobHooks {
   const { onWindow = () => {}, onIncident, onWarning = () => {}, signal = new AbortController().signal } = callbacks
-  return {
-    logger: { ...silentLogger, warn: onWarning },
-    signal,
-    onWindow,
-    onIncident: (incident) => onIncident?.(toIncidentResult(incident)),
-  }
+  const logger = { ...silentLogger, warn: onWarning }
+  return { logger, signal, onWindow, onIncident: (incident) => onIncident?.(toIncidentResult(incident)) }
 }
 
 export interface PublishOptions extends ConnectionOptions {
@@ -53,8 +49,8 @@ export async function publishRows({ rows, columns, times, ...given }: PublishOpt
   if (times && times.length !== matrix.rows)
     throw new UsageError(`There are ${matrix.rows} rows and ${times.length} times. Give one for each row.`)
   await withServices(options, silentLogger, async (services) => {
-    const writer = await openWriter(services, topic, options)
-    await sendRows(writer, { columns: columns ?? null, matrix, times: times ? Float64Array.from(times) : null })
+    const writer = await RowWriter.open(services, topic, options)
+    await writer.writeRows({ columns: columns ?? null, matrix, times: times ? Float64Array.from(times) : null })
     await writer.flush()
   })
 }

@@ -1,14 +1,13 @@
 // What a run would make of an input, without running it.
-import type { SourceColumn } from '../input/fields/table'
 import { formatNamed } from '../input/formats'
 import type { SchemaSource } from '../input/rows'
 import { MAX_VALUE_BYTES } from '../serde/records/parts'
 import type { DeadLetter } from '../serde/records/published'
-import { type DeadLetterGroup, groupDeadLetters } from '../sinks/dead-letters'
+import { groupDeadLetters } from '../sinks/dead-letters'
 import { isoTime } from '../support/iso-time'
 import { deadRow, timeOf } from '../topology/stages/local/row-runs'
 import { type Advice, advise } from './advice/advice'
-import { type FleetInspection, FleetSurvey } from './fleet-survey'
+import { FleetSurvey } from './fleet-survey'
 import { openFileSource } from './sources/file'
 import { type Connected, type InputContext, type Plan, resultOptionsOf } from './sources/job-spec'
 import { type Reading, type Samples, readingsIn, rowsIn } from './sources/sample'
@@ -16,15 +15,8 @@ import { surveyTopic } from './sources/topic-survey'
 
 const EXAMPLES = 3
 
-export interface Inspection {
+export interface Inspection extends Awaited<ReturnType<typeof examine>> {
   readonly notes: readonly string[]
-  readonly columns: readonly (SourceColumn & { readonly used: boolean })[]
-  readonly time: { readonly source: string; readonly first: string | null; readonly last: string | null } | null
-  /** Of the rows that were read: all of a file, and a sample of a topic. For a fleet, before rows are built from them. */
-  readonly rows: number
-  readonly skipped: number
-  readonly rejected: readonly DeadLetterGroup[]
-  readonly fleet?: FleetInspection
   /** The flags of a fleet that the input seems to need. */
   readonly advice: Advice | null
 }
@@ -52,13 +44,12 @@ export async function inspectTopic(topic: string, context: Connected): Promise<I
   const { notes, shape, settings, sample } = survey
   const stamps = `${shape.format === 'own' ? "the rows' own times, or else " : ''}the records' timestamps`
   const kind = notes.at(0) ?? `The records are ${formatNamed(shape.format).description}.`
-  return {
-    ...(await examine(sample, survey, context.registry?.forTopic(topic) ?? null, settings.layout.time ?? stamps)),
-    notes: [`${kind} The counts are of a sample from the topic's start.`],
-    advice: await advise({ topic, services: context }, survey),
-  }
+  const found = await examine(sample, survey, context.registry?.forTopic(topic) ?? null, settings.layout.time ?? stamps)
+  const advice = await advise({ topic, services: context }, survey)
+  return { ...found, notes: [`${kind} The counts are of a sample from the topic's start.`], advice }
 }
 
+/** `rows` counts those that were read: all of a file, and a sample of a topic. A fleet's are not yet built. */
 async function examine(samples: Samples, { shape, settings }: Plan, schemas: SchemaSource | null, source?: string) {
   const { layout, fleet } = settings
   const survey = fleet && new FleetSurvey(layout, fleet)

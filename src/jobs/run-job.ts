@@ -6,7 +6,7 @@ import type { FactorCache } from '../log/factor-cache'
 import { listRuns, nearestJob, noSuchJob } from '../runs/catalogue'
 import { shapeOf } from '../runs/run'
 import { checkFolder } from '../sinks/out-folder'
-import { refuse } from '../support/errors'
+import { UsageError, refuse } from '../support/errors'
 import type { Logger } from '../support/logger'
 import { adviceText, advise } from './advice/advice'
 import { type JobSummary, Session } from './session'
@@ -85,10 +85,8 @@ async function specOfRun(context: InputContext, connect: Connect): Promise<JobSp
   const earlier = job === undefined || simulates ? null : runToResume(runs, job, options)
   const topic = options.topic ?? earlier?.manifest.input
   if (typeof topic === 'string') return topicJob(topic, earlier, await connect())
-  refuse(
-    runs.some(({ manifest }) => manifest.origin !== 'simulator'),
-    `The job ${job} has no run to resume. Give its --input or --topic again, or use tsqr replay.`,
-  )
+  if (runs.some(({ manifest }) => manifest.origin !== 'simulator'))
+    throw new UsageError(`The job ${job} has no run to resume. Give its --input or --topic again, or use tsqr replay.`)
   refuseAny(options, ['once', ...TOPIC_ONLY], 'needs --topic NAME, or the --job of one that has read a topic')
   return simulatorJob(context, connect)
 }
@@ -113,28 +111,20 @@ async function cacheFor({ run }: JobSpec, context: Connected) {
 }
 
 function checkUsage(command: 'run' | 'replay', options: Options): void {
-  const { input, topic } = options
+  const { input, topic, once, role, from } = options
   if (input !== undefined) checkResultOptions(options)
   refuse(options.inProcess && options.brokers, '--in-process does not go with --brokers. Choose one.')
   checkOutput(options, options)
-  refuse(
-    options.role && (options.once || command === 'replay'),
-    '--role is for a job that runs until stopped. A bounded run does every stage in one process.',
-  )
+  if (once || command === 'replay')
+    refuse(role, '--role is for a job that runs until stopped. A bounded run does every stage in one process.')
   if (command === 'replay') return
-  refuse(
-    input !== undefined && topic !== undefined,
-    '--input and --topic are two inputs. Choose one, or put the file on the topic with tsqr produce.',
-  )
-  refuse(options.keepOpen && !options.once, '--keep-open needs --once.')
-  refuse(
-    options.from === 'latest' && (input !== undefined || options.once),
-    '--from latest is for a topic that is read until stopped.',
-  )
-  if (input !== undefined) refuseAny(options, TOPIC_ONLY, 'is for --topic, not --input')
+  if (input)
+    refuse(topic, '--input and --topic are two inputs. Choose one, or put the file on the topic with tsqr produce.')
+  refuse(options.keepOpen && !once, '--keep-open needs --once.')
+  refuse(from === 'latest' && (input ?? once), '--from latest is for a topic that is read until stopped.')
+  if (input) refuseAny(options, TOPIC_ONLY, 'is for --topic, not --input')
   else refuseAny(options, FILE_ONLY, 'needs --input FILE')
-  if ((input ?? topic) !== undefined)
-    refuseAny(options, SIMULATOR_ONLY, 'is for the simulator, which runs when no input is given')
+  if (input ?? topic) refuseAny(options, SIMULATOR_ONLY, 'is for the simulator, which runs when no input is given')
 }
 
 function refuseAny(options: Options, names: readonly OptionName[], complaint: string): void {

@@ -57,10 +57,10 @@ export class Session {
   readonly totals = { ...NO_TOTALS }
   /** Add to these before `execute`. */
   readonly observers = [counter(this.totals, this.spec.stops !== null)]
-  readonly tasks = new TaskManager(this.taskContext(), this.services.options.role ?? ROLES)
   private readonly stop = new AbortController()
   private timeInKernels: KernelTime | null = null
   private stops = this.spec.stops === 'when-published' ? null : this.spec.stops
+  readonly tasks = new TaskManager(this.taskContext(), this.services.options.role ?? ROLES)
 
   constructor(
     readonly spec: JobSpec,

@@ -6,9 +6,8 @@ import type { SourceColumn, TableBatch } from '../../input/fields/table'
 import { openTable } from '../../input/files'
 import { sortByTime } from '../../input/files/sort/sort-by-time'
 import type { Table } from '../../input/files/table/rows'
-import { openWriter, sendRows } from '../../jobs/produce'
 import { rowsPerRecord } from '../../jobs/sources/file-rows'
-import type { RowWriter } from '../../jobs/sources/row-writer'
+import { RowWriter } from '../../jobs/sources/row-writer'
 import { simulate } from '../../jobs/sources/simulator'
 import { type Matrix, rowRange, zeros } from '../../kernels/matrix'
 import { sleep, systemClock, unlessAborted, untilAborted } from '../../support/clock'
@@ -44,7 +43,7 @@ export const produce: Command = {
     await connected(context, async (services) => {
       // A fleet sends plain JSON, so it has no schema to register.
       const registry = options.devices === undefined ? services.registry : null
-      const to = await openWriter({ ...services, registry }, topic, options)
+      const to = await RowWriter.open({ ...services, registry }, topic, options)
       terminal.info(`Sending simulated rows to ${topic} on ${services.description}, until stopped.`)
       await simulate(to, services)
     })
@@ -76,7 +75,7 @@ async function produceTable(table: Table, topic: string, context: CommandContext
   }
 
   await connected(context, async (services) => {
-    const to = await openWriter({ ...services, registry: isJson ? null : services.registry }, topic, options)
+    const to = await RowWriter.open({ ...services, registry: isJson ? null : services.registry }, topic, options)
     const [width, places] = [table.columns.length, columns.map((name) => table.columns.indexOf(name))]
     const size = rowsPerRecord(width, time !== undefined)
     const batches = time ? sortByTime(table.batches(size), width, size) : table.batches(size)
@@ -90,17 +89,12 @@ async function produceTable(table: Table, topic: string, context: CommandContext
           const firstMs = times[start]
           for (end = start + 1; end < rows && times[end] < firstMs + PACE_STEP_MS;) end++
           await to.flush()
-          if (!Number.isNaN(firstMs))
-            await sleep(systemClock, firstMs + (lagMs ??= Date.now() - firstMs) - Date.now(), signal)
+          const nowMs = systemClock.nowMs()
+          if (!Number.isNaN(firstMs)) await sleep(systemClock, firstMs + (lagMs ??= nowMs - firstMs) - nowMs, signal)
           if (signal.aborted) break
         }
         if (isJson) for (let row = start; row < end; row++) await sendJson(to, batch, matrix, row)
-        else
-          await sendRows(to, {
-            columns,
-            matrix: rowRange(matrix, start, end),
-            times: times && times.subarray(start, end),
-          })
+        else await to.writeRows({ columns, matrix, times }, start, end)
         sent += end - start
       }
     }

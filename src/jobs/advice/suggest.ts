@@ -13,13 +13,8 @@ export interface SampledRow {
   readonly values: ReadonlyMap<string, number>
 }
 
-export interface Finding {
-  /** A sentence on what was noticed. */
-  readonly text: string
-  /** As arguments of a command. */
-  readonly flags: readonly string[]
-}
-
+/** A sentence on what was noticed, and the arguments of a command that suit it. */
+type Finding = { readonly text: string; readonly flags: readonly string[] }
 type Rows = readonly SampledRow[]
 
 const DEVICE_WORD =
@@ -62,11 +57,10 @@ export function suggestFlags(rows: Rows): Finding[] {
     columns = Array.from(groupBy(inOrder, keyOf([pivot])), ([name, own]) => ({ name, field: value, own }))
   }
   const counters = columns.filter(({ field, own }) => isCounter(valuesBy(own, by, field))).map(({ name }) => name)
-  if (counters.length > 0)
-    findings.push({
-      text: `These only rise, as counters do: ${excerpts(counters)}.`,
-      flags: ['--rate', counters.join(',')],
-    })
+  if (counters.length > 0) {
+    const text = `These only rise, as counters do: ${excerpts(counters)}.`
+    findings.push({ text, flags: ['--rate', counters.join(',')] })
+  }
   // Any of those flags makes a fleet, which joins and holds its samples unasked.
   return findings.length > 0 ? findings : suggestForGaps(inOrder, numeric)
 }
@@ -91,14 +85,11 @@ function suggestForGaps(inOrder: Rows, columns: readonly string[]): Finding[] {
     .sort((a, b) => a.everyMs - b.everyMs)
   const [fastest, slowest] = [paces.at(0), paces.at(-1)]
   if (!fastest || !slowest?.isSparse) return []
+  const [turn, gap, hold] = [fastest.everyMs, slowest.everyMs, 1.5 * slowest.everyMs].map(roundLength)
   if (paces.every(({ isSparse }) => isSparse))
-    return [
-      { text: 'The sensors take turns, so no row has them all.', flags: ['--every', roundLength(fastest.everyMs)] },
-    ]
-  const text = `${excerpt(slowest.name)} reports only every ${roundLength(slowest.everyMs)}, so many rows lack it.`
-  return slowest.everyMs > 1.5 * fastest.everyMs
-    ? [{ text, flags: ['--hold', roundLength(1.5 * slowest.everyMs)] }]
-    : []
+    return [{ text: 'The sensors take turns, so no row has them all.', flags: ['--every', turn] }]
+  const text = `${excerpt(slowest.name)} reports only every ${gap}, so many rows lack it.`
+  return slowest.everyMs > 1.5 * fastest.everyMs ? [{ text, flags: ['--hold', hold] }] : []
 }
 
 /** In the largest unit that it is a whole number of, allowing for a little jitter. */
@@ -121,9 +112,8 @@ function kinds(rows: Rows, fields: readonly string[]): number {
 
 /** A column's values, for each combination of these fields. */
 function valuesBy(rows: Rows, fields: readonly string[], column: string): number[][] {
-  return Array.from(groupBy(rows, keyOf(fields)).values(), (own) =>
-    own.flatMap(({ values }) => values.get(column) ?? []),
-  )
+  const groups = groupBy(rows, keyOf(fields)).values()
+  return Array.from(groups, (own) => own.flatMap(({ values }) => values.get(column) ?? []))
 }
 
 /** Of fields that say the same, such as a sensor and its unit, the likeliest key comes first. */
@@ -160,7 +150,7 @@ function seriesKeys(rows: Rows): string[] {
   for (const field of possibleKeys(rows)) {
     const changes = rows.slice(1).filter(({ labels }, i) => labels[field] !== rows[i].labels[field])
     const setsLevels = (): boolean =>
-      median([...rows[0].values.keys()].map((column) => varianceBy(rows, field, column))) > 0.8
+      median([...rows[0].values.keys()].map((column) => varianceBetween(valuesBy(rows, [field], column)))) > 0.8
     const alternates = isTimed(rows) && changes.length > rows.length / 2
     const isKey = isNamedAsKey(field) || (alternates && (isNamed(field, SENSOR_WORD) || setsLevels()))
     if (isKey && keys.length < MOST_KEYS && kinds(rows, [...keys, field]) > kinds(rows, keys)) keys.push(field)
@@ -168,15 +158,10 @@ function seriesKeys(rows: Rows): string[] {
   return keys
 }
 
-function varianceBy(rows: Rows, field: string, column: string): number {
-  return varianceBetween(valuesBy(rows, [field], column))
-}
-
 /** Without a name to go by, it is the key that accounts best for the values: sensors differ more than devices do. */
 function sensorKey(rows: Rows, keys: readonly string[], value: string): string | undefined {
-  const fit = (key: string): number => Number(isNamed(key, SENSOR_WORD)) + varianceBy(rows, key, value) / 2
-  return keys
-    .filter((key) => !isNamed(key, DEVICE_WORD))
-    .sort((a, b) => fit(b) - fit(a))
-    .at(0)
+  const fit = (key: string): number =>
+    Number(isNamed(key, SENSOR_WORD)) + varianceBetween(valuesBy(rows, [key], value)) / 2
+  const notDevices = keys.filter((key) => !isNamed(key, DEVICE_WORD))
+  return notDevices.sort((a, b) => fit(b) - fit(a)).at(0)
 }

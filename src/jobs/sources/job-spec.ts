@@ -24,6 +24,7 @@ export interface InputContext {
   readonly signal: AbortSignal
 }
 
+type Baseline = Settings['baseline']
 export type Connected = InputContext & Services
 /** Opens the services the first time. Sources put that off, so that a mistake costs no start of them. */
 export type Connect = () => Promise<Connected>
@@ -66,11 +67,7 @@ export async function resultOptionsOf(options: Options, earlier: ResultOptions =
   return { ...earlier, ...columns, ...refine, ...implying, ...given, ...schema, ...proto, ...verify }
 }
 
-export async function baselineOf(
-  options: Options,
-  choices: ResultOptions,
-  earlier?: Manifest,
-): Promise<Settings['baseline']> {
+export async function baselineOf(options: Options, choices: ResultOptions, earlier?: Manifest): Promise<Baseline> {
   if (options.baseline === undefined) {
     const stored = earlier?.settings.baseline ?? null
     refuse(options.confidence !== undefined && stored === null, '--confidence needs --baseline FILE.')

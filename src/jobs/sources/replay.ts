@@ -29,12 +29,9 @@ export async function replayJob(context: Connected): Promise<JobSpec> {
   const name = options.job ?? options.topic
   if (name === undefined) throw new UsageError('tsqr replay needs --job NAME.')
   const source = await findRun(log, name, options.run)
-  const { manifest } = source
-  const topic = source.topic('rows')
-  refuse(
-    options.input !== undefined || (options.topic ?? topic) !== topic,
-    "A replay reads the job's own input. Leave --input and --topic out.",
-  )
+  const [{ manifest }, { job, origin }, topic] = [source, source.manifest, source.topic('rows')]
+  const isOther = options.input !== undefined || (options.topic ?? topic) !== topic
+  refuse(isOther, "A replay reads the job's own input. Leave --input and --topic out.")
   refuse(options.from === 'latest', '--from latest is for a new job. A replay takes a time.')
   checkRegistry(manifest, context)
   await refuseIfMadeAnew(log, source)
@@ -42,20 +39,19 @@ export async function replayJob(context: Connected): Promise<JobSpec> {
   const given = await resultOptionsOf(options, manifest.choices)
   const baseline = await baselineOf(options, given, manifest)
   const changed = HOW_RECORDS_ARE_READ.find((name) => !isDeepStrictEqual(given[name], manifest.choices[name]))
-  refuse(
-    changed && manifest.origin === 'file',
-    `${flagOf(changed?.replace('Text', '') ?? '')} was applied as the file was read, so a replay cannot change it. Run the file again.`,
-  )
+  if (changed && origin === 'file') {
+    const flag = flagOf(changed.replace('Text', ''))
+    throw new UsageError(`${flag} was applied as the file was read, so a replay cannot change it. Run the file again.`)
+  }
   // A source that is new to the job brings its defaults.
-  const recognises = given.source !== manifest.choices.source && manifest.origin === 'topic'
+  const recognises = given.source !== manifest.choices.source && origin === 'topic'
   const reading = { topic, offsets: manifest.startOffsets, given, baseline, recognises }
   const survey = changed && (await surveyTopic(reading, context))
   for (const note of survey?.notes ?? []) logger.info(note)
-  const { job, origin } = manifest
   const [choices, shape] = [survey?.choices ?? given, { ...(survey?.shape ?? shapeOf(manifest)), origin }]
   const settings = resolveAgain(manifest.settings, choices, shape, baseline)
   refuse(
-    settings.fleet && !manifest.settings.fleet && manifest.origin === 'file' && choices.time === undefined,
+    settings.fleet && !manifest.settings.fleet && origin === 'file' && choices.time === undefined,
     "The file's rows were stored without times and out of order, so a replay cannot learn from them. Run the file again.",
   )
   const checkpoints = await checkpointsOf(log, source, source.stages[0].name)
@@ -95,10 +91,8 @@ async function spanRead(source: Run, partition: number, last: Checkpoint, settin
     (start < stop ? await firstTime(source.at(rows), start, settings, services) : null) ?? eventTimeMs
   if (goneThroughMs < (settings.fromMs ?? -Infinity) || goneThroughMs === -Infinity)
     return { start, stop: Math.max(start, stop) }
-  throw new UsageError(
-    `Retention has removed the start of partition ${partition} of ${source.topic('rows')}. ` +
-      `Give --from a time after ${isoTime(goneThroughMs)}.`,
-  )
+  const lost = `Retention has removed the start of partition ${partition} of ${source.topic('rows')}.`
+  throw new UsageError(`${lost} Give --from a time after ${isoTime(goneThroughMs)}.`)
 }
 
 async function firstTime(at: TopicPartition, offset: number, { layout }: Settings, { log, registry }: Services) {

@@ -2,7 +2,6 @@
 import type { Options } from '../../config/options'
 import { checkStreams, resolveSettings } from '../../config/resolve'
 import type { SourceColumn } from '../../input/fields/table'
-import { encodePackedRows } from '../../input/rows'
 import { fromRows } from '../../kernels/matrix'
 import { sleep, systemClock } from '../../support/clock'
 import { UnavailableError } from '../../support/errors'
@@ -13,8 +12,7 @@ import { SENSOR_NAMES, deviceNames, fleetRows, pumpRows, standardFaults } from '
 import type { RowWriter } from './row-writer'
 
 const ROWS_PER_RECORD = 100
-/** Six windows, of which three are healthy. */
-const PLANT = { rowsPerWindow: 2000, rows: 12_000, healthyRows: 6000 }
+const PLANT = { windows: 6, rowsPerWindow: 2000, rows: 12_000, healthyRows: 6000 }
 const LIVE_PLANT = { rowEveryMs: 0.5, rows: Infinity, healthyRows: 60_000 }
 const FLEET = { rowsPerWindow: 60, healthyRows: 180, faultyRows: 300, rowsToFirstLiveFault: 30 }
 /** `tsqr produce` cannot know how long a job will learn for, so its fleet stays healthy for ten minutes. */
@@ -24,8 +22,8 @@ const SAMPLE_FIELDS = { time: 'time', device: 'text', sensor: 'text', value: 'nu
 const SAMPLE_FLAGS = { time: ['time'], by: ['device'], pivot: ['sensor'], value: 'value' }
 
 type Timing = Readonly<Record<'startMs' | 'rowEveryMs' | 'rows' | 'healthyRows', number>>
-/** Records that are sent once the wall clock has reached `dueMs`. */
-type Step = { dueMs: number; records: Iterable<{ value: Buffer; key?: Buffer }> }
+/** `send` is called once the wall clock has reached `dueMs`. */
+type Step = { dueMs: number; send: (writer: RowWriter) => Promise<void> }
 
 export async function simulatorJob(context: InputContext, connect: Connect): Promise<JobSpec> {
   const { options } = context
@@ -46,19 +44,12 @@ export async function simulatorJob(context: InputContext, connect: Connect): Pro
   return follow ? { ...spec, stops: null } : spec
 }
 
-/** In step with the wall clock, for ever. */
-function liveTiming({ devices }: Options): Timing {
-  return { ...(devices ? LIVE_FLEET : LIVE_PLANT), startMs: Date.now() }
-}
-
 /** Without --follow: the last few whole windows before now, whatever their length. */
 export function timingFor(options: Options, windowMs: number): Timing {
   const { devices, follow, learn = { rows: 0 } } = options
   const ago = (count: number, lengthMs: number): number => (Math.floor(Date.now() / lengthMs) - count) * lengthMs
-  if (!devices) {
-    const startMs = ago(PLANT.rows / PLANT.rowsPerWindow, windowMs)
-    return follow ? liveTiming(options) : { ...PLANT, startMs, rowEveryMs: windowMs / PLANT.rowsPerWindow }
-  }
+  if (!devices && follow) return { ...LIVE_PLANT, startMs: Date.now() }
+  if (!devices) return { ...PLANT, startMs: ago(PLANT.windows, windowMs), rowEveryMs: windowMs / PLANT.rowsPerWindow }
   // The faults begin once --learn is done. A live fleet starts in the past, so that nobody has to wait for that.
   const rowEveryMs = follow ? LIVE_FLEET.rowEveryMs : Math.ceil(windowMs / FLEET.rowsPerWindow)
   const healthyRows = ('rows' in learn ? learn.rows : Math.ceil(learn.ms / rowEveryMs)) + FLEET.healthyRows
@@ -68,18 +59,18 @@ export function timingFor(options: Options, windowMs: number): Timing {
   return { startMs: ago(windows, windowMs), rowEveryMs, rows, healthyRows }
 }
 
+/** With no timing, it keeps in step with the wall clock for ever. */
 export async function simulate(writer: RowWriter, context: InputContext, given?: Timing): Promise<void> {
   const { options, signal } = context
-  const timing = given ?? liveTiming(options)
+  const timing = given ?? { ...(options.devices ? LIVE_FLEET : LIVE_PLANT), startMs: Date.now() }
   // A healthy run has other noise than a faulty one, so that a baseline is never judged on its own rows.
   const seed = options.healthy ? 2 : 1
-  const steps = options.devices ? fleetSteps(seed, timing, context) : plantSteps(seed, timing, options, writer.header)
-  for (const { dueMs, records } of steps) {
+  for (const { dueMs, send } of (options.devices ? fleetSteps : plantSteps)(seed, timing, context)) {
     try {
       if (dueMs > Date.now()) await writer.flush()
       await sleep(systemClock, Math.max(0, dueMs - Date.now()), signal)
       if (signal.aborted) return
-      for (const { value, key } of records) await writer.write(value, key)
+      await send(writer)
     } catch (error) {
       // Like a real sensor, one that runs for ever loses the rows of an outage and carries on.
       if (timing.rows !== Infinity || !(error instanceof UnavailableError)) throw error
@@ -87,7 +78,7 @@ export async function simulate(writer: RowWriter, context: InputContext, given?:
   }
 }
 
-function* plantSteps(seed: number, timing: Timing, { healthy }: Options, header?: Buffer): Iterable<Step> {
+function* plantSteps(seed: number, timing: Timing, { options: { healthy } }: InputContext): Iterable<Step> {
   const [pump, length] = [pumpRows(seed, healthy ? Infinity : timing.healthyRows), ROWS_PER_RECORD]
   for (let row = 0; row < timing.rows; row += length) {
     const times = Float64Array.from(
@@ -95,8 +86,7 @@ function* plantSteps(seed: number, timing: Timing, { healthy }: Options, header?
       (_, i) => timing.startMs + Math.floor((row + i + 0.5) * timing.rowEveryMs),
     )
     const matrix = fromRows(Array.from({ length }, () => pump.next().value))
-    const value = encodePackedRows({ columns: SENSOR_NAMES, matrix, times }, header)
-    yield { dueMs: times[length - 1], records: [{ value }] }
+    yield { dueMs: times[length - 1], send: (writer) => writer.writeRows({ columns: SENSOR_NAMES, matrix, times }) }
   }
 }
 
@@ -109,16 +99,16 @@ function* fleetSteps(seed: number, timing: Timing, { options, logger }: InputCon
   )
   if (told.length > 0) logger.info(`The simulator plants these faults: ${told.join('; ')}.`)
   const [rounds, keys] = [fleetRows(devices, seed, faults), devices.map((device) => Buffer.from(device))]
-  function* samples(round: number[][], timeMs: number): Step['records'] {
-    for (const [i, values] of round.entries()) {
-      const head = `{"time":${timeMs},"device":"${devices[i]}","sensor":"`
-      for (const [j, value] of values.entries())
-        if (!Number.isNaN(value))
-          yield { key: keys[i], value: Buffer.from(`${head}${SENSOR_NAMES[j]}","value":${value.toFixed(4)}}`) }
-    }
-  }
   for (let row = 0; row < rows; row++) {
-    const dueMs = startMs + row * rowEveryMs
-    yield { dueMs, records: samples(rounds.next().value, dueMs) }
+    const [dueMs, round] = [startMs + row * rowEveryMs, rounds.next().value]
+    async function send(writer: RowWriter): Promise<void> {
+      for (const [i, values] of round.entries()) {
+        const head = `{"time":${dueMs},"device":"${devices[i]}","sensor":"`
+        for (const [j, value] of values.entries())
+          if (!Number.isNaN(value))
+            await writer.write(Buffer.from(`${head}${SENSOR_NAMES[j]}","value":${value.toFixed(4)}}`), keys[i])
+      }
+    }
+    yield { dueMs, send }
   }
 }
