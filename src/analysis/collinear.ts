@@ -1,8 +1,7 @@
 import type { Kernels, RightSvd } from '../kernels/kernels'
 import { type Matrix, toArray } from '../kernels/matrix'
 import { at, cholesky, columnNorms, connectedGroups, divideColumns, range, sumOver, tabulate } from './dense'
-import { centredFactor, isStuck } from './factors'
-import { hasOnes } from './summary'
+import { centredFactor, hasOnes, isStuck } from './summary'
 import type { Reduced } from './types'
 
 /** The variance below which a unit combination of standardized columns is nearly nothing. For a pair, it is 1 − |r|. */

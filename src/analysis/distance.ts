@@ -3,7 +3,7 @@ import type { Kernels } from '../kernels/kernels'
 import { type Matrix, toRows } from '../kernels/matrix'
 import type { Summary } from '../serde/records/pipeline'
 import { at, columnNorms, divideColumns, dot, listOf, normOver, range, tabulate, withoutPart } from './dense'
-import { centredFactor, meanRemainder } from './factors'
+import { centredFactor, meanRemainder } from './summary'
 
 /** In deviations of the reference. A direction in which it varies less, as a copied column makes, counts as varying this much. */
 const LEAST_SPREAD = 1e-6

@@ -1,4 +1,4 @@
 export { analyze, emptyAnalysis } from './analyze'
-export { needsOnesColumn } from './factors'
+export { needsOnesColumn } from './summary'
 export { buildScoreModel } from './score-model'
 export type * from './types'

@@ -2,7 +2,7 @@
 import type { Kernels } from '../kernels/kernels'
 import { type Matrix, toArray } from '../kernels/matrix'
 import { at, columnNorms, leadingColumns, sum, tabulate } from './dense'
-import { meanRemainder } from './factors'
+import { meanRemainder } from './summary'
 import type { Pca, Reduced } from './types'
 
 const DEFAULT_SHARE = 0.8
@@ -43,23 +43,17 @@ export function describePca(reduced: Reduced, scale: number[], singularValues: n
 /**
  * How many directions make the leading subspace, given the singular values within the rank. Noise turns a subspace in
  * inverse proportion to the gap below it, so the default cuts at the widest gap that keeps most of the variance, and
- * stays with the previous cut while that gap is at least half as wide.
+ * stays with the `last` cut while that gap is at least half as wide. The rows can vary in `free` dimensions.
  */
-export function leadingCount(
-  values: readonly number[],
-  dimensions: number,
-  components: number | null,
-  previousCount: number | null,
-): number {
+export function leadingCount(values: number[], free: number, components: number | null, last: number | null): number {
   if (components !== null)
     return components < 1 ? countForShare(values, components) : Math.min(components, values.length)
   // The whole space in which the rows can vary never turns, so it would say nothing.
-  const most = Math.max(1, Math.min(values.length, dimensions - 1))
+  const most = Math.max(1, Math.min(values.length, free - 1))
   const gapBelow = (count: number): number => values[count - 1] - (values[count] ?? 0)
   let best = Math.min(countForShare(values, DEFAULT_SHARE), most)
   for (let count = best + 1; count <= most; count++) if (gapBelow(count) > gapBelow(best)) best = count
-  const stays = previousCount !== null && previousCount <= most && gapBelow(previousCount) >= gapBelow(best) / 2
-  return stays ? previousCount : best
+  return last !== null && last <= most && gapBelow(last) >= gapBelow(best) / 2 ? last : best
 }
 
 /** The largest principal angle between `previous` and as many leading columns of `v`, or `rank` if that is fewer. */

@@ -2,8 +2,7 @@ import type { Kernels } from '../kernels/kernels'
 import { type Matrix, transpose } from '../kernels/matrix'
 import { sumOfProducts } from './compensated'
 import { at, columnNorms, connectedGroups, leadingColumns, listOf, normOver, range, sumOver, tabulate } from './dense'
-import { centredFactor, meanRemainder, uncentredFactor } from './factors'
-import { hasOnes } from './summary'
+import { centredFactor, hasOnes, meanRemainder, uncentredFactor } from './summary'
 import type { AnalysisOptions, Reduced, Regression } from './types'
 
 /** Singular values below this share of the largest are rounding. TSQR's error does not grow with the rows, so nor does this. */

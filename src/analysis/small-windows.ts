@@ -3,7 +3,7 @@ import type { Kernels } from '../kernels/kernels'
 import { type Matrix, toArray } from '../kernels/matrix'
 import { NO_DRIFT } from './analyze'
 import { NEAR, collinearGroups } from './collinear'
-import { isCentred, isRoundingNoise } from './factors'
+import { isCentred, isRoundingNoise } from './summary'
 import { describePca } from './pca'
 import type { AnalysisOptions, Reduced, WindowAnalysis } from './types'
 

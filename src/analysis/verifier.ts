@@ -24,17 +24,13 @@ export interface Verifier {
   errors(): Promise<{ orthogonality: number; residual: number | null }>
 }
 
-export async function verifierOf(
-  analysis: WindowAnalysis,
-  rows: number,
-  svd: boolean,
-  kernels: Kernels,
-): Promise<Verifier> {
-  const { r, v, singularValues, pca } = analysis
+/** `m` is the window's number of rows. */
+export async function verifierOf(shown: WindowAnalysis, m: number, svd: boolean, kernels: Kernels): Promise<Verifier> {
+  const { r, v, singularValues, pca } = shown
   // The tall factor times this gives the matrix back.
   const right = svd && v ? tabulate(v.columns, v.rows, (k, j) => singularValues[k] * at(v, j, k)) : r
   // Centring takes √m·mean out of R. The residual is relative to the norm with it.
-  const meanRow = pca && fromRows([pca.mean.map((mean, j) => (mean / pca.scale[j]) * Math.sqrt(rows))])
+  const meanRow = pca && fromRows([pca.mean.map((mean, j) => (mean / pca.scale[j]) * Math.sqrt(m))])
   const norm = (meanRow ? await spectralNorm(stack([meanRow, r]), kernels) : singularValues.at(0)) || 1
   const gramLessIdentity = tabulate(right.rows, right.rows, (i, j) => (i === j ? -1 : 0))
   const errorGram = zeros(right.columns, right.columns)
@@ -42,10 +38,8 @@ export async function verifierOf(
   let sawAllOfA = true
   return {
     async add(tall, a) {
-      const [gram, product] = await Promise.all([
-        kernels.transposeMultiply(tall, tall),
-        a && kernels.multiply(tall, right),
-      ])
+      const multiplying = a && kernels.multiply(tall, right)
+      const [gram, product] = await Promise.all([kernels.transposeMultiply(tall, tall), multiplying])
       addGram(gram)
       sawAllOfA &&= a !== null
       if (a === null || product === null) return

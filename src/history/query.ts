@@ -1,6 +1,6 @@
 import { analyze, emptyAnalysis, needsOnesColumn } from '../analysis'
 import { columnNorms, sum } from '../analysis/dense'
-import { centredFactor, meanRemainder, uncentredFactor } from '../analysis/factors'
+import { centredFactor, meanRemainder, uncentredFactor } from '../analysis/summary'
 import type { AnalysisOptions } from '../analysis/types'
 import { luxon, offsetMs } from '../input/fields/zones'
 import type { Kernels } from '../kernels/kernels'

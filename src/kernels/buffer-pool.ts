@@ -145,10 +145,9 @@ function hold<T extends ArrayBufferView>(view: T): T {
 }
 
 function takeMargins(body: Buffer, before: number, after: number): boolean {
-  const { buffer, byteOffset, byteLength } = body
   const lease = leaseOf(body)
-  if (lease?.framable !== byteLength || byteOffset !== marginBytes) return false
-  if (before > byteOffset || byteOffset + byteLength + after > buffer.byteLength) return false
+  if (lease?.framable !== body.length || body.byteOffset !== marginBytes) return false
+  if (before > marginBytes || marginBytes + body.length + after > body.buffer.byteLength) return false
   lease.framable = null
   return true
 }

@@ -8,15 +8,15 @@ import { type LatePart, type LateQRows, type PartName, lateQFormat, latePartsFor
 import type { RowSource } from '../serde/records/pipeline'
 import { chunks } from '../support/chunks'
 import { piecesOf, qRowsOf } from './q-rows'
-import type { OutputRecord, StageContext } from './stage'
+import type { Channel, OutputRecord, StageContext } from './stage'
 import { SummaryWriter } from './summary-writer'
+
+type RowLabels = Pick<LateQRows, 'times' | 'origins' | 'rowKeys'>
 
 /** At most a block of rows of one window. With no rows, it only adds to the window's counts. */
 export type LateRows = Pick<LateQRows, 'key' | 'window' | 'matrix' | 'times' | 'origins'> &
   Pick<LatePart, 'columns'> &
   Partial<Pick<LateQRows, 'rowKeys'> & Pick<LatePart, 'rejected' | 'samples' | 'statistics'>>
-
-type Context = Pick<StageContext, 'settings' | 'kernels' | 'schemaIds' | 'maxValueBytes' | 'partition' | 'keepsHistory'>
 
 /** More than a record of one piece takes apart from its numbers and names. */
 const FRAMING_BYTES = 512
@@ -25,7 +25,7 @@ const FRAMING_BYTES = 512
  * Many parts share each record, so a flood is cheap if it is passed in batches. The rows are left to the caller, and must
  * not change until this resolves.
  */
-export async function makeLateParts(batch: readonly LateRows[], context: Context): Promise<OutputRecord[]> {
+export async function makeLateParts(batch: readonly LateRows[], context: StageContext): Promise<OutputRecord[]> {
   const { settings, kernels, schemaIds, maxValueBytes } = context
   // Always of [1, A − mean], which serves whatever analysis the reader wants.
   const open = (matrix: Matrix) => openBlock(matrix, true, kernels, (a) => factorize(a, !settings.rOnly, kernels))
@@ -56,11 +56,7 @@ export async function makeLateParts(batch: readonly LateRows[], context: Context
 }
 
 /** A single matrix's rows, described one by one as a device's are. */
-export function rowsOfSources(
-  partition: number,
-  sources: readonly RowSource[],
-  rows: number,
-): Pick<LateQRows, 'times' | 'origins' | 'rowKeys'> {
+export function rowsOfSources(partition: number, sources: readonly RowSource[], rows: number): RowLabels {
   const [times, origins] = [zeroedDoubles(rows), zeroedDoubles(rows * ORIGIN_WIDTH)]
   const rowKeys: (Buffer | null)[] = []
   for (const { offset, index, count, key, timeMs, times: ownTimes, row } of sources) {
@@ -80,7 +76,7 @@ function factorRow({ columns, data }: Matrix): OpenedBlock {
   return { tall: identity(1), summary }
 }
 
-function latePiecesOf(rows: LateRows, first: LatePart['first'], tall: Matrix, context: Context): LateQRows[] {
+function latePiecesOf(rows: LateRows, first: LatePart['first'], tall: Matrix, context: StageContext): LateQRows[] {
   const { key, rowKeys = [] } = rows
   const longestKey = rowKeys.reduce((most, rowKey) => Math.max(most, 4 + (rowKey?.length ?? 0)), 0)
   const bytes = context.maxValueBytes - FRAMING_BYTES - 3 * key.length
@@ -92,9 +88,9 @@ function latePiecesOf(rows: LateRows, first: LatePart['first'], tall: Matrix, co
 
 /** In order, with as many in each record as an even cut lets fit one message. */
 function packed<T extends PartName>(
-  channel: 'late' | 'late-q',
-  items: readonly T[],
-  write: (some: readonly T[]) => Buffer,
+  channel: Channel,
+  items: T[],
+  write: (some: T[]) => Buffer,
   maxBytes: number,
 ): OutputRecord[] {
   if (items.length === 0) return []

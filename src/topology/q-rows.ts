@@ -21,19 +21,12 @@ export function piecesOf(rows: DeviceQRows, bytes: number, extraRowBytes = 0): D
   const rowBytes = 8 * (matrix.columns + (input?.columns ?? 0) + 1 + ORIGIN_WIDTH) + extraRowBytes
   const most = Math.max(1, Math.floor(bytes / rowBytes))
   if (matrix.rows <= most) return [rows]
-  const pieces: DeviceQRows[] = []
-  for (let start = 0; start < matrix.rows; start += most) {
-    const end = Math.min(matrix.rows, start + most)
-    pieces.push({
-      ...rows,
-      firstRow: firstRow + start,
-      matrix: rowRange(matrix, start, end),
-      times: times.subarray(start, end),
-      origins: origins.subarray(start * ORIGIN_WIDTH, end * ORIGIN_WIDTH),
-      input: input && rowRange(input, start, end),
-    })
-  }
-  return pieces
+  return Array.from({ length: Math.ceil(matrix.rows / most) }, (_, i) => {
+    const [start, end] = [i * most, Math.min(matrix.rows, (i + 1) * most)]
+    const numbers = { matrix: rowRange(matrix, start, end), input: input && rowRange(input, start, end) }
+    const ownOrigins = origins.subarray(start * ORIGIN_WIDTH, end * ORIGIN_WIDTH)
+    return { ...rows, ...numbers, firstRow: firstRow + start, times: times.subarray(start, end), origins: ownOrigins }
+  })
 }
 
 /** Adds rows of Q as records that each fit one message, so that a reader never has to join parts. */

@@ -4,24 +4,20 @@ import type { OutputRecord, StageContext } from './stage'
 /** A query reads whole records, so they stay well below a message's limit. */
 const RECORD_BYTES = 120_000
 
-type WriterContext = Pick<StageContext, 'keepsHistory' | 'settings' | 'partition'>
-
 /** Publishes each part's centred summary for the history. A stage emits `records()` with the parts' own outputs. */
 export class SummaryWriter extends SummariesBuilder {
   private readonly full: OutputRecord[] = []
 
-  /** Null where the run keeps no history. `stage` names the caller. */
-  static for(context: WriterContext, stage: string): SummaryWriter | null {
-    const { keepsHistory, settings, partition } = context
-    return keepsHistory ? new SummaryWriter(settings.fleet ? partition : 0, `${stage}/${partition}`) : null
-  }
-
-  /** The key tells one task's split records from another's. */
   private constructor(
-    private readonly partition: number,
-    private readonly key: string,
+    private readonly context: StageContext,
+    private readonly stage: string,
   ) {
     super()
+  }
+
+  /** Null where the run keeps no history. `stage` names the caller, which tells its split records from another's. */
+  static for(context: StageContext, stage: string): SummaryWriter | null {
+    return context.keepsHistory ? new SummaryWriter(context, stage) : null
   }
 
   override begin(device: string, columns: readonly string[], start: number, end: number, rows: number): void {
@@ -37,7 +33,8 @@ export class SummaryWriter extends SummariesBuilder {
 
   private cut(): void {
     if (this.count === 0) return
-    const { partition, key } = this
+    const { settings, partition: task } = this.context
+    const [partition, key] = [settings.fleet ? task : 0, `${this.stage}/${task}`]
     this.full.push({ channel: 'summaries', partition, key, value: summariesFormat.encode(this.take()) })
   }
 }

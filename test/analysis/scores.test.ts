@@ -1,6 +1,6 @@
 import { buildScoreModel } from '../../src/analysis'
 import { Scorer } from '../../src/analysis/detection/scorer'
-import { speLimit } from '../../src/analysis/limits'
+import { speLimit } from '../../src/analysis/score-model'
 import { fromRows, toRows } from '../../src/kernels/matrix'
 import { UsageError } from '../../src/support/errors'
 import { gaussian, randomMatrix, seededRandom } from '../helpers/matrices'

@@ -12,7 +12,7 @@ const MAX_SWEEPS = 100
 
 interface Term {
   readonly row: Float64Array
-  /** Empty when only the singular values are wanted. */
+  /** Empty when U is not wanted. */
   readonly column: Float64Array
   /** The row's sum of squares. */
   size: number

@@ -1,5 +1,5 @@
 // One descriptor declares an algorithm. The wiring, the checks of flags and the cost model all read it.
-import { needsOnesColumn } from '../../analysis/factors'
+import { needsOnesColumn } from '../../analysis/summary'
 import type { AnalysisOptions } from '../../analysis/types'
 import type { Kernels } from '../../kernels/kernels'
 import { withCentredFactor } from './centred-factor'
@@ -40,9 +40,8 @@ export function descriptorOf(algo: Algorithm): AlgorithmDescriptor {
 
 /** For a message: the algorithms that have a trait, as in "indirect or cholesky". */
 export function algorithmsWith(trait: (descriptor: AlgorithmDescriptor) => boolean | undefined): string {
-  return ALGORITHMS.filter((algo) => trait(DESCRIPTORS[algo]))
-    .join(', ')
-    .replace(/, (\w+)$/, ' or $1')
+  const names = ALGORITHMS.filter((algo) => trait(DESCRIPTORS[algo]))
+  return names.join(', ').replace(/, (\w+)$/, ' or $1')
 }
 
 /** The part of a run's settings that its arithmetic depends on. */

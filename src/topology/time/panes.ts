@@ -7,16 +7,12 @@ import type { Settings } from '../settings'
  * A run without windows has the single pane 0, which never ends.
  */
 export class Panes {
-  readonly windowed: boolean
-  readonly lengthMs: number
+  readonly lengthMs = this.settings.hopMs ?? this.settings.windowMs ?? Infinity
+  readonly windowed = this.lengthMs !== Infinity
   /** How far before its last pane a window begins. */
-  readonly overlapMs: number
+  readonly overlapMs = this.windowed ? (this.settings.windowMs ?? this.lengthMs) - this.lengthMs : 0
 
-  constructor({ windowMs, hopMs }: Pick<Settings, 'windowMs' | 'hopMs'>) {
-    this.lengthMs = hopMs ?? windowMs ?? Infinity
-    this.windowed = this.lengthMs !== Infinity
-    this.overlapMs = windowMs !== null && hopMs !== null ? windowMs - hopMs : 0
-  }
+  constructor(private readonly settings: Pick<Settings, 'windowMs' | 'hopMs'>) {}
 
   paneOf(timeMs: number): number {
     // Rounding down first keeps the division exact for a time a fraction of a millisecond before a boundary.

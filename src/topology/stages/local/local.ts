@@ -173,10 +173,6 @@ export class LocalStage implements Stage {
   /** False if the transaction filled up before the record's end. */
   private take(record: LogRecord): boolean {
     const decoded = this.ports.decoder.decode(record)
-    if (decoded.skipped) {
-      this.skip(decoded.rows)
-      return true
-    }
     const { maxSkewMs } = this.context.settings
     const { partial, ports } = this
     const recorded = this.horizon?.offset === record.offset ? this.horizon.timeMs : null
@@ -184,7 +180,7 @@ export class LocalStage implements Stage {
     this.partial = null
     for (let start = partial?.rowsTaken ?? 0, end; start < decoded.rows && this.partial === null; start = end) {
       end = endOfRun(decoded, start, horizonMs, this.windows.panes, this.context.settings)
-      if (decoded.skippedRows?.[start]) this.skip(end - start)
+      if (decoded.skipped || decoded.skippedRows?.[start]) this.skip(end - start)
       else this.takeRun(record, decoded, start, end, horizonMs)
       if (end < decoded.rows && !ports.hasRoom()) this.partial = { offset: record.offset, rowsTaken: end, horizonMs }
     }

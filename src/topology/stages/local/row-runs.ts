@@ -8,8 +8,6 @@ import type { Settings } from '../../settings'
 import type { StageContext } from '../../stage'
 import type { Panes } from '../../time/panes'
 
-type TimeSpan = Pick<Settings, 'fromMs' | 'toMs'>
-
 export function timeOf({ times }: DecodedRows, index: number): number {
   return typeof times === 'number' ? times : times[index]
 }
@@ -20,9 +18,10 @@ export function rowNumberOf({ rowNumbers }: DecodedRows, index: number): number 
 }
 
 /** A row with a fault, or one beyond the horizon, is a run of its own. */
-export function endOfRun(decoded: DecodedRows, start: number, horizonMs: number, panes: Panes, span: TimeSpan): number {
+export function endOfRun(decoded: DecodedRows, start: number, horizonMs: number, panes: Panes, span: Settings): number {
   const { rows, times, faults, skippedRows } = decoded
-  if (rows === 1 || faults?.has(start) || timeOf(decoded, start) > horizonMs) return start + 1
+  if (rows === 1 || decoded.skipped) return rows
+  if (faults?.has(start) || timeOf(decoded, start) > horizonMs) return start + 1
   const skipped = skippedRows?.[start]
   const alike = (index: number): boolean => !faults?.has(index) && skippedRows?.[index] === skipped
   let end = start + 1
@@ -32,8 +31,7 @@ export function endOfRun(decoded: DecodedRows, start: number, horizonMs: number,
     return end
   }
   const pane = panes.paneOf(times[start])
-  const { fromMs, toMs } = span
-  const bounds = [panes.windowed ? pane : -Infinity, panes.endOf(pane), fromMs ?? -Infinity, toMs ?? Infinity]
+  const bounds = [panes.windowed ? pane : -Infinity, panes.endOf(pane), span.fromMs ?? -Infinity, span.toMs ?? Infinity]
   const low = Math.max(...bounds.filter((bound) => bound <= times[start]))
   const high = Math.min(...bounds.filter((bound) => bound > times[start]))
   while (end < rows && times[end] >= low && times[end] < high && times[end] <= horizonMs && alike(end)) end++

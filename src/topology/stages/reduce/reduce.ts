@@ -36,7 +36,7 @@ const RESULT_BYTES_PER_TICK = 1 << 20
 /** Step 2 of TSQR: once every partition has sealed a window, it stacks the window's R blocks and factors the stack. */
 export class ReduceStage implements Stage {
   private readonly panes = new Panes(this.context.settings)
-  private readonly finisher = new WindowFinisher(this.context, this.start.history)
+  private readonly finisher = new WindowFinisher(this.context, this.start)
   /** In order of time. */
   private readonly held: Pane[] = []
   /** The first so many of `held` are merged. With a hop they wait in the tree for their later windows. */

@@ -2,7 +2,7 @@ import { analyze, emptyAnalysis } from '../../../analysis'
 import { sum } from '../../../analysis/dense'
 import type { Merged } from '../../../analysis/summary'
 import { type Matrix, toArray } from '../../../kernels/matrix'
-import type { History } from '../../../serde/records/checkpoint'
+import type { StageState } from '../../../serde/records/checkpoint'
 import { type Carry, type RBlock, carryFormat } from '../../../serde/records/pipeline'
 import { type Outcome, resultFormat } from '../../../serde/records/published'
 import { SHARED_FACTOR, factorGroup, factorRecord, nodeName } from '../../messages'
@@ -37,14 +37,12 @@ export async function finish(
 
 /** Ends each round of a window: it sends out the result or the carry into the next round, and then the factors. */
 export class WindowFinisher {
-  history: History
+  history = this.start.history ?? { basis: null, cumulative: null }
 
   constructor(
     private readonly context: StageContext,
-    history: History | null,
-  ) {
-    this.history = history ?? { basis: null, cumulative: null }
-  }
+    private readonly start: StageState,
+  ) {}
 
   /** `nodes` are the members of the stack that gave `merged`. */
   async conclude(carry: Carry, merged: Merged | null, nodes: readonly RBlock[] = []): Promise<void> {
@@ -122,9 +120,8 @@ export class WindowFinisher {
       const send = (name: string, matrices: readonly Matrix[]): void =>
         emit([factorRecord(partition, { group, name }, { matrices, parent: null, blocks, rowsBefore })])
       if (shared !== null) send(SHARED_FACTOR, shared)
-      for (const [i, node] of shared === null ? nodes.entries() : []) {
-        if (node.partition === partition) send(nodeName(node), await factorOf(slices[i]))
-      }
+      for (const [i, node] of nodes.entries())
+        if (shared === null && node.partition === partition) send(nodeName(node), await factorOf(slices[i]))
       rowsBefore += rows
     }
   }
