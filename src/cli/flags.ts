@@ -1,6 +1,6 @@
 // The option table as flags, for the parser and for the manual.
 import { Option as Flag } from 'commander'
-import { GROUPS, OPTION_NAMES, type Option, flagOf } from '../config/options'
+import { GROUPS, type Option, flagOf } from '../config/options'
 
 const SECURITY_HEADING = 'Security (secrets also come from variables such as TSQR_SASL_PASSWORD)'
 
