@@ -1,14 +1,19 @@
 import { release } from '../../kernels/buffer-pool'
+import { withRoom } from '../../serde/binary/doubles'
 import { SLOT, fillTemplate } from './template'
 
 const [QUOTE, BACKSLASH, COMMA, COLON, NUMBER] = Buffer.from(`"\\,:${SLOT}`)
 const [OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT, NEWLINE] = Buffer.from('[]{}\n')
+const [TRUE, FALSE, NULL] = ['true', 'false', 'null'].map((word) => Buffer.from(word))
 
-/** Makes the lines that `JSON.stringify` would of plain data. It makes no string, and prints all their numbers at once. */
+/**
+ * Makes the lines that `JSON.stringify` would of plain data. It makes no string, and prints all their numbers at once.
+ * Each `put` writes at a place in the template, and returns where it ended. Past the end, it only counts.
+ */
 export class JsonLines {
   private template = Buffer.allocUnsafe(1024)
   private length = 0
-  private numbers = new Float64Array(128)
+  private numbers: Float64Array = new Float64Array(128)
   private count = 0
 
   /** About the bytes that the lines so far will take. */
@@ -17,8 +22,14 @@ export class JsonLines {
   }
 
   add(object: object): void {
-    this.addValue(object)
-    this.addByte(NEWLINE)
+    const { template, numbers, count } = this
+    let end = this.put(object, this.length)
+    template[end++] = NEWLINE
+    if (end <= template.length && this.count <= numbers.length) return void (this.length = end)
+    this.template = Buffer.concat([template], 2 * end)
+    this.numbers = withRoom(numbers, this.count)
+    this.count = count
+    this.add(object)
   }
 
   /** The lines since the last time. */
@@ -30,75 +41,74 @@ export class JsonLines {
     return bytes
   }
 
-  private addValue(value: unknown): void {
-    if (Number.isFinite(value)) this.addNumber(value as number)
-    else if (typeof value === 'string') this.addString(value)
-    else if (Array.isArray(value)) this.addList(value)
-    else if (typeof value === 'object' && value !== null) this.addObject(value as Record<string, unknown>)
-    else this.addAscii(value === true ? 'true' : value === false ? 'false' : 'null')
+  private put(value: unknown, at: number): number {
+    if (typeof value === 'string') return this.putString(value, at)
+    if (Number.isFinite(value)) return this.putNumber(value as number, at)
+    if (Array.isArray(value))
+      return typeof value.at(0) === 'number' ? this.putNumbers(value, at) : this.putList(value, at)
+    if (typeof value === 'object' && value !== null) return this.putObject(value as Record<string, unknown>, at)
+    return this.putBytes(value === true ? TRUE : value === false ? FALSE : NULL, at)
   }
 
-  private addList(values: readonly unknown[]): void {
-    this.addByte(OPEN_LIST)
+  private putList(values: readonly unknown[], at: number): number {
+    this.template[at++] = OPEN_LIST
     for (let i = 0; i < values.length; i++) {
-      if (i > 0) this.addByte(COMMA)
-      // A number that went through `addValue` would be boxed.
+      if (i > 0) this.template[at++] = COMMA
+      at = this.put(values[i], at)
+    }
+    this.template[at] = CLOSE_LIST
+    return at + 1
+  }
+
+  /** A loop that had met other lists too would have the engine box every number of these. */
+  private putNumbers(values: readonly unknown[], at: number): number {
+    for (let i = 0; i < values.length; i++) {
       const value = values[i]
-      if (typeof value === 'number' && Number.isFinite(value)) this.addNumber(value)
-      else this.addValue(value)
+      this.template[at++] = i === 0 ? OPEN_LIST : COMMA
+      at = Number.isFinite(value) ? this.putNumber(value as number, at) : this.put(value, at)
     }
-    this.addByte(CLOSE_LIST)
+    this.template[at] = CLOSE_LIST
+    return at + 1
   }
 
-  private addObject(object: Record<string, unknown>): void {
-    this.addByte(OPEN_OBJECT)
-    const start = this.length
+  private putObject(object: Record<string, unknown>, start: number): number {
+    const { template } = this
+    let at = start
+    template[at++] = OPEN_OBJECT
     for (const key in object) {
-      if (object[key] === undefined) continue
-      if (this.length > start) this.addByte(COMMA)
-      this.addString(key)
-      this.addByte(COLON)
-      this.addValue(object[key])
+      const value = object[key]
+      if (value === undefined) continue
+      if (at > start + 1) template[at++] = COMMA
+      at = this.putString(key, at)
+      template[at] = COLON
+      at = this.put(value, at + 1)
     }
-    this.addByte(CLOSE_OBJECT)
+    template[at] = CLOSE_OBJECT
+    return at + 1
   }
 
-  private addNumber(value: number): void {
-    if (this.count === this.numbers.length) {
-      const full = this.numbers
-      this.numbers = new Float64Array(2 * full.length)
-      this.numbers.set(full)
-    }
+  private putNumber(value: number, at: number): number {
     // Adding 0 turns −0 into 0, as JSON does.
     this.numbers[this.count++] = value + 0
-    this.addByte(NUMBER)
+    this.template[at] = NUMBER
+    return at + 1
   }
 
-  private addString(text: string): void {
-    // An escape takes six bytes.
-    const template = this.withRoom(6 * text.length + 2)
-    let end = this.length
-    template[end++] = QUOTE
+  private putString(text: string, start: number): number {
+    const { template } = this
+    let at = start
+    template[at++] = QUOTE
     for (let i = 0; i < text.length; i++) {
-      const code = (template[end++] = text.charCodeAt(i))
+      const code = (template[at++] = text.charCodeAt(i))
       if (code < 0x20 || code > 0x7e || code === QUOTE || code === BACKSLASH)
-        return void (this.length += template.write(JSON.stringify(text), this.length))
+        return this.putBytes(Buffer.from(JSON.stringify(text)), start)
     }
-    template[end++] = QUOTE
-    this.length = end
+    template[at] = QUOTE
+    return at + 1
   }
 
-  private addAscii(text: string): void {
-    for (let i = 0; i < text.length; i++) this.addByte(text.charCodeAt(i))
-  }
-
-  private addByte(byte: number): void {
-    this.withRoom(1)[this.length++] = byte
-  }
-
-  private withRoom(bytes: number): Buffer {
-    if (this.length + bytes > this.template.length)
-      this.template = Buffer.concat([this.template], 2 * (this.length + bytes))
-    return this.template
+  private putBytes(bytes: Buffer, at: number): number {
+    for (let i = 0; i < bytes.length; i++) this.template[at++] = bytes[i]
+    return at
   }
 }

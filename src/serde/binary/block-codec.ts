@@ -93,6 +93,7 @@ class DoublesType extends types.LogicalType {
 function listTypeOf(schema: Avsc.Schema, options: Avsc.ForSchemaOptions): Type | undefined {
   if (typeof schema !== 'object' || !('items' in schema) || 'logicalType' in schema) return undefined
   if (schema.items === 'double') return new NumberListType(schema, options)
+  if (schema.items === 'float') return new FloatListType(schema, options)
   return schema.items === 'string' ? new NameListType(schema, options) : undefined
 }
 
@@ -104,26 +105,69 @@ class NumberListType extends types.ArrayType {
       for (let i = 0; i < values.length; i++) scratchView.setFloat64(start + 8 * i, values[i], true)
     tap.writeLong(0)
   }
+
+  _read(tap: Tap): number[] {
+    const [values, view]: [number[], DataView] = [[], (decodedView ??= viewOf(tap.buf))]
+    for (let count = tap.readLong(); count !== 0; count = tap.readLong()) {
+      // A negative count is followed by the size of its items.
+      if (count < 0) tap.readLong()
+      const start = tap.pos
+      if ((tap.pos += 8 * Math.abs(count)) > tap.buf.length) break
+      for (let at = start; at < tap.pos; at += 8) values.push(view.getFloat64(at, true))
+    }
+    return values
+  }
 }
 
-/** The last list of more than a few names. A fleet's result mostly has the columns of the one before. */
-let lastList: { readonly names: readonly string[]; readonly bytes: Buffer } = { names: [], bytes: Buffer.of(0) }
+class FloatListType extends types.ArrayType {
+  _write(tap: Tap, values: readonly number[]): void {
+    if (values.length > 0) tap.writeLong(values.length)
+    const start = tap.pos
+    if ((tap.pos += 4 * values.length) <= tap.buf.length)
+      for (let i = 0; i < values.length; i++) scratchView.setFloat32(start + 4 * i, values[i], true)
+    tap.writeLong(0)
+  }
+}
+
+/** The last lists of more than a few names. A fleet's result mostly has the columns of the one before. */
+let lastWritten: { readonly names: readonly string[]; readonly bytes: Buffer } = { names: [], bytes: Buffer.of(0) }
+let lastRead = lastWritten
+
+const { _read: readList } = types.ArrayType.prototype as unknown as { _read: (this: Type, tap: Tap) => string[] }
 
 class NameListType extends types.ArrayType {
   _write(tap: Tap, names: readonly string[]): void {
     const start = tap.pos
     let alike = 0
-    while (alike < names.length && names[alike] === lastList.names[alike]) alike++
-    if (alike === names.length && alike === lastList.names.length) {
-      tap.writeFixed(lastList.bytes)
+    while (alike < names.length && names[alike] === lastWritten.names[alike]) alike++
+    if (alike === names.length && alike === lastWritten.names.length) {
+      tap.writeFixed(lastWritten.bytes)
       return
     }
     if (names.length > 0) tap.writeLong(names.length)
     for (const name of names) tap.writeString(name)
     tap.writeLong(0)
-    if (names.length > FEW_NAMES && tap.pos <= tap.buf.length)
-      lastList = { names: [...names], bytes: Buffer.from(tap.buf.subarray(start, tap.pos)) }
+    lastWritten = listToKeep(names, tap, start) ?? lastWritten
   }
+
+  _read(tap: Tap): string[] {
+    const { buf, pos: start } = tap
+    const { bytes } = lastRead
+    let alike = 0
+    while (alike < bytes.length && buf[start + alike] === bytes[alike]) alike++
+    if (alike === bytes.length) {
+      tap.pos += alike
+      return lastRead.names.slice()
+    }
+    const names = readList.call(this, tap)
+    lastRead = listToKeep(names, tap, start) ?? lastRead
+    return names
+  }
+}
+
+function listToKeep(names: readonly string[], { buf, pos }: Tap, start: number): typeof lastRead | null {
+  const isWorthIt = names.length > FEW_NAMES && pos <= buf.length
+  return isWorthIt ? { names: [...names], bytes: Buffer.from(buf.subarray(start, pos)) } : null
 }
 
 function isFew(bytes: number): boolean {

@@ -31,3 +31,31 @@ test('records of every size have the bytes that plain avsc gives them, and read 
   }
   fc.assert(fc.property(lengths, matches), { seed: 1, numRuns: 150 })
 })
+
+describe('lists of plain values', () => {
+  const fields = ['double', 'float', 'string'].map((items) => ({ name: `${items}s`, type: { type: 'array', items } }))
+  const lists = { type: 'record', name: 'Lists', fields }
+  const [ours, plain] = [compileSchema(lists), Type.forSchema(lists)]
+
+  test("are as plain avsc has them, whatever came before, and are the reader's own", () => {
+    const strings = fc.array(fc.constantFrom('a', 'é'), { maxLength: 5 })
+    const record = fc.record({ doubles: fc.array(fc.double()), floats: fc.array(fc.float()), strings })
+    function matches(value) {
+      const expected = plain.toBuffer(value)
+      for (let turn = 0; turn < 3; turn++) {
+        expect(encodeAfter(Buffer.alloc(0), 3, ours, value).subarray(1)).toEqual(expected)
+        const read = decodeFrom(expected, 0, ours)
+        expect({ ...read }).toEqual({ ...value })
+        read.strings.fill('spoilt')
+      }
+      for (let end = 0; end < expected.length; end++)
+        expect(() => decodeFrom(expected.subarray(0, end), 0, ours)).toThrow('truncated')
+    }
+    fc.assert(fc.property(record, matches), { seed: 1, numRuns: 100 })
+  })
+
+  test('may come in blocks, which may give their size', () => {
+    const doubles = [Buffer.of(2), bytesOf(Float64Array.of(0.5)), Buffer.of(3, 32), bytesOf(Float64Array.of(1, 2))]
+    expect(decodeFrom(Buffer.concat([...doubles, Buffer.of(0, 0, 0)]), 0, ours).doubles).toEqual([0.5, 1, 2])
+  })
+})
