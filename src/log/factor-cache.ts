@@ -1,9 +1,6 @@
-export interface CachedFactor {
-  /** Factors that fall out of use together share a group. */
-  readonly group: string
-  readonly name: string
-  readonly value: Buffer
-}
+import type { FactorAddress } from '../topology/messages'
+
+export type CachedFactor = FactorAddress & { readonly value: Buffer }
 
 /**
  * The broadcast copy of one run's factors. Kafka holds the durable one, so a cache may lose anything at any time.

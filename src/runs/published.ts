@@ -5,14 +5,7 @@ import { deviceScoresFormat, incidentFormat } from '../serde/records/detection'
 import { deviceQRowsFormat, deviceResultFormat } from '../serde/records/fleet'
 import { latePartsFormat, lateQFormat } from '../serde/records/late'
 import { type JoinedRecord, PartJoiner } from '../serde/records/parts'
-import {
-  type DeadLetter,
-  type PublishedFormat,
-  deadLetterFormat,
-  qRowsFormat,
-  resultFormat,
-  scoresFormat,
-} from '../serde/records/published'
+import { deadLetterFormat, qRowsFormat, resultFormat, scoresFormat } from '../serde/records/published'
 import { refuse } from '../support/errors'
 import type { Span } from '../support/span'
 import type { Settings } from '../topology/settings'
@@ -26,7 +19,7 @@ export const FORMATS = {
   alarms: scoresFormat,
   late: latePartsFormat,
   'late-q': lateQFormat,
-  'dead-letters': deadLetterFormat as PublishedFormat<DeadLetter>,
+  'dead-letters': deadLetterFormat,
   incidents: incidentFormat,
 }
 export const FLEET_FORMATS = {
@@ -38,7 +31,7 @@ export const FLEET_FORMATS = {
 
 export type Output = keyof typeof FORMATS
 /** What a record of this channel holds. */
-export type Published<C extends Output> = ReturnType<(typeof FORMATS | typeof FLEET_FORMATS)[C]['read']>
+export type Published<C extends Output> = ReturnType<(typeof FORMATS | typeof FLEET_FORMATS)[C]['decode']>
 
 export interface Reading extends Omit<CursorOptions, 'schemaIds'> {
   readonly partition?: number
@@ -49,7 +42,7 @@ export interface Reading extends Omit<CursorOptions, 'schemaIds'> {
 }
 
 export function decode<C extends Output>({ settings, manifest }: Run, channel: C, bytes: Buffer): Published<C> {
-  return (settings.fleet ? FLEET_FORMATS : FORMATS)[channel].read(bytes, manifest.schemaIds) as Published<C>
+  return (settings.fleet ? FLEET_FORMATS : FORMATS)[channel].decode(bytes, manifest.schemaIds) as Published<C>
 }
 
 /** One partition of a channel, in batches that are never empty. A channel that the run lacks holds nothing. */

@@ -9,29 +9,21 @@ const ENTRY_BYTES = 300
 /** Small factors of more windows than this at once are a backlog, which others read sooner from Kafka, in bulk. */
 const MOST_SHARED_WINDOWS = 64
 
-interface Group {
-  readonly factors: Map<string, Buffer>
-  isShared: boolean
-}
-
 /**
  * Keeps the factors that this process has just made, so that its own assemble tasks need no round trip for each block.
  * They are put in `shared` too, for other processes and for a restart.
  */
 export function withOwnFactors(shared: FactorCache): FactorCache {
-  const groups = new Map<string, Group>()
+  const groups = new Map<string, Map<string, Buffer>>()
   let bytes = 0
   const sizeOf = (value: Buffer): number => value.length + ENTRY_BYTES
-  const keep = ({ group, name, value }: CachedFactor, isShared: boolean): void => {
+  const keep = ({ group, name, value }: CachedFactor): void => {
     // Starting afresh also clears those that other processes have assembled.
     if (bytes + sizeOf(value) > MOST_BYTES) {
       groups.clear()
       bytes = 0
     }
-    const kept = groups.get(group) ?? { factors: new Map<string, Buffer>(), isShared }
-    kept.factors.set(name, Buffer.from(value))
-    kept.isShared ||= isShared
-    groups.set(group, kept)
+    groups.set(group, (groups.get(group) ?? new Map<string, Buffer>()).set(name, Buffer.from(value)))
     bytes += sizeOf(value)
   }
   return {
@@ -39,18 +31,16 @@ export function withOwnFactors(shared: FactorCache): FactorCache {
     put(factors) {
       const small = factors.filter(({ value }) => value.length <= LARGEST_FACTOR_BYTES)
       const windows = new Set(factors.map(({ group }) => windowOfGroup(group)))
-      const isShared = small.length < factors.length || windows.size <= MOST_SHARED_WINDOWS
-      for (const factor of small) keep(factor, isShared)
-      return shared.put(isShared ? factors : [])
+      small.forEach(keep)
+      return shared.put(small.length < factors.length || windows.size <= MOST_SHARED_WINDOWS ? factors : [])
     },
-    get: async (group, name) => groups.get(group)?.factors.get(name) ?? shared.get(group, name),
+    get: async (group, name) => groups.get(group)?.get(name) ?? shared.get(group, name),
     drop(names) {
-      const inShared = names.filter((group) => groups.get(group)?.isShared ?? true)
       for (const group of names) {
-        for (const value of groups.get(group)?.factors.values() ?? []) bytes -= sizeOf(value)
+        for (const value of groups.get(group)?.values() ?? []) bytes -= sizeOf(value)
         groups.delete(group)
       }
-      return shared.drop(inShared)
+      return shared.drop(names)
     },
   }
 }

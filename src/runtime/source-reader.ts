@@ -50,7 +50,7 @@ export class SourceReader {
     return this.cursor >= this.saved.processedTo ? this.cursor : null
   }
 
-  position(stageNeedsFrom: number): Position {
+  position(stageNeedsFrom = Infinity): Position {
     let restoreFrom = Math.min(stageNeedsFrom, this.cursor, this.joiner?.neededFrom ?? Infinity)
     // A record that was split may begin before the cursor and end after it.
     const untaken = this.joiner && this.batch?.records.slice(this.batch.taken)

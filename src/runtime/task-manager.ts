@@ -3,28 +3,18 @@ import { Wakeup } from '../support/clock'
 import { TsqrError, UnavailableError } from '../support/errors'
 import type { Role, StageSpec } from '../topology/topology'
 import { CheckpointView } from './checkpoint-view'
-import type { Task } from './task'
-import { type TaskContext, type TaskId, taskKey } from './task-context'
-import { superviseTask } from './task-supervisor'
-import { TransactionSizer } from './transaction-sizer'
+import { type TaskContext, taskKey } from './task-context'
+import { type Tenure, superviseTask } from './task-supervisor'
 
 const SETTLE_POLL_MS = 15
 const SHARING_PATIENCE_MS = 120_000
-
-interface Held {
-  readonly id: TaskId
-  readonly stop: AbortController
-  /** Null while it is starting, or waiting out a fault. */
-  task: Task | null
-}
 
 /** This process's share of a run: it joins the group of each stage in its roles, and runs the tasks that it is given. */
 export class TaskManager {
   readonly checkpoints: CheckpointView
   private readonly stages: readonly StageSpec[]
-  private readonly held = new Map<string, Held>()
-  /** The last run of each task, so that a task which is taken away and given back never runs twice at once. */
-  private readonly runs = new Map<string, Promise<void>>()
+  /** The last of each task, even if that has been taken away. */
+  private readonly tenures = new Map<string, Tenure>()
   private readonly wakeup: Wakeup
   private joined = 0
   private sharedSinceMs: number | null = null
@@ -44,7 +34,7 @@ export class TaskManager {
 
   /** It has begun to join every group, and none of the tasks given to it is waiting out a fault. */
   get ready(): boolean {
-    return this.joined === this.stages.length && [...this.held.values()].every(({ task }) => task !== null)
+    return !this.stopping && this.joined === this.stages.length && this.held.every(({ task }) => task !== null)
   }
 
   /** Until `stop` aborts, a task fails for good, or a bounded run has nothing left to do. True in the last case. */
@@ -59,12 +49,16 @@ export class TaskManager {
     } finally {
       stop.removeEventListener('abort', this.wakeup.signal)
       this.stopping = true
-      for (const { stop: stopTask } of this.held.values()) stopTask.abort()
-      await Promise.all(this.runs.values())
+      for (const tenure of this.held) tenure.stop.abort()
+      await Promise.allSettled(Array.from(this.tenures.values(), ({ ended }) => ended))
       await Promise.all(memberships.map(async (membership) => (await membership)?.leave()))
     }
     if (this.failure) throw this.failure.error
     return finished
+  }
+
+  private get held(): Tenure[] {
+    return [...this.tenures.values()].filter(({ stop }) => !stop.signal.aborted)
   }
 
   private readonly fail = (error: unknown): void => {
@@ -88,32 +82,21 @@ export class TaskManager {
     if (this.stopping) return
     const { context, checkpoints } = this
     const count = context.run.taskCount(stage, context.bounds?.partitions ?? Infinity)
-    for (const [key, { id, stop }] of this.held) {
-      if (id.stage !== stage.name || given.includes(id.partition)) continue
-      stop.abort()
-      this.held.delete(key)
-    }
+    for (const { id, stop } of this.held) if (id.stage === stage.name && !given.includes(id.partition)) stop.abort()
     for (const partition of given) {
       const id = { stage: stage.name, partition }
-      if (partition >= count || this.held.has(taskKey(id))) continue
-      const held: Held = { id, stop: new AbortController(), task: null }
-      const own = { id, sizer: new TransactionSizer(2 * context.tuning.fetchBytes), wakeup: new Wakeup(context.clock) }
-      const supervise = (): Promise<void> =>
-        superviseTask({ ...context, checkpoints, ...own }, membership, held.stop.signal, (task) => (held.task = task))
-      this.held.set(taskKey(id), held)
-      this.runs.set(
-        taskKey(id),
-        Promise.resolve(this.runs.get(taskKey(id)))
-          .then(supervise)
-          .catch(this.fail),
-      )
+      const last = this.tenures.get(taskKey(id))
+      if (partition >= count || last?.stop.signal.aborted === false) continue
+      const tenure = superviseTask({ ...context, id, checkpoints }, membership, last)
+      tenure.ended.catch(this.fail)
+      this.tenures.set(taskKey(id), tenure)
     }
   }
 
   /** Only a process that holds every task can tell that a bounded run is over, so it would wait for ever. */
   private refuseToShare(tasks: number): void {
     const nowMs = this.context.clock.nowMs()
-    if (this.held.size === tasks || this.held.size === 0) this.sharedSinceMs = null
+    if (this.held.length === tasks || this.held.length === 0) this.sharedSinceMs = null
     else if (nowMs - (this.sharedSinceMs ??= nowMs) > SHARING_PATIENCE_MS) {
       const { job } = this.context.run.manifest
       throw new TsqrError(
@@ -128,12 +111,11 @@ export class TaskManager {
     if (bounds === null || bounds.stops() === null) return false
     const expected = this.stages.reduce((sum, stage) => sum + run.taskCount(stage, bounds.partitions), 0)
     this.refuseToShare(expected)
-    const idleTasks = (): Task[] => [...this.held.values()].flatMap(({ task }) => (task?.idle ? [task] : []))
+    const idleTasks = () => this.held.flatMap(({ task }) => (task?.idle ? [task] : []))
     const tasks = idleTasks()
     if (tasks.length < expected) return false
     // A checkpoint is all that is left to do, and other tasks may be waiting to see it.
-    for (const task of tasks) task.commitNow()
-    if (!tasks.every((task) => task.fullyCommitted)) return false
+    if (tasks.filter((task) => task.commitNow()).length > 0) return false
     const activity = tasks.map((task) => task.activity)
     const work = await Promise.all(tasks.map((task) => task.hasWork().catch(unlessUnavailable)))
     const still = idleTasks()

@@ -1,31 +1,44 @@
 import { FencedError, type Membership, OffsetGoneError, type OutgoingRecord } from '../log/log'
 import { readWholeCheckpoint, settledEndOf, standsAlone } from '../runs/checkpoints'
 import type { Checkpoint } from '../serde/records/checkpoint'
-import { sleep } from '../support/clock'
+import { Wakeup, sleep } from '../support/clock'
 import { UnavailableError, messageOf } from '../support/errors'
 import type { ChannelPartition } from '../topology/stage'
 import { stageMaker } from './create-stage'
 import { FetchQueue } from './fetch-queue'
 import { Task } from './task'
-import { type TaskScope, channelKey } from './task-context'
+import { type TaskId, type TaskScope, channelKey } from './task-context'
 import { TopicPurger } from './topic-purger'
+import { TransactionSizer } from './transaction-sizer'
 
 const FIRST_RETRY_MS = 1
 const LONGEST_RETRY_MS = 2000
 /** A live run outlasts any outage. A bounded one has somebody waiting for it. */
 const BOUNDED_PATIENCE_MS = 120_000
 
+/** A task's time in this process. */
+export interface Tenure {
+  readonly id: TaskId
+  readonly stop: AbortController
+  /** Null while it is starting, or waiting out a fault. */
+  task: Task | null
+  /** Resolves once `stop` aborts, and rejects on a failure that starting again cannot mend. */
+  readonly ended: Promise<void>
+}
+
 /**
  * Runs a task that the group has given to this process, and starts it again from its checkpoint after each passing fault.
- * Resolves once `stop` aborts, and rejects on a failure that starting again cannot mend.
+ * It first waits for its `last` tenure, so that a task which is taken away and given back never runs twice at once.
  */
-export async function superviseTask(
-  scope: TaskScope,
+export function superviseTask(
+  given: Omit<TaskScope, 'sizer' | 'wakeup'>,
   membership: Membership,
-  stop: AbortSignal,
-  onTask: (running: Task | null) => void,
-): Promise<void> {
-  const { id, log, run, clock, logger, bounds, observers, checkpoints, sizer, wakeup } = scope
+  last?: Tenure,
+): Tenure {
+  const { id, log, run, clock, logger, bounds, observers, checkpoints } = given
+  const [sizer, wakeup] = [new TransactionSizer(2 * given.tuning.fetchBytes), new Wakeup(clock)]
+  const scope = { ...given, sizer, wakeup }
+  const stop = new AbortController()
   const queues = new Map<string, FetchQueue>()
   const purger = new TopicPurger(scope)
   const makeStage = stageMaker(scope)
@@ -67,11 +80,10 @@ export async function superviseTask(
       const checkpoint = await readWholeCheckpoint(log, at, await settledEndOf(log, at))
       purger.resumed(checkpoint.positions)
       announce(checkpoint, [])
-      const task = new Task(scope, { writer, checkpoint, fetchesOf, purger, makeStage, onCommit })
-      onTask(task)
-      await task.run(stop)
+      tenure.task = new Task(scope, { writer, checkpoint, fetchesOf, purger, makeStage, onCommit })
+      await tenure.task.run(stop.signal)
     } finally {
-      onTask(null)
+      tenure.task = null
       checkpoints.withdraw(id)
       await writer.close()
     }
@@ -96,15 +108,20 @@ export async function superviseTask(
     sizer.failed()
   }
 
-  const unsubscribe = id.stage === 'assemble' ? scope.cache?.onPut(wakeup.signal) : undefined
-  stop.addEventListener('abort', wakeup.signal)
-  try {
-    for (; !stop.aborted; retryMs = Math.min(LONGEST_RETRY_MS, 2 * retryMs || FIRST_RETRY_MS)) {
-      await attempt().catch(tolerate)
-      if (retryMs > 0) await sleep(clock, retryMs, stop)
+  async function supervise(): Promise<void> {
+    const unsubscribe = id.stage === 'assemble' ? scope.cache?.onPut(wakeup.signal) : undefined
+    stop.signal.addEventListener('abort', wakeup.signal)
+    try {
+      for (; !stop.signal.aborted; retryMs = Math.min(LONGEST_RETRY_MS, 2 * retryMs || FIRST_RETRY_MS)) {
+        await attempt().catch(tolerate)
+        if (retryMs > 0) await sleep(clock, retryMs, stop.signal)
+      }
+    } finally {
+      unsubscribe?.()
+      for (const queue of queues.values()) queue.clear()
     }
-  } finally {
-    unsubscribe?.()
-    for (const queue of queues.values()) queue.clear()
   }
+
+  const tenure: Tenure = { id, stop, task: null, ended: Promise.resolve(last?.ended).then(supervise) }
+  return tenure
 }

@@ -78,15 +78,12 @@ export class Task {
     return this.asleep && this.outbox.size === 0 && this.committing === null && this.failure === null
   }
 
-  get fullyCommitted(): boolean {
-    return this.idle && this.commitByMs === null
-  }
-
-  /** Progress that has led to no output is committed now, and not when its time is up. */
-  commitNow(): void {
-    if (this.commitByMs === null) return
+  /** Progress that has led to no output is committed now, and not when its time is up. False if there is none. */
+  commitNow(): boolean {
+    if (this.commitByMs === null) return false
     this.commitByMs = -Infinity
     this.scope.wakeup.signal()
+    return true
   }
 
   /** Whether anything that has been written so far still awaits this task. */
@@ -164,7 +161,7 @@ export class Task {
   private async offer(reader: SourceReader): Promise<void> {
     const batch = this.reads(reader) ? await reader.peek() : null
     const seen = reader.processedTo === null
-    for (let more = true; batch !== null && more && this.hasRoom() && this.reads(reader);) {
+    while (batch !== null && this.hasRoom() && this.reads(reader)) {
       if (this.stage.processFetch && !seen) {
         await this.stage.processFetch(batch.table ?? tableOf(batch.records))
         reader.take(batch, batch.records.length, batch.records.length)
@@ -175,8 +172,8 @@ export class Task {
       if (seen) await this.stage.restore?.(reader.source, records)
       const taken = seen || records.length === 0 ? records.length : await this.stage.process(reader.source, records)
       for (let i = 0; i < taken && !seen; i++) this.outbox.bytes += records[i].value?.length ?? 0
-      more = reader.take(batch, taken, records.length)
       if (taken > 0 || records.length === 0) this.noteProgress()
+      if (!reader.take(batch, taken, records.length)) return
     }
   }
 
@@ -201,12 +198,10 @@ export class Task {
     return reader
   }
 
-  private neededFrom(source: ChannelPartition): number {
-    return this.stage.neededFrom?.(source) ?? Infinity
-  }
-
   private positions(): Position[] {
-    const opened = Array.from(this.readers.values(), (reader) => reader.position(this.neededFrom(reader.source)))
+    const opened = Array.from(this.readers.values(), (reader) =>
+      reader.position(this.stage.neededFrom?.(reader.source)),
+    )
     return [...opened, ...this.setup.checkpoint.positions.filter((position) => !this.readers.has(channelKey(position)))]
   }
 
@@ -214,7 +209,8 @@ export class Task {
   private saveDueInMs(): number {
     const [input] = this.readers.values()
     if (this.saves === null || input.processedTo === null) return Infinity
-    return this.saves.dueInMs(this.neededFrom(input.source), input.processedTo, this.scope.clock.nowMs())
+    const neededFrom = this.stage.neededFrom?.(input.source) ?? Infinity
+    return this.saves.dueInMs(neededFrom, input.processedTo, this.scope.clock.nowMs())
   }
 
   private stateToCommit(withRows: boolean): StageState {

@@ -51,7 +51,7 @@ test("Q's records are cut to a small message limit, and the finished run's block
   const a = randomMatrix(3000, 8, seededRandom(1))
   const window = await runMatrix(a, { ...jobs.connection, job, partitions: 1, verify: true })
   expect(window.residual).toBeLessThan(TOLERANCE)
-  const rows = (await readAll(jobs.log, q)).map(({ value }) => qRowsFormat.read(value, {}).matrix.rows)
+  const rows = (await readAll(jobs.log, q)).map(({ value }) => qRowsFormat.decode(value).matrix.rows)
   expect(rows.reduce((sum, count) => sum + count)).toBe(3000)
   // A broker shows a changed setting a moment after it has accepted it.
   await until(async () => (await retentionOf(`tsqr.${job}.1.q-blocks`)) === '1')

@@ -117,7 +117,7 @@ describe('Kafka 3.9, with a broker down, small messages, long sessions and few t
       expect(topics[0].partitions[0].replicas).toHaveLength(2)
       const log = await connectKafka({ brokers: [kafka.plaintext] }, silentLogger)
       const records = await readAll(log, q).finally(() => log.close())
-      expect(records.reduce((rows, { value }) => rows + qRowsFormat.read(value, {}).matrix.rows, 0)).toBe(ROWS)
+      expect(records.reduce((rows, { value }) => rows + qRowsFormat.decode(value).matrix.rows, 0)).toBe(ROWS)
     })
     expect(warnings).toContain('A Kafka broker is down')
   })

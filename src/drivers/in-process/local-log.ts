@@ -5,7 +5,7 @@ import { MAX_VALUE_BYTES } from '../../serde/records/parts'
 import type { Clock } from '../../support/clock'
 import { TsqrError } from '../../support/errors'
 import { groupBy } from '../../support/groups'
-import { type Allowance, StoredPartition } from './stored-partition'
+import { StoredPartition } from './stored-partition'
 
 const MEMORY_BYTES_PER_TOPIC = 32 << 20
 /** How long a paced write waits for a reader that may be busy with another partition. */
@@ -13,17 +13,12 @@ const PACE_WAIT_MS = 200
 
 type Pace = 'steady' | 'in-turn'
 
-interface Topic {
-  readonly allowance: Allowance
-  readonly partitions: StoredPartition[]
-}
-
 const done = (): Promise<void> => Promise.resolve()
 const unknown = (): Promise<null> => Promise.resolve(null)
 
 /** The in-process driver's stand-in for Kafka. It serves one process, and lasts as long as that does. */
 export class LocalLog implements Log {
-  private readonly topics = new Map<string, Topic>()
+  private readonly topics = new Map<string, StoredPartition[]>()
   private readonly limits = new Map<string, number>()
   private readonly paced = new Map<string, Pace>()
   private appended: Promise<void> = Promise.resolve()
@@ -58,8 +53,8 @@ export class LocalLog implements Log {
 
   ensureTopics(specs: readonly TopicSpec[]): Promise<void> {
     for (const { name, partitions } of specs) {
-      const topic = this.topics.get(name) ?? { allowance: { bytes: MEMORY_BYTES_PER_TOPIC }, partitions: [] }
-      while (topic.partitions.length < partitions) topic.partitions.push(new StoredPartition(topic.allowance))
+      const topic = this.topics.get(name) ?? [new StoredPartition({ bytes: MEMORY_BYTES_PER_TOPIC })]
+      while (topic.length < partitions) topic.push(new StoredPartition(topic[0].allowance))
       this.topics.set(name, topic)
     }
     return Promise.resolve()
@@ -67,7 +62,7 @@ export class LocalLog implements Log {
 
   deleteTopics(names: readonly string[]): Promise<void> {
     for (const name of names) {
-      for (const partition of this.topics.get(name)?.partitions ?? []) partition.trim(Infinity)
+      for (const partition of this.topics.get(name) ?? []) partition.trim(Infinity)
       this.topics.delete(name)
       this.paced.delete(name)
     }
@@ -79,7 +74,7 @@ export class LocalLog implements Log {
   }
 
   partitionCount(topic: string): Promise<number | null> {
-    return Promise.resolve(this.topics.get(topic)?.partitions.length ?? null)
+    return Promise.resolve(this.topics.get(topic)?.length ?? null)
   }
 
   offsetOf(at: TopicPartition, edge: keyof Extent): Promise<number> {
@@ -113,7 +108,7 @@ export class LocalLog implements Log {
   }
 
   join({ topic, onAssigned }: GroupOptions): Promise<Membership> {
-    onAssigned([...(this.topics.get(topic)?.partitions.keys() ?? [])])
+    onAssigned([...(this.topics.get(topic)?.keys() ?? [])])
     return Promise.resolve({ stillOwns: () => Promise.resolve(true), reportPosition() {}, leave: done })
   }
 
@@ -122,7 +117,7 @@ export class LocalLog implements Log {
   }
 
   private find({ topic, partition }: TopicPartition): StoredPartition {
-    const found = this.topics.get(topic)?.partitions.at(partition)
+    const found = this.topics.get(topic)?.at(partition)
     if (found === undefined) throw new RangeError(`There is no partition ${partition} of ${topic}`)
     return found
   }
@@ -143,7 +138,7 @@ export class LocalLog implements Log {
 
   private async awaitReader(at: TopicPartition): Promise<void> {
     const partition = this.find(at)
-    const share = MEMORY_BYTES_PER_TOPIC / 4 / (this.topics.get(at.topic)?.partitions.length ?? 1)
+    const share = MEMORY_BYTES_PER_TOPIC / 4 / (this.topics.get(at.topic)?.length ?? 1)
     for (let before = Infinity; partition.unreadBytes > share;) {
       if (this.paced.get(at.topic) !== 'steady' && partition.unreadBytes >= before) return
       before = partition.unreadBytes

@@ -23,7 +23,7 @@ interface Chunk {
   /** In the partition, up to this chunk's end. */
   readonly bytesSoFar: number
   readonly timeMs: number
-  readonly place: { readonly records: readonly Entry[] } | Spilled
+  readonly place: Entry[] | Spilled
 }
 
 interface Spilled {
@@ -35,11 +35,6 @@ interface Spilled {
 
 type Entry = Pick<LogRecord, 'key'> & { readonly value: Buffer }
 
-/** Bytes that may still be held in memory. A topic's partitions share one. */
-export interface Allowance {
-  bytes: number
-}
-
 /** One partition of the in-process log: in memory while the allowance lasts, and in temporary files beyond it. */
 export class StoredPartition {
   start = 0
@@ -50,7 +45,8 @@ export class StoredPartition {
   private readonly waiters = new Set<() => void>()
   private segment: Segment | null = null
 
-  constructor(private readonly allowance: Allowance) {}
+  /** The allowance is the bytes that may still be held in memory. A topic's partitions share one. */
+  constructor(readonly allowance: { bytes: number }) {}
 
   /** Beyond the furthest that any reader has got. */
   get unreadBytes(): number {
@@ -94,7 +90,7 @@ export class StoredPartition {
         continue
       }
       this.allowance.bytes += bytes
-      for (const { value } of place.records) release(value)
+      for (const { value } of place) release(value)
     }
   }
 
@@ -117,12 +113,12 @@ export class StoredPartition {
     return bisect(this.chunks, (chunk) => chunk.offset + chunk.count > offset)
   }
 
-  private keep(records: readonly Entry[], bytes: number): Chunk['place'] {
+  private keep(records: readonly Entry[], bytes: number): Entry[] {
     this.allowance.bytes -= bytes
-    return { records: records.map(({ key, value }) => ({ key, value: retain(value) })) }
+    return records.map(({ key, value }) => ({ key, value: retain(value) }))
   }
 
-  private async spill(records: readonly Entry[], bytes: number): Promise<Chunk['place']> {
+  private async spill(records: readonly Entry[], bytes: number): Promise<Spilled> {
     if (this.segment === null || this.segment.bytes >= SEGMENT_BYTES) {
       this.segment = { file: ScratchFile.create(), bytes: 0, users: 0 }
     }
@@ -138,10 +134,10 @@ export class StoredPartition {
 
   /** Adds the buffers that the records lie in to `held`. */
   private async load({ offset, count, bytes, timeMs, place }: Chunk, held: Buffer[]): Promise<LogRecord[]> {
-    if ('records' in place) {
-      const values = place.records.map(({ value }) => retain(value))
-      for (const value of values) held.push(value)
-      return place.records.map(({ key }, i) => ({ offset: offset + i, timeMs, key, value: values[i] }))
+    if (Array.isArray(place)) {
+      const records = place.map(({ key, value }, i) => ({ offset: offset + i, timeMs, key, value: retain(value) }))
+      for (const { value } of records) held.push(value)
+      return records
     }
     const data = allocateBytes(bytes, place.skew)
     held.push(data)

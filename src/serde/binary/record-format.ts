@@ -4,6 +4,7 @@ import type { Type } from 'avsc'
 import { release } from '../../kernels/buffer-pool'
 import { TsqrError } from '../../support/errors'
 import { compileSchema, decodeFrom, encodeAfter } from './block-codec'
+import { confluentHeader } from './confluent'
 
 const SCHEMA_FOLDER = join(__dirname, '../../../schemas')
 const SINGLE_OBJECT_MAGIC = Buffer.from([0xc3, 0x01])
@@ -13,6 +14,9 @@ const VERSION_FIELD = { name: 'version', type: 'int' }
 
 /** The types that the build makes from schemas/ are read-only throughout. This is one that is changed in place. */
 export type Mutable<T> = T extends ArrayBufferView ? T : { -readonly [Field in keyof T]: Mutable<T[Field]> }
+
+/** A registry's id for each of our schemas, by name. Empty for a run without a registry. */
+export type SchemaIds = Readonly<Record<string, number>>
 
 interface FormatOptions {
   /** The run format that last changed this record. It is every record's first field, so any release can name it. */
@@ -44,8 +48,8 @@ export class RecordFormat<T extends object> {
     return this.load().header
   }
 
-  matches(bytes: Buffer): boolean {
-    return hasHeader(bytes, this.header)
+  matches(bytes: Buffer, ids?: SchemaIds): boolean {
+    return hasHeader(bytes, this.headerFor(ids))
   }
 
   /** The bytes may share a block's memory, so the value's numbers must not change afterward. */
@@ -53,7 +57,12 @@ export class RecordFormat<T extends object> {
     return encodeAfter(header, this.version, this.load().afterVersion, value)
   }
 
-  /** The same in memory that is not pooled, for bytes that are kept or go inside another record. */
+  /** For a record that users read. With an id in the run's registry, it is framed the Confluent way. */
+  write(value: T, ids: SchemaIds): Buffer {
+    return this.encode(value, this.headerFor(ids))
+  }
+
+  /** As `encode`, in memory that is not pooled, for bytes that are kept or go inside another record. */
   encodeToKeep(value: T): Buffer {
     const pooled = this.encode(value)
     const bytes = Buffer.from(pooled)
@@ -62,15 +71,21 @@ export class RecordFormat<T extends object> {
   }
 
   /** avsc trusts array counts, so bytes from users must not come this way. */
-  decode(bytes: Buffer): T {
-    if (this.matches(bytes)) return this.decodeBody(bytes, SINGLE_OBJECT_HEADER_BYTES)
-    throw unknownFormat(bytes, this.name, this.version)
+  decode(bytes: Buffer, ids?: SchemaIds): T {
+    return decodeFrom(bytes, this.startOf(bytes, ids), this.load().afterVersion, this.options.pooled) as T
   }
 
-  protected decodeBody(bytes: Buffer, start: number): T {
-    const version = bytes[start] / 2
+  /** Where the fields after the version begin. It refuses a foreign record, and one of a later version. */
+  startOf(bytes: Buffer, ids?: SchemaIds): number {
+    const header = isSingleObject(bytes) ? this.header : this.headerFor(ids)
+    if (!hasHeader(bytes, header)) throw unknownFormat(bytes, this.name, this.version)
+    const version = bytes[header.length] / 2
     if (version > this.version) throw newerFormat(this.name, version, this.version)
-    return decodeFrom(bytes, start + 1, this.load().afterVersion, this.options.pooled) as T
+    return header.length + 1
+  }
+
+  private headerFor(ids?: SchemaIds): Buffer {
+    return ids && this.name in ids ? confluentHeader(ids[this.name]) : this.header
   }
 
   /** The version is kept from avsc, since adding it to a value and taking it out again would copy the value. */

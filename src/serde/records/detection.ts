@@ -1,7 +1,6 @@
 // The records of detection.
 import type * as Avro from '#records'
 import { type Mutable, RecordFormat } from '../binary/record-format'
-import { PublishedFormat } from './published'
 
 export type { DeviceScore, DeviceScores } from '#records'
 
@@ -16,7 +15,7 @@ export interface Incident extends Readonly<Mutable<Avro.Incident>> {
   readonly status: IncidentStatus
 }
 
-export const incidentFormat = new PublishedFormat<Incident>('Incident')
-export const deviceScoresFormat = new PublishedFormat<Avro.DeviceScores>('DeviceScores')
+export const incidentFormat = new RecordFormat<Incident>('Incident')
+export const deviceScoresFormat = new RecordFormat<Avro.DeviceScores>('DeviceScores')
 export const notifiedFormat = new RecordFormat<Avro.Notified>('Notified')
 export const withheldFormat = new RecordFormat<Avro.Withheld>('Withheld', { version: 3 })

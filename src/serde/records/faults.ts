@@ -1,3 +1,5 @@
+import type { Fault } from '#records'
+
 export type RejectReason =
   | 'tombstone'
   | 'undecodable'
@@ -11,9 +13,4 @@ export type RejectReason =
   | 'too-many-devices'
   | 'too-many-columns'
 
-export interface RowFault {
-  readonly reason: RejectReason
-  /** The column to blame, if one is. */
-  readonly column: string | null
-  readonly detail: string
-}
+export type RowFault = Fault & { readonly reason: RejectReason }

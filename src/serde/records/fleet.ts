@@ -1,9 +1,8 @@
 // The records that a fleet's run publishes.
 import type * as Avro from '#records'
 import { compileSchema } from '../binary/block-codec'
-import { type Mutable, SINGLE_OBJECT_HEADER_BYTES, isSingleObject } from '../binary/record-format'
-import { CONFLUENT_HEADER_BYTES } from '../binary/confluent'
-import { type Outcome, PublishedFormat, type SchemaIds } from './published'
+import { type Mutable, RecordFormat, type SchemaIds } from '../binary/record-format'
+import type { Outcome } from './published'
 
 export type { DeviceQRows } from '#records'
 export type DeviceResult = Omit<Avro.DeviceResult, keyof Outcome> & Outcome
@@ -22,19 +21,16 @@ export function addSamples(sum: SampleCounts, term: Readonly<SampleCounts>): voi
 /** The numbers that `origins` holds for each row: partition, offset, index in the record, and row in the file. */
 export const ORIGIN_WIDTH = 4
 
-export const deviceResultFormat = new PublishedFormat<DeviceResult>('DeviceResult')
-export const deviceQRowsFormat = new PublishedFormat<Avro.DeviceQRows>('DeviceQRows')
+export const deviceResultFormat = new RecordFormat<DeviceResult>('DeviceResult')
+export const deviceQRowsFormat = new RecordFormat<Avro.DeviceQRows>('DeviceQRows')
 
 let resultHead: ReturnType<typeof compileSchema> | undefined
 
 /** The first fields of a `DeviceResult`, at a small share of the cost of it all. */
 export function nameOfDeviceResult(bytes: Buffer, schemaIds: SchemaIds): Pick<DeviceResult, 'key' | 'window'> {
-  // Reading a foreign record in full gives the error that names it.
-  if (!deviceResultFormat.holds(bytes, schemaIds)) return deviceResultFormat.read(bytes, schemaIds)
   if (resultHead === undefined) {
     const schema = JSON.parse(deviceResultFormat.schemaText) as { fields: unknown[] }
-    resultHead = compileSchema({ ...schema, fields: schema.fields.slice(0, 3) })
+    resultHead = compileSchema({ ...schema, fields: schema.fields.slice(1, 3) })
   }
-  const start = isSingleObject(bytes) ? SINGLE_OBJECT_HEADER_BYTES : CONFLUENT_HEADER_BYTES
-  return resultHead.decode(bytes, start).value as DeviceResult
+  return resultHead.decode(bytes, deviceResultFormat.startOf(bytes, schemaIds)).value as DeviceResult
 }

@@ -1,12 +1,12 @@
 import type { Part } from '#records'
 import { concatenate, release, retain } from '../../kernels/buffer-pool'
+import { RecordFormat, type SchemaIds } from '../binary/record-format'
 import type { LogRecord } from './log-record'
-import { PublishedFormat, type SchemaIds } from './published'
 
 /** Leaves room under a broker's default limit of 1 MiB for the key and the batch around the value. */
 export const MAX_VALUE_BYTES = 990_000
 
-export const partFormat = new PublishedFormat<Part>('Part', { pooled: true })
+export const partFormat = new RecordFormat<Part>('Part', { pooled: true })
 
 /** A record made whole again. Its parts lie from `offset` to `lastOffset`. */
 export interface JoinedRecord extends LogRecord {
@@ -40,8 +40,8 @@ export class PartJoiner {
 
   join(records: readonly LogRecord[]): JoinedRecord[] {
     const joined = records.map((record) => {
-      if (record.value === null || !partFormat.holds(record.value, this.ids)) return record
-      return this.add(record, partFormat.read(record.value, this.ids))
+      if (record.value === null || !partFormat.matches(record.value, this.ids)) return record
+      return this.add(record, partFormat.decode(record.value, this.ids))
     })
     return joined.filter((record) => record !== null)
   }

@@ -1,11 +1,11 @@
 // The records that users read.
 import type * as Avro from '#records'
-import { confluentHeader } from '../binary/confluent'
-import { RecordFormat, hasHeader } from '../binary/record-format'
+import { RecordFormat, type SchemaIds } from '../binary/record-format'
 import type { WindowAnalysis } from './analysis'
 import type { RowFault } from './faults'
 
 export type { QRows, Score, Scores, Share } from '#records'
+export type { SchemaIds }
 export type DeadLetter = Avro.DeadLetter & RowFault
 
 export interface Result extends Avro.Result {
@@ -15,32 +15,10 @@ export interface Result extends Avro.Result {
 /** What the results of a single matrix and of a device both have. */
 export type Outcome = Pick<Result, keyof Result & keyof Avro.DeviceResult>
 
-/** A registry's id for each of our schemas, by name. Empty for a run without a registry. */
-export type SchemaIds = Readonly<Record<string, number>>
-
-/** A format that a run with a registry frames the Confluent way. */
-export class PublishedFormat<T extends object> extends RecordFormat<T> {
-  write(value: T, ids: SchemaIds): Buffer {
-    return this.encode(value, this.headerFor(ids))
-  }
-
-  holds(bytes: Buffer, ids: SchemaIds): boolean {
-    return hasHeader(bytes, this.headerFor(ids))
-  }
-
-  read(bytes: Buffer, ids: SchemaIds): T {
-    return this.holds(bytes, ids) ? this.decodeBody(bytes, this.headerFor(ids).length) : this.decode(bytes)
-  }
-
-  private headerFor(ids: SchemaIds): Buffer {
-    return this.name in ids ? confluentHeader(ids[this.name]) : this.header
-  }
-}
-
 /** The record itself stays in the input topic, so a dead letter need keep only this much of it. */
 const LETTER_HEAD_BYTES = 64 << 10
 
-class DeadLetterFormat extends PublishedFormat<DeadLetter> {
+class DeadLetterFormat extends RecordFormat<DeadLetter> {
   override write(letter: DeadLetter, ids: SchemaIds): Buffer {
     const [key, value] = [letter.key, letter.value].map((bytes) => bytes?.subarray(0, LETTER_HEAD_BYTES) ?? null)
     const isCut = Math.max(letter.key?.length ?? 0, letter.value?.length ?? 0) > LETTER_HEAD_BYTES
@@ -49,7 +27,7 @@ class DeadLetterFormat extends PublishedFormat<DeadLetter> {
   }
 }
 
-export const resultFormat = new PublishedFormat<Result>('Result')
-export const qRowsFormat = new PublishedFormat<Avro.QRows>('QRows', { pooled: true })
-export const deadLetterFormat = new DeadLetterFormat('DeadLetter')
-export const scoresFormat = new PublishedFormat<Avro.Scores>('Scores')
+export const resultFormat = new RecordFormat<Result>('Result')
+export const qRowsFormat = new RecordFormat<Avro.QRows>('QRows', { pooled: true })
+export const deadLetterFormat: RecordFormat<DeadLetter> = new DeadLetterFormat('DeadLetter')
+export const scoresFormat = new RecordFormat<Avro.Scores>('Scores')
