@@ -32,11 +32,9 @@ export function progressOf(run: Run, partition: number, { positions, local }: Ch
 export class CheckpointView {
   /** Those who ask while a question is under way share its answer too. */
   private readonly answers = new Map<string, { value: Promise<unknown>; staleAtMs: number }>()
-  private knownPartitions: number
+  private knownPartitions = this.context.run.manifest.startOffsets.length
 
-  constructor(private readonly context: TaskContext) {
-    this.knownPartitions = context.run.manifest.startOffsets.length
-  }
+  constructor(private readonly context: TaskContext) {}
 
   post(task: TaskId, checkpoint: Checkpoint): void {
     this.answers.set(taskKey(task), { value: Promise.resolve(checkpoint), staleAtMs: Infinity })

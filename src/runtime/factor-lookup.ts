@@ -1,5 +1,6 @@
 import { Cursor } from '../log/cursor'
 import { OffsetGoneError, readableOf } from '../log/log'
+import { unless } from '../support/errors'
 import { factorKey } from '../topology/messages'
 import { valueOf } from '../topology/stage'
 import type { AssemblePorts } from '../topology/stages/assemble/assemble'
@@ -23,7 +24,7 @@ export function factorLookup({ id, run, log, clock, cache, tuning }: TaskScope):
 
   async function readUntil(key: string, cursor: Cursor, end: number): Promise<Buffer | undefined> {
     while (cursor.position < end && !lastBatch.has(key)) {
-      const records = await cursor.fetch(FETCH_WAIT_MS).catch(unlessTrimmed)
+      const records = await cursor.fetch(FETCH_WAIT_MS).catch(unless(OffsetGoneError, null))
       // The purger has moved the start past the cursor. What it removed was used, so the search goes on from there.
       if (records === null) return scanFrom(await log.offsetOf(at, 'start'), key, end)
       lastBatch = new Map(records.map((record) => [String(record.key), valueOf(record)]))
@@ -85,9 +86,4 @@ export function factorLookup({ id, run, log, clock, cache, tuning }: TaskScope):
       return addresses.some((address) => (misses.get(factorKey(address))?.scannedTo ?? -1) < end)
     },
   }
-}
-
-function unlessTrimmed(error: unknown): null {
-  if (error instanceof OffsetGoneError) return null
-  throw error
 }

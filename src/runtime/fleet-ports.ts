@@ -2,7 +2,7 @@
 import { Cursor, readAll } from '../log/cursor'
 import { hasRepeatableDecisions } from '../runs/migration/manifest'
 import { OrderBook } from '../runs/order-book'
-import { type FleetDecision, fleetDecisionFormat } from '../serde/records/fleet-state'
+import { type FleetDecision, fleetDecisionFormat, shardCheckpointFormat } from '../serde/records/fleet-state'
 import type { Order } from '../serde/records/orders'
 import type { DevicePorts } from '../topology/fleet/stages/device-stage'
 import { type DecisionPolicy, boundedDecisions, inTurn, liveDecisions } from '../topology/fleet/stages/decisions'
@@ -44,7 +44,12 @@ function decisionPolicy(scope: TaskScope, fleet: FleetSettings): DecisionPolicy 
   if (bounds === null) {
     return liveDecisions(run.settings, fleet, {
       nowMs: () => clock.nowMs(),
-      partitions: () => checkpoints.partitions(false),
+      async partitions() {
+        // The shard's last owner may have learnt of a partition before this process, or its broker, did.
+        const { fleet: state } = await checkpoints.latest(id)
+        if (state) await checkpoints.growTo(shardCheckpointFormat.decode(state).takenTo.length)
+        return checkpoints.partitions(false)
+      },
       endOf: (partition) => log.offsetOf(run.at({ channel: 'rows', partition }), 'stableEnd'),
     })
   }

@@ -16,7 +16,7 @@ export async function refuseIfMadeAnew(log: Log, run: Run): Promise<void> {
  */
 export class InputGuard {
   /** The latest that the task has seen in the partition's records. */
-  leaderEpoch: number
+  leaderEpoch = this.saved.leaderEpoch
   private hasUncheckedReads = false
   private checked = Promise.resolve()
 
@@ -24,9 +24,7 @@ export class InputGuard {
     private readonly log: Log,
     private readonly run: Run,
     private readonly saved: Position,
-  ) {
-    this.leaderEpoch = saved.leaderEpoch
-  }
+  ) {}
 
   async checkAtStart(): Promise<void> {
     await refuseIfMadeAnew(this.log, this.run)

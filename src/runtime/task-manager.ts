@@ -1,6 +1,6 @@
 import type { Membership } from '../log/log'
 import { Wakeup } from '../support/clock'
-import { TsqrError, UnavailableError } from '../support/errors'
+import { TsqrError, UnavailableError, unless } from '../support/errors'
 import type { Role, StageSpec } from '../topology/topology'
 import { CheckpointView } from './checkpoint-view'
 import { type TaskContext, taskKey } from './task-context'
@@ -11,11 +11,11 @@ const SHARING_PATIENCE_MS = 120_000
 
 /** This process's share of a run: it joins the group of each stage in its roles, and runs the tasks that it is given. */
 export class TaskManager {
-  readonly checkpoints: CheckpointView
+  readonly checkpoints = new CheckpointView(this.context)
   private readonly stages: readonly StageSpec[]
   /** The last of each task, even if that has been taken away. */
   private readonly tenures = new Map<string, Tenure>()
-  private readonly wakeup: Wakeup
+  private readonly wakeup = new Wakeup(this.context.clock)
   private joined = 0
   private sharedSinceMs: number | null = null
   private stopping = false
@@ -25,11 +25,9 @@ export class TaskManager {
     private readonly context: TaskContext,
     roles: readonly Role[],
   ) {
-    this.checkpoints = new CheckpointView(context)
     this.stages = context.run.stages.filter(
       ({ name, role }) => roles.includes(role) && !(name === 'rollup' && context.skipsHistory),
     )
-    this.wakeup = new Wakeup(context.clock)
   }
 
   /** It has begun to join every group, and none of the tasks given to it is waiting out a fault. */
@@ -115,15 +113,10 @@ export class TaskManager {
     const tasks = idleTasks()
     if (tasks.length < expected) return false
     // A checkpoint is all that is left to do, and other tasks may be waiting to see it.
-    if (tasks.filter((task) => task.commitNow()).length > 0) return false
+    if (tasks.map((task) => task.commitNow()).includes(true)) return false
     const activity = tasks.map((task) => task.activity)
-    const work = await Promise.all(tasks.map((task) => task.hasWork().catch(unlessUnavailable)))
+    const work = await Promise.all(tasks.map((task) => task.hasWork().catch(unless(UnavailableError, true))))
     const still = idleTasks()
     return !work.includes(true) && tasks.every((task, i) => task === still[i] && task.activity === activity[i])
   }
-}
-
-function unlessUnavailable(error: unknown): true {
-  if (error instanceof UnavailableError) return true
-  throw error
 }

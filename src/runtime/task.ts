@@ -29,8 +29,8 @@ export interface TaskSetup {
 export class Task {
   /** Rises with everything that the task does, so that a watcher can tell that nothing happened in between. */
   activity = 0
-  private readonly stage: Stage
-  private readonly outbox: Outbox
+  private readonly outbox = new Outbox(this.scope)
+  private readonly stage = this.setup.makeStage(this.setup.checkpoint, this.outbox.emit, () => this.hasRoom())
   private readonly readers = new Map<string, SourceReader>()
   /** Null for a task that never saves rows of its input. */
   private readonly saves: SaveSchedule | null
@@ -38,7 +38,7 @@ export class Task {
   private purging: Promise<void> | null = null
   /** Null while all progress is committed, or being so. */
   private commitByMs: number | null = null
-  private nextOvertakenPollMs: number
+  private nextOvertakenPollMs = this.scope.clock.nowMs() + OVERTAKEN_POLL_MS
   private firstSource = 0
   private asleep = false
   private failure: { error: unknown } | null = null
@@ -47,11 +47,8 @@ export class Task {
     private readonly scope: TaskScope,
     private readonly setup: TaskSetup,
   ) {
-    this.outbox = new Outbox(scope)
-    this.stage = setup.makeStage(setup.checkpoint, this.outbox.emit, () => this.hasRoom())
     const { input, replayOf } = scope.run.manifest
     this.saves = this.stage.stateWithRows && input !== null && replayOf === null ? new SaveSchedule() : null
-    this.nextOvertakenPollMs = scope.clock.nowMs() + OVERTAKEN_POLL_MS
   }
 
   /** Runs until `stop` aborts, then commits what it has done. */
@@ -199,10 +196,9 @@ export class Task {
   }
 
   private positions(): Position[] {
-    const opened = Array.from(this.readers.values(), (reader) =>
-      reader.position(this.stage.neededFrom?.(reader.source)),
-    )
-    return [...opened, ...this.setup.checkpoint.positions.filter((position) => !this.readers.has(channelKey(position)))]
+    const { stage, readers, setup } = this
+    const opened = Array.from(readers.values(), (reader) => reader.position(stage.neededFrom?.(reader.source)))
+    return [...opened, ...setup.checkpoint.positions.filter((position) => !readers.has(channelKey(position)))]
   }
 
   /** A task that saves rows has one source. It saves none while it reads that again. */

@@ -1,6 +1,6 @@
 import { type TopicPartition, partitionKey } from '../log/log'
 import type { Position } from '../serde/records/checkpoint'
-import { UnavailableError } from '../support/errors'
+import { UnavailableError, unless } from '../support/errors'
 import { groupBy } from '../support/groups'
 import { isHistory } from '../topology/history-levels'
 import { type TaskScope, channelKey } from './task-context'
@@ -17,14 +17,12 @@ export class TopicPurger {
   private lastWhole = 0
   private lastVisibleWhole = 0
   private upToDate = true
-  private restsUntilMs: number
+  private restsUntilMs = this.scope.clock.nowMs() + this.scope.tuning.purgeMs
   private readonly trimmedTo = new Map<string, number>()
   /** For each topic, where it once ended, and how to tell that all before that is done with. */
   private readonly marks = new Map<string, { end: number; isDone: () => boolean }>()
 
-  constructor(private readonly scope: TaskScope) {
-    this.restsUntilMs = scope.clock.nowMs() + scope.tuning.purgeMs
-  }
+  constructor(private readonly scope: TaskScope) {}
 
   get dueAtMs(): number {
     return this.upToDate ? Infinity : this.restsUntilMs
@@ -50,17 +48,12 @@ export class TopicPurger {
     const partitions = [...groupBy(used, (position) => partitionKey(run.at(position))).values()]
     const hasFactors = id.stage === 'assemble' && this.positions.length > 0
     this.upToDate = true
-    try {
-      await Promise.all([
-        ...partitions.map((all) => this.trim(run.at(all[0]), Math.min(...all.map(({ restoreFrom }) => restoreFrom)))),
-        this.trimToMark(run.checkpoints(id.stage, id.partition), () => this.watchCheckpoints()),
-        hasFactors &&
-          this.trimToMark(run.at({ channel: 'factors', partition: id.partition }), () => this.watchBlocks()),
-      ])
-    } catch (error) {
-      // Whatever a passing fault leaves is purged the next time.
-      if (!(error instanceof UnavailableError)) throw error
-    }
+    // Whatever a passing fault leaves is purged the next time.
+    await Promise.all([
+      ...partitions.map((all) => this.trim(run.at(all[0]), Math.min(...all.map(({ restoreFrom }) => restoreFrom)))),
+      this.trimToMark(run.checkpoints(id.stage, id.partition), () => this.watchCheckpoints()),
+      hasFactors && this.trimToMark(run.at({ channel: 'factors', partition: id.partition }), () => this.watchBlocks()),
+    ]).catch(unless(UnavailableError, null))
     this.restsUntilMs = clock.nowMs() + tuning.purgeMs
   }
 

@@ -5,12 +5,10 @@ const BATCHES_PER_TRANSACTION = 4
 
 /** How much work goes into one transaction. A failure loses it all, so each failure halves it, and each quick commit doubles it. */
 export class TransactionSizer {
-  transactionBytes: number
+  transactionBytes = this.longestBytes
   private commitsInARow = Infinity
 
-  constructor(private readonly longestBytes: number) {
-    this.transactionBytes = longestBytes
-  }
+  constructor(private readonly longestBytes: number) {}
 
   /** Whether a failure is recent enough to expect another. */
   get recentlyFailed(): boolean {

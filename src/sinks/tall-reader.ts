@@ -9,6 +9,7 @@ import { OffsetGoneError } from '../log/log'
 import { readChannel } from '../runs/published'
 import type { Run } from '../runs/run'
 import type { LogRecord } from '../serde/records/log-record'
+import { unless } from '../support/errors'
 import type { WholeWindow } from './merged-window'
 import { type QRecord, type TallRows, asTallRows, originOf } from './q-order'
 import { IncompleteQError, QReader, qReader } from './q-reader'
@@ -80,10 +81,7 @@ function inputReader({ log, run, registry }: TallSource, partition: number) {
   return async (offset: number): Promise<DecodedRows | undefined> => {
     if (!batch.has(offset)) {
       cursor.position = offset
-      const records = await cursor.fetch(INPUT_WAIT_MS).catch((error: unknown) => {
-        if (error instanceof OffsetGoneError) return []
-        throw error
-      })
+      const records = await cursor.fetch(INPUT_WAIT_MS).catch(unless(OffsetGoneError, []))
       await decoder.prepare(records)
       batch = new Map(records.map((record) => [record.offset, record]))
     }

@@ -55,3 +55,11 @@ export function messageOf(error: unknown): string {
 export function refuse(condition: unknown, message: string): void {
   if (condition) throw new UsageError(message)
 }
+
+/** For a promise's `catch`: an error of this kind gives `instead`, and any other is thrown on. */
+export function unless<T>(kind: new (...args: never[]) => Error, instead: T): (error: unknown) => T {
+  return (error) => {
+    if (error instanceof kind) return instead
+    throw error
+  }
+}

@@ -7,7 +7,7 @@ import { KEY_FIELD } from '../../input/fields/envelope'
 import { openFile } from '../../input/files'
 import type { RowLayout } from '../../input/rows'
 import { formatDuration } from '../../support/duration'
-import { UsageError } from '../../support/errors'
+import { UsageError, unless } from '../../support/errors'
 import { collect } from '../../support/groups'
 import { silentLogger } from '../../support/logger'
 import { shellWord } from '../../support/text'
@@ -45,10 +45,7 @@ export async function advise(input: FileInput | TopicInput, plan: Plan): Promise
   const fields = fieldsToSample(plan, isFile ? 2 : 1)
   const sample = isFile ? sampleFileRows(input, fields) : sampleTopicRows(input, layout, fields)
   // The reading is a trial with guessed options, so its refusal says nothing about the user's own.
-  const rows = await sample.catch((error: unknown) => {
-    if (error instanceof UsageError) return []
-    throw error
-  })
+  const rows = await sample.catch(unless(UsageError, []))
   const findings = sampling ? suggestKey(rows, sampling) : suggestFlags(rows)
   if (findings.length === 0) return null
   const words = [

@@ -11,7 +11,7 @@ import { type Discovery, type SchemaSource, discoverColumns } from '../../input/
 import { datumsIn, recogniseProducer } from '../../input/rows/sample'
 import type { LogRecord } from '../../serde/records/log-record'
 import { formatDuration } from '../../support/duration'
-import { UsageError } from '../../support/errors'
+import { UsageError, unless } from '../../support/errors'
 import { forTerminal } from '../../support/text'
 import { descriptorOf } from '../../topology/methods'
 import { type Series, areTooShort, graceFor, misnamedGauges, seriesIn, tooManySeries, unmarkedCounters } from './series'
@@ -69,10 +69,7 @@ async function areNamedNumbers({ partitions, given }: Inquiry): Promise<boolean>
 }
 
 function plainDiscovery(sample: readonly LogRecord[], registry: SchemaSource | null): Promise<Discovery | null> {
-  return discoverColumns(sample, { schema: null, time: null, where: null }, registry).catch((error: unknown) => {
-    if (error instanceof UsageError) return null
-    throw error
-  })
+  return discoverColumns(sample, { schema: null, time: null, where: null }, registry).catch(unless(UsageError, null))
 }
 
 /** The flag, if any, which shows that the user means the records as they stand, or needs one matrix of them all. */

@@ -29,16 +29,14 @@ interface FormatOptions {
 
 /** One version of a record type, framed as an Avro single object: C3 01, the schema's fingerprint, the body. */
 export class RecordFormat<T extends object> {
-  readonly version: number
+  readonly version = this.options.version ?? 1
   /** Made on first use, since a command needs few of the formats. */
   private loaded?: { readonly afterVersion: Type; readonly header: Buffer }
 
   constructor(
     readonly name: string,
     private readonly options: FormatOptions = {},
-  ) {
-    this.version = options.version ?? 1
-  }
+  ) {}
 
   get schemaText(): string {
     return readFileSync(join(SCHEMA_FOLDER, `${this.options.file ?? this.name}.avsc`), 'utf8')

@@ -1,11 +1,13 @@
 import { liveDecisions } from '../../../src/topology/fleet/stages/decisions'
 
-test('a live decision covers every partition that the shard has read, though its process knows of fewer', async () => {
+test.each([
+  ['a new shard gives its producers two seconds', [0, 0], 2000],
+  ['a shard that starts again goes on at once', [5000, 0], 0],
+])('with a silent partition, %s', async (_, clocks, expectedMs) => {
   let nowMs = 0
-  const input = { nowMs: () => nowMs, partitions: async () => 2, endOf: async (partition) => 10 + partition }
-  const policy = liveDecisions({ windowMs: 1000, hopMs: null } as any, { idleMs: 1000 } as any, input)
-  const shard = { decisions: 0, waiting: true, clocks: [0, 0, 0], begunTo: [5, 5, 5], dueAt: [] }
-  await policy.next(shard)
-  nowMs = 5000
-  expect((await policy.next(shard)).decisions).toMatchObject([{ through: [10, 11, 12] }])
+  const input = { nowMs: () => nowMs, partitions: async () => 2, endOf: async (partition) => [9, 0][partition] }
+  const policy = liveDecisions({ windowMs: 2000, hopMs: null } as any, { idleMs: 10_000 } as any, input)
+  const shard = { decisions: 0, waiting: true, clocks, begunTo: [0, 0], dueAt: [Infinity, Infinity] }
+  while (nowMs < 10_000 && (await policy.next(shard)).decisions.length === 0) nowMs += 100
+  expect(nowMs).toBe(expectedMs)
 })

@@ -32,8 +32,7 @@ export function liveDecisions(
   let [quietMs, firstAtMs] = [0, Infinity]
 
   async function poll(nowMs: number, shard: ShardView): Promise<FleetDecision[]> {
-    // A process that has just started may know of fewer partitions than its shard has read.
-    const length = Math.max(shard.clocks.length, await input.partitions())
+    const length = await input.partitions()
     const ends = await Promise.all(Array.from({ length }, (_, partition) => input.endOf(partition)))
     if (ends.length > shard.clocks.length) return joining(ends, shard)
     const elapsedMs = Math.min(nowMs - last.atMs, pollMs + POLL_SLACK_MS)
