@@ -1,9 +1,8 @@
 // Which sensors are at fault, and what they should have read.
 import { dot, range, sum, withoutPart } from '../dense'
-import { SMOOTHED_ROWS } from './control-limits'
-import type { Judgement } from './group'
+import { type Judgement, SMOOTHED_ROWS } from './judgement'
 import { MOST_BLAMED } from './model'
-import { Prediction } from './prediction'
+import { type Fits, Prediction } from './prediction'
 import { momentsOf } from './triangle'
 
 /** In standard deviations from a sensor's mean. */
@@ -13,12 +12,8 @@ const EXACT = 1e4
 
 const trial = new Prediction()
 
-export interface Culprit {
-  /** Its place in the group. */
-  readonly place: number
-  /** The part of the squared errors that it explains, from 0 to 1. */
-  readonly share: number
-}
+/** A sensor's place in its group, and the part of the squared errors that it explains, from 0 to 1. */
+export type Culprit = Readonly<Record<'place' | 'share', number>>
 
 /**
  * The sensors to blame for a row in alarm. Where many move together, as a processor's cores do, no few misreadings
@@ -28,7 +23,7 @@ export function blame(judgement: Judgement): Culprit[] {
   const { error, shift, limits, averages } = judgement
   // It goes by the statistic that is further over its limit.
   const isJump = error / limits.error >= Math.min(1, shift / limits.shift)
-  const errors = placesOf(judgement).map((place, k) => (isJump ? judgement.errorOf(k) : averages.errors[place]))
+  const errors = placesOf(judgement).map((place, k) => (isJump ? judgement.errors[k] : averages.errors[place]))
   const misread = findCulprits(judgement, errors, isJump ? limits.error : limits.shift / SMOOTHED_ROWS)
   const outliers = findOutliers(judgement)
   if (outliers.length < 2) return misread
@@ -86,21 +81,16 @@ function findOutliers(prediction: Prediction): Culprit[] {
 }
 
 /** Writes what each sensor should have read, and how much of the squared error it accounts for. */
-export function expectations(
-  prediction: Prediction,
-  culprits: readonly Culprit[],
-  expected: number[],
-  gains: number[],
-): void {
+export function fitAll(prediction: Prediction, culprits: readonly Culprit[], fits: Fits): void {
   const { sensors } = prediction.group
   const trusted = culprits.length === 0 ? prediction : without(prediction, culprits)
-  for (let k = 0; k < trusted.count; k++) trusted.fit(k, expected, gains)
+  for (let k = 0; k < trusted.count; k++) trusted.fit(k, fits)
   if (trusted.count === sensors.length) return
   const present = placesOf(prediction)
   const absent = range(sensors.length).flatMap((place) => (present.includes(place) ? [] : { place }))
   for (const { place } of [...culprits.slice(0, MOST_BLAMED), ...absent.slice(0, MOST_BLAMED)]) {
     // It is judged by the trusted sensors alone. Its own past is left out, since that would follow its fault.
-    without(prediction, [...culprits, { place }], place).fit(placesOf(trial).indexOf(place), expected, [])
+    without(prediction, [...culprits, { place }], place).fit(placesOf(trial).indexOf(place), { ...fits, gains: [] })
   }
 }
 
@@ -108,6 +98,6 @@ function without({ group, distrusted }: Prediction, more: readonly { place: numb
   return trial.predict(group, [...distrusted, ...more.map(({ place }) => place)], asked)
 }
 
-function placesOf(prediction: Prediction): number[] {
-  return range(prediction.count).map((k) => prediction.placeOf(k))
+function placesOf({ places, count }: Prediction): number[] {
+  return [...places.subarray(0, count)]
 }

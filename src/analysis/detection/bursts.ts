@@ -3,8 +3,8 @@
 import type { BurstState, Episode, MonitorState } from '../../serde/records/monitor-state'
 import { listOf, sum } from '../dense'
 import { namedIn } from './incident-tracker'
-import { type Assessment, HIGHEST_SCORE, NONE, type Row, largestOf } from './model'
-import { MEMORY_ROWS, follow, lastingSurprise } from './profile'
+import { type Assessment, HIGHEST_SCORE, NONE, type Row, WILDEST, largestOf } from './model'
+import { MEMORY_ROWS, follow } from './profile'
 
 export const DAY_MS = 86_400_000
 /** The limit is this many times the device's usual surprise, and at least this many of one sensor's usual errors. */
@@ -17,10 +17,7 @@ const MOST_SMOOTHED_ROWS = 8
 const PER_ROW = 4
 const MOST_TAUGHT = 6
 /** A burst must also beat those of earlier days in the same half hour, by this much. They fade, and count up to a cap. */
-const DAY_SLOTS = 48
-const TIMES_EARLIER = 1.25
-const DAILY_FADING = 0.7
-const MOST_REMEMBERED = 10
+const DAILY = { slots: 48, times: 1.25, fading: 0.7, most: 10 }
 
 // Rows are observed one at a time, so these serve every device.
 /** By place, the present row's squared surprises, and the levels that it was expected at. */
@@ -45,7 +42,10 @@ export function advanceBursts(device: MonitorState, values: readonly number[], t
     expected[place] = profile.awayRows > 0 ? profile.from : profile.level
     const surprise = follow(profile, values[place], adapts || !profile.learnt)
     if (!surveys && !profile.learnt) continue
-    const lasting = Math.max(surprise, lastingSurprise(profile, values[place], smoothedRows))
+    // A reading that is still away, soon after its jump, goes on surprising.
+    const isAway = profile.awayRows > 0 && profile.awayRows < smoothedRows
+    const away = isAway ? Math.min(WILDEST, Math.abs(values[place] - profile.from) / profile.jumpUnit) : 0
+    const lasting = Math.max(surprise, away)
     total += squares[place] = lasting * lasting
     // Judged by few rows, any rare reading is a huge surprise, which says nothing of later ones.
     taught += Math.min(surprise * surprise, PER_ROW * profile.rows)
@@ -55,7 +55,7 @@ export function advanceBursts(device: MonitorState, values: readonly number[], t
   const limit = TIMES_USUAL * usual
   surprised.size = Math.sqrt(total)
   const smoothed = (surprised.smoothed = state.recent + (surprised.size - state.recent) / smoothedRows)
-  surprised.limit = limit * Math.max(1, TIMES_EARLIER * atThisTimeOfDay(state, timeMs, smoothed / limit))
+  surprised.limit = limit * Math.max(1, DAILY.times * atThisTimeOfDay(state, timeMs, smoothed / limit))
   state.recent = Math.min(smoothed, limit)
   taught = Math.min(taught, MOST_TAUGHT * MOST_TAUGHT * usual * usual)
   if (surveys || adapts) state.usualPower += (taught * taught - state.usualPower) / Math.min(++state.rows, MEMORY_ROWS)
@@ -74,16 +74,16 @@ export function assessBurst(masked: readonly number[], margin: number, bar: numb
 
 /** Notes the row's score, and returns the highest of earlier days at this time. */
 function atThisTimeOfDay(state: BurstState, timeMs: number, score: number): number {
-  if (Number.isNaN(timeMs) || state.rows < DAY_SLOTS) return 0
+  if (Number.isNaN(timeMs) || state.rows < DAILY.slots) return 0
   const day = Math.floor(timeMs / DAY_MS)
   if (day !== state.day || state.today.length === 0) {
     const { today, earlier } = state
-    state.today = new Float64Array(DAY_SLOTS)
-    state.earlier = today.map((peak, slot) => Math.max(peak, DAILY_FADING * (earlier.at(slot) ?? 0)))
+    state.today = new Float64Array(DAILY.slots)
+    state.earlier = today.map((peak, slot) => Math.max(peak, DAILY.fading * (earlier.at(slot) ?? 0)))
     state.day = day
   }
-  const slot = Math.floor(((timeMs - day * DAY_MS) * DAY_SLOTS) / DAY_MS)
-  state.today[slot] = Math.max(state.today[slot], Math.min(score, MOST_REMEMBERED))
+  const slot = Math.floor(((timeMs - day * DAY_MS) * DAILY.slots) / DAY_MS)
+  state.today[slot] = Math.max(state.today[slot], Math.min(score, DAILY.most))
   return state.earlier.at(slot) ?? 0
 }
 

@@ -11,33 +11,22 @@ const ENDINGS = {
 } as const
 
 /** One line that says what is wrong, where, and since when. */
-export function describeIncident(incident: Incident): string {
+export function describeIncident(incident: Incident, timeText: (timeMs: number) => string | null = isoTime): string {
   const { key, status, start, end, firstRow, rows } = incident
-  const began = isoTime(start) ?? `row ${firstRow}`
+  const began = (start === null ? null : timeText(start)) ?? `row ${firstRow}`
   const where = key === '' ? '' : `${key}: `
   if (status === 'open') return forTerminal(`${where}${whatIsWrong(incident)} since ${began}`)
-  const span = end === null ? `for ${rows} rows from ${began}` : `from ${began} to ${String(isoTime(end))}`
+  const span = end === null ? `for ${rows} rows from ${began}` : `from ${began} to ${String(timeText(end))}`
   return forTerminal(`${where}${whatIsWrong(incident)} ${span}. ${ENDINGS[status]}.`)
 }
 
 function whatIsWrong({ kind, sensors, observed, expected }: Incident): string {
   const more = sensors.length > MOST_NAMED ? ` and ${sensors.length - MOST_NAMED} more` : ''
-  const list = (detail: (i: number) => string): string =>
-    sensors
-      .slice(0, MOST_NAMED)
-      .map((name, i) => name + detail(i))
-      .join(', ') + more
-  switch (kind) {
-    case 'fault':
-    case 'drift':
-      return sensors.length === 0 ? kind : `${kind} in ${list((i) => readings(observed[i], expected[i]))}`
-    case 'stuck':
-      return list((i) => ` stuck at ${rounded(observed[i] ?? NaN, 6)}`)
-    case 'missing':
-      return `no readings of ${list(() => '')}`
-    case 'silent':
-      return 'silent'
-  }
+  const named = sensors.slice(0, MOST_NAMED)
+  const list = (detail: (i: number) => string): string => named.map((name, i) => name + detail(i)).join(', ') + more
+  if (kind === 'stuck') return list((i) => ` stuck at ${rounded(observed[i] ?? NaN, 6)}`)
+  if (kind === 'missing') return `no readings of ${list(() => '')}`
+  return sensors.length === 0 ? kind : `${kind} in ${list((i) => readings(observed[i], expected[i]))}`
 }
 
 /** With as many digits as it takes to tell the two apart. */

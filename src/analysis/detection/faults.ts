@@ -32,7 +32,7 @@ export interface Finding {
   readonly suspects: readonly Suspect[] | null
 }
 
-const UNDECIDED: Finding = { score: NaN, suspects: null }
+export const UNDECIDED: Finding = { score: NaN, suspects: null }
 
 /** Judges the present row without some sensors, for an open fault or a new one. It is an alarm over `bar`. */
 type Judge = (masked: readonly string[], view: number, bar: number, fault?: Episode) => Finding
@@ -42,13 +42,10 @@ export function trackFaults(tracker: IncidentTracker, at: Moment, rules: FaultRu
   const { finding, view, bar } = tracker.find('fault')
     ? trackOpen(tracker, at, rules, judge)
     : { finding: judge(NONE, 0, 1), view: 0, bar: 1 }
-  let fault = tracker.find('fault', false)
-  if (fault && isFalseStart(fault, at, finding.score, bar)) {
-    tracker.remove(fault)
-    fault = undefined
-  }
-  if (!fault && !(finding.score > RISING_SCORE * bar)) return
-  fault ??= tracker.begin('fault', at)
+  const rising = tracker.find('fault', false)
+  if (rising && isFalseStart(rising, at, finding.score, bar)) tracker.remove(rising)
+  const fault = tracker.find('fault', false) ?? (finding.score > RISING_SCORE * bar && tracker.begin('fault', at))
+  if (!fault) return
   weigh(fault, at, finding, rules.alarms)
   if (fault.evidence < rules.alarms) return
   Object.assign(fault, { view, bar })
@@ -69,9 +66,8 @@ function trackOpen(tracker: IncidentTracker, at: Moment, rules: FaultRules, judg
 
   let bar = Math.max(1, TIMES_REST * state.rest)
   let further = judge(faults.flatMap(namesIn), view, hasRoom ? bar : Infinity)
-  if (further.suspects === null && further.score >= 0) {
+  if (further.suspects === null && further.score >= 0)
     state.rest += (further.score - state.rest) / Math.min(++state.restRows, REST_ROWS)
-  }
   const blamed = [...faults.flatMap(namesIn), ...(further.suspects ?? NONE).map(({ name }) => name)]
   for (const fault of faults) {
     const own = namesIn(fault)

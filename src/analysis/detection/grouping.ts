@@ -1,9 +1,12 @@
 // Shares out a device's new sensors among groups, each of which gets a model of its own.
-import type { GroupState, LearntState } from '../../serde/records/monitor-state'
+import { HeldOut, type LearntState } from '../../serde/records/monitor-state'
 import { chunks } from '../../support/chunks'
-import { advance, createGroup, learn, termsOf } from './group'
+import { groupBy } from '../../support/groups'
+import { range } from '../dense'
+import { advance, learn } from './group'
 import { MOST_TERMS } from './prediction'
 import { type LearnSettings, MIN_LEARN_ROWS } from './settings'
+import { emptyTriangle } from './triangle'
 
 /** How many rows are watched to see which sensors report together. They are the only rows that a monitor keeps. */
 export const GROUPING_ROWS = 8
@@ -12,54 +15,56 @@ const WIDE_GROUP = 16
 /** With fewer rows than this for each term, a model would fit the noise. */
 const ROWS_PER_TERM = 4
 
+const termsOf = (sensors: number, lags: number): number => 1 + sensors * (lags + 1)
 /** The learning rows that one group of this many sensors needs. */
-export function rowsToModel(sensors: number): number {
-  return ROWS_PER_TERM * termsOf(sensors, 1)
-}
+export const rowsToModel = (sensors: number): number => ROWS_PER_TERM * termsOf(sensors, 1)
 
-/** Groups for the sensors that have a value in `rows`, the first of which is the device's row `firstIndex`. */
-export function formGroups(
-  rows: LearntState['waiting'],
-  firstIndex: number,
-  settings: LearnSettings,
-  warnings: string[],
-): GroupState[] {
-  const startMs = rows[0].timeMs
-  const until = { learnsUntilIndex: firstIndex + (settings.rows ?? 0), learnsUntilMs: startMs + (settings.spanMs ?? 0) }
-  const intervalMs = (rows[rows.length - 1].timeMs - startMs) / (rows.length - 1)
+/** Makes groups of the sensors that have a value in the waiting rows, the first of which is the device's row `firstIndex`. */
+export function formGroups(state: LearntState, firstIndex: number, settings: LearnSettings): void {
+  const waiting = state.waiting.splice(0)
+  const [first, last] = [waiting[0], waiting[waiting.length - 1]]
+  const intervalMs = (last.timeMs - first.timeMs) / (waiting.length - 1)
   const deviceRows = settings.rows ?? (settings.spanMs ?? 0) / Math.max(0, intervalMs)
-  const width = rows[rows.length - 1].values.length
-  const padded = rows.map(({ values }) => Array.from({ length: width }, (_, sensor) => values.at(sensor) ?? NaN))
-  const samplesOf = (sensor: number): number[] => padded.map((row) => row[sensor]).filter((v) => !Number.isNaN(v))
+  const all = range(last.values.length)
+  const rows = waiting.map(({ values }) => all.map((sensor) => values.at(sensor) ?? NaN))
+  const seenIn = all.map((sensor) => range(rows.length).filter((i) => !Number.isNaN(rows[i][sensor])))
+  // Sensors that are in most rows go together. The others go with those that are in the very same rows.
+  const byRhythm = groupBy(all, (sensor) => (2 * seenIn[sensor].length > rows.length ? 'most' : seenIn[sensor].join()))
+  byRhythm.delete('')
 
-  return byRhythm(padded).flatMap((sensors) => {
-    const share = padded.filter((row) => sensors.some((sensor) => !Number.isNaN(row[sensor]))).length / rows.length
+  for (const sensors of byRhythm.values()) {
+    const share = rows.filter((row) => sensors.some((sensor) => !Number.isNaN(row[sensor]))).length / rows.length
     const learningRows = Math.floor(share * deviceRows) || 0
     const terms = Math.min(MOST_TERMS, Math.max(MIN_LEARN_ROWS, learningRows) / ROWS_PER_TERM)
     const wanted = termsOf(sensors.length, 1) <= MOST_TERMS ? sensors.length : WIDE_GROUP
     const count = Math.ceil(sensors.length / Math.min(wanted, Math.floor((terms - 1) / 2)))
-    if (termsOf(wanted, 1) > terms) {
-      warnings.push(
+    if (termsOf(wanted, 1) > terms)
+      state.warnings.push(
         `${learningRows} learning rows are too few for ${sensors.length} sensors, so they are modelled in ${count} ` +
           `separate groups, and some faults will be missed. Give --learn at least ${rowsToModel(wanted)} rows.`,
       )
+    for (const some of chunks(sensors, Math.ceil(sensors.length / count))) {
+      const samples = some.map((sensor) => seenIn[sensor].map((i) => rows[i][sensor]))
+      const cells = new Float64Array(termsOf(some.length, termsOf(some.length, 2) <= terms ? 2 : 1))
+        .fill(1)
+        .fill(NaN, 1)
+      const group = {
+        sensors: some,
+        learnsUntilIndex: firstIndex + (settings.rows ?? 0),
+        learnsUntilMs: first.timeMs + (settings.spanMs ?? 0),
+        origins: new Float64Array(samples.map((values) => values[0])),
+        units: new Float64Array(samples.map((values) => Math.max(...values.map(Math.abs)) || 1)),
+        magnitudes: new Float64Array(some.length).fill(1),
+        known: cells,
+        filled: cells.slice(),
+        factor: emptyTriangle(cells.length),
+        weight: 0,
+        fading: null,
+        averages: [],
+        heldOut: new HeldOut(),
+      }
+      for (const row of rows) if (advance(group, row)) learn(group, 1)
+      state.groups.push(group)
     }
-    return chunks(sensors, Math.ceil(sensors.length / count)).map((some) => {
-      const group = createGroup(some, some.map(samplesOf), termsOf(some.length, 2) <= terms ? 2 : 1, until)
-      for (const row of padded) if (advance(group, row)) learn(group, null)
-      return group
-    })
-  })
-}
-
-/** Sensors that are in most rows go together. The others go with those that are in the very same rows. */
-function byRhythm(rows: readonly (readonly number[])[]): number[][] {
-  const sets = new Map<string, number[]>()
-  rows[0].forEach((_, sensor) => {
-    const seenIn = rows.flatMap((row, i) => (Number.isNaN(row[sensor]) ? [] : i))
-    if (seenIn.length === 0) return
-    const rhythm = 2 * seenIn.length > rows.length ? 'most' : seenIn.join()
-    sets.set(rhythm, [...(sets.get(rhythm) ?? []), sensor])
-  })
-  return [...sets.values()]
+  }
 }

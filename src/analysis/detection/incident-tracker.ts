@@ -33,18 +33,11 @@ export class IncidentTracker {
   /** Takes a sensor that is stuck, or missing, in this row. */
   stopped(kind: 'stuck' | 'missing', at: Moment, suspect: Suspect, since: Moment): void {
     const ofKind = this.state.episodes.filter((episode) => episode.kind === kind)
-    let episode = ofKind.find(({ suspects }) => suspects.some(({ name }) => name === suspect.name))
-    if (!episode) {
-      episode = ofKind.find(({ start }) => Math.abs(start.index - since.index) <= TOGETHER_ROWS)
-      episode ??= this.begin(kind, since)
-      episode.suspects.push(suspect)
-    }
+    const own = ofKind.find(({ suspects }) => suspects.some(({ name }) => name === suspect.name))
+    const together = ofKind.find(({ start }) => Math.abs(start.index - since.index) <= TOGETHER_ROWS)
+    const episode = own ?? together ?? this.begin(kind, since)
+    if (!own) episode.suspects.push(suspect)
     episode.lastIndex = at.index
-  }
-
-  /** Takes a sensor that has drifted. A device has one drift, since wear spreads from sensor to sensor. */
-  drifted(at: Moment, suspect: Suspect): void {
-    blame(this.find('drift') ?? this.find('drift', false) ?? this.begin('drift', at), at, suspect.score, [suspect])
   }
 
   /** Ends a row, and publishes what it changed. A fault is declared by its own rules. */
@@ -52,18 +45,10 @@ export class IncidentTracker {
     for (const episode of this.state.episodes) {
       const healthyRows = at.index - episode.lastIndex
       if (healthyRows === 1) episode.endMs = at.timeMs
-      if (!episode.open) {
-        if (episode.kind !== 'fault') this.declare(episode, at)
-      } else if (healthyRows >= episode.patience) this.close(episode, 'recovered', episode.endMs)
-      else if (hasNews(episode, at)) this.tell(episode, at)
+      if (!episode.open && episode.kind !== 'fault') this.declare(episode, at)
+      else if (episode.open && healthyRows >= episode.patience) this.close(episode, 'recovered', episode.endMs)
+      else if (episode.open && hasNews(episode, at)) this.tell(episode, at)
     }
-  }
-
-  /** Opens a silence that follows the row `last`. */
-  silent(last: Moment, startMs: number): void {
-    const episode = this.begin('silent', { ...last, timeMs: startMs })
-    episode.lastIndex = last.index - 1
-    this.declare(episode, last)
   }
 
   close(episode: Episode, status: IncidentStatus, endMs: number): void {
@@ -76,9 +61,9 @@ export class IncidentTracker {
   publish(episode: Episode, status: IncidentStatus = 'open', endMs = NaN): void {
     const { kind, start } = episode
     const named = namedIn(episode)
-    const identity = [this.key, kind, start.timeMs, start.row, start.index]
+    const orNull = (value: number): number | null => (Number.isFinite(value) ? value : null)
     this.listener.incident({
-      id: fingerprint(JSON.stringify(identity)).toString('hex'),
+      id: fingerprint(JSON.stringify([this.key, kind, start.timeMs, start.row, start.index])).toString('hex'),
       key: this.key,
       kind,
       status,
@@ -93,8 +78,8 @@ export class IncidentTracker {
     })
   }
 
-  begin(kind: IncidentKind, { timeMs, row, index }: Moment): Episode {
-    const episode = new Episode(kind, { timeMs, row, index })
+  begin(kind: IncidentKind, start: Moment, lastIndex = start.index): Episode {
+    const episode = new Episode(kind, start, lastIndex)
     this.state.episodes.push(episode)
     return episode
   }
@@ -125,14 +110,11 @@ export function blame(episode: Episode, at: Moment, score: number, blamed: reado
   episode.lastIndex = at.index
   episode.peak = Math.max(episode.peak, score)
   for (const latest of blamed) {
-    const place = suspects.findIndex(({ name }) => name === latest.name)
-    if (place < 0) {
-      // A newcomer replaces the last, or a sensor that fails later in the incident could never be named.
-      suspects[Math.min(suspects.length, MOST_SUSPECTS - 1)] = latest
-    } else {
-      const known = suspects[place]
-      suspects[place] = { ...(latest.score > known.score ? latest : known), blame: known.blame + latest.blame }
-    }
+    const known = suspects.find(({ name }) => name === latest.name)
+    // A newcomer replaces the last, or a sensor that fails later in the incident could never be named.
+    const place = known ? suspects.indexOf(known) : Math.min(suspects.length, MOST_SUSPECTS - 1)
+    const highest = known && !(latest.score > known.score) ? known : latest
+    suspects[place] = { ...highest, blame: (known?.blame ?? 0) + latest.blame }
     suspects.sort((a, b) => b.blame - a.blame)
   }
 }
@@ -152,8 +134,4 @@ function hasNews(episode: Episode, at: Moment): boolean {
   if (at.index - told.index < UPDATE.rows && !(at.timeMs - told.timeMs >= UPDATE.ms)) return false
   if (lastIndex - start.index >= UPDATE.growth * (told.index - start.index)) return true
   return peak > UPDATE.growth * told.peak || namesIn(episode).join() !== told.sensors.join()
-}
-
-function orNull(value: number): number | null {
-  return Number.isFinite(value) ? value : null
 }

@@ -1,9 +1,10 @@
 // The model of a plant: a device's sensors in groups, which learn at first and then score.
-import type { LearntState } from '../../serde/records/monitor-state'
+import type { GroupState, LearntState } from '../../serde/records/monitor-state'
 import { listOf } from '../dense'
-import { type Culprit, blame, expectations } from './blame'
-import { Judgement, advance, learn, learnStep, withoutSensors } from './group'
+import { type Culprit, blame, fitAll } from './blame'
+import { advance, learn, withoutSensors } from './group'
 import { GROUPING_ROWS, formGroups } from './grouping'
+import { Judgement } from './judgement'
 import { type Assessment, HIGHEST_SCORE, NONE, type Row, MOST_BLAMED, largestOf } from './model'
 import type { LearnSettings } from './settings'
 
@@ -41,7 +42,7 @@ export class LearntModel {
       judgement.group = group
       const canJudge = weight >= known.length + Math.max(10, known.length / 2)
       if (group.fading !== null) judged++
-      else learn(group, canJudge ? judgement.judge(NONE, 1, state.groups.length, 0) : null)
+      else learn(group, canJudge ? judgement.judge(NONE, 1, state.groups.length, 0).holdOut() : 1)
     }
     if (modelled < values.length) this.admitNewSensors(index, ageMs, values)
     if (state.scoring || (settings.rows === null ? ageMs < (settings.spanMs ?? 0) : index < settings.rows)) return
@@ -65,14 +66,15 @@ export class LearntModel {
       t2 += judgement.error
       spe += judgement.shift
     }
-    const [expected, gains] = [listOf(columns.length, NaN), listOf(columns.length, 0)]
+    const fits = { expected: listOf(columns.length, NaN), gains: listOf(columns.length, 0) }
     const blamed: Culprit[] = []
     if (score > bar) scoring.sort((a, b) => b.score - a.score)
     for (const judgement of scoring) {
       const culprits = score > bar && (judgement === scoring[0] || judgement.score > 1) ? blame(judgement) : NONE
-      expectations(judgement, culprits, expected, gains)
+      fitAll(judgement, culprits, fits)
       for (const { place, share } of culprits) blamed.push({ place: judgement.group.sensors[place], share })
     }
+    const { expected, gains } = fits
     if (blamed.length === 0) return { score, t2, spe, top: largestOf(gains), shares: NONE, expected }
     const top = [...blamed.map(({ place }) => place), ...largestOf(gains)].slice(0, MOST_BLAMED)
     return { score, t2, spe, top, shares: blamed.slice(0, MOST_BLAMED).map(({ share }) => share), expected }
@@ -80,11 +82,11 @@ export class LearntModel {
 
   /** Learns from the row that was just assessed, which was healthy. */
   adapt(): void {
-    for (let i = 0; i < judged; i++) learn(judgements[i].group, judgements[i])
+    for (let i = 0; i < judged; i++) learn(judgements[i].group, judgements[i].holdOut())
   }
 
-  has(sensor: number): boolean {
-    return this.state.groups.some(({ sensors }) => sensors.includes(sensor))
+  groupOf(sensor: number): GroupState | undefined {
+    return this.state.groups.find(({ sensors }) => sensors.includes(sensor))
   }
 
   /** After a gap, the rows before say nothing of the next one. */
@@ -99,21 +101,12 @@ export class LearntModel {
       .filter((group) => group.sensors.length > 0)
   }
 
-  learnStep(sensor: number, step: number): void {
-    const group = this.state.groups.find(({ sensors }) => sensors.includes(sensor))
-    if (group) learnStep(group, group.sensors.indexOf(sensor), step)
-  }
-
-  learnAnew(): void {
-    Object.assign(this.state, { groups: [], waiting: [] })
-  }
-
   private admitNewSensors(index: number, ageMs: number, values: readonly number[]): void {
     const { state } = this
     const unmodelled = values.slice()
     for (const { sensors } of state.groups) for (const sensor of sensors) unmodelled[sensor] = NaN
     if (state.waiting.length === 0 && unmodelled.every(Number.isNaN)) return
-    if (state.waiting.push({ timeMs: ageMs, values: Float64Array.from(unmodelled) }) < GROUPING_ROWS) return
-    state.groups.push(...formGroups(state.waiting.splice(0), index + 1 - GROUPING_ROWS, this.settings, state.warnings))
+    state.waiting.push({ timeMs: ageMs, values: new Float64Array(unmodelled) })
+    if (state.waiting.length >= GROUPING_ROWS) formGroups(state, index + 1 - GROUPING_ROWS, this.settings)
   }
 }

@@ -1,14 +1,19 @@
 // What a monitor gives whichever model scores its rows, and gets back.
 
-/** A device's present row, by the places of its sensors. */
+/** A device's present row, and what has been found of it so far. */
 export interface Row {
+  readonly key: string
+  /** NaN in a file without times. */
+  readonly timeMs: number
+  readonly row: number
+  /** The device's sensors by place. One joins at the end, or in the place of one that was dropped. */
   readonly columns: readonly string[]
-  /** With NaN for a missing cell. */
+  /** By place, with NaN for a missing cell. */
   readonly observed: readonly number[]
   /** The same, with NaN too for each cell that a model must not use. */
   readonly trusted: readonly number[]
-  /** Of its assessments so far. */
   worst: Assessment
+  alarm: boolean
 }
 
 export interface Assessment {

@@ -1,13 +1,7 @@
 // Watches one device. What it reports is a function of the calls made to it, so a restored snapshot and the same rows
 // give the same bits on any machine.
 import type { Incident } from '../../serde/records/detection'
-import {
-  BurstState,
-  type Episode,
-  type Moment,
-  MonitorState,
-  monitorStateFormat,
-} from '../../serde/records/monitor-state'
+import { BurstState, type Episode, MonitorState, monitorStateFormat } from '../../serde/records/monitor-state'
 import type { Order } from '../../serde/records/orders'
 import { listOf } from '../dense'
 import { DAY_MS, advanceBursts, assessBurst, lasts } from './bursts'
@@ -32,21 +26,9 @@ const RESUMING_ROWS = 3
 const NEW_NORMAL_SPANS = 3
 const UNSCORED: Assessment = { score: NaN, t2: NaN, spe: NaN, top: NONE, shares: NONE, expected: NONE }
 
-/** The monitor keeps no part of it, so its arrays may serve every row. */
-export interface ObservedRow {
-  /** NaN in a file without times. */
-  readonly timeMs: number
-  readonly row: number
-  /** The device's sensors by place. One joins at the end, or in the place of one that was dropped. */
-  readonly columns: readonly string[]
-  /** By place, with NaN for a missing cell. It may be longer than `columns`. */
-  readonly values: ArrayLike<number>
-}
-
-export interface RowVerdict extends Row, Omit<ObservedRow, 'values'> {
-  readonly key: string
-  alarm: boolean
-}
+/** The monitor keeps no part of it, so its arrays may serve every row. `values` may be longer than `columns`. */
+export type ObservedRow = Pick<Row, 'timeMs' | 'row' | 'columns'> & { readonly values: ArrayLike<number> }
+export type RowVerdict = Row
 
 /** One serves all the monitors of a shard. */
 export interface MonitorListener {
@@ -76,15 +58,18 @@ export class Monitor {
   }
 
   /** Null during the first learning. */
-  observe({ timeMs, row, columns, values }: ObservedRow): RowVerdict | null {
+  observe({ timeMs, row, columns, values }: ObservedRow): Row | null {
     const { key, state, tracker, sensors, learnt } = this
-    const at = this.moveOnTo(timeMs, row)
+    const silence = tracker.find('silent')
+    if (silence) tracker.close(silence, 'recovered', timeMs)
+    if (keepPace(state, timeMs)) learnt?.forgetPast()
+    const at = (state.last = { timeMs, row, index: (state.last?.index ?? -1) + 1 })
     const observed = listOf(columns.length, NaN)
     for (let place = 0; place < columns.length; place++)
       if (Number.isFinite(values[place])) observed[place] = values[place]
     const trusted = sensors.watch(at, columns, observed)
-    const verdict: RowVerdict = { key, timeMs, row, columns, observed, trusted, alarm: false, worst: UNSCORED }
-    if (learnt) this.advance(learnt, at, trusted)
+    const verdict: Row = { key, timeMs, row, columns, observed, trusted, alarm: false, worst: UNSCORED }
+    if (learnt) this.advance(learnt, at.index, verdict)
 
     const isScored = !learnt || state.learnt.scoring
     const rules = state.bursty ? FAULT_RULES.bursts : learnt ? FAULT_RULES.learnt : FAULT_RULES.baseline
@@ -97,7 +82,7 @@ export class Monitor {
     }
     const stuck = sensors.report(at, verdict, this.margin)
     tracker.settle(at)
-    if (learnt?.settings.adapt) this.adapt(learnt, at, columns)
+    if (learnt?.settings.adapt) this.adapt(learnt, at.index, verdict)
 
     // A stuck sensor has no part in the score, but its row is not healthy.
     if (stuck.length > 0 && !verdict.alarm) {
@@ -141,12 +126,16 @@ export class Monitor {
   silence(nowMs: number): void {
     const { last, pace } = this.state
     const atMs = this.silentAtMs
-    if (last && atMs < Infinity && nowMs >= atMs) this.tracker.silent(last, last.timeMs + pace.usualMs)
+    if (!last || atMs === Infinity || !(nowMs >= atMs)) return
+    const silence = this.tracker.begin('silent', { ...last, timeMs: last.timeMs + pace.usualMs }, last.index - 1)
+    this.tracker.declare(silence, last)
   }
 
-  /** The device is being dropped or retired, `afterMs` after its last row. */
-  forget(afterMs = 0): void {
-    this.closeAll('forgotten', afterMs)
+  /** Closes every incident. The device is being dropped, retired or learnt anew, `afterMs` after its last row. */
+  forget(afterMs = 0, status: Incident['status'] = 'forgotten'): void {
+    const endMs = (this.state.last?.timeMs ?? NaN) + afterMs
+    for (const episode of this.tracker.open) this.tracker.close(episode, status, endMs)
+    this.state.tracker.episodes = []
   }
 
   /** Publishes the open incidents as they stand, as at the end of a bounded run. */
@@ -162,40 +151,26 @@ export class Monitor {
     return this.state.margin ?? MARGINS[this.learnt?.settings.sensitivity ?? 'normal']
   }
 
-  private moveOnTo(timeMs: number, row: number): Moment {
-    const { state, tracker } = this
-    const silence = tracker.find('silent')
-    if (silence) tracker.close(silence, 'recovered', timeMs)
-    const at = (state.last ??= { timeMs, row, index: -1 })
-    const intervalMs = state.stepped || timeMs < at.timeMs ? state.pace.usualMs : timeMs - at.timeMs || 0
-    if (keepPace(state.pace, state.ageMs, (state.ageMs += intervalMs))) this.learnt?.forgetPast()
-    state.stepped = false
-    at.index++
-    at.timeMs = timeMs
-    at.row = row
-    return at
-  }
-
   /** Both models learn at first. The device's own errors then choose one. */
-  private advance(learnt: LearntModel, at: Moment, trusted: readonly number[]): void {
+  private advance(learnt: LearntModel, index: number, { timeMs, trusted }: Row): void {
     const { state, sensors } = this
     const { adapt, spanMs, rows } = learnt.settings
-    if (state.bursty === null && sensors.progress(at) >= state.learnsUntil && state.bursts.rows >= MIN_LEARN_ROWS) {
+    if (state.bursty === null && sensors.progress(index) >= state.learnsUntil && state.bursts.rows >= MIN_LEARN_ROWS) {
       const profiles = state.sensors.map(({ profile }) => profile)
       state.bursty = isBursty(profiles, state.bursts.rows < rowsToModel(profiles.length))
-      if (state.bursty) learnt.learnAnew()
+      if (state.bursty) Object.assign(state.learnt, { groups: [], waiting: [] })
       // A host that has learnt for less than a day would take its daily round for a drift.
       const isBlind = state.bursty && (spanMs ?? (rows ?? 0) * state.pace.usualMs) < DAY_MS
       state.mostSway = isBlind ? 0 : mostSwayAmong(profiles)
     }
     if (state.bursty === false) sensors.followNewcomers(trusted)
-    else if (state.sensors.length > 0) advanceBursts(state, trusted, at.timeMs, adapt)
-    learnt.advance(at.index, state.ageMs, state.bursty ? NONE : trusted)
+    else if (state.sensors.length > 0) advanceBursts(state, trusted, timeMs, adapt)
+    learnt.advance(index, state.ageMs, state.bursty ? NONE : trusted)
     if (state.learnt.scoring && state.learnt.warnings.length > 0)
       for (const warning of state.learnt.warnings.splice(0)) if (!state.bursty) this.listener.warning(this.key, warning)
   }
 
-  private judge(verdict: RowVerdict, masked: readonly string[], view: number, bar: number, fault?: Episode): Finding {
+  private judge(verdict: Row, masked: readonly string[], view: number, bar: number, fault?: Episode): Finding {
     const { sensors, tracker, relations, margin } = this
     const { columns, observed } = verdict
     const { bursty, last } = this.state
@@ -222,24 +197,23 @@ export class Monitor {
   }
 
   /** Learns from a healthy row, and takes an incident that has lasted for the new normal. */
-  private adapt(learnt: LearntModel, at: Moment, columns: readonly string[]): void {
+  private adapt(learnt: LearntModel, index: number, { timeMs, columns }: Row): void {
     const { state, tracker, sensors } = this
     const doubtful = sensors.areDoubtful || tracker.find('fault') !== undefined
     // The first alarm of a burst is learnt from, or a model would never get used to a sensor's rare readings.
-    if (!doubtful && at.index >= state.adaptsFromIndex) learnt.adapt()
+    if (!doubtful && index >= state.adaptsFromIndex) learnt.adapt()
     const rising = tracker.find('fault', false)
-    if (doubtful || (rising?.lastIndex === at.index && rising.evidence > 0))
-      state.adaptsFromIndex = at.index + RESUMING_ROWS
+    if (doubtful || (rising?.lastIndex === index && rising.evidence > 0)) state.adaptsFromIndex = index + RESUMING_ROWS
 
     for (const episode of state.tracker.episodes) {
       const { kind, start, open, lastIndex } = episode
       // A drift is never accepted, since what was first learnt is its whole meaning.
-      if (!open || lastIndex < at.index || kind === 'drift') continue
+      if (!open || lastIndex < index || kind === 'drift') continue
       const learningRows = learnt.settings.rows ?? Math.round((learnt.settings.spanMs ?? 0) / state.pace.usualMs)
       const isBurst = state.bursty && kind === 'fault'
       const lastingRows = isBurst ? MOST_AWAY_ROWS : Math.max(NEW_NORMAL_ROWS, NEW_NORMAL_SPANS * learningRows)
-      if (at.index - start.index < lastingRows || !state.tracker.episodes.includes(episode)) continue
-      tracker.close(episode, 'new-normal', at.timeMs)
+      if (index - start.index < lastingRows || !state.tracker.episodes.includes(episode)) continue
+      tracker.close(episode, 'new-normal', timeMs)
       if (isBurst) sensors.acceptLevels()
       else if (kind === 'fault') this.relearn()
       else sensors.drop(placesOf(namesIn(episode), columns))
@@ -247,15 +221,9 @@ export class Monitor {
   }
 
   private relearn(): void {
-    this.closeAll('new-normal', 0)
-    this.learnt?.learnAnew()
+    this.forget(0, 'new-normal')
+    Object.assign(this.state.learnt, { groups: [], waiting: [] })
     Object.assign(this.state, { learnsUntil: NaN, bursty: null, sensors: [], bursts: new BurstState() })
-  }
-
-  private closeAll(status: Incident['status'], afterMs: number): void {
-    const endMs = (this.state.last?.timeMs ?? NaN) + afterMs
-    for (const episode of this.tracker.open) this.tracker.close(episode, status, endMs)
-    this.state.tracker.episodes = []
   }
 }
 

@@ -33,7 +33,7 @@ export function watch(sensor: SensorState, value: number, at: Moment, rests: boo
 }
 
 function extend(pause: Pause, at: Moment): void {
-  pause.since ??= { ...at }
+  pause.since ??= at
   pause.rows++
 }
 

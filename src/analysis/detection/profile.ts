@@ -16,15 +16,16 @@ const MOST_TAUGHT = 100
 /** A count may be reset now and then: this many rises make up for a fall. */
 const RISES_PER_FALL = 50
 /** Drift is this many deviations, in a moving average with this weight, of readings that count up to a cap. */
-const DRIFT_LIMIT = 2.5
-const DRIFT_SMOOTHING = 0.05
-const DRIFT_CAP = 5
+const DRIFT = { limit: 2.5, smoothing: 0.05, cap: 5 }
 /** Drift is judged after this many readings. */
 const LEAST_STEADY_ROWS = 30
 /** The mean square of a sensor's errors over its variance is 4/3 for pure noise. Below this, the sensor wanders. */
 const WANDERING = 0.3
 /** The moving average of pure noise has this share of its variance, and seldom more than 2.5 times that. */
-const NOISE_SWAY = DRIFT_SMOOTHING / (2 - DRIFT_SMOOTHING)
+const NOISE_SWAY = DRIFT.smoothing / (2 - DRIFT.smoothing)
+
+const moves = ({ meanSquare, climbs }: Profile): boolean => meanSquare > 0 && !climbs
+const wanders = ({ meanSquare, variance }: Profile): boolean => meanSquare < WANDERING * variance
 
 /** Takes a reading of the sensor's learning, before `follow` does. */
 export function survey(profile: Profile, value: number): void {
@@ -33,7 +34,7 @@ export function survey(profile: Profile, value: number): void {
   profile.high = Math.max(profile.high, value)
   profile.mean += excess / (profile.rows + 1)
   profile.variance += (excess * (value - profile.mean) - profile.variance) / (profile.rows + 1)
-  profile.drift += DRIFT_SMOOTHING * (value - profile.mean - profile.drift)
+  profile.drift += DRIFT.smoothing * (value - profile.mean - profile.drift)
   profile.sway += (profile.drift * profile.drift - profile.sway) / (profile.rows + 1)
 }
 
@@ -58,14 +59,6 @@ function hasHeavyTails({ meanError, meanSquare, rows }: Profile): boolean {
   return meanError * meanError < (0.57 - 0.6 / Math.sqrt(rows)) * meanSquare
 }
 
-function moves({ meanSquare, climbs }: Profile): boolean {
-  return meanSquare > 0 && !climbs
-}
-
-function wanders({ meanSquare, variance }: Profile): boolean {
-  return meanSquare < WANDERING * variance
-}
-
 /** Where some sensor wanders, as while a machine warms up, any slow movement of another may be following it. */
 export function mostSwayAmong(profiles: readonly Profile[]): number {
   return profiles.filter(moves).some(wanders) ? 2.5 * NOISE_SWAY : Infinity
@@ -83,9 +76,9 @@ export function watchForDrift(profile: Profile, mostSway: number, mattersByLevel
 /** How far the sensor has moved from what it first read, where 1 is the limit. */
 export function followDrift(profile: Profile, value: number): number {
   if (profile.driftUnit === Infinity) return 0
-  const deviations = clamp((value - profile.mean) / profile.driftUnit, DRIFT_CAP)
-  if (!Number.isNaN(deviations)) profile.drift += DRIFT_SMOOTHING * (deviations - profile.drift)
-  return Math.abs(profile.drift) / DRIFT_LIMIT
+  const deviations = clamp((value - profile.mean) / profile.driftUnit, DRIFT.cap)
+  if (!Number.isNaN(deviations)) profile.drift += DRIFT.smoothing * (deviations - profile.drift)
+  return Math.abs(profile.drift) / DRIFT.limit
 }
 
 /** Moves the level on, and returns the reading's surprise, in usual errors. A return from a jump is no surprise. */
@@ -113,11 +106,6 @@ export function follow(profile: Profile, reading: number, learns: boolean): numb
     profile.meanSquare += weight * (taught * taught - meanSquare)
   }
   return surprise
-}
-
-/** The surprise of a reading that is still away after a jump within the last `rows`, and else 0. */
-export function lastingSurprise({ awayRows, from, jumpUnit }: Profile, value: number, rows: number): number {
-  return awayRows > 0 && awayRows < rows ? Math.min(WILDEST, Math.abs(value - from) / jumpUnit) : 0
 }
 
 /** Whether a reading is at an end of the learnt range, or past it by at most `reach` ranges. It may rest there. */

@@ -1,6 +1,6 @@
 import type { DeviceScore, DeviceScores } from '../../serde/records/detection'
 import type { Origin } from '../../serde/records/fleet-state'
-import type { RowVerdict } from './monitor'
+import type { Row } from './model'
 
 /** A wider device's records carry only the sensors that their rows blame. */
 const MOST_SENSORS_CARRIED = 16
@@ -14,10 +14,10 @@ export class ScoreBatch {
   private readonly latest = new Map<string, Pending>()
 
   /** The origin is that of the row's first reading. */
-  add({ key, columns, timeMs, row, alarm, observed, worst }: RowVerdict, { partition, offset, index }: Origin): void {
+  add({ key, columns, timeMs, row, alarm, observed, worst }: Row, { partition, offset, index }: Origin): void {
     const { t2, spe, top, expected } = worst
-    let record = this.latest.get(key)
-    if (!record || !hasRoom(record, columns)) record = this.begin(key, columns)
+    const latest = this.latest.get(key)
+    const record = latest && hasRoom(latest, columns) ? latest : this.begin(key, columns)
     const score = worst.score || 0
     row = Math.round(row)
     record.scores.push({ timeMs, row, partition, offset, index, score, t2, spe, alarm, top, observed, expected })
@@ -30,7 +30,7 @@ export class ScoreBatch {
   /** Empties the batch. Each device's records are in order. */
   take(): DeviceScores[] {
     this.latest.clear()
-    return this.records.splice(0).map((record) => (isWide(record) ? withBlamedOnly(record) : record))
+    return this.records.splice(0).map(withBlamedOnly)
   }
 
   private begin(key: string, columns: readonly string[]): Pending {
@@ -41,18 +41,13 @@ export class ScoreBatch {
   }
 }
 
-function isWide({ sensors }: Pending): boolean {
-  return sensors.length > MOST_SENSORS_CARRIED
-}
-
-function hasRoom(record: Pending, columns: readonly string[]): boolean {
-  const { sensors, scores } = record
-  if (scores.length >= ROWS_PER_RECORD[isWide(record) ? 'wide' : 'narrow']) return false
-  for (let i = 0; i < columns.length; i++) if (sensors[i] !== columns[i]) return false
-  return sensors.length === columns.length
+function hasRoom({ sensors, scores }: Pending, columns: readonly string[]): boolean {
+  const most = sensors.length > MOST_SENSORS_CARRIED ? ROWS_PER_RECORD.wide : ROWS_PER_RECORD.narrow
+  return scores.length < most && sensors.length === columns.length && sensors.every((name, i) => name === columns[i])
 }
 
 function withBlamedOnly(record: Pending): DeviceScores {
+  if (record.sensors.length <= MOST_SENSORS_CARRIED) return record
   const carried = [...new Set(record.scores.flatMap(({ top }) => top))]
   const scores = record.scores.map((score) => ({
     ...score,

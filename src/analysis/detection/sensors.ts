@@ -1,8 +1,9 @@
 // Watches each of a device's sensors by itself, and decides which of its readings the model may trust.
 import { patternMatcher } from '../../input/fields/patterns'
 import { type Moment, type MonitorState, SensorState } from '../../serde/records/monitor-state'
+import { learnStep } from './group'
 import { GROUPING_ROWS } from './grouping'
-import type { IncidentTracker } from './incident-tracker'
+import { type IncidentTracker, blame } from './incident-tracker'
 import type { LearntModel } from './learnt-model'
 import { NONE, type Row } from './model'
 import { hasStopped, isSteady, isUnusual, watch } from './pauses'
@@ -22,6 +23,8 @@ export class Sensors {
   areDoubtful = false
   /** By place, what the rules say. Worked out when first needed. */
   private ignored: (boolean | undefined)[] = []
+  /** In the unit of --learn. */
+  private readonly learningLength = this.model?.settings.rows ?? this.model?.settings.spanMs ?? BASELINE_HABIT_ROWS
 
   constructor(
     private readonly state: MonitorState,
@@ -32,7 +35,7 @@ export class Sensors {
   /** Returns the row less the sensors that seem stuck. Left in, each would raise a fault as well. */
   watch(at: Moment, columns: readonly string[], observed: readonly number[]): number[] {
     const { state } = this
-    if (Number.isNaN(state.learnsUntil)) state.learnsUntil = this.progress(at) + this.learningLength
+    if (Number.isNaN(state.learnsUntil)) state.learnsUntil = this.progress(at.index) + this.learningLength
     const values = observed.slice()
     this.areDoubtful = false
     for (let place = 0; place < columns.length; place++) {
@@ -57,7 +60,9 @@ export class Sensors {
       if (this.ignored[place]) continue
       const score = followDrift(profile, values[place]) / margin
       if (score > (drift ? STAYING_DRIFT : 1)) {
-        if (!hasFault) tracker.drifted(at, { name, blame: score, score, observed: last, expected: profile.mean })
+        const suspect = { name, blame: score, score, observed: last, expected: profile.mean }
+        // A device has one drift, since wear spreads from sensor to sensor.
+        if (!hasFault) blame(drift ?? tracker.find('drift', false) ?? tracker.begin('drift', at), at, score, [suspect])
         else if (drift) drift.lastIndex = at.index
       }
       if (!Number.isNaN(values[place]) || (this.model && profile.climbs && sensor.missing.rows === 0)) continue
@@ -80,7 +85,7 @@ export class Sensors {
   }
 
   /** In the unit of --learn. */
-  progress({ index }: Moment): number {
+  progress(index: number): number {
     return this.model?.settings.rows === null ? this.state.ageMs : index
   }
 
@@ -123,15 +128,17 @@ export class Sensors {
       (state.bursty ? Number.isInteger(value) || isAtAnEnd(profile, value, Infinity) : isAtAnEnd(profile, value, 1))
     watch(sensor, value, at, rests, this.ignored[place] === true)
     if (Number.isNaN(value)) {
-      if (isUnusual(missing) && model?.has(place)) this.doWithout(place, sensor)
+      if (isUnusual(missing) && model?.groupOf(place)) this.doWithout(place, sensor)
       return NaN
     }
     if (!profile.learnt || profile.climbs) this.learn(place, sensor, change, at)
     if (!sensor.known) return value
     if (model && profile.learnt && profile.climbs) return NaN
     const isSmallStep = change !== 0 && isSteady(sensor) && Math.abs(change) <= SMALL_STEP * Math.abs(value)
-    if (isSmallStep && model?.settings.adapt) model.learnStep(place, change)
-    if (!isUnusual(stuck) || this.isBlamed(name)) return value
+    const group = isSmallStep && model?.settings.adapt && model.groupOf(place)
+    if (group) learnStep(group, place, change)
+    if (!isUnusual(stuck)) return value
+    if (this.tracker.open.some(({ kind, suspects }) => kind === 'fault' && suspects.at(0)?.name === name)) return value
     this.areDoubtful = true
     return NaN
   }
@@ -144,17 +151,14 @@ export class Sensors {
       if (!profile.climbs) this.drop([place])
       return
     }
-    const progress = this.progress(at)
-    if (Number.isNaN(profile.learnsUntil)) {
+    const progress = this.progress(at.index)
+    if (Number.isNaN(profile.learnsUntil))
       profile.learnsUntil = progress < state.learnsUntil ? state.learnsUntil : progress + this.learningLength
-    }
     // The device chooses its model first.
-    if (progress < profile.learnsUntil || (model && state.bursty === null)) {
-      survey(profile, sensor.last)
-      return
-    }
-    profile.learnt = sensor.known = true
-    if (profile.climbs) model?.dropSensors([place])
+    profile.learnt = !(progress < profile.learnsUntil || (model && state.bursty === null))
+    sensor.known ||= profile.learnt
+    if (!profile.learnt) survey(profile, sensor.last)
+    else if (profile.climbs) model?.dropSensors([place])
     else watchForDrift(profile, state.mostSway, state.bursty === true)
   }
 
@@ -168,22 +172,12 @@ export class Sensors {
     if (!waits && this.ignored[place]) this.state.sensors[place] = new SensorState()
   }
 
+  private isIgnored(place: number, name: string): boolean {
+    this.ignored[place] ??= this.state.rules.findLast(({ pattern }) => patternMatcher(pattern)(name))?.ignored ?? false
+    return this.ignored[place]
+  }
+
   private mayReport({ known, missing, returnsUntilIndex }: SensorState): boolean {
     return (known || !this.model) && !(missing.since && missing.since.index < returnsUntilIndex)
-  }
-
-  private isBlamed(name: string): boolean {
-    return this.state.tracker.episodes.some(
-      ({ kind, open, suspects }) => kind === 'fault' && open && suspects.at(0)?.name === name,
-    )
-  }
-
-  private isIgnored(place: number, name: string): boolean {
-    return (this.ignored[place] ??=
-      this.state.rules.findLast(({ pattern }) => patternMatcher(pattern)(name))?.ignored ?? false)
-  }
-
-  private get learningLength(): number {
-    return this.model?.settings.rows ?? this.model?.settings.spanMs ?? BASELINE_HABIT_ROWS
   }
 }

@@ -11,7 +11,7 @@ export function emptyTriangle(size: number): Float64Array {
 }
 
 /** Where row i begins, at its diagonal. */
-function startOf(i: number, size: number): number {
+export function startOf(i: number, size: number): number {
   return i * size - (i * (i - 1)) / 2
 }
 
@@ -41,56 +41,20 @@ export function foldRow(r: Float64Array, row: Float64Array, size: number, noise:
   }
 }
 
-/** The factor of the same rows with only the first `count` columns in `kept`, which ascend. `noise` is for those. */
-export function keepColumns(
-  r: Float64Array,
-  size: number,
-  kept: ArrayLike<number>,
-  count: number,
-  noise: Float64Array,
-): Float64Array {
+/** The factor of the same rows with only the columns in `kept`, which ascend. `noise` is for those. */
+export function keepColumns(r: Float64Array, size: number, kept: Int32Array, noise: Float64Array): Float64Array {
+  const count = kept.length
   const result = emptyTriangle(count)
   for (let place = 0, at = 0; place < count; place++) {
     const start = startOf(kept[place], size) - kept[place]
     for (let k = place; k < count; k++) result[at++] = r[start + kept[k]]
   }
+  // The rows of the other columns are folded in.
   const row = zeroedDoubles(count)
-  for (let i = 0, place = 0; place < count; i++) {
-    if (kept[place] === i) {
-      place++
-      continue
-    }
-    for (let k = 0; k < count; k++) row[k] = k < place ? 0 : r[startOf(i, size) - i + kept[k]]
+  for (let i = 0; i < kept[count - 1]; i++) {
+    if (kept.includes(i)) continue
+    for (let k = 0; k < count; k++) row[k] = kept[k] < i ? 0 : r[startOf(i, size) - i + kept[k]]
     foldRow(result, row, count, noise)
   }
   return result
-}
-
-/**
- * Solves Rᵀz = row in place, for a row that is zero before `from`. The first `predictors` entries of z then give the
- * row's leverage, and the rest are its prediction errors, uncorrelated and of one size. `rootWeight` is the square root
- * of the number of rows in R. Returns how many of those errors have a pivot.
- */
-export function whiten(
-  r: Float64Array,
-  row: Float64Array,
-  size: number,
-  noise: Float64Array,
-  rootWeight: number,
-  predictors: number,
-  from: number,
-): number {
-  let pivots = 0
-  for (let i = from, at = startOf(from, size); i < size; at += size - i, i++) {
-    const floor = noise[i] * rootWeight
-    if (r[at] <= floor) {
-      // It predicts nothing, but any error in it is news.
-      row[i] = i < predictors ? 0 : row[i] / floor
-      continue
-    }
-    if (i >= predictors) pivots++
-    const z = (row[i] /= r[at])
-    for (let j = i + 1, k = at + 1; j < size; j++, k++) row[j] -= z * r[k]
-  }
-  return pivots
 }

@@ -1,4 +1,4 @@
-import { FAULT_RULES, type Finding, trackFaults } from '../../../analysis/detection/faults'
+import { FAULT_RULES, type Finding, UNDECIDED, trackFaults } from '../../../analysis/detection/faults'
 import { IncidentTracker } from '../../../analysis/detection/incident-tracker'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
@@ -39,7 +39,11 @@ export class IncidentsStage implements Stage {
     const state = saved && incidentsCheckpointFormat.decode(saved)
     this.queues = Array.from({ length: partitions }, (_, i) => ({ records: [], merged: state?.merged[i] ?? 0 }))
     this.monitor = state ? monitorStateFormat.decode(state.monitor) : new MonitorState()
-    this.tracker = new IncidentTracker(this.monitor.tracker, '', { incident: (incident) => this.publish(incident) })
+    const publish = (incident: Incident): void => {
+      const value = incidentFormat.write(incident, context.schemaIds)
+      context.emit([{ channel: 'incidents', partition: 0, key: incident.id, value }])
+    }
+    this.tracker = new IncidentTracker(this.monitor.tracker, '', { incident: publish })
   }
 
   sources(): ChannelPartition[] {
@@ -57,9 +61,8 @@ export class IncidentsStage implements Stage {
   }
 
   restore({ partition }: ChannelPartition, records: readonly LogRecord[]): void {
-    for (const record of records) {
+    for (const record of records)
       this.queues[partition].records.push({ offset: record.offset, ...rowScoresFormat.decode(valueOf(record)) })
-    }
   }
 
   /** Entries that were read again may be all that the merge was waiting for. */
@@ -99,15 +102,10 @@ export class IncidentsStage implements Stage {
     // An entry names one sensor, so it cannot be scored again without it.
     const judge = (masked: readonly string[], _: number, bar: number, fault?: Episode): Finding =>
       (fault ? blamed !== NO_ALARM && masked.includes(name) : masked.length > 0)
-        ? { score: NaN, suspects: null }
+        ? UNDECIDED
         : { score, suspects: blamed !== NO_ALARM && score > bar ? suspects : null }
     trackFaults(tracker, at, FAULT_RULES.baseline, judge)
     tracker.settle(at)
-  }
-
-  private publish(incident: Incident): void {
-    const { emit, schemaIds } = this.context
-    emit([{ channel: 'incidents', partition: 0, key: incident.id, value: incidentFormat.write(incident, schemaIds) }])
   }
 }
 
