@@ -3,7 +3,7 @@ import type { Command } from '../cli/command'
 import { refuse } from '../support/errors'
 
 // eslint-disable-next-line @typescript-eslint/no-require-imports -- a plain run starts sooner without it
-const load = (): typeof import('./monitor') => require('./monitor') as typeof import('./monitor')
+const load = (): typeof import('./site') => require('./site') as typeof import('./site')
 
 /** The command, with --http, --follow and --report put into effect. */
 export function monitored(command: Command): Command {

@@ -1,7 +1,6 @@
 // What a run has published of its devices. A run without --by has one, whose key is empty.
 import { count, listed } from '../cli/format'
 import type { Published } from '../runs/published'
-import type { LatePart } from '../serde/records/late'
 import type { LogRecord } from '../serde/records/log-record'
 import type { DeadLetter } from '../serde/records/published'
 import type { WholeResult } from '../sinks/merged-counts'
@@ -33,8 +32,9 @@ export class Device {
   readonly windows = { count: 0, failed: 0 }
   result?: { offset: number; endMs: number | null; size: string; trouble: string | null }
   scored?: { offset: number; timeMs: number; score: number | null }
-  /** Keeping every device's would take too much memory. */
-  history?: { windows: WindowHistory; scores: SensorHistory | BaselineHistory }
+
+  /** Keeping every device's history would take too much memory. */
+  constructor(readonly history?: { windows: WindowHistory; scores: SensorHistory | BaselineHistory }) {}
 
   /** A device that reports seldom is given longer. */
   stoppedBefore(timeMs: number): boolean {
@@ -56,7 +56,6 @@ export class Devices {
   /** To be refreshed once the tails have been read. */
   readonly merging = new SharedRead(async () => {
     for (const { history } of this.byKey.values()) await history?.windows.merge(!this.results.skipped)
-    return true
   })
 
   constructor(
@@ -64,20 +63,18 @@ export class Devices {
     private readonly outline: Outline,
     private readonly followed?: readonly string[],
   ) {
-    const { fleet, baseline } = source.run.settings
+    const [{ fleet, baseline }, { decoded, filtered }] = [source.run.settings, BACKLOG_MIB]
     const matrix = (this.matrix = baseline && !fleet ? new BaselineHistory(outline, baseline) : null)
     for (const key of followed ?? []) {
       const history = { windows: new WindowHistory(source), scores: matrix ?? new SensorHistory(outline.axis) }
-      this.byKey.set(key, Object.assign(new Device(), { history }))
+      this.byKey.set(key, new Device(history))
     }
-    const all = { backlogMib: BACKLOG_MIB.decoded }
     const keys = followed && outline.by !== null ? new Set(followed) : undefined
-    const own = followed ? { keys, backlogMib: BACKLOG_MIB.filtered } : all
-    this.results = new Tail(source, 'results', this.addResult, own)
-    this.scores = new Tail(source, 'scores', this.addScores, keys ? own : all)
-    this.letters = new Tail(source, 'dead-letters', this.addLetter, all)
-    const alarms = matrix ? [new Tail(source, 'alarms', matrix.addAlarms, all)] : []
-    this.tails = [this.results, this.scores, this.letters, new Tail(source, 'late', this.addLate, all), ...alarms]
+    this.results = new Tail(source, 'results', this.addResult, followed ? filtered : decoded, keys)
+    this.scores = new Tail(source, 'scores', this.addScores, keys ? filtered : decoded, keys)
+    this.letters = new Tail(source, 'dead-letters', this.addLetter, decoded)
+    const alarms = matrix ? [new Tail(source, 'alarms', (record) => matrix.add(record, 'alarms'), decoded)] : []
+    this.tails = [this.results, this.scores, this.letters, new Tail(source, 'late', this.addLate, decoded), ...alarms]
   }
 
   /** The job's totals count every dead letter as rejected. These tell the rows from the samples. */
@@ -103,7 +100,7 @@ export class Devices {
   }
 
   readonly addScores = (record: Published<'scores'>, { offset, timeMs }: Written): void => {
-    if (!('sensors' in record)) return this.matrix?.addScores(record)
+    if (!('sensors' in record)) return this.matrix?.add(record)
     const device = this.heardFrom(record.key, timeMs)
     if (device.history?.scores instanceof SensorHistory) device.history.scores.add(record)
     for (const { timeMs, score, top } of record.scores.slice(-2)) {
@@ -122,7 +119,7 @@ export class Devices {
     if (key !== undefined) this.heardFrom(key, timeMs).rejects.add(letter, timeMs, ofSample)
   }
 
-  private readonly addLate = ({ parts }: { parts: readonly LatePart[] }, { timeMs }: Written): void => {
+  private readonly addLate = ({ parts }: Published<'late'>, { timeMs }: Written): void => {
     for (const part of parts) {
       const device = this.heardFrom(part.key, timeMs)
       device.lateRows += part.summary?.rows ?? 0

@@ -10,6 +10,8 @@ const INCIDENT_WORDS = { drift: 'Drift', fault: 'Fault', stuck: 'Stuck', missing
 const LEVEL_WORDS = { bad: 'in trouble', warning: 'worth a look', quiet: 'not judged', good: 'normal' }
 const NATURAL_ORDER = new Intl.Collator('en', { numeric: true })
 
+const isTurnedAway = ({ rejects }: Device): boolean => rejects.latest?.reason === 'too-many-devices'
+
 export interface DeviceRow {
   readonly key: string
   readonly level: Level
@@ -30,10 +32,6 @@ export function judgeDevices(all: ReadonlyMap<string, Device>, incidents: Incide
     const [level, state] = stateOf(device, own.at(0), horizon)
     return { key, level, state: state + muteNote(key, horizon), device, incidents: own }
   }).sort((a, b) => LEVELS.indexOf(a.level) - LEVELS.indexOf(b.level))
-}
-
-function isTurnedAway({ rejects }: Device): boolean {
-  return rejects.latest?.reason === 'too-many-devices'
 }
 
 function stateOf(device: Device, worst: Incident | undefined, horizon: Horizon): [Level, string] {
@@ -68,13 +66,9 @@ export function fleetPanel(devices: readonly DeviceRow[], { by, detects, axis }:
   ]
   const columns = all.filter(([, shown]) => shown)
   const found = search(devices, question)
-  const rows = found.rows.map((row) => ({
-    key: row.key,
-    level: row.level,
-    cells: columns.map(([, , text]) => text(row)),
-  }))
-  const tally = [...groupBy(devices, ({ level }) => level)].map(
-    ([at, some]) => `${count(some.length)} ${LEVEL_WORDS[at]}`,
-  )
+  const cellsOf = (row: DeviceRow): string[] => columns.map(([, , text]) => text(row))
+  const rows = found.rows.map((row) => ({ key: row.key, level: row.level, cells: cellsOf(row) }))
+  const levels = [...groupBy(devices, ({ level }) => level)]
+  const tally = levels.map(([level, some]) => `${count(some.length)} ${LEVEL_WORDS[level]}`)
   return { hint: tally.join(', '), table: { ...found, head: [by ?? '', ...columns.map(([title]) => title)], rows } }
 }

@@ -3,6 +3,7 @@ import { count } from '../cli/format'
 import type { Services } from '../drivers/services'
 import { type RunStatus, runStatus } from '../jobs/status'
 import type { Run } from '../runs/run'
+import { systemClock } from '../support/clock'
 import { ifAny } from './format'
 import type { Panel } from './view'
 
@@ -31,7 +32,7 @@ export function watchPipeline(run: Run, { log, driver }: Pick<Services, 'log' | 
   let movedMs = 0
   return async () => {
     const status = await runStatus(log, run)
-    const [{ stages }, atMs, read] = [status, Date.now(), sum(status.partitions.map(({ next }) => next))]
+    const [{ stages }, atMs, read] = [status, systemClock.nowMs(), sum(status.partitions.map(({ next }) => next))]
     const earlier = samples.filter((sample) => atMs - sample.atMs <= RATE_SPAN_MS.most)
     if (stages[0].lag <= MARKER_LAG || earlier.at(-1)?.read !== read) movedMs = atMs
     samples = [...earlier, { atMs, read, given: read + stages[0].lag }]

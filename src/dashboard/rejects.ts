@@ -57,13 +57,12 @@ export class Rejects {
 
   /** The most frequent reason first. */
   table(): Table {
-    const rows = [...this.reasons]
-      .sort(([, a], [, b]) => b.count - a.count)
-      .map(([key, { count: rows, columns, example }]) => {
-        const blamed = mostFirst(columns, COLUMNS.shown).map(([name, rows]) => `${name} (${count(rows)})`)
-        const where = blamed.length > 0 ? `In ${blamed.join(', ')}. ` : ''
-        return { key, cells: [count(rows), `${where}${example} ${REASONS[key][1]}`] }
-      })
+    const groups = [...this.reasons].sort(([, a], [, b]) => b.count - a.count)
+    const rows = groups.map(([key, { count: rows, columns, example }]) => {
+      const blamed = mostFirst(columns, COLUMNS.shown).map(([name, rows]) => `${name} (${count(rows)})`)
+      const where = blamed.length > 0 ? `In ${blamed.join(', ')}. ` : ''
+      return { key, cells: [count(rows), `${where}${example} ${REASONS[key][1]}`] }
+    })
     return { head: ['Reason', 'Count', 'Where, and what to do'], rows }
   }
 }

@@ -5,7 +5,7 @@ import type { Session } from '../jobs/session'
 import { TsqrError, messageOf } from '../support/errors'
 import { renderPage } from './page'
 import { RunView } from './run-view'
-import { type Question, type State, savedName } from './view'
+import { type Answers, type Question, type State, savedName } from './view'
 
 /** Windows times columns: about 2 MB of loadings. */
 const LOADING_ROWS = 24_000
@@ -28,26 +28,24 @@ export async function writeReport(folder: string, session: Session): Promise<str
 }
 
 async function gather(session: Session): Promise<Record<string, unknown>> {
-  const { run, stops } = session.spec
-  const view = new RunView(run, session, { whole: stops !== null, ended: true, signal: new AbortController().signal })
+  const view = new RunView(session, new AbortController().signal, { whole: session.spec.stops !== null })
   const report: Record<string, unknown> = {}
   let bytes = 0
-  const save = (name: string, answer: unknown): void => {
-    report[name] = answer
-    bytes += JSON.stringify(answer).length
+  const save = (what: keyof Answers, question: Question, answer: object): void => {
+    bytes += JSON.stringify((report[savedName(what, question)] = answer)).length
   }
   const first = await loaded(view, { rows: 'Infinity' })
   const keys = first.panels.devices?.table?.rows.slice(0, DEVICE_PAGES.most).map(({ key }) => key) ?? []
   view.follow(keys)
   // Devices that have no columns in common cannot be compared, and the report then does without.
   const ranking = keys.length > 1 && (await view.compare({ rows: 'Infinity' }).catch(() => null))
-  if (ranking) save(savedName('compare', {}), ranking)
+  if (ranking) save('compare', {}, ranking)
   for (const key of [undefined, ...keys]) {
-    save(savedName('state', { key }), key === undefined ? first : await loaded(view, { key }))
+    save('state', { key }, key === undefined ? first : await loaded(view, { key }))
     const windows = view.windows({ key })
-    save(savedName('windows', { key }), windows?.panel() ?? {})
+    save('windows', { key }, windows?.panel() ?? {})
     for (const { at } of affordable(windows?.series.points ?? [], Math.max(1, keys.length)))
-      save(savedName('window', { key, at: `${at}` }), await view.window({ key, at: `${at}` }))
+      save('window', { key, at: `${at}` }, await view.window({ key, at: `${at}` }))
     if (bytes > DEVICE_PAGES.bytes) break
   }
   return report

@@ -1,10 +1,10 @@
 // The scored rows of one device, or of a single matrix.
 import { count } from '../cli/format'
 import type { DeviceScore, DeviceScores, Incident } from '../serde/records/detection'
-import type { Score, Scores } from '../serde/records/published'
+import type { Scores } from '../serde/records/published'
 import { mostFirst } from './rejects'
 import { Series, linesThrough } from './series'
-import type { Chart, Outline, Panel, Plots } from './view'
+import type { Chart, Outline, Panel } from './view'
 
 export const MOST_ROWS = 1000
 const SENSORS_SHOWN = 6
@@ -34,9 +34,7 @@ export class SensorHistory {
     })
     const lines = [line('score', ({ score }) => score), line('limit', () => 1, 'limit')]
     charts.push({ title: 'Score of all sensors together', scale: 'log', lines })
-    // Other devices' rows come between this one's.
-    const shaded = spansOf(incidents, this.axis, (first, rows) => this.series.placeAfter(first, rows))
-    return { hint: 'incidents are shaded', plots: { axis: this.axis, xs: points.map(({ at }) => at), charts, shaded } }
+    return shadedPanel(this.series, this.axis, charts, incidents)
   }
 }
 
@@ -52,21 +50,20 @@ export class BaselineHistory {
     private readonly limits: { readonly t2Limit: number; readonly speLimit: number | null },
   ) {}
 
-  readonly addScores = ({ scores }: Scores): void => {
-    for (const score of scores) this.add(score, 1)
-  }
-
-  /** Their own topic reaches further back than the scores that we can afford to read, so they raise the peaks. */
-  readonly addAlarms = ({ scores }: Scores): void => {
-    for (const score of scores) {
-      this.add(score, 0)
-      this.blamed.set(score.top[0], (this.blamed.get(score.top[0]) ?? 0) + 1)
+  /** The topic of alarms reaches further back than the scores that we can afford to read, so it raises the peaks. */
+  add({ scores }: Scores, channel: 'scores' | 'alarms' = 'scores'): void {
+    const rows = Number(channel === 'scores')
+    for (const { row, timeMs, t2, spe, alarm, top } of scores) {
+      // However fast and old a live run gets, its last minutes then stay second by second.
+      const at = this.outline.axis === 'row' ? row : this.outline.live ? timeMs - (timeMs % 1000) : timeMs
+      if (Number.isFinite(at))
+        this.series.add({ at, rows, alarms: alarm ? rows : 0, t2, t2Peak: t2, spe, spePeak: spe })
+      if (channel === 'alarms') this.blamed.set(top[0], (this.blamed.get(top[0]) ?? 0) + 1)
     }
   }
 
   panel(incidents: readonly Incident[]): Panel {
-    const [{ points }, { axis }] = [this.series, this.outline]
-    const line = linesThrough(points)
+    const line = linesThrough(this.series.points)
     const measure = (title: string, name: 't2' | 'spe'): Chart => {
       const peak = line('peak', (bucket) => bucket[`${name}Peak`], 'faint')
       const mean = line('mean', (bucket) => (bucket.rows > 0 ? bucket[name] : null))
@@ -75,19 +72,9 @@ export class BaselineHistory {
     const lines = [line('share', ({ alarms, rows }) => (100 * alarms) / rows, 'dots')]
     const charts = [measure('T²', 't2'), measure('Prediction error', 'spe')]
     charts.push({ title: 'Rows in alarm', scale: 'log', unit: '%', lines })
-    const shaded = spansOf(incidents, axis, (first, rows) => first + rows)
     const rows = mostFirst(this.blamed, SENSORS_SHOWN).map(([key, alarms]) => ({ key, cells: [count(alarms)] }))
-    return {
-      hint: 'incidents are shaded',
-      plots: { axis, xs: points.map(({ at }) => at), charts, shaded },
-      table: { head: ['Sensor most to blame', 'Alarms'], rows },
-    }
-  }
-
-  private add({ row, timeMs, t2, spe, alarm }: Score, rows: 0 | 1): void {
-    // However fast and old a live run gets, its last minutes then stay second by second.
-    const at = this.outline.axis === 'row' ? row : this.outline.live ? timeMs - (timeMs % 1000) : timeMs
-    if (Number.isFinite(at)) this.series.add({ at, rows, alarms: alarm ? rows : 0, t2, t2Peak: t2, spe, spePeak: spe })
+    const table = { head: ['Sensor most to blame', 'Alarms'], rows }
+    return { ...shadedPanel(this.series, this.outline.axis, charts, incidents), table }
   }
 }
 
@@ -104,14 +91,13 @@ function mergeBuckets(a: Bucket, b: Bucket): Bucket {
   }
 }
 
-function spansOf(
-  incidents: readonly Incident[],
-  axis: Outline['axis'],
-  rowAfter: (first: number, rows: number) => number,
-): Plots['shaded'] {
-  return incidents.map(({ status, start, end, firstRow, rows }) =>
-    axis === 'time'
-      ? { from: start ?? 0, to: end }
-      : { from: firstRow, to: status === 'open' ? null : rowAfter(firstRow, rows) },
-  )
+type Places = Pick<Series<{ at: number }>, 'points' | 'placeAfter'>
+
+function shadedPanel(series: Places, axis: Outline['axis'], charts: Chart[], incidents: readonly Incident[]): Panel {
+  const shaded = incidents.map(({ status, start, end, firstRow, rows }) => {
+    if (axis === 'time') return { from: start ?? 0, to: end }
+    // Rejected rows, and other devices', come between those that an incident counts.
+    return { from: firstRow, to: status === 'open' ? null : series.placeAfter(firstRow, rows) }
+  })
+  return { hint: 'incidents are shaded', plots: { axis, xs: series.points.map(({ at }) => at), charts, shaded } }
 }

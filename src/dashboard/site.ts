@@ -1,43 +1,42 @@
-import type { Run } from '../runs/run'
-import { Metrics } from './metrics'
+// What each address answers, and the commands that serve them.
+import { once } from 'node:events'
+import { type Command, type CommandContext, onRun } from '../cli/command'
+import type { Session } from '../jobs/session'
+import { startMetrics } from './metrics'
 import { renderPage } from './page'
-import { type Host, RunView } from './run-view'
-import { type Reply, text } from './server'
+import { writeReport } from './report'
+import { RunView } from './run-view'
+import { type Reply, serve, text } from './server'
 import { SharedRead } from './shared-read'
-import { DEVICES_LISTED, type Question } from './view'
+import { type Answers, DEVICES_LISTED, type Question } from './view'
 
-/** Inside the second that Kubernetes gives a probe. */
-const PROBE_WAIT_MS = 500
-/** The page shows what has been read by then, and soon asks again. */
-const PAGE_WAIT_MS = 250
+/** A probe is given a second by Kubernetes. The page shows what has been read by then, and soon asks again. */
+const WAIT_MS = { probe: 500, page: 250 }
 
-type Routes = Partial<Record<string, (question: Question) => Promise<Reply>>>
-
-/** What each address answers. It serves from before there is a run, so that a slow start passes a liveness probe. */
+/** It serves from before there is a run, so that a slow start passes a liveness probe. */
 export class Site {
-  private routes: Routes | null = null
+  private routes: Partial<Record<string, (question: Question) => Promise<Reply>>> | null = null
 
-  /** It reads the run until the signal aborts. */
-  show(run: Run, session: Host, ready: () => boolean, signal: AbortSignal): Metrics {
-    const view = new RunView(run, session, { whole: false, ended: false, signal })
-    const metrics = new Metrics(run, view)
-    const { log } = session.services
+  /** Until the view's signal aborts. */
+  show(view: RunView, isReady: () => boolean, session?: Session): void {
+    const { log, run, signal } = view.source
+    const scrape = startMetrics(view, session)
     const ping = new SharedRead(() => log.offsetOf(run.at({ channel: 'results', partition: 0 }), 'end'))
     this.routes = {
       '/readyz': async () => {
-        await ping.refresh(PROBE_WAIT_MS)
-        const reason = ping.problem ?? (ready() ? null : 'Not all of its tasks are running.')
+        await ping.refresh(WAIT_MS.probe)
+        const reason = ping.problem ?? (isReady() ? null : 'Not all of its tasks are running.')
         return reason === null ? text(200, 'ok') : text(503, reason)
       },
-      '/metrics': async () => ({ status: 200, type: metrics.registry.contentType, body: await metrics.scrape() }),
-      '/api/state': (question) => json(view.state(question, PAGE_WAIT_MS)),
-      '/api/windows': (question) => json(view.windows(question)?.panel() ?? {}),
-      '/api/window': (question) => json(view.window(question)),
-      '/api/span': (question) => json(view.span(question)),
-      '/api/compare': (question) => json(view.compare(question)),
+      '/metrics': () =>
+        scrape().then(async (all) => ({ status: 200, type: all.contentType, body: await all.metrics() })),
+      '/api/state': (question) => view.state(question, WAIT_MS.page).then(json),
+      '/api/windows': (question) => Promise.resolve(json(view.windows(question)?.panel() ?? {})),
+      '/api/window': (question) => view.window(question).then(json),
+      '/api/span': (question) => view.span(question).then(json),
+      '/api/compare': (question) => view.compare(question).then(json),
     }
     signal.addEventListener('abort', () => (this.routes = null))
-    return metrics
   }
 
   readonly route = async ({ pathname, searchParams }: URL): Promise<Reply> => {
@@ -50,6 +49,37 @@ export class Site {
   }
 }
 
-async function json(answer: unknown): Promise<Reply> {
-  return { status: 200, type: 'application/json', body: JSON.stringify(await answer) }
+function json(answer: Answers[keyof Answers]): Reply {
+  return { status: 200, type: 'application/json', body: JSON.stringify(answer) }
+}
+
+/** Runs a command as --http, --follow and --report ask. */
+export async function runMonitored(command: Command, context: CommandContext): Promise<number> {
+  const [{ options, terminal, signal }, site] = [context, new Site()]
+  // The port is taken before anything else is started, so that one in use wastes no run.
+  const server = options.http !== undefined || options.follow ? await serve(options, site.route, terminal) : null
+  const around: CommandContext['around'] = async (session, work) => {
+    const ended = new AbortController()
+    if (server) {
+      site.show(new RunView(session, ended.signal), () => session.tasks.ready && !signal.aborted, session)
+      terminal.info(`The dashboard is at ${server.url}`)
+    }
+    const summary = await work().finally(() => ended.abort())
+    if (options.report && options.out !== undefined)
+      terminal.info(`The report is in ${await writeReport(options.out, session)}`)
+    return summary
+  }
+  return (await command.run({ ...context, around }).finally(() => server?.close())) ?? 0
+}
+
+/** Serves a run that other processes work on, or have finished, until stopped. */
+export async function serveRun(context: CommandContext): Promise<void> {
+  const [{ options, terminal, signal }, site] = [context, new Site()]
+  const server = await serve(options, site.route, terminal)
+  const show = onRun(async (run, services) => {
+    site.show(new RunView({ run, services, keepsHistory: true }, signal), () => true)
+    terminal.info(`The dashboard of run ${run.manifest.run} of ${run.manifest.job} is at ${server.url}`)
+    if (!signal.aborted) await once(signal, 'abort')
+  })
+  await show(context).finally(server.close)
 }

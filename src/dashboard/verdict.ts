@@ -6,7 +6,6 @@ import type { Manifest } from '../runs/run'
 import type { Incident } from '../serde/records/detection'
 import type { Order } from '../serde/records/orders'
 import { formatDuration } from '../support/duration'
-import { isoTime } from '../support/iso-time'
 import { mutedUntil, standingOrders } from '../topology/orders'
 import type { Device } from './devices'
 import { toTheSecond } from './format'
@@ -23,6 +22,8 @@ const MANY_ALARMS = 0.1
 const PATIENCE_MS = 30_000
 const URGENCY: Record<Level, number> = { bad: 2, warning: 1, quiet: 0, good: 0 }
 const SENSOR_WORDS = { fault: 'is abnormal', stuck: 'is stuck', drift: 'is drifting', missing: 'is not reporting' }
+
+const when = (timeMs: number): string => `${toTheSecond(timeMs)} UTC`
 
 export interface Horizon extends Pick<Outline, 'live' | 'detects'> {
   readonly manifest: Manifest
@@ -54,22 +55,25 @@ export interface Evidence extends Horizon, Pick<State, 'key' | 'loading'> {
 /** A finding whose headline leads the page if it is the worst. Its detail is a sentence, or some incidents. */
 type Issue = readonly [level: Level, headline: string, detail?: string | readonly Finding[]]
 
+export const READING = {
+  verdict: { level: 'quiet', headline: 'Reading the run…', findings: [] },
+  problem: null,
+} as const
+
 /** With the reason, if there is one, why nothing on the page can be taken for the present. */
 export function verdictOf(evidence: Evidence): Pick<State, 'verdict' | 'problem'> {
   const halted = evidence.live ? halt(evidence) : null
-  const others = [incidents, allClear, losses, failures, alarms, leftOut].map((judge) => judge(evidence))
+  const others = [incidents(evidence), allClear(evidence), losses(evidence), ...doubts(evidence)]
   const issues = others.filter((issue) => issue !== null).sort(([a], [b]) => URGENCY[b] - URGENCY[a])
   // A halt leads, since all else is then out of date.
   const [[level, headline, detail = []], ...rest] = halted ? [halted.issue, ...issues] : issues
-  const findings = [
-    ...(typeof detail === 'string' ? [{ level: 'quiet' as const, text: detail }] : detail),
-    ...rest.flatMap(([level, headline, detail = '']) => {
-      if (level === 'good') return []
-      return typeof detail === 'string' ? { level, text: `${headline}. ${detail}`.trim() } : detail
-    }),
-  ]
+  const own = typeof detail === 'string' ? [{ level: 'quiet' as const, text: detail }] : detail
+  const more = rest.flatMap(([level, headline, detail = '']) => {
+    if (level === 'good') return []
+    return typeof detail === 'string' ? { level, text: `${headline}. ${detail}`.trim() } : detail
+  })
   const problem = halted && { name: halted.name, text: `${headline}, so this page does not show the present.` }
-  return { verdict: { level, headline, findings }, problem }
+  return { verdict: { level, headline, findings: [...own, ...more] }, problem }
 }
 
 function halt(evidence: Evidence): { name: string; issue: Issue } | null {
@@ -109,10 +113,8 @@ export function muteNote(key: string, horizon: Horizon): string {
 
 /** As in the terminal, but with times that are easier on the eye. */
 export function findingOf(incident: Incident, horizon: Horizon): Finding {
-  const { key, status, start, end } = incident
-  let text = describeIncident(incident)
-  for (const timeMs of [start, end]) if (timeMs !== null) text = text.replace(`${isoTime(timeMs)}`, when(timeMs))
-  return { level: levelOf(incident, horizon), text: status === 'open' ? text + muteNote(key, horizon) : text, key }
+  const note = incident.status === 'open' ? muteNote(incident.key, horizon) : ''
+  return { level: levelOf(incident, horizon), text: describeIncident(incident, when) + note, key: incident.key }
 }
 
 function incidents(evidence: Evidence): Issue | null {
@@ -150,27 +152,22 @@ function losses({ pipeline: { totals }, device: { rejects }, live, recentMs, key
   const detail = `The last was at ${when(rejects.lastMs)}, for ${cause}${column === null ? '' : `, in ${column}`}. ${remedy}`
   if (rejects.lastMs < recentMs) return ['quiet', `Earlier, the job rejected ${share}`, detail]
   const level = key === null && Math.max(lost, rejects.samples) > BAD_LOSS * all ? 'bad' : 'warning'
-  return [
-    level,
-    live ? `The job is rejecting ${lost > 0 ? 'rows' : 'samples'}: ${share} so far` : `The job rejected ${share}`,
-    detail,
-  ]
+  if (!live) return [level, `The job rejected ${share}`, detail]
+  return [level, `The job is rejecting ${lost > 0 ? 'rows' : 'samples'}: ${share} so far`, detail]
 }
 
-function failures({ device: { windows } }: Evidence): Issue | null {
-  return windows.failed > 0 ? ['warning', `${count(windows.failed, 'window')} could not be factored`] : null
-}
-
-/** For a stored run that has scores but no incidents. */
-function alarms({ pipeline: { totals, stages }, manifest }: Evidence): Issue | null {
-  const hasIncidents = manifest.settings.fleet !== undefined || stages.some(({ stage }) => stage === 'incidents')
-  if (hasIncidents || totals.alarms <= MANY_ALARMS * totals.rows) return null
-  return ['warning', `${count(totals.alarms)} of ${count(totals.rows, 'row')} are beyond the limits of the baseline`]
-}
-
-function leftOut({ manifest: { sourceColumns, settings, choices } }: Evidence): Issue | null {
+function* doubts({ device: { windows }, pipeline: { totals, stages }, manifest }: Evidence): Generator<Issue> {
+  const { sourceColumns, settings, choices } = manifest
+  if (windows.failed > 0) yield ['warning', `${count(windows.failed, 'window')} could not be factored`]
+  // A stored run may have scores but no incidents.
+  if (
+    !settings.fleet &&
+    !stages.some(({ stage }) => stage === 'incidents') &&
+    totals.alarms > MANY_ALARMS * totals.rows
+  )
+    yield ['warning', `${count(totals.alarms)} of ${count(totals.rows, 'row')} are beyond the limits of the baseline`]
   const warnings = leftOutWarnings(choices, sourceColumns, settings.layout.columns)
-  return warnings.length > 0 ? ['quiet', 'Not every column is watched', warnings.join(' ')] : null
+  if (warnings.length > 0) yield ['quiet', 'Not every column is watched', warnings.join(' ')]
 }
 
 function allClear(evidence: Evidence): Issue {
@@ -178,10 +175,8 @@ function allClear(evidence: Evidence): Issue {
   const hasScores = devices?.some((row) => row.device.scored?.score != null) ?? device.history?.scores.series.count
   const hasData = detects ? hasScores : device.windows.count > 0
   if (loading && (devices !== null || !hasData)) return ['quiet', 'Reading the run…']
-  if (key !== null && device.heardMs === -Infinity) {
-    const what = all.length > 0 ? 'No window or score' : 'Nothing'
-    return ['quiet', `${what} is known of a device named ${key}`]
-  }
+  if (key !== null && device.heardMs === -Infinity)
+    return ['quiet', `${all.length > 0 ? 'No window or score' : 'Nothing'} is known of a device named ${key}`]
   if (key !== null && device.stoppedBefore(recentMs))
     return ['quiet', `Nothing has come from ${key} since ${when(device.heardMs)}`]
   if (!detects) {
@@ -195,8 +190,4 @@ function allClear(evidence: Evidence): Issue {
   const normal = devices.filter(({ level }) => level === 'good').length
   const share = `${normal < devices.length ? `${count(normal)} of` : 'All'} ${count(devices.length, 'device')}`
   return [normal > 0 ? 'good' : 'quiet', `${share} look normal`, over]
-}
-
-function when(timeMs: number): string {
-  return `${toTheSecond(timeMs)} UTC`
 }

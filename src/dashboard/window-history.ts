@@ -2,7 +2,7 @@
 import { range } from '../analysis/dense'
 import { count } from '../cli/format'
 import { loadKernels } from '../kernels/variants'
-import { type Published, decode, recordsOf } from '../runs/published'
+import { decode, recordsOf } from '../runs/published'
 import type { LatePart } from '../serde/records/late'
 import type { WholeResult } from '../sinks/merged-counts'
 import { mergeParts } from '../sinks/merged-window'
@@ -74,13 +74,16 @@ export class WindowHistory {
     }
   }
 
-  /** The window that ends then, if the run holds it. */
+  /** The window that ends then, if the run holds it and it has not expired. */
   async whole(at: number): Promise<WholeResult | undefined> {
-    const { run } = this.source
-    const [offset, parts = []] = [this.series.get(at)?.offset ?? null, this.late.get(at)]
-    const onTime = offset === null ? undefined : await readResult(this.source, offset)
-    if (parts.length === 0 || (offset !== null && !onTime)) return onTime
-    return mergeParts(onTime, parts, { manifest: run.manifest, ...loadKernels() })
+    const { log, run } = this.source
+    const [offset, parts] = [this.series.get(at)?.offset ?? null, this.late.get(at)]
+    const context = { manifest: run.manifest, ...loadKernels() }
+    if (offset === null) return parts && mergeParts(undefined, parts, context)
+    if (offset < (await log.offsetOf(run.at({ channel: 'results', partition: 0 }), 'start'))) return undefined
+    const { value: records } = await recordsOf(log, run, 'results', { offset }).next()
+    const onTime = records && decode(run, 'results', valueOf(records[0]))
+    return onTime && parts ? mergeParts(onTime, parts, context) : onTime
   }
 
   panel(): Panel {
@@ -101,13 +104,6 @@ export class WindowHistory {
     const thinned = points.length < all ? `${count(points.length)} of ${count(all)} windows · ` : ''
     return { hint: `${thinned}click to choose one`, plots: { axis: 'time', xs: points.map(({ at }) => at), charts } }
   }
-}
-
-/** Undefined if it has expired. */
-async function readResult({ log, run }: TailSource, offset: number): Promise<Published<'results'> | undefined> {
-  if (offset < (await log.offsetOf(run.at({ channel: 'results', partition: 0 }), 'start'))) return undefined
-  const { value: records } = await recordsOf(log, run, 'results', { offset }).next()
-  return records && decode(run, 'results', valueOf(records[0]))
 }
 
 /** A window that failed has no rank, and is the worst. */

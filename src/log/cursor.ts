@@ -14,7 +14,7 @@ export interface CursorOptions {
   readonly follow?: AbortSignal
   /** Each batch holds only until the next is asked for, so that its memory can be reused. */
   readonly transient?: boolean
-  /** Stops at this offset, in place of the end. */
+  /** Stops at this offset, in place of the end. A split record that begins before it is read whole. */
   readonly end?: number
 }
 
@@ -40,7 +40,8 @@ export class Cursor {
     const { follow } = this.options
     for (let emptyPolls = 0; emptyPolls < MAX_EMPTY_POLLS;) {
       const following = follow?.aborted === false
-      if (!following && this.position >= (this.end ??= await this.log.offsetOf(this.at, 'end'))) return null
+      const reached = this.options.end === undefined ? this.position : Math.min(this.position, this.joiner.neededFrom)
+      if (!following && reached >= (this.end ??= await this.log.offsetOf(this.at, 'end'))) return null
       const before = this.position
       const records = await this.fetch(POLL_MS, following ? follow : undefined)
       if (records.length > 0) return records

@@ -63,8 +63,8 @@ describe('thinned scores', () => {
   test('keep a lone alarm of a year ago, in whatever order the rows come', () => {
     const history = new BaselineHistory({ axis: 'time', live: false }, limits)
     const scores = Array.from({ length: 20_000 }, (_, i) => score(((i * 7919) % 20_000) * 1_600_000, i === 0 ? 50 : 1))
-    history.addAlarms(record(scores.slice(0, 1)))
-    history.addScores(record(scores))
+    history.add(record(scores.slice(0, 1)), 'alarms')
+    history.add(record(scores))
     const buckets = history.series.points
     expect(buckets.length).toBeLessThanOrEqual(MOST_ROWS)
     expect(buckets.reduce((sum, { rows }) => sum + rows, 0)).toBe(20_000)
@@ -75,7 +75,7 @@ describe('thinned scores', () => {
 
   test("keep a live run's last minutes second by second", () => {
     const history = new BaselineHistory({ axis: 'time', live: true }, limits)
-    history.addScores(record(Array.from({ length: 20_000 }, (_, i) => score(250 * i))))
+    history.add(record(Array.from({ length: 20_000 }, (_, i) => score(250 * i))))
     const places = history.series.points.map(({ at }) => at)
     expect(places.length).toBeLessThanOrEqual(MOST_ROWS)
     expect([places[0], places.at(-250), places.at(-1)]).toEqual([0, 4_750_000, 4_999_000])
@@ -106,7 +106,7 @@ describe.each([
     await log.trim(at, trimBefore)
     const seen: number[] = []
     const source = { log, run, whole: false, signal: new AbortController().signal }
-    const tail = new Tail(source, 'scores', ({ offset }) => seen.push(offset), { backlogMib })
+    const tail = new Tail(source, 'scores', ({ offset }) => seen.push(offset), backlogMib)
     const fetch = log.fetch.bind(log)
     let fetches = 0
     log.fetch = (...args) => (++fetches === 3 ? Promise.reject(new Error('No answer.')) : fetch(...args))

@@ -41,6 +41,7 @@ export function useAnswer<What extends keyof Answers>(what: What, question: Ques
   const text = JSON.stringify(question)
   useEffect(() => {
     let wanted = question !== null
+    if (!wanted) setAnswer({})
     const again = (afterMs: number): void => {
       if (!report) setTimeout(enqueue, afterMs)
     }

@@ -31,11 +31,11 @@ export function Figure(props: Plotted): JSX.Element {
   ))
   return (
     <figure>
-      <figcaption>
+      <figcaption class="row">
         {title} <small>{axis === 'time' ? dateTime(xs[i]) : `${axis} ${xs[i]?.toLocaleString('en')}`}</small>
       </figcaption>
       <div ref={box} role="img" aria-label={title} />
-      <ul class="key">{values}</ul>
+      <ul class="key row muted">{values}</ul>
     </figure>
   )
 }

@@ -21,7 +21,7 @@ function Page(): JSX.Element {
   document.title = [problem?.name, title, 'tsqr'].filter(Boolean).join(' · ')
   return (
     <div class={problem ? 'stale' : ''}>
-      <header>
+      <header class="row">
         <h1>
           <span>tsqr</span> {title}
         </h1>
@@ -32,7 +32,7 @@ function Page(): JSX.Element {
           {isDark() ? 'Light' : 'Dark'} theme
         </button>
       </header>
-      <nav>
+      <nav class="row">
         {device != null && <Link to={{ key: undefined }}>‹ All devices</Link>}
         {state?.panels.devices && canCompare(state) && (
           <Link to={{ view: view ? undefined : 'compare' }}>{view ? '‹ Their states' : 'Compare the devices'}</Link>
@@ -40,11 +40,7 @@ function Page(): JSX.Element {
         <small>{state?.outline.description}</small>
         {state && <SpanPicker time={state.outline.axis === 'time'} />}
       </nav>
-      {problem && (
-        <p id="problem" role="alert">
-          {problem.text}
-        </p>
-      )}
+      {problem && <section id="problem" role="alert" children={problem.text} />}
       {state && <Views key={state.outline.id} state={state} stale={Boolean(problem)} />}
     </div>
   )

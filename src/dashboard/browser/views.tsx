@@ -6,66 +6,60 @@ import { address, choose } from './address'
 import { canAnswer, report, useAnswer } from './answers'
 import { Findings, Section } from './section'
 
+const NO_WINDOW = 'No window has closed yet.'
 const PARTIAL = 'Part of the history has expired or was too much to read. The charts and their counts leave it out.'
 
 export const canCompare = ({ outline }: State): boolean => outline.hasHistory && canAnswer('compare', {})
 
 export function Views({ state, stale }: { state: State; stale: boolean }): JSX.Element {
-  const { outline, key, verdict, panels, loading, partial } = state
-  const section = (id: keyof typeof panels, more = {}): JSX.Element | undefined =>
-    panels[id] && <Section id={id} value={panels[id]} loading={loading} {...more} />
-  const comparing = panels.devices && address.view && canCompare(state)
+  const [{ outline, key, verdict, panels, loading, partial }, { find, rows, from, to }] = [state, address]
+  const section = (id: keyof typeof panels, words: [string, string?], more = {}): JSX.Element | undefined =>
+    panels[id] && <Section {...{ id, words, loading, ...more }} value={panels[id]} />
+  const ranks = panels.devices && address.view && canCompare(state)
+  const ranking = useAnswer('compare', ranks ? { find, rows, from, to } : null)
+  const hasSpan = (from ?? to) && outline.hasHistory && outline.windowed && !report
+  const span = useAnswer('span', hasSpan ? { key: key ?? undefined, from, to } : null)
+  const finder = (
+    <input
+      type="search"
+      placeholder="Find a device"
+      aria-label="Find a device"
+      value={find ?? ''}
+      onInput={({ currentTarget }) => choose({ find: currentTarget.value || undefined, rows: undefined })}
+    />
+  )
   return (
     <main>
       <section id="verdict" aria-label="Verdict" data-level={verdict.level}>
         <h2 aria-live="polite">{(stale && verdict.level === 'good' ? 'When last seen: ' : '') + verdict.headline}</h2>
         <Findings findings={verdict.findings} />
       </section>
-      {comparing ? <Ranking /> : section('devices', { stale, children: <Finder /> })}
-      {section('scores')}
+      {ranks && <Section id="compare" words={['The least like their peers first']} {...ranking} children={finder} />}
+      {!ranks && section('devices', ['Devices', 'No device has a result yet.'], { stale, children: finder })}
+      {section('scores', ['Rows against what is normal', 'No row has been scored yet.'])}
       {key !== null && !loading && canCompare(state) && <Peers device={key} />}
-      {section('incidents')}
+      {section('incidents', ['Incidents', 'There has been no incident.'])}
       {!panels.devices && <Windows state={state} />}
-      {(address.from ?? address.to) && outline.hasHistory && outline.windowed && !report && <Span device={key} />}
-      {section('rejects')}
-      {section('pipeline')}
+      {hasSpan && <Section id="span" words={['Principal components of the span']} {...span} />}
+      {section('rejects', ['Dead letters', 'No row has been rejected.'])}
+      {section('pipeline', ['Pipeline'])}
       <small>{[loading && 'Earlier history is still being read. ', partial && PARTIAL]}</small>
     </main>
   )
-}
-
-function Finder(): JSX.Element {
-  return (
-    <input
-      type="search"
-      placeholder="Find a device"
-      aria-label="Find a device"
-      value={address.find ?? ''}
-      onInput={({ currentTarget }) => choose({ find: currentTarget.value || undefined, rows: undefined })}
-    />
-  )
-}
-
-function Ranking(): JSX.Element {
-  const { find, rows, from, to } = address
-  return <Section id="compare" {...useAnswer('compare', { find, rows, from, to })} children={<Finder />} />
 }
 
 function Peers({ device }: { device: string }): JSX.Element {
   const { value, failure } = useAnswer('compare', { find: device, from: address.from, to: address.to })
   const { head = [], rows = [] } = value?.table ?? {}
   const own = value && { ...value, table: { head, rows: rows.filter(({ key }) => key === device) } }
-  return <Section id="peers" value={own} failure={failure} />
-}
-
-function Span({ device }: { device: string | null }): JSX.Element {
-  return <Section id="span" {...useAnswer('span', { key: device ?? undefined, from: address.from, to: address.to })} />
+  const words = ['Against its peers', 'It is not among those compared.'] as const
+  return <Section id="peers" words={words} value={own} failure={failure} />
 }
 
 const pick = (at: number): void => choose({ window: new Date(at).toISOString() })
 
 /** The windows over time, and the loadings of the one that is picked, or else of the latest. */
-export function Windows({ state: { outline, key: device, version, loading } }: { state: State }): JSX.Element {
+function Windows({ state: { outline, key: device, version, loading } }: { state: State }): JSX.Element {
   const key = device ?? undefined
   const history = useAnswer('windows', { key, version: `${version}` })
   const { xs = [], charts = [] } = history.value?.plots ?? {}
@@ -75,13 +69,15 @@ export function Windows({ state: { outline, key: device, version, loading } }: {
   // A late part changes its singular values, and so has the window asked for again.
   const spectrum = charts.at(0)?.lines.map(({ ys }) => ys[xs.indexOf(at ?? NaN)])
   const detail = useAnswer('window', at === undefined ? null : { key, at: `${at}`, version: spectrum?.join() })
-  const picking = { mark: address.window ? at : undefined, onPick: pick }
+  const shown = at === undefined ? { value: {} } : detail
+  const toggleLatest = (): void => (address.window ? choose({ window: undefined }) : pick(at ?? 0))
+  const picking = { mark: address.window ? at : undefined, onPick: pick, loading }
   return (
     <>
-      {outline.windowed && <Section id="history" {...history} {...picking} loading={loading} />}
-      <Section id="window" {...(at === undefined ? { value: {} } : detail)} loading={loading}>
+      {outline.windowed && <Section id="history" words={['Windows over time', NO_WINDOW]} {...history} {...picking} />}
+      <Section id="window" words={['Loadings', NO_WINDOW]} {...shown} loading={loading}>
         {at !== undefined && offered.length > 1 && (
-          <div class="picker">
+          <div class="picker row">
             <input
               type="range"
               aria-label="Window"
@@ -91,12 +87,7 @@ export function Windows({ state: { outline, key: device, version, loading } }: {
               onInput={({ currentTarget }) => pick(offered[currentTarget.valueAsNumber])}
             />
             <label>
-              <input
-                type="checkbox"
-                checked={!address.window}
-                onChange={() => (address.window ? choose({ window: undefined }) : pick(at))}
-              />{' '}
-              Latest
+              <input type="checkbox" checked={!address.window} onChange={toggleLatest} /> Latest
             </label>
           </div>
         )}
