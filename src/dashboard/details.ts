@@ -2,52 +2,85 @@
 import { range, sum } from '../analysis/dense'
 import { count, diagnosisText } from '../cli/format'
 import { compareRun } from '../history/compare'
-import type { HistorySource } from '../history/gather'
 import { type QueryResult, queryRun } from '../history/query'
 import { spanOf } from '../history/question'
 import { toRows } from '../kernels/matrix'
 import { loadKernels } from '../kernels/variants'
-import { hasKeys } from '../runs/published'
-import type { Run } from '../runs/run'
 import type { WholeResult } from '../sinks/merged-counts'
 import { type WindowResult, toWindowResult } from '../sinks/window-result'
-import { UsageError } from '../support/errors'
+import { systemClock } from '../support/clock'
+import { UsageError, refuse } from '../support/errors'
 import { dateTime, ifAny, number } from './format'
 import { linesThrough } from './series'
-import type { Panel, Question, Table } from './view'
+import type { Source } from './tail'
+import { type Panel, type Question, type Table, search } from './view'
 
 const COMPONENTS_SHOWN = 12
+const COMPARISON_KEPT_MS = 60_000
 const NOT_CENTRED =
   'This window is not centred, so its first component may only reflect the column means. For a PCA, run with --center or --standardize.'
 
-export async function windowPanel(result: WholeResult, { manifest }: Run): Promise<Panel> {
-  const { analysis, leftOut = 0 } = result
-  // Without --svd or centring a result has no V, but R has the same right singular vectors as A.
-  const v = analysis && (analysis.v ?? (await loadKernels().kernels.svd(analysis.r)).v)
-  const window = toWindowResult(result, manifest, 'kafka')
-  const lost = leftOut > 0 ? [`Left out, for want of some columns: ${count(leftOut, 'late row')}.`] : []
-  return loadingsPanel({ ...window, v: v ? toRows(v) : [], warnings: [...lost, ...window.warnings] })
+export class Details {
+  private compared?: { span: string; ranking: Promise<Panel & { table: Table }>; untilMs: number }
+  // The work takes a thread from the job, so little is done at once. A long span holds up no window.
+  private readonly forWindows = oneAtATime()
+  private readonly forSpans = oneAtATime()
+
+  constructor(private readonly source: Source) {}
+
+  async window(result: WholeResult | undefined): Promise<Panel> {
+    if (!result) throw new UsageError('The run does not hold this window.')
+    const { analysis, leftOut = 0 } = result
+    // Without --svd or centring a result has no V, but R has the same right singular vectors as A.
+    const v = analysis && (analysis.v ?? (await this.forWindows(() => loadKernels().kernels.svd(analysis.r))).v)
+    const window = toWindowResult(result, this.source.run.manifest, 'kafka')
+    const lost = leftOut > 0 ? [`Left out, for want of some columns: ${count(leftOut, 'late row')}.`] : []
+    return loadingsPanel({ ...window, v: v ? toRows(v) : [], warnings: [...lost, ...window.warnings] })
+  }
+
+  /** The standardized rows of a span: one device's, or all devices' pooled. */
+  span({ key, from, to }: Question): Promise<Panel> {
+    // A device's name may hold a *, and so match others too.
+    const devices = key === undefined ? {} : { keys: [key], eachKey: true }
+    const pooled = key === undefined && this.source.outline.by !== null ? ['The rows of all devices are pooled.'] : []
+    return this.forSpans(async () => {
+      for await (const result of queryRun(this.history, { ...spanOf({ from, to }), ...devices, standardize: true }))
+        if (result.key === key) return loadingsPanel({ ...result, warnings: [...pooled, ...result.warnings] })
+      throw new UsageError('No window of this device starts in the span.')
+    })
+  }
+
+  /** The least like their peers first. Every device's page wants the same comparison, so the last is kept for a while. */
+  async compare(question: Question): Promise<Panel> {
+    const [span, nowMs] = [`${question.from}/${question.to}`, systemClock.nowMs()]
+    if (this.compared?.span !== span || nowMs > this.compared.untilMs) {
+      const ranking = this.forSpans(() => this.rank(question))
+      const compared = (this.compared = { span, ranking, untilMs: nowMs + COMPARISON_KEPT_MS })
+      ranking.catch(() => (compared.untilMs = -Infinity))
+    }
+    const { table, ...panel } = await this.compared.ranking
+    return { ...panel, table: { ...table, ...search(table.rows, question) } }
+  }
+
+  private async rank({ from, to }: Question) {
+    const notes: string[] = []
+    const ranked = await compareRun({ ...this.history, onWarning: (note) => notes.push(note) }, spanOf({ from, to }))
+    const rows = ranked.map(({ key, distance, description }, i) => {
+      return { key, cells: [`${count(i + 1)} of ${count(ranked.length)}`, number(distance), description] }
+    })
+    const table = { head: ['Device', 'Rank', 'Distance', 'How it differs'], rows }
+    return { hint: 'a device that is like the others has a distance of about 1', table, notes }
+  }
+
+  private get history() {
+    refuse(!this.source.outline.hasHistory, 'This run keeps no summaries that can be added up.')
+    return { ...this.source, kernels: loadKernels().kernels }
+  }
 }
 
-/** The standardized rows of a span: one device's, or all devices' pooled. */
-export async function spanPanel(source: HistorySource, { key, from, to }: Question): Promise<Panel> {
-  // A device's name may hold a *, and so match others too.
-  const devices = key === undefined ? {} : { keys: [key], eachKey: true }
-  const pooled = key === undefined && hasKeys(source.run.settings) ? ['The rows of all devices are pooled.'] : []
-  for await (const result of queryRun(source, { ...spanOf({ from, to }), ...devices, standardize: true }))
-    if (result.key === key) return loadingsPanel({ ...result, warnings: [...pooled, ...result.warnings] })
-  throw new UsageError('No window of this device starts in the span.')
-}
-
-/** Every device, the least like its peers first. */
-export async function rankDevices(source: HistorySource, { from, to }: Question): Promise<Panel & { table: Table }> {
-  const notes: string[] = []
-  const ranked = await compareRun({ ...source, onWarning: (note) => notes.push(note) }, spanOf({ from, to }))
-  const rows = ranked.map(({ key, distance, description }, i) => {
-    return { key, cells: [`${count(i + 1)} of ${count(ranked.length)}`, number(distance), description] }
-  })
-  const table = { head: ['Device', 'Rank', 'Distance', 'How it differs'], rows }
-  return { hint: 'a device that is like the others has a distance of about 1', table, notes }
+function oneAtATime(): <T>(work: () => Promise<T>) => Promise<T> {
+  let last: Promise<unknown> = Promise.resolve()
+  return (work) => (last = last.then(work, work))
 }
 
 /** One matrix: its loadings, and its spectrum. */

@@ -8,8 +8,7 @@ import type { Pipeline } from './pipeline'
 import { Rejects, isOfSample } from './rejects'
 import { BaselineHistory, SensorHistory } from './score-history'
 import { SharedRead } from './shared-read'
-import { Tail, type TailSource } from './tail'
-import type { Outline } from './view'
+import { Tail, type Source } from './tail'
 import { WindowHistory } from './window-history'
 
 /** How far back a channel is read. Where other devices' records are passed over undecoded, much more is quick. */
@@ -59,11 +58,10 @@ export class Devices {
   })
 
   constructor(
-    private readonly source: TailSource,
-    private readonly outline: Outline,
+    private readonly source: Source,
     private readonly followed?: readonly string[],
   ) {
-    const [{ fleet, baseline }, { decoded, filtered }] = [source.run.settings, BACKLOG_MIB]
+    const [{ outline }, { fleet, baseline }, { decoded, filtered }] = [source, source.run.settings, BACKLOG_MIB]
     const matrix = (this.matrix = baseline && !fleet ? new BaselineHistory(outline, baseline) : null)
     for (const key of followed ?? []) {
       const history = { windows: new WindowHistory(source), scores: matrix ?? new SensorHistory(outline.axis) }
@@ -115,7 +113,7 @@ export class Devices {
   readonly addLetter = (letter: DeadLetter, { timeMs }: Written): void => {
     const ofSample = isOfSample(letter, this.source.run.settings)
     this.together.rejects.add(letter, timeMs, ofSample)
-    const key = this.outline.by === null ? '' : letter.key?.toString()
+    const key = this.source.outline.by === null ? '' : letter.key?.toString()
     if (key !== undefined) this.heardFrom(key, timeMs).rejects.add(letter, timeMs, ofSample)
   }
 

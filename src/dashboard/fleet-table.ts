@@ -12,14 +12,8 @@ const NATURAL_ORDER = new Intl.Collator('en', { numeric: true })
 
 const isTurnedAway = ({ rejects }: Device): boolean => rejects.latest?.reason === 'too-many-devices'
 
-export interface DeviceRow {
-  readonly key: string
-  readonly level: Level
-  readonly state: string
-  readonly device: Device
-  /** The open ones first, the worst first. */
-  readonly incidents: readonly Incident[]
-}
+/** Its open incidents come first, the worst first. */
+export type DeviceRow = Readonly<{ key: string; level: Level; state: string; device: Device; incidents: Incident[] }>
 
 /** The worst first. So are `incidents`. */
 export function judgeDevices(all: ReadonlyMap<string, Device>, incidents: Incident[], horizon: Horizon): DeviceRow[] {

@@ -8,6 +8,7 @@ import { INCIDENT_KINDS } from '../serde/records/detection'
 import { messageOf } from '../support/errors'
 import { REASONS } from './rejects'
 import type { RunView } from './run-view'
+import type { Reply } from './server'
 
 const LATENCY_SECONDS = [0.1, 0.25, 0.5, 1, 2, 2.5, 3, 5, 10, 15, 30, 60, 300, 1800]
 /** Well inside Prometheus's default scrape timeout, so that an outage of the brokers costs only the lag. */
@@ -20,7 +21,7 @@ type Add = (value: number | null | undefined, labels?: Record<string, string>) =
 type Define = (name: string, help: string) => Add
 
 /** Returns the way to scrape: what any process can tell of the run, and what a session that is yet to execute does. */
-export function startMetrics(view: RunView, session?: Session): () => Promise<Registry> {
+export function startMetrics(view: RunView, session?: Session): () => Promise<Reply> {
   const lasting = new Registry()
   collectDefaultMetrics({ register: lasting })
   // These are gauges whose names end like a counter's, which promtool refuses.
@@ -29,10 +30,10 @@ export function startMetrics(view: RunView, session?: Session): () => Promise<Re
   return async () => {
     const scraped = Registry.merge([lasting])
     // Prometheus keeps the label `job` for itself.
-    scraped.setDefaultLabels({ tsqr_job: view.run.manifest.job })
+    scraped.setDefaultLabels({ tsqr_job: view.source.run.manifest.job })
     await describeRun(view, metricsIn(scraped))
     describeWork?.(metricsIn(scraped))
-    return scraped
+    return [200, await scraped.metrics(), scraped.contentType]
   }
 }
 
@@ -48,7 +49,7 @@ function metricsIn(registry: Registry): Define {
 }
 
 async function describeRun(view: RunView, metric: Define): Promise<void> {
-  const { fleet, layout } = view.run.settings
+  const { fleet, layout } = view.source.run.settings
   const [isUp, worst] = await Promise.all([view.pipeline.refresh(SCRAPE_WAIT_MS), view.worstDevices(SCRAPE_WAIT_MS)])
   const status = isUp ? view.pipeline.value : null
   metric('brokers_up', '1 if the brokers answered for this scrape.')(Number(isUp))

@@ -2,22 +2,17 @@
 import { randomBytes } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import type { Reply } from './server'
 
 /** The launcher bundles ./browser into dist. */
 const readBuilt = (name: string): Promise<string> => readFile(join(__dirname, '..', '..', 'dist', name), 'utf8')
 
 /** Without a report, the page asks its server. */
-export async function renderPage(report: object | null): Promise<{ body: string; policy: string }> {
+export async function renderPage(report: object | null): Promise<Reply> {
   const nonce = randomBytes(16).toString('base64')
-  const policy = [
-    "default-src 'none'",
-    `script-src 'nonce-${nonce}'`,
-    `style-src 'nonce-${nonce}'`,
-    'img-src data:',
-    "base-uri 'none'",
-    "form-action 'none'",
-    ...(report ? [] : ["connect-src 'self'"]),
-  ].join('; ')
+  const own = `script-src 'nonce-${nonce}'; style-src 'nonce-${nonce}'; img-src data:`
+  const asks = report ? '' : "; connect-src 'self'"
+  const policy = `default-src 'none'; ${own}; base-uri 'none'; form-action 'none'${asks}`
   // No column name can end the script element.
   const saved = JSON.stringify(report).replaceAll('<', '\\u003c')
   const body = `<!doctype html>
@@ -32,5 +27,5 @@ export async function renderPage(report: object | null): Promise<{ body: string;
 <script type="module" nonce="${nonce}">${await readBuilt('page.js')}</script>
 <body><noscript>This page needs JavaScript.</noscript><div id="page"></div></body>
 </html>`
-  return { body, policy }
+  return [200, body, 'text/html; charset=utf-8', policy]
 }

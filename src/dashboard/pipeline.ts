@@ -1,10 +1,10 @@
 import { sum } from '../analysis/dense'
 import { count } from '../cli/format'
-import type { Services } from '../drivers/services'
 import { type RunStatus, runStatus } from '../jobs/status'
 import type { Run } from '../runs/run'
 import { systemClock } from '../support/clock'
 import { ifAny } from './format'
+import type { Source } from './tail'
 import type { Panel } from './view'
 
 /** Commits come in bursts, so a rate is taken over this long. */
@@ -27,7 +27,7 @@ export interface Pipeline extends RunStatus {
 }
 
 /** Reads the state of each stage from its checkpoints, so that it is the same whichever process is asked. */
-export function watchPipeline(run: Run, { log, driver }: Pick<Services, 'log' | 'driver'>): () => Promise<Pipeline> {
+export function watchPipeline({ run, log, driver }: Source): () => Promise<Pipeline> {
   let samples: { atMs: number; read: number; given: number }[] = []
   let movedMs = 0
   return async () => {

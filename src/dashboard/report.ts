@@ -4,7 +4,7 @@ import { range } from '../analysis/dense'
 import type { Session } from '../jobs/session'
 import { TsqrError, messageOf } from '../support/errors'
 import { renderPage } from './page'
-import { RunView } from './run-view'
+import { type RunView, viewOf } from './run-view'
 import { type Answers, type Question, type State, savedName } from './view'
 
 /** Windows times columns: about 2 MB of loadings. */
@@ -20,7 +20,8 @@ const DEVICE_PAGES = { most: 500, bytes: 20e6 }
 export async function writeReport(folder: string, session: Session): Promise<string> {
   const path = join(folder, 'report.html')
   try {
-    await writeFile(path, (await renderPage(await gather(session))).body)
+    const [, page] = await renderPage(await gather(session))
+    await writeFile(path, page)
     return path
   } catch (error) {
     throw new TsqrError(`--report: the run's results are written, but ${path} is not. ${messageOf(error)}`)
@@ -28,7 +29,7 @@ export async function writeReport(folder: string, session: Session): Promise<str
 }
 
 async function gather(session: Session): Promise<Record<string, unknown>> {
-  const view = new RunView(session, new AbortController().signal, { whole: session.spec.stops !== null })
+  const view = viewOf(session, new AbortController().signal, { whole: session.spec.stops !== null })
   const report: Record<string, unknown> = {}
   let bytes = 0
   const save = (what: keyof Answers, question: Question, answer: object): void => {
@@ -38,7 +39,7 @@ async function gather(session: Session): Promise<Record<string, unknown>> {
   const keys = first.panels.devices?.table?.rows.slice(0, DEVICE_PAGES.most).map(({ key }) => key) ?? []
   view.follow(keys)
   // Devices that have no columns in common cannot be compared, and the report then does without.
-  const ranking = keys.length > 1 && (await view.compare({ rows: 'Infinity' }).catch(() => null))
+  const ranking = keys.length > 1 && (await view.details.compare({ rows: 'Infinity' }).catch(() => null))
   if (ranking) save('compare', {}, ranking)
   for (const key of [undefined, ...keys]) {
     save('state', { key }, key === undefined ? first : await loaded(view, { key }))

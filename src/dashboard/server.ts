@@ -6,17 +6,8 @@ import type { Logger } from '../support/logger'
 
 const DEFAULT_PORT = 9464
 
-export interface Reply {
-  readonly status: number
-  readonly type: string
-  readonly body: string
-  /** The content security policy, for a page. */
-  readonly policy?: string
-}
-
-export function text(status: number, sentence: string): Reply {
-  return { status, type: 'text/plain; charset=utf-8', body: `${sentence}\n` }
-}
+/** Without a type, the body is a sentence. A page has a content security policy of its own. */
+export type Reply = readonly [status: number, body: string, type?: string, policy?: string]
 
 /** Answers GET and HEAD alone. Without a port it takes the default one, or else any that is free. */
 export async function serve(
@@ -31,39 +22,35 @@ export async function serve(
 
   async function answer({ method, headers, url = '/' }: IncomingMessage): Promise<Reply> {
     if (loopback && !namesThisMachine(headers.host ?? '', host))
-      return text(403, 'This server answers to localhost only. To serve other names, start it with --http-host.')
-    if (method !== 'GET' && method !== 'HEAD') return text(405, 'The dashboard is read-only.')
-    if (!URL.canParse(url, 'http://localhost')) return text(400, 'That is not an address.')
+      return [403, 'This server answers to localhost only. To serve other names, start it with --http-host.']
+    if (method !== 'GET' && method !== 'HEAD') return [405, 'The dashboard is read-only.']
+    if (!URL.canParse(url, 'http://localhost')) return [400, 'That is not an address.']
     try {
       return await route(new URL(url, 'http://localhost'))
     } catch (error) {
       logger.debug(`The dashboard could not answer a request: ${messageOf(error)}`)
-      return text(error instanceof UsageError ? 400 : 500, messageOf(error))
+      return [error instanceof UsageError ? 400 : 500, messageOf(error)]
     }
   }
 
   server.on('error', (error) => logger.warn(`The dashboard's server has a fault: ${error.message}`))
   server.on('request', (request, response) => {
-    void answer(request).then(({ status, type, body, policy = "default-src 'none'" }) => {
+    void answer(request).then(([status, text, type, policy = "default-src 'none'"]) => {
+      const body = type ? text : `${text}\n`
       response.writeHead(status, {
         allow: 'GET, HEAD',
         'cache-control': 'no-store',
         'content-length': Buffer.byteLength(body),
         'content-security-policy': `${policy}; frame-ancestors 'none'`,
-        'content-type': type,
+        'content-type': type ?? 'text/plain; charset=utf-8',
         'x-content-type-options': 'nosniff',
       })
       response.end(body)
     })
   })
   const shown = { '0.0.0.0': '127.0.0.1', '::': '::1' }[bound.address] ?? bound.address
-  return {
-    url: `http://${isIPv6(shown) ? `[${shown}]` : shown}:${bound.port}/`,
-    close() {
-      server.close().closeAllConnections()
-      return once(server, 'close')
-    },
-  }
+  const close = (): Promise<unknown> => new Promise((closed) => server.close(closed).closeAllConnections())
+  return { url: `http://${isIPv6(shown) ? `[${shown}]` : shown}:${bound.port}/`, close }
 }
 
 async function listen(server: Server, port: number | undefined, host: string): Promise<void> {

@@ -5,13 +5,15 @@ import type { Session } from '../jobs/session'
 import { startMetrics } from './metrics'
 import { renderPage } from './page'
 import { writeReport } from './report'
-import { RunView } from './run-view'
-import { type Reply, serve, text } from './server'
+import { type RunView, viewOf } from './run-view'
+import { type Reply, serve } from './server'
 import { SharedRead } from './shared-read'
-import { type Answers, DEVICES_LISTED, type Question } from './view'
+import { DEVICES_LISTED, type Question } from './view'
 
 /** A probe is given a second by Kubernetes. The page shows what has been read by then, and soon asks again. */
 const WAIT_MS = { probe: 500, page: 250 }
+
+const json = async (answer: unknown): Promise<Reply> => [200, JSON.stringify(await answer), 'application/json']
 
 /** It serves from before there is a run, so that a slow start passes a liveness probe. */
 export class Site {
@@ -20,37 +22,31 @@ export class Site {
   /** Until the view's signal aborts. */
   show(view: RunView, isReady: () => boolean, session?: Session): void {
     const { log, run, signal } = view.source
-    const scrape = startMetrics(view, session)
     const ping = new SharedRead(() => log.offsetOf(run.at({ channel: 'results', partition: 0 }), 'end'))
     this.routes = {
       '/readyz': async () => {
         await ping.refresh(WAIT_MS.probe)
         const reason = ping.problem ?? (isReady() ? null : 'Not all of its tasks are running.')
-        return reason === null ? text(200, 'ok') : text(503, reason)
+        return reason === null ? [200, 'ok'] : [503, reason]
       },
-      '/metrics': () =>
-        scrape().then(async (all) => ({ status: 200, type: all.contentType, body: await all.metrics() })),
-      '/api/state': (question) => view.state(question, WAIT_MS.page).then(json),
-      '/api/windows': (question) => Promise.resolve(json(view.windows(question)?.panel() ?? {})),
-      '/api/window': (question) => view.window(question).then(json),
-      '/api/span': (question) => view.span(question).then(json),
-      '/api/compare': (question) => view.compare(question).then(json),
+      '/metrics': startMetrics(view, session),
+      '/api/state': (question) => json(view.state(question, WAIT_MS.page)),
+      '/api/windows': (question) => json(view.windows(question)?.panel() ?? {}),
+      '/api/window': (question) => json(view.window(question)),
+      '/api/span': (question) => json(view.details.span(question)),
+      '/api/compare': (question) => json(view.details.compare(question)),
     }
     signal.addEventListener('abort', () => (this.routes = null))
   }
 
   readonly route = async ({ pathname, searchParams }: URL): Promise<Reply> => {
-    if (pathname === '/healthz') return text(200, 'ok')
-    if (pathname === '/') return { status: 200, type: 'text/html; charset=utf-8', ...(await renderPage(null)) }
-    if (this.routes === null) return text(503, 'The job is starting or stopping.')
+    if (pathname === '/healthz') return [200, 'ok']
+    if (pathname === '/') return renderPage(null)
+    if (this.routes === null) return [503, 'The job is starting or stopping.']
     const question: Question = Object.fromEntries(searchParams)
     if (Number(question.rows) > DEVICES_LISTED.most) question.rows = `${DEVICES_LISTED.most}`
-    return this.routes[pathname]?.(question) ?? text(404, 'There is nothing at this address.')
+    return this.routes[pathname]?.(question) ?? [404, 'There is nothing at this address.']
   }
-}
-
-function json(answer: Answers[keyof Answers]): Reply {
-  return { status: 200, type: 'application/json', body: JSON.stringify(answer) }
 }
 
 /** Runs a command as --http, --follow and --report ask. */
@@ -61,7 +57,7 @@ export async function runMonitored(command: Command, context: CommandContext): P
   const around: CommandContext['around'] = async (session, work) => {
     const ended = new AbortController()
     if (server) {
-      site.show(new RunView(session, ended.signal), () => session.tasks.ready && !signal.aborted, session)
+      site.show(viewOf(session, ended.signal), () => session.tasks.ready && !signal.aborted, session)
       terminal.info(`The dashboard is at ${server.url}`)
     }
     const summary = await work().finally(() => ended.abort())
@@ -77,7 +73,7 @@ export async function serveRun(context: CommandContext): Promise<void> {
   const [{ options, terminal, signal }, site] = [context, new Site()]
   const server = await serve(options, site.route, terminal)
   const show = onRun(async (run, services) => {
-    site.show(new RunView({ run, services, keepsHistory: true }, signal), () => true)
+    site.show(viewOf({ run, services, keepsHistory: true }, signal), () => true)
     terminal.info(`The dashboard of run ${run.manifest.run} of ${run.manifest.job} is at ${server.url}`)
     if (!signal.aborted) await once(signal, 'abort')
   })

@@ -1,18 +1,21 @@
 import { sum } from '../analysis/dense'
-import { type LogReader, OffsetGoneError } from '../log/log'
+import type { Services } from '../drivers/services'
+import { OffsetGoneError } from '../log/log'
 import { type Output, type Published, decode, endsOf, recordsOf } from '../runs/published'
 import type { Run } from '../runs/run'
 import type { LogRecord } from '../serde/records/log-record'
 import { collect } from '../support/groups'
 import { valueOf } from '../topology/stage'
 import { SharedRead } from './shared-read'
+import type { Outline } from './view'
 
 /** A partition is read in stretches, which grow from so many offsets to about so many bytes. */
 const STRETCH = { firstOffsets: 32, growth: 8, bytes: 16 << 20 }
 
-export interface TailSource {
-  readonly log: LogReader
+/** A run, as all that reads it for a page knows it. */
+export interface Source extends Pick<Services, 'log' | 'driver'> {
   readonly run: Run
+  readonly outline: Outline
   /** Read all of the history, however long that takes. */
   readonly whole: boolean
   readonly signal: AbortSignal
@@ -28,7 +31,7 @@ export class Tail<C extends Output> extends SharedRead<unknown> {
   private readonly unread: { from: number; to: number; end: number }[] = []
 
   constructor(
-    private readonly source: TailSource,
+    private readonly source: Source,
     private readonly channel: C,
     private readonly take: (value: Published<C>, record: LogRecord) => void,
     /** Records further back than this are not read. Without it, all come in order. */

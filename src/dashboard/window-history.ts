@@ -8,7 +8,7 @@ import type { WholeResult } from '../sinks/merged-counts'
 import { mergeParts } from '../sinks/merged-window'
 import { valueOf } from '../topology/stage'
 import { Series, linesThrough } from './series'
-import type { TailSource } from './tail'
+import type { Source } from './tail'
 import type { Chart, Panel } from './view'
 
 export const MOST_WINDOWS = 4000
@@ -17,12 +17,11 @@ const MOST_NUMBERS = 4e6
 const PLOTTED = { leading: 6, spread: 6 }
 
 /** `at` is its end. `offset` is its result's, and is null if all its rows came late. */
-interface Point extends Partial<Record<'rank' | 'condition' | 'drift', number | null>> {
-  readonly at: number
-  readonly offset: number | null
-  readonly columns: number
-  readonly singularValues: readonly number[]
+function pointOf({ end, columns, analysis }: WholeResult, offset: number | null) {
+  const { singularValues = [], rank, condition, drift } = analysis ?? {}
+  return { at: end ?? 0, offset, columns: columns.length, singularValues, rank, condition, drift }
 }
+type Point = ReturnType<typeof pointOf>
 
 export class WindowHistory {
   readonly series = new Series<Point>(MOST_WINDOWS, worse)
@@ -35,15 +34,13 @@ export class WindowHistory {
   private readonly late = new Map<number, LatePart[]>()
   private readonly unmerged = new Set<number>()
 
-  constructor(private readonly source: TailSource) {}
+  constructor(private readonly source: Source) {}
 
   add(result: WholeResult, offset: number | null): void {
-    const { singularValues = [], rank, condition, drift } = result.analysis ?? {}
-    const at = result.end ?? 0
-    const point = { at, offset, columns: result.columns.length, singularValues, rank, condition, drift }
+    const point = pointOf(result, offset)
     this.series.add(point, () => point)
     this.version++
-    if (this.late.has(at)) this.unmerged.add(at)
+    if (this.late.has(point.at)) this.unmerged.add(point.at)
   }
 
   addLate(part: LatePart): void {

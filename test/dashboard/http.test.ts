@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { get } from 'node:http'
 import { join } from 'node:path'
 import { DEVICES_LABELLED } from '../../src/dashboard/metrics'
-import { serve, text } from '../../src/dashboard/server'
+import { serve } from '../../src/dashboard/server'
 import { Site } from '../../src/dashboard/site'
 import { fromRows } from '../../src/kernels/matrix'
 import { loadKernels } from '../../src/kernels/variants'
@@ -248,7 +248,7 @@ describe('the server', () => {
   })
 
   test('gives way if the default port is taken, but refuses a taken port that was asked for', async () => {
-    const first = await serve({}, () => text(200, ''), silentLogger)
+    const first = await serve({}, () => [200, ''], silentLogger)
     const second = await serve({}, () => Promise.reject(new Error('A fault.')), silentLogger)
     try {
       expect(second.url).not.toBe(first.url)

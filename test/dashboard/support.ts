@@ -3,7 +3,7 @@ import type { Command } from '../../src/cli/command'
 import { run } from '../../src/cli/commands/run'
 import { parseOptions } from '../../src/config/options'
 import { monitored } from '../../src/dashboard/commands'
-import { RunView } from '../../src/dashboard/run-view'
+import { viewOf } from '../../src/dashboard/run-view'
 import { serve } from '../../src/dashboard/server'
 import { Site } from '../../src/dashboard/site'
 import type { Panel, State } from '../../src/dashboard/view'
@@ -77,7 +77,7 @@ export async function afterRun(options: object, look: (url: string, session: Ses
     signal,
     onWindow: null,
     async around(session, work) {
-      site.show(new RunView(session, signal), () => true, session)
+      site.show(viewOf(session, signal), () => true, session)
       const summary = await work()
       await look(server.url, session)
       return summary

@@ -19,7 +19,7 @@ const totals = { rows: 1000, rejected: 0, skipped: 0, alarms: 0 }
 const pipeline = (change = {}, lag = 0) => ({
   pipeline: { stages: [{ lag }, { lag: 0 }], idle: [], totals, backlog: 0, stuckForMs: 0, ...change },
 })
-const newFleet = (followed?) => new Devices({ run: { settings, channels: [] } } as any, outline, followed)
+const newFleet = (followed?) => new Devices({ run: { settings, channels: [] }, outline } as any, followed)
 const rowsAt = (...levels) => ({ devices: levels.map((level) => ({ level, device: { scored: { score: 0.5 } } })) })
 const judge = (change = {}) =>
   verdictOf({

@@ -3,7 +3,7 @@
 import type { BurstState, Episode, MonitorState } from '../../serde/records/monitor-state'
 import { listOf, sum } from '../dense'
 import { namedIn } from './incident-tracker'
-import { type Assessment, HIGHEST_SCORE, NONE, type Row, WILDEST, largestOf } from './model'
+import { type Assess, HIGHEST_SCORE, NONE, type Row, WILDEST, largestOf } from './model'
 import { MEMORY_ROWS, follow } from './profile'
 
 export const DAY_MS = 86_400_000
@@ -62,7 +62,7 @@ export function advanceBursts(device: MonitorState, values: readonly number[], t
 }
 
 /** A burst in which a masked sensor is among the most surprising is that sensor's, however many others move. */
-export function assessBurst(masked: readonly number[], margin: number, bar: number): Assessment {
+export const assessBurst: Assess = (_row, masked, margin, _view, bar) => {
   const { size, smoothed, limit } = surprised
   const top = largestOf(squares)
   const whole = Math.min(HIGHEST_SCORE, smoothed / (margin * limit))

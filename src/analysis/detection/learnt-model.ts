@@ -1,112 +1,100 @@
 // The model of a plant: a device's sensors in groups, which learn at first and then score.
-import type { GroupState, LearntState } from '../../serde/records/monitor-state'
+import type { GroupState, LearntState, MonitorState } from '../../serde/records/monitor-state'
 import { listOf } from '../dense'
 import { type Culprit, blame, fitAll } from './blame'
 import { advance, learn, withoutSensors } from './group'
 import { GROUPING_ROWS, formGroups } from './grouping'
 import { Judgement } from './judgement'
-import { type Assessment, HIGHEST_SCORE, NONE, type Row, MOST_BLAMED, largestOf } from './model'
+import { type Assess, HIGHEST_SCORE, NONE, MOST_BLAMED, largestOf } from './model'
 import type { LearnSettings } from './settings'
 
 const LEAST_HALF_LIFE_ROWS = 1000
 /** Fewer held-out scores cannot set limits. */
 const LEAST_HELD_OUT = 3
 
-/** Rows are observed one at a time, so these serve every device. The first `judged` score the present row. */
+/** Rows are observed one at a time, so these serve every device. Of its groups, the first `judged` score the present row. */
 const judgements: Judgement[] = []
 let judged = 0
+let groupCount = 0
 
-export class LearntModel {
-  constructor(
-    private readonly state: LearntState,
-    readonly settings: LearnSettings,
-  ) {}
+export function hasLearnt({ groups }: LearntState): boolean {
+  return groups.some(({ fading }) => fading !== null)
+}
 
-  get hasLearnt(): boolean {
-    return this.state.groups.some(({ fading }) => fading !== null)
+/** Takes the device's next row. */
+export function advanceModel(device: MonitorState, settings: LearnSettings, values: readonly number[]): void {
+  const [{ learnt: state, ageMs }, index] = [device, device.last?.index ?? 0]
+  judged = 0
+  let modelled = 0
+  for (const group of state.groups) {
+    const { weight, known } = group
+    modelled += group.sensors.length
+    const hasHadItsRows = index >= group.learnsUntilIndex && !(ageMs < group.learnsUntilMs)
+    if (hasHadItsRows && group.heldOut.weight >= LEAST_HELD_OUT)
+      group.fading ??= 1 - Math.LN2 / Math.max(LEAST_HALF_LIFE_ROWS, 2 * weight)
+    if (!advance(group, values)) continue
+    const judgement = (judgements[judged] ??= new Judgement())
+    judgement.group = group
+    const canJudge = weight >= known.length + Math.max(10, known.length / 2)
+    if (group.fading !== null) judged++
+    else learn(group, canJudge ? judgement.judge(NONE, 1, state.groups.length, 0).holdOut() : 1)
   }
+  if (modelled < values.length) keepUnmodelled(state, ageMs, values)
+  if (state.waiting.length >= GROUPING_ROWS) formGroups(state, index + 1 - GROUPING_ROWS, settings)
+  groupCount = state.groups.length
+  if (state.scoring || (settings.rows === null ? ageMs < (settings.spanMs ?? 0) : index < settings.rows)) return
+  state.scoring = true
+  if (hasLearnt(state)) return
+  state.warnings.unshift(
+    '--learn gave too few rows for a model. Learning goes on until there are enough, and rows score 0 till then.',
+  )
+}
 
-  /** Takes the device's next row. */
-  advance(index: number, ageMs: number, values: readonly number[]): void {
-    const { state, settings } = this
-    judged = 0
-    let modelled = 0
-    for (const group of state.groups) {
-      const { weight, known } = group
-      modelled += group.sensors.length
-      const hasHadItsRows = index >= group.learnsUntilIndex && !(ageMs < group.learnsUntilMs)
-      if (hasHadItsRows && group.heldOut.weight >= LEAST_HELD_OUT)
-        group.fading ??= 1 - Math.LN2 / Math.max(LEAST_HALF_LIFE_ROWS, 2 * weight)
-      if (!advance(group, values)) continue
-      const judgement = (judgements[judged] ??= new Judgement())
-      judgement.group = group
-      const canJudge = weight >= known.length + Math.max(10, known.length / 2)
-      if (group.fading !== null) judged++
-      else learn(group, canJudge ? judgement.judge(NONE, 1, state.groups.length, 0).holdOut() : 1)
-    }
-    if (modelled < values.length) this.admitNewSensors(index, ageMs, values)
-    if (state.scoring || (settings.rows === null ? ageMs < (settings.spanMs ?? 0) : index < settings.rows)) return
-    state.scoring = true
-    if (this.hasLearnt) return
-    state.warnings.unshift(
-      '--learn gave too few rows for a model. Learning goes on until there are enough, and rows score 0 till then.',
-    )
+export const assessModel: Assess = ({ columns }, masked, margin, view, bar) => {
+  const scoring = judgements.slice(0, judged)
+  let [score, t2, spe] = [0, 0, 0]
+  for (const judgement of scoring) {
+    judgement.judge(masked, margin, groupCount, view)
+    score = Math.min(HIGHEST_SCORE, Math.max(score, judgement.score))
+    t2 += judgement.error
+    spe += judgement.shift
   }
+  const fits = { expected: listOf(columns.length, NaN), gains: listOf(columns.length, 0) }
+  const blamed: Culprit[] = []
+  if (score > bar) scoring.sort((a, b) => b.score - a.score)
+  for (const judgement of scoring) {
+    const culprits = score > bar && (judgement === scoring[0] || judgement.score > 1) ? blame(judgement) : NONE
+    fitAll(judgement, culprits, fits)
+    for (const { place, share } of culprits) blamed.push({ place: judgement.group.sensors[place], share })
+  }
+  const { expected, gains } = fits
+  if (blamed.length === 0) return { score, t2, spe, top: largestOf(gains), shares: NONE, expected }
+  const top = [...blamed.map(({ place }) => place), ...largestOf(gains)].slice(0, MOST_BLAMED)
+  return { score, t2, spe, top, shares: blamed.slice(0, MOST_BLAMED).map(({ share }) => share), expected }
+}
 
-  /**
-   * Scores a row without the `masked` places, with its limits multiplied by `margin`. Blame is wanted only over `bar`.
-   * A row is assessed once for each open fault, and each such `view` has its own memory.
-   */
-  assess({ columns }: Row, masked: readonly number[], margin: number, view: number, bar: number): Assessment {
-    const scoring = judgements.slice(0, judged)
-    let [score, t2, spe] = [0, 0, 0]
-    for (const judgement of scoring) {
-      judgement.judge(masked, margin, this.state.groups.length, view)
-      score = Math.min(HIGHEST_SCORE, Math.max(score, judgement.score))
-      t2 += judgement.error
-      spe += judgement.shift
-    }
-    const fits = { expected: listOf(columns.length, NaN), gains: listOf(columns.length, 0) }
-    const blamed: Culprit[] = []
-    if (score > bar) scoring.sort((a, b) => b.score - a.score)
-    for (const judgement of scoring) {
-      const culprits = score > bar && (judgement === scoring[0] || judgement.score > 1) ? blame(judgement) : NONE
-      fitAll(judgement, culprits, fits)
-      for (const { place, share } of culprits) blamed.push({ place: judgement.group.sensors[place], share })
-    }
-    const { expected, gains } = fits
-    if (blamed.length === 0) return { score, t2, spe, top: largestOf(gains), shares: NONE, expected }
-    const top = [...blamed.map(({ place }) => place), ...largestOf(gains)].slice(0, MOST_BLAMED)
-    return { score, t2, spe, top, shares: blamed.slice(0, MOST_BLAMED).map(({ share }) => share), expected }
-  }
+/** Learns from the row that was just assessed, which was healthy. */
+export function adaptModel(): void {
+  for (let i = 0; i < judged; i++) learn(judgements[i].group, judgements[i].holdOut())
+}
 
-  /** Learns from the row that was just assessed, which was healthy. */
-  adapt(): void {
-    for (let i = 0; i < judged; i++) learn(judgements[i].group, judgements[i].holdOut())
-  }
+export function groupOf({ groups }: LearntState, sensor: number): GroupState | undefined {
+  return groups.find(({ sensors }) => sensors.includes(sensor))
+}
 
-  groupOf(sensor: number): GroupState | undefined {
-    return this.state.groups.find(({ sensors }) => sensors.includes(sensor))
-  }
+/** After a gap, the rows before say nothing of the next one. */
+export function forgetPast({ groups }: LearntState): void {
+  for (const { known, filled } of groups) for (const cells of [known, filled]) cells.fill(NaN, 1)
+}
 
-  /** After a gap, the rows before say nothing of the next one. */
-  forgetPast(): void {
-    for (const { known, filled } of this.state.groups) for (const cells of [known, filled]) cells.fill(NaN, 1)
-  }
+export function dropSensors(state: LearntState, gone: readonly number[]): void {
+  for (const { values } of state.waiting) for (const sensor of gone) values[sensor] = NaN
+  state.groups = state.groups.map((group) => withoutSensors(group, gone)).filter(({ sensors }) => sensors.length > 0)
+}
 
-  dropSensors(sensors: readonly number[]): void {
-    for (const { values } of this.state.waiting) for (const sensor of sensors) values[sensor] = NaN
-    this.state.groups = this.state.groups
-      .map((group) => withoutSensors(group, sensors))
-      .filter((group) => group.sensors.length > 0)
-  }
-
-  private admitNewSensors(index: number, ageMs: number, values: readonly number[]): void {
-    const { state } = this
-    const unmodelled = values.slice()
-    for (const { sensors } of state.groups) for (const sensor of sensors) unmodelled[sensor] = NaN
-    if (state.waiting.length === 0 && unmodelled.every(Number.isNaN)) return
-    state.waiting.push({ timeMs: ageMs, values: new Float64Array(unmodelled) })
-    if (state.waiting.length >= GROUPING_ROWS) formGroups(state, index + 1 - GROUPING_ROWS, this.settings)
-  }
+/** Sensors that are in no group wait until it is known which of them report together. */
+function keepUnmodelled({ groups, waiting }: LearntState, timeMs: number, row: readonly number[]): void {
+  const values = row.slice()
+  for (const { sensors } of groups) for (const sensor of sensors) values[sensor] = NaN
+  if (waiting.length > 0 || !values.every(Number.isNaN)) waiting.push({ timeMs, values: new Float64Array(values) })
 }

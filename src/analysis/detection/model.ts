@@ -29,6 +29,12 @@ export interface Assessment {
   readonly expected: readonly number[]
 }
 
+/**
+ * Scores a row without the `masked` places, with its limits multiplied by `margin`. Blame is wanted only over `bar`.
+ * A row is assessed once for each open fault, and each such `view` may have its own memory.
+ */
+export type Assess = (row: Row, masked: readonly number[], margin: number, view: number, bar: number) => Assessment
+
 export const MOST_BLAMED = 3
 export const NONE: readonly never[] = []
 /** A score is reported as no more than this. A sensor that never moved before would otherwise score 10²⁰. */

@@ -8,8 +8,8 @@ import { DAY_MS, advanceBursts, assessBurst, lasts } from './bursts'
 import { FAULT_RULES, type Finding, trackFaults } from './faults'
 import { rowsToModel } from './grouping'
 import { IncidentTracker, namesIn } from './incident-tracker'
-import { LearntModel } from './learnt-model'
-import { type Assessment, NONE, type Row, MOST_BLAMED } from './model'
+import { adaptModel, advanceModel, assessModel, forgetPast, hasLearnt } from './learnt-model'
+import { type Assess, type Assessment, NONE, type Row, MOST_BLAMED } from './model'
 import { MOST_AWAY_ROWS, isBursty, mostSwayAmong } from './profile'
 import { Scorer } from './scorer'
 import { NEW_NORMAL_ROWS, Sensors } from './sensors'
@@ -28,7 +28,6 @@ const UNSCORED: Assessment = { score: NaN, t2: NaN, spe: NaN, top: NONE, shares:
 
 /** The monitor keeps no part of it, so its arrays may serve every row. `values` may be longer than `columns`. */
 export type ObservedRow = Pick<Row, 'timeMs' | 'row' | 'columns'> & { readonly values: ArrayLike<number> }
-export type RowVerdict = Row
 
 /** One serves all the monitors of a shard. */
 export interface MonitorListener {
@@ -40,49 +39,47 @@ export interface MonitorListener {
 export class Monitor {
   private readonly state: MonitorState
   private readonly tracker: IncidentTracker
-  private readonly sensors: Sensors
-  private readonly relations: LearntModel | Scorer
-  private readonly learnt: LearntModel | null
+  readonly sensors: Sensors
+  /** Null with a baseline. */
+  private readonly learns = this.source instanceof Scorer ? null : this.source
 
   constructor(
     private readonly key: string,
-    source: LearnSettings | Scorer,
+    private readonly source: LearnSettings | Scorer,
     private readonly listener: MonitorListener,
     snapshot?: Buffer,
   ) {
-    const state = (this.state = snapshot ? monitorStateFormat.decode(snapshot) : new MonitorState())
-    this.relations = source instanceof Scorer ? source : new LearntModel(state.learnt, source)
-    this.learnt = this.relations instanceof LearntModel ? this.relations : null
-    this.tracker = new IncidentTracker(state.tracker, key, listener)
-    this.sensors = new Sensors(state, this.tracker, this.learnt)
+    this.state = snapshot ? monitorStateFormat.decode(snapshot) : new MonitorState()
+    this.tracker = new IncidentTracker(this.state.tracker, key, listener)
+    this.sensors = new Sensors(this.state, this.tracker, this.learns)
   }
 
   /** Null during the first learning. */
   observe({ timeMs, row, columns, values }: ObservedRow): Row | null {
-    const { key, state, tracker, sensors, learnt } = this
+    const { key, state, tracker, sensors, learns } = this
     const silence = tracker.find('silent')
     if (silence) tracker.close(silence, 'recovered', timeMs)
-    if (keepPace(state, timeMs)) learnt?.forgetPast()
+    if (keepPace(state, timeMs)) forgetPast(state.learnt)
     const at = (state.last = { timeMs, row, index: (state.last?.index ?? -1) + 1 })
     const observed = listOf(columns.length, NaN)
     for (let place = 0; place < columns.length; place++)
       if (Number.isFinite(values[place])) observed[place] = values[place]
     const trusted = sensors.watch(at, columns, observed)
     const verdict: Row = { key, timeMs, row, columns, observed, trusted, alarm: false, worst: UNSCORED }
-    if (learnt) this.advance(learnt, at.index, verdict)
+    if (learns) this.advance(learns, at.index, verdict)
 
-    const isScored = !learnt || state.learnt.scoring
-    const rules = state.bursty ? FAULT_RULES.bursts : learnt ? FAULT_RULES.learnt : FAULT_RULES.baseline
+    const isScored = !learns || state.learnt.scoring
+    const rules = state.bursty ? FAULT_RULES.bursts : learns ? FAULT_RULES.learnt : FAULT_RULES.baseline
     if (isScored)
       trackFaults(tracker, at, rules, (masked, view, bar, fault) => this.judge(verdict, masked, view, bar, fault))
-    if (!learnt && tracker.find('fault')) {
+    if (!learns && tracker.find('fault')) {
       // Faults are judged without each other's sensors, but a baseline's scores are defined for the whole row.
-      verdict.worst = this.relations.assess(verdict, NONE, this.margin, 0, 1)
+      verdict.worst = this.assess(verdict, NONE, this.margin, 0, 1)
       verdict.alarm = verdict.worst.score > 1
     }
     const stuck = sensors.report(at, verdict, this.margin)
     tracker.settle(at)
-    if (learnt?.settings.adapt) this.adapt(learnt, at.index, verdict)
+    if (learns?.adapt) this.adapt(learns, at.index, verdict)
 
     // A stuck sensor has no part in the score, but its row is not healthy.
     if (stuck.length > 0 && !verdict.alarm) {
@@ -94,13 +91,8 @@ export class Monitor {
 
   /** The device's clock has stepped, either way. Call it before the first row on the new clock. */
   step(): void {
-    this.learnt?.forgetPast()
+    forgetPast(this.state.learnt)
     this.state.stepped = true
-  }
-
-  /** Forgets the sensor in this place, so that another may have it. */
-  dropSensor(place: number): void {
-    this.sensors.drop([place])
   }
 
   /** Ignoring leaves the sensors that match out of scoring, later ones too. The last pattern to match decides. */
@@ -118,7 +110,7 @@ export class Monitor {
   get silentAtMs(): number {
     const { last, pace, stepped, bursty } = this.state
     const atMs = (last?.timeMs ?? NaN) + allowedSilenceMs(pace)
-    const isLearning = !bursty && this.learnt?.hasLearnt === false
+    const isLearning = !bursty && this.learns && !hasLearnt(this.state.learnt)
     return Number.isNaN(atMs) || stepped || isLearning || this.tracker.find('silent') ? Infinity : atMs
   }
 
@@ -147,14 +139,19 @@ export class Monitor {
     return monitorStateFormat.encode(this.state)
   }
 
+  private get assess(): Assess {
+    if (this.source instanceof Scorer) return this.source.assess
+    return this.state.bursty ? assessBurst : assessModel
+  }
+
   private get margin(): number {
-    return this.state.margin ?? MARGINS[this.learnt?.settings.sensitivity ?? 'normal']
+    return this.state.margin ?? MARGINS[this.learns?.sensitivity ?? 'normal']
   }
 
   /** Both models learn at first. The device's own errors then choose one. */
-  private advance(learnt: LearntModel, index: number, { timeMs, trusted }: Row): void {
+  private advance(learns: LearnSettings, index: number, { timeMs, trusted }: Row): void {
     const { state, sensors } = this
-    const { adapt, spanMs, rows } = learnt.settings
+    const { adapt, spanMs, rows } = learns
     if (state.bursty === null && sensors.progress(index) >= state.learnsUntil && state.bursts.rows >= MIN_LEARN_ROWS) {
       const profiles = state.sensors.map(({ profile }) => profile)
       state.bursty = isBursty(profiles, state.bursts.rows < rowsToModel(profiles.length))
@@ -163,21 +160,19 @@ export class Monitor {
       const isBlind = state.bursty && (spanMs ?? (rows ?? 0) * state.pace.usualMs) < DAY_MS
       state.mostSway = isBlind ? 0 : mostSwayAmong(profiles)
     }
-    if (state.bursty === false) sensors.followNewcomers(trusted)
-    else if (state.sensors.length > 0) advanceBursts(state, trusted, timeMs, adapt)
-    learnt.advance(index, state.ageMs, state.bursty ? NONE : trusted)
+    if (state.bursty !== false && state.sensors.length > 0) advanceBursts(state, trusted, timeMs, adapt)
+    advanceModel(state, learns, state.bursty ? NONE : trusted)
     if (state.learnt.scoring && state.learnt.warnings.length > 0)
       for (const warning of state.learnt.warnings.splice(0)) if (!state.bursty) this.listener.warning(this.key, warning)
   }
 
   private judge(verdict: Row, masked: readonly string[], view: number, bar: number, fault?: Episode): Finding {
-    const { sensors, tracker, relations, margin } = this
+    const { sensors, tracker, margin } = this
     const { columns, observed } = verdict
     const { bursty, last } = this.state
     const goesOn = last && fault?.lastIndex === last.index - 1
-    if (goesOn && this.learnt && !bursty) bar *= STAYING_SCORE
-    const places = placesOf(masked, columns)
-    const assessment = bursty ? assessBurst(places, margin, bar) : relations.assess(verdict, places, margin, view, bar)
+    if (goesOn && this.learns && !bursty) bar *= STAYING_SCORE
+    const assessment = this.assess(verdict, placesOf(masked, columns), margin, view, bar)
     const { score, top, shares, expected } = assessment
     if (Number.isNaN(verdict.worst.score) || score > verdict.worst.score) verdict.worst = assessment
 
@@ -197,11 +192,11 @@ export class Monitor {
   }
 
   /** Learns from a healthy row, and takes an incident that has lasted for the new normal. */
-  private adapt(learnt: LearntModel, index: number, { timeMs, columns }: Row): void {
+  private adapt({ rows, spanMs }: LearnSettings, index: number, { timeMs, columns }: Row): void {
     const { state, tracker, sensors } = this
     const doubtful = sensors.areDoubtful || tracker.find('fault') !== undefined
     // The first alarm of a burst is learnt from, or a model would never get used to a sensor's rare readings.
-    if (!doubtful && index >= state.adaptsFromIndex) learnt.adapt()
+    if (!doubtful && index >= state.adaptsFromIndex) adaptModel()
     const rising = tracker.find('fault', false)
     if (doubtful || (rising?.lastIndex === index && rising.evidence > 0)) state.adaptsFromIndex = index + RESUMING_ROWS
 
@@ -209,7 +204,7 @@ export class Monitor {
       const { kind, start, open, lastIndex } = episode
       // A drift is never accepted, since what was first learnt is its whole meaning.
       if (!open || lastIndex < index || kind === 'drift') continue
-      const learningRows = learnt.settings.rows ?? Math.round((learnt.settings.spanMs ?? 0) / state.pace.usualMs)
+      const learningRows = rows ?? Math.round((spanMs ?? 0) / state.pace.usualMs)
       const isBurst = state.bursty && kind === 'fault'
       const lastingRows = isBurst ? MOST_AWAY_ROWS : Math.max(NEW_NORMAL_ROWS, NEW_NORMAL_SPANS * learningRows)
       if (index - start.index < lastingRows || !state.tracker.episodes.includes(episode)) continue

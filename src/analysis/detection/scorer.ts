@@ -3,7 +3,7 @@
 // a fault over the sensors that move with the faulty one; by this measure a lone fault always ranks first.
 import { clamp, dot, listOf } from '../dense'
 import type { ScoreModel } from '../types'
-import { type Assessment, HIGHEST_SCORE, NONE, type Row, largestOf } from './model'
+import { type Assess, type Assessment, HIGHEST_SCORE, NONE, largestOf } from './model'
 
 /** In deviations of the first component. A wilder reading is scored as this one, so that no sum overflows. */
 const WILDEST = 1e100
@@ -73,8 +73,7 @@ export class Scorer {
     return this.model.mean.map((mean, j) => mean + this.bestFit(j) * this.divisors[j])
   }
 
-  /** As a learnt model does, but with no memory for each view. */
-  assess({ columns, trusted }: Row, masked: readonly number[], margin: number, _: number, bar: number): Assessment {
+  readonly assess: Assess = ({ columns, trusted }, masked, margin, _view, bar) => {
     const own = columns.map((name) => this.places.get(name) ?? -1)
     const values = new Float64Array(this.z.length).fill(NaN)
     for (const [place, j] of own.entries()) if (j >= 0 && !masked.includes(place)) values[j] = trusted[place]

@@ -4,10 +4,11 @@ import { type Moment, type MonitorState, SensorState } from '../../serde/records
 import { learnStep } from './group'
 import { GROUPING_ROWS } from './grouping'
 import { type IncidentTracker, blame } from './incident-tracker'
-import type { LearntModel } from './learnt-model'
+import { dropSensors, groupOf } from './learnt-model'
 import { NONE, type Row } from './model'
 import { hasStopped, isSteady, isUnusual, watch } from './pauses'
 import { follow, followDrift, isAtAnEnd, noteChange, survey, watchForDrift } from './profile'
+import type { LearnSettings } from './settings'
 
 /** What has lasted this many rows may be taken for normal. */
 export const NEW_NORMAL_ROWS = 1000
@@ -24,12 +25,12 @@ export class Sensors {
   /** By place, what the rules say. Worked out when first needed. */
   private ignored: (boolean | undefined)[] = []
   /** In the unit of --learn. */
-  private readonly learningLength = this.model?.settings.rows ?? this.model?.settings.spanMs ?? BASELINE_HABIT_ROWS
+  private readonly learningLength = this.learns?.rows ?? this.learns?.spanMs ?? BASELINE_HABIT_ROWS
 
   constructor(
     private readonly state: MonitorState,
     private readonly tracker: IncidentTracker,
-    private readonly model: LearntModel | null,
+    private readonly learns: LearnSettings | null,
   ) {}
 
   /** Returns the row less the sensors that seem stuck. Left in, each would raise a fault as well. */
@@ -58,6 +59,9 @@ export class Sensors {
       const { profile, last } = sensor
       const name = columns[place]
       if (this.ignored[place]) continue
+      // A sensor that joined late learns its usual errors here, where the model of bursts does not.
+      if (state.bursty === false && !profile.learnt && !Number.isNaN(values[place]))
+        follow(profile, values[place], true)
       const score = followDrift(profile, values[place]) / margin
       if (score > (drift ? STAYING_DRIFT : 1)) {
         const suspect = { name, blame: score, score, observed: last, expected: profile.mean }
@@ -65,7 +69,7 @@ export class Sensors {
         if (!hasFault) blame(drift ?? tracker.find('drift', false) ?? tracker.begin('drift', at), at, score, [suspect])
         else if (drift) drift.lastIndex = at.index
       }
-      if (!Number.isNaN(values[place]) || (this.model && profile.climbs && sensor.missing.rows === 0)) continue
+      if (!Number.isNaN(values[place]) || (this.learns && profile.climbs && sensor.missing.rows === 0)) continue
       const kind = sensor.missing.rows > 0 ? 'missing' : 'stuck'
       if (!hasStopped(sensor, kind) || !this.mayReport(sensor)) continue
       const suspect = { name, blame: 1, score: 0, observed: kind === 'stuck' ? last : NaN, expected: expected[place] }
@@ -75,18 +79,9 @@ export class Sensors {
     return stuck
   }
 
-  /** Learns the usual errors of the sensors that joined late, where the model of bursts does not. */
-  followNewcomers(values: readonly number[]): void {
-    const { sensors } = this.state
-    for (let place = 0; place < sensors.length; place++) {
-      const { profile } = sensors[place]
-      if (!profile.learnt && !Number.isNaN(values[place])) follow(profile, values[place], true)
-    }
-  }
-
   /** In the unit of --learn. */
   progress(index: number): number {
-    return this.model?.settings.rows === null ? this.state.ageMs : index
+    return this.learns?.rows === null ? this.state.ageMs : index
   }
 
   isDrifting(place: number): boolean {
@@ -105,9 +100,9 @@ export class Sensors {
     for (const { profile } of this.state.sensors) Object.assign(profile, { mean: profile.level, drift: 0, awayRows: 0 })
   }
 
-  /** Any of them that reports again is learnt as a new sensor. */
+  /** Frees these places. Any sensor that reports in one is learnt as new. */
   drop(places: readonly number[]): void {
-    this.model?.dropSensors(places)
+    dropSensors(this.state.learnt, places)
     for (const place of places) if (place < this.state.sensors.length) this.state.sensors[place] = new SensorState()
     this.ignored = []
   }
@@ -118,7 +113,7 @@ export class Sensors {
   }
 
   private take(place: number, name: string, value: number, at: Moment): number {
-    const { state, model } = this
+    const { state, learns } = this
     const sensor = (state.sensors[place] ??= new SensorState())
     const { profile, stuck, missing } = sensor
     const change = value - sensor.last
@@ -128,14 +123,14 @@ export class Sensors {
       (state.bursty ? Number.isInteger(value) || isAtAnEnd(profile, value, Infinity) : isAtAnEnd(profile, value, 1))
     watch(sensor, value, at, rests, this.ignored[place] === true)
     if (Number.isNaN(value)) {
-      if (isUnusual(missing) && model?.groupOf(place)) this.doWithout(place, sensor)
+      if (isUnusual(missing) && groupOf(state.learnt, place)) this.doWithout(place, sensor)
       return NaN
     }
     if (!profile.learnt || profile.climbs) this.learn(place, sensor, change, at)
     if (!sensor.known) return value
-    if (model && profile.learnt && profile.climbs) return NaN
+    if (learns && profile.learnt && profile.climbs) return NaN
     const isSmallStep = change !== 0 && isSteady(sensor) && Math.abs(change) <= SMALL_STEP * Math.abs(value)
-    const group = isSmallStep && model?.settings.adapt && model.groupOf(place)
+    const group = isSmallStep && learns?.adapt && groupOf(state.learnt, place)
     if (group) learnStep(group, place, change)
     if (!isUnusual(stuck)) return value
     if (this.tracker.open.some(({ kind, suspects }) => kind === 'fault' && suspects.at(0)?.name === name)) return value
@@ -144,7 +139,7 @@ export class Sensors {
   }
 
   private learn(place: number, sensor: SensorState, change: number, at: Moment): void {
-    const { state, model } = this
+    const { state, learns } = this
     const { profile } = sensor
     noteChange(profile, change)
     if (profile.learnt) {
@@ -155,10 +150,10 @@ export class Sensors {
     if (Number.isNaN(profile.learnsUntil))
       profile.learnsUntil = progress < state.learnsUntil ? state.learnsUntil : progress + this.learningLength
     // The device chooses its model first.
-    profile.learnt = !(progress < profile.learnsUntil || (model && state.bursty === null))
+    profile.learnt = !(progress < profile.learnsUntil || (learns && state.bursty === null))
     sensor.known ||= profile.learnt
     if (!profile.learnt) survey(profile, sensor.last)
-    else if (profile.climbs) model?.dropSensors([place])
+    else if (profile.climbs) dropSensors(state.learnt, [place])
     else watchForDrift(profile, state.mostSway, state.bursty === true)
   }
 
@@ -168,7 +163,7 @@ export class Sensors {
       ? sensor.known && sensor.missing.rows < NEW_NORMAL_ROWS
       : this.mayReport(sensor) || !hasStopped(sensor, 'missing')
     if (waits) this.areDoubtful = true
-    else this.model?.dropSensors([place])
+    else dropSensors(this.state.learnt, [place])
     if (!waits && this.ignored[place]) this.state.sensors[place] = new SensorState()
   }
 
@@ -178,6 +173,6 @@ export class Sensors {
   }
 
   private mayReport({ known, missing, returnsUntilIndex }: SensorState): boolean {
-    return (known || !this.model) && !(missing.since && missing.since.index < returnsUntilIndex)
+    return (known || !this.learns) && !(missing.since && missing.since.index < returnsUntilIndex)
   }
 }

@@ -73,7 +73,7 @@ test('the place of a dropped sensor serves another', () => {
     row.row < 500 ? row : { ...row, columns: row.columns.with(2, 'other'), values: row.values.with(2, -row.values[2]) },
   )
   spoil(rows, 'other', [1100, 1200], (value) => value + 30)
-  expect(summaries(steer(rows, { 500: (monitor) => monitor.dropSensor(2) }).incidents)).toEqual(['fault other'])
+  expect(summaries(steer(rows, { 500: (monitor) => monitor.sensors.drop([2]) }).incidents)).toEqual(['fault other'])
 })
 
 describe.each([-3e11, 3e11])('a clock that steps by %d ms', (stepMs) => {

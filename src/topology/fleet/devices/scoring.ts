@@ -76,7 +76,7 @@ export class DeviceScoring {
     const { samples } = this.builder
     if (samples.hasColumn(column)) this.scoreTheRest(this.device.time.strayFromMs)
     this.builder.forgetColumn(column)
-    this.monitor.dropSensor(column)
+    this.monitor.sensors.drop([column])
   }
 
   state(): ScoringState {

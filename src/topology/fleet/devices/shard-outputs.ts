@@ -1,4 +1,5 @@
-import type { MonitorListener, RowVerdict } from '../../../analysis/detection/monitor'
+import type { Row } from '../../../analysis/detection/model'
+import type { MonitorListener } from '../../../analysis/detection/monitor'
 import { ScoreBatch } from '../../../analysis/detection/score-records'
 import { NO_TOTALS } from '../../../serde/records/checkpoint'
 import { type Incident, deviceScoresFormat, incidentFormat } from '../../../serde/records/detection'
@@ -52,7 +53,7 @@ export class ShardOutputs implements MonitorListener {
     if (!this.muted) this.counts.conflict = conflict
   }
 
-  score(verdict: RowVerdict, origin: Origin): void {
+  score(verdict: Row, origin: Origin): void {
     if (this.muted) return
     this.scored.add(verdict, origin)
     this.counts.totals.alarms += Number(verdict.alarm)

@@ -4,15 +4,7 @@ import type { LogRecord } from '../../../serde/records/log-record'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import { type Incident, incidentFormat } from '../../../serde/records/detection'
 import { type Episode, MonitorState, monitorStateFormat } from '../../../serde/records/monitor-state'
-import {
-  ENTRY_WIDTH,
-  Entry,
-  LAST_WATERMARK,
-  NO_ALARM,
-  WATERMARK,
-  incidentsCheckpointFormat,
-  rowScoresFormat,
-} from '../../../serde/records/row-scores'
+import { Entry, Marker, incidentsCheckpointFormat, rowScoresFormat } from '../../../serde/records/row-scores'
 import { type ChannelPartition, type Stage, type StageContext, valueOf } from '../../stage'
 
 /** One partition's entries that have been read and not yet merged. */
@@ -84,9 +76,9 @@ export class IncidentsStage implements Stage {
   private takeEarliest(): void {
     const queue = this.queues.reduce((earliest, other) => (comesBefore(other, earliest) ? other : earliest))
     const blamed = next(queue, Entry.blamed)
-    if (blamed === LAST_WATERMARK) for (const episode of this.tracker.open) this.tracker.publish(episode)
-    else if (blamed !== WATERMARK) this.observe(queue)
-    if (++queue.merged * ENTRY_WIDTH < queue.records[0].entries.length) return
+    if (blamed === Marker.lastWatermark) for (const episode of this.tracker.open) this.tracker.publish(episode)
+    else if (blamed !== Marker.watermark) this.observe(queue)
+    if (++queue.merged * Entry.width < queue.records[0].entries.length) return
     queue.records.shift()
     queue.merged = 0
   }
@@ -101,16 +93,16 @@ export class IncidentsStage implements Stage {
     const suspects = [{ name, blame: 1, score, ...readings }]
     // An entry names one sensor, so it cannot be scored again without it.
     const judge = (masked: readonly string[], _: number, bar: number, fault?: Episode): Finding =>
-      (fault ? blamed !== NO_ALARM && masked.includes(name) : masked.length > 0)
+      (fault ? blamed !== Marker.noAlarm && masked.includes(name) : masked.length > 0)
         ? UNDECIDED
-        : { score, suspects: blamed !== NO_ALARM && score > bar ? suspects : null }
+        : { score, suspects: blamed !== Marker.noAlarm && score > bar ? suspects : null }
     trackFaults(tracker, at, FAULT_RULES.baseline, judge)
     tracker.settle(at)
   }
 }
 
 function next({ records, merged }: Queue, field: number): number {
-  return records[0].entries[merged * ENTRY_WIDTH + field]
+  return records[0].entries[merged * Entry.width + field]
 }
 
 /** A file without times goes by its rows' numbers, and they all come before a watermark. */

@@ -6,7 +6,7 @@ import type { Matrix } from '../../../kernels/matrix'
 import type { StageState } from '../../../serde/records/checkpoint'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { type Score, scoresFormat } from '../../../serde/records/published'
-import { ENTRY_WIDTH, LAST_WATERMARK, NO_ALARM, WATERMARK, rowScoresFormat } from '../../../serde/records/row-scores'
+import { Entry, Marker, rowScoresFormat } from '../../../serde/records/row-scores'
 import { chunks } from '../../../support/chunks'
 import type { OutputRecord, StageContext } from '../../stage'
 import { rowNumberOf, timeOf } from './row-runs'
@@ -61,7 +61,7 @@ export class RowScorer {
     return sumOver(rows, (index) => Number(this.score(data, index).alarm))
   }
 
-  advanceTo(watermark: number, marker: number = WATERMARK): void {
+  advanceTo(watermark: number, marker: number = Marker.watermark): void {
     if (!this.feed || watermark <= this.watermark) return
     this.watermark = watermark
     this.entries.push(watermark, 0, 0, marker, NaN, NaN)
@@ -69,7 +69,7 @@ export class RowScorer {
 
   /** Takes a watermark that the clock or the end of the input has set. */
   seal(watermark: number): void {
-    this.advanceTo(watermark, this.feed?.bounded ? LAST_WATERMARK : WATERMARK)
+    this.advanceTo(watermark, this.feed?.bounded ? Marker.lastWatermark : Marker.watermark)
     this.flush()
   }
 
@@ -90,7 +90,7 @@ export class RowScorer {
   /** For the row that has just been scored. */
   private addEntry(timeMs: number, row: number, { score, alarm, top: [blamed] }: RowScore): void {
     if (alarm) this.entries.push(timeMs, row, score, blamed, this.row[blamed], this.scorer.expected(blamed)[blamed])
-    else this.entries.push(timeMs, row, score, NO_ALARM, NaN, NaN)
-    if (this.entries.length >= ENTRIES_PER_RECORD * ENTRY_WIDTH) this.flush()
+    else this.entries.push(timeMs, row, score, Marker.noAlarm, NaN, NaN)
+    if (this.entries.length >= ENTRIES_PER_RECORD * Entry.width) this.flush()
   }
 }
