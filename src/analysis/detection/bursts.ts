@@ -1,6 +1,6 @@
 // The model of a device whose errors are heavy-tailed, as a host's are. Relations between its sensors come and go, so
 // each is judged by its own recent level, and the device by how much it is usually surprised.
-import type { BurstState, Episode, MonitorState } from '../../serde/records/monitor-state'
+import type { Episode, MonitorState } from '../../serde/records/monitor-state'
 import { listOf, sum } from '../dense'
 import { namedIn } from './incident-tracker'
 import { type Assess, HIGHEST_SCORE, NONE, type Row, WILDEST, largestOf } from './model'
@@ -73,7 +73,7 @@ export const assessBurst: Assess = (_row, masked, margin, _view, bar) => {
 }
 
 /** Notes the row's score, and returns the highest of earlier days at this time. */
-function atThisTimeOfDay(state: BurstState, timeMs: number, score: number): number {
+function atThisTimeOfDay(state: MonitorState['bursts'], timeMs: number, score: number): number {
   if (Number.isNaN(timeMs) || state.rows < DAILY.slots) return 0
   const day = Math.floor(timeMs / DAY_MS)
   if (day !== state.day || state.today.length === 0) {

@@ -26,7 +26,9 @@ function whatIsWrong({ kind, sensors, observed, expected }: Incident): string {
   const list = (detail: (i: number) => string): string => named.map((name, i) => name + detail(i)).join(', ') + more
   if (kind === 'stuck') return list((i) => ` stuck at ${rounded(observed[i] ?? NaN, 6)}`)
   if (kind === 'missing') return `no readings of ${list(() => '')}`
-  return sensors.length === 0 ? kind : `${kind} in ${list((i) => readings(observed[i], expected[i]))}`
+  return kind === 'silent' || sensors.length === 0
+    ? kind
+    : `${kind} in ${list((i) => readings(observed[i], expected[i]))}`
 }
 
 /** With as many digits as it takes to tell the two apart. */

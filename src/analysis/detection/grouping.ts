@@ -1,5 +1,5 @@
 // Shares out a device's new sensors among groups, each of which gets a model of its own.
-import { HeldOut, type LearntState } from '../../serde/records/monitor-state'
+import type { LearntState } from '../../serde/records/monitor-state'
 import { chunks } from '../../support/chunks'
 import { groupBy } from '../../support/groups'
 import { range } from '../dense'
@@ -61,7 +61,7 @@ export function formGroups(state: LearntState, firstIndex: number, settings: Lea
         weight: 0,
         fading: null,
         averages: [],
-        heldOut: new HeldOut(),
+        heldOut: { weight: 0, error: 0, errorSquared: 0, shift: 0, tail: 1 },
       }
       for (const row of rows) if (advance(group, row)) learn(group, 1)
       state.groups.push(group)

@@ -22,8 +22,7 @@ export class IncidentTracker {
   ) {}
 
   find(kind: IncidentKind, open = true): Episode | undefined {
-    for (const episode of this.state.episodes) if (episode.kind === kind && episode.open === open) return episode
-    return undefined
+    return this.state.episodes.find((episode) => episode.kind === kind && episode.open === open)
   }
 
   get open(): Episode[] {

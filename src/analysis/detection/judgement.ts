@@ -1,6 +1,6 @@
 // A group's three statistics, and their limits: what Gaussian errors would give, widened to fit the held-out scores.
 // A score is held out because each row is scored before it is learnt.
-import type { Averages, HeldOut } from '../../serde/records/monitor-state'
+import type { Averages, GroupState } from '../../serde/records/monitor-state'
 import { NONE } from './model'
 import { Prediction } from './prediction'
 
@@ -32,7 +32,7 @@ export class Judgement extends Prediction {
     const { group, limits } = this
     const distrusted = masked.length === 0 ? NONE : masked.map((sensor) => group.sensors.indexOf(sensor))
     const { error, freedom, count, places } = this.predict(group, distrusted)
-    this.setLimits(group.heldOut, margin, groups)
+    this.setLimits(group, margin, groups)
     while (group.averages.length <= view)
       group.averages.push({ errors: new Float64Array(group.sensors.length), noise: 1 })
     const averages = (this.averages = group.averages[view])
@@ -72,7 +72,7 @@ export class Judgement extends Prediction {
   }
 
   /** `margin` multiplies every limit. Each of a device's `groups` is another chance of a false alarm. */
-  private setLimits(held: HeldOut, margin: number, groups: number): void {
+  private setLimits({ heldOut: held }: GroupState, margin: number, groups: number): void {
     const { limits, freedom, spareRows } = this
     // Adding 1.4 to z² halves a normal tail.
     const rarer = 1.4 * (32 - Math.clz32(groups - 1))
@@ -98,7 +98,7 @@ function chiSquaredRatio(freedom: number, z: number): number {
  * How much wider the limits must be for errors that come in bursts, as a switched motor's do. It compares the Gaussian limit with
  * that of the scaled χ² which has the held-out scores' mean and variance (Box).
  */
-function tailOf({ weight, error, errorSquared }: HeldOut, freedom: number): number {
+function tailOf({ weight, error, errorSquared }: GroupState['heldOut'], freedom: number): number {
   const mean = error / weight
   const variance = errorSquared / weight - mean * mean
   if (weight < 10 || !(variance > 0)) return 1

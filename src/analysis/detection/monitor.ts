@@ -1,7 +1,7 @@
 // Watches one device. What it reports is a function of the calls made to it, so a restored snapshot and the same rows
 // give the same bits on any machine.
 import type { Incident } from '../../serde/records/detection'
-import { BurstState, type Episode, MonitorState, monitorStateFormat } from '../../serde/records/monitor-state'
+import { type Episode, MonitorState, monitorStateFormat } from '../../serde/records/monitor-state'
 import type { Order } from '../../serde/records/orders'
 import { listOf } from '../dense'
 import { DAY_MS, advanceBursts, assessBurst, lasts } from './bursts'
@@ -66,7 +66,7 @@ export class Monitor {
       if (Number.isFinite(values[place])) observed[place] = values[place]
     const trusted = sensors.watch(at, columns, observed)
     const verdict: Row = { key, timeMs, row, columns, observed, trusted, alarm: false, worst: UNSCORED }
-    if (learns) this.advance(learns, at.index, verdict)
+    if (learns) this.advance(learns, verdict)
 
     const isScored = !learns || state.learnt.scoring
     const rules = state.bursty ? FAULT_RULES.bursts : learns ? FAULT_RULES.learnt : FAULT_RULES.baseline
@@ -149,10 +149,10 @@ export class Monitor {
   }
 
   /** Both models learn at first. The device's own errors then choose one. */
-  private advance(learns: LearnSettings, index: number, { timeMs, trusted }: Row): void {
+  private advance(learns: LearnSettings, { timeMs, trusted }: Row): void {
     const { state, sensors } = this
     const { adapt, spanMs, rows } = learns
-    if (state.bursty === null && sensors.progress(index) >= state.learnsUntil && state.bursts.rows >= MIN_LEARN_ROWS) {
+    if (state.bursty === null && sensors.progress >= state.learnsUntil && state.bursts.rows >= MIN_LEARN_ROWS) {
       const profiles = state.sensors.map(({ profile }) => profile)
       state.bursty = isBursty(profiles, state.bursts.rows < rowsToModel(profiles.length))
       if (state.bursty) Object.assign(state.learnt, { groups: [], waiting: [] })
@@ -218,7 +218,7 @@ export class Monitor {
   private relearn(): void {
     this.forget(0, 'new-normal')
     Object.assign(this.state.learnt, { groups: [], waiting: [] })
-    Object.assign(this.state, { learnsUntil: NaN, bursty: null, sensors: [], bursts: new BurstState() })
+    Object.assign(this.state, { learnsUntil: NaN, bursty: null, sensors: [], bursts: new MonitorState().bursts })
   }
 }
 

@@ -24,7 +24,8 @@ export class Sensors {
   areDoubtful = false
   /** By place, what the rules say. Worked out when first needed. */
   private ignored: (boolean | undefined)[] = []
-  /** In the unit of --learn. */
+  /** How far the device has come, and how long learning takes, in the unit of --learn. */
+  progress = 0
   private readonly learningLength = this.learns?.rows ?? this.learns?.spanMs ?? BASELINE_HABIT_ROWS
 
   constructor(
@@ -36,7 +37,8 @@ export class Sensors {
   /** Returns the row less the sensors that seem stuck. Left in, each would raise a fault as well. */
   watch(at: Moment, columns: readonly string[], observed: readonly number[]): number[] {
     const { state } = this
-    if (Number.isNaN(state.learnsUntil)) state.learnsUntil = this.progress(at.index) + this.learningLength
+    this.progress = this.learns?.rows === null ? state.ageMs : at.index
+    if (Number.isNaN(state.learnsUntil)) state.learnsUntil = this.progress + this.learningLength
     const values = observed.slice()
     this.areDoubtful = false
     for (let place = 0; place < columns.length; place++) {
@@ -77,11 +79,6 @@ export class Sensors {
       if (kind === 'stuck') stuck = [...stuck, place]
     }
     return stuck
-  }
-
-  /** In the unit of --learn. */
-  progress(index: number): number {
-    return this.learns?.rows === null ? this.state.ageMs : index
   }
 
   isDrifting(place: number): boolean {
@@ -126,7 +123,10 @@ export class Sensors {
       if (isUnusual(missing) && groupOf(state.learnt, place)) this.doWithout(place, sensor)
       return NaN
     }
-    if (!profile.learnt || profile.climbs) this.learn(place, sensor, change, at)
+    const hasClimbed = profile.learnt && profile.climbs
+    if (!profile.learnt || hasClimbed) noteChange(profile, change)
+    if (!profile.learnt) this.learn(place, sensor)
+    else if (hasClimbed && !profile.climbs) this.drop([place])
     if (!sensor.known) return value
     if (learns && profile.learnt && profile.climbs) return NaN
     const isSmallStep = change !== 0 && isSteady(sensor) && Math.abs(change) <= SMALL_STEP * Math.abs(value)
@@ -138,15 +138,9 @@ export class Sensors {
     return NaN
   }
 
-  private learn(place: number, sensor: SensorState, change: number, at: Moment): void {
-    const { state, learns } = this
+  private learn(place: number, sensor: SensorState): void {
+    const { state, learns, progress } = this
     const { profile } = sensor
-    noteChange(profile, change)
-    if (profile.learnt) {
-      if (!profile.climbs) this.drop([place])
-      return
-    }
-    const progress = this.progress(at.index)
     if (Number.isNaN(profile.learnsUntil))
       profile.learnsUntil = progress < state.learnsUntil ? state.learnsUntil : progress + this.learningLength
     // The device chooses its model first.

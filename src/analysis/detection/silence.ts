@@ -1,5 +1,5 @@
 // How long a device may go without a row, judged by its own pace.
-import type { MonitorState, Pace } from '../../serde/records/monitor-state'
+import type { MonitorState } from '../../serde/records/monitor-state'
 
 /** Less than this is a producer's ordinary stall. */
 const LEAST_SILENCE_MS = 30_000
@@ -10,7 +10,7 @@ const TIMES_LONGEST = 3
 const INTERVALS = { least: 5, most: 100 }
 
 /** Infinity while the pace is unknown, as it always is for rows without times. */
-export function allowedSilenceMs({ intervals, usualMs, longestMs }: Pace): number {
+export function allowedSilenceMs({ intervals, usualMs, longestMs }: MonitorState['pace']): number {
   if (intervals < INTERVALS.least) return Infinity
   return Math.max(LEAST_SILENCE_MS, GAP_INTERVALS * usualMs, TIMES_LONGEST * longestMs)
 }

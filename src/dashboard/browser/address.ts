@@ -13,10 +13,9 @@ export function hrefOf(change: Address): string {
 
 /** Changes the view in place. */
 export function choose(change: Address): void {
-  const href = hrefOf(change)
   address = { ...address, ...change }
   onChange()
-  history.replaceState(history.state, '', href)
+  history.replaceState(history.state, '', hrefOf({}))
 }
 
 /** Goes to another page, from which Back returns. */

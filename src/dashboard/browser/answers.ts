@@ -42,9 +42,6 @@ export function useAnswer<What extends keyof Answers>(what: What, question: Ques
   useEffect(() => {
     let wanted = question !== null
     if (!wanted) setAnswer({})
-    const again = (afterMs: number): void => {
-      if (!report) setTimeout(enqueue, afterMs)
-    }
     const attempt = async (): Promise<void> => {
       if (!wanted) return
       // A tab that nobody is looking at costs the job nothing.
@@ -53,10 +50,10 @@ export function useAnswer<What extends keyof Answers>(what: What, question: Ques
       try {
         const value = (await ask(what, JSON.parse(text) as Question)) as Answers[What]
         setAnswer({ value })
-        if ('loading' in value) again(value.loading ? POLL_MS.loading : POLL_MS.usual)
+        if ('loading' in value && !report) setTimeout(enqueue, value.loading ? POLL_MS.loading : POLL_MS.usual)
       } catch (error) {
         setAnswer(({ value }) => ({ value, failure: (error as Error).message }))
-        again(what === 'span' || what === 'compare' ? POLL_MS.refused : POLL_MS.usual)
+        if (!report) setTimeout(enqueue, what === 'span' || what === 'compare' ? POLL_MS.refused : POLL_MS.usual)
       }
     }
     const enqueue = (): void => void (queue.current = queue.current.then(attempt))

@@ -11,16 +11,8 @@ export function Figure(props: Plotted): JSX.Element {
   const [box, plot, latest] = [useRef<HTMLDivElement>(null), useRef<uPlot>(null), useRef(props)]
   latest.current = props
   useLayoutEffect(() => {
-    const element = box.current as HTMLElement
-    const made = (plot.current = createPlot(element, () => latest.current, setPointed))
-    const resizing = new ResizeObserver(() =>
-      made.setSize({ width: element.clientWidth, height: element.clientHeight }),
-    )
-    resizing.observe(element)
-    return () => {
-      resizing.disconnect()
-      made.destroy()
-    }
+    const made = (plot.current = createPlot(box.current as HTMLElement, () => latest.current, setPointed))
+    return () => made.destroy()
   }, [lines.length])
   useLayoutEffect(() => plot.current?.setData(dataOf(props)), [props])
   const i = Math.min(pointed, xs.length - 1)

@@ -32,9 +32,10 @@ export function createPlot(box: HTMLElement, latest: () => Plotted, onPoint: (in
     ? { space: 72, values: (_plot, ticks, _axis, _space, step) => ticks.map((tick) => tickTime(tick, step)) }
     : { space: 50, incrs: WHOLE_STEPS, values: (_, ticks) => ticks.map((tick) => tick.toLocaleString('en')) }
   const yAxis = scale === 'fitted' ? { size: 64, space: 28 } : scale === 'linear' ? {} : { incrs: WHOLE_STEPS }
+  const size = () => ({ width: box.clientWidth, height: box.clientHeight })
+  const resizing = new ResizeObserver(() => plot.setSize(size()))
   const options: uPlot.Options = {
-    width: box.clientWidth,
-    height: box.clientHeight,
+    ...size(),
     ms: 1,
     tzDate: (timeMs) => uPlot.tzDate(new Date(timeMs), 'Etc/UTC'),
     padding: [8, 24, 0, 0],
@@ -49,9 +50,11 @@ export function createPlot(box: HTMLElement, latest: () => Plotted, onPoint: (in
     hooks: {
       setCursor: [({ cursor }) => onPoint(cursor.idx ?? undefined)],
       drawClear: [(plot) => shade(plot, latest())],
+      destroy: [() => resizing.disconnect()],
     },
   }
   const plot = new uPlot(options, dataOf(latest()), box)
+  resizing.observe(box)
   if (axis !== 'index') watchGestures(plot, latest)
   return plot
 }
@@ -147,15 +150,11 @@ function watchGestures(plot: uPlot, latest: () => Plotted): void {
   over.onpointerup = () => {
     const [a, b] = [0, 1].map((i) => [...pointers.values()].at(i))
     clear()
-    if (a && b) {
-      const stretch = Math.abs(b.began - a.began) / Math.max(1, Math.abs(b.now - a.now))
-      chooseSpan(
-        [0, over.clientWidth].map((x) => valueAt(a.began + (x - a.now) * stretch)),
-        time,
-      )
-    } else if (a && Math.abs(a.now - a.began) >= LEAST_PIXELS.drag)
-      chooseSpan([Math.min(a.began, a.now), Math.max(a.began, a.now)].map(valueAt), time)
-    else if (a) latest().onPick?.(latest().xs[plot.posToIdx(a.now)])
+    if (!a) return
+    const stretch = b ? Math.abs(b.began - a.began) / Math.max(1, Math.abs(b.now - a.now)) : 1
+    const ends = b ? [0, over.clientWidth].map((x) => a.began + (x - a.now) * stretch) : [a.began, a.now]
+    if (b || Math.abs(a.now - a.began) >= LEAST_PIXELS.drag) chooseSpan(ends.sort((x, y) => x - y).map(valueAt), time)
+    else latest().onPick?.(latest().xs[plot.posToIdx(a.now)])
   }
   over.onpointercancel = clear
   over.ondblclick = () => chooseSpan([], time)

@@ -8,21 +8,12 @@ export type Moment = Mutable<Avro.Moment>
 export type Averages = Mutable<Avro.Averages>
 export type GroupState = Mutable<Avro.GroupState>
 export type Suspect = Avro.Suspect
+export type Pause = Mutable<Avro.Pause>
+export type LearntState = Mutable<Avro.LearntState>
+export type TrackerState = Omit<Mutable<Avro.TrackerState>, 'episodes'> & { episodes: Episode[] }
 
-export class Pace {
-  intervals = 0
-  usualMs = 0
-  longestMs = 0
-  lastSilenceEndMs = -Infinity
-}
-
-export class Pause {
-  ended = 0
-  longest = 0
-  rows = 0
-  since: Moment | null = null
-  lastStopIndex = -Infinity
-}
+const NO_PAUSE: Pause = { ended: 0, longest: 0, rows: 0, since: null, lastStopIndex: -Infinity }
+const NO_SLOTS = new Float64Array(0)
 
 export class Profile {
   learnsUntil = NaN
@@ -50,35 +41,11 @@ export class Profile {
 export class SensorState {
   last = NaN
   known = false
-  readonly stuck = new Pause()
-  readonly missing = new Pause()
+  readonly stuck = { ...NO_PAUSE }
+  readonly missing = { ...NO_PAUSE }
   shortestAbsence = Infinity
   returnsUntilIndex = 0
   readonly profile = new Profile()
-}
-
-export class BurstState {
-  rows = 0
-  usualPower = 0
-  recent = 0
-  day = 0
-  today = new Float64Array(0)
-  earlier = this.today
-}
-
-export class HeldOut {
-  weight = 0
-  error = 0
-  errorSquared = 0
-  shift = 0
-  tail = 1
-}
-
-export class LearntState {
-  scoring = false
-  readonly warnings: string[] = []
-  waiting: Avro.WaitingRow[] = []
-  groups: GroupState[] = []
 }
 
 export class Episode {
@@ -90,7 +57,7 @@ export class Episode {
   readonly suspects: Suspect[] = []
   view = 0
   bar = 1
-  told: { timeMs: number; index: number; peak: number; sensors: string[] } | null = null
+  told: Avro.Told | null = null
 
   constructor(
     readonly kind: IncidentKind,
@@ -99,28 +66,21 @@ export class Episode {
   ) {}
 }
 
-export class TrackerState {
-  episodes: Episode[] = []
-  closings: Pick<Episode, 'kind' | 'lastIndex' | 'patience'>[] = []
-  rest = 0
-  restRows = 0
-}
-
 export class MonitorState {
   last: Moment | null = null
   ageMs = 0
   stepped = false
   adaptsFromIndex = 0
-  readonly pace = new Pace()
+  readonly pace = { intervals: 0, usualMs: 0, longestMs: 0, lastSilenceEndMs: -Infinity }
   margin: number | null = null
   rules: Avro.SensorRule[] = []
   learnsUntil = NaN
   bursty: boolean | null = null
   mostSway = 0
   sensors: SensorState[] = []
-  readonly learnt = new LearntState()
-  bursts = new BurstState()
-  readonly tracker = new TrackerState()
+  readonly learnt: LearntState = { scoring: false, warnings: [], waiting: [], groups: [] }
+  bursts = { rows: 0, usualPower: 0, recent: 0, day: 0, today: NO_SLOTS, earlier: NO_SLOTS }
+  readonly tracker: TrackerState = { episodes: [], closings: [], rest: 0, restRows: 0 }
 }
 
 export const monitorStateFormat = new RecordFormat<MonitorState>('MonitorState', { version: 3 })
