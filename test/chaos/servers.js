@@ -5,7 +5,7 @@ const { LOOPBACK, freePort } = require('../../dist/drivers/embedded/ports')
 const { startRedis } = require('../../dist/drivers/embedded/redis')
 const { connectKafka } = require('../../dist/drivers/kafka')
 const { reachCluster } = require('../../dist/drivers/kafka/bootstrap')
-const { retrying } = require('../../dist/drivers/kafka/protocol/retry')
+const { retrying } = require('../../dist/drivers/kafka/protocol/faults')
 const { silentLogger } = require('../../dist/support/logger')
 require('../../scripts/launcher/typescript').registerTypeScript()
 

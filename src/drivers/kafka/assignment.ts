@@ -1,14 +1,11 @@
-export interface Claim {
-  readonly memberId: string
-  /** The partitions that the member is working on. */
-  readonly owned: readonly number[]
-}
+/** Each member's partitions, by its id. */
+type Shares = Map<string, readonly number[]>
 
 /** Shares differ by at most one partition, and as few partitions move as that allows. */
-export function assignSticky(claims: readonly Claim[], partitionCount: number): Map<string, number[]> {
+export function assignSticky(before: Shares, partitionCount: number): Shares {
   const free = new Set(Array.from({ length: partitionCount }, (_, partition) => partition))
   // Those who own most come first, and so get the larger shares.
-  const members = claims.toSorted((a, b) => b.owned.length - a.owned.length || (a.memberId < b.memberId ? -1 : 1))
+  const members = [...before].sort(([a, ofA], [b, ofB]) => ofB.length - ofA.length || (a < b ? -1 : 1))
   const quota = (rank: number): number => Math.ceil((partitionCount - rank) / members.length)
   const shares = members.map((): number[] => [])
   const take = (rank: number, candidates: Iterable<number>): void => {
@@ -17,7 +14,7 @@ export function assignSticky(claims: readonly Claim[], partitionCount: number): 
       if (free.delete(partition)) shares[rank].push(partition)
     }
   }
-  members.forEach(({ owned }, rank) => take(rank, owned))
+  members.forEach(([, owned], rank) => take(rank, owned))
   members.forEach((_, rank) => take(rank, free))
-  return new Map(members.map(({ memberId }, rank) => [memberId, shares[rank].sort((a, b) => a - b)]))
+  return new Map(members.map(([memberId], rank) => [memberId, shares[rank].sort((a, b) => a - b)]))
 }

@@ -2,9 +2,9 @@ import { messageOf, refuse, UnavailableError, UsageError } from '../../support/e
 import type { Logger } from '../../support/logger'
 import { secureContextOf, type TlsOptions } from '../../support/tls'
 import { Cluster } from './cluster'
-import { type Address, ConnectionFault } from './protocol/connection'
+import type { Address } from './protocol/connection'
+import { ConnectionFault, HangUp, RetriableError, retrying } from './protocol/faults'
 import { metadata } from './protocol/requests'
-import { RetriableError, retrying } from './protocol/retry'
 import { loginWith, type SaslOptions } from './protocol/sasl'
 
 /** No attempt begins after this, and one takes up to 4 s at each of its two steps. */
@@ -61,7 +61,7 @@ export async function reachCluster(options: KafkaOptions, logger: Logger): Promi
 function diagnose(faults: readonly Error[], { tls, sasl }: KafkaOptions, remedy: string): Error {
   const decisive = faults.find((fault) => !(fault instanceof ConnectionFault))
   if (decisive) return decisive instanceof RetriableError ? new UnavailableError(decisive.message) : decisive
-  const hangUp = faults.find((fault) => fault instanceof ConnectionFault && fault.hungUp)
+  const hangUp = faults.find((fault) => fault instanceof HangUp)
   if (!hangUp) return new RetriableError(`${faults.map(messageOf).join(' ')} ${remedy}`)
   // A broker gives no reason when it hangs up, so these are the likely ones.
   const causes = tls ? ['not speak TLS on this port', 'want a client certificate that it trusts'] : ['expect TLS']

@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { partitionKey } from '../../log/log'
 import type { Broker } from './protocol/broker'
 import { fetch, type PartitionData, type Wanted } from './protocol/requests'
-import { RetriableError } from './protocol/retry'
+import { RetriableError } from './protocol/faults'
 import { inRounds } from './rounds'
 
 const SOLO_LANES = 24

@@ -7,9 +7,8 @@ import { fetchLanes, type Poll, type Polled } from './fetch-lanes'
 import { LEADER_LAG_MS } from './offsets'
 import { decodeBatches } from './protocol/batch-decoder'
 import type { Broker } from './protocol/broker'
-import { check, Code } from './protocol/error-codes'
+import { check, Code, RetriableError } from './protocol/faults'
 import { MAX_FETCH_BYTES, type Wanted } from './protocol/requests'
-import { RetriableError } from './protocol/retry'
 
 /** Room for a transaction's marker, and for batches that differ a little. */
 const BATCH_SLACK_BYTES = 256

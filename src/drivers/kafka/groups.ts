@@ -3,9 +3,8 @@ import type { Log } from '../../log/log'
 import type { Logger } from '../../support/logger'
 import { type Cluster, Coordinator } from './cluster'
 import { type Members, newMember } from './membership'
-import { Code } from './protocol/error-codes'
+import { Code, RetriableError, retrying } from './protocol/faults'
 import { deleteGroups, describeGroups } from './protocol/requests'
-import { RetriableError, retrying } from './protocol/retry'
 
 /** Just over the least that brokers allow by default, which is 6 s. */
 const SESSION_TIMEOUT_MS = 7000

@@ -5,9 +5,8 @@ import type { Logger } from '../../support/logger'
 import { assignSticky } from './assignment'
 import type { Coordinator } from './cluster'
 import { processName, removeDeadMembers } from './dead-members'
-import { Code } from './protocol/error-codes'
+import { Code, RetriableError, retrying } from './protocol/faults'
 import * as requests from './protocol/requests'
-import { RetriableError, retrying } from './protocol/retry'
 
 const HEARTBEAT_MS = 1000
 /** Tried in turn where group.min.session.timeout.ms is higher than our own timeout. A broker does not say its limit. */
@@ -16,6 +15,8 @@ const REPORT_EVERY_MS = 2000
 const LEAVE_TIMEOUT_MS = 2000
 /** A heartbeat confirms ownership for this long: tasks move only once their member rejoins, or its session times out. */
 const OWNERSHIP_HOLDS_MS = 250
+
+const partitionsOf = (share?: requests.Share | null): readonly number[] => share?.topics.at(0)?.partitions ?? []
 
 /** What the members of one client share. The session is raised when the brokers demand more. */
 export interface Members {
@@ -47,6 +48,10 @@ export function newMember(options: GroupOptions, coordinator: Coordinator, peers
   let confirmedAt = -Infinity
   let leaving: Promise<void> | undefined
 
+  function shareOf(partitions: readonly number[], userData: Buffer = Buffer.alloc(0)): requests.Share {
+    return { topics: [{ topic, partitions }], userData }
+  }
+
   async function run(): Promise<void> {
     while (!hasLeft()) {
       await retrying(step, { signal: stopped.signal }).catch((error: unknown) => {
@@ -69,14 +74,9 @@ export function newMember(options: GroupOptions, coordinator: Coordinator, peers
 
   async function rejoin(): Promise<void> {
     const { sessionMs } = peers
-    const subscription = {
-      topics: [topic],
-      share: { topics: [{ topic, partitions: share ?? [] }], userData: processName() },
-    }
-    const protocols = [{ name: 'tsqr-sticky', subscription }]
-    const joined = await coordinator.send(
-      requests.joinGroup({ group, memberId, sessionMs, waitMs: sessionMs, protocols }),
-    )
+    const protocols = [{ subscription: { topics: [topic], share: shareOf(share ?? [], processName()) } }]
+    const join = requests.joinGroup({ group, memberId, sessionMs, waitMs: sessionMs, protocols })
+    const joined = await coordinator.send(join)
     const longer = LONGER_SESSIONS_MS.find((timeoutMs) => timeoutMs > sessionMs)
     if (joined.errorCode === Code.INVALID_SESSION_TIMEOUT && longer !== undefined) {
       peers.sessionMs = Math.max(peers.sessionMs, longer)
@@ -88,24 +88,16 @@ export function newMember(options: GroupOptions, coordinator: Coordinator, peers
       await removeDeadMembers(coordinator, group).catch(() => {})
     if (!accepts(joined.errorCode)) throw rebalancing
 
-    // Only the leader is told of the members.
-    const claims = joined.members.map((one) => ({
-      ...one,
-      owned: one.subscription?.share?.topics.at(0)?.partitions ?? [],
-    }))
     sharedOut = joined.leaderId === memberId ? ((await cluster.partitionCount(topic)) ?? 0) : Infinity
     if (hasLeft()) return
-    const assigned = sharedOut < Infinity ? [...assignSticky(claims, sharedOut)] : []
-    const userData = Buffer.alloc(0)
-    const shares = assigned.map(([memberId, partitions]) => ({
-      memberId,
-      share: { topics: [{ topic, partitions }], userData },
-    }))
+    const before = new Map(joined.members.map((one) => [one.memberId, partitionsOf(one.subscription?.share)]))
+    const assigned = sharedOut < Infinity ? [...assignSticky(before, sharedOut)] : []
+    const shares = assigned.map(([memberId, partitions]) => ({ memberId, share: shareOf(partitions) }))
     const sync = requests.syncGroup({ group, memberId, generation: joined.generation, shares, waitMs: sessionMs })
     const synced = await coordinator.send(sync)
     if (!accepts(synced.errorCode)) throw rebalancing
     generation = joined.generation
-    announce(synced.share?.topics.at(0)?.partitions ?? [])
+    announce(partitionsOf(synced.share))
   }
 
   /** True if that generation still stands. */

@@ -1,9 +1,7 @@
 import type { Log, TopicPartition } from '../../log/log'
 import type { Cluster } from './cluster'
-import { unlessUnserved } from './protocol/connection'
-import { check, checkEach, Code } from './protocol/error-codes'
+import { check, checkEach, Code, RetriableError, unlessUnserved } from './protocol/faults'
 import { deleteRecords, endOfEpoch, Isolation, listOffsets, type Request } from './protocol/requests'
-import { RetriableError } from './protocol/retry'
 
 export const EARLIEST = -2
 const LATEST = -1

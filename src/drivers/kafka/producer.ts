@@ -4,9 +4,8 @@ import { groupBy } from '../../support/groups'
 import type { Cluster } from './cluster'
 import { type EncodedBatch, encodeBatches } from './protocol/batch-encoder'
 import type { Broker } from './protocol/broker'
-import { check, Code, Denied, isAmong, Superseded } from './protocol/error-codes'
+import { allAnswered, check, Code, Denied, isAmong, retrying, Superseded } from './protocol/faults'
 import { produce, type ProducerIdentity } from './protocol/requests'
-import { allAnswered, retrying } from './protocol/retry'
 
 /** A broker recognises a repeat of any of a producer's last five batches on a partition. */
 const BATCHES_IN_FLIGHT = 5

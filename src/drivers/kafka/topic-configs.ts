@@ -4,9 +4,8 @@ import { requiredSettings, type TopicSettings, UNLIMITED } from '../../log/topic
 import { TsqrError } from '../../support/errors'
 import type { Logger } from '../../support/logger'
 import { ADMIN_LANE, type Cluster, type Survey } from './cluster'
-import { Code, faultOf, isAmong, SettingRefused } from './protocol/error-codes'
+import { Code, faultOf, isAmong, RetriableError, retrying, SettingRefused } from './protocol/faults'
 import { alterConfigs, type AnswerOf, describeConfigs } from './protocol/requests'
-import { RetriableError, retrying } from './protocol/retry'
 
 const SETTINGS_READ = ['cleanup.policy', 'retention.ms', 'retention.bytes', 'max.message.bytes']
 /** The source of a value that was set on the topic itself, and is not the cluster's default. */

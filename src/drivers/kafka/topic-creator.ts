@@ -2,9 +2,8 @@ import type { TopicSpec } from '../../log/log'
 import { formatSetting, listSettings, requiredSettings, type Setting } from '../../log/topic-settings'
 import type { Logger } from '../../support/logger'
 import { ADMIN_LANE, type Cluster } from './cluster'
-import { Code, faultOf, isAmong, SettingRefused } from './protocol/error-codes'
+import { Code, faultOf, isAmong, RetriableError, SettingRefused } from './protocol/faults'
 import { createTopics, type FieldsOf } from './protocol/requests'
-import { RetriableError } from './protocol/retry'
 import type { SettingsSurvey } from './topic-configs'
 
 const FULL_REPLICATION = 3

@@ -2,10 +2,8 @@ import type { Log, OutgoingRecord, TopicPartition, Writer } from '../../log/log'
 import { TsqrError, UnavailableError } from '../../support/errors'
 import { type Cluster, Coordinator } from './cluster'
 import { Producer } from './producer'
-import { ConnectionFault } from './protocol/connection'
-import { check, Code, Denied, Superseded } from './protocol/error-codes'
+import { check, Code, ConnectionFault, Denied, RetriableError, retrying, Superseded } from './protocol/faults'
 import { addPartitionsToTransaction, endTransaction, initProducerId } from './protocol/requests'
-import { RetriableError, retrying } from './protocol/retry'
 import { inRounds } from './rounds'
 
 const MAX_RECORD_BYTES = 1_000_000

@@ -2,7 +2,7 @@ import fc from 'fast-check'
 import { assignSticky } from '../../../src/drivers/kafka/assignment'
 
 const SEED = { seed: 20_261_220 }
-const claimsOf = (owned: number[][]) => owned.map((share, index) => ({ memberId: `m${index}`, owned: share }))
+const claimsOf = (owned: number[][]) => new Map(owned.map((share, index) => [`m${index}`, share]))
 
 test('every partition goes to one member, evenly, whatever the members claim', () => {
   const claims = fc.array(fc.uniqueArray(fc.nat(30)), { minLength: 1 }).map(claimsOf)

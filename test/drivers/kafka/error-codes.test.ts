@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { Code } from '../../../src/drivers/kafka/protocol/error-codes'
+import { Code } from '../../../src/drivers/kafka/protocol/faults'
 
 test('every error code that the client names is one that kafkajs lists', () => {
   const folder = join(__dirname, '../../../src/drivers/kafka')

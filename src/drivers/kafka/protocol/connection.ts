@@ -4,9 +4,9 @@ import { release } from '../../../kernels/buffer-pool'
 import { messageOf, TsqrError } from '../../../support/errors'
 import type { Logger } from '../../../support/logger'
 import type { Broker } from './broker'
+import { ConnectionFault, HangUp, UnservedError } from './faults'
 import { readFrames } from './frames'
 import { apiVersions, type Request } from './requests'
-import { RetriableError } from './retry'
 import type { Login } from './sasl'
 import { decode, int16, int32, pieces, string, struct } from './wire'
 
@@ -40,25 +40,6 @@ export interface Client {
 
 export function formatAddress({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`
-}
-
-/** A request that met this fault may or may not have been carried out. */
-export class ConnectionFault extends RetriableError {
-  /** @param hungUp The broker took the connection and then dropped it, as it does when security settings differ. */
-  constructor(
-    message: string,
-    readonly hungUp = false,
-  ) {
-    super(message)
-  }
-}
-
-class UnservedError extends TsqrError {}
-
-/** For a question that an older broker cannot answer. */
-export function unlessUnserved(error: unknown): null {
-  if (error instanceof UnservedError) return null
-  throw error
 }
 
 type Pending = Readonly<{ request: Request<unknown>; resolve(answer: unknown): void; reject(error: Error): void }>
@@ -144,7 +125,7 @@ export class Connection {
     const socket = secureContext
       ? tls.connect({ ...target, secureContext, servername: net.isIP(host) ? undefined : host })
       : net.connect(target)
-    const hangUp = (): void => this.close(new ConnectionFault(`The connection was dropped by ${this.name}.`, true))
+    const hangUp = (): void => this.close(new HangUp(`The connection was dropped by ${this.name}.`))
     return socket
       .setNoDelay(true)
       .setKeepAlive(true, 60_000)

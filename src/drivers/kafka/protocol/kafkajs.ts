@@ -8,9 +8,6 @@ export const { errorCodes } = load('kafkajs/src/protocol/error') as {
   errorCodes: { code: number; type: string; retriable: boolean; message: string }[]
 }
 
-/** Error codes by their names in Kafka's protocol guide. A test checks each name that we use. */
-export const Code: Record<string, number> = { NONE: 0, ...Object.fromEntries(errorCodes.map((e) => [e.type, e.code])) }
-
 interface SaslStep {
   request: { encode(): Promise<Buffer> }
   response?: { decode(bytes: Buffer): Promise<unknown>; parse(decoded: unknown): Promise<unknown> }

@@ -190,25 +190,14 @@ const inGeneration = { group: string, generation: int32, memberId: string }
 // and that share's own names the process.
 const version = fixed(int16, 0)
 const share = nested({ version, topics: list({ topic, partitions: array(int32) }), userData: bytes })
+export type Share = NonNullable<ReturnType<typeof share.read>>
 const subscription = nested({ version, topics: array(string), share })
+const protocols = list({ name: fixed(string, 'tsqr-sticky'), subscription })
+const election = { generation: int32, protocol: string, leaderId: string, memberId: string }
 
 export const joinGroup = api(['JoinGroup', 11, 5], {
-  request: {
-    group: string,
-    sessionMs: int32,
-    waitMs: int32,
-    ...member,
-    protocolType: fixed(string, 'consumer'),
-    protocols: list({ name: string, subscription }),
-  },
-  response: {
-    ...outcome,
-    generation: int32,
-    protocol: string,
-    leaderId: string,
-    memberId: string,
-    members: list({ ...member, subscription }),
-  },
+  request: { group: string, sessionMs: int32, waitMs: int32, ...member, type: fixed(string, 'consumer'), protocols },
+  response: { ...outcome, ...election, members: list({ ...member, subscription }) },
 })
 
 export const syncGroup = api(['SyncGroup', 14, 3], {

@@ -1,9 +1,9 @@
 import { messageOf, TsqrError } from '../../../support/errors'
 import type { Logger } from '../../../support/logger'
 import { forTerminal } from '../../../support/text'
-import { Code, converse } from './kafkajs'
+import { Code, RetriableError } from './faults'
+import { converse } from './kafkajs'
 import { type Request, saslAuthenticate, saslHandshake } from './requests'
-import { RetriableError } from './retry'
 
 const LONGEST_REASON = 300
 
