@@ -2,7 +2,7 @@
 import { type Options, type SECRETS, flagOf } from '../config/options'
 import { readUserFile } from '../config/user-files'
 import { UsageError, refuse } from '../support/errors'
-import type { KafkaOptions } from './kafka/bootstrap'
+import type { KafkaOptions } from './kafka'
 import type { SaslOptions } from './kafka/protocol/sasl'
 import type { RedisOptions } from './redis/client'
 import type { RegistryOptions } from './registry/endpoint'

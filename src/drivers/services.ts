@@ -8,7 +8,7 @@ import { kafkaSecurityOf, redisOptionsOf, registryOptionsOf } from './credential
 import type { HomeUsage } from './embedded'
 import { localCache } from './in-process/local-cache'
 import { LocalLog } from './in-process/local-log'
-import type { KafkaOptions } from './kafka/bootstrap'
+import type { KafkaOptions } from './kafka'
 import type { Registry } from './registry'
 
 /* eslint-disable @typescript-eslint/no-require-imports -- the in-process driver starts sooner without the clients */

@@ -15,7 +15,7 @@ const MOST_RESTARTS = 5
 const LINGER_MS = 2000
 const LAST_REPLIES_MS = 100
 
-type Launch<T> = (home: string, port?: number) => Promise<T>
+type Launch<T> = (home: string, port?: number) => Promise<T & ServerProcess>
 
 const [, , home] = process.argv
 const log = (message: string): void => console.error(`${new Date().toISOString()} ${message}`)
@@ -74,21 +74,18 @@ async function start(): Promise<StartReply> {
 }
 
 /** A server that dies is started again on its port, so that running jobs carry on. */
-async function keepAlive<T extends ServerProcess>(name: string, launch: Launch<T>): Promise<T> {
-  let restarts = 0
-  function watch(server: T): T {
-    servers.set(name, server)
-    void server.exited.then(() => void (services = services?.then((reply) => revive(server, reply)).catch(fail)))
-    return server
-  }
-  async function revive(dead: T, reply: StartReply): Promise<StartReply> {
+async function keepAlive<T>(name: string, launch: Launch<T>, port?: number, deaths = 0): Promise<T> {
+  const server = await launch(home, port)
+  servers.set(name, server)
+  const revive = async (reply: StartReply): Promise<StartReply> => {
     if (isStopping) return reply
-    if (restarts++ === MOST_RESTARTS) throw new Error(`${name} keeps dying.`)
+    if (deaths === MOST_RESTARTS) throw new Error(`${name} keeps dying.`)
     log(`${name} died. Starting it again.`)
-    watch(await launch(home, dead.port))
+    await keepAlive(name, launch, server.port, deaths + 1)
     return reply
   }
-  return watch(await launch(home))
+  void server.exited.then(() => void (services = services?.then(revive).catch(fail)))
+  return server
 }
 
 async function down(): Promise<StopOutcome> {

@@ -1,20 +1,37 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { POOLED_BYTES, releaseEach } from '../../kernels/buffer-pool'
 import { type Fetched, type FetchOptions, type Log, OffsetGoneError, partitionKey } from '../../log/log'
 import { recordsIn } from '../../serde/records/log-record'
 import { unlessAborted } from '../../support/clock'
 import type { Cluster } from './cluster'
-import { fetchLanes, type Poll, type Polled } from './fetch-lanes'
 import { LEADER_LAG_MS } from './offsets'
 import { decodeBatches } from './protocol/batch-decoder'
 import type { Broker } from './protocol/broker'
 import { check, Code, RetriableError } from './protocol/faults'
-import { MAX_FETCH_BYTES, type Wanted } from './protocol/requests'
+import { fetch, MAX_FETCH_BYTES, type PartitionData, type Wanted } from './protocol/requests'
+import { inRounds } from './rounds'
 
 /** Room for a transaction's marker, and for batches that differ a little. */
 const BATCH_SLACK_BYTES = 256
 /** A decoded record takes some 300 bytes however small it is, so a fetch is bounded by records as well as by bytes. */
 const ENOUGH_RECORDS = 4096
 const ENOUGH_IN_A_TABLE = 16_384
+const SOLO_LANES = 24
+/** A request cannot be called back, so this is also the longest that an abandoned one occupies its lane. */
+const SOLO_WAIT_MS = 1000
+/** How long a newcomer may have to wait for the merged poll to take it in. */
+const MERGED_WAIT_MS = 100
+
+interface Polled {
+  readonly data: PartitionData
+  /** Other partitions used the response, and a broker promises a whole batch only to the first that has one. */
+  readonly crowded: boolean
+  /** Nobody else has a view of the response. */
+  readonly exclusive?: boolean
+}
+
+/** May come back empty before the deadline. `foundEmpty` says that the caller has just looked. */
+type Poll = (wanted: Wanted, deadline: number, foundEmpty: boolean) => Promise<Polled>
 
 export function fetcher(cluster: Cluster, offsetOf: Log['offsetOf']): Log['fetch'] {
   const brokers = new Map<Broker, Poll>()
@@ -84,4 +101,46 @@ export function fetcher(cluster: Cluster, offsetOf: Log['offsetOf']): Log['fetch
     const fetched = await (options.signal ? unlessAborted(reading, options.signal) : reading)
     return fetched ?? { records: [], nextOffset: offset, stableEnd: offset }
   }
+}
+
+/**
+ * The fetch connections to one broker. A poll has a connection to itself while there is one to spare. Beyond that,
+ * polls are merged on two more: one that never waits, for a first look, and one that does.
+ */
+function fetchLanes(broker: Broker): Poll {
+  const request = async (lane: string, partitions: Wanted[], waitMs: number): Promise<readonly PartitionData[]> =>
+    (await broker.send(fetch({ partitions, waitMs }), lane)).partitions
+
+  function merged(lane: string, waitMs: number): (wanted: Wanted) => Promise<Polled> {
+    // The turn lets those who were just answered with nothing ask again in time for the next request.
+    const join = inRounds(async (all: Wanted[]) => {
+      // A request can name a partition once. The first to ask has it, and those who want another offset ask again.
+      const chosen = new Map<string, Wanted>()
+      for (const wanted of all) if (!chosen.has(partitionKey(wanted))) chosen.set(partitionKey(wanted), wanted)
+      return { chosen, response: await request(lane, [...chosen.values()], waitMs) }
+    }, nextTurn)
+    return async (wanted) => {
+      for (;;) {
+        const { chosen, response } = await join(wanted)
+        if (chosen.get(partitionKey(wanted))?.offset === wanted.offset) return pick(response, wanted)
+      }
+    }
+  }
+
+  // A stack, so that few connections are opened when few are needed.
+  const spare = Array.from({ length: SOLO_LANES }, (_, index) => `fetch-${index}`)
+  const [look, wait] = [merged('fetch-look', 0), merged('fetch-wait', MERGED_WAIT_MS)]
+  return async (wanted, deadline, foundEmpty) => {
+    const waitMs = Math.min(Math.max(Math.ceil(deadline - performance.now()), 0), SOLO_WAIT_MS)
+    const lane = spare.pop()
+    if (lane === undefined) return foundEmpty && waitMs > 0 ? wait(wanted) : look(wanted)
+    const response = await request(lane, [wanted], waitMs).finally(() => spare.push(lane))
+    return { ...pick(response, wanted), exclusive: true }
+  }
+}
+
+function pick(response: readonly PartitionData[], { topic, partition }: Wanted): Polled {
+  const data = response.find((one) => one.partition === partition && one.topic === topic)
+  if (!data) throw new RetriableError(`A quota is holding back the reading of topic ${topic}.`)
+  return { data, crowded: response.some((other) => other !== data && other.batches.length > 0) }
 }

@@ -1,7 +1,6 @@
 import { once } from 'node:events'
 import { createServer } from 'node:net'
-import { connectKafka } from '../../../src/drivers/kafka'
-import { reachCluster } from '../../../src/drivers/kafka/bootstrap'
+import { connectKafka, reachCluster } from '../../../src/drivers/kafka'
 import { ConnectionFault } from '../../../src/drivers/kafka/protocol/faults'
 import { appender, fencer } from '../../../src/drivers/kafka/writer'
 import { FencedError } from '../../../src/log/log'

@@ -1,4 +1,5 @@
 import { allocateBytes } from '../../../kernels/buffer-pool'
+import type { OutgoingRecord } from '../../../log/log'
 import { Attribute, Field, MAGIC } from './batch-layout'
 import { crc32c } from './checksum'
 import type { ProducerIdentity } from './requests'
@@ -8,10 +9,7 @@ export const MAX_BATCH_BYTES = 1_000_000
 /** A value of this size goes to the socket from the caller's own buffer. Smaller ones are cheaper to copy. */
 const BY_REFERENCE_BYTES = 8192
 
-interface KeyValue {
-  readonly key: Buffer | null
-  readonly value: Buffer
-}
+type KeyValue = Pick<OutgoingRecord, 'key' | 'value'>
 
 export interface EncodedBatch {
   readonly parts: readonly Buffer[]
