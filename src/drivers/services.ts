@@ -40,17 +40,14 @@ export interface Services {
  * pass `mayRunInProcess`.
  */
 export async function openServices(options: Options, logger: Logger, mayRunInProcess = false): Promise<Services> {
-  refuse(
-    options.inProcess && !mayRunInProcess,
-    '--in-process keeps nothing between commands, so this one needs Kafka. Leave --in-process out.',
-  )
-  if (options.inProcess) return inProcess()
-  const { brokers } = options
+  const { brokers, inProcess } = options
+  if (inProcess && mayRunInProcess) return withoutKafka()
+  refuse(inProcess, '--in-process keeps nothing between commands, so this one needs Kafka. Leave --in-process out.')
   if (brokers) return onKafka(options, { brokers, ...(await kafkaSecurityOf(options)) }, logger)
   return onEmbedded(options, logger).catch((error: unknown) => {
     if (!(error instanceof CannotStartServicesError) || !mayRunInProcess) throw error
     logger.warn(`Running in-process, without Kafka. ${error.message}`)
-    return inProcess()
+    return withoutKafka()
   })
 }
 
@@ -67,7 +64,7 @@ export async function withServices<T>(
   }
 }
 
-function inProcess(): Services {
+function withoutKafka(): Services {
   const log = new LocalLog(systemClock)
   return {
     driver: 'in-process',

@@ -38,8 +38,9 @@ export function fullDiskError(home: string): TsqrError {
   )
 }
 
+/** The slash follows a home that is a link. */
 export async function usageOf(home: string): Promise<HomeUsage> {
-  return { path: home, bytes: await bytesUnder(home), freeBytes: await freeBytesAt(home) }
+  return { path: home, bytes: await bytesOn(`${home}/`), freeBytes: await freeBytesAt(home) }
 }
 
 /** Infinity where the file system does not say. */
@@ -48,14 +49,10 @@ async function freeBytesAt(path: string): Promise<number> {
   return stats && stats.blocks > 0 ? stats.bavail * stats.bsize : Infinity
 }
 
-/** What a file occupies, which for Kafka's sparse indexes is far less than their length. */
+/** The space taken, which for Kafka's sparse indexes is far less than their length. What Kafka has just removed is empty. */
 async function bytesOn(path: string): Promise<number> {
-  return BLOCK_BYTES * ((await lstat(path).catch(() => null))?.blocks ?? 0)
-}
-
-/** Kafka removes files and folders at any moment, and those count as empty. */
-async function bytesUnder(folder: string): Promise<number> {
-  const entries = await readdir(folder, { withFileTypes: true }).catch(() => [])
-  const sizes = entries.map((entry) => (entry.isDirectory() ? bytesUnder : bytesOn)(join(folder, entry.name)))
-  return (await Promise.all(sizes)).reduce((sum, size) => sum + size, 0)
+  const stats = await lstat(path).catch(() => null)
+  if (!stats?.isDirectory()) return BLOCK_BYTES * (stats?.blocks ?? 0)
+  const names = await readdir(path).catch(() => [])
+  return (await Promise.all(names.map((name) => bytesOn(join(path, name))))).reduce((sum, size) => sum + size, 0)
 }

@@ -70,14 +70,13 @@ export async function redisProgram(logger: Logger = silentLogger): Promise<strin
 
 /** The folder appears by a rename, so it is complete whenever it exists. */
 export async function fetchOnce(download: Download, env: NodeJS.ProcessEnv, logger: Logger): Promise<string> {
-  const { title } = download
   const cache = cacheDirectory(env)
   const folder = join(cache, download.folder)
   if (existsSync(folder)) return folder
 
   const maven = findProgram('mvn', env)
-  if (!maven) cannotStart(`${title} is downloaded with Maven, and there is no mvn on the PATH. Install Maven.`)
-  logger.info(`Downloading ${title} into ${cache}. This happens once.`)
+  if (!maven) cannotStart(`${download.title} is downloaded with Maven, and there is no mvn on the PATH. Install Maven.`)
+  logger.info(`Downloading ${download.title} into ${cache}. This happens once.`)
   await makeFolders(cache)
     .then(() => access(cache, constants.W_OK))
     .catch((error: unknown) => cannotStart(`Cannot download into ${cache} (${messageOf(error)}). ${ELSEWHERE}`))

@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto'
 import { existsSync } from 'node:fs'
-import { mkdir, realpath, writeFile } from 'node:fs/promises'
+import { mkdir, readFile, realpath, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import { sleep, systemClock } from '../../support/clock'
 import { TsqrError } from '../../support/errors'
 import { type Logger, silentLogger } from '../../support/logger'
 import type { PasswordLogin } from '../kafka/protocol/sasl'
@@ -9,7 +10,7 @@ import { formatProperties, LONE_BROKER, type Properties } from './broker-propert
 import { kafkaClassPath } from './downloads'
 import { freePort, LOOPBACK } from './ports'
 import { findJava, runProgram } from './programs'
-import { complaint, endLeftover, type ServerProcess, startServer } from './server-process'
+import { complaint, type ServerProcess, startServer } from './server-process'
 
 const JVM_OPTIONS = [
   '-XX:-UsePerfData',
@@ -20,6 +21,7 @@ const JVM_OPTIONS = [
   "-Dorg.slf4j.simpleLogger.dateTimeFormat=yyyy-MM-dd'T'HH:mm:ss.SSSXXX",
 ]
 const [SETTINGS, PID_FILE] = ['server.properties', 'kafka.pid']
+const LEFTOVER_TIMEOUT_MS = 15_000
 const BROKER_MEMORY = ['-Xms256m', '-Xmx1g', '-XX:+UseParallelGC', '-XX:+ExitOnOutOfMemoryError']
 
 export interface KafkaOptions {
@@ -74,7 +76,25 @@ export async function startKafka(options: KafkaOptions): Promise<KafkaBroker> {
 
 /** Ends a broker on `dir` whose owner has died: two on one folder would corrupt it. */
 export async function endAbandonedKafka(dir: string): Promise<void> {
-  if (existsSync(dir)) await endLeftover(join(dir, PID_FILE), join(await realpath(dir), SETTINGS))
+  const pid = Number(await readFile(join(dir, PID_FILE), 'utf8').catch(() => ''))
+  // Process ids are reused, so it must also have this folder's settings on its command line.
+  const settings = join(await realpath(dir).catch(() => dir), SETTINGS)
+  const isRunning = async (): Promise<boolean> => pid > 1 && (await commandLine(pid)).includes(settings)
+  for (const signal of ['SIGTERM', 'SIGKILL']) {
+    try {
+      if (await isRunning()) process.kill(pid, signal)
+    } catch {
+      // It has just ended, or it is another user's, which the error below reports.
+    }
+    const deadline = systemClock.nowMs() + LEFTOVER_TIMEOUT_MS
+    while (systemClock.nowMs() < deadline && (await isRunning())) await sleep(systemClock, 50)
+  }
+  if (await isRunning()) throw new TsqrError(`An earlier Kafka broker is still running. End process ${pid}.`)
+}
+
+async function commandLine(pid: number): Promise<string> {
+  if (process.platform === 'linux') return readFile(`/proc/${pid}/cmdline`, 'utf8').catch(() => '')
+  return (await runProgram('ps', ['-ww', '-o', 'args=', '-p', String(pid)])).output
 }
 
 /** How to run one of Kafka's classes, such as org.apache.kafka.tools.ProducerPerformance: append it to `args`. */

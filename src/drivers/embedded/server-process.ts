@@ -1,16 +1,13 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { closeSync, existsSync, openSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
-import { readFile } from 'node:fs/promises'
-import { setTimeout as sleep } from 'node:timers/promises'
-import { systemClock } from '../../support/clock'
+import { sleep, systemClock } from '../../support/clock'
 import { TsqrError } from '../../support/errors'
 import { isListening } from './ports'
-import { runProgram, withUtf8 } from './programs'
+import { withUtf8 } from './programs'
 
 const START_TIMEOUT_MS = 180_000
 const STOP_TIMEOUT_MS = 30_000
-const LEFTOVER_TIMEOUT_MS = 15_000
 
 export interface ServerProcess {
   pid: number
@@ -53,31 +50,10 @@ export async function startServer(server: ServerCommand): Promise<ServerProcess>
   const deadline = systemClock.nowMs() + START_TIMEOUT_MS
   while (child.exitCode === null && child.signalCode === null && systemClock.nowMs() < deadline) {
     if (await isListening(port)) return { pid, port, exited, stop }
-    await sleep(25)
+    await sleep(systemClock, 25)
   }
   await stop('SIGKILL')
   throw new TsqrError(`${name} did not start: ${complaint(readFileSync(logFile, 'utf8'))} (see ${logFile}).`)
-}
-
-/** Ends a broker whose owner has died. Process ids are reused, so it must also have `argument` on its command line. */
-export async function endLeftover(pidFile: string, argument: string): Promise<void> {
-  const pid = Number(await readFile(pidFile, 'utf8').catch(() => ''))
-  const isRunning = async (): Promise<boolean> => pid > 1 && (await commandLine(pid)).includes(argument)
-  for (const signal of ['SIGTERM', 'SIGKILL']) {
-    try {
-      if (await isRunning()) process.kill(pid, signal)
-    } catch {
-      // It has just ended, or it is another user's, which the error below reports.
-    }
-    const deadline = systemClock.nowMs() + LEFTOVER_TIMEOUT_MS
-    while (systemClock.nowMs() < deadline && (await isRunning())) await sleep(50)
-  }
-  if (await isRunning()) throw new TsqrError(`An earlier Kafka broker is still running. End process ${pid}.`)
-}
-
-async function commandLine(pid: number): Promise<string> {
-  if (process.platform === 'linux') return readFile(`/proc/${pid}/cmdline`, 'utf8').catch(() => '')
-  return (await runProgram('ps', ['-ww', '-o', 'args=', '-p', String(pid)])).output
 }
 
 /** A shell waits on a pipe from this process. However we die, SIGKILL included, the pipe closes and it ends `pid`. */

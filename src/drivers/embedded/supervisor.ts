@@ -59,7 +59,7 @@ async function serve(socket: Socket): Promise<void> {
   socket.once('close', () => users.delete(socket) && idleTimer?.refresh())
   const request = await receive(socket)
   if (isStopping) return
-  if (request === 'down') return send(socket, await down())
+  if (request === 'down') return void send(socket, await down())
   if (request === 'use') users.add(socket)
   else if (request === 'up') keptUp = true
   else return void socket.destroy()

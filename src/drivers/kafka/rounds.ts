@@ -7,22 +7,19 @@ export function inRounds<Item, Answer>(
   send: (items: Item[]) => Promise<Answer>,
   gather?: () => Promise<void>,
 ): (item: Item) => Promise<Answer> {
+  /** Those of the round under way, and then those behind it. */
   const waiting: { item: Item; settle: (answer: Promise<Answer>) => void }[] = []
-  let running = false
   async function run(): Promise<void> {
-    running = true
     while (waiting.length > 0) {
       await gather?.()
-      const calls = waiting.splice(0)
-      const answer = send(calls.map(({ item }) => item))
-      await answer.catch(() => calls.push(...waiting.splice(0)))
-      for (const { settle } of calls) settle(answer)
+      let answered = waiting.length
+      const answer = send(waiting.map(({ item }) => item))
+      await answer.catch(() => (answered = Infinity))
+      for (const { settle } of waiting.splice(0, answered)) settle(answer)
     }
-    running = false
   }
   return (item) =>
     new Promise((settle) => {
-      waiting.push({ item, settle })
-      if (!running) void run()
+      if (waiting.push({ item, settle }) === 1) void run()
     })
 }

@@ -60,7 +60,7 @@ export function serverOf({ url, password, ca }: RedisOptions): Server {
 
 /** A client that reconnects for ever, and fails a command at once while it has no connection. */
 export async function openClient(server: Server, channel?: string): Promise<Redis> {
-  for (const deadline = performance.now() + CONNECT_BUDGET_MS; ; await sleep(TICK_MS)) {
+  for (const deadline = performance.now() + CONNECT_BUDGET_MS; ;) {
     const client = new Redis({ ...server.options, ...NEVER_WAITING })
     client.on('connect', () => dropWhenSilent(client))
     try {
@@ -75,6 +75,7 @@ export async function openClient(server: Server, channel?: string): Promise<Redi
       client.disconnect()
       const error = explain(server, cause)
       if (!error.retriable || performance.now() >= deadline) throw error
+      await sleep(TICK_MS)
     }
   }
 }
