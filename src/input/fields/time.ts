@@ -5,7 +5,7 @@ import { DAY_MS, toUtc } from './zones'
 export type DateOrder = 'dmy' | 'mdy'
 
 /** A time's parts as they are written. `half` is AM or PM. */
-export type TimeParts = Partial<Record<TimePart, string>>
+type TimeParts = Partial<Record<TimePart, string>>
 export type TimePart =
   'year' | 'month' | 'day' | 'yearDay' | 'hour' | 'minute' | 'second' | 'fraction' | 'half' | 'zone'
 

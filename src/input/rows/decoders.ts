@@ -80,24 +80,20 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
 function recordReader(layout: RowLayout, registry: SchemaSource | null, builder: FieldReader) {
   const [framing, ownFrameOf] = [formatNamed(layout.format).open({ ...layout, registry, builder }), ownFramer()]
 
-  function readBody(record: LogRecord, value: Buffer, { encoding, position }: Frame): OwnRecord | string | null {
-    if (encoding.scanner?.scan(value, position)) {
-      builder.end(record)
-      return null
-    }
-    const body = encoding.read(value, position)
-    return typeof body === 'string' || body instanceof OwnRecord ? body : builder.addDatum(record, body)
-  }
-
   function read(record: LogRecord): OwnRecord | RowFault | null {
     const { value } = record
     if (value === null) return TOMBSTONE
     const own = ownFrameOf(value)
-    const frame = own ?? framing.frame(record, value)
-    const found = typeof frame === 'string' ? frame : readBody(record, value, frame)
-    if (typeof found !== 'string') return found
+    const frame: Frame | string = own ?? framing.frame(record, value)
+    if (typeof frame !== 'string' && frame.encoding.scanner?.scan(value, frame.position)) {
+      builder.end(record)
+      return null
+    }
+    const body = typeof frame === 'string' ? frame : frame.encoding.read(value, frame.position)
+    if (body instanceof OwnRecord) return body
+    if (typeof body !== 'string') return undecodable(builder.addDatum(record, body))
     if (own === null && framing.isOurs) refuseLaterSingleObject(value)
-    return undecodable(found)
+    return undecodable(body)
   }
 
   return { read, prepare: async (records: readonly LogRecord[]) => framing.prepare?.(records) }

@@ -12,7 +12,7 @@ import { collect } from '../../support/groups'
 import { silentLogger } from '../../support/logger'
 import { shellWord } from '../../support/text'
 import type { Plan } from '../sources/job-spec'
-import { type TopicStart, readingsIn, recordsIn, sampleTopic } from '../sources/sample'
+import { type TopicStart, readingsIn, sampleTopic } from '../sources/sample'
 import { type SampledRow, isNamedAsKey, suggestFlags, suggestKey } from './suggest'
 
 const MOST_ROWS = 2000
@@ -111,7 +111,7 @@ async function sampleFileRows({ path, options }: FileInput, fields: Fields): Pro
 async function sampleTopicRows(start: TopicInput, layout: RowLayout, fields: Fields): Promise<SampledRow[]> {
   const { log, registry } = start.services
   if (layout.format === 'own') return []
-  const records = (await sampleTopic(log, start)).flatMap(recordsIn).slice(0, fields.rows)
+  const records = (await sampleTopic(log, start)).flatMap((part) => part.records).slice(0, fields.rows)
   const names = [...new Set([...fields.labels, KEY_FIELD])]
   const readers = [[], ...names.map((name) => [name])].map(async (by) => {
     const sampling = { source: null, by, each: null, pivot: [], value: null, include: fields.columns, exclude: [] }

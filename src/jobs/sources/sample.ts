@@ -61,10 +61,6 @@ export async function sampleTopic(log: Log, { topic, offsets }: TopicStart, size
   return Promise.all(samples)
 }
 
-export function recordsIn({ records }: Sample): readonly LogRecord[] {
-  return records
-}
-
 export const rowsIn: Look<{ decoded: DecodedRows }> = async function* (samples, layout, schemas) {
   const decoder = createRowDecoder(layout, schemas)
   for await (const { partition, records } of samples) {

@@ -10,8 +10,8 @@ import { UnavailableError, refuse } from '../../support/errors'
 import type { Settings } from '../../topology/settings'
 import { JUDGED_ROWS, settleColumns } from './default-columns'
 import type { Connected, Plan } from './job-spec'
-import { type Recognition, recogniseSource, unrecognised } from './recognition'
-import { type Sample, type TopicStart, recordsIn, rowsIn, sampleTopic } from './sample'
+import { recogniseSource, unrecognised } from './recognition'
+import { type Sample, type TopicStart, rowsIn, sampleTopic } from './sample'
 
 /** A thousand records may be less than one scrape of one host. */
 const LARGER_SAMPLES = [10_000, 100_000]
@@ -55,13 +55,14 @@ async function surveyOnce(reading: TopicReading, connected: Connected): Promise<
   const { topic, given, baseline } = reading
   const schemas = registry?.forTopic(topic) ?? null
   const context = { origin: 'topic', baseline, registry: schemas, outputFormat: options.format } as const
-  const recognise = (sample: Sample[]): Promise<Recognition> => recogniseSource(sample.map(recordsIn), given, context)
+  const recordsIn = (sample: Sample[]) => sample.map(({ records }) => records)
+  const recognise = (sample: Sample[]) => recogniseSource(recordsIn(sample), given, context)
   const sample = await sampleTopic(log, reading)
   const isOwnSchema = (given.schemaText ?? given.protoText) !== undefined && given.source === undefined
   let found = reading.recognises && !isOwnSchema ? await recognise(sample) : unrecognised(given)
   for (const size of LARGER_SAMPLES) if (found.wantsMore) found = await recognise(await sampleTopic(log, reading, size))
 
-  const discovery = await discoverColumns(sample.flatMap(recordsIn), discoveryOptionsOf(found.choices), schemas)
+  const discovery = await discoverColumns(recordsIn(sample).flat(), discoveryOptionsOf(found.choices), schemas)
   if (discovery === null) return null
   for (const warning of found.warnings) logger.warn(warning)
   const shape = { ...discovery, origin: 'topic', partitions: (await log.partitionCount(topic)) ?? 1 } as const

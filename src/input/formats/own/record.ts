@@ -1,11 +1,6 @@
 import { POOLED_BYTES, allocateDoubles, isShared, release } from '../../../kernels/buffer-pool'
 import { bytesOf } from '../../../serde/binary/doubles'
-import {
-  hasHeader,
-  isSingleObject,
-  SINGLE_OBJECT_HEADER_BYTES,
-  unknownFormat,
-} from '../../../serde/binary/record-format'
+import { isSingleObject, SINGLE_OBJECT_HEADER_BYTES, unknownFormat } from '../../../serde/binary/record-format'
 import { MAX_FIELDS } from '../../fields/limits'
 import type { CellFault } from '../../fields/table'
 import { AvroCursor, CorruptData, problemIn, problemOf } from '../../fields/cursor'
@@ -97,8 +92,8 @@ export class OwnRecord {
   }
 
   private readNames(): string[] {
-    const names: string[] = []
-    for (let count; (count = this.cursor.block(1)) > 0;) while (count-- > 0) names.push(this.cursor.string())
+    const [{ cursor }, names] = [this, new Array<string>()]
+    for (let count; (count = cursor.block(1)) > 0;) while (count-- > 0) checkWidth(names.push(cursor.string()))
     checkWidth(names.length)
     if (!areDistinctNames(names)) throw new CorruptData('a column name is empty or repeated')
     return names
@@ -117,9 +112,8 @@ export class OwnRecord {
     cursor.position = start
     const { view } = cursor
     for (let count, to = 0; (count = cursor.block(8)) > 0;) {
-      for (let from = cursor.base + cursor.take(8 * count); count > 0; count--, from += 8) {
+      for (let from = cursor.base + cursor.take(8 * count); count > 0; count--, from += 8)
         values[to++] = view.getFloat64(from, true)
-      }
     }
   }
 
@@ -166,8 +160,7 @@ export class OwnRecord {
 export function ownFramer(): (value: Buffer) => { encoding: OwnRecord; position: number } | null {
   const frames = OWN_FORMATS.map((own) => ({ encoding: new OwnRecord(own), position: SINGLE_OBJECT_HEADER_BYTES }))
   return (value) => {
-    if (isSingleObject(value))
-      for (const frame of frames) if (hasHeader(value, frame.encoding.format.header)) return frame
+    if (isSingleObject(value)) for (const frame of frames) if (frame.encoding.format.matches(value)) return frame
     return null
   }
 }

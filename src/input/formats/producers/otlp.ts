@@ -50,6 +50,7 @@ const NAMED_FIRST = ['host.name', 'service.namespace', 'service.name']
 
 type Metric = ReturnType<typeof metricsOf>[number]
 
+const isTimed = ({ name, points }: Metric): boolean => name !== '' && points.some((point) => point.timeUnixNano)
 let readRequest: BodyReader | undefined
 
 export const otlp: Producer = {
@@ -61,10 +62,7 @@ export const otlp: Producer = {
     return (readRequest ??= protobufReader(parseProtoSchema(SCHEMA)[0]))(bytes, 0)
   },
   // Any Protobuf message may pass for an empty request, so it takes a named metric with a point.
-  recognises: (datum) =>
-    groupsIn(datum)
-      .flatMap(metricsOf)
-      .some(({ name, points }) => name && points.some((point) => point.timeUnixNano)),
+  recognises: (datum) => groupsIn(datum).flatMap(metricsOf).some(isTimed),
   unpacker: (by, scoped) => (datum) => {
     if (!isFields(datum) || !isList(datum.resourceMetrics)) return 'it holds no OpenTelemetry metrics'
     return groupsIn(datum).flatMap((group) => {
@@ -146,14 +144,11 @@ function byResource(sample: readonly Datum[]): Map<string, Fields[]> {
 function checkDevices(sample: readonly Datum[]): string[] {
   const nameless = byResource(sample).get('')
   if (!nameless) return []
-  const inOrder = nameless
-    .flatMap(metricsOf)
-    .flatMap(({ name, scope, points }) => points.map((point) => ({ name, scope, point })))
-    .sort((a, b) => numberOf(a.point.timeUnixNano) - numberOf(b.point.timeUnixNano))
-  const series = groupBy(inOrder, ({ name, scope, point }) => textOf([name, scope, attributesOf(point)]))
-  const isMixed = [...series.values()]
-    .map((own) => own.map(({ point }) => numberOf(point.startTimeUnixNano)))
-    .some((starts) => starts.filter((start, at) => start < starts[at - 1]).length > 1)
+  const points = nameless.flatMap(metricsOf).flatMap((metric) => metric.points.map((point) => ({ ...metric, point })))
+  points.sort((a, b) => numberOf(a.point.timeUnixNano) - numberOf(b.point.timeUnixNano))
+  const series = groupBy(points, ({ name, scope, point }) => textOf([name, scope, attributesOf(point)]))
+  const starts = [...series.values()].map((own) => own.map(({ point }) => numberOf(point.startTimeUnixNano)))
+  const isMixed = starts.some((own) => own.filter((start, at) => start < own[at - 1]).length > 1)
   const remedy = "Add the Collector's resourcedetection processor, which sets host.name, or name the device with --by."
   const mixed = 'Several senders have no resource attribute that tells them apart, so their metrics would mix.'
   refuse(isMixed, `${mixed} ${remedy}`)

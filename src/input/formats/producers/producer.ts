@@ -45,13 +45,7 @@ export const COUNTER_ENDING = /_(total|count|sum|bucket)$/
 
 export type Labels = readonly (readonly [name: string, value: string])[]
 /** `name` is the measurement, metric or plugin, and `field` says which of its numbers this is, if it has several. */
-export type Namer = (sample: {
-  name: string
-  field?: string
-  value: unknown
-  time: unknown
-  kind?: SampleKind
-}) => Unpacked
+type Namer = (sample: { name: string; field?: string; value: unknown; time: unknown; kind?: SampleKind }) => Unpacked
 
 /**
  * Makes the samples that share these labels. A column is named `name.field{label=value,…}`, without the labels that name
