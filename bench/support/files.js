@@ -1,7 +1,6 @@
 // A test matrix as a file, and the command line that factors it.
 const fs = require('node:fs')
 const path = require('node:path')
-const { readNpyHeader } = require('../../dist/input/files/npy/header')
 const { TestMatrix, check } = require('./matrix')
 
 const TSQR = path.join(__dirname, '..', '..', 'bin', 'tsqr.js')
@@ -58,7 +57,7 @@ function checkNpyOutput(matrix, output, folder) {
   const fd = fs.openSync(path.join(folder, 'q.npy'))
   const head = Buffer.alloc(4096)
   fs.readSync(fd, head)
-  const { rows, dataStart } = readNpyHeader(head, 'q.npy')
+  const [rows, dataStart] = [Number(/'shape': \((\d+)/.exec(head.toString('latin1'))[1]), 10 + head.readUInt16LE(8)]
   check(rows === matrix.rows && fs.fstatSync(fd).size === dataStart + matrix.bytes, 'q.npy has the wrong size')
   for (const b of [0, matrix.count >> 1, matrix.count - 1]) {
     const q = new Float64Array(matrix.blockRows * matrix.columns)

@@ -1,5 +1,5 @@
 // Puts a window's Q in the order of its input rows.
-import { sortRows } from '../input/files/sort/external-sort'
+import { sortRows } from '../input/files/sort'
 import { allocateDoubles } from '../kernels/buffer-pool'
 import { type Matrix, rowRange } from '../kernels/matrix'
 import { buildsRows, rowLabel } from '../runs/published'

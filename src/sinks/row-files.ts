@@ -1,8 +1,7 @@
 // The files of --out that have a line for a row or an incident.
 import { rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
-import { CsvWriter } from '../input/files/csv/writer'
-import { OutputFile } from '../input/files/io/output-file'
+import { CsvWriter, OutputFile } from '../input/files/output'
 import { ParquetWriter } from '../input/files/parquet/writer'
 import type { LogReader } from '../log/log'
 import { type Published, buildsRows, endsOf, readChannel, rowLabel } from '../runs/published'

@@ -1,5 +1,5 @@
 import { Spool } from '../input/files/io/spool'
-import { sortRows } from '../input/files/sort/external-sort'
+import { sortRows } from '../input/files/sort'
 import { type Matrix, fromRows } from '../kernels/matrix'
 import { Dictionary } from '../serde/records/routed'
 

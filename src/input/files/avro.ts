@@ -13,9 +13,8 @@ import { AvroFieldReader } from '../formats/avro/fields'
 import { listAvroFields } from '../formats/avro/listing'
 import { parseAvroSchema } from '../formats/avro/schema'
 import { rephrasing } from '../formats/encoding'
-import { ByteReader } from './io/byte-reader'
-import { firstBytes, type Pass, type Source } from './io/input'
-import { type FileRecord, type RecordFile, recordFile, type Records } from './samples/records'
+import { ByteReader, firstBytes, type Pass, type Source } from './io/input'
+import { type FileRecord, type RecordFile, recordFile, type Records } from './records'
 import { RecordRow } from './table/record-row'
 import type { TablePlan } from './table/rows'
 import { plainTimes } from './table/time-reader'
@@ -34,8 +33,6 @@ const CODECS = new Map<string, (stored: Buffer) => Buffer>([
 ])
 
 type Header = Awaited<ReturnType<typeof readHeader>>
-/** `first` is the number of its first record. `readDatum` reads the next, and gives its end. */
-type Block = { bytes: Buffer; first: number; count: number; readDatum: () => number }
 
 export async function openAvroContainer(input: Source, options: TableOptions): Promise<TablePlan> {
   const { header, sample, notes } = await avroRecords(input)
@@ -50,12 +47,12 @@ export async function openAvroContainer(input: Source, options: TableOptions): P
     unit: 'record',
     times: plainTimes(row.plan.roles),
     async *read(rows) {
-      for await (const { count, readDatum } of blocksOf(input, 'read', header, new AvroFieldReader(schema, row))) {
-        for (let left = count; left > 0; left--) {
-          row.aimAt(rows)
-          readDatum()
+      row.aimAt(rows)
+      for await (const block of blocksOf(input, 'read', header, new AvroFieldReader(schema, row))) {
+        for (const records = block[Symbol.iterator](); !records.next().done;) {
           row.addTo(rows, rows.rowNumber + 1)
           if (rows.isFull) yield rows.take()
+          row.aimAt(rows)
         }
       }
     },
@@ -70,15 +67,7 @@ export async function avroRecords(input: Source): Promise<RecordFile & { header:
   const noFields = new RowBuilder({ columns: [], time: null, timezone: null, missing: [], where: null })
   const skipper = withSchema(() => new AvroFieldReader(parseAvroSchema(schema), noFields))
   const note = `The file is an Avro container, with the codec ${codec}.`
-  async function* records(pass: Pass): Records {
-    for await (const block of blocksOf(input, pass, header, skipper)) yield recordsIn(block)
-  }
-  return { ...(await recordFile(input, note, records)), schema, header }
-}
-
-function* recordsIn({ bytes, first, count, readDatum }: Block): Iterable<FileRecord> {
-  for (let number = first, at = 0; number < first + count; number++)
-    yield { value: bytes.subarray(at, (at = readDatum())), place: `record ${number}` }
+  return { ...(await recordFile(input, note, (pass) => blocksOf(input, pass, header, skipper))), schema, header }
 }
 
 async function readHeader(input: Source) {
@@ -97,7 +86,8 @@ async function readHeader(input: Source) {
   return { schema, codec, decompress, bytes: cursor.bytes.subarray(0, cursor.position) }
 }
 
-async function* blocksOf(input: Source, pass: Pass, header: Header, fields: AvroFieldReader): AsyncIterable<Block> {
+/** Each datum is read by `fields` as it is asked for. */
+async function* blocksOf(input: Source, pass: Pass, header: Header, fields: AvroFieldReader): Records {
   const reader = new ByteReader(input.chunks(pass))
   let [block, number] = [1, 0]
   const fail = (problem: string): never => {
@@ -108,18 +98,14 @@ async function* blocksOf(input: Source, pass: Pass, header: Header, fields: Avro
     if (Number.isNaN(zigzag)) fail((await reader.atEnd()) ? 'the file ends too soon' : 'a count is impossibly large')
     return zigzag % 2 ? -(zigzag + 1) / 2 : zigzag / 2
   }
-  const blockOf = (bytes: Buffer, count: number): Block => {
-    if (count < Math.sign(bytes.length) || count > bytes.length)
-      fail(`it claims ${count} records in ${bytes.length} bytes`)
-    let [at, left] = [0, count]
-    // Datums have no framing, so damage shows late, and casts doubt on the records before it too.
-    const readDatum = (): number => {
+  // Datums have no framing, so damage shows late, and casts doubt on the records before it too.
+  function* datumsIn(bytes: Buffer, count: number): Iterable<FileRecord> {
+    for (let start = 0, end, left = count; left > 0; start = end) {
       number++
-      if ((at = fields.readRow(bytes, at)) < 0) fail(`in record ${number}, ${fields.problem}`)
-      if (--left === 0 && at < bytes.length) fail('bytes are left over after its records')
-      return at
+      if ((end = fields.readRow(bytes, start)) < 0) fail(`in record ${number}, ${fields.problem}`)
+      if (--left === 0 && end < bytes.length) fail('bytes are left over after its records')
+      yield { value: bytes.subarray(start, end), place: `record ${number}` }
     }
-    return { bytes, first: number + 1, count, readDatum }
   }
   try {
     for (await reader.read(header.bytes.length); !(await reader.atEnd()); block++) {
@@ -135,7 +121,9 @@ async function* blocksOf(input: Source, pass: Pass, header: Header, fields: Avro
       } catch (error) {
         fail(`it cannot be decompressed (${forTerminal(messageOf(error))})`)
       }
-      yield blockOf(bytes, count)
+      if (count < Math.sign(bytes.length) || count > bytes.length)
+        fail(`it claims ${count} records in ${bytes.length} bytes`)
+      yield datumsIn(bytes, count)
     }
   } finally {
     await reader.close()

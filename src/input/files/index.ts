@@ -5,18 +5,16 @@ import { AVRO_MAGIC, avroRecords, openAvroContainer } from './avro'
 import { openDelimited } from './csv/reader'
 import { asText } from './io/encoding'
 import { GZIP_MAGIC, openInput, startsWith, type Input } from './io/input'
-import { oneRecordToALine } from './json-documents'
-import { isJsonLines, openJsonLines } from './json-lines'
-import { NPY_MAGIC } from './npy/header'
-import { openNpy } from './npy/reader'
-import { PARQUET_MAGIC } from './parquet/file'
-import { openParquet } from './parquet/reader'
-import { isOtlp, protobufRecords } from './samples/protobuf-records'
-import { lineRecords, recordFile, type RecordFile } from './samples/records'
+import { isJsonLines, oneRecordToALine, openJsonLines } from './json'
+import { NPY_MAGIC, openNpy } from './npy'
+import { openParquet, PARQUET_MAGIC } from './parquet/reader'
+import { isOtlp, lineRecords, protobufRecords, recordFile, type RecordFile } from './records'
 import { Table } from './table/rows'
-import { unpacked, ZIP_MAGIC } from './zip/archive'
+import { unpacked, ZIP_MAGIC } from './zip'
 
 const MOST_WARNINGS = 20
+
+type FileOptions = Pick<TableOptions, 'encoding' | 'table'>
 
 const BINARY_FORMATS = [
   { format: 'npy', magic: NPY_MAGIC, open: openNpy },
@@ -38,6 +36,7 @@ const OTHER_FORMATS = [
 /** An open file whose format is known. It is read once, in one of two ways. */
 export class DataFile {
   readonly name = this.input.name
+  readonly close = (): Promise<void> => closeAll(this.input.opened)
   private readonly binary = BINARY_FORMATS.find(({ magic }) => startsWith(this.input, magic))
   readonly format = this.binary?.format ?? (this.hasProto || isOtlp(this.input.head) ? 'protobuf' : 'text')
 
@@ -45,7 +44,9 @@ export class DataFile {
     private readonly input: Input & { isSheet?: boolean },
     private readonly encoding: string | undefined,
     private readonly hasProto: boolean,
-  ) {}
+  ) {
+    for (const [magic, what] of OTHER_FORMATS) refuse(startsWith(input, magic), `${input.name} is ${what}.`)
+  }
 
   /** Learns its layout from its content. @throws UsageError if it cannot be read, or can be read in two ways. */
   async table(given: TableOptions): Promise<Table> {
@@ -69,33 +70,24 @@ export class DataFile {
     const text = await oneRecordToALine(asText(input, this.encoding), keepsArrays)
     return recordFile(text, 'Each line of the file is a record.', (pass) => lineRecords(text, pass))
   }
-
-  readonly close = (): Promise<void> => closeAll(this.input.opened)
 }
 
 /** Opens a file, or standard input for `-`. @throws UsageError if its format is not one that can be read. */
-export async function openFile(
-  path: string,
-  options: Pick<TableOptions, 'encoding' | 'table'>,
-  hasProto = false,
-): Promise<DataFile> {
+export function openFile(path: string, options: FileOptions, hasProto = false): Promise<DataFile> {
   const opened: Input['opened'] = []
-  try {
+  return closingOnFailure({ close: () => closeAll(opened) }, async () => {
     const input = await unpacked(await openInput(path, opened), options.table)
-    for (const [magic, what] of OTHER_FORMATS) refuse(startsWith(input, magic), `${input.name} is ${what}.`)
     return new DataFile(input, input.isSheet ? undefined : options.encoding, hasProto)
-  } catch (error) {
-    await closeAll(opened)
-    throw error
-  }
+  })
 }
 
 export async function openTable(path: string, options: TableOptions): Promise<Table> {
   const file = await openFile(path, options)
-  return file.table(options).catch(async (error: unknown) => {
-    await file.close()
-    throw error
-  })
+  return closingOnFailure(file, () => file.table(options))
+}
+
+export function closingOnFailure<T>(file: Pick<DataFile, 'close'>, work: () => Promise<T>): Promise<T> {
+  return work().catch((error: unknown) => file.close().then(() => Promise.reject(error as Error)))
 }
 
 async function closeAll(opened: Input['opened']): Promise<void> {

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import fc from 'fast-check'
 import { unzipSync, zipSync } from 'fflate'
-import { oneRecordToALine } from '../../../src/input/files/json-documents'
+import { oneRecordToALine } from '../../../src/input/files/json'
 import { npy, read, refusal } from './support'
 
 const CSV = 'flow,head\n1.5,40\n2.5,47\n'

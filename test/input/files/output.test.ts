@@ -1,10 +1,8 @@
 import { readFileSync } from 'node:fs'
 import fc from 'fast-check'
 import { fromRows, toRows } from '../../../src/kernels/matrix'
-import { CsvWriter } from '../../../src/input/files/csv/writer'
-import { writeNpy } from '../../../src/input/files/npy/writer'
-import { sortRows } from '../../../src/input/files/sort/external-sort'
-import { sortByTime } from '../../../src/input/files/sort/sort-by-time'
+import { CsvWriter, writeNpy } from '../../../src/input/files/output'
+import { sortByTime, sortRows } from '../../../src/input/files/sort'
 import { freshPath, npy } from './support'
 
 async function* streamOf(items) {

@@ -1,13 +1,12 @@
-import { UsageError } from '../../../support/errors'
+import { refuse } from '../../../support/errors'
 import { excerpt } from '../../../support/text'
 import type { MissingMarkers } from '../../fields/cells'
 import { type EpochUnit, epochUnitOf, kindOfWord, truthIn } from '../../fields/kinds'
 import type { SourceColumn } from '../../fields/table'
 import { dateOrderOf, parseTimeOfDay } from '../../fields/time'
 import { type DecimalMark, markIn, markShownBy, readNumber } from '../../numbers/written'
-import { kindOf } from '../table/cells'
-import { converted, isSameKind, isUnit, quantityIn, unitInName } from '../table/units'
-import type { Layout } from './header'
+import { converted, isSameKind, isUnit, kindOf, quantityIn, unitInName } from '../table/cells'
+import type { Layout } from './layout'
 import { SEMICOLON } from './splitter'
 
 const MOST_SENSORS = 1_000_000
@@ -109,9 +108,9 @@ export class Column {
 
 /** The mark of a number such as 1,234, when nothing else in its file shows one. @throws UsageError if in real doubt. */
 export function assumedMark(text: string, { delimiter, file }: Layout, line: number): DecimalMark {
-  if (markIn(text) === '.' && delimiter !== SEMICOLON) return '.'
   const [mark, other] = markIn(text) === '.' ? ['.', ','] : [',', '.']
-  throw new UsageError(
-    `${file}, line ${line}: ${excerpt(text)} could be a fraction or a number of thousands. Give --decimal ${mark} for a fraction, or --decimal ${other} for thousands.`,
-  )
+  const remedy = `Give --decimal ${mark} for a fraction, or --decimal ${other} for thousands.`
+  const doubt = `${file}, line ${line}: ${excerpt(text)} could be a fraction or a number of thousands. ${remedy}`
+  refuse(mark === ',' || delimiter === SEMICOLON, doubt)
+  return '.'
 }

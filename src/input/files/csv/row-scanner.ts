@@ -5,12 +5,10 @@ import { scanNumber } from '../../numbers/scan-number'
 import { markShownBy, readNumber } from '../../numbers/written'
 import * as cursors from '../io/text-cursor'
 import { asLabel } from '../table/cells'
-import type { Table } from '../table/rows'
+import type { Table, TablePlan } from '../table/rows'
 import { assumedMark, type Column } from './column'
-import type { Layout } from './header'
-import { Sections } from './sections'
+import { type Layout, Sections } from './layout'
 import * as splitting from './splitter'
-import type { Survey } from './survey'
 
 // Local copies, which the engine folds into the hot loop as it cannot fold another module's exports.
 const { QUOTE, SPACE, TAB } = splitting
@@ -46,7 +44,7 @@ export class RowScanner {
 
   constructor(
     private readonly layout: Layout,
-    private readonly survey: Survey,
+    private readonly survey: Pick<TablePlan, 'columns' | 'roles'> & { readonly readers: readonly Column[] },
   ) {
     let next = 0
     this.places = survey.columns.map(({ kind }) => (kind === 'number' ? next++ : kind === 'empty' ? EMPTY : PASSED))
@@ -81,11 +79,8 @@ export class RowScanner {
     const isPlain =
       bytes[starts[field]] > ZERO && scanNumber(bytes, starts[field], NO_MARK, this.scanned, 0) === ends[field]
     const text = isPlain ? '' : this.splitter.text(field)
-    const value = isPlain
-      ? this.scanned[0]
-      : /^0\d+$/.test(text)
-        ? NaN
-        : readNumber(text, this.readers[field].mark ?? '.')
+    if (!isPlain && /^0\d+$/.test(text)) return NaN
+    const value = isPlain ? this.scanned[0] : readNumber(text, this.readers[field].mark ?? '.')
     return Math.abs(value) <= Number.MAX_SAFE_INTEGER || this.places[column] < 0 ? value : NaN
   }
 

@@ -1,14 +1,14 @@
 // The first lines of a delimited file, and the delimiter that parts them.
+import { refuse } from '../../../support/errors'
+import { excerpt } from '../../../support/text'
 import { MissingMarkers } from '../../fields/cells'
 import { MAX_FIELDS, MAX_JSON_BYTES as MAX_LINE_BYTES } from '../../fields/limits'
 import type { TableOptions } from '../../fields/table'
 import { decodeText } from '../io/encoding'
 import type { Source } from '../io/input'
 import { LF, linesIn, TextCursor } from '../io/text-cursor'
-import { isBlank, isComment, isSignedName, kindOf } from '../table/cells'
-import { isUnit, quantityIn } from '../table/units'
-import { firstTable } from './first-table'
-import { hasValues, isValue, type SampleRow, usualWidth } from './sample-row'
+import { isBlank, isComment, isSignedName, isUnit, quantityIn } from '../table/cells'
+import { firstTable, hasValues, isValue, type SampleRow, shapeOf, usualWidth } from './sample-row'
 import { COMMA, NO_DELIMITER, PIPE, QUOTE, SEMICOLON, SPACE, Splitter, TAB } from './splitter'
 
 const ENOUGH_BYTES = 48 << 10
@@ -21,9 +21,8 @@ const SEVERAL_NUMBERS = /^(?=[+-]?\.?\d)[\d.,e+-]+(?:[\s;|]+[\d.,e+-]+)+$/i
 /** A rule of dashes under the names is neither a header nor data. */
 const RULE = /^(?=.*[-=_]{3})[-=_+|:;,\s]+$/
 
-export const DELIMITERS = new Map(
-  Object.entries({ tab: TAB, semicolon: SEMICOLON, pipe: PIPE, comma: COMMA, space: SPACE }),
-)
+const BY_NAME = { tab: TAB, semicolon: SEMICOLON, pipe: PIPE, comma: COMMA, space: SPACE }
+export const DELIMITERS = new Map(Object.entries(BY_NAME))
 
 export interface Sample {
   readonly delimiter: number
@@ -35,8 +34,33 @@ export interface Sample {
   readonly width: number
 }
 
+/** @throws UsageError if they hold no table. */
+export async function sampleFile(text: Source, options: TableOptions): Promise<Sample> {
+  const lines = await firstLines(text)
+  const declared = /^"?sep=([^\n])"?[,;\t]*\n/i.exec(lines.toString('latin1', 0, MAX_FIELDS))
+  if (declared) lines.fill(SPACE, 0, declared[0].length - 1)
+  const given = options.delimiter ?? declared?.[1]
+  const sample = given === undefined ? bestSample(lines, options) : sampleOf(lines, delimiterByte(given), options)
+  const { rows } = sample
+  refuse(rows.length === 0, `${text.name} is empty, or starts with thousands of blank lines.`)
+  const [{ line, raw }, last] = [rows[Math.min(1, rows.length - 1)], rows[rows.length - 1]]
+  const tooWide = `the row has more than the limit of ${MAX_FIELDS} fields. Write one row to a line.`
+  refuse(last.cells.length > MAX_FIELDS, `${text.name}, line ${last.line}: ${tooWide}`)
+  const remedy = rows.length > 1 ? 'Check --delimiter and --encoding.' : 'No rows follow it.'
+  refuse(sample.width === 0, `${text.name} has no rows of numbers. Line ${line} is ${excerpt(raw)}. ${remedy}`)
+  return sample
+}
+
+function delimiterByte(given: string): number {
+  const named = DELIMITERS.get(given === '\\t' ? 'tab' : given.toLowerCase())
+  const remedy = 'Give one punctuation mark, or tab, space, comma, semicolon or pipe.'
+  const isMark = /^(?![\w".+\r\n-])\p{ASCII}$/u.test(given)
+  refuse(!named && !isMark, `--delimiter: ${excerpt(given)} cannot part numbers. ${remedy}`)
+  return named ?? given.charCodeAt(0)
+}
+
 /** Each ends in LF. */
-export async function firstLines(text: Source): Promise<Buffer> {
+async function firstLines(text: Source): Promise<Buffer> {
   const lines: Buffer[] = []
   let [dataLines, dataBytes] = [0, 0]
   for await (const cursor of linesIn(text, 'look')) {
@@ -55,7 +79,7 @@ export async function firstLines(text: Source): Promise<Buffer> {
 }
 
 /** Splits the lines by the delimiter that makes the most of them numbers and dates, in rows of one width. */
-export function bestSample(lines: Buffer, options: TableOptions): Sample {
+function bestSample(lines: Buffer, options: TableOptions): Sample {
   const taken = options.decimal === ',' && !lines.includes(QUOTE) ? COMMA : null
   const candidates = [...DELIMITERS.values()].filter((byte) => byte !== taken && lines.includes(byte))
   const samples = candidates.filter((byte) => byte !== SPACE).map((byte) => sampleOf(lines, byte, options))
@@ -67,7 +91,7 @@ export function bestSample(lines: Buffer, options: TableOptions): Sample {
   return samples[scores.indexOf(Math.max(...scores))]
 }
 
-export function sampleOf(bytes: Buffer, delimiter: number, options: TableOptions): Sample {
+function sampleOf(bytes: Buffer, delimiter: number, options: TableOptions): Sample {
   const missing = new MissingMarkers(options, null)
   const [splitter, cursor] = [new Splitter(delimiter), Object.assign(new TextCursor(''), { bytes })]
   const rows: SampleRow[] = []
@@ -76,9 +100,8 @@ export function sampleOf(bytes: Buffer, delimiter: number, options: TableOptions
     splitter.split(cursor, () => true)
     const cells = splitter.texts()
     if (isBlank(cells)) continue
-    const [kinds, raw] = [cells.map((cell) => kindOf(cell, missing)), decodeText(bytes, at, cursor.at).trim()]
-    const values = kinds.filter(isValue).length
-    rows.push({ line, nextLine: cursor.line, cells, kinds, values, comment: isComment(cells[0]), raw })
+    const raw = decodeText(bytes, at, cursor.at).trim()
+    rows.push({ line, nextLine: cursor.line, raw, comment: isComment(cells[0]), ...shapeOf(cells, missing) })
   }
   markQuantities(rows)
   // Where every row of values starts with #, that is no comment sign. Nor is it in a name among others.

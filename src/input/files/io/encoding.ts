@@ -1,10 +1,12 @@
 import { isUtf8 } from 'node:buffer'
-import type * as Chardet from 'chardet'
-import type * as Iconv from 'iconv-lite'
-import { exchange } from '../../../kernels/buffer-pool'
+import { createRequire } from 'node:module'
 import { refuse } from '../../../support/errors'
 import { excerpt } from '../../../support/text'
-import { transformed, type Input, type Source } from './input'
+import type { Input, Source } from './input'
+
+// Most files are UTF-8, and open sooner without these.
+const iconv = () => createRequire(__filename)('iconv-lite') as typeof import('iconv-lite')
+const chardet = () => createRequire(__filename)('chardet') as typeof import('chardet')
 
 const WESTERN = 'Windows-1252'
 /** In percent. A table has few letters, and a weaker guess takes "T °C" for Chinese. */
@@ -12,13 +14,11 @@ const LEAST_CONFIDENCE = 50
 /** What looks like one character of UTF-8, or else any byte beyond ASCII. */
 const NOT_ASCII = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g
 
-/** Text whose digits, separators and line ends are ASCII bytes, with no byte-order mark. */
+/** Text whose digits, separators and line ends are ASCII bytes. */
 export function asText(input: Input, requested: string | undefined, warn?: (message: string) => void): Source {
   const { name, head } = input
-  refuse(
-    requested !== undefined && !iconv().encodingExists(requested),
-    `--encoding: ${excerpt(requested ?? '')} is unknown. Try utf-8, utf-16le or windows-1252.`,
-  )
+  const isKnown = requested === undefined || iconv().encodingExists(requested)
+  refuse(!isKnown, `--encoding: ${excerpt(requested ?? '')} is unknown. Try utf-8, utf-16le or windows-1252.`)
   const start = head.toString('latin1')
   const isMarked = /^(?:\xef\xbb\xbf|\xff\xfe|\0*\xfe\xff)/.test(start)
   const encoding = requested === undefined || isMarked ? encodingOf(head) : requested
@@ -31,10 +31,9 @@ export function asText(input: Input, requested: string | undefined, warn?: (mess
   if (isGuess && encoding !== 'UTF-8' && /[\x80-\xff]{3}/.test(start)) {
     warn?.(`${name} is not UTF-8, and is read as ${encoding}. If its names come out garbled, give --encoding.`)
   }
-  const notes = encoding === 'UTF-8' ? [] : [`The text is ${encoding}.`]
+  const notes = encoding === 'UTF-8' ? input.notes : [...input.notes, `The text is ${encoding}.`]
   const isReadInPlace = encoding === 'UTF-8' || (isGuess && encoding === WESTERN)
-  if (!isReadInPlace) return transformed(input, notes, (chunks) => recoded(chunks, encoding))
-  return transformed(input, notes, (chunks) => (isMarked ? skipping(chunks, 3) : chunks))
+  return { name, notes, chunks: isReadInPlace ? input.chunks : (pass) => recoded(input.chunks(pass), encoding) }
 }
 
 function encodingOf(head: Buffer): string {
@@ -43,8 +42,7 @@ function encodingOf(head: Buffer): string {
   // The head may end within a character.
   if (head[0] > 0 && head[0] < 0xfe && isUtf8(head.subarray(0, head.findLastIndex((byte) => byte < 0x80) + 1)))
     return 'UTF-8'
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- most files are UTF-8, and open sooner without it
-  const guess = (require('chardet') as typeof Chardet).analyse(head).at(0)
+  const guess = chardet().analyse(head).at(0)
   const isSure = guess && guess.confidence >= LEAST_CONFIDENCE && iconv().encodingExists(guess.name)
   return isSure && !/^(?:ISO-8859-1|ASCII|windows-1252)$/.test(guess.name) ? guess.name : WESTERN
 }
@@ -74,26 +72,8 @@ function looksBinary(head: Buffer): boolean {
   return head.subarray(0, 4).includes(0) || (controls > 4 && controls > head.length / 100 && head.includes(0))
 }
 
-async function* skipping(chunks: AsyncIterable<Buffer>, count: number): AsyncIterable<Buffer> {
-  for await (const chunk of chunks) {
-    const rest = chunk.subarray(count)
-    count = Math.max(0, count - chunk.length)
-    yield exchange(chunk, rest)
-  }
-}
-
 async function* recoded(chunks: AsyncIterable<Buffer>, encoding: string): AsyncIterable<Buffer> {
-  const decoder = iconv().getDecoder(encoding)
-  let halfPair = ''
-  for await (const chunk of chunks) {
-    const text = halfPair + decoder.write(chunk)
-    halfPair = /[\ud800-\udbff]/.test(text.slice(-1)) ? text.slice(-1) : ''
-    yield Buffer.from(text.slice(0, text.length - halfPair.length))
-  }
-  yield Buffer.from(halfPair + (decoder.end() ?? ''))
-}
-
-function iconv(): typeof Iconv {
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- most files are UTF-8, and open sooner without it
-  return require('iconv-lite') as typeof Iconv
+  const [decoder, encoder] = [iconv().getDecoder(encoding), iconv().getEncoder('utf8')]
+  for await (const chunk of chunks) yield encoder.write(decoder.write(chunk))
+  yield encoder.write(decoder.end() ?? '')
 }

@@ -5,7 +5,6 @@ import { allocateBytes, exchange, release } from '../../../kernels/buffer-pool'
 import { messageOf, TsqrError, UsageError } from '../../../support/errors'
 import { forTerminal } from '../../../support/text'
 import { LOOK_AHEAD_BYTES } from '../../fields/limits'
-import { ByteReader } from './byte-reader'
 import { ScratchFile } from './scratch-file'
 
 export const GZIP_MAGIC = '\x1f\x8b'
@@ -29,7 +28,7 @@ export interface Source {
   /** How its bytes were come by, a short sentence each. */
   readonly notes: readonly string[]
   /** From the start. Each chunk is a handle that the reader may release. @throws LookAheadSpent, in a long pipe. */
-  chunks(pass: Pass): AsyncIterable<Buffer>
+  readonly chunks: (pass: Pass) => AsyncIterable<Buffer>
 }
 
 export type Seekable = Pick<ScratchFile, 'handle' | 'size'>
@@ -56,12 +55,19 @@ export async function openInput(path: string, opened: Input['opened']): Promise<
     const chunks = pipe ? rereadable(pipe) : () => chunksOf(handle as FileHandle)
     const raw = await inputOf({ name, notes: [], chunks }, opened)
     if (!startsWith(raw, GZIP_MAGIC)) return { ...raw, file }
-    return await inputOf(transformed(raw, ['The file is gzipped.'], gunzip), opened)
+    return await inputOf(
+      { name, notes: ['The file is gzipped.'], chunks: (pass) => gunzip(chunks(pass), name) },
+      opened,
+    )
   } catch (error) {
-    if (error instanceof TsqrError) throw error
-    const cause = CAUSES[(error as NodeJS.ErrnoException).code ?? ''] ?? forTerminal(messageOf(error))
-    throw new UsageError(`Cannot read ${name}: ${cause}.`)
+    const usual = CAUSES[(error as NodeJS.ErrnoException).code ?? '']
+    throw explained(error, (cause) => `Cannot read ${name}: ${usual ?? cause}.`)
   }
+}
+
+/** An error of ours as it is, and any other as the cause that `message` names. */
+export function explained(error: unknown, message: (cause: string) => string): TsqrError {
+  return error instanceof TsqrError ? error : new UsageError(message(forTerminal(messageOf(error))))
 }
 
 export async function inputOf(source: Source, opened: Input['opened']): Promise<Input> {
@@ -71,6 +77,60 @@ export async function inputOf(source: Source, opened: Input['opened']): Promise<
 export function firstBytes(source: Source, count: number): Promise<Buffer> {
   const reader = new ByteReader(source.chunks('look'))
   return reader.read(count).finally(() => reader.close())
+}
+
+/** Reads exact amounts from a stream of chunks. */
+export class ByteReader {
+  private chunk: Buffer = Buffer.alloc(0)
+  private readonly chunks = this.stream[Symbol.asyncIterator]()
+
+  constructor(private readonly stream: AsyncIterable<Buffer>) {}
+
+  /** Fills `target`. @returns how many bytes it got, which is fewer only at the end of the stream. */
+  async readInto(target: Uint8Array): Promise<number> {
+    let filled = 0
+    while (filled < target.length && !(await this.atEnd())) {
+      const copied = this.chunk.copy(target, filled)
+      this.chunk = this.chunk.subarray(copied)
+      filled += copied
+    }
+    return filled
+  }
+
+  /** The next `count` bytes, or as many as are left. */
+  async read(count: number): Promise<Buffer> {
+    const bytes = Buffer.allocUnsafe(count)
+    return bytes.subarray(0, await this.readInto(bytes))
+  }
+
+  /** Null if there are fewer, or `count` is not between 0 and `limit`. */
+  async exactly(count: number, limit: number): Promise<Buffer | null> {
+    const bytes = count >= 0 && count <= limit ? await this.read(count) : null
+    return bytes?.length === count ? bytes : null
+  }
+
+  /** NaN if it is cut short, or too large for a double. */
+  async varint(): Promise<number> {
+    for (let value = 0, scale = 1; scale < 2 ** 53; scale *= 128) {
+      const byte = (await this.read(1)).at(0) ?? 0x80
+      value += (byte & 0x7f) * scale
+      if (byte < 0x80) return value
+    }
+    return NaN
+  }
+
+  async atEnd(): Promise<boolean> {
+    while (this.chunk.length === 0) {
+      const next = await this.chunks.next()
+      if (next.done) return true
+      this.chunk = next.value
+    }
+    return false
+  }
+
+  async close(): Promise<void> {
+    await this.chunks.return?.()
+  }
 }
 
 export function startsWith({ head }: Input, magic: string): boolean {
@@ -84,15 +144,6 @@ export async function seekable(input: Input): Promise<Seekable> {
   input.opened.push(copy)
   for await (const chunk of input.chunks('read')) await copy.append(chunk).then(() => release(chunk))
   return copy
-}
-
-export function transformed(
-  source: Source,
-  notes: readonly string[],
-  transform: (chunks: AsyncIterable<Buffer>, name: string) => AsyncIterable<Buffer>,
-): Source {
-  const { name } = source
-  return { name, notes: [...source.notes, ...notes], chunks: (pass) => transform(source.chunks(pass), name) }
 }
 
 /** Each piece is loaded while the one before is used. An empty one is the end. */
@@ -119,16 +170,11 @@ function chunksOf(file: FileHandle): AsyncIterable<Buffer> {
 function rereadable(stream: Readable): Source['chunks'] {
   const source: AsyncIterator<Buffer> = stream[Symbol.asyncIterator]()
   const held: Buffer[] = []
-  let pulling: Promise<boolean> | null = null
-  // Readers share one pull, so a look ahead that is abandoned halfway cannot take a chunk with it.
-  const pull = (): Promise<boolean> =>
-    (pulling ??= source.next().then((next) => {
-      pulling = null
-      if (!next.done) held.push(next.value)
-      return !next.done
-    }))
   return async function* (pass) {
-    for (let at = 0, bytes = 0; at < held.length || (await pull());) {
+    for (let at = 0, bytes = 0; ;) {
+      // What is pulled is held for all, so a look ahead that is abandoned halfway cannot take a chunk with it.
+      if (at >= held.length) await source.next().then((next) => next.done || held.push(next.value))
+      if (at >= held.length) return
       if (bytes >= LOOK_AHEAD_BYTES) throw new LookAheadSpent('The input holds no data near its start.')
       if (pass === 'read') yield* held.splice(0, 16)
       else {
@@ -144,7 +190,6 @@ async function* gunzip(chunks: AsyncIterable<Buffer>, name: string): AsyncIterab
   try {
     yield* pipeline(source, createGunzip({ chunkSize: CHUNK_BYTES }), () => {})
   } catch (error) {
-    if (error instanceof TsqrError) throw error
-    throw new UsageError(`${name} is a damaged or incomplete gzip file (${messageOf(error)}). Copy it again.`)
+    throw explained(error, (cause) => `${name} is a damaged or incomplete gzip file (${cause}). Copy it again.`)
   }
 }

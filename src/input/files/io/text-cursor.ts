@@ -5,6 +5,7 @@ import { LookAheadSpent, type Pass, type Source } from './input'
 
 export const LF = 10
 export const CR = 13
+const BYTE_ORDER_MARK = '\ufeff'
 const LEAST_REFILL_BYTES = 4 * MAX_QUOTED_BYTES
 
 /**
@@ -16,14 +17,13 @@ export class TextCursor {
   at = 0
   /** The number of the line at `at`, from 1. */
   line = 1
-  /** True if a look ahead ended before the text did. */
-  cutOff = false
+  /** Whether `bytes` reaches the end of the text. A look ahead in a pipe may stop short of that. */
+  ended = false
   private stop = 0
-  private ended = false
   private dropped = 0
-  private partialLine: Buffer = Buffer.alloc(0)
-  /** The handle to the memory of `bytes` and `partialLine`. */
-  private held: Buffer = Buffer.alloc(0)
+  /** `bytes` and the start of the next line, and the handle to their memory. */
+  private all = this.bytes
+  private held = this.bytes
   /** The next of each line end, or past the end of `bytes` if there is none. */
   private cr = -1
   private lf = -1
@@ -61,23 +61,24 @@ export class TextCursor {
 
   /** It takes the chunks over. */
   refill(chunks: readonly Buffer[], ended: boolean, fromLine: number): void {
-    let all = concatenate([this.bytes.subarray(this.at), this.partialLine, ...chunks])
+    let all = concatenate([this.all.subarray(this.at), ...chunks])
     for (const used of [this.held, ...chunks]) release(used)
     this.ended = ended
     this.cr = this.lf = -1
     this.held = all
+    if (this.offset === 0 && all.toString('utf8', 0, 3) === BYTE_ORDER_MARK) all = all.subarray(3)
     // A logger that loses power leaves NULs where its next rows would be. Before more text, one stands for the gap.
     if (all.at(-1) === 0) all = all.subarray(0, all.findLastIndex((byte) => byte !== 0) + (this.ended ? 1 : 2))
-    if (this.ended && !this.cutOff && all.length > 0 && all.at(-1) !== LF) all = Buffer.concat([all, Buffer.of(LF)])
+    if (this.ended && all.length > 0 && all.at(-1) !== LF) all = Buffer.concat([all, Buffer.of(LF)])
     // A last CR waits, since its LF may be in the next chunk.
     const lastLf = all.lastIndexOf(LF)
     const end = lastLf + 1 + (all.subarray(lastLf + 1, -1).lastIndexOf(CR) + 1)
     this.dropped += this.at
     this.at = 0
     this.bytes = all.subarray(0, end)
-    this.partialLine = all.subarray(end)
+    this.all = all
     this.stop = this.ended ? end : end - MAX_QUOTED_BYTES
-    const isTooLong = this.partialLine.length > MAX_LINE_BYTES
+    const isTooLong = all.length - end > MAX_LINE_BYTES
     while (isTooLong ? this.at < end : this.line < fromLine && this.hasLine) this.passLineEnd(this.lineEnd())
     refuse(
       isTooLong,
@@ -100,8 +101,8 @@ export async function* linesIn(text: Source, pass: Pass, fromLine = 1): AsyncIte
       yield cursor
     }
   } catch (error) {
-    if (!(error instanceof LookAheadSpent)) throw error
-    cursor.cutOff = true
+    if (error instanceof LookAheadSpent) return
+    throw error
   }
   cursor.refill(waiting, true, fromLine)
   yield cursor

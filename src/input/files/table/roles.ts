@@ -3,9 +3,12 @@ import { findColumn, selectColumns, splitNames } from '../../fields/columns'
 import type { SourceColumn, TableOptions } from '../../fields/table'
 import { MOST_TIME_COLUMNS } from './time-columns'
 
+const isOutright = (item: string): boolean => !/\*|^\d+\s*-\s*\d+$/.test(item)
+
 /** The columns that flags give a part to, by their indices among all of a file's. */
 export class Roles {
   private readonly names = this.fields.map(({ name }) => name)
+  private readonly listed = splitNames(this.options.columns ?? [], this.names)
   readonly time = this.indicesOf('--time', this.options.time?.length ? [this.options.time.join()] : [])
   /** The markers of a missing value, with each COLUMN=VALUE under the column's exact name. */
   readonly missing = (this.options.missing ?? []).flatMap((marker) => {
@@ -16,7 +19,7 @@ export class Roles {
   })
   readonly pivot = this.indicesOf('--pivot', this.options.pivot)
   /** Those that `--columns` names outright, which are read although they are no default. */
-  readonly named = this.indicesOf('--columns', this.pivot.length > 0 ? [] : this.outright(this.options.columns ?? []))
+  readonly named = this.indicesOf('--columns', this.pivot.length > 0 ? [] : this.listed.filter(isOutright))
   readonly labels = [...this.indicesOf('--by', this.options.by), ...this.pivot]
   readonly value = this.options.value === undefined ? null : this.indexOf('--value', this.options.value)
   /** The column of each condition. */
@@ -26,10 +29,8 @@ export class Roles {
     private readonly fields: readonly SourceColumn[],
     readonly options: TableOptions,
   ) {
-    refuse(
-      this.time.length > MOST_TIME_COLUMNS,
-      '--time takes one column, or those of its parts, as in --time Date,Time or --time year,month,day,hour.',
-    )
+    const examples = '--time Date,Time or --time year,month,day,hour'
+    refuse(this.time.length > MOST_TIME_COLUMNS, `--time takes one column, or those of its parts, as in ${examples}.`)
   }
 
   namesOf(indices: readonly number[]): string[] {
@@ -52,10 +53,6 @@ export class Roles {
       return (kind === 'broken' && isFleet) || (kind === 'sparse' && chosen.includes(field)) ? 'number' : kind
     }
     return fields.map((field, index) => ({ ...field, kind: kindOf(field, index) }))
-  }
-
-  private outright(entries: readonly string[]): string[] {
-    return splitNames(entries, this.names).filter((item) => !/\*|^\d+\s*-\s*\d+$/.test(item))
   }
 
   private indexOf(flag: string, name: string): number {

@@ -64,7 +64,7 @@ export class Table {
   }
 
   /** Every batch but the last has exactly `rowsPerBatch` rows, however the bytes arrived. */
-  async *batches(rowsPerBatch: number): AsyncIterable<TableBatch> {
+  async *batches(rowsPerBatch: number): AsyncGenerator<TableBatch> {
     const markers = this.columns.map((name) => new MissingMarkers(this.roles, name).numbers)
     this.capacity = rowsPerBatch
     this.rowNumbers = new Float64Array(rowsPerBatch)

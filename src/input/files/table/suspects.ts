@@ -19,77 +19,60 @@ const [LEAST_COUNTED_ROWS, MOST_COUNTED_ROWS] = [5, 2000]
 const [VALUES_ALL_SEEN, STRIDE] = [1 << 21, 61]
 const [MOST_MARKERS, MOST_WARNINGS] = [8, 3]
 
-class WatchedColumn {
+function watcher(name: string, place: number, width: number) {
   /** The range of the values that are no markers. */
-  private least = Infinity
-  private most = -Infinity
-  private readonly markers = new Set<number>()
-  /** How often it rose by exactly one, less how often it fell so. */
-  private steps = 0
-  private counted = 0
-  private last = NaN
+  let [least, most] = [Infinity, -Infinity]
+  const markers = new Set<number>()
+  /** `steps` is how often it rose by exactly one, less how often it fell so. */
+  let [steps, counted, last] = [0, 0, NaN]
 
-  constructor(
-    readonly name: string,
-    private readonly place: number,
-  ) {}
-
-  add(values: Float64Array, width: number, stride: number): void {
-    for (let at = this.place; at < values.length; at += width * stride) {
-      if (values[at] < this.least || values[at] > this.most) this.addOutlying(values[at])
+  function add(values: Float64Array, stride: number): void {
+    for (let at = place; at < values.length; at += width * stride) {
+      const value = values[at]
+      if ((value >= least && value <= most) || !Number.isFinite(value) || markers.has(value)) continue
+      if ((Math.abs(value) >= HUGE || MARKERS.has(value)) && markers.size < MOST_MARKERS) markers.add(value)
+      else [least, most] = [Math.min(least, value), Math.max(most, value)]
     }
-    for (let at = this.place; at < values.length && this.counted < MOST_COUNTED_ROWS; at += width, this.counted++) {
-      const step = values[at] - this.last
-      if (Math.abs(step) === 1 && Number.isInteger(values[at])) this.steps += step
-      this.last = values[at]
+    for (let at = place; at < values.length && counted < MOST_COUNTED_ROWS; at += width, counted++) {
+      if (Math.abs(values[at] - last) === 1 && Number.isInteger(values[at])) steps += values[at] - last
+      last = values[at]
     }
   }
 
-  /** A counter may skip, or start over, now and then. */
-  get countsRows(): boolean {
-    return this.counted >= LEAST_COUNTED_ROWS && Math.abs(this.steps) >= 0.9 * (this.counted - 1)
+  function standsApart(marker: number): boolean {
+    const [gap, leastGap] = marker < least ? [least - marker, LEAST_GAP_BELOW] : [marker - most, LEAST_GAP_ABOVE]
+    // A reading of 999 among others of 1,003 to 1,004 is no marker.
+    return least <= most && gap > leastGap * (most - least) && gap > Math.abs(marker) / 4
   }
 
-  /** The marker that stands far from all the other values, if one does. */
-  get marker(): number | undefined {
-    const { least, most } = this
-    return [...this.markers].find((value) => {
-      const [gap, leastGap] = value < least ? [least - value, LEAST_GAP_BELOW] : [value - most, LEAST_GAP_ABOVE]
-      // A reading of 999 among others of 1,003 to 1,004 is no marker.
-      return least <= most && gap > leastGap * (most - least) && gap > Math.abs(value) / 4
-    })
-  }
-
-  private addOutlying(value: number): void {
-    if (!Number.isFinite(value) || this.markers.has(value)) return
-    if ((Math.abs(value) >= HUGE || MARKERS.has(value)) && this.markers.size < MOST_MARKERS) this.markers.add(value)
-    else [this.least, this.most] = [Math.min(this.least, value), Math.max(this.most, value)]
-  }
+  // A counter may skip, or start over, now and then.
+  const countsRows = (): boolean => counted >= LEAST_COUNTED_ROWS && Math.abs(steps) >= 0.9 * (counted - 1)
+  return { add, verdict: () => ({ name, countsRows: countsRows(), marker: [...markers].find(standsApart) }) }
 }
 
+type Batches = AsyncIterable<TableBatch>
+
 /** Passes the batches on, and then warns of chosen columns that are no measurements: a row counter, or one with -9999. */
-export async function* watched(
-  batches: AsyncIterable<TableBatch>,
-  columns: readonly string[],
-  layout: Pick<RowLayout, 'columns' | 'sampling'>,
-  logger: Logger,
-): AsyncIterable<TableBatch> {
+export async function* watched(batches: Batches, columns: readonly string[], layout: RowLayout, log: Logger): Batches {
   const chosen = layout.sampling?.value ? [layout.sampling.value] : layout.columns
-  const all = columns.flatMap((name, place) => (chosen.includes(name) ? new WatchedColumn(excerpt(name), place) : []))
+  const watchers = columns.flatMap((name, j) =>
+    chosen.includes(name) ? watcher(excerpt(name), j, columns.length) : [],
+  )
   let seen = 0
   for await (const batch of batches) {
-    for (const column of all) column.add(batch.values, columns.length, seen < VALUES_ALL_SEEN ? 1 : STRIDE)
+    for (const { add } of watchers) add(batch.values, seen < VALUES_ALL_SEEN ? 1 : STRIDE)
     seen += batch.values.length
     yield batch
   }
+  const all = watchers.map(({ verdict }) => verdict())
   for (const { name } of all.filter(({ countsRows }) => countsRows).slice(0, MOST_WARNINGS))
-    logger.warn(`${name} counts the rows, and is in the matrix. Leave it out with --exclude ${name}.`)
+    log.warn(`${name} counts the rows, and is in the matrix. Leave it out with --exclude ${name}.`)
   for (const value of [...new Set(all.flatMap(({ marker }) => marker ?? []))].slice(0, MOST_WARNINGS)) {
     const [{ name }, ...more] = all.filter(({ marker }) => marker === value)
     const where = name + (more.length > 0 ? ` and ${more.length} more` : '')
     // A float's -999.9 is shown as it was meant.
     const shown = Number.isInteger(value) ? value : Number(value.toPrecision(7))
     const remedy = `If it means "no value", give --missing ${shown}.`
-    logger.warn(`${shown} is far from the other values of ${where}, and is read as a measurement. ${remedy}`)
+    log.warn(`${shown} is far from the other values of ${where}, and is read as a measurement. ${remedy}`)
   }
 }

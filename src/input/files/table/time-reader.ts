@@ -1,19 +1,39 @@
 import { refuse, UsageError } from '../../../support/errors'
 import { excerpt } from '../../../support/text'
-import { dateOrderOf, isCompactDate, parseTimeOfDay, type DateOrder } from '../../fields/time'
-import { type TimeParser, timeParser } from '../../fields/time-parser'
+import { countToMs, type CountUnit, type DateOrder, dateOrderOf, epochToMs, isCompactDate } from '../../fields/time'
+import { parseTimeOfDay, SPREADSHEET_EPOCH, unitBySize } from '../../fields/time'
+import { type TimeParser, timeParser, type TimeSpelling } from '../../fields/time-parser'
 import { AMBIGUOUS_ZONE, DAY_MS, isTimezone } from '../../fields/zones'
 import { markShownBy, readNumber, type DecimalMark } from '../../numbers/written'
 import type { Roles } from './roles'
 import { isClock, TimeColumns } from './time-columns'
-import { guessCounting, UNITS } from './time-counts'
 import { cycleCounter, directionOf, hourCounter } from './time-sequence'
 
 const MOST_EXAMPLES = 200
+const SAME_EITHER_WAY = /^\D*0?(\d\d?)[-/.] ?0?\1[-/.]/
 const ZONE_IN_NAME = /(?:GMT|UTC) ?[+-]\d\d?(?::?\d\d)?(?![\d.])|(?<=[[(\s])[+-]\d\d:\d\d|\b[A-Z][a-z]+\/[A-Z][\w/-]+/
 /** Windows' Performance Monitor ends the name with the zone, and its minutes behind UTC. */
 const MINUTES_BEHIND = /^\(PDH-[CT]SV .*\((-?\d{1,3})\)$/
 const ZONE_ABBREVIATION = /\b(?:[A-Z]{1,2}[SD]T|[CEW]ET|[CEW]EST|MES?Z)\b/
+/** Outside these years, a number is more likely counted from a device's start, or from another epoch than 1970. */
+const [EARLIEST_MS, LATEST_MS] = [Date.UTC(2000, 0), Date.UTC(2070, 0)]
+const [SPREADSHEET_2000, SPREADSHEET_2050, SPREADSHEET_2100] = [36_526, 54_789, 73_051]
+/** Counts such as 0, 1, 2 or 0.01, 0.02 are taken for seconds without a word. */
+const LONGEST_PLAIN_STEP = 5
+
+/** Each unit in words, and as it ends a name such as time_ms, Time (s) or TimeUS. */
+const UNITS: Record<CountUnit, readonly [words: string, ending?: RegExp]> = {
+  ns: ['nanoseconds', /^(?:ns|nsecs?|nanos?|nanoseconds?)$/i],
+  us: ['microseconds', /^(?:[uµμ]s|usecs?|micros?|microseconds?)$/i],
+  ms: ['milliseconds', /^(?:ms|msecs?|millis?|milliseconds?)$/i],
+  s: ['seconds', /^(?:s|secs?|seconds?)$/i],
+  min: ['minutes', /^(?:mins?|minutes?)$/i],
+  h: ['hours', /^(?:h|hrs?|hours?)$/i],
+  days: ["a spreadsheet's days"],
+}
+
+/** `guess` says what the numbers are taken for, if in doubt. */
+type Counting = TimeSpelling & { guess?: string | false }
 
 /** Reads the times of a file's rows, which it must be given in the file's order. */
 export interface TimeReader {
@@ -57,7 +77,7 @@ export class TimeSurvey {
     const text = this.columns.text(cells)
     const order = dateOrderOf(text)
     this.hasYearLast ||= order !== null
-    if (order && (order !== 'either' || !isSameEitherWay(text))) this.shown[order] ??= text
+    if (order && (order !== 'either' || !SAME_EITHER_WAY.test(text))) this.shown[order] ??= text
   }
 
   /** `preamble` is the lines above the data. @throws UsageError if the cells are no times, or are ambiguous. */
@@ -67,17 +87,14 @@ export class TimeSurvey {
     const setting = preamble.map((line) => /time.?zone.{0,80}/is.exec(line)?.[0]).find(Boolean) ?? ''
     const timezone = options.timezone ?? zoneIn(this.name) ?? zoneIn(setting)
     const texts = this.examples.map((cells) => columns.text(cells))
-    const [{ ofText, ofNumber, manner, cycleMs }, utc, ahead] = [timezone, null, '+01:00'].map(
-      this.spelling(file, texts, mark, hasDateColumn),
-    )
+    const spelling = this.spelling(file, texts, mark, hasDateColumn)
+    const [{ ofText, ofNumber, manner, cycleMs }, utc, ahead] = [timezone, null, '+01:00'].map(spelling)
     const times = texts.map(ofText)
     const first = times.findIndex(Number.isFinite)
-    if (first < 0) throw this.unreadable(file)
+    if (first < 0) throw new UsageError(`--time: ${excerpt(this.name)} in ${file} ${this.whyUnreadable()}.`)
 
     const isZoned = (text: string): boolean => ahead.ofText(text) === utc.ofText(text)
-    const abbreviation = ZONE_ABBREVIATION.exec(
-      `${this.name} ${setting} ${options.timeFormat ? texts[first] : ''}`,
-    )?.[0]
+    const [abbreviation] = ZONE_ABBREVIATION.exec([this.name, setting, options.timeFormat && texts[first]].join()) ?? []
     if (timezone === null && abbreviation && !isZoned(texts[first]))
       warn(`The times are read as UTC, since ${abbreviation} may mean several zones. Name theirs with --timezone.`)
     const direction = directionOf(times.filter(Number.isFinite), cycleMs)
@@ -107,12 +124,10 @@ export class TimeSurvey {
     const mostly = (test: (text: string) => boolean): boolean => texts.filter(test).length > texts.length / 2
     const numbers = texts.map((text) => readNumber(text, mark)).filter(Number.isFinite)
     if (numbers.length > 0 && (timeUnit || !mostly(isCompactDate)) && mostly((text) => markShownBy(text) !== null)) {
-      const counting: ReturnType<typeof guessCounting> = timeUnit ? { timeUnit } : guessCounting(this.name, numbers)
+      const counting: Counting = timeUnit ? { timeUnit } : guessCounting(this.name, numbers)
       const { guess, timeUnit: unit } = counting
-      if (guess)
-        warn?.(
-          `The times in ${excerpt(this.name)}, such as ${numbers[0]}, are taken for ${guess}. If they count something else, give --time-unit s, ms, us, ns or days.`,
-        )
+      const remedy = 'If they count something else, give --time-unit s, ms, us, ns or days.'
+      if (guess) warn?.(`The times in ${excerpt(this.name)}, such as ${numbers[0]}, are taken for ${guess}. ${remedy}`)
       const manner = unit ? `counted in ${UNITS[unit][0]}` : guess || 'numbers counted from 1970'
       return (timezone) => {
         const { ofNumber } = timeParser({ ...counting, timezone })
@@ -120,23 +135,18 @@ export class TimeSurvey {
       }
     }
     if (mostly(isClock)) {
-      refuse(
-        hasDateColumn,
-        `--time: ${excerpt(this.name)} in ${file} holds times of day. Name the date column too, as in --time Date,Time.`,
-      )
+      const remedy = 'Name the date column too, as in --time Date,Time.'
+      refuse(hasDateColumn, `--time: ${excerpt(this.name)} in ${file} holds times of day. ${remedy}`)
       return () => ({ ofText: parseTimeOfDay, manner: 'times of day with no date', cycleMs: DAY_MS })
     }
     const dateOrder = this.order(file)
     const manner =
       dateOrder && this.hasYearLast ? `dates with the ${dateOrder === 'dmy' ? 'day' : 'month'} first` : 'dates'
+    // Among dates, a bare number is damage and no epoch.
+    const isBareNumber = (text: string): boolean => !text.includes(':') && !Number.isNaN(+text) && !isCompactDate(text)
     return (timezone) => {
       const { ofText } = timeParser({ dateOrder, timezone })
-      // Among dates, a bare number is damage and no epoch.
-      return {
-        ofText: (text) =>
-          text.includes(':') || Number.isNaN(Number(text)) || isCompactDate(text) ? ofText(text) : NaN,
-        manner,
-      }
+      return { ofText: (text) => (isBareNumber(text) ? NaN : ofText(text)), manner }
     }
   }
 
@@ -152,18 +162,15 @@ export class TimeSurvey {
     throw new UsageError(`${file}: the date ${excerpt(either)} could have its day or its month first. ${remedy}`)
   }
 
-  private unreadable(file: string): UsageError {
-    const { timeFormat: pattern, dateOrder } = this.options
+  private whyUnreadable(): string {
+    const { timeFormat: pattern, dateOrder, timezone } = this.options
     const shown = this.examples.at(0)?.join(' ').trim()
-    const place = `--time: ${excerpt(this.name)} in ${file}`
-    if (shown === undefined) return new UsageError(`${place} is empty. Name a column of dates or epoch numbers.`)
-    if (pattern)
-      return new UsageError(`${place} holds ${excerpt(shown)}, which does not fit --time-format ${excerpt(pattern)}.`)
-    const zone = this.options.timezone ? undefined : AMBIGUOUS_ZONE.exec(shown)?.[0]
-    if (zone) return new UsageError(`${place} is in ${zone}, which may mean several zones. Name it with --timezone.`)
-    return new UsageError(
-      `${place} holds ${excerpt(shown)}, which is not a time that can be read. Name a column of dates or epoch numbers, or ${dateOrder ? 'check --date-order' : 'give its pattern with --time-format'}.`,
-    )
+    if (shown === undefined) return 'is empty. Name a column of dates or epoch numbers'
+    if (pattern) return `holds ${excerpt(shown)}, which does not fit --time-format ${excerpt(pattern)}`
+    const zone = timezone ? undefined : AMBIGUOUS_ZONE.exec(shown)?.[0]
+    if (zone) return `is in ${zone}, which may mean several zones. Name it with --timezone`
+    const remedy = dateOrder ? 'check --date-order' : 'give its pattern with --time-format'
+    return `holds ${excerpt(shown)}, which is not a time that can be read. Name a column of dates or epoch numbers, or ${remedy}`
   }
 }
 
@@ -176,6 +183,26 @@ function zoneIn(name: string): string | null {
   return zone !== undefined && isTimezone(zone) ? zone : null
 }
 
-function isSameEitherWay(date: string): boolean {
-  return /^\D*0?(\d\d?)[-/.] ?0?\1[-/.]/.test(date)
+/** What plain numbers count, told from the column's name and its first `values`, of which there is at least one. */
+function guessCounting(name: string, values: readonly number[]): Counting {
+  const sorted = values.toSorted((a, b) => a - b)
+  const middle = sorted[sorted.length >> 1]
+  const isDate = epochToMs(middle) >= EARLIEST_MS && epochToMs(middle) < LATEST_MS
+
+  const lastWord = /\p{L}+(?=\P{L}*$)/u.exec(name.slice(-40).replace(/(?<=[a-z]{2})(?=[A-Z])/g, ' '))?.[0] ?? ''
+  const timeUnit = (Object.keys(UNITS) as CountUnit[]).find((unit) => UNITS[unit][1]?.test(lastWord))
+  if (timeUnit && countToMs(middle, timeUnit, null) < LATEST_MS)
+    return { timeUnit, guess: isDate && timeUnit !== unitBySize(middle) && UNITS[timeUnit][0] }
+
+  // Weather services write 2025031410 for an hour. As seconds, those would all be years ahead.
+  if (values.every((value) => /^\d{10}$/.test(`${value}`) && isCompactDate(`${value}00`)))
+    return { timeFormat: '%Y%m%d%H', guess: 'a year, month, day and hour' }
+
+  if (/dat[eu]/i.test(name) && middle > SPREADSHEET_EPOCH && middle < SPREADSHEET_2100) return { timeUnit: 'days' }
+  const mayBeDays = sorted[0] > SPREADSHEET_2000 && middle < SPREADSHEET_2050
+  if (mayBeDays && !values.every(Number.isInteger)) return { timeUnit: 'days', guess: UNITS.days[0] }
+
+  const isPlain =
+    !mayBeDays && middle < 1e6 && sorted.slice(1).every((value, i) => value - sorted[i] < LONGEST_PLAIN_STEP)
+  return { guess: !isDate && !isPlain && `${UNITS[unitBySize(middle)][0]} since 1970` }
 }

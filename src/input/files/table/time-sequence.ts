@@ -8,6 +8,7 @@ const MOST_SERIES = 100_000
 /** Gives each row's true time, in the file's order. `series` is its device and sensor, where it has them. */
 type Placer = (timeMs: number, series: string, text: string) => number
 type Warn = (message: string) => void
+type TextTest = (text: string) => boolean
 
 /** 1 if the oldest row comes first, -1 if the newest does, and 0 if the rows are in no order. */
 export function directionOf(times: readonly number[], cycleMs: number | undefined): number {
@@ -43,12 +44,7 @@ export function cycleCounter(cycleMs: number, direction: number, warn: Warn): Pl
  * Tells the two passes through the hour that repeats when clocks go back, by where the rows' times turn back.
  * It is given the earlier of the instants that a row may mean. A time that states its own zone has only one.
  */
-export function hourCounter(
-  timezone: string,
-  direction: number,
-  warn: Warn,
-  isZoned: (text: string) => boolean,
-): Placer {
+export function hourCounter(timezone: string, direction: number, warn: Warn, isZoned: TextTest): Placer {
   let last = { timeMs: NaN, series: '', stepMs: Infinity }
   /** Whether rows of one series share a time elsewhere in the file, so that doing so here proves nothing. */
   let sharesTimes = false
@@ -68,11 +64,9 @@ export function hourCounter(
     last = { timeMs, series, stepMs: Math.abs(stepMs) || last.stepMs }
     if (!isRepeated) return timeMs
     seriesAtLastTime.add(series)
-    if (direction === 0 || (comesAgain && sharesTimes)) {
-      warn(
-        `The clocks of --timezone ${timezone} go back, and the order of the rows does not tell the two passes through that hour apart. They are taken as one.`,
-      )
-    }
+    const doubt = 'the order of the rows does not tell the two passes through that hour apart. They are taken as one.'
+    if (direction === 0 || (comesAgain && sharesTimes))
+      warn(`The clocks of --timezone ${timezone} go back, and ${doubt}`)
     return direction === (hasTurned ? 1 : -1) ? timeMs + shiftMs : timeMs
   }
 }

@@ -1,15 +1,17 @@
+// JSON as lines, as one array of records, or as documents that are indented for people. The others are first made lines.
+import { release } from '../../kernels/buffer-pool'
 import { refuse } from '../../support/errors'
 import { excerpt, forTerminal } from '../../support/text'
 import { asFields, type Fields } from '../fields/datum'
 import { listFields, withKindsOf } from '../fields/field-tree'
-import { LOOK_AHEAD_BYTES } from '../fields/limits'
+import { LOOK_AHEAD_BYTES, MAX_JSON_BYTES as MAX_LINE_BYTES } from '../fields/limits'
 import type { SourceColumn, TableOptions } from '../fields/table'
 import { NOT_JSON, parseJsonDatum } from '../formats/json/parse'
 import { JsonScanner } from '../formats/json/scanner'
 import { decodeText } from './io/encoding'
 import type { Source } from './io/input'
 import { CR, LF, linesIn, type TextCursor } from './io/text-cursor'
-import { isAside, lineRecords, sampleOf } from './samples/records'
+import { isAside, lineRecords, sampleOf } from './records'
 import { RecordRow } from './table/record-row'
 import type { Table, TablePlan } from './table/rows'
 import { TimeSurvey } from './table/time-reader'
@@ -24,6 +26,60 @@ const LINES_TO_TELL = 5
 const MOST_SHAPES = 2000
 /** New fields are looked for in a line with a new key, and in one line of this many, for those that lie deeper. */
 const WATCH_SPACING = 997
+const [SPACE, QUOTE, COMMA, BACKSLASH, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from(' ",\\[]{}')
+
+/** An array or documents as JSON Lines, and any other text as it is. With `keepsArrays`, an array is one record. */
+export async function oneRecordToALine(text: Source, keepsArrays = false): Promise<Source> {
+  let [head, lines] = ['', [] as string[]]
+  for await (const chunk of text.chunks('look')) {
+    if (head === '' && /^\s*[^\s[{]/.test(chunk.toString('utf8', 0, 256))) return text
+    head += chunk.toString()
+    lines = head.match(/\S.*/g) ?? []
+    if (lines.splice(LINES_TO_TELL).length > 0 || head.length > MAX_LINE_BYTES) break
+  }
+  const isWhole = lines.map((line) => parseJsonDatum(line) !== null)
+  const isBroken = !isWhole[0] && 2 * isWhole.filter(Boolean).length <= lines.length
+  const start = lines.join('').trimStart()
+  const isArray = /^\[\s*[[{]/.test(start) && (lines.length === 1 || isBroken)
+  if (!isArray && !(isBroken && /^\{\s*"/.test(start))) return text
+  const splits = isArray && !keepsArrays
+  const note = `Each ${splits ? 'item of the JSON array' : 'JSON document'} counts as a line.`
+  return { name: text.name, notes: [...text.notes, note], chunks: (pass) => asLines(text.chunks(pass), splits) }
+}
+
+/** Moves the line ends, and parses nothing, so that a damaged record costs what it would in JSON Lines. */
+async function* asLines(chunks: AsyncIterable<Buffer>, splitsArrays: boolean): AsyncIterable<Buffer> {
+  const outside = splitsArrays ? 1 : 0
+  let [depth, last, inString, isEscaped] = [0, LF, false, false]
+  for await (const chunk of chunks) {
+    const lines = Buffer.allocUnsafe(2 * chunk.length)
+    let length = 0
+    for (let at = 0; at < chunk.length; at++) {
+      let byte = chunk[at]
+      if (byte === LF || byte === CR) {
+        inString = isEscaped = false
+        continue
+      }
+      if (isEscaped) isEscaped = false
+      else if (byte === QUOTE) inString = !inString
+      else if (inString) isEscaped = byte === BACKSLASH
+      else if (byte === OPEN_ARRAY || byte === OPEN_OBJECT) {
+        if (depth++ < outside) continue
+      } else if (byte === CLOSE_ARRAY || byte === CLOSE_OBJECT) {
+        if (--depth < outside) continue
+        if (depth === outside) [lines[length++], byte] = [byte, LF]
+      } else if (depth <= outside && byte <= SPACE) continue
+      else if (depth <= outside && byte === COMMA) {
+        // Only an item that is no object or array has not ended its line yet.
+        if (last === LF) continue
+        byte = LF
+      }
+      lines[length++] = last = byte
+    }
+    release(chunk)
+    if (length > 0) yield lines.subarray(0, length)
+  }
+}
 
 export async function isJsonLines(text: Source): Promise<boolean> {
   const lines = (await sampleOf(lineRecords(text, 'look'), LINES_TO_TELL)).map(String)
@@ -38,8 +94,8 @@ export async function openJsonLines(text: Source, options: TableOptions): Promis
   const { columns, roles } = row.plan
   const survey = roles.time.length > 0 ? new TimeSurvey(roles) : null
   if (survey) {
-    await lookAhead(text, (record, count) => {
-      survey.add(row.timeCellsOf(record() ?? {}))
+    await lookAhead(text, (line, count) => {
+      survey.add(row.timeCellsOf(recordIn(line) ?? {}))
       return count < FIRST_LINES || survey.wantsMore
     })
   }
@@ -117,9 +173,9 @@ async function sampleRecords(text: Source, options: TableOptions): Promise<Field
   const seeksShapes = options.isFleet === true && !options.pivot?.length
   let next = 0
   let looksFurther: boolean | undefined
-  await lookAhead(text, (read, count, offset) => {
+  await lookAhead(text, (line, count, offset) => {
     const isDue = count >= next
-    const record = isDue || (seeksShapes && shapes.size < MOST_SHAPES) ? read() : null
+    const record = isDue || (seeksShapes && shapes.size < MOST_SHAPES) ? recordIn(line) : null
     const isNew = record && seeksShapes && shapes.size < shapes.add(shapeOf(record)).size
     if (record && (isDue || isNew)) sample.push(record)
     // A stride that varies cannot fall in step with devices that take turns.
@@ -141,19 +197,14 @@ function shapeOf(value: object): string {
   return shape
 }
 
-/** Shows `visit` each record until it returns false. Only those that it asks for are parsed. */
-async function lookAhead(
-  text: Source,
-  visit: (record: () => Fields | null, count: number, offset: number) => boolean,
-): Promise<void> {
+/** Shows `visit` each line until it returns false. */
+async function lookAhead(text: Source, visit: (line: Buffer, count: number, offset: number) => boolean): Promise<void> {
   let [count, offset] = [0, 0]
-  for await (const lines of lineRecords(text, 'look')) {
-    for (const { value } of lines) {
-      const record = (): Fields | null => {
-        const datum = parseJsonDatum(value.toString(), true)
-        return datum && asFields(datum)
-      }
-      if (!visit(record, ++count, (offset += value.length + 1))) return
-    }
-  }
+  for await (const lines of lineRecords(text, 'look'))
+    for (const { value } of lines) if (!visit(value, ++count, (offset += value.length + 1))) return
+}
+
+function recordIn(line: Buffer): Fields | null {
+  const datum = parseJsonDatum(line.toString(), true)
+  return datum && asFields(datum)
 }
