@@ -20,8 +20,8 @@ export interface CursorOptions {
 
 /** Reads one partition of a run's topic in order, with split records made whole. */
 export class Cursor {
-  private readonly joiner: PartJoiner
-  private end: number | null
+  private readonly joiner = new PartJoiner(this.options.schemaIds ?? {})
+  private end = this.options.end ?? null
   fetchBytes = FETCH_BYTES
   private releaseLast: Fetched['release']
 
@@ -30,10 +30,7 @@ export class Cursor {
     private readonly at: TopicPartition,
     public position: number,
     private readonly options: CursorOptions = {},
-  ) {
-    this.joiner = new PartJoiner(options.schemaIds ?? {})
-    this.end = options.end ?? null
-  }
+  ) {}
 
   /** At least one record, or null at the end. */
   async next(): Promise<JoinedRecord[] | null> {

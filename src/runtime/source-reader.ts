@@ -26,7 +26,7 @@ export class SourceReader {
   private readonly saved: Position
   private cursor: number
   private batch: Batch | null = null
-  private readonly joiner: PartJoiner | null
+  private readonly joiner = this.source.channel === 'rows' ? null : new PartJoiner({}, true)
   /** Only for a topic that others write. */
   readonly guard: InputGuard | null
 
@@ -41,7 +41,6 @@ export class SourceReader {
     this.saved = saved ?? { ...source, processedTo: start, restoreFrom: start, leaderEpoch: NO_EPOCH }
     this.cursor = this.saved.restoreFrom
     fetches.seek(this.cursor)
-    this.joiner = source.channel === 'rows' ? null : new PartJoiner({}, true)
     this.guard = source.channel === 'rows' && run.manifest.input !== null ? new InputGuard(log, run, this.saved) : null
   }
 
