@@ -1,7 +1,7 @@
 // Which of the input's columns make the matrix.
 import type { ScoreModel } from '../analysis/types'
 import { findColumn, numericNames, selectColumns } from '../input/fields/columns'
-import { isTimeName } from '../input/fields/kinds'
+import { isTimeName } from '../input/fields/cells'
 import type { SourceColumn } from '../input/fields/table'
 import { UsageError, refuse } from '../support/errors'
 import { excerpt, excerpts } from '../support/text'

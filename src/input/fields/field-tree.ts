@@ -1,7 +1,6 @@
 // The fields that a schema declares and that sample data shows, listed by dotted path.
-import { MissingMarkers, numberInText, USUAL_MARKERS } from './cells'
+import { EPOCH_UNITS, epochUnitOf, kindOfWord, MissingMarkers, numberInText, USUAL_MARKERS } from './cells'
 import { type Fields, isList } from './datum'
-import { EPOCH_UNITS, epochUnitOf, kindOfWord } from './kinds'
 import { MAX_FIELDS, MAX_LISTED_ITEMS, MAX_NAME_LENGTH, MAX_NESTING } from './limits'
 import type { SourceColumn, TableOptions } from './table'
 

@@ -1,10 +1,11 @@
 // What each field of a run's records is for. Fields are not known ahead, so their roles are worked out as they appear.
-import { MissingMarkers } from './cells'
+import { MissingMarkers, numberInText } from './cells'
+import { nameIn } from './datum'
 import type { FieldSelection, Sampling } from './decoder'
 import { envelopeReader } from './envelope'
 import { MAX_FIELDS, MAX_NAME_LENGTH } from './limits'
 import { firstMatch, withoutLabels } from './patterns'
-import { whereTests } from './where'
+import { timeParser, type TimeSpelling } from './time-parser'
 
 /** Past this many, the roles are forgotten and worked out again, so that ever new names take no more memory. */
 const MAX_REMEMBERED = 4 * MAX_FIELDS
@@ -43,16 +44,31 @@ export function columnFilter({ include, exclude }: Pick<Sampling, 'include' | 'e
   return (name) => included(name) >= 0 && excluded(name) < 0
 }
 
+/** One `--where FIELD=VALUE`. */
+type WhereTest = { readonly field: string; readonly holds: (found: unknown) => boolean }
+
+export function whereTests(where: FieldSelection['where'] = null, spelling: TimeSpelling = {}): WhereTest[] {
+  return (where ?? []).map(({ field, value }) => {
+    // 7 is 7.0, but 007 is a name. A fraction may have been stored as a float, which would make neighbouring ids one.
+    const number = /^0\d+$/.test(value) ? NaN : numberInText(value)
+    const float = Number.isInteger(number) ? number : Math.fround(number)
+    const timeMs = timeParser(spelling).ofText(value)
+    const holds = (found: unknown): boolean => {
+      if (typeof found === 'number') return found === number || found === float
+      if (found instanceof Date) return +found === number || +found === timeMs
+      return found === value || (found === null ? 'null' : nameIn(found)) === value
+    }
+    return { field, holds }
+  })
+}
+
 export class SampleFields {
   readonly root = new SampleField('', -1, null)
   /** The fields that flags name. A slot is a place in this list. */
   readonly names: string[] = []
   readonly by = this.sampling.by.map((name) => this.slotOf(name))
   readonly pivot = this.sampling.pivot.map((name) => this.slotOf(name))
-  readonly where = whereTests(this.layout.where, this.layout).map((test) => ({
-    ...test,
-    slot: this.slotOf(test.field),
-  }))
+  readonly where = whereTests(this.layout.where, this.layout).map((one) => ({ ...one, slot: this.slotOf(one.field) }))
   /** A slot, or -1. */
   readonly time = this.layout.time === null ? -1 : this.slotOf(this.layout.time)
   readonly value = this.pivot.length === 0 ? -1 : this.slotOf(this.sampling.value ?? 'value')

@@ -1,4 +1,4 @@
-import type { EpochUnit } from './kinds'
+import type { EpochUnit } from './cells'
 import type { TimeSpelling } from './time-parser'
 
 /** Why one cell, or a whole row, could not be read. A cell that is only missing has no fault: it is NaN. */

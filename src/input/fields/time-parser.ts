@@ -1,8 +1,7 @@
 // Reads times as the flags say that they are written. `--time-format` is a pattern in strftime's letters.
 import { UsageError } from '../../support/errors'
 import { excerpt } from '../../support/text'
-import { numberInText } from './cells'
-import { type EpochUnit, epochUnitOf } from './kinds'
+import { type EpochUnit, epochUnitOf, numberInText } from './cells'
 import { countToMs, type CountUnit, type DateOrder, epochToMs, instantOf, parseInstant, type TimePart } from './time'
 import { DAY_MS, toUtc } from './zones'
 

@@ -1,7 +1,6 @@
 import { refuse } from '../../../support/errors'
 import { excerpt } from '../../../support/text'
-import type { MissingMarkers } from '../../fields/cells'
-import { type EpochUnit, epochUnitOf, kindOfWord, truthIn } from '../../fields/kinds'
+import { type EpochUnit, epochUnitOf, kindOfWord, type MissingMarkers, truthIn } from '../../fields/cells'
 import type { SourceColumn } from '../../fields/table'
 import { dateOrderOf, parseTimeOfDay } from '../../fields/time'
 import { type DecimalMark, markIn, markShownBy, readNumber } from '../../numbers/written'
