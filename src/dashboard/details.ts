@@ -6,7 +6,6 @@ import { type QueryResult, queryRun } from '../history/query'
 import { spanOf } from '../history/question'
 import { toRows } from '../kernels/matrix'
 import { loadKernels } from '../kernels/variants'
-import type { WholeResult } from '../sinks/merged-counts'
 import { type WindowResult, toWindowResult } from '../sinks/window-result'
 import { systemClock } from '../support/clock'
 import { UsageError, refuse } from '../support/errors'
@@ -14,6 +13,7 @@ import { dateTime, ifAny, number } from './format'
 import { linesThrough } from './series'
 import type { Source } from './tail'
 import { type Panel, type Question, type Table, search } from './view'
+import type { WindowHistory } from './window-history'
 
 const COMPONENTS_SHOWN = 12
 const COMPARISON_KEPT_MS = 60_000
@@ -28,7 +28,8 @@ export class Details {
 
   constructor(private readonly source: Source) {}
 
-  async window(result: WholeResult | undefined): Promise<Panel> {
+  async window(windows: WindowHistory | undefined, { at }: Question): Promise<Panel> {
+    const result = await windows?.whole(Number(at))
     if (!result) throw new UsageError('The run does not hold this window.')
     const { analysis, leftOut = 0 } = result
     // Without --svd or centring a result has no V, but R has the same right singular vectors as A.

@@ -62,7 +62,7 @@ export class Devices {
     private readonly followed?: readonly string[],
   ) {
     const [{ outline }, { fleet, baseline }, { decoded, filtered }] = [source, source.run.settings, BACKLOG_MIB]
-    const matrix = (this.matrix = baseline && !fleet ? new BaselineHistory(outline, baseline) : null)
+    const matrix = (this.matrix = baseline && !fleet ? new BaselineHistory({ ...outline, ...baseline }) : null)
     for (const key of followed ?? []) {
       const history = { windows: new WindowHistory(source), scores: matrix ?? new SensorHistory(outline.axis) }
       this.byKey.set(key, new Device(history))

@@ -46,7 +46,7 @@ async function gather(session: Session): Promise<Record<string, unknown>> {
     const windows = view.windows({ key })
     save('windows', { key }, windows?.panel() ?? {})
     for (const { at } of affordable(windows?.series.points ?? [], Math.max(1, keys.length)))
-      save('window', { key, at: `${at}` }, await view.window({ key, at: `${at}` }))
+      save('window', { key, at: `${at}` }, await view.details.window(windows, { at: `${at}` }))
     if (bytes > DEVICE_PAGES.bytes) break
   }
   return report

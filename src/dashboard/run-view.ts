@@ -9,12 +9,13 @@ import { IncidentHistory } from './incident-history'
 import { pipelinePanel, watchPipeline } from './pipeline'
 import { SharedRead } from './shared-read'
 import { type Source, Tail } from './tail'
-import { READING, findingOf, horizonOf, verdictOf } from './verdict'
-import { type Outline, type Panel, type Question, type State } from './view'
+import { findingOf, horizonOf, verdictOf } from './verdict'
+import type { Outline, Question, State } from './view'
 import type { WindowHistory } from './window-history'
 
 const DEVICES_FOLLOWED = 8
 const INCIDENTS_SHOWN = 100
+const READING = { verdict: { level: 'quiet', headline: 'Reading the run…', findings: [] }, problem: null } as const
 
 /** All that the page shows of a run. It reads the log only while somebody asks. */
 export class RunView {
@@ -90,10 +91,6 @@ export class RunView {
   /** As far as the last `state` had read them. A fleet's first page has none. */
   windows(question: Question): WindowHistory | undefined {
     return this.subjectOf(question).device.history?.windows
-  }
-
-  async window(question: Question): Promise<Panel> {
-    return this.details.window(await this.windows(question)?.whole(Number(question.at)))
   }
 
   /** A fleet's first page is about all its devices together, and has no history. */

@@ -1,4 +1,5 @@
 // The scored rows of one device, or of a single matrix.
+import type { ScoreModel } from '../analysis/types'
 import { count } from '../cli/format'
 import type { DeviceScore, DeviceScores, Incident } from '../serde/records/detection'
 import type { Scores } from '../serde/records/published'
@@ -22,9 +23,8 @@ export class SensorHistory {
 
   /** The blamed sensors against their expected values, or if there are none, those behind the worst row. */
   panel(incidents: readonly Incident[]): Panel {
-    const { points } = this.series
-    const line = linesThrough(points)
-    const worst = points.toSorted((a, b) => b.score - a.score).at(0)
+    const line = linesThrough(this.series.points)
+    const worst = this.series.points.sort((a, b) => b.score - a.score).at(0)
     const blamed = incidents.flatMap(({ sensors }) => sensors)
     const names = new Set(blamed.length > 0 ? blamed : worst?.top.map((j) => worst.sensors[j]))
     const charts = [...names].slice(0, SENSORS_SHOWN).map((title): Chart => {
@@ -45,19 +45,16 @@ export class BaselineHistory {
   readonly series = new Series<Bucket>(MOST_ROWS, mergeBuckets)
   private readonly blamed = new Map<string, number>()
 
-  constructor(
-    private readonly outline: Pick<Outline, 'axis' | 'live'>,
-    private readonly limits: { readonly t2Limit: number; readonly speLimit: number | null },
-  ) {}
+  constructor(private readonly run: Pick<Outline, 'axis' | 'live'> & Pick<ScoreModel, 't2Limit' | 'speLimit'>) {}
 
   /** The topic of alarms reaches further back than the scores that we can afford to read, so it raises the peaks. */
   add({ scores }: Scores, channel: 'scores' | 'alarms' = 'scores'): void {
     const rows = Number(channel === 'scores')
     for (const { row, timeMs, t2, spe, alarm, top } of scores) {
       // However fast and old a live run gets, its last minutes then stay second by second.
-      const at = this.outline.axis === 'row' ? row : this.outline.live ? timeMs - (timeMs % 1000) : timeMs
-      if (Number.isFinite(at))
-        this.series.add({ at, rows, alarms: alarm ? rows : 0, t2, t2Peak: t2, spe, spePeak: spe })
+      const at = this.run.axis === 'row' ? row : this.run.live ? timeMs - (timeMs % 1000) : timeMs
+      const alarms = alarm ? rows : 0
+      if (Number.isFinite(at)) this.series.add({ at, rows, alarms, t2, t2Peak: t2, spe, spePeak: spe })
       if (channel === 'alarms') this.blamed.set(top[0], (this.blamed.get(top[0]) ?? 0) + 1)
     }
   }
@@ -67,14 +64,14 @@ export class BaselineHistory {
     const measure = (title: string, name: 't2' | 'spe'): Chart => {
       const peak = line('peak', (bucket) => bucket[`${name}Peak`], 'faint')
       const mean = line('mean', (bucket) => (bucket.rows > 0 ? bucket[name] : null))
-      return { title, scale: 'log', lines: [peak, mean, line('limit', () => this.limits[`${name}Limit`], 'limit')] }
+      return { title, scale: 'log', lines: [peak, mean, line('limit', () => this.run[`${name}Limit`], 'limit')] }
     }
     const lines = [line('share', ({ alarms, rows }) => (100 * alarms) / rows, 'dots')]
     const charts = [measure('T²', 't2'), measure('Prediction error', 'spe')]
     charts.push({ title: 'Rows in alarm', scale: 'log', unit: '%', lines })
     const rows = mostFirst(this.blamed, SENSORS_SHOWN).map(([key, alarms]) => ({ key, cells: [count(alarms)] }))
     const table = { head: ['Sensor most to blame', 'Alarms'], rows }
-    return { ...shadedPanel(this.series, this.outline.axis, charts, incidents), table }
+    return { ...shadedPanel(this.series, this.run.axis, charts, incidents), table }
   }
 }
 

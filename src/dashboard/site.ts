@@ -32,7 +32,7 @@ export class Site {
       '/metrics': startMetrics(view, session),
       '/api/state': (question) => json(view.state(question, WAIT_MS.page)),
       '/api/windows': (question) => json(view.windows(question)?.panel() ?? {}),
-      '/api/window': (question) => json(view.window(question)),
+      '/api/window': (question) => json(view.details.window(view.windows(question), question)),
       '/api/span': (question) => json(view.details.span(question)),
       '/api/compare': (question) => json(view.details.compare(question)),
     }

@@ -52,13 +52,8 @@ export interface Evidence extends Horizon, Pick<State, 'key' | 'loading'> {
   readonly incidents: readonly Incident[]
 }
 
-/** A finding whose headline leads the page if it is the worst. Its detail is a sentence, or some incidents. */
-type Issue = readonly [level: Level, headline: string, detail?: string | readonly Finding[]]
-
-export const READING = {
-  verdict: { level: 'quiet', headline: 'Reading the run…', findings: [] },
-  problem: null,
-} as const
+/** The worst one's headline leads the page. Its detail is a sentence, or some incidents. A halt also names a state. */
+type Issue = readonly [level: Level, headline: string, detail?: string | readonly Finding[], state?: string]
 
 /** With the reason, if there is one, why nothing on the page can be taken for the present. */
 export function verdictOf(evidence: Evidence): Pick<State, 'verdict' | 'problem'> {
@@ -66,39 +61,38 @@ export function verdictOf(evidence: Evidence): Pick<State, 'verdict' | 'problem'
   const others = [incidents(evidence), allClear(evidence), losses(evidence), ...doubts(evidence)]
   const issues = others.filter((issue) => issue !== null).sort(([a], [b]) => URGENCY[b] - URGENCY[a])
   // A halt leads, since all else is then out of date.
-  const [[level, headline, detail = []], ...rest] = halted ? [halted.issue, ...issues] : issues
+  const [[level, headline, detail = [], name = 'Stalled'], ...rest] = halted ? [halted, ...issues] : issues
   const own = typeof detail === 'string' ? [{ level: 'quiet' as const, text: detail }] : detail
   const more = rest.flatMap(([level, headline, detail = '']) => {
     if (level === 'good') return []
     return typeof detail === 'string' ? { level, text: `${headline}. ${detail}`.trim() } : detail
   })
-  const problem = halted && { name: halted.name, text: `${headline}, so this page does not show the present.` }
+  const problem = halted && { name, text: `${headline}, so this page does not show the present.` }
   return { verdict: { level, headline, findings: [...own, ...more] }, problem }
 }
 
-function halt(evidence: Evidence): { name: string; issue: Issue } | null {
+function halt(evidence: Evidence): Issue | null {
   const { manifest, pipeline, loading, lastWindowMs, recentMs } = evidence
   const { stages, idle, backlog, stuckForMs } = pipeline
-  const stalled = (detail: string, headline = 'The job has stalled') =>
-    ({ name: 'Stalled', issue: ['bad', headline, detail] }) as const
+  const stalled = (detail: string): Issue => ['bad', 'The job has stalled', detail]
   const isWaiting = stages[0].lag > MARKER_LAG
   if (idle.length === stages.length) {
     const waiting = isWaiting ? `About ${count(stages[0].lag, 'record')} of its input are waiting. ` : ''
     const detail = manifest.resumable ? `${waiting}Run it again to go on from here.` : undefined
-    return { name: 'Not running', issue: [isWaiting ? 'bad' : 'warning', 'The job is not running', detail] }
+    return [isWaiting ? 'bad' : 'warning', 'The job is not running', detail, 'Not running']
   }
   if (idle.length > 0) return stalled(`No process works on its ${idle[0]} stage. Start one for that role.`)
   if (stuckForMs >= PATIENCE_MS)
     return stalled(`It has read none of its input for ${count(stuckForMs / 1000)} s. Its log says why.`)
   if (backlog > MARKER_LAG) {
     const detail = `About ${count(backlog, 'record')} have waited over ${formatDuration(BACKLOG_MS)}. If that grows, add a process.`
-    return { name: 'Behind', issue: ['warning', 'The job is working through a backlog', detail] }
+    return ['warning', 'The job is working through a backlog', detail, 'Behind']
   }
   const everyMs = manifest.settings.hopMs ?? manifest.settings.windowMs
   if (everyMs === null || loading || lastWindowMs >= recentMs) return null
   const cause = isWaiting ? 'tsqr status shows what holds them open.' : 'Check that rows still reach its input.'
-  const headline = `No window has closed since ${when(lastWindowMs)}`
-  return stalled(`One is due every ${formatDuration(everyMs)}. ${cause}`, headline)
+  const detail = `One is due every ${formatDuration(everyMs)}. ${cause}`
+  return ['bad', `No window has closed since ${when(lastWindowMs)}`, detail]
 }
 
 export function levelOf({ key, status, kind }: Incident, horizon: Horizon): Level {
@@ -160,11 +154,8 @@ function* doubts({ device: { windows }, pipeline: { totals, stages }, manifest }
   const { sourceColumns, settings, choices } = manifest
   if (windows.failed > 0) yield ['warning', `${count(windows.failed, 'window')} could not be factored`]
   // A stored run may have scores but no incidents.
-  if (
-    !settings.fleet &&
-    !stages.some(({ stage }) => stage === 'incidents') &&
-    totals.alarms > MANY_ALARMS * totals.rows
-  )
+  const hasIncidents = settings.fleet !== undefined || stages.some(({ stage }) => stage === 'incidents')
+  if (!hasIncidents && totals.alarms > MANY_ALARMS * totals.rows)
     yield ['warning', `${count(totals.alarms)} of ${count(totals.rows, 'row')} are beyond the limits of the baseline`]
   const warnings = leftOutWarnings(choices, sourceColumns, settings.layout.columns)
   if (warnings.length > 0) yield ['quiet', 'Not every column is watched', warnings.join(' ')]

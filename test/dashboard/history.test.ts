@@ -61,7 +61,7 @@ describe('thinned scores', () => {
   const record = (scores: ReturnType<typeof score>[]) => ({ partition: 0, offset: 0, key: null, scores })
 
   test('keep a lone alarm of a year ago, in whatever order the rows come', () => {
-    const history = new BaselineHistory({ axis: 'time', live: false }, limits)
+    const history = new BaselineHistory({ axis: 'time', live: false, ...limits })
     const scores = Array.from({ length: 20_000 }, (_, i) => score(((i * 7919) % 20_000) * 1_600_000, i === 0 ? 50 : 1))
     history.add(record(scores.slice(0, 1)), 'alarms')
     history.add(record(scores))
@@ -74,7 +74,7 @@ describe('thinned scores', () => {
   })
 
   test("keep a live run's last minutes second by second", () => {
-    const history = new BaselineHistory({ axis: 'time', live: true }, limits)
+    const history = new BaselineHistory({ axis: 'time', live: true, ...limits })
     history.add(record(Array.from({ length: 20_000 }, (_, i) => score(250 * i))))
     const places = history.series.points.map(({ at }) => at)
     expect(places.length).toBeLessThanOrEqual(MOST_ROWS)

@@ -3,7 +3,7 @@ import { dot, range, sum, withoutPart } from '../dense'
 import { type Judgement, SMOOTHED_ROWS } from './judgement'
 import { MOST_BLAMED } from './model'
 import { type Fits, Prediction } from './prediction'
-import { momentsOf } from './triangle'
+import { deviationsOf } from './triangle'
 
 /** In standard deviations from a sensor's mean. */
 const USUAL_RANGE = 3
@@ -72,8 +72,7 @@ function findOutliers(prediction: Prediction): Culprit[] {
   const { factor, sensors, known } = prediction.group
   const distances = placesOf(prediction).map((place) => {
     const column = known.length - sensors.length + place
-    const { mean, deviation } = momentsOf(factor, known.length, column)
-    return { place, distance: deviation > 0 ? Math.abs(known[column] - mean) / deviation : 0 }
+    return { place, distance: deviationsOf(known[column], factor, known.length, column) }
   })
   const outliers = distances.filter(({ distance }) => distance > USUAL_RANGE).sort((a, b) => b.distance - a.distance)
   const total = sum(outliers.map(({ distance }) => distance))

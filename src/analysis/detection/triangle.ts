@@ -15,11 +15,11 @@ export function startOf(i: number, size: number): number {
   return i * size - (i * (i - 1)) / 2
 }
 
-/** The mean and standard deviation of column j, where column 0 is all ones. */
-export function momentsOf(r: Float64Array, size: number, j: number): { mean: number; deviation: number } {
+/** How many standard deviations a value is from the mean of column j, where column 0 is all ones. 0 if it is constant. */
+export function deviationsOf(value: number, r: Float64Array, size: number, j: number): number {
   let squares = 0
   for (let i = 1; i <= j; i++) squares += r[startOf(i, size) + j - i] * r[startOf(i, size) + j - i]
-  return { mean: r[j] / r[0], deviation: Math.sqrt(squares) / r[0] }
+  return squares > 0 ? Math.abs(value - r[j] / r[0]) / (Math.sqrt(squares) / r[0]) : 0
 }
 
 /** Makes R the factor of [decay·R; row], by Givens rotations. Overwrites `row`. */

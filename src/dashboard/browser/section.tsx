@@ -4,8 +4,7 @@ import { useLayoutEffect } from 'preact/hooks'
 import { DEVICES_LISTED, type Finding, type Level, type Panel, type Table } from '../view'
 import { type Address, address, choose, hrefOf, visit } from './address'
 import type { Answer } from './answers'
-import { Figure } from './figure'
-import type { Plotted } from './plot'
+import { Figure, type Plotted } from './figure'
 
 interface SectionProps extends Answer<Panel>, Pick<Plotted, 'mark' | 'onPick'> {
   readonly id: string

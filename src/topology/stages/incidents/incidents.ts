@@ -7,12 +7,8 @@ import { type Episode, MonitorState, monitorStateFormat } from '../../../serde/r
 import { Entry, Marker, incidentsCheckpointFormat, rowScoresFormat } from '../../../serde/records/row-scores'
 import { type ChannelPartition, type Stage, type StageContext, valueOf } from '../../stage'
 
-/** One partition's entries that have been read and not yet merged. */
-interface Queue {
-  readonly records: { readonly offset: number; readonly entries: Float64Array }[]
-  /** How many entries of the first record are used. */
-  merged: number
-}
+/** One partition's records that have been read and not yet merged, and how many entries of the first are. */
+type Queue = { readonly records: { readonly offset: number; readonly entries: Float64Array }[]; merged: number }
 
 /**
  * Turns a baseline's alarms into incidents. One fault shows in every partition, so it merges their scores in order of
