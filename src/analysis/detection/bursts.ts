@@ -19,21 +19,14 @@ const MOST_TAUGHT = 6
 /** A burst must also beat those of earlier days in the same half hour, by this much. They fade, and count up to a cap. */
 const DAILY = { slots: 48, times: 1.25, fading: 0.7, most: 10 }
 
-// Rows are observed one at a time, so these serve every device.
-/** By place, the present row's squared surprises, and the levels that it was expected at. */
-let squares: number[] = []
-let expected: number[] = []
-/** The root of their sum, its moving average, and the limit of that. */
-const surprised = { size: 0, smoothed: 0, limit: 0 }
-
 /** Takes the device's next row. */
-export function advanceBursts(device: MonitorState, values: readonly number[], timeMs: number, adapts: boolean): void {
+export function advanceBursts(device: MonitorState, { timeMs, trusted: values }: Row, adapts: boolean): Assess {
   const { bursts: state, sensors, pace, bursty } = device
   // Until the device has chosen its model, sensors count that have not finished learning.
   const surveys = bursty === null
   const smoothedRows = Math.max(2, Math.min(MOST_SMOOTHED_ROWS, Math.round(SMOOTHED_MS / (pace.usualMs || Infinity))))
-  squares = listOf(values.length, 0)
-  expected = listOf(values.length, NaN)
+  // By place, the squared surprises, and the levels that were expected.
+  const [squares, expected] = [listOf(values.length, 0), listOf(values.length, NaN)]
   let total = 0
   let taught = 0
   for (let place = 0; place < sensors.length; place++) {
@@ -52,24 +45,23 @@ export function advanceBursts(device: MonitorState, values: readonly number[], t
   }
   // A mean of fourth powers heeds the peaks, and needs no list of them.
   const usual = Math.max(Math.sqrt(Math.sqrt(state.usualPower)), LEAST_LIMIT / TIMES_USUAL)
-  const limit = TIMES_USUAL * usual
-  surprised.size = Math.sqrt(total)
-  const smoothed = (surprised.smoothed = state.recent + (surprised.size - state.recent) / smoothedRows)
-  surprised.limit = limit * Math.max(1, DAILY.times * atThisTimeOfDay(state, timeMs, smoothed / limit))
-  state.recent = Math.min(smoothed, limit)
+  const usualLimit = TIMES_USUAL * usual
+  const size = Math.sqrt(total)
+  const smoothed = state.recent + (size - state.recent) / smoothedRows
+  const limit = usualLimit * Math.max(1, DAILY.times * atThisTimeOfDay(state, timeMs, smoothed / usualLimit))
+  state.recent = Math.min(smoothed, usualLimit)
   taught = Math.min(taught, MOST_TAUGHT * MOST_TAUGHT * usual * usual)
   if (surveys || adapts) state.usualPower += (taught * taught - state.usualPower) / Math.min(++state.rows, MEMORY_ROWS)
-}
 
-/** A burst in which a masked sensor is among the most surprising is that sensor's, however many others move. */
-export const assessBurst: Assess = (_row, masked, margin, _view, bar) => {
-  const { size, smoothed, limit } = surprised
-  const top = largestOf(squares)
-  const whole = Math.min(HIGHEST_SCORE, smoothed / (margin * limit))
-  const isMasked = whole > 1 && top.some((place) => masked.includes(place) && 10 * squares[place] > squares[top[0]])
-  const score = isMasked ? NaN : whole
-  const shares = score > bar ? top.map((place) => squares[place] / (size * size)) : NONE
-  return { score, t2: size * size, spe: smoothed * smoothed, top, shares, expected }
+  return (masked, margin, _view, bar) => {
+    const top = largestOf(squares)
+    const whole = Math.min(HIGHEST_SCORE, smoothed / (margin * limit))
+    // A burst in which a masked sensor is among the most surprising is that sensor's, however many others move.
+    const isMasked = whole > 1 && top.some((place) => masked.includes(place) && 10 * squares[place] > squares[top[0]])
+    const score = isMasked ? NaN : whole
+    const shares = score > bar ? top.map((place) => squares[place] / (size * size)) : NONE
+    return { score, t2: size * size, spe: smoothed * smoothed, top, shares, expected }
+  }
 }
 
 /** Notes the row's score, and returns the highest of earlier days at this time. */

@@ -27,7 +27,7 @@ const REST_ROWS = 100
 const MOST_OPEN = 4
 
 /** A score of NaN says nothing either way. `suspects` is null unless the row is in alarm. */
-export interface Finding {
+interface Finding {
   readonly score: number
   readonly suspects: readonly Suspect[] | null
 }
@@ -35,7 +35,7 @@ export interface Finding {
 export const UNDECIDED: Finding = { score: NaN, suspects: null }
 
 /** Judges the present row without some sensors, for an open fault or a new one. It is an alarm over `bar`. */
-type Judge = (masked: readonly string[], view: number, bar: number, fault?: Episode) => Finding
+export type Judge = (masked: readonly string[], view: number, bar: number, fault?: Episode) => Finding
 
 /** Gathers the evidence of a fault that is not open yet, once the open ones have had their say. */
 export function trackFaults(tracker: IncidentTracker, at: Moment, rules: FaultRules, judge: Judge): void {

@@ -11,18 +11,19 @@ import type { LearnSettings } from './settings'
 const LEAST_HALF_LIFE_ROWS = 1000
 /** Fewer held-out scores cannot set limits. */
 const LEAST_HELD_OUT = 3
+const TOO_FEW_ROWS =
+  '--learn gave too few rows for a model. Learning goes on until there are enough, and rows score 0 till then.'
 
-/** Rows are observed one at a time, so these serve every device. Of its groups, the first `judged` score the present row. */
+/** Rows are observed one at a time, so these serve every device. The first `judged` score the present row. */
 const judgements: Judgement[] = []
 let judged = 0
-let groupCount = 0
 
 export function hasLearnt({ groups }: LearntState): boolean {
   return groups.some(({ fading }) => fading !== null)
 }
 
 /** Takes the device's next row. */
-export function advanceModel(device: MonitorState, settings: LearnSettings, values: readonly number[]): void {
+export function advanceModel(device: MonitorState, settings: LearnSettings, values: readonly number[]): Assess {
   const [{ learnt: state, ageMs }, index] = [device, device.last?.index ?? 0]
   judged = 0
   let modelled = 0
@@ -41,36 +42,35 @@ export function advanceModel(device: MonitorState, settings: LearnSettings, valu
   }
   if (modelled < values.length) keepUnmodelled(state, ageMs, values)
   if (state.waiting.length >= GROUPING_ROWS) formGroups(state, index + 1 - GROUPING_ROWS, settings)
-  groupCount = state.groups.length
-  if (state.scoring || (settings.rows === null ? ageMs < (settings.spanMs ?? 0) : index < settings.rows)) return
-  state.scoring = true
-  if (hasLearnt(state)) return
-  state.warnings.unshift(
-    '--learn gave too few rows for a model. Learning goes on until there are enough, and rows score 0 till then.',
-  )
+  const isLearning = settings.rows === null ? ageMs < (settings.spanMs ?? 0) : index < settings.rows
+  if (!state.scoring && !isLearning && !hasLearnt(state)) state.warnings.unshift(TOO_FEW_ROWS)
+  state.scoring ||= !isLearning
+  return assessorOf(state, values.length)
 }
 
-export const assessModel: Assess = ({ columns }, masked, margin, view, bar) => {
-  const scoring = judgements.slice(0, judged)
-  let [score, t2, spe] = [0, 0, 0]
-  for (const judgement of scoring) {
-    judgement.judge(masked, margin, groupCount, view)
-    score = Math.min(HIGHEST_SCORE, Math.max(score, judgement.score))
-    t2 += judgement.error
-    spe += judgement.shift
+function assessorOf(state: LearntState, width: number): Assess {
+  return (masked, margin, view, bar) => {
+    const scoring = judgements.slice(0, judged)
+    let [score, t2, spe] = [0, 0, 0]
+    for (const judgement of scoring) {
+      judgement.judge(masked, margin, state.groups.length, view)
+      score = Math.min(HIGHEST_SCORE, Math.max(score, judgement.score))
+      t2 += judgement.error
+      spe += judgement.shift
+    }
+    const fits = { expected: listOf(width, NaN), gains: listOf(width, 0) }
+    const blamed: Culprit[] = []
+    if (score > bar) scoring.sort((a, b) => b.score - a.score)
+    for (const judgement of scoring) {
+      const culprits = score > bar && (judgement === scoring[0] || judgement.score > 1) ? blame(judgement) : NONE
+      fitAll(judgement, culprits, fits)
+      for (const { place, share } of culprits) blamed.push({ place: judgement.group.sensors[place], share })
+    }
+    const { expected, gains } = fits
+    if (blamed.length === 0) return { score, t2, spe, top: largestOf(gains), shares: NONE, expected }
+    const top = [...blamed.map(({ place }) => place), ...largestOf(gains)].slice(0, MOST_BLAMED)
+    return { score, t2, spe, top, shares: blamed.slice(0, MOST_BLAMED).map(({ share }) => share), expected }
   }
-  const fits = { expected: listOf(columns.length, NaN), gains: listOf(columns.length, 0) }
-  const blamed: Culprit[] = []
-  if (score > bar) scoring.sort((a, b) => b.score - a.score)
-  for (const judgement of scoring) {
-    const culprits = score > bar && (judgement === scoring[0] || judgement.score > 1) ? blame(judgement) : NONE
-    fitAll(judgement, culprits, fits)
-    for (const { place, share } of culprits) blamed.push({ place: judgement.group.sensors[place], share })
-  }
-  const { expected, gains } = fits
-  if (blamed.length === 0) return { score, t2, spe, top: largestOf(gains), shares: NONE, expected }
-  const top = [...blamed.map(({ place }) => place), ...largestOf(gains)].slice(0, MOST_BLAMED)
-  return { score, t2, spe, top, shares: blamed.slice(0, MOST_BLAMED).map(({ share }) => share), expected }
 }
 
 /** Learns from the row that was just assessed, which was healthy. */

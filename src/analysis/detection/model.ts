@@ -30,10 +30,10 @@ export interface Assessment {
 }
 
 /**
- * Scores a row without the `masked` places, with its limits multiplied by `margin`. Blame is wanted only over `bar`.
- * A row is assessed once for each open fault, and each such `view` may have its own memory.
+ * What each model makes of a row. It scores that without the `masked` places, with limits multiplied by `margin`, and
+ * blames only over `bar`. It is called once for each open fault, and each such `view` may have its own memory.
  */
-export type Assess = (row: Row, masked: readonly number[], margin: number, view: number, bar: number) => Assessment
+export type Assess = (masked: readonly number[], margin: number, view: number, bar: number) => Assessment
 
 export const MOST_BLAMED = 3
 export const NONE: readonly never[] = []

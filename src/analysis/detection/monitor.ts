@@ -1,14 +1,14 @@
 // Watches one device. What it reports is a function of the calls made to it, so a restored snapshot and the same rows
 // give the same bits on any machine.
 import type { Incident } from '../../serde/records/detection'
-import { type Episode, MonitorState, monitorStateFormat } from '../../serde/records/monitor-state'
+import { MonitorState, monitorStateFormat } from '../../serde/records/monitor-state'
 import type { Order } from '../../serde/records/orders'
 import { listOf } from '../dense'
-import { DAY_MS, advanceBursts, assessBurst, lasts } from './bursts'
-import { FAULT_RULES, type Finding, trackFaults } from './faults'
+import { DAY_MS, advanceBursts, lasts } from './bursts'
+import { FAULT_RULES, type Judge, trackFaults } from './faults'
 import { rowsToModel } from './grouping'
 import { IncidentTracker, namesIn } from './incident-tracker'
-import { adaptModel, advanceModel, assessModel, forgetPast, hasLearnt } from './learnt-model'
+import { adaptModel, advanceModel, forgetPast, hasLearnt } from './learnt-model'
 import { type Assess, type Assessment, NONE, type Row, MOST_BLAMED } from './model'
 import { MOST_AWAY_ROWS, isBursty, mostSwayAmong } from './profile'
 import { Scorer } from './scorer'
@@ -56,7 +56,7 @@ export class Monitor {
 
   /** Null during the first learning. */
   observe({ timeMs, row, columns, values }: ObservedRow): Row | null {
-    const { key, state, tracker, sensors, learns } = this
+    const { key, state, tracker, sensors, source, learns } = this
     const silence = tracker.find('silent')
     if (silence) tracker.close(silence, 'recovered', timeMs)
     if (keepPace(state, timeMs)) forgetPast(state.learnt)
@@ -66,15 +66,14 @@ export class Monitor {
       if (Number.isFinite(values[place])) observed[place] = values[place]
     const trusted = sensors.watch(at, columns, observed)
     const verdict: Row = { key, timeMs, row, columns, observed, trusted, alarm: false, worst: UNSCORED }
-    if (learns) this.advance(learns, verdict)
+    const assess = source instanceof Scorer ? source.assessorOf(verdict) : this.advance(source, verdict)
 
     const isScored = !learns || state.learnt.scoring
     const rules = state.bursty ? FAULT_RULES.bursts : learns ? FAULT_RULES.learnt : FAULT_RULES.baseline
-    if (isScored)
-      trackFaults(tracker, at, rules, (masked, view, bar, fault) => this.judge(verdict, masked, view, bar, fault))
+    if (isScored) trackFaults(tracker, at, rules, this.judgeOf(verdict, assess))
     if (!learns && tracker.find('fault')) {
       // Faults are judged without each other's sensors, but a baseline's scores are defined for the whole row.
-      verdict.worst = this.assess(verdict, NONE, this.margin, 0, 1)
+      verdict.worst = assess(NONE, this.margin, 0, 1)
       verdict.alarm = verdict.worst.score > 1
     }
     const stuck = sensors.report(at, verdict, this.margin)
@@ -139,17 +138,12 @@ export class Monitor {
     return monitorStateFormat.encode(this.state)
   }
 
-  private get assess(): Assess {
-    if (this.source instanceof Scorer) return this.source.assess
-    return this.state.bursty ? assessBurst : assessModel
-  }
-
   private get margin(): number {
     return this.state.margin ?? MARGINS[this.learns?.sensitivity ?? 'normal']
   }
 
   /** Both models learn at first. The device's own errors then choose one. */
-  private advance(learns: LearnSettings, { timeMs, trusted }: Row): void {
+  private advance(learns: LearnSettings, row: Row): Assess {
     const { state, sensors } = this
     const { adapt, spanMs, rows } = learns
     if (state.bursty === null && sensors.progress >= state.learnsUntil && state.bursts.rows >= MIN_LEARN_ROWS) {
@@ -160,35 +154,38 @@ export class Monitor {
       const isBlind = state.bursty && (spanMs ?? (rows ?? 0) * state.pace.usualMs) < DAY_MS
       state.mostSway = isBlind ? 0 : mostSwayAmong(profiles)
     }
-    if (state.bursty !== false && state.sensors.length > 0) advanceBursts(state, trusted, timeMs, adapt)
-    advanceModel(state, learns, state.bursty ? NONE : trusted)
+    const byBursts = state.bursty !== false && state.sensors.length > 0 && advanceBursts(state, row, adapt)
+    const byModel = advanceModel(state, learns, state.bursty ? NONE : row.trusted)
     if (state.learnt.scoring && state.learnt.warnings.length > 0)
       for (const warning of state.learnt.warnings.splice(0)) if (!state.bursty) this.listener.warning(this.key, warning)
+    return state.bursty && byBursts ? byBursts : byModel
   }
 
-  private judge(verdict: Row, masked: readonly string[], view: number, bar: number, fault?: Episode): Finding {
+  private judgeOf(verdict: Row, assess: Assess): Judge {
     const { sensors, tracker, margin } = this
     const { columns, observed } = verdict
     const { bursty, last } = this.state
-    const goesOn = last && fault?.lastIndex === last.index - 1
-    if (goesOn && this.learns && !bursty) bar *= STAYING_SCORE
-    const assessment = this.assess(verdict, placesOf(masked, columns), margin, view, bar)
-    const { score, top, shares, expected } = assessment
-    if (Number.isNaN(verdict.worst.score) || score > verdict.worst.score) verdict.worst = assessment
+    return (masked, view, bar, fault) => {
+      const goesOn = last && fault?.lastIndex === last.index - 1
+      if (goesOn && this.learns && !bursty) bar *= STAYING_SCORE
+      const assessment = assess(placesOf(masked, columns), margin, view, bar)
+      const { score, top, shares, expected } = assessment
+      if (Number.isNaN(verdict.worst.score) || score > verdict.worst.score) verdict.worst = assessment
 
-    const isAway = bursty && goesOn && lasts(fault, verdict)
-    if (!(score > bar) && !isAway) {
-      const chief = (fault ?? tracker.find('fault', false))?.suspects.at(0)
-      return { score: chief && sensors.isBetweenReadings(columns.indexOf(chief.name)) ? NaN : score, suspects: null }
+      const isAway = bursty && goesOn && lasts(fault, verdict)
+      if (!(score > bar) && !isAway) {
+        const chief = (fault ?? tracker.find('fault', false))?.suspects.at(0)
+        return { score: chief && sensors.isBetweenReadings(columns.indexOf(chief.name)) ? NaN : score, suspects: null }
+      }
+      verdict.alarm = true
+      if (!fault && tracker.find('drift') && score < WEAR_SCORE && sensors.isDrifting(top[0]))
+        return { score: 0, suspects: null }
+      const suspects = shares.map((blame, rank) => {
+        const place = top[rank]
+        return { name: columns[place], blame, score, observed: observed[place], expected: expected[place] }
+      })
+      return { score, suspects }
     }
-    verdict.alarm = true
-    if (!fault && tracker.find('drift') && score < WEAR_SCORE && sensors.isDrifting(top[0]))
-      return { score: 0, suspects: null }
-    const suspects = shares.map((blame, rank) => {
-      const place = top[rank]
-      return { name: columns[place], blame, score, observed: observed[place], expected: expected[place] }
-    })
-    return { score, suspects }
   }
 
   /** Learns from a healthy row, and takes an incident that has lasted for the new normal. */

@@ -3,7 +3,7 @@
 // a fault over the sensors that move with the faulty one; by this measure a lone fault always ranks first.
 import { clamp, dot, listOf } from '../dense'
 import type { ScoreModel } from '../types'
-import { type Assess, type Assessment, HIGHEST_SCORE, NONE, largestOf } from './model'
+import { type Assess, type Assessment, HIGHEST_SCORE, NONE, type Row, largestOf } from './model'
 
 /** In deviations of the first component. A wilder reading is scored as this one, so that no sum overflows. */
 const WILDEST = 1e100
@@ -73,17 +73,19 @@ export class Scorer {
     return this.model.mean.map((mean, j) => mean + this.bestFit(j) * this.divisors[j])
   }
 
-  readonly assess: Assess = ({ columns, trusted }, masked, margin, _view, bar) => {
+  assessorOf({ columns, trusted }: Row): Assess {
     const own = columns.map((name) => this.places.get(name) ?? -1)
-    const values = new Float64Array(this.z.length).fill(NaN)
-    for (const [place, j] of own.entries()) if (j >= 0 && !masked.includes(place)) values[j] = trusted[place]
-    const scored = this.score(values)
-    const score = scored.score / margin
-    const faulty = score > bar ? scored.top.at(0) : undefined
-    const readings = this.expected(faulty)
-    const expected = own.map((j) => (j < 0 ? NaN : readings[j]))
-    const top = scored.top.map((j) => own.indexOf(j))
-    return { ...scored, score, top, shares: faulty === undefined ? NONE : [1], expected }
+    return (masked, margin, _view, bar) => {
+      const values = new Float64Array(this.z.length).fill(NaN)
+      for (const [place, j] of own.entries()) if (j >= 0 && !masked.includes(place)) values[j] = trusted[place]
+      const scored = this.score(values)
+      const score = scored.score / margin
+      const faulty = score > bar ? scored.top.at(0) : undefined
+      const readings = this.expected(faulty)
+      const expected = own.map((j) => (j < 0 ? NaN : readings[j]))
+      const top = scored.top.map((j) => own.indexOf(j))
+      return { ...scored, score, top, shares: faulty === undefined ? NONE : [1], expected }
+    }
   }
 
   private project(): void {

@@ -1,9 +1,9 @@
-import { FAULT_RULES, type Finding, UNDECIDED, trackFaults } from '../../../analysis/detection/faults'
+import { FAULT_RULES, type Judge, UNDECIDED, trackFaults } from '../../../analysis/detection/faults'
 import { IncidentTracker } from '../../../analysis/detection/incident-tracker'
 import type { LogRecord } from '../../../serde/records/log-record'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import { type Incident, incidentFormat } from '../../../serde/records/detection'
-import { type Episode, MonitorState, monitorStateFormat } from '../../../serde/records/monitor-state'
+import { MonitorState, monitorStateFormat } from '../../../serde/records/monitor-state'
 import { Entry, Marker, incidentsCheckpointFormat, rowScoresFormat } from '../../../serde/records/row-scores'
 import { type ChannelPartition, type Stage, type StageContext, valueOf } from '../../stage'
 
@@ -88,7 +88,7 @@ export class IncidentsStage implements Stage {
     const readings = { observed: next(queue, Entry.observed), expected: next(queue, Entry.expected) }
     const suspects = [{ name, blame: 1, score, ...readings }]
     // An entry names one sensor, so it cannot be scored again without it.
-    const judge = (masked: readonly string[], _: number, bar: number, fault?: Episode): Finding =>
+    const judge: Judge = (masked, _view, bar, fault) =>
       (fault ? blamed !== Marker.noAlarm && masked.includes(name) : masked.length > 0)
         ? UNDECIDED
         : { score, suspects: blamed !== Marker.noAlarm && score > bar ? suspects : null }
