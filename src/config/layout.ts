@@ -1,6 +1,7 @@
 // The flags that say how the input is read, as each of its readers takes them.
 import { findColumn, splitNames } from '../input/fields/columns'
 import type { SourceColumn, TableOptions } from '../input/fields/table'
+import type { ProtoSchema } from '../input/fields/decoder'
 import type { DiscoveryOptions, RowLayout, Sampling } from '../input/rows'
 import { refuse } from '../support/errors'
 import type { Logger } from '../support/logger'
@@ -8,7 +9,6 @@ import { excerpt } from '../support/text'
 import { conditionsIn } from './columns'
 import { fleetFlag, sourceOf } from './fleet'
 import type { Options, ResultOptions } from './options'
-import { protoOf } from './proto-files'
 
 /** What the input turned out to be. */
 export interface InputShape extends Pick<RowLayout, 'format' | 'width'> {
@@ -28,6 +28,11 @@ export function discoveryOptionsOf(choices: ResultOptions): DiscoveryOptions {
   const [by, pivot] = [choices.by, choices.pivot].map((entries = []) => splitNames(entries, []))
   const sampling = fleetFlag(choices) ? { source: sourceOf(choices), each: choices.each ?? null, by, pivot } : undefined
   return { schema, proto: protoOf(choices), time, where: where.length > 0 ? where : null, sampling }
+}
+
+export function protoOf({ protoText: text, protoImports: imports = [], message }: ResultOptions): ProtoSchema | null {
+  refuse(message !== undefined && text === undefined, '--message needs --proto FILE.')
+  return text === undefined ? null : { text, imports, message: message ?? null }
 }
 
 /** The one field that holds a record's time, as the user spelt it. */

@@ -1,10 +1,15 @@
-import { createReadStream } from 'node:fs'
+// The files that options name.
+import { createReadStream, existsSync } from 'node:fs'
 import { stat } from 'node:fs/promises'
+import { dirname, resolve } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import { decodeDocument } from '../input/files/io/encoding'
+import { withProtoFile } from '../input/formats/protobuf-format'
+import { importsOf } from '../input/formats/protobuf/schema'
 import { UsageError, messageOf, refuse } from '../support/errors'
 import { forTerminal } from '../support/text'
 
+const MAX_IMPORTS = 256
 const MAX_SETTINGS_BYTES = 16 << 20
 /** A result of 1,024 columns, with V, takes about 35 MB as JSON. */
 const MAX_LINE_BYTES = 64 << 20
@@ -26,6 +31,31 @@ export async function readLastJsonLine(flag: string, path: string): Promise<unkn
     const remedy = 'Give the windows.jsonl of an earlier run.'
     throw new UsageError(`${flag}: the last line of ${forTerminal(path)} is not JSON. ${remedy}`)
   }
+}
+
+/** The file of `--proto` and those that it imports, which are stored with the run. */
+export async function readProtoFiles(path: string): Promise<{ protoText: string; protoImports: string[] }> {
+  const texts = new Map<string, string>()
+  const read = async (file: string): Promise<void> => {
+    if (texts.has(file)) return
+    refuse(texts.size > MAX_IMPORTS, `--proto imports more than ${MAX_IMPORTS} files. Give one that imports fewer.`)
+    const text = await readUserFile('--proto', file)
+    texts.set(file, text)
+    for (const name of withProtoFile(() => importsOf(text))) {
+      // A file that is not found may hold only options, or standard types. If it holds more, the schema says so.
+      const found = name.startsWith('google/protobuf/') ? null : findUpward(dirname(file), name)
+      if (found !== null) await read(found)
+    }
+  }
+  await read(resolve(path))
+  const [protoText, ...protoImports] = texts.values()
+  return { protoText, protoImports }
+}
+
+/** An import is relative to the root of a tree of schemas, which is some folder above the file. */
+function findUpward(folder: string, name: string): string | null {
+  if (existsSync(resolve(folder, name))) return resolve(folder, name)
+  return dirname(folder) === folder ? null : findUpward(dirname(folder), name)
 }
 
 async function readTail(flag: string, path: string, maxBytes: number): Promise<Buffer> {

@@ -7,7 +7,6 @@ import { listRuns, nearestJob, noSuchJob } from '../runs/catalogue'
 import { shapeOf } from '../runs/run'
 import { checkFolder } from '../sinks/out-folder'
 import { UsageError, refuse } from '../support/errors'
-import type { Logger } from '../support/logger'
 import { adviceText, advise } from './advice/advice'
 import { type JobSummary, Session } from './session'
 import type { Listeners } from './session-output'
@@ -19,9 +18,7 @@ import { topicJob, runToResume } from './sources/topic'
 
 export type { JobSummary }
 
-export interface JobHooks extends Listeners {
-  readonly logger: Logger
-  readonly signal: AbortSignal
+export interface JobHooks extends Listeners, Omit<InputContext, 'options'> {
   /** Rows that come from the caller, in place of the input that the options name. */
   readonly input?: (connect: Connect) => Promise<JobSpec>
   /** Wraps the work of the session, for whatever shows it while it runs. */

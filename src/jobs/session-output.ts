@@ -120,12 +120,10 @@ function boundLocalLog({ run, services: { log, options }, isLive, verifies, spec
   log.keepLast(run.topic('late-q'), 0)
   if (options.out === undefined && !verifies) log.keepLast(run.topic('q'), 0)
   else log.pace(run.topic('q'), 'in-turn')
-  if (isOpenEnded) {
-    // A program's rows may come far faster than its callbacks take the results, which are trimmed only once delivered.
-    log.keepLast(run.topic('scores'), options.out === undefined ? 0 : KEPT_FOR_A_PROGRAM)
-    log.keepLast(run.topic('alarms'), KEPT_FOR_A_PROGRAM)
-  }
-  if (!isLive || isOpenEnded) return
-  const kept = Math.max(KEPT_RECORDS, KEPT_FOR_A_DEVICE * (options.devices ?? 0))
-  for (const channel of ['results', 'scores', 'alarms'] as const) log.keepLast(run.topic(channel), kept)
+  if (!isLive) return
+  const kept = isOpenEnded ? KEPT_FOR_A_PROGRAM : Math.max(KEPT_RECORDS, KEPT_FOR_A_DEVICE * (options.devices ?? 0))
+  log.keepLast(run.topic('alarms'), kept)
+  log.keepLast(run.topic('scores'), isOpenEnded && options.out === undefined ? 0 : kept)
+  // A program's rows may come far faster than its callbacks take the results, which are trimmed only once delivered.
+  if (!isOpenEnded) log.keepLast(run.topic('results'), kept)
 }

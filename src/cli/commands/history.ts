@@ -2,7 +2,7 @@ import { sum } from '../../analysis/dense'
 import { type Comparison, compareRun } from '../../history/compare'
 import type { HistorySource } from '../../history/gather'
 import { type QueryResult, queryRun } from '../../history/query'
-import { questionOf } from '../../history/question'
+import { type Question, questionOf } from '../../history/question'
 import { loadKernels } from '../../kernels/variants'
 import type { Regression } from '../../serde/records/analysis'
 import { OutFolder } from '../../sinks/out-folder'
@@ -60,15 +60,13 @@ export const compare: Command = {
   }),
 }
 
-type Answer = (source: HistorySource, question: ReturnType<typeof questionOf>, context: CommandContext) => Promise<void>
-
-function asking(answer: Answer): Command['run'] {
-  return (context) => {
+function asking(answer: (source: HistorySource, question: Question, context: CommandContext) => Promise<void>) {
+  return (context: CommandContext): Promise<void> => {
     const { options, own, terminal } = context
     const question = questionOf(options, own)
     let progress = ''
     const onProgress = (rows: number): string => (progress = `Merging the summaries of ${count(rows, 'row')}…`)
-    const source = { ...loadKernels(options.kernel), onProgress, onWarning: terminal.warn.bind(terminal) }
+    const source = { ...loadKernels(options.kernel), onProgress, onWarning: terminal.warn }
     const ask = onRun((run, { log }) => answer({ ...source, run, log }, question, context))
     return terminal.withProgress(() => progress, ask(context))
   }

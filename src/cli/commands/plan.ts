@@ -1,4 +1,4 @@
-import { type Options, defaultOf, flagOf } from '../../config/options'
+import { defaultOf, flagOf } from '../../config/options'
 import { checkResultOptions, checkStreams, onePassFlag } from '../../config/resolve'
 import { formatDuration } from '../../support/duration'
 import { UsageError, refuse } from '../../support/errors'
@@ -41,16 +41,24 @@ export const plan: Command = {
   ],
   async run({ options, own, terminal }) {
     const { rate, columns, recordRows, devices, recordSamples, ...assumptions } = numbersOf(own)
-    const stream = streamOf(options, { rate, columns, recordRows })
+    const { window: windowMs, algo = defaultOf('algo') } = options
+    if (rate === undefined || columns === undefined || windowMs === undefined)
+      throw new UsageError('A plan needs --rate, --columns and --window, such as --rate 1e6 --columns 25 --window 10s.')
+    checkResultOptions(options)
+    checkStreams(algo, 'It cannot follow a stream, so use --algo direct.')
     refuse(own.recordSamples && !devices, '--record-samples needs --devices N.')
-    refuse(
-      devices && own.recordRows,
-      "A fleet's records hold samples. Give --record-samples in place of --record-rows.",
-    )
-    refuse(devices && stream.algo !== 'direct', 'A fleet is factored by --algo direct. Leave --algo out.')
+    if (devices) {
+      refuse(own.recordRows, "A fleet's records hold samples. Give --record-samples in place of --record-rows.")
+      refuse(algo !== 'direct', 'A fleet is factored by --algo direct. Leave --algo out.')
+    }
+
+    const { refine = false, blockRows = defaultBlockRows(columns), fanIn = defaultFanIn(columns) } = options
+    const { grace = defaultOf('grace'), retention = defaultOf('retention'), replication = REPLICATION } = options
+    const method = { algo, refine, rOnly: onePassFlag(options) !== null, recordRows, blockRows, fanIn }
+    const cluster = { retentionMs: retention, replication, partitions: options.partitions ?? null }
+    const stream = { rowsPerSecond: rate, columns, windowMs, ...method, graceMs: grace, ...cluster }
     const fleet = devices === undefined ? undefined : { devices, recordSamples }
-    const capacity = capacityFor(stream, assumptions, fleet)
-    const all = { ...capacity, stream, fleet, assumptions }
+    const all = { ...capacityFor(stream, assumptions, fleet), stream, fleet, assumptions }
     await terminal.print(options.json ? JSON.stringify(all) : asText(all))
   },
 }
@@ -64,19 +72,6 @@ function numbersOf(own: CommandContext['own']): Numbers {
     throw new UsageError(`${flagOf(name)} must be ${kind} from ${least} to ${count(most)}, not ${excerpt(text)}.`)
   })
   return Object.fromEntries(entries) as Numbers
-}
-
-function streamOf(options: Options, given: Pick<Numbers, 'rate' | 'columns' | 'recordRows'>): Stream {
-  const [{ rate, columns, recordRows }, { window: windowMs, algo = defaultOf('algo') }] = [given, options]
-  if (rate === undefined || columns === undefined || windowMs === undefined)
-    throw new UsageError('A plan needs --rate, --columns and --window, such as --rate 1e6 --columns 25 --window 10s.')
-  checkResultOptions(options)
-  checkStreams(algo, 'It cannot follow a stream, so use --algo direct.')
-  const { refine = false, blockRows = defaultBlockRows(columns), fanIn = defaultFanIn(columns) } = options
-  const { grace = defaultOf('grace'), retention = defaultOf('retention'), replication = REPLICATION } = options
-  const method = { algo, refine, rOnly: onePassFlag(options) !== null, recordRows, blockRows, fanIn }
-  const cluster = { retentionMs: retention, replication, partitions: options.partitions ?? null }
-  return { rowsPerSecond: rate, columns, windowMs, ...method, graceMs: grace, ...cluster }
 }
 
 function size(bytes: number): string {

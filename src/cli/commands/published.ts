@@ -52,9 +52,8 @@ export const exportCommand: Command = {
     if (out !== undefined) {
       const stepMs = run.settings.hopMs ?? run.settings.windowMs ?? 1
       const [from, to] = [span.from, span.to].map((timeMs) => timeMs && Math.ceil(timeMs / stepMs) * stepMs)
-      await writeScores(out, log, run, { key, format, span: { from, to } })
-      await writeDeadLetters(out, log, run, { key, span: { from, to } })
-      await writeIncidents(out, log, run, { key, span: { from, to } })
+      for (const write of [writeScores, writeDeadLetters, writeIncidents])
+        await write(out, log, run, { key, format, span: { from, to } })
       terminal.info(`Wrote ${count(windows, 'window')} of run ${number} to ${forTerminal(out)}.`)
     }
     if (withoutQ > 0)
@@ -70,10 +69,9 @@ async function reportLoss(run: Run, { log, options, terminal }: ConnectedContext
   const ofFiles = options.out === undefined ? [] : (['dead-letters', 'incidents', 'scores'] as const)
   const lost = await channelsWithLoss(log, run, ['results', ...ofFiles, 'late'])
   for (const channel of lost) {
+    const loss = `This export lacks records that Kafka has removed from ${run.topic(channel)}.`
     const check = channel === 'scores' ? '' : " Then check the topic's retention against tsqr describe."
-    terminal.warn(
-      `This export lacks records that Kafka has removed from ${run.topic(channel)}. Make them anew with tsqr replay.${check}`,
-    )
+    terminal.warn(`${loss} Make them anew with tsqr replay.${check}`)
   }
   return lost.some((channel) => channel !== 'scores') ? 1 : 0
 }
@@ -94,9 +92,8 @@ export const incidents: Command = {
     for (const one of shown)
       await terminal.print(`${one.status === 'open' ? 'open  ' : 'closed'}  ${describeIncident(one)}`)
     const which = `${key === undefined ? '' : ' of that device'}${(span.from ?? span.to) === undefined ? '' : ' in that span'}`
-    await terminal.print(
-      `Run ${run.manifest.run} has ${count(all.length, 'incident')}${which}, ${count(open.length)} open.`,
-    )
+    const total = count(all.length, 'incident')
+    await terminal.print(`Run ${run.manifest.run} has ${total}${which}, ${count(open.length)} open.`)
   }),
 }
 

@@ -84,7 +84,5 @@ export function pairs(name: RegExp, example: string): Check<Text | Text[], Recor
   return v.message(parsed, `must be NAME=VALUE, such as ${example}`)
 }
 
-export const httpUrls: Check<Text | Text[], string[]> = v.message(
-  v.pipe(texts, v.array(v.pipe(v.string(), v.url(), v.regex(/^https?:\/\//i)))),
-  'must be a URL that begins with http:// or https://',
-)
+const httpUrl = v.pipe(v.string(), v.url(), v.regex(/^https?:\/\//i))
+export const httpUrls = v.message(v.pipe(texts, v.array(httpUrl)), 'must be a URL that begins with http:// or https://')

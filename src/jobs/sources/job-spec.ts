@@ -1,9 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import { buildScoreModel } from '../../analysis'
 import { type ResultOptions, type Options, defaultOf, resultOptionsIn } from '../../config/options'
-import { readProtoFiles } from '../../config/proto-files'
 import { type InputShape, checkOutput } from '../../config/resolve'
-import { readLastJsonLine, readUserFile } from '../../config/user-files'
+import { readLastJsonLine, readProtoFiles, readUserFile } from '../../config/user-files'
 import type { Services } from '../../drivers/services'
 import { type RunDraft, createRun } from '../../runs/catalogue'
 import { FLEET_FORMATS, FORMATS } from '../../runs/published'
@@ -68,16 +67,14 @@ export async function resultOptionsOf(options: Options, earlier: ResultOptions =
 }
 
 export async function baselineOf(options: Options, choices: ResultOptions, earlier?: Manifest): Promise<Baseline> {
-  if (options.baseline === undefined) {
-    const stored = earlier?.settings.baseline ?? null
-    refuse(options.confidence !== undefined && stored === null, '--confidence needs --baseline FILE.')
-    const changed =
-      choices.confidence !== earlier?.choices.confidence || choices.components !== earlier?.choices.components
-    refuse(stored !== null && changed, 'To change --confidence or --components, give --baseline FILE again.')
-    return stored
-  }
   const { components = null, confidence = defaultOf('confidence') } = choices
-  return buildScoreModel(await readLastJsonLine('--baseline', options.baseline), { components, confidence })
+  if (options.baseline !== undefined)
+    return buildScoreModel(await readLastJsonLine('--baseline', options.baseline), { components, confidence })
+  const stored = earlier?.settings.baseline ?? null
+  const changed = (['confidence', 'components'] as const).some((name) => choices[name] !== earlier?.choices[name])
+  refuse(!stored && options.confidence, '--confidence needs --baseline FILE.')
+  refuse(stored && changed, 'To change --confidence or --components, give --baseline FILE again.')
+  return stored
 }
 
 /** What a run makes of its input. */

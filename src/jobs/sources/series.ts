@@ -72,9 +72,8 @@ export function misnamedGauges(series: readonly Series[]): string[] {
     const [rises, falls] = [1, -1].map((sign) => steps.filter((step) => step === sign).length)
     // A histogram or a summary has both. Either alone is a counter only if it is seen to be one.
     const partner = name.replace(/_(count|sum)$/, (ending) => (ending === '_sum' ? '_count' : '_sum'))
-    const isGauge = families.has(partner)
-      ? falls >= LEAST_FALLS * members.length && falls > rises / 3
-      : rises <= 3 * falls
+    const oftenFalls = falls >= LEAST_FALLS * members.length && falls > rises / 3
+    const isGauge = families.has(partner) ? oftenFalls : rises <= 3 * falls
     return isGauge ? name : []
   })
 }
@@ -82,13 +81,10 @@ export function misnamedGauges(series: readonly Series[]): string[] {
 /** Only a note, since a disk that fills rises in just the same way. */
 export function unmarkedCounters(series: readonly Series[], rate: readonly string[] = []): string[] {
   const placeInRate = firstMatch(splitNames(rate, []))
-  const rising = series.filter(
-    ({ name, kind, values }) => kind === SampleKind.gauge && placeInRate(name) < 0 && isCounter([values]),
-  )
-  const names = [...new Set(rising.map(({ name }) => name))]
-  return names.length === 0
-    ? []
-    : [`These only rise: ${excerpts(names)}. Name any that are counters in --rate, to use their rates.`]
+  const gauges = series.filter(({ name, kind }) => kind === SampleKind.gauge && placeInRate(name) < 0)
+  const names = [...new Set(gauges.filter(({ values }) => isCounter([values])).map(({ name }) => name))]
+  if (names.length === 0) return []
+  return [`These only rise: ${excerpts(names)}. Name any that are counters in --rate, to use their rates.`]
 }
 
 /** @throws UsageError if most devices have too many. */
