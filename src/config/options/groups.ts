@@ -27,15 +27,16 @@ export interface Option {
 }
 
 type Traits = Partial<Omit<Option, 'check' | 'help'>>
+type Made<Check, Own> = NoInfer<Own> & { check: Check; help: string }
+type Maker<Check> = <Own extends Traits = object>(help: string, own?: Own) => Made<Check, Own>
 
-/** Makes options that have their check and more in common. */
-function kind<Check extends v.GenericSchema>(check: Check, value?: string, common?: Traits) {
-  return <Own extends Traits = object>(help: string, own?: Own) =>
-    option(check, value, help, { ...common, ...own } as NoInfer<Own>)
+function option<Check, Own extends Traits = object>(check: Check, value: Traits['value'], help: string, own?: Own): Made<Check, Own> {
+  return { check, value, help, ...(own as Own) }
 }
 
-function option<Check, Own extends Traits = object>(check: Check, value: string | undefined, help: string, own?: Own) {
-  return { check, value, help, ...(own as NoInfer<Own>) }
+/** Makes options that have their check and more in common. */
+function kind<Check>(check: Check, value?: string, common?: Traits): Maker<Check> {
+  return (help, own) => ({ ...common, ...option(check, value, help, own) })
 }
 
 const toggle = kind(onOff)
