@@ -30,7 +30,12 @@ type Traits = Partial<Omit<Option, 'check' | 'help'>>
 type Made<Check, Own> = NoInfer<Own> & { check: Check; help: string }
 type Maker<Check> = <Own extends Traits = object>(help: string, own?: Own) => Made<Check, Own>
 
-function option<Check, Own extends Traits = object>(check: Check, value: Traits['value'], help: string, own?: Own): Made<Check, Own> {
+function option<Check, Own extends Traits = object>(
+  check: Check,
+  value: Traits['value'],
+  help: string,
+  own?: Own,
+): Made<Check, Own> {
   return { check, value, help, ...(own as Own) }
 }
 
