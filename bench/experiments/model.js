@@ -1,4 +1,4 @@
-const { trafficOf } = require('../../dist/topology/planning/cost-model')
+const { trafficOf } = require('../../dist/topology/planning/capacity')
 const { defaultFanIn } = require('../../dist/topology/settings')
 const { Bandwidth, lowerBound } = require('../support/bandwidth')
 const { PARTITIONS } = require('../support/cluster')

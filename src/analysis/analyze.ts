@@ -15,20 +15,18 @@ export const NO_DRIFT = 'No drift: this window has rank 0, so it has no leading 
  * Everything that a result says of one window. `previous` is the `basis` of the window before.
  * Numbers that overflow on the way fail this window, and leave that basis for the next.
  */
-export async function analyze(
+export function analyze(
   reduced: Reduced,
   options: AnalysisOptions,
   previous: Matrix | null,
   kernels: Kernels,
 ): Promise<Analyzed> {
-  try {
-    return await describe(reduced, options, previous, kernels)
-  } catch (cause) {
+  return describe(reduced, options, previous, kernels).catch((cause: unknown) => {
     // This is how the kernels refuse a number that is not finite.
     if (!(cause instanceof RangeError)) throw cause
     const error = `The window's statistics are beyond the range of a double (${cause.message}). Scale the data down.`
     return { error, analysis: emptyAnalysis(options), toTall: null, basis: previous }
-  }
+  })
 }
 
 async function describe(reduced: Reduced, options: AnalysisOptions, previous: Matrix | null, kernels: Kernels) {

@@ -21,6 +21,9 @@ export async function collinearGroups(
 ): Promise<number[][]> {
   const freedom = reduced.weight - 1
   if (freedom < 2 || reduced.mean.length < 2) return []
+  const svd = await standardized
+  // No pair or combination varies less than the weakest direction, so most windows need no more than this.
+  if (svd && svd.singularValues[reduced.mean.length - 1] ** 2 / freedom > 2 * NEAR) return []
   const { matrix, errors } = await correlate(reduced, kernels)
   const judged = errors.filter((error) => error > 0).length
   if (judged < 2) return []
@@ -33,11 +36,9 @@ export async function collinearGroups(
   const noise = Math.max(...errors) * Math.sqrt(judged)
   // This test spares a window with no combinations its second SVD, which is half the work on a wide one.
   const lowered = (i: number, j: number): number => (i === j ? 1 - 2 * limit : at(matrix, i, j))
-  if (limit > noise && (standardized || cholesky(tabulate(matrix.rows, matrix.rows, lowered)) === null)) {
-    const { v, singularValues } = await (standardized ?? kernels.rightSvd(matrix))
-    const variances = toArray(singularValues).map((value) =>
-      Math.max(noise, standardized ? value ** 2 / freedom : value),
-    )
+  if (limit > noise && (svd || cholesky(tabulate(matrix.rows, matrix.rows, lowered)) === null)) {
+    const { v, singularValues } = svd ?? (await kernels.rightSvd(matrix))
+    const variances = toArray(singularValues).map((value) => Math.max(noise, svd ? value ** 2 / freedom : value))
     combined = await combinations(v, variances, limit, freedom - judged + 1, kernels)
   }
   const linked: Link = (i, j) => at(matrix, i, i) > 0 && at(matrix, j, j) > 0 && (copies(i, j) || combined(i, j))
@@ -56,13 +57,10 @@ async function correlate(reduced: Reduced, kernels: Kernels): Promise<{ matrix: 
   const gram = await kernels.transposeMultiply(unit, unit)
   const offset = norms.map((norm, j) => (hasOnes(reduced) ? 0 : (reduced.mean[j] / norm) * Math.sqrt(reduced.weight)))
   const covariance = (i: number, j: number): number => at(gram, i, j) - offset[i] * offset[j]
-  const gain = range(n).map((j) =>
-    isStuck(reduced, j) || covariance(j, j) < RESOLVABLE ? 0 : 1 / Math.sqrt(covariance(j, j)),
-  )
-  return {
-    matrix: tabulate(n, n, (i, j) => covariance(i, j) * gain[i] * gain[j]),
-    errors: gain.map((value) => 8 * Number.EPSILON * value ** 2),
-  }
+  const isFlat = (j: number): boolean => isStuck(reduced, j) || covariance(j, j) < RESOLVABLE
+  const gain = range(n).map((j) => (isFlat(j) ? 0 : 1 / Math.sqrt(covariance(j, j))))
+  const errors = gain.map((value) => 8 * Number.EPSILON * value ** 2)
+  return { matrix: tabulate(n, n, (i, j) => covariance(i, j) * gain[i] * gain[j]), errors }
 }
 
 /**

@@ -1,10 +1,10 @@
 import { allocateDoubles, releaseEach } from '../kernels/buffer-pool'
 import type { Kernels } from '../kernels/kernels'
 import type { Matrix } from '../kernels/matrix'
-import type { WindowAnalysis } from '../serde/records/analysis'
 import type { Summary } from '../serde/records/pipeline'
 import type { Result } from '../serde/records/published'
 import { at, columnNorms, divideColumns, sumOver, tabulate } from './dense'
+import type { WindowAnalysis } from './types'
 
 /**
  * The R of [1, A − mean] from the R of A, for rows that were never centred. A column whose mean is 10ᵏ times its spread
@@ -66,12 +66,9 @@ export function summaryOfResult(
   { r, pca, stuck }: WindowAnalysis,
 ): Summary {
   const mean = Float64Array.from(pca?.mean ?? columnMeans)
-  const bound = (most: number): Float64Array =>
-    mean.map((x, j) => (rows === 1 || stuck.includes(columns[j]) ? x : most))
-  const matrix = pca
-    ? tabulate(r.rows + 1, r.columns + 1, (i, j) =>
-        i > 0 && j > 0 ? at(r, i - 1, j - 1) * pca.scale[j - 1] : i + j === 0 ? Math.sqrt(rows) : 0,
-      )
-    : r
+  const bound = (most: number) => mean.map((x, j) => (rows === 1 || stuck.includes(columns[j]) ? x : most))
+  const unscaled = (i: number, j: number): number => (i < 0 || j < 0 ? 0 : at(r, i, j) * (pca?.scale[j] ?? 1))
+  const matrix = pca ? tabulate(r.rows + 1, r.columns + 1, (i, j) => unscaled(i - 1, j - 1)) : r
+  if (pca) matrix.data[0] = Math.sqrt(rows)
   return { rows, weight: rows, mean, min: bound(-Number.MAX_VALUE), max: bound(Number.MAX_VALUE), matrix }
 }

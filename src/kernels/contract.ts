@@ -34,7 +34,8 @@ export function kernelsOf(name: KernelName, allocate: (count: number) => Float64
     },
     async columnStats(a) {
       if (a.rows === 0) throw new RangeError('Column statistics need at least one row')
-      const [mean, min, max] = await run('columnStats', [a], ...[0, 1, 2].map(() => blank(1, a.columns)))
+      const n = a.columns
+      const [mean, min, max] = await run('columnStats', [a], blank(1, n), blank(1, n), blank(1, n))
       return { mean: mean.data, min: min.data, max: max.data }
     },
     async svd(a) {

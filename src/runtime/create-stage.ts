@@ -43,10 +43,7 @@ export function stageMaker(scope: TaskScope): (checkpoint: Checkpoint, emit: Emi
       case 'tree':
         return new TreeStage(context, checkpoint)
       case 'reduce':
-        return new ReduceStage(context, checkpoint, {
-          partitions: (fresh) => checkpoints.partitions(fresh),
-          topsLieWithBlocks: shards !== null,
-        })
+        return new ReduceStage(context, checkpoint, (fresh) => checkpoints.partitions(fresh), shards !== null)
       case 'rounds':
         return new RoundsStage(context, checkpoint)
       case 'incidents':

@@ -8,15 +8,13 @@ const LENGTHS_MS = [0.1, 1, 10, 60, 600, 3600, 6 * 3600, 86_400, 8 * 86_400, 64 
 )
 const LEAST_WINDOWS_IN_ROLLUP = 3
 
-type Windowing = Pick<Settings, 'windowMs'>
-
 /** For each level, the length of its slices of time. A rollup is of one slice. */
-export function sliceLengths({ windowMs }: Windowing): number[] {
+export function sliceLengths({ windowMs }: Pick<Settings, 'windowMs'>): number[] {
   const first = LENGTHS_MS.findIndex((ms, i) => i > 0 && ms >= LEAST_WINDOWS_IN_ROLLUP * (windowMs ?? Infinity))
   return LENGTHS_MS.slice(first < 0 ? -1 : first - 1)
 }
 
-export function topLevelOf(settings: Windowing): number {
+export function topLevelOf(settings: Pick<Settings, 'windowMs'>): number {
   return sliceLengths(settings).length - 1
 }
 

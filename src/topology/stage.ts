@@ -7,7 +7,7 @@ import type { Method } from './methods/method'
 import type { Settings } from './settings'
 
 export { valueOf } from '../serde/records/log-record'
-export type { Channel, ChannelPartition }
+export type { Channel, ChannelPartition, LogRecord, StageState }
 
 export interface OutputRecord extends ChannelPartition {
   /** It must tell this record from its neighbours, in case the value has to be split. */

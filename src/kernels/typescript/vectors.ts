@@ -3,8 +3,6 @@ import type { Matrix } from '../matrix'
 /** A computation that yields, now and then, the number of multiply-adds that it has just done. */
 export type Steps<T = void> = Generator<number, T, void>
 
-const { abs, floor, log2, max, min } = Math
-
 /** The longest running sum. On a constant column, rounding errors all lean one way and grow with its length. */
 const RUN = 32
 
@@ -21,14 +19,14 @@ export function dot(x: Float64Array, y: Float64Array, start: number, end: number
 
 export function largestMagnitude(x: Float64Array): number {
   let largest = 0
-  for (let i = 0; i < x.length; i++) largest = max(largest, abs(x[i]))
+  for (let i = 0; i < x.length; i++) largest = Math.max(largest, Math.abs(x[i]))
   return largest
 }
 
 /** The power of two that brings the largest entry near 1. Multiplying by it is exact, and makes squares safe. */
 export function unitScale(x: Float64Array): number {
   const largest = largestMagnitude(x)
-  return largest === 0 ? 1 : 2 ** -min(1000, max(-1000, floor(log2(largest))))
+  return largest === 0 ? 1 : 2 ** -Math.min(1000, Math.max(-1000, Math.floor(Math.log2(largest))))
 }
 
 export function scale(x: Float64Array, factor: number, start = 0): void {

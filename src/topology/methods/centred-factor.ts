@@ -22,8 +22,8 @@ export function withCentredFactor(method: Method, opensToQ: boolean, kernels: Ke
       const halves = parts.map(unpair)
       const merged = await method.merge(halves.map(([own]) => own))
       if (parts.length === 1) return { ...merged, summary: parts[0] }
-      const centred = halves.flatMap((both) => both.slice(1))
-      if (centred.length < parts.length) return merged
+      if (halves.some(({ length }) => length < 2)) return merged
+      const centred = halves.map((both) => both[1])
       return { ...merged, summary: pair(merged.summary, (await mergeFactors(centred, false, kernels)).summary.matrix) }
     },
     conclude: (summary, round, carried) => method.conclude(unpair(summary)[0], round, carried),

@@ -1,6 +1,5 @@
 // When a partition seals windows that its rows alone have not closed: when it pauses or is idle, or a bounded run ends.
 import type { Panes } from './panes'
-import type { RecentTimes } from './recent-times'
 
 /** A partition's progress, as last committed. */
 export interface PartitionProgress {
@@ -10,7 +9,7 @@ export interface PartitionProgress {
   readonly watermark: number
   /** By the wall clock. Late rows do not count, so a backfill holds no window open. */
   readonly lastRowAtMs: number
-  readonly times: Pick<RecentTimes, 'newestMs'>
+  readonly times: { readonly newestMs: number }
 }
 
 export interface JobView {

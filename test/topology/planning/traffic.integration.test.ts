@@ -5,7 +5,7 @@ import { executeJob } from '../../../src/jobs/run-job'
 import type { Log } from '../../../src/log/log'
 import { encodePackedRows } from '../../../src/input/formats/own/encoders'
 import { silentLogger } from '../../../src/support/logger'
-import { trafficOf } from '../../../src/topology/planning/cost-model'
+import { trafficOf } from '../../../src/topology/planning/capacity'
 import { testServices } from '../../helpers/services'
 
 const [PARTITIONS, BLOCKS, BLOCK_ROWS] = [2, 6, 200]

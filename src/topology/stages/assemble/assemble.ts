@@ -4,8 +4,8 @@ import type { LogRecord } from '../../../serde/records/log-record'
 import { type Factor, type QBlock, factorFormat, qBlockFormat } from '../../../serde/records/pipeline'
 import { type FactorAddress, SHARED_FACTOR, factorGroup, nodeName, qBlockRecord, rBlockRecord } from '../../messages'
 import { descriptorOf } from '../../methods'
+import { qRecords } from '../../q-rows'
 import { type Channel, type ChannelPartition, type Output, type Stage, type StageContext, valueOf } from '../../stage'
-import { qRecords } from './q-records'
 
 export interface AssemblePorts {
   /** The stored factor, or null if it is not there yet. It does not wait. */
@@ -62,7 +62,7 @@ export class AssembleStage implements Stage {
     const context = { ...this.context, partition }
     const source = `${channel}/${partition}`
     for (const [taken, record] of records.entries()) {
-      const head = this.waiting.get(source) ?? this.begin(this.read(valueOf(record), context), partition)
+      const head = this.waiting.get(source) ?? waitingFor(this.read(valueOf(record), context), context)
       this.waiting.set(source, head)
       if (!(await this.climb(head))) return taken
       this.waiting.delete(source)
@@ -85,12 +85,6 @@ export class AssembleStage implements Stage {
     for (const { block } of this.waiting.values()) releaseBlock(block)
   }
 
-  private begin({ block, publish }: OpenedBlock, partition: number): Waiting {
-    const { factorPerBlock } = descriptorOf(this.context.settings.algo)
-    const name = factorPerBlock ? nodeName({ level: 0, index: block.index }) : SHARED_FACTOR
-    return { block, publish, chain: [], next: { group: factorGroup(block.window, block.round, partition), name } }
-  }
-
   /** True once the chain reaches the root. */
   private async climb(head: Waiting): Promise<boolean> {
     for (;;) {
@@ -107,6 +101,11 @@ export class AssembleStage implements Stage {
   }
 }
 
+function waitingFor({ block, publish }: OpenedBlock, { settings, partition }: StageContext): Waiting {
+  const name = descriptorOf(settings.algo).factorPerBlock ? nodeName({ level: 0, index: block.index }) : SHARED_FACTOR
+  return { block, publish, chain: [], next: { group: factorGroup(block.window, block.round, partition), name } }
+}
+
 async function assemble({ block, publish, chain }: Waiting, context: StageContext): Promise<Output[]> {
   const { method, kernels, partition } = context
   const { window, round, index } = block
@@ -116,14 +115,11 @@ async function assemble({ block, publish, chain }: Waiting, context: StageContex
 
   let factor: readonly Matrix[] = root.matrices
   for (const { matrices } of below) factor = [await kernels.multiply(matrices[0], factor[0])]
-  const { tall, summary } = await method.apply(block.matrix, factor, round, root.rowsBefore + block.firstRow)
-  const outputs = summary
-    ? [
-        qBlockRecord(partition, { ...block, round: round + 1, matrix: tall }),
-        rBlockRecord('round-r-blocks', { window, round: round + 1, partition, level: 0, index, summary }),
-      ]
-    : publish(tall, root.matrices)
-  release(tall.data)
+  const { tall: matrix, summary } = await method.apply(block.matrix, factor, round, root.rowsBefore + block.firstRow)
+  const next = { window, round: round + 1, partition, level: 0, index }
+  const outputs = summary ? [qBlockRecord(partition, { ...block, ...next, matrix })] : publish(matrix, root.matrices)
+  if (summary) outputs.push(rBlockRecord('round-r-blocks', { ...next, summary }))
+  release(matrix.data)
   return [...outputs, ...done]
 }
 

@@ -2,11 +2,10 @@ import { sum } from '../../../analysis/dense'
 import { allocateDoubles, exchange, release, share } from '../../../kernels/buffer-pool'
 import { copyOfDoubles } from '../../../kernels/small-arrays'
 import type { DecodedRows } from '../../../input/fields/decoder'
-import type { LogRecord } from '../../../serde/records/log-record'
 import type { OpenPaneState, SavedRows } from '../../../serde/records/checkpoint'
 import { type QBlock, sourceBytes } from '../../../serde/records/pipeline'
 import type { Settings } from '../../settings'
-import type { StageContext } from '../../stage'
+import type { LogRecord, StageContext } from '../../stage'
 import { rowNumberOf, timeOf } from './row-runs'
 
 /** Long keys must not make a block of few columns enormous. */

@@ -1,11 +1,10 @@
 import type { DecodedRows, RowDecoder } from '../../../input/fields/decoder'
 import type { RowFault } from '../../../serde/records/faults'
-import type { LogRecord } from '../../../serde/records/log-record'
 import { NO_STATE, NO_TOTALS, type StageState } from '../../../serde/records/checkpoint'
 import { type Decision, decisionFormat } from '../../../serde/records/pipeline'
 import type { DeadLetter } from '../../../serde/records/published'
 import { deadLetterRecord } from '../../dead-letters'
-import type { ChannelPartition, Stage, StageContext } from '../../stage'
+import type { ChannelPartition, LogRecord, Stage, StageContext } from '../../stage'
 import { isLeftOut, lateFault } from '../../time/panes'
 import { partitionTimes } from '../../time/recent-times'
 import type { WatermarkPolicy } from '../../time/watermark'
@@ -180,16 +179,13 @@ export class LocalStage implements Stage {
     this.partial = null
     for (let start = partial?.rowsTaken ?? 0, end; start < decoded.rows && this.partial === null; start = end) {
       end = endOfRun(decoded, start, horizonMs, this.windows.panes, this.context.settings)
-      if (decoded.skipped || decoded.skippedRows?.[start]) this.skip(end - start)
-      else this.takeRun(record, decoded, start, end, horizonMs)
+      if (decoded.skipped || decoded.skippedRows?.[start]) {
+        this.totals.skipped += end - start
+        this.windows.countStrays('skipped', end - start)
+      } else this.takeRun(record, decoded, start, end, horizonMs)
       if (end < decoded.rows && !ports.hasRoom()) this.partial = { offset: record.offset, rowsTaken: end, horizonMs }
     }
     return this.partial === null
-  }
-
-  private skip(rows: number): void {
-    this.totals.skipped += rows
-    this.windows.countStrays('skipped', rows)
   }
 
   private takeRun(record: LogRecord, decoded: DecodedRows, start: number, end: number, horizonMs: number): void {

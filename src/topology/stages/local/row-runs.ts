@@ -1,11 +1,10 @@
 // A record's rows are handled in runs that all meet the same fate, so that a packed record costs one copy.
 import type { DecodedRows } from '../../../input/fields/decoder'
 import type { RowFault } from '../../../serde/records/faults'
-import type { LogRecord } from '../../../serde/records/log-record'
 import type { DeadLetter } from '../../../serde/records/published'
 import { deadLetter } from '../../dead-letters'
 import type { Settings } from '../../settings'
-import type { StageContext } from '../../stage'
+import type { LogRecord, StageContext } from '../../stage'
 import type { Panes } from '../../time/panes'
 
 export function timeOf({ times }: DecodedRows, index: number): number {

@@ -3,12 +3,10 @@ import { type RowScore, Scorer } from '../../../analysis/detection/scorer'
 import type { ScoreModel } from '../../../analysis/types'
 import type { DecodedRows } from '../../../input/fields/decoder'
 import type { Matrix } from '../../../kernels/matrix'
-import type { StageState } from '../../../serde/records/checkpoint'
-import type { LogRecord } from '../../../serde/records/log-record'
 import { type Score, scoresFormat } from '../../../serde/records/published'
 import { Entry, Marker, rowScoresFormat } from '../../../serde/records/row-scores'
 import { chunks } from '../../../support/chunks'
-import type { OutputRecord, StageContext } from '../../stage'
+import type { LogRecord, OutputRecord, StageContext, StageState } from '../../stage'
 import { rowNumberOf, timeOf } from './row-runs'
 
 const SCORES_PER_RECORD = 2000

@@ -26,8 +26,8 @@ export class PaneTree {
   constructor(private readonly context: StageContext) {}
 
   /** Panes are numbered by their start over their length, and must come in order. */
-  add(pane: number, span: Span): void {
-    this.levels[0].set(pane, spanToKeep(span))
+  add(pane: number, { summary, tallies }: Span): void {
+    this.levels[0].set(pane, { summary: summary && summaryToKeep(summary), tallies })
   }
 
   /** Panes `first` up to `end`, which must all have been added. `first` never goes back. */
@@ -43,20 +43,18 @@ export class PaneTree {
   }
 
   private async run(level: number, number: number): Promise<Span | null> {
-    const runs = (this.levels[level] ??= new Map())
-    const known = runs.get(number)
-    if (known !== undefined || level === 0) return known ?? null
-    const halves = [await this.run(level - 1, 2 * number), await this.run(level - 1, 2 * number + 1)]
-    const span = await this.merge(halves)
-    runs.set(number, span && spanToKeep(span))
-    return span
+    const runs = (this.levels[level] ??= new Map<number, Span | null>())
+    const half = (which: number): Promise<Span | null> => this.run(level - 1, 2 * number + which)
+    if (level > 0 && !runs.has(number)) runs.set(number, await this.merge([await half(0), await half(1)]))
+    return runs.get(number) ?? null
   }
 
   private async merge(spans: readonly (Span | null)[]): Promise<Span | null> {
     const parts = spans.filter((span) => span !== null)
     if (parts.length <= 1) return parts.at(0) ?? null
     const summaries = parts.map(({ summary }) => summary)
-    return { summary: await mergeAny(summaries, this.context), tallies: byPartition(parts) }
+    const summary = await mergeAny(summaries, this.context)
+    return { summary: summary && summaryToKeep(summary), tallies: byPartition(parts) }
   }
 
   /** Each level fills from left to right. */
@@ -68,10 +66,6 @@ export class PaneTree {
       }
     }
   }
-}
-
-function spanToKeep({ summary, tallies }: Span): Span {
-  return { summary: summary && summaryToKeep(summary), tallies }
 }
 
 function byPartition(spans: readonly Span[]): Tally[] {

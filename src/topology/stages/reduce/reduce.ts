@@ -1,20 +1,12 @@
 import type { Merged } from '../../../analysis/summary'
-import type { LogRecord } from '../../../serde/records/log-record'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
 import { type RBlock, type Tally, rBlockFormat, sealFormat } from '../../../serde/records/pipeline'
 import { bisect } from '../../../support/bisect'
-import { type ChannelPartition, type Stage, type StageContext, valueOf } from '../../stage'
+import { type ChannelPartition, type LogRecord, type Stage, type StageContext, valueOf } from '../../stage'
 import { Panes } from '../../time/panes'
 import { PaneTree, type Span } from './pane-tree'
 import { mergeAll, summaryOf } from './merging'
 import { WindowFinisher } from './window-finisher'
-
-export interface ReducePorts {
-  /** How many partitions the input has: at this moment if `fresh`, else lately. */
-  readonly partitions: (fresh: boolean) => Promise<number>
-  /** Whether `tree-tops` and `r-blocks` are one topic. Each source then passes over the other's records. */
-  readonly topsLieWithBlocks: boolean
-}
 
 interface Pane {
   readonly start: number
@@ -52,7 +44,10 @@ export class ReduceStage implements Stage {
   constructor(
     private readonly context: StageContext,
     private readonly start: StageState,
-    private readonly ports: ReducePorts,
+    /** How many partitions the input has: at this moment if `fresh`, else lately. */
+    private readonly countPartitions: (fresh: boolean) => Promise<number>,
+    /** Whether `tree-tops` and `r-blocks` are one topic. Each source then passes over the other's records. */
+    private readonly topsLieWithBlocks: boolean,
   ) {}
 
   sources(): ChannelPartition[] {
@@ -66,23 +61,23 @@ export class ReduceStage implements Stage {
     const end = this.dueWindowEnd()
     const readsOn = this.heldBytes < READ_AHEAD_BYTES || (end === null && this.sealedBy(partition) === this.sealedByAll)
     // A shared topic can be trimmed only as far as both sources have got.
-    if (channel === 'r-blocks' || (readsOn && this.ports.topsLieWithBlocks)) return readsOn
+    if (channel === 'r-blocks' || (readsOn && this.topsLieWithBlocks)) return readsOn
     return end !== null && this.lacksTop(end, partition)
   }
 
   process(source: ChannelPartition, records: readonly LogRecord[]): number {
-    const takesTops = source.channel === 'tree-tops'
+    const [takesTops, key] = [source.channel === 'tree-tops', `${source.channel}/${source.partition}`]
     for (const record of records) {
       const value = valueOf(record)
       if (sealFormat.matches(value)) {
         if (takesTops) continue
         const { through, tallies } = sealFormat.decode(value)
         this.seals[source.partition] = { through, offset: record.offset }
-        for (const tally of tallies) this.hold(tally.window, source, record.offset, 0)?.tallies.push(tally)
+        for (const tally of tallies) this.hold(tally.window, key, record.offset, 0)?.tallies.push(tally)
       } else {
         const node = rBlockFormat.decode(value)
         const isOwn = node.level > 0 === takesTops
-        if (isOwn) this.hold(node.window, source, record.offset, value.length)?.nodes.push(node)
+        if (isOwn) this.hold(node.window, key, record.offset, value.length)?.nodes.push(node)
       }
     }
     this.noteSeals()
@@ -95,7 +90,7 @@ export class ReduceStage implements Stage {
 
   async tick(): Promise<number> {
     // Asking after the seals were read means that a partition we miss began after these windows had closed.
-    const partitions = await this.ports.partitions(this.completeWindowEnd() !== null)
+    const partitions = await this.countPartitions(this.completeWindowEnd() !== null)
     while (this.admittedAt.length < partitions) this.admittedAt.push(this.doneThrough)
     this.noteSeals()
     const resultBytes = RECORD_OVERHEAD_BYTES + 8 * this.context.settings.layout.columns.length ** 2
@@ -136,13 +131,13 @@ export class ReduceStage implements Stage {
   }
 
   /** The pane to add a record to, unless it was used up before a restart. */
-  private hold(start: number, source: ChannelPartition, offset: number, bytes: number): Pane | null {
+  private hold(start: number, source: string, offset: number, bytes: number): Pane | null {
     if (this.isSpent(start)) return null
     const place = this.placeOf(start)
     if (this.held.at(place)?.start !== start)
       this.held.splice(place, 0, { start, nodes: [], tallies: [], offsets: new Map(), bytes: 0 })
-    const [pane, key] = [this.held[place], `${source.channel}/${source.partition}`]
-    if (!pane.offsets.has(key)) pane.offsets.set(key, offset)
+    const pane = this.held[place]
+    if (!pane.offsets.has(source)) pane.offsets.set(source, offset)
     pane.bytes += bytes + RECORD_OVERHEAD_BYTES
     this.heldBytes += bytes + RECORD_OVERHEAD_BYTES
     return pane

@@ -1,10 +1,9 @@
 // The reducer's two helpers: the tree, which takes a window's surplus blocks, and the rounds after a window's first.
 import { range, sum } from '../../../analysis/dense'
 import { NO_STATE, type StageState } from '../../../serde/records/checkpoint'
-import type { LogRecord } from '../../../serde/records/log-record'
 import { type Carry, type RBlock, carryFormat, levelEndFormat, rBlockFormat } from '../../../serde/records/pipeline'
 import { factorGroup, factorRecord, levelEndRecord, nodeName, rBlockRecord } from '../../messages'
-import { type ChannelPartition, type Output, type Stage, type StageContext, valueOf } from '../../stage'
+import { type ChannelPartition, type LogRecord, type Output, type Stage, type StageContext, valueOf } from '../../stage'
 import { mergeAll, summaryOf } from './merging'
 import { WindowFinisher } from './window-finisher'
 

@@ -2,14 +2,13 @@ import { analyze, emptyAnalysis } from '../../../analysis'
 import { sum } from '../../../analysis/dense'
 import type { Merged } from '../../../analysis/summary'
 import { type Matrix, toArray } from '../../../kernels/matrix'
-import type { StageState } from '../../../serde/records/checkpoint'
 import { type Carry, type RBlock, carryFormat } from '../../../serde/records/pipeline'
 import { type Outcome, resultFormat } from '../../../serde/records/published'
 import { SHARED_FACTOR, factorGroup, factorRecord, nodeName } from '../../messages'
 import { analysisOptionsOf, descriptorOf } from '../../methods'
 import { centredFactorOf } from '../../methods/centred-factor'
 import type { Conclusion } from '../../methods/method'
-import type { StageContext } from '../../stage'
+import type { StageContext, StageState } from '../../stage'
 import { SummaryWriter } from '../../summary-writer'
 import { type Accumulated, accumulate } from './merging'
 
@@ -38,6 +37,7 @@ export async function finish(
 /** Ends each round of a window: it sends out the result or the carry into the next round, and then the factors. */
 export class WindowFinisher {
   history = this.start.history ?? { basis: null, cumulative: null }
+  private readonly summaries = SummaryWriter.for(this.context, 'reduce')
 
   constructor(
     private readonly context: StageContext,
@@ -82,12 +82,11 @@ export class WindowFinisher {
   }
 
   private async publishSummary({ start, end, summary }: Accumulated, r: Matrix): Promise<void> {
-    const { settings, kernels, emit } = this.context
-    const writer = SummaryWriter.for(this.context, 'reduce')
-    if (writer === null || summary === null) return
-    const matrix = await centredFactorOf(summary, r, kernels)
-    writer.add('', settings.layout.columns, start, end, { ...summary, matrix })
-    emit(writer.records())
+    const { summaries, context } = this
+    if (summaries === null || summary === null) return
+    const matrix = await centredFactorOf(summary, r, context.kernels)
+    summaries.add('', context.settings.layout.columns, start, end, { ...summary, matrix })
+    context.emit(summaries.records())
   }
 
   private publish({ window, tallies }: Carry, span: Accumulated, outcome: Pick<Outcome, 'error' | 'analysis'>): void {
