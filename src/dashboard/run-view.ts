@@ -1,7 +1,6 @@
 import { count, settingsText } from '../cli/format'
 import type { Session } from '../jobs/session'
-import { OrderBook } from '../runs/order-book'
-import { hasKeys } from '../runs/published'
+import { OrderBook, hasKeys } from '../runs/published'
 import { Details } from './details'
 import { Devices } from './devices'
 import { type DeviceRow, fleetPanel, judgeDevices } from './fleet-table'

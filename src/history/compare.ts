@@ -33,30 +33,29 @@ type Measured = Awaited<ReturnType<typeof distanceFrom>>
 export async function compareRun(source: HistorySource, question: Question): Promise<Comparison[]> {
   const { kernels, onWarning = () => {} } = source
   const { from, to } = question.past ?? {}
-  const byDevice = ({ device }: { device: string }): string => device
-  const now = await gather(source, question, byDevice)
-  const then = question.past ? await gather(source, { ...question, from, to }, byDevice) : null
-  const all = [...now.groups.values(), ...(then?.groups.values() ?? [])].flat()
-  const choice = chooseColumns(all, question)
-  const shared = choice.of(all)
+  const byDevice = { ...question, per: undefined, eachKey: true }
+  const now = await gather(source, byDevice)
+  const then = question.past ? await gather(source, { ...byDevice, from, to }) : null
+  const choice = chooseColumns([...now.groups, ...(then?.groups ?? [])], question)
+  const all = now.groups.flatMap(({ piles }) => piles)
+  const [shared, pasts] = [choice.of(all), new Map(then?.groups.map(({ key, piles }) => [key, piles]))]
 
   const devices: { key: string; pile: Pile; past: Pile | null }[] = []
-  for (const [key, piles] of [...now.groups].sort(([a], [b]) => compareKeys(a, b))) {
-    const earlier = then?.groups.get(key) ?? []
+  for (const { key, piles } of now.groups.toSorted((a, b) => compareKeys(a.key, b.key))) {
+    const earlier = pasts.get(key) ?? []
     const columns = then ? choice.of([...piles, ...earlier]) : shared
     const [pile, past] = [await mergePiles(piles, columns, kernels), await mergePiles(earlier, columns, kernels)]
     if (pile && (!then || (past && past.rows > 1))) devices.push({ key, pile, past })
   }
   const compared = new Set(devices.map(({ key }) => key))
-  const leftOut = excerpts([...now.groups.keys()].filter((key) => !compared.has(key)))
+  const leftOut = excerpts(now.groups.map(({ key }) => key).filter((key) => !compared.has(key)))
   const lack = then ? 'rows with the same columns in both spans' : `rows with the columns ${excerpts(shared)}`
   refuse(then && devices.length === 0, `No device has ${lack}. Try other spans, or --columns.`)
   refuse(
     !then && devices.length < 2,
     `It takes two devices that have ${lack}, and there ${devices.length === 1 ? 'is one' : 'are none'}. To compare one with its own past, give --with-from and --with-to.`,
   )
-  const skipped =
-    sum([...now.groups.values()].flat().map(({ rows }) => rows)) - sum(devices.map(({ pile }) => pile.rows))
+  const skipped = sum(all.map(({ rows }) => rows)) - sum(devices.map(({ pile }) => pile.rows))
   if (leftOut) onWarning(`Left out, for want of ${lack}: ${leftOut}.`)
   else if (skipped > 0) onWarning(`${skipped} rows are skipped, since their windows lack one of the columns.`)
   if (!now.centred || then?.centred === false) lostDigitsWarning(devices[0].pile).forEach((text) => onWarning(text))

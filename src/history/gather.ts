@@ -1,6 +1,7 @@
 // Finds the summaries that a question needs in a run's history.
 import { sum } from '../analysis/dense'
 import { patternMatcher } from '../input/fields/patterns'
+import { luxon, offsetMs } from '../input/fields/zones'
 import type { Kernels } from '../kernels/kernels'
 import { readRange } from '../log/cursor'
 import type { Log } from '../log/log'
@@ -9,15 +10,15 @@ import { checkKey, checkSpan, compareKeys } from '../runs/published'
 import type { Run } from '../runs/run'
 import { readCheckpoint } from '../runtime/checkpoint-view'
 import { type Cover, type Entry, entriesOf, summariesFormat } from '../serde/records/summaries'
+import { formatDuration } from '../support/duration'
 import { UsageError, refuse } from '../support/errors'
 import { isoTime } from '../support/iso-time'
 import { nearestName } from '../support/nearest-name'
 import type { Span } from '../support/span'
 import { excerpt, excerpts } from '../support/text'
-import { sliceLengths } from '../topology/history-levels'
-import { type RangeReader, readCovered, sourcesOf } from '../topology/history/covers'
+import { sliceLengths, sliceOf } from '../topology/history-levels'
 import { type Pile, Piles } from '../topology/history/piles'
-import { rootOf } from '../topology/history/rollup'
+import { type RangeReader, readCovered, rootOf, sourcesOf } from '../topology/history/rollup'
 import { valueOf } from '../topology/stage'
 import type { Question } from './question'
 
@@ -32,23 +33,24 @@ export interface HistorySource {
 }
 
 const MOST_BYTES = 1 << 30
-
-/** `centred` is false if some were stored uncentred. */
-type Gathered = { readonly groups: Map<string, Pile[]>; readonly centred: boolean }
+/** The least that each is long, in days, but for a change of summer time. */
+const CALENDAR_DAYS = { day: 1, week: 7, month: 28 } as const
 
 /** Gives the start of the period that a time is in. No summary that is taken has windows of two periods. */
-export type Periods = (timeMs: number) => number
-export const ONE_PERIOD: Periods = () => 0
+type Periods = (timeMs: number) => number
+
+interface Gathered {
+  /** One for each period, and with `eachKey` for each device, in the order that they came. */
+  readonly groups: { period: number; key: string; piles: Pile[] }[]
+  /** False if some were stored uncentred. */
+  readonly centred: boolean
+}
 
 /** The question's summaries, merged by group. It throws, saying what there is, if there are none or a key is unknown. */
-export async function gather(
-  source: HistorySource,
-  question: Question,
-  groupOf: (entry: Entry) => string,
-  periodOf = ONE_PERIOD,
-): Promise<Gathered> {
-  const { from, to, keys = [] } = question
+export async function gather(source: HistorySource, question: Question): Promise<Gathered> {
+  const { from, to, eachKey, keys = [] } = question
   const { run, kernels, signal, onProgress } = source
+  const periodOf = periodsOf(question, run.settings.windowMs)
   const name = `Run ${run.manifest.run} of ${run.manifest.job}`
   refuse(
     run.settings.hopMs !== null || run.settings.cumulative,
@@ -61,10 +63,10 @@ export async function gather(
   const hasDevice = (device: string): boolean => keys.length === 0 || matchers.some((matches) => matches(device))
   const [piles, found] = [new Piles(kernels), new Set<string>()]
   let [rows, centred] = [0, true]
-  for await (const entries of scan(source, question, hasDevice, periodOf)) {
+  for await (const entries of scan(source, { from, to, hasDevice, periodOf })) {
     signal?.throwIfAborted()
     for (const { device } of keys.length > 0 ? entries : []) found.add(device)
-    await piles.add(entries, groupOf)
+    await piles.add(entries, ({ start, device }) => `${periodOf(start)} ${eachKey ? device : ''}`)
     refuse(
       piles.bytes > MOST_BYTES,
       'The answer would take over 1 GB. Ask for a shorter span, a longer --per or fewer devices.',
@@ -73,13 +75,15 @@ export async function gather(
     rows += sum(entries.map((entry) => entry.rows))
     onProgress?.(rows)
   }
-  const groups = await piles.finish()
+  const groups = Array.from(await piles.finish(), ([group, own]) => {
+    return { period: parseFloat(group), key: group.slice(group.indexOf(' ') + 1), piles: own }
+  })
   const unmatched = keys.filter((_, i) => ![...found].some(matchers[i]))
-  if (groups.size > 0 && unmatched.length === 0) return { groups, centred }
+  if (groups.length > 0 && unmatched.length === 0) return { groups, centred }
 
   // A second scan finds all the run's devices, and the span of the chosen ones.
   let [start, end] = [Infinity, -Infinity]
-  for await (const entries of scan(source, {}, () => true, ONE_PERIOD)) {
+  for await (const entries of scan(source, {})) {
     signal?.throwIfAborted()
     for (const entry of entries) {
       found.add(entry.device)
@@ -94,7 +98,7 @@ export async function gather(
     const hint = `${near === null ? '' : `Did you mean ${excerpt(near)}? `}Its devices are ${excerpts(devices, 8)}.`
     throw new UsageError(`--key: the run has no device ${excerpt(unknown)}. ${hint}`, { code: 'TSQR_NOT_FOUND' })
   }
-  if (groups.size === 0) {
+  if (groups.length === 0) {
     const asked = [from === undefined ? '' : ` from ${isoTime(from)}`, to === undefined ? '' : ` before ${isoTime(to)}`]
     const held = `The windows${keys.length > 0 ? ' of those devices' : ''} run from ${isoTime(start)} to ${isoTime(end)}.`
     throw new UsageError(`No window starts in the span${asked.join('')}. ${held}`, { code: 'TSQR_NO_ROWS' })
@@ -103,12 +107,36 @@ export async function gather(
   return { groups, centred }
 }
 
+function periodsOf({ per, timezone = 'UTC' }: Question, windowMs: number | null): Periods {
+  if (per === undefined) return () => 0
+  const window = formatDuration(windowMs ?? 0)
+  refuse(
+    (typeof per === 'number' ? per : CALENDAR_DAYS[per] * 86_400_000) < (windowMs ?? 0),
+    `--per is finer than the run's windows, which are ${window} long. Give ${window} or more, or replay with a shorter --window.`,
+  )
+  if (typeof per === 'number') return (timeMs) => sliceOf(timeMs, per)
+  const minutes = offsetMs(timezone) / 60_000
+  const zone = Number.isNaN(minutes) ? timezone : luxon().FixedOffsetZone.instance(minutes)
+  // Luxon takes many microseconds, and neighbouring summaries are mostly of the same period.
+  let [start, last] = [Infinity, -Infinity]
+  return (timeMs) => {
+    if (start <= timeMs && timeMs <= last) return start
+    const time = luxon().DateTime.fromMillis(timeMs, { zone })
+    ;[start, last] = [time.startOf(per).toMillis(), time.endOf(per).toMillis()]
+    return start
+  }
+}
+
 /**
  * Gives each part of these devices' windows that start in the span once, alone or in a rollup. It walks the history from
  * the top, and goes down only where a rollup straddles an edge of the span or of a period.
  */
-async function* scan(source: HistorySource, span: Span, hasDevice: (device: string) => boolean, periodOf: Periods) {
-  const [{ log, run }, { from = -Infinity, to = Infinity }] = [source, span]
+async function* scan(
+  source: HistorySource,
+  wanted: Span & { hasDevice?: (device: string) => boolean; periodOf?: Periods },
+) {
+  const { log, run } = source
+  const { from = -Infinity, to = Infinity, hasDevice = () => true, periodOf = () => 0 } = wanted
   const lastStart = ({ end }: Window): number => end - (run.settings.windowMs ?? 0)
   const isWanted = (entry: Window): boolean => entry.start < to && lastStart(entry) >= from && hasDevice(entry.device)
   const isWhole = (entry: Entry): boolean =>
@@ -142,8 +170,8 @@ async function* scan(source: HistorySource, span: Span, hasDevice: (device: stri
   for (const [level, sliceMs] of [...sliceLengths(run.settings).entries()].reverse()) {
     for await (const { record, entries } of recordsAt(level, sliceMs)) {
       if (record.covers.length > 0 && record.sequence >= root.sequence) continue
-      const wanted: StoredEntry[] = entries.filter(isWanted)
-      if (wanted.every(isWhole)) yield wanted
+      const own: StoredEntry[] = entries.filter(isWanted)
+      if (own.every(isWhole)) yield own
       else below.push(...record.covers)
     }
   }

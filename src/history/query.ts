@@ -2,23 +2,15 @@ import { analyze, emptyAnalysis, needsOnesColumn } from '../analysis'
 import { columnNorms, sum } from '../analysis/dense'
 import { centredFactor, meanRemainder, uncentredFactor } from '../analysis/summary'
 import type { AnalysisOptions } from '../analysis/types'
-import { luxon, offsetMs } from '../input/fields/zones'
 import type { Kernels } from '../kernels/kernels'
 import type { Matrix } from '../kernels/matrix'
 import { compareKeys, hasKeys } from '../runs/published'
-import type { Entry } from '../serde/records/summaries'
 import { type WindowResult, analysisFields } from '../sinks/window-result'
-import { formatDuration } from '../support/duration'
-import { refuse } from '../support/errors'
 import { isoTime } from '../support/iso-time'
 import { excerpts } from '../support/text'
-import { sliceOf } from '../topology/history-levels'
 import { type Pile, mergePiles } from '../topology/history/piles'
-import { type HistorySource, ONE_PERIOD, type Periods, gather } from './gather'
+import { type HistorySource, gather } from './gather'
 import { type Question, chooseColumns } from './question'
-
-/** The least that each is long, in days, but for a change of summer time. */
-const CALENDAR_DAYS = { day: 1, week: 7, month: 28 } as const
 
 type OfOneWindow =
   'algo' | 'refine' | 'rejected' | 'samples' | 'alarms' | 'absent' | 'offsets' | 'driver' | 'kernel' | 'late'
@@ -38,14 +30,10 @@ export async function* queryRun(source: HistorySource, query: Question): AsyncGe
   const { run, kernels } = source
   const { eachKey, per, center = false, standardize = false, svd = false, intercept = true } = query
   const { windowMs } = run.settings
-  const periodOf = periodsOf(query, windowMs)
-  const groupOf = ({ start, device }: Entry): string => `${periodOf(start)} ${eachKey ? device : ''}`
-  const { groups, centred } = await gather(source, query, groupOf, periodOf)
-  const choice = chooseColumns([...groups.values()].flat(), query)
+  const { groups, centred } = await gather(source, query)
+  const choice = chooseColumns(groups, query)
   const asked = { svd, center, standardize, intercept, regress: choice.response, components: null, rOnly: true }
-  const inOrder = Array.from(groups, ([group, piles]) => {
-    return { period: parseFloat(group), key: group.slice(group.indexOf(' ') + 1), piles }
-  }).sort((a, b) => a.period - b.period || compareKeys(a.key, b.key))
+  const inOrder = groups.toSorted((a, b) => a.period - b.period || compareKeys(a.key, b.key))
   const previous = new Map<string, { columns: string; basis: Matrix | null }>()
 
   for (const { period, key, piles } of inOrder) {
@@ -82,26 +70,6 @@ export async function* queryRun(source: HistorySource, query: Question): AsyncGe
 async function analyzePile(pile: Pile, options: AnalysisOptions, basis: Matrix | null, kernels: Kernels) {
   const matrix = needsOnesColumn(options) ? pile.matrix : await kernels.rFactor(uncentredFactor(pile))
   return analyze({ ...pile, matrix }, options, basis, kernels)
-}
-
-function periodsOf({ per, timezone = 'UTC' }: Question, windowMs: number | null): Periods {
-  if (per === undefined) return ONE_PERIOD
-  const window = formatDuration(windowMs ?? 0)
-  refuse(
-    (typeof per === 'number' ? per : CALENDAR_DAYS[per] * 86_400_000) < (windowMs ?? 0),
-    `--per is finer than the run's windows, which are ${window} long. Give ${window} or more, or replay with a shorter --window.`,
-  )
-  if (typeof per === 'number') return (timeMs) => sliceOf(timeMs, per)
-  const minutes = offsetMs(timezone) / 60_000
-  const zone = Number.isNaN(minutes) ? timezone : luxon().FixedOffsetZone.instance(minutes)
-  // Luxon takes many microseconds, and neighbouring summaries are mostly of the same period.
-  let [start, last] = [Infinity, -Infinity]
-  return (timeMs) => {
-    if (start <= timeMs && timeMs <= last) return start
-    const time = luxon().DateTime.fromMillis(timeMs, { zone })
-    ;[start, last] = [time.startOf(per).toMillis(), time.endOf(per).toMillis()]
-    return start
-  }
 }
 
 /** For rows that were stored as an R that was never centred. Its rounding is relative to the squares of the means. */

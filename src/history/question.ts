@@ -63,7 +63,8 @@ interface ColumnChoice {
 }
 
 /** Reads the question's lists of columns against those of all the piles. */
-export function chooseColumns(all: readonly Pile[], question: Question): ColumnChoice {
+export function chooseColumns(groups: readonly { piles: Pile[] }[], question: Question): ColumnChoice {
+  const all = groups.flatMap(({ piles }) => piles)
   const names = [...new Set(all.toSorted((a, b) => b.rows - a.rows).flatMap(({ columns }) => columns))]
   const known = names.map((name, j) => ({ name, position: j + 1, kind: 'number' as const }))
   const listed = (list: readonly string[], flag: string): string[] =>

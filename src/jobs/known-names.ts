@@ -2,7 +2,7 @@
 import { patternMatcher } from '../input/fields/patterns'
 import { readAll } from '../log/cursor'
 import { type Log, OffsetGoneError } from '../log/log'
-import { OrderBook } from '../runs/order-book'
+import { OrderBook } from '../runs/published'
 import type { Run } from '../runs/run'
 import { deviceStateFormat, shardChangeFormat } from '../serde/records/fleet-state'
 import type { Order } from '../serde/records/orders'

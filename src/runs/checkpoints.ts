@@ -1,7 +1,7 @@
 import assert from 'node:assert'
 import { readAll, readLast } from '../log/cursor'
 import type { Log, LogReader, TopicPartition } from '../log/log'
-import { type Checkpoint, NO_STATE, type OpenPaneState, type SavedRows } from '../serde/records/checkpoint'
+import { type Checkpoint, NO_STATE, type SavedRows } from '../serde/records/checkpoint'
 import { UnavailableError } from '../support/errors'
 import { valueOf } from '../topology/stage'
 import { decodeCheckpoint } from './migration/checkpoint'
@@ -30,13 +30,14 @@ export function standsAlone({ local }: Checkpoint): boolean {
 export async function readWholeCheckpoint(log: Log, at: TopicPartition, end?: number): Promise<Checkpoint> {
   let last = await readLastCheckpoint(log, at, end)
   if (standsAlone(last)) return last
-  let pieces = new Map<number, SavedRows[]>()
+  const pieces = new Map<number, SavedRows[]>()
   for await (const records of readAll(log, at)) {
     for (const record of records) {
       last = decodeCheckpoint(valueOf(record))
-      pieces = new Map(
-        last.local?.windows.map((pane) => [pane.tally.window, extend(pieces.get(pane.tally.window), pane)]),
-      )
+      for (const { tally, savedRows, saved } of last.local?.windows ?? []) {
+        if (savedRows === (saved?.rows ?? 0) || !pieces.has(tally.window)) pieces.set(tally.window, [])
+        if (saved) pieces.get(tally.window)?.push(saved)
+      }
     }
   }
   assert(last.local, 'A checkpoint with saved rows has gone')
@@ -44,12 +45,6 @@ export async function readWholeCheckpoint(log: Log, at: TopicPartition, end?: nu
   const whole = { ...last, local: { ...last.local, windows } }
   assert(standsAlone(whole), 'A checkpoint that held saved rows was trimmed')
   return whole
-}
-
-function extend(earlier: SavedRows[] = [], { savedRows, saved }: OpenPaneState): SavedRows[] {
-  const pieces = savedRows > (saved?.rows ?? 0) ? earlier : []
-  if (saved) pieces.push(saved)
-  return pieces
 }
 
 function join(pieces: readonly SavedRows[]): SavedRows | null {

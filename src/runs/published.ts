@@ -3,7 +3,9 @@ import { Cursor, type CursorOptions } from '../log/cursor'
 import type { LogReader, OutgoingRecord } from '../log/log'
 import { deviceScoresFormat, incidentFormat } from '../serde/records/detection'
 import { deviceQRowsFormat, deviceResultFormat } from '../serde/records/fleet'
+import type { Origin } from '../serde/records/fleet-state'
 import { latePartsFormat, lateQFormat } from '../serde/records/late'
+import { type Order, orderFormat } from '../serde/records/orders'
 import { type JoinedRecord, PartJoiner } from '../serde/records/parts'
 import { deadLetterFormat, qRowsFormat, resultFormat, scoresFormat } from '../serde/records/published'
 import { refuse } from '../support/errors'
@@ -45,42 +47,33 @@ export function decode<C extends Output>({ settings, manifest }: Run, channel: C
   return (settings.fleet ? FLEET_FORMATS : FORMATS)[channel].decode(bytes, manifest.schemaIds) as Published<C>
 }
 
+type Place<C extends Channel> = [log: LogReader, run: Run, channel: C, reading?: Reading]
+type Decoded<C extends Output> = { readonly value: Published<C>; readonly offset: number }
+type Edge = 'stableEnd' | 'start'
+type Batches<T> = AsyncGenerator<T[], undefined>
+
 /** One partition of a channel, in batches that are never empty. A channel that the run lacks holds nothing. */
-export async function* recordsOf(
-  log: LogReader,
-  run: Run,
-  channel: Channel,
-  { partition = 0, offset, consume, ...options }: Reading = {},
-): AsyncGenerator<JoinedRecord[], undefined> {
+export async function* recordsOf(...[log, run, channel, reading = {}]: Place<Channel>): Batches<JoinedRecord> {
   if (!run.channels.includes(channel)) return
+  const { partition = 0, offset, consume, end = Infinity } = reading
   const [at, { schemaIds }] = [run.at({ channel, partition }), run.manifest]
-  const cursor = new Cursor(log, at, offset ?? (await log.offsetOf(at, 'start')), { ...options, schemaIds })
+  const cursor = new Cursor(log, at, offset ?? (await log.offsetOf(at, 'start')), { ...reading, schemaIds })
   for await (const records of cursor.batches()) {
-    const { end = Infinity } = options
     if (records[0].offset < end) yield records.filter((record) => record.offset < end)
     if (consume) await log.trim(at, cursor.position)
   }
 }
 
 /** The same, decoded. */
-export async function* batchesOf<C extends Output>(
-  log: LogReader,
-  run: Run,
-  channel: C,
-  reading?: Reading,
-): AsyncGenerator<{ value: Published<C>; offset: number }[], undefined> {
-  for await (const records of recordsOf(log, run, channel, reading))
+export async function* batchesOf<C extends Output>(...place: Place<C>): Batches<Decoded<C>> {
+  const [, run, channel] = place
+  for await (const records of recordsOf(...place))
     yield records.map((record) => ({ value: decode(run, channel, valueOf(record)), offset: record.offset }))
 }
 
 /** The same, one by one. */
-export async function* valuesOf<C extends Output>(
-  log: LogReader,
-  run: Run,
-  channel: C,
-  reading?: Reading,
-): AsyncGenerator<Published<C>, undefined> {
-  for await (const batch of batchesOf(log, run, channel, reading)) for (const { value } of batch) yield value
+export async function* valuesOf<C extends Output>(...place: Place<C>): AsyncGenerator<Published<C>, undefined> {
+  for await (const batch of batchesOf(...place)) for (const { value } of batch) yield value
 }
 
 /** What a channel holds now, in batches, one partition after another; all of it, or between the given offsets. */
@@ -90,7 +83,7 @@ export async function* readChannel<C extends Output>(
   channel: C,
   from?: readonly number[],
   to?: readonly number[],
-): AsyncGenerator<Published<C>[]> {
+): Batches<Published<C>> {
   for (const partition of (to ?? (await endsOf(log, run, channel))).keys()) {
     const reading = { partition, offset: from && (from.at(partition) ?? 0), end: to?.[partition] }
     for await (const batch of batchesOf(log, run, channel, reading)) yield batch.map(({ value }) => value)
@@ -104,13 +97,8 @@ export function committedTo<C extends Output>(all: readonly OutgoingRecord[], ru
   return new PartJoiner(run.manifest.schemaIds).join(own).map((record) => decode(run, channel, valueOf(record)))
 }
 
-/** The stable end of each partition of a channel, or its start. Empty if the run has no such channel. */
-export async function endsOf(
-  log: LogReader,
-  run: Run,
-  channel: Channel,
-  end: 'stableEnd' | 'start' = 'stableEnd',
-): Promise<number[]> {
+/** Of each partition of a channel. Empty if the run has no such channel. */
+export async function endsOf(log: LogReader, run: Run, channel: Channel, end: Edge = 'stableEnd'): Promise<number[]> {
   const length = run.channels.includes(channel) ? ((await log.partitionCount(run.topic(channel))) ?? 0) : 0
   return Promise.all(Array.from({ length }, (_, partition) => log.offsetOf(run.at({ channel, partition }), end)))
 }
@@ -123,12 +111,7 @@ export async function channelsWithLoss(log: LogReader, run: Run, channels: reado
 }
 
 /** A file's row number, or partition/offset/index. */
-export function rowLabel({
-  partition,
-  offset,
-  index,
-  row,
-}: Record<'partition' | 'offset' | 'index' | 'row', number>): string {
+export function rowLabel({ partition, offset, index, row }: Origin): string {
   return row > 0 ? `${row}` : `${partition}/${offset}/${index}`
 }
 
@@ -159,4 +142,25 @@ export function checkSpan({ manifest, settings }: Run, { from, to, per }: Span &
 /** The byte order of UTF-8, in which devices are listed. */
 export function compareKeys(a: string, b: string): number {
   return Buffer.compare(Buffer.from(a), Buffer.from(b))
+}
+
+/** All the orders that a run has been given, oldest first. Their topic is never trimmed. */
+export class OrderBook {
+  private readonly orders: Order[] = []
+  private position = 0
+
+  constructor(
+    private readonly log: LogReader,
+    private readonly run: Run,
+  ) {}
+
+  /** Reads those that are new. One call at a time. */
+  async refresh(): Promise<readonly Order[]> {
+    const { log, run, orders } = this
+    for await (const records of recordsOf(log, run, 'orders', { offset: this.position })) {
+      for (const record of records) orders.push(orderFormat.decode(valueOf(record)))
+      this.position = records[records.length - 1].offset + 1
+    }
+    return orders
+  }
 }

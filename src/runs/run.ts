@@ -23,13 +23,12 @@ export function shardsFor(partitions: number): number | null {
 }
 
 export function shapeOf({ origin, settings, sourceColumns, startOffsets }: Manifest): InputShape {
-  return {
-    origin,
-    format: settings.layout.format,
-    width: settings.layout.width,
-    sourceColumns,
-    partitions: startOffsets.length,
-  }
+  const { format, width } = settings.layout
+  return { origin, format, width, sourceColumns, partitions: startOffsets.length }
+}
+
+function topicSpec(name: string, partitions: number, retentionMs: number | null = null): TopicSpec {
+  return { name, partitions, retentionMs }
 }
 
 /** A run's names for its topics, groups and keys. */
@@ -112,26 +111,15 @@ export class Run {
 
   /** The topics that are this run's own, and so never a user's input. Only output expires; the rest is trimmed once used. */
   topicSpecs(partitions: number): TopicSpec[] {
-    const { retentionMs } = this.manifest
-    const expiring: Partial<Record<Channel, number | null>> = {
-      ...retentionMs,
-      scores: retentionMs.q,
-      'late-q': retentionMs.q,
-    }
-    const channels = this.channels
+    const { q, rows } = this.manifest.retentionMs
+    const expiring: Partial<Record<Channel, number | null>> = { rows, q, scores: q, 'late-q': q }
+    const specs = this.channels
       .filter((channel) => this.topic(channel) === `${this.prefix}.${channel}`)
-      .map((channel) => ({
-        name: this.topic(channel),
-        partitions: this.partitionsOf(channel, partitions),
-        retentionMs: expiring[channel] ?? null,
-      }))
-    const checkpoints = this.stages.map((stage) => ({
-      name: this.checkpoints(stage.name, 0).topic,
-      partitions: this.taskCount(stage, partitions),
-      retentionMs: null,
-    }))
-    const notified = { name: this.notified.topic, partitions: 1, retentionMs: null, compacted: true }
-    return [...channels, ...checkpoints, ...(this.channels.includes('incidents') ? [notified] : [])]
+      .map((channel) => topicSpec(this.topic(channel), this.partitionsOf(channel, partitions), expiring[channel]))
+    for (const stage of this.stages)
+      specs.push(topicSpec(this.checkpoints(stage.name, 0).topic, this.taskCount(stage, partitions)))
+    if (this.channels.includes('incidents')) specs.push({ ...topicSpec(this.notified.topic, 1), compacted: true })
+    return specs
   }
 
   private shardsOf(channel: Channel): number | null {

@@ -1,11 +1,11 @@
 // The clock and the I/O that a fleet's device tasks are given.
 import { Cursor, readAll } from '../log/cursor'
 import { hasRepeatableDecisions } from '../runs/migration/manifest'
-import { OrderBook } from '../runs/order-book'
+import { OrderBook } from '../runs/published'
 import { type FleetDecision, fleetDecisionFormat, shardCheckpointFormat } from '../serde/records/fleet-state'
 import type { Order } from '../serde/records/orders'
-import type { DevicePorts } from '../topology/fleet/stages/device-stage'
 import { type DecisionPolicy, boundedDecisions, inTurn, liveDecisions } from '../topology/fleet/stages/decisions'
+import type { DevicePorts } from '../topology/fleet/stages/device-stage'
 import type { FleetSettings } from '../topology/settings'
 import { valueOf } from '../topology/stage'
 import { keepsLateRows } from '../topology/topology'

@@ -6,7 +6,7 @@ import { NO_SAMPLES, addSamples } from '../serde/records/fleet'
 import type { LatePart, LateQRows, PartName } from '../serde/records/late'
 import { addShares } from '../topology/totals'
 
-type OnTime = Published<'results'>
+export type OnTime = Published<'results'>
 
 /** A window may have more parts than fit in memory, so each is loaded when it is needed. */
 export interface StoredPart {
@@ -32,11 +32,7 @@ export function emptyResult({ key, window }: Omit<PartName, 'first'>, { settings
 }
 
 /** The whole window's columns and counts, and the parts whose rows it keeps. Its numbers are left as they were. */
-export function countParts(
-  onTime: OnTime,
-  parts: readonly StoredPart[],
-  manifest: Manifest,
-): { counted: WholeResult; kept: StoredPart[] } {
+export function countParts(onTime: OnTime, parts: StoredPart[], manifest: Manifest): [WholeResult, StoredPart[]] {
   const columns = columnsOfWindow(onTime, parts, manifest)
   const statistics: Record<string, number> = {}
   const counts = { columns, statistics, rows: onTime.rows, rejected: onTime.rejected, late: 0, leftOut: 0 }
@@ -70,7 +66,7 @@ export function countParts(
   for (const name of columns) absent.delete(name)
   const partitions = [...shares.values()].sort((a, b) => a.partition - b.partition)
   const counted = 'key' in onTime ? { ...onTime, samples, absent: [...absent] } : { ...onTime, partitions }
-  return { counted: { ...counted, ...counts }, kept }
+  return [{ ...counted, ...counts }, kept]
 }
 
 /** Those that keep the most cells. All that came on time stays. */

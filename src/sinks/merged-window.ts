@@ -16,10 +16,10 @@ import { chunks } from '../support/chunks'
 import { analysisOptionsOf } from '../topology/methods'
 import { OVERFLOW } from '../topology/methods/method'
 import { defaultFanIn } from '../topology/settings'
-import { type StoredPart, type WholeResult, countParts, emptyResult } from './merged-counts'
+import { type OnTime, type StoredPart, type WholeResult, countParts, emptyResult } from './merged-counts'
 import type { QRecord } from './q-order'
 
-export interface MergeContext {
+interface Merger {
   readonly manifest: Manifest
   readonly kernels: Kernels
   /** Where the factors wait. Without it none are made. */
@@ -30,7 +30,7 @@ export interface MergeContext {
 
 export interface WholeWindow {
   /** As it was published on time. */
-  readonly published: Published<'results'>
+  readonly published: OnTime
   readonly result: WholeResult
   /** A device's Q, where that has been sorted too. */
   readonly q?: Iterable<Published<'q'>>
@@ -40,7 +40,7 @@ export interface WholeWindow {
   readonly late?: () => AsyncGenerator<QRecord>
 }
 
-type Merging = MergeContext & { readonly columns: readonly string[] }
+type Merging = Merger & { readonly columns: readonly string[] }
 
 /** Some late parts. `rows` gives their records of Q, each times its slice of what lies above. */
 interface Stack {
@@ -49,29 +49,21 @@ interface Stack {
 }
 
 /** The whole window's result, from parts that are at hand. */
-export async function mergeParts(
-  onTime: Published<'results'> | undefined,
-  parts: readonly LatePart[],
-  context: MergeContext,
-): Promise<WholeResult> {
+export async function mergeParts(onTime: OnTime | undefined, parts: LatePart[], by: Merger): Promise<WholeResult> {
   const stored = parts.map((part) => ({ load: () => part, pieces: [] }))
-  return (await mergeWindow(onTime, stored, context)).result
+  return (await mergeWindow(onTime, stored, by)).result
 }
 
 /** A window whose rows all came late has no result on time. */
-export async function mergeWindow(
-  onTime: Published<'results'> | undefined,
-  stored: readonly StoredPart[],
-  context: MergeContext,
-): Promise<WholeWindow> {
-  const { manifest, kernels, exact } = context
+export async function mergeWindow(onTime: OnTime | undefined, stored: StoredPart[], by: Merger): Promise<WholeWindow> {
+  const { manifest, kernels, exact, spool } = by
   const published = onTime ?? emptyResult(stored[0].load(), manifest, kernels.name)
-  const { counted, kept } = countParts(published, stored, manifest)
+  const [counted, kept] = countParts(published, stored, manifest)
   const [{ settings }, { columns }] = [manifest, counted]
   const failed = (error: string): WholeWindow => ({ published, result: { ...counted, error, analysis: null } })
   if (kept.length === 0 || published.error !== null) return { published, result: counted }
 
-  const late = await mergeLate(kept, { ...context, columns })
+  const late = await mergeLate(kept, { ...by, columns })
   const own = published.rows > 0 ? published.analysis : null
   const early = own ? [publishedSummary(published, own, exact)] : []
   const response = columns.find((name) => name === settings.regress) ?? null
@@ -97,10 +89,10 @@ export async function mergeWindow(
   const warnings = [...new Set([...(wasAmple ? own.warnings : []), ...analysis.warnings])]
   const whole = { ...analysis, regression, drift: published.analysis?.drift ?? null, warnings }
   const result = { ...counted, columnMeans: toArray(summary.mean), analysis: whole }
-  if (context.spool === undefined) return { published, result }
+  if (spool === undefined) return { published, result }
 
   const factors = await Promise.all(slices.map((slice) => timesOptional(slice, toTall, kernels)))
-  const toWhole = own && (await transformOf(own, published.rows, factors[0], context))
+  const toWhole = own && (await transformOf(own, published.rows, factors[0], by))
   const ofOnTime = async (record: QRecord): Promise<QRecord> =>
     recordOf(record, (await toWhole?.(record.matrix)) ?? record.matrix, published.columns, columns)
   return { published, result, onTime: ofOnTime, late: () => late.rows(factors[early.length]) }
@@ -148,15 +140,15 @@ function stackOf(part: StoredPart, { columns, kernels }: Merging): Stack {
 }
 
 /** A centred result's mean is rounded. The exact summary has what that left, in its first row. */
-function publishedSummary(result: Published<'results'>, analysis: WindowAnalysis, exact?: Summary): CentredSummary {
+function publishedSummary(result: OnTime, analysis: WindowAnalysis, exact?: Summary): CentredSummary {
   const published = summaryOfResult(result, analysis)
   if (exact && analysis.pca) published.matrix.data.set(rowRange(exact.matrix, 0, 1).data)
   return { ...published, ...exact, matrix: published.matrix, columns: result.columns, start: 0, end: 0 }
 }
 
 /** What turns the published Q or U of so many rows into the whole window's, given its slice of the stack's. */
-async function transformOf({ r, v, pca }: WindowAnalysis, rows: number, slice: Matrix, context: MergeContext) {
-  const { manifest, kernels } = context
+async function transformOf({ r, v, pca }: WindowAnalysis, rows: number, slice: Matrix, by: Merger) {
+  const { manifest, kernels } = by
   let factor = pca ? rowRange(slice, 1, slice.rows) : slice
   // U is Q times the small U, and that is the Q of R·V.
   if (manifest.settings.svd && v && r.rows > 0)

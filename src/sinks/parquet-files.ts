@@ -1,58 +1,31 @@
 // The files of --format parquet. A Parquet file's columns are fixed at its start, so these are written at the end.
 import { open } from 'node:fs/promises'
 import { type Fields, isFields, isList } from '../input/fields/datum'
-import { Spool } from '../input/files/io/spool'
+import type { Spool } from '../input/files/io/spool'
 import { type ParquetColumn, ParquetWriter } from '../input/files/parquet/writer'
 import { type Matrix, rowRange } from '../kernels/matrix'
-import type { TallParts } from './q-order'
 
 const LABEL_TYPES = [
   ['integer', /^\d+$/],
   ['time', /^\d{4}-.*Z$/],
 ] as const
 
-type Waiting = { window: number; labels: string[]; matrix: Matrix }
+/** Some rows of Q or U. A device's window may be wider than any before it, so they wait in a temporary file. */
+export type Waiting = { window: number; labels: string[]; matrix: Matrix }
 
-/** Q or U, as in the CSV. A device's window may be wider than any before it, so rows wait in a temporary file. */
-export class TallParquet {
-  private labelType: ParquetColumn['type'] | null = null
-  private readonly waiting = new Spool()
-  private readonly failed = new Set<number>()
-
-  constructor(
-    private readonly path: string,
-    private readonly letter: string,
-    private width: number,
-  ) {}
-
-  /** If the rows fail midway, none of them is kept. */
-  async write(parts: TallParts, window: number, width: number): Promise<void> {
-    this.width = Math.max(this.width, width)
-    this.failed.add(window)
-    for await (const { matrix, labelOf } of parts) {
-      const labels = Array.from({ length: matrix.rows }, (_, row) => labelOf(row))
-      if (labels.length > 0) this.labelType ??= LABEL_TYPES.find(([, form]) => form.test(labels[0]))?.[0] ?? 'text'
-      this.waiting.put({ window, labels, matrix })
-    }
-    this.failed.delete(window)
+/** As in the CSV, but for the windows that `failed` midway. */
+export async function writeTallParquet(path: string, names: string[], rows: Spool, failed: Set<number>): Promise<void> {
+  const [first] = rows.values<Waiting | undefined>()
+  const file = await ParquetWriter.create(path, [
+    { name: 'window', type: 'integer' },
+    { name: 'row', type: LABEL_TYPES.find(([, form]) => form.test(first?.labels[0] ?? ''))?.[0] ?? 'text' },
+    ...names.map((name) => ({ name, type: 'number' as const })),
+  ])
+  for (const { window, labels, matrix } of rows.values<Waiting>()) {
+    for (const [row, label] of failed.has(window) ? [] : labels.entries())
+      await file.writeRow([window, label, ...rowRange(matrix, row, row + 1).data])
   }
-
-  async close(): Promise<void> {
-    try {
-      const file = await ParquetWriter.create(this.path, [
-        { name: 'window', type: 'integer' },
-        { name: 'row', type: this.labelType ?? 'text' },
-        ...Array.from({ length: this.width }, (_, j) => ({ name: `${this.letter}${j + 1}`, type: 'number' as const })),
-      ])
-      for (const { window, labels, matrix } of this.waiting.values<Waiting>()) {
-        for (const [row, label] of this.failed.has(window) ? [] : labels.entries())
-          await file.writeRow([window, label, ...rowRange(matrix, row, row + 1).data])
-      }
-      await file.close()
-    } finally {
-      this.waiting.close()
-    }
-  }
+  await file.close()
 }
 
 /** A row for each line of windows.jsonl, with a column for each of its fields. `window` is its number, as in Q. */

@@ -6,8 +6,7 @@ import { ParquetWriter } from '../input/files/parquet/writer'
 import type { LogReader } from '../log/log'
 import { type Published, buildsRows, endsOf, readChannel, rowLabel } from '../runs/published'
 import type { Run } from '../runs/run'
-import type { Origin } from '../serde/records/fleet-state'
-import type { Score } from '../serde/records/published'
+import type { Score, Scores } from '../serde/records/published'
 import { sleep, systemClock } from '../support/clock'
 import { isoTime } from '../support/iso-time'
 import { isWithin } from '../support/span'
@@ -58,10 +57,10 @@ async function* sortedScores(batches: AsyncIterable<Published<'scores'>[]>, { se
   const [sorter, built] = [new Sorter(), buildsRows(settings)]
   const { names } = sorter
 
-  function add(key: string, score: Origin & Omit<Score, 'top'>, top = ''): void {
-    const { row, partition, offset, index, t2, spe, alarm, timeMs } = score
+  function add(key: string, at: Pick<Scores, 'partition' | 'offset'>, score: Omit<Score, 'top'>, top = ''): void {
+    const { row, index, t2, spe, alarm, timeMs } = score
     if (key !== (wanted.key ?? key) || !isWithin(timeMs, wanted.span)) return
-    const order = built ? [timeMs, 0, 0, 0] : [row, partition, offset, index]
+    const order = built ? [timeMs, 0, 0, 0] : [row, at.partition, at.offset, index]
     sorter.add(order.concat(names.placeOf(key), t2, spe, Number(alarm), names.placeOf(top), timeMs))
   }
 
@@ -75,10 +74,8 @@ async function* sortedScores(batches: AsyncIterable<Published<'scores'>[]>, { se
     for await (const records of batches) {
       for (const record of records) {
         if ('sensors' in record)
-          for (const score of record.scores) add(record.key, score, record.sensors.at(score.top.at(0) ?? Infinity))
-        else
-          for (const score of record.scores)
-            add('', { ...score, partition: record.partition, offset: record.offset }, score.top[0])
+          for (const one of record.scores) add(record.key, one, one, record.sensors.at(one.top.at(0) ?? Infinity))
+        else for (const one of record.scores) add('', record, one, one.top[0])
       }
     }
     for await (const groups of sorter.groups(KEY)) yield groups.flat().map(cellsOf)

@@ -1,15 +1,18 @@
 // Which of a run's windows a reader wants, and where in the log to look for them.
+import type { Services } from '../drivers/services'
+import type { Kernels } from '../kernels/kernels'
 import { type LogReader, readableOf } from '../log/log'
 import { type Reading, batchesOf, decode, recordsOf } from '../runs/published'
 import type { Run } from '../runs/run'
 import { valueOf } from '../serde/records/log-record'
 import { Dictionary } from '../serde/records/routed'
 import { type Span, isWithin } from '../support/span'
+import type { WholeWindow } from './merged-window'
 
 /** A single matrix's has no key. */
 export type WindowName = { readonly key?: string; readonly window: number }
 
-export interface Selection extends Pick<Reading, 'offset' | 'follow' | 'consume'> {
+export interface Selection extends Pick<Reading, 'offset' | 'follow' | 'consume'>, Partial<Pick<Services, 'registry'>> {
   readonly log: LogReader
   readonly run: Run
   /** Where each partition of Q ended when the results did at `offset`. */
@@ -20,6 +23,8 @@ export interface Selection extends Pick<Reading, 'offset' | 'follow' | 'consume'
   readonly key?: string
   /** Only the windows that start in it. */
   readonly span?: Span
+  /** The kernels to verify with, or null not to. They merge late parts too. */
+  readonly verifyWith?: Kernels | null
 }
 
 export interface LateWindows {
@@ -37,7 +42,7 @@ export function isSelected({ key = '', window }: WindowName, selection: Selectio
 
 /** Null if the selection has no late part. */
 export async function findLateWindows(selection: Selection): Promise<LateWindows | null> {
-  const { log, run, span, lateOffset = 0 } = selection
+  const { log, run, registry, span, lateOffset = 0 } = selection
   const [isLate, keys] = [new Uint8Array(1 << HASH_BITS), new Dictionary()]
   const hashOf = ({ key = '', window }: WindowName): number =>
     (Math.imul(window % 0x7fffffff, 0x9e3779b1) + Math.imul(keys.placeOf(key), 0x85ebca6b)) >>> (32 - HASH_BITS)
@@ -50,7 +55,9 @@ export async function findLateWindows(selection: Selection): Promise<LateWindows
     }
   }
   const mayInclude = (name: WindowName): boolean => isSelected(name, selection) && isLate[hashOf(name)] === 1
-  return lastOffset < 0 ? null : { mayInclude, earlier: lastOffset >= lateOffset ? { log, run, span } : undefined }
+  return lastOffset < 0
+    ? null
+    : { mayInclude, earlier: lastOffset >= lateOffset ? { log, run, registry, span } : undefined }
 }
 
 /** A single matrix's results are in order, as a fleet's need not be, so only those of the span are read. */
@@ -67,4 +74,10 @@ export async function placeOfResults({ log, run, offset, span, follow }: Selecti
     return start
   }
   return { offset: offset ?? (await seek(span?.from)), end: await seek(span?.to), follow, transient: true }
+}
+
+/** In the order of the results, without their late parts. */
+export async function* publishedWindows(selection: Selection): AsyncGenerator<WholeWindow[]> {
+  for await (const batch of batchesOf(selection.log, selection.run, 'results', await placeOfResults(selection)))
+    yield batch.flatMap(({ value }) => (isSelected(value, selection) ? { published: value, result: value } : []))
 }

@@ -1,7 +1,6 @@
 // A run's results, late parts and Q may lie in any order and number, so they are sorted on disk.
 import { serialize } from 'node:v8'
 import { needsOnesColumn } from '../analysis'
-import type { Kernels } from '../kernels/kernels'
 import { loadKernels } from '../kernels/variants/index'
 import { readLastCheckpoint } from '../runs/checkpoints'
 import { type Published, type Reading, batchesOf, decode, endsOf, recordsOf, valuesOf } from '../runs/published'
@@ -22,8 +21,6 @@ interface Gathering extends Selection {
   readonly withQ: boolean
   /** Leaves out the windows that cannot have late parts. */
   readonly onlyLate?: boolean
-  /** The kernels to merge with, if not the usual ones. */
-  readonly verifyWith?: Kernels | null
 }
 
 /** In the order of reading. Late parts come first, so that every result that they belong to has been published. */

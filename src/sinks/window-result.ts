@@ -103,11 +103,10 @@ function offsetsOf({ partition, firstOffset, lastOffset, rows }: Share): WindowR
   return { partition, first: firstOffset, last: lastOffset, rows }
 }
 
+type Analyzed = 'r' | 'singularValues' | 'rank' | 'condition' | 'stuck' | 'collinear' | 'drift' | 'warnings'
+
 /** The fields that follow from the analysis. They are worked out as a result is read, so stored runs gain a new one too. */
-export function analysisFields(
-  analysis: WholeResult['analysis'],
-  regresses: boolean,
-): Pick<WindowResult, 'r' | 'singularValues' | 'rank' | 'condition' | 'stuck' | 'collinear' | 'drift' | 'warnings'> {
+export function analysisFields(analysis: WholeResult['analysis'], regresses: boolean): Pick<WindowResult, Analyzed> {
   return {
     r: analysis && toRows(analysis.r),
     singularValues: analysis?.singularValues ?? null,

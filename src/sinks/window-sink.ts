@@ -1,25 +1,24 @@
 // Takes published results to the user. Each window's Q is read once, to verify it and to write it.
 import { verifierOf } from '../analysis/verifier'
+import type { Options } from '../config/options'
 import type { Services } from '../drivers/services'
-import type { Kernels } from '../kernels/kernels'
 import { typescriptKernels } from '../kernels/typescript'
-import { batchesOf, hasKeys } from '../runs/published'
+import { hasKeys } from '../runs/published'
 import type { Run } from '../runs/run'
 import { refuse } from '../support/errors'
 import { alarmCounter } from './alarm-counts'
 import type { WholeWindow } from './merged-window'
 import type { OutFolder } from './out-folder'
 import { inInputOrder } from './q-order'
-import { IncompleteQError } from './q-reader'
-import { type Selection, findLateWindows, isSelected, placeOfResults } from './selection'
-import { tallReader } from './tall-reader'
+import { IncompleteQError, tallReader } from './q-reader'
+import { type Selection, findLateWindows, publishedWindows } from './selection'
 import { sortedWindows } from './whole-windows'
 import { type WindowResult, toWindowResult } from './window-result'
 
-export interface DeliveryOptions extends Omit<Selection, 'log' | 'run'> {
+type Sources = Pick<Services, 'driver' | 'registry'> & Pick<Selection, 'log'>
+
+interface Delivery extends Omit<Selection, 'log' | 'run'> {
   readonly folder?: OutFolder | null
-  /** The kernels to verify with, or null not to. */
-  readonly verifyWith?: Kernels | null
   /** Holds a fleet's windows back until the last has come, to give them in order of window and key. */
   readonly sorted?: boolean
 }
@@ -35,10 +34,7 @@ const INPUT_MISSING =
   'The residual cannot be measured: the input topic no longer holds all its rows. Verify sooner, or keep it longer.'
 
 /** Refuses what a fleet's run cannot give. */
-export function checkDelivery(
-  { manifest, settings }: Run,
-  { verify, format, key }: { verify: boolean; format?: 'csv' | 'parquet' | 'npy'; key?: string },
-): void {
+export function checkDelivery({ manifest, settings }: Run, { verify, format, key }: Partial<Options>): void {
   refuse(
     verify && settings.fleet?.keepInput === false,
     `--verify needs the rows that were built, which run ${manifest.run} did not keep. Replay it with --verify: tsqr replay --job ${manifest.job} --run ${manifest.run} --verify`,
@@ -50,18 +46,15 @@ export function checkDelivery(
 }
 
 /** Each window is in the folder by the time that it is yielded. It has its late parts, unless the run is followed. */
-export async function* deliverWindows(
-  { log, driver, registry }: Pick<Services, 'driver' | 'registry'> & Pick<Selection, 'log'>,
-  run: Run,
-  options: DeliveryOptions,
-): AsyncGenerator<WindowResult, void> {
+export async function* deliverWindows(from: Sources, run: Run, options: Delivery): AsyncGenerator<WindowResult, void> {
+  const { log, driver, registry } = from
   const { folder = null, verifyWith = null, follow, consume } = options
-  const selection = { ...options, log, run }
+  const selection = { ...options, log, run, registry }
   const { settings, manifest } = run
   const withQ = !settings.rOnly && Boolean(folder ?? verifyWith)
   const late = follow ? null : await findLateWindows(selection)
   const alarms = run.channels.includes('alarms') ? alarmCounter(log, run) : null
-  const readersOf = tallReader({ ...(late?.earlier ?? selection), registry })
+  const readersOf = tallReader(late?.earlier ?? selection)
 
   async function deliver(whole: WholeWindow): Promise<WindowResult> {
     const { published, result } = whole
@@ -108,10 +101,4 @@ export async function* deliverWindows(
       yield* ready.splice(0)
     }
   }
-}
-
-/** In the order of the results, without their late parts. */
-async function* publishedWindows(selection: Selection): AsyncGenerator<WholeWindow[]> {
-  for await (const batch of batchesOf(selection.log, selection.run, 'results', await placeOfResults(selection)))
-    yield batch.flatMap(({ value }) => (isSelected(value, selection) ? { published: value, result: value } : []))
 }

@@ -12,11 +12,9 @@ const oldRouteFormat = new RecordFormat<V2.RouteCheckpoint>('RouteCheckpoint', {
 const oldShardFormat = new RecordFormat<V2.ShardCheckpoint>('ShardCheckpoint', { file: 'v2/ShardCheckpoint' })
 
 export function decodeCheckpoint(bytes: Buffer): Checkpoint {
-  if (versionOf(bytes) === 1) return fromVersion2(fromVersion1(version1.decode(bytes)))
-  return versionOf(bytes) === 2 ? fromVersion2(version2.decode(bytes)) : checkpointFormat.decode(bytes)
-}
-
-function fromVersion2({ local, fleet, ...rest }: V2.Checkpoint): Checkpoint {
+  const version = versionOf(bytes)
+  if (version !== 1 && version !== 2) return checkpointFormat.decode(bytes)
+  const { local, fleet, ...rest } = version === 1 ? fromVersion1(version1.decode(bytes)) : version2.decode(bytes)
   return {
     ...(rest as Omit<Checkpoint, 'local' | 'fleet'>),
     fleet: fleet && upgradeFleetState(fleet),

@@ -30,26 +30,15 @@ export interface Until {
   readonly stop: AbortSignal
 }
 
-/** Why a post failed, in words that hold no part of its URL. */
-interface PostFailure {
-  readonly reason: string
-  readonly tooLarge?: boolean
-  /** As the receiver asked, or 0. */
-  readonly retryAfterMs: number
-}
+/** Makes one post, of the first incidents, and tells how many were accepted. Null if it stops or gives up. */
+type Poster = (incidents: readonly Incident[]) => Promise<number | null>
 
-/** Each call makes one post, of the first incidents, and tells how many were accepted. Null if it stops or gives up. */
-export function posterTo(
-  receiver: Receiver,
-  { logger, clock }: NotifyContext,
-  until: Until,
-): (incidents: readonly Incident[]) => Promise<number | null> {
+export function posterTo(receiver: Receiver, { logger, clock }: NotifyContext, { done, stop }: Until): Poster {
   let [most, postedAtMs, failures, lastAttempts] = [MOST_IN_A_POST, -Infinity, 0, 0]
-  const { done, stop } = until
 
   /** False if it gives up. */
-  async function waitAfter({ reason, retryAfterMs }: PostFailure): Promise<boolean> {
-    if (until.stop.aborted) return false
+  async function waitAfter(reason: string, retryAfterMs: number): Promise<boolean> {
+    if (stop.aborted) return false
     const advice = `Incidents wait and are tried again.${retryAfterMs ? '' : ' Check the URL.'}`
     if (++failures === 1) logger.warn(`${receiver.name}: a post failed (${reason}). ${advice}`)
     const isLast = done.aborted && ++lastAttempts === LAST_ATTEMPTS
@@ -77,13 +66,13 @@ export function posterTo(
       return some.length
     }
     if (failure.tooLarge && some.length > 1) most = Math.ceil(some.length / 2)
-    else if (!(await waitAfter(failure))) return null
+    else if (!(await waitAfter(failure.reason, failure.retryAfterMs))) return null
     return 0
   }
 }
 
-/** Posts JSON, with the URL's user and password as basic authentication. Null if it was accepted. */
-async function post(url: URL, body: unknown, stop: AbortSignal): Promise<PostFailure | null> {
+/** Posts JSON, with the URL's user and password as basic authentication. Null, or why not, without any of the URL. */
+async function post(url: URL, body: unknown, stop: AbortSignal) {
   const target = new URL(url)
   const headers = new Headers({ 'content-type': 'application/json' })
   const giveUp = new AbortController()

@@ -1,11 +1,20 @@
+// The tree of a run's history: how it grows, and how the summaries below a rollup are read back.
 import { sum } from '../../analysis/dense'
 import { NO_STATE, type StageState } from '../../serde/records/checkpoint'
 import type { JoinedRecord } from '../../serde/records/parts'
-import { type Cover, SummariesBuilder, entriesOf, summariesFormat, summaryBytes } from '../../serde/records/summaries'
+import {
+  type Cover,
+  type Entry,
+  type Summaries,
+  SummariesBuilder,
+  entriesOf,
+  summariesFormat,
+  summaryBytes,
+} from '../../serde/records/summaries'
 import { groupBy } from '../../support/groups'
-import { type ChannelPartition, type Stage, type StageContext, valueOf } from '../stage'
 import { sliceLengths, sliceOf } from '../history-levels'
-import { type RangeReader, readCovered, shardOf, sourcesOf } from './covers'
+import type { Settings } from '../settings'
+import { type ChannelPartition, type Stage, type StageContext, valueOf } from '../stage'
 import { Piles } from './piles'
 
 /** These bound the checkpoint, the size of a rollup, and the range that is read back for one. */
@@ -115,4 +124,55 @@ function bytesOf(covers: readonly Cover[]): number {
 
 function lastTouch(covers: readonly Cover[]): number {
   return covers.reduce((last, { touchedAt }) => Math.max(last, touchedAt), 0)
+}
+
+/** Ranges this close are read as one, since a transaction's marker may be all that parts them. */
+const NEAR_OFFSETS = 2
+
+/** The partitions of one level. */
+export function sourcesOf(level: number, { fleet }: Pick<Settings, 'fleet'>): ChannelPartition[] {
+  return Array.from({ length: level === 0 ? (fleet?.shards ?? 1) : 1 }, (_, shard) => sourceOf({ level, shard }))
+}
+
+function sourceOf({ level, shard }: Pick<Cover, 'level' | 'shard'>): ChannelPartition {
+  return level === 0 ? { channel: 'summaries', partition: shard } : { channel: 'rollups', partition: level - 1 }
+}
+
+function shardOf({ covers }: Summaries, source: ChannelPartition): number {
+  return covers.at(0)?.shard ?? source.partition
+}
+
+type Range = Record<'from' | 'to' | 'bytes', number>
+export type RangeReader = (source: ChannelPartition, range: Range) => AsyncGenerator<JoinedRecord[]>
+
+/** The summaries that these covers of one level stand for, record by record. No record is read twice. */
+export async function* readCovered(
+  covers: readonly Cover[],
+  sliceMs: number,
+  read: RangeReader,
+): AsyncGenerator<{ record: Summaries; cover: Cover; entries: Entry[] }> {
+  const bySlice = groupBy(covers, ({ shard, start }) => `${shard}/${start}`)
+  for (const { source, ...range } of rangesOf(covers)) {
+    for await (const records of read(source, range)) {
+      for (const stored of records) {
+        const [record, end] = [summariesFormat.decode(valueOf(stored)), stored.lastOffset ?? stored.offset]
+        for (const [slice, entries] of groupBy(entriesOf(record), ({ start }) => sliceOf(start, sliceMs))) {
+          const own = bySlice.get(`${shardOf(record, source)}/${slice}`)
+          const cover = own?.find(({ from, to }) => from <= end && end < to)
+          if (cover) yield { record, cover, entries }
+        }
+      }
+    }
+  }
+}
+
+function rangesOf(covers: readonly Cover[]): (Range & { source: ChannelPartition })[] {
+  const wanted = covers.map(({ readFrom: from, to, bytes, ...cover }) => ({ source: sourceOf(cover), from, to, bytes }))
+  const ranges: typeof wanted = []
+  for (const next of wanted.sort((a, b) => a.source.partition - b.source.partition || a.from - b.from)) {
+    const last = ranges.at(-1)
+    if (last?.source.partition !== next.source.partition || next.from > last.to + NEAR_OFFSETS) ranges.push(next)
+    else Object.assign(last, { to: Math.max(last.to, next.to), bytes: last.bytes + next.bytes })
+  }
+  return ranges
 }

@@ -93,11 +93,9 @@ async function advance(task: Task, from: Phase): Promise<void> {
   if (!(await isDue())) return
   const writer = await log.fence(run.transactionalId(stage, partition))
   const outputs: OutputRecord[] = []
+  const split = (one: OutputRecord): OutgoingRecord[] => partsOf(log, run.at(one), String(one.key), one.value)
   const commit = (last: OutgoingRecord[] = []): Promise<void> =>
-    writer.commit([
-      ...outputs.splice(0).flatMap((one) => partsOf(log, run.at(one), String(one.key), one.value)),
-      ...last,
-    ])
+    writer.commit([...outputs.splice(0).flatMap(split), ...last])
   try {
     if (!(await isDue())) return
     const [stored, convert] = [await readWholeCheckpoint(log, at), CONVERSIONS[stage]]

@@ -19,13 +19,13 @@ const oldReadingsFormat = new RecordFormat<V2.Readings>('Readings', { file: 'v2/
 const CLOCK_SLACK_MS = 600_000
 
 export interface OldReading extends Origin {
+  /** One with no key only tells its partition's time. */
+  readonly key: string | null
   readonly timeMs: number
+  readonly watermark: number
   /** Null if it is a dead letter. */
   readonly samples: readonly { readonly name: string; readonly value: number; readonly kind: number }[] | null
 }
-
-/** One with no key only tells its partition's time. */
-type RoutedReading = OldReading & { readonly key: string | null; readonly watermark: number }
 
 export interface SavedDevice {
   readonly bytes: Buffer
@@ -42,8 +42,8 @@ export interface SavedDevice {
 
 /** One input partition's readings that the shard has yet to take. */
 export interface Unread {
-  head: RoutedReading | undefined
-  readonly rest: AsyncGenerator<RoutedReading, undefined>
+  head: OldReading | undefined
+  readonly rest: AsyncGenerator<OldReading, undefined>
 }
 
 type OldShard = { readonly devices: SavedDevice[]; readonly unread: Unread[] }
@@ -82,7 +82,7 @@ export async function readOldShard(task: HaltedTask, generation: number, steps: 
   for (let { step, members } = base ?? { step: 0, members: 0 }; step < steps;) {
     const through = limits.at(0)
     members = Math.max(members, through?.length ?? 0)
-    let next: RoutedReading | undefined
+    let next: OldReading | undefined
     for (const { head } of unread.slice(0, members)) {
       const isDue = head && head.offset < (through ? (through.at(head.partition) ?? 0) : Infinity)
       if (isDue && head.watermark < (next?.watermark ?? Infinity)) next = head
@@ -96,13 +96,12 @@ export async function readOldShard(task: HaltedTask, generation: number, steps: 
     unread[next.partition].head = (await unread[next.partition].rest.next()).value
     step++
   }
-  const active = [...devices].filter(([, { since }]) => since.length > 0)
-  await addPublished(task, new Map(active), Math.max(0, savedAtMs - CLOCK_SLACK_MS))
+  await addPublished(task, devices, Math.max(0, savedAtMs - CLOCK_SLACK_MS))
   return { devices: [...devices.values()], unread }
 }
 
-async function addPublished(task: HaltedTask, devices: Map<string, SavedDevice>, fromMs: number): Promise<void> {
-  const { log, run, partition } = task
+async function addPublished({ log, run, partition }: HaltedTask, all: Map<string, SavedDevice>, fromMs: number) {
+  const devices = new Map([...all].filter(([, { since }]) => since.length > 0))
   async function* lately<C extends Output>(channel: C): AsyncGenerator<Published<C>> {
     if (!run.channels.includes(channel)) return
     const offset = await log.offsetAtTime(run.at({ channel, partition }), fromMs)
