@@ -1,6 +1,6 @@
 import { objectsIn } from '../../input/fields/datum'
 import { MAX_SCHEMA_BYTES, mebibytes } from '../../input/fields/limits'
-import type { RegisteredSchema, SchemaId, SchemaSource } from '../../input/formats/registry'
+import type { RegisteredSchema, SchemaId, SchemaSource } from '../../input/formats/encoding'
 import { TsqrError } from '../../support/errors'
 import { type Logger, silentLogger } from '../../support/logger'
 import { excerpt } from '../../support/text'

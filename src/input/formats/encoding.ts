@@ -8,7 +8,25 @@ import type { SourceColumn } from '../fields/table'
 import { jsonReader } from './json/parse'
 import { JsonScanner } from './json/scanner'
 import type { OwnRecord } from './own/record'
-import type { SchemaSource } from './registry'
+
+/** A number is an id of Confluent's API. Headers may hold Confluent's GUID or Apicurio's global id instead. */
+export type SchemaId = number | `guid ${string}` | `globalId ${bigint}`
+
+export interface RegisteredSchema {
+  /** As the registry names it: AVRO, JSON or PROTOBUF. */
+  readonly type: string
+  readonly text: string
+  /** The schemas that it refers to, directly or not, each after those that it refers to itself. */
+  readonly references: readonly string[]
+}
+
+export interface SchemaSource {
+  /**
+   * @returns null only if the registry itself says that it has no such schema.
+   * @throws UnavailableError if it cannot answer now, and TsqrError if it refuses to.
+   */
+  schemaById(id: SchemaId): Promise<RegisteredSchema | null>
+}
 
 /** What the user has said of the records' format. */
 export interface FormatOptions extends Pick<RowLayout, 'schema' | 'proto'> {

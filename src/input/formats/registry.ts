@@ -7,27 +7,9 @@ import { excerpt } from '../../support/text'
 import { headersOf } from '../fields/envelope'
 import { avroEncoding, namesUsed } from './avro-format'
 import { parseAvroSchema } from './avro/schema'
-import { type Encoding, type FormatOptions, type Framing, jsonEncoding, unreadable } from './encoding'
+import type { Encoding, FormatOptions, Framing, RegisteredSchema, SchemaId } from './encoding'
+import { jsonEncoding, unreadable } from './encoding'
 import { type Chooser, messageChooser } from './protobuf-format'
-
-/** A number is an id of Confluent's API. Headers may hold Confluent's GUID or Apicurio's global id instead. */
-export type SchemaId = number | `guid ${string}` | `globalId ${bigint}`
-
-export interface RegisteredSchema {
-  /** As the registry names it: AVRO, JSON or PROTOBUF. */
-  readonly type: string
-  readonly text: string
-  /** The schemas that it refers to, directly or not, each after those that it refers to itself. */
-  readonly references: readonly string[]
-}
-
-export interface SchemaSource {
-  /**
-   * @returns null only if the registry itself says that it has no such schema.
-   * @throws UnavailableError if it cannot answer now, and TsqrError if it refuses to.
-   */
-  schemaById(id: SchemaId): Promise<RegisteredSchema | null>
-}
 
 /** `afterId` is what follows an id in a header, where Protobuf chooses its message. */
 type SchemaReference = { readonly id: SchemaId; readonly afterId?: Buffer }

@@ -3,4 +3,4 @@ export type { DecodedRows, RowDecoder, RowLayout, SampleDecoder, Sampling } from
 export { discoverColumns, type Discovery, type DiscoveryOptions } from './discover'
 export { encodeFileRows, encodePackedRows, encodeRow, FILE_ROWS, PACKED_ROWS, ROW } from '../formats/own/encoders'
 export { createRowDecoder, createSampleDecoder } from './decoders'
-export type { SchemaSource } from '../formats/registry'
+export type { SchemaSource } from '../formats/encoding'

@@ -3,11 +3,11 @@ import type { LogRecord } from '../../serde/records/log-record'
 import { groupsBySize } from '../../support/groups'
 import type { Datum } from '../fields/datum'
 import { formatNamed, formatsFor } from '../formats'
-import type { Encoding, FormatOptions } from '../formats/encoding'
+import type { Encoding, FormatOptions, SchemaId, SchemaSource } from '../formats/encoding'
 import { OwnRecord } from '../formats/own/record'
 import { PRODUCERS } from '../formats/producers'
 import type { Producer } from '../formats/producers/producer'
-import { type SchemaId, schemaReferenceOf, type SchemaSource } from '../formats/registry'
+import { schemaReferenceOf } from '../formats/registry'
 
 /** Unframed Avro that starts with a zero byte would otherwise cost a request for each record. */
 const MAX_SCHEMA_IDS = 32
