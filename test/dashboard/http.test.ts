@@ -3,10 +3,12 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { get } from 'node:http'
 import { join } from 'node:path'
 import { DEVICES_LABELLED } from '../../src/dashboard/metrics'
+import { watchPipeline } from '../../src/dashboard/pipeline'
 import { serve } from '../../src/dashboard/server'
 import { Site } from '../../src/dashboard/site'
 import { fromRows } from '../../src/kernels/matrix'
 import { loadKernels } from '../../src/kernels/variants'
+import { systemClock } from '../../src/support/clock'
 import { UnavailableError } from '../../src/support/errors'
 import { silentLogger } from '../../src/support/logger'
 import { makeLateParts } from '../../src/topology/late-parts'
@@ -215,6 +217,22 @@ describe('a run with no V', () => {
       outage.mockRestore()
       expect(await loadedState(url)).toMatchObject({ problem: null, panels: { pipeline: { facts: { Windows: '1' } } } })
       await eventually(async () => (await statusOf(`${url}readyz`)) === 200)
+    }))
+
+  test("takes its rate by the steady clock, whatever the host's does", () =>
+    afterRun({ input }, async (_, { run, services }) => {
+      const [steady, wall] = [jest.spyOn(systemClock, 'nowMs'), jest.spyOn(Date, 'now')]
+      const read = watchPipeline({ run, ...services } as any)
+      const rateAt = async (steadyMs: number, wallMs: number) => {
+        steady.mockReturnValue(steadyMs)
+        wall.mockReturnValue(wallMs)
+        return (await read()).recordsPerSecond
+      }
+      try {
+        expect([await rateAt(0, 9000), await rateAt(100, 14_000), await rateAt(2000, 0)]).toEqual([null, null, 0])
+      } finally {
+        for (const spy of [steady, wall]) spy.mockRestore()
+      }
     }))
 
   test('--report needs --out', () =>

@@ -27,11 +27,7 @@ const REST_ROWS = 100
 const MOST_OPEN = 4
 
 /** A score of NaN says nothing either way. `suspects` is null unless the row is in alarm. */
-interface Finding {
-  readonly score: number
-  readonly suspects: readonly Suspect[] | null
-}
-
+type Finding = { readonly score: number; readonly suspects: readonly Suspect[] | null }
 export const UNDECIDED: Finding = { score: NaN, suspects: null }
 
 /** Judges the present row without some sensors, for an open fault or a new one. It is an alarm over `bar`. */

@@ -58,15 +58,14 @@ function assessorOf(state: LearntState, width: number): Assess {
       t2 += judgement.error
       spe += judgement.shift
     }
-    const fits = { expected: listOf(width, NaN), gains: listOf(width, 0) }
+    const [expected, gains] = [listOf(width, NaN), listOf(width, 0)]
     const blamed: Culprit[] = []
     if (score > bar) scoring.sort((a, b) => b.score - a.score)
     for (const judgement of scoring) {
       const culprits = score > bar && (judgement === scoring[0] || judgement.score > 1) ? blame(judgement) : NONE
-      fitAll(judgement, culprits, fits)
+      fitAll(judgement, culprits, { expected, gains })
       for (const { place, share } of culprits) blamed.push({ place: judgement.group.sensors[place], share })
     }
-    const { expected, gains } = fits
     if (blamed.length === 0) return { score, t2, spe, top: largestOf(gains), shares: NONE, expected }
     const top = [...blamed.map(({ place }) => place), ...largestOf(gains)].slice(0, MOST_BLAMED)
     return { score, t2, spe, top, shares: blamed.slice(0, MOST_BLAMED).map(({ share }) => share), expected }

@@ -3,7 +3,6 @@
 import type { Incident } from '../../serde/records/detection'
 import { MonitorState, monitorStateFormat } from '../../serde/records/monitor-state'
 import type { Order } from '../../serde/records/orders'
-import { listOf } from '../dense'
 import { DAY_MS, advanceBursts, lasts } from './bursts'
 import { FAULT_RULES, type Judge, trackFaults } from './faults'
 import { rowsToModel } from './grouping'
@@ -61,10 +60,7 @@ export class Monitor {
     if (silence) tracker.close(silence, 'recovered', timeMs)
     if (keepPace(state, timeMs)) forgetPast(state.learnt)
     const at = (state.last = { timeMs, row, index: (state.last?.index ?? -1) + 1 })
-    const observed = listOf(columns.length, NaN)
-    for (let place = 0; place < columns.length; place++)
-      if (Number.isFinite(values[place])) observed[place] = values[place]
-    const trusted = sensors.watch(at, columns, observed)
+    const { observed, trusted } = sensors.watch(at, columns, values)
     const verdict: Row = { key, timeMs, row, columns, observed, trusted, alarm: false, worst: UNSCORED }
     const assess = source instanceof Scorer ? source.assessorOf(verdict) : this.advance(source, verdict)
 

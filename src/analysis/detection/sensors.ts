@@ -1,6 +1,7 @@
 // Watches each of a device's sensors by itself, and decides which of its readings the model may trust.
 import { patternMatcher } from '../../input/fields/patterns'
 import { type Moment, type MonitorState, SensorState } from '../../serde/records/monitor-state'
+import { listOf } from '../dense'
 import { learnStep } from './group'
 import { GROUPING_ROWS } from './grouping'
 import { type IncidentTracker, blame } from './incident-tracker'
@@ -34,19 +35,20 @@ export class Sensors {
     private readonly learns: LearnSettings | null,
   ) {}
 
-  /** Returns the row less the sensors that seem stuck. Left in, each would raise a fault as well. */
-  watch(at: Moment, columns: readonly string[], observed: readonly number[]): number[] {
+  /** A sensor that seems stuck is not trusted. Left in, it would raise a fault as well. */
+  watch(at: Moment, columns: readonly string[], values: ArrayLike<number>): Pick<Row, 'observed' | 'trusted'> {
     const { state } = this
     this.progress = this.learns?.rows === null ? state.ageMs : at.index
     if (Number.isNaN(state.learnsUntil)) state.learnsUntil = this.progress + this.learningLength
-    const values = observed.slice()
+    const [observed, trusted] = [listOf(columns.length, NaN), listOf(columns.length, NaN)]
     this.areDoubtful = false
     for (let place = 0; place < columns.length; place++) {
+      if (Number.isFinite(values[place])) observed[place] = values[place]
       const value = state.rules.length > 0 && this.isIgnored(place, columns[place]) ? NaN : observed[place]
       // Many devices send only a few rows, and need no state for each sensor.
-      values[place] = at.index < GROUPING_ROWS ? value : this.take(place, columns[place], value, at)
+      trusted[place] = at.index < GROUPING_ROWS ? value : this.take(place, columns[place], value, at)
     }
-    return values
+    return { observed, trusted }
   }
 
   /** Reports the sensors that are stuck, missing or drifting, and returns the first kind. */
