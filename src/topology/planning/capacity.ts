@@ -165,7 +165,7 @@ export function trafficOf(workload: Workload): Traffic {
   return trafficOver(Object.fromEntries(topics), ['factors', 'results', 'q', 'summaries'])
 }
 
-/** Of one window of all devices. It leaves out the changelog and scores. */
+/** Of one window of all devices. It leaves out heartbeats, the changelog and scores. */
 export function fleetTrafficOf(stream: Stream, { devices, recordSamples }: Fleet): Traffic {
   const { rowsPerSecond, windowMs, columns: n, rOnly, blockRows } = stream
   const rows = (rowsPerSecond * windowMs) / 1000
