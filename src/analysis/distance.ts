@@ -13,14 +13,9 @@ const MOVED = 1000
 const BLAMED = 2
 const MOST_BLAMED = 5
 
-export interface Blame {
-  readonly column: number
+export interface Blame extends Readonly<Record<'column' | 'mean' | 'spread' | 'usualMean' | 'usualSpread', number>> {
   /** The root mean square of its error, given the other sensors, against the reference's. */
   readonly error: number
-  readonly mean: number
-  readonly spread: number
-  readonly usualMean: number
-  readonly usualSpread: number
 }
 
 /** The root mean square of the rows' Mahalanobis distances, over the root of the reference's rank. */

@@ -10,13 +10,8 @@ const { abs, max, sign, sqrt } = Math
 const NEGLIGIBLE = 2 ** -900
 const MAX_SWEEPS = 100
 
-interface Term {
-  readonly row: Float64Array
-  /** Empty when U is not wanted. */
-  readonly column: Float64Array
-  /** The row's sum of squares. */
-  size: number
-}
+/** A row of R, its sum of squares, and the column of Q that goes with it. That is empty when U is not wanted. */
+type Term = { readonly row: Float64Array; size: number; readonly column: Float64Array }
 
 function sizeOf(row: Float64Array): number {
   const size = dot(row, row, 0, row.length)

@@ -7,7 +7,8 @@ import { type Matrix, releaseAll, zeros } from '../../kernels/matrix'
 import type { Summary } from '../../serde/records/pipeline'
 import type { Method } from './method'
 
-const SHAPES = 4
+/** The two matrices' rows and columns. */
+export const SHAPES = 4
 
 /** With `opensToQ`, the tall matrix of an opened block is its orthonormal Q. */
 export function withCentredFactor(method: Method, opensToQ: boolean, kernels: Kernels): Method {

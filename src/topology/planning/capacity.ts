@@ -4,12 +4,11 @@ import { ORIGIN_WIDTH } from '../../serde/records/fleet'
 import { Group, Sample } from '../../serde/records/routed'
 import { summaryBytes } from '../../serde/records/summaries'
 import { descriptorOf } from '../methods'
+import { SHAPES } from '../methods/centred-factor'
 import { type Settings, rootBlocksFor } from '../settings'
 import type { Channel } from '../stage'
 
 const DOUBLE_BYTES = 8
-/** Two matrices that travel together each say their rows and columns. */
-const SHAPES = 4
 /** About what it takes to say which input record some rows came from. */
 const SOURCE_BYTES = 16
 /** Of a fleet's JSON: a record's time, device and punctuation, and each sample's name and digits. */

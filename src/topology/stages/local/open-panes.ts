@@ -38,13 +38,9 @@ export class OpenPanes {
     }
   }
 
-  private isSealed(pane: number): boolean {
-    return this.panes.endOf(pane) <= this.watermark
-  }
-
   /** Whether a pane's rows are late: it is sealed, or lies ahead of the partition's time when too many are open. */
   turnsAway(pane: number, timeMs: number): boolean {
-    if (this.isSealed(pane)) return true
+    if (this.panes.endOf(pane) <= this.watermark) return true
     const isCrowded = this.open.length >= SPARE_PANES + this.context.settings.graceMs / this.panes.lengthMs
     return this.buffers.get(pane)?.isLate ?? (isCrowded && pane > timeMs + this.panes.lengthMs)
   }
@@ -124,7 +120,7 @@ export class OpenPanes {
   sealAll(through: number, highestMs: number): void {
     const pane = this.panes.paneOf(highestMs)
     const hasStrays = this.strays.rejected + this.strays.skipped > 0
-    if (hasStrays && Number.isFinite(pane) && !this.isSealed(pane)) this.findOrOpen(pane)
+    if (hasStrays && Number.isFinite(pane) && this.panes.endOf(pane) > this.watermark) this.findOrOpen(pane)
     this.seal(through)
   }
 

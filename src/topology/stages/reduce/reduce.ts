@@ -51,10 +51,8 @@ export class ReduceStage implements Stage {
   ) {}
 
   sources(): ChannelPartition[] {
-    return this.admittedAt.flatMap((_, partition): ChannelPartition[] => [
-      { channel: 'r-blocks', partition },
-      { channel: 'tree-tops', partition },
-    ])
+    const channels = ['r-blocks', 'tree-tops'] as const
+    return this.admittedAt.flatMap((_, partition) => channels.map((channel) => ({ channel, partition })))
   }
 
   wants({ channel, partition }: ChannelPartition): boolean {
@@ -179,7 +177,9 @@ export class ReduceStage implements Stage {
     const { windowed, lengthMs, overlapMs } = this.panes
     const window = windowed ? end - lengthMs - overlapMs : 0
     for (const pane of this.panesOf(end)) {
-      const nodes = pane.nodes.splice(0).sort(byIdentity)
+      const nodes = pane.nodes.splice(0)
+      // Never by arrival.
+      nodes.sort((a, b) => a.partition - b.partition || a.level - b.level || a.index - b.index)
       const merged = nodes.length > 0 ? await mergeAll(nodes.map(summaryOf), this.context) : null
       const span = { summary: merged?.summary ?? null, tallies: pane.tallies.sort((a, b) => a.partition - b.partition) }
       if (overlapMs > 0) this.tree.add(pane.start / lengthMs, span)
@@ -198,9 +198,4 @@ export class ReduceStage implements Stage {
     const carry = { window, round: 0, tallies: span.tallies, first: span.summary, matrices: [], error: null }
     await this.finisher.conclude(carry, merged, nodes)
   }
-}
-
-/** Never by arrival. */
-function byIdentity(a: RBlock, b: RBlock): number {
-  return a.partition - b.partition || a.level - b.level || a.index - b.index
 }
