@@ -1,4 +1,5 @@
-import { analyze, needsOnesColumn } from '../analysis'
+import { analyze } from '../analysis/analyze'
+import { needsOnesColumn } from '../analysis/summary'
 import { at, tabulate } from '../analysis/dense'
 import type { AnalysisOptions, Regression } from '../analysis/types'
 import type { Kernels } from '../kernels/kernels'

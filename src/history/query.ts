@@ -1,6 +1,6 @@
-import { analyze, emptyAnalysis, needsOnesColumn } from '../analysis'
+import { analyze, emptyAnalysis } from '../analysis/analyze'
 import { columnNorms, sum } from '../analysis/dense'
-import { centredFactor, meanRemainder, uncentredFactor } from '../analysis/summary'
+import { centredFactor, meanRemainder, needsOnesColumn, uncentredFactor } from '../analysis/summary'
 import type { AnalysisOptions } from '../analysis/types'
 import type { Kernels } from '../kernels/kernels'
 import type { Matrix } from '../kernels/matrix'

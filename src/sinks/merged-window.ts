@@ -1,9 +1,9 @@
 // Direct TSQR once more, with the reader as the reducer: a window's result and its late parts make the whole window's.
-import { analyze, needsOnesColumn } from '../analysis'
+import { analyze } from '../analysis/analyze'
 import { at, tabulate, timesOptional } from '../analysis/dense'
 import { recentre, summaryOfResult } from '../analysis/recentre'
 import { regress } from '../analysis/regression'
-import { type CentredSummary, isCentred, merge, uncentredFactor } from '../analysis/summary'
+import { type CentredSummary, isCentred, merge, needsOnesColumn, uncentredFactor } from '../analysis/summary'
 import type { WindowAnalysis } from '../analysis/types'
 import type { Spool } from '../input/files/io/spool'
 import type { Kernels } from '../kernels/kernels'

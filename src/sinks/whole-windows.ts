@@ -1,6 +1,6 @@
 // A run's results, late parts and Q may lie in any order and number, so they are sorted on disk.
 import { serialize } from 'node:v8'
-import { needsOnesColumn } from '../analysis'
+import { needsOnesColumn } from '../analysis/summary'
 import { loadKernels } from '../kernels/variants/index'
 import { readLastCheckpoint } from '../runs/checkpoints'
 import { type Published, type Reading, batchesOf, decode, endsOf, recordsOf, valuesOf } from '../runs/published'

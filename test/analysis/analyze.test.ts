@@ -1,4 +1,4 @@
-import { analyze, emptyAnalysis } from '../../src/analysis'
+import { analyze, emptyAnalysis } from '../../src/analysis/analyze'
 import { fromRows, toRows, transpose } from '../../src/kernels/matrix'
 import { mapEntries, matrixFamilies, matrixOf, randomMatrix, seededRandom } from '../helpers/matrices'
 import { norm2, orthogonalityError, residualError } from '../helpers/oracle'

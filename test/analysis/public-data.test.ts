@@ -1,4 +1,4 @@
-import { buildScoreModel } from '../../src/analysis'
+import { buildScoreModel } from '../../src/analysis/score-model'
 import { Scorer } from '../../src/analysis/detection/scorer'
 import { transpose } from '../../src/kernels/matrix'
 import { describeWithDatasets } from '../helpers/datasets'

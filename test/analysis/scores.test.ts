@@ -1,6 +1,5 @@
-import { buildScoreModel } from '../../src/analysis'
 import { Scorer } from '../../src/analysis/detection/scorer'
-import { speLimit } from '../../src/analysis/score-model'
+import { buildScoreModel, speLimit } from '../../src/analysis/score-model'
 import { fromRows, toRows } from '../../src/kernels/matrix'
 import { UsageError } from '../../src/support/errors'
 import { gaussian, randomMatrix, seededRandom } from '../helpers/matrices'

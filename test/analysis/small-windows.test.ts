@@ -1,6 +1,7 @@
 // The addon's batch of small windows against `analyze`, which is its plain statement.
 import fc from 'fast-check'
-import { analyze, needsOnesColumn } from '../../src/analysis'
+import { analyze } from '../../src/analysis/analyze'
+import { needsOnesColumn } from '../../src/analysis/summary'
 import { SmallWindows } from '../../src/analysis/small-windows'
 import { fromRows, toRows } from '../../src/kernels/matrix'
 import { loadKernels } from '../../src/kernels/variants'

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import { buildScoreModel } from '../../analysis'
+import { buildScoreModel } from '../../analysis/score-model'
 import { type ResultOptions, type Options, defaultOf, resultOptionsIn } from '../../config/options'
 import { type InputShape, checkOutput } from '../../config/resolve'
 import { readLastJsonLine, readProtoFiles, readUserFile } from '../../config/user-files'

@@ -1,4 +1,4 @@
-import { buildScoreModel } from '../../../src/analysis'
+import { buildScoreModel } from '../../../src/analysis/score-model'
 import { Scorer } from '../../../src/analysis/detection/scorer'
 import { SENSOR_NAMES as columns, pumpRows } from '../../../src/jobs/sources/plant'
 import { fromRows } from '../../../src/kernels/matrix'

@@ -1,6 +1,6 @@
 // Each of a fleet's windows has columns of its own. These give it the order, the block size and the method for them.
-import { needsOnesColumn } from '../../../analysis'
-import { hasOnes, narrow as narrowSummary, sameColumns, uncentredFactor } from '../../../analysis/summary'
+import { hasOnes, narrow as narrowSummary, sameColumns } from '../../../analysis/summary'
+import { needsOnesColumn, uncentredFactor } from '../../../analysis/summary'
 import { allFinite } from '../../../kernels/matrix'
 import type { RowLayout } from '../../../input/fields/decoder'
 import { firstMatch } from '../../../input/fields/patterns'

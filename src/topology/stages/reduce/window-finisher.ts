@@ -1,4 +1,4 @@
-import { analyze, emptyAnalysis } from '../../../analysis'
+import { analyze, emptyAnalysis } from '../../../analysis/analyze'
 import { sum } from '../../../analysis/dense'
 import type { Merged } from '../../../analysis/summary'
 import { type Matrix, toArray } from '../../../kernels/matrix'
