@@ -11,10 +11,8 @@ const cursor = new AvroCursor()
 /** Null if `field` names nothing outside the value. `key.N` is a part of a key such as plant/pump-7/flow, from 0. */
 export function envelopeReader(field: string): ((record: LogRecord) => string | undefined) | null {
   if (field === KEY_FIELD) return ({ key }) => (key ? keyText(key) : undefined)
-  if (/^key\.\d+$/.test(field)) {
-    const part = Number(field.slice(KEY_FIELD.length + 1))
-    return ({ key }) => (key ? keyText(key).split('/').at(part) : undefined)
-  }
+  const part = /^key\.(\d+)$/.exec(field)?.[1]
+  if (part) return ({ key }) => (key ? keyText(key).split('/').at(Number(part)) : undefined)
   if (!field.startsWith(HEADER_PREFIX)) return null
   const name = field.slice(HEADER_PREFIX.length)
   return (record) => {
@@ -26,11 +24,8 @@ export function envelopeReader(field: string): ((record: LogRecord) => string | 
 /** The names of those that a record has. */
 export function envelopeFields(record: LogRecord): string[] {
   const parts = record.key ? keyText(record.key).split('/', 32) : []
-  return [
-    ...(record.key ? [KEY_FIELD] : []),
-    ...(parts.length > 1 ? parts.map((_, part) => `${KEY_FIELD}.${part}`) : []),
-    ...headersOf(record).map(([name]) => HEADER_PREFIX + name),
-  ]
+  const numbered = parts.length > 1 ? parts.map((_, part) => `${KEY_FIELD}.${part}`) : []
+  return [...(record.key ? [KEY_FIELD] : []), ...numbered, ...headersOf(record).map(([name]) => HEADER_PREFIX + name)]
 }
 
 /** A count, then a name and a value for each, with Avro's varints. Any that are cut short are left out. */

@@ -123,9 +123,8 @@ function unpacked(datums: readonly Datum[], source: string, by: readonly string[
     const found = unpack(datum, new Date(0))
     for (const item of typeof found === 'string' ? [malformed(found)] : found) items.push(item)
   }
-  if (items.length > 0 && items.every((item) => item && 'reason' in item)) {
+  if (items.length > 0 && items.every((item) => item && 'reason' in item))
     throw new UsageError(`--source ${source}: the records are not ${description}. Leave --source out, or correct it.`)
-  }
   const records = items.slice(0, MAX_LISTED_RECORDS).filter((item) => item !== null && 'fields' in item)
   const labels = new Set(records.flatMap((record) => record.labels ?? []))
   // A label is text, even where it spells a number, and gives way to a field of the same name.
@@ -139,8 +138,8 @@ function itemsOf(datums: readonly Datum[], each: string): Fields[] {
   const parts = datums.flatMap((datum) => splitEach(datum, each) ?? [])
   if (parts.length === 0 && datums.length > 0) {
     const paths = listFields(datums.map(asFields)).flatMap(({ name }) => /^(.*?)\.0(\.|$)/.exec(name)?.[1] ?? [])
-    const hint =
-      paths.length > 0 ? `Did you mean ${excerpt(isList(datums[0]) ? WHOLE_RECORD : paths[0])}?` : 'Leave --each out.'
+    const likely = isList(datums[0]) ? WHOLE_RECORD : paths[0]
+    const hint = paths.length > 0 ? `Did you mean ${excerpt(likely)}?` : 'Leave --each out.'
     throw new UsageError(`--each: the records have no array ${excerpt(each)}. ${hint}`)
   }
   const share = Math.ceil(MAX_LISTED_RECORDS / parts.length)

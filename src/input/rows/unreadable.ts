@@ -50,12 +50,9 @@ export function whyUnreadable(values: readonly Buffer[], trials: readonly Trial[
   if (framing === 'confluent' && registry?.problem)
     return `${none} can be read: ${registry.problem}. Check that --registry is the one its producers use.`
   const seemsConfluent = framing === 'confluent' && !registry
-  if (avro) {
-    const remedy = seemsConfluent
-      ? 'They seem to have Confluent framing: give --registry URL instead.'
-      : 'Give the very schema that the producer writes with.'
-    return `${none} fits --schema: ${avro.problem}. ${remedy}`
-  }
+  const misfit = avro && `${none} fits --schema: ${avro.problem}.`
+  if (misfit && seemsConfluent) return `${misfit} They seem to have Confluent framing: give --registry URL instead.`
+  if (misfit) return `${misfit} Give the very schema that the producer writes with.`
   if (protobuf) return `${none} fits --proto: ${protobuf.problem}. Check the file, and --message.`
   if (own?.problem) return `${none} can be read: ${own.problem}. Correct the producer.`
   if (seemsConfluent && framed.every(isIndexedProtobuf))
@@ -106,10 +103,8 @@ function lookOf(value: Buffer): string | null {
   const tags = protobufTags(value)?.join()
   if (tags === undefined) return null
   // A time, then metrics, then a sequence number.
-  if (/^8(,18)+(,24)?$/.test(tags)) {
-    return 'Protobuf, perhaps Sparkplug B, whose aliases are not followed. Give their schema with --proto FILE'
-  }
-  return 'Protobuf. Give their schema with --proto FILE'
+  const guess = /^8(,18)+(,24)?$/.test(tags) ? ', perhaps Sparkplug B, whose aliases are not followed' : ''
+  return `Protobuf${guess}. Give their schema with --proto FILE`
 }
 
 /** After Confluent's header come a doubled count of message indexes, the indexes, and a message. */

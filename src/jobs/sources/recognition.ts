@@ -93,7 +93,11 @@ async function obstacleIn({ partitions, given, baseline, registry, outputFormat 
 async function withDefaults(producer: Producer | null, { partitions, given, origin, baseline, registry }: Inquiry) {
   const sample = partitions.flatMap((records) => records.slice(0, Math.ceil(1000 / partitions.length)))
   const defaults: ResultOptions = producer ? { source: producer.name } : { pivot: [KEY_FIELD] }
-  const choices = (): ResultOptions => ({ ...given, ...withoutGiven(defaults, given) })
+  // An empty list is no default.
+  const applies = ([name, value]: [string, unknown]): boolean =>
+    given[name as keyof ResultOptions] === undefined && !(Array.isArray(value) && value.length === 0)
+  const applied = (): ResultOptions => Object.fromEntries(Object.entries(defaults).filter(applies))
+  const choices = (): ResultOptions => ({ ...given, ...applied() })
   const discover = (): Promise<Discovery | null> => discoverColumns(sample, discoveryOptionsOf(choices()), registry)
   const { by, listsFrom, checkDevices, guessesCounters, flushMs = defaultOf('grace') } = producer?.series ?? {}
   const datums =
@@ -114,17 +118,10 @@ async function withDefaults(producer: Producer | null, { partitions, given, orig
   }
   return {
     choices: choices(),
-    notes: [noteOn(producer, withoutGiven(defaults, given)), ...unmarkedCounters(series, choices().rate)],
+    notes: [noteOn(producer, applied()), ...unmarkedCounters(series, choices().rate)],
     warnings: [...warnings, ...tooManySeries(series, producer?.name)],
     wantsMore: areTooShort(series),
   }
-}
-
-/** An empty list is no default. */
-function withoutGiven(defaults: ResultOptions, given: ResultOptions): ResultOptions {
-  const applies = ([name, value]: [string, unknown]): boolean =>
-    given[name as keyof ResultOptions] === undefined && !(Array.isArray(value) && value.length === 0)
-  return Object.fromEntries(Object.entries(defaults).filter(applies))
 }
 
 function noteOn(producer: Producer | null, defaults: ResultOptions): string {

@@ -8,7 +8,6 @@ import { migrateRun } from '../../runs/migration/steps/migrate'
 import { type Manifest, Run, shapeOf } from '../../runs/run'
 import { formatDuration } from '../../support/duration'
 import { UsageError, refuse } from '../../support/errors'
-import type { Settings } from '../../topology/settings'
 import type { Connected, JobSpec, Outline } from './job-spec'
 import { NO_OVERLAP, baselineOf, draftOf, registerSchemas, resultOptionsOf, startRun } from './job-spec'
 import { extentsOf } from './sample'
@@ -102,16 +101,11 @@ async function outlineRun(topic: string, earlier: Manifest | undefined, context:
   const reading = { topic, offsets, given, baseline, recognises: !model, waits: live }
   const { choices, notes, shape, settings } = await surveyTopic(reading, context)
   for (const note of notes) logger.info(note)
-  if (settings.fromMs !== null && goesByTimestamp(settings)) {
-    const { fromMs } = settings
+  const { fromMs, layout } = settings
+  // The broker's index of times can find a row only if its time is its record's timestamp.
+  if (fromMs !== null && layout.time === null && layout.format !== 'own' && !layout.schema?.includes('"tsqr"'))
     startOffsets = await Promise.all(extents.map((_, partition) => log.offsetAtTime({ topic, partition }, fromMs)))
-  }
   return { job, input: topic, startOffsets, resumable, shape, choices, settings }
-}
-
-/** Only then can the broker's index of times find a row. */
-function goesByTimestamp({ layout }: Settings): boolean {
-  return layout.time === null && layout.format !== 'own' && !layout.schema?.includes('"tsqr"')
 }
 
 /** What is not given is taken from the run. */
