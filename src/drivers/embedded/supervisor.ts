@@ -59,11 +59,11 @@ async function serve(socket: Socket): Promise<void> {
   socket.once('close', () => users.delete(socket) && idleTimer?.refresh())
   const request = await receive(socket)
   if (isStopping) return
-  if (request === 'down') return void send(socket, await down())
   if (request === 'use') users.add(socket)
-  else if (request === 'up') keptUp = true
-  else return void socket.destroy()
-  send(socket, await (services ??= start().catch(fail)))
+  keptUp ||= request === 'up'
+  if (request === 'use' || request === 'up') send(socket, await (services ??= start().catch(fail)))
+  else if (request === 'down') send(socket, await down())
+  else socket.destroy()
 }
 
 async function start(): Promise<StartReply> {

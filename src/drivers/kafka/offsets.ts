@@ -1,6 +1,7 @@
 import type { Log, TopicPartition } from '../../log/log'
+import { unless } from '../../support/errors'
 import type { Cluster } from './cluster'
-import { check, checkEach, Code, RetriableError, unlessUnserved } from './protocol/faults'
+import { check, checkEach, Code, RetriableError, UnservedError } from './protocol/faults'
 import { deleteRecords, endOfEpoch, Isolation, listOffsets, type Request } from './protocol/requests'
 
 export const EARLIEST = -2
@@ -32,8 +33,9 @@ export function offsetCalls(cluster: Cluster): Pick<Log, 'offsetOf' | 'offsetAtT
     },
 
     async endOfEpoch(at, epoch) {
-      const end = await ask(at, endOfEpoch({ partitions: [{ ...at, epoch }] }), 'describe').catch(unlessUnserved)
-      return end !== null && end >= 0 ? end : null
+      const request = endOfEpoch({ partitions: [{ ...at, epoch }] })
+      const end = await ask(at, request, 'describe').catch(unless(UnservedError, -1))
+      return end >= 0 ? end : null
     },
 
     trim: ({ topic, partition }, offset) =>

@@ -46,17 +46,17 @@ export async function checkSettings(
     const change = { topic: spec.name, settings: wrong.map(({ name }) => ({ name, value: needed[name] })) }
     const [found, wanted] = [wrong, change.settings].map(formatAll)
     const problem = `The topic ${spec.name} has ${found}, so Kafka may remove records that are still needed.`
-    const warning = `${problem} Have ${wanted} set.`
-    if (onMismatch === 'warn') return void logger.warn(warning)
-
-    const { outcomes } = await cluster.sendToAny(alterConfigs({ topics: [change] }), ADMIN_LANE)
-    const [{ errorCode, errorMessage }] = outcomes
-    if (errorCode === Code.NONE) return void logger.info(`Changed ${spec.name} from ${found} to ${wanted}.`)
     const isDefaultRetention = wrong.every(({ name, source }) => name !== 'cleanup.policy' && source !== SET_ON_TOPIC)
-    if (isDefaultRetention && isAmong(SettingRefused, errorCode)) return void logger.warn(warning)
-    const fault = faultOf(errorCode, 'change that', errorMessage)
-    const remedy = `Have ${wanted} set, or use another --job. tsqr describe lists what each topic needs.`
-    throw fault instanceof RetriableError ? fault : new TsqrError(`${problem} ${fault.message} ${remedy}`)
+    const request = alterConfigs({ topics: [change] })
+    const outcome = onMismatch === 'mend' && (await cluster.sendToAny(request, ADMIN_LANE)).outcomes[0]
+    const isLeft = !outcome || (isDefaultRetention && isAmong(SettingRefused, outcome.errorCode))
+    if (isLeft) logger.warn(`${problem} Have ${wanted} set.`)
+    else if (outcome.errorCode === Code.NONE) logger.info(`Changed ${spec.name} from ${found} to ${wanted}.`)
+    else {
+      const fault = faultOf(outcome.errorCode, 'change that', outcome.errorMessage)
+      const remedy = `Have ${wanted} set, or use another --job. tsqr describe lists what each topic needs.`
+      throw fault instanceof RetriableError ? fault : new TsqrError(`${problem} ${fault.message} ${remedy}`)
+    }
   }
 
   const { partitionCounts, settings } = await retrying(() => surveySettings(cluster, specs))

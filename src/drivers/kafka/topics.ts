@@ -1,10 +1,10 @@
 import type { Log, TopicSpec } from '../../log/log'
-import { messageOf } from '../../support/errors'
+import { messageOf, unless } from '../../support/errors'
 import type { Logger } from '../../support/logger'
 import { ADMIN_LANE, type Cluster } from './cluster'
 import { EARLIEST } from './offsets'
 import type { Broker } from './protocol/broker'
-import { checkEach, Code, RetriableError, retrying, unlessUnserved } from './protocol/faults'
+import { checkEach, Code, RetriableError, retrying, UnservedError } from './protocol/faults'
 import * as requests from './protocol/requests'
 import { checkSettings, surveySettings } from './topic-configs'
 import { topicCreator } from './topic-creator'
@@ -82,7 +82,7 @@ export function topicCalls(cluster: Cluster, logger: Logger, replicas?: number):
         const { topics } = await cluster.sendToAny(requests.topicId({ topics: [{ topic }] }))
         const [{ id }] = checkEach(topics, 'describe')
         return id === requests.NO_TOPIC_ID ? null : id
-      }).catch(unlessUnserved),
+      }).catch(unless(UnservedError, null)),
   }
 }
 

@@ -176,7 +176,10 @@ export class Connection {
   }
 
   private receive(frame: Buffer): void {
-    if (this.pending.length === 0 || frame.readInt32BE() !== (this.answered++ | 0)) return void this.refuseNonsense()
+    if (this.pending.length === 0 || frame.readInt32BE() !== (this.answered++ | 0)) {
+      this.refuseNonsense()
+      return
+    }
     const [answered] = this.pending.splice(0, 1)
     const { apiName, response } = answered.request
     try {

@@ -30,13 +30,8 @@ export class ConnectionFault extends RetriableError {}
 /** The broker took the connection and then dropped it, as it does when security settings differ. */
 export class HangUp extends ConnectionFault {}
 
+/** An older broker cannot answer the request. */
 export class UnservedError extends TsqrError {}
-
-/** For a question that an older broker cannot answer. */
-export function unlessUnserved(error: unknown): null {
-  if (error instanceof UnservedError) return null
-  throw error
-}
 
 /** Error codes by their names in Kafka's protocol guide. A test checks each name that we use. */
 export const Code: Record<string, number> = { NONE: 0, ...Object.fromEntries(errorCodes.map((e) => [e.type, e.code])) }
