@@ -21,9 +21,7 @@ export const routedFormat = new RecordFormat<Routed>('Routed', { version: 3, poo
 
 /** Collects samples for one record at a time, in memory that it reuses. */
 export class RoutedBuilder {
-  /** One for each group. Looking for an earlier group of the same device would cost more than its name does. */
-  private devices: string[] = []
-  private deviceBytes = 0
+  private devices = new Dictionary()
   private columns = new Dictionary()
   private groups: Float64Array = new Float64Array(0)
   private samples: Float64Array = new Float64Array(0)
@@ -32,7 +30,7 @@ export class RoutedBuilder {
 
   /** No fewer than the record will take, apart from its framing. */
   get bytes(): number {
-    return 8 * (this.groupsEnd + this.samplesEnd) + this.deviceBytes + this.columns.bytes
+    return 8 * (this.groupsEnd + this.samplesEnd) + this.devices.bytes + this.columns.bytes
   }
 
   /** At least one sample or mark must follow. `device` may be a `Signal`. */
@@ -40,8 +38,7 @@ export class RoutedBuilder {
     const at = this.groupsEnd
     if (at === this.groups.length) this.groups = withRoom(this.groups, at + Group.width)
     const { groups } = this
-    groups[at + Group.device] = typeof device === 'string' ? this.devices.push(device) - 1 : device
-    if (typeof device === 'string') this.deviceBytes += nameBytes(device)
+    groups[at + Group.device] = typeof device === 'string' ? this.devices.placeInTurn(device) : device
     groups[at + Group.timeMs] = timeMs
     groups[at + Group.row] = row
     groups[at + Group.partitionMs] = partitionMs
@@ -67,14 +64,14 @@ export class RoutedBuilder {
   encode(progress: Pick<Routed, 'partition' | 'processedTo' | 'partitionMs'>): Buffer {
     const bytes = routedFormat.encode({
       ...progress,
-      devices: this.devices,
+      devices: this.devices.names,
       columns: this.columns.names,
       groups: this.groups.subarray(0, this.groupsEnd),
       samples: this.samples.subarray(0, this.samplesEnd),
     })
-    this.devices = []
+    this.devices = new Dictionary()
     this.columns = new Dictionary()
-    this.groupsEnd = this.samplesEnd = this.deviceBytes = 0
+    this.groupsEnd = this.samplesEnd = 0
     return bytes
   }
 }
@@ -87,16 +84,25 @@ export class Dictionary {
   private last = -1
 
   placeOf(name: string): number {
-    // Names mostly come round in the same order.
-    const next = this.last + 1 < this.names.length ? this.last + 1 : 0
-    return (this.last = this.names[next] === name ? next : (this.places.get(name) ?? this.add(name)))
+    if (this.isNext(name)) return this.last
+    const known = this.places.get(name)
+    if (known === undefined) this.places.set(name, this.names.length)
+    return (this.last = known ?? this.add(name))
+  }
+
+  /** For names that seldom come again, unless in the same order. One that does gets a further place. */
+  placeInTurn(name: string): number {
+    return this.isNext(name) ? this.last : (this.last = this.add(name))
+  }
+
+  /** Names mostly come round in the same order. */
+  private isNext(name: string): boolean {
+    this.last = this.last + 1 < this.names.length ? this.last + 1 : 0
+    return this.last < this.names.length && this.names[this.last] === name
   }
 
   private add(name: string): number {
-    this.places.set(name, this.names.length)
-    this.bytes += nameBytes(name)
+    this.bytes += 4 + 3 * name.length
     return this.names.push(name) - 1
   }
 }
-
-const nameBytes = (name: string): number => 4 + 3 * name.length

@@ -3,7 +3,6 @@ import { executeJob } from '../../../src/jobs/run-job'
 import { silentLogger } from '../../../src/support/logger'
 import { fleetTrafficOf } from '../../../src/topology/planning/capacity'
 
-// The model leaves out the partitions' heartbeats, a fixed cost that is a tenth of the traffic of only four devices.
 test("the model of a fleet's traffic is within a tenth of what the simulated fleet commits", async () => {
   const written = {}
   const onCheckpoint = (_task, _checkpoint, records) => {
@@ -12,7 +11,7 @@ test("the model of a fleet's traffic is within a tenth of what the simulated fle
   }
   const { rows, windows } = await executeJob(
     'run',
-    parseOptions({ inProcess: true, devices: 16, healthy: true, verify: false }),
+    parseOptions({ inProcess: true, devices: 4, healthy: true, verify: false }),
     {
       logger: silentLogger,
       signal: new AbortController().signal,
