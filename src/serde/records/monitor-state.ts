@@ -12,7 +12,7 @@ export type Pause = Mutable<Avro.Pause>
 export type LearntState = Mutable<Avro.LearntState>
 export type TrackerState = Omit<Mutable<Avro.TrackerState>, 'episodes'> & { episodes: Episode[] }
 
-const NO_PAUSE: Pause = { ended: 0, longest: 0, rows: 0, since: null, lastStopIndex: -Infinity }
+const newPause = (): Pause => ({ ended: 0, longest: 0, rows: 0, since: null, lastStopIndex: -Infinity })
 const NO_SLOTS = new Float64Array(0)
 
 export class Profile {
@@ -41,8 +41,8 @@ export class Profile {
 export class SensorState {
   last = NaN
   known = false
-  readonly stuck = { ...NO_PAUSE }
-  readonly missing = { ...NO_PAUSE }
+  readonly stuck = newPause()
+  readonly missing = newPause()
   shortestAbsence = Infinity
   returnsUntilIndex = 0
   readonly profile = new Profile()
