@@ -99,7 +99,7 @@ export function readQ(options: ReadOptions): AsyncGenerator<QRow, void> {
       run.settings.rOnly,
       `Run ${run.manifest.run} of ${options.job} has no Q: it is R only. Replay it with --no-r-only.`,
     )
-    for await (const record of allOfQ(services, run, options.key)) {
+    for await (const record of allOfQ({ log: services.log, run, key: options.key })) {
       const windowStart = run.settings.windowMs === null ? null : isoTime(record.window)
       const device = record.key === '' ? null : Buffer.from(record.key)
       for (const [at, timeMs] of record.times.entries()) {

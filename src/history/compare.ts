@@ -93,7 +93,7 @@ async function amongPeers(piles: readonly Pile[], { kernels, signal }: HistorySo
 
 /** Merges what comes before a device with what comes after it, so the work grows only with the number of devices. */
 async function againstOthers(piles: readonly Pile[], leftOut: Set<number>, kernels: Kernels): Promise<Measured[]> {
-  const join = (...some: (Pile | null)[]): Promise<Pile | null> => mergePiles(some, piles[0].columns, kernels)
+  const join = (a: Pile | null, b: Pile | null) => mergePiles([a ?? [], b ?? []].flat(), piles[0].columns, kernels)
   const trusted = piles.map((pile, i) => (leftOut.has(i) ? null : pile))
   const after = piles.map((): Pile | null => null)
   for (let i = piles.length - 1; i > 0; i--) after[i - 1] = await join(trusted[i], after[i])

@@ -25,12 +25,9 @@ export interface Question extends Span, Pick<Options, AsForRun> {
 /** The options that only these commands have. `key` repeats here, and takes patterns. */
 type OwnOptions = Readonly<Partial<Record<'key' | 'eachKey' | 'per' | 'withFrom' | 'withTo', unknown>>>
 
-/** Both are always there, so that they replace the options' own. */
-type Ends = Record<keyof Span, number | undefined>
-
 const PER = v.union([v.picklist(['day', 'week', 'month']), duration(1)])
 
-export function spanOf({ from, to, timezone }: Pick<Options, 'from' | 'to' | 'timezone'>, prefix = '--'): Ends {
+export function spanOf({ from, to, timezone }: Pick<Options, 'from' | 'to' | 'timezone'>, prefix = '--'): Span {
   if (timezone !== undefined) checkTimezone(timezone)
   refuse(from === 'latest', `${prefix}from needs a time here, such as 2026-03-01.`)
   const [start, end] = [instant(`${prefix}from`, from, timezone), instant(`${prefix}to`, to, timezone)]
@@ -46,7 +43,7 @@ export function questionOf(options: Options, own: OwnOptions): Question {
   }
   const [from, to] = [parse('withFrom', text, 'a time'), parse('withTo', text, 'a time')]
   return {
-    ...options,
+    ...(options as Pick<Options, AsForRun>),
     ...spanOf(options),
     past: (from ?? to) === undefined ? undefined : spanOf({ from, to, timezone: options.timezone }, '--with-'),
     keys: parse('key', texts, "a device's name or a pattern"),

@@ -8,8 +8,7 @@ import { nearestName } from '../support/nearest-name'
 import { excerpts } from '../support/text'
 import { valueOf } from '../topology/stage'
 import { supersedes } from './migration/manifest'
-import { type Manifest, Run, shardsFor } from './run'
-import { parseManifest } from './stored-manifest'
+import { type Manifest, Run, parseManifest, shardsFor } from './run'
 
 export type RunDraft = Omit<Manifest, 'format' | 'run' | 'inputId' | 'shards'>
 

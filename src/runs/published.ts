@@ -47,7 +47,8 @@ export function decode<C extends Output>({ settings, manifest }: Run, channel: C
   return (settings.fleet ? FLEET_FORMATS : FORMATS)[channel].decode(bytes, manifest.schemaIds) as Published<C>
 }
 
-type Place<C extends Channel> = [log: LogReader, run: Run, channel: C, reading?: Reading]
+type Place<C extends Channel, Part = Reading> = [log: LogReader, run: Run, channel: C, part?: Part]
+type Between = Partial<Record<'from' | 'to', readonly number[]>>
 type Decoded<C extends Output> = { readonly value: Published<C>; readonly offset: number }
 type Edge = 'stableEnd' | 'start'
 type Batches<T> = AsyncGenerator<T[], undefined>
@@ -77,13 +78,8 @@ export async function* valuesOf<C extends Output>(...place: Place<C>): AsyncGene
 }
 
 /** What a channel holds now, in batches, one partition after another; all of it, or between the given offsets. */
-export async function* readChannel<C extends Output>(
-  log: LogReader,
-  run: Run,
-  channel: C,
-  from?: readonly number[],
-  to?: readonly number[],
-): Batches<Published<C>> {
+export async function* readChannel<C extends Output>(...place: Place<C, Between>): Batches<Published<C>> {
+  const [log, run, channel, { from, to } = {}] = place
   for (const partition of (to ?? (await endsOf(log, run, channel))).keys()) {
     const reading = { partition, offset: from && (from.at(partition) ?? 0), end: to?.[partition] }
     for await (const batch of batchesOf(log, run, channel, reading)) yield batch.map(({ value }) => value)

@@ -34,7 +34,7 @@ type KeyedLetter = DeadLetter & { readonly device?: string | null }
 type Batches = AsyncIterable<KeyedLetter[]>
 
 export async function* readDeadLetters(log: LogReader, run: Run, { from, key, span }: Partial<Selection>): Batches {
-  for await (const letters of readChannel(log, run, 'dead-letters', from)) {
+  for await (const letters of readChannel(log, run, 'dead-letters', { from })) {
     yield letters
       .map((letter) => ({ ...letter, device: hasKeys(run.settings) ? (letter.key?.toString() ?? null) : undefined }))
       .filter(({ device, timeMs }) => (key === undefined || device === key) && isWithin(timeMs, span))
@@ -123,7 +123,7 @@ export async function untimelyRowsWarning(log: LogReader, run: Run): Promise<str
   const starts = await endsOf(log, run, 'dead-letters', 'start')
   const from = ends.map((end, partition) => Math.max(starts[partition], end - LETTERS_READ))
   const rows = new UntimelyRows(run.settings)
-  for await (const letters of readChannel(log, run, 'dead-letters', from))
+  for await (const letters of readChannel(log, run, 'dead-letters', { from }))
     for (const letter of letters) rows.add(letter)
   const isPart = from.some((offset) => offset > 0)
   return rows.warning && `${isPart ? 'Among the latest dead letters, ' : ''}${rows.warning}`

@@ -77,11 +77,12 @@ export class OutFolder {
     if (columns.length > this.width) await this.widen(columns.length)
     const [window, { csv, width }, before] = [this.windows + 1, this, this.csv?.size ?? 0]
     try {
-      if (this.format === 'npy') return await writeNpy(this.tallPath, [rows, r?.length ?? 0], parts)
-      for await (const { matrix, labelOf } of parts) {
-        if (csv) await csv.writeMatrix(matrix, (row) => `${window},${labelOf(row)}`, width)
-        else this.forParquet.rows.put({ window, labels: range(matrix.rows).map(labelOf), matrix } satisfies Waiting)
-      }
+      if (this.format === 'npy') await writeNpy(this.tallPath, [rows, r?.length ?? 0], parts)
+      else
+        for await (const { matrix, labelOf } of parts) {
+          if (csv) await csv.writeMatrix(matrix, (row) => `${window},${labelOf(row)}`, width)
+          else this.forParquet.rows.put({ window, labels: range(matrix.rows).map(labelOf), matrix } satisfies Waiting)
+        }
     } catch (error) {
       if (this.format === 'parquet') this.forParquet.failed.add(window)
       else await (csv?.truncate(before) ?? rm(this.tallPath, { force: true }))

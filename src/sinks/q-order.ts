@@ -20,17 +20,10 @@ export type TallRows = Omit<DeviceQRows, 'firstRow'> & Partial<Pick<LateQRows, '
 /** A window's Q as it is written. */
 export type TallParts = AsyncGenerator<{ matrix: Matrix; labelOf: (row: number) => string }, void>
 
-/** Each row has `count` numbers, by which it is sorted and from which its label is made. */
-interface Order {
-  readonly count: number
-  readonly numbersOf: (rows: TallRows, at: number) => number[]
-  readonly labelOf: (numbers: number[] | Float64Array) => string
-}
-
 type NumberedRun = { readonly row: number; readonly matrix: Matrix }
 type Readers = readonly AsyncIterable<QRecord>[]
 
-const SORTED_BATCH_BYTES = 1 << 20
+const BATCH_CELLS = 1 << 17
 
 export function asTallRows(record: QRecord): TallRows {
   if ('key' in record) return record
@@ -39,9 +32,22 @@ export function asTallRows(record: QRecord): TallRows {
 }
 
 /** The input record of a row, or of its first sample. */
-export function originOf({ origins }: Pick<DeviceQRows, 'origins'>, at: number): Parameters<typeof rowLabel>[0] {
+export function originOf({ origins }: TallRows, at: number): Parameters<typeof rowLabel>[0] {
   const from = at * ORIGIN_WIDTH
   return { partition: origins[from], offset: origins[from + 1], index: origins[from + 2], row: origins[from + 3] }
+}
+
+/** The `count` numbers that a row is sorted by, and the label that is made from them. */
+function orderOf({ origin, settings }: Manifest) {
+  const built = buildsRows(settings)
+  const byNumber = origin === 'file' && !built
+  function numbersOf(rows: TallRows, at: number): number[] {
+    const { partition, offset, index, row } = originOf(rows, at)
+    return byNumber ? [row] : [settings.fleet ? rows.times[at] : 0, partition, offset, index, row]
+  }
+  const labelOf = ([first, partition, offset, index, row = first]: number[] | Float64Array): string =>
+    built ? (isoTime(first) ?? '') : rowLabel({ partition, offset, index, row })
+  return { byNumber, count: byNumber ? 1 : 1 + ORIGIN_WIDTH, numbersOf, labelOf }
 }
 
 /**
@@ -49,28 +55,14 @@ export function originOf({ origins }: Pick<DeviceQRows, 'origins'>, at: number):
  * Each reader has one partition's records, or the late ones.
  */
 export async function* inInputOrder(readers: Readers, window: WindowResult, manifest: Manifest): TallParts {
-  const { origin, choices, settings } = manifest
-  const built = buildsRows(settings)
-  const byNumber = origin === 'file' && !built
-  const order: Order = {
-    count: byNumber ? 1 : 1 + ORIGIN_WIDTH,
-    numbersOf(rows, at) {
-      const { partition, offset, index, row } = originOf(rows, at)
-      return byNumber ? [row] : [settings.fleet ? rows.times[at] : 0, partition, offset, index, row]
-    },
-    labelOf: ([first, partition, offset, index, row = first]) =>
-      built ? (isoTime(first) ?? '') : rowLabel({ partition, offset, index, row }),
-  }
+  const [{ choices, settings }, { byNumber, numbersOf, labelOf }] = [manifest, orderOf(manifest)]
   // A file with a time column was published in order of time, which need not be its own.
-  if (window.late > 0 || (byNumber && choices.time !== undefined)) return yield* sorted(readers, window, order)
+  if (window.late > 0 || (byNumber && choices.time !== undefined)) return yield* sorted(readers, window, manifest)
   if (byNumber && !settings.fleet) return yield* mergedByRowNumber(readers as AsyncIterable<QRows>[])
   for (const records of readers) {
     for await (const record of records) {
       let rows: TallRows | undefined
-      yield {
-        matrix: record.matrix,
-        labelOf: (at) => order.labelOf(order.numbersOf((rows ??= asTallRows(record)), at)),
-      }
+      yield { matrix: record.matrix, labelOf: (at) => labelOf(numbersOf((rows ??= asTallRows(record)), at)) }
     }
   }
 }
@@ -97,8 +89,8 @@ async function* mergedByRowNumber(partitions: readonly AsyncIterable<QRows>[]): 
 }
 
 /** A small window gets no more memory than it needs. */
-async function* sorted(readers: Readers, window: WindowResult, { count, numbersOf, labelOf }: Order): TallParts {
-  const [total, width] = [window.rows, window.r?.length ?? 0]
+async function* sorted(readers: Readers, window: WindowResult, manifest: Manifest): TallParts {
+  const [{ count, numbersOf, labelOf }, width] = [orderOf(manifest), window.r?.length ?? 0]
   const stride = count + width
   async function* joined(): AsyncGenerator<Matrix> {
     for (const records of readers) {
@@ -113,8 +105,8 @@ async function* sorted(readers: Readers, window: WindowResult, { count, numbersO
       }
     }
   }
-  const [batchRows, memoryBytes] = [SORTED_BATCH_BYTES / (8 * stride), Math.min(SORT_MEMORY_BYTES, 32 * total * stride)]
-  for await (const { rows, data } of sortRows(joined(), count, Math.ceil(batchRows), memoryBytes)) {
+  const memoryBytes = Math.min(SORT_MEMORY_BYTES, 32 * window.rows * stride)
+  for await (const { rows, data } of sortRows(joined(), count, Math.ceil(BATCH_CELLS / stride), memoryBytes)) {
     const values = allocateDoubles(rows * width)
     for (let i = 0; i < rows; i++) values.set(data.subarray(i * stride + count, (i + 1) * stride), i * width)
     const numbersAt = (row: number): Float64Array => data.subarray(row * stride, row * stride + count)

@@ -1,4 +1,5 @@
 // Reads whole windows' Q (or U), and shows it to the verifier on the way.
+import { range } from '../analysis/dense'
 import type { Verifier } from '../analysis/verifier'
 import { type DecodedRows, createRowDecoder } from '../input/rows'
 import { allocateDoubles, release } from '../kernels/buffer-pool'
@@ -6,7 +7,6 @@ import { type Matrix, copyOf } from '../kernels/matrix'
 import { Cursor } from '../log/cursor'
 import { OffsetGoneError } from '../log/log'
 import { type Published, decode, readChannel, recordsOf } from '../runs/published'
-import type { Run } from '../runs/run'
 import { type LogRecord, valueOf } from '../serde/records/log-record'
 import type { JoinedRecord } from '../serde/records/parts'
 import { TsqrError, unless } from '../support/errors'
@@ -93,15 +93,12 @@ export function tallReader(source: Selection): TallReader {
   async function inputOf(record: QRecord): Promise<Matrix | null> {
     if (source.run.settings.fleet) return asTallRows(record).input
     const { partition } = 'sources' in record ? record : originOf(record, 0)
-    const sources =
-      'sources' in record
-        ? record.sources
-        : Array.from(record.times, (_, at) => ({ ...originOf(record, at), count: 1 }))
     const rowsAt = (inputs[partition] ??= inputReader(source, partition))
     const [{ rows }, columns] = [record.matrix, source.run.settings.layout.columns.length]
+    const runs = 'sources' in record ? record.sources : range(rows).map((at) => ({ ...originOf(record, at), count: 1 }))
     const data = allocateDoubles(rows * columns)
     let row = 0
-    for (const { offset, index, count } of sources) {
+    for (const { offset, index, count } of runs) {
       const decoded = await rowsAt(offset)
       if (decoded === undefined) return null
       data.set(decoded.values.subarray(index * columns, (index + count) * columns), row * columns)
@@ -150,14 +147,9 @@ function inputReader({ log, run, registry }: Selection, partition: number) {
 }
 
 /** All that the Q topic holds, one partition after another, but for the windows with late parts, which follow. */
-export async function* allOfQ(
-  { log }: Pick<Selection, 'log'>,
-  run: Run,
-  key: string | undefined,
-): AsyncGenerator<TallRows> {
-  const selection = { log, run, key }
+export async function* allOfQ(selection: Selection): AsyncGenerator<TallRows> {
   const late = await findLateWindows(selection)
-  for await (const records of readChannel(log, run, 'q'))
+  for await (const records of readChannel(selection.log, selection.run, 'q'))
     yield* records.filter((rows) => isSelected(rows, selection) && !late?.mayInclude(rows)).map(asTallRows)
   if (late === null) return
   const readersOf = tallReader(selection)

@@ -33,10 +33,10 @@ export async function writeScores(folder: string, log: LogReader, run: Run, read
     for (let [from, isLast] = [reading.from, false]; !isLast;) {
       if (follow) await sleep(systemClock, LIVE_POLL_MS, follow)
       isLast = follow?.aborted ?? true
-      const ends = follow && (await endsOf(log, run, 'scores'))
-      for await (const lines of sortedScores(readChannel(log, run, 'scores', from, ends), run, reading))
+      const to = follow && (await endsOf(log, run, 'scores'))
+      for await (const lines of sortedScores(readChannel(log, run, 'scores', { from, to }), run, reading))
         for (const cells of lines) await file.writeRow(cells)
-      from = ends
+      from = to
       await file.flush()
     }
   } finally {

@@ -55,9 +55,8 @@ export async function findLateWindows(selection: Selection): Promise<LateWindows
     }
   }
   const mayInclude = (name: WindowName): boolean => isSelected(name, selection) && isLate[hashOf(name)] === 1
-  return lastOffset < 0
-    ? null
-    : { mayInclude, earlier: lastOffset >= lateOffset ? { log, run, registry, span } : undefined }
+  const earlier = lastOffset >= lateOffset ? { log, run, registry, span } : undefined
+  return lastOffset < 0 ? null : { mayInclude, earlier }
 }
 
 /** A single matrix's results are in order, as a fleet's need not be, so only those of the span are read. */

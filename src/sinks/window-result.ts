@@ -62,20 +62,16 @@ export interface WindowResult {
 }
 
 /** A fleet's results come in runs of one window, and writing its times anew would be a third of making each line. */
-let last = { times: [NaN, NaN] as (number | null)[], window: { start: null, end: null } as WindowResult['window'] }
-
-function windowOf({ start, end }: WholeResult): WindowResult['window'] {
-  if (start !== last.times[0] || end !== last.times[1])
-    last = { times: [start, end], window: { start: isoTime(start), end: isoTime(end) } }
-  return { ...last.window }
-}
+let last: (Pick<WholeResult, 'start' | 'end'> & Pick<WindowResult, 'window'>) | undefined
 
 export function toWindowResult(result: WholeResult, { job, run, settings }: Manifest, driver: Driver): WindowResult {
-  const { error, late = 0, leftOut = 0 } = result
+  const { start, end, error, late = 0, leftOut = 0 } = result
+  if (start !== last?.start || end !== last.end)
+    last = { start, end, window: { start: isoTime(start), end: isoTime(end) } }
   const [whole, device] = 'key' in result ? [null, result] : [result, null]
   const { held = 0, ...statistics } = device?.statistics ?? {}
   return {
-    window: windowOf(result),
+    window: { ...last.window },
     ...(device && hasKeys(settings) && { key: device.key }),
     job,
     run,

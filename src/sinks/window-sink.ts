@@ -5,7 +5,7 @@ import type { Services } from '../drivers/services'
 import { typescriptKernels } from '../kernels/typescript'
 import { hasKeys } from '../runs/published'
 import type { Run } from '../runs/run'
-import { refuse } from '../support/errors'
+import { refuse, unless } from '../support/errors'
 import { alarmCounter } from './alarm-counts'
 import type { WholeWindow } from './merged-window'
 import type { OutFolder } from './out-folder'
@@ -61,12 +61,8 @@ export async function* deliverWindows(from: Sources, run: Run, options: Delivery
     const window = toWindowResult(result, manifest, driver)
     if (alarms && !('key' in published)) window.alarms = (await alarms(published)) + (result.statistics?.alarms ?? 0)
     if (verifyWith) Object.assign(window, { orthogonality: null, residual: null })
-    try {
-      if (withQ) await readTall(whole, window)
-    } catch (error) {
-      if (!(error instanceof IncompleteQError)) throw error
-      window.warnings.push(Q_MISSING)
-    }
+    const lacksQ = withQ && (await readTall(whole, window).catch(unless(IncompleteQError, true)))
+    if (lacksQ) window.warnings.push(Q_MISSING)
     folder?.writeWindow(window)
     return window
   }

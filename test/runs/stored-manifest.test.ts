@@ -1,5 +1,5 @@
 import { differences } from '../../src/config/differences'
-import { parseManifest } from '../../src/runs/stored-manifest'
+import { parseManifest } from '../../src/runs/run'
 import { runFormat } from '../../src/serde/records/run'
 import stored from './migration/fixtures/run-v1.json'
 

@@ -1,15 +1,18 @@
-// Checkpoints of earlier formats, in today's shape.
+// Checkpoints of earlier formats, and the states within them, in today's shape.
 import type { V1, V2 } from '#records'
-import { RecordFormat, versionOf } from '../../serde/binary/record-format'
+import { namesIn } from '../../analysis/detection/incident-tracker'
+import { BASELINE_HABIT_ROWS } from '../../analysis/detection/sensors'
+import { type Mutable, RecordFormat, versionOf } from '../../serde/binary/record-format'
 import { type Checkpoint, NO_EPOCH, checkpointFormat } from '../../serde/records/checkpoint'
 import { routeCheckpointFormat, shardCheckpointFormat } from '../../serde/records/fleet-state'
+import { MonitorState, SensorState, monitorStateFormat } from '../../serde/records/monitor-state'
 import { incidentsCheckpointFormat } from '../../serde/records/row-scores'
-import { upgradeMonitor } from './monitor'
 
 const version1 = new RecordFormat<V1.Checkpoint>('Checkpoint', { file: 'v1/Checkpoint' })
 const version2 = new RecordFormat<V2.Checkpoint>('Checkpoint', { file: 'v2/Checkpoint', version: 2 })
 const oldRouteFormat = new RecordFormat<V2.RouteCheckpoint>('RouteCheckpoint', { file: 'v2/RouteCheckpoint' })
 const oldShardFormat = new RecordFormat<V2.ShardCheckpoint>('ShardCheckpoint', { file: 'v2/ShardCheckpoint' })
+export const storedMonitorFormat = new RecordFormat<V2.MonitorState>('MonitorState', { file: 'v2/MonitorState' })
 
 export function decodeCheckpoint(bytes: Buffer): Checkpoint {
   const version = versionOf(bytes)
@@ -76,4 +79,26 @@ function upgradeFleetState(bytes: Buffer): Buffer {
     ...{ snapshot: old.baseGeneration, changes: old.splitWindows, snapshotOffset: 0, takenTo: [], conflict: null },
     totals: { ...old.totals, late: 0 },
   })
+}
+
+/** It goes on with its model, habits and incidents. It had no profiles of its sensors, so its next rows teach those. */
+export function upgradeMonitor(bytes: Buffer): Buffer {
+  const { last, adaptsFromIndex, pace, sensors, learnt, tracker } = storedMonitorFormat.decode(bytes)
+  const ageAt = (timeMs = NaN): number => timeMs - (learnt.firstMs ?? 0) || 0
+  const { timeMs = NaN, index = 0 } = last ?? {}
+  const known = learnt.scoring || (learnt.firstMs === null && index >= BASELINE_HABIT_ROWS)
+  const state = Object.assign(new MonitorState(), { last, ageMs: ageAt(timeMs), adaptsFromIndex })
+  Object.assign(state.pace, pace, { lastSilenceEndMs: ageAt(pace.lastSilenceEndMs) })
+  Object.assign(state.tracker, tracker)
+  for (const episode of state.tracker.episodes)
+    Object.assign(episode, { view: 0, bar: 1, told: { timeMs, index, peak: episode.peak, sensors: namesIn(episode) } })
+  state.sensors = sensors.map((sensor) => Object.assign(new SensorState(), sensor, { known }))
+  state.learnt.scoring = learnt.scoring
+  state.learnt.waiting = learnt.waiting.map((row) => ({ ...row, timeMs: ageAt(row.timeMs) }))
+  state.learnt.groups = learnt.groups.map((group) => ({
+    ...(group as Mutable<V2.GroupState>),
+    learnsUntilMs: ageAt(group.learnsUntilMs),
+    averages: [{ errors: group.meanErrors, noise: group.meanNoise }],
+  }))
+  return monitorStateFormat.encodeToKeep(state)
 }

@@ -7,7 +7,7 @@ import { OrderBook, decode, endsOf } from '../../runs/published'
 import type { Run } from '../../runs/run'
 import { type Incident, notifiedFormat, withheldFormat } from '../../serde/records/detection'
 import { sleep } from '../../support/clock'
-import { UnavailableError } from '../../support/errors'
+import { UnavailableError, unless } from '../../support/errors'
 import { isAboutMuting, mutedUntil, standingOrders } from '../../topology/orders'
 import { valueOf } from '../../topology/stage'
 import { checkDetects } from '../incidents'
@@ -43,10 +43,8 @@ export async function notifyInTurn(receiver: Receiver, context: NotifyContext, u
   let posting = Promise.resolve()
   async function postUntil(signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
-      await notify(receiver, context, { done: signal, stop: signal }).catch(async (error: unknown) => {
-        if (!(error instanceof UnavailableError)) throw error
-        await sleep(clock, RETRY_MS, signal)
-      })
+      await notify(receiver, context, { done: signal, stop: signal }).catch(unless(UnavailableError, null))
+      await sleep(clock, RETRY_MS, signal)
     }
   }
   function onAssigned(partitions: readonly number[]): void {

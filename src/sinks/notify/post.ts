@@ -33,12 +33,13 @@ export interface Until {
 /** Makes one post, of the first incidents, and tells how many were accepted. Null if it stops or gives up. */
 type Poster = (incidents: readonly Incident[]) => Promise<number | null>
 
-export function posterTo(receiver: Receiver, { logger, clock }: NotifyContext, { done, stop }: Until): Poster {
+export function posterTo(receiver: Receiver, { logger, clock }: NotifyContext, until: Until): Poster {
+  const { done, stop } = until
   let [most, postedAtMs, failures, lastAttempts] = [MOST_IN_A_POST, -Infinity, 0, 0]
 
   /** False if it gives up. */
   async function waitAfter(reason: string, retryAfterMs: number): Promise<boolean> {
-    if (stop.aborted) return false
+    if (until.stop.aborted) return false
     const advice = `Incidents wait and are tried again.${retryAfterMs ? '' : ' Check the URL.'}`
     if (++failures === 1) logger.warn(`${receiver.name}: a post failed (${reason}). ${advice}`)
     const isLast = done.aborted && ++lastAttempts === LAST_ATTEMPTS

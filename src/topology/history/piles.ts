@@ -9,9 +9,7 @@ import { refuse } from '../../support/errors'
 const WAITING_BYTES = 24 << 20
 
 /** All of one group's summaries that have the same columns. */
-export interface Pile extends CentredSummary {
-  readonly parts: number
-}
+export type Pile = CentredSummary & { readonly parts: number }
 
 interface OpenPile {
   readonly head: Record<'start' | 'end' | 'parts', number> & Pick<Pile, 'columns'>
@@ -76,12 +74,8 @@ export class Piles {
 }
 
 /** Those of the piles that have all these columns, as one. Null if none has. */
-export async function mergePiles(
-  piles: readonly (Pile | null)[],
-  columns: readonly string[],
-  kernels: Kernels,
-): Promise<Pile | null> {
-  const complete = piles.filter((pile): pile is Pile => columns.every((name) => pile?.columns.includes(name)))
+export async function mergePiles(piles: Pile[], columns: readonly string[], kernels: Kernels): Promise<Pile | null> {
+  const complete = piles.filter((pile) => columns.every((name) => pile.columns.includes(name)))
   if (complete.length === 0 || columns.length === 0) return null
   const { summary } = await merge(complete, columns, kernels)
   const matrix = matrixToKeep(summary.matrix)

@@ -143,14 +143,11 @@ function shardOf({ covers }: Summaries, source: ChannelPartition): number {
 }
 
 type Range = Record<'from' | 'to' | 'bytes', number>
+type Covered = { record: Summaries; cover: Cover; entries: Entry[] }
 export type RangeReader = (source: ChannelPartition, range: Range) => AsyncGenerator<JoinedRecord[]>
 
 /** The summaries that these covers of one level stand for, record by record. No record is read twice. */
-export async function* readCovered(
-  covers: readonly Cover[],
-  sliceMs: number,
-  read: RangeReader,
-): AsyncGenerator<{ record: Summaries; cover: Cover; entries: Entry[] }> {
+export async function* readCovered(covers: Cover[], sliceMs: number, read: RangeReader): AsyncGenerator<Covered> {
   const bySlice = groupBy(covers, ({ shard, start }) => `${shard}/${start}`)
   for (const { source, ...range } of rangesOf(covers)) {
     for await (const records of read(source, range)) {

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
-import { upgradeMonitor } from '../../../src/runs/migration/monitor'
+import { upgradeMonitor } from '../../../src/runs/migration/checkpoint'
 import { learning, observeAll, pump, spoil, summaries } from '../../analysis/detection/support'
 
 const stored = JSON.parse(gunzipSync(readFileSync(join(__dirname, 'fixtures/monitor-2.json.gz'))).toString())

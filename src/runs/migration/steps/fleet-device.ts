@@ -14,7 +14,7 @@ import { RowBuilder } from '../../../topology/fleet/rows/row-builder'
 import { placeOf } from '../../../topology/fleet/rows/sample-buffer'
 import { DeviceTime } from '../../../topology/fleet/time/device-time'
 import { MAX_COLUMNS } from '../../../topology/settings'
-import { upgradeMonitor } from '../monitor'
+import { upgradeMonitor } from '../checkpoint'
 import { type OldReading, type SavedDevice, oldDeviceFormat } from './old-shard'
 
 type OldDevice = Mutable<V2.DeviceState>
