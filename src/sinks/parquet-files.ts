@@ -2,7 +2,7 @@
 import { open } from 'node:fs/promises'
 import { type Fields, isFields, isList } from '../input/fields/datum'
 import type { Spool } from '../input/files/io/spool'
-import { type ParquetColumn, ParquetWriter } from '../input/files/parquet/writer'
+import { createParquet, type ParquetColumn } from '../input/files/parquet/writer'
 import { type Matrix, rowRange } from '../kernels/matrix'
 
 const LABEL_TYPES = [
@@ -16,7 +16,7 @@ export type Waiting = { window: number; labels: string[]; matrix: Matrix }
 /** As in the CSV, but for the windows that `failed` midway. */
 export async function writeTallParquet(path: string, names: string[], rows: Spool, failed: Set<number>): Promise<void> {
   const [first] = rows.values<Waiting | undefined>()
-  const file = await ParquetWriter.create(path, [
+  const file = await createParquet(path, [
     { name: 'window', type: 'integer' },
     { name: 'row', type: LABEL_TYPES.find(([, form]) => form.test(first?.labels[0] ?? ''))?.[0] ?? 'text' },
     ...names.map((name) => ({ name, type: 'number' as const })),
@@ -37,7 +37,7 @@ export async function writeWindowsParquet(linesPath: string, path: string): Prom
       if (!shapes.has(name) || (shapes.get(name)?.type === null && value !== null)) shapes.set(name, shapeOf(value))
   shapes.delete('window')
   const columns = [...shapes].map(([name, { type, depth }]) => ({ name, type: type ?? 'text', depth }))
-  const file = await ParquetWriter.create(path, [
+  const file = await createParquet(path, [
     { name: 'window', type: 'integer' },
     { name: 'start', type: 'time' },
     { name: 'end', type: 'time' },

@@ -2,7 +2,7 @@
 import { rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { CsvWriter, OutputFile } from '../input/files/output'
-import { ParquetWriter } from '../input/files/parquet/writer'
+import { createParquet, type ParquetWriter } from '../input/files/parquet/writer'
 import type { LogReader } from '../log/log'
 import { type Published, buildsRows, endsOf, readChannel, rowLabel } from '../runs/published'
 import type { Run } from '../runs/run'
@@ -49,7 +49,7 @@ function scoresFile(folder: string, { settings, manifest }: Run, format?: string
   const types = { row, t2: 'number', spe: 'number', alarm: 'integer', top: 'text', time: 'time', key: 'text' } as const
   if (format !== 'parquet') return CsvWriter.create(join(folder, 'scores.csv'), Object.keys(types))
   const columns = Object.entries(types).map(([name, type]) => ({ name, type }))
-  return ParquetWriter.create(join(folder, 'scores.parquet'), columns)
+  return createParquet(join(folder, 'scores.parquet'), columns)
 }
 
 /** The cells of each line, in batches. */

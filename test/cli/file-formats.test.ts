@@ -48,6 +48,16 @@ test('a broken sensor and a second time are left out, and named in warnings', as
   expect((await run(input, ['--time', 't', '--columns', 'a,storedAt'])).lines()[0].columns).toEqual(['a', 'storedAt'])
 })
 
+test('a Parquet chunk whose place is damaged is a usage error, and no crash', async () => {
+  const bytes = readFileSync(join(__dirname, '../input/files/written/duckdb.parquet'))
+  // This is in what the footer says of the clock.
+  bytes[1610] ^= 1
+  expect(await run(bytes, ['--time', 'day,clock'])).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('cannot be read as Parquet'),
+  })
+})
+
 test('a run on a CSV loads none of the libraries of other formats', async () => {
   const [hooks, list] = [`${freshPath()}.mjs`, freshPath()]
   const note = `(url) => fs.appendFileSync(${JSON.stringify(list)}, url + '\\n')`

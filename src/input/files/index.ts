@@ -4,7 +4,7 @@ import { checkTimezone } from '../fields/zones'
 import { AVRO_MAGIC, avroRecords, openAvroContainer } from './avro'
 import { openDelimited } from './csv/reader'
 import { asText } from './io/encoding'
-import { GZIP_MAGIC, openInput, startsWith, type Input } from './io/input'
+import { GZIP_MAGIC, openInput, type Input } from './io/input'
 import { isJsonLines, oneRecordToALine, openJsonLines } from './json'
 import { NPY_MAGIC, openNpy } from './npy'
 import { openParquet, PARQUET_MAGIC } from './parquet/reader'
@@ -37,7 +37,7 @@ const OTHER_FORMATS = [
 export class DataFile {
   readonly name = this.input.name
   readonly close = (): Promise<void> => closeAll(this.input.opened)
-  private readonly binary = BINARY_FORMATS.find(({ magic }) => startsWith(this.input, magic))
+  private readonly binary = BINARY_FORMATS.find(({ magic }) => this.input.head.startsWith(magic))
   readonly format = this.binary?.format ?? (this.hasProto || isOtlp(this.input.head) ? 'protobuf' : 'text')
 
   constructor(
@@ -45,7 +45,7 @@ export class DataFile {
     private readonly encoding: string | undefined,
     private readonly hasProto: boolean,
   ) {
-    for (const [magic, what] of OTHER_FORMATS) refuse(startsWith(input, magic), `${input.name} is ${what}.`)
+    for (const [magic, what] of OTHER_FORMATS) refuse(input.head.startsWith(magic), `${input.name} is ${what}.`)
   }
 
   /** Learns its layout from its content. @throws UsageError if it cannot be read, or can be read in two ways. */

@@ -2,6 +2,7 @@
 import { release } from '../../kernels/buffer-pool'
 import { refuse } from '../../support/errors'
 import { excerpt, forTerminal } from '../../support/text'
+import { numericNames } from '../fields/columns'
 import { asFields, type Fields } from '../fields/datum'
 import { listFields, withKindsOf } from '../fields/field-tree'
 import { LOOK_AHEAD_BYTES, MAX_JSON_BYTES as MAX_LINE_BYTES } from '../fields/limits'
@@ -11,7 +12,7 @@ import { JsonScanner } from '../formats/json/scanner'
 import { decodeText } from './io/encoding'
 import type { Source } from './io/input'
 import { CR, LF, linesIn, type TextCursor } from './io/text-cursor'
-import { isAside, lineRecords, sampleOf } from './records'
+import { isAside, lineRecords, lookAhead } from './records'
 import { RecordRow } from './table/record-row'
 import type { Table, TablePlan } from './table/rows'
 import { TimeSurvey } from './table/time-reader'
@@ -82,7 +83,8 @@ async function* asLines(chunks: AsyncIterable<Buffer>, splitsArrays: boolean): A
 }
 
 export async function isJsonLines(text: Source): Promise<boolean> {
-  const lines = (await sampleOf(lineRecords(text, 'look'), LINES_TO_TELL)).map(String)
+  const lines: string[] = []
+  await lookAhead(lineRecords(text, 'look'), (line) => lines.push(String(line)) < LINES_TO_TELL)
   const [records, [first = '']] = [lines.filter((line) => parseJsonDatum(line)).length, lines]
   const isMeant = /^\s*\{\s*"/.test(first)
   refuse(isMeant && records === 0, `${text.name} starts like JSON, but is not valid JSON: ${excerpt(first)}.`)
@@ -94,7 +96,7 @@ export async function openJsonLines(text: Source, options: TableOptions): Promis
   const { columns, roles } = row.plan
   const survey = roles.time.length > 0 ? new TimeSurvey(roles) : null
   if (survey) {
-    await lookAhead(text, (line, count) => {
+    await lookAhead(lineRecords(text, 'look'), (line, _, count) => {
       survey.add(row.timeCellsOf(recordIn(line) ?? {}))
       return count < FIRST_LINES || survey.wantsMore
     })
@@ -124,12 +126,11 @@ export async function openJsonLines(text: Source, options: TableOptions): Promis
     if (known === row.fields.remembered && rows.rowNumber % WATCH_SPACING > 0) return
     known = row.fields.remembered
     const record = asFields(parseJsonDatum(decodeText(bytes, at, end)))
-    const found = listFields([record]).find(({ name, kind }) => kind === 'number' && !listed.has(name))
+    const found = numericNames(listFields([record])).find((name) => !listed.has(name))
     if (!found) return
     isWatching = false
-    options.warn?.(
-      `${text.name}, line ${line}: the field ${excerpt(found.name)} is rare or starts late, and is not read. To read it, put a line that has it first and name it in --columns.`,
-    )
+    const remedy = 'is not read. To read it, put a line that has it first and name it in --columns.'
+    options.warn?.(`${text.name}, line ${line}: the field ${excerpt(found)} is rare or starts late, and ${remedy}`)
   }
 
   return {
@@ -137,14 +138,7 @@ export async function openJsonLines(text: Source, options: TableOptions): Promis
     unit: 'line',
     times: survey?.reader(text.name) ?? null,
     notes: [...text.notes, 'The file is JSON Lines.'],
-    async *read(rows) {
-      for await (const cursor of linesIn(text, 'read')) {
-        while (cursor.hasLine) {
-          readLine(cursor, rows)
-          if (rows.isFull) yield rows.take()
-        }
-      }
-    },
+    read: (rows) => rows.fillFrom(linesIn(text, 'read'), readLine),
   }
 }
 
@@ -152,17 +146,14 @@ async function fieldsOf(text: Source, options: TableOptions): Promise<SourceColu
   const sample = await sampleRecords(text, options)
   // A field that most records lack is sparse, unless it only started late.
   const list = (records: readonly Fields[]): SourceColumn[] => {
-    const latest = new Map(listFields(records.slice(-LATEST_RECORDS), options).map(({ name, kind }) => [name, kind]))
-    return listFields(records, options).map((field) => {
-      return field.kind === 'sparse' && latest.get(field.name) === 'number' ? { ...field, kind: 'number' } : field
-    })
+    const latest = new Set(numericNames(listFields(records.slice(-LATEST_RECORDS), options)))
+    const startsLate = ({ name, kind }: SourceColumn): boolean => kind === 'sparse' && latest.has(name)
+    return listFields(records, options).map((field) => (startsLate(field) ? { ...field, kind: 'number' } : field))
   }
   const all = list(sample)
   const array = sample.length === 1 && all.map(({ name }) => /^(.+?)\.1\./.exec(name)?.[1]).find(Boolean)
-  refuse(
-    array,
-    `${text.name} holds one record, which would be one row. Read the items of its array with --each ${forTerminal(array || '')}.`,
-  )
+  const remedy = `Read the items of its array with --each ${forTerminal(array || '')}.`
+  refuse(array, `${text.name} holds one record, which would be one row. ${remedy}`)
   const filter = options.where?.length ? new RecordRow(all, options) : null
   return filter ? withKindsOf(list(sample.filter((record) => filter.matches(record))), all) : all
 }
@@ -173,7 +164,7 @@ async function sampleRecords(text: Source, options: TableOptions): Promise<Field
   const seeksShapes = options.isFleet === true && !options.pivot?.length
   let next = 0
   let looksFurther: boolean | undefined
-  await lookAhead(text, (line, count, offset) => {
+  await lookAhead(lineRecords(text, 'look'), (line, offset, count) => {
     const isDue = count >= next
     const record = isDue || (seeksShapes && shapes.size < MOST_SHAPES) ? recordIn(line) : null
     const isNew = record && seeksShapes && shapes.size < shapes.add(shapeOf(record)).size
@@ -195,13 +186,6 @@ function shapeOf(value: object): string {
     if (item !== null) shape += typeof item === 'object' ? `${key}{${shapeOf(item)}}` : `${key},`
   }
   return shape
-}
-
-/** Shows `visit` each line until it returns false. */
-async function lookAhead(text: Source, visit: (line: Buffer, count: number, offset: number) => boolean): Promise<void> {
-  let [count, offset] = [0, 0]
-  for await (const lines of lineRecords(text, 'look'))
-    for (const { value } of lines) if (!visit(value, ++count, (offset += value.length + 1))) return
 }
 
 function recordIn(line: Buffer): Fields | null {

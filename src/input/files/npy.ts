@@ -1,4 +1,5 @@
 import { allocateDoubles, exchange, release, retain } from '../../kernels/buffer-pool'
+import { transpose } from '../../kernels/matrix'
 import { bytesOf } from '../../serde/binary/doubles'
 import { refuse, UsageError } from '../../support/errors'
 import { excerpt } from '../../support/text'
@@ -13,11 +14,10 @@ import { plainTimes } from './table/time-reader'
 export const NPY_MAGIC = '\x93NUMPY'
 /** A column-major file is read in stripes of about this size, so that each column's read is worth its cost. */
 const STRIPE_BYTES = 8 << 20
-const ELEMENTS = new Map<string, Elements>([
-  ...Object.entries({ f4: Float32Array, f8: Float64Array }),
-  ...Object.entries({ i1: Int8Array, i2: Int16Array, i4: Int32Array, i8: BigInt64Array }),
-  ...Object.entries({ u1: Uint8Array, u2: Uint16Array, u4: Uint32Array, u8: BigUint64Array }),
-])
+const FLOATS = { f4: Float32Array, f8: Float64Array }
+const SIGNED = { i1: Int8Array, i2: Int16Array, i4: Int32Array, i8: BigInt64Array }
+const UNSIGNED = { u1: Uint8Array, u2: Uint16Array, u4: Uint32Array, u8: BigUint64Array }
+const ELEMENTS = new Map<string, Elements>(Object.entries({ ...FLOATS, ...SIGNED, ...UNSIGNED }))
 
 type Elements = new (buffer: ArrayBufferLike, offset: number, length: number) => ArrayLike<number | bigint>
 
@@ -37,8 +37,7 @@ export async function openNpy(input: Input, options: TableOptions): Promise<Tabl
     const step = batchRows * (columnMajor ? Math.ceil(STRIPE_BYTES / (batchRows * width * 8)) : 1)
     const stream = new ByteReader(input.chunks('read'))
     if (!file) await stream.read(dataStart)
-    let first = 0
-    yield* readAhead(async () => {
+    for (let first = 0; first < height; first += step) {
       const count = Math.min(step, height - first)
       const memory = allocateDoubles(Math.ceil((count * width * elementBytes) / 8))
       const bytes = bytesOf(memory).subarray(0, count * width * elementBytes)
@@ -49,9 +48,9 @@ export async function openNpy(input: Input, options: TableOptions): Promise<Tabl
         refuse((read?.bytesRead ?? (await stream.readInto(bytes))) < size, wrongSize)
       })
       await Promise.all(reads)
-      first += count
-      return exchange(memory, columnMajor ? interleaved(toDoubles(bytes), count, width) : toDoubles(bytes))
-    })
+      const data = toDoubles(bytes)
+      yield exchange(memory, columnMajor ? transpose({ rows: width, columns: count, data }).data : data)
+    }
     // Reading to the very end is also what checks a gzip file's checksum.
     refuse(!file && !(await stream.atEnd()), wrongSize)
   }
@@ -66,7 +65,7 @@ export async function openNpy(input: Input, options: TableOptions): Promise<Tabl
     notes: [...input.notes, `The file is a NumPy array of ${height} × ${width} ${typeName}.`],
     cellAt: (column) => values[at + column],
     async *read(rows) {
-      for await (values of stripes(rows.capacity)) {
+      for await (values of readAhead(stripes(rows.capacity))) {
         for (at = 0; takesAll && at < values.length; at += rows.capacity * width) {
           // The batches of one stripe share its memory.
           const own = retain(values.subarray(at, at + rows.capacity * width))
@@ -85,32 +84,26 @@ export async function openNpy(input: Input, options: TableOptions): Promise<Tabl
   }
 }
 
-function interleaved(byColumn: Float64Array, rows: number, columns: number): Float64Array {
-  const data = new Float64Array(rows * columns)
-  for (let i = 0; i < rows; i++) for (let j = 0; j < columns; j++) data[i * columns + j] = byColumn[j * rows + i]
-  return data
-}
-
 /** A file starts with the magic, a version, a length, and a Python dictionary. */
-function readHeader({ head, name: file }: Input) {
-  const textStart = head[6] === 1 ? 10 : 12
-  const dataStart = head.length < 12 ? Infinity : textStart + head.readUIntLE(8, textStart - 8)
-  const text = head.toString('latin1', textStart, Math.min(dataStart, head.length))
+function readHeader({ head, name }: Input) {
+  const textStart = head[6] === '\x01' ? 10 : 12
+  const dataStart = head.length < 12 ? Infinity : textStart + Buffer.from(head, 'latin1').readUIntLE(8, textStart - 8)
+  const text = head.slice(textStart, dataStart)
   const type = /['"]descr['"]: *(?:['"]([<>|=]?)([^'"]*)['"]|\[)/.exec(text)
   const order = /['"]fortran_order['"]: *(True|False)/.exec(text)
   const shape = /['"]shape['"]: *\(((?:\d+L?, *)*(?:\d+L?)?)\)/.exec(text)
   const elements = ELEMENTS.get(type?.[2] ?? '')
   const held = type?.[0].endsWith('[') ? 'records' : `elements of type ${excerpt(type?.[2] ?? '')}`
-  refuse(type && !elements, `${file} holds ${held}. Save a plain array of real numbers, such as a.astype('float64').`)
+  refuse(type && !elements, `${name} holds ${held}. Save a plain array of real numbers, such as a.astype('float64').`)
   if (!type || !elements || !order || !shape || dataStart > head.length)
-    throw new UsageError(`${file} has a damaged .npy header. Save the array again with numpy.save.`)
+    throw new UsageError(`${name} has a damaged .npy header. Save the array again with numpy.save.`)
   const sizes = (shape[1].match(/\d+/g) ?? []).map(Number)
   const [height, width = 1] = sizes
   const isMatrix = [1, 2].includes(sizes.length) && width > 0 && Number.isSafeInteger(height * width * 8)
-  refuse(!isMatrix, `${file} holds an array of shape ${excerpt(shape[1])}. Save a matrix of rows × columns.`)
+  refuse(!isMatrix, `${name} holds an array of shape ${excerpt(shape[1])}. Save a matrix of rows × columns.`)
   refuse(
     width > MAX_FIELDS,
-    `${file} has ${width} columns, and the limit is ${MAX_FIELDS}. Perhaps save its transpose.`,
+    `${name} has ${width} columns, and the limit is ${MAX_FIELDS}. Perhaps save its transpose.`,
   )
   const elementBytes = Number(type[2][1])
   const toDoubles = (bytes: Buffer): Float64Array => {

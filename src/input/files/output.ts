@@ -120,12 +120,10 @@ function csvCell(cell: string | number | null): string {
   return /[",;]|^\s|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text
 }
 
+type Parts = AsyncIterable<{ matrix: Matrix }>
+
 /** Writes a C-order float64 array. A file that ends early keeps its full shape, so that NumPy refuses it. */
-export async function writeNpy(
-  path: string,
-  [rows, columns]: readonly [number, number],
-  parts: AsyncIterable<{ matrix: Matrix }>,
-): Promise<void> {
+export async function writeNpy(path: string, [rows, columns]: readonly [number, number], parts: Parts): Promise<void> {
   const file = await OutputFile.create(path)
   try {
     const fields = `{'descr': '<f8', 'fortran_order': False, 'shape': (${rows}, ${columns}), }`

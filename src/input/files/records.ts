@@ -1,5 +1,6 @@
 // A file cut into the records that a topic would hold: its lines, or its Protobuf messages.
 import { isUtf8 } from 'node:buffer'
+import type { LogRecord } from '../../serde/records/log-record'
 import { UsageError } from '../../support/errors'
 import { MAX_JSON_BYTES as MAX_MESSAGE_BYTES, mebibytes } from '../fields/limits'
 import { protobuf } from '../formats/protobuf/schema'
@@ -17,32 +18,35 @@ const RESOURCE_METRICS = 0x0a
 export type FileRecord = { readonly value: Buffer; readonly place: string }
 /** A few at a time. */
 export type Records = AsyncIterable<Iterable<FileRecord>>
+type Visitor = (value: Buffer, bytes: number, count: number) => boolean
 
 export interface RecordFile {
   /** The Avro schema's text, for a container. */
   readonly schema?: string
-  /** The values of the first records. */
-  readonly sample: readonly Buffer[]
+  /** The first records. */
+  readonly sample: readonly (LogRecord & { value: Buffer })[]
   readonly notes: readonly string[]
   readonly records: Records
 }
 
 export async function recordFile({ notes }: Source, note: string, cut: (pass: Pass) => Records): Promise<RecordFile> {
-  return { notes: [...notes, note], sample: await sampleOf(cut('look')), records: cut('read') }
+  const values: Buffer[] = []
+  const keep = (value: Buffer, bytes: number): boolean =>
+    values.push(Buffer.from(value)) < SAMPLED_RECORDS && bytes <= SAMPLED_BYTES
+  await lookAhead(cut('look'), keep)
+  const sample = values.map((value, offset) => ({ offset, timeMs: 0, key: null, value }))
+  return { notes: [...notes, note], sample, records: cut('read') }
 }
 
-export async function sampleOf(records: Records, most = SAMPLED_RECORDS): Promise<Buffer[]> {
-  const sample: Buffer[] = []
-  let bytes = 0
+/** Shows `visit` each record, with the bytes and the records so far, until it returns false. */
+export async function lookAhead(records: Records, visit: Visitor): Promise<void> {
+  let [bytes, count] = [0, 0]
   try {
-    for await (const some of records) {
-      for (const { value } of some)
-        if (sample.push(Buffer.from(value)) === most || (bytes += value.length) > SAMPLED_BYTES) return sample
-    }
+    for await (const some of records)
+      for (const { value } of some) if (!visit(value, (bytes += value.length + 1), ++count)) return
   } catch (error) {
     if (!(error instanceof LookAheadSpent)) throw error
   }
-  return sample
 }
 
 /** Each line that is neither blank nor a comment, in UTF-8. */
@@ -85,13 +89,14 @@ const [AFTER_FOUR_BYTES, AFTER_VARINT, WHOLE, BY_RESOURCE] = Object.entries<Cut>
 })
 
 /** Its metrics come in the field 2 of a resource, whose tag is a byte that text does not have. */
-export function isOtlp(head: Buffer): boolean {
-  return head[head[0] === 0 ? 4 : 0] === RESOURCE_METRICS && head.includes(0x12)
+export function isOtlp(head: string): boolean {
+  return head.charCodeAt(head[0] === '\0' ? 4 : 0) === RESOURCE_METRICS && head.includes('\x12')
 }
 
 /** `isOwn` is for the user's own schema; otherwise the messages are OpenTelemetry's. */
 export function protobufRecords(input: Input, isOwn: boolean): Promise<RecordFile> {
-  const cuts = [...(input.head[0] === 0 ? [AFTER_FOUR_BYTES] : []), ...(isOwn ? [AFTER_VARINT, WHOLE] : [BY_RESOURCE])]
+  const cuts = isOwn ? [AFTER_VARINT, WHOLE] : [BY_RESOURCE]
+  if (input.head[0] === '\0') cuts.unshift(AFTER_FOUR_BYTES)
   const [first, ...fallbacks] = cuts.map(([description, cut]) => {
     return () => recordFile(input, `The file holds ${description}.`, (pass) => messages(input, pass, cut))
   })

@@ -6,14 +6,15 @@ import { groupBy } from '../../support/groups'
 import { rowNumberOf, type CellFault, type TableBatch } from '../fields/table'
 import { ScratchFile } from './io/scratch-file'
 import { Spool } from './io/spool'
+import type { Batches } from './table/rows'
 
 const MEMORY_BYTES = 32 << 20
 /** Held rows are written out in this many pieces. */
 const PAGES = 32
 const INDEX_BYTES_PER_ROW = 24
 
-type Matrices = AsyncIterable<Matrix> | Iterable<Matrix>
-type Batches = AsyncIterable<TableBatch>
+type Matrices = AsyncIterable<Matrix>
+type Rows = Matrices | Iterable<Matrix>
 /** Sorted rows in the scratch file, of which those from `position` to `end` are unread. The present one is at `page[at]`. */
 type Run = { position: number; readonly end: number; page: Float64Array; at: number }
 
@@ -21,12 +22,7 @@ type Run = { position: number; readonly end: number; page: Float64Array; at: num
  * Sorts rows by their first `keys` columns, NaN first, keeping the order of equal rows. Rows beyond
  * `memoryBytes` go through a temporary file. Each batch owns its data, and all but the last have `size` rows.
  */
-export async function* sortRows(
-  batches: Matrices,
-  keys: number,
-  size: number,
-  memoryBytes = MEMORY_BYTES,
-): AsyncIterable<Matrix> {
+export async function* sortRows(batches: Rows, keys: number, size: number, memoryBytes = MEMORY_BYTES): Matrices {
   let [held, heldRows] = [blank(0, 0), 0]
   let file: ScratchFile | undefined
   const runs: Run[] = []
@@ -71,13 +67,7 @@ function* inOrder(matrix: Matrix, keys: number, batchRows: number): Iterable<Mat
 }
 
 /** The runs share `memory` for their pages. */
-async function* merged(
-  file: ScratchFile,
-  heap: Run[],
-  memory: Matrix,
-  keys: number,
-  batchRows: number,
-): AsyncIterable<Matrix> {
+async function* merged(file: ScratchFile, heap: Run[], memory: Matrix, keys: number, batchRows: number): Matrices {
   const [{ columns }, share] = [memory, Math.floor(memory.rows / heap.length)]
   const load = async (run: Run): Promise<void> => {
     run.page = run.page.subarray((run.at = 0), (run.end - run.position) / 8)
@@ -135,36 +125,27 @@ function blank(rows: number, columns: number): Matrix {
 // While it is sorted, a row is its time, its number, its faults, its values and then its labels.
 const [TIME, ROW_NUMBER, FAULTS, VALUES] = [0, 1, 2, 3]
 const NO_FAULTS = NaN
-const LABEL_MEMORY_BYTES = 16 << 20
+const TEXT_MEMORY_BYTES = 16 << 20
 /** Roughly what an entry of a Map and a string cost beyond the characters. */
 const ENTRY_BYTES = 80
 
 /** The same rows, with their numbers, faults and labels, in order of time. Rows with no time come first. */
 export async function* sortByTime(batches: Batches, width: number, batchRows: number): Batches {
-  // A text stands in a row as its place in the spool, or if it is one of the first labels, as a negative number.
-  const [spool, firstLabels, numbers] = [new Spool(), [] as string[], new Map<string, number>()]
-  const textAt = (number: number): string => (number < 0 ? firstLabels[-number - 1] : String(spool.bytesAt(number)))
-  let roomBytes = LABEL_MEMORY_BYTES
+  // A text stands in a row as its place in the spool, or if it is one of the first, as a negative number.
+  const [spool, firstTexts, numbers] = [new Spool(), [] as string[], new Map<string, number>()]
+  const textAt = (number: number): string => (number < 0 ? firstTexts[-number - 1] : String(spool.bytesAt(number)))
+  let roomBytes = TEXT_MEMORY_BYTES
 
-  function keep(label: string): number {
-    if ((roomBytes -= ENTRY_BYTES + 2 * label.length) < 0) return spool.putBytes(Buffer.from(label))
-    numbers.set(label, -firstLabels.push(label))
-    return -firstLabels.length
+  function numberOf(text: string): number {
+    const known = numbers.get(text)
+    if (known !== undefined) return known
+    if ((roomBytes -= ENTRY_BYTES + 2 * text.length) < 0) return spool.putBytes(Buffer.from(text))
+    numbers.set(text, -firstTexts.push(text))
+    return -firstTexts.length
   }
 
-  async function* packed(): AsyncIterable<Matrix> {
-    for await (const batch of batches) {
-      const { faults, labels = [] } = batch
-      const matrix = pack(batch, width)
-      const { rows, columns, data } = matrix
-      for (const [row, own] of groupBy(faults, ({ index }) => index))
-        data[row * columns + FAULTS] = spool.putBytes(Buffer.from(JSON.stringify(own)))
-      for (let row = 0, next = 0; row < rows && next < labels.length; row++) {
-        for (let j = VALUES + width; j < columns; j++, next++)
-          data[row * columns + j] = numbers.get(labels[next]) ?? keep(labels[next])
-      }
-      yield matrix
-    }
+  async function* packed(): Matrices {
+    for await (const batch of batches) yield pack(batch, width, numberOf)
   }
 
   try {
@@ -174,17 +155,19 @@ export async function* sortByTime(batches: Batches, width: number, batchRows: nu
   }
 }
 
-/** It leaves room for the faults and labels. */
-function pack(batch: TableBatch, width: number): Matrix {
-  const { rows, values, times, labels = [] } = batch
+function pack(batch: TableBatch, width: number, numberOf: (text: string) => number): Matrix {
+  const { rows, values, times, faults, labels = [] } = batch
   const columns = VALUES + width + labels.length / rows
   const data = allocateDoubles(rows * columns)
-  for (let i = 0, at = 0; i < rows; i++, at += columns) {
+  for (let i = 0, at = 0, label = 0; i < rows; i++, at += columns) {
     data[at + TIME] = times ? times[i] : NaN
     data[at + ROW_NUMBER] = rowNumberOf(batch, i)
     data[at + FAULTS] = NO_FAULTS
     for (let j = 0; j < width; j++) data[at + VALUES + j] = values[i * width + j]
+    for (let j = VALUES + width; j < columns; j++) data[at + j] = numberOf(labels[label++])
   }
+  for (const [i, own] of groupBy(faults, ({ index }) => index))
+    data[i * columns + FAULTS] = numberOf(JSON.stringify(own))
   return { rows, columns, data }
 }
 
@@ -202,6 +185,5 @@ function unpack({ rows, columns, data }: Matrix, width: number, textAt: (number:
     if (Number.isNaN(data[at + FAULTS])) continue
     for (const fault of JSON.parse(textAt(data[at + FAULTS])) as CellFault[]) faults.push({ ...fault, index })
   }
-  const rowNumbers = consecutive ? numbers[0] : numbers
-  return { rows, values, times, rowNumbers, faults, ...(labels.length > 0 && { labels }) }
+  return { rows, values, times, rowNumbers: consecutive ? numbers[0] : numbers, faults, labels }
 }

@@ -11,7 +11,7 @@ import { collect } from '../../support/groups'
 import { excerpt, excerpts, forTerminal } from '../../support/text'
 import { folded } from '../fields/columns'
 import { mebibytes } from '../fields/limits'
-import { explained, type Input, inputOf, type Seekable, seekable, startsWith } from './io/input'
+import { explained, type Input, inputOf, type Seekable, seekable } from './io/input'
 
 export const ZIP_MAGIC = 'PK\x03\x04'
 
@@ -42,7 +42,7 @@ type Cell = string | number | boolean | Date | null
  * @throws UsageError if it is not plain which table is meant.
  */
 export async function unpacked(archive: Input, wanted?: string, depth = 0): Promise<Input & { isSheet?: boolean }> {
-  if (depth === 2 || !startsWith(archive, ZIP_MAGIC)) return archive
+  if (depth === 2 || !archive.head.startsWith(ZIP_MAGIC)) return archive
   const { name, notes, opened } = archive
   const fail = (error: unknown): never => {
     throw explained(error, (cause) => `${name} cannot be unpacked (${cause}). Copy it again, or unpack it first.`)
@@ -73,10 +73,8 @@ export async function unpacked(archive: Input, wanted?: string, depth = 0): Prom
   if (named(/^xl\/workbook\.xml$/).length > 0) {
     const parts = named(/\.(?:xml|rels)$/)
     const size = parts.reduce((sum, { uncompressedSize }) => sum + uncompressedSize, 0)
-    refuse(
-      Math.max(size, file.size) > MAX_WORKBOOK_BYTES,
-      `${name} unpacks to more than the limit of ${mebibytes(MAX_WORKBOOK_BYTES)} for a workbook. Save the sheet as CSV.`,
-    )
+    const tooLarge = `unpacks to more than the limit of ${mebibytes(MAX_WORKBOOK_BYTES)} for a workbook`
+    refuse(Math.max(size, file.size) > MAX_WORKBOOK_BYTES, `${name} ${tooLarge}. Save the sheet as CSV.`)
     // The workbook's reader trusts the sizes that an archive declares, whereas unpacking here checks them.
     for (const part of parts) await finished(Readable.from(unpack(part)).resume())
     const [title, cells] = chooseTable(await sheetsWithNumbers(file, name), wanted, name, 'sheet')
@@ -91,10 +89,9 @@ export async function unpacked(archive: Input, wanted?: string, depth = 0): Prom
   const [path, entry] = chooseTable(files, wantedHere, name, 'file')
   const within = `${forTerminal(path)} in ${name}`
   refuse(entry.isEncrypted(), `${within} needs a password. Unpack it first.`)
-  refuse(
-    entry.uncompressedSize > Math.max(ANY_RATIO_BYTES, MAX_RATIO * entry.compressedSize),
-    `${within} unpacks to over ${MAX_RATIO} times its size. If you trust it, pipe it through unzip -p into --input -.`,
-  )
+  const isTooLarge = entry.uncompressedSize > Math.max(ANY_RATIO_BYTES, MAX_RATIO * entry.compressedSize)
+  const remedy = 'If you trust it, pipe it through unzip -p into --input -.'
+  refuse(isTooLarge, `${within} unpacks to over ${MAX_RATIO} times its size. ${remedy}`)
   const note = `The file is ${excerpt(path)} in a zip archive.`
   return unpacked(await inner(within, note, () => unpack(entry)), wantedWithin, depth + 1)
 }
@@ -124,8 +121,7 @@ async function sheetsWithNumbers({ handle, size }: Seekable, name: string): Prom
     transferList: [bytes.buffer],
     resourceLimits: { maxOldGenerationSizeMb: MAX_HEAP_MB },
   })
-  const hasNumber = (cell: Cell): boolean =>
-    typeof cell === 'number' || (typeof cell === 'string' && /^-?\d/.test(cell))
+  const hasNumber = (cell: Cell): boolean => typeof cell !== 'object' && /^-?\d/.test(String(cell))
   try {
     const [sheets] = (await once(worker, 'message')) as [{ sheet: string; data: Cell[][] }[]]
     return sheets.filter(({ data }) => data.some((row) => row.some(hasNumber))).map(({ sheet, data }) => [sheet, data])

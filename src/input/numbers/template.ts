@@ -14,14 +14,10 @@ export function numberText(value: number): string {
 }
 
 /** A handle to the template's bytes, with the `numberText` of the next value in each slot. */
-export function fillTemplate(
-  template: string | Buffer,
-  values: Float64Array,
-  { fillTemplate: fill } = nativeHelpers(),
-): Buffer {
+export function fillTemplate(template: string | Buffer, values: Float64Array, helpers = nativeHelpers()): Buffer {
   let next = 0
-  if (!fill) return Buffer.from(template.toString().replaceAll(SLOT, () => numberText(values[next++])))
+  if (!helpers.fillTemplate) return Buffer.from(String(template).replaceAll(SLOT, () => numberText(values[next++])))
   const bytes = typeof template === 'string' ? Buffer.from(template) : template
   const room = allocateBytes(bytes.length + LONGEST_NUMBER * values.length + SPARE_BYTES)
-  return exchange(room, room.subarray(0, fill(bytes, values, room)))
+  return exchange(room, room.subarray(0, helpers.fillTemplate(bytes, values, room)))
 }

@@ -14,10 +14,8 @@ export function rowsPerRecord(width: number, timed: boolean, bytes = RECORD_BYTE
 export function encodeBatch(columns: readonly string[], batch: TableBatch, maxBytes: number): Buffer[] {
   const value = encodeFileRows(columns, batch)
   if (value.length <= maxBytes) return [value]
-  refuse(
-    batch.rows === 1,
-    `One row of the file, with the column names, is over the ${maxBytes} bytes of a message. Shorten the names.`,
-  )
+  const problem = `One row of the file, with the column names, is over the ${maxBytes} bytes of a message.`
+  refuse(batch.rows === 1, `${problem} Shorten the names.`)
   const { rows, values, times, rowNumbers, faults } = batch
   const slice = (start: number, end: number): TableBatch => ({
     rows: end - start,

@@ -8,14 +8,12 @@ import { resolveSettings } from '../../config/resolve'
 import { WHOLE_RECORD } from '../../input/fields/datum'
 import { rowNumberOf, type TableBatch } from '../../input/fields/table'
 import { closingOnFailure, type DataFile, openFile } from '../../input/files'
-import type { RecordFile } from '../../input/files/records'
 import { recordSamples, type SampleRows, tableSamples } from '../../input/files/samples'
 import { sortByTime } from '../../input/files/sort'
 import type { Table } from '../../input/files/table/rows'
 import { watched } from '../../input/files/table/suspects'
 import { discoverColumns, type RowLayout } from '../../input/rows'
 import { release } from '../../kernels/buffer-pool'
-import type { LogRecord } from '../../serde/records/log-record'
 import { ReadingsBuilder } from '../../serde/records/readings'
 import { describeBadRow } from '../../sinks/dead-letters'
 import { unlessAborted, untilAborted } from '../../support/clock'
@@ -80,7 +78,7 @@ async function recogniseFile(file: DataFile, given: ResultOptions, baseline: Sco
   // Messages are no table. With --each, which takes a lone object as one item, they are read as a fleet's records.
   if (given.protoText !== undefined) return unrecognised({ each: WHOLE_RECORD, ...given })
   if ((file.format !== 'text' && file.format !== 'protobuf') || given.source === 'plain') return unrecognised(given)
-  const sample = logRecords(await file.records(given.each === WHOLE_RECORD))
+  const { sample } = await file.records(given.each === WHOLE_RECORD)
   const context = { origin: 'file', baseline, registry: null, outputFormat } as const
   return recogniseSource([sample], given, context).catch(throwForFile)
 }
@@ -91,14 +89,10 @@ function throwForFile(error: unknown): never {
   throw new UsageError(error.message.replace(/([Tt]he) topic's/, "$1 file's").replace('Check --topic', 'Check --input'))
 }
 
-function logRecords({ sample }: RecordFile): LogRecord[] {
-  return sample.map((value, offset) => ({ offset, timeMs: 0, key: null, value }))
-}
-
 async function openRecords(data: DataFile, choices: ResultOptions, notes: readonly string[]) {
   const found = await data.records(choices.each === WHOLE_RECORD)
   const own = { ...choices, schemaText: found.schema }
-  const discovery = await discoverColumns(logRecords(found), discoveryOptionsOf(own), null).catch(throwForFile)
+  const discovery = await discoverColumns(found.sample, discoveryOptionsOf(own), null).catch(throwForFile)
   if (discovery === null) throw new UsageError(`${data.name} has no numbers near its start. Check --each and --source.`)
   const { sourceColumns, format } = discovery
   const samples = (run: RowLayout): SampleRows => {

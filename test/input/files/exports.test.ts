@@ -44,6 +44,33 @@ describe('settings above the data are no rows', () => {
     })
   })
 
+  test.each([',', ' '])('so is a small table that a blank line sets apart (%j)', async (delimiter) => {
+    const text = 'lat,lon\n45.1,9.2\n\nflow,temp\n' + body((a, b) => `${a},${b}`)
+    expect(await read(text.replaceAll(',', delimiter))).toMatchObject({
+      ...CLEAN,
+      warnings: [expect.stringMatching(/line 2 stand above/)],
+    })
+  })
+
+  test('but the first rows stay where a blank line and a remark follow them', async () => {
+    const text = 'flow temp\n1.5 20\n\n# valve opened\n' + body((a, b) => `${a} ${b}`)
+    expect(await read(text)).toMatchObject({ ...CLEAN, rows: [ROWS[0], ...ROWS] })
+  })
+
+  test('a padded setting is not the header where a commented one follows', async () => {
+    const text = 'Site,North,\n# flow,temp,head\n' + body((a, b) => `${a},${b},7`)
+    expect((await read(text)).columns).toEqual(['flow', 'temp', 'head'])
+  })
+
+  test('the last setting does not name wider rows that have no header', async () => {
+    const rows = body((a, b) => `${a},${b},7`).repeat(3)
+    const labelled = await read(`Rate,100\nOperator:,Ann\n${rows}`)
+    expect(labelled).toMatchObject({ columns: ['c1', 'c2', 'c3'], faults: [], sizes: [9] })
+    await expect(read(`Rate,100\nSite,North\n${rows}`)).rejects.toMatchObject(
+      refusal(/line 2 has 2 names.*--no-header/),
+    )
+  })
+
   test('nor are they where no header follows', async () => {
     const text = 'Rate\t100\t100\nGain\t2\t2\n***End_of_Header***\n' + body((a, b) => `\t${a}\t${b}`).repeat(2)
     expect((await read(text)).rows).toEqual([...ROWS, ...ROWS])

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import fc from 'fast-check'
-import { ParquetWriter } from '../../../src/input/files/parquet/writer'
+import { createParquet } from '../../../src/input/files/parquet/writer'
 import { freshPath, read, readPath, refusal } from './support'
 
 const written = (name) => join(__dirname, 'written', `${name}.parquet`)
@@ -54,12 +54,28 @@ test('a gzipped file is read, and one that is cut short is refused', async () =>
   await expect(read(bytes.subarray(0, -20))).rejects.toMatchObject(refusal(/Copy or export it again/))
 })
 
+test('a footer with the last bit of any byte changed gives rows or a usage error', async () => {
+  const { parquetWriteBuffer } = await import('hyparquet-writer')
+  const bytes = Buffer.from(parquetWriteBuffer({ columnData: [{ name: 'at', data: [1.5], type: 'DOUBLE' }] }))
+  const outcomes = new Set()
+  for (let at = bytes.length - 8 - bytes.readUInt32LE(bytes.length - 8); at < bytes.length; at++) {
+    const damaged = Buffer.from(bytes.with(at, bytes[at] ^ 1))
+    outcomes.add(
+      await read(damaged).then(
+        () => 'read',
+        ({ name }) => name,
+      ),
+    )
+  }
+  expect(outcomes).toEqual(new Set(['read', 'UsageError']))
+})
+
 test('what is written reads back to the same bits, in batches of any size', async () => {
   const cell = fc.double({ noNaN: true })
   const table = fc.array(fc.tuple(cell, cell), { minLength: 1, maxLength: 1500, size: 'max' })
   const check = async (rows, size) => {
     const path = freshPath()
-    const file = await ParquetWriter.create(
+    const file = await createParquet(
       path,
       ['a', 'b'].map((name) => ({ name, type: 'number' })),
     )

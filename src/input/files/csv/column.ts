@@ -1,12 +1,8 @@
-import { refuse } from '../../../support/errors'
-import { excerpt } from '../../../support/text'
 import { type EpochUnit, epochUnitOf, kindOfWord, type MissingMarkers, truthIn } from '../../fields/cells'
 import type { SourceColumn } from '../../fields/table'
 import { dateOrderOf, parseTimeOfDay } from '../../fields/time'
-import { type DecimalMark, markIn, markShownBy, readNumber } from '../../numbers/written'
+import { type DecimalMark, markShownBy, readNumber } from '../../numbers/written'
 import { converted, isSameKind, isUnit, kindOf, quantityIn, unitInName } from '../table/cells'
-import type { Layout } from './layout'
-import { SEMICOLON } from './splitter'
 
 const MOST_SENSORS = 1_000_000
 
@@ -103,13 +99,4 @@ export class Column {
     if (this.units.size < MOST_SENSORS) this.units.set(sensor, named ?? written)
     return named ?? written
   }
-}
-
-/** The mark of a number such as 1,234, when nothing else in its file shows one. @throws UsageError if in real doubt. */
-export function assumedMark(text: string, { delimiter, file }: Layout, line: number): DecimalMark {
-  const [mark, other] = markIn(text) === '.' ? ['.', ','] : [',', '.']
-  const remedy = `Give --decimal ${mark} for a fraction, or --decimal ${other} for thousands.`
-  const doubt = `${file}, line ${line}: ${excerpt(text)} could be a fraction or a number of thousands. ${remedy}`
-  refuse(mark === ',' || delimiter === SEMICOLON, doubt)
-  return '.'
 }

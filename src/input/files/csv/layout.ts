@@ -11,7 +11,7 @@ import { quantityIn, withoutCommentSign } from '../table/cells'
 import type { Roles } from '../table/roles'
 import type { Sample } from './sample'
 import { hasValues, isTypes, isUnits, isValue, namesRow, type SampleRow, shapeOf } from './sample-row'
-import { NO_DELIMITER, SPACE } from './splitter'
+import { NO_DELIMITER, SEMICOLON, SPACE } from './splitter'
 
 /** The names of last columns that only some rows reach. */
 const OPTIONAL_COLUMN = /^$|comment|note|remark|annotation|event|marker|coupler|button|connected|stopped|end of file/i
@@ -67,6 +67,15 @@ export class Layout {
     this.leastWidth = needed > 0 && 4 * short.length > sample.table.length ? needed : this.width
   }
 
+  /** The mark of a number such as 1,234, when nothing else in the file shows one. @throws UsageError if in real doubt. */
+  assumedMark({ text, line }: { text: string; line: number }): '.' {
+    const [mark, other] = text.includes(',') ? [',', '.'] : ['.', ',']
+    const remedy = `Give --decimal ${mark} for a fraction, or --decimal ${other} for thousands.`
+    const doubt = `${this.file}, line ${line}: ${excerpt(text)} could be a fraction or a number of thousands. ${remedy}`
+    refuse(mark === ',' || this.delimiter === SEMICOLON, doubt)
+    return '.'
+  }
+
   /** The first line of data, and any header, with the number of its fields if that is not the rows'. */
   private search(): { line: number; header?: Names; width?: number } {
     const [{ rows: all, lines: rows, table }, { file, hasHeader }] = [this.sample, this]
@@ -79,10 +88,11 @@ export class Layout {
 
     const above = all.filter((row) => row.line < first.line)
     const comments = above.slice(above.findLastIndex((row) => !row.comment) + 1)
-    const header =
-      this.headerAmong(rows.slice(0, sure)) ??
-      this.headerAmong(comments.map((row) => this.asNames(row))) ??
-      this.headerAmong(before ? [this.asNames(before)] : [])
+    const plain = this.headerAmong(rows.slice(0, sure))
+    const commented = this.headerAmong(comments.map((row) => this.asNames(row)))
+    // A setting that is padded with separators stops short of the last column.
+    const isPadded = plain && commented && plain.used < this.used && commented.used >= this.used
+    const header = (isPadded ? commented : plain) ?? commented ?? this.headerAmong(before ? [this.asNames(before)] : [])
     if (header) {
       const line = rows.find((row) => row.line > header.line && this.isDataLike(row))?.line
       return { line: line ?? rows[rows.length - 1].nextLine, header, width: Math.max(this.width, header.used) }
@@ -91,10 +101,11 @@ export class Layout {
     const isInDoubt = this.fits(first) && this.wordsInValueFields(first) > 0 && !first.kinds.includes('date')
     const doubt = `${excerpt(first.raw)} could be a header or a bad row. Say which, with --header or --no-header.`
     refuse(isInDoubt, `${file}, line ${first.line}: ${doubt}`)
-    if (!before || this.spaced || before.values > 0 || before.filled < 2) return { line: first.line }
+    if (!before || this.spaced || before.values > 0 || before.filled < 2 || before.cells[0].endsWith(':'))
+      return { line: first.line }
     const count = before.cells.length
     refuse(
-      !rows.some((row) => row.cells.length === count && hasValues(row)),
+      !rows.slice(start).some((row) => row.cells.length === count && hasValues(row)),
       `${file}: line ${before.line} has ${count} names, but the rows below it have ${this.width} fields. Mend the header, check --delimiter, or pass over that line with --no-header.`,
     )
     return { line: first.line, header: before, width: count }

@@ -11,7 +11,7 @@ import { isComment } from '../table/cells'
 import { Roles } from '../table/roles'
 import type { TablePlan } from '../table/rows'
 import { TimeSurvey } from '../table/time-reader'
-import { assumedMark, Column } from './column'
+import { Column } from './column'
 import { Layout, Sections } from './layout'
 import { RowScanner } from './row-scanner'
 import { DELIMITERS, sampleFile } from './sample'
@@ -66,31 +66,25 @@ export async function openDelimited(text: Source, options: TableOptions): Promis
     return measured().filter(({ unsure, mark }) => unsure && !mark)
   }
 
-  /** @returns whether it saw the whole file. */
-  const look = async (): Promise<boolean> => {
-    const step = Math.max(SURVEYED_ROWS, Math.ceil(SURVEYED_CELLS / names.length))
-    const lastNamed = layout.header ? layout.names.findLastIndex(Boolean) : Infinity
-    let [rows, ended] = [0, false]
-    for await (const cursor of linesIn(text, 'look', layout.firstDataLine)) {
-      ended = cursor.ended
-      while (cursor.hasLine) {
-        lookAtRow(cursor)
-        if (++rows % step > 0) continue
-        const isRealDoubt = ({ unsure }: Column): boolean =>
-          layout.delimiter === SEMICOLON || !!unsure?.text.includes(',')
-        const seeksMark = judge().some((reader) => isRealDoubt(reader) || cursor.offset < SHORT_LOOK_BYTES)
-        open = readers.flatMap(({ kind, count }, column) => {
-          const isOpen = kind === 'number' ? seeksMark : count < 5 && column <= lastNamed
-          return isOpen && cursor.offset < LOOK_AHEAD_BYTES && !roles.labels.includes(column) ? column : []
-        })
-        if (open.length === 0 && !times?.wantsMore) return false
-      }
+  const isRealDoubt = ({ unsure }: Column): boolean => layout.delimiter === SEMICOLON || !!unsure?.text.includes(',')
+  const step = Math.max(SURVEYED_ROWS, Math.ceil(SURVEYED_CELLS / names.length))
+  const lastNamed = layout.header ? layout.names.findLastIndex(Boolean) : Infinity
+  let [seen, sawAll] = [0, false]
+  looking: for await (const cursor of linesIn(text, 'look', layout.firstDataLine)) {
+    while (cursor.hasLine) {
+      lookAtRow(cursor)
+      if (++seen % step > 0) continue
+      const seeksMark = judge().some((reader) => isRealDoubt(reader) || cursor.offset < SHORT_LOOK_BYTES)
+      open = readers.flatMap(({ kind, count }, column) => {
+        const isOpen = kind === 'number' ? seeksMark : count < 5 && column <= lastNamed
+        return isOpen && cursor.offset < LOOK_AHEAD_BYTES && !roles.labels.includes(column) ? column : []
+      })
+      if (open.length === 0 && !times?.wantsMore) break looking
     }
-    return ended
+    sawAll = cursor.ended
   }
 
-  const sawAll = await look()
-  for (const reader of judge()) reader.mark = assumedMark(reader.unsure?.text ?? '', layout, reader.unsure?.line ?? 0)
+  for (const reader of judge()) reader.mark = reader.unsure ? layout.assumedMark(reader.unsure) : null
   notes.push(...describeNumbers(measured(), options))
   const lastUsed = readers.findLastIndex(({ count }, column) => count > 0 || layout.names[column])
   columns = columns.map((column, index) => {
@@ -110,14 +104,7 @@ export async function openDelimited(text: Source, options: TableOptions): Promis
     times: times?.reader(text.name, readers[roles.time[0]].mark ?? '.', hasDateColumn, preamble) ?? null,
     cellAt: (column) => scanner.cellAt(column),
     numberAt: (column) => scanner.numberAt(column),
-    async *read(rows) {
-      for await (const cursor of linesIn(text, 'read', layout.firstDataLine)) {
-        while (cursor.hasLine) {
-          scanner.scan(cursor, rows)
-          if (rows.isFull) yield rows.take()
-        }
-      }
-    },
+    read: (rows) => rows.fillFrom(linesIn(text, 'read', layout.firstDataLine), (cursor) => scanner.scan(cursor, rows)),
   }
 }
 

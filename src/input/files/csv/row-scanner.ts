@@ -6,7 +6,7 @@ import { markShownBy, readNumber } from '../../numbers/written'
 import * as cursors from '../io/text-cursor'
 import { asLabel } from '../table/cells'
 import type { Table, TablePlan } from '../table/rows'
-import { assumedMark, type Column } from './column'
+import type { Column } from './column'
 import { type Layout, Sections } from './layout'
 import * as splitting from './splitter'
 
@@ -94,11 +94,10 @@ export class RowScanner {
     this.targets = Int32Array.from(columns, (column) => (column < 0 ? PASSED : places[column]))
     this.marks = Int32Array.from(columns, (column) => survey.readers[column]?.mark?.charCodeAt(0) ?? NO_MARK)
     this.lacking = places.filter((place, column) => place >= 0 && fields[column] < 0)
-    const isRequired = (column: number, field: number): boolean => {
-      const isUsed = places[column] >= 0 || survey.roles.time.includes(column)
-      return column >= 0 && places[column] !== EMPTY && (isUsed || field < this.layout.leastWidth || !isFirstLayout)
-    }
-    this.required = columns.findLastIndex(isRequired) + 1
+    const leastWidth = isFirstLayout ? this.layout.leastWidth : width
+    const isUsed = (column: number): boolean => places[column] >= 0 || survey.roles.time.includes(column)
+    const isKept = (column: number): boolean => column >= 0 && places[column] !== EMPTY
+    this.required = 1 + columns.findLastIndex((column, at) => isKept(column) && (isUsed(column) || at < leastWidth))
   }
 
   /**
@@ -218,7 +217,7 @@ export class RowScanner {
   private settleMark(number: string, line: number): void {
     const shown = markShownBy(number)
     if (shown === null || shown === 'any') return
-    const mark = shown === 'unsure' ? assumedMark(number, this.layout, line) : shown
+    const mark = shown === 'unsure' ? this.layout.assumedMark({ text: number, line }) : shown
     for (const reader of this.survey.readers) reader.mark ??= mark
     this.followHeader()
   }

@@ -123,7 +123,8 @@ export function firstTable(all: readonly SampleRow[], spaced: boolean, hasHeader
     if (section === largest || (isAlike && words(section) <= words(largest))) return true
     const areFew = rows.length <= MOST_NUMERIC_SETTINGS && 2 * rows.length < largest.rows.length && hasHeader !== false
     const isPreamble =
-      (areSettings(section) && (names.size === 0 || !areSettings(largest))) || (names.size === 0 && areFew)
+      (areSettings(section) && (names.size === 0 || !areSettings(largest))) ||
+      (areFew && (names.size === 0 || areApart(all.slice(all.indexOf(rows[0]), all.indexOf(largest.rows[0])))))
     return !isPreamble && words(section) === words(largest) && widthOf(section) === widthOf(largest)
   })
   // A file of several segments repeats its settings, with other values.
@@ -147,6 +148,12 @@ function sectionsOf(rows: readonly SampleRow[], spaced: boolean): Section[] {
     for (const name of names.filter(Boolean)) sections[sections.length - 1].names.add(name)
   }
   return sections
+}
+
+/** Whether a blank line comes among these, and a line of words that is no remark. A site's position may be set off so. */
+function areApart(rows: readonly SampleRow[]): boolean {
+  const hasGap = rows.slice(1).some((row, index) => row.line > rows[index].nextLine)
+  return hasGap && rows.some((row) => row.values === 0 && !row.comment)
 }
 
 /** Lines such as "Rate,100" each start with a word, and mostly with one of their own. */

@@ -24,15 +24,7 @@ const RULE = /^(?=.*[-=_]{3})[-=_+|:;,\s]+$/
 const BY_NAME = { tab: TAB, semicolon: SEMICOLON, pipe: PIPE, comma: COMMA, space: SPACE }
 export const DELIMITERS = new Map(Object.entries(BY_NAME))
 
-export interface Sample {
-  readonly delimiter: number
-  readonly rows: readonly SampleRow[]
-  /** The first table's rows with values, and all lines but comments from the end of any settings above it. */
-  readonly table: readonly SampleRow[]
-  readonly lines: readonly SampleRow[]
-  /** The number of cells in the table's rows that hold most of the values. */
-  readonly width: number
-}
+export type Sample = ReturnType<typeof sampleOf>
 
 /** @throws UsageError if they hold no table. */
 export async function sampleFile(text: Source, options: TableOptions): Promise<Sample> {
@@ -91,7 +83,11 @@ function bestSample(lines: Buffer, options: TableOptions): Sample {
   return samples[scores.indexOf(Math.max(...scores))]
 }
 
-function sampleOf(bytes: Buffer, delimiter: number, options: TableOptions): Sample {
+/**
+ * `table` is the first table's rows with values, and `width` the cells in those that hold most of them. `lines` is all
+ * lines but comments, from the end of any settings above it.
+ */
+function sampleOf(bytes: Buffer, delimiter: number, options: TableOptions) {
   const missing = new MissingMarkers(options, null)
   const [splitter, cursor] = [new Splitter(delimiter), Object.assign(new TextCursor(''), { bytes })]
   const rows: SampleRow[] = []

@@ -16,21 +16,20 @@ const NOT_ASCII = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][
 
 /** Text whose digits, separators and line ends are ASCII bytes. */
 export function asText(input: Input, requested: string | undefined, warn?: (message: string) => void): Source {
-  const { name, head } = input
+  const [{ name, head: start }, head] = [input, Buffer.from(input.head, 'latin1')]
   const isKnown = requested === undefined || iconv().encodingExists(requested)
   refuse(!isKnown, `--encoding: ${excerpt(requested ?? '')} is unknown. Try utf-8, utf-16le or windows-1252.`)
-  const start = head.toString('latin1')
   const isMarked = /^(?:\xef\xbb\xbf|\xff\xfe|\0*\xfe\xff)/.test(start)
   const encoding = requested === undefined || isMarked ? encodingOf(head) : requested
   const isGuess = encoding !== requested && !/^UTF-(?:16|32)/.test(encoding)
-  refuse(
-    isGuess && looksBinary(head),
-    `${name} is not delimited text, JSON, Parquet, Avro, .xlsx or .npy. If it is text, name its --encoding; if not, export it as CSV.`,
-  )
+  // A logger that loses power leaves a run of zeros among good lines, so those count only at the very start.
+  const controls = head.filter((byte) => byte > 0 && byte < 8).length
+  const looksBinary = head.subarray(0, 4).includes(0) || (controls > Math.max(4, head.length / 100) && head.includes(0))
+  const remedy = 'If it is text, name its --encoding; if not, export it as CSV.'
+  refuse(isGuess && looksBinary, `${name} is not delimited text, JSON, Parquet, Avro, .xlsx or .npy. ${remedy}`)
   // Western languages seldom have three letters beyond ASCII in a row, and other scripts have little else.
-  if (isGuess && encoding !== 'UTF-8' && /[\x80-\xff]{3}/.test(start)) {
+  if (isGuess && encoding !== 'UTF-8' && /[\x80-\xff]{3}/.test(start))
     warn?.(`${name} is not UTF-8, and is read as ${encoding}. If its names come out garbled, give --encoding.`)
-  }
   const notes = encoding === 'UTF-8' ? input.notes : [...input.notes, `The text is ${encoding}.`]
   const isReadInPlace = encoding === 'UTF-8' || (isGuess && encoding === WESTERN)
   return { name, notes, chunks: isReadInPlace ? input.chunks : (pass) => recoded(input.chunks(pass), encoding) }
@@ -64,12 +63,6 @@ export function decodeDocument(bytes: Buffer): string {
     ? decodeText(bytes, 0, bytes.length)
     : iconv().decode(bytes, encoding)
   return text.replace(/^\ufeff/, '').replace(/\r+\n|\r/g, '\n')
-}
-
-/** A logger that loses power leaves a run of zeros among good lines, so those count only at the very start. */
-function looksBinary(head: Buffer): boolean {
-  const controls = head.filter((byte) => byte > 0 && byte < 8).length
-  return head.subarray(0, 4).includes(0) || (controls > 4 && controls > head.length / 100 && head.includes(0))
 }
 
 async function* recoded(chunks: AsyncIterable<Buffer>, encoding: string): AsyncIterable<Buffer> {

@@ -35,8 +35,8 @@ export type Seekable = Pick<ScratchFile, 'handle' | 'size'>
 
 /** The bytes of a file or pipe, once they are unpacked. */
 export interface Input extends Source {
-  /** The first few thousand bytes. */
-  readonly head: Buffer
+  /** The first few thousand bytes, each as one character. */
+  readonly head: string
   /** Present if the bytes can be read in any order. */
   readonly file: Seekable | null
   /** All that must be closed when the reading is over. */
@@ -52,13 +52,11 @@ export async function openInput(path: string, opened: Input['opened']): Promise<
     const file = handle && stats?.isFile() ? { handle, size: stats.size } : null
     const pipe = file ? null : (handle?.createReadStream({ highWaterMark: CHUNK_BYTES }) ?? process.stdin)
     opened.push(file?.handle ?? { close: () => pipe?.destroy() })
-    const chunks = pipe ? rereadable(pipe) : () => chunksOf(handle as FileHandle)
+    const chunks = pipe ? rereadable(pipe) : () => readAhead(chunksOf(handle as FileHandle))
     const raw = await inputOf({ name, notes: [], chunks }, opened)
-    if (!startsWith(raw, GZIP_MAGIC)) return { ...raw, file }
-    return await inputOf(
-      { name, notes: ['The file is gzipped.'], chunks: (pass) => gunzip(chunks(pass), name) },
-      opened,
-    )
+    if (!raw.head.startsWith(GZIP_MAGIC)) return { ...raw, file }
+    const notes = ['The file is gzipped.']
+    return await inputOf({ name, notes, chunks: (pass) => gunzip(chunks(pass), name) }, opened)
   } catch (error) {
     const usual = CAUSES[(error as NodeJS.ErrnoException).code ?? '']
     throw explained(error, (cause) => `Cannot read ${name}: ${usual ?? cause}.`)
@@ -71,7 +69,7 @@ export function explained(error: unknown, message: (cause: string) => string): T
 }
 
 export async function inputOf(source: Source, opened: Input['opened']): Promise<Input> {
-  return { ...source, head: await firstBytes(source, HEAD_BYTES), file: null, opened }
+  return { ...source, head: (await firstBytes(source, HEAD_BYTES)).toString('latin1'), file: null, opened }
 }
 
 export function firstBytes(source: Source, count: number): Promise<Buffer> {
@@ -133,10 +131,6 @@ export class ByteReader {
   }
 }
 
-export function startsWith({ head }: Input, magic: string): boolean {
-  return head.toString('latin1', 0, magic.length) === magic
-}
-
 /** For a format that is not read in order. A pipe, or a file that had to be unpacked, is first copied to a temporary file. */
 export async function seekable(input: Input): Promise<Seekable> {
   if (input.file) return input.file
@@ -146,25 +140,19 @@ export async function seekable(input: Input): Promise<Seekable> {
   return copy
 }
 
-/** Each piece is loaded while the one before is used. An empty one is the end. */
-export async function* readAhead<T extends ArrayLike<number>>(load: () => Promise<T>): AsyncIterable<T> {
-  for (let piece = await load(); piece.length > 0;) {
-    const next = load()
-    // It may never be asked for.
-    next.catch(() => {})
-    yield piece
-    piece = await next
-  }
+/** Each piece is loaded while the one before is used. */
+export function readAhead<T>(pieces: AsyncIterable<T>): AsyncIterable<T> {
+  return Readable.from(pieces, { highWaterMark: 1 })
 }
 
-function chunksOf(file: FileHandle): AsyncIterable<Buffer> {
-  let position = 0
-  return readAhead(async () => {
+async function* chunksOf(file: FileHandle): AsyncIterable<Buffer> {
+  for (let position = 0; ;) {
     const chunk = allocateBytes(CHUNK_BYTES)
     const { bytesRead } = await file.read(chunk, 0, CHUNK_BYTES, position)
+    if (bytesRead === 0) return
     position += bytesRead
-    return exchange(chunk, chunk.subarray(0, bytesRead))
-  })
+    yield exchange(chunk, chunk.subarray(0, bytesRead))
+  }
 }
 
 function rereadable(stream: Readable): Source['chunks'] {
@@ -174,21 +162,18 @@ function rereadable(stream: Readable): Source['chunks'] {
     for (let at = 0, bytes = 0; ;) {
       // What is pulled is held for all, so a look ahead that is abandoned halfway cannot take a chunk with it.
       if (at >= held.length) await source.next().then((next) => next.done || held.push(next.value))
-      if (at >= held.length) return
+      const chunk = pass === 'read' ? held.shift() : held.at(at++)
+      if (!chunk) return
       if (bytes >= LOOK_AHEAD_BYTES) throw new LookAheadSpent('The input holds no data near its start.')
-      if (pass === 'read') yield* held.splice(0, 16)
-      else {
-        bytes += held[at].length
-        yield held[at++]
-      }
+      if (pass === 'look') bytes += chunk.length
+      yield chunk
     }
   }
 }
 
 async function* gunzip(chunks: AsyncIterable<Buffer>, name: string): AsyncIterable<Buffer> {
-  const source = Readable.from(chunks, { objectMode: false })
   try {
-    yield* pipeline(source, createGunzip({ chunkSize: CHUNK_BYTES }), () => {})
+    yield* pipeline(chunks, createGunzip({ chunkSize: CHUNK_BYTES }), () => {})
   } catch (error) {
     throw explained(error, (cause) => `${name} is a damaged or incomplete gzip file (${cause}). Copy it again.`)
   }

@@ -6,6 +6,7 @@ import { LookAheadSpent, type Pass, type Source } from './input'
 export const LF = 10
 export const CR = 13
 const BYTE_ORDER_MARK = '\ufeff'
+const TOO_LONG = `the line is longer than the limit of ${mebibytes(MAX_LINE_BYTES)}. Write one row to a line.`
 const LEAST_REFILL_BYTES = 4 * MAX_QUOTED_BYTES
 
 /**
@@ -80,10 +81,7 @@ export class TextCursor {
     this.stop = this.ended ? end : end - MAX_QUOTED_BYTES
     const isTooLong = all.length - end > MAX_LINE_BYTES
     while (isTooLong ? this.at < end : this.line < fromLine && this.hasLine) this.passLineEnd(this.lineEnd())
-    refuse(
-      isTooLong,
-      `${this.name}, line ${this.line}: the line is longer than the limit of ${mebibytes(MAX_LINE_BYTES)}. Write one row to a line.`,
-    )
+    refuse(isTooLong, `${this.name}, line ${this.line}: ${TOO_LONG}`)
   }
 }
 

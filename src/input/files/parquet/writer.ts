@@ -6,16 +6,13 @@ type SchemaElement = Library.ParquetWriter['schema'][number]
 
 const GROUP_VALUES = 1 << 21
 
+const UTC_MS = { type: 'TIMESTAMP', unit: 'MILLIS', isAdjustedToUTC: true } as const
 const ELEMENTS = {
   number: { type: 'DOUBLE' },
   integer: { type: 'INT64' },
   boolean: { type: 'BOOLEAN' },
   text: { type: 'BYTE_ARRAY', converted_type: 'UTF8' },
-  time: {
-    type: 'INT64',
-    converted_type: 'TIMESTAMP_MILLIS',
-    logical_type: { type: 'TIMESTAMP', unit: 'MILLIS', isAdjustedToUTC: true },
-  },
+  time: { type: 'INT64', converted_type: 'TIMESTAMP_MILLIS', logical_type: UTC_MS },
   json: { type: 'BYTE_ARRAY', converted_type: 'JSON' },
 } as const
 
@@ -27,53 +24,40 @@ export interface ParquetColumn {
   readonly depth?: number
 }
 
-/** Writes a table by row groups. The file can be read only once it is closed. */
-export class ParquetWriter {
-  private readonly cells = this.columns.map((): unknown[] => [])
-  private values = 0
+export interface ParquetWriter {
+  writeRow(cells: readonly unknown[]): Promise<void>
+  flush(): Promise<void>
+  close(): Promise<void>
+}
 
-  private constructor(
-    private readonly path: string,
-    private readonly columns: readonly ParquetColumn[],
-    private readonly file: Library.ParquetWriter,
-  ) {}
+/** Writes a table by row groups. Nobody can read it before it is closed, so `flush` has nothing to do. */
+export async function createParquet(path: string, columns: readonly ParquetColumn[]): Promise<ParquetWriter> {
+  const library = await import('hyparquet-writer')
+  const schema = [{ name: 'root', num_children: columns.length }, ...columns.flatMap(elementsOf)]
+  const file = await writing(path, () => new library.ParquetWriter({ writer: library.fileWriter(path), schema }))
+  // Computed doubles neither repeat nor compress.
+  const plain = { encoding: 'PLAIN', codec: 'UNCOMPRESSED' } as const
+  const columnData = columns.map(({ name, type }) => ({ name, data: [] as unknown[], ...(type === 'number' && plain) }))
+  let values = 0
 
-  static async create(path: string, columns: readonly ParquetColumn[]): Promise<ParquetWriter> {
-    const library = await import('hyparquet-writer')
-    const schema = [{ name: 'root', num_children: columns.length }, ...columns.flatMap(elementsOf)]
-    const file = await writing(path, () => new library.ParquetWriter({ writer: library.fileWriter(path), schema }))
-    return new ParquetWriter(path, columns, file)
+  async function writeGroup(): Promise<void> {
+    const full = columnData.map((column) => ({ ...column, data: column.data.splice(0) }))
+    values = 0
+    await writing(path, () => file.write({ columnData: full, rowGroupSize: GROUP_VALUES }))
   }
 
-  async writeRow(cells: readonly unknown[]): Promise<void> {
-    this.columns.forEach(({ type, depth }, at) => {
+  async function writeRow(cells: readonly unknown[]): Promise<void> {
+    columns.forEach(({ type, depth }, at) => {
       const cell = cells[at] ?? null
-      this.values += depth && cell ? [cell].flat(depth).length : 1
-      if (cell === null || (type !== 'integer' && type !== 'time')) this.cells[at].push(cell)
-      else this.cells[at].push(type === 'time' ? new Date(cell as string) : BigInt(cell as string))
+      values += depth && cell ? [cell].flat(depth).length : 1
+      if (cell === null || (type !== 'integer' && type !== 'time')) columnData[at].data.push(cell)
+      else columnData[at].data.push(type === 'time' ? new Date(cell as string) : BigInt(cell as string))
     })
-    if (this.values >= GROUP_VALUES) await this.writeGroup()
+    if (values >= GROUP_VALUES) await writeGroup()
   }
 
-  /** Rows wait for their group to fill, since nobody could read them sooner. */
-  flush(): Promise<void> {
-    return Promise.resolve()
-  }
-
-  async close(): Promise<void> {
-    await this.writeGroup()
-    await writing(this.path, () => this.file.finish())
-  }
-
-  private async writeGroup(): Promise<void> {
-    // Computed doubles neither repeat nor compress.
-    const plain = { encoding: 'PLAIN', codec: 'UNCOMPRESSED' } as const
-    const columnData = this.columns.map(({ name, type }, at) => {
-      return { name, data: this.cells[at].splice(0), ...(type === 'number' && plain) }
-    })
-    this.values = 0
-    await writing(this.path, () => this.file.write({ columnData, rowGroupSize: GROUP_VALUES }))
-  }
+  const close = (): Promise<void> => writeGroup().then(() => writing(path, () => file.finish()))
+  return { writeRow, flush: () => Promise.resolve(), close }
 }
 
 function elementsOf({ name, type, depth = 0 }: ParquetColumn): SchemaElement[] {
@@ -85,7 +69,7 @@ function elementsOf({ name, type, depth = 0 }: ParquetColumn): SchemaElement[] {
   ]
 }
 
-async function writing<T>(path: string, work: () => T): Promise<T> {
+async function writing<T>(path: string, work: () => T | Promise<T>): Promise<T> {
   try {
     return await work()
   } catch (error) {

@@ -64,12 +64,8 @@ export function isBlank(cells: readonly string[]): boolean {
 const LONGEST_QUANTITY = 48
 const QUANTITY = /^([-+−]?)([$€£¥]?) ?([-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?)(\D.*)?$/
 
-const PREFIXES = new Map(
-  Object.entries({
-    ...{ n: 1e-9, u: 1e-6, µ: 1e-6, μ: 1e-6, m: 1e-3, c: 1e-2, h: 1e2, k: 1e3, K: 1e3, M: 1e6, G: 1e9, T: 1e12 },
-    ...{ Ki: 2 ** 10, Mi: 2 ** 20, Gi: 2 ** 30, Ti: 2 ** 40 },
-  }),
-)
+const SI = { n: 1e-9, u: 1e-6, µ: 1e-6, μ: 1e-6, m: 1e-3, c: 1e-2, h: 1e2, k: 1e3, K: 1e3, M: 1e6, G: 1e9, T: 1e12 }
+const PREFIXES = new Map(Object.entries({ ...SI, Ki: 2 ** 10, Mi: 2 ** 20, Gi: 2 ** 30, Ti: 2 ** 40 }))
 const TAKES_PREFIX = /^(?:B|b|bit|bps|W|Wh|VA|var|V|A|Ah|Hz|Pa|bar|g|m|s|J|N|Nm|L|l|Ω|ohm|S)(?:\/\S+)?$/
 const SECONDS = new Map(
   Object.entries({ sec: 1, min: 60, mins: 60, h: 3600, hr: 3600, hour: 3600, hours: 3600, day: 86_400, days: 86_400 }),

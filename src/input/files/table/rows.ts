@@ -6,9 +6,12 @@ import { numericNames } from '../../fields/columns'
 import type { CellFault, SourceColumn, TableBatch } from '../../fields/table'
 import { whereTests } from '../../fields/sample-fields'
 import { markIn, readNumber } from '../../numbers/written'
+import type { TextCursor } from '../io/text-cursor'
 import { asLabel, textOf } from './cells'
 import type { Roles } from './roles'
 import type { TimeReader } from './time-reader'
+
+export type Batches = AsyncIterable<TableBatch>
 
 /** An open file, as the reader of its format has found it. */
 export interface TablePlan {
@@ -24,7 +27,7 @@ export interface TablePlan {
   /** Where cells are text: the number that one spells, or NaN. */
   numberAt?(column: number): number
   /** For each row it calls `next`, writes `values` from `offset` on, and calls `add`. It takes each batch as it fills. */
-  read(rows: Table): AsyncIterable<TableBatch>
+  read(rows: Table): Batches
 }
 
 /** An open file whose layout is known. It is read once. */
@@ -39,10 +42,8 @@ export class Table {
   rowNumber = 0
   private readonly roles = this.plan.roles
   private readonly missingTimes = new MissingMarkers(this.roles, this.roles.namesOf(this.roles.time).at(0) ?? null)
-  private readonly where = whereTests(
-    this.roles.options.where?.map(({ field, value }) => ({ field, value: asLabel(value) })),
-    this.roles.options,
-  )
+  private readonly wanted = this.roles.options.where?.map(({ field, value }) => ({ field, value: asLabel(value) }))
+  private readonly where = whereTests(this.wanted, this.roles.options)
 
   // The batch that is being filled.
   capacity = 0
@@ -71,6 +72,16 @@ export class Table {
     this.beginBatch()
     for await (const batch of this.plan.read(this)) yield without(markers, batch)
     if (this.rows > 0) yield without(markers, this.take())
+  }
+
+  /** For a format of lines. `scan` moves past some of them, and stops if the batch is full. */
+  async *fillFrom(text: AsyncIterable<TextCursor>, scan: (cursor: TextCursor, rows: Table) => void): Batches {
+    for await (const cursor of text) {
+      while (cursor.hasLine) {
+        scan(cursor, this)
+        if (this.isFull) yield this.take()
+      }
+    }
   }
 
   /** Counts the next row. False if `--where` leaves it out, which for a damaged one takes a cell that is whole. */
@@ -120,7 +131,7 @@ export class Table {
       times: this.times?.subarray(0, rows) ?? null,
       rowNumbers: areConsecutive ? rowNumbers[0] : rowNumbers.slice(0, rows),
       faults: this.faults.splice(0),
-      ...(labels.length > 0 && { labels: labels.splice(0) }),
+      labels: labels.splice(0),
     }
     this.beginBatch()
     return batch

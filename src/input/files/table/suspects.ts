@@ -1,7 +1,7 @@
 import type { Logger } from '../../../support/logger'
 import { excerpt } from '../../../support/text'
 import type { RowLayout } from '../../fields/decoder'
-import type { TableBatch } from '../../fields/table'
+import type { Batches } from './rows'
 
 /** What loggers write for "no value": runs of nines, the ends of the integer types, and the largest floats. */
 const MARKERS = new Set(
@@ -19,52 +19,64 @@ const [LEAST_COUNTED_ROWS, MOST_COUNTED_ROWS] = [5, 2000]
 const [VALUES_ALL_SEEN, STRIDE] = [1 << 21, 61]
 const [MOST_MARKERS, MOST_WARNINGS] = [8, 3]
 
-function watcher(name: string, place: number, width: number) {
+class WatchedColumn {
   /** The range of the values that are no markers. */
-  let [least, most] = [Infinity, -Infinity]
-  const markers = new Set<number>()
-  /** `steps` is how often it rose by exactly one, less how often it fell so. */
-  let [steps, counted, last] = [0, 0, NaN]
+  private least = Infinity
+  private most = -Infinity
+  private readonly markers = new Set<number>()
+  /** How often it rose by exactly one, less how often it fell so. */
+  private steps = 0
+  private counted = 0
+  private last = NaN
 
-  function add(values: Float64Array, stride: number): void {
-    for (let at = place; at < values.length; at += width * stride) {
-      const value = values[at]
-      if ((value >= least && value <= most) || !Number.isFinite(value) || markers.has(value)) continue
-      if ((Math.abs(value) >= HUGE || MARKERS.has(value)) && markers.size < MOST_MARKERS) markers.add(value)
-      else [least, most] = [Math.min(least, value), Math.max(most, value)]
+  constructor(
+    readonly name: string,
+    private readonly place: number,
+  ) {}
+
+  add(values: Float64Array, width: number, stride: number): void {
+    for (let at = this.place; at < values.length; at += width * stride) {
+      if (values[at] < this.least || values[at] > this.most) this.addOutlying(values[at])
     }
-    for (let at = place; at < values.length && counted < MOST_COUNTED_ROWS; at += width, counted++) {
-      if (Math.abs(values[at] - last) === 1 && Number.isInteger(values[at])) steps += values[at] - last
-      last = values[at]
+    for (let at = this.place; at < values.length && this.counted < MOST_COUNTED_ROWS; at += width, this.counted++) {
+      const step = values[at] - this.last
+      if (Math.abs(step) === 1 && Number.isInteger(values[at])) this.steps += step
+      this.last = values[at]
     }
   }
 
-  function standsApart(marker: number): boolean {
-    const [gap, leastGap] = marker < least ? [least - marker, LEAST_GAP_BELOW] : [marker - most, LEAST_GAP_ABOVE]
-    // A reading of 999 among others of 1,003 to 1,004 is no marker.
-    return least <= most && gap > leastGap * (most - least) && gap > Math.abs(marker) / 4
+  /** A counter may skip, or start over, now and then. */
+  get countsRows(): boolean {
+    return this.counted >= LEAST_COUNTED_ROWS && Math.abs(this.steps) >= 0.9 * (this.counted - 1)
   }
 
-  // A counter may skip, or start over, now and then.
-  const countsRows = (): boolean => counted >= LEAST_COUNTED_ROWS && Math.abs(steps) >= 0.9 * (counted - 1)
-  return { add, verdict: () => ({ name, countsRows: countsRows(), marker: [...markers].find(standsApart) }) }
+  /** The marker that stands far from all the other values, if one does. */
+  get marker(): number | undefined {
+    const { least, most } = this
+    return [...this.markers].find((value) => {
+      const [gap, leastGap] = value < least ? [least - value, LEAST_GAP_BELOW] : [value - most, LEAST_GAP_ABOVE]
+      // A reading of 999 among others of 1,003 to 1,004 is no marker.
+      return least <= most && gap > leastGap * (most - least) && gap > Math.abs(value) / 4
+    })
+  }
+
+  private addOutlying(value: number): void {
+    if (!Number.isFinite(value) || this.markers.has(value)) return
+    if ((Math.abs(value) >= HUGE || MARKERS.has(value)) && this.markers.size < MOST_MARKERS) this.markers.add(value)
+    else [this.least, this.most] = [Math.min(this.least, value), Math.max(this.most, value)]
+  }
 }
-
-type Batches = AsyncIterable<TableBatch>
 
 /** Passes the batches on, and then warns of chosen columns that are no measurements: a row counter, or one with -9999. */
 export async function* watched(batches: Batches, columns: readonly string[], layout: RowLayout, log: Logger): Batches {
   const chosen = layout.sampling?.value ? [layout.sampling.value] : layout.columns
-  const watchers = columns.flatMap((name, j) =>
-    chosen.includes(name) ? watcher(excerpt(name), j, columns.length) : [],
-  )
+  const all = columns.flatMap((name, place) => (chosen.includes(name) ? new WatchedColumn(excerpt(name), place) : []))
   let seen = 0
   for await (const batch of batches) {
-    for (const { add } of watchers) add(batch.values, seen < VALUES_ALL_SEEN ? 1 : STRIDE)
+    for (const column of all) column.add(batch.values, columns.length, seen < VALUES_ALL_SEEN ? 1 : STRIDE)
     seen += batch.values.length
     yield batch
   }
-  const all = watchers.map(({ verdict }) => verdict())
   for (const { name } of all.filter(({ countsRows }) => countsRows).slice(0, MOST_WARNINGS))
     log.warn(`${name} counts the rows, and is in the matrix. Leave it out with --exclude ${name}.`)
   for (const value of [...new Set(all.flatMap(({ marker }) => marker ?? []))].slice(0, MOST_WARNINGS)) {

@@ -15,6 +15,7 @@ const ZONE_IN_NAME = /(?:GMT|UTC) ?[+-]\d\d?(?::?\d\d)?(?![\d.])|(?<=[[(\s])[+-]
 /** Windows' Performance Monitor ends the name with the zone, and its minutes behind UTC. */
 const MINUTES_BEHIND = /^\(PDH-[CT]SV .*\((-?\d{1,3})\)$/
 const ZONE_ABBREVIATION = /\b(?:[A-Z]{1,2}[SD]T|[CEW]ET|[CEW]EST|MES?Z)\b/
+
 /** Outside these years, a number is more likely counted from a device's start, or from another epoch than 1970. */
 const [EARLIEST_MS, LATEST_MS] = [Date.UTC(2000, 0), Date.UTC(2070, 0)]
 const [SPREADSHEET_2000, SPREADSHEET_2050, SPREADSHEET_2100] = [36_526, 54_789, 73_051]
