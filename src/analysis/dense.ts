@@ -27,7 +27,9 @@ export function sumOver(length: number, term: (i: number) => number): number {
 }
 
 export function sum(values: readonly number[]): number {
-  return values.reduce((total, value) => total + value, 0)
+  let total = 0
+  for (let i = 0; i < values.length; i++) total += values[i]
+  return total
 }
 
 export function dot(a: readonly number[], b: readonly number[]): number {

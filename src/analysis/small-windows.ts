@@ -138,7 +138,9 @@ export class SmallWindows {
   }
 
   basisOf({ basis, columns }: SmallWindow): Matrix | null {
-    return this.numbers[basis] > 0 ? this.matrixAt(basis + 1, columns, this.numbers[basis]) : null
+    // One count that is a double would have V8 box the counts of every matrix, and convert each new one as it is read.
+    const count = this.numbers[basis] | 0
+    return count > 0 ? this.matrixAt(basis + 1, columns, count) : null
   }
 
   private reducedOf({ rows, columns: n, stats, summary }: SmallWindow): Reduced {

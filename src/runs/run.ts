@@ -146,7 +146,8 @@ export class Run {
   }
 
   at({ channel, partition }: ChannelPartition): TopicPartition {
-    return { topic: this.topic(channel), partition: partition % (this.shardsOf(channel) ?? Infinity) }
+    const shards = this.shardsOf(channel)
+    return { topic: this.topic(channel), partition: shards ? partition % shards : partition }
   }
 
   /** The input partitions that one task of a sharded stage serves, out of this many. Its own number is among them. */
@@ -204,6 +205,6 @@ export class Run {
   }
 
   private shardsOf(channel: Channel): number | null {
-    return SHARDED_CHANNELS.includes(channel) ? this.manifest.shards : null
+    return this.manifest.shards && SHARDED_CHANNELS.includes(channel) ? this.manifest.shards : null
   }
 }

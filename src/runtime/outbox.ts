@@ -48,10 +48,12 @@ export class Outbox {
     const sent = outputs.filter((output) => 'value' in output)
     const saved = { key: 'checkpoint', value: checkpointFormat.encode(checkpoint) }
     const records: OutgoingRecord[] = []
+    const split: Buffer[] = []
     function add({ topic, partition }: TopicPartition, output: Pick<OutputRecord, 'key' | 'value'>, ids = {}): void {
       const key = typeof output.key === 'string' ? Buffer.from(output.key) : output.key
-      for (const value of splitValue(output.value, ids, tuning.messageBytes))
-        records.push({ topic, partition, key, value })
+      const values = splitValue(output.value, ids, tuning.messageBytes)
+      for (const value of values) records.push({ topic, partition, key, value })
+      if (values.length > 1) split.push(output.value)
     }
     for (const output of sent) add(run.at(output), output, PUBLISHED.has(output.channel) ? run.manifest.schemaIds : {})
     add(run.checkpoints(id.stage, id.partition), saved)
@@ -60,8 +62,7 @@ export class Outbox {
       await this.updateCache(outputs)
       onCommitted(records)
     } finally {
-      // A record that was not split shares its output's value.
-      releaseEach([saved, ...sent, ...records].map(({ value }) => value))
+      releaseEach(records.map(({ value }) => value).concat(split))
     }
   }
 

@@ -150,7 +150,7 @@ export class PartitionMerge {
   endOfGroup(queue: Queue): number {
     const { samples } = queue.body
     const limit = this.limitOf(queue)
-    let end = queue.field(Group.end)
+    let end = queue.field(Group.end) | 0
     while (samples[end - Sample.width + Sample.offset] >= limit) end -= Sample.width
     return end
   }
@@ -188,7 +188,7 @@ export class PartitionMerge {
     if (!best.stepsBack) return { take: best, whileBefore }
     // Partitions that step back together go on together. Otherwise the first would leave the others behind for good.
     if (open.some(({ batches }) => batches.length === 0)) return 'blocked'
-    for (const queue of open) if (queue.stepsBack) this.takenTo(queue, queue.field(Group.end))
+    for (const queue of open) if (queue.stepsBack) this.takenTo(queue, queue.field(Group.end) | 0)
     return this.findTurn()
   }
 

@@ -88,8 +88,17 @@ export function fixed<T>(codec: Codec<T>, value: T): Codec<undefined> {
 export function struct<L extends Layout>(layout: L): Codec<Fields<L>> {
   const fields = Object.entries(layout)
   return {
-    write: (value) => fields.flatMap(([name, codec]) => codec.write((value as Record<string, unknown>)[name])),
-    read: (cursor) => Object.fromEntries(fields.map(([name, codec]) => [name, codec.read(cursor)])) as Fields<L>,
+    write(value) {
+      const written: Buffer[] = []
+      for (const [name, codec] of fields)
+        for (const piece of codec.write((value as Record<string, unknown>)[name])) written.push(piece)
+      return written
+    },
+    read(cursor) {
+      const value: Record<string, unknown> = {}
+      for (const [name, codec] of fields) value[name] = codec.read(cursor)
+      return value as Fields<L>
+    },
   }
 }
 

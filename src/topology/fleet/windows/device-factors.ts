@@ -146,7 +146,7 @@ export class DeviceFactors {
     const before = past && { ...past.span, summary: earlier }
     const { error, newest, ...sum } = await accumulate(before, { ...own, end, rejected: 0, skipped: 0 }, context)
     if (error !== null) return { ...own, error }
-    const tally = (past ? [past.tally, own.tally] : [own.tally]).reduce(addTally, new WindowTally())
+    const tally = addTally(addTally(new WindowTally(), past?.tally ?? new WindowTally()), own.tally)
     state.past = { columns, tally, span: { ...sum, summary: sum.summary && summaryToKeep(sum.summary) } }
     return { ...sum, context, tally, error, newest }
   }
