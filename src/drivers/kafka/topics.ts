@@ -10,7 +10,7 @@ import { checkSettings, surveySettings } from './topic-configs'
 import { topicCreator } from './topic-creator'
 
 /** A broker takes some milliseconds to open each new log, so asking sooner only slows it. */
-const POLLING = { firstPauseMs: 15 }
+const polling = (topics: number) => ({ firstPauseMs: Math.min(15, 2 * topics) })
 
 type TopicCall = `${'ensure' | 'check' | 'expire' | 'delete' | 'list'}Topics` | 'partitionCount' | 'topicId'
 
@@ -50,12 +50,12 @@ export function topicCalls(cluster: Cluster, logger: Logger, replicas?: number):
     partitionCount: (topic) => cluster.partitionCount(topic),
 
     async deleteTopics(names) {
-      await retrying(() => remove(names), POLLING)
+      await retrying(() => remove(names), polling(names.length))
       for (const name of names) cluster.forgetLeaders(name)
     },
 
     async ensureTopics(specs) {
-      if (specs.length > 0) await retrying(() => ensure(specs), POLLING)
+      if (specs.length > 0) await retrying(() => ensure(specs), polling(specs.length))
     },
 
     async checkTopics(specs, onMismatch) {

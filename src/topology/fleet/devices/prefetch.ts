@@ -10,13 +10,9 @@ const unused = new Float64Array(1)
 /** Reads what each device's next samples will need, and changes nothing. */
 export function prefetch(devices: readonly Device[]): void {
   let sum = 0
-  for (const { time, columns, windows } of devices)
-    sum += time.rounds + columns.heardIn.length + (windows?.panes.length ?? 0)
-  for (const { time, columns } of devices)
-    sum += time.roundMs + time.latest.partition + time.recent.highestMs + columns.heardIn[0]
-  for (const { time } of devices) sum += time.latest.timeMs + time.latest.clockMs + time.slowestMs
-  for (const { windows } of devices) {
+  for (const { time, columns, windows } of devices) {
     const pane = windows?.panes.at(-1)
+    sum += time.roundMs + time.latest.timeMs + time.latest.clockMs + time.recent.highestMs + columns.heardIn[0]
     if (pane) sum += pane.start + pane.dueAt
   }
   for (const { windows } of devices) sum += windows?.builder.samples.prefetch() ?? 0
