@@ -43,7 +43,8 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
   const producer = sampling.source === null ? null : producerNamed(sampling.source)
   const builder = new ReadingBuilder(layout, sampling, producer?.unpacker(sampling.by, sampling.scoped ?? []) ?? null)
   const reader = recordReader(layout, schemas, builder)
-  const flat = layout.format === 'json' ? FlatRecords.for(builder) : null
+  /** Made with the first fetch, since it takes megabytes. */
+  let flat: FlatRecords | null = null
   const readReadings = readingsReader(sampling)
 
   function parse(record: LogRecord, sink: SampleSink): void {
@@ -65,6 +66,7 @@ export function createSampleDecoder(layout: RowLayout, schemas: SchemaSource | n
     async open(records, first) {
       table = records
       if (schemas && first === 0) await reader.prepare(recordsIn(records))
+      if (layout.format === 'json') flat ??= FlatRecords.for(builder)
       return flat?.scan(records, first) ?? records.length
     },
     decodeAt(place, sink) {

@@ -2,7 +2,7 @@
 import { type RowLayout, type SchemaSource, createRowDecoder, createSampleDecoder } from '../../input/rows'
 import type { DecodedRows } from '../../input/fields/decoder'
 import { type Extent, type Log, extentOf } from '../../log/log'
-import type { LogRecord } from '../../serde/records/log-record'
+import { type LogRecord, recordsIn } from '../../serde/records/log-record'
 import type { SampleSink } from '../../serde/records/readings'
 import { UsageError } from '../../support/errors'
 import { nearestName } from '../../support/nearest-name'
@@ -49,9 +49,10 @@ export async function sampleTopic(log: Log, { topic, offsets }: TopicStart, size
     let [records, bytes]: [LogRecord[], number] = [[], 0]
     // Markers and aborted records can fill any number of fetches.
     for (let stalls = 0; stalls < SAMPLE_STALLS && offset < stableEnd;) {
-      const fetched = await log.fetch({ topic, partition }, offset, { maxBytes: SAMPLE_BYTES, maxWaitMs: 0 })
-      records = records.concat(fetched.records)
-      for (const { value } of fetched.records) bytes += value?.length ?? 0
+      const fetched = await log.fetch({ topic, partition }, offset, { maxBytes: SAMPLE_BYTES, maxWaitMs: 0, asTable: true })
+      const some = fetched.table ? recordsIn(fetched.table, share) : fetched.records
+      records = records.concat(some)
+      for (const { value } of some) bytes += value?.length ?? 0
       if (fetched.nextOffset === offset) stalls++
       offset = fetched.nextOffset
       if (records.length >= share || bytes >= share * TYPICAL_RECORD_BYTES) break

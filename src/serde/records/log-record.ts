@@ -37,8 +37,8 @@ export function tableOf(records: readonly LogRecord[]): RecordTable {
   }
 }
 
-export function recordsIn(table: RecordTable): LogRecord[] {
+export function recordsIn(table: RecordTable, most = Infinity): LogRecord[] {
   const records: LogRecord[] = []
-  for (let place = 0; place < table.length; place++) records.push(table.at(place))
+  for (let place = 0; place < table.length && place < most; place++) records.push(table.at(place))
   return records
 }

@@ -24,6 +24,8 @@ const Head = { device: 0, columnSet: 1, start: 2, end: 3, rows: 4, parts: 5 } as
 const HEAD_WIDTH = 6
 
 export const summariesFormat = new RecordFormat<Summaries>('Summaries', { version: 3 })
+/** For a reader that keeps none of the numbers. */
+export const pooledSummariesFormat = new RecordFormat<Summaries>('Summaries', { version: 3, pooled: true })
 
 /** The means, minima and maxima, and then R's trapezoid. */
 function numbersIn(rows: number, columns: number): number {

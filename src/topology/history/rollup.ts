@@ -1,5 +1,6 @@
 // The tree of a run's history: how it grows, and how the summaries below a rollup are read back.
 import { sum } from '../../analysis/dense'
+import { releaseEach } from '../../kernels/buffer-pool'
 import { NO_STATE, type StageState } from '../../serde/records/checkpoint'
 import type { JoinedRecord } from '../../serde/records/parts'
 import {
@@ -7,7 +8,7 @@ import {
   type Entry,
   type Summaries,
   SummariesBuilder,
-  entriesOf,
+  entriesOf, pooledSummariesFormat,
   summariesFormat,
   summaryBytes,
 } from '../../serde/records/summaries'
@@ -74,7 +75,7 @@ export class RollupStage implements Stage {
 
   /** Notes where a record's summaries lie. Returns the covers of each rollup that is now due. */
   private note(level: number, source: ChannelPartition, stored: JoinedRecord): Cover[][] {
-    const record = summariesFormat.decode(valueOf(stored))
+    const record = pooledSummariesFormat.decode(valueOf(stored))
     const [shard, end] = [shardOf(record, source), stored.lastOffset ?? stored.offset]
     const bySlice = new Map(this.open.get(`${level}/${shard}`)?.map((cover) => [cover.start, cover]))
     const empty = { level, shard, readFrom: end, from: end, to: 0, bytes: 0, touchedAt: 0 }
@@ -89,6 +90,7 @@ export class RollupStage implements Stage {
       cover.touchedAt = now += bytes
       bySlice.set(start, cover)
     }
+    releaseEach([record.heads, record.numbers])
     const rollups = [...groupBy([...bySlice.values()], ({ start }) => sliceOf(start, this.lengths[level + 1])).values()]
     rollups.sort((a, b) => lastTouch(a) - lastTouch(b))
     // No clock is trusted. A rollup is due when it had no share in what would be a whole round of every open one's devices.
