@@ -15,7 +15,7 @@ import { inRounds } from './rounds'
 const BATCH_SLACK_BYTES = 256
 /** A decoded record takes some 300 bytes however small it is, so a fetch is bounded by records as well as by bytes. */
 const ENOUGH_RECORDS = 4096
-const ENOUGH_IN_A_TABLE = 16_384
+const ENOUGH_IN_A_TABLE = 24_576
 const SOLO_LANES = 24
 /** A request cannot be called back, so this is also the longest that an abandoned one occupies its lane. */
 const SOLO_WAIT_MS = 1000
