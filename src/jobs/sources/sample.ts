@@ -49,7 +49,11 @@ export async function sampleTopic(log: Log, { topic, offsets }: TopicStart, size
     let [records, bytes]: [LogRecord[], number] = [[], 0]
     // Markers and aborted records can fill any number of fetches.
     for (let stalls = 0; stalls < SAMPLE_STALLS && offset < stableEnd;) {
-      const fetched = await log.fetch({ topic, partition }, offset, { maxBytes: SAMPLE_BYTES, maxWaitMs: 0, asTable: true })
+      const fetched = await log.fetch({ topic, partition }, offset, {
+        maxBytes: SAMPLE_BYTES,
+        maxWaitMs: 0,
+        asTable: true,
+      })
       const some = fetched.table ? recordsIn(fetched.table, share) : fetched.records
       records = records.concat(some)
       for (const { value } of some) bytes += value?.length ?? 0

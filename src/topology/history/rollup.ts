@@ -8,7 +8,8 @@ import {
   type Entry,
   type Summaries,
   SummariesBuilder,
-  entriesOf, pooledSummariesFormat,
+  entriesOf,
+  pooledSummariesFormat,
   summariesFormat,
   summaryBytes,
 } from '../../serde/records/summaries'
