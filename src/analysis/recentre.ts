@@ -1,6 +1,6 @@
 import { allocateDoubles, releaseEach } from '../kernels/buffer-pool'
 import type { Kernels } from '../kernels/kernels'
-import type { Matrix } from '../kernels/matrix'
+import { type Matrix, allFinite } from '../kernels/matrix'
 import type { Summary } from '../serde/records/pipeline'
 import type { Result } from '../serde/records/published'
 import { at, columnNorms, divideColumns, sumOver, tabulate } from './dense'
@@ -47,14 +47,20 @@ export async function centredByQ(q: Matrix, summary: Summary, kernels: Kernels):
   let squares = 0
   for (let i = 0; i < rows; i++) squares += (1 - within[i]) ** 2
   releaseEach([ones, within])
-  const shifted = tabulate(n + 1, n + 1, (i, j) => {
-    const one = i < n ? along.data[i] : Math.sqrt(squares)
-    return j === 0 ? one : (i < n ? at(r, i, j - 1) : 0) - one * mean[j - 1]
-  })
-  const norms = columnNorms(shifted)
-  const isSafe = (x: number, j: number): boolean =>
-    Number.isFinite(norms[j + 1]) && Math.sqrt(rows) * Math.abs(x) <= MOST_MEAN_IN_SPREADS * norms[j + 1]
-  return mean.every(isSafe) ? kernels.rFactor(shifted) : null
+  const data = allocateDoubles((n + 1) ** 2)
+  // Each centred column's square sum, in units of its mean, so that no scale makes it overflow or vanish.
+  const spreads = new Float64Array(n)
+  for (let i = 0; i <= n; i++) {
+    const one = (data[i * (n + 1)] = i < n ? along.data[i] : Math.sqrt(squares))
+    for (let j = 0; j < n; j++) {
+      const entry = (data[i * (n + 1) + 1 + j] = (i < n ? r.data[i * n + j] : 0) - one * mean[j])
+      spreads[j] += (entry / mean[j]) ** 2
+    }
+  }
+  const isSafe = allFinite(data) && mean.every((x, j) => x === 0 || MOST_MEAN_IN_SPREADS ** 2 * spreads[j] >= rows)
+  const centred = isSafe ? await kernels.rFactor({ rows: n + 1, columns: n + 1, data }) : null
+  releaseEach([data])
+  return centred
 }
 
 /**

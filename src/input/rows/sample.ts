@@ -1,5 +1,6 @@
 // Tells the format of a sample of records, and the known producer that wrote them.
-import type { LogRecord } from '../../serde/records/log-record'
+import { isSingleObject } from '../../serde/binary/record-format'
+import { type LogRecord, valueOf } from '../../serde/records/log-record'
 import { groupsBySize } from '../../support/groups'
 import type { Datum } from '../fields/datum'
 import { formatNamed, formatsFor } from '../formats'
@@ -59,9 +60,11 @@ export async function datumsIn(
 export async function recogniseProducer(sample: LogRecord[], registry: SchemaSource | null): Promise<Producer | null> {
   const filled = sample.filter(({ value }) => value !== null && !/^(\s*$|#)/.test(value.toString('latin1', 0, 8)))
   const records = filled.filter((_, index) => index % Math.ceil(filled.length / LOOKED_AT_FOR_PRODUCER) === 0)
-  const plain = await datumsIn(records, null, registry)
+  // Ours are no producer's, and a block is slow to read as text.
+  const foreign = records.filter((record) => !isSingleObject(valueOf(record)))
+  const plain = await datumsIn(foreign, null, registry)
   for (const producer of PRODUCERS) {
-    const datums = producer.parse ? await datumsIn(records, producer.name, registry) : plain
+    const datums = producer.parse ? await datumsIn(foreign, producer.name, registry) : plain
     if (2 * datums.filter(producer.recognises).length > records.length) return producer
   }
   return null
