@@ -22,7 +22,7 @@ class Faults(dict):
 
 
 class Ledger:
-    """One input partition. Every row must be claimed once, by Q or by a dead letter."""
+    """One input partition. Every row must be claimed once, by Q, by a late part's Q or by a dead letter."""
 
     def __init__(self, messages, partition, faults):
         self.messages, self.partition, self.faults = messages, partition, faults
@@ -87,7 +87,8 @@ class Audit:
         self.results = {}
         self.windows = defaultdict(Window)
         self.dead_letters = Counter()
-        self.aborted = self.repeated = 0
+        self.aborted = self.repeated = self.late_rows = 0
+        self.late_errors = []
 
     def published(self, name, partition):
         place = self.brokers, f"{self.prefix}.{name}", partition
@@ -99,15 +100,22 @@ class Audit:
     def run(self):
         for result in self.published("results", 0):
             self.take_result(result)
+        self.late_parts = [part for record in self.published("late", 0) for part in record["parts"]]
+        self.late_pieces = defaultdict(list)
+        for piece in (piece for record in self.published("late-q", 0) for piece in record["pieces"]):
+            self.late_pieces[str(piece["first"])].append(piece)
         rows = sum(self.walk(partition) for partition in partitions(self.brokers, self.topic))
+        for first in self.late_pieces:
+            self.faults.add("Q with no result", first)
         errors = [self.judge(start) for start in sorted(self.results.keys() | self.windows.keys())]
-        orthogonality, residual = np.max([(0, 0), *filter(None, errors)], axis=0)
-        rejected = sum(result["rejected"] for result in self.results.values())
+        orthogonality, residual = np.max([(0, 0), *filter(None, errors), *self.late_errors], axis=0)
+        rejected = sum(result["rejected"] for result in [*self.results.values(), *self.late_parts])
         if rejected != sum(self.dead_letters.values()):
             self.faults.add("wrong count", f"the results count {rejected} rejected rows")
         return {
             "rows": rows,
             "repeatedInputRows": self.repeated,
+            "lateRows": self.late_rows,
             "windows": len(self.results),
             "deadLetters": self.dead_letters,
             "abortedRecords": self.aborted,
@@ -131,6 +139,9 @@ class Audit:
             self.take_q(record, ledger)
         for letter in letters:
             self.take_dead_letter(letter, ledger)
+        for part in self.late_parts:
+            if part["first"]["partition"] == partition and part["summary"]:
+                self.take_late_part(part, self.late_pieces.pop(str(part["first"]), []), ledger)
         rows = ledger.close()
         self.repeated += ledger.repeated
         return rows
@@ -155,6 +166,25 @@ class Audit:
         if analysis := self.results.get(start, {}).get("analysis"):
             e = a - q @ matrix(analysis["r"])
             window.ete += e.T @ e
+
+    def take_late_part(self, part, pieces, ledger):
+        """Its Q and R are those of [1, A − mean], or of A alone."""
+        start, summary, where = part["window"], part["summary"], f"late part {part['first']}"
+        origins = [origin for piece in pieces for origin in doubles(piece["origins"]).reshape(-1, 4)]
+        claims = [ledger.claim(int(offset), int(index), 1) for _, offset, index, _ in origins]
+        if None in claims or len(claims) != summary["rows"]:
+            return self.faults.add("wrong count", where)
+        a, times = (np.concatenate(parts) for parts in zip(*claims))
+        if ((times < start) | (times >= start + self.window_ms)).any():
+            self.faults.add("row in the wrong window", where)
+        q, r = np.vstack([matrix(piece["matrix"]) for piece in pieces]), matrix(summary["matrix"])
+        if r.shape[1] > a.shape[1]:
+            a = np.column_stack([np.ones(len(a)), a - doubles(summary["mean"])])
+        errors = np.linalg.norm(q.T @ q - np.eye(q.shape[1]), 2), np.linalg.norm(a - q @ r, 2) / np.linalg.norm(r, 2)
+        if not max(errors) < TOLERANCE:
+            self.faults.add("inaccurate factors", f"{where}: {max(errors):.1e}")
+        self.late_errors.append(errors)
+        self.late_rows += len(a)
 
     def judge(self, start):
         """The window's two errors, or None if a fault leaves nothing to measure."""

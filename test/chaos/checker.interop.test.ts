@@ -29,7 +29,8 @@ afterAll(() => log?.close())
 /** The checker's verdict on a copy of the real run's output that has this fault. */
 async function verdictOn(fault) {
   const copy = `forged-${randomUUID()}`
-  await Promise.all([create(`${copy}.results`, 1), create(`${copy}.q`, 2), create(`${copy}.dead-letters`, 2)])
+  const partitions = { results: 1, q: 2, late: 1, 'late-q': 1, 'dead-letters': 2 }
+  await Promise.all(Object.entries(partitions).map(([name, count]) => create(`${copy}.${name}`, count)))
   await script('forge.py', `tsqr.${topic}.1`, copy, fault)
   const { code = 0, stdout } = await script('check.py', topic, copy, '1000').catch((failure) => {
     if (!failure.stdout) throw failure

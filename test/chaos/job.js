@@ -184,13 +184,24 @@ class Job {
   }
 }
 
-function printFindings({ rows, windows, deadLetters, abortedRecords, orthogonality, residual, faults, fleet }) {
+function printFindings({
+  rows,
+  windows,
+  deadLetters,
+  abortedRecords,
+  orthogonality,
+  residual,
+  faults,
+  lateRows,
+  fleet,
+}) {
   const letters = Object.entries(deadLetters).map(([reason, count]) => `${count} ${reason}`)
   console.log(
     `Checked ${rows.toLocaleString('en')} rows in ${windows} windows; dead letters: ${letters.join(', ') || 0}.`,
   )
   console.log(`Aborted records on the output topics, which no reader saw: ${abortedRecords}.`)
   console.log(`Worst orthogonality ${orthogonality.toExponential(1)}, worst residual ${residual.toExponential(1)}.`)
+  if (lateRows) console.log(`Late parts held ${lateRows.toLocaleString('en')} of the rows.`)
   if (fleet) {
     console.log(`${fleet.devices} devices sent ${fleet.lateRows} rows late.`)
     console.log(`Compared ${fleet.scores} scores and ${fleet.incidents} incidents with those of an unbroken run.`)

@@ -3,7 +3,7 @@ const { printTable } = require('./harness')
 const { ROLES } = require('./job')
 
 const TARGET_S = 15
-/** A group takes 7 s to miss a member, so a shorter gap means that the victim had no work. */
+/** A group takes 7 s to miss a member, so a standby's shorter gap means that the victim had no work. A restart does not wait. */
 const LEAST_CREDIBLE_S = 5
 
 async function measureRecovery(job) {
@@ -38,12 +38,12 @@ function judgeRecovery(harness, times) {
     [`SIGKILL to output (target ${TARGET_S} s)`, 'with a standby', 'alone, restarted'],
     ...times.map(([role, ...seconds]) => [role, ...seconds.map((s) => `${s.toFixed(1)} s`)]),
   ])
-  for (const [role, ...seconds] of times) {
+  for (const [role, replaced, restarted] of times) {
     harness.demand(
-      Math.max(...seconds) <= TARGET_S,
+      Math.max(replaced, restarted) <= TARGET_S,
       `Output took over ${TARGET_S} s to resume after ${role} was killed.`,
     )
-    harness.demand(Math.min(...seconds) >= LEAST_CREDIBLE_S, `The ${role} process that was killed had no work.`)
+    harness.demand(replaced >= LEAST_CREDIBLE_S, `The ${role} process that was killed had no work.`)
   }
 }
 

@@ -31,7 +31,13 @@ class Format:
 
 
 PACKED_ROWS = Format("PackedRows")
-OUTPUTS = {"results": Format("Result"), "q": Format("QRows"), "dead-letters": Format("DeadLetter")}
+OUTPUTS = {
+    "results": Format("Result"),
+    "q": Format("QRows"),
+    "late": Format("LateParts"),
+    "late-q": Format("LateQ"),
+    "dead-letters": Format("DeadLetter"),
+}
 
 
 def doubles(data):
